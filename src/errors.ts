@@ -1,0 +1,60 @@
+/**
+ * A failure that the user can act on. `code` is stable and kebab-case, `message` names the cause,
+ * and `hint` names the next step.
+ */
+export class WaymarkError extends Error {
+  override readonly name = "WaymarkError";
+  readonly code: string;
+  readonly hint: string;
+
+  constructor(code: string, message: string, hint: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+    this.hint = hint;
+  }
+}
+
+/** The `code` of a system error (`ENOENT`) or of a `WaymarkError`. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Whether a file system call failed because the path, or a directory on the way to it, is not there. */
+export function isMissing(error: unknown): boolean {
+  const code = codeOf(error);
+  return code === "ENOENT" || code === "ENOTDIR";
+}
+
+/** For `.catch()`: a missing path becomes null. */
+export function nullIfMissing(error: unknown): null {
+  if (isMissing(error)) return null;
+  throw error;
+}
+
+export function newerFormat(what: string, version: number): WaymarkError {
+  return new WaymarkError(
+    "newer-format",
+    `${what} has format version ${version}, which is newer than this Waymark can read`,
+    "upgrade Waymark on this device; nothing was changed",
+  );
+}
+
+/** Gives any thrown value a cause and a next step. */
+export function explain(error: unknown): WaymarkError {
+  if (error instanceof WaymarkError) return error;
+  const code = codeOf(error);
+  const message = messageOf(error);
+  const wrap = (as: string, hint: string): WaymarkError => new WaymarkError(as, message, hint, { cause: error });
+  if (code === "ENOSPC" || code === "EDQUOT" || /no space left on device/i.test(message)) {
+    return wrap("disk-full", "free some disk space and try again; everything saved so far is intact");
+  }
+  if (code === "EACCES" || code === "EPERM" || code === "EROFS") {
+    return wrap("permission-denied", "fix the permissions of that path and try again");
+  }
+  if (error instanceof Error && error.name === "AbortError") return wrap("cancelled", "run the command again");
+  return wrap("internal", "try again; if it keeps failing, the daemon's log (`waymark daemon status`) says more");
+}
