@@ -4,6 +4,7 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     setupFiles: ["test/support/isolate.ts"],
+    globalSetup: ["test/support/ceph-run.ts"],
     // Timeouts only catch hangs: speed is the benchmark's business.
     testTimeout: 180_000,
     hookTimeout: 180_000,

@@ -1,5 +1,14 @@
+import { setMaxListeners } from "node:events";
 import type { Clock } from "../clock.ts";
-import type { StoreLocation } from "./location.ts";
+import { WaymarkError } from "../errors.ts";
+import { checking } from "./checking.ts";
+import { createByClaim } from "./claims.ts";
+import { counting, type Traffic } from "./counting.ts";
+import { folderBackend } from "./folder.ts";
+import { describeLocation, type StoreLocation } from "./location.ts";
+import { enforcesCreate } from "./probe.ts";
+import { retrying } from "./retrying.ts";
+import { S3Backend } from "./s3.ts";
 import type { Store } from "./store.ts";
 
 /** How `create` excludes racers: `link()` in a folder, `If-None-Match: *`, or write-a-claim-then-list. */
@@ -16,7 +25,47 @@ export interface StoreOptions {
   clock: Clock;
   /** Lets a folder store make its own root. Otherwise a missing root (an unmounted disk) is an error. */
   mayCreate?: boolean;
+  /** Where to count requests and bytes. */
+  traffic?: Traffic;
+  /** How long a bucket may stay silent before a request is given up. Uploads get longer. */
+  stallMs?: number;
 }
 
 /** Opening does no I/O: the first request finds out what is wrong. */
 export type StoreOpener = (location: StoreLocation, options: StoreOptions) => OpenStore;
+
+export const openStore: StoreOpener = (location, { clock, mayCreate = false, traffic, stallMs = 10_000 }) => {
+  const closing = new AbortController();
+  const closed = closing.signal;
+  // Every request under way listens to it.
+  setMaxListeners(0, closed);
+  const backend =
+    location.kind === "folder" ? folderBackend(location.path, mayCreate) : new S3Backend(location, stallMs, closed);
+  const store = retrying(traffic ? counting(backend, traffic) : backend, clock, closed);
+
+  let probed: Promise<Exclusion> | undefined = location.kind === "folder" ? Promise.resolve("link") : undefined;
+  function exclusion(): Promise<Exclusion> {
+    probed ??= enforcesCreate(store).then(
+      (enforced) => (enforced ? "conditional-put" : "claims"),
+      (error) => {
+        probed = undefined;
+        throw error;
+      },
+    );
+    return probed;
+  }
+
+  async function create(key: string, bytes: Uint8Array): Promise<boolean> {
+    return (await exclusion()) === "claims"
+      ? createByClaim(store, key, bytes, clock, closed)
+      : store.create(key, bytes);
+  }
+
+  function close(): void {
+    const message = `the connection to the store ${describeLocation(location)} was closed`;
+    closing.abort(new WaymarkError("store-closed", message, "try again"));
+    backend.close();
+  }
+
+  return { ...checking({ ...store, create }), exclusion, close };
+};

@@ -1,0 +1,33 @@
+import { WaymarkError } from "../errors.ts";
+import { CLAIMS, isKey, MAX_OBJECT_BYTES, PROBES } from "./backend.ts";
+import { intercept } from "./intercept.ts";
+import type { Store } from "./store.ts";
+
+function isPrefix(prefix: string): boolean {
+  return prefix === "" || (prefix.endsWith("/") && isKey(prefix.slice(0, -1)));
+}
+
+/**
+ * Refuses a key that could name something outside the store, and an object that nobody could read back.
+ * Claims and probes are not content, so they are listed only under their own prefixes.
+ */
+export function checking(store: Store): Store {
+  const checked = intercept(store, async ({ method, key, bytes }, send) => {
+    if (!(method === "list" ? isPrefix(key) : isKey(key))) {
+      const message = `${JSON.stringify(key)} is not a name that the store can hold`;
+      throw new WaymarkError("store-bad-key", message, "run `waymark verify` to find where it came from");
+    }
+    if (bytes && bytes.length > MAX_OBJECT_BYTES) {
+      const message = `${key} would be larger than 8 MiB, the limit for one object`;
+      throw new WaymarkError("store-object-too-large", message, "nothing was written; report this as a bug");
+    }
+    return send();
+  });
+  return {
+    ...checked,
+    async list(prefix) {
+      const objects = await checked.list(prefix);
+      return prefix ? objects : objects.filter(({ key }) => !key.startsWith(CLAIMS) && !key.startsWith(PROBES));
+    },
+  };
+}

@@ -1,0 +1,19 @@
+import { intercept } from "./intercept.ts";
+import type { Store } from "./store.ts";
+
+/** Calls that reached the backend, retries included, and the bytes of the objects in them. */
+export class Traffic {
+  readonly requests: Record<keyof Store, number> = { get: 0, poll: 0, put: 0, create: 0, list: 0, delete: 0 };
+  bytesSent = 0;
+  bytesReceived = 0;
+}
+
+export function counting(store: Store, traffic: Traffic): Store {
+  return intercept(store, async ({ method, bytes }, send) => {
+    traffic.requests[method]++;
+    traffic.bytesSent += bytes?.length ?? 0;
+    const result = await send();
+    if (result instanceof Uint8Array) traffic.bytesReceived += result.length;
+    return result;
+  });
+}

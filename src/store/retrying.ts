@@ -1,0 +1,35 @@
+import type { Clock } from "../clock.ts";
+import { TransientError } from "./backend.ts";
+import { intercept } from "./intercept.ts";
+import type { Store } from "./store.ts";
+
+const MAX_ATTEMPTS = 6;
+const FIRST_PAUSE_MS = 80;
+/** After this long only a first failure is retried: waiting out an outage is the caller's business. */
+const PATIENCE_MS = 4_000;
+
+/** Repeats what failed in passing. Every call of a `Store` is safe to repeat, `create` included. */
+export function retrying(store: Store, clock: Clock, closed: AbortSignal): Store {
+  return intercept(store, async (_request, send) => {
+    const started = clock.elapsed();
+    for (let attempt = 1; ; attempt++) {
+      closed.throwIfAborted();
+      try {
+        return await send();
+      } catch (error) {
+        const outOfTime = attempt > 1 && clock.elapsed() - started > PATIENCE_MS;
+        if (!(error instanceof TransientError) || attempt === MAX_ATTEMPTS || outOfTime) throw error;
+      }
+      await pause(clock, FIRST_PAUSE_MS * 2 ** (attempt - 1), closed);
+    }
+  });
+}
+
+/** Sleeps for between half of `ms` and all of it, so that devices that collided once drift apart. */
+export async function pause(clock: Clock, ms: number, closed: AbortSignal): Promise<void> {
+  try {
+    await clock.sleep((ms * (1 + Math.random())) / 2, closed);
+  } finally {
+    closed.throwIfAborted();
+  }
+}
