@@ -31,6 +31,7 @@ class Folder implements Store {
   }
 
   async get(key: string): Promise<Uint8Array | null> {
+    await this.#refuseLinksAbove(key);
     const bytes = await this.#read(key, (file, stats) => {
       if (stats.size > MAX_OBJECT_BYTES) throw tooLargeToRead(key);
       return readAll(file, stats);
@@ -39,6 +40,7 @@ class Folder implements Store {
   }
 
   async poll(key: string): Promise<string | null> {
+    await this.#refuseLinksAbove(key);
     return (await this.#describe(key))?.tag ?? this.#absent();
   }
 
@@ -55,12 +57,14 @@ class Folder implements Store {
   }
 
   async list(prefix: string): Promise<StoredObject[]> {
+    await this.#refuseLinksAbove(prefix);
     const objects = await this.#walk(prefix);
     if (objects.length === 0) await this.#absent();
     return objects.sort(byKey);
   }
 
   async delete(key: string): Promise<void> {
+    await this.#refuseLinksAbove(key);
     const path = join(this.#root, key);
     try {
       await unlink(path);
@@ -76,6 +80,15 @@ class Folder implements Store {
     const root = await stat(this.#root).catch(nullIfMissing);
     if (root ? root.isDirectory() : this.#mayCreate) return null;
     throw missingFolder(this.#root, root ? "is not a folder" : "does not exist");
+  }
+
+  /** Whoever shares the folder could otherwise have this user read or delete files elsewhere. */
+  async #refuseLinksAbove(key: string): Promise<void> {
+    let path = this.#root;
+    for (const name of key.split("/").slice(0, -1)) {
+      path = join(path, name);
+      if ((await lstat(path).catch(nullIfMissing))?.isSymbolicLink()) throw notAFolder(path);
+    }
   }
 
   /** Only regular files are objects: a link is not followed, and a pipe does not block. */
@@ -156,9 +169,7 @@ class Folder implements Store {
     for (const name of names) {
       path = join(path, name);
       const existing = await lstat(path).catch(nullIfMissing);
-      if (existing && !existing.isDirectory()) {
-        throw new WaymarkError("store-failed", `${path} should be a folder, but is not`, "move it out of the store");
-      }
+      if (existing && !existing.isDirectory()) throw notAFolder(path);
       if (!existing) await mkdir(path).catch(unlessExists);
       if (existing && this.#durableDirectories.has(path)) continue;
       await syncPath(dirname(path));
@@ -206,6 +217,10 @@ async function linkIfAbsent(from: string, to: string): Promise<boolean> {
     const message = `the file system of ${dirname(to)} has no hard links, which a folder store needs`;
     throw new WaymarkError("store-failed", message, "use a folder on another disk, or a bucket", { cause: error });
   }
+}
+
+function notAFolder(path: string): WaymarkError {
+  return new WaymarkError("store-failed", `${path} should be a folder, but is not`, "move it out of the store");
 }
 
 function missingFolder(root: string, problem: string): WaymarkError {

@@ -42,3 +42,12 @@ export const kinds = [
   { name: "where If-None-Match is ignored", exclusion: "claims", make: bucket({ conditionalWrites: "ignored" }) },
   { name: "where If-None-Match is refused", exclusion: "claims", make: bucket({ conditionalWrites: "refused" }) },
 ];
+
+export const everyCall = (store) => [
+  () => store.get("blobs/a"),
+  () => store.poll("changed", null),
+  () => store.list(""),
+  () => store.put("blobs/a", bytes("x")),
+  () => store.create("members/1", bytes("x")),
+  () => store.delete("blobs/a"),
+];
