@@ -1,0 +1,87 @@
+import { z } from "zod";
+import { newerFormat } from "../errors.ts";
+import { DeviceId, type SessionId } from "../ids.ts";
+import type { Store } from "../store/store.ts";
+
+const VERSION = 1;
+/** No record can keep a session locked for longer than this. */
+const LONGEST_LEASE_MS = 15 * 60 * 1000;
+/** The one before the highest stays too, for a contender that listed it a moment ago. */
+const NUMBERS_KEPT = 2;
+
+/** Seals a record to its key in the store. `open` throws if the bytes are not what was sealed for that key. */
+export interface LeaseCodec {
+  seal(key: string, bytes: Uint8Array): Uint8Array;
+  open(key: string, bytes: Uint8Array): Uint8Array;
+}
+
+const LeaseRecord = z.object({
+  state: z.enum(["held", "released"]),
+  device: DeviceId,
+  /** Random, and the same through all renewals of one acquisition. */
+  acquisition: z.string(),
+  /** How long the record counts, from when it was written. */
+  durationMs: z.number().positive().max(LONGEST_LEASE_MS),
+});
+export type LeaseRecord = z.infer<typeof LeaseRecord>;
+
+export interface Numbered {
+  number: number;
+  /** By the store's clock. */
+  modified: number;
+}
+
+/** The objects `leases/<session>/<n>`. The highest is the lease, and is never deleted, so numbers only grow. */
+export class LeaseRecords {
+  readonly #store: Store;
+  readonly #codec: LeaseCodec;
+  readonly #folder: string;
+
+  constructor(store: Store, codec: LeaseCodec, session: SessionId) {
+    this.#store = store;
+    this.#codec = codec;
+    this.#folder = `leases/${session}/`;
+  }
+
+  /** Highest first. */
+  async list(): Promise<Numbered[]> {
+    return (await this.#store.list(this.#folder))
+      .map(({ key, modified }) => ({ name: key.slice(this.#folder.length), modified }))
+      .filter(({ name }) => /^[1-9]\d{0,14}$/.test(name))
+      .map(({ name, modified }) => ({ number: Number(name), modified }))
+      .sort((a, b) => b.number - a.number);
+  }
+
+  /** Null if it has been deleted. */
+  async read(number: number): Promise<LeaseRecord | "unreadable" | null> {
+    const key = this.#folder + number;
+    const sealed = await this.#store.get(key);
+    if (!sealed) return null;
+    let json: unknown;
+    try {
+      json = JSON.parse(new TextDecoder().decode(this.#codec.open(key, sealed)));
+    } catch {
+      return "unreadable";
+    }
+    const version = z.object({ version: z.number() }).safeParse(json).data?.version;
+    if (version !== undefined && version > VERSION) throw newerFormat("this session's lease", version);
+    return (version === VERSION && LeaseRecord.safeParse(json).data) || "unreadable";
+  }
+
+  seal(number: number, record: LeaseRecord): Uint8Array {
+    const json = JSON.stringify({ version: VERSION, ...record });
+    return this.#codec.seal(this.#folder + number, new TextEncoder().encode(json));
+  }
+
+  /**
+   * Whether `sealed` is now the lease. Creating is not enough: a number that others passed long ago has been
+   * deleted, and can be created again. Safe to repeat with the same bytes.
+   */
+  async advance(number: number, sealed: Uint8Array): Promise<boolean> {
+    if (!(await this.#store.create(this.#folder + number, sealed))) return false;
+    const numbers = await this.list();
+    // Whatever cannot be deleted now goes with the next number.
+    await Promise.allSettled(numbers.slice(NUMBERS_KEPT).map((old) => this.#store.delete(this.#folder + old.number)));
+    return numbers[0]?.number === number;
+  }
+}

@@ -1,0 +1,249 @@
+import { randomUUID } from "node:crypto";
+import pLimit from "p-limit";
+import type { Clock } from "../clock.ts";
+import { messageOf, WaymarkError } from "../errors.ts";
+import type { DeviceId, SessionId } from "../ids.ts";
+import { timeInStore } from "../store/probe.ts";
+import type { Store } from "../store/store.ts";
+import { type LeaseCodec, type LeaseRecord, LeaseRecords, type Numbered } from "./lease-record.ts";
+
+export type { LeaseCodec };
+
+const DURATION_MS = 50_000;
+const RENEW_EVERY_MS = 10_000;
+/** A holder stops this early, which covers a store's coarse times and clocks that run at different rates. */
+const TRUSTED_SHARE = 0.9;
+const MAX_TRIES = 8;
+
+export interface LeaseOptions {
+  store: Store;
+  clock: Clock;
+  codec: LeaseCodec;
+  /** This device. */
+  device: DeviceId;
+  nameOf(device: DeviceId): string;
+  /** How long after its last renewal a lease lapses. At most 15 minutes. */
+  durationMs?: number;
+  renewEveryMs?: number;
+}
+
+export interface Lease {
+  /** The fencing token. It grows with each renewal, and is below every token of a later holder. */
+  readonly token: number;
+  /** Fires, with a `lease-lost` error as its reason, when another device has the lease or may soon take it. */
+  readonly signal: AbortSignal;
+  /** Renews now and returns the new token, or throws. For just before a step that must not rest on old news. */
+  confirm(): Promise<number>;
+  /** Frees the lease at once. It never throws: a lease that cannot be released lapses. */
+  release(): Promise<void>;
+}
+
+const seconds = (ms: number): string => `${Math.round(ms / 1000)} s`;
+
+export class LeaseHeldError extends WaymarkError {
+  readonly holder: DeviceId;
+  readonly holderName: string;
+  readonly lapsesInMs: number;
+
+  constructor(holder: DeviceId, holderName: string, ageMs: number, lapsesInMs: number) {
+    super(
+      "lease-held",
+      `${holderName} is updating this session (lease renewed ${seconds(ageMs)} ago)`,
+      `wait for it to finish; if it has crashed, the lease lapses in ${seconds(lapsesInMs)}`,
+    );
+    this.holder = holder;
+    this.holderName = holderName;
+    this.lapsesInMs = lapsesInMs;
+  }
+}
+
+/**
+ * The leases of one space, as one run of the daemon sees them. Keep a single one per space: a lease in this device's
+ * name that it did not hand out is taken for a crashed run's, and is taken over.
+ */
+export class Leases {
+  readonly #options: Required<LeaseOptions>;
+  /** Acquisitions that are under way or held. */
+  readonly #live = new Set<string>();
+  readonly #watched = new Map<SessionId, { number: number; since: number }>();
+
+  constructor({ durationMs = DURATION_MS, renewEveryMs = RENEW_EVERY_MS, ...options }: LeaseOptions) {
+    this.#options = { ...options, durationMs, renewEveryMs };
+  }
+
+  /** Takes the session's lease and keeps renewing it, or throws a `LeaseHeldError`. It never waits for a holder. */
+  async acquire(session: SessionId): Promise<Lease> {
+    const { store, codec, clock, device, durationMs } = this.#options;
+    const records = new LeaseRecords(store, codec, session);
+    const record: LeaseRecord = { state: "held", device, acquisition: randomUUID(), durationMs };
+    const ended = (): void => void this.#live.delete(record.acquisition);
+    this.#live.add(record.acquisition);
+    try {
+      for (let tries = 0; tries < MAX_TRIES; tries++) {
+        const [highest] = await records.list();
+        if (highest && !(await this.#isFree(session, records, highest, record.acquisition))) continue;
+        const token = (highest?.number ?? 0) + 1;
+        const since = clock.elapsed();
+        if (!(await records.advance(token, records.seal(token, record)))) continue;
+        // After a long pause the lease was ours once, which says nothing about now.
+        if (clock.elapsed() - since >= durationMs * TRUSTED_SHARE) continue;
+        return new HeldLease(records, record, { token, since }, this.#options, ended);
+      }
+      throw new WaymarkError(
+        "lease-unsettled",
+        "this session's lease kept changing while this device tried to take it",
+        "try again; if it keeps failing, run `waymark doctor`",
+      );
+    } catch (error) {
+      ended();
+      throw error;
+    }
+  }
+
+  /** Throws if the lease is held. False if `highest` has been replaced since it was listed. */
+  async #isFree(session: SessionId, records: LeaseRecords, highest: Numbered, ours: string): Promise<boolean> {
+    const { device, nameOf, durationMs } = this.#options;
+    const record = await records.read(highest.number);
+    if (!record) return false;
+    if (record === "unreadable") {
+      // It may be a live lease under a key that has not arrived here yet. Damage must not lock a session for good.
+      const left = durationMs - (await this.#ageOf(session, highest));
+      if (left <= 0) return true;
+      throw new WaymarkError(
+        "lease-unreadable",
+        `leases/${session}/${highest.number} in the store is damaged, or sealed with a key that this device lacks`,
+        `run \`waymark sync\` and try again; unless it is renewed, it lapses in ${seconds(left)}`,
+      );
+    }
+    if (record.state === "released" || record.acquisition === ours) return true;
+    if (record.device === device && !this.#live.has(record.acquisition)) return true;
+    const age = await this.#ageOf(session, highest);
+    if (age >= record.durationMs) return true;
+    throw new LeaseHeldError(record.device, nameOf(record.device), age, record.durationMs - age);
+  }
+
+  /** Two measures, each on a single clock. Watching is for a store whose clock has been set back. */
+  async #ageOf(session: SessionId, { number, modified }: Numbered): Promise<number> {
+    const { store, clock } = this.#options;
+    let watched = this.#watched.get(session);
+    if (watched?.number !== number) {
+      watched = { number, since: clock.elapsed() };
+      this.#watched.set(session, watched);
+    }
+    return Math.max(clock.elapsed() - watched.since, (await timeInStore(store)) - modified);
+  }
+}
+
+interface Term {
+  token: number;
+  /** `clock.elapsed()` from before the record was first sent, so never later than the store's time for it. */
+  since: number;
+}
+
+class HeldLease implements Lease {
+  readonly #records: LeaseRecords;
+  readonly #record: LeaseRecord;
+  readonly #clock: Clock;
+  readonly #lost = new AbortController();
+  /** Fires when the lease is lost or released. */
+  readonly #over = new AbortController();
+  readonly #inTurn = pLimit(1);
+  #term: Term;
+  /** A renewal that may or may not have reached the store. Only the same bytes can find out. */
+  #unsettled: (Term & { sealed: Uint8Array }) | undefined;
+  #lastFailure: unknown;
+  #released = false;
+
+  constructor(
+    records: LeaseRecords,
+    record: LeaseRecord,
+    term: Term,
+    { clock, renewEveryMs }: Required<LeaseOptions>,
+    ended: () => void,
+  ) {
+    this.#records = records;
+    this.#record = record;
+    this.#term = term;
+    this.#clock = clock;
+    this.#over.signal.addEventListener("abort", ended);
+    // Both end by rejecting, when the lease is over.
+    void Promise.allSettled([this.#keepRenewing(renewEveryMs), this.#watchDeadline()]);
+  }
+
+  get token(): number {
+    return this.#term.token;
+  }
+
+  get signal(): AbortSignal {
+    return this.#lost.signal;
+  }
+
+  confirm(): Promise<number> {
+    return this.#inTurn(async () => {
+      this.#throwIfOver();
+      await this.#renew();
+      this.#throwIfOver();
+      return this.token;
+    });
+  }
+
+  async release(): Promise<void> {
+    this.#over.abort(new WaymarkError("lease-lost", "this session's lease has been released", "run the command again"));
+    await this.#inTurn(async () => {
+      if (this.#released) return;
+      this.#released = true;
+      if (this.#unsettled) await this.#renew();
+      // If another device has taken over, this number is taken or below its own, so nothing of its is freed.
+      const next = this.token + 1;
+      await this.#records.advance(next, this.#records.seal(next, { ...this.#record, state: "released" }));
+    }).catch(() => {});
+  }
+
+  async #renew(): Promise<void> {
+    const next = this.token + 1;
+    this.#unsettled ??= { token: next, since: this.#clock.elapsed(), sealed: this.#records.seal(next, this.#record) };
+    const term = this.#unsettled;
+    const kept = await this.#records.advance(term.token, term.sealed);
+    this.#unsettled = undefined;
+    if (kept) this.#term = term;
+    else this.#lose("another device has taken over this session's lease");
+  }
+
+  async #keepRenewing(everyMs: number): Promise<void> {
+    for (;;) {
+      const due = this.#term.since + everyMs - this.#clock.elapsed();
+      await this.#clock.sleep(Math.max(due, everyMs / 5), this.#over.signal);
+      this.#lastFailure = await this.confirm().then(
+        () => undefined,
+        (error) => error,
+      );
+    }
+  }
+
+  /** Apart from renewing, because a request that hangs must not keep the lease alive. */
+  async #watchDeadline(): Promise<void> {
+    for (;;) {
+      await this.#clock.sleep(this.#timeLeft(), this.#over.signal);
+      this.#throwIfOver();
+    }
+  }
+
+  #timeLeft(): number {
+    return this.#term.since + this.#record.durationMs * TRUSTED_SHARE - this.#clock.elapsed();
+  }
+
+  #throwIfOver(): void {
+    if (this.#timeLeft() <= 0) {
+      const why = this.#lastFailure ? `: ${messageOf(this.#lastFailure)}` : "";
+      this.#lose(`this session's lease could not be renewed in time${why}`);
+    }
+    this.#over.signal.throwIfAborted();
+  }
+
+  #lose(message: string): void {
+    if (this.#over.signal.aborted) return;
+    const error = new WaymarkError("lease-lost", message, "run `waymark update` again; what was finished is kept");
+    this.#over.abort(error);
+    this.#lost.abort(error);
+  }
+}
