@@ -21,8 +21,10 @@ export function enforcesCreate(store: Store): Promise<boolean> {
     try {
       return (await store.create(key, randomBytes(16))) && !(await store.create(key, randomBytes(16)));
     } catch (error) {
-      if (error instanceof UnsupportedError) return false;
-      throw error;
+      if (!(error instanceof UnsupportedError)) throw error;
+      // It was the condition that was refused only if a plain write is accepted.
+      await store.put(key, randomBytes(16));
+      return false;
     }
   });
 }

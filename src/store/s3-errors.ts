@@ -44,6 +44,7 @@ export function refusalIn(error: unknown): Refusal | null {
 
 const BAD_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired)$/;
 const PASSING = /^(RequestTimeout|SlowDown|Throttling\w*|OperationAborted|ConditionalRequestConflict|IncompleteBody)$/;
+const UNSUPPORTED = /^(NotImplemented|InvalidArgument|InvalidRequest)$/;
 const FULL = /QuotaExceeded|StorageFull|InsufficientCapacity/;
 const BAD_CERTIFICATE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY/;
 
@@ -96,8 +97,8 @@ export function explainS3Error(error: unknown, location: S3Location): WaymarkErr
     const hint = "allow these credentials s3:ListBucket, s3:GetObject, s3:PutObject and s3:DeleteObject on it";
     return as(WaymarkError, "store-denied", `${store} denied access ${answer}`, hint);
   }
-  if (status === 501 || name === "NotImplemented") {
-    const message = `${store} does not implement a request ${answer}`;
+  if (status === 501 || UNSUPPORTED.test(name)) {
+    const message = `${store} does not support a request ${answer}`;
     return as(UnsupportedError, "store-failed", message, "check that the endpoint is an S3 server");
   }
   if (status >= 500 || [408, 409, 429].includes(status) || PASSING.test(name)) {

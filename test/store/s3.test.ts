@@ -183,10 +183,21 @@ describe("requests", () => {
 
   test("a probe that fails is tried again, and is not taken for a store without conditional writes", async (context) => {
     const { store, proxy } = await proxied(context);
-    proxy.fault = () => "error";
-    await expect(store.exclusion()).rejects.toMatchObject({ code: "store-failed" });
+    for (const fault of ["error", { status: 501, code: "NotImplemented" }]) {
+      proxy.fault = () => fault;
+      await expect(store.exclusion()).rejects.toMatchObject({ code: "store-failed" });
+    }
     proxy.failNext();
     expect(await store.exclusion()).toBe("conditional-put");
+  });
+
+  test("a server that calls the condition an invalid argument gets claims, at 10 requests a create", async (context) => {
+    const { store, proxy } = await proxied(context);
+    proxy.fault = ({ headers }) => headers["if-none-match"] && { status: 400, code: "InvalidArgument" };
+    expect(await store.exclusion()).toBe("claims");
+    proxy.reset();
+    expect(await store.create("members/1", bytes("x"))).toBe(true);
+    expect(proxy.requests).toHaveLength(10);
   });
 
   test.for(["hang", "stall", "cut"])(

@@ -21,7 +21,7 @@ describe.each(kinds.filter(({ name }) => name !== "in memory"))("$name", ({ make
   test("16 racers with clocks hours apart yield one holder, of a new, a released and a lapsed lease", async (context) => {
     const connect = await make(context);
     const racers = Array.from({ length: 16 }, (_, index) =>
-      leasesOf(index, connect(), skewed(3 * (index - 8)), { durationMs: 600_000 }),
+      leasesOf(index, connect(), skewed(3 * (index - 8)), { durationMs: 600_000, renewEveryMs: 300_000 }),
     );
     const tokens = [];
     async function race() {
