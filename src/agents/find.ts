@@ -1,0 +1,161 @@
+import { lstatSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { basename, dirname, join, relative } from "node:path";
+import { LRUCache } from "lru-cache";
+import { codeOf, WaymarkError } from "../errors.ts";
+import {
+  type Adapter,
+  type AgentName,
+  EARLIER,
+  type Found,
+  type FoundFile,
+  type Header,
+  MAIN,
+  type Origin,
+  type Place,
+  SUBAGENTS,
+} from "./adapter.ts";
+import { adapters, isSafeId } from "./adapters.ts";
+import { filesBelow, filesIn, ifReadable, within } from "./folders.ts";
+import { firstInFile, readStart } from "./jsonl.ts";
+import { isPlain } from "./plain.ts";
+import { isSpecStory, SPECSTORY_FOLDER } from "./specstory.ts";
+
+/** SpecStory copies a terminal agent's transcript moments after it changes; only the original can be resumed. */
+const SPECSTORY_LAG_MS = 60_000;
+const SPECSTORY_HEAD = 256;
+
+/** Where each transcript seen so far began, which never changes. Codex keeps all directories' transcripts together. */
+const directories = new LRUCache<string, string>({ max: 100_000 });
+
+function describe(name: string, path: string, form: FoundFile["form"]): FoundFile | null {
+  const stats = ifReadable(() => statSync(path));
+  return stats?.isFile() ? { name, path, size: stats.size, modified: stats.mtimeMs, form } : null;
+}
+
+function newestFirst(paths: readonly string[], form: FoundFile["form"]): FoundFile[] {
+  return paths.flatMap((path) => describe(MAIN, path, form) ?? []).sort((a, b) => b.modified - a.modified);
+}
+
+/** A linked worktree is another checkout, even when it lies inside this one, as Claude Code's do. */
+function isWorktree(directory: string): boolean {
+  const link = ifReadable(() => readFileSync(join(directory, ".git"), "utf8"));
+  return /^gitdir: .*\/worktrees\/[^/]+$/.test(link?.trim() ?? "");
+}
+
+/** `cwd` relative to the workspace, or null if it is not this workspace's. */
+function directoryIn({ root, excluding = [] }: Place, cwd: string): string | null {
+  const directory = within(root, cwd);
+  if (directory === null) return null;
+  if (excluding.some((other) => within(root, other) && within(other, cwd) !== null)) return null;
+  for (let inner = directory; inner !== "" && inner !== "."; inner = dirname(inner)) {
+    if (isWorktree(join(root, inner))) return null;
+  }
+  return directory;
+}
+
+function headerOf(adapter: Adapter, path: string): Header | null {
+  const header = ifReadable(() => firstInFile(path, adapter.header));
+  return header && isSafeId(header.id) ? { ...header, cwd: header.cwd ?? adapter.cwdOf?.(path) ?? null } : null;
+}
+
+function found(origin: Origin, main: FoundFile, others: readonly FoundFile[] = []): Found {
+  const cwd = join(origin.root, origin.directory);
+  return { origin, transcript: main.path, cwd, modified: main.modified, files: [main, ...others] };
+}
+
+function native(adapter: Adapter, { env }: Place, main: FoundFile, origin: Omit<Origin, "agent">): Found {
+  const folder = adapter.subagentFolder?.(main.path, origin.id);
+  const beside = (suffix: string | undefined, form: FoundFile["form"]): FoundFile[] =>
+    folder && suffix
+      ? filesBelow(folder, suffix, 2)
+          .sort()
+          .flatMap((path) => describe(SUBAGENTS + relative(folder, path), path, form) ?? [])
+      : [];
+  const earlier = (adapter.forks?.find(env, main.path) ?? []).flatMap(({ path, size }, index) => {
+    const file = describe(EARLIER + index, path, "appended");
+    return file ? [{ ...file, size: Math.min(size, file.size) }] : [];
+  });
+  const others = [...earlier, ...beside(".jsonl", "appended"), ...beside(adapter.subagentExtras, "rewritten")];
+  return found({ agent: adapter.name, ...origin }, main, others);
+}
+
+function newestOf(adapter: Adapter, place: Place, paths: readonly string[]): Found | null {
+  const { root } = place;
+  const possible = paths.filter((path) => directories.get(path)?.startsWith(root) ?? true);
+  for (const main of newestFirst(possible, "appended")) {
+    const header = headerOf(adapter, main.path);
+    if (!header?.cwd) continue;
+    directories.set(main.path, header.subagent ? "" : header.cwd);
+    const directory = header.subagent ? null : directoryIn(place, header.cwd);
+    if (directory !== null) return native(adapter, place, main, { id: header.id, root, directory });
+  }
+  return null;
+}
+
+function newestSpecStory(root: string): Found | null {
+  const folder = join(root, SPECSTORY_FOLDER);
+  // Workspace files can come from another device, and a symlink here would attach another directory's history.
+  if ([dirname(folder), folder].some((path) => !ifReadable(() => lstatSync(path))?.isDirectory())) return null;
+  const main = newestFirst(filesIn(folder, ".md"), "rewritten").find(({ path }) =>
+    ifReadable(() => isSpecStory(readStart(path, SPECSTORY_HEAD))),
+  );
+  return main ? found({ agent: "specstory", id: basename(main.path, ".md"), root, directory: "" }, main) : null;
+}
+
+function candidatesOf(adapter: Adapter, { env, root }: Place): string[] {
+  try {
+    return adapter.candidates(env, root);
+  } catch (error) {
+    if (codeOf(error) === "no-home") return [];
+    throw error;
+  }
+}
+
+/** Agents record the directory with its symlinks resolved. */
+const resolved = (place: Place): Place => ({ ...place, root: realpathSync(place.root) });
+
+/**
+ * The workspace's current conversation: the one last written by an agent that was started in the root or below it.
+ * `only.agent` looks at one agent. With `only.transcript`, from a hook, the answer is that conversation or none.
+ */
+export function findConversation(
+  workspace: Place,
+  only?: { agent: AgentName; transcript?: string | null },
+): Found | null {
+  const place = resolved(workspace);
+  const search = (adapter: Adapter): Found | null =>
+    newestOf(adapter, place, only?.transcript ? [only.transcript] : candidatesOf(adapter, place));
+  if (only) return search(adapters[only.agent]);
+  const [newest = null] = Object.values(adapters)
+    .flatMap((adapter) => search(adapter) ?? [])
+    .sort((a, b) => b.modified - a.modified);
+  const story = newestSpecStory(place.root);
+  return story && (!newest || story.modified > newest.modified + SPECSTORY_LAG_MS) ? story : newest;
+}
+
+/** The conversation in a file that the user named: an agent's own transcript, SpecStory Markdown or the plain form. */
+export function conversationInFile(workspace: Place, path: string): Found {
+  const { root } = resolved(workspace);
+  const main = describe(MAIN, path, "rewritten");
+  if (!main || !ifReadable(() => readStart(path, 1))) {
+    throw new WaymarkError("no-conversation-file", `${path} is not a file that can be read`, "check the path");
+  }
+  const written = { id: basename(path), root, directory: "" };
+  if (isSpecStory(readStart(path, SPECSTORY_HEAD))) return found({ agent: "specstory", ...written }, main);
+  const format = firstInFile(path, (record) => {
+    return Object.values(adapters).find((adapter) => adapter.header(record)) ?? (isPlain(record) ? "plain" : null);
+  });
+  if (format === "plain") return found({ agent: "plain", ...written }, main);
+  const header = format && headerOf(format, path);
+  if (!format || !header) {
+    throw new WaymarkError(
+      "unknown-conversation-format",
+      `${path} is not an agent's transcript, SpecStory Markdown or plain JSONL`,
+      'write one message a line, like {"role": "user", "text": "…"}; docs/agents.md has the details',
+    );
+  }
+  const cwd = header.cwd ?? root;
+  const directory = within(root, cwd);
+  const origin = directory === null ? { root: cwd, directory: "" } : { root, directory };
+  return native(format, workspace, main, { id: header.id, ...origin });
+}

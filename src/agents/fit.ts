@@ -1,0 +1,83 @@
+// Changes the id and the paths in a transcript, and no other byte. Lines are handled as Latin-1, one character a
+// byte, so that even invalid UTF-8 comes through.
+import { parseJson, spansOf } from "./jsonl.ts";
+
+export interface Fitting {
+  id: { from: string; to: string };
+  root: { from: string; to: string };
+  /** The directory that the agent was started in. Agents go back to it, so it is replaced wherever it lies. */
+  cwd: { from: string | null; to: string };
+  fields: Readonly<Record<string, string>>;
+}
+
+/** Providers refuse signed reasoning that has been changed. */
+const SIGNED = new Set(["thinking", "signature", "thinkingSignature", "thoughtSignature", "encrypted_content"]);
+const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+const COLON = /\s*:/y;
+
+/** `text` as it stands between the quotes of a JSON string. */
+const raw = (text: string): string => Buffer.from(JSON.stringify(text).slice(1, -1)).toString("latin1");
+const decoded = (inner: string): unknown => parseJson(Buffer.from(`"${inner}"`, "latin1").toString());
+
+function closingQuote(line: string, opening: number): number {
+  for (let quote = line.indexOf('"', opening + 1); quote >= 0; quote = line.indexOf('"', quote + 1)) {
+    let before = quote - 1;
+    while (line[before] === "\\") before--;
+    if ((quote - before) % 2 === 1) return quote;
+  }
+  return -1;
+}
+
+/** `field` is the name that the string is the value of, and null for a name itself. */
+function mapStrings(line: string, change: (inner: string, field: string | null) => string): string {
+  let result = "";
+  let copied = 0;
+  let field = "";
+  for (let opening = line.indexOf('"'); opening >= 0; ) {
+    const closing = closingQuote(line, opening);
+    if (closing < 0) break;
+    const inner = line.slice(opening + 1, closing);
+    COLON.lastIndex = closing + 1;
+    const isName = COLON.test(line);
+    const changed = change(inner, isName ? null : field);
+    field = isName ? inner : "";
+    if (changed !== inner) {
+      result += line.slice(copied, opening + 1) + changed;
+      copied = closing;
+    }
+    opening = line.indexOf('"', closing + 1);
+  }
+  return result + line.slice(copied);
+}
+
+/** Matches `root` as a whole path or the start of one, and never as part of another name. */
+function rootPattern(root: string): RegExp | null {
+  const depth = root.split("/").filter(Boolean).length;
+  if (depth === 0 || !root.startsWith("/")) return null;
+  // A root like /app is also a URL's path, or an import's: it counts only where a string begins with it.
+  const before = depth === 1 ? "^" : String.raw`(?<=^|[^\w.~\x80-\xff-]|\\[nrt])`;
+  const literal = raw(root).replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+  return new RegExp(String.raw`${before}${literal}(?![\w\x80-\xff-]|\.\w)`, "g");
+}
+
+export function fit(bytes: Buffer, { id, root, cwd, fields }: Fitting): Buffer {
+  const [oldRoot, newRoot, newCwd] = [raw(root.from), raw(root.to), raw(cwd.to)];
+  const pattern = rootPattern(root.from);
+  const fixed = new Map(Object.entries(fields));
+  // pi lets users choose an id, which may be an ordinary word.
+  const unique = UUID.test(id.from);
+  function change(inner: string, field: string | null): string {
+    if (field !== null) {
+      if (SIGNED.has(field)) return inner;
+      if (field === "cwd" && decoded(inner) === cwd.from) return newCwd;
+      if ((field === "id" || field === "sessionId") && inner === id.from) return id.to;
+      const value = fixed.get(field);
+      if (value !== undefined) return raw(value);
+    }
+    const renamed = unique ? inner.replaceAll(id.from, id.to) : inner;
+    return pattern && renamed.includes(oldRoot) ? renamed.replace(pattern, () => newRoot) : renamed;
+  }
+  return Buffer.concat(
+    Array.from(spansOf(bytes), (span) => Buffer.from(mapStrings(bytes.toString("latin1", ...span), change), "latin1")),
+  );
+}

@@ -1,0 +1,173 @@
+// Gemini CLI: a log of changes to a list of messages, in a folder whose `.project_root` names the directory.
+import { createHash, randomUUID } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { mkdir } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { z } from "zod";
+import { replaceFile } from "../durable.ts";
+import type { Adapter, Environment, Line, Parsed } from "./adapter.ts";
+import { Count, Entries, joined, listOf, maybe, Text, timeOf } from "./entries.ts";
+import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } from "./folders.ts";
+import { withHooks, withMcpServer } from "./json-settings.ts";
+import { parseJson, recordsOf } from "./jsonl.ts";
+import { addCalls, addResults, Parts, spoken, thought } from "./parts.ts";
+
+const Turn = z.object({
+  id: z.string(),
+  type: Text,
+  timestamp: Text,
+  model: Text,
+  content: maybe(Parts),
+  thoughts: maybe(listOf(z.object({ subject: Text, description: Text }))),
+  toolCalls: maybe(
+    listOf(z.object({ id: z.string(), name: Text, args: z.unknown().optional(), result: maybe(Parts) })),
+  ),
+  tokens: maybe(z.object({ input: Count, output: Count, cached: Count, thoughts: Count })),
+});
+type Turn = z.infer<typeof Turn>;
+const ids = maybe(listOf(z.string()));
+const Change = z.union([
+  z.object({ $rewindTo: z.string() }),
+  z.object({ $patch: Turn.extend({ id: Text, updates: maybe(listOf(Turn)), removeIds: ids, orderIds: ids }) }),
+  Turn,
+  z.object({ $set: z.object({ messages: maybe(listOf(Turn)) }) }),
+]);
+const Header = z.object({ sessionId: z.string(), projectHash: z.string(), kind: Text });
+const Registry = z.object({
+  projects: z.record(
+    z.string(),
+    z
+      .string()
+      .regex(/^[a-z0-9-]+$/)
+      .catch(""),
+  ),
+});
+
+const MARKER = ".project_root";
+const INJECTED = /^\s*<(session|hook)_context>/;
+
+const home = (env: Environment): string => join(folderIn(env, "GEMINI_CLI_HOME") ?? userHome(env), ".gemini");
+const readText = (path: string): string | null => ifReadable(() => readFileSync(path, "utf8"));
+const ownerOf = (folder: string): string | null => readText(join(folder, MARKER))?.trim() ?? null;
+const hashOf = (cwd: string): string => createHash("sha256").update(cwd).digest("hex");
+
+function replay(lines: Iterable<Line>): Turn[] {
+  let turns = new Map<string, Turn>();
+  const keep = (kept: readonly Turn[]): void => {
+    turns = new Map(kept.map((turn) => [turn.id, turn]));
+  };
+  for (const { record } of recordsOf(lines, Change)) {
+    if ("$rewindTo" in record) {
+      keep([...turns.values()].slice(0, Math.max(0, [...turns.keys()].indexOf(record.$rewindTo))));
+    } else if ("$set" in record) {
+      if (record.$set.messages) keep(record.$set.messages);
+    } else if ("$patch" in record) {
+      const { updates = [], removeIds = [], orderIds = [] } = record.$patch;
+      for (const { id, content, toolCalls = [] } of [record.$patch, ...updates]) {
+        const turn = turns.get(id ?? "");
+        if (turn && content) turn.content = content;
+        for (const call of turn?.toolCalls ?? []) {
+          call.result = toolCalls.find((update) => update.id === call.id)?.result ?? call.result;
+        }
+      }
+      for (const id of removeIds) turns.delete(id);
+      for (const id of orderIds) {
+        const turn = turns.get(id);
+        if (turn && turns.delete(id)) turns.set(id, turn);
+      }
+    } else {
+      turns.set(record.id, record);
+    }
+  }
+  return [...turns.values()];
+}
+
+function parse(lines: Iterable<Line>): Parsed {
+  const entries = new Entries();
+  // Messages are rewritten all over the file, so their positions in the list stand in for offsets.
+  for (const [position, turn] of replay(lines).entries()) {
+    const { id, content = [], tokens, thoughts = [], toolCalls = [] } = turn;
+    const said = { id, text: spoken(content), time: timeOf(turn.timestamp) };
+    if (turn.type === "gemini") {
+      const entry = entries.add(position, {
+        ...said,
+        role: "assistant",
+        thinking: thought(content) || joined(thoughts.flatMap(({ subject, description }) => [subject, description])),
+        model: turn.model ?? null,
+        tokens: tokens
+          ? {
+              input: Math.max(0, tokens.input - tokens.cached),
+              output: tokens.output + tokens.thoughts,
+              cacheRead: tokens.cached,
+              cacheWrite: 0,
+            }
+          : null,
+      });
+      for (const call of toolCalls) {
+        entries.call(entry, call.id, call.name ?? "", call.args);
+        addResults(entries, call.result ?? [], position + 1);
+      }
+      addCalls(entries, entry, content);
+    } else if (turn.type === "user" && !addResults(entries, content, position + 1)) {
+      const compacted = said.text.includes("<state_snapshot>");
+      entries.add(position, { ...said, role: compacted ? "compaction" : INJECTED.test(said.text) ? "system" : "user" });
+    }
+  }
+  return { entries: entries.all };
+}
+
+/** Gemini CLI looks in its registry first, and then adopts any folder whose marker names the directory. */
+async function projectFolder(env: Environment, cwd: string): Promise<string> {
+  const folders = join(home(env), "tmp");
+  const registered = Registry.safeParse(parseJson(readText(join(home(env), "projects.json")) ?? "")).data?.projects[
+    cwd
+  ];
+  const folder =
+    registered && (ownerOf(join(folders, registered)) ?? cwd) === cwd
+      ? join(folders, registered)
+      : (foldersIn(folders).find((known) => ownerOf(known) === cwd) ??
+        join(folders, `${dashed(basename(cwd)).toLowerCase().slice(0, 64)}-${hashOf(cwd).slice(0, 12)}`));
+  if (ownerOf(folder) === null) {
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    await replaceFile(join(folder, MARKER), cwd, 0o600);
+  }
+  return folder;
+}
+
+export const gemini: Adapter = {
+  name: "gemini",
+  title: "Gemini CLI",
+  home,
+  candidates: (env, root) =>
+    foldersIn(join(home(env), "tmp"))
+      .filter((folder) => within(root, ownerOf(folder) ?? "") !== null)
+      .flatMap((folder) => filesIn(join(folder, "chats"), ".jsonl")),
+  header(record) {
+    const { data } = Header.safeParse(record);
+    return data ? { id: data.sessionId, cwd: null, subagent: data.kind === "subagent" } : null;
+  },
+  cwdOf: (transcript) => ownerOf(dirname(dirname(transcript))),
+  subagentFolder: (transcript, id) => join(dirname(transcript), id),
+  parse,
+  rewind: (id) => ({ $rewindTo: id }),
+  note: (_lines, { text, time }) => ({ id: randomUUID(), timestamp: time, type: "user", content: [{ text }] }),
+  async layout(env, { id, cwd, time }) {
+    const name = `session-${time.slice(0, 16).replaceAll(":", "-")}-${id.slice(0, 8)}.jsonl`;
+    return {
+      transcript: join(await projectFolder(env, cwd), "chats", name),
+      fields: { projectHash: hashOf(cwd) },
+      // Gemini CLI deletes sessions that have not been updated for a while.
+      trailer: { $set: { lastUpdated: time } },
+    };
+  },
+  command: (resume, { args = [], prompt }) => [
+    "gemini",
+    ...(resume ? ["--resume", resume.id] : []),
+    ...args,
+    ...(prompt ? [`--prompt-interactive=${prompt}`] : []),
+  ],
+  settings(env, waymark) {
+    const hooks = withHooks("gemini", waymark, { prompt: "BeforeAgent", turn: "AfterAgent", exit: "SessionEnd" });
+    return [{ path: join(home(env), "settings.json"), apply: (text) => withMcpServer(waymark)(hooks(text)) }];
+  },
+};

@@ -1,0 +1,104 @@
+import { existsSync } from "node:fs";
+import { chmod, mkdir, readFile, readlink, realpath, rm, stat } from "node:fs/promises";
+import { dirname, isAbsolute, resolve } from "node:path";
+import { z } from "zod";
+import { replaceFile } from "../durable.ts";
+import { nullIfMissing, WaymarkError } from "../errors.ts";
+import { encodingOf } from "../text-file.ts";
+import { AgentName, type Environment, type SettingsEdit } from "./adapter.ts";
+import { adapters } from "./adapters.ts";
+import { maybe } from "./entries.ts";
+import { BrokenSettings } from "./jsonc.ts";
+import { parseJson } from "./jsonl.ts";
+
+export interface SettingsChange {
+  /** The files that were written or removed: none if all was as it should be. */
+  changed: string[];
+  /** What the user still has to do. */
+  notice: string | null;
+}
+
+const BOM = "\ufeff";
+const AbsolutePath = z.string().refine(isAbsolute);
+const Payload = z.object({ cwd: AbsolutePath, transcript_path: maybe(AbsolutePath) });
+
+/** The file's new bytes, in its own encoding: null to remove it, and undefined to leave it. */
+function edited(bytes: Buffer | null, { apply }: SettingsEdit): Buffer | null | undefined {
+  const encoding = bytes ? encodingOf(bytes) : "utf-8";
+  const encode = (text: string): Buffer => {
+    const encoded = Buffer.from(text, encoding === "utf-8" ? "utf8" : "utf16le");
+    return encoding === "utf-16be" ? encoded.swap16() : encoded;
+  };
+  const whole = bytes && new TextDecoder(encoding, { ignoreBOM: true }).decode(bytes);
+  const mark = whole?.startsWith(BOM) ? BOM : "";
+  const before = whole?.slice(mark.length) ?? null;
+  const after = apply(before);
+  if (after === before) return undefined;
+  if (bytes && !encode(whole ?? "").equals(bytes)) throw new BrokenSettings("it is neither UTF-8 nor UTF-16");
+  return after === null ? null : encode(mark + after);
+}
+
+/** Settings are often symlinks into a repository of dotfiles, and must stay so. */
+async function write(path: string, bytes: Buffer): Promise<void> {
+  const dangling = async (): Promise<string> => resolve(dirname(path), await readlink(path).catch(() => path));
+  const target = (await realpath(path).catch(nullIfMissing)) ?? (await dangling());
+  const mode = ((await stat(target).catch(nullIfMissing))?.mode ?? 0o600) & 0o777;
+  await mkdir(dirname(target), { recursive: true, mode: 0o700 });
+  await replaceFile(target, bytes, mode);
+  await chmod(target, mode);
+}
+
+/** Works out every file before any is written, so that a refusal changes nothing. */
+async function plan(edits: readonly SettingsEdit[]): Promise<Map<string, Buffer | null>> {
+  const changes = new Map<string, Buffer | null>();
+  for (const edit of edits) {
+    try {
+      const bytes = edited(await readFile(edit.path).catch(nullIfMissing), edit);
+      if (bytes !== undefined) changes.set(edit.path, bytes);
+    } catch (error) {
+      if (!(error instanceof BrokenSettings)) throw error;
+      const hint = "fix that file, or move it away, and try again; none of this agent's settings were changed";
+      throw new WaymarkError("broken-agent-settings", `cannot edit ${edit.path}: ${error.message}`, hint);
+    }
+  }
+  return changes;
+}
+
+async function change(edits: readonly SettingsEdit[]): Promise<string[]> {
+  const changes = await plan(edits);
+  for (const [path, bytes] of changes) await (bytes ? write(path, bytes) : rm(path));
+  return [...changes.keys()];
+}
+
+/** The agents that have a settings folder for this user. */
+export function agentsPresent(env: Environment): AgentName[] {
+  return AgentName.options.filter((agent) => existsSync(adapters[agent].home(env)));
+}
+
+/** Adds the hooks and the MCP entry, or points them at `waymark`: the argv that runs Waymark, with absolute paths. */
+export async function installHooks(
+  agent: AgentName,
+  env: Environment,
+  waymark: readonly string[],
+): Promise<SettingsChange> {
+  const changed = await change(adapters[agent].settings(env, waymark));
+  return { changed, notice: (changed.length > 0 && adapters[agent].afterInstall) || null };
+}
+
+export async function uninstallHooks(agent: AgentName, env: Environment): Promise<SettingsChange> {
+  return { changed: await change(adapters[agent].settings(env, null)), notice: null };
+}
+
+/** Whether `installHooks` would have nothing to do. */
+export async function hooksInstalled(agent: AgentName, env: Environment, waymark: readonly string[]): Promise<boolean> {
+  return (await plan(adapters[agent].settings(env, waymark))).size === 0;
+}
+
+/**
+ * What any agent's hook was given on stdin, or null if that makes no sense. The transcript may not exist yet at the
+ * first prompt. A hook must print nothing: agents add its output to the model's context.
+ */
+export function parseHookPayload(text: string): { cwd: string; transcript: string | null } | null {
+  const { data } = Payload.safeParse(parseJson(text));
+  return data ? { cwd: data.cwd, transcript: data.transcript_path ?? null } : null;
+}

@@ -1,0 +1,32 @@
+// What the rest of Waymark uses of this layer.
+export {
+  AgentName,
+  type Environment,
+  Format,
+  type Found,
+  type FoundFile,
+  type HookEvent,
+  type Launch,
+  type Located,
+  MAIN,
+  Origin,
+  type Place,
+  type Stored,
+} from "./adapter.ts";
+export { agentNamed, isResumable, titleOf } from "./adapters.ts";
+export * from "./conversation.ts";
+export { cutBefore, withNote } from "./cut.ts";
+export { conversationInFile, findConversation } from "./find.ts";
+export { AGENT_VARIABLES } from "./folders.ts";
+export {
+  agentsPresent,
+  hooksInstalled,
+  installHooks,
+  parseHookPayload,
+  type SettingsChange,
+  uninstallHooks,
+} from "./hooks.ts";
+export { readConversation } from "./read.ts";
+export { type Rebuilt, rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
+export { REDACTED, redact, redactText } from "./redact.ts";
+export { SPECSTORY_FOLDER, toSpecStory } from "./specstory.ts";

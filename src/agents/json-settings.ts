@@ -1,0 +1,75 @@
+// Hooks and MCP servers in JSON settings, which the agents that have them lay out alike.
+import { isDeepStrictEqual } from "node:util";
+import { z } from "zod";
+import type { AgentName, HookEvent, SettingsEdit } from "./adapter.ts";
+import { type JsonPath, put, remove, valueAt } from "./jsonc.ts";
+
+type Apply = SettingsEdit["apply"];
+
+export const MCP_NAME = "waymark";
+
+/** Agents take exit code 2 as an order to stop, so no failure may reach them. The comment marks the hook as ours. */
+const HOOK_ENDING = " || true # waymark";
+
+const Groups = z
+  .array(z.object({ hooks: z.array(z.object({ command: z.string() }).catch({ command: "" })) }).catch({ hooks: [] }))
+  .catch([]);
+const Group = z.record(z.string(), z.unknown());
+
+const quoted = (word: string): string => (/^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+/** A missing or empty file is an empty object, but stays as it is if there is nothing to add. */
+function editing(change: (text: string) => string): Apply {
+  return (text) => {
+    const before = text?.trim() ? text : "{}\n";
+    const after = change(before);
+    return after === before ? text : after;
+  };
+}
+
+function ownHooks(text: string, event: string): JsonPath[] {
+  return Groups.parse(valueAt(text, ["hooks", event])).flatMap(({ hooks }, group) =>
+    hooks.flatMap(({ command }, index) =>
+      command.endsWith(HOOK_ENDING) ? [["hooks", event, group, "hooks", index]] : [],
+    ),
+  );
+}
+
+function withoutHook(text: string, path: JsonPath): string {
+  const group = path.slice(0, 3);
+  const { hooks } = Group.parse(valueAt(text, group));
+  return remove(text, Array.isArray(hooks) && hooks.length === 1 ? group : path);
+}
+
+/** `events` has the agent's name for each event. */
+export function withHooks(
+  agent: AgentName,
+  waymark: readonly string[] | null,
+  events: Record<HookEvent, string>,
+): Apply {
+  return editing((original) =>
+    Object.entries(events).reduce((text, [ours, theirs]) => {
+      const own = ownHooks(text, theirs);
+      if (!waymark) return own.reduceRight(withoutHook, text);
+      const command = [...waymark, "hook", agent, ours].map(quoted).join(" ") + HOOK_ENDING;
+      const [first] = own;
+      if (first) return put(text, [...first, "command"], command);
+      return put(text, ["hooks", theirs, -1], { hooks: [{ type: "command", command }] });
+    }, original),
+  );
+}
+
+/** What the user has added to an earlier entry stays. */
+export function withMcpServer(waymark: readonly string[] | null, defaults: object = {}): Apply {
+  const path = ["mcpServers", MCP_NAME];
+  return editing((original) => {
+    if (!waymark) return remove(original, path);
+    const entry = { command: waymark[0], args: [...waymark.slice(1), "mcp"] };
+    if (valueAt(original, path) === undefined) return put(original, path, { ...entry, ...defaults });
+    return Object.entries(entry).reduce(
+      (text, [name, value]) =>
+        isDeepStrictEqual(valueAt(text, [...path, name]), value) ? text : put(text, [...path, name], value),
+      original,
+    );
+  });
+}

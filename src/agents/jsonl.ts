@@ -1,0 +1,95 @@
+import { closeSync, openSync, readSync } from "node:fs";
+import type { z } from "zod";
+import { decodeText, encodingOf } from "../text-file.ts";
+import type { Line } from "./adapter.ts";
+
+const NEWLINE = 0x0a;
+const FIRST_READ = 32 * 1024;
+/** A prompt with images can stand before the first record that names the directory. */
+const LONGEST_HEAD = 32 * 1024 * 1024;
+
+export function bufferOf(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** The same bytes, unless they are UTF-16. */
+export function utf8Of(bytes: Uint8Array): Buffer {
+  // A crash can leave zeros in a line, which makes a chunk look like UTF-16 for a character or two.
+  const wide = encodingOf(bytes) !== "utf-8" && encodingOf(bytes.subarray(2)) === encodingOf(bytes);
+  return wide ? Buffer.from(decodeText(bytes)) : bufferOf(bytes);
+}
+
+/** Undefined for what is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text.trim());
+  } catch {
+    return undefined;
+  }
+}
+
+/** Each line's start, and the offset just past its line end. */
+export function* spansOf(bytes: Buffer): Generator<[number, number]> {
+  for (let start = 0; start < bytes.length; ) {
+    const end = bytes.indexOf(NEWLINE, start) + 1 || bytes.length;
+    yield [start, end];
+    start = end;
+  }
+}
+
+/** Skips damaged and half-written lines. */
+export function* linesOf(bytes: Buffer): Generator<Line> {
+  for (const [start, end] of spansOf(bytes)) {
+    const value = parseJson(bytes.toString("utf8", start, end));
+    if (value !== undefined) yield { value, end };
+  }
+}
+
+/** The lines that fit `schema`. */
+export function* recordsOf<T>(lines: Iterable<Line>, schema: z.ZodType<T>): Generator<{ record: T; end: number }> {
+  for (const { value, end } of lines) {
+    const parsed = schema.safeParse(value);
+    if (parsed.success) yield { record: parsed.data, end };
+  }
+}
+
+/** The first thing that `pick` makes of a line. */
+export function firstOf<T>(lines: Iterable<Line>, pick: (record: unknown) => T | null): T | null {
+  for (const { value } of lines) {
+    const picked = pick(value);
+    if (picked !== null) return picked;
+  }
+  return null;
+}
+
+/** Up to `length` bytes from the start of a file. */
+export function readStart(path: string, length: number): Buffer {
+  const file = openSync(path, "r");
+  try {
+    const bytes = Buffer.allocUnsafe(length);
+    return bytes.subarray(0, readSync(file, bytes, 0, length, 0));
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** `firstOf` a file's lines, reading little more of it than that takes. */
+export function firstInFile<T>(path: string, pick: (record: unknown) => T | null): T | null {
+  for (let length = FIRST_READ; length <= LONGEST_HEAD; length *= 4) {
+    const head = readStart(path, length);
+    const picked = firstOf(linesOf(utf8Of(head)), pick);
+    if (picked !== null || head.length < length) return picked;
+  }
+  return null;
+}
+
+/** Without a half-written last line, and ending in a line end, so that more can be appended. */
+export function wholeLines(bytes: Buffer): Buffer {
+  const end = bytes.lastIndexOf(NEWLINE) + 1;
+  const unfinished = parseJson(bytes.toString("utf8", end)) === undefined;
+  return unfinished ? bytes.subarray(0, end) : Buffer.concat([bytes, Buffer.of(NEWLINE)]);
+}
+
+export function withRecord(bytes: Buffer, record: object): Buffer {
+  return Buffer.concat([wholeLines(bytes), Buffer.from(`${JSON.stringify(record)}\n`)]);
+}

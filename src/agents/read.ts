@@ -1,0 +1,62 @@
+import { resolve } from "node:path";
+import { WaymarkError } from "../errors.ts";
+import { EARLIER, type Format, MAIN, type Parsed, type Stored, SUBAGENTS } from "./adapter.ts";
+import { adapters, isResumable } from "./adapters.ts";
+import { type Conversation, type Message, type Subagent, totalCost, totalTokens } from "./conversation.ts";
+import { within } from "./folders.ts";
+import { linesOf, utf8Of } from "./jsonl.ts";
+import { parsePlain } from "./plain.ts";
+import { parseSpecStory } from "./specstory.ts";
+
+/** The transcript, joined to those that it was forked from. */
+export function mainOf({ origin: { agent }, files }: Stored): Buffer {
+  const main = files.find(({ name }) => name === MAIN);
+  const earlier = files
+    .filter(({ name }) => name.startsWith(EARLIER))
+    .sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }))
+    .map(({ bytes }) => utf8Of(bytes));
+  const forks = isResumable(agent) ? adapters[agent].forks : undefined;
+  if (main) return forks?.join(utf8Of(main.bytes), earlier) ?? utf8Of(main.bytes);
+  throw new WaymarkError("damaged-conversation", "the saved conversation has no transcript", "run `waymark verify`");
+}
+
+export function parse(format: Format, bytes: Buffer): Parsed {
+  if (format === "specstory") return parseSpecStory(bytes);
+  return format === "plain" ? parsePlain(linesOf(bytes)) : adapters[format].parse(linesOf(bytes));
+}
+
+export const callsIn = (messages: readonly Message[]): string[] =>
+  messages.flatMap(({ tools }) => tools.map(({ id }) => id));
+
+/** Each subagent's transcript, and the one of `calls` that started it. */
+export function subagentFiles(
+  stored: Stored,
+  calls: readonly string[],
+): (Omit<Subagent, "messages"> & { bytes: Buffer })[] {
+  const { agent } = stored.origin;
+  return stored.files
+    .filter(({ name }) => name.startsWith(SUBAGENTS) && name.endsWith(".jsonl"))
+    .map(({ name, bytes }) => {
+      const id = name.slice(SUBAGENTS.length, -".jsonl".length);
+      const call = isResumable(agent) ? adapters[agent].callOf?.(id, stored, calls) : null;
+      return { id, call: call ?? null, bytes: utf8Of(bytes) };
+    });
+}
+
+/** Damaged lines, a half-written last line and unknown records are passed over. */
+export function readConversation(stored: Stored): Conversation {
+  const { agent, root, directory } = stored.origin;
+  const messagesOf = ({ entries }: Parsed): Message[] => entries.map(({ message }) => message);
+  const main = parse(agent, mainOf(stored));
+  const messages = messagesOf(main);
+  const subagents = subagentFiles(stored, callsIn(messages)).map(({ bytes, ...subagent }) => ({
+    ...subagent,
+    messages: messagesOf(parse(agent, bytes)),
+  }));
+  const all = [...messages, ...subagents.flatMap((subagent) => subagent.messages)];
+  for (const write of all.flatMap(({ tools }) => tools.flatMap(({ writes }) => writes))) {
+    const path = resolve("/", root, directory, write.path);
+    write.path = within(resolve("/", root), path) ?? path;
+  }
+  return { messages, subagents, tokens: totalTokens(all), cost: main.cost ?? totalCost(all) };
+}

@@ -1,0 +1,140 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, realpath, stat } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { replaceFile } from "../durable.ts";
+import { WaymarkError } from "../errors.ts";
+import {
+  type Adapter,
+  type AgentName,
+  type Launch,
+  type Located,
+  type Place,
+  type Stored,
+  SUBAGENTS,
+} from "./adapter.ts";
+import { adapters, isResumable, isSafeId, titleOf } from "./adapters.ts";
+import { fit } from "./fit.ts";
+import { within } from "./folders.ts";
+import { firstOf, linesOf, parseJson, spansOf, utf8Of, wholeLines, withRecord } from "./jsonl.ts";
+import { mainOf } from "./read.ts";
+
+export interface Rebuilt extends Located {
+  /** The argv that resumes it, to be run in `cwd`. */
+  command: string[];
+}
+
+/** A larger transcript is taken to have messages, which saves parsing it. */
+const LARGEST_EMPTY = 1024 * 1024;
+
+function hasMessages(adapter: Adapter, bytes: Buffer): boolean {
+  if (bytes.length > LARGEST_EMPTY) return true;
+  return adapter.parse(linesOf(bytes)).entries.some(({ message }) => message.role !== "system");
+}
+
+/** The subdirectory that the agent ran in if this workspace really has it, and otherwise the root. */
+async function directoryIn(root: string, directory: string): Promise<string> {
+  const path = await realpath(join(root, directory)).catch(() => root);
+  const inner = within(root, path);
+  return inner && !inner.split("/").includes(".git") && (await stat(path)).isDirectory() ? inner : "";
+}
+
+/** The subagents' files, by their paths inside the subagents' folder. */
+function subagentsOf(adapter: Adapter, { files }: Stored): Map<string, Buffer> {
+  const kept = new Map<string, Buffer>();
+  for (const { name, bytes } of files) {
+    if (!name.startsWith(SUBAGENTS)) continue;
+    const path = name.slice(SUBAGENTS.length);
+    const isTranscript = path.endsWith(".jsonl");
+    const segments = path.split("/");
+    const expected = isTranscript || (adapter.subagentExtras !== undefined && path.endsWith(adapter.subagentExtras));
+    if (!expected || segments.length > 3 || !segments.every(isSafeId)) {
+      throw new WaymarkError(
+        "damaged-conversation",
+        `the saved conversation has a file named ${JSON.stringify(name)}, which ${adapter.title} would not write`,
+        "restore with `--only files`, and check the device that saved it",
+      );
+    }
+    kept.set(path, isTranscript ? wholeLines(utf8Of(bytes)) : utf8Of(bytes));
+  }
+  return kept;
+}
+
+function withoutSettings(adapter: Adapter, bytes: Buffer): Buffer {
+  const strip = adapter.withoutSettings;
+  if (!strip) return bytes;
+  const lines = [...spansOf(bytes)].flatMap((span) => {
+    const record = parseJson(bytes.toString("utf8", ...span));
+    const kept = strip(record);
+    if (kept === record) return bytes.subarray(...span);
+    return kept === null ? [] : Buffer.from(`${JSON.stringify(kept)}\n`);
+  });
+  return Buffer.concat(lines);
+}
+
+async function writePrivate(path: string, bytes: Buffer): Promise<void> {
+  await mkdir(dirname(path), { recursive: true, mode: 0o700 });
+  await replaceFile(path, bytes, 0o600);
+}
+
+/**
+ * Writes a new transcript for the agent to resume in this workspace, whose files should be in place already. It becomes
+ * the one that `findConversation` finds. Returns null, having written nothing, if there is nothing to resume: the format
+ * is no agent's own, or no message is left.
+ */
+export async function rebuildConversation(stored: Stored, place: Place, now: number): Promise<Rebuilt | null> {
+  const { agent } = stored.origin;
+  if (!isResumable(agent)) return null;
+  const adapter = adapters[agent];
+  const main = wholeLines(mainOf(stored));
+  if (!hasMessages(adapter, main)) return null;
+  const header = firstOf(linesOf(main), adapter.header);
+  if (!header || !isSafeId(header.id)) {
+    const message = `the saved conversation lacks the record by which ${adapter.title} knows a transcript`;
+    throw new WaymarkError(
+      "damaged-conversation",
+      message,
+      "restore with `--only files`, or go on from `waymark handoff`",
+    );
+  }
+  const subagents = subagentsOf(adapter, stored);
+
+  const root = await realpath(place.root);
+  const directory = await directoryIn(root, stored.origin.directory);
+  const cwd = join(root, directory);
+  const id = randomUUID();
+  const {
+    transcript,
+    fields = {},
+    trailer,
+  } = await adapter.layout(place.env, { id, cwd, time: new Date(now).toISOString() });
+  const fitting = {
+    id: { from: header.id, to: id },
+    root: { from: stored.origin.root, to: root },
+    cwd: { from: header.cwd, to: cwd },
+    fields,
+  };
+  // The transcript comes last, so that no agent ever sees it without its subagents.
+  const folder = adapter.subagentFolder?.(transcript, id);
+  if (folder)
+    for (const [path, bytes] of subagents)
+      await writePrivate(join(folder, path), fit(withoutSettings(adapter, bytes), fitting));
+  const fitted = fit(withoutSettings(adapter, main), fitting);
+  await writePrivate(transcript, trailer ? withRecord(fitted, trailer) : fitted);
+  const located = { origin: { agent, id, root, directory }, transcript, cwd };
+  return { ...located, command: resumeCommand(located) };
+}
+
+/** The argv that resumes a conversation that was found or rebuilt on this device. Run it in its `cwd`. */
+export function resumeCommand({ origin: { agent, id }, transcript }: Located, launch: Launch = {}): string[] {
+  if (isResumable(agent) && isSafeId(id)) return adapters[agent].command({ id, transcript }, launch);
+  throw new WaymarkError(
+    "not-resumable",
+    `no agent can resume this ${titleOf(agent)} conversation`,
+    "start one from its hand-off brief with `waymark resume --agent AGENT`",
+  );
+}
+
+/** The argv that starts a new conversation. */
+export function startCommand(agent: AgentName, launch: Launch = {}): string[] {
+  return adapters[agent].command(null, launch);
+}

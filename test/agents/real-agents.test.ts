@@ -1,0 +1,188 @@
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import {
+  cutBefore,
+  findConversation,
+  installHooks,
+  parseHookPayload,
+  REDACTED,
+  readConversation,
+  rebuildConversation,
+  redact,
+  resumeCommand,
+  startCommand,
+  withNote,
+} from "../../src/agents/index.ts";
+import { AGENTS, setUpAgent } from "../support/agents.ts";
+import { USAGE } from "../support/model-server.ts";
+import { scratch } from "../support/scratch.ts";
+import { NOW, said, store, TOKEN } from "./samples.ts";
+
+async function device(context, name, folder) {
+  const root = join(scratch(), folder);
+  mkdirSync(root, { recursive: true });
+  const agent = await setUpAgent(context, name);
+  return { ...agent, root, place: { env: agent.env, root } };
+}
+
+async function resume(on, stored, prompt) {
+  const rebuilt = await rebuildConversation(stored, on.place, NOW);
+  const sent = await on.run(resumeCommand(rebuilt, { prompt }), rebuilt.cwd, [{ text: "answer three" }]);
+  const found = findConversation(on.place);
+  expect(found.transcript).toBe(rebuilt.transcript);
+  return { sent, after: readConversation(store(found)) };
+}
+
+describe.each(AGENTS)("the real %s", (name) => {
+  test("resumes on another device at an earlier turn: as saved, cut with a note, and redacted", async (context) => {
+    const ann = await device(context, name, "my_project.x");
+    const bob = await device(context, name, "else where/café");
+    const file = join(ann.root, "a.txt");
+    await ann.turn(ann.root, "first prompt", [
+      { thinking: `I saw ${TOKEN}`, text: "writing", write: [file, `one\n${TOKEN}\n`] },
+      { thinking: "all is well", text: "answer one" },
+    ]);
+    const first = store(findConversation(ann.place));
+    const replies = [{ write: [join(ann.root, "b.txt"), "three\n"] }, { text: "answer two" }];
+    await ann.turn(ann.root, "second prompt", replies, { again: true });
+    const second = store(findConversation(ann.place));
+    expect(readFileSync(file, "utf8")).toBe(`one\n${TOKEN}\n`);
+
+    const turnOne = ["user: first prompt", "assistant: writing", "assistant: answer one"];
+    const turnThree = ["user: --third prompt", "assistant: answer three"];
+    const conversation = readConversation(second);
+    expect(said(conversation)).toEqual([...turnOne, "user: second prompt", "assistant: ", "assistant: answer two"]);
+    expect(conversation.tokens).toEqual({
+      input: 4 * USAGE.input,
+      output: 4 * USAGE.output,
+      cacheRead: 0,
+      cacheWrite: 0,
+    });
+    expect(conversation.cost > 0).toBe(name === "claude" || name === "pi");
+    expect(conversation.messages.flatMap(({ tools }) => tools.flatMap(({ writes }) => writes))).toEqual([
+      { path: "a.txt", lines: ["one", TOKEN] },
+      { path: "b.txt", lines: ["three"] },
+    ]);
+    expect(conversation.messages.find(({ text }) => text === "answer one").thinking).toBe("all is well");
+    const ids = ({ messages }) => messages.filter(({ role }) => role !== "system").map(({ id }) => id);
+
+    const saved = await resume(bob, first, "--third prompt");
+    for (const text of ["first prompt", "answer one", join(bob.root, "a.txt")]) expect(saved.sent).toContain(text);
+    for (const text of ["second prompt", "answer two", ann.root]) expect(saved.sent).not.toContain(text);
+    expect(said(saved.after)).toEqual([...turnOne, ...turnThree]);
+    expect(ids(saved.after).slice(0, 3)).toEqual(ids(conversation).slice(0, 3));
+
+    const { turn } = conversation.messages.at(-1);
+    const cut = await resume(bob, withNote(cutBefore(second, turn), "the detour failed", NOW), "--third prompt");
+    for (const text of ["first prompt", "answer one", "the detour failed"]) expect(cut.sent).toContain(text);
+    for (const text of ["second prompt", "answer two", "b.txt"]) expect(cut.sent).not.toContain(text);
+    expect(said(cut.after)).toContain("note: the detour failed");
+
+    const files = await Promise.all(first.files.map(async (saved) => ({ ...saved, bytes: await redact(saved.bytes) })));
+    expect(Buffer.concat(files.map(({ bytes }) => bytes)).includes(TOKEN)).toBe(false);
+    const redacted = await resume(bob, withNote({ ...first, files }, "mind the key", NOW), "--third prompt");
+    for (const text of ["first prompt", "answer one", "mind the key", REDACTED]) expect(redacted.sent).toContain(text);
+    expect(redacted.sent).not.toMatch(/"thinking":"[^"]*REDACTED/);
+
+    expect(store(findConversation(ann.place))).toEqual(second);
+  });
+
+  test("runs the installed hooks, goes on when they fail, and calls the MCP server", async (context) => {
+    const ann = await device(context, name, "project");
+    const cwd = join(ann.root, "packages", "web");
+    mkdirSync(cwd, { recursive: true });
+    const log = join(scratch(), "it's a log");
+    await installHooks(name, ann.env, [process.execPath, join(import.meta.dirname, "mock-waymark.mjs"), log]);
+
+    const sent = await ann.run(startCommand(name, { prompt: "save it" }), cwd, [{ mcp: ["save", { title: "tidy" }] }]);
+    expect(sent).toContain("saved as tidy");
+    const calls = readFileSync(log, "utf8").trim().split("\n").map(JSON.parse);
+    // Qwen Code reports its exit only from its interactive screen.
+    const events = name === "qwen" ? ["prompt", "turn"] : ["prompt", "turn", "exit"];
+    expect([...new Set(calls.map(({ args }) => args.join(" ")))]).toEqual(
+      events.map((event) => `hook ${name} ${event}`),
+    );
+    const found = findConversation(ann.place);
+    expect(found.origin).toMatchObject({ agent: name, root: ann.root, directory: "packages/web" });
+    for (const { payload } of calls) expect(parseHookPayload(payload)).toEqual({ cwd, transcript: found.transcript });
+    expect(findConversation(ann.place, { agent: name, transcript: found.transcript })).toEqual(found);
+  });
+});
+
+const delegations = {
+  claude: { name: "Agent", input: { description: "look", prompt: "look around", subagent_type: "general-purpose" } },
+  qwen: {
+    name: "agent",
+    input: { description: "look", prompt: "look around", subagent_type: "general-purpose", run_in_background: false },
+  },
+};
+
+test.for(Object.keys(delegations))("the real %s's subagents travel with it", async (name, context) => {
+  const ann = await device(context, name, "project");
+  // Claude Code shortens the folder's name for a path as long as this.
+  const bob = await device(context, name, name === "claude" ? `${"long".repeat(30)}/${"path".repeat(30)}` : "other");
+  await ann.turn(ann.root, "delegate", [{ tool: delegations[name] }, { text: "nothing here" }, { text: "finished" }]);
+  const stored = store(findConversation(ann.place));
+  expect(stored.files.some(({ bytes }) => bytes.includes(ann.server.url))).toBe(false);
+
+  const { sent, after } = await resume(bob, stored, "go on");
+  expect(sent).toContain("nothing here");
+  const delegating = after.messages.find(({ tools }) => tools.length > 0);
+  expect(after.subagents.map((subagent) => [subagent.call, ...said(subagent)])).toEqual([
+    [delegating.tools[0].id, "user: look around", "assistant: nothing here"],
+  ]);
+  expect(after.tokens.output).toBe(4 * USAGE.output);
+  expect(cutBefore(stored, delegating.id).files.map((file) => file.name)).toEqual(["main"]);
+});
+
+test("a fork of a real Codex conversation carries what it inherited, and no later turn of its parent", async (context) => {
+  const [ann, bob] = [await device(context, "codex", "project"), await device(context, "codex", "other")];
+  await ann.turn(ann.root, `first prompt ${TOKEN}`, [{ text: "answer one" }]);
+  const parent = findConversation(ann.place);
+  await ann.run(["codex", "fork", parent.origin.id, "fork prompt"], ann.root, [{ text: "fork answer" }]);
+  const { transcript } = findConversation(ann.place);
+  await ann.run(resumeCommand(parent, { prompt: "second prompt" }), ann.root);
+  const fork = store(findConversation(ann.place, { agent: "codex", transcript }));
+  expect(fork.files.some(({ bytes }) => bytes.includes("second prompt"))).toBe(false);
+  for (const file of fork.files) file.bytes = await redact(file.bytes);
+
+  const { sent, after } = await resume(bob, fork, "go on");
+  for (const text of ["answer one", "fork answer"]) expect(sent).toContain(text);
+  expect(said(after).slice(0, 3)).toEqual([
+    `user: first prompt ${REDACTED}`,
+    "assistant: answer one",
+    "user: fork prompt",
+  ]);
+});
+
+test("the real Codex resumes with this device's sandbox and provider, not those of the device that saved", async (context) => {
+  const [ann, bob] = [await device(context, "codex", "project"), await device(context, "codex", "other")];
+  const config = join(bob.home, ".codex/config.toml");
+  const cautious = readFileSync(config, "utf8").replace(/^(sandbox_mode|approval_policy).*/gm, "");
+  writeFileSync(config, cautious.replaceAll("scripted", "another"));
+  await ann.turn(ann.root, "first prompt", [{ text: "answer one" }]);
+  expect(readFileSync(findConversation(ann.place).transcript, "utf8")).toContain("danger-full-access");
+
+  const { sent } = await resume(bob, store(findConversation(ann.place)), "go on");
+  expect(sent).toContain("answer one");
+  const transcript = readFileSync(findConversation(bob.place).transcript, "utf8");
+  expect(transcript.match(/(?<="sandbox_policy":\{"type":")[^"]+/g)).toEqual(["read-only"]);
+});
+
+test("the real Claude Code resumes from either side of a compaction", async (context) => {
+  const [ann, bob] = [await device(context, "claude", "project"), await device(context, "claude", "other")];
+  await ann.turn(ann.root, "first prompt", [{ text: "answer one" }]);
+  await ann.turn(ann.root, "/compact", [{ text: "<summary>the gist</summary>" }], { again: true });
+  await ann.turn(ann.root, "second prompt", [{ text: "answer two" }], { again: true });
+  const stored = store(findConversation(ann.place));
+  const messages = readConversation(stored).messages.filter(({ role }) => role !== "system");
+  expect(messages.map(({ role }) => role)).toEqual(["user", "assistant", "compaction", "user", "assistant"]);
+
+  const sentBefore = async ({ id }) => {
+    const { sent } = await resume(bob, cutBefore(stored, id), "go on");
+    return ["first prompt", "the gist", "second prompt"].filter((text) => sent.includes(text));
+  };
+  expect(await sentBefore(messages[2])).toEqual(["first prompt"]);
+  expect(await sentBefore(messages[3])).toEqual(["the gist"]);
+});
