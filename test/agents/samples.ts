@@ -26,3 +26,16 @@ export const storedAs = (agent, content, origin = {}) => ({
 
 export const said = ({ messages }) =>
   messages.filter(({ role }) => role !== "system").map(({ role, text }) => `${role}: ${text}`);
+
+export const SESSION = "11111111-2222-4333-8444-555555555555";
+
+/** One of Claude Code's records. */
+export const row = (uuid, parentUuid, type, content, more = {}) => ({
+  parentUuid,
+  type,
+  uuid,
+  cwd: "/home/ann/app",
+  sessionId: SESSION,
+  ...more,
+  message: { role: type, content, ...more.message },
+});
