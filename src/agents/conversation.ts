@@ -58,6 +58,8 @@ export interface Conversation {
   /** Of `messages` and `subagents` together. */
   tokens: Tokens;
   cost: number | null;
+  /** Lines of the transcript, counted from 1, that are not JSON or not UTF-8. A half-written last line is not one. */
+  damagedLines: number[];
 }
 
 export function totalTokens(messages: readonly Message[]): Tokens {

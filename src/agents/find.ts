@@ -6,6 +6,7 @@ import {
   type Adapter,
   type AgentName,
   EARLIER,
+  type Format,
   type Found,
   type FoundFile,
   type Header,
@@ -16,13 +17,14 @@ import {
 } from "./adapter.ts";
 import { adapters, isSafeId } from "./adapters.ts";
 import { filesBelow, filesIn, ifReadable, within } from "./folders.ts";
-import { firstInFile, readStart } from "./jsonl.ts";
+import { firstInFile, readStart, utf8Of } from "./jsonl.ts";
 import { isPlain } from "./plain.ts";
 import { isSpecStory, SPECSTORY_FOLDER } from "./specstory.ts";
 
 /** SpecStory copies a terminal agent's transcript moments after it changes; only the original can be resumed. */
 const SPECSTORY_LAG_MS = 60_000;
 const SPECSTORY_HEAD = 256;
+const ENCODING_HEAD = 1024 * 1024;
 
 /** Where each transcript seen so far began, which never changes. Codex keeps all directories' transcripts together. */
 const directories = new LRUCache<string, string>({ max: 100_000 });
@@ -133,6 +135,15 @@ export function findConversation(
   return story && (!newest || story.modified > newest.modified + SPECSTORY_LAG_MS) ? story : newest;
 }
 
+/** Nothing in a file says which code page it is in, so its start is checked rather than guessed at. */
+function refuseCodePage(path: string): void {
+  try {
+    new TextDecoder("utf-8", { fatal: true }).decode(utf8Of(readStart(path, ENCODING_HEAD)), { stream: true });
+  } catch (cause) {
+    throw new WaymarkError("unknown-encoding", `${path} is neither UTF-8 nor UTF-16`, "save it as UTF-8", { cause });
+  }
+}
+
 /** The conversation in a file that the user named: an agent's own transcript, SpecStory Markdown or the plain form. */
 export function conversationInFile(workspace: Place, path: string): Found {
   const { root } = resolved(workspace);
@@ -140,12 +151,15 @@ export function conversationInFile(workspace: Place, path: string): Found {
   if (!main || !ifReadable(() => readStart(path, 1))) {
     throw new WaymarkError("no-conversation-file", `${path} is not a file that can be read`, "check the path");
   }
-  const written = { id: basename(path), root, directory: "" };
-  if (isSpecStory(readStart(path, SPECSTORY_HEAD))) return found({ agent: "specstory", ...written }, main);
+  const written = (agent: Format): Found => {
+    refuseCodePage(path);
+    return found({ agent, id: basename(path), root, directory: "" }, main);
+  };
+  if (isSpecStory(readStart(path, SPECSTORY_HEAD))) return written("specstory");
   const format = firstInFile(path, (record) => {
     return Object.values(adapters).find((adapter) => adapter.header(record)) ?? (isPlain(record) ? "plain" : null);
   });
-  if (format === "plain") return found({ agent: "plain", ...written }, main);
+  if (format === "plain") return written("plain");
   const header = format && headerOf(format, path);
   if (!format || !header) {
     throw new WaymarkError(

@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { closeSync, openSync, readSync } from "node:fs";
 import type { z } from "zod";
 import { decodeText, encodingOf } from "../text-file.ts";
@@ -38,9 +39,15 @@ export function* spansOf(bytes: Buffer): Generator<[number, number]> {
 }
 
 /** Skips damaged and half-written lines. */
-export function* linesOf(bytes: Buffer): Generator<Line> {
+export function* linesOf(bytes: Buffer, onDamaged?: (line: number) => void): Generator<Line> {
+  let line = 0;
   for (const [start, end] of spansOf(bytes)) {
-    const value = parseJson(bytes.toString("utf8", start, end));
+    line++;
+    const text = bytes.toString("utf8", start, end);
+    const value = parseJson(text);
+    const damaged =
+      value === undefined ? text.endsWith("\n") && text.trim() !== "" : !isUtf8(bytes.subarray(start, end));
+    if (damaged) onDamaged?.(line);
     if (value !== undefined) yield { value, end };
   }
 }

@@ -20,9 +20,11 @@ export function mainOf({ origin: { agent }, files }: Stored): Buffer {
   throw new WaymarkError("damaged-conversation", "the saved conversation has no transcript", "run `waymark verify`");
 }
 
-export function parse(format: Format, bytes: Buffer): Parsed {
-  if (format === "specstory") return parseSpecStory(bytes);
-  return format === "plain" ? parsePlain(linesOf(bytes)) : adapters[format].parse(linesOf(bytes));
+export function parse(format: Format, bytes: Buffer): Parsed & { damagedLines: number[] } {
+  const damagedLines: number[] = [];
+  const lines = linesOf(bytes, (line) => damagedLines.push(line));
+  if (format === "specstory") return { ...parseSpecStory(bytes), damagedLines };
+  return { ...(format === "plain" ? parsePlain(lines) : adapters[format].parse(lines)), damagedLines };
 }
 
 export const callsIn = (messages: readonly Message[]): string[] =>
@@ -47,7 +49,8 @@ export function subagentFiles(
 export function readConversation(stored: Stored): Conversation {
   const { agent, root, directory } = stored.origin;
   const messagesOf = ({ entries }: Parsed): Message[] => entries.map(({ message }) => message);
-  const main = parse(agent, mainOf(stored));
+  const transcript = mainOf(stored);
+  const main = parse(agent, transcript);
   const messages = messagesOf(main);
   const subagents = subagentFiles(stored, callsIn(messages)).map(({ bytes, ...subagent }) => ({
     ...subagent,
@@ -58,5 +61,11 @@ export function readConversation(stored: Stored): Conversation {
     const path = resolve("/", root, directory, write.path);
     write.path = within(resolve("/", root), path) ?? path;
   }
-  return { messages, subagents, tokens: totalTokens(all), cost: main.cost ?? totalCost(all) };
+  return {
+    messages,
+    subagents,
+    tokens: totalTokens(all),
+    cost: main.cost ?? totalCost(all),
+    damagedLines: main.damagedLines,
+  };
 }

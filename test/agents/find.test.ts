@@ -143,6 +143,7 @@ test("a named file that is missing, not a conversation or of a newer version is 
   const attach = (content) => () => conversationInFile(place, put(join(home, "file"), content));
   expect(() => conversationInFile(place, home)).toThrow("is not a file that can be read");
   expect(attach('{"apiKey": "x"}')).toThrow("is not an agent's transcript");
+  expect(attach(Buffer.from(plain, "latin1"))).toThrow("neither UTF-8 nor UTF-16");
   expect(attach("")).toThrow("is not an agent's transcript");
   expect(attach(jsonl({ format: "waymark-conversation", version: 2 }) + plain)).toThrow("format version 2");
 });

@@ -29,6 +29,7 @@ test("only the live branch is read, and a cut does not bring an abandoned one ba
 
 test("a damaged line costs only its own message", () => {
   const damaged = `${branched.replace('"two"', '"tw\0').replace(/.*abandoned.*\n/g, "")}{"type":"user","uu`;
+  expect(readConversation(storedAs("claude", damaged)).damagedLines).toEqual([3]);
   expect(said(readConversation(storedAs("claude", damaged)))).toEqual([
     "user: one",
     "assistant: first",
