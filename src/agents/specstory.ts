@@ -8,6 +8,7 @@ export const SPECSTORY_FOLDER = ".specstory/history";
 
 const SPEAKER = /^_\*\*(User|Agent|Assistant)( - sidechain)?(?: \((.*)\))?( - sidechain)?\*\*_\s*$/;
 const TIME = /(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d(?::\d\d)?)(Z|[+-]\d\d:?\d\d)?/;
+const MESSAGE_ID = /^<!-- message-id: (\S+) -->/;
 const THINKING = /<think><details>\s*<summary>.*?<\/summary>([\s\S]*?)<\/details><\/think>/g;
 const TOOL = /<tool-use [^>]*?data-tool-name="([^"]*)"[^>]*>([\s\S]*?)<\/tool-use>/g;
 const WRAPPING = /^\s*<details>\s*(<summary>.*?<\/summary>)?|<\/details>\s*$/g;
@@ -29,9 +30,10 @@ export function parseSpecStory(bytes: Buffer): Parsed {
   const entries = new Entries();
   for (const [position, { speaker, from, lines }] of sections.entries()) {
     const [, who, sidechain, details = "", lateSidechain] = speaker;
-    const id = `message-${position + 1}`;
+    const id = MESSAGE_ID.exec(lines[0] ?? "")?.[1] ?? `message-${position + 1}`;
     const body = lines
       .join("")
+      .replace(MESSAGE_ID, "")
       .trim()
       .replace(/(^|\n)---$/, "")
       .trim();

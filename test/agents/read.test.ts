@@ -134,6 +134,14 @@ test("a conversation exported as SpecStory Markdown reads back, with thinking on
   ]);
 });
 
+test("SpecStory's message ids, local times and sidechains are understood", () => {
+  const markdown = `_**User (2026-03-03 22:06:07-0700)**_\n<!-- message-id: m1 -->\n\nhi\n\n_**User - sidechain**_\n\ntask\n`;
+  expect(readConversation(storedAs("specstory", markdown)).messages).toMatchObject([
+    { id: "m1", role: "user", text: "hi", time: NOW },
+    { role: "system", text: "task", turn: "m1" },
+  ]);
+});
+
 test("the formats that no agent resumes can still be cut and take a note", () => {
   const markdown = toSpecStory(readConversation(storedAs("plain", plain)), { title: "é" });
   for (const stored of [storedAs("plain", plain), storedAs("specstory", markdown)]) {

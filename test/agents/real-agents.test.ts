@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import {
@@ -88,6 +88,21 @@ describe.each(AGENTS)("the real %s", (name) => {
     expect(store(findConversation(ann.place))).toEqual(second);
   });
 
+  test("resumes a transcript saved during a tool call, and does not run the call again", async (context) => {
+    const [ann, bob] = [await device(context, name, "project"), await device(context, name, "other")];
+    await ann.turn(ann.root, "first prompt", [{ text: "writing now", write: [join(ann.root, "a.txt"), "one\n"] }]);
+    const stored = store(findConversation(ann.place));
+    const { bytes } = stored.files[0];
+    const result = bytes
+      .toString("latin1")
+      .search(/"(tool_result|custom_tool_call_output|toolResult|functionResponse)"/);
+    stored.files[0].bytes = bytes.subarray(0, result);
+    expect(readConversation(stored).messages.at(-1).tools).toMatchObject([{ result: null, writes: [] }]);
+
+    expect((await resume(bob, stored, "go on")).sent).toContain("writing now");
+    expect(readdirSync(bob.root)).toEqual([]);
+  });
+
   test("runs the installed hooks, goes on when they fail, and calls the MCP server", async (context) => {
     const ann = await device(context, name, "project");
     const cwd = join(ann.root, "packages", "web");
@@ -134,6 +149,16 @@ test.for(Object.keys(delegations))("the real %s's subagents travel with it", asy
   ]);
   expect(after.tokens.output).toBe(4 * USAGE.output);
   expect(cutBefore(stored, delegating.id).files.map((file) => file.name)).toEqual(["main"]);
+});
+
+test("the real Gemini CLI's subagents travel with it", async (context) => {
+  const [ann, bob] = [await device(context, "gemini", "project"), await device(context, "gemini", "other")];
+  await ann.turn(ann.root, "delegate", [
+    { tool: { name: "invoke_agent", input: { agent_name: "generalist", prompt: "look around" } } },
+    { text: "nothing here", tool: { name: "complete_task", input: { result: { response: "nothing here" } } } },
+  ]);
+  const { after } = await resume(bob, store(findConversation(ann.place)), "go on");
+  expect(after.subagents.map(said)).toEqual([expect.arrayContaining(["assistant: nothing here"])]);
 });
 
 test("a fork of a real Codex conversation carries what it inherited, and no later turn of its parent", async (context) => {
