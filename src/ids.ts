@@ -37,8 +37,3 @@ export type Oid = z.infer<typeof Oid>;
 
 export const ObjectFormat = z.enum(["sha1", "sha256"]);
 export type ObjectFormat = z.infer<typeof ObjectFormat>;
-
-/** As much of an id as people are shown. */
-export function short(id: string): string {
-  return id.slice(0, 8);
-}

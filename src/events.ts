@@ -1,0 +1,21 @@
+import { z } from "zod";
+
+/** Something changed. An event says where to look; the operations say what is there now. */
+export const DeviceEvent = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("sessions"), space: z.string() }),
+  z.object({
+    type: z.literal("timeline"),
+    space: z.string(),
+    session: z.string(),
+    source: z.enum(["here", "elsewhere"]),
+  }),
+  z.object({ type: z.literal("workspace"), session: z.string(), path: z.string() }),
+  z.object({ type: z.literal("sync"), space: z.string() }),
+  z.object({
+    type: z.literal("update"),
+    session: z.string(),
+    checkpoint: z.string(),
+    state: z.enum(["pending", "processing", "done", "conflict"]),
+  }),
+]);
+export type DeviceEvent = z.infer<typeof DeviceEvent>;

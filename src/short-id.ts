@@ -1,0 +1,4 @@
+/** As much of an id as people are shown. */
+export function short(id: string): string {
+  return id.slice(0, 8);
+}

@@ -1,0 +1,78 @@
+import { z } from "zod";
+import { BlobAddress, CheckpointId, ObjectFormat, Oid, ProjectId, SessionId } from "../ids.ts";
+
+/** By the author's clock: for people to read, never for ordering. */
+const Time = z.int().min(0).max(8.64e15);
+/** The fencing token of the lease that the author held, or 0 outside an update. */
+const Token = z.int().min(0);
+
+/** `files` is what `git add -A` would store; `raw` holds the bytes on disk that this would lose. */
+export const Contents = z.object({ files: Oid, raw: Oid });
+export type Contents = z.infer<typeof Contents>;
+
+export function sameContents(a: Contents, b: Contents): boolean {
+  return a.files === b.files && a.raw === b.raw;
+}
+
+export const Anchor = z.object({
+  /** Null in a plain directory, or a repository with no commit. */
+  commit: Oid.nullable(),
+  tree: Oid,
+  /** The newest commit in the anchor's history that the git remote had: the anchor itself, as a rule. */
+  pushed: Oid.nullable(),
+  subject: z.string(),
+  author: z.string(),
+  time: Time,
+});
+export type Anchor = z.infer<typeof Anchor>;
+
+export function anchorId(anchor: Anchor): Oid {
+  return anchor.commit ?? anchor.tree;
+}
+
+export const fact = <Type extends string, Shape extends z.ZodRawShape>(type: Type, shape: Shape) =>
+  z.object({ type: z.literal(type), ...shape });
+
+export const SessionFact = z.discriminatedUnion("type", [
+  fact("checkpoint", {
+    id: CheckpointId,
+    parent: CheckpointId.nullable(),
+    title: z.string(),
+    time: Time,
+    /** A git tree with the conversation, recording, hand-off note and agent state. */
+    context: Oid.nullable(),
+    /** The agent whose conversation `context` holds. */
+    agent: z.string().nullable(),
+    mergedFrom: CheckpointId.nullable(),
+  }),
+  fact("revision", { checkpoint: CheckpointId, anchor: Oid, contents: Contents, token: Token }),
+  fact("anchor", { anchor: Anchor, token: Token }),
+  fact("title", { checkpoint: CheckpointId, title: z.string() }),
+  /** A label names at most one checkpoint; null takes it off. */
+  fact("label", { label: z.string(), checkpoint: CheckpointId.nullable() }),
+  fact("drop", { id: z.string(), checkpoints: z.array(CheckpointId), time: Time }),
+  fact("undrop", { drop: z.string() }),
+  fact("publish", { checkpoint: CheckpointId, anchor: Oid, branch: z.string(), commit: Oid, time: Time }),
+  fact("audit", { action: z.string(), from: CheckpointId.nullable(), to: CheckpointId.nullable(), time: Time }),
+  /** The blobs make a thin pack that gives the trees `roots` to whoever holds the trees `from`. */
+  fact("parcel", { roots: z.array(Oid), from: z.array(Oid), depth: z.int().min(1), blobs: z.array(BlobAddress) }),
+  /** The blobs make a pack that gives the anchor `commit` to whoever holds the commit `from`, or to anybody. */
+  fact("anchor-parcel", { commit: Oid, from: Oid.nullable(), blobs: z.array(BlobAddress) }),
+]);
+export type SessionFact = z.infer<typeof SessionFact>;
+export type FactOf<Type extends SessionFact["type"]> = Extract<SessionFact, { type: Type }>;
+
+export const SessionHeader = z.object({
+  id: SessionId,
+  name: z.string(),
+  /** Sessions of one project share an object store on each device. */
+  project: ProjectId,
+  /** The project's name for people: that of the directory in which the session began. */
+  directory: z.string(),
+  format: ObjectFormat,
+  base: z.string().nullable(),
+  /** The git remote's URL, without credentials. */
+  remote: z.string().nullable(),
+  time: Time,
+});
+export type SessionHeader = z.infer<typeof SessionHeader>;

@@ -1,0 +1,192 @@
+import type { CheckpointId, DeviceId, Oid } from "../ids.ts";
+import { type Author, compareStamps, FactDocument, later, type Stamped } from "./document.ts";
+import { type Anchor, anchorId, type Contents, type FactOf, SessionFact } from "./facts.ts";
+
+type Known<Type extends SessionFact["type"]> = Stamped<FactOf<Type>>;
+
+export interface Checkpoint {
+  id: CheckpointId;
+  /** The nearest ancestor that is known and not dropped; null on the base. */
+  parent: CheckpointId | null;
+  /** The parent that it was saved on, which may since have been dropped. */
+  savedOn: CheckpointId | null;
+  title: string;
+  description: string;
+  device: DeviceId;
+  time: number;
+  context: Oid | null;
+  agent: string | null;
+  mergedFrom: CheckpointId | null;
+}
+
+/** A holder that slept past its lease has the lower token, so what it wrote late loses. */
+function fenced<Fact extends Known<"anchor" | "revision">>(known: Fact | undefined, other: Fact): Fact {
+  if (known && known.token !== other.token) return known.token > other.token ? known : other;
+  return later(known, other);
+}
+
+function append<Key, Value>(map: Map<Key, Value[]>, key: Key, value: Value): void {
+  const values = map.get(key);
+  if (values) values.push(value);
+  else map.set(key, [value]);
+}
+
+/** One session's timeline. Everything it answers is a function of the facts, whatever order they came in. */
+export class Timeline extends FactDocument<SessionFact> {
+  readonly #byType = new Map<SessionFact["type"], Stamped<SessionFact>[]>();
+  readonly #checkpoints = new Map<CheckpointId, Known<"checkpoint">>();
+  readonly #revisions = new Map<CheckpointId, Map<Oid, Known<"revision">>>();
+  readonly #titles = new Map<CheckpointId, Known<"title">>();
+  readonly #labels = new Map<string, Known<"label">>();
+  readonly #drops = new Map<CheckpointId, string[]>();
+  readonly #undropped = new Set<string>();
+  readonly #anchors = new Map<Oid, Known<"anchor">>();
+  readonly #parcels = new Map<string, Known<"parcel">[]>();
+  #anchor: Known<"anchor"> | undefined;
+
+  constructor(author: Author) {
+    super(SessionFact, author);
+  }
+
+  protected override index(fact: Stamped<SessionFact>): void {
+    append(this.#byType, fact.type, fact);
+    switch (fact.type) {
+      case "checkpoint": {
+        const known = this.#checkpoints.get(fact.id);
+        if (!known || compareStamps(fact, known) < 0) this.#checkpoints.set(fact.id, fact);
+        break;
+      }
+      case "revision": {
+        const revisions = this.#revisions.get(fact.checkpoint) ?? new Map<Oid, Known<"revision">>();
+        this.#revisions.set(fact.checkpoint, revisions.set(fact.anchor, fenced(revisions.get(fact.anchor), fact)));
+        break;
+      }
+      case "anchor":
+        this.#anchors.set(anchorId(fact.anchor), fenced(this.#anchors.get(anchorId(fact.anchor)), fact));
+        this.#anchor = fenced(this.#anchor, fact);
+        break;
+      case "title":
+        this.#titles.set(fact.checkpoint, later(this.#titles.get(fact.checkpoint), fact));
+        break;
+      case "label":
+        this.#labels.set(fact.label, later(this.#labels.get(fact.label), fact));
+        break;
+      case "drop":
+        for (const id of fact.checkpoints) append(this.#drops, id, fact.id);
+        break;
+      case "undrop":
+        this.#undropped.add(fact.drop);
+        break;
+      case "parcel":
+        append(this.#parcels, fact.roots.join(), fact);
+        break;
+    }
+  }
+
+  /** All facts of one kind, oldest first. */
+  facts<Type extends SessionFact["type"]>(type: Type): Known<Type>[] {
+    const facts = this.#byType.get(type) ?? [];
+    return facts.filter((fact): fact is Known<Type> => fact.type === type).sort(compareStamps);
+  }
+
+  /** The current anchor. Undefined only while a session's first facts have not arrived. */
+  get anchor(): Anchor | undefined {
+    return this.#anchor?.anchor;
+  }
+
+  /** The current anchor or an earlier one. */
+  anchorById(id: Oid): Anchor | undefined {
+    return this.#anchors.get(id)?.anchor;
+  }
+
+  isDropped(id: CheckpointId): boolean {
+    return this.#drops.get(id)?.some((drop) => !this.#undropped.has(drop)) ?? false;
+  }
+
+  /** `id` itself, or its nearest ancestor if it was dropped; null for the base. */
+  surviving(id: CheckpointId | null): CheckpointId | null {
+    let fact = id === null ? undefined : this.#checkpoints.get(id);
+    while (fact && this.isDropped(fact.id)) fact = this.#parentOf(fact);
+    return fact?.id ?? null;
+  }
+
+  /** Finds dropped checkpoints too. */
+  checkpoint(id: CheckpointId): Checkpoint | undefined {
+    const fact = this.#checkpoints.get(id);
+    return fact && this.#describe(fact);
+  }
+
+  /** The surviving checkpoints, oldest first, which puts parents before children. */
+  checkpoints(): Checkpoint[] {
+    const surviving = [...this.#checkpoints.values()].filter((fact) => !this.isDropped(fact.id));
+    return surviving.sort(compareStamps).map((fact) => this.#describe(fact));
+  }
+
+  /** The surviving checkpoint that was saved last. */
+  latest(): Checkpoint | undefined {
+    let last: Known<"checkpoint"> | undefined;
+    for (const fact of this.#checkpoints.values()) if (!this.isDropped(fact.id)) last = later(last, fact);
+    return last && this.#describe(last);
+  }
+
+  /** `id` and its surviving ancestors, nearest first. */
+  *line(id: CheckpointId | null): Generator<Checkpoint> {
+    for (let next = this.surviving(id); next !== null; ) {
+      const checkpoint = this.checkpoint(next);
+      if (!checkpoint) return;
+      yield checkpoint;
+      next = checkpoint.parent;
+    }
+  }
+
+  /** Undefined while the checkpoint is pending on that anchor. */
+  revision(id: CheckpointId, anchor: Anchor): Contents | undefined {
+    return this.#revisions.get(id)?.get(anchorId(anchor))?.contents;
+  }
+
+  /** A checkpoint's revisions, the one on the newest anchor first. */
+  revisions(id: CheckpointId): { anchor: Anchor; contents: Contents }[] {
+    const found = [...(this.#revisions.get(id)?.values() ?? [])].flatMap(({ anchor, contents }) => {
+      const fact = this.#anchors.get(anchor);
+      return fact ? [{ fact, contents }] : [];
+    });
+    found.sort((a, b) => b.fact.token - a.fact.token || compareStamps(b.fact, a.fact));
+    return found.map(({ fact, contents }) => ({ anchor: fact.anchor, contents }));
+  }
+
+  /** The labels that name a surviving checkpoint. */
+  labels(): Map<string, CheckpointId> {
+    const labels = new Map<string, CheckpointId>();
+    for (const { label, checkpoint } of [...this.#labels.values()].sort(compareStamps)) {
+      if (checkpoint && this.surviving(checkpoint) === checkpoint) labels.set(label, checkpoint);
+    }
+    return labels;
+  }
+
+  /** The parcels that deliver these trees. */
+  parcels(roots: readonly Oid[]): FactOf<"parcel">[] {
+    return this.#parcels.get(roots.join()) ?? [];
+  }
+
+  /** A parent must have been recorded before its child, so that no set of facts can make a cycle. */
+  #parentOf(child: Known<"checkpoint">): Known<"checkpoint"> | undefined {
+    const parent = child.parent === null ? undefined : this.#checkpoints.get(child.parent);
+    return parent && compareStamps(parent, child) < 0 ? parent : undefined;
+  }
+
+  #describe(fact: Known<"checkpoint">): Checkpoint {
+    const savedOn = this.#parentOf(fact)?.id ?? null;
+    return {
+      id: fact.id,
+      parent: this.surviving(savedOn),
+      savedOn,
+      title: this.#titles.get(fact.id)?.title ?? fact.title,
+      description: this.text(fact.id),
+      device: fact.stamp.device,
+      time: fact.time,
+      context: fact.context,
+      agent: fact.agent,
+      mergedFrom: fact.mergedFrom,
+    };
+  }
+}
