@@ -1,0 +1,149 @@
+import { createHash } from "node:crypto";
+import { mkdir, readdir, rm } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { LRUCache } from "lru-cache";
+import { replaceFile, syncPath } from "../durable.ts";
+import { WaymarkError } from "../errors.ts";
+import { type ObjectFormat, Oid } from "../ids.ts";
+import type { Git } from "./git.ts";
+import { type Framing, Oracle } from "./oracle.ts";
+import { parseTree, type Tree } from "./tree-format.ts";
+
+export type ObjectType = "blob" | "tree" | "commit";
+
+const CACHED_TREE_ENTRIES = 100_000;
+
+export function hashObject(format: ObjectFormat, type: ObjectType, bytes: Uint8Array): Oid {
+  return Oid.parse(createHash(format).update(`${type} ${bytes.length}\0`).update(bytes).digest("hex"));
+}
+
+const line: Framing = (bytes) => bytes.indexOf("\n") + 1 || null;
+const lineAndBody: Framing = (bytes) => {
+  const end = line(bytes);
+  const size = end && bytes.toString("latin1", 0, end).split(" ")[2];
+  return end && size ? end + Number(size) + 1 : end;
+};
+
+function configuration(format: ObjectFormat): string {
+  return `[core]
+\trepositoryformatversion = 1
+\tbare = true
+\tfsync = loose-object,pack,pack-metadata
+\tfsyncMethod = fsync
+\tcompression = 1
+\thooksPath = /dev/null
+\tcommitGraph = false
+\tmultiPackIndex = false
+\tsplitIndex = false
+[extensions]
+\tobjectformat = ${format}
+[gc]
+\tauto = 0
+[maintenance]
+\tauto = false
+`;
+}
+
+/**
+ * A private, bare git repository that holds the contents of one project's checkpoints and captures.
+ * It has no refs, and need not hold any commit's parents: never walk history here.
+ */
+export class ObjectStore {
+  readonly path: string;
+  readonly format: ObjectFormat;
+  readonly git: Git;
+  readonly emptyTree: Oid;
+  /** Goes up whenever objects are deleted, which voids what anyone remembers to be stored. */
+  generation = 0;
+  /** Bytes on disk that this run has added. */
+  written = 0;
+  readonly #reader: Oracle;
+  readonly #trees = new LRUCache<Oid, Tree>({ maxSize: CACHED_TREE_ENTRIES, sizeCalculation: (tree) => tree.size + 1 });
+
+  private constructor(git: Git, path: string, format: ObjectFormat) {
+    this.path = path;
+    this.format = format;
+    this.git = git.in(path, { GIT_DIR: path });
+    this.emptyTree = hashObject(format, "tree", new Uint8Array());
+    this.#reader = new Oracle(this.git, ["cat-file", "--batch-command"]);
+  }
+
+  /** Makes the repository if need be, and clears away what a killed run left half written. */
+  static async open(git: Git, path: string, format: ObjectFormat): Promise<ObjectStore> {
+    const store = new ObjectStore(git, path, format);
+    await rm(store.scratch, { recursive: true, force: true });
+    for (const folder of ["objects/pack", "refs", "tmp"])
+      await mkdir(join(path, folder), { recursive: true, mode: 0o700 });
+    if (!(await readdir(path)).includes("HEAD")) {
+      await replaceFile(join(path, "config"), configuration(format), 0o600);
+      await replaceFile(join(path, "HEAD"), "ref: refs/heads/none\n", 0o600);
+      await syncPath(dirname(path));
+    }
+    const leftovers = (await readdir(store.objects, { recursive: true })).filter((name) =>
+      /(^|\/)\.?tmp[_-]/.test(name),
+    );
+    await Promise.all(leftovers.map((name) => rm(join(store.objects, name), { recursive: true, force: true })));
+    return store;
+  }
+
+  get objects(): string {
+    return join(this.path, "objects");
+  }
+
+  /** For temporary files, on the same disk as the objects. It is emptied at start-up. */
+  get scratch(): string {
+    return join(this.path, "tmp");
+  }
+
+  async info(oid: Oid): Promise<{ type: string; size: number } | null> {
+    const [, type = "", size] = (await this.#reader.ask(`info ${oid}\n`, line)).toString().split(" ");
+    return size === undefined ? null : { type, size: Number(size) };
+  }
+
+  async has(oid: Oid): Promise<boolean> {
+    return (await this.info(oid)) !== null;
+  }
+
+  async read(oid: Oid, type: ObjectType): Promise<Buffer> {
+    const answer = await this.#reader.ask(`contents ${oid}\n`, lineAndBody);
+    const body = answer.indexOf("\n") + 1;
+    if (answer.toString("latin1", 0, body).split(" ")[1] === type) return answer.subarray(body, -1);
+    throw new WaymarkError(
+      "object-missing",
+      `the ${type} ${oid} is not on this device`,
+      "run `waymark sync`, and try again",
+    );
+  }
+
+  /** For blobs too large to hold in memory. */
+  stream(oid: Oid): AsyncGenerator<Buffer> {
+    return this.git.output(["cat-file", "blob", oid]);
+  }
+
+  async tree(oid: Oid): Promise<Tree> {
+    if (oid === this.emptyTree) return new Map();
+    return this.#trees.get(oid) ?? this.remember(oid, parseTree(oid, await this.read(oid, "tree")));
+  }
+
+  remember(oid: Oid, tree: Tree): Tree {
+    this.#trees.set(oid, tree);
+    return tree;
+  }
+
+  /** The tree of a commit, or null if the commit is not here. */
+  async treeOf(commit: Oid): Promise<Oid | null> {
+    if ((await this.info(commit))?.type !== "commit") return null;
+    return Oid.parse(/^tree (\w+)/.exec((await this.read(commit, "commit")).toString("latin1"))?.[1]);
+  }
+
+  /** Call after deleting objects. */
+  forget(): void {
+    this.generation++;
+    this.#trees.clear();
+    this.#reader.close();
+  }
+
+  close(): void {
+    this.#reader.close();
+  }
+}

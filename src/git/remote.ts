@@ -1,0 +1,47 @@
+import { randomUUID } from "node:crypto";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { Call } from "../call.ts";
+import { WaymarkError } from "../errors.ts";
+import type { Oid } from "../ids.ts";
+import type { Git } from "./git.ts";
+import type { ObjectStore } from "./objects.ts";
+import { importPack, packRange } from "./packs.ts";
+
+/** The caller's variables that git needs in order to reach a remote. */
+const CREDENTIAL_VARIABLES = ["SSH_AUTH_SOCK", "GIT_SSH", "GIT_SSH_COMMAND", "GIT_ASKPASS"];
+
+/** Git with the caller's credentials, which gives up on a silent remote and never asks for a password. */
+export function online(git: Git, call: Call): Git {
+  const given = CREDENTIAL_VARIABLES.flatMap((name) => (call.env[name] ? [[name, call.env[name]]] : []));
+  return git
+    .in(git.cwd, { ...Object.fromEntries(given), SSH_ASKPASS_REQUIRE: "never" })
+    .with({ "http.lowSpeedLimit": "1", "http.lowSpeedTime": "30", "gc.auto": "0", "maintenance.auto": "false" });
+}
+
+/** As `online`, for a URL that another device recorded: no transport that runs a command, and no hooks. */
+export function towards(url: string, git: Git, call: Call): Git {
+  if (/^-|^[\w+.-]+::|\p{Cc}/u.test(url) || /^(?:ssh:\/\/)?(?:[^/@]*@)?-/i.test(url)) {
+    throw new WaymarkError(
+      "unsafe-remote",
+      `the session's git remote, ${url}, is not a plain address`,
+      "clone the repository yourself, and run `waymark open` in the clone",
+    );
+  }
+  return online(git, call)
+    .in(git.cwd, { GIT_ALLOW_PROTOCOL: "file:git:http:https:ssh" })
+    .with({ "core.hooksPath": "/dev/null" });
+}
+
+/** Copies one commit and its tree from a remote into the store. */
+export async function fetchCommit(store: ObjectStore, url: string, commit: Oid, call: Call): Promise<void> {
+  const directory = join(store.scratch, randomUUID());
+  const git = towards(url, store.git.in(store.scratch, { GIT_DIR: directory }), call);
+  try {
+    await git.run(["init", "-q", "--bare", "--template=", `--object-format=${store.format}`]);
+    await git.run(["fetch", "-q", "--depth=1", "--no-tags", "--", url, commit], { signal: call.signal });
+    await importPack(store, packRange(git, { commit, from: null }));
+  } finally {
+    await rm(directory, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,183 @@
+import { createHash } from "node:crypto";
+import { join } from "node:path";
+import type { Oid } from "../ids.ts";
+import { type Git, gitFailed } from "./git.ts";
+import { IndexListing, parseStage, withScratchIndex } from "./index-file.ts";
+import type { ObjectStore } from "./objects.ts";
+import { ancestors, joinPath, pathOnDisk, pathsAsInput, type RepoPath, splitPaths } from "./path.ts";
+import type { Repository } from "./repository.ts";
+import { Rules, stampOf } from "./rules.ts";
+import type { Entry } from "./tree-format.ts";
+import { leafAt } from "./trees.ts";
+
+export interface Suspects {
+  /** A directory among them is a nested repository, or one that cannot be read. */
+  paths: RepoPath[];
+  /** False if the listing of untracked files was cut short. */
+  complete: boolean;
+}
+
+/**
+ * Git's view of a directory: what it tracks, ignores and converts. With no usable repository (a plain
+ * directory, a deleted `.git`, a broken index) the private store stands in, and tracks the `reference` tree.
+ */
+export class WorkTree {
+  readonly repository: Repository | null;
+  readonly rules: Rules;
+  readonly #git: Git;
+  readonly #store: ObjectStore;
+  readonly #indexFiles: string[];
+  readonly #headFiles: string[];
+  readonly #headStamp: string;
+  #indexStamp = "";
+  #index = new IndexListing();
+
+  private constructor(git: Git, store: ObjectStore, repository: Repository | null, rules: Rules) {
+    this.repository = repository;
+    this.rules = rules;
+    this.#git = git;
+    this.#store = store;
+    const inGitDir = (...names: string[]): string[] =>
+      repository ? names.map((name) => join(repository.gitDir, name)) : [];
+    this.#indexFiles = inGitDir("index");
+    this.#headFiles = inGitDir("HEAD", "logs/HEAD", "index");
+    this.#headStamp = stampOf(this.#headFiles);
+  }
+
+  static async open(
+    git: Git,
+    root: string,
+    store: ObjectStore,
+    repository: Repository | null,
+    reference: Oid,
+  ): Promise<WorkTree> {
+    const standIn = { GIT_INDEX_FILE: join(store.scratch, `index-${createHash("sha256").update(root).digest("hex")}`) };
+    const plain = git.in(root, { ...standIn, GIT_DIR: store.path, GIT_WORK_TREE: root });
+    const load = async (view: Git, from: Repository | null): Promise<WorkTree> => {
+      const stamp = stampOf(from ? [join(from.gitDir, "index")] : []);
+      const [rules, index] = await Promise.all([
+        Rules.load(view, from?.commonDir ?? store.path),
+        IndexListing.read(view),
+      ]);
+      const workTree = new WorkTree(view, store, from, rules);
+      workTree.#index = index;
+      workTree.#indexStamp = stamp;
+      return workTree;
+    };
+    const own = repository?.format === store.format ? repository : null;
+    const opened = own && (await load(own.git, own).catch(() => null));
+    if (opened) return opened;
+    await plain.run(["read-tree", reference]);
+    return load(
+      own ? own.git.in(root, { ...standIn, GIT_ALTERNATE_OBJECT_DIRECTORIES: quoted(store.objects) }) : plain,
+      own,
+    );
+  }
+
+  get index(): IndexListing {
+    return this.#index;
+  }
+
+  /** Whether a commit or a checkout may have happened since this was opened. */
+  get headMayHaveMoved(): boolean {
+    return stampOf(this.#headFiles) !== this.#headStamp;
+  }
+
+  /** Reads the index again if it has changed, and returns the paths that are now tracked differently. */
+  async refreshIndex(): Promise<RepoPath[]> {
+    const stamp = stampOf(this.#indexFiles);
+    if (stamp === this.#indexStamp) return [];
+    const before = this.#index;
+    this.#index = await IndexListing.read(this.#git);
+    this.#indexStamp = stamp;
+    return before.differences(this.#index);
+  }
+
+  /** Every path at which the disk may differ from the tree `reference`. The index vouches for the rest. */
+  async suspects(reference: Oid, mostUntracked: number): Promise<Suspects> {
+    const names = ["--name-only", "-z", "--no-renames", "--ignore-submodules=all"];
+    const env = { GIT_ALTERNATE_OBJECT_DIRECTORIES: quoted(this.#store.objects) };
+    const [staged, edited, untracked] = await Promise.all([
+      this.#git.run(["diff-index", "--cached", ...names, reference, "--"], { env }),
+      this.#git.run(["diff-files", ...names], { env }),
+      this.#untracked(mostUntracked),
+    ]);
+    return {
+      ...untracked,
+      paths: [splitPaths(staged), splitPaths(edited), [...this.#index.gitlinks], untracked.paths].flat(),
+    };
+  }
+
+  async #untracked(most: number): Promise<Suspects> {
+    const args = ["ls-files", "-z", "--others", "--exclude-standard"];
+    const stream = this.#git.stream(args);
+    const paths: RepoPath[] = [];
+    let rest = "";
+    while (paths.length <= most) {
+      const next = await stream.next();
+      if (next.done) {
+        const { status, stderr } = next.value;
+        if (status !== 0) throw gitFailed(args, stderr);
+        const closed = [...stderr.matchAll(/could not open directory '(.*?)\/?': /gs)];
+        return {
+          paths: [...paths, ...closed.map(([, path = ""]) => Buffer.from(path).toString("latin1"))],
+          complete: true,
+        };
+      }
+      const parts = (rest + next.value.toString("latin1")).split("\0");
+      rest = parts.pop() ?? "";
+      for (const part of parts) paths.push(part.replace(/\/$/, ""));
+    }
+    await stream.return({ status: null, stderr: "" });
+    return { paths, complete: false };
+  }
+
+  /** Stores the files as `git add` would, given the entry that each has now: git keeps CRLF that is already in a blob. */
+  clean(files: Map<RepoPath, Entry | null>): Promise<Map<RepoPath, Entry>> {
+    const known = [...files].flatMap(([path, entry]): [RepoPath, Entry][] => (entry ? [[path, entry]] : []));
+    return withScratchIndex(this.#git, this.#store, known, async (git) => {
+      await git.run(["update-index", "--add", "--remove", "--replace", "-z", "--stdin"], {
+        input: pathsAsInput([...files.keys()]),
+      });
+      return new Map(splitPaths(await git.run(["ls-files", "-z", "--stage"])).map(parseStage));
+    });
+  }
+
+  /** Checks `paths` of `tree` out into a scratch directory, under that tree's own attributes, for `work` to read. */
+  async smudge<Result>(
+    tree: Oid,
+    paths: RepoPath[],
+    work: (locate: (path: RepoPath) => Buffer) => Promise<Result>,
+  ): Promise<Result> {
+    const directories = new Set(["", ...paths.flatMap(ancestors)]);
+    const entries = new Map<RepoPath, Entry>();
+    for (const path of [...paths, ...[...directories].map((directory) => joinPath(directory, ".gitattributes"))]) {
+      const entry = await leafAt(this.#store, tree, path);
+      if (entry) entries.set(path, entry);
+    }
+    return withScratchIndex(this.#git, this.#store, entries, async (git, directory) => {
+      await git
+        .in(directory, { GIT_WORK_TREE: directory })
+        .run(["checkout-index", "--prefix=files/", "-z", "--stdin"], { input: pathsAsInput(paths) });
+      return work((path) => pathOnDisk(join(directory, "files"), path));
+    });
+  }
+
+  /** A blob that the repository has, and the private store may not. */
+  readBlob(oid: Oid): Promise<Buffer> {
+    return this.#git.run(["cat-file", "blob", oid]);
+  }
+
+  /** The size of each blob in `tree`. */
+  async blobSizes(tree: Oid): Promise<Map<RepoPath, number>> {
+    const rows = splitPaths(await this.#store.git.run(["ls-tree", "-r", "-l", "-z", tree]));
+    return new Map(
+      rows.map((row) => [row.slice(row.indexOf("\t") + 1), Number(row.slice(0, row.indexOf("\t")).split(/ +/)[3])]),
+    );
+  }
+}
+
+/** In a list of paths, git reads a colon as a separator unless the path is quoted. */
+function quoted(path: string): string {
+  return `"${path.replace(/["\\]/g, "\\$&")}"`;
+}

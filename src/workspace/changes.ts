@@ -1,0 +1,76 @@
+import { ObjectWriter } from "../git/object-writer.ts";
+import type { ObjectStore } from "../git/objects.ts";
+import { isWithin, type RepoPath, showPath } from "../git/path.ts";
+import { type Entry, GITLINK } from "../git/tree-format.ts";
+import { diffTrees, editTree, type TreeEdits } from "../git/trees.ts";
+import type { Oid } from "../ids.ts";
+import type { Contents } from "../timeline/facts.ts";
+import { differingPaths, type Layout } from "./layout.ts";
+
+export interface FileChange {
+  path: string;
+  status: "added" | "modified" | "deleted";
+}
+
+export function describeChange(path: RepoPath, before: Entry | null, after: Entry | null): FileChange {
+  return { path: showPath(path), status: before && after ? "modified" : before ? "deleted" : "added" };
+}
+
+export async function changesBetween(store: ObjectStore, from: Layout, to: Layout): Promise<FileChange[]> {
+  const changes: FileChange[] = [];
+  for (const path of await differingPaths(store, from.contents, to.contents)) {
+    const [before, after] = [await from.at(path), await to.at(path)];
+    if (before || after) changes.push(describeChange(path, before, after));
+  }
+  return changes;
+}
+
+export async function editContents(
+  writer: ObjectWriter,
+  contents: Contents,
+  files: TreeEdits,
+  raw: TreeEdits,
+): Promise<Contents> {
+  const edited = {
+    files: await editTree(writer, contents.files, files),
+    raw: await editTree(writer, contents.raw, raw),
+  };
+  await writer.flush();
+  return edited;
+}
+
+/** `contents`, but as in `source` at and under each of `paths`. */
+export async function withPathsFrom(
+  store: ObjectStore,
+  contents: Contents,
+  source: Contents,
+  paths: RepoPath[],
+): Promise<Contents> {
+  const edits = async (from: Oid, to: Oid): Promise<TreeEdits> => {
+    const chosen = (await diffTrees(store, from, to)).filter(({ path }) => paths.some((top) => isWithin(path, top)));
+    return new Map(chosen.map(({ path, after }) => [path, after]));
+  };
+  const [files, raw] = [await edits(contents.files, source.files), await edits(contents.raw, source.raw)];
+  return editContents(new ObjectWriter(store), contents, files, raw);
+}
+
+/**
+ * Trees for showing the difference between two layouts: `files`, with the changed files of submodules and
+ * nested repositories put in their places.
+ */
+export async function comparableTrees(store: ObjectStore, from: Layout, to: Layout): Promise<[Oid, Oid]> {
+  const [before, after]: [TreeEdits, TreeEdits] = [new Map(), new Map()];
+  for (const { path } of await diffTrees(store, from.contents.raw, to.contents.raw)) {
+    const [old, current] = [await from.file(path), await to.file(path)];
+    if ([old, current].some((entry) => entry && entry.mode !== GITLINK)) continue;
+    before.set(path, await from.at(path));
+    after.set(path, await to.at(path));
+  }
+  const writer = new ObjectWriter(store);
+  const trees: [Oid, Oid] = [
+    await editTree(writer, from.contents.files, before),
+    await editTree(writer, to.contents.files, after),
+  ];
+  await writer.flush();
+  return trees;
+}

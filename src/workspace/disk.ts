@@ -1,0 +1,103 @@
+import { closeSync, constants, fstatSync, lstatSync, openSync, readFileSync, readlinkSync, type Stats } from "node:fs";
+import { setImmediate as yieldToOthers } from "node:timers/promises";
+import { LRUCache } from "lru-cache";
+import type { Clock } from "../clock.ts";
+import { isMissing } from "../errors.ts";
+import type { ObjectWriter } from "../git/object-writer.ts";
+import { pathOnDisk, type RepoPath } from "../git/path.ts";
+import { type Entry, EXECUTABLE, FILE, SYMLINK } from "../git/tree-format.ts";
+
+/** Files above this size are streamed through git, and never held in memory. */
+export const LARGE_FILE = 8 * 2 ** 20;
+/** A file written this recently could be written again without its times changing (FAT counts in 2 s steps). */
+const SETTLED_MS = 2000;
+const LONGEST_TURN_MS = 10;
+
+export interface DiskFile extends Entry {
+  /** False only when the file is known to hold no carriage return, so that no line-end rule can alter it. */
+  mayHaveCr: boolean;
+}
+
+const signature = (stats: Stats): string =>
+  `${stats.ino}:${stats.mode}:${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}`;
+
+/** Null when nothing is there. A symlink is never followed at the last step. */
+export function statAt(path: Buffer): Stats | null {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false }) ?? null;
+  } catch (error) {
+    if (isMissing(error)) return null;
+    throw error;
+  }
+}
+
+/** Reads a directory's files into the object store. Its calls block, as that is several times faster; see `pause`. */
+export class Disk {
+  readonly root: string;
+  readonly #clock: Clock;
+  readonly #known = new LRUCache<RepoPath, { signature: string; file: DiskFile }>({
+    maxSize: 250_000,
+    sizeCalculation: () => 1,
+  });
+  #turnStarted = 0;
+
+  constructor(root: string, clock: Clock) {
+    this.root = root;
+    this.#clock = clock;
+  }
+
+  locate(path: RepoPath): Buffer {
+    return pathOnDisk(this.root, path);
+  }
+
+  stat(path: RepoPath): Stats | null {
+    return statAt(this.locate(path));
+  }
+
+  /** Stores the file or symlink that `stats` describes. Null if it has just gone. */
+  async read(writer: ObjectWriter, path: RepoPath, stats: Stats): Promise<DiskFile | null> {
+    const known = this.#known.get(path);
+    if (known?.signature === signature(stats)) return known.file;
+    const settled = this.#clock.now() - Math.max(stats.ctimeMs, stats.mtimeMs) > SETTLED_MS;
+    const file = await storeFile(writer, this.locate(path), stats);
+    if (file && settled) this.#known.set(path, { signature: signature(stats), file });
+    return file;
+  }
+
+  /** Call in long loops, so that the daemon goes on answering. */
+  async pause(): Promise<void> {
+    if (this.#clock.elapsed() - this.#turnStarted < LONGEST_TURN_MS) return;
+    await yieldToOthers();
+    this.#turnStarted = this.#clock.elapsed();
+  }
+
+  /** Call when what was read may not have reached the store, or may have left it. */
+  forget(): void {
+    this.#known.clear();
+  }
+}
+
+export async function storeFile(writer: ObjectWriter, location: Buffer, stats: Stats): Promise<DiskFile | null> {
+  let descriptor: number;
+  try {
+    if (stats.isSymbolicLink()) {
+      return { mode: SYMLINK, oid: await writer.add("blob", readlinkSync(location, "buffer")), mayHaveCr: false };
+    }
+    // The path may have become a symlink or a pipe since `stats` was taken.
+    descriptor = openSync(location, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+  } catch (error) {
+    if (isMissing(error)) return null;
+    throw error;
+  }
+  try {
+    const opened = fstatSync(descriptor);
+    if (!opened.isFile()) return null;
+    const mode = opened.mode & 0o100 ? EXECUTABLE : FILE;
+    if (opened.size > LARGE_FILE)
+      return { mode, oid: await writer.addLargeFile(descriptor, opened.size), mayHaveCr: true };
+    const bytes = readFileSync(descriptor);
+    return { mode, oid: await writer.add("blob", bytes), mayHaveCr: bytes.includes(0x0d) };
+  } finally {
+    closeSync(descriptor);
+  }
+}

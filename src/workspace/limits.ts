@@ -1,0 +1,60 @@
+import { WaymarkError } from "../errors.ts";
+import { type RepoPath, showPath } from "../git/path.ts";
+import { formatBytes } from "../sizes.ts";
+
+/** These bound only new files: those that neither git nor the current checkpoint has. */
+export interface Limits {
+  maxFileSize: number;
+  maxNewBytes: number;
+  maxNewFiles: number;
+}
+
+export interface Skipped {
+  path: string;
+  reason: string;
+  /** Saving without an unreadable file would be a guess, so that fails; the other kinds are only reported. */
+  kind: "too-large" | "unreadable" | "unsafe-name";
+}
+
+const SHOWN = 5;
+
+/** The top-level paths that weigh most. */
+function heaviest(files: Iterable<[RepoPath, number]>, format: (weight: number) => string): string {
+  const totals = new Map<RepoPath, number>();
+  for (const [path, weight] of files) {
+    const top = path.replace(/\/.*/s, "/");
+    totals.set(top, (totals.get(top) ?? 0) + weight);
+  }
+  const top = [...totals].sort((a, b) => b[1] - a[1]).slice(0, SHOWN);
+  return top.map(([path, weight]) => `${showPath(path)} (${format(weight)})`).join(", ");
+}
+
+function tooMuch(message: string, setting: string): WaymarkError {
+  const hint = `list what need not be saved in .gitignore, or raise \`limits.${setting}\` in config.toml or .waymark.toml`;
+  return new WaymarkError("too-much-new-data", message, hint);
+}
+
+export function tooManyFiles(paths: RepoPath[], limits: Limits): WaymarkError {
+  const most = heaviest(
+    paths.map((path) => [path, 1]),
+    (count) => `${count.toLocaleString("en")} files`,
+  );
+  return tooMuch(
+    `there are more than ${limits.maxNewFiles.toLocaleString("en")} new files, most in ${most}`,
+    "max-new-files",
+  );
+}
+
+/** `sizes` has every new file that would be stored. */
+export function checkLimits(sizes: Map<RepoPath, number>, limits: Limits): void {
+  if (sizes.size > limits.maxNewFiles) throw tooManyFiles([...sizes.keys()], limits);
+  const total = [...sizes.values()].reduce((sum, size) => sum + size, 0);
+  if (total <= limits.maxNewBytes) return;
+  const excess = `new files add up to ${formatBytes(total)}, over the limit of ${formatBytes(limits.maxNewBytes)}`;
+  throw tooMuch(`${excess}; the largest are ${heaviest(sizes, formatBytes)}`, "max-new-bytes");
+}
+
+export function tooLarge(path: RepoPath, size: number, limits: Limits): Skipped {
+  const reason = `it is ${formatBytes(size)}, over the limit of ${formatBytes(limits.maxFileSize)} that \`limits.max-file-size\` sets`;
+  return { path: showPath(path), reason, kind: "too-large" };
+}

@@ -1,0 +1,249 @@
+import { accessSync, constants, readdirSync } from "node:fs";
+import { WaymarkError } from "../errors.ts";
+import { ObjectWriter } from "../git/object-writer.ts";
+import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, showPath } from "../git/path.ts";
+import { type Entry, GITLINK, sameEntry } from "../git/tree-format.ts";
+import type { Contents } from "../timeline/facts.ts";
+import { describeChange, type FileChange } from "./changes.ts";
+import { Examination, type Findings, type Inquiry } from "./examine.ts";
+import { differingPaths, type Layout, type Placed } from "./layout.ts";
+import { type Arrivals, ScopeFinder } from "./scopes.ts";
+import { makeDirectory, placeFile, removeFile } from "./write-file.ts";
+
+export interface Move {
+  to: Layout;
+  /**
+   * Called before anything is written, with contents that hold every byte about to be overwritten or deleted.
+   * It must make them durable. It is called again if files change under the move. Null makes a dry run.
+   */
+  secure: ((held: Contents) => Promise<void>) | null;
+}
+
+interface Step {
+  path: RepoPath;
+  /** What the disk held when it was last read, all of it secured. */
+  held: Entry | null;
+  wanted: Placed | null;
+}
+
+const MOST_ROUNDS = 5;
+
+function inTheWay(path: RepoPath, reason: string): WaymarkError {
+  return new WaymarkError(
+    "path-in-the-way",
+    `${showPath(path)} would be overwritten, and Waymark cannot keep a copy of it: ${reason}`,
+    "move it out of the workspace, and try again",
+  );
+}
+
+/**
+ * Writes only the paths at which `to` differs from the baseline. Nothing rests on the baseline being right:
+ * each path is read, secured, and checked again just before it is replaced.
+ */
+export async function move(inquiry: Inquiry, { to, secure }: Move): Promise<FileChange[]> {
+  const wanted = await wantedAt(inquiry, to);
+  const changes = new Map<RepoPath, FileChange>();
+  let { baseline } = inquiry;
+  for (let round = 0; round < MOST_ROUNDS; round++) {
+    const { steps, held } = await survey({ ...inquiry, baseline }, wanted);
+    const record = (step: Step): void => {
+      if (!changes.has(step.path)) changes.set(step.path, describeChange(step.path, step.held, step.wanted));
+    };
+    const smudged = steps.filter((step) => step.wanted?.checkedOut).map((step) => step.path);
+    const finished = await withCheckout(inquiry, to, smudged, async (sourceOf) => {
+      if (!secure) {
+        for (const step of steps) record(step);
+        return true;
+      }
+      await secure(held);
+      return carryOut(inquiry, steps, sourceOf, (step) => {
+        wanted.delete(step.path);
+        record(step);
+      });
+    });
+    if (finished) return [...changes.values()].sort((a, b) => (a.path < b.path ? -1 : 1));
+    baseline = baseline.with(held);
+  }
+  throw new WaymarkError(
+    "workspace-busy",
+    "files kept changing while they were being written",
+    "stop whatever is writing to the workspace, and try again; what it wrote is in `waymark log`",
+  );
+}
+
+async function wantedAt({ store, scopes, baseline }: Inquiry, to: Layout): Promise<Map<RepoPath, Placed | null>> {
+  const wanted = new Map<RepoPath, Placed | null>();
+  for (const path of await differingPaths(store, baseline.contents, to.contents)) {
+    const [before, after] = [await baseline.at(path), await to.at(path)];
+    if (sameEntry(before, after) && before?.checkedOut === after?.checkedOut) continue;
+    if (isSafePath(path) && !scopes.isExcluded(path)) wanted.set(path, after);
+    else if (after) throw unsafePath(path);
+  }
+  for (const [path, entry] of wanted) {
+    for (const above of entry ? ancestors(path) : []) {
+      const outer = await to.at(above);
+      if (outer && outer.mode !== GITLINK) throw unsafePath(path);
+    }
+  }
+  return wanted;
+}
+
+function unsafePath(path: RepoPath): WaymarkError {
+  return new WaymarkError(
+    "unsafe-path",
+    `the checkpoint holds ${showPath(path)}, which lies outside the workspace's own files`,
+    "nothing was written; use another checkpoint, or restore only the paths that you need",
+  );
+}
+
+/** Reads all that stands at the wanted paths or in their way, ignored files included. */
+async function survey(
+  inquiry: Inquiry,
+  wanted: Map<RepoPath, Placed | null>,
+): Promise<{ steps: Step[]; held: Contents }> {
+  const { disk, scopes, baseline } = inquiry;
+  const finder = new ScopeFinder(scopes, disk);
+  const obstacle = (path: RepoPath): void => {
+    const stats = disk.stat(path);
+    if (baseName(path) === ".git" || scopes.isExcluded(path)) throw inTheWay(path, "it is a repository's own data");
+    if (stats?.isDirectory())
+      for (const name of readdirSync(disk.locate(path), "latin1")) obstacle(joinPath(path, name));
+    else if (stats && !stats.isFile() && !stats.isSymbolicLink()) throw inTheWay(path, "it is not a regular file");
+    else if (stats && !wanted.has(path)) wanted.set(path, null);
+  };
+  const writable = new Set<RepoPath>();
+  for (const [path, entry] of [...wanted]) {
+    let nearest = "";
+    let blocked = false;
+    for (const above of ancestors(path)) {
+      blocked = !(await finder.in(above)).exists;
+      if (blocked && entry) obstacle(above);
+      if (blocked) break;
+      nearest = above;
+    }
+    if (entry && !blocked && !(entry.mode === GITLINK && disk.stat(path)?.isDirectory())) obstacle(path);
+    if (!writable.has(nearest)) accessSync(disk.locate(nearest), constants.W_OK);
+    writable.add(nearest);
+  }
+
+  const findings: Findings = { contents: baseline.contents, skipped: new Map(), fresh: new Map() };
+  const examination = new Examination({ ...inquiry, forced: true }, findings);
+  await examination.run(wanted.keys());
+  for (const [path, { reason }] of findings.skipped) throw inTheWay(path, reason);
+
+  const steps: Step[] = [];
+  for (const [path, entry] of wanted) {
+    const held = examination.seen.get(path) ?? null;
+    const isDirectory = !held && (await finder.in(path)).exists;
+    const done = entry?.mode === GITLINK ? isDirectory : sameEntry(held, entry) && !entry?.checkedOut;
+    const emptiedLink = !entry && isDirectory && (await baseline.file(path))?.mode === GITLINK;
+    if (!done || emptiedLink) steps.push({ path, held, wanted: entry });
+  }
+  return { steps: steps.sort((a, b) => (a.path < b.path ? -1 : 1)), held: findings.contents };
+}
+
+/** Has git check out those of `paths` that it would convert, so that a failing filter stops the move before it starts. */
+async function withCheckout<Result>(
+  { scopes, baseline, store }: Inquiry,
+  to: Layout,
+  paths: RepoPath[],
+  work: (sourceOf: (path: RepoPath) => Buffer | null) => Promise<Result>,
+): Promise<Result> {
+  const { workTree } = scopes.root;
+  const rulesDiffer = async (): Promise<boolean> =>
+    (await differingPaths(store, baseline.contents, to.contents)).some((path) => baseName(path) === ".gitattributes");
+  const conversions = await Promise.all(paths.map((path) => workTree.rules.conversion(path)));
+  const all = paths.length > 0 && (await rulesDiffer());
+  const converted = new Set(
+    paths.filter((_, at) => all || conversions[at]?.filtered || conversions[at]?.recoded || conversions[at]?.crlf),
+  );
+  if (converted.size === 0) return work(() => null);
+  return workTree.smudge(to.contents.files, [...converted], (locate) =>
+    work((path) => (converted.has(path) ? locate(path) : null)),
+  );
+}
+
+/** False if the disk no longer was as surveyed, at which point it stops. */
+async function carryOut(
+  { store, disk, scopes, call }: Inquiry,
+  steps: Step[],
+  sourceOf: (path: RepoPath) => Buffer | null,
+  onDone: (step: Step) => void,
+): Promise<boolean> {
+  const realParents = (path: RepoPath): boolean => ancestors(path).every((above) => disk.stat(above)?.isDirectory());
+  const stillHeld = async ({ path, held }: Step): Promise<boolean> => {
+    const stats = disk.stat(path);
+    if (!stats || stats.isDirectory()) return true;
+    if (!stats.isFile() && !stats.isSymbolicLink()) return false;
+    const writer = new ObjectWriter(store);
+    if (sameEntry(await disk.read(writer, path, stats), held)) return true;
+    await writer.flush();
+    return false;
+  };
+  const submodules = new Set((await scopes.nested()).map(({ prefix }) => prefix));
+  let done = 0;
+  const take = async (step: Step): Promise<boolean> => {
+    const { path, wanted } = step;
+    if (wanted?.mode === GITLINK) {
+      if (!(realParents(path) ? await stillHeld(step) : true)) return false;
+      if (realParents(path) && step.held) removeFile(disk, path, () => true);
+      if (!makeDirectory(disk, path)) return false;
+    } else if (wanted) {
+      if (!(await placeFile(disk, store, { path, entry: wanted, source: sourceOf(path) }, () => stillHeld(step))))
+        return false;
+    } else if (realParents(path)) {
+      if (!(await stillHeld(step))) return false;
+      removeFile(disk, path, (directory) => directory !== path && submodules.has(directory));
+    }
+    onDone(step);
+    if (++done % 200 === 0) call.progress({ step: "writing files", done, total: steps.length });
+    await disk.pause();
+    return true;
+  };
+
+  // Ignore rules go first, because a file that the new rules ignore is left where it is. Removals precede
+  // the other writes, because on a disk that ignores case the old name and the new one are the same file.
+  const isRule = ({ path, wanted }: Step): boolean =>
+    baseName(path) === ".gitignore" && wanted?.mode !== GITLINK && realParents(path) && !disk.stat(path)?.isDirectory();
+  const rules = new Set(steps.filter(isRule));
+  for (const step of rules) if (!(await take(step))) return false;
+  if (rules.size > 0) await scopes.reloadRules();
+
+  const writes = steps.filter((step) => step.wanted && !rules.has(step));
+  const written = new Set(writes.map(({ path }) => path));
+  const needed = new Set(writes.flatMap(({ path }) => ancestors(path)));
+  const finder = new ScopeFinder(scopes, disk);
+  const removals = steps.filter((step) => !step.wanted && !rules.has(step)).reverse();
+  const spare = async ({ path }: Step): Promise<boolean> => {
+    if (rules.size === 0 || needed.has(path) || ancestors(path).some((above) => written.has(above))) return false;
+    const place = await finder.in(parentPath(path));
+    return place.exists && scopes.ignores(place.scope, path);
+  };
+  const spared = await Promise.all(removals.map(spare));
+  for (const step of [...removals.filter((_, at) => !spared[at]), ...writes]) if (!(await take(step))) return false;
+  await scopes.reloadRules();
+  return true;
+}
+
+/** Looks at the baseline's files that git here may not track, and at its nested repositories. */
+export async function arrivalsOf({ store, disk, scopes, baseline }: Inquiry): Promise<Arrivals> {
+  const anchored = { files: baseline.ground.anchor, raw: store.emptyTree };
+  const paths = await differingPaths(store, anchored, baseline.contents);
+  const nested = new Map((await scopes.nested()).map((scope) => [scope.prefix, scope.head]));
+  const links = new Set(nested.keys());
+  for (const path of paths) if ((await baseline.file(path))?.mode === GITLINK) links.add(path);
+
+  const arrivals: Arrivals = { adopted: [], pinned: [] };
+  for (const path of [...links].sort()) {
+    const [entry, head] = [await baseline.file(path), nested.get(path) ?? null];
+    if (entry?.mode === GITLINK ? entry.oid !== head : head !== null) arrivals.pinned.push([path, head]);
+  }
+  scopes.arrivals = arrivals;
+  const finder = new ScopeFinder(scopes, disk);
+  const isAdopted = async (path: RepoPath): Promise<boolean> => {
+    const place = await finder.in(parentPath(path));
+    return place.exists && (await baseline.at(path)) !== null && (place.shut || scopes.ignores(place.scope, path));
+  };
+  const adopted = await Promise.all(paths.map(isAdopted));
+  return { ...arrivals, adopted: paths.filter((_, at) => adopted[at]) };
+}

@@ -1,0 +1,55 @@
+import { readFile } from "node:fs/promises";
+import { ObjectWriter } from "../git/object-writer.ts";
+import { baseName, pathOnDisk, type RepoPath } from "../git/path.ts";
+import { isRegular } from "../git/tree-format.ts";
+import { editTree, leafAt, type TreeEdits } from "../git/trees.ts";
+import type { WorkTree } from "../git/work-tree.ts";
+import type { Oid } from "../ids.ts";
+import { LARGE_FILE } from "./disk.ts";
+import type { Surroundings } from "./scopes.ts";
+
+const LINE_END_ATTRIBUTE = /\s(text|eol|crlf)(\s|=|$)/m;
+
+async function convertsLineEnds(root: string, workTree: WorkTree): Promise<boolean> {
+  if (workTree.rules.autocrlf !== "false") return true;
+  const tracked = [...workTree.index.paths].filter((path) => baseName(path) === ".gitattributes");
+  const files = [...workTree.rules.attributeFiles, ...tracked.map((path) => pathOnDisk(root, path))];
+  const texts = await Promise.all(files.map((file) => readFile(file, "latin1").catch(() => "")));
+  return texts.some((text) => LINE_END_ATTRIBUTE.test(text));
+}
+
+/**
+ * Git calls a file unchanged even when its line ends are not those that a checkout would write. This finds
+ * such files and returns a tree of their bytes, so that an edit of one can later be undone exactly.
+ * Sizes tell most files apart, so few are read.
+ */
+export async function findOddFiles({ store, disk }: Surroundings, workTree: WorkTree, anchor: Oid): Promise<Oid> {
+  if (anchor === store.emptyTree || !(await convertsLineEnds(disk.root, workTree))) return store.emptyTree;
+  const [sizes, suspects] = await Promise.all([workTree.blobSizes(anchor), workTree.suspects(anchor, 0)]);
+  const changed = new Set(suspects.paths);
+  const paths = [...sizes.keys()].filter((path) => !changed.has(path) && !workTree.index.frozen.has(path));
+  const conversions = await Promise.all(paths.map((path) => workTree.rules.conversion(path)));
+  const writer = new ObjectWriter(store);
+  const odd: TreeEdits = new Map();
+
+  const examine = async (path: RepoPath, crlf: boolean): Promise<void> => {
+    const stats = disk.stat(path);
+    const sameSize = stats?.size === sizes.get(path);
+    if (!stats?.isFile() || stats.size > LARGE_FILE || (sameSize && !crlf)) return;
+    const entry = await leafAt(store, anchor, path);
+    if (!entry || !isRegular(entry)) return;
+    const bytes = sameSize ? null : await readFile(disk.locate(path));
+    if (bytes && crlf && !/(?<!\r)\n/.test(bytes.toString("latin1"))) return;
+    odd.set(path, bytes ? { mode: entry.mode, oid: await writer.add("blob", bytes) } : entry);
+  };
+  for (const [at, path] of paths.entries()) {
+    const conversion = conversions[at];
+    // A file that cannot be read is reported when it is saved, not here.
+    if (conversion?.normalised && !conversion.filtered && !conversion.recoded)
+      await examine(path, conversion.crlf).catch(() => {});
+    await disk.pause();
+  }
+  const tree = await editTree(writer, store.emptyTree, odd);
+  await writer.flush();
+  return tree;
+}

@@ -1,0 +1,107 @@
+import { type FSWatcher, mkdirSync, readFileSync, rmSync, statfsSync, watch, writeFileSync } from "node:fs";
+import { join } from "node:path";
+
+const COOKIE_TIMEOUT_MS = 2000;
+
+/** Linux's magic numbers for file systems on which another machine's writes raise no event. */
+const REMOTE_FILE_SYSTEMS = new Set([
+  0x6969, // NFS
+  0x517b, // SMB
+  0xff534d42, // CIFS
+  0xfe534d42, // SMB2
+  0x65735546, // FUSE, and so sshfs and virtiofs
+  0x01021997, // 9p
+  0x00c36400, // CephFS
+  0x5346414f, // AFS
+  0x786f4256, // VirtualBox shared folders
+]);
+
+/** The kernel's limit on queued events, or null where there is no inotify. */
+function queueLength(): number | null {
+  try {
+    return Number(readFileSync("/proc/sys/fs/inotify/max_queued_events", "utf8"));
+  } catch {
+    return null;
+  }
+}
+
+/**
+ * On Linux all of a process's watches share one ordered queue. So the event of a cookie file proves that
+ * every earlier write has been reported, unless the queue overflowed, which it does silently.
+ */
+export class WatchQueue {
+  /** Goes up whenever events may have been lost. */
+  losses = 0;
+  readonly #folder: string;
+  readonly #length = queueLength();
+  readonly #waiting = new Map<string, () => void>();
+  #watcher: FSWatcher | null = null;
+  #cookies = 0;
+  #burst = 0;
+
+  /** `folder` is for the cookies, and is emptied. */
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
+
+  /** Whether a barrier proves anything for this directory. */
+  covers(directory: string): boolean {
+    return this.#length !== null && !REMOTE_FILE_SYSTEMS.has(statfsSync(directory).type);
+  }
+
+  watch(directory: Buffer, onEvent: (name: Buffer | null) => void): FSWatcher {
+    const watcher = watch(directory, { encoding: "buffer", persistent: false }, (_, name) => {
+      this.#count();
+      onEvent(name);
+    });
+    return watcher.on("error", () => this.losses++);
+  }
+
+  /** The kernel queues an event for each watch that ends, which Node never reports. */
+  unwatch(watcher: FSWatcher): void {
+    watcher.close();
+    this.#count();
+  }
+
+  /** Resolves once every write made before the call has been reported, or counted as a loss. */
+  async barrier(): Promise<void> {
+    const name = String(this.#cookies++);
+    let timer: NodeJS.Timeout | undefined;
+    try {
+      this.#watcher ??= this.#watchCookies();
+      await new Promise<void>((resolve, reject) => {
+        this.#waiting.set(name, resolve);
+        timer = setTimeout(reject, COOKIE_TIMEOUT_MS);
+        writeFileSync(join(this.#folder, name), "");
+      });
+      rmSync(join(this.#folder, name));
+    } catch {
+      this.losses++;
+      this.close();
+    } finally {
+      clearTimeout(timer);
+      this.#waiting.delete(name);
+    }
+  }
+
+  close(): void {
+    this.#watcher?.close();
+    this.#watcher = null;
+  }
+
+  #watchCookies(): FSWatcher {
+    rmSync(this.#folder, { recursive: true, force: true });
+    mkdirSync(this.#folder, { recursive: true });
+    return this.watch(Buffer.from(this.#folder), (name) => this.#waiting.get(String(name))?.());
+  }
+
+  /** Node drains the queue in one turn of its loop, so a queue that was full shows as one long burst. */
+  #count(): void {
+    if (this.#burst === 0) {
+      setImmediate(() => {
+        this.#burst = 0;
+      });
+    }
+    if (++this.#burst === Math.ceil((this.#length ?? 0) / 4)) this.losses++;
+  }
+}

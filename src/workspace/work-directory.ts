@@ -1,0 +1,241 @@
+import { existsSync } from "node:fs";
+import type { Call } from "../call.ts";
+import type { Clock } from "../clock.ts";
+import { WaymarkError } from "../errors.ts";
+import type { Git } from "../git/git.ts";
+import type { ObjectStore } from "../git/objects.ts";
+import { parentPath, type RepoPath } from "../git/path.ts";
+import type { Repository } from "../git/repository.ts";
+import type { Oid } from "../ids.ts";
+import { type Contents, sameContents } from "../timeline/facts.ts";
+import type { FileChange } from "./changes.ts";
+import { Disk } from "./disk.ts";
+import { Examination, type Findings, type Inquiry } from "./examine.ts";
+import { differingPaths, type Layout } from "./layout.ts";
+import type { Limits, Skipped } from "./limits.ts";
+import { arrivalsOf, type Move, move } from "./move.ts";
+import { findOddFiles } from "./odd-files.ts";
+import { type Arrivals, Scopes, type Surroundings } from "./scopes.ts";
+import { scan, widen } from "./suspects.ts";
+import type { WatchQueue } from "./watch-queue.ts";
+import { Watcher } from "./watcher.ts";
+
+export interface DirectoryOptions {
+  root: string;
+  git: Git;
+  store: ObjectStore;
+  clock: Clock;
+  queue: WatchQueue;
+  /** Directories that are never part of a workspace, such as Waymark's own home. */
+  excluded(): string[];
+  /** Called at each event from the watcher. */
+  onEvent(): void;
+}
+
+/** What a snapshot is measured against, and within which limits. */
+export interface Standpoint {
+  baseline: Layout;
+  arrivals: Arrivals;
+  limits: Limits;
+}
+
+export interface Snapshot {
+  contents: Contents;
+  skipped: Skipped[];
+  method: "watcher" | "scan";
+}
+
+interface Memory {
+  standpoint: Standpoint;
+  findings: Findings;
+}
+
+/**
+ * Snapshots and writes one directory. A snapshot looks only at the paths that the watcher reported, and scans
+ * in any doubt; either way the objects are on the disk when it returns. Calls must not overlap.
+ */
+export class WorkDirectory {
+  readonly root: string;
+  readonly #options: DirectoryOptions;
+  readonly #disk: Disk;
+  #scopes: Scopes | null = null;
+  #watcher: Watcher | null = null;
+  #memory: Memory | null = null;
+  #generation: number;
+
+  constructor(options: DirectoryOptions) {
+    this.root = options.root;
+    this.#options = options;
+    this.#disk = new Disk(options.root, options.clock);
+    this.#generation = options.store.generation;
+  }
+
+  /** False until `watch` has succeeded, and again after a doubt. Meanwhile every snapshot scans. */
+  get watching(): boolean {
+    return this.#watcher !== null;
+  }
+
+  /** The repository as of the last snapshot. */
+  get repository(): Repository | null {
+    return this.#scopes?.root.workTree.repository ?? null;
+  }
+
+  async snapshot(standpoint: Standpoint, call: Call, { thorough = false } = {}): Promise<Snapshot> {
+    if (!existsSync(this.root)) {
+      throw new WaymarkError(
+        "workspace-missing",
+        `${this.root} no longer exists`,
+        "make the directory again, and run `waymark restore` in it",
+      );
+    }
+    if (this.#generation !== this.#options.store.generation) {
+      this.#generation = this.#options.store.generation;
+      this.#forget();
+    }
+    try {
+      // Whatever went wrong on the quick path, a scan either gets past it or reports it.
+      const watched = await this.#fromWatcher(standpoint, call).catch(() => this.#forget());
+      const scanned = thorough || !watched;
+      const findings = scanned ? await this.#fromScan(standpoint, call) : watched;
+      this.#memory = { standpoint, findings };
+      return {
+        contents: findings.contents,
+        skipped: [...findings.skipped.values()],
+        method: scanned ? "scan" : "watcher",
+      };
+    } catch (error) {
+      this.#forget();
+      throw error;
+    }
+  }
+
+  /** Starts watching, which is slow in a large tree, so it is best done after answering. False where it cannot work. */
+  async watch(standpoint: Standpoint, call: Call): Promise<boolean> {
+    this.#stopWatching();
+    if (!this.#options.queue.covers(this.root)) return false;
+    const watcher = new Watcher(this.#options.queue, this.#disk, this.#options.onEvent);
+    try {
+      const { scopes } = await this.#inquiry(standpoint, call, "afresh");
+      await watcher.cover(scopes, scopes.root, "");
+    } catch {
+      watcher.uncover("");
+      return false;
+    }
+    // What changed before its directory was watched raised no event, so one scan must follow.
+    this.#watcher = watcher;
+    this.#memory = null;
+    await this.snapshot(standpoint, call);
+    return true;
+  }
+
+  /** See `findOddFiles`. */
+  async oddFiles(anchor: Oid): Promise<Oid> {
+    const scopes = await this.#openScopes(anchor);
+    return findOddFiles(this.#surroundings(), scopes.root.workTree, anchor);
+  }
+
+  /** Makes the disk hold `to`. The standpoint's baseline must be a snapshot just taken. See `move`. */
+  async move(standpoint: Standpoint, order: Move, call: Call): Promise<FileChange[]> {
+    try {
+      return await move(await this.#inquiry(standpoint, call, "as known"), order);
+    } catch (error) {
+      this.#forget();
+      throw error;
+    }
+  }
+
+  /** What to remember after a move to the checkpoint whose layout is the standpoint's baseline. */
+  async arrivals(standpoint: Standpoint, call: Call): Promise<Arrivals> {
+    return arrivalsOf(await this.#inquiry(standpoint, call, "as known"));
+  }
+
+  close(): void {
+    this.#forget();
+  }
+
+  async #fromWatcher(standpoint: Standpoint, call: Call): Promise<Findings | null> {
+    const [watcher, memory, scopes] = [this.#watcher, this.#memory, this.#scopes];
+    if (!watcher || !memory || !scopes) return null;
+    const dirty = await watcher.drain();
+    const retracked = await scopes.root.workTree.refreshIndex();
+    const { directories } = scopes.root.workTree.index;
+    const unwatched = (path: RepoPath): boolean =>
+      path !== "" &&
+      !watcher.watches(path) &&
+      directories.has(path) &&
+      !dirty?.has(path) &&
+      this.#disk.stat(path) !== null;
+    if (
+      !dirty ||
+      !sameFooting(memory.standpoint, standpoint) ||
+      (await scopes.stale()) ||
+      retracked.map(parentPath).some(unwatched)
+    ) {
+      return this.#stopWatching();
+    }
+    const inquiry = await this.#inquiry(standpoint, call, "as known");
+    const { findings } = memory;
+    const paths = await widen(inquiry, watcher, new Set([...dirty, ...retracked]), findings.contents);
+    if (!paths) return this.#stopWatching();
+
+    for (const path of findings.skipped.keys()) paths.add(path);
+    const [before, now] = [memory.standpoint.baseline.contents, standpoint.baseline.contents];
+    if (sameContents(findings.contents, now)) findings.fresh.clear();
+    else for (const path of await differingPaths(inquiry.store, before, now)) paths.add(path);
+    for (const path of findings.fresh.keys()) if (!paths.has(path) && dirty.has(parentPath(path))) paths.add(path);
+    await new Examination(inquiry, findings).run(paths);
+    return findings;
+  }
+
+  async #fromScan(standpoint: Standpoint, call: Call): Promise<Findings> {
+    call.progress({ step: "scanning" });
+    const inquiry = await this.#inquiry(standpoint, call, this.#watcher ? "as known" : "afresh");
+    const findings: Findings = { contents: standpoint.baseline.contents, skipped: new Map(), fresh: new Map() };
+    await new Examination(inquiry, findings).run(await scan(inquiry));
+    return findings;
+  }
+
+  async #inquiry(
+    { baseline, arrivals, limits }: Standpoint,
+    call: Call,
+    rules: "afresh" | "as known",
+  ): Promise<Inquiry> {
+    const known = rules === "as known" && this.#scopes?.root.reference === baseline.ground.anchor ? this.#scopes : null;
+    const scopes = known ?? (await this.#openScopes(baseline.ground.anchor));
+    scopes.arrivals = arrivals;
+    return { store: this.#options.store, disk: this.#disk, scopes, baseline, limits, call };
+  }
+
+  async #openScopes(anchor: Oid): Promise<Scopes> {
+    await this.#scopes?.reloadRules();
+    this.#memory = null;
+    this.#scopes = await Scopes.open(this.#surroundings(), anchor);
+    return this.#scopes;
+  }
+
+  #surroundings(): Surroundings {
+    const { git, store, excluded } = this.#options;
+    return { git, store, disk: this.#disk, excluded: excluded() };
+  }
+
+  #stopWatching(): null {
+    this.#watcher?.uncover("");
+    this.#watcher = null;
+    return null;
+  }
+
+  #forget(): null {
+    void this.#scopes?.reloadRules();
+    this.#scopes = null;
+    this.#memory = null;
+    this.#disk.forget();
+    return this.#stopWatching();
+  }
+}
+
+/** Whether findings made from one standpoint still hold from another, apart from the baseline's contents. */
+function sameFooting(a: Standpoint, b: Standpoint): boolean {
+  const footing = ({ baseline, arrivals, limits }: Standpoint): string =>
+    JSON.stringify([baseline.ground, arrivals, limits]);
+  return footing(a) === footing(b);
+}
