@@ -1,0 +1,211 @@
+import { z } from "zod";
+import { idOf, isSignedBy, PublicKeys } from "../crypto/identity.ts";
+import { DeviceId, WriterId } from "../ids.ts";
+import { fromBase64 } from "../json.ts";
+import { type Cipher, tampered } from "./cipher.ts";
+import { openSigned } from "./signed.ts";
+
+export const Role = z.enum(["admin", "member"]);
+export type Role = z.infer<typeof Role>;
+
+/** How far a log has been read, or may be. */
+export const LogEnd = z.object({ seq: z.int().min(0), hash: z.string() });
+export type LogEnd = z.infer<typeof LogEnd>;
+
+/** `card` is a device's names, sealed under the epoch's key so that a revoked device cannot read them. */
+const Action = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("found"), keys: PublicKeys, card: z.string(), name: z.string(), personal: z.boolean() }),
+  /** `person` is null when the invite is for someone new. */
+  z.object({
+    type: z.literal("invite"),
+    keys: PublicKeys,
+    person: DeviceId.nullable(),
+    role: Role,
+    expires: z.number(),
+  }),
+  z.object({ type: z.literal("recovery"), keys: PublicKeys }),
+  /** `sponsor` is an invite or a recovery phrase, and `proof` its signature of the new device's id. */
+  z.object({ type: z.literal("join"), keys: PublicKeys, card: z.string(), sponsor: DeviceId, proof: z.string() }),
+  z.object({ type: z.literal("revoke"), device: DeviceId, pins: z.record(WriterId, LogEnd) }),
+]);
+export type Action = z.infer<typeof Action>;
+
+export const ChainEntry = z.object({
+  prev: z.string().nullable(),
+  by: DeviceId,
+  time: z.number(),
+  action: Action,
+  /** The secret of the epoch that holds after this entry, sealed to each who gets it here. */
+  grants: z.record(z.string(), z.string()),
+  /** When the entry starts an epoch: the last epoch's secret, sealed under the new one. */
+  previous: z.string().nullable(),
+});
+export type ChainEntry = z.infer<typeof ChainEntry>;
+
+export interface Member {
+  id: DeviceId;
+  keys: PublicKeys;
+  kind: "device" | "recovery";
+  /** People have several devices. A person is named by the id of their first. */
+  person: DeviceId;
+  role: Role;
+  card: string | null;
+  joined: number;
+  /** Where its logs ended when it was revoked. */
+  revoked: Record<WriterId, LogEnd> | null;
+}
+
+export interface Invite {
+  id: DeviceId;
+  keys: PublicKeys;
+  by: DeviceId;
+  person: DeviceId | null;
+  role: Role;
+  expires: number;
+  state: "open" | "used" | "void";
+}
+
+export const memberKey = (n: number): string => `members/${n}`;
+export const joinLabel = (space: string): string => `${space}/join`;
+export const startsEpoch = ({ type }: Action): boolean => type === "join" || type === "revoke";
+
+/** The membership chain as far as it has been verified, and what follows from it. */
+export class Chain {
+  readonly entries: (ChainEntry & { hash: string; epoch: number })[] = [];
+  readonly members = new Map<DeviceId, Member>();
+  readonly invites = new Map<DeviceId, Invite>();
+  name = "";
+  personal = false;
+  readonly cipher: Cipher;
+  readonly first: string;
+
+  /** `cipher` holds the key that all entries are sealed with, and `first` is the hash that the first must have. */
+  constructor(cipher: Cipher, first: string) {
+    this.cipher = cipher;
+    this.first = first;
+  }
+
+  /** Verifies the next entry, and returns what applies it. Until that is called nothing changes. */
+  check(envelope: Uint8Array): () => void {
+    const name = memberKey(this.entries.length);
+    const { body: entry, hash, verify } = openSigned(this.cipher, ChainEntry, name, envelope);
+    const { action } = entry;
+    const last = this.entries.at(-1);
+    if (last ? entry.prev !== last.hash || action.type === "found" : hash !== this.first || action.type !== "found") {
+      throw tampered(name, "it does not continue the membership chain");
+    }
+    verify(action.type === "found" || action.type === "join" ? action.keys : this.live(entry.by)?.keys);
+    const fault = this.faultOf(entry.by, action, entry.time) ?? this.#grantFault(entry);
+    if (fault) throw tampered(name, fault);
+    return () => {
+      this.#apply(entry);
+      this.entries.push({ ...entry, hash, epoch: (last?.epoch ?? 0) + Number(startsEpoch(action)) });
+    };
+  }
+
+  live(id: DeviceId): Member | undefined {
+    const member = this.members.get(id);
+    return member?.revoked ? undefined : member;
+  }
+
+  /** Why `by` may not do this, or null if it may. */
+  faultOf(by: DeviceId, action: Action, time: number): string | null {
+    if (action.type === "revoke") {
+      const [actor, target] = [this.live(by), this.live(action.device)];
+      if (!target) return "that device is not a member";
+      if (target.id === by) return "a device cannot revoke itself";
+      return actor?.role === "admin" || actor?.person === target.person
+        ? null
+        : "only an admin may revoke another person's device";
+    }
+    const id = idOf(action.keys);
+    if (this.members.has(id) || this.invites.has(id)) return "those keys have been used in this space before";
+    if (action.type === "found") return id === by ? null : "its signer is not the founder";
+    if (action.type === "join")
+      return id === by ? this.#joinFault(action, time) : "its signer is not the device that joins";
+    const actor = this.live(by);
+    if (action.type === "recovery" || actor?.role === "admin") return null;
+    return action.person === actor?.person && action.role === "member"
+      ? null
+      : "only an admin may invite another person";
+  }
+
+  /** Who is to have the secret of the epoch that `action` starts. */
+  recipients(action: Action, time: number): { id: DeviceId; keys: PublicKeys }[] {
+    const gone = action.type === "revoke" ? action.device : null;
+    const members = [...this.members.values()].filter(({ id, revoked }) => !revoked && id !== gone);
+    // A revoked device may have seen any invite's code, so a revocation ends them all.
+    const invites = [...this.invites.values()].filter(
+      ({ id, state, expires }) => action.type === "join" && state === "open" && expires > time && id !== action.sponsor,
+    );
+    return [...members, ...invites, ...(action.type === "join" ? [{ id: idOf(action.keys), keys: action.keys }] : [])];
+  }
+
+  #joinFault(action: Extract<Action, { type: "join" }>, time: number): string | null {
+    const [invite, recovery] = [this.invites.get(action.sponsor), this.live(action.sponsor)];
+    const keys = invite?.keys ?? (recovery?.kind === "recovery" ? recovery.keys : undefined);
+    if (
+      !keys ||
+      !isSignedBy(keys, joinLabel(this.cipher.space), Buffer.from(idOf(action.keys)), fromBase64(action.proof))
+    ) {
+      return "no invite or recovery phrase of this space vouches for it";
+    }
+    if (invite?.state === "used") return "the invite has been used";
+    if (invite && invite.expires <= time) return "the invite has expired";
+    return invite?.state === "void" ? "the invite was cancelled when a device was revoked, or has expired" : null;
+  }
+
+  #grantFault({ action, grants, previous, time }: ChainEntry): string | null {
+    const owed = startsEpoch(action)
+      ? this.recipients(action, time).map(({ id }) => id)
+      : "keys" in action
+        ? [idOf(action.keys)]
+        : [];
+    const exact = owed.length === Object.keys(grants).length && owed.every((id) => id in grants);
+    return exact && startsEpoch(action) === (previous !== null)
+      ? null
+      : "it gives the space's key to the wrong devices";
+  }
+
+  #apply({ by, action, grants, time }: ChainEntry): void {
+    if (startsEpoch(action)) {
+      for (const invite of this.invites.values())
+        if (invite.state === "open" && !(invite.id in grants)) invite.state = "void";
+    }
+    if (action.type === "revoke") {
+      const member = this.members.get(action.device);
+      if (member) member.revoked = action.pins;
+      return;
+    }
+    const { keys } = action;
+    const id = idOf(keys);
+    if (action.type === "invite") {
+      this.invites.set(id, {
+        id,
+        keys,
+        by,
+        person: action.person,
+        role: action.role,
+        expires: action.expires,
+        state: "open",
+      });
+      return;
+    }
+    if (action.type === "found") Object.assign(this, { name: action.name, personal: action.personal });
+    const invite = action.type === "join" ? this.invites.get(action.sponsor) : undefined;
+    if (invite) invite.state = "used";
+    const sponsor = invite ?? this.members.get(action.type === "join" ? action.sponsor : by);
+    const [kind, card] =
+      action.type === "recovery" ? (["recovery", null] as const) : (["device", action.card] as const);
+    this.members.set(id, {
+      id,
+      keys,
+      kind,
+      card,
+      person: sponsor?.person ?? id,
+      role: sponsor?.role ?? "admin",
+      joined: time,
+      revoked: null,
+    });
+  }
+}

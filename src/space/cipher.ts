@@ -1,0 +1,80 @@
+import { ENVELOPE_VERSION, headerOf, seal, unseal } from "../crypto/envelope.ts";
+import { addressOf, deriveKey } from "../crypto/keys.ts";
+import { newerFormat, WaymarkError } from "../errors.ts";
+import type { BlobAddress, SpaceId } from "../ids.ts";
+
+/** `name` is the object's key in the store. */
+export function tampered(name: string, how = "it was altered, or does not belong there"): WaymarkError {
+  return new WaymarkError(
+    "store-tampered",
+    `the store's object ${name} was refused: ${how}`,
+    "nothing on this device was changed; put the object back from a backup of the store, and find out who can write to it",
+  );
+}
+
+export function withheld(name: string): WaymarkError {
+  return new WaymarkError(
+    "store-incomplete",
+    `the store's object ${name} is missing`,
+    "put it back from a backup of the store, and check that no lifecycle rule deletes objects there",
+  );
+}
+
+export function rolledBack(name: string): WaymarkError {
+  return new WaymarkError(
+    "store-rolled-back",
+    `the store has gone back in time: ${name} is older than what this device has already seen`,
+    "nothing on this device was changed; put the newer store back, or point Waymark at the right one",
+  );
+}
+
+/** Seals and opens a space's objects. `secrets` has one secret for each key epoch, oldest first. */
+export class Cipher {
+  readonly space: SpaceId;
+  readonly secrets: readonly Uint8Array[];
+
+  constructor(space: SpaceId, secrets: readonly Uint8Array[]) {
+    this.space = space;
+    this.secrets = secrets;
+  }
+
+  get epoch(): number {
+    return this.secrets.length - 1;
+  }
+
+  seal(name: string, plain: Uint8Array): Uint8Array {
+    return seal(deriveKey(this.#secret(name, this.epoch), "seal"), this.epoch, { space: this.space, name }, plain);
+  }
+
+  open(name: string, envelope: Uint8Array): Uint8Array {
+    const header = headerOf(envelope);
+    if (!header) throw tampered(name, "it is cut short");
+    const plain = unseal(deriveKey(this.#secret(name, header.epoch), "seal"), { space: this.space, name }, envelope);
+    if (!plain) throw tampered(name);
+    if (header.version > ENVELOPE_VERSION) throw newerFormat(`the store's object ${name}`, header.version);
+    return plain;
+  }
+
+  sealBlob(plain: Uint8Array): { address: BlobAddress; sealed: Uint8Array } {
+    const address = addressOf(this.#secret("a blob", this.epoch), plain);
+    return { address, sealed: this.seal(blobKey(address), plain) };
+  }
+
+  /** Any member can seal anything under any name, so only the address shows that this is the blob that was meant. */
+  openBlob(address: BlobAddress, envelope: Uint8Array): Uint8Array {
+    const name = blobKey(address);
+    const plain = this.open(name, envelope);
+    if (addressOf(this.#secret(name, headerOf(envelope)?.epoch ?? 0), plain) !== address) throw tampered(name);
+    return plain;
+  }
+
+  #secret(name: string, epoch: number): Uint8Array {
+    const secret = this.secrets[epoch];
+    if (!secret) throw tampered(name, "it is sealed with a key that this device does not have");
+    return secret;
+  }
+}
+
+export function blobKey(address: BlobAddress): string {
+  return `blobs/${address}`;
+}

@@ -1,0 +1,60 @@
+import { z } from "zod";
+import { deriveKey } from "../crypto/keys.ts";
+import { toHex } from "../crypto/sodium.ts";
+import { newerFormat, WaymarkError } from "../errors.ts";
+import { SpaceId } from "../ids.ts";
+import { decodeJson, encodeJson } from "../json.ts";
+import type { Store } from "../store/store.ts";
+import { Cipher, tampered } from "./cipher.ts";
+
+export const STORE_FORMAT = 1;
+export const FORMAT_KEY = "format";
+
+export function formatObject(space: SpaceId): Uint8Array {
+  return encodeJson({ version: STORE_FORMAT, space });
+}
+
+/** The space that a store holds, or null if it holds none. */
+export async function spaceIn(store: Store): Promise<SpaceId | null> {
+  const bytes = await store.get(FORMAT_KEY);
+  if (!bytes) return null;
+  const version = decodeJson(z.object({ version: z.int() }), bytes)?.version ?? 0;
+  if (version > STORE_FORMAT) throw newerFormat("the store", version);
+  const format = decodeJson(z.object({ version: z.literal(STORE_FORMAT), space: SpaceId }), bytes);
+  if (!format) throw tampered(FORMAT_KEY, "it names no known format");
+  return format.space;
+}
+
+export function wrongStore(where: string, found: SpaceId | null): WaymarkError {
+  return found
+    ? new WaymarkError(
+        "store-other-space",
+        `${where} holds another space`,
+        "check the store's address; each space needs a folder or prefix of its own",
+      )
+    : new WaymarkError(
+        "store-empty",
+        `${where} holds no Waymark space`,
+        "check the store's address, and that its disk is mounted",
+      );
+}
+
+/** What it takes to read the membership chain and to know that it is the right one. */
+export const Door = z.object({ chainKey: z.string(), first: z.string() });
+export type Door = z.infer<typeof Door>;
+
+const doorKey = (secret: Uint8Array): string => `doors/${toHex(deriveKey(secret, "door-name")).slice(0, 32)}`;
+const doorCipher = (space: SpaceId, secret: Uint8Array): Cipher => new Cipher(space, [deriveKey(secret, "door-seal")]);
+
+/** Lets the holder of an invite's or a recovery phrase's secret in. Only they can find the door, or forge it. */
+export function writeDoor(store: Store, space: SpaceId, secret: Uint8Array, door: Door): Promise<void> {
+  return store.put(doorKey(secret), doorCipher(space, secret).seal(doorKey(secret), encodeJson(door)));
+}
+
+export async function readDoor(store: Store, space: SpaceId, secret: Uint8Array): Promise<Door | null> {
+  const envelope = await store.get(doorKey(secret));
+  if (!envelope) return null;
+  const door = decodeJson(Door, doorCipher(space, secret).open(doorKey(secret), envelope));
+  if (!door) throw tampered(doorKey(secret), "it is malformed");
+  return door;
+}

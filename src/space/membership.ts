@@ -1,0 +1,238 @@
+import pLimit from "p-limit";
+import { z } from "zod";
+import type { Clock } from "../clock.ts";
+import { Identity, sealTo } from "../crypto/identity.ts";
+import { newSecret } from "../crypto/keys.ts";
+import { randomBytes, randomHex } from "../crypto/sodium.ts";
+import { WaymarkError } from "../errors.ts";
+import { type DeviceId, SpaceId, type WriterId } from "../ids.ts";
+import { fromBase64, toBase64 } from "../json.ts";
+import { type Change, type Database, sortable } from "../store/database.ts";
+import type { Store } from "../store/store.ts";
+import { type Action, Chain, joinLabel, type LogEnd, memberKey, type Role } from "./chain.ts";
+import { Cipher, rolledBack, withheld } from "./cipher.ts";
+import { type Door, FORMAT_KEY, formatObject, writeDoor } from "./door.ts";
+import { type Card, cipherFor, nextEntry, openCard, sealCard } from "./epochs.ts";
+
+export const CHANGED_KEY = "changed";
+const MOST_RACES = 20;
+
+/** Tells every polling device to look. Random, so that the store learns nothing and every tag is new. */
+export function announce(store: Store): Promise<void> {
+  return store.put(CHANGED_KEY, randomBytes(16));
+}
+
+/** What a device keeps in order to open a space again. The chain's key is sealed to the device. */
+export const Credentials = z.object({ space: SpaceId, first: z.string(), chainKey: z.string() });
+export type Credentials = z.infer<typeof Credentials>;
+
+export interface Holder {
+  identity: Identity;
+  database: Database;
+  clock: Clock;
+}
+
+const mirrorPrefix = (space: SpaceId): string => `mirror/${space}/members/`;
+
+/** One device's standing in a space: the verified chain, the keys that it gives, and the ways to change it. */
+export class Membership {
+  readonly id: SpaceId;
+  readonly chain: Chain;
+  readonly #holder: Holder;
+  readonly #door: Door;
+  readonly #turn = pLimit(1);
+  #cipher: { length: number; cipher: Cipher } | null = null;
+
+  private constructor(holder: Holder, space: SpaceId, door: Door) {
+    this.id = space;
+    this.#holder = holder;
+    this.#door = door;
+    this.chain = new Chain(new Cipher(space, [fromBase64(door.chainKey)]), door.first);
+  }
+
+  static async load(holder: Holder, { space, first, chainKey }: Credentials): Promise<Membership> {
+    const key = holder.identity.unseal(fromBase64(chainKey));
+    if (!key) {
+      throw new WaymarkError(
+        "wrong-device-key",
+        "this device's key does not fit its saved state",
+        "put the home folder's original `keys` folder back",
+      );
+    }
+    const membership = new Membership(holder, space, { first, chainKey: toBase64(key) });
+    for (const [, envelope] of await holder.database.entries(mirrorPrefix(space))) membership.chain.check(envelope)();
+    return membership;
+  }
+
+  static newId(): SpaceId {
+    return SpaceId.parse(randomHex(32));
+  }
+
+  /** Makes a space in an empty store. Null if another got there first. */
+  static async found(
+    holder: Holder,
+    store: Store,
+    space: SpaceId,
+    about: { name: string; personal: boolean; card: Card },
+  ): Promise<Membership | null> {
+    const { identity, clock } = holder;
+    const [chainKey, cipher] = [newSecret(), new Cipher(space, [newSecret()])];
+    const action: Action = {
+      ...about,
+      type: "found",
+      keys: identity.keys,
+      card: sealCard(cipher, identity.id, about.card),
+    };
+    const { envelope, hash } = nextEntry(
+      new Chain(new Cipher(space, [chainKey]), ""),
+      cipher,
+      identity,
+      clock.now(),
+      () => action,
+    );
+    if (!(await store.create(FORMAT_KEY, formatObject(space)))) return null;
+    await store.put(memberKey(0), envelope);
+    const membership = new Membership(holder, space, { first: hash, chainKey: toBase64(chainKey) });
+    await membership.#accept(envelope);
+    return membership;
+  }
+
+  /**
+   * Adds this device on the word of an invite's or a recovery phrase's secret. If the device is a member
+   * already, as after an interrupted attempt, nothing is added.
+   */
+  static async join(
+    holder: Holder,
+    store: Store,
+    space: SpaceId,
+    door: Door,
+    secret: Uint8Array,
+    card: Card,
+  ): Promise<Membership> {
+    const membership = new Membership(holder, space, door);
+    const { identity } = holder;
+    const sponsor = new Identity(secret);
+    await membership.refresh(store);
+    if (membership.chain.live(identity.id)) return membership;
+    const proof = toBase64(sponsor.sign(joinLabel(space), Buffer.from(identity.id)));
+    const joining = { type: "join", keys: identity.keys, sponsor: sponsor.id, proof } as const;
+    await membership.#append(store, sponsor, (next) => ({
+      ...joining,
+      card: next ? sealCard(next, identity.id, card) : "",
+    }));
+    return membership;
+  }
+
+  get credentials(): Credentials {
+    const chainKey = toBase64(sealTo(this.#holder.identity.keys, fromBase64(this.#door.chainKey)));
+    return { space: this.id, first: this.#door.first, chainKey };
+  }
+
+  get cipher(): Cipher {
+    const { length } = this.chain.entries;
+    if (this.#cipher?.length !== length)
+      this.#cipher = { length, cipher: cipherFor(this.chain, this.#holder.identity) };
+    return this.#cipher.cipher;
+  }
+
+  cardOf(device: DeviceId): Card {
+    const member = this.chain.members.get(device);
+    if (member?.kind === "recovery") return { ...this.cardOf(member.person), device: "recovery phrase" };
+    return (
+      (member?.card ? openCard(this.cipher, device, member.card) : null) ?? {
+        device: "unknown device",
+        user: "unknown",
+      }
+    );
+  }
+
+  /** Reads the entries that are new, and refuses a chain that has become shorter. */
+  refresh(store: Store): Promise<void> {
+    return this.#turn(() => this.#catchUp(store));
+  }
+
+  /** Throws if this device was revoked. */
+  checkStanding(): void {
+    if (this.chain.live(this.#holder.identity.id)) return;
+    throw new WaymarkError(
+      "revoked",
+      `this device was revoked from the space "${this.chain.name}"`,
+      "what it has saved stays readable here; to sync again, join from a new home folder with a new invite",
+    );
+  }
+
+  /** Returns the invite's secret. */
+  invite(store: Store, terms: { person: DeviceId | null; role: Role; expires: number }): Promise<Uint8Array> {
+    return this.#admit(store, ({ keys }) => ({ type: "invite", keys, ...terms }));
+  }
+
+  /** Returns the secret behind the recovery phrase. */
+  addRecovery(store: Store): Promise<Uint8Array> {
+    return this.#admit(store, ({ keys }) => ({ type: "recovery", keys }));
+  }
+
+  revoke(store: Store, device: DeviceId, pins: Record<WriterId, LogEnd>): Promise<void> {
+    return this.#append(store, this.#holder.identity, () => ({ type: "revoke", device, pins }));
+  }
+
+  async #admit(store: Store, describe: (newcomer: Identity) => Action): Promise<Uint8Array> {
+    const secret = newSecret();
+    await writeDoor(store, this.id, secret, this.#door);
+    await this.#append(store, this.#holder.identity, () => describe(new Identity(secret)));
+    return secret;
+  }
+
+  /** Whoever creates the next entry wins. The others read it, and try again on top of it. */
+  #append(store: Store, keyHolder: Identity, describe: (next: Cipher | null) => Action): Promise<void> {
+    const { identity, clock } = this.#holder;
+    return this.#turn(async () => {
+      for (let race = 0; race < MOST_RACES; race++) {
+        await this.#catchUp(store);
+        const [action, time] = [describe(null), clock.now()];
+        if (action.type !== "join") this.checkStanding();
+        const fault = this.chain.faultOf(identity.id, action, time);
+        if (fault) throw refused(action, fault);
+        const { envelope } = nextEntry(this.chain, cipherFor(this.chain, keyHolder), identity, time, describe);
+        if (!(await store.create(memberKey(this.chain.entries.length), envelope))) continue;
+        await this.#accept(envelope);
+        // The change stands without this; other devices would only learn of it later.
+        return announce(store).catch(() => {});
+      }
+      throw new WaymarkError("membership-busy", "other devices kept changing the space's members", "try again");
+    });
+  }
+
+  async #catchUp(store: Store): Promise<void> {
+    const present = new Set((await store.list("members/")).map(({ key }) => key));
+    const known = this.chain.entries.length;
+    if (!present.has(memberKey(Math.max(0, known - 1))))
+      throw known > 0 ? rolledBack(memberKey(known - 1)) : withheld(memberKey(0));
+    const keys: string[] = [];
+    while (present.has(memberKey(known + keys.length))) keys.push(memberKey(known + keys.length));
+    const envelopes = await pLimit(16).map(keys, (key) => store.get(key));
+    for (const envelope of envelopes) {
+      if (!envelope) throw withheld(memberKey(this.chain.entries.length));
+      await this.#accept(envelope);
+    }
+    // A gap could hide a revocation.
+    const length = this.chain.entries.length;
+    if ([...present].some((key) => Number(key.slice("members/".length)) > length)) throw withheld(memberKey(length));
+  }
+
+  async #accept(envelope: Uint8Array): Promise<void> {
+    const apply = this.chain.check(envelope);
+    const change: Change = { key: mirrorPrefix(this.id) + sortable(this.chain.entries.length), value: envelope };
+    await this.#holder.database.write([change]);
+    apply();
+  }
+}
+
+function refused(action: Action, fault: string): WaymarkError {
+  return action.type === "join"
+    ? new WaymarkError(
+        "bad-invite",
+        `this device cannot join: ${fault}`,
+        "ask for a new code from `waymark invite`; a revoked device also needs a new home folder",
+      )
+    : new WaymarkError("not-allowed", fault, "see `waymark devices`, and run this on an admin's device if need be");
+}
