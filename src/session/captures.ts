@@ -1,0 +1,66 @@
+import { z } from "zod";
+import { randomHex } from "../crypto/sodium.ts";
+import { CaptureId, CheckpointId, Oid, SessionId, SpaceId } from "../ids.ts";
+import { type Change, type Database, Table } from "../store/database.ts";
+import { Anchor, Contents } from "../timeline/facts.ts";
+
+/** A snapshot that stays on this device. It is in no Yjs document and in no cargo, so it has no way out. */
+export const Capture = z.object({
+  id: CaptureId,
+  kind: z.enum(["wip", "auto"]),
+  space: SpaceId,
+  session: SessionId,
+  /** The workspace that it was taken in. */
+  root: z.string(),
+  /** The position at the time, which may since have been dropped. */
+  parent: CheckpointId.nullable(),
+  anchor: Anchor,
+  contents: Contents,
+  /** As in a checkpoint. */
+  context: Oid.nullable(),
+  title: z.string(),
+  time: z.number(),
+  /** About how much disk it added. */
+  bytes: z.number(),
+});
+export type Capture = z.infer<typeof Capture>;
+
+export const newCaptureId = (): CaptureId => CaptureId.parse(randomHex(24));
+
+export class Captures {
+  readonly #table: Table<Capture>;
+  readonly #latest = new Map<string, CaptureId>();
+
+  constructor(database: Database) {
+    this.#table = new Table(database, "captures", Capture);
+  }
+
+  /** Oldest first; of one session, or of all. */
+  async list(session?: SessionId, kind?: Capture["kind"]): Promise<Capture[]> {
+    const prefix = session === undefined ? "" : `${session}/${kind ?? ""}`;
+    return (await this.#table.values(prefix)).sort((a, b) => a.time - b.time);
+  }
+
+  /** The newest `auto` capture of a workspace. */
+  async latest(session: SessionId, root: string): Promise<Capture | undefined> {
+    const id = this.#latest.get(`${session}/${root}`);
+    if (id) return this.#table.get(keyOf({ session, kind: "auto", id }));
+    return (await this.list(session, "auto")).findLast((capture) => capture.root === root);
+  }
+
+  put(capture: Capture): Change {
+    if (capture.kind === "auto") this.#latest.set(`${capture.session}/${capture.root}`, capture.id);
+    return this.#table.put(keyOf(capture), capture);
+  }
+
+  delete(capture: Capture): Change {
+    return this.#table.delete(keyOf(capture));
+  }
+
+  /** A WIP capture that has been taken up again lives on as an `auto` one, in case its work is discarded at once. */
+  consume(capture: Capture, now: number): Change[] {
+    return [this.delete(capture), this.put({ ...capture, id: newCaptureId(), kind: "auto", time: now })];
+  }
+}
+
+const keyOf = ({ session, kind, id }: Pick<Capture, "session" | "kind" | "id">): string => `${session}/${kind}/${id}`;

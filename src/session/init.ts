@@ -1,0 +1,114 @@
+import { rm } from "node:fs/promises";
+import pLimit from "p-limit";
+import type { Call } from "../call.ts";
+import { toPhrase } from "../crypto/phrase.ts";
+import { WaymarkError } from "../errors.ts";
+import type { SpaceId } from "../ids.ts";
+import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../space/door.ts";
+import { announce, CHANGED_KEY } from "../space/membership.ts";
+import { describeLocation, parseLocation, type S3Options, type StoreLocation } from "../store/location.ts";
+import type { Store } from "../store/store.ts";
+import { HEADS } from "../sync/log-format.ts";
+import type { Device } from "./device.ts";
+import type { Space } from "./space.ts";
+import { PERSONAL } from "./spaces.ts";
+
+export interface StoreRequest extends S3Options {
+  cwd: string;
+  store: string;
+}
+
+export interface Initialised {
+  space: SpaceId;
+  name: string;
+  store: string;
+  /** Null if this person has one for the space already. It is shown this once, and kept nowhere. */
+  recoveryPhrase: string | null;
+}
+
+/** What the caller's environment says about S3 is written down, so that the store is found again without it. */
+export function locationFor({ cwd, store, endpoint, region, profile }: StoreRequest, { env }: Call): StoreLocation {
+  return parseLocation(store, cwd, {
+    endpoint: endpoint ?? env.AWS_ENDPOINT_URL_S3 ?? env.AWS_ENDPOINT_URL,
+    region: region ?? env.AWS_REGION ?? env.AWS_DEFAULT_REGION,
+    profile: profile ?? env.AWS_PROFILE,
+  });
+}
+
+/** Puts a space in a store: a new space, or one that exists, with all that it has saved. */
+export function init(device: Device, request: StoreRequest & { space?: string }, call: Call): Promise<Initialised> {
+  const { spaces } = device;
+  const location = locationFor(request, call);
+  const name = request.space ?? PERSONAL;
+  return spaces.turn(async () => {
+    const found = await spaces.visit(location, { mayCreate: true }, spaceIn);
+    const named =
+      name === PERSONAL ? spaces.personal : spaces.all().find((space) => space.name === name || space.id === name);
+    const existing = request.space === undefined && found ? (spaces.get(found) ?? named) : named;
+    if (found && found !== existing?.id) {
+      const { code, message } = wrongStore(describeLocation(location), found);
+      throw new WaymarkError(
+        code,
+        message,
+        "to enter that space use `waymark join` or `waymark recover`; for a new one, give another folder or prefix",
+      );
+    }
+    const space = existing ?? (await spaces.found(name, location));
+    if (existing) await move(device, space, location, call);
+    const { chain } = space.membership;
+    const person = chain.members.get(device.identity.id)?.person;
+    const covered = [...chain.members.values()].some(
+      (member) => member.kind === "recovery" && member.person === person && !member.revoked,
+    );
+    const recoveryPhrase = covered ? null : toPhrase(await space.membership.addRecovery(space.store));
+    return { space: space.id, name: space.name, store: describeLocation(location), recoveryPhrase };
+  });
+}
+
+/** Copies the space's objects and then switches, so an interrupted move leaves the old store in use, and can be run again. */
+async function move(device: Device, space: Space, location: StoreLocation, call: Call): Promise<void> {
+  const old = space.location;
+  const place = (at: StoreLocation): string => describeLocation(at) + (at.kind === "s3" ? ` ${at.endpoint}` : "");
+  const wasDefault = space.record.location === null;
+  await space.sync.pause(async () => {
+    if (place(old) !== place(location)) {
+      await device.spaces.visit(location, { mayCreate: true }, async (target) => {
+        const isThere = (await spaceIn(target)) === space.id;
+        if (!isThere && !(await target.create(FORMAT_KEY, formatObject(space.id))))
+          throw wrongStore(describeLocation(location), space.id);
+        // A store that has only changed its address leaves nothing behind to copy.
+        const reachable = isThere ? (await spaceIn(space.store).catch(() => null)) === space.id : true;
+        if (!reachable) return;
+        await copy(space, target, call);
+        if (!isThere) await space.sync.leaveForwardingAddress(space.store, describeLocation(location)).catch(() => {});
+      });
+    }
+    await device.spaces.relocate(space, location);
+  });
+  const [problem] = await space.sync.round(call, { thorough: true });
+  if (problem) call.warn(problem.message);
+  else if (wasDefault && place(old) !== place(location)) await discardDefault(space, old);
+}
+
+async function copy(space: Space, target: Store, call: Call): Promise<void> {
+  const source = space.store;
+  const present = new Set((await target.list("")).map(({ key }) => key));
+  const keys = (await source.list("")).map(({ key }) => key).filter((key) => !present.has(key) && key !== CHANGED_KEY);
+  let done = 0;
+  // Heads go last, as in any push, so that whatever a reader can see is complete.
+  for (const batch of [keys.filter((key) => !key.startsWith(HEADS)), keys.filter((key) => key.startsWith(HEADS))]) {
+    await pLimit(8).map(batch, async (key) => {
+      const bytes = await source.get(key);
+      if (bytes) await target.put(key, bytes);
+      call.progress({ step: "copying to the new store", done: ++done, total: keys.length });
+    });
+  }
+  await announce(target);
+}
+
+/** The default store is Waymark's own, and is of no use once no other device can be reading it. */
+async function discardDefault(space: Space, old: StoreLocation): Promise<void> {
+  const devices = [...space.membership.chain.members.values()].filter(({ kind }) => kind === "device");
+  const inside = space.location.kind === "folder" && old.kind === "folder" && space.location.path.startsWith(old.path);
+  if (old.kind === "folder" && devices.length === 1 && !inside) await rm(old.path, { recursive: true, force: true });
+}

@@ -1,0 +1,195 @@
+import type { Call } from "../call.ts";
+import { fromPhrase } from "../crypto/phrase.ts";
+import { WaymarkError } from "../errors.ts";
+import type { DeviceId, SpaceId } from "../ids.ts";
+import type { Role } from "../space/chain.ts";
+import { readDoor, spaceIn, wrongStore } from "../space/door.ts";
+import { badInvite, formatInvite, parseInvite } from "../space/invite-code.ts";
+import { Membership } from "../space/membership.ts";
+import { describeLocation, type S3Options, type StoreLocation } from "../store/location.ts";
+import type { Device } from "./device.ts";
+import { locationFor, type StoreRequest } from "./init.ts";
+import { pick } from "./pick.ts";
+import { sessions } from "./sessions.ts";
+import type { Space } from "./space.ts";
+import { pullIfPossible } from "./sync.ts";
+
+const HOUR = 3_600_000;
+
+export interface InviteRequest {
+  space?: string;
+  /** In a team space: for another device of this person's, and not for someone new. */
+  ownDevice?: boolean;
+  admin?: boolean;
+  hours?: number;
+}
+
+export interface Invited {
+  code: string;
+  space: SpaceId;
+  name: string;
+  expires: string;
+}
+
+export async function invite(device: Device, request: InviteRequest, call: Call): Promise<Invited> {
+  const space = await device.spaces.find(request.space);
+  const { membership, location } = space;
+  membership.checkStanding();
+  const self = membership.chain.members.get(device.identity.id);
+  const own = self && (request.ownDevice || membership.chain.personal) ? self : null;
+  const role: Role = own?.role ?? (request.admin ? "admin" : "member");
+  const expires = device.clock.now() + (request.hours ?? 72) * HOUR;
+  const secret = await membership.invite(space.store, { person: own?.person ?? null, role, expires });
+  if (space.record.location === null)
+    call.warn(
+      "this space's store is a folder in this device's home; `waymark init --store URL` moves it where other machines can reach it",
+    );
+  return {
+    code: formatInvite({ secret, first: membership.chain.first, location }),
+    space: space.id,
+    name: space.name,
+    expires: new Date(expires).toISOString(),
+  };
+}
+
+export interface Joined {
+  space: SpaceId;
+  name: string;
+  device: DeviceId;
+  sessions: number;
+}
+
+export function join(
+  device: Device,
+  request: S3Options & { cwd: string; code: string; store?: string },
+  call: Call,
+): Promise<Joined> {
+  const { secret, first, location: given } = parseInvite(request.code);
+  // This device's own credentials are used, so its own choice of endpoint comes before the invite's.
+  const own = locationFor({ ...request, store: request.store ?? describeLocation(given) }, call);
+  const inherits = own.kind === "s3" && given.kind === "s3";
+  const location = inherits
+    ? { ...own, endpoint: own.endpoint ?? given.endpoint, region: request.region ?? given.region ?? own.region }
+    : own;
+  return enter(device, location, secret, first, call);
+}
+
+/** Enters a space with its recovery phrase, which takes no other device. */
+export function recover(device: Device, request: StoreRequest & { phrase: string }, call: Call): Promise<Joined> {
+  return enter(device, locationFor(request, call), fromPhrase(request.phrase), null, call);
+}
+
+/** `first` is the hash of the chain's first entry as an invite gives it; a recovery phrase has only the door's word. */
+function enter(
+  device: Device,
+  location: StoreLocation,
+  secret: Uint8Array,
+  first: string | null,
+  call: Call,
+): Promise<Joined> {
+  const { spaces } = device;
+  const where = describeLocation(location);
+  return spaces.turn(async () => {
+    const membership = await spaces.visit(location, {}, async (store) => {
+      const id = await spaceIn(store);
+      if (!id) throw wrongStore(where, null);
+      const door = await readDoor(store, id, secret);
+      if (!door && first === null)
+        throw new WaymarkError(
+          "bad-phrase",
+          `that recovery phrase is not for the space in ${where}`,
+          "check the store's address",
+        );
+      if (!door || (first !== null && door.first !== first))
+        throw badInvite(`that invite is not for the space in ${where}`);
+      const known = spaces.get(id);
+      known?.membership.checkStanding();
+      if (known)
+        throw new WaymarkError(
+          "already-member",
+          `this device is already in the space "${known.name}"`,
+          "see `waymark sessions`; use the code on the new device",
+        );
+      return Membership.join(device, store, id, door, secret, await device.card());
+    });
+    const asDefault = (await sessions(device)).length === 0;
+    const space = await spaces.add(membership, { location, personal: membership.chain.personal }, { asDefault });
+    await pullIfPossible([space], call);
+    return {
+      space: space.id,
+      name: space.name,
+      device: device.identity.id,
+      sessions: (await space.replica.catalogue()).sessions().length,
+    };
+  });
+}
+
+export interface DeviceSummary {
+  id: DeviceId;
+  name: string;
+  user: string;
+  space: string;
+  kind: "device" | "recovery";
+  role: Role;
+  joined: string;
+  current: boolean;
+  revoked: boolean;
+}
+
+/** The devices of one space, or of all. Recovery phrases count as devices with `all`. */
+export async function devices(
+  device: Device,
+  request: { space?: string; all?: boolean },
+  call: Call,
+): Promise<DeviceSummary[]> {
+  const chosen = request.space === undefined ? device.spaces.all() : [await device.spaces.find(request.space)];
+  await pullIfPossible(chosen, call);
+  return chosen.flatMap((space) => membersOf(device, space)).filter(({ kind }) => request.all || kind === "device");
+}
+
+function membersOf(device: Device, { name: space, membership }: Space): DeviceSummary[] {
+  return [...membership.chain.members.values()].map(({ id, kind, role, joined, revoked }) => {
+    const { device: name, user } = membership.cardOf(id);
+    return {
+      id,
+      name,
+      user,
+      space,
+      kind,
+      role,
+      joined: new Date(joined).toISOString(),
+      current: id === device.identity.id,
+      revoked: revoked !== null,
+    };
+  });
+}
+
+/** Shuts a device out of one space, or of all that it shares with this one. What it wrote until now stays. */
+export async function revoke(
+  device: Device,
+  request: { device: string; space?: string },
+  call: Call,
+): Promise<DeviceSummary[]> {
+  const chosen = request.space === undefined ? device.spaces.all() : [await device.spaces.find(request.space)];
+  for (const space of chosen) await space.sync.round(call, { thorough: true, push: false });
+  const live = chosen.flatMap((space) => membersOf(device, space)).filter(({ revoked }) => !revoked);
+  const target = pick("device", request.device, [...new Map(live.map((member) => [member.id, member])).values()]);
+  if (!target)
+    throw new WaymarkError(
+      "unknown-device",
+      `there is no device "${request.device}" to revoke`,
+      "see `waymark devices`",
+    );
+  const shared = chosen.filter(({ membership }) => membership.chain.live(target.id));
+  for (const { membership, sync, store } of shared) {
+    await sync.pause(async () => {
+      const logs = [...(await sync.logs.cursors())].filter(([, cursor]) => cursor.device === target.id);
+      await membership.revoke(
+        store,
+        target.id,
+        Object.fromEntries(logs.map(([writer, { seq, hash }]) => [writer, { seq, hash }])),
+      );
+    });
+  }
+  return shared.flatMap((space) => membersOf(device, space)).filter(({ id }) => id === target.id);
+}

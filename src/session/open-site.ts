@@ -1,0 +1,151 @@
+import { mkdir } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import type { Call } from "../call.ts";
+import { codeOf, messageOf, WaymarkError } from "../errors.ts";
+import {
+  addWorktree,
+  branchSlug,
+  clone,
+  fetchInto,
+  initialise,
+  parentsOf,
+  receive,
+  switchTo,
+} from "../git/checkout.ts";
+import { Repository } from "../git/repository.ts";
+import type { Anchor } from "../timeline/facts.ts";
+import { fetchAnchor } from "./anchors.ts";
+import { isEmptyOrMissing } from "./new.ts";
+import type { Session } from "./session.ts";
+import { realPath } from "./workspaces.ts";
+
+export interface SiteRequest {
+  cwd: string;
+  directory?: string;
+  /** Opens in a directory that does not look like the session's project. */
+  force?: boolean;
+}
+
+/** Where a session is to be opened. */
+export interface Site {
+  root: string;
+  kind: "existing" | "worktree" | "clone" | "directory";
+}
+
+export const branchFor = ({ header }: Session): string => `waymark/${branchSlug(header.name)}`;
+
+/** Chooses the directory, and makes it if it is new. Its repository, if it has one, then has the anchor. */
+export async function prepareSite(session: Session, anchor: Anchor, request: SiteRequest, call: Call): Promise<Site> {
+  const { device, header } = session;
+  const here = device.workspaces.rootOf(request.cwd);
+  const around = await Repository.at(device.git, here);
+  const inPlace = around !== null || device.workspaces.get(here) !== undefined || isEmptyOrMissing(here);
+  const fallback = inPlace ? here : join(here, branchSlug(header.directory));
+  const root = request.directory === undefined ? fallback : realPath(resolve(request.cwd, request.directory));
+
+  if (!isEmptyOrMissing(root)) {
+    const top = device.workspaces.rootOf(root);
+    const repository = await Repository.at(device.git, top);
+    const open = device.workspaces.get(top);
+    const ownProject = open && (await device.workspaces.sessionAt(open))?.header.project === header.project;
+    const fits = repository?.format === header.format && (await isRelated(session, anchor, repository, call));
+    if (!(request.force || ((ownProject || fits) && (top === root || request.directory === undefined)))) {
+      const what = top !== root ? `${root} is not empty` : `${root} does not look like a copy of ${header.directory}`;
+      throw new WaymarkError(
+        "wrong-directory",
+        what,
+        "give a new directory; or pass --force, and its files are captured and then replaced",
+      );
+    }
+    const own = top === root ? repository : null;
+    if (own) await giveAnchor(session, anchor, own, call);
+    return { root, kind: "existing" };
+  }
+  if (anchor.commit === null) {
+    await mkdir(root, { recursive: true });
+    return { root, kind: "directory" };
+  }
+  if (around?.format === header.format && (await isRelated(session, anchor, around, call))) {
+    await giveAnchor(session, anchor, around, call);
+    call.progress({ step: "making a worktree" });
+    await addWorktree(around, root, branchFor(session), anchor.commit);
+    return { root, kind: "worktree" };
+  }
+  const repository = await makeRepository(session, anchor, root, call);
+  await giveAnchor(session, anchor, repository, call);
+  await switchTo(repository, branchFor(session), anchor.commit, { files: true });
+  return { root, kind: "clone" };
+}
+
+/** Whether the repository is a copy of the session's project, as far as that can be told. */
+async function isRelated(session: Session, anchor: Anchor, repository: Repository, call: Call): Promise<boolean> {
+  const { header, timeline, objects } = session;
+  if ((await repository.remotes()).some(({ url }) => url === header.remote) || !(await repository.commit("HEAD")))
+    return true;
+  for (const { anchor: known } of timeline.facts("anchor")) {
+    for (const commit of [known.commit, known.pushed]) if (commit && (await repository.commit(commit))) return true;
+  }
+  const remote = await repository.remote();
+  const wanted = anchor.pushed ?? anchor.commit;
+  if (!wanted || !anchor.commit) return false;
+  if (remote) await fetchInto(repository, remote, wanted, call);
+  if (await repository.commit(wanted)) return true;
+  if (anchor.pushed) return false;
+  await fetchAnchor(session, anchor, call);
+  const traces = [
+    ...(await parentsOf(objects, anchor.commit)),
+    ...[...(await objects.tree(anchor.tree)).values()].map(({ oid }) => oid),
+  ];
+  return /^\w+ (commit|tree|blob) [1-9]/m.test(
+    await repository.git.text(["cat-file", "--batch-check"], { input: traces.join("\n") }),
+  );
+}
+
+async function makeRepository(session: Session, anchor: Anchor, root: string, call: Call): Promise<Repository> {
+  const { device, header, timeline } = session;
+  const selfContained = timeline
+    .facts("anchor-parcel")
+    .some(({ commit, from }) => commit === anchor.commit && from === null);
+  const local = selfContained || (await session.holdings.holds([anchor.tree]));
+  let cloned = false;
+  if (header.remote !== null) {
+    call.progress({ step: `cloning ${header.remote}` });
+    try {
+      await clone(device.git, header.remote, root, call);
+      cloned = true;
+    } catch (error) {
+      if (codeOf(error) !== "git-failed") throw error;
+      if (!local)
+        throw new WaymarkError(
+          "clone-failed",
+          `${header.remote} could not be cloned: ${messageOf(error)}`,
+          "check your access to it, or run `waymark open` in a clone that you have",
+        );
+      call.warn(`${header.remote} could not be cloned, so the new repository starts at the anchor`);
+    }
+  }
+  if (!cloned) {
+    await fetchAnchor(session, anchor, call);
+    await initialise(device.git, root, header.format, branchFor(session));
+  }
+  const repository = await Repository.at(device.git, root);
+  if (!repository)
+    throw new WaymarkError(
+      "clone-failed",
+      `git cannot use the new repository in ${root}`,
+      "remove the directory, and try again",
+    );
+  return repository;
+}
+
+/** Afterwards both the repository and this device have the anchor. */
+async function giveAnchor(session: Session, anchor: Anchor, repository: Repository, call: Call): Promise<void> {
+  const { commit, pushed } = anchor;
+  if (commit === null || repository.format !== session.header.format) return fetchAnchor(session, anchor, call);
+  const remote = await repository.remote();
+  if (remote && pushed && !(await repository.commit(pushed))) await fetchInto(repository, remote, pushed, call);
+  await fetchAnchor(session, anchor, call, repository);
+  if (await repository.commit(commit)) return;
+  const from = (await session.holdings.anchorRange(commit))?.from ?? null;
+  await receive(repository, session.objects, { commit, from: from && (await repository.commit(from)) });
+}

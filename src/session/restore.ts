@@ -1,0 +1,77 @@
+import { relative, resolve } from "node:path";
+import type { Call } from "../call.ts";
+import { WaymarkError } from "../errors.ts";
+import { type RepoPath, toRepoPath } from "../git/path.ts";
+import { lookUp } from "../git/trees.ts";
+import type { CheckpointId } from "../ids.ts";
+import { anchorId, type Contents } from "../timeline/facts.ts";
+import { withPathsFrom } from "../workspace/changes.ts";
+import type { Device } from "./device.ts";
+import { fetchPoint, type Point, resolveRef } from "./points.ts";
+import { type Arrival, type Journey, travel } from "./travel.ts";
+import type { Workspace } from "./workspace.ts";
+import { realPath } from "./workspaces.ts";
+
+export interface RestoreRequest {
+  cwd: string;
+  ref: string;
+  /** Only these files change, and the position stays. */
+  paths?: string[];
+  dryRun?: boolean;
+}
+
+export interface Restored extends Arrival {
+  /** The position afterwards. */
+  checkpoint: CheckpointId | null;
+  dryRun: boolean;
+}
+
+/** Goes to a checkpoint, a capture or the base. Unsaved work becomes a WIP capture first. */
+export function restore(device: Device, request: RestoreRequest, call: Call): Promise<Restored> {
+  const { cwd, ref, paths = [], dryRun = false } = request;
+  return device.workspaces.use(cwd, call, async (workspace) => {
+    const { session } = workspace;
+    const point = await resolveRef({ session, workspace }, ref);
+    await fetchPoint(session, point, call);
+    const journey = paths.length > 0 ? await someFiles(workspace, point, cwd, paths) : allFiles(workspace, point);
+    return { checkpoint: journey.position, dryRun, ...(await travel(workspace, { ...journey, dryRun })) };
+  });
+}
+
+export function allFiles({ device, anchor: before, call }: Workspace, point: Point): Journey {
+  const { position, anchor, contents } = point;
+  if (anchorId(anchor) !== anchorId(before))
+    call.warn("that point rests on another anchor, so `git status` will show the base's changes too");
+  const consumed =
+    point.kind === "capture" && point.capture.kind === "wip"
+      ? device.captures.consume(point.capture, device.clock.now())
+      : [];
+  return { action: "restore", position, anchor, contents, undoable: true, changes: consumed };
+}
+
+async function someFiles(workspace: Workspace, point: Point, cwd: string, paths: string[]): Promise<Journey> {
+  const { objects } = workspace.session;
+  const from = (await workspace.snapshot()).contents;
+  const chosen = paths.map((path) => pathInWorkspace(workspace.root, cwd, path));
+  const holds = async ({ files, raw }: Contents, path: RepoPath): Promise<boolean> =>
+    (await lookUp(objects, files, path)) !== null || (await lookUp(objects, raw, path)) !== null;
+  for (const [at, path] of chosen.entries()) {
+    if ((await holds(point.contents, path)) || (await holds(from, path)) || (await workspace.layout(from).at(path)))
+      continue;
+    throw new WaymarkError(
+      "unknown-path",
+      `${paths[at]} is neither in the workspace nor at that point`,
+      "check the path with `waymark show`",
+    );
+  }
+  const contents = await withPathsFrom(objects, from, point.contents, chosen);
+  const { position, anchor, record } = workspace;
+  return { action: "restore", position, anchor, contents, from, merging: record.merging, undoable: true };
+}
+
+/** A path as the user typed it in `cwd`, from the top of the workspace. */
+export function pathInWorkspace(root: string, cwd: string, path: string): RepoPath {
+  const inside = relative(root, resolve(realPath(cwd), path));
+  if (inside !== ".." && !inside.startsWith("../")) return toRepoPath(inside);
+  throw new WaymarkError("unknown-path", `${path} is outside the workspace ${root}`, "give a path inside it");
+}

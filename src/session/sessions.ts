@@ -1,0 +1,60 @@
+import type { Call } from "../call.ts";
+import type { SessionId, SpaceId } from "../ids.ts";
+import type { Device } from "./device.ts";
+
+export interface SessionSummary {
+  id: SessionId;
+  name: string;
+  space: string;
+  spaceId: SpaceId;
+  updated: string;
+  project: string;
+  author: string;
+  base: string | null;
+  /** Where it is open on this device. */
+  paths: string[];
+  unsynced: boolean;
+}
+
+/** The sessions of all of this device's spaces, the most recently changed first. */
+export async function sessions(device: Device): Promise<SessionSummary[]> {
+  const all: SessionSummary[] = [];
+  for (const { id: spaceId, name: space, replica, membership } of device.spaces.all()) {
+    const [catalogue, activity, outbox] = await Promise.all([
+      replica.catalogue(),
+      replica.activity(),
+      replica.outbox(),
+    ]);
+    const waiting = new Set(outbox.map(({ document }) => document));
+    for (const { id, name, directory, base, time, stamp } of catalogue.sessions()) {
+      const updated = new Date(activity.get(id) ?? time).toISOString();
+      const paths = device.workspaces.all().flatMap((record) => (record.session === id ? [record.root] : []));
+      const author = membership.cardOf(stamp.device).user;
+      all.push({
+        id,
+        name,
+        space,
+        spaceId,
+        updated,
+        project: directory,
+        author,
+        base,
+        paths,
+        unsynced: waiting.has(id),
+      });
+    }
+  }
+  return all.sort((a, b) => b.updated.localeCompare(a.updated));
+}
+
+/** Stops following a workspace. Its files, its session and its captures stay. */
+export function close(
+  device: Device,
+  { cwd }: { cwd: string },
+  call: Call,
+): Promise<{ session: SessionId; path: string }> {
+  return device.workspaces.use(cwd, call, async ({ record }) => {
+    await device.workspaces.remove(record);
+    return { session: record.session, path: record.root };
+  });
+}

@@ -1,0 +1,130 @@
+import { mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import { z } from "zod";
+import { WaymarkError } from "../errors.ts";
+import { SpaceId } from "../ids.ts";
+import { wrongStore } from "../space/door.ts";
+import { Membership } from "../space/membership.ts";
+import { Table } from "../store/database.ts";
+import { describeLocation, type StoreLocation } from "../store/location.ts";
+import type { OpenStore } from "../store/open.ts";
+import type { Device } from "./device.ts";
+import { pick } from "./pick.ts";
+import { Space, SpaceRecord } from "./space.ts";
+
+export const PERSONAL = "personal";
+
+/** The spaces that this device is in. */
+export class Spaces {
+  /** Making, joining and moving spaces take turns. */
+  readonly turn = pLimit(1);
+  readonly #device: Device;
+  readonly #records: Table<SpaceRecord>;
+  readonly #choices: Table<{ space: SpaceId }>;
+  readonly #spaces = new Map<SpaceId, Space>();
+  #default: SpaceId | undefined;
+
+  constructor(device: Device) {
+    this.#device = device;
+    this.#records = new Table(device.database, "spaces", SpaceRecord);
+    this.#choices = new Table(device.database, "choices", z.object({ space: SpaceId }));
+  }
+
+  async load(): Promise<void> {
+    for (const record of await this.#records.values()) {
+      const membership = await Membership.load(this.#device, record.credentials);
+      this.#spaces.set(membership.id, new Space(this.#device, membership, record));
+    }
+    this.#default = (await this.#choices.get("default-space"))?.space;
+  }
+
+  all(): Space[] {
+    return [...this.#spaces.values()];
+  }
+
+  get(id: SpaceId): Space | undefined {
+    return this.#spaces.get(id);
+  }
+
+  /** Where new sessions go. */
+  get default(): Space | undefined {
+    return this.#default && this.#spaces.get(this.#default);
+  }
+
+  get personal(): Space | undefined {
+    return [this.default, ...this.all()].find((space) => space?.record.personal);
+  }
+
+  /** By name, id or a prefix of one; with none given, the default. The personal space is made when first needed. */
+  async find(name?: string): Promise<Space> {
+    const own = name === undefined ? this.default : name === PERSONAL ? this.personal : undefined;
+    if (own) return own;
+    if (name === undefined || name === PERSONAL)
+      return this.turn(async () => this.personal ?? this.found(PERSONAL, null));
+    const space = pick("space", name, this.all());
+    if (space) return space;
+    throw new WaymarkError(
+      "unknown-space",
+      `this device is in no space called "${name}"`,
+      "see `waymark spaces`, or make one with `waymark init --space NAME --store URL`",
+    );
+  }
+
+  defaultLocation(space: SpaceId): StoreLocation {
+    return { kind: "folder", path: join(this.#device.options.home, "stores", space) };
+  }
+
+  /** Makes a space in an empty store, or in the default one. Call it in turn. */
+  async found(name: string, location: StoreLocation | null): Promise<Space> {
+    const id = Membership.newId();
+    const about = { name, personal: name === PERSONAL, card: await this.#device.card() };
+    const place = location ?? this.defaultLocation(id);
+    await mkdir(join(this.#device.options.home, "stores"), { recursive: true, mode: 0o700 });
+    const membership = await this.visit(place, { mayCreate: true }, (store) =>
+      Membership.found(this.#device, store, id, about),
+    );
+    if (!membership) throw wrongStore(describeLocation(place), id);
+    return this.add(membership, { location, personal: about.personal }, { asDefault: about.personal && !this.default });
+  }
+
+  async add(
+    membership: Membership,
+    details: Omit<SpaceRecord, "credentials">,
+    { asDefault }: { asDefault: boolean },
+  ): Promise<Space> {
+    const record = { ...details, credentials: membership.credentials };
+    const choice = asDefault ? [this.#choices.put("default-space", { space: membership.id })] : [];
+    await this.#device.database.write([this.#records.put(membership.id, record), ...choice]);
+    const space = new Space(this.#device, membership, record);
+    this.#spaces.set(space.id, space);
+    if (asDefault) this.#default = space.id;
+    this.#device.emit({ type: "sessions", space: space.id });
+    return space;
+  }
+
+  async relocate(space: Space, location: StoreLocation): Promise<void> {
+    const record = { ...space.record, location };
+    await this.#device.database.write([this.#records.put(space.id, record)]);
+    space.record = record;
+    space.disconnect();
+  }
+
+  /** Uses a store that is not, or not yet, one of these spaces'. */
+  async visit<Result>(
+    location: StoreLocation,
+    { mayCreate = false },
+    work: (store: OpenStore) => Promise<Result>,
+  ): Promise<Result> {
+    const store = this.#device.options.openStore(location, { clock: this.#device.clock, mayCreate });
+    try {
+      return await work(store);
+    } finally {
+      store.close();
+    }
+  }
+
+  disconnect(): void {
+    for (const space of this.#spaces.values()) space.disconnect();
+  }
+}

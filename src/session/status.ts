@@ -1,0 +1,66 @@
+import type { Call } from "../call.ts";
+import type { CheckpointId, Oid, SessionId } from "../ids.ts";
+import { changesBetween, type FileChange } from "../workspace/changes.ts";
+import type { Skipped } from "../workspace/limits.ts";
+import { isBehindBase } from "./behind-base.ts";
+import type { Device } from "./device.ts";
+import { type SyncStatus, syncStatus } from "./sync.ts";
+import type { Workspace } from "./workspace.ts";
+
+export interface Status {
+  session: SessionId;
+  name: string;
+  space: string;
+  path: string;
+  checkpoint: CheckpointId | null;
+  title: string | null;
+  base: string | null;
+  anchor: Oid | null;
+  behindBase: boolean;
+  changes: FileChange[];
+  skipped: Pick<Skipped, "path" | "reason">[];
+  unsynced: number;
+  sync: SyncStatus;
+  /** The latest checkpoint from another device, if it came after the position. */
+  newer: { id: CheckpointId; title: string; author: string; device: string } | null;
+}
+
+export function status(device: Device, { cwd }: { cwd: string }, call: Call): Promise<Status> {
+  return device.workspaces.use(cwd, call, async (workspace) => {
+    const { session, position } = workspace;
+    const { header, timeline, space } = session;
+    workspace.settings();
+    const { contents, skipped } = await workspace.snapshot();
+    const elsewhere = await otherBranch(workspace);
+    if (elsewhere) call.warn(elsewhere);
+
+    const waiting = (await space.replica.outbox()).filter(({ document }) => document === session.id);
+    const latest = timeline.latest();
+    const arrived = latest && latest.id !== position && latest.device !== device.identity.id ? latest : null;
+    const card = arrived && space.membership.cardOf(arrived.device);
+    return {
+      session: session.id,
+      name: header.name,
+      space: space.name,
+      path: workspace.root,
+      checkpoint: position,
+      title: (position && timeline.checkpoint(position)?.title) ?? null,
+      base: header.base,
+      anchor: workspace.anchor.commit,
+      behindBase: await isBehindBase(workspace),
+      changes: await changesBetween(session.objects, workspace.layout(workspace.saved), workspace.layout(contents)),
+      skipped: skipped.map(({ path, reason }) => ({ path, reason })),
+      // Other edits, such as a new title, count as one.
+      unsynced: waiting.flatMap(({ checkpoints }) => checkpoints).length || Math.min(1, waiting.length),
+      sync: syncStatus(space),
+      newer: arrived && card && { id: arrived.id, title: arrived.title, author: card.user, device: card.device },
+    };
+  });
+}
+
+/** A warning if the checked-out branch is no longer the one that the session came here on. Call after a snapshot. */
+export async function otherBranch({ directory, record, session }: Workspace): Promise<string | null> {
+  const branch = directory.repository ? await directory.repository.branch() : null;
+  if (branch === null || record.branch === null || branch === record.branch) return null;
+  return `the session "${session.header.name}" is on the branch ${record.branch}, but ${branch} is checked out; if this is other work, run \`waymark new\``;
+}

@@ -1,0 +1,87 @@
+import type { Call } from "../call.ts";
+import { explain, type WaymarkError } from "../errors.ts";
+import type { SpaceId } from "../ids.ts";
+import { describeLocation } from "../store/location.ts";
+import type { Device } from "./device.ts";
+import { pointAt } from "./points.ts";
+import type { Session } from "./session.ts";
+import type { Space } from "./space.ts";
+
+export interface SyncStatus {
+  store: string;
+  /** The store is the default folder, on the same disk as the work. */
+  localOnly: boolean;
+  lastSynced: string | null;
+  problems: { code: string; message: string; hint: string }[];
+}
+
+export interface SpaceSummary extends SyncStatus {
+  id: SpaceId;
+  name: string;
+  personal: boolean;
+  /** New sessions go here. */
+  default: boolean;
+}
+
+export function syncStatus({ location, record, sync }: Space): SyncStatus {
+  const { lastSynced, problems } = sync.state;
+  return {
+    store: describeLocation(location),
+    localOnly: record.location === null,
+    lastSynced: lastSynced === null ? null : new Date(lastSynced).toISOString(),
+    problems: problems.map(({ code, message, hint }) => ({ code, message, hint })),
+  };
+}
+
+export function spaces(device: Device): SpaceSummary[] {
+  return device.spaces.all().map((space) => ({
+    id: space.id,
+    name: space.name,
+    personal: space.record.personal,
+    default: space === device.spaces.default,
+    ...syncStatus(space),
+  }));
+}
+
+/** Pushes and pulls every space now. All are tried before the first problem is thrown. */
+export async function sync(device: Device, call: Call): Promise<{ spaces: SpaceSummary[] }> {
+  const problems = (await Promise.all(device.spaces.all().map((space) => syncSpace(device, space, call)))).flat();
+  for (const problem of problems.slice(1)) call.warn(problem.message);
+  if (problems[0]) throw problems[0];
+  return { spaces: spaces(device) };
+}
+
+async function syncSpace(device: Device, space: Space, call: Call): Promise<WaymarkError[]> {
+  // Credentials may have been put right since the store last refused them.
+  if (space.sync.state.problems.length > 0) space.disconnect();
+  const problems = await space.sync.round(call, { thorough: true });
+  device.emit({ type: "sync", space: space.id });
+  for (const record of device.workspaces
+    .all()
+    .filter((workspace) => workspace.space === space.id && problems.length === 0)) {
+    const session = await device.workspaces.sessionAt(record);
+    if (session) await prefetch(session, call).catch((error: unknown) => problems.push(explain(error)));
+  }
+  return problems;
+}
+
+/** Fetches a session's newest checkpoints ahead of time, so that they can be restored offline. */
+export async function prefetch(session: Session, call: Call): Promise<void> {
+  const checkpoints = session.timeline.checkpoints();
+  const parents = new Set(checkpoints.map(({ parent }) => parent));
+  for (const { id, context } of checkpoints.filter(
+    (checkpoint, at) => at >= checkpoints.length - 32 || !parents.has(checkpoint.id),
+  )) {
+    const { anchor, contents } = pointAt({ session, workspace: null }, id);
+    // Getting a new anchor may mean contacting a git remote that another device named: only the user starts that.
+    if (await session.holdings.holds([anchor.tree])) await session.fetchContents(contents, anchor, call);
+    if (context) await session.fetch([context], call);
+  }
+}
+
+/** Pulls before a command that is best done with the latest news, and can do without. */
+export async function pullIfPossible(spaces: Space[], call: Call): Promise<WaymarkError[]> {
+  const problems = (await Promise.all(spaces.map((space) => space.sync.round(call, { push: false })))).flat();
+  for (const { message } of problems) call.warn(`going by what this device already has: ${message}`);
+  return problems;
+}

@@ -1,0 +1,133 @@
+import { mkdir } from "node:fs/promises";
+import { explain, WaymarkError } from "../errors.ts";
+import type { CaptureId, CheckpointId } from "../ids.ts";
+import type { Change } from "../store/database.ts";
+import { type Anchor, type Contents, type SessionFact, sameContents } from "../timeline/facts.ts";
+import type { FileChange } from "../workspace/changes.ts";
+import { differingPaths, Layout } from "../workspace/layout.ts";
+import { NO_ARRIVALS } from "../workspace/scopes.ts";
+import type { Capture } from "./captures.ts";
+import type { Workspace } from "./workspace.ts";
+import { type Merging, Place } from "./workspace-record.ts";
+
+export interface Journey {
+  /** The command, for the WIP capture's title and for `undo`. */
+  action: string;
+  position: CheckpointId | null;
+  anchor: Anchor;
+  /** What the disk is to hold. Where it is not the position's own, it must be here already, and will show as unsaved changes. */
+  contents: Contents;
+  /** The snapshot that `contents` was worked out from, if there was one. */
+  from?: Contents;
+  merging?: Merging | null;
+  /** Whether `undo` can take this back. */
+  undoable: boolean;
+  /** The kind of capture that unsaved work becomes: `auto` suits work that comes along. */
+  leaving?: Capture["kind"];
+  dryRun?: boolean;
+  /** Recorded in the same durable step as the new position. */
+  changes?: Change[];
+  facts?: SessionFact[];
+  /** Runs once the files are written. For what must be done to git's `HEAD` and index. */
+  onArrival?(): Promise<void>;
+}
+
+export interface Arrival {
+  /** The capture of the unsaved work that was left. */
+  wip: CaptureId | null;
+  changes: FileChange[];
+}
+
+/**
+ * The only way in which a workspace's files change. One durable write holds the capture of what is about to
+ * be overwritten, the new position and the journal entry, so after a crash the move is finished or never began.
+ */
+export async function travel(workspace: Workspace, journey: Journey): Promise<Arrival> {
+  const { device, session, directory, call, root } = workspace;
+  const { action, position, anchor, contents } = journey;
+  await session.fetchContents(session.contentsAt(position, anchor) ?? session.baseContents(anchor), anchor, call);
+  await mkdir(root, { recursive: true });
+  const current = journey.from ?? (await workspace.snapshot()).contents;
+  const from = workspace.layout(current);
+  const origin = device.workspaces.bind(workspace.record, session, call);
+  const left: { contents: Contents; wip: Capture | null; begun: boolean } = {
+    contents: current,
+    wip: null,
+    begun: false,
+  };
+
+  const secure = async (held: Contents): Promise<void> => {
+    if (left.begun && sameContents(held, left.contents)) return;
+    const changes = left.begun ? [] : [...(journey.changes ?? [])];
+    const kind = sameContents(held, current) ? (journey.leaving ?? "wip") : "wip";
+    const unsaved = !sameContents(held, origin.saved) && !sameContents(held, contents);
+    const capture = unsaved ? origin.capture(kind, `Unsaved work before ${action}`, held) : null;
+    if (capture) changes.push(device.captures.put(capture));
+    const wip = capture?.kind === "wip" ? capture : left.wip;
+    if (journey.undoable) {
+      const steps = (await device.workspaces.undoSteps(root)).slice(0, left.begun ? -1 : undefined);
+      const step = {
+        kind: "move",
+        action,
+        place: Place.parse(origin.record),
+        contents: held,
+        wip: wip?.id ?? null,
+      } as const;
+      changes.push(device.workspaces.setUndoSteps(root, [...steps, step]));
+    }
+    const moving = { from: held, ...from.ground, to: contents };
+    const edit = !left.begun && journey.facts?.length ? { facts: journey.facts } : undefined;
+    await workspace.update({ position, anchor, merging: journey.merging ?? null, moving }, changes, edit);
+    Object.assign(left, { contents: held, wip, begun: true });
+  };
+
+  const order = { to: workspace.layout(contents, anchor), secure: journey.dryRun ? null : secure };
+  const changes = await directory.move(workspace.standpoint(from), order, call).catch((error: unknown) => {
+    throw left.begun ? unfinished(error) : error;
+  });
+  if (journey.dryRun) return { wip: null, changes };
+  await journey.onArrival?.();
+  await settle(workspace);
+  return { wip: left.wip?.id ?? null, changes };
+}
+
+function unfinished(error: unknown): WaymarkError {
+  const { code, message } = explain(error);
+  const hint = "nothing is lost: fix that, and the next command here finishes writing the files";
+  return new WaymarkError(code, `only some of the files were written: ${message}`, hint, { cause: error });
+}
+
+async function settle(workspace: Workspace): Promise<void> {
+  const standpoint = { ...workspace.standpoint(workspace.layout(workspace.saved)), arrivals: NO_ARRIVALS };
+  await workspace.update({ arrivals: await workspace.directory.arrivals(standpoint, workspace.call), moving: null });
+}
+
+/** Finishes the move that the journal names. What was written to its paths in the meantime is captured first. */
+export async function finishInterrupted(workspace: Workspace): Promise<void> {
+  const { device, session, directory, call, record } = workspace;
+  if (!record.moving) return;
+  const { from, anchor, found, to } = record.moving;
+  const [before, after] = [new Layout(session.objects, from, { anchor, found }), workspace.layout(to)];
+  const secure = async (held: Contents): Promise<void> => {
+    if (await isBetween(workspace, held, before, after)) return;
+    await device.database.write([
+      device.captures.put(workspace.capture("wip", "Unsaved work from an interrupted restore", held)),
+    ]);
+  };
+  try {
+    await directory.move(workspace.standpoint(before), { to: after, secure }, call);
+    await settle(workspace);
+  } catch (error) {
+    if (explain(error).code === "disk-full") throw unfinished(error);
+    // Otherwise the workspace would be stuck for good. What was not written shows as unsaved changes.
+    await workspace.update({ moving: null });
+    call.warn(`an interrupted restore could not be finished: ${explain(error).message}; run it again`);
+  }
+}
+
+/** Whether each path of `held` is as one side or the other has it, so that it holds nothing of its own. */
+async function isBetween(workspace: Workspace, held: Contents, before: Layout, after: Layout): Promise<boolean> {
+  const { objects } = workspace.session;
+  const fromAfter = new Set(await differingPaths(objects, held, after.contents));
+  return !(await differingPaths(objects, held, before.contents)).some((path) => fromAfter.has(path));
+}

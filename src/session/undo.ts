@@ -1,0 +1,41 @@
+import type { Call } from "../call.ts";
+import { WaymarkError } from "../errors.ts";
+import type { CheckpointId } from "../ids.ts";
+import type { Device } from "./device.ts";
+import { type Arrival, travel } from "./travel.ts";
+
+export interface Undone extends Arrival {
+  /** The command that was taken back. */
+  undone: string;
+  checkpoint: CheckpointId | null;
+}
+
+/** Takes back the last restore, merge or drop made in this workspace. Each further undo goes one step further back. */
+export function undo(device: Device, { cwd }: { cwd: string }, call: Call): Promise<Undone> {
+  return device.workspaces.use(cwd, call, async (workspace) => {
+    const { session, root } = workspace;
+    const steps = await device.workspaces.undoSteps(root);
+    const step = steps.pop();
+    if (!step)
+      throw new WaymarkError(
+        "nothing-to-undo",
+        "there is nothing to undo here",
+        "`waymark log --all` lists all that can be restored",
+      );
+    const changes = [device.workspaces.setUndoSteps(root, steps)];
+    if (step.kind === "drop") {
+      await workspace.update({}, changes, { facts: [{ type: "undrop", drop: step.drop }] });
+      return { undone: "drop", checkpoint: workspace.position, wip: null, changes: [] };
+    }
+    const wip = (await device.captures.list(session.id, "wip")).find(({ id }) => id === step.wip);
+    if (wip) changes.push(...device.captures.consume(wip, device.clock.now()));
+    const arrival = await travel(workspace, {
+      ...step.place,
+      action: "undo",
+      contents: step.contents,
+      undoable: false,
+      changes,
+    });
+    return { undone: step.action, checkpoint: workspace.position, ...arrival };
+  });
+}
