@@ -1,0 +1,136 @@
+import { once } from "node:events";
+import { chmodSync, rmSync, statSync } from "node:fs";
+import { createServer } from "node:http";
+import { homedir, hostname } from "node:os";
+import { join } from "node:path";
+import { getRequestListener } from "@hono/node-server";
+import type { Hono } from "hono";
+import { pause, pingDaemon } from "../src/api/daemon-process.ts";
+import { installedBuild, logFile, socketPath } from "../src/api/home.ts";
+import { ALREADY_RUNNING, STOPPING } from "../src/api/protocol.ts";
+import { systemClock } from "../src/clock.ts";
+import { WaymarkError } from "../src/errors.ts";
+import { Git } from "../src/git/git.ts";
+import { Device } from "../src/session/device.ts";
+import { openStore } from "../src/store/open.ts";
+import { CaptureSchedule } from "./capture-schedule.ts";
+import { adoptAwsVariables, gitEnvironment } from "./environment.ts";
+import { allFeatures } from "./handlers.ts";
+import { loadIdentity, prepareHome } from "./home.ts";
+import { type OpenDatabase, openDatabase } from "./level.ts";
+import { Log } from "./log.ts";
+import { routes, type Service } from "./routes.ts";
+import { SyncSchedule } from "./sync-schedule.ts";
+
+const LOCK_WAIT_MS = 45_000;
+/** How long work under way may hold up a stop. Cutting it short is a crash, which costs nothing acknowledged. */
+const GRACE_MS = 20_000;
+const SOCKET_CHECK_MS = 5000;
+
+export interface Daemon {
+  log: Log;
+  stop(): void;
+  /** Resolves when the process may exit. */
+  stopped: Promise<void>;
+}
+
+/** The lock's holder is either about to answer, or about to exit. */
+async function lockHome(home: string): Promise<OpenDatabase> {
+  for (const started = performance.now(); performance.now() - started < LOCK_WAIT_MS; await pause(40)) {
+    const database = await openDatabase(join(home, "state"));
+    if (database) return database;
+    const other = await pingDaemon(home);
+    if (other)
+      throw new WaymarkError(
+        ALREADY_RUNNING,
+        `a daemon is already running for ${home}, with the id ${other.pid}`,
+        "use it, or run `waymark daemon stop` first",
+      );
+  }
+  throw new WaymarkError(
+    "daemon-stuck",
+    `another process holds ${home} and does not answer`,
+    "end that Waymark daemon; nothing saved will be lost",
+  );
+}
+
+export async function startDaemon(home: string): Promise<Daemon> {
+  const git = new Git(gitEnvironment());
+  await Promise.all([git.checkVersion(), prepareHome(home)]);
+  const database = await lockHome(home);
+  const log = new Log(logFile(home));
+  const build = installedBuild();
+  const machine = { name: hostname(), user: process.env.USER ?? process.env.LOGNAME ?? "me", home: homedir() };
+  const device = await Device.open({
+    home,
+    database,
+    clock: systemClock,
+    git,
+    openStore,
+    machine,
+    ...(await loadIdentity(home)),
+  });
+  const syncing = new SyncSchedule(device, log);
+  const capturing = new CaptureSchedule(device, log);
+
+  const stopping = new AbortController();
+  const stop = (): void => stopping.abort();
+  const underWay = new Set<Promise<unknown>>();
+  const refuseIfStopping = (): void => {
+    if (stopping.signal.aborted) throw new WaymarkError(STOPPING, "the daemon is stopping", "try again");
+  };
+  const endings: (() => unknown)[] = [];
+  const service: Service = {
+    device,
+    build,
+    log,
+    handlers: {
+      ...allFeatures({ device, log, stopping: stopping.signal, onStop: (work) => endings.push(work), api: () => api }),
+      ping: () => {
+        refuseIfStopping();
+        return { pid: process.pid, version: build, device: device.identity.id, home, log: log.path };
+      },
+      shutdown: () => {
+        stop();
+        return { pid: process.pid };
+      },
+    },
+    admit(call, work) {
+      refuseIfStopping();
+      if (adoptAwsVariables(call.env)) device.spaces.disconnect();
+      syncing.noteActivity();
+      const running = device.gate.shared(work);
+      underWay.add(running);
+      return running.finally(() => underWay.delete(running));
+    },
+  };
+
+  const api: Hono = routes(service);
+  const socket = socketPath(home);
+  const server = createServer({ requestTimeout: 0 }, getRequestListener(api.fetch));
+  rmSync(socket, { force: true });
+  await once(server.listen(socket), "listening");
+  chmodSync(socket, 0o600);
+  const { ino } = statSync(socket);
+  // With its socket gone nobody could reach this daemon, or stop it.
+  const check = setInterval(() => statSync(socket, { throwIfNoEntry: false })?.ino === ino || stop(), SOCKET_CHECK_MS);
+  log.note("started", { pid: process.pid, build });
+
+  async function wind(): Promise<void> {
+    capturing.stop();
+    const synced = syncing.stop();
+    await Promise.allSettled(underWay);
+    await Promise.allSettled(endings.map(async (work) => work()));
+    await Promise.all([device.close(), synced]);
+    // Lets the last answers leave.
+    await pause(20);
+    server.close();
+    await database.close();
+  }
+  const stopped = once(stopping.signal, "abort").then(async () => {
+    clearInterval(check);
+    await Promise.race([wind().catch((error: unknown) => log.failure("stop", error)), pause(GRACE_MS)]);
+    log.note("stopped");
+  });
+  return { log, stop, stopped };
+}

@@ -1,0 +1,4 @@
+import type { proposalOperations } from "../../src/api/operations/proposals.ts";
+import type { Feature } from "../host.ts";
+
+export const proposalFeature: Feature<typeof proposalOperations> = () => ({});

@@ -1,0 +1,154 @@
+import { type Context, Hono } from "hono";
+import { bodyLimit } from "hono/body-limit";
+import { streamSSE } from "hono/streaming";
+import { openApiDocument } from "../src/api/openapi.ts";
+import type { Failure, Operation } from "../src/api/operation.ts";
+import { type OperationName, operations } from "../src/api/operations.ts";
+import { BUILD_HEADER, ENVIRONMENT_HEADER, LINES, type Line, STALE_DAEMON, STOPPING } from "../src/api/protocol.ts";
+import type { Call } from "../src/call.ts";
+import { explain, WaymarkError } from "../src/errors.ts";
+import type { Device } from "../src/session/device.ts";
+import { callerEnvironment } from "./environment.ts";
+import type { Handlers } from "./host.ts";
+import type { Log } from "./log.ts";
+
+export interface Service {
+  device: Device;
+  handlers: Handlers<typeof operations>;
+  build: string;
+  log: Log;
+  /** Runs one operation. It throws, without running it, once the daemon is stopping. */
+  admit<Result>(call: Call, work: () => Promise<Result>): Promise<Result>;
+}
+
+const LARGEST_REQUEST = 128 * 2 ** 20;
+const PROGRESS_EVERY_MS = 100;
+const ALWAYS_ANSWERED: string[] = ["ping", "shutdown"];
+
+const isOperation = (name: string): name is OperationName => Object.hasOwn(operations, name);
+
+function failureOf(error: unknown): { error: Failure } {
+  const { code, message, hint } = explain(error);
+  return { error: { code, message, hint } };
+}
+
+function statusOf({ code }: Failure): 400 | 404 | 409 | 422 | 500 | 503 {
+  if (code === "usage") return 400;
+  if (code.startsWith("unknown-") || code === "no-session") return 404;
+  if (code === "lease-held" || code === STALE_DAEMON) return 409;
+  return code === "internal" ? 500 : code === STOPPING ? 503 : 422;
+}
+
+/** The header is a build, or `>=` and the oldest version that will do. */
+function satisfies(build: string, wanted: string | undefined): boolean {
+  if (!wanted?.startsWith(">=")) return wanted === undefined || wanted === build;
+  const version = (text: string): string => text.replace(/^>=|\+.*/g, "");
+  return version(build).localeCompare(version(wanted), "en", { numeric: true }) >= 0;
+}
+
+async function perform(service: Service, context: Context, call: Call): Promise<unknown> {
+  const name = context.req.param("name") ?? "";
+  const always = ALWAYS_ANSWERED.includes(name);
+  if (!always && !satisfies(service.build, context.req.header(BUILD_HEADER))) {
+    throw new WaymarkError(
+      STALE_DAEMON,
+      `the daemon is of another version (${service.build})`,
+      "run `waymark daemon stop`, and try again",
+    );
+  }
+  if (!isOperation(name))
+    throw new WaymarkError("unknown-operation", `there is no operation "${name}"`, "see /v1/openapi.json");
+  const { input, output }: Operation = operations[name];
+  let body: unknown;
+  try {
+    body = JSON.parse((await context.req.text()) || "{}");
+  } catch {
+    throw new WaymarkError("usage", "the request is not JSON", "see /v1/openapi.json");
+  }
+  const request = input.safeParse(body);
+  const [issue] = request.error?.issues ?? [];
+  if (issue)
+    throw new WaymarkError(
+      "usage",
+      `${issue.path.join(".") || "the request"}: ${issue.message}`,
+      "correct it, and try again",
+    );
+
+  const started = performance.now();
+  const run = async (): Promise<unknown> =>
+    output.parse(await Reflect.apply(service.handlers[name], null, [service.device, request.data, call]));
+  try {
+    const result = await (always ? run() : service.admit(call, run));
+    service.log.note(name, { ms: Math.round(performance.now() - started) });
+    return result;
+  } catch (error) {
+    service.log.failure(name, error);
+    throw error;
+  }
+}
+
+function asLines(service: Service, context: Context, call: Pick<Call, "env" | "signal">): Response {
+  const warned = new Set<string>();
+  let last = performance.now();
+  let open = true;
+  const body = new ReadableStream<Uint8Array>({
+    async start(controller) {
+      const send = (line: Line<unknown>): void => {
+        if (open) controller.enqueue(Buffer.from(`${JSON.stringify(line)}\n`));
+      };
+      const progress: Call["progress"] = (step) => {
+        if (performance.now() - last < PROGRESS_EVERY_MS) return;
+        last = performance.now();
+        send({ progress: step });
+      };
+      const warn: Call["warn"] = (warning) => {
+        if (!warned.has(warning)) send({ warning });
+        warned.add(warning);
+      };
+      send(await perform(service, context, { ...call, progress, warn }).then((result) => ({ result }), failureOf));
+      if (open) controller.close();
+      open = false;
+    },
+    cancel() {
+      open = false;
+    },
+  });
+  return new Response(body, { headers: { "content-type": LINES } });
+}
+
+/** The whole API. Whoever can reach it is trusted, so each listener must do its own guarding. */
+export function routes(service: Service): Hono {
+  const app = new Hono();
+  const tooLarge = new WaymarkError("usage", "the request is over 128 MiB", "send less at a time");
+  app.use(bodyLimit({ maxSize: LARGEST_REQUEST, onError: (context) => context.json(failureOf(tooLarge), 413) }));
+
+  app.get("/v1/openapi.json", (context) => context.json(openApiDocument(service.build)));
+
+  app.get("/v1/events", (context) =>
+    streamSSE(context, async (stream) => {
+      const unsubscribe = service.device.subscribe((event) => void stream.writeSSE({ data: JSON.stringify(event) }));
+      await stream.write(": listening\n\n");
+      await new Promise<void>((resolve) => stream.onAbort(resolve));
+      unsubscribe();
+    }),
+  );
+
+  app.post("/v1/:name", async (context) => {
+    const call = { env: callerEnvironment(context.req.header(ENVIRONMENT_HEADER)), signal: context.req.raw.signal };
+    if (context.req.header("accept")?.includes(LINES)) return asLines(service, context, call);
+    try {
+      return Response.json(await perform(service, context, { ...call, progress() {}, warn() {} }));
+    } catch (error) {
+      const failure = failureOf(error);
+      return context.json(failure, statusOf(failure.error));
+    }
+  });
+
+  app.notFound((context) =>
+    context.json(
+      failureOf(new WaymarkError("unknown-operation", "there is no such route", "see /v1/openapi.json")),
+      404,
+    ),
+  );
+  return app;
+}

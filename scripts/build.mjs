@@ -1,0 +1,67 @@
+// Builds dist/: the command line, the daemon and the SDK. With --types, the SDK's declarations too.
+import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { build } from "esbuild";
+
+process.chdir(join(import.meta.dirname, ".."));
+
+const hash = createHash("sha256");
+for (const folder of ["src", "daemon"]) {
+  for (const name of readdirSync(folder, { recursive: true }).sort()) {
+    if (/\.\w+$/.test(name)) hash.update(name).update(readFileSync(join(folder, name)));
+  }
+}
+
+// Only what the daemon needs in order to start is bundled, as one file loads several times faster than hundreds.
+// Everything else, native modules included, is loaded from node_modules.
+const BUNDLED = [
+  "@hono/node-server",
+  "commander",
+  "fast-diff",
+  "hono",
+  "lru-cache",
+  "p-limit",
+  "smol-toml",
+  "yjs",
+  "zod",
+];
+const { dependencies, peerDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+
+const common = {
+  bundle: true,
+  platform: "node",
+  target: "node20.19",
+  outdir: "dist",
+  logLevel: "warning",
+  legalComments: "eof",
+  external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !BUNDLED.includes(name)),
+  define: { SOURCE_HASH: JSON.stringify(hash.digest("hex").slice(0, 12)) },
+};
+
+const libraries = Object.entries({ sdk: "src/api/index.ts", mcp: "src/mcp/index.ts", adk: "src/adk/index.ts" }).filter(
+  ([, path]) => existsSync(path),
+);
+
+rmSync("dist", { recursive: true, force: true });
+await Promise.all([
+  // CommonJS, because Node starts it about 10 ms sooner than a module, and this runs at every agent's turn.
+  build({
+    ...common,
+    entryPoints: { waymark: "src/cli/main.ts" },
+    format: "cjs",
+    outExtension: { ".js": ".cjs" },
+    banner: { js: "#!/usr/bin/env node" },
+    define: { ...common.define, "import.meta.dirname": "__dirname" },
+  }),
+  build({ ...common, entryPoints: { daemon: "daemon/main.ts" }, format: "esm" }),
+  build({ ...common, entryPoints: Object.fromEntries(libraries), format: "esm" }),
+  existsSync("scripts/build-web.mjs") && import("./build-web.mjs"),
+]);
+
+if (process.argv.includes("--types")) {
+  execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.types.json"], {
+    stdio: "inherit",
+  });
+}

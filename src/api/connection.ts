@@ -1,0 +1,89 @@
+import { resolve } from "node:path";
+import { codeOf, WaymarkError } from "../errors.ts";
+import type { DeviceEvent } from "../events.ts";
+import { pause, pingDaemon, startDaemon, stopDaemon } from "./daemon-process.ts";
+import { homeFolder, installedBuild, socketPath } from "./home.ts";
+import type { Input, OperationName, Output } from "./operations.ts";
+import { BUILD_HEADER, ENVIRONMENT_HEADER, isForwarded, STALE_DAEMON, STOPPING } from "./protocol.ts";
+import { type CallOptions, daemonDied, isNobodyThere, linesOf, post, send, type Target } from "./transport.ts";
+
+export interface ConnectOptions {
+  /** The device's home folder. By default `WAYMARK_HOME`, or the platform's data folder. */
+  home?: string;
+  /** The directory that operations act on when they are given none. */
+  cwd?: string;
+  /** In place of `process.env`: for a daemon that has to be started, and for S3 and git credentials. */
+  env?: Readonly<Record<string, string | undefined>>;
+}
+
+const MOST_TRIES = 6;
+
+/** Calls the daemon of one home folder, and starts it when there is none. */
+export class Connection {
+  readonly home: string;
+  readonly cwd: string;
+  readonly #env: NonNullable<ConnectOptions["env"]>;
+  readonly #replaces: "other" | "older";
+
+  /**
+   * The command line replaces a daemon of any other build, since it is the installation. A library that
+   * some program bundles must not, so it replaces only an older one.
+   */
+  constructor({ home, cwd = process.cwd(), env = process.env }: ConnectOptions, replaces: "other" | "older") {
+    this.home = home === undefined ? homeFolder(env) : resolve(home);
+    this.cwd = resolve(cwd);
+    this.#env = env;
+    this.#replaces = replaces;
+  }
+
+  call<Name extends OperationName>(name: Name, input: Input<Name>, options?: CallOptions): Promise<Output<Name>> {
+    const body = { ...input, cwd: resolve(this.cwd, input.cwd ?? "") };
+    return this.#withDaemon((target) => post<Output<Name>>(target, name, body, options));
+  }
+
+  /** Resolves once the daemon is listening for this subscriber. The events end when `signal` fires. */
+  async events({ signal }: { signal?: AbortSignal } = {}): Promise<AsyncGenerator<DeviceEvent, void>> {
+    await this.call("spaces", {}, { signal });
+    const response = await send(this.#target(), "/v1/events", null, signal);
+    return (async function* () {
+      try {
+        for await (const line of linesOf(response))
+          if (line.startsWith("data: ")) yield JSON.parse(line.slice("data: ".length));
+      } catch (error) {
+        if (!signal?.aborted && codeOf(error) !== "ECONNRESET") throw error;
+      }
+      if (!signal?.aborted) throw daemonDied();
+    })();
+  }
+
+  async #withDaemon<Result>(attempt: (target: Target) => Promise<Result>): Promise<Result> {
+    for (let tries = 1; tries <= MOST_TRIES; tries++) {
+      try {
+        return await attempt(this.#target());
+      } catch (error) {
+        const code = codeOf(error);
+        if (code === STALE_DAEMON) await this.#retire();
+        else if (code === STOPPING) await pause(100 * tries);
+        else if (!isNobodyThere(error)) throw error;
+        await startDaemon(this.home, this.#env);
+      }
+    }
+    throw new WaymarkError(
+      "daemon-failed",
+      "the daemon keeps being stopped or replaced",
+      "check that only one version of Waymark uses this home folder",
+    );
+  }
+
+  /** Another command may have replaced the daemon already. */
+  async #retire(): Promise<void> {
+    if ((await pingDaemon(this.home))?.version !== installedBuild()) await stopDaemon(this.home);
+  }
+
+  #target(): Target {
+    const forwarded = Object.entries(this.#env).filter(([name, value]) => value && isForwarded(name));
+    const environment = Buffer.from(JSON.stringify(Object.fromEntries(forwarded))).toString("base64");
+    const build = `${this.#replaces === "older" ? ">=" : ""}${installedBuild()}`;
+    return { socket: socketPath(this.home), headers: { [BUILD_HEADER]: build, [ENVIRONMENT_HEADER]: environment } };
+  }
+}

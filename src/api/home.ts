@@ -1,0 +1,54 @@
+import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync } from "node:fs";
+import { homedir } from "node:os";
+import { basename, dirname, join, resolve } from "node:path";
+import { WaymarkError } from "../errors.ts";
+
+/** A hash of the sources, filled in by the build. */
+declare const SOURCE_HASH: string;
+
+type Environment = Readonly<Record<string, string | undefined>>;
+
+/** The folder of the built files. */
+export const DIST = import.meta.dirname;
+
+export function installedVersion(): string {
+  const { version }: { version: string } = JSON.parse(readFileSync(join(DIST, "..", "package.json"), "utf8"));
+  return version;
+}
+
+/** Tells apart two installations, even of one version. */
+export const installedBuild = (): string => `${installedVersion()}+${SOURCE_HASH}`;
+
+export function homeFolder(env: Environment): string {
+  if (env.WAYMARK_HOME) return resolve(env.WAYMARK_HOME);
+  const home = env.HOME || homedir();
+  if (process.platform === "darwin") return join(home, "Library", "Application Support", "waymark");
+  return join(env.XDG_DATA_HOME || join(home, ".local", "share"), "waymark");
+}
+
+export const logFile = (home: string): string => join(home, "logs", "daemon.log");
+
+/** macOS allows 103 bytes, and Linux 107. */
+const LONGEST_SOCKET_PATH = 100;
+
+/** In a folder that only the owner can enter: in the home folder, or under /tmp if that path is too long for a socket. */
+export function socketPath(home: string): string {
+  const usual = join(home, "run", "daemon.sock");
+  if (Buffer.byteLength(usual) <= LONGEST_SOCKET_PATH) return usual;
+  const { createHash } = process.getBuiltinModule("node:crypto");
+  const path = `/tmp/waymark-${process.getuid?.()}/${createHash("sha256").update(canonical(home)).digest("hex").slice(0, 32)}.sock`;
+  const folder = dirname(path);
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  const stats = lstatSync(folder);
+  if (stats.isDirectory() && stats.uid === process.getuid?.() && (stats.mode & 0o077) === 0) return path;
+  throw new WaymarkError(
+    "bad-home",
+    `${folder} is not a private folder of yours`,
+    "remove it, or give WAYMARK_HOME a shorter path",
+  );
+}
+
+/** One name for a folder, by whichever symlinks it is reached, and before it exists as after. */
+function canonical(path: string): string {
+  return existsSync(path) ? realpathSync(path) : join(canonical(dirname(path)), basename(path));
+}

@@ -1,0 +1,58 @@
+import { z } from "zod";
+import { arrival, Cwd, Id, Name, operation, Ref, Time } from "../operation.ts";
+
+export const sessionOperations = {
+  new: operation(
+    "Start a session, here or in a new git worktree",
+    {
+      cwd: Cwd,
+      name: Name.optional(),
+      base: Name.optional(),
+      worktree: z.string().min(1).optional(),
+      space: Name.optional(),
+    },
+    z.object({ session: Id, name: z.string(), path: z.string(), base: z.string().nullable(), anchor: Id.nullable() }),
+  ),
+  sessions: operation(
+    "The sessions of all of this device's spaces, the most recently changed first",
+    {},
+    z.array(
+      z.object({
+        id: Id,
+        name: z.string(),
+        space: z.string(),
+        spaceId: Id,
+        updated: Time,
+        project: z.string(),
+        author: z.string(),
+        base: z.string().nullable(),
+        paths: z.array(z.string()).describe("Where it is open on this device"),
+        unsynced: z.boolean(),
+      }),
+    ),
+  ),
+  open: operation(
+    "Open a session in an existing clone or a new directory",
+    {
+      cwd: Cwd,
+      session: z.string(),
+      directory: z.string().min(1).optional(),
+      ref: Ref.optional(),
+      force: z.boolean().optional(),
+    },
+    z.object({
+      session: Id,
+      name: z.string(),
+      checkpoint: Id.nullable(),
+      path: z.string(),
+      site: z.enum(["existing", "worktree", "clone", "directory"]),
+      branch: z.string().nullable(),
+      ...arrival,
+    }),
+  ),
+  close: operation(
+    "Stop following a workspace; its files and its session stay",
+    { cwd: Cwd },
+    z.object({ session: Id, path: z.string() }),
+  ),
+};

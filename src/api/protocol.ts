@@ -1,0 +1,24 @@
+import type { Progress } from "../call.ts";
+import type { Failure } from "./operation.ts";
+
+/** A client that accepts this type gets progress and warnings, a line each, before the result. */
+export const LINES = "application/x-ndjson";
+export type Line<Result> = { progress: Progress } | { warning: string } | { result: Result } | { error: Failure };
+
+/** The client's build. A daemon of another build refuses the request, so that the client can replace it. */
+export const BUILD_HEADER = "waymark-build";
+export const STALE_DAEMON = "stale-daemon";
+export const STOPPING = "daemon-stopping";
+
+/** The caller's values of `isForwarded` variables, as JSON in base64. */
+export const ENVIRONMENT_HEADER = "waymark-environment";
+
+const FORWARDED =
+  /^(AWS_\w+|HOME|PATH|XDG_CONFIG_HOME|SSH_AUTH_SOCK|GIT_(SSH|SSH_COMMAND|ASKPASS|(AUTHOR|COMMITTER)_\w+)|GNUPGHOME|(GH|GITHUB|GITLAB|GLAB)_\w+|CLAUDE_CONFIG_DIR|(CODEX|GEMINI_CLI|QWEN)_HOME|QWEN_RUNTIME_DIR|PI_CODING_AGENT_\w+)$/;
+
+/** A daemon outlives the shell that started it, so each request brings the variables that may have changed since. */
+export const isForwarded = (name: string): boolean => FORWARDED.test(name);
+
+/** The one line that a starting daemon writes to its standard output. */
+export type StartReport = { started: true } | { error: Failure };
+export const ALREADY_RUNNING = "daemon-running";

@@ -1,0 +1,59 @@
+import type { Output } from "../../api/operations.ts";
+import { short } from "../../short-id.ts";
+import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
+import type { Commands } from "../command.ts";
+import type { Lines } from "../terminal.ts";
+import { bold, dim, plural, yellow } from "../text.ts";
+
+function syncLines({ unsynced, sync }: Output<"status">): Lines {
+  const waiting = sync.problems.length > 0 ? "not synced" : "on the way";
+  return [
+    unsynced > 0
+      ? yellow(`${plural(unsynced, "save")} ${waiting} to ${sync.store}`)
+      : !sync.localOnly && sync.problems.length === 0 && `Synced with ${sync.store}`,
+    sync.problems.map(({ message, hint }) => [yellow(`Sync is held up: ${message}`), dim(`  ${hint}`)]),
+    sync.localOnly &&
+      yellow("Only on this disk: the store is the default folder. `waymark init --store URL` puts it somewhere safer."),
+  ];
+}
+
+function statusLines(status: Output<"status">): Lines {
+  const { name, space, checkpoint, title, base, anchor, behindBase, changes, skipped, newer } = status;
+  return [
+    `Session ${bold(name)} in ${space}${anchor ? `, on ${base ?? "commit"} at ${short(anchor)}` : ""}`,
+    `At ${pointName(checkpoint)} ${title ?? ""}`.trimEnd(),
+    behindBase && yellow(`The session is behind ${base}.`),
+    newer &&
+      yellow(
+        `A newer checkpoint has arrived from ${newer.author} on ${newer.device}: ${short(newer.id)} ${newer.title}`,
+      ),
+    newer && dim(`  \`waymark restore ${short(newer.id)}\` goes to it`),
+    changes.length === 0
+      ? "No unsaved changes"
+      : [`${plural(changes.length, "unsaved change")}:`, changeLines(changes, 100)],
+    skipped.map(({ path, reason }) => yellow(`${path} will not be saved: ${reason}`)),
+    syncLines(status),
+  ];
+}
+
+export const workspaceCommands: Commands = (define, terminal) => {
+  define({
+    usage: "status",
+    group: "start",
+    summary: "show the position, unsaved changes and sync",
+    examples: ["status"],
+  }).action(async () => terminal.print(await terminal.call("status", {}), statusLines));
+
+  define({
+    usage: "undo",
+    group: "start",
+    summary: "take back the last restore, merge or drop",
+    examples: ["undo"],
+  }).action(async () =>
+    terminal.print(await terminal.call("undo", {}), ({ undone, checkpoint, changes, wip }) => [
+      `Took back the ${undone}. Now at ${pointName(checkpoint)}, ${filesChanged(changes)}`,
+      changeLines(changes),
+      wipLine(wip),
+    ]),
+  );
+};

@@ -1,0 +1,109 @@
+import { resolve } from "node:path";
+import { Connection } from "../api/connection.ts";
+import type { Input, OperationName, Output } from "../api/operations.ts";
+import type { Progress } from "../call.ts";
+import { explain, WaymarkError } from "../errors.ts";
+import { inert, inertCopy, inertJson } from "./text.ts";
+
+const EXIT_CODES: Record<string, number> = { usage: 2, conflicts: 3, "lease-held": 4 };
+const QUIET_MS = 500;
+/** With no terminal to redraw, progress is a line this often. */
+const LOGGED_EVERY_MS = 3000;
+
+export type Lines = (string | false | null | undefined | Lines)[];
+
+const flatten = (lines: Lines): string[] =>
+  lines.flatMap((line) => (Array.isArray(line) ? flatten(line) : typeof line === "string" ? [line] : []));
+
+export function usage(message: string, hint: string): WaymarkError {
+  return new WaymarkError("usage", message, hint);
+}
+
+/** One run of the command line: how it reaches the daemon, and how it speaks to whoever ran it. */
+export class Terminal {
+  json = false;
+  /** From `-C`. */
+  directory = ".";
+  #connection: Connection | null = null;
+  #progressShown = false;
+  #progressLogged = 0;
+
+  get connection(): Connection {
+    this.#connection ??= new Connection({ cwd: resolve(this.directory) }, "other");
+    return this.#connection;
+  }
+
+  /** Whether there is a person to ask. */
+  get interactive(): boolean {
+    return process.stdin.isTTY === true && process.stderr.isTTY === true;
+  }
+
+  /** Runs an operation, showing its progress and warnings on stderr. */
+  async call<Name extends OperationName>(name: Name, input: Input<Name>): Promise<Output<Name>> {
+    const started = performance.now();
+    try {
+      return await this.connection.call(name, input, {
+        onWarning: (message) => this.warn(message),
+        onProgress: (progress) => performance.now() - started > QUIET_MS && this.#progress(progress),
+      });
+    } finally {
+      this.#clearProgress();
+    }
+  }
+
+  /** Prints a result: as JSON, or as the lines that `render` makes of a copy whose strings are all inert. */
+  print<Result>(result: Result, render: (result: Result) => Lines): void {
+    const lines = this.json ? [inertJson(result)] : flatten(render(inertCopy(result)));
+    if (lines.length > 0) process.stdout.write(`${lines.join("\n")}\n`);
+  }
+
+  warn(message: string): void {
+    this.#clearProgress();
+    process.stderr.write(`warning: ${inert(message)}\n`);
+  }
+
+  fail(error: unknown): void {
+    const { code, message, hint } = explain(error);
+    if (this.json) process.stdout.write(`${inertJson({ error: { code, message, hint } })}\n`);
+    else process.stderr.write(`error: ${inert(message, { multiline: true })}\nhint: ${inert(hint)}\n`);
+    process.exitCode = EXIT_CODES[code] ?? 1;
+  }
+
+  /** Reads one line from the person. Check `interactive` first. */
+  async ask(question: string): Promise<string> {
+    const reader = process.getBuiltinModule("node:readline/promises").createInterface(process.stdin, process.stderr);
+    return reader.question(question).finally(() => reader.close());
+  }
+
+  /** Returns if the person agrees, or has with `--yes`. With no terminal it fails, and names that flag. */
+  async consent(yes: boolean | undefined, action: string): Promise<void> {
+    if (yes) return;
+    if (!this.interactive)
+      throw new WaymarkError("consent-needed", `this would ${action}`, "run it again with --yes to go ahead");
+    if (!/^y(es)?$/i.test((await this.ask(`This will ${inert(action)}. Go ahead? [y/N] `)).trim())) {
+      throw new WaymarkError("cancelled", "nothing was done", "run it again and answer y to go ahead");
+    }
+  }
+
+  async readInput(): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    for await (const chunk of process.stdin) chunks.push(chunk);
+    return Buffer.concat(chunks);
+  }
+
+  #progress({ step, done, total }: Progress): void {
+    const text = `${inert(step)}${done === undefined ? "…" : `: ${done}`}${total === undefined ? "" : ` of ${total}`}`;
+    if (process.stderr.isTTY) {
+      process.stderr.write(`\r\x1b[K${text.slice(0, (process.stderr.columns || 80) - 1)}`);
+      this.#progressShown = true;
+    } else if (performance.now() - this.#progressLogged > LOGGED_EVERY_MS) {
+      process.stderr.write(`${text}\n`);
+      this.#progressLogged = performance.now();
+    }
+  }
+
+  #clearProgress(): void {
+    if (this.#progressShown) process.stderr.write("\r\x1b[K");
+    this.#progressShown = false;
+  }
+}

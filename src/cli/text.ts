@@ -1,0 +1,65 @@
+/** Control characters, and the marks that reorder text. */
+const UNSAFE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
+/** Fields that are prose, and keep their line ends and tabs. */
+const MULTILINE = new Set(["description", "text", "message", "patch"]);
+
+const escaped = (char: string): string => {
+  const code = char.charCodeAt(0).toString(16);
+  return char === "\n" ? "\\n" : char === "\t" ? "\\t" : code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, "0")}`;
+};
+
+/** Someone's text, made so that a terminal shows it and does not obey it. */
+export function inert(text: string, { multiline = false } = {}): string {
+  return (multiline ? text.replaceAll("\r\n", "\n") : text).replace(UNSAFE, (char) =>
+    multiline && (char === "\n" || char === "\t") ? char : escaped(char),
+  );
+}
+
+/** A copy in which every string is inert, so that no way of printing it can forget to. */
+export function inertCopy<Value>(value: Value): Value {
+  return JSON.parse(JSON.stringify(value), (key, item: unknown) =>
+    typeof item === "string" ? inert(item, { multiline: MULTILINE.has(key) }) : item,
+  );
+}
+
+/** JSON escapes most control characters by itself; this escapes the rest. */
+export function inertJson(value: unknown): string {
+  return JSON.stringify(value).replace(UNSAFE, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function ago(time: string, now = Date.now()): string {
+  const minutes = Math.floor((now - Date.parse(time)) / 60_000);
+  if (minutes < 1) return "just now";
+  if (minutes < 60) return `${minutes} min ago`;
+  if (minutes < 48 * 60) return `${Math.floor(minutes / 60)} h ago`;
+  return minutes < 30 * 24 * 60 ? `${Math.floor(minutes / (24 * 60))} days ago` : time.slice(0, 10);
+}
+
+/** Pads all columns but the last. Cells must have no colour yet. */
+export function columns(rows: string[][]): string[] {
+  const widths: number[] = [];
+  for (const row of rows) for (const [at, cell] of row.entries()) widths[at] = Math.max(widths[at] ?? 0, cell.length);
+  return rows.map((row) =>
+    row
+      .map((cell, at) => cell.padEnd(widths[at] ?? 0))
+      .join("  ")
+      .trimEnd(),
+  );
+}
+
+/** One word for a POSIX shell. */
+export function shellWord(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+const coloured = (): boolean => process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== "dumb";
+const paint =
+  (code: number) =>
+  (text: string): string =>
+    coloured() ? `\x1b[${code}m${text}\x1b[0m` : text;
+
+export const [bold, dim, red, green, yellow, cyan] = [paint(1), paint(2), paint(31), paint(32), paint(33), paint(36)];
