@@ -1,0 +1,62 @@
+import { ObjectWriter } from "../../git/object-writer.ts";
+import type { Oid } from "../../ids.ts";
+import { partOf } from "../context.ts";
+import type { Workspace } from "../workspace.ts";
+import { storeSegment, withSegments } from "./segments.ts";
+import { readSpool } from "./spool.ts";
+import { type Cursor, isRunning, removeTake, spoolOf, storeTakes, type Take, takesIn } from "./takes.ts";
+
+/**
+ * The `recording` part of a checkpoint saved now: the parent's, and then what was recorded since the last save.
+ * Null when nothing is new, and the parent's part stands. Nothing is used up unless a checkpoint comes to hold it.
+ */
+export async function recordingPart(workspace: Workspace): Promise<Oid | null> {
+  const { device, session, position, call } = workspace;
+  const takes = await takesIn(device, workspace.root);
+  if (takes.length === 0) return null;
+
+  const { redact } = device.settings.orDefaults(null).agents;
+  const writer = new ObjectWriter(session.objects);
+  const segments: Oid[] = [];
+  const advanced: { take: Take; to: Cursor }[] = [];
+  for (const stored of takes) {
+    const running = isRunning(stored);
+    if (stored.session !== session.id) {
+      if (running)
+        call.warn("the terminal is being recorded for another session; `waymark run` again records this one");
+      continue;
+    }
+    const take = await settled(workspace, stored);
+    let reached = take.carried;
+    for await (const { events, from, to } of readSpool(spoolOf(device, take), take.carried, { redact, running })) {
+      const segment = { take: take.id, started: take.started, after: position, size: from.size, events };
+      if (events.length > 0) segments.push(await storeSegment(writer, segment));
+      if (events.length > 0) reached = to;
+    }
+    if (reached !== take.carried) advanced.push({ take, to: reached });
+    else if (!running) await removeTake(device, take);
+  }
+  if (segments.length === 0) return null;
+
+  const context = (position && session.timeline.checkpoint(position)?.context) ?? null;
+  const part = await withSegments(writer, await partOf(session, context, "recording", call), segments);
+  const time = device.clock.now();
+  await storeTakes(
+    device,
+    advanced.map(({ take, to }) => ({ ...take, offered: { part, to, time } })),
+  );
+  return part;
+}
+
+/** The take, moved on if a checkpoint holds what it last offered. */
+async function settled({ device, session }: Workspace, take: Take): Promise<Take> {
+  const { offered } = take;
+  if (!offered) return take;
+  for (const { context, stamp, time } of session.timeline.facts("checkpoint")) {
+    if (context === null || stamp.device !== device.identity.id || time < offered.time) continue;
+    if (!(await session.holdings.holds([context]))) continue;
+    if ((await session.objects.tree(context)).get("recording")?.oid === offered.part)
+      return { ...take, carried: offered.to, offered: null };
+  }
+  return take;
+}
