@@ -56,7 +56,7 @@ await Promise.all([
     define: { ...common.define, "import.meta.dirname": "__dirname" },
   }),
   build({ ...common, entryPoints: { daemon: "daemon/main.ts" }, format: "esm" }),
-  build({ ...common, entryPoints: Object.fromEntries(libraries), format: "esm" }),
+  build({ ...common, entryPoints: Object.fromEntries(libraries), format: "esm", splitting: true }),
   existsSync("scripts/build-web.mjs") && import("./build-web.mjs"),
 ]);
 
