@@ -14,7 +14,7 @@ export const STOPPING = "daemon-stopping";
 export const ENVIRONMENT_HEADER = "waymark-environment";
 
 const FORWARDED =
-  /^(AWS_\w+|HOME|PATH|XDG_CONFIG_HOME|SSH_AUTH_SOCK|GIT_(SSH|SSH_COMMAND|ASKPASS|(AUTHOR|COMMITTER)_\w+)|GNUPGHOME|(GH|GITHUB|GITLAB|GLAB)_\w+|CLAUDE_CONFIG_DIR|(CODEX|GEMINI_CLI|QWEN)_HOME|QWEN_RUNTIME_DIR|PI_CODING_AGENT_\w+)$/;
+  /^(AWS_\w+|HOME|PATH|XDG_CONFIG_HOME|SSH_AUTH_SOCK|GIT_(SSH|SSH_COMMAND|ASKPASS|(AUTHOR|COMMITTER)_\w+)|GNUPGHOME|GPG_TTY|DISPLAY|WAYLAND_DISPLAY|(GH|GITHUB|GITLAB|GLAB)_\w+|CLAUDE_CONFIG_DIR|(CODEX|GEMINI_CLI|QWEN)_HOME|QWEN_RUNTIME_DIR|PI_CODING_AGENT_\w+)$/;
 
 /** A daemon outlives the shell that started it, so each request brings the variables that may have changed since. */
 export const isForwarded = (name: string): boolean => FORWARDED.test(name);

@@ -139,7 +139,7 @@ async function makeRepository(session: Session, anchor: Anchor, root: string, ca
 }
 
 /** Afterwards both the repository and this device have the anchor. */
-async function giveAnchor(session: Session, anchor: Anchor, repository: Repository, call: Call): Promise<void> {
+export async function giveAnchor(session: Session, anchor: Anchor, repository: Repository, call: Call): Promise<void> {
   const { commit, pushed } = anchor;
   if (commit === null || repository.format !== session.header.format) return fetchAnchor(session, anchor, call);
   const remote = await repository.remote();
