@@ -18,15 +18,17 @@ export interface Place {
   root: string;
   /** Roots of other workspaces inside this one, whose conversations are their own. */
   excluding?: readonly string[];
+  /** Whether a transcript is to be passed over, though it is this workspace's. */
+  isPast?(agent: Format, transcript: FoundFile): boolean;
 }
 
 /** What must be stored beside a conversation's files. */
 export const Origin = z.object({
   agent: Format,
   /** The agent's id for the conversation. */
-  id: z.string(),
+  id: z.string().max(1024),
   /** The workspace root on the device where the agent ran. */
-  root: z.string(),
+  root: z.string().max(4096),
   /** Where the agent ran, relative to `root`. */
   directory: z.string(),
 });

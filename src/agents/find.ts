@@ -89,19 +89,21 @@ function newestOf(adapter: Adapter, place: Place, paths: readonly string[]): Fou
     if (!header?.cwd) continue;
     directories.set(main.path, header.subagent ? "" : header.cwd);
     const directory = header.subagent ? null : directoryIn(place, header.cwd);
-    if (directory !== null) return native(adapter, place, main, { id: header.id, root, directory });
+    if (directory === null || place.isPast?.(adapter.name, main)) continue;
+    return native(adapter, place, main, { id: header.id, root, directory });
   }
   return null;
 }
 
-function newestSpecStory(root: string): Found | null {
+function newestSpecStory({ root, isPast }: Place): Found | null {
   const folder = join(root, SPECSTORY_FOLDER);
   // Workspace files can come from another device, and a symlink here would attach another directory's history.
   if ([dirname(folder), folder].some((path) => !ifReadable(() => lstatSync(path))?.isDirectory())) return null;
   const main = newestFirst(filesIn(folder, ".md"), "rewritten").find(({ path }) =>
     ifReadable(() => isSpecStory(readStart(path, SPECSTORY_HEAD))),
   );
-  return main ? found({ agent: "specstory", id: basename(main.path, ".md"), root, directory: "" }, main) : null;
+  if (!main || isPast?.("specstory", main)) return null;
+  return found({ agent: "specstory", id: basename(main.path, ".md"), root, directory: "" }, main);
 }
 
 function candidatesOf(adapter: Adapter, { env, root }: Place): string[] {
@@ -131,7 +133,7 @@ export function findConversation(
   const [newest = null] = Object.values(adapters)
     .flatMap((adapter) => search(adapter) ?? [])
     .sort((a, b) => b.modified - a.modified);
-  const story = newestSpecStory(place.root);
+  const story = newestSpecStory(place);
   return story && (!newest || story.modified > newest.modified + SPECSTORY_LAG_MS) ? story : newest;
 }
 

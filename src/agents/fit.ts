@@ -1,5 +1,7 @@
 // Changes the id and the paths in a transcript, and no other byte. Lines are handled as Latin-1, one character a
 // byte, so that even invalid UTF-8 comes through.
+import type { Origin } from "./adapter.ts";
+import { isResumable } from "./adapters.ts";
 import { parseJson, spansOf } from "./jsonl.ts";
 
 export interface Fitting {
@@ -29,7 +31,9 @@ function closingQuote(line: string, opening: number): number {
 }
 
 /** `field` is the name that the string is the value of, and null for a name itself. */
-function mapStrings(line: string, change: (inner: string, field: string | null) => string): string {
+type Change = (inner: string, field: string | null) => string;
+
+function mapStrings(line: string, change: Change): string {
   let result = "";
   let copied = 0;
   let field = "";
@@ -60,24 +64,56 @@ function rootPattern(root: string): RegExp | null {
   return new RegExp(String.raw`${before}${literal}(?![\w\x80-\xff-]|\.\w)`, "g");
 }
 
-export function fit(bytes: Buffer, { id, root, cwd, fields }: Fitting): Buffer {
-  const [oldRoot, newRoot, newCwd] = [raw(root.from), raw(root.to), raw(cwd.to)];
-  const pattern = rootPattern(root.from);
-  const fixed = new Map(Object.entries(fields));
+/** `oldId` and `oldRoot` become `newId` and `newRoot`, which are given as they stand in a line. */
+function renaming(oldId: string, newId: string, oldRoot: string, newRoot: string): Change {
+  const literal = raw(oldRoot);
+  const pattern = rootPattern(oldRoot);
   // pi lets users choose an id, which may be an ordinary word.
-  const unique = UUID.test(id.from);
-  function change(inner: string, field: string | null): string {
-    if (field !== null) {
-      if (SIGNED.has(field)) return inner;
-      if (field === "cwd" && decoded(inner) === cwd.from) return newCwd;
-      if ((field === "id" || field === "sessionId") && inner === id.from) return id.to;
-      const value = fixed.get(field);
-      if (value !== undefined) return raw(value);
-    }
-    const renamed = unique ? inner.replaceAll(id.from, id.to) : inner;
-    return pattern && renamed.includes(oldRoot) ? renamed.replace(pattern, () => newRoot) : renamed;
-  }
+  const unique = UUID.test(oldId);
+  return (inner, field) => {
+    if (field !== null && SIGNED.has(field)) return inner;
+    if ((field === "id" || field === "sessionId") && inner === oldId) return newId;
+    const renamed = unique ? inner.replaceAll(oldId, newId) : inner;
+    return pattern && renamed.includes(literal) ? renamed.replace(pattern, () => newRoot) : renamed;
+  };
+}
+
+function mapLines(bytes: Buffer, change: (line: string) => string): Buffer {
   return Buffer.concat(
-    Array.from(spansOf(bytes), (span) => Buffer.from(mapStrings(bytes.toString("latin1", ...span), change), "latin1")),
+    Array.from(spansOf(bytes), (span) => Buffer.from(change(bytes.toString("latin1", ...span)), "latin1")),
   );
+}
+
+export function fit(bytes: Buffer, { id, root, cwd, fields }: Fitting): Buffer {
+  const rename = renaming(id.from, id.to, root.from, raw(root.to));
+  const fixed = new Map(Object.entries(fields));
+  const change: Change = (inner, field) => {
+    if (field === "cwd" && decoded(inner) === cwd.from) return raw(cwd.to);
+    const value = field === null ? undefined : fixed.get(field);
+    return value === undefined ? rename(inner, field) : raw(value);
+  };
+  return mapLines(bytes, (line) => mapStrings(line, change));
+}
+
+// UTF-8 has none of these bytes. Where a damaged line does, the escape goes before it.
+const [ID_MARK, ROOT_MARK, ESCAPE] = ["\xfd", "\xfe", "\xff"];
+
+/**
+ * Whole lines, with a mark wherever `fit` would put another id or root. So a rebuilt transcript and its original are
+ * stored as the same bytes. `withoutMarks` with the same origin gives back exactly what went in.
+ */
+export function withMarks(bytes: Buffer, { agent, id, root }: Origin): Buffer {
+  const rename = renaming(id, ID_MARK, root, ROOT_MARK);
+  return mapLines(bytes, (line) => {
+    const escaped = line.replace(/[\xfd-\xff]/g, `${ESCAPE}$&`);
+    return isResumable(agent) ? mapStrings(escaped, rename) : escaped;
+  });
+}
+
+export function withoutMarks(bytes: Buffer, { id, root }: Origin): Buffer {
+  const [rawId, rawRoot] = [raw(id), raw(root)];
+  const text = bytes
+    .toString("latin1")
+    .replace(/\xff?[\xfd-\xff]/g, (mark) => (mark === ID_MARK ? rawId : mark === ROOT_MARK ? rawRoot : mark.slice(-1)));
+  return Buffer.from(text, "latin1");
 }

@@ -1,6 +1,7 @@
 // What the rest of Waymark uses of this layer.
 export {
   AgentName,
+  EARLIER,
   type Environment,
   Format,
   type Found,
@@ -17,6 +18,7 @@ export { agentNamed, isResumable, titleOf } from "./adapters.ts";
 export * from "./conversation.ts";
 export { cutBefore, withNote } from "./cut.ts";
 export { conversationInFile, findConversation } from "./find.ts";
+export { withMarks, withoutMarks } from "./fit.ts";
 export { AGENT_VARIABLES } from "./folders.ts";
 export {
   agentsPresent,
@@ -26,7 +28,8 @@ export {
   type SettingsChange,
   uninstallHooks,
 } from "./hooks.ts";
-export { readConversation } from "./read.ts";
+export { parseJson, utf8Of } from "./jsonl.ts";
+export { mainOf, messagesIn, readConversation } from "./read.ts";
 export { type Rebuilt, rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
 export { REDACTED, redact, redactText } from "./redact.ts";
 export { SPECSTORY_FOLDER, toSpecStory } from "./specstory.ts";

@@ -27,6 +27,11 @@ export function parse(format: Format, bytes: Buffer): Parsed & { damagedLines: n
   return { ...(format === "plain" ? parsePlain(lines) : adapters[format].parse(lines)), damagedLines };
 }
 
+/** The messages in any stretch of a transcript. */
+export function messagesIn(format: Format, bytes: Buffer): Message[] {
+  return parse(format, bytes).entries.map(({ message }) => message);
+}
+
 export const callsIn = (messages: readonly Message[]): string[] =>
   messages.flatMap(({ tools }) => tools.map(({ id }) => id));
 

@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import type { CheckpointId, SessionId } from "../ids.ts";
@@ -6,6 +7,7 @@ import { sameContents } from "../timeline/facts.ts";
 import { changesBetween, type FileChange } from "../workspace/changes.ts";
 import type { Skipped } from "../workspace/limits.ts";
 import { addCheckpoint } from "./checkpoint.ts";
+import { type Attached, type ContextRequest, contextNow } from "./conversation/now.ts";
 import type { Device } from "./device.ts";
 import { checkLabels, labelFacts } from "./labels.ts";
 import { refuseMarkers } from "./markers.ts";
@@ -13,7 +15,7 @@ import { begin } from "./new.ts";
 import { otherBranch } from "./status.ts";
 import type { Workspace } from "./workspace.ts";
 
-export interface SaveRequest {
+export interface SaveRequest extends ContextRequest {
   cwd: string;
   title?: string;
   description?: string;
@@ -33,14 +35,18 @@ export interface Saved {
   skipped: Pick<Skipped, "path" | "reason">[];
   /** The team space whose members will see it, if it is in one. */
   sharedWith: string | null;
+  /** The conversation that this save attached. */
+  conversation: Attached | null;
 }
 
 /** Saves a checkpoint. It makes the space and the session if there are none, and never waits for the network. */
 export function save(device: Device, request: SaveRequest, call: Call): Promise<Saved> {
   checkLabels(request.labels ?? []);
   const root = device.workspaces.rootOf(request.cwd);
+  const { conversation: file } = request;
+  const conversation = typeof file === "string" ? resolve(request.cwd, file) : file;
   return device.workspaces.turn(root, call, async (open) =>
-    saveIn(open ?? (await begin(device, root, {}, call)), request),
+    saveIn(open ?? (await begin(device, root, {}, call)), { ...request, conversation }),
   );
 }
 
@@ -55,11 +61,12 @@ export async function saveIn(workspace: Workspace, request: Omit<SaveRequest, "c
 
   const { position, saved } = workspace;
   const changes = await changesBetween(session.objects, workspace.layout(saved), workspace.layout(contents));
-  const current = position !== null && sameContents(contents, saved) && !workspace.record.merging ? position : null;
+  const { context, agent, attached, isNew, onSaved } = await contextNow(workspace, { ...request, saving: true });
+  const current = sameContents(contents, saved) && !isNew && !workspace.record.merging ? position : null;
   if (current && request.labels?.length) await session.record({ facts: labelFacts(request.labels, current) });
   if (current && (request.title || request.description))
     call.warn(`nothing is new, so no checkpoint was made; \`waymark edit ${short(current)}\` rewords this one`);
-  const id = current ?? (await addCheckpoint(workspace, { ...request, contents }));
+  const id = current ?? (await addCheckpoint(workspace, { ...request, contents, context, agent }, onSaved));
 
   const checkpoint = session.timeline.checkpoint(id);
   return {
@@ -71,6 +78,7 @@ export async function saveIn(workspace: Workspace, request: Omit<SaveRequest, "c
     changes,
     skipped: skipped.map(({ path, reason }) => ({ path, reason })),
     sharedWith: session.space.record.personal ? null : session.space.name,
+    conversation: attached,
   };
 }
 

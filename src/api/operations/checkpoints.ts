@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { arrival, Cwd, Description, FileChange, Id, operation, Ref, Skipped, Title } from "../operation.ts";
+import { HandoffNote } from "./conversation.ts";
 
 export const checkpointOperations = {
   save: operation(
@@ -10,6 +11,11 @@ export const checkpointOperations = {
       description: Description.optional(),
       labels: z.array(z.string()).max(100).optional(),
       force: z.boolean().optional(),
+      conversation: z
+        .union([z.literal(false), z.string().min(1)])
+        .optional()
+        .describe("A file that holds the conversation, or false to leave it out; by default the agent's is found"),
+      handoff: HandoffNote.optional(),
     },
     z.object({
       id: Id,
@@ -20,6 +26,10 @@ export const checkpointOperations = {
       changes: z.array(FileChange),
       skipped: z.array(Skipped),
       sharedWith: z.string().nullable().describe("The team space whose members can see it"),
+      conversation: z
+        .object({ agent: z.string(), title: z.string(), id: z.string(), transcript: z.string() })
+        .nullable()
+        .describe("The conversation that was attached, with its agent's name for people and its file"),
     }),
   ),
   restore: operation(

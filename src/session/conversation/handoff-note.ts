@@ -1,0 +1,97 @@
+// A context's `handoff` part: one JSON file, `note`.
+import { z } from "zod";
+import { redactText } from "../../agents/index.ts";
+import type { Call } from "../../call.ts";
+import { WaymarkError } from "../../errors.ts";
+import { ObjectWriter } from "../../git/object-writer.ts";
+import type { ObjectStore } from "../../git/objects.ts";
+import { FILE } from "../../git/tree-format.ts";
+import type { Oid } from "../../ids.ts";
+import { decodeJson, encodeJson } from "../../json.ts";
+import { Table } from "../../store/database.ts";
+import { partOf } from "../context.ts";
+import type { Session } from "../session.ts";
+import type { Workspace } from "../workspace.ts";
+
+const VERSION = 1;
+const MOST_REMARKS = 50;
+
+const Remarks = z.array(z.string());
+const Plan = z.object({ step: z.int(), of: z.int() });
+const Handoff = z.object({
+  summary: z.string(),
+  learnings: Remarks,
+  failed: Remarks,
+  next: Remarks,
+  plan: Plan.nullable(),
+  /** The git branch that was checked out when it was last added to. */
+  branch: z.string().nullable(),
+});
+export type Handoff = z.infer<typeof Handoff>;
+
+const Addition = z
+  .object({ summary: z.string(), learnings: Remarks, failed: Remarks, next: Remarks, plan: Plan })
+  .partial();
+/** What is to be added to the note. */
+export type Addition = z.infer<typeof Addition>;
+
+const BLANK: Handoff = { summary: "", learnings: [], failed: [], next: [], plan: null, branch: null };
+
+export const saysAnything = (addition: Addition): boolean =>
+  Object.values(addition).some((value) => value !== undefined);
+
+/** Learnings and failed approaches pile up. The other fields say where things stand, so the later ones win. */
+export function combine(earlier: Addition, later: Addition): Addition {
+  const both = (a?: string[], b?: string[]): string[] | undefined =>
+    a && b ? [...new Set([...a, ...b])].slice(-MOST_REMARKS) : (a ?? b);
+  return {
+    summary: later.summary ?? earlier.summary,
+    learnings: both(earlier.learnings, later.learnings),
+    failed: both(earlier.failed, later.failed),
+    next: later.next ?? earlier.next,
+    plan: later.plan ?? earlier.plan,
+  };
+}
+
+export function amended(note: Handoff | null, addition: Addition): Handoff {
+  const { plan: before, ...rest } = note ?? BLANK;
+  const { summary = "", learnings = [], failed = [], next = [], plan = before } = combine(rest, addition);
+  return { summary, learnings, failed, next, plan, branch: rest.branch };
+}
+
+/** What waits for each workspace's next save, by `waitingKey`. */
+export const waitingNotes = ({ device }: Workspace): Table<Addition> => new Table(device.database, "handoff", Addition);
+export const waitingKey = ({ session, root }: Workspace): string => `${session.id}/${root}`;
+
+export async function redactNote({ summary, learnings, failed, next, plan }: Addition): Promise<Addition> {
+  const each = async (remarks?: string[]): Promise<string[] | undefined> =>
+    remarks && Promise.all(remarks.map(redactText));
+  return {
+    summary: summary && (await redactText(summary)),
+    learnings: await each(learnings),
+    failed: await each(failed),
+    next: await each(next),
+    plan,
+  };
+}
+
+export async function writeHandoff(objects: ObjectStore, note: Handoff): Promise<Oid> {
+  const writer = new ObjectWriter(objects);
+  const oid = await writer.add("blob", encodeJson({ version: VERSION, ...note }));
+  const part = await writer.addTree(new Map([["note", { mode: FILE, oid }]]));
+  await writer.flush();
+  return part;
+}
+
+/** The hand-off note in a context, fetched if need be. A checkpoint that adds nothing to it has its parent's. */
+export async function readHandoff(session: Session, context: Oid | null, call: Call): Promise<Handoff | null> {
+  const part = await partOf(session, context, "handoff", call);
+  const entry = part && (await session.objects.tree(part)).get("note");
+  if (!entry) return null;
+  const bytes = await session.objects.read(entry.oid, "blob");
+  if ((decodeJson(z.object({ version: z.number() }), bytes)?.version ?? 0) > VERSION)
+    throw new WaymarkError("newer-format", "the hand-off note was saved by a newer Waymark", "upgrade Waymark");
+  const note = decodeJson(Handoff, bytes);
+  if (!note) call.warn("the hand-off note cannot be read");
+  return note;
+}

@@ -1,0 +1,171 @@
+// Takes an agent's files into the object store, reading only what has been added since the last time.
+import { createHash } from "node:crypto";
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { setImmediate } from "node:timers/promises";
+import { z } from "zod";
+import {
+  type Found,
+  type FoundFile,
+  type Origin,
+  parseJson,
+  redact,
+  type Stored,
+  utf8Of,
+  withMarks,
+} from "../../agents/index.ts";
+import { WaymarkError } from "../../errors.ts";
+import { ObjectWriter } from "../../git/object-writer.ts";
+import { Oid } from "../../ids.ts";
+import { Table } from "../../store/database.ts";
+import type { Session } from "../session.ts";
+import { appendTo, storeWhole, wholeLinePieces } from "./chunks.ts";
+import { LARGEST_CONVERSATION, type Outline, writeOutline } from "./stored.ts";
+
+/** Other work gets a turn after each slice. */
+const SLICE_BYTES = 256 * 1024;
+const SAMPLES = 16;
+const SAMPLE_BYTES = 64 * 1024;
+
+/** Says that the first `taken` bytes of a file are stored as `tree`. */
+const Bookmark = z.object({
+  tree: Oid,
+  taken: z.number(),
+  fingerprint: z.string(),
+  inode: z.number(),
+  size: z.number(),
+  changed: z.number(),
+});
+type Bookmark = z.infer<typeof Bookmark>;
+
+/** Only a short cut: nothing keeps its trees from collection, and without it the files are read from their start. */
+const Bookmarks = z.object({ root: z.string(), redacted: z.boolean(), files: z.record(z.string(), Bookmark) });
+
+const bookmarksOf = ({ device, id }: Session): Table<z.infer<typeof Bookmarks>> =>
+  new Table(device.database, `bookmarks/${id}`, Bookmarks);
+
+function readRange(descriptor: number, start: number, end: number): Buffer {
+  const bytes = Buffer.allocUnsafe(Math.max(0, end - start));
+  return bytes.subarray(0, readSync(descriptor, bytes, 0, bytes.length, start));
+}
+
+export function readStretch(path: string, start: number, end: number): Buffer {
+  const descriptor = openSync(path, "r");
+  try {
+    return readRange(descriptor, start, end);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** Of the first `length` bytes: all of them up to 1 MiB, and beyond that 1 MiB spread from the first to the last. */
+function fingerprintOf(descriptor: number, length: number): string {
+  const hash = createHash("sha1");
+  const stride = Math.max(SAMPLE_BYTES, (length - SAMPLE_BYTES) / (SAMPLES - 1));
+  for (let sample = 0; sample < SAMPLES; sample++) {
+    const start = Math.round(sample * stride);
+    hash.update(readRange(descriptor, start, Math.min(length, start + SAMPLE_BYTES)));
+  }
+  return hash.digest("base64url");
+}
+
+function withoutHalfLine(bytes: Buffer): Buffer {
+  const end = bytes.lastIndexOf("\n") + 1;
+  return parseJson(bytes.toString("utf8", end)) === undefined ? bytes.subarray(0, end) : bytes;
+}
+
+async function prepare(bytes: Buffer, origin: Origin, redacting: boolean): Promise<Buffer> {
+  const pieces: Buffer[] = [];
+  // In Markdown a key runs over several lines.
+  for (const slice of wholeLinePieces(bytes, origin.agent === "specstory" ? bytes.length : SLICE_BYTES)) {
+    if (pieces.length > 0) await setImmediate();
+    pieces.push(withMarks(redacting ? await redact(slice) : slice, origin));
+  }
+  return Buffer.concat(pieces);
+}
+
+async function takeFile(
+  writer: ObjectWriter,
+  file: FoundFile,
+  from: { bookmark?: Bookmark; earlier?: Oid },
+  stored: (bytes: Buffer) => Promise<Buffer>,
+): Promise<Bookmark> {
+  const descriptor = openSync(file.path, "r");
+  try {
+    const { ino: inode, ctimeMs: changed } = fstatSync(descriptor);
+    const { size, form } = file;
+    const known = from.bookmark && (await writer.store.has(from.bookmark.tree)) ? from.bookmark : undefined;
+    if (known?.inode === inode && known.size === size && known.changed === changed) return known;
+    const grown =
+      form === "appended" &&
+      known?.inode === inode &&
+      known.size < size &&
+      known.fingerprint === fingerprintOf(descriptor, known.taken);
+    const start = grown ? known.taken : 0;
+    const read = readRange(descriptor, start, size);
+    const bytes = form === "appended" ? withoutHalfLine(read) : utf8Of(read);
+    const taken = start + bytes.length;
+    const fingerprint = fingerprintOf(descriptor, taken);
+    const tree = grown
+      ? await appendTo(writer, known.tree, await stored(bytes))
+      : await storeWhole(writer, await stored(bytes), known?.tree ?? from.earlier);
+    return { tree, taken, fingerprint, inode, size, changed };
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** Stores a conversation that is on disk, and returns its part. `earlier` may share its beginning. */
+export async function takeIn(session: Session, found: Found, redacting: boolean, earlier?: Outline): Promise<Oid> {
+  const { origin, transcript } = found;
+  if (found.files.reduce((sum, { size }) => sum + size, 0) > LARGEST_CONVERSATION) {
+    const hint = "start a new conversation, or save with --no-conversation";
+    throw new WaymarkError("conversation-too-large", `${transcript} is larger than 1 GiB`, hint);
+  }
+  const table = bookmarksOf(session);
+  const row = await table.get(transcript);
+  const known = row?.root === origin.root && row.redacted === redacting ? row.files : {};
+  const writer = new ObjectWriter(session.objects);
+  const files: Record<string, Bookmark> = {};
+  for (const file of found.files) {
+    const from = { bookmark: known[file.name], earlier: earlier?.files.get(file.name) };
+    files[file.name] = await takeFile(writer, file, from, (bytes) => prepare(bytes, origin, redacting));
+  }
+  const trees = new Map(Object.entries(files).map(([name, { tree }]) => [name, tree]));
+  const part = await writeOutline(writer, { origin, redacted: redacting, files: trees });
+  if (found.files.some(({ name }) => files[name] !== known[name]))
+    await session.device.database.write([table.put(transcript, { root: origin.root, redacted: redacting, files })]);
+  return part;
+}
+
+/** Stores a conversation that was made from `earlier`, by cutting it or adding to it. */
+export async function storeAltered(session: Session, { origin, files }: Stored, earlier: Outline): Promise<Oid> {
+  const writer = new ObjectWriter(session.objects);
+  const trees = new Map<string, Oid>();
+  for (const { name, bytes } of files)
+    trees.set(name, await storeWhole(writer, await prepare(utf8Of(bytes), origin, false), earlier.files.get(name)));
+  return writeOutline(writer, { origin, redacted: earlier.redacted, files: trees });
+}
+
+/** Notes that a transcript which was just rebuilt stands for `source`, so that only what is added to it is stored. */
+export async function bookmarkRebuilt(
+  session: Session,
+  rebuilt: Found,
+  source: Outline,
+  redacting: boolean,
+): Promise<void> {
+  if (redacting && !source.redacted) return;
+  const files: Record<string, Bookmark> = {};
+  for (const { name, path, size } of rebuilt.files) {
+    const tree = source.files.get(name);
+    if (!tree) continue;
+    const descriptor = openSync(path, "r");
+    try {
+      const { ino: inode, ctimeMs: changed } = fstatSync(descriptor);
+      files[name] = { tree, taken: size, fingerprint: fingerprintOf(descriptor, size), inode, size, changed };
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+  const row = { root: rebuilt.origin.root, redacted: redacting, files };
+  await session.device.database.write([bookmarksOf(session).put(rebuilt.transcript, row)]);
+}

@@ -1,0 +1,91 @@
+// A context's `conversation` part: `manifest`, and under `files` a tree of chunks for each of the agent's files.
+import { z } from "zod";
+import { Origin, type Stored, withoutMarks } from "../../agents/index.ts";
+import type { Call } from "../../call.ts";
+import { WaymarkError } from "../../errors.ts";
+import type { ObjectWriter } from "../../git/object-writer.ts";
+import type { ObjectStore } from "../../git/objects.ts";
+import { type Entry, FILE, TREE } from "../../git/tree-format.ts";
+import type { Oid } from "../../ids.ts";
+import { decodeJson, encodeJson } from "../../json.ts";
+import { partOf } from "../context.ts";
+import type { Session } from "../session.ts";
+import { chunksOf, damaged } from "./chunks.ts";
+
+export { type Handoff, readHandoff } from "./handoff-note.ts";
+
+const VERSION = 1;
+/** A conversation is read into memory whole. */
+export const LARGEST_CONVERSATION = 2 ** 30;
+
+const Manifest = z.object({ version: z.literal(VERSION), origin: Origin, redacted: z.boolean() });
+
+/** A stored conversation, without its bytes. */
+export interface Outline {
+  origin: Origin;
+  redacted: boolean;
+  /** Each file's tree of chunks, by its name. */
+  files: Map<string, Oid>;
+}
+
+export async function outlineOf(objects: ObjectStore, part: Oid): Promise<Outline> {
+  const tree = await objects.tree(part);
+  const [manifest, folder] = [tree.get("manifest"), tree.get("files")];
+  const bytes = manifest?.mode === FILE ? await objects.read(manifest.oid, "blob") : Buffer.of();
+  if ((decodeJson(z.object({ version: z.number() }), bytes)?.version ?? 0) > VERSION) {
+    const hint = "upgrade Waymark, or restore with `--only files`";
+    throw new WaymarkError("newer-format", "the conversation was saved by a newer Waymark", hint);
+  }
+  const read = decodeJson(Manifest, bytes);
+  if (!read || folder?.mode !== TREE) throw damaged("cannot be read");
+  const files = [...(await objects.tree(folder.oid))].map(([name, { oid }]): [string, Oid] => [
+    Buffer.from(name, "base64url").toString(),
+    oid,
+  ]);
+  return { origin: read.origin, redacted: read.redacted, files: new Map(files) };
+}
+
+/** Flushes the writer. */
+export async function writeOutline(writer: ObjectWriter, { origin, redacted, files }: Outline): Promise<Oid> {
+  const entries = [...files].map(([name, oid]): [string, Entry] => [
+    Buffer.from(name).toString("base64url"),
+    { mode: TREE, oid },
+  ]);
+  const part = await writer.addTree(
+    new Map<string, Entry>([
+      ["manifest", { mode: FILE, oid: await writer.add("blob", encodeJson({ version: VERSION, origin, redacted })) }],
+      ["files", { mode: TREE, oid: await writer.addTree(new Map(entries)) }],
+    ]),
+  );
+  await writer.flush();
+  return part;
+}
+
+/** Whether two parts hold the same turns, under whatever id and in whatever directory. */
+export async function sameTurns(objects: ObjectStore, a: Oid | null, b: Oid | null): Promise<boolean> {
+  if (a === null || b === null) return a === b;
+  return (await objects.tree(a)).get("files")?.oid === (await objects.tree(b)).get("files")?.oid;
+}
+
+export async function loadPart(objects: ObjectStore, part: Oid): Promise<Stored> {
+  const { origin, files } = await outlineOf(objects, part);
+  const loaded = [];
+  let total = 0;
+  for (const [name, file] of files) {
+    const pieces: Buffer[] = [];
+    for (const chunk of await chunksOf(objects, file)) {
+      const piece = withoutMarks(await objects.read(chunk, "blob"), origin);
+      total += piece.length;
+      if (total > LARGEST_CONVERSATION) throw damaged("is larger than 1 GiB");
+      pieces.push(piece);
+    }
+    loaded.push({ name, bytes: Buffer.concat(pieces) });
+  }
+  return { origin, files: loaded };
+}
+
+/** The conversation in a checkpoint's or a capture's context, fetched if need be. */
+export async function loadConversation(session: Session, context: Oid | null, call: Call): Promise<Stored | null> {
+  const part = await partOf(session, context, "conversation", call);
+  return part && loadPart(session.objects, part);
+}
