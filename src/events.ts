@@ -11,6 +11,9 @@ export const DeviceEvent = z.discriminatedUnion("type", [
   }),
   z.object({ type: z.literal("workspace"), session: z.string(), path: z.string() }),
   z.object({ type: z.literal("sync"), space: z.string() }),
+  z.object({ type: z.literal("base"), session: z.string(), behind: z.boolean() }),
+  /** An update began, stopped for a decision, was given one, or ended. */
+  z.object({ type: z.literal("updating"), session: z.string() }),
   z.object({
     type: z.literal("update"),
     session: z.string(),

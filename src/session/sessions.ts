@@ -1,5 +1,6 @@
 import type { Call } from "../call.ts";
 import type { SessionId, SpaceId } from "../ids.ts";
+import { isSessionBehind } from "./behind-base.ts";
 import type { Device } from "./device.ts";
 
 export interface SessionSummary {
@@ -14,12 +15,15 @@ export interface SessionSummary {
   /** Where it is open on this device. */
   paths: string[];
   unsynced: boolean;
+  /** As far as this device knows: it checks the sessions of the projects that it has open. */
+  behindBase: boolean;
 }
 
 /** The sessions of all of this device's spaces, the most recently changed first. */
 export async function sessions(device: Device): Promise<SessionSummary[]> {
   const all: SessionSummary[] = [];
-  for (const { id: spaceId, name: space, replica, membership } of device.spaces.all()) {
+  for (const space of device.spaces.all()) {
+    const { replica, membership } = space;
     const [catalogue, activity, outbox] = await Promise.all([
       replica.catalogue(),
       replica.activity(),
@@ -33,14 +37,15 @@ export async function sessions(device: Device): Promise<SessionSummary[]> {
       all.push({
         id,
         name,
-        space,
-        spaceId,
+        space: space.name,
+        spaceId: space.id,
         updated,
         project: directory,
         author,
         base,
         paths,
         unsynced: waiting.has(id),
+        behindBase: await isSessionBehind(device, space, id),
       });
     }
   }

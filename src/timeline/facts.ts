@@ -45,8 +45,24 @@ export const SessionFact = z.discriminatedUnion("type", [
     agent: z.string().nullable(),
     mergedFrom: CheckpointId.nullable(),
   }),
-  fact("revision", { checkpoint: CheckpointId, anchor: Oid, contents: Contents, token: Token }),
-  fact("anchor", { anchor: Anchor, token: Token }),
+  fact("revision", {
+    checkpoint: CheckpointId,
+    anchor: Oid,
+    contents: Contents,
+    token: Token,
+    /** The ancestor's revision that an update replayed it onto. If that one loses to another, this one is redone. */
+    onto: z.object({ checkpoint: CheckpointId, contents: Contents }).optional(),
+  }),
+  fact("anchor", {
+    anchor: Anchor,
+    token: Token,
+    /** The anchor before, and what work on that one is measured against when it is replayed, if not that anchor itself. */
+    left: z.object({ anchor: Oid, ground: Anchor }).optional(),
+    /** Replaces the header's. */
+    base: z.string().optional(),
+  }),
+  /** The git remote no longer has this anchor, so it travels through the store. */
+  fact("anchor-lost", { commit: Oid }),
   fact("title", { checkpoint: CheckpointId, title: z.string() }),
   /** A label names at most one checkpoint; null takes it off. */
   fact("label", { label: z.string(), checkpoint: CheckpointId.nullable() }),

@@ -1,6 +1,6 @@
 import type { CheckpointId, DeviceId, Oid } from "../ids.ts";
 import { type Author, compareStamps, FactDocument, later, type Stamped } from "./document.ts";
-import { type Anchor, anchorId, type Contents, type FactOf, SessionFact } from "./facts.ts";
+import { type Anchor, anchorId, type Contents, type FactOf, SessionFact, sameContents } from "./facts.ts";
 
 type Known<Type extends SessionFact["type"]> = Stamped<FactOf<Type>>;
 
@@ -92,6 +92,40 @@ export class Timeline extends FactDocument<SessionFact> {
   /** The current anchor. Undefined only while a session's first facts have not arrived. */
   get anchor(): Anchor | undefined {
     return this.#anchor?.anchor;
+  }
+
+  /** The base branch, if a move of the anchor has named one. */
+  get base(): string | undefined {
+    return this.#anchor?.base;
+  }
+
+  /** What work on an earlier anchor is measured against when it is replayed: as a rule, that anchor. */
+  groundOf(anchor: Anchor): Anchor {
+    const moves = this.facts("anchor").filter(({ left }) => left?.anchor === anchorId(anchor));
+    return moves.reduce<Known<"anchor"> | undefined>(fenced, undefined)?.left?.ground ?? anchor;
+  }
+
+  /** The highest fencing token of any fact. */
+  highestToken(): number {
+    return [...this.facts("anchor"), ...this.facts("revision")].reduce((most, { token }) => Math.max(most, token), 0);
+  }
+
+  /**
+   * The checkpoints that an update has yet to replay, parents first: those with no revision on the current anchor,
+   * and those whose revision was built on one that has since lost to a later lease holder's.
+   */
+  pending(): CheckpointId[] {
+    const anchor = this.anchor;
+    const pending = new Set<CheckpointId>();
+    if (!anchor || this.#anchors.size === 1) return [];
+    for (const { id } of [...this.#checkpoints.values()].sort(compareStamps)) {
+      const revision = this.#revisions.get(id)?.get(anchorId(anchor));
+      const onto = revision?.onto;
+      const under = onto && this.revision(onto.checkpoint, anchor);
+      const stale = onto && (pending.has(onto.checkpoint) || !under || !sameContents(under, onto.contents));
+      if ((!revision || stale) && !this.isDropped(id)) pending.add(id);
+    }
+    return [...pending];
   }
 
   /** The current anchor or an earlier one. */

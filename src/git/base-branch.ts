@@ -1,0 +1,89 @@
+import type { Call } from "../call.ts";
+import { WaymarkError } from "../errors.ts";
+import { Oid } from "../ids.ts";
+import type { Git } from "./git.ts";
+import { online } from "./remote.ts";
+import type { Remote, Repository } from "./repository.ts";
+
+const LISTING_MS = 30_000;
+
+/** As `online`, and with no password dialog and no question from SSH either. */
+async function silent(repository: Repository, call: Call): Promise<Git> {
+  const git = online(repository.git, call).with({ "credential.interactive": "false", "core.hooksPath": "/dev/null" });
+  const ownSsh =
+    git.variable("GIT_SSH_COMMAND") ?? git.variable("GIT_SSH") ?? (await repository.setting("core.sshCommand"));
+  return git.in(git.cwd, {
+    GIT_ASKPASS: call.env.GIT_ASKPASS ?? "",
+    ...(ownSsh ? {} : { GIT_SSH_COMMAND: "ssh -o BatchMode=yes -o ConnectTimeout=20" }),
+  });
+}
+
+function unreachable(remote: Remote, reason: string): WaymarkError {
+  return new WaymarkError(
+    "remote-unreachable",
+    `the git remote ${remote.url} could not be read: ${reason.trim().split("\n")[0] || "it gave no reason"}`,
+    `check the network, and that \`git fetch ${remote.name}\` works without asking for a password`,
+  );
+}
+
+/** The tips of the remote's branches: of one, or of all. */
+export async function remoteHeads(
+  repository: Repository,
+  remote: Remote,
+  call: Call,
+  branch?: string,
+): Promise<Map<string, Oid>> {
+  const timeout = AbortSignal.timeout(LISTING_MS);
+  const signal = AbortSignal.any([timeout, ...(call.signal ? [call.signal] : [])]);
+  const args = ["ls-remote", "--heads", "--", remote.name, ...(branch === undefined ? [] : [`refs/heads/${branch}`])];
+  const git = await silent(repository, call);
+  const { status, stdout, stderr } = await git.attempt(args, { signal }).catch((error: unknown) => {
+    throw timeout.aborted ? unreachable(remote, "it did not answer in time") : error;
+  });
+  if (status !== 0) throw unreachable(remote, stderr);
+  const rows = [...stdout.toString().matchAll(/^(\w+)\trefs\/heads\/(.*)$/gm)];
+  return new Map(rows.map(([, oid, name = ""]) => [name, Oid.parse(oid)]));
+}
+
+/** Where `branch` stands on the remote now, or null if it is not there. The repository gains its objects, and no ref changes. */
+export async function fetchTip(
+  repository: Repository,
+  remote: Remote,
+  branch: string,
+  call: Call,
+): Promise<Oid | null> {
+  const tip = (await remoteHeads(repository, remote, call, branch)).get(branch);
+  if (!tip) return null;
+  if ((await repository.commit(`refs/remotes/${remote.name}/${branch}`)) === tip) return tip;
+  // Git skips the transfer if the commit is here whole, which its presence alone would not show.
+  const options = ["-q", "--no-tags", "--no-write-fetch-head", "--no-recurse-submodules", "--refmap="];
+  const git = await silent(repository, call);
+  const { status, stderr } = await git.attempt(["fetch", ...options, "--", remote.name, tip], { signal: call.signal });
+  if (status !== 0) throw unreachable(remote, stderr);
+  return tip;
+}
+
+export async function isAncestor(repository: Repository, older: Oid, newer: Oid): Promise<boolean> {
+  return older === newer || (await repository.git.ask(["merge-base", "--is-ancestor", older, newer])) !== null;
+}
+
+/** Whether any of `tips` has `commit` in its history. Tips that the repository lacks do not count. */
+export async function isReachable(repository: Repository, commit: Oid, tips: Oid[]): Promise<boolean> {
+  const input = [commit, ...tips.map((tip) => `^${tip}`), ""].join("\n");
+  if (!(await repository.commit(commit))) return tips.includes(commit);
+  return (await repository.git.ask(["rev-list", "-1", "--ignore-missing", "--stdin"], { input })) === "";
+}
+
+/** Whether `commit` reached the remote only by some other branch than `branch`, as far as this repository remembers. */
+export async function isOnlyElsewhere(
+  repository: Repository,
+  remote: Remote,
+  branch: string,
+  commit: Oid,
+): Promise<boolean> {
+  const tracking = `refs/remotes/${remote.name}/${branch}`;
+  if ((await repository.git.askOid(["merge-base", "--fork-point", tracking, commit])) === commit) return false;
+  const args = ["for-each-ref", "--format=%(refname)", "--contains", commit, `refs/remotes/${remote.name}/`];
+  const holders = (await repository.git.ask(args)) ?? "";
+  return holders !== "" && !holders.split("\n").includes(tracking);
+}
