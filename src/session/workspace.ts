@@ -4,7 +4,7 @@ import type { Settings } from "../settings.ts";
 import type { Change } from "../store/database.ts";
 import type { Cargo } from "../sync/replica.ts";
 import type { Edit } from "../timeline/document.ts";
-import type { Anchor, Contents, SessionFact } from "../timeline/facts.ts";
+import type { Anchor, Contents, SessionFact, SessionHeader } from "../timeline/facts.ts";
 import { Layout } from "../workspace/layout.ts";
 import { NO_ARRIVALS } from "../workspace/scopes.ts";
 import type { Snapshot, Standpoint, WorkDirectory } from "../workspace/work-directory.ts";
@@ -24,6 +24,8 @@ export function recordAtBase(root: string, session: Session, anchor: Anchor, bra
 /** A directory with a session open in it, for the length of one turn. */
 export class Workspace {
   record: WorkspaceRecord;
+  /** A session that is not recorded yet. The next `update` records it, so that a first save is one step. */
+  founding: { header: SessionHeader; facts: SessionFact[]; cargo: Cargo[] } | null = null;
   readonly session: Session;
   readonly directory: WorkDirectory;
   readonly call: Call;
@@ -116,9 +118,21 @@ export class Workspace {
     edit?: Edit<SessionFact> & { cargo?: Cargo[] },
   ): Promise<void> {
     const record = { ...this.record, ...fields };
-    await this.device.workspaces.store(record, (change) =>
-      edit ? this.session.record(edit, [...changes, change]) : this.device.database.write([...changes, change]),
-    );
+    const { founding, session, device } = this;
+    await device.workspaces.store(record, (change) => {
+      const all = [...changes, change];
+      if (!founding) return edit ? session.record(edit, all) : device.database.write(all);
+      const cargo = [...founding.cargo, ...(edit?.cargo ?? [])];
+      const held = session.holdings.hold(cargo.flatMap((item) => (item.kind === "trees" ? item.roots : [])));
+      return session.space.replica.commit(
+        [
+          { ...edit, document: session.id, facts: [...founding.facts, ...(edit?.facts ?? [])], cargo },
+          { document: "catalogue", facts: [{ type: "session", session: founding.header }] },
+        ],
+        [device.workspaces.setUndoSteps(this.root, []), ...all, ...held],
+      );
+    });
+    this.founding = null;
     this.record = record;
   }
 
