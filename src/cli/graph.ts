@@ -22,27 +22,11 @@ export function entryLine(entry: LogEntry): string {
   return parts.filter(Boolean).join("  ");
 }
 
-/** Newest first. A capture goes among the checkpoints by its time, but never below its parent. */
-function displayOrder(entries: LogEntry[]): LogEntry[] {
-  const checkpoints = entries.filter(({ kind }) => kind === "checkpoint");
-  const places = new Map(checkpoints.map(({ id }, at) => [id, at]));
-  const placeOf = (entry: LogEntry): number =>
-    places.get(entry.id) ??
-    0.5 +
-      Math.max(
-        places.get(entry.parent ?? BASE) ?? -1,
-        checkpoints.findLastIndex(({ time }) => time <= entry.time),
-      );
-  return entries
-    .map((entry) => ({ entry, place: placeOf(entry) }))
-    .sort((a, b) => a.place - b.place)
-    .map(({ entry }) => entry)
-    .reverse();
-}
-
-/** One column for each line that is still waiting for its parent, as `git log --graph` draws it. */
-export function graph(entries: LogEntry[], { atBase }: { atBase: boolean }): string[] {
-  const known = new Set(entries.map(({ id }) => id));
+/**
+ * One column for each line that is still waiting for its parent, as `git log --graph` draws it. A page that does not
+ * reach the base leaves its lines open.
+ */
+export function graph(entries: LogEntry[], { atBase, whole = true }: { atBase: boolean; whole?: boolean }): string[] {
   const lanes: (string | null)[] = [];
   const lines: string[] = [];
   const draw = (id: string, parent: string | null, symbol: string, text: string): void => {
@@ -61,10 +45,10 @@ export function graph(entries: LogEntry[], { atBase }: { atBase: boolean }): str
     while (lanes.at(-1) === null) lanes.pop();
     lines.push(`${lanes.map((lane, at) => (at === column ? symbol : lane ? "│" : " ")).join(" ")}  ${text}`);
   };
-  for (const entry of displayOrder(entries)) {
+  for (const entry of entries.toReversed()) {
     const symbol = entry.current ? green("@") : entry.kind === "checkpoint" ? "○" : "◌";
-    draw(entry.id, entry.parent !== null && known.has(entry.parent) ? entry.parent : BASE, symbol, entryLine(entry));
+    draw(entry.id, entry.parent, symbol, entryLine(entry));
   }
-  draw(BASE, null, atBase ? green("@") : "◆", dim(BASE));
+  if (whole) draw(BASE, null, atBase ? green("@") : "◆", dim(BASE));
   return lines;
 }

@@ -44,13 +44,19 @@ export function diff(device: Device, request: DiffRequest, call: Call): Promise<
       await layoutOf(request.from ?? "@"),
       request.to === undefined ? await now() : await layoutOf(request.to),
     );
-    const { cwd, paths = [] } = request;
-    const chosen =
-      workspace && cwd !== undefined
-        ? paths.map((path) => showPath(pathInWorkspace(workspace.root, cwd, path)))
-        : paths;
-    return describeDiff(view, trees, chosen, !request.stat);
+    return describeDiff(view, trees, pathsIn(view, request.cwd, request.paths ?? []), !request.stat);
   });
+}
+
+/** Paths as they were typed in `cwd`, from the top of the workspace. Without one they are from the top already. */
+export function pathsIn({ workspace }: View, cwd: string | undefined, paths: string[]): string[] {
+  const [root, from] = workspace && cwd !== undefined ? [workspace.root, cwd] : ["/", "/"];
+  return paths.map((path) => showPath(pathInWorkspace(root, from, path)));
+}
+
+/** The trees whose difference is what changed from one point to another. */
+export async function treesBetween(view: View, from: Point, to: Point, call: Call): Promise<[Oid, Oid]> {
+  return comparableTrees(view.session.objects, await fetchLayout(view, from, call), await fetchLayout(view, to, call));
 }
 
 export async function fetchLayout({ session }: View, point: Point, call: Call): Promise<Layout> {

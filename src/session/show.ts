@@ -1,13 +1,27 @@
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import type { Oid, SessionId } from "../ids.ts";
-import { comparableTrees } from "../workspace/changes.ts";
+import { partOf } from "./context.ts";
+import { type Handoff, readHandoff } from "./conversation/stored.ts";
 import type { Device } from "./device.ts";
-import { type Diff, describeDiff, fetchLayout } from "./diff.ts";
+import { type Diff, describeDiff, treesBetween } from "./diff.ts";
 import { describer, type LogEntry } from "./log.ts";
 import { type Locator, pointAt, resolveRef, withView } from "./points.ts";
+import { type Deed, deedsBetween, linesByAuthor } from "./reading/authorship.ts";
+import { visible } from "./reading/messages.ts";
+import { newSince, transcriptOf } from "./reading/transcript.ts";
+import { type Usage, usageSince } from "./reading/usage.ts";
+import type { Session } from "./session.ts";
 
-export interface Details extends LogEntry, Diff {
+/** What a context holds. The usage is what was added since the parent; the conversation's own is all of it. */
+interface Carried extends Usage {
+  conversation: (Usage & { agent: string; messages: number; newMessages: number; subagents: string[] }) | null;
+  handoff: Handoff | null;
+  recording: boolean;
+}
+
+export interface Details extends LogEntry, Diff, Carried {
+  lines: { agent: number; person: number };
   session: SessionId;
   anchor: Oid | null;
 }
@@ -29,16 +43,42 @@ export function show(
     }
     const entry = describer(view)(point.kind === "checkpoint" ? point.checkpoint : point.capture);
     const parent = pointAt(view, entry.parent, point.anchor);
-    const trees = await comparableTrees(
-      view.session.objects,
-      await fetchLayout(view, parent, call),
-      await fetchLayout(view, point, call),
-    );
-    return {
-      ...entry,
-      session: view.session.id,
-      anchor: point.anchor.commit,
-      ...(await describeDiff(view, trees, [], request.patch ?? false)),
-    };
+    const trees = await treesBetween(view, parent, point, call);
+    const diff = await describeDiff(view, trees, [], request.patch ?? false);
+    const { deeds, ...carried } = await carriedBy(view.session, parent.context, point.context, call);
+    const lines = await linesByAuthor(view.session.objects, trees, diff.files, deeds);
+    return { ...entry, session: view.session.id, anchor: point.anchor.commit, ...diff, ...carried, lines };
   });
+}
+
+/** A context that is out of reach, or from a newer version, must not keep the files from being shown. */
+async function carriedBy(
+  session: Session,
+  parent: Oid | null,
+  context: Oid | null,
+  call: Call,
+): Promise<Carried & { deeds: Deed[] }> {
+  try {
+    const transcript = await transcriptOf(session, context, call);
+    const earlier = transcript && (await transcriptOf(session, parent, call));
+    const messages = visible(transcript?.messages ?? [], {});
+    return {
+      ...usageSince(earlier, transcript),
+      conversation: transcript && {
+        agent: transcript.agent,
+        messages: messages.length,
+        newMessages: messages.filter(newSince(earlier)).length,
+        subagents: transcript.subagents.map(({ id }) => id),
+        ...usageSince(null, transcript),
+      },
+      handoff: await readHandoff(session, context, call),
+      recording: (await partOf(session, context, "recording", call)) !== null,
+      deeds: await deedsBetween(session, parent, context, call),
+    };
+  } catch (error) {
+    call.signal?.throwIfAborted();
+    if (!(error instanceof WaymarkError)) throw error;
+    call.warn(`its conversation and note cannot be shown, so no line counts as the agent's: ${error.message}`);
+    return { tokens: null, cost: null, conversation: null, handoff: null, recording: false, deeds: [] };
+  }
 }

@@ -1,7 +1,11 @@
+import type { Input } from "../../api/operations.ts";
 import { short } from "../../short-id.ts";
+import { moment, wholeNumber } from "../arguments.ts";
 import { pointName } from "../changes.ts";
 import { type Commands, repeated, SESSION_OPTION } from "../command.ts";
+import { detailLines } from "../details.ts";
 import { entryLine, graph } from "../graph.ts";
+import { paged } from "../pager.ts";
 import { printPatch, statLines } from "../patch.ts";
 import { usage } from "../terminal.ts";
 import { dim } from "../text.ts";
@@ -22,21 +26,35 @@ function afterDashes(): string[] {
 
 export const historyCommands: Commands = (define, terminal) => {
   define({
-    usage: "log",
+    usage: "log [paths...]",
     group: "start",
     summary: "show the timeline",
-    examples: ["log", 'log --all --search "parser"'],
+    examples: ["log", 'log --all --search "parser"', "log --agent codex --since 2h -- src", "log -n 20 --skip 20"],
   })
     .option("--search <text>", "only those whose title, description or labels have all these words")
+    .option("--author <name>", "only those of this person or device")
+    .option("--agent <agent>", "only those that carry this agent's conversation")
+    .option("--since <time>", "only those saved since then: 2h, 3 days ago, yesterday, 14:30, 2026-01-31", moment)
+    .option("--until <time>", "only those saved before then", moment)
+    .option("-n, --limit <count>", "only this many, the newest", wholeNumber(1))
+    .option("--skip <count>", "pass over this many of the newest", wholeNumber(0))
     .option("-a, --all", "add the automatic captures")
     .option(...SESSION_OPTION)
-    .action(async (options: { search?: string; all?: boolean; session?: string }) =>
-      terminal.print(await terminal.call("log", options), (entries) => {
-        if (options.search !== undefined)
-          return entries.length > 0 ? entries.toReversed().map(entryLine) : ["Nothing matches."];
-        return graph(entries, { atBase: options.session === undefined && !entries.some(({ current }) => current) });
-      }),
-    );
+    .action(async (paths: string[], options: Input<"log">) => {
+      const { search, author, agent, since, until, limit, skip = 0, session } = options;
+      const filtered = [search, author, agent, since, until, paths[0]].some((given) => given !== undefined);
+      // One more than is shown tells whether there is another page.
+      const found = await terminal.call("log", { ...options, paths, limit: limit && limit + 1 });
+      const more = limit !== undefined && found.length > limit;
+      paged(terminal, found.slice(more ? 1 : 0), (entries) => {
+        const atBase = session === undefined && skip === 0 && !entries.some(({ current }) => current);
+        return [
+          filtered ? entries.toReversed().map(entryLine) : graph(entries, { atBase, whole: !more }),
+          filtered && entries.length === 0 && "Nothing matches.",
+          more && dim(`There are older ones: add --skip ${skip + limit}`),
+        ];
+      });
+    });
 
   define({
     usage: "show [ref]",
@@ -54,6 +72,7 @@ export const historyCommands: Commands = (define, terminal) => {
         `After ${pointName(shown.parent)}${shown.anchor ? `, on the anchor ${short(shown.anchor)}` : ""}`,
         shown.description !== "" && ["", shown.description.replace(/^/gm, "    ")],
         shown.files.length > 0 && ["", statLines(shown.files)],
+        detailLines(shown),
         options.patch && "",
       ]);
       printPatch(terminal, details);

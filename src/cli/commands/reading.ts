@@ -1,3 +1,86 @@
-import type { Commands } from "../command.ts";
+import { extname } from "node:path";
+import { Option } from "commander";
+import type { Input, Output } from "../../api/operations.ts";
+import { short } from "../../short-id.ts";
+import { wholeNumber } from "../arguments.ts";
+import { type Commands, SESSION_OPTION } from "../command.ts";
+import { type ExportOptions, exportFile, FORCE_OPTION } from "../export-file.ts";
+import { firstLine, messageLines } from "../messages.ts";
+import { paged } from "../pager.ts";
+import type { Lines } from "../terminal.ts";
+import { dim, inert, inertJson, yellow } from "../text.ts";
+import { recordingCommands } from "./recording.ts";
 
-export const readingCommands: Commands = () => {};
+interface ConversationOptions extends Omit<Input<"conversation">, "ref">, ExportOptions {
+  last?: number;
+  full?: boolean;
+  format?: Input<"exportConversation">["format"];
+}
+
+type Range = Output<"blame">["ranges"][number];
+
+function sourceLine({ by, checkpoint, title, author, agent, prompt }: Range): string {
+  if (checkpoint === null) return dim(by === "base" ? "from the base" : "not saved yet");
+  const who = by === "agent" ? `${agent ?? "an agent"} for ${author}` : author;
+  return `${yellow(short(checkpoint))}  ${title}  ${dim(`${who}${prompt ? `: "${firstLine(prompt.text, 70)}"` : ""}`)}`;
+}
+
+export const readingCommands: Commands = (define, terminal) => {
+  define({
+    usage: "conversation [ref]",
+    group: "agents",
+    summary: "show, search or export the conversation that a checkpoint carries",
+    examples: ["conversation --last 10", 'conversation --search "timeout" --full', "conversation @~2 -o chat.md"],
+  })
+    .option("--search <text>", "only messages with all these words, in their text or their tool calls")
+    .option("--since <ref>", "only messages that this point did not have")
+    .option("--subagent <id>", "that subagent's messages")
+    .option("--offset <count>", "pass over this many messages", wholeNumber(0))
+    .option("-n, --limit <count>", "at most this many", wholeNumber(1))
+    .addOption(new Option("--last <count>", "only the last ones").argParser(wholeNumber(1)).conflicts("offset"))
+    .option("--thinking", "add the model's thinking")
+    .option("--system", "add the text that the agent put into its own context")
+    .option("--full", "show tool calls and their results whole")
+    .addOption(new Option("--format <format>", "export it").choices(["markdown", "json", "specstory"]))
+    .option("-o, --output <file>", "export it to this file: JSON if it ends in .json, and otherwise Markdown")
+    .option(...FORCE_OPTION)
+    .option(...SESSION_OPTION)
+    .action(async (ref: string | undefined, options: ConversationOptions) => {
+      const { last, full = false, format, output, force, ...selection } = options;
+      const input = { ...selection, ref, offset: last === undefined ? selection.offset : -last };
+      if (format === undefined && output === undefined) {
+        const none = selection.search === undefined ? "There are no messages at that point." : "Nothing matches.";
+        return paged(terminal, await terminal.call("conversation", input), (messages) =>
+          messages.length === 0 ? [none] : messages.map((message, at) => [at > 0 && "", messageLines(message, full)]),
+        );
+      }
+      const chosen = format ?? (extname(output ?? "").toLowerCase() === ".json" ? "json" : "markdown");
+      const exported = await terminal.call("exportConversation", { ...input, format: chosen });
+      const text =
+        chosen === "json" ? `${inertJson(JSON.parse(exported.text))}\n` : inert(exported.text, { multiline: true });
+      if (output !== undefined && output !== "-") exportFile(terminal, output, text, force);
+      else terminal.print(exported, () => [text.trimEnd()]);
+    });
+
+  define({
+    usage: "blame <path> [ref]",
+    group: "timeline",
+    summary: "name the checkpoint and the prompt behind each line of a file",
+    examples: ["blame src/parser.ts", "blame src/parser.ts @~3"],
+  })
+    .option(...SESSION_OPTION)
+    .action(async (path: string, ref: string | undefined, { session }: { session?: string }) => {
+      const result = await terminal.call("blame", { path, ref, session });
+      const width = String(result.ranges.reduce((count, { lines }) => count + lines.length, 0)).length;
+      // The lines come from `result`, as the inert copy shows a tab as "\t".
+      const numbered = (at: number): Lines => {
+        const { start = 1, lines = [] } = result.ranges[at] ?? {};
+        return lines.map(
+          (line, n) => `  ${dim(`${String(start + n).padStart(width)} │`)} ${inert(line, { multiline: true })}`,
+        );
+      };
+      paged(terminal, result, ({ ranges }) => ranges.map((range, at) => [sourceLine(range), numbered(at)]));
+    });
+
+  recordingCommands(define, terminal);
+};

@@ -29,9 +29,10 @@ export async function recordingPart(workspace: Workspace): Promise<Oid | null> {
     const take = await settled(workspace, stored);
     let reached = take.carried;
     for await (const { events, from, to } of readSpool(spoolOf(device, take), take.carried, { redact, running })) {
+      if (events.length === 0) continue;
       const segment = { take: take.id, started: take.started, after: position, size: from.size, events };
-      if (events.length > 0) segments.push(await storeSegment(writer, segment));
-      if (events.length > 0) reached = to;
+      segments.push(await storeSegment(writer, segment));
+      reached = to;
     }
     if (reached !== take.carried) advanced.push({ take, to: reached });
     else if (!running) await removeTake(device, take);

@@ -1,10 +1,43 @@
+// biome-ignore-all lint/suspicious/noControlCharactersInRegex: terminal output is made of them
 import { REDACTED, redactText } from "../../agents/index.ts";
+
+/** All that `DrawingFilter` lets through. */
+const ESCAPE = /(\x1b\[[0-?]* ?[@-~]|\x1b[()]?[0-~]|[\x0e\x0f])/;
+/** These leave the cursor where it is, so the text on both sides reads as one word: `grep` puts them inside a token. */
+const STYLE = /^(\x1b\[.*[mK]|\x1b[()].|[\x0e\x0f])$/;
+
+const asRead = (piece: string, at: number): string => (at % 2 === 0 ? piece : STYLE.test(piece) ? "" : "\n");
+
+/** The length of the word at the end of `output`, with the styles in it. It may be the first half of a secret. */
+export function lastWordLength(output: string): number {
+  let length = 0;
+  for (const [at, piece] of [...output.split(ESCAPE).entries()].reverse()) {
+    const word = asRead(piece, at).split(/\s/);
+    if (word.length > 1) return length + (word.at(-1)?.length ?? 0);
+    length += piece.length;
+  }
+  return length;
+}
+
+/** Redacts consecutive pieces of a terminal's output as they read on the screen. The escapes stay. */
+export async function redactOutput(outputs: string[]): Promise<string[]> {
+  const split = outputs.map((output) => output.split(ESCAPE));
+  const redacted = (await redactAcross(split.flatMap((pieces) => pieces.map(asRead)))).values();
+  return split.map((pieces) =>
+    pieces
+      .map((piece, at) => {
+        const text = redacted.next().value ?? "";
+        return at % 2 === 0 ? text : text.replace("\n", "") + piece;
+      })
+      .join(""),
+  );
+}
 
 /**
  * Redacts texts as if they were one, so that a secret is found wherever it was split. What comes back is always the
  * redacted whole, cut up again: a wrong guess at where to cut could only move some output to another moment.
  */
-export async function redactAcross(texts: string[]): Promise<string[]> {
+async function redactAcross(texts: string[]): Promise<string[]> {
   const whole = texts.join("");
   const redacted = await redactText(whole);
   if (redacted === whole) return texts;

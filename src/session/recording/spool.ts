@@ -1,7 +1,7 @@
 import { type FileHandle, open } from "node:fs/promises";
 import { nullIfMissing } from "../../errors.ts";
 import { decodeJson } from "../../json.ts";
-import { redactAcross } from "./redact.ts";
+import { lastWordLength, redactOutput } from "./redact.ts";
 import { TerminalEvent } from "./segments.ts";
 import type { Cursor } from "./takes.ts";
 
@@ -10,9 +10,6 @@ const SEGMENT = 2 ** 20;
 /** Bytes read on either side of a segment, to know a secret by what stands around it. */
 const MARGIN = 2 ** 17;
 const LONGEST_SECRET = 4096;
-/** White space, or an escape that is not a colour. */
-// biome-ignore lint/suspicious/noControlCharactersInRegex: terminal output is made of them
-const UP_TO_LAST_BREAK = /^.*(?:\s|\x1b\[[0-9;?]*[A-Za-ln-z])/s;
 
 interface Line {
   offset: number;
@@ -34,10 +31,9 @@ async function linesBetween(file: FileHandle, from: number, to: number): Promise
 
 const outputOf = ({ event: [, code, data] }: Line): string => (code === "o" ? data : "");
 
-/** Where the word that is still being printed begins. It may turn out to be the first half of a secret. */
+/** Where the word that is still being printed begins. */
 function unfinishedWord(lines: Line[]): Omit<Cursor, "size"> | null {
-  const tail = lines.map(outputOf).join("").slice(-LONGEST_SECRET);
-  let length = tail.length - (UP_TO_LAST_BREAK.exec(tail)?.[0].length ?? 0);
+  let length = lastWordLength(lines.map(outputOf).join("").slice(-LONGEST_SECRET));
   if (length === 0) return null;
   for (const line of lines.toReversed()) {
     length -= outputOf(line).length;
@@ -59,7 +55,7 @@ async function eventsBetween(
     const [text, start, end] = [outputOf(line), place(line, from), place(line, to)];
     return [text.slice(0, start), text.slice(start, end), text.slice(end)];
   });
-  const texts = redact ? await redactAcross(thirds) : thirds;
+  const texts = redact ? await redactOutput(thirds) : thirds;
   return lines.flatMap(({ offset, event }, at): TerminalEvent[] => {
     if (event[1] === "r") return offset >= from.offset && offset < to.offset ? [event] : [];
     const text = texts[3 * at + 1];

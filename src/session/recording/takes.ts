@@ -66,7 +66,6 @@ export function record(
   const root = device.workspaces.rootOf(cwd);
   return device.workspaces.turn(root, call, async (open) => {
     const workspace = open ?? (await begin(device, root, {}, call));
-    if (!device.workspaces.get(root)) await workspace.update({});
     const { id: session, space } = workspace.session;
     const carried = { offset: 0, skip: 0, size: `${columns}x${rows}` };
     const take = { id: randomHex(16), root, session, pid, started: device.clock.now(), carried, offered: null };

@@ -1,0 +1,168 @@
+import { spawnSync } from "node:child_process";
+import { accessSync, closeSync, constants, openSync, readSync, statSync, writeSync } from "node:fs";
+import { delimiter, resolve } from "node:path";
+import type { IPty } from "@lydell/node-pty";
+import { pause } from "../api/daemon-process.ts";
+import { codeOf, messageOf, WaymarkError } from "../errors.ts";
+
+const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2"] as const;
+const END_OF_INPUT = "\x04";
+/** More than a PTY can hold. It stops a process that the command left behind from keeping us for ever. */
+const MOST_LEFT_OVER = 2 ** 20;
+
+export interface Size {
+  columns: number;
+  rows: number;
+}
+
+export interface Watcher {
+  output(bytes: Buffer): void;
+  resized(size: Size): void;
+}
+
+export interface Ending {
+  /** As a shell reports it: 128 and the signal's number, if a signal ended it. */
+  exitCode: number;
+  signal: number | null;
+}
+
+/** What node-pty has on Linux and macOS, and leaves out of its types. */
+interface UnixPty extends IPty {
+  fd: number;
+  ptsName: string;
+  setEncoding(encoding: string): void;
+  on(event: "end", listener: () => void): void;
+}
+const isUnix = (pty: IPty): pty is UnixPty => "ptsName" in pty;
+
+const screen = (): NodeJS.WriteStream | undefined => [process.stdout, process.stderr].find(({ isTTY }) => isTTY);
+
+export function terminalSize(): Size {
+  return { columns: Math.min(screen()?.columns || 80, 9999), rows: Math.min(screen()?.rows || 24, 9999) };
+}
+
+function isProgram(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+/** Inside the PTY, a failure to start would look like the command's own. */
+export function checkProgram(program: string, cwd: string): void {
+  const folders = program.includes("/") ? [""] : (process.env.PATH ?? "").split(delimiter);
+  if (folders.some((folder) => isProgram(resolve(cwd, folder, program)))) return;
+  throw new WaymarkError(
+    "unknown-program",
+    `"${program}" was not found, or cannot be run`,
+    "check its name and the PATH; for a pipeline or a shell's own command, use `waymark run -- sh -c '…'`",
+  );
+}
+
+async function start([program = "", ...args]: string[], cwd: string): Promise<UnixPty> {
+  const { columns: cols, rows } = terminalSize();
+  let cause: unknown = "this system has no Unix terminals";
+  try {
+    const { spawn } = await import("@lydell/node-pty");
+    // A copy, because node-pty takes variables out of `process.env` itself.
+    const pty = spawn(program, args, { cwd, cols, rows, env: { ...process.env } });
+    if (isUnix(pty)) return pty;
+  } catch (error) {
+    cause = error;
+  }
+  throw new WaymarkError(
+    "no-terminal",
+    `a terminal could not be opened: ${messageOf(cause)}`,
+    "install Waymark again, with its optional dependencies",
+  );
+}
+
+/** Runs `command` in a new PTY that stands in for this process's terminal. Input goes to it and nowhere else. */
+export async function runInPty(command: string[], cwd: string, watcher: Watcher): Promise<Ending> {
+  const pty = await start(command, cwd);
+  // It was opened for UTF-8, which line editing needs, but bytes that are not must come through as they are.
+  pty.setEncoding("latin1");
+  pty.onData((data) => {
+    watcher.output(Buffer.from(data, "latin1"));
+    if (hasEnded(pty)) drain(pty, watcher);
+  });
+  pty.on("end", () => drain(pty, watcher));
+
+  let open = true;
+  for (const signal of SIGNALS) process.on(signal, () => open && pty.kill(signal));
+  screen()?.on("resize", () => {
+    if (hasEnded(pty)) return;
+    const size = terminalSize();
+    watcher.resized(size);
+    pty.resize(size.columns, size.rows);
+  });
+
+  const { stdin } = process;
+  if (stdin.isTTY) {
+    stdin.setRawMode(true);
+    // Node's raw mode still rewrites line ends, which the PTY has done already if the command wants it.
+    spawnSync("stty", ["-opost"], { stdio: ["inherit", "ignore", "ignore"] });
+  }
+  // It fails when the command closes its input or our terminal hangs up, and the command's end tells the rest.
+  passInput(pty, () => open).catch(() => {});
+
+  const { exitCode, signal } = await new Promise<{ exitCode: number; signal?: number }>(pty.onExit);
+  open = false;
+  if (stdin.isTTY && !stdin.destroyed) stdin.setRawMode(false);
+  stdin.destroy();
+  return signal ? { exitCode: 128 + signal, signal } : { exitCode, signal: null };
+}
+
+function hasEnded({ pid }: UnixPty): boolean {
+  try {
+    return !process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === "ESRCH";
+  }
+}
+
+/** Node stops reading at a hang-up, and node-pty 200 ms after the exit, whatever the PTY still holds. */
+function drain({ fd }: UnixPty, watcher: Watcher): void {
+  for (let left = MOST_LEFT_OVER; left > 0; ) {
+    const buffer = Buffer.allocUnsafe(2 ** 16);
+    let length = 0;
+    try {
+      length = readSync(fd, buffer);
+    } catch {
+      return;
+    }
+    if (length === 0) return;
+    watcher.output(buffer.subarray(0, length));
+    left -= length;
+  }
+}
+
+async function passInput(pty: UnixPty, isOpen: () => boolean): Promise<void> {
+  // node-pty's own `write` blocks while the PTY is full, and then nothing reads the output that would free it.
+  const send = async (bytes: Buffer): Promise<void> => {
+    for (let sent = 0; sent < bytes.length && isOpen(); ) {
+      try {
+        sent += writeSync(pty.fd, bytes, sent);
+      } catch (error) {
+        if (codeOf(error) !== "EAGAIN") throw error;
+        await pause(5);
+      }
+    }
+  };
+  let last: number | undefined;
+  for await (const chunk of process.stdin) {
+    if (last === undefined && !process.stdin.isTTY) stopEcho(pty);
+    last = chunk.at(-1);
+    await send(chunk);
+  }
+  if (!process.stdin.isTTY) await send(Buffer.from(END_OF_INPUT.repeat(last === undefined || last === 10 ? 1 : 2)));
+}
+
+/** Piped input was never on a screen, so it must not come back as output. */
+function stopEcho({ ptsName }: UnixPty): void {
+  const terminal = openSync(ptsName, constants.O_RDWR | constants.O_NOCTTY);
+  spawnSync("stty", ["-echo"], { stdio: [terminal, "ignore", "ignore"] });
+  closeSync(terminal);
+}

@@ -1,0 +1,156 @@
+import type { Call } from "../../call.ts";
+import { WaymarkError } from "../../errors.ts";
+import { lineOrigins } from "../../git/hunks.ts";
+import { statBetween } from "../../git/patch.ts";
+import { type RepoPath, showPath, toRepoPath } from "../../git/path.ts";
+import { GITLINK } from "../../git/tree-format.ts";
+import type { CheckpointId, Oid } from "../../ids.ts";
+import type { Checkpoint } from "../../timeline/timeline.ts";
+import type { Layout } from "../../workspace/layout.ts";
+import type { Device } from "../device.ts";
+import { fetchLayout, pathsIn } from "../diff.ts";
+import { type Locator, type Point, pointAt, resolveRef, type View, withView } from "../points.ts";
+import { deedsBetween, linesIn, writersOf } from "./authorship.ts";
+
+export interface BlameRequest extends Locator {
+  path: string;
+  /** By default the file as it is now; without a workspace, the latest checkpoint. */
+  ref?: string;
+}
+
+/** Where some lines came from. */
+export interface Source {
+  by: "base" | "agent" | "person" | "unsaved";
+  checkpoint: CheckpointId | null;
+  title: string | null;
+  author: string | null;
+  agent: string | null;
+  prompt: { id: string; text: string } | null;
+}
+
+export interface Blame {
+  path: string;
+  /** Runs of lines with one source, in order. */
+  ranges: (Source & { start: number; lines: string[] })[];
+}
+
+const LONGEST_PROMPT = 2000;
+const NOBODY = { checkpoint: null, title: null, author: null, agent: null, prompt: null };
+
+/** One version of the file, and for those of its lines that still want a source, their numbers in the blamed one. */
+interface Version {
+  layout: Layout;
+  path: RepoPath;
+  blob: Oid;
+  wanted: Map<number, number>;
+}
+
+/** Names the checkpoint and the prompt behind each line of a file, through renames and merges. */
+export function blame(device: Device, request: BlameRequest, call: Call): Promise<Blame> {
+  return withView(device, request, call, async (view) => {
+    const { session, workspace } = view;
+    const [shownPath = ""] = pathsIn(view, request.cwd, [request.path]);
+    const point = await resolveRef(view, request.ref ?? "@");
+    const onDisk = request.ref === undefined && workspace && workspace.layout((await workspace.snapshot()).contents);
+    const layout = onDisk || (await fetchLayout(view, point, call));
+    const path = toRepoPath(shownPath);
+    const blob = await blobAt(layout, path);
+    if (!blob) {
+      throw new WaymarkError(
+        "unknown-path",
+        `there is no file ${request.path} ${onDisk ? "that Waymark saves" : "at that point"}`,
+        "name one file; `waymark show` lists those that a checkpoint changed",
+      );
+    }
+    const lines = await linesIn(session.objects, blob);
+    if (!lines)
+      throw new WaymarkError("not-text", `${request.path} is binary, or over 16 MiB`, "use `waymark log -- PATH`");
+
+    const sources = lines.map((): Source => ({ ...NOBODY, by: "base" }));
+    const version = { layout, path, blob, wanted: new Map(lines.map((_, line) => [line, line])) };
+    const waiting: { point: Point; version: Version }[] = [];
+    const handOn = async (from: Version, to: Point): Promise<void> => {
+      const older = await takeUnchanged(view, from, await fetchLayout(view, to, call));
+      if (older) waiting.push({ point: to, version: older });
+    };
+    if (onDisk || point.kind === "capture") {
+      await handOn(version, pointAt(view, point.position, point.anchor));
+      for (const line of version.wanted.values()) sources[line] = { ...NOBODY, by: "unsaved" };
+    } else waiting.push({ point, version });
+
+    for (let next = waiting.pop(); next; next = waiting.pop()) {
+      call.signal?.throwIfAborted();
+      if (next.point.kind !== "checkpoint") continue;
+      const { checkpoint, anchor } = next.point;
+      const parent = pointAt(view, checkpoint.parent, anchor);
+      await handOn(next.version, parent);
+      const merged = mergedTip(view, checkpoint);
+      if (merged && next.version.wanted.size > 0) await handOn(next.version, pointAt(view, merged, anchor));
+      const own = [...next.version.wanted.values()];
+      if (own.length === 0) continue;
+
+      const deeds = await deedsBetween(session, parent.context, checkpoint.context, call);
+      const texts = own.map((line) => lines[line] ?? "");
+      const writers = writersOf(texts, [showPath(next.version.path)], deeds);
+      const saved = { checkpoint: checkpoint.id, title: checkpoint.title, author: session.authorOf(checkpoint.device) };
+      for (const [at, line] of own.entries()) {
+        const prompt = writers[at]?.prompt;
+        sources[line] = {
+          ...saved,
+          by: writers[at] ? "agent" : "person",
+          agent: writers[at] ? checkpoint.agent : null,
+          prompt: prompt ? { id: prompt.id, text: prompt.text.slice(0, LONGEST_PROMPT) } : null,
+        };
+      }
+    }
+    return { path: shownPath, ranges: rangesOf(lines, sources) };
+  });
+}
+
+/** A merged tip counts only if it was saved earlier, so that no set of facts can make a cycle. */
+function mergedTip({ session: { timeline } }: View, { id, mergedFrom }: Checkpoint): CheckpointId | null {
+  if (mergedFrom === null || timeline.isDropped(mergedFrom)) return null;
+  const order = timeline.checkpoints().map((checkpoint) => checkpoint.id);
+  return order.slice(0, order.indexOf(id)).includes(mergedFrom) ? mergedFrom : null;
+}
+
+/** As git would store it, so that converted line ends are no change. */
+async function blobAt(layout: Layout, path: RepoPath): Promise<Oid | null> {
+  const entry = (await layout.file(path)) ?? (await layout.at(path));
+  return entry && entry.mode !== GITLINK ? entry.oid : null;
+}
+
+/** Takes from `version` the lines that `layout` has too, under this name or one that the file was renamed from. */
+async function takeUnchanged(
+  { session: { objects } }: View,
+  version: Version,
+  layout: Layout,
+): Promise<Version | null> {
+  let { path } = version;
+  if (!(await blobAt(layout, path))) {
+    const changes = await statBetween(objects, layout.contents.files, version.layout.contents.files);
+    path = toRepoPath(changes.find((change) => change.path === showPath(path))?.from ?? showPath(path));
+  }
+  const blob = await blobAt(layout, path);
+  if (!blob) return null;
+  const origin = await lineOrigins(objects, blob, version.blob);
+  const wanted = new Map<number, number>();
+  for (const [line, blamed] of version.wanted) {
+    const older = origin(line);
+    if (older === null) continue;
+    wanted.set(older, blamed);
+    version.wanted.delete(line);
+  }
+  return wanted.size > 0 ? { layout, path, blob, wanted } : null;
+}
+
+function rangesOf(lines: string[], sources: Source[]): Blame["ranges"] {
+  const ranges: Blame["ranges"] = [];
+  for (const [at, source] of sources.entries()) {
+    const [last, text] = [ranges.at(-1), lines[at] ?? ""];
+    if (last?.by === source.by && last.checkpoint === source.checkpoint && last.prompt?.id === source.prompt?.id)
+      last.lines.push(text);
+    else ranges.push({ start: at + 1, lines: [text], ...source });
+  }
+  return ranges;
+}

@@ -1,0 +1,40 @@
+import { LRUCache } from "lru-cache";
+import { type Conversation, type Format, type Message, readConversation } from "../../agents/index.ts";
+import type { Call } from "../../call.ts";
+import type { Oid } from "../../ids.ts";
+import { partOf } from "../context.ts";
+import { loadPart } from "../conversation/stored.ts";
+import type { Session } from "../session.ts";
+
+export interface Transcript extends Conversation {
+  agent: Format;
+}
+
+/** By the bytes that they were read from. It spares each page of a conversation the reading of all of it. */
+const parsed = new LRUCache<Oid, Transcript>({ maxSize: 256 * 2 ** 20, ttl: 120_000, ttlAutopurge: true });
+
+/** The conversation in a context. It is shared, so change nothing in it. */
+export async function transcriptOf(session: Session, context: Oid | null, call: Call): Promise<Transcript | null> {
+  const part = await partOf(session, context, "conversation", call);
+  if (part === null) return null;
+  const known = parsed.get(part);
+  if (known) return known;
+  const stored = await loadPart(session.objects, part);
+  const transcript = { ...readConversation(stored), agent: stored.origin.agent };
+  parsed.set(part, transcript, { size: stored.files.reduce((sum, { bytes }) => sum + bytes.length, 1) });
+  return transcript;
+}
+
+export const withSubagents = ({ messages, subagents }: Conversation): Message[] => [
+  ...messages,
+  ...subagents.flatMap((subagent) => subagent.messages),
+];
+
+/** Some formats number their messages, so an id alone does not tell two conversations apart. */
+const keyOf = ({ id, time, text }: Message): string => `${id} ${time ?? text}`;
+
+/** Says whether a message is one that `earlier` did not have. */
+export function newSince(earlier: Conversation | null): (message: Message) => boolean {
+  const known = new Set((earlier ? withSubagents(earlier) : []).map(keyOf));
+  return (message) => !known.has(keyOf(message));
+}

@@ -1,0 +1,138 @@
+import type { Call } from "../../call.ts";
+import { DrawingFilter, onAlternateScreen, PLAIN_TERMINAL } from "../../drawing.ts";
+import type { CheckpointId } from "../../ids.ts";
+import type { Checkpoint } from "../../timeline/timeline.ts";
+import { partOf } from "../context.ts";
+import type { Device } from "../device.ts";
+import { type Locator, resolveRef, withView } from "../points.ts";
+import type { Session } from "../session.ts";
+import { type Segment, segmentsNewestFirst } from "./segments.ts";
+
+/** Characters in one answer. Of a longer recording it gives the end. */
+const LONGEST = 48 * 2 ** 20;
+/** What an event costs beside its data. */
+const EVENT_LENGTH = 20;
+const PAUSE_BETWEEN_TAKES = 1;
+
+export interface RecordingRequest extends Locator {
+  ref?: string;
+  /** Leaves out what this earlier point already carried. */
+  since?: string;
+  /** Shortens longer pauses to this many seconds. */
+  idleLimit?: number;
+}
+
+export interface Tick {
+  checkpoint: CheckpointId;
+  title: string;
+  /** Seconds into the cast. */
+  time: number;
+}
+
+export interface Recording {
+  cast: string | null;
+  duration: number;
+  ticks: Tick[];
+  truncated: boolean;
+}
+
+/** The recording that a point carries, as asciicast v2 with a marker for each checkpoint. */
+export async function recording(device: Device, request: RecordingRequest, call: Call): Promise<Recording> {
+  const { session, position, since } = await withView(device, request, call, async (view) => ({
+    session: view.session,
+    position: (await resolveRef(view, request.ref ?? "@")).position,
+    since: request.since === undefined ? null : (await resolveRef(view, request.since)).position,
+  }));
+  const earlier = new Set(savedLine(session, since).map(({ id }) => id));
+  const whole = savedLine(session, position);
+  const line = whole.filter(({ id }) => !earlier.has(id));
+  const part = await partOf(session, whole.at(-1)?.context ?? null, "recording", call);
+
+  const old = new Set<string | null>(whole.filter(({ id }) => earlier.has(id)).map(({ savedOn }) => savedOn));
+  const segments: Segment[] = [];
+  let length = 0;
+  let truncated = false;
+  for await (const segment of part === null ? [] : segmentsNewestFirst(session.objects, part)) {
+    if (old.has(segment.after)) break;
+    length += segment.events.reduce((sum, [, , data]) => sum + data.length + EVENT_LENGTH, EVENT_LENGTH);
+    truncated = length > LONGEST;
+    if (truncated) break;
+    segments.push(segment);
+  }
+  const [first] = segments.reverse();
+  if (!first) return { cast: null, duration: 0, ticks: [], truncated };
+
+  const cast = new Cast(first, request.idleLimit ?? Number.POSITIVE_INFINITY);
+  const places = new Map<string | null, number>(line.map(({ savedOn }, at) => [savedOn, at]));
+  let ticked = places.get(first.after) ?? 0;
+  const tickUpTo = (place: number): void => {
+    for (const checkpoint of line.slice(ticked, place))
+      if (!session.timeline.isDropped(checkpoint.id)) cast.tick(checkpoint);
+    ticked = Math.max(ticked, place);
+  };
+  for (const segment of segments) {
+    tickUpTo(places.get(segment.after) ?? 0);
+    cast.add(segment);
+  }
+  tickUpTo(line.length);
+  return { cast: `${cast.lines.join("\n")}\n`, duration: cast.time, ticks: cast.ticks, truncated };
+}
+
+/** The checkpoints that `id` was saved on, and itself, oldest first. Dropped ones count, as they added segments too. */
+function savedLine({ timeline }: Session, id: CheckpointId | null): Checkpoint[] {
+  const line: Checkpoint[] = [];
+  for (let next = id && timeline.checkpoint(id); next; next = next.savedOn && timeline.checkpoint(next.savedOn))
+    line.push(next);
+  return line.reverse();
+}
+
+/** Joins segments on one clock. They may be another device's work, so all output passes the filter again. */
+class Cast {
+  readonly lines: string[];
+  readonly ticks: Tick[] = [];
+  #seconds = 0;
+  readonly #idleLimit: number;
+  #filter = new DrawingFilter();
+  #take: string;
+  #size: string;
+  #alternate = false;
+  /** The time of the take's last event, by its own clock. */
+  #last: number | null = null;
+
+  constructor({ take, size, started }: Segment, idleLimit: number) {
+    const [width, height] = size.split("x").map(Number);
+    this.lines = [JSON.stringify({ version: 2, width, height, timestamp: Math.floor(started / 1000) })];
+    this.#idleLimit = idleLimit;
+    this.#take = take;
+    this.#size = size;
+  }
+
+  get time(): number {
+    return Math.round(this.#seconds * 1000) / 1000;
+  }
+
+  add({ take, size, events }: Segment): void {
+    if (take !== this.#take) {
+      this.#seconds += Math.min(PAUSE_BETWEEN_TAKES, this.#idleLimit);
+      this.#emit("o", `${this.#alternate ? "\x1b[?1049l" : ""}${PLAIN_TERMINAL}\r\n`);
+      [this.#take, this.#last, this.#filter] = [take, null, new DrawingFilter()];
+    }
+    if (size !== this.#size) this.#emit("r", size);
+    for (const [time, code, data] of events) {
+      this.#seconds += Math.min(Math.max(0, time - (this.#last ?? time)), this.#idleLimit);
+      this.#last = time;
+      this.#emit(code, code === "o" ? this.#filter.pass(data) : data);
+    }
+  }
+
+  tick({ id, title }: Checkpoint): void {
+    this.ticks.push({ checkpoint: id, title, time: this.time });
+    this.lines.push(JSON.stringify([this.time, "m", title.replace(/\p{Cc}/gu, " ")]));
+  }
+
+  #emit(code: "o" | "r", data: string): void {
+    if (code === "r") this.#size = data;
+    else this.#alternate = onAlternateScreen(data, this.#alternate);
+    if (data !== "") this.lines.push(JSON.stringify([this.time, code, data]));
+  }
+}
