@@ -7,7 +7,8 @@ import type { Oid } from "../ids.ts";
 import { comparableTrees } from "../workspace/changes.ts";
 import type { Layout } from "../workspace/layout.ts";
 import type { Device } from "./device.ts";
-import { fetchPoint, type Locator, type Point, resolveRef, type View, withView } from "./points.ts";
+import { fetchPoint, type Locator, type Point, type View, withView } from "./points.ts";
+import { resolveReadable } from "./proposals/proposal.ts";
 import { pathInWorkspace } from "./restore.ts";
 
 export interface DiffRequest extends Locator {
@@ -30,7 +31,7 @@ export interface Diff {
 export function diff(device: Device, request: DiffRequest, call: Call): Promise<Diff> {
   return withView(device, request, call, async (view) => {
     const { session, workspace } = view;
-    const layoutOf = async (ref: string): Promise<Layout> => fetchLayout(view, await resolveRef(view, ref), call);
+    const layoutOf = async (ref: string): Promise<Layout> => fetchLayout(view, await resolveReadable(view, ref), call);
     const now = async (): Promise<Layout> => {
       if (workspace) return workspace.layout((await workspace.snapshot()).contents);
       throw new WaymarkError(

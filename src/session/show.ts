@@ -1,16 +1,19 @@
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import type { Oid, SessionId } from "../ids.ts";
+import type { Checkpoint } from "../timeline/timeline.ts";
+import type { Capture } from "./captures.ts";
 import { partOf } from "./context.ts";
 import { type Handoff, readHandoff } from "./conversation/stored.ts";
 import type { Device } from "./device.ts";
 import { type Diff, describeDiff, treesBetween } from "./diff.ts";
 import { describer, type LogEntry } from "./log.ts";
-import { type Locator, pointAt, resolveRef, withView } from "./points.ts";
+import { type Locator, pointAt, withView } from "./points.ts";
+import { resolveReadable } from "./proposals/proposal.ts";
 import { type Deed, deedsBetween, linesByAuthor } from "./reading/authorship.ts";
 import { visible } from "./reading/messages.ts";
 import { newSince, transcriptOf } from "./reading/transcript.ts";
-import { type Usage, usageSince } from "./reading/usage.ts";
+import { totalUsage, type Usage, usageOf } from "./reading/usage.ts";
 import type { Session } from "./session.ts";
 
 /** What a context holds. The usage is what was added since the parent; the conversation's own is all of it. */
@@ -33,7 +36,7 @@ export function show(
   call: Call,
 ): Promise<Details> {
   return withView(device, request, call, async (view) => {
-    const point = await resolveRef(view, request.ref);
+    const point = await resolveReadable(view, request.ref);
     if (point.kind === "base") {
       throw new WaymarkError(
         "not-a-checkpoint",
@@ -41,11 +44,12 @@ export function show(
         "see `waymark status`, or name a checkpoint from `waymark log`",
       );
     }
-    const entry = describer(view)(point.kind === "checkpoint" ? point.checkpoint : point.capture);
+    const item = point.kind === "checkpoint" ? point.checkpoint : point.capture;
+    const entry = describer(view)(item);
     const parent = pointAt(view, entry.parent, point.anchor);
     const trees = await treesBetween(view, parent, point, call);
     const diff = await describeDiff(view, trees, [], request.patch ?? false);
-    const { deeds, ...carried } = await carriedBy(view.session, parent.context, point.context, call);
+    const { deeds, ...carried } = await carriedBy(view.session, parent.context, item, call);
     const lines = await linesByAuthor(view.session.objects, trees, diff.files, deeds);
     return { ...entry, session: view.session.id, anchor: point.anchor.commit, ...diff, ...carried, lines };
   });
@@ -55,21 +59,22 @@ export function show(
 async function carriedBy(
   session: Session,
   parent: Oid | null,
-  context: Oid | null,
+  item: Checkpoint | Capture,
   call: Call,
 ): Promise<Carried & { deeds: Deed[] }> {
+  const { context } = item;
   try {
     const transcript = await transcriptOf(session, context, call);
     const earlier = transcript && (await transcriptOf(session, parent, call));
     const messages = visible(transcript?.messages ?? [], {});
     return {
-      ...usageSince(earlier, transcript),
+      ...(await usageOf(session, item, call)),
       conversation: transcript && {
         agent: transcript.agent,
         messages: messages.length,
         newMessages: messages.filter(newSince(earlier)).length,
         subagents: transcript.subagents.map(({ id }) => id),
-        ...usageSince(null, transcript),
+        ...totalUsage(transcript),
       },
       handoff: await readHandoff(session, context, call),
       recording: (await partOf(session, context, "recording", call)) !== null,

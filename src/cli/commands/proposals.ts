@@ -1,3 +1,126 @@
-import type { Commands } from "../command.ts";
+import { join, resolve } from "node:path";
+import { DIST } from "../../api/home.ts";
+import type { Proposal } from "../../api/operations/proposals.ts";
+import type { Output } from "../../api/operations.ts";
+import { short } from "../../short-id.ts";
+import { changeLines, filesChanged } from "../changes.ts";
+import { type Commands, repeated, SESSION_OPTION } from "../command.ts";
+import { printPatch } from "../patch.ts";
+import { type Lines, type Terminal, usage } from "../terminal.ts";
+import { ago, bold, dim, green, yellow } from "../text.ts";
+import { compareCommands } from "./compare.ts";
 
-export const proposalCommands: Commands = () => {};
+interface ProposalOptions {
+  title?: string;
+  description?: string;
+  label?: string[];
+  all?: boolean;
+  session?: string;
+}
+
+function proposalLines({ id, title, description, labels, proposedBy, time, changes, sharedWith }: Proposal): Lines {
+  return [
+    `${yellow(short(id))}  ${bold(title)}${labels.length > 0 ? green(`  (${labels.join(", ")})`) : ""}`,
+    dim(`  filled in by ${proposedBy}, ${ago(time)}; ${filesChanged(changes)}`),
+    sharedWith && dim(`  once it is accepted, everyone in the team space "${sharedWith}" can see it`),
+    description !== "" && description.replace(/^/gm, "    "),
+    changeLines(changes, 10),
+  ];
+}
+
+const acceptedLine = ({ id, title }: Output<"acceptProposal">): string => `Saved ${yellow(short(id))} ${title}`;
+const declinedLine = ({ capture, title }: Output<"declineProposal">): string =>
+  `Declined ${title}; for now \`waymark restore ${short(capture)}\` still brings its files back`;
+
+/** Asks about each in turn. The list is read again each time, since accepting one changes those after it. */
+async function review(terminal: Terminal, session: string | undefined): Promise<void> {
+  const passed = new Set<string>();
+  for (;;) {
+    const proposal = (await terminal.call("proposals", { session })).find(({ id }) => !passed.has(id));
+    if (!proposal) return terminal.print(passed.size, (count) => [count === 0 && "No proposals are waiting."]);
+    const { id } = proposal;
+    terminal.print(proposal, proposalLines);
+    const answer = (await terminal.ask("[a]ccept, [e]dit and accept, [d]ecline, [p]atch, [s]kip? "))
+      .trim()
+      .toLowerCase();
+    if (answer.startsWith("p")) {
+      printPatch(terminal, await terminal.call("show", { ref: id, patch: true, session }));
+      continue;
+    }
+    passed.add(id);
+    if (answer.startsWith("d"))
+      terminal.print(await terminal.call("declineProposal", { id, session }), (done) => [declinedLine(done)]);
+    if (!/^[ae]/.test(answer)) continue;
+    const edited = async (field: string): Promise<string | undefined> =>
+      (answer.startsWith("e") && (await terminal.ask(`${field} (Enter keeps it): `)).trim()) || undefined;
+    const edits = { title: await edited("Title"), description: await edited("Description") };
+    terminal.print(await terminal.call("acceptProposal", { id, session, ...edits }), (done) => [acceptedLine(done)]);
+  }
+}
+
+/** The one named; or all; or, with neither, the only one. */
+async function chosen(
+  terminal: Terminal,
+  id: string | undefined,
+  { all, session }: ProposalOptions,
+): Promise<string[]> {
+  if (id !== undefined && all) throw usage("an id and --all were both given", "give one or the other");
+  if (id !== undefined) return [id];
+  const waiting = await terminal.call("proposals", { session });
+  if (all || waiting.length === 1) return waiting.map((proposal) => proposal.id);
+  throw usage(`${waiting.length} proposals are waiting`, "see `waymark proposals list`, and give an id or --all");
+}
+
+export const proposalCommands: Commands = (define, terminal) => {
+  define({
+    usage: "proposals [action] [id]",
+    group: "agents",
+    summary: "review the checkpoints that an agent proposed",
+    examples: ["proposals", 'proposals accept 3fa9 --title "Parser handles comments"', "proposals decline --all"],
+  })
+    .usage("[options] [list | accept [id] | decline [id]]")
+    .option("-t, --title <title>", "accept it under this title")
+    .option("-d, --description <text>", "accept it with this description")
+    .option("-l, --label <label>", "accept it with this label in place of the agent's; may be repeated", repeated)
+    .option("--all", "accept or decline all that are waiting")
+    .option(...SESSION_OPTION)
+    .action(async (action: string | undefined, id: string | undefined, options: ProposalOptions) => {
+      const { title, description, label: labels, all, session } = options;
+      if ([title, description, labels].some((given) => given !== undefined) && (action !== "accept" || all))
+        throw usage("edits go with accepting one proposal", "run `waymark proposals accept ID --title …`");
+      if (action === "accept" || action === "decline") {
+        const done = [];
+        for (const one of await chosen(terminal, id, options)) {
+          done.push(
+            action === "accept"
+              ? await terminal.call("acceptProposal", { id: one, session, title, description, labels })
+              : await terminal.call("declineProposal", { id: one, session }),
+          );
+        }
+        return terminal.print(all ? done : done[0], (shown) =>
+          [shown ?? []].flat().map((one) => ("capture" in one ? declinedLine(one) : acceptedLine(one))),
+        );
+      }
+      if (action !== undefined && action !== "list")
+        throw usage(`proposals has no action "${action}"`, "use list, accept or decline");
+      if (action === undefined && terminal.interactive && !terminal.json) return review(terminal, session);
+      terminal.print(await terminal.call("proposals", { session }), (waiting) => [
+        waiting.map(proposalLines),
+        waiting.length === 0 ? "No proposals are waiting." : dim("Decide with `waymark proposals accept|decline ID`."),
+      ]);
+    });
+
+  compareCommands(define, terminal);
+
+  define({
+    usage: "mcp",
+    group: "agents",
+    summary: "serve an agent over the Model Context Protocol, on stdio",
+    examples: ["mcp", "-C ~/project mcp"],
+  }).action(async () => {
+    // A file of its own, so that no other command pays for loading the MCP SDK.
+    const { href } = process.getBuiltinModule("node:url").pathToFileURL(join(DIST, "mcp.js"));
+    const { serve }: { serve(cwd: string): Promise<void> } = await import(href);
+    await serve(resolve(terminal.directory));
+  });
+};

@@ -2,7 +2,8 @@ import { type Message, type Tokens, type ToolCall, titleOf, toSpecStory } from "
 import type { Call } from "../../call.ts";
 import { WaymarkError } from "../../errors.ts";
 import type { Device } from "../device.ts";
-import { type Locator, resolveRef, withView } from "../points.ts";
+import { type Locator, withView } from "../points.ts";
+import { resolveReadable } from "../proposals/proposal.ts";
 import { toMarkdown } from "./markdown.ts";
 import { newSince, type Transcript, transcriptOf } from "./transcript.ts";
 import { hasWords } from "./words.ts";
@@ -79,8 +80,8 @@ async function select(device: Device, request: ConversationRequest, call: Call):
   // Only the REFs need the workspace's turn, so reading a long conversation holds up no save.
   const { session, point, since } = await withView(device, request, call, async (view) => ({
     session: view.session,
-    point: await resolveRef(view, request.ref ?? "@"),
-    since: request.since === undefined ? null : await resolveRef(view, request.since),
+    point: await resolveReadable(view, request.ref ?? "@"),
+    since: request.since === undefined ? null : await resolveReadable(view, request.since),
   }));
   const transcript = await transcriptOf(session, point.context, call);
   const damaged = transcript?.damagedLines.length ?? 0;

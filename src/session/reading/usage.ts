@@ -1,5 +1,9 @@
-import { type Tokens, totalCost, totalTokens } from "../../agents/index.ts";
-import { newSince, type Transcript, withSubagents } from "./transcript.ts";
+import { type Message, type Tokens, totalCost, totalTokens } from "../../agents/index.ts";
+import type { Call } from "../../call.ts";
+import type { Checkpoint } from "../../timeline/timeline.ts";
+import type { Capture } from "../captures.ts";
+import type { Session } from "../session.ts";
+import { newSince, type Transcript, transcriptOf, withSubagents } from "./transcript.ts";
 
 /** Each is null where the agent does not record it. */
 export interface Usage {
@@ -7,23 +11,67 @@ export interface Usage {
   cost: number | null;
 }
 
-/** What `transcript` has used beyond the messages that it shares with `earlier`. */
-export function usageSince(earlier: Transcript | null, transcript: Transcript | null): Usage {
-  if (!transcript) return { tokens: null, cost: null };
-  const isGone = newSince(transcript);
-  const shared = (earlier ? withSubagents(earlier) : []).filter((message) => !isGone(message));
-  const before = totalTokens(shared);
-  const more = (kind: keyof Tokens): number => Math.max(0, transcript.tokens[kind] - before[kind]);
-  const tokens = {
-    input: more("input"),
-    output: more("output"),
-    cacheRead: more("cacheRead"),
-    cacheWrite: more("cacheWrite"),
-  };
-  // Some agents keep only a running total.
-  const spent = shared.length === 0 ? 0 : (totalCost(shared) ?? earlier?.cost ?? 0);
+const NONE: Usage = { tokens: null, cost: null };
+const rounded = (dollars: number): number => Number(dollars.toFixed(8));
+
+function tokensBy(count: (kind: keyof Tokens) => number): Tokens {
   return {
-    tokens: withSubagents(transcript).some((message) => message.tokens) ? tokens : null,
-    cost: transcript.cost === null ? null : Math.max(0, Number((transcript.cost - spent).toFixed(8))),
+    input: count("input"),
+    output: count("output"),
+    cacheRead: count("cacheRead"),
+    cacheWrite: count("cacheWrite"),
+  };
+}
+
+export function sumOf(usages: Usage[]): Usage {
+  const counted = usages.flatMap(({ tokens }) => (tokens ? [tokens] : []));
+  const costs = usages.flatMap(({ cost }) => (cost === null ? [] : [cost]));
+  return {
+    tokens: counted.length === 0 ? null : tokensBy((kind) => counted.reduce((sum, tokens) => sum + tokens[kind], 0)),
+    cost: costs.length === 0 ? null : rounded(costs.reduce((sum, cost) => sum + cost)),
+  };
+}
+
+export function totalUsage(transcript: Transcript): Usage {
+  const counted = withSubagents(transcript).some(({ tokens }) => tokens);
+  return { tokens: counted ? transcript.tokens : null, cost: transcript.cost && rounded(transcript.cost) };
+}
+
+/**
+ * What was used to make a checkpoint or a capture. An agent that tries several things keeps one conversation across
+ * them, so this counts from the parent or from the device's previous checkpoint, whichever had more of it.
+ */
+export async function usageOf(session: Session, item: Checkpoint | Capture, call: Call): Promise<Usage> {
+  const transcript = await transcriptOf(session, item.context, call);
+  if (!transcript) return NONE;
+  const { timeline, device } = session;
+  const isGone = newSince(transcript);
+  const saved = timeline.checkpoints();
+  const previous =
+    "kind" in item
+      ? saved.findLast((one) => one.device === device.identity.id && one.time <= item.time)
+      : saved
+          .slice(
+            0,
+            Math.max(
+              0,
+              saved.findIndex(({ id }) => id === item.id),
+            ),
+          )
+          .findLast((one) => one.device === item.device);
+  const parent = item.parent && timeline.checkpoint(item.parent);
+
+  let shared: Message[] = [];
+  let spent = 0;
+  for (const context of new Set([parent?.context ?? null, previous?.context ?? null])) {
+    const earlier = await transcriptOf(session, context, call);
+    const common = (earlier ? withSubagents(earlier) : []).filter((message) => !isGone(message));
+    // Some agents keep only a running total of the cost.
+    if (common.length > shared.length) [shared, spent] = [common, totalCost(common) ?? earlier?.cost ?? 0];
+  }
+  const [{ tokens, cost }, before] = [totalUsage(transcript), totalTokens(shared)];
+  return {
+    tokens: tokens && tokensBy((kind) => Math.max(0, tokens[kind] - before[kind])),
+    cost: cost && Math.max(0, rounded(cost - spent)),
   };
 }

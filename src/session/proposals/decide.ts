@@ -1,0 +1,123 @@
+import type { Call } from "../../call.ts";
+import { WaymarkError } from "../../errors.ts";
+import type { CheckpointId } from "../../ids.ts";
+import { anchorId } from "../../timeline/facts.ts";
+import { describeCheckpoint } from "../checkpoint.ts";
+import { partOf, withParts } from "../context.ts";
+import type { Device } from "../device.ts";
+import { checkLabels } from "../labels.ts";
+import { fetchPoint, type Locator, pointAt, pointOfCapture, type View, withView } from "../points.ts";
+import { recordingPart } from "../recording/part.ts";
+import type { Session } from "../session.ts";
+import { deleteProposal, type Proposal, pickProposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
+
+export interface Edits {
+  title?: string;
+  description?: string;
+  labels?: string[];
+}
+
+export interface Accepted {
+  id: CheckpointId;
+  session: string;
+  parent: CheckpointId | null;
+  title: string;
+  sharedWith: string | null;
+}
+
+/** Makes a checkpoint of a proposal's files as they were captured. The files on disk are not touched. */
+export function acceptProposal(
+  device: Device,
+  request: Locator & Edits & { id: string },
+  call: Call,
+): Promise<Accepted> {
+  checkLabels(request.labels ?? []);
+  return deciding(device, request, call, (view, proposal) => acceptIn(view, proposal, request, call));
+}
+
+/** The files stay on this device as an `auto` capture of the same id, for as long as those are kept. */
+export function declineProposal(
+  device: Device,
+  request: Locator & { id: string },
+  call: Call,
+): Promise<{ capture: string; title: string }> {
+  return deciding(device, request, call, async ({ session }, proposal) => {
+    const { id, title } = proposal.capture;
+    const capture = { ...proposal.capture, title: `Declined: ${title}`, time: device.clock.now() };
+    await device.database.write([...deleteProposal(session, proposal), device.captures.put(capture)]);
+    announce(session, proposal);
+    return { capture: id, title };
+  });
+}
+
+/** Runs `work` in the turn of the workspace that the proposal came from, wherever the decision is made. */
+async function deciding<Result>(
+  device: Device,
+  request: Locator & { id: string },
+  call: Call,
+  work: (view: View, proposal: Proposal) => Promise<Result>,
+): Promise<Result> {
+  const session = await withView(device, request, call, async (view) => view.session);
+  const { id, root } = (await find(session, request.id)).capture;
+  return device.workspaces.turn(root, call, async (open) =>
+    work({ session, workspace: open?.session.id === session.id ? open : null }, await find(session, id)),
+  );
+}
+
+async function find(session: Session, id: string): Promise<Proposal> {
+  const proposal = pickProposal(await proposalsOf(session), id);
+  if (proposal) return proposal;
+  throw new WaymarkError("unknown-proposal", `no proposal "${id}" is waiting`, "see `waymark proposals`");
+}
+
+/**
+ * What grew out of the proposal comes to stand on the new checkpoint: the workspace, if it has not been saved or sent
+ * elsewhere since, and the later proposals of the same stint.
+ */
+export async function acceptIn(view: View, proposal: Proposal, edits: Edits, call: Call): Promise<Accepted> {
+  const { session, workspace } = view;
+  const { capture, stint, mergedFrom, agent } = proposal;
+  const { position: parent, anchor } = pointOfCapture(view, capture);
+  if (anchorId(anchor) !== anchorId(capture.anchor)) {
+    throw new WaymarkError(
+      "unknown-anchor",
+      "the proposal rests on a commit that is no longer an anchor of this session",
+      "decline it, restore its capture, and save",
+    );
+  }
+  const below = pointAt(view, parent, anchor);
+  await fetchPoint(session, below, call);
+  const follows =
+    workspace?.position === parent &&
+    anchorId(workspace.anchor) === anchorId(anchor) &&
+    (await stintOf(workspace)) === stint;
+
+  // The recording is added only now, so that each stretch of it goes into one checkpoint.
+  const recording =
+    (follows ? await recordingPart(workspace) : null) ?? (await partOf(session, below.context, "recording", call));
+  const context = await withParts(session.objects, capture.context, { recording, run: null });
+  const { title = capture.title, description = proposal.description, labels = proposal.labels } = edits;
+  const draft = { contents: capture.contents, title, description, labels, context, agent };
+  const { id, edit } = describeCheckpoint(session, { parent, anchor, mergedFrom }, draft);
+
+  const later = (await proposalsOf(session)).filter(
+    (other) => other.number > proposal.number && other.stint === stint && other.capture.parent === capture.parent,
+  );
+  const changes = [
+    ...deleteProposal(session, proposal),
+    ...later
+      .filter((other) => anchorId(other.capture.anchor) === anchorId(anchor))
+      .flatMap((other) =>
+        putProposal(session, { ...other, mergedFrom: null, capture: { ...other.capture, parent: id } }),
+      ),
+  ];
+  if (follows) await workspace.update({ position: id, merging: null }, changes, edit);
+  else await session.record(edit, changes);
+  announce(session, proposal);
+  const { space } = session;
+  return { id, session: session.id, parent, title, sharedWith: space.record.personal ? null : space.name };
+}
+
+export function announce(session: Session, { capture }: Proposal): void {
+  session.device.emit({ type: "workspace", session: session.id, path: capture.root });
+}

@@ -1,0 +1,68 @@
+import { mkdir, readdir } from "node:fs/promises";
+import { resolve } from "node:path";
+import type { Call } from "../../call.ts";
+import { nullIfMissing, WaymarkError } from "../../errors.ts";
+import type { ObjectStore } from "../../git/objects.ts";
+import { isSafePath, joinPath, type RepoPath, showPath } from "../../git/path.ts";
+import { GITLINK } from "../../git/tree-format.ts";
+import { leavesUnder } from "../../git/trees.ts";
+import type { Oid } from "../../ids.ts";
+import { Disk } from "../../workspace/disk.ts";
+import { makeDirectory, placeFile } from "../../workspace/write-file.ts";
+import type { Device } from "../device.ts";
+import { fetchLayout } from "../diff.ts";
+import { type Locator, withView } from "../points.ts";
+import { resolveReadable } from "./proposal.ts";
+
+/** Writes a point's files into an empty directory, which does not become a workspace. Nothing is ever replaced. */
+export async function extract(
+  device: Device,
+  request: Locator & { ref: string; directory: string },
+  call: Call,
+): Promise<{ path: string; files: number }> {
+  const root = resolve(request.cwd ?? "/", request.directory);
+  if ((await readdir(root).catch(nullIfMissing))?.length)
+    throw new WaymarkError("not-empty", `${root} is not empty`, "give a new or an empty directory");
+  const { objects, layout } = await withView(device, request, call, async (view) => ({
+    objects: view.session.objects,
+    layout: await fetchLayout(view, await resolveReadable(view, request.ref), call),
+  }));
+  const { files, raw } = layout.contents;
+  const paths = new Set([...(await pathsThroughLinks(objects, files)), ...(await leavesUnder(objects, raw)).keys()]);
+
+  await mkdir(root, { recursive: true });
+  const disk = new Disk(root, device.clock);
+  let done = 0;
+  for (const path of [...paths].sort()) {
+    call.signal?.throwIfAborted();
+    const entry = await layout.at(path);
+    if (!entry) continue;
+    const isFree = async (): Promise<boolean> => disk.stat(path) === null;
+    const written =
+      isSafePath(path) &&
+      (entry.mode === GITLINK
+        ? makeDirectory(disk, path)
+        : await placeFile(disk, objects, { path, entry, source: null }, isFree));
+    if (!written) {
+      throw new WaymarkError(
+        "unsafe-path",
+        `the checkpoint holds ${showPath(path)}, which cannot be written inside the directory`,
+        "use another checkpoint",
+      );
+    }
+    call.progress({ step: "writing files", done: ++done, total: paths.size });
+    await disk.pause();
+  }
+  return { path: root, files: done };
+}
+
+/** With the files of those submodules that the store has. */
+async function pathsThroughLinks(objects: ObjectStore, tree: Oid, prefix: RepoPath = ""): Promise<RepoPath[]> {
+  const found: RepoPath[][] = [];
+  for (const [name, { mode, oid }] of await leavesUnder(objects, tree)) {
+    const path = joinPath(prefix, name);
+    const inner = mode === GITLINK ? await objects.treeOf(oid) : null;
+    found.push([path], inner ? await pathsThroughLinks(objects, inner, path) : []);
+  }
+  return found.flat();
+}
