@@ -1,7 +1,7 @@
 /** Control characters, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 /** Fields that are prose, and keep their line ends and tabs. */
-const MULTILINE = new Set(["description", "text", "message", "patch"]);
+const MULTILINE = new Set(["description", "text", "message", "patch", "thinking", "summary"]);
 
 const escaped = (char: string): string => {
   const code = char.charCodeAt(0).toString(16);

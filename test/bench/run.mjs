@@ -1,0 +1,63 @@
+// Runs every *.bench.ts here, or those whose name holds an argument, and prints one table.
+// WAYMARK_BENCH_LINUX names a tree made by ./linux-tree; without it one is made in .cache.
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync } from "node:fs";
+import { cpus, tmpdir, totalmem } from "node:os";
+import { join, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { build } from "esbuild";
+
+const here = import.meta.dirname;
+const cache = resolve(here, "../../.cache");
+const linux = resolve(process.env.WAYMARK_BENCH_LINUX ?? join(cache, "linux"));
+if (!existsSync(`${linux}.git`)) {
+  rmSync(join(cache, "linux"), { recursive: true, force: true });
+  execFileSync(join(here, "linux-tree"), [linux], { stdio: "inherit" });
+}
+
+// NODE_EXTRA_CA_CERTS alone adds tens of milliseconds to every start of Node.
+for (const name of Object.keys(process.env))
+  if (/^(AWS_|GIT_|XDG_|NODE_EXTRA_CA_CERTS)/.test(name)) delete process.env[name];
+
+const wanted = process.argv.slice(2);
+const files = readdirSync(here).filter(
+  (name) => name.endsWith(".bench.ts") && (wanted.length === 0 || wanted.some((word) => name.includes(word))),
+);
+const rows = [];
+for (const file of files) {
+  const scratch = realpathSync(mkdtempSync(join(tmpdir(), "wm-bench-")));
+  const home = join(scratch, "user");
+  mkdirSync(home);
+  Object.assign(process.env, {
+    HOME: home,
+    WAYMARK_HOME: join(home, "waymark"),
+    AWS_EC2_METADATA_DISABLED: "true",
+    AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: "true",
+  });
+  // Two folders below the top, as the sources are, so that paths from `import.meta.dirname` hold.
+  const outfile = join(cache, "bench", file.replace(/ts$/, "mjs"));
+  try {
+    console.error(`running ${file}`);
+    await build({
+      entryPoints: [join(here, file)],
+      outfile,
+      bundle: true,
+      packages: "external",
+      platform: "node",
+      format: "esm",
+    });
+    rows.push(...(await (await import(pathToFileURL(outfile))).default({ linux, scratch })));
+  } catch (error) {
+    console.error(error);
+    rows.push({ name: file, measured: "failed", target: "", met: false });
+  } finally {
+    rmSync(scratch, { recursive: true, force: true });
+  }
+}
+
+const machine = `${cpus().length} cores (${cpus()[0].model}), ${Math.round(totalmem() / 2 ** 30)} GiB`;
+console.log(`\n${machine}, Node ${process.versions.node}, ${execFileSync("git", ["version"]).toString().trim()}\n`);
+console.log("| work | measured | target | met |\n|---|---|---|---|");
+for (const { name, measured, target, met } of rows)
+  console.log(`| ${name} | ${measured} | ${target} | ${met ? "yes" : "**no**"} |`);
+process.exit(rows.every(({ met }) => met) ? 0 : 1);
