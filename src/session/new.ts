@@ -128,7 +128,7 @@ function refuseHome(device: Device, root: string, allowed: boolean): void {
   );
 }
 
-async function checkName(space: Space, name: string): Promise<void> {
+export async function checkName(space: Space, name: string): Promise<void> {
   if (!(await space.replica.catalogue()).sessions().some((session) => session.name === name)) return;
   throw new WaymarkError(
     "name-taken",
@@ -137,7 +137,7 @@ async function checkName(space: Space, name: string): Promise<void> {
   );
 }
 
-async function unusedName(space: Space, stem: string): Promise<string> {
+export async function unusedName(space: Space, stem: string): Promise<string> {
   const taken = new Set((await space.replica.catalogue()).sessions().map(({ name }) => name));
   let name = stem;
   for (let n = 2; taken.has(name); n++) name = `${stem}-${n}`;

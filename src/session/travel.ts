@@ -1,6 +1,6 @@
 import { mkdir } from "node:fs/promises";
 import { explain, WaymarkError } from "../errors.ts";
-import type { CaptureId, CheckpointId } from "../ids.ts";
+import type { CaptureId, CheckpointId, Oid } from "../ids.ts";
 import type { Change } from "../store/database.ts";
 import { type Anchor, type Contents, type SessionFact, sameContents } from "../timeline/facts.ts";
 import type { FileChange } from "../workspace/changes.ts";
@@ -24,6 +24,8 @@ export interface Journey {
   undoable: boolean;
   /** The kind of capture that unsaved work becomes: `auto` suits work that comes along. */
   leaving?: Capture["kind"];
+  /** The context of the work that is left, for its capture and for `undo`. Asked once, and never in a dry run. */
+  context?(): Promise<Oid | null>;
   dryRun?: boolean;
   /** Recorded in the same durable step as the new position. */
   changes?: Change[];
@@ -50,6 +52,7 @@ export async function travel(workspace: Workspace, journey: Journey): Promise<Ar
   const current = journey.from ?? (await workspace.snapshot()).contents;
   const from = workspace.layout(current);
   const origin = device.workspaces.bind(workspace.record, session, call);
+  const context = journey.dryRun ? null : ((await journey.context?.()) ?? null);
   const left: { contents: Contents; wip: Capture | null; begun: boolean } = {
     contents: current,
     wip: null,
@@ -61,7 +64,7 @@ export async function travel(workspace: Workspace, journey: Journey): Promise<Ar
     const changes = left.begun ? [] : [...(journey.changes ?? [])];
     const kind = sameContents(held, current) ? (journey.leaving ?? "wip") : "wip";
     const unsaved = !sameContents(held, origin.saved) && !sameContents(held, contents);
-    const capture = unsaved ? origin.capture(kind, `Unsaved work before ${action}`, held) : null;
+    const capture = unsaved ? origin.capture(kind, `Unsaved work before ${action}`, held, context) : null;
     if (capture) changes.push(device.captures.put(capture));
     const wip = capture?.kind === "wip" ? capture : left.wip;
     if (journey.undoable) {
@@ -71,6 +74,7 @@ export async function travel(workspace: Workspace, journey: Journey): Promise<Ar
         action,
         place: Place.parse(origin.record),
         contents: held,
+        context,
         wip: wip?.id ?? null,
       } as const;
       changes.push(device.workspaces.setUndoSteps(root, [...steps, step]));

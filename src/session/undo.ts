@@ -1,7 +1,9 @@
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import type { CheckpointId } from "../ids.ts";
+import { auditFact } from "./audit-fact.ts";
 import type { Device } from "./device.ts";
+import { takeBackDiscard, takeBackDrop } from "./drop.ts";
 import { type Arrival, travel } from "./travel.ts";
 
 export interface Undone extends Arrival {
@@ -23,8 +25,9 @@ export function undo(device: Device, { cwd }: { cwd: string }, call: Call): Prom
         "`waymark log --all` lists all that can be restored",
       );
     const changes = [device.workspaces.setUndoSteps(root, steps)];
-    if (step.kind === "drop") {
-      await workspace.update({}, changes, { facts: [{ type: "undrop", drop: step.drop }] });
+    if (step.kind !== "move") {
+      if (step.kind === "drop") await takeBackDrop(session, step.drop, changes);
+      else await takeBackDiscard(workspace, step, changes);
       return { undone: "drop", checkpoint: workspace.position, wip: null, changes: [] };
     }
     const wip = (await device.captures.list(session.id, "wip")).find(({ id }) => id === step.wip);
@@ -35,6 +38,7 @@ export function undo(device: Device, { cwd }: { cwd: string }, call: Call): Prom
       contents: step.contents,
       undoable: false,
       changes,
+      facts: [auditFact(device, "undo", workspace.position, session.timeline.surviving(step.place.position))],
     });
     return { undone: step.action, checkpoint: workspace.position, ...arrival };
   });

@@ -37,8 +37,12 @@ export const UndoStep = z.discriminatedUnion("kind", [
     action: z.string(),
     place: Place,
     contents: Contents,
+    /** The context of the work that was left. */
+    context: Oid.nullable().default(null),
     wip: CaptureId.nullable(),
   }),
   z.object({ kind: z.literal("drop"), space: SpaceId, session: SessionId, drop: z.string() }),
+  /** A WIP capture was dropped, and lives on as the `auto` capture `kept`. */
+  z.object({ kind: z.literal("discard"), wip: CaptureId, kept: CaptureId }),
 ]);
 export type UndoStep = z.infer<typeof UndoStep>;

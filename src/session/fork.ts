@@ -1,0 +1,68 @@
+import type { Call } from "../call.ts";
+import { randomHex } from "../crypto/sodium.ts";
+import { type CheckpointId, SessionId } from "../ids.ts";
+import type { Cargo } from "../sync/replica.ts";
+import type { Anchor } from "../timeline/facts.ts";
+import { anchorCargo } from "./anchors.ts";
+import { auditFact } from "./audit-fact.ts";
+import { describeCheckpoint } from "./checkpoint.ts";
+import type { Device } from "./device.ts";
+import { checkName, unusedName } from "./new.ts";
+import { fetchPoint, type Locator, resolveCheckpoint, type View, withView } from "./points.ts";
+import { Session } from "./session.ts";
+
+export interface ForkRequest extends Locator {
+  ref?: string;
+  name?: string;
+}
+
+export interface Forked {
+  session: SessionId;
+  name: string;
+  /** The new session's only checkpoint. */
+  checkpoint: CheckpointId;
+  from: CheckpointId;
+}
+
+/** Makes a new session, in the same space, whose first checkpoint has another's files and context. No workspace moves. */
+export function fork(device: Device, request: ForkRequest, call: Call): Promise<Forked> {
+  return withView(device, request, call, async (view) => {
+    const { session: source } = view;
+    const { space } = source;
+    space.membership.checkStanding();
+    const point = await resolveCheckpoint(view, request.ref ?? "@");
+    const { anchor, contents, context, checkpoint } = point;
+    if (request.name !== undefined) await checkName(space, request.name);
+    // The fork uploads its own copy of these, so that it outlives whatever is done to its source.
+    await fetchPoint(source, point, call);
+    if (context) await source.fetch([context], call);
+
+    const name = request.name ?? (await unusedName(space, `${source.header.name}-fork`));
+    const header = { ...source.header, id: SessionId.parse(randomHex(24)), name, time: device.clock.now() };
+    const session = await Session.load(device, space, header);
+    const { title, description, agent } = checkpoint;
+    const draft = { contents, context, title, description, agent };
+    const { id, edit } = describeCheckpoint(session, { parent: null, anchor }, draft);
+    const audit = auditFact(device, "fork", checkpoint.id, id);
+    await space.replica.commit([
+      {
+        ...edit,
+        document: header.id,
+        facts: [{ type: "anchor", anchor, token: 0 }, ...(edit.facts ?? []), audit],
+        cargo: [...cargoFor(view, anchor), ...edit.cargo],
+      },
+      { document: "catalogue", facts: [{ type: "session", session: header }] },
+      { document: source.id, facts: [audit] },
+    ]);
+    return { session: header.id, name, checkpoint: id, from: checkpoint.id };
+  });
+}
+
+/** An anchor that had to travel whole with the source, because the git remote lost it, must travel with the fork too. */
+function cargoFor({ session, workspace }: View, anchor: Anchor): Cargo[] {
+  const whole = session.timeline
+    .facts("anchor-parcel")
+    .find(({ commit, from }) => commit === anchor.commit && from === null);
+  if (whole) return [{ kind: "anchor", commit: whole.commit, from: null }];
+  return anchorCargo(anchor, session.device.settings.orDefaults(workspace?.root ?? null));
+}
