@@ -5,6 +5,7 @@ import type { Cargo } from "../sync/replica.ts";
 import type { Anchor } from "../timeline/facts.ts";
 import { anchorCargo } from "./anchors.ts";
 import { auditFact } from "./audit-fact.ts";
+import { baseOf } from "./behind-base.ts";
 import { describeCheckpoint } from "./checkpoint.ts";
 import type { Device } from "./device.ts";
 import { checkName, unusedName } from "./new.ts";
@@ -38,7 +39,8 @@ export function fork(device: Device, request: ForkRequest, call: Call): Promise<
     if (context) await source.fetch([context], call);
 
     const name = request.name ?? (await unusedName(space, `${source.header.name}-fork`));
-    const header = { ...source.header, id: SessionId.parse(randomHex(24)), name, time: device.clock.now() };
+    const own = { id: SessionId.parse(randomHex(24)), name, time: device.clock.now() };
+    const header = { ...source.header, ...own, base: baseOf(source) };
     const session = await Session.load(device, space, header);
     const { title, description, agent } = checkpoint;
     const draft = { contents, context, title, description, agent };
@@ -60,9 +62,9 @@ export function fork(device: Device, request: ForkRequest, call: Call): Promise<
 
 /** An anchor that had to travel whole with the source, because the git remote lost it, must travel with the fork too. */
 function cargoFor({ session, workspace }: View, anchor: Anchor): Cargo[] {
-  const whole = session.timeline
-    .facts("anchor-parcel")
-    .find(({ commit, from }) => commit === anchor.commit && from === null);
+  const { timeline } = session;
+  const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];
+  const whole = sent.find(({ commit }) => commit === anchor.commit);
   if (whole) return [{ kind: "anchor", commit: whole.commit, from: null }];
   return anchorCargo(anchor, session.device.settings.orDefaults(workspace?.root ?? null));
 }

@@ -29,7 +29,7 @@ export function merge(device: Device, { cwd, ref }: { cwd: string; ref: string }
     const theirs = await revisionOf(workspace, source);
     const base = await commonContents(workspace, mine, ancestry(session.timeline, [source]));
     const ours = (await workspace.snapshot()).contents;
-    const labels = { base: "common", ours: "workspace", theirs: short(source) };
+    const labels = { ours: "workspace", theirs: short(source) };
     const { contents, conflicts } = await mergeContents(session, { base, ours, theirs }, labels);
     const arrival = await travel(workspace, {
       action: "merge",
@@ -100,7 +100,7 @@ async function commonContents(workspace: Workspace, a: Set<CheckpointId>, b: Set
   for (const next of others) {
     const base = await commonContents(workspace, ancestry(timeline, taken), ancestry(timeline, [next]));
     const sides = { base, ours, theirs: await revisionOf(workspace, next) };
-    ours = (await mergeContents(session, sides, { base: "common", ours: "earlier", theirs: short(next) })).contents;
+    ours = (await mergeContents(session, sides, { ours: "earlier", theirs: short(next) })).contents;
     taken.push(next);
   }
   return ours;

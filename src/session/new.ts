@@ -145,7 +145,14 @@ export async function unusedName(space: Space, stem: string): Promise<string> {
 }
 
 /** Makes a session and opens it in `root`, in that root's turn. If the first snapshot is refused, nothing is made. */
-export async function begin(
+export async function begin(...request: Parameters<typeof prepare>): Promise<Workspace> {
+  const workspace = await prepare(...request);
+  await workspace.update({});
+  return workspace;
+}
+
+/** As `begin`, but the session exists only from the workspace's next `update`, in the same durable step. */
+export async function prepare(
   device: Device,
   root: string,
   request: Omit<NewRequest, "cwd" | "worktree">,
@@ -190,14 +197,6 @@ export async function begin(
   if (repository) await device.database.write(await seedAnchor(session.holdings, repository, anchor));
   const workspace = device.workspaces.bind(recordAtBase(root, session, anchor, branch), session, call);
   await workspace.snapshot();
-  await device.workspaces.store(workspace.record, (change) =>
-    space.replica.commit(
-      [
-        { document: header.id, facts: [{ type: "anchor", anchor, token: 0 }], cargo: anchorCargo(anchor, settings) },
-        { document: "catalogue", facts: [{ type: "session", session: header }] },
-      ],
-      [change, device.workspaces.setUndoSteps(root, [])],
-    ),
-  );
+  workspace.founding = { header, facts: [{ type: "anchor", anchor, token: 0 }], cargo: anchorCargo(anchor, settings) };
   return workspace;
 }
