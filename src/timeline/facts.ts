@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { BlobAddress, CheckpointId, ObjectFormat, Oid, ProjectId, SessionId } from "../ids.ts";
+import { RunStep } from "../run-step.ts";
 
 /** By the author's clock: for people to read, never for ordering. */
 const Time = z.int().min(0).max(8.64e15);
@@ -70,6 +71,8 @@ export const SessionFact = z.discriminatedUnion("type", [
   fact("undrop", { drop: z.string() }),
   fact("publish", { checkpoint: CheckpointId, anchor: Oid, branch: z.string(), commit: Oid, time: Time }),
   fact("audit", { action: z.string(), from: CheckpointId.nullable(), to: CheckpointId.nullable(), time: Time }),
+  /** A step of a durable run that syncs. */
+  fact("run", RunStep.shape),
   /** The blobs make a thin pack that gives the trees `roots` to whoever holds the trees `from`. */
   fact("parcel", { roots: z.array(Oid), from: z.array(Oid), depth: z.int().min(1), blobs: z.array(BlobAddress) }),
   /** The blobs make a pack that gives the anchor `commit` to whoever holds the commit `from`, or to anybody. */
