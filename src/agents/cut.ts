@@ -1,7 +1,7 @@
 // Rewinding: both changes make a new value, and leave the stored conversation as it is.
 import { join } from "node:path";
 import { WaymarkError } from "../errors.ts";
-import { type Entry, MAIN, type Stored, SUBAGENTS } from "./adapter.ts";
+import { type Entry, type Format, MAIN, type Stored, SUBAGENTS } from "./adapter.ts";
 import { adapters, isResumable } from "./adapters.ts";
 import { NOTE_HEADING } from "./entries.ts";
 import { linesOf, withRecord } from "./jsonl.ts";
@@ -17,8 +17,41 @@ function firstToGo(entries: readonly Entry[], target: Entry): Entry {
   return earlier.reduceRight((first, entry) => (entry.to > first.from ? entry : first), target);
 }
 
+/** A transcript without `first` and what follows it. */
+function truncated(agent: Format, bytes: Buffer, entries: readonly Entry[], first: Entry): Buffer {
+  const rewind = isResumable(agent) ? adapters[agent].rewind?.(first.message.id) : undefined;
+  if (!rewind) return bytes.subarray(0, first.from);
+  // A record that takes turns back leaves their text in the file, so as little as will do is kept before it.
+  const idsOf = (list: readonly Entry[]): string => list.map(({ message }) => message.id).join();
+  const wanted = idsOf(entries.slice(0, entries.indexOf(first)));
+  const mention = bytes.indexOf(JSON.stringify(first.message.id));
+  const before = bytes.subarray(0, bytes.lastIndexOf("\n", mention) + 1);
+  const through = withRecord(bytes.subarray(0, bytes.indexOf("\n", mention) + 1), rewind);
+  return [before, through].find((cut) => idsOf(parse(agent, cut).entries) === wanted) ?? withRecord(bytes, rewind);
+}
+
+/** The subagents' files as they were at `time`, without those that the calls in `gone` started. */
+function subagentsBefore(stored: Stored, gone: string[], time: number | null): Stored["files"] {
+  const { agent } = stored.origin;
+  let files = stored.files;
+  for (const { id, call, bytes } of subagentFiles(stored, gone)) {
+    const { entries } = parse(agent, bytes);
+    const later = entries.find(({ message }) => time !== null && (message.time ?? time) > time);
+    if ((call !== null && gone.includes(call)) || (later && later === entries[0])) {
+      files = files.filter(({ name }) => !name.startsWith(`${SUBAGENTS}${id}.`));
+    } else if (later) {
+      const cut = {
+        name: `${SUBAGENTS}${id}.jsonl`,
+        bytes: truncated(agent, bytes, entries, firstToGo(entries, later)),
+      };
+      files = files.map((file) => (file.name === cut.name ? cut : file));
+    }
+  }
+  return files;
+}
+
 /**
- * The conversation as it was before the message or turn with this id, without the subagents started since.
+ * The conversation as it was before the message or turn with this id, without what its subagents did since.
  * A cut that would part a tool call from its result moves back to before the call.
  */
 export function cutBefore(stored: Stored, id: string): Stored {
@@ -32,10 +65,8 @@ export function cutBefore(stored: Stored, id: string): Stored {
   }
   const first = firstToGo(entries, target);
   const gone = callsIn(entries.slice(entries.indexOf(first)).map(({ message }) => message));
-  const started = subagentFiles(stored, gone).filter(({ call }) => call !== null && gone.includes(call));
-  const files = stored.files.filter(({ name }) => !started.some(({ id }) => name.startsWith(`${SUBAGENTS}${id}.`)));
-  const rewind = isResumable(agent) ? adapters[agent].rewind?.(first.message.id) : undefined;
-  return withMain({ ...stored, files }, rewind ? withRecord(bytes, rewind) : bytes.subarray(0, first.from));
+  const files = subagentsBefore(stored, gone, first.message.time);
+  return withMain({ ...stored, files }, truncated(agent, bytes, entries, first));
 }
 
 /** The conversation with `note` at its end, which the agent sends to its model when it resumes. */

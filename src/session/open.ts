@@ -8,12 +8,16 @@ import { short } from "../short-id.ts";
 import { sameContents } from "../timeline/facts.ts";
 import { editContents } from "../workspace/changes.ts";
 import { emptyAnchor, seedAnchor } from "./anchors.ts";
+import { partOf } from "./context.ts";
+import { liveConversation } from "./conversation/current.ts";
+import { type Return, travelWith } from "./conversation/go-back.ts";
+import { contextNow } from "./conversation/now.ts";
 import type { Device } from "./device.ts";
 import { findSession } from "./find-session.ts";
 import { branchFor, prepareSite, type Site, type SiteRequest } from "./open-site.ts";
 import { fetchPoint, type Point, resolveRef } from "./points.ts";
 import type { Session } from "./session.ts";
-import { type Arrival, travel } from "./travel.ts";
+import type { Journey } from "./travel.ts";
 import { recordAtBase, type Workspace } from "./workspace.ts";
 
 export interface OpenRequest extends SiteRequest {
@@ -22,7 +26,7 @@ export interface OpenRequest extends SiteRequest {
   ref?: string;
 }
 
-export interface Opened extends Arrival {
+export interface Opened extends Return {
   session: SessionId;
   name: string;
   checkpoint: CheckpointId | null;
@@ -37,7 +41,10 @@ export async function open(device: Device, request: OpenRequest, call: Call): Pr
   const { session, ref } = await findSession(device, request, call);
   const point = await resolveRef({ session, workspace: null }, request.ref ?? ref);
   const { root, kind } = await prepareSite(session, point.anchor, request, call);
-  await fetchPoint(session, point, call);
+  const [part] = await Promise.all([
+    partOf(session, point.context, "conversation", call),
+    fetchPoint(session, point, call),
+  ]);
 
   return device.workspaces.turn(root, call, async (previous) => {
     const found = await Repository.at(device.git, root);
@@ -48,7 +55,7 @@ export async function open(device: Device, request: OpenRequest, call: Call): Pr
     const workspace = same ?? (await takeOver(session, root, repository, call));
     if (repository) await keepStaged(workspace, repository);
 
-    const arrival = await travel(workspace, {
+    const journey: Journey = {
       action: "open",
       position: point.position,
       anchor: point.anchor,
@@ -57,7 +64,12 @@ export async function open(device: Device, request: OpenRequest, call: Call): Pr
       leaving: previous && !same ? "auto" : "wip",
       changes: same ? [] : [device.workspaces.setUndoSteps(root, [])],
       onArrival: () => checkOut(workspace, point, repository),
-    });
+    };
+    // A conversation that was going on in this directory is no part of the session that arrives.
+    const foreign = same
+      ? undefined
+      : { context: null, part: null, isNew: false, found: await liveConversation(workspace) };
+    const arrival = await travelWith(workspace, journey, { part, left: foreign });
     const { branch } = workspace.record;
     return {
       ...arrival,
@@ -77,7 +89,7 @@ async function leave(workspace: Workspace): Promise<CaptureId | null> {
   const { device, session, call } = workspace;
   const { contents } = await workspace.snapshot();
   if (sameContents(contents, workspace.saved)) return null;
-  const capture = workspace.capture("wip", "Unsaved work before open", contents);
+  const capture = workspace.capture("wip", "Unsaved work before open", contents, (await contextNow(workspace)).context);
   await device.database.write([device.captures.put(capture)]);
   call.warn(`the unsaved work is kept in the session "${session.header.name}", as ${short(capture.id)}`);
   return capture.id;

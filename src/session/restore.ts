@@ -6,21 +6,28 @@ import { lookUp } from "../git/trees.ts";
 import type { CheckpointId } from "../ids.ts";
 import { anchorId, type Contents } from "../timeline/facts.ts";
 import { withPathsFrom } from "../workspace/changes.ts";
+import { auditFact } from "./audit-fact.ts";
+import { partOf } from "./context.ts";
+import { type Return, travelWith } from "./conversation/go-back.ts";
 import type { Device } from "./device.ts";
 import { fetchPoint, type Point, resolveRef } from "./points.ts";
-import { type Arrival, type Journey, travel } from "./travel.ts";
+import type { Journey } from "./travel.ts";
 import type { Workspace } from "./workspace.ts";
 import { realPath } from "./workspaces.ts";
+
+export type Only = "files" | "conversation";
 
 export interface RestoreRequest {
   cwd: string;
   ref: string;
+  /** With `conversation` the position stays. */
+  only?: Only;
   /** Only these files change, and the position stays. */
   paths?: string[];
   dryRun?: boolean;
 }
 
-export interface Restored extends Arrival {
+export interface Restored extends Return {
   /** The position afterwards. */
   checkpoint: CheckpointId | null;
   dryRun: boolean;
@@ -29,13 +36,34 @@ export interface Restored extends Arrival {
 /** Goes to a checkpoint, a capture or the base. Unsaved work becomes a WIP capture first. */
 export function restore(device: Device, request: RestoreRequest, call: Call): Promise<Restored> {
   const { cwd, ref, paths = [], dryRun = false } = request;
+  if (request.only === "conversation" && paths.length > 0)
+    throw new WaymarkError("usage", "paths were given with `--only conversation`", "leave out one or the other");
+  const only = paths.length > 0 ? "paths" : request.only;
   return device.workspaces.use(cwd, call, async (workspace) => {
     const { session } = workspace;
     const point = await resolveRef({ session, workspace }, ref);
-    await fetchPoint(session, point, call);
-    const journey = paths.length > 0 ? await someFiles(workspace, point, cwd, paths) : allFiles(workspace, point);
-    return { checkpoint: journey.position, dryRun, ...(await travel(workspace, { ...journey, dryRun })) };
+    const part =
+      only && only !== "conversation" ? undefined : await partOf(session, point.context, "conversation", call);
+    if (only === "conversation" && part === null)
+      throw new WaymarkError("no-conversation", `${ref} holds no conversation`, "see `waymark log` for one that does");
+    if (only !== "conversation") await fetchPoint(session, point, call);
+    const journey =
+      only === "conversation"
+        ? await noFiles(workspace)
+        : only === "paths"
+          ? await someFiles(workspace, point, cwd, paths)
+          : allFiles(workspace, point);
+    const facts = [auditFact(device, only ? `restore-${only}` : "restore", workspace.position, point.position)];
+    const arrival = await travelWith(workspace, { ...journey, facts, dryRun }, { part });
+    return { checkpoint: journey.position, dryRun, ...arrival };
   });
+}
+
+/** A journey on which the files and the position stay. */
+export async function noFiles(workspace: Workspace): Promise<Journey & { from: Contents }> {
+  const { contents } = await workspace.snapshot();
+  const { position, anchor, record } = workspace;
+  return { action: "restore", position, anchor, contents, from: contents, merging: record.merging, undoable: true };
 }
 
 export function allFiles({ device, anchor: before, call }: Workspace, point: Point): Journey {
@@ -51,7 +79,8 @@ export function allFiles({ device, anchor: before, call }: Workspace, point: Poi
 
 async function someFiles(workspace: Workspace, point: Point, cwd: string, paths: string[]): Promise<Journey> {
   const { objects } = workspace.session;
-  const from = (await workspace.snapshot()).contents;
+  const staying = await noFiles(workspace);
+  const { from } = staying;
   const chosen = paths.map((path) => pathInWorkspace(workspace.root, cwd, path));
   const holds = async ({ files, raw }: Contents, path: RepoPath): Promise<boolean> =>
     (await lookUp(objects, files, path)) !== null || (await lookUp(objects, raw, path)) !== null;
@@ -64,9 +93,7 @@ async function someFiles(workspace: Workspace, point: Point, cwd: string, paths:
       "check the path with `waymark show`",
     );
   }
-  const contents = await withPathsFrom(objects, from, point.contents, chosen);
-  const { position, anchor, record } = workspace;
-  return { action: "restore", position, anchor, contents, from, merging: record.merging, undoable: true };
+  return { ...staying, contents: await withPathsFrom(objects, from, point.contents, chosen) };
 }
 
 /** A path as the user typed it in `cwd`, from the top of the workspace. */

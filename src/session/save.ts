@@ -82,7 +82,7 @@ export async function saveIn(workspace: Workspace, request: Omit<SaveRequest, "c
   };
 }
 
-function refuseUnreadable(skipped: Skipped[]): void {
+export function refuseUnreadable(skipped: Skipped[]): void {
   const [first, ...others] = skipped.filter(({ kind }) => kind === "unreadable");
   if (!first) return;
   throw new WaymarkError(

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { arrival, Cwd, Description, FileChange, Id, operation, Ref, Skipped, Title } from "../operation.ts";
-import { HandoffNote } from "./conversation.ts";
+import { HandoffNote, Only, resumption } from "./conversation.ts";
 
 export const checkpointOperations = {
   save: operation(
@@ -34,7 +34,13 @@ export const checkpointOperations = {
   ),
   restore: operation(
     "Go to a checkpoint, a capture or the base",
-    { cwd: Cwd, ref: Ref, paths: z.array(z.string()).optional(), dryRun: z.boolean().optional() },
-    z.object({ checkpoint: Id.nullable(), dryRun: z.boolean(), ...arrival }),
+    {
+      cwd: Cwd,
+      ref: Ref,
+      only: Only.optional(),
+      paths: z.array(z.string()).optional(),
+      dryRun: z.boolean().optional(),
+    },
+    z.object({ checkpoint: Id.nullable(), dryRun: z.boolean(), ...arrival, ...resumption }),
   ),
 };

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { arrival, Cwd, Id, Name, operation, Ref, Time } from "../operation.ts";
+import { resumption } from "./conversation.ts";
 
 export const sessionOperations = {
   new: operation(
@@ -48,6 +49,7 @@ export const sessionOperations = {
       site: z.enum(["existing", "worktree", "clone", "directory"]),
       branch: z.string().nullable(),
       ...arrival,
+      ...resumption,
     }),
   ),
   close: operation(

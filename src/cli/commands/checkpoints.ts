@@ -2,7 +2,9 @@ import { InvalidArgumentError } from "commander";
 import { short } from "../../short-id.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import { type Commands, repeated } from "../command.ts";
+import { resumeLines } from "../resumption.ts";
 import { yellow } from "../text.ts";
+import { type Only, onlyOption } from "./conversation.ts";
 
 interface SaveOptions {
   description?: string;
@@ -58,16 +60,19 @@ export const checkpointCommands: Commands = (define, terminal) => {
     usage: "restore <ref> [paths...]",
     group: "start",
     summary: "go to a checkpoint or capture; unsaved work is kept",
-    examples: ["restore @~1", "restore 3fa9 --dry-run", "restore base -- src/parser.ts"],
+    examples: ["restore @~1", "restore 3fa9 --only conversation", "restore base -- src/parser.ts"],
   })
+    .addOption(onlyOption())
     .option("-n, --dry-run", "only say what would change")
-    .action(async (ref: string, paths: string[], { dryRun }: { dryRun?: boolean }) => {
-      terminal.print(await terminal.call("restore", { ref, paths, dryRun }), ({ checkpoint, wip, changes }) => [
+    .action(async (ref: string, paths: string[], { only, dryRun }: { only?: Only; dryRun?: boolean }) => {
+      const restored = await terminal.call("restore", { ref, paths, only, dryRun });
+      terminal.print(restored, ({ checkpoint, wip, changes, ...conversation }) => [
         dryRun
           ? `This would leave you at ${pointName(checkpoint)}, with ${filesChanged(changes)}`
           : `Now at ${pointName(checkpoint)}, ${filesChanged(changes)}`,
         changeLines(changes, dryRun ? changes.length : undefined),
         wipLine(wip),
+        dryRun ? conversation.switched && "The conversation would change too." : resumeLines(conversation),
       ]);
     });
 };

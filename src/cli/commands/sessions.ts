@@ -1,6 +1,7 @@
 import { short } from "../../short-id.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import type { Commands } from "../command.ts";
+import { resumeLines } from "../resumption.ts";
 import { ago, bold, columns } from "../text.ts";
 
 const SITES = { existing: "", worktree: "the new git worktree ", clone: "the new repository ", directory: "" };
@@ -52,6 +53,7 @@ export const sessionCommands: Commands = (define, terminal) => {
         changeLines(opened.changes),
         opened.branch && `Git is on the branch ${opened.branch}, at the session's anchor.`,
         wipLine(opened.wip),
+        opened.resume && resumeLines(opened, opened.site === "existing"),
       ]),
     );
 

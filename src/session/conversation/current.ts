@@ -1,5 +1,5 @@
 // Which conversation is a workspace's. It is the one last written, except that going back sets the others aside.
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { z } from "zod";
 import { type AgentName, type Found, findConversation, messagesIn, type Place } from "../../agents/index.ts";
 import { CheckpointId, Oid, SessionId } from "../../ids.ts";
@@ -8,8 +8,13 @@ import type { Workspace } from "../workspace.ts";
 import { readStretch } from "./intake.ts";
 
 const MOST_LEFT = 20;
+const MOST_DEPARTURES = 50;
 /** An agent that has written this much more is going on, with or without a prompt. */
 const MOST_PARTING_BYTES = 1024 * 1024;
+
+/** A switch that `undo` can take back: its step's action and context, and the transcript that it left. */
+const Departure = z.object({ action: z.string(), context: Oid.nullable(), transcript: z.string().nullable() });
+export type Departure = z.infer<typeof Departure>;
 
 /** What the last restore, rewind, open or undo did to the conversation. */
 const Switch = z.object({
@@ -22,6 +27,7 @@ const Switch = z.object({
   transcript: z.string().nullable(),
   /** The transcripts that were left, and how long they were. */
   left: z.array(z.object({ transcript: z.string(), size: z.number() })),
+  departures: z.array(Departure),
 });
 export type Switch = z.infer<typeof Switch>;
 
@@ -41,6 +47,7 @@ export function placeOf({ device, root, call }: Workspace): Place {
 
 /** The conversation that an agent has on disk for this workspace. `hinted`, from a hook, is looked at first. */
 export async function liveConversation(workspace: Workspace, hinted?: Hinted): Promise<Found | null> {
+  if (!existsSync(workspace.root)) return null;
   const last = await lastSwitch(workspace);
   const place: Place = {
     ...placeOf(workspace),
@@ -60,7 +67,7 @@ export async function liveConversation(workspace: Workspace, hinted?: Hinted): P
 export async function switchTo(
   workspace: Workspace,
   from: string | null,
-  to: Pick<Switch, "position" | "part" | "transcript">,
+  to: Pick<Switch, "position" | "part" | "transcript"> & { departures?: Departure[] },
 ): Promise<Change[]> {
   const { device, session, root } = workspace;
   const last = await lastSwitch(workspace);
@@ -69,8 +76,9 @@ export async function switchTo(
     const stats = transcript && transcript !== to.transcript && statSync(transcript, { throwIfNoEntry: false });
     return stats ? [{ transcript, size: stats.size }] : [];
   });
+  const departures = (to.departures ?? last?.departures ?? []).slice(-MOST_DEPARTURES);
   return [
-    switches(workspace).put(root, { ...to, session: session.id, time: device.clock.now(), left }),
+    switches(workspace).put(root, { ...to, session: session.id, time: device.clock.now(), left, departures }),
     session.holdings.pin(`conversation/${root}`, to.part ? [to.part] : []),
   ];
 }

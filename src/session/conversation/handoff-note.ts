@@ -2,7 +2,6 @@
 import { z } from "zod";
 import { redactText } from "../../agents/index.ts";
 import type { Call } from "../../call.ts";
-import { WaymarkError } from "../../errors.ts";
 import { ObjectWriter } from "../../git/object-writer.ts";
 import type { ObjectStore } from "../../git/objects.ts";
 import { FILE } from "../../git/tree-format.ts";
@@ -12,6 +11,7 @@ import { Table } from "../../store/database.ts";
 import { partOf } from "../context.ts";
 import type { Session } from "../session.ts";
 import type { Workspace } from "../workspace.ts";
+import { refuseNewer } from "./version.ts";
 
 const VERSION = 1;
 const MOST_REMARKS = 50;
@@ -89,8 +89,7 @@ export async function readHandoff(session: Session, context: Oid | null, call: C
   const entry = part && (await session.objects.tree(part)).get("note");
   if (!entry) return null;
   const bytes = await session.objects.read(entry.oid, "blob");
-  if ((decodeJson(z.object({ version: z.number() }), bytes)?.version ?? 0) > VERSION)
-    throw new WaymarkError("newer-format", "the hand-off note was saved by a newer Waymark", "upgrade Waymark");
+  refuseNewer("the hand-off note", bytes, VERSION);
   const note = decodeJson(Handoff, bytes);
   if (!note) call.warn("the hand-off note cannot be read");
   return note;

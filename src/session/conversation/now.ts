@@ -41,6 +41,8 @@ export interface ContextNow {
   agent: string | null;
   /** The `conversation` part of `context`. */
   part: Oid | null;
+  /** That of the position. */
+  before: Oid | null;
   /** What `part` was read from. Null if it is carried over. */
   found: Found | null;
   attached: Attached | null;
@@ -127,6 +129,7 @@ export async function contextNow(
     context: await withParts(objects, parent, parts),
     agent: origin?.agent ?? null,
     part,
+    before,
     found,
     attached: found && {
       agent: found.origin.agent,

@@ -2,7 +2,6 @@
 import { z } from "zod";
 import { Origin, type Stored, withoutMarks } from "../../agents/index.ts";
 import type { Call } from "../../call.ts";
-import { WaymarkError } from "../../errors.ts";
 import type { ObjectWriter } from "../../git/object-writer.ts";
 import type { ObjectStore } from "../../git/objects.ts";
 import { type Entry, FILE, TREE } from "../../git/tree-format.ts";
@@ -11,6 +10,7 @@ import { decodeJson, encodeJson } from "../../json.ts";
 import { partOf } from "../context.ts";
 import type { Session } from "../session.ts";
 import { chunksOf, damaged } from "./chunks.ts";
+import { refuseNewer } from "./version.ts";
 
 export { type Handoff, readHandoff } from "./handoff-note.ts";
 
@@ -32,10 +32,7 @@ export async function outlineOf(objects: ObjectStore, part: Oid): Promise<Outlin
   const tree = await objects.tree(part);
   const [manifest, folder] = [tree.get("manifest"), tree.get("files")];
   const bytes = manifest?.mode === FILE ? await objects.read(manifest.oid, "blob") : Buffer.of();
-  if ((decodeJson(z.object({ version: z.number() }), bytes)?.version ?? 0) > VERSION) {
-    const hint = "upgrade Waymark, or restore with `--only files`";
-    throw new WaymarkError("newer-format", "the conversation was saved by a newer Waymark", hint);
-  }
+  refuseNewer("the conversation", bytes, VERSION);
   const read = decodeJson(Manifest, bytes);
   if (!read || folder?.mode !== TREE) throw damaged("cannot be read");
   const files = [...(await objects.tree(folder.oid))].map(([name, { oid }]): [string, Oid] => [

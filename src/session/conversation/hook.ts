@@ -1,0 +1,115 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import {
+  agentNamed,
+  type HookEvent,
+  MAIN,
+  messagesIn,
+  parseHookPayload,
+  titleOf,
+  withoutMarks,
+} from "../../agents/index.ts";
+import type { Call } from "../../call.ts";
+import { WaymarkError } from "../../errors.ts";
+import type { CaptureId, CheckpointId, Oid } from "../../ids.ts";
+import { type Contents, sameContents } from "../../timeline/facts.ts";
+import type { Device } from "../device.ts";
+import { begin } from "../new.ts";
+import { saveIn } from "../save.ts";
+import type { Workspace } from "../workspace.ts";
+import { chunksOf } from "./chunks.ts";
+import type { Hinted } from "./current.ts";
+import { type ContextNow, contextNow } from "./now.ts";
+import { outlineOf } from "./stored.ts";
+
+export interface HookRequest {
+  agent: string;
+  event: HookEvent;
+  /** What the agent wrote to the hook's standard input. */
+  payload: string;
+}
+
+export interface Hooked {
+  capture: CaptureId | null;
+  checkpoint: CheckpointId | null;
+}
+
+const NOTHING: Hooked = { capture: null, checkpoint: null };
+const MOMENTS: Record<HookEvent, string> = {
+  prompt: "Before a prompt to",
+  turn: "After a turn of",
+  exit: "On leaving",
+};
+
+/** Agents write bookkeeping as they exit, which is not worth a checkpoint. */
+async function hasNewMessages({ session: { objects } }: Workspace, { part, before }: ContextNow): Promise<boolean> {
+  if (part === null) return false;
+  const mainChunks = async (of: Oid | null): Promise<Oid[]> => {
+    const main = of && (await outlineOf(objects, of)).files.get(MAIN);
+    return main ? chunksOf(objects, main) : [];
+  };
+  const { origin } = await outlineOf(objects, part);
+  const known = new Set(await mainChunks(before));
+  for (const chunk of await mainChunks(part)) {
+    if (known.has(chunk)) continue;
+    if (messagesIn(origin.agent, withoutMarks(await objects.read(chunk, "blob"), origin)).length > 0) return true;
+  }
+  return false;
+}
+
+async function capture(
+  workspace: Workspace,
+  title: string,
+  contents: Contents,
+  now: ContextNow,
+): Promise<CaptureId | null> {
+  const { device, session, root, position } = workspace;
+  if (!device.settings.orDefaults(root).captures.auto) return null;
+  const last = await device.captures.latest(session.id, root);
+  if (last?.parent === position && last.context === now.context && sameContents(last.contents, contents)) return null;
+  // `rewind` takes the newest point that fits, so the position stands in for a capture only while it is the newest.
+  const saved = position && session.timeline.checkpoint(position);
+  if (saved && saved.time >= (last?.time ?? 0) && !now.isNew && sameContents(contents, workspace.saved)) return null;
+  const taken = workspace.capture("auto", title, contents, now.context);
+  await device.database.write([device.captures.put(taken)]);
+  device.emit({ type: "timeline", space: session.space.id, session: session.id, source: "here" });
+  return taken.id;
+}
+
+async function react(workspace: Workspace, event: HookEvent, hinted: Hinted, saves: boolean): Promise<Hooked> {
+  // No title quotes a prompt: `publish` makes a commit message of it.
+  const title = `${MOMENTS[event]} ${titleOf(hinted.agent)}`;
+  const { contents } = await workspace.snapshot();
+  const now = await contextNow(workspace, { hinted });
+  // Saving would finish a merge that the user has yet to look at.
+  const due =
+    saves &&
+    !workspace.record.merging &&
+    (!sameContents(contents, workspace.saved) || (await hasNewMessages(workspace, now)));
+  if (!due) return { ...NOTHING, capture: await capture(workspace, title, contents, now) };
+  try {
+    return { ...NOTHING, checkpoint: (await saveIn(workspace, { title, hinted })).id };
+  } catch (error) {
+    await capture(workspace, title, contents, now);
+    throw error;
+  }
+}
+
+/** Captures the files and the conversation, or saves them as `agents.autosave` says. Only that starts a session. */
+export function hook(device: Device, { agent, event, payload }: HookRequest, caller: Call): Promise<Hooked> {
+  const given = parseHookPayload(payload);
+  if (!given)
+    throw new WaymarkError("usage", "the hook was not given a directory", "run `waymark agents install` again");
+  const hinted = { agent: agentNamed(agent), transcript: given.transcript };
+  // The hook's process leaves early rather than hold up the agent, and the work must go on without it.
+  const call = { ...caller, signal: undefined };
+  const root = device.workspaces.rootOf(given.cwd);
+  const { autosave } = device.settings.orDefaults(null).agents;
+  const saves = autosave === event || (autosave === "turn" && event === "exit");
+  const begins = autosave !== "off" && existsSync(join(root, ".git"));
+  if (!begins && !device.workspaces.get(root)) return Promise.resolve(NOTHING);
+  return device.workspaces.turn(root, call, async (open) => {
+    const workspace = open ?? (begins ? await begin(device, root, {}, call) : null);
+    return workspace ? react(workspace, event, hinted, saves) : NOTHING;
+  });
+}
