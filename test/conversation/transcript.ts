@@ -1,6 +1,6 @@
 // A made-up Claude Code conversation, written where the real one would write it.
 import { randomUUID } from "node:crypto";
-import { appendFileSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { appendFileSync, mkdirSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { jsonl } from "../agents/samples.ts";
 
@@ -21,12 +21,13 @@ export class Transcript {
     mkdirSync(dirname(this.path), { recursive: true });
   }
 
-  get text() {
-    return readFileSync(this.path, "utf8");
+  /** The conversation that a `resume` command takes up. */
+  static resumed(home, { command, cwd }) {
+    return new Transcript(home, cwd, command[2]);
   }
 
-  get siblings() {
-    return readdirSync(dirname(this.path)).filter((name) => name.endsWith(".jsonl"));
+  get text() {
+    return readFileSync(this.path, "utf8");
   }
 
   append(bytes) {
@@ -51,4 +52,16 @@ export class Transcript {
     this.say("user", [{ type: "tool_result", tool_use_id: call, content: `made ${this.cwd}/out` }]);
     return { asked, called, answered: this.say("assistant", "Done.") };
   }
+}
+
+/** What the user said in the conversation that a checkpoint or capture holds. */
+export async function prompts(api, ref) {
+  return (await api.conversation({ ref })).filter(({ role }) => role === "user").map(({ text }) => text);
+}
+
+export function bytesIn(folder) {
+  const stats = readdirSync(folder, { recursive: true }).map((name) =>
+    statSync(join(folder, name), { throwIfNoEntry: false }),
+  );
+  return stats.reduce((sum, entry) => sum + (entry?.isFile() ? entry.size : 0), 0);
 }
