@@ -11,7 +11,7 @@ import { type Attached, type ContextRequest, contextNow } from "./conversation/n
 import type { Device } from "./device.ts";
 import { checkLabels, labelFacts } from "./labels.ts";
 import { refuseMarkers } from "./markers.ts";
-import { begin } from "./new.ts";
+import { prepare } from "./new.ts";
 import { otherBranch } from "./status.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -46,7 +46,7 @@ export function save(device: Device, request: SaveRequest, call: Call): Promise<
   const { conversation: file } = request;
   const conversation = typeof file === "string" ? resolve(request.cwd, file) : file;
   return device.workspaces.turn(root, call, async (open) =>
-    saveIn(open ?? (await begin(device, root, {}, call)), { ...request, conversation }),
+    saveIn(open ?? (await prepare(device, root, {}, call)), { ...request, conversation }),
   );
 }
 
