@@ -33,6 +33,8 @@ module.exports = {
   ],
   options: {
     parser: "swc",
+    // That parser cannot read JSX. scripts/build-web.mjs holds the web app to its imports instead.
+    extraExtensionsToScan: [".tsx"],
     doNotFollow: { path: "node_modules" },
     enhancedResolveOptions: { exportsFields: ["exports"], conditionNames: ["import", "node", "default"] },
   },
