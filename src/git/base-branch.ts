@@ -2,6 +2,8 @@ import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import { Oid } from "../ids.ts";
 import type { Git } from "./git.ts";
+import type { ObjectStore } from "./objects.ts";
+import { splitPaths } from "./path.ts";
 import { online } from "./remote.ts";
 import type { Remote, Repository } from "./repository.ts";
 
@@ -74,6 +76,11 @@ export async function isReachable(repository: Repository, commit: Oid, tips: Oid
   return (await repository.git.ask(["rev-list", "-1", "--ignore-missing", "--stdin"], { input })) === "";
 }
 
+/** Whether the branch has ever stood at `commit`, going by its reflog. */
+export async function wasOn(repository: Repository, ref: string, commit: Oid): Promise<boolean> {
+  return (await repository.git.askOid(["merge-base", "--fork-point", ref, commit])) === commit;
+}
+
 /** Whether `commit` reached the remote only by some other branch than `branch`, as far as this repository remembers. */
 export async function isOnlyElsewhere(
   repository: Repository,
@@ -82,8 +89,34 @@ export async function isOnlyElsewhere(
   commit: Oid,
 ): Promise<boolean> {
   const tracking = `refs/remotes/${remote.name}/${branch}`;
-  if ((await repository.git.askOid(["merge-base", "--fork-point", tracking, commit])) === commit) return false;
+  if (await wasOn(repository, tracking, commit)) return false;
   const args = ["for-each-ref", "--format=%(refname)", "--contains", commit, `refs/remotes/${remote.name}/`];
   const holders = (await repository.git.ask(args)) ?? "";
   return holders !== "" && !holders.split("\n").includes(tracking);
+}
+
+/** The branch's own commits, newest first. */
+export async function recentCommits(
+  repository: Repository,
+  tip: Oid,
+  count: number,
+): Promise<{ commit: Oid; time: number; author: string; subject: string }[]> {
+  const format = ["--no-commit-header", "--encoding=UTF-8", "--format=%H%x00%ct%x00%an%x00%s"];
+  const rows = await repository.git.text(["rev-list", "--first-parent", `-${count}`, ...format, tip, "--"]);
+  return rows.split("\n").map((row) => {
+    const [commit, seconds, author = "", subject = ""] = row.split("\0");
+    return { commit: Oid.parse(commit), time: Number(seconds) * 1000 || 0, author, subject };
+  });
+}
+
+/** How many files differ between a commit of the repository and a tree of the store. */
+export async function countChanged(
+  repository: Repository,
+  commit: Oid,
+  store: ObjectStore,
+  tree: Oid,
+): Promise<number> {
+  const env = { GIT_ALTERNATE_OBJECT_DIRECTORIES: JSON.stringify(store.objects) };
+  const args = ["diff-tree", "-r", "-z", "--name-only", "--no-renames", `${commit}^{tree}`, tree];
+  return splitPaths(await repository.git.run(args, { env })).length;
 }

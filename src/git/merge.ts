@@ -91,14 +91,14 @@ export class Merger {
     }
   }
 
-  /** `attributes` is the tree whose `.gitattributes` files say how each file is merged. */
-  async merge(trees: Three<Oid>, attributes: Oid = trees.ours): Promise<TreeMerge> {
+  /** As in a checkout of our side, its `.gitattributes` files say how each file is merged. */
+  async merge(trees: Three<Oid>): Promise<TreeMerge> {
     const { base, ours, theirs } = trees;
     if (base === ours || base === theirs || ours === theirs)
       return { tree: base === ours ? theirs : ours, clean: true, stages: new Map(), notes: [] };
     const merge = await this.#run(trees, this.#git);
     const combined = merge.notes.flatMap(({ type, paths }) => (type === "Auto-merging" ? paths : []));
-    const rules = await this.#mergeRules(attributes, combined);
+    const rules = await this.#mergeRules(ours, combined);
     return rules.size === 0 ? merge : this.#runWithRules(trees, rules, this.#git);
   }
 

@@ -21,7 +21,8 @@ export function emptyAnchor(tree: Oid): Anchor {
 /** Takes an anchor from a repository that has it. The changes record that it is held. */
 export async function seedAnchor(holdings: Holdings, repository: Repository, anchor: Anchor): Promise<Change[]> {
   const { commit, tree } = anchor;
-  if (commit === null || (await holdings.anchorRange(commit))) return [];
+  if (commit === null) return [];
+  if (await holdings.anchorRange(commit)) return holdTree(holdings, commit, tree);
   const range = rangeOf(commit, anchor);
   const history =
     range.from && (await repository.commit(range.from)) ? [{ commit: range.from, from: null }, range] : [];
@@ -29,6 +30,13 @@ export async function seedAnchor(holdings: Holdings, repository: Repository, anc
   if ((await holdings.objects.treeOf(commit)) !== tree) throw wrongAnchor(commit);
   if (history.length === 0) return holdings.holdAnchor({ commit, from: null }, tree);
   return history.flatMap((part) => holdings.holdAnchor(part, tree));
+}
+
+/** A commit may be here only as the start of another anchor's history, and then its tree is not yet known to be whole. */
+async function holdTree(holdings: Holdings, commit: Oid, tree: Oid): Promise<Change[]> {
+  if (await holdings.holds([tree])) return [];
+  if ((await holdings.objects.treeOf(commit)) !== tree) throw wrongAnchor(commit);
+  return holdings.hold([tree]);
 }
 
 /** What of a new anchor must travel: nothing that the git remote has, unless the settings say so. */
@@ -55,7 +63,11 @@ export async function fetchAnchor(
 ): Promise<void> {
   const { holdings, objects, device, timeline } = session;
   const { commit, tree } = anchor;
-  if (commit === null || (await holdings.anchorRange(commit))) return;
+  if (commit === null) return;
+  if (await holdings.anchorRange(commit)) {
+    const changes = await holdTree(holdings, commit, tree);
+    return changes.length > 0 ? device.database.write(changes) : undefined;
+  }
   const clones = clone ? [clone] : await device.workspaces.repositoriesOf(session);
   const cloneWith = async (wanted: Oid): Promise<Repository | undefined> => {
     for (const repository of clones)

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Call } from "../call.ts";
-import { fetchTip, isAncestor, isOnlyElsewhere, isReachable, remoteHeads } from "../git/base-branch.ts";
+import { fetchTip, isAncestor, isOnlyElsewhere, isReachable, remoteHeads, wasOn } from "../git/base-branch.ts";
 import { type Remote, Repository } from "../git/repository.ts";
 import { Oid, type SessionId } from "../ids.ts";
 import { Table } from "../store/database.ts";
@@ -50,8 +50,9 @@ export async function findBaseTip(repository: Repository | null, base: string | 
 export async function forkPoint(repository: Repository, anchor: Anchor, found: BaseTip): Promise<Oid | null> {
   const { commit, pushed } = anchor;
   const { base, tip, remote } = found;
-  if (commit === null || tip === null || base === null || !remote) return commit;
+  if (commit === null || tip === null || base === null) return commit;
   const shared = await repository.mergeBase(commit, [tip]);
+  if (!remote) return (await wasOn(repository, `refs/heads/${base}`, commit)) ? commit : shared;
   if (pushed === null || (shared && (await isAncestor(repository, pushed, shared)))) return shared;
   return (await isOnlyElsewhere(repository, remote, base, pushed)) ? shared : pushed;
 }

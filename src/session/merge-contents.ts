@@ -59,11 +59,11 @@ export class ContentsMerge implements MergedContents {
     this.contents = { files, raw: store.emptyTree };
   }
 
-  /** A clean result may still be in `merger` alone. `attributes` is as for `Merger.merge`. */
-  static async run(merger: Merger, sides: Three<Contents>, attributes?: Oid): Promise<ContentsMerge> {
+  /** A clean result may still be in `merger` alone. */
+  static async run(merger: Merger, sides: Three<Contents>): Promise<ContentsMerge> {
     const { store } = merger;
     const trees = await each(sides, async ({ files }) => files);
-    const files = await merger.merge(trees, attributes);
+    const files = await merger.merge(trees);
     const merge = new ContentsMerge(store, sides, files.tree);
     const whole = sameContents(sides.base, sides.ours)
       ? sides.theirs
@@ -82,7 +82,7 @@ export class ContentsMerge implements MergedContents {
       merge.conflicts.push({ ...conflict, kind: filtered ? "binary" : conflict.kind, nested: false });
     }
     const nestedTrees = await each(raw, (side) => merge.#nestedTree(side));
-    const nested = await merger.merge(nestedTrees, store.emptyTree);
+    const nested = await merger.merge(nestedTrees);
     await merger.keep();
     merge.#nested = nested.tree;
     for (const conflict of await conflictsOf(store, nestedTrees, nested))

@@ -1,10 +1,12 @@
 import type { Call } from "../call.ts";
+import { showPath } from "../git/path.ts";
 import type { CheckpointId, Oid, SessionId } from "../ids.ts";
 import { changesBetween, type FileChange } from "../workspace/changes.ts";
 import type { Skipped } from "../workspace/limits.ts";
-import { isBehindBase } from "./behind-base.ts";
+import { baseOf, isBehindBase } from "./behind-base.ts";
 import type { Device } from "./device.ts";
 import { type SyncStatus, syncStatus } from "./sync.ts";
+import { summarise, type UpdateSummary } from "./update/summary.ts";
 import type { Workspace } from "./workspace.ts";
 
 export interface Status {
@@ -17,6 +19,10 @@ export interface Status {
   base: string | null;
   anchor: Oid | null;
   behindBase: boolean;
+  /** An update that is under way, or that has left something behind. */
+  update: UpdateSummary | null;
+  /** A merge whose result has not been saved yet. */
+  merging: { source: CheckpointId; title: string; conflicts: string[] } | null;
   changes: FileChange[];
   skipped: Pick<Skipped, "path" | "reason">[];
   unsynced: number;
@@ -38,6 +44,8 @@ export function status(device: Device, { cwd }: { cwd: string }, call: Call): Pr
     const latest = timeline.latest();
     const arrived = latest && latest.id !== position && latest.device !== device.identity.id ? latest : null;
     const card = arrived && space.membership.cardOf(arrived.device);
+    const update = await summarise({ session, root: workspace.root });
+    const { merging } = workspace.record;
     return {
       session: session.id,
       name: header.name,
@@ -45,9 +53,15 @@ export function status(device: Device, { cwd }: { cwd: string }, call: Call): Pr
       path: workspace.root,
       checkpoint: position,
       title: (position && timeline.checkpoint(position)?.title) ?? null,
-      base: header.base,
+      base: baseOf(session),
       anchor: workspace.anchor.commit,
       behindBase: await isBehindBase(workspace),
+      update: update.state === "done" ? null : update,
+      merging: merging && {
+        source: merging.source,
+        title: timeline.checkpoint(merging.source)?.title ?? "",
+        conflicts: merging.conflicts.map(showPath),
+      },
       changes: await changesBetween(session.objects, workspace.layout(workspace.saved), workspace.layout(contents)),
       skipped: skipped.map(({ path, reason }) => ({ path, reason })),
       // Other edits, such as a new title, count as one.

@@ -156,6 +156,11 @@ export class Timeline extends FactDocument<SessionFact> {
     return surviving.sort(compareStamps).map((fact) => this.#describe(fact));
   }
 
+  /** How many checkpoints survive. */
+  get size(): number {
+    return [...this.#checkpoints.keys()].filter((id) => !this.isDropped(id)).length;
+  }
+
   /** The surviving checkpoint that was saved last. */
   latest(): Checkpoint | undefined {
     let last: Known<"checkpoint"> | undefined;

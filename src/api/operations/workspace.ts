@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { arrival, Cwd, FileChange, Id, operation, Skipped, SyncStatus } from "../operation.ts";
+import { UpdateSummary } from "./update.ts";
 
 export const workspaceOperations = {
   status: operation(
@@ -15,6 +16,11 @@ export const workspaceOperations = {
       base: z.string().nullable(),
       anchor: Id.nullable(),
       behindBase: z.boolean(),
+      update: UpdateSummary.nullable().describe("An update that is under way, or that has left something behind"),
+      merging: z
+        .object({ source: Id, title: z.string(), conflicts: z.array(z.string()) })
+        .nullable()
+        .describe("A merge whose result has not been saved yet"),
       changes: z.array(FileChange),
       skipped: z.array(Skipped),
       unsynced: z.int().describe("Checkpoints not yet in the store, or 1 if only other edits are waiting"),

@@ -2,6 +2,7 @@ import type { Output } from "../../api/operations.ts";
 import { short } from "../../short-id.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import type { Commands } from "../command.ts";
+import { conflictLines } from "../conflicts.ts";
 import type { Lines } from "../terminal.ts";
 import { bold, dim, plural, yellow } from "../text.ts";
 
@@ -17,12 +18,25 @@ function syncLines({ unsynced, sync }: Output<"status">): Lines {
   ];
 }
 
+function baseLines({ base, behindBase, update }: Output<"status">): Lines {
+  if (!update) return [behindBase && yellow(`The session is behind ${base}; \`waymark update\` catches up.`)];
+  const { state, done, pending } = update;
+  if (state === "conflicts") return conflictLines(update);
+  if (state === "running") return [yellow(`An update is under way: ${done} done, ${pending} pending`)];
+  const left = pending > 0 ? `${plural(pending, "checkpoint")} pending` : "this workspace still on an earlier anchor";
+  return [yellow(`An update has left ${left}; \`waymark update\` finishes it.`)];
+}
+
 function statusLines(status: Output<"status">): Lines {
-  const { name, space, checkpoint, title, base, anchor, behindBase, changes, skipped, newer } = status;
+  const { name, space, checkpoint, title, base, anchor, merging, changes, skipped, newer } = status;
   return [
     `Session ${bold(name)} in ${space}${anchor ? `, on ${base ?? "commit"} at ${short(anchor)}` : ""}`,
     `At ${pointName(checkpoint)} ${title ?? ""}`.trimEnd(),
-    behindBase && yellow(`The session is behind ${base}.`),
+    baseLines(status),
+    merging && [
+      yellow(`The merge of ${short(merging.source)} ${merging.title} is not saved yet.`),
+      merging.conflicts.length > 0 && dim(`  it left conflicts in ${merging.conflicts.join(", ")}`),
+    ],
     newer &&
       yellow(
         `A newer checkpoint has arrived from ${newer.author} on ${newer.device}: ${short(newer.id)} ${newer.title}`,

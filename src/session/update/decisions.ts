@@ -1,0 +1,108 @@
+import { ObjectWriter } from "../../git/object-writer.ts";
+import { EXECUTABLE, FILE } from "../../git/tree-format.ts";
+import type { TreeEdits } from "../../git/trees.ts";
+import type { CheckpointId } from "../../ids.ts";
+import type { Contents } from "../../timeline/facts.ts";
+import { type Attempt, keyOf, type Question } from "./questions.ts";
+import { answersIn, assemble, type Region } from "./regions.ts";
+import { type Answer, type Memory, UNANSWERED } from "./state.ts";
+import { type Outcome, suggestionsFor, withText } from "./suggestions.ts";
+
+/** Null while the file is undecided. */
+export async function outcomeOf(attempt: Attempt, question: Question, answer: Answer): Promise<Outcome | null> {
+  const { decision, regions } = answer;
+  const { draft, take } = question;
+  switch (decision?.kind) {
+    case undefined:
+      return null;
+    case "yours":
+    case "theirs":
+      return { edits: take[decision.kind] };
+    case "merged":
+      return draft
+        ? withText(
+            question,
+            assemble(draft, (_, at) => regions[at] ?? null),
+          )
+        : { edits: new Map() };
+    case "edited":
+      return withText(question, decision.text);
+    case "suggestion":
+      return (await suggestionsFor(attempt, question)).find(({ name }) => name === decision.name) ?? null;
+  }
+}
+
+/** The step's result, or null if a file is undecided. `answers` are in the order of the questions. */
+export async function applyAnswers(attempt: Attempt, answers: Answer[]): Promise<Contents | null> {
+  const { merger, merge, questions } = attempt;
+  if (questions.length === 0) return merge.contents;
+  const writer = new ObjectWriter(merger.store);
+  const [files, nested]: [TreeEdits, TreeEdits] = [new Map(), new Map()];
+  for (const [at, question] of questions.entries()) {
+    const outcome = await outcomeOf(attempt, question, answers[at] ?? UNANSWERED);
+    if (!outcome) return null;
+    const edits = question.nested ? nested : files;
+    for (const [path, entry] of outcome.edits) edits.set(path, entry);
+    if (!outcome.file) continue;
+    const oid = await writer.add("blob", Buffer.from(outcome.file.text, "latin1"));
+    edits.set(outcome.file.path, { mode: outcome.file.mode === EXECUTABLE ? EXECUTABLE : FILE, oid });
+  }
+  await writer.flush();
+  return merge.amended(files, nested);
+}
+
+const regionKey = ({ path }: Question, { base, yours, theirs }: Region): string => keyOf(path, base, yours, theirs);
+const theirRegionKey = ({ path }: Question, { theirs }: Region): string => keyOf(path, "region", theirs);
+const theirFileKey = ({ path, theirs }: Question): string => keyOf(path, "file", theirs?.oid);
+
+/** Notes a decision that has been applied, for the file as a whole and for each of its regions. */
+export async function remember(memory: Memory, attempt: Attempt, question: Question, answer: Answer): Promise<void> {
+  const { checkpoint } = attempt.step;
+  const { draft, take } = question;
+  const outcome = await outcomeOf(attempt, question, answer);
+  const yieldTo = (key: string): void => {
+    if (checkpoint) memory.yielded[key] = [...(memory.yielded[key] ?? []), checkpoint];
+  };
+  memory.files[question.key] = answer;
+  if (!outcome || question.kind === "review") return;
+  const side = outcome.file ? null : outcome.edits === take.theirs ? "theirs" : outcome.edits === take.yours && "yours";
+  if (!draft && side === "theirs") yieldTo(theirFileKey(question));
+  const texts = side
+    ? draft?.regions.map((region) => region[side])
+    : draft && outcome.file && answersIn(draft, outcome.file.text);
+  for (const [at, region] of draft?.regions.entries() ?? []) {
+    const text = texts?.[at];
+    if (text === undefined) continue;
+    memory.regions[regionKey(question, region)] = text;
+    if (text === region.theirs) yieldTo(theirRegionKey(question, region));
+  }
+}
+
+/**
+ * What earlier decisions say about a question. The same conflict gets the same answer anywhere. Where the base's
+ * version was chosen at one of `ancestors`, it stands against later edits too, and `overrides` says so.
+ */
+export function recall(
+  memory: Memory,
+  question: Question,
+  ancestors: Set<CheckpointId>,
+): { answer: Answer; overrides: boolean } {
+  const same = memory.files[question.key];
+  if (same || question.kind === "review") return { answer: same ?? UNANSWERED, overrides: false };
+  const yielded = (key: string): boolean => memory.yielded[key]?.some((id) => ancestors.has(id)) ?? false;
+  if (!question.draft) {
+    const overrides = yielded(theirFileKey(question));
+    return { answer: { ...UNANSWERED, decision: overrides ? { kind: "theirs" } : null }, overrides };
+  }
+  const regions: Answer["regions"] = {};
+  let overrides = false;
+  for (const [at, region] of question.draft.regions.entries()) {
+    const known = memory.regions[regionKey(question, region)];
+    const stands = known === undefined && yielded(theirRegionKey(question, region));
+    if (known !== undefined || stands) regions[at] = known ?? region.theirs;
+    overrides ||= stands;
+  }
+  const count = Object.keys(regions).length;
+  const complete = count > 0 && count === question.draft.regions.length;
+  return { answer: { regions, decision: complete ? { kind: "merged" } : null, skipped: false }, overrides };
+}

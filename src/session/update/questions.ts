@@ -1,0 +1,105 @@
+import type { ConflictKind } from "../../conflict-kinds.ts";
+import { hash } from "../../crypto/sodium.ts";
+import type { Version } from "../../git/conflicts.ts";
+import { type Labels, type Merger, renamesBetween } from "../../git/merge.ts";
+import type { RepoPath } from "../../git/path.ts";
+import { type Entry, sameEntry } from "../../git/tree-format.ts";
+import { diffTrees, leafAt, type TreeEdits } from "../../git/trees.ts";
+import type { Oid } from "../../ids.ts";
+import { type Conflict, ContentsMerge } from "../merge-contents.ts";
+import { type Draft, draftOf, hasMarkers, textOf } from "./regions.ts";
+import type { Automation, Step } from "./state.ts";
+
+/** As in `git rebase`, git's "ours" is the branch being replayed onto. Past this file the sides have the user's names. */
+export const LABELS: Labels = { ours: "theirs", theirs: "yours" };
+
+/** One file that needs a decision. */
+export interface Question {
+  /** The same for the same conflict, in whichever checkpoint. */
+  key: string;
+  path: RepoPath;
+  kind: ConflictKind;
+  nested: boolean;
+  base: Version | null;
+  yours: Version | null;
+  theirs: Version | null;
+  /** What git's merge left at `path`. */
+  merged: Entry | null;
+  take: { yours: TreeEdits; theirs: TreeEdits };
+  /** For a text file that both sides have at one path. */
+  draft: Draft | null;
+}
+
+export interface Attempt {
+  step: Step;
+  merger: Merger;
+  merge: ContentsMerge;
+  questions: Question[];
+}
+
+export const keyOf = (...parts: unknown[]): string => hash(JSON.stringify(parts));
+
+/** Merges one step. With no questions, `merge.contents` is the result. */
+export async function attempt(merger: Merger, step: Step, automation: Automation): Promise<Attempt> {
+  const merge = await ContentsMerge.run(merger, { base: step.base, ours: step.theirs, theirs: step.yours });
+  const reviews = automation === "suggest-only" ? await mergedCleanly(merger, step, merge) : [];
+  const questions: Question[] = [];
+  for (const conflict of [...merge.conflicts, ...reviews]) questions.push(await ask(merger, step, merge, conflict));
+  return { step, merger, merge, questions };
+}
+
+const TEXT_KINDS: ConflictKind[] = ["both-edited", "both-added", "renamed-and-edited"];
+
+async function ask(merger: Merger, step: Step, merge: ContentsMerge, conflict: Conflict): Promise<Question> {
+  const { store } = merger;
+  const { path, kind, nested, base } = conflict;
+  const take = { yours: new Map(conflict.take.theirs), theirs: new Map(conflict.take.ours) };
+  /** Where renames collide git gives a side as already merged, with markers. A side is then its own file. */
+  const unmixed = async (side: "yours" | "theirs", version: Version | null): Promise<Version | null> => {
+    if (!version || !hasMarkers((await textOf(store, version)) ?? "")) return version;
+    const own = await leafAt(store, step[side][nested ? "raw" : "files"], version.path);
+    if (own) take[side].set(version.path, own);
+    return { ...version, ...own };
+  };
+  const [yours, theirs] = [await unmixed("yours", conflict.theirs), await unmixed("theirs", conflict.ours)];
+  const draft = yours && theirs && TEXT_KINDS.includes(kind) ? await draftOf(merger, base, yours, theirs) : null;
+  const key = keyOf(path, kind, ...[base, yours, theirs].map((side) => side && [side.path, side.mode, side.oid]));
+  return { key, path, kind, nested, base, yours, theirs, take, draft, merged: await merge.at(conflict) };
+}
+
+/** The files that came out as neither side had them, without a conflict. */
+async function mergedCleanly(merger: Merger, step: Step, merge: ContentsMerge): Promise<Conflict[]> {
+  const { store } = merger;
+  await merger.keep();
+  const asked = new Set(
+    merge.conflicts.flatMap(({ path, take }) => [path, ...take.ours.keys(), ...take.theirs.keys()]),
+  );
+  const paths: RepoPath[] = [];
+  for (const { path, after } of await diffTrees(store, step.theirs.files, merge.contents.files))
+    if (after && !asked.has(path) && !sameEntry(after, await leafAt(store, step.yours.files, path))) paths.push(path);
+  if (paths.length === 0) return [];
+
+  const renames = await Promise.all(
+    [step.yours, step.theirs].map(({ files }) => renamesBetween(store, step.base.files, files)),
+  );
+  const oldNames = new Map(renames.flatMap((side) => [...side].map(([from, to]) => [to, from] as const)));
+  const versionIn = async (tree: Oid, path: RepoPath): Promise<Version | null> => {
+    for (const name of [path, oldNames.get(path) ?? path]) {
+      const entry = await leafAt(store, tree, name);
+      if (entry) return { ...entry, path: name };
+    }
+    return null;
+  };
+  return Promise.all(
+    paths.map(async (path): Promise<Conflict> => {
+      const [base, ours, theirs] = await Promise.all([
+        versionIn(step.base.files, path),
+        versionIn(step.theirs.files, path),
+        versionIn(step.yours.files, path),
+      ]);
+      const taking = (side: Version | null): TreeEdits => new Map([[path, side && { mode: side.mode, oid: side.oid }]]);
+      const take = { ours: taking(ours), theirs: taking(theirs) };
+      return { path, kind: "review", nested: false, base, ours, theirs, take };
+    }),
+  );
+}

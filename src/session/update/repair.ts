@@ -1,0 +1,166 @@
+import { resolve } from "node:path";
+import pLimit from "p-limit";
+import type { Call } from "../../call.ts";
+import { codeOf, messageOf, WaymarkError } from "../../errors.ts";
+import { countChanged, recentCommits } from "../../git/base-branch.ts";
+import type { Repository } from "../../git/repository.ts";
+import type { CheckpointId, Oid } from "../../ids.ts";
+import type { Cargo } from "../../sync/replica.ts";
+import { anchorId, type Contents, type SessionFact } from "../../timeline/facts.ts";
+import { anchorCargo, seedAnchor } from "../anchors.ts";
+import { baseOf, findBaseTip, repositoryOf } from "../behind-base.ts";
+import type { Device } from "../device.ts";
+import type { Session } from "../session.ts";
+import { travel } from "../travel.ts";
+import { noSession } from "../workspaces.ts";
+import { type Hold, Runs } from "./runs.ts";
+import { locate } from "./summary.ts";
+import { anchorFrom } from "./update.ts";
+
+export interface RepairRequest {
+  cwd: string;
+  base?: string;
+  /** A clone to take the commits from, for a workspace that has no repository. */
+  repository?: string;
+}
+
+export interface Candidate {
+  commit: Oid;
+  subject: string;
+  author: string;
+  time: string;
+  changed: number;
+  current: boolean;
+}
+
+/** Recent commits of the base, the one that the files on disk differ least from first. */
+export async function anchorCandidates(
+  device: Device,
+  request: RepairRequest & { limit?: number },
+  call: Call,
+): Promise<Candidate[]> {
+  const { session, files } = await device.workspaces.use(request.cwd, call, async (workspace) => ({
+    session: workspace.session,
+    files: (await workspace.snapshot()).contents.files,
+  }));
+  const { repository, tip } = await findSource(session, request, call);
+  const commits = await recentCommits(repository, tip, request.limit ?? 50);
+  let done = 0;
+  const candidates = await pLimit(4).map(commits, async ({ commit, subject, author, time }) => {
+    call.signal?.throwIfAborted();
+    call.progress({ step: "comparing commits", done: done++, total: commits.length });
+    const changed = await countChanged(repository, commit, session.objects, files);
+    return {
+      commit,
+      subject,
+      author,
+      time: new Date(time).toISOString(),
+      changed,
+      current: commit === session.anchor.commit,
+    };
+  });
+  return candidates.sort((a, b) => a.changed - b.changed);
+}
+
+/** Declares what the work builds on. Nothing is merged: every checkpoint, and the disk, keeps exactly its files. */
+export async function setAnchor(
+  device: Device,
+  request: RepairRequest & { commit: string },
+  call: Call,
+): Promise<{ anchor: Oid; base: string | null; changed: number }> {
+  const { session } = await locate(device, request);
+  const { timeline, holdings } = session;
+  const { repository, base } = await findSource(session, request, call);
+  const commit = await repository.commit(request.commit);
+  if (!commit)
+    throw new WaymarkError(
+      "unknown-commit",
+      `there is no commit "${request.commit}" in ${repository.root}`,
+      "`waymark anchor` lists the likely ones",
+    );
+  const refuseUnfinished = (root: string): void => {
+    const open = device.workspaces.get(root)?.anchor;
+    if (timeline.pending().length === 0 && open && anchorId(open) === anchorId(session.anchor)) return;
+    throw new WaymarkError(
+      "update-unfinished",
+      "an update of this session is unfinished",
+      "run `waymark update --continue` first",
+    );
+  };
+  refuseUnfinished(device.workspaces.rootOf(request.cwd));
+
+  const work = (hold: Hold): Promise<number> =>
+    device.workspaces.use(request.cwd, call, async (workspace) => {
+      if (workspace.session.id !== session.id) throw noSession(workspace.root);
+      refuseUnfinished(workspace.root);
+      const before = session.anchor;
+      const anchor = await anchorFrom(session, repository, commit, false);
+      const { position, record } = workspace;
+      const { contents } = await workspace.snapshot();
+      const revisions = new Map<CheckpointId | null, Contents>([[null, session.baseContents(anchor)]]);
+      const cargo: Cargo[] = anchorCargo(anchor, workspace.settings());
+      for (const { id, parent } of timeline.checkpoints()) {
+        const own = timeline.revision(id, before);
+        if (!own) continue;
+        await session.fetchContents(own, before, call);
+        revisions.set(id, own);
+        cargo.push(session.revisionCargo(own, revisions.get(parent) ?? session.baseContents(anchor), anchor));
+      }
+      const captures = (await device.captures.list(session.id, "wip"))
+        .filter((capture) => anchorId(capture.anchor) === anchorId(before))
+        .map((capture) => device.captures.put({ ...capture, anchor }));
+      const seeded = await seedAnchor(holdings, repository, anchor);
+      const token = await hold.token();
+      // With the new anchor as its ground, what other devices still save on the old one comes over unchanged too.
+      const left = anchorId(before) === commit ? {} : { left: { anchor: anchorId(before), ground: anchor } };
+      const facts: SessionFact[] = [{ type: "anchor", anchor, token, base, ...left }];
+      for (const [checkpoint, own] of revisions)
+        if (checkpoint) facts.push({ type: "revision", checkpoint, anchor: commit, contents: own, token });
+      await session.record({ facts, cargo }, [...seeded, ...captures]);
+      const place = { position, anchor, merging: record.merging };
+      await travel(workspace, {
+        action: "anchor",
+        ...place,
+        contents,
+        from: contents,
+        undoable: false,
+        leaving: "auto",
+      });
+      return countChanged(repository, commit, session.objects, contents.files);
+    });
+  return { anchor: commit, base, changed: await Runs.of(session).hold(session, call, work, () => false) };
+}
+
+async function findSource(
+  session: Session,
+  request: RepairRequest,
+  call: Call,
+): Promise<{ repository: Repository; base: string; tip: Oid }> {
+  const root = session.device.workspaces.rootOf(resolve(request.cwd, request.repository ?? "."));
+  const repository = await repositoryOf(session, root);
+  if (!repository) {
+    throw new WaymarkError(
+      "no-repository",
+      `${root} is not a git repository with ${session.header.format} object ids`,
+      "name a clone of the project with --repository DIR",
+    );
+  }
+  const remote = await repository.remote();
+  // A session that began with no commit may name a branch that never came to be.
+  for (const base of request.base === undefined
+    ? [baseOf(session), await repository.defaultBase(remote), "main", "master"]
+    : [request.base]) {
+    if (base === null) continue;
+    const { tip } = await findBaseTip(repository, base, call).catch(async (error: unknown) => {
+      if (codeOf(error) !== "remote-unreachable") throw error;
+      call.warn(`going by what was last fetched: ${messageOf(error)}`);
+      return { tip: (await repository.tipsOf(base, remote)).at(-1) };
+    });
+    if (tip) return { repository, base, tip };
+  }
+  throw new WaymarkError(
+    "unknown-branch",
+    `${root} has no branch ${request.base ?? "that could be the base"}`,
+    "name the base with --base BRANCH",
+  );
+}

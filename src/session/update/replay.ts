@@ -1,0 +1,228 @@
+import type { Call } from "../../call.ts";
+import { WaymarkError } from "../../errors.ts";
+import { isAncestor } from "../../git/base-branch.ts";
+import type { Merger } from "../../git/merge.ts";
+import { showPath } from "../../git/path.ts";
+import type { Repository } from "../../git/repository.ts";
+import type { CheckpointId } from "../../ids.ts";
+import { short } from "../../short-id.ts";
+import type { Cargo } from "../../sync/replica.ts";
+import { type Anchor, anchorId, type Contents, type FactOf } from "../../timeline/facts.ts";
+import type { Session } from "../session.ts";
+import { applyAnswers, recall, remember } from "./decisions.ts";
+import { attempt } from "./questions.ts";
+import { type Hold, Runs } from "./runs.ts";
+import {
+  type Answer,
+  type Automation,
+  type Memory,
+  type Step,
+  type Stop,
+  setMemory,
+  setStop,
+  UNANSWERED,
+} from "./state.ts";
+
+/** How long replayed checkpoints may wait for a shared flush. A crash only makes them pending again. */
+const BATCH_MS = 500;
+
+export interface ReplayOptions {
+  session: Session;
+  root: string;
+  repository: Repository | null;
+  merger: Merger;
+  hold: Hold;
+  call: Call;
+  automation: Automation;
+  memory: Memory;
+  /** Where the update stopped last, with the decisions that were made there. */
+  stop: Stop | null;
+}
+
+type Revision = Omit<FactOf<"revision">, "token">;
+
+/** Brings checkpoints, and other work, to the session's anchor. */
+export class Replay {
+  readonly options: ReplayOptions;
+  readonly anchor: Anchor;
+  /** How many checkpoints have been applied. */
+  count = 0;
+  readonly #batch = new Map<CheckpointId, { revision: Revision; cargo: Cargo }>();
+  #landed: Promise<Set<CheckpointId>> | null = null;
+  #learnt = false;
+
+  constructor(options: ReplayOptions) {
+    this.options = options;
+    this.anchor = options.session.anchor;
+  }
+
+  /** Replays all that is pending, parents first. False if it stopped for a decision. */
+  async checkpoints(): Promise<boolean> {
+    const { session, hold, call } = this.options;
+    const { clock } = session.device;
+    const pending = session.timeline.pending();
+    for (const id of pending) this.#report(id, "pending");
+    let flushed = clock.elapsed();
+    try {
+      for (const [done, id] of pending.entries()) {
+        hold.signal.throwIfAborted();
+        call.progress({ step: "updating checkpoints", done, total: pending.length });
+        this.#report(id, "processing");
+        if (!(await this.#checkpoint(id))) {
+          this.#report(id, "conflict");
+          return false;
+        }
+        if (clock.elapsed() - flushed < BATCH_MS) continue;
+        await this.#flush();
+        flushed = clock.elapsed();
+      }
+      await this.#flush();
+      return true;
+    } finally {
+      for (const id of Runs.of(session).processing) this.#report(id, "pending");
+    }
+  }
+
+  /** The step that brings `yours`, which rests on `position` on the anchor `from`, to the same position here. */
+  async stepFor(
+    position: CheckpointId | null,
+    from: Anchor,
+    yours: Contents,
+  ): Promise<Step & { onto: CheckpointId | null }> {
+    const { session, call } = this.options;
+    const { timeline } = session;
+    let onto: CheckpointId | null = null;
+    for (const { id } of timeline.line(position)) {
+      if (timeline.revision(id, from)) onto = id;
+      if (onto) break;
+    }
+    const ground = onto ? from : timeline.groundOf(from);
+    const fresh = onto && this.#batch.get(onto)?.revision.contents;
+    const [base, theirs] = [session.contentsAt(onto, ground), fresh ?? session.contentsAt(onto, this.anchor)];
+    if (!base || !theirs) throw incomplete(onto);
+    await session.fetchContents(base, ground, call);
+    if (!fresh) await session.fetchContents(theirs, this.anchor, call);
+    return { checkpoint: null, onto, base, yours, theirs };
+  }
+
+  /** A step's result, by git's merge and the decisions so far. Otherwise the stop is recorded, and this gives null. */
+  async settle(step: Step): Promise<{ contents: Contents; decided: boolean } | null> {
+    const { session, root, merger, automation, memory, stop, call } = this.options;
+    const tried = await attempt(merger, step, automation);
+    if (tried.questions.length === 0) return { contents: tried.merge.contents, decided: false };
+
+    const { checkpoint } = step;
+    const ancestors = new Set([...session.timeline.line(checkpoint)].map(({ id }) => id));
+    const landed = checkpoint !== null && (await this.#landedCheckpoints()).has(checkpoint);
+    const overridden: string[] = [];
+    const files = tried.questions.map((question) => {
+      const { key, path, kind } = question;
+      const given = stop?.files.find((file) => file.key === key)?.answer;
+      const known = recall(memory, question, ancestors);
+      const published: Answer = { ...UNANSWERED, decision: { kind: "theirs" } };
+      if (!given && !landed && known.overrides) overridden.push(showPath(path));
+      return { key, path, kind, answer: given ?? (landed && kind !== "review" ? published : known.answer) };
+    });
+    const contents = await applyAnswers(
+      tried,
+      files.map(({ answer }) => answer),
+    );
+    if (!contents) {
+      await this.#flush();
+      await session.device.database.write(
+        setStop(session, { anchor: anchorId(this.anchor), root, step, automation, files }),
+      );
+      return null;
+    }
+    if (checkpoint && overridden.length > 0)
+      call.warn(`${short(checkpoint)} edits ${overridden.join(", ")} again where you chose theirs, so theirs stays`);
+    if (landed)
+      call.warn("the base already has this session's work, so where its checkpoints conflict the base's version stays");
+    for (const [at, question] of landed ? [] : tried.questions.entries()) {
+      await remember(memory, tried, question, files[at]?.answer ?? UNANSWERED);
+      this.#learnt = true;
+    }
+    return { contents, decided: true };
+  }
+
+  async #checkpoint(id: CheckpointId): Promise<boolean> {
+    const { session, call } = this.options;
+    const { timeline } = session;
+    const source = timeline.revisions(id).find(({ anchor }) => anchorId(anchor) !== anchorId(this.anchor));
+    if (!source) throw incomplete(id);
+    await session.fetchContents(source.contents, source.anchor, call);
+    const { onto, ...step } = await this.stepFor(
+      timeline.checkpoint(id)?.parent ?? null,
+      source.anchor,
+      source.contents,
+    );
+    const { contents } = (await this.settle({ ...step, checkpoint: id })) ?? {};
+    if (!contents) return false;
+    const basis = onto ? { onto: { checkpoint: onto, contents: step.theirs } } : {};
+    this.#batch.set(id, {
+      revision: { type: "revision", checkpoint: id, anchor: anchorId(this.anchor), contents, ...basis },
+      cargo: session.revisionCargo(contents, step.theirs, this.anchor),
+    });
+    return true;
+  }
+
+  /** Objects first, and then the revisions in one write, so each checkpoint is whole or still pending. */
+  async #flush(): Promise<void> {
+    const { session, merger, hold, memory } = this.options;
+    const batch = [...this.#batch.values()];
+    await merger.keep();
+    if (batch.length === 0) return;
+    const token = await hold.token();
+    await session.record(
+      { facts: batch.map(({ revision }) => ({ ...revision, token })), cargo: batch.map(({ cargo }) => cargo) },
+      this.#learnt ? [setMemory(session, memory)] : [],
+    );
+    for (const id of this.#batch.keys()) this.#report(id, "done");
+    this.count += batch.length;
+    this.#batch.clear();
+    this.#learnt = false;
+  }
+
+  /** The checkpoints up to one that the base has taken in. Their steps on the way would clash with their own end result. */
+  #landedCheckpoints(): Promise<Set<CheckpointId>> {
+    this.#landed ??= (async () => {
+      const { timeline } = this.options.session;
+      const ends = timeline
+        .facts("revision")
+        .filter(({ anchor, contents }) => anchor !== anchorId(this.anchor) && contents.files === this.anchor.tree)
+        .map(({ checkpoint }) => checkpoint);
+      for (const published of timeline.facts("publish"))
+        if (await this.#isInBase(published)) ends.push(published.checkpoint);
+      return new Set(ends.flatMap((end) => [...timeline.line(end)].map(({ id }) => id)));
+    })();
+    return this.#landed;
+  }
+
+  /** As the commit itself, or squashed or rebased: then merging it again changes nothing. */
+  async #isInBase({ checkpoint, anchor, commit }: FactOf<"publish">): Promise<boolean> {
+    const { session, repository, merger, call } = this.options;
+    if (repository && this.anchor.commit && (await isAncestor(repository, commit, this.anchor.commit))) return true;
+    const from = session.timeline.anchorById(anchor);
+    const contents = from && session.timeline.revision(checkpoint, from);
+    if (!from || !contents || contents.files === from.tree) return false;
+    await session.fetchContents(contents, from, call);
+    const { clean, tree } = await merger.merge({ base: from.tree, ours: this.anchor.tree, theirs: contents.files });
+    return clean && tree === this.anchor.tree;
+  }
+
+  #report(checkpoint: CheckpointId, state: "pending" | "processing" | "done" | "conflict"): void {
+    const { session } = this.options;
+    const { processing } = Runs.of(session);
+    if (state === "processing") processing.add(checkpoint);
+    else processing.delete(checkpoint);
+    session.device.emit({ type: "update", session: session.id, checkpoint, state });
+  }
+}
+
+function incomplete(id: CheckpointId | null): WaymarkError {
+  return new WaymarkError(
+    "session-incomplete",
+    `the checkpoint ${short(id ?? "")} has not fully arrived`,
+    "run `waymark sync`, and try again",
+  );
+}

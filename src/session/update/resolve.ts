@@ -1,0 +1,140 @@
+import { WaymarkError } from "../../errors.ts";
+import { showPath } from "../../git/path.ts";
+import type { Device } from "../device.ts";
+import type { Locator } from "../points.ts";
+import { outcomeOf } from "./decisions.ts";
+import type { Attempt, Question } from "./questions.ts";
+import { hasMarkers, suggestFor, textOf } from "./regions.ts";
+import { Runs } from "./runs.ts";
+import { type Answer, loadStop, setStop, UNANSWERED } from "./state.ts";
+import { suggestionsFor } from "./suggestions.ts";
+import { locate } from "./summary.ts";
+import { answerAt, atStop, questionAt, resultOf, stateOf, type UpdateState, viewFiles } from "./view.ts";
+
+export interface ResolveRequest extends Locator {
+  /** From `cwd`, or from the top of the workspace. */
+  path: string;
+  region?: number;
+  take?: "merged" | "yours" | "theirs";
+  suggestion?: string;
+  text?: string;
+  textBase64?: string;
+  skip?: boolean;
+  force?: boolean;
+}
+
+/** One question, with what is known when the user answers it. */
+interface Asked {
+  tried: Attempt;
+  question: Question;
+  before: Answer;
+  suggest: boolean;
+}
+
+const usage = (message: string, hint: string): WaymarkError => new WaymarkError("usage", message, hint);
+
+/** Records a decision. Nothing is applied until the update goes on, so it can still be changed. */
+export async function resolve(device: Device, request: ResolveRequest): Promise<UpdateState> {
+  const { take, suggestion, text, textBase64, skip } = request;
+  if ([take, suggestion, text, textBase64, skip || undefined].filter((given) => given !== undefined).length !== 1)
+    throw usage("a file takes one decision", "give one of: a side to take, a suggestion, a text, or skip");
+  const site = await locate(device, request);
+  const { session } = site;
+  const run = Runs.of(session);
+  return run.turn(async () => {
+    const stop = await loadStop(session);
+    if (!stop) throw new WaymarkError("no-conflicts", "no update awaits a decision here", "run `waymark update`");
+    run.touch();
+    return atStop(session, stop, async (tried) => {
+      const question = questionAt(tried.questions, request, site.root);
+      const asked = { tried, question, before: answerAt(stop, question), suggest: stop.automation !== "off" };
+      const answer =
+        request.region === undefined ? await forFile(asked, request) : await forRegion(asked, request.region, request);
+      if (!request.force) await refuseMarkers(asked, answer);
+      const next = {
+        ...stop,
+        files: stop.files.map((file) => (file.key === question.key ? { ...file, answer } : file)),
+      };
+      await device.database.write(setStop(session, next));
+      device.emit({ type: "updating", session: session.id });
+      return stateOf(site, await viewFiles(tried, next));
+    });
+  });
+}
+
+async function forFile(asked: Asked, request: ResolveRequest): Promise<Answer> {
+  const { tried, question, before, suggest } = asked;
+  const { take, suggestion, skip } = request;
+  const path = showPath(question.path);
+  if (skip) return { ...UNANSWERED, skipped: true };
+  const answer = { ...before, skipped: false };
+  if (suggestion !== undefined) {
+    const names = suggest ? (await suggestionsFor(tried, question)).map(({ name }) => name) : [];
+    if (names.includes(suggestion)) return { ...answer, decision: { kind: "suggestion", name: suggestion } };
+    const others =
+      names.length > 0 ? `choose from ${names.join(", ")}` : "take yours or theirs, or give an edited text";
+    throw usage(`there is no suggestion "${suggestion}" for ${path}`, others);
+  }
+  if (take === undefined) return { ...answer, decision: { kind: "edited", text: await givenText(asked, request) } };
+  if (take !== "merged") return { ...answer, decision: { kind: take } };
+  const { draft, kind } = question;
+  if (!draft && ["binary", "submodule", "both-edited", "both-added", "renamed-and-edited"].includes(kind))
+    throw usage(`the two versions of ${path} cannot be merged`, "take yours or theirs");
+  const regions = { ...before.regions };
+  for (const [at, region] of suggest ? (draft?.regions.entries() ?? []) : []) {
+    const offer = suggestFor(region);
+    if (offer?.confident) regions[at] ??= offer.text;
+  }
+  return { ...answer, regions, decision: { kind: "merged" } };
+}
+
+/** The file is decided once all its regions are. */
+async function forRegion(asked: Asked, number: number, request: ResolveRequest): Promise<Answer> {
+  const { question, before, suggest } = asked;
+  const { take, suggestion, skip } = request;
+  const all = question.draft?.regions ?? [];
+  const region = all[number - 1];
+  const path = showPath(question.path);
+  if (!region) throw usage(`${path} has no region ${number}`, `\`waymark resolve ${path}\` shows what it has`);
+  const regions = { ...before.regions };
+  if (skip) delete regions[number - 1];
+  else if (take === "yours" || take === "theirs") regions[number - 1] = region[take];
+  else if (take === undefined && suggestion === undefined) {
+    const text = await givenText(asked, request);
+    const end = /\r?\n$/.exec(region.yours || region.theirs)?.[0] ?? "";
+    regions[number - 1] = text === "" || text.endsWith("\n") ? text : text + end;
+  } else {
+    const offer = suggest ? suggestFor(region) : null;
+    if (!offer || (suggestion ?? offer.name) !== offer.name)
+      throw usage(`region ${number} of ${path} has no such suggestion`, "take yours or theirs, or give its text");
+    regions[number - 1] = offer.text;
+  }
+  return { regions, skipped: false, decision: Object.keys(regions).length === all.length ? { kind: "merged" } : null };
+}
+
+/** Editors and browsers change line ends unasked, so text gets those that both sides agree on. */
+async function givenText({ tried, question }: Asked, { text, textBase64 = "" }: ResolveRequest): Promise<string> {
+  const bytes = (text === undefined ? Buffer.from(textBase64, "base64") : Buffer.from(text)).toString("latin1");
+  const sides = await Promise.all([question.yours, question.theirs].map((side) => textOf(tried.merger.store, side)));
+  const known = sides.join("");
+  if (text === undefined || !known.includes("\n")) return bytes;
+  if (!known.includes("\r\n")) return bytes.replaceAll("\r\n", "\n");
+  return /(?<!\r)\n/.test(known) ? bytes : bytes.replace(/\r?\n/g, "\r\n");
+}
+
+async function refuseMarkers({ tried, question }: Asked, answer: Answer): Promise<void> {
+  const { store } = tried.merger;
+  const outcome = await outcomeOf(tried, question, answer);
+  const untouched = outcome?.edits.size === 0 && !outcome.file && question.kind === "renamed-twice";
+  const result = untouched
+    ? await textOf(store, await tried.merge.at({ ...question, path: question.yours?.path ?? question.path }))
+    : outcome && (await resultOf(store, question, outcome));
+  if (!hasMarkers(result ?? "")) return;
+  for (const side of [question.yours, question.theirs]) if (hasMarkers((await textOf(store, side)) ?? "")) return;
+  const path = showPath(question.path);
+  throw new WaymarkError(
+    "conflicts",
+    `conflict markers would be left in ${path}`,
+    `decide its regions (\`waymark resolve ${path}\` shows them), take yours or theirs, or pass --force`,
+  );
+}

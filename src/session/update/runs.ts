@@ -1,0 +1,163 @@
+import pLimit from "p-limit";
+import type { Call } from "../../call.ts";
+import { WaymarkError } from "../../errors.ts";
+import type { CheckpointId, SessionId, SpaceId } from "../../ids.ts";
+import type { Store } from "../../store/store.ts";
+import { type Lease, Leases } from "../../sync/lease.ts";
+import type { Device } from "../device.ts";
+import type { Session } from "../session.ts";
+import type { Space } from "../space.ts";
+
+export const IDLE_MS = 15 * 60_000;
+
+/** A hold on a session's lease, for one command. */
+export interface Hold {
+  /** Fires when the command is cancelled, or the lease is lost. */
+  signal: AbortSignal;
+  /** Makes sure that the lease is still this device's, and gives the token for facts that are recorded at once. */
+  token(): Promise<number>;
+}
+
+/** The store and the keys as they are at each request: both can be replaced while a lease is held. */
+function leasesOf(device: Device, space: Space): Leases {
+  const store: Store = {
+    get: (key) => space.store.get(key),
+    put: (key, bytes) => space.store.put(key, bytes),
+    create: (key, bytes) => space.store.create(key, bytes),
+    list: (prefix) => space.store.list(prefix),
+    delete: (key) => space.store.delete(key),
+    poll: (key, tag) => space.store.poll(key, tag),
+  };
+  return new Leases({
+    store,
+    clock: device.clock,
+    device: device.identity.id,
+    nameOf: (holder) => space.membership.cardOf(holder).device,
+    codec: {
+      seal: (key, bytes) => space.membership.cipher.seal(key, bytes),
+      open: (key, bytes) => space.membership.cipher.open(key, bytes),
+    },
+  });
+}
+
+/** What one session's update has in memory. */
+export class Run {
+  /** Updating, deciding and cancelling take turns. */
+  readonly turn = pLimit(1);
+  /** Replayed or being replayed, and not durable yet. */
+  readonly processing = new Set<CheckpointId>();
+  readonly #device: Device;
+  readonly #leases: Leases;
+  #lease: Lease | null = null;
+  #working: AbortController | null = null;
+  #idle: AbortController | null = null;
+
+  constructor(device: Device, leases: Leases) {
+    this.#device = device;
+    this.#leases = leases;
+  }
+
+  get running(): boolean {
+    return this.#working !== null;
+  }
+
+  /**
+   * Runs `work` under the lease, after a pull, and pushes what it did before another device can take over.
+   * The lease stays held if the result `awaitsDecision`.
+   */
+  hold<Result>(
+    session: Session,
+    call: Call,
+    work: (hold: Hold) => Promise<Result>,
+    awaitsDecision: (result: Result) => boolean,
+  ): Promise<Result> {
+    const { sync, membership } = session.space;
+    return this.turn(async () => {
+      this.#idle?.abort();
+      const working = new AbortController();
+      this.#working = working;
+      try {
+        membership.checkStanding();
+        const lease = await this.#acquire(session.id);
+        this.#device.emit({ type: "updating", session: session.id });
+        const [problem] = await sync.round(call, { push: false });
+        if (problem) throw problem;
+        // The store's lease numbers start again if it has lost them, and new facts must still win.
+        const highest = session.timeline.highestToken();
+        const offset = Math.max(0, highest + 1 - (await lease.confirm()));
+        const signal = AbortSignal.any([working.signal, lease.signal, ...(call.signal ? [call.signal] : [])]);
+        const result = await work({ signal, token: async () => offset + (await lease.confirm()) });
+        for (const { message } of await sync.round(call)) call.warn(`other devices will get this later: ${message}`);
+        if (awaitsDecision(result)) this.touch();
+        else await this.release();
+        return result;
+      } catch (error) {
+        await this.release();
+        throw working.signal.aborted ? working.signal.reason : error;
+      } finally {
+        this.#working = null;
+        this.#device.emit({ type: "updating", session: session.id });
+      }
+    });
+  }
+
+  /** Someone is still deciding, so the lease is kept for another while. */
+  touch(): void {
+    this.#idle?.abort();
+    if (!this.#lease) return;
+    this.#idle = new AbortController();
+    this.#device.clock.sleep(IDLE_MS, this.#idle.signal).then(
+      () => this.release(),
+      () => {},
+    );
+  }
+
+  interrupt(): void {
+    this.#working?.abort(
+      new WaymarkError("cancelled", "the update was cancelled", "`waymark update` finishes the rest, on any device"),
+    );
+  }
+
+  async release(): Promise<void> {
+    const lease = this.#lease;
+    this.#idle?.abort();
+    this.#lease = null;
+    await lease?.release();
+  }
+
+  async #acquire(session: SessionId): Promise<Lease> {
+    if (!(await this.#lease?.confirm().catch(() => null))) await this.release();
+    this.#lease ??= await this.#leases.acquire(session);
+    return this.#lease;
+  }
+}
+
+/** The updates of one run of the daemon. */
+export class Runs {
+  static readonly #all = new WeakMap<Device, Runs>();
+  readonly #leases = new Map<SpaceId, Leases>();
+  readonly #runs = new Map<SessionId, Run>();
+
+  static on(device: Device): Runs {
+    const runs = Runs.#all.get(device) ?? new Runs();
+    Runs.#all.set(device, runs);
+    return runs;
+  }
+
+  static of({ device, space, id }: Session): Run {
+    const runs = Runs.on(device);
+    const leases = runs.#leases.get(space.id) ?? leasesOf(device, space);
+    const run = runs.#runs.get(id) ?? new Run(device, leases);
+    runs.#leases.set(space.id, leases);
+    runs.#runs.set(id, run);
+    return run;
+  }
+
+  interrupt(): void {
+    for (const run of this.#runs.values()) run.interrupt();
+  }
+
+  async release(): Promise<void> {
+    await Promise.all([...this.#runs.values()].map((run) => run.release()));
+  }
+}

@@ -1,0 +1,32 @@
+import type { Call } from "../../call.ts";
+import { type BaseTip, baseOf, findBaseTip, judge, repositoryOf } from "../behind-base.ts";
+import type { Device } from "../device.ts";
+import { Session } from "../session.ts";
+
+/** Beside the open one: the project's sessions that changed last. */
+const MOST_OTHERS = 20;
+
+/** Checks the base of the session that is open in `root`, and of its project's other sessions. It takes no turn. */
+export async function checkBasesFrom(device: Device, root: string, call: Call): Promise<void> {
+  const record = device.workspaces.get(root);
+  const open = record && (await device.workspaces.sessionAt(record));
+  const repository = open && (await repositoryOf(open, root));
+  if (!open || !repository) return;
+  const { space, header } = open;
+  const [catalogue, activity] = [await space.replica.catalogue(), await space.replica.activity()];
+  const isOpen = new Set(device.workspaces.all().map(({ session }) => session));
+  const others = catalogue
+    .sessions()
+    .filter(({ id, project, format }) => project === header.project && format === header.format && !isOpen.has(id))
+    .sort((a, b) => (activity.get(b.id) ?? 0) - (activity.get(a.id) ?? 0))
+    .slice(0, MOST_OTHERS);
+  const tips = new Map<string | null, BaseTip>();
+  for (const session of [open, ...(await Promise.all(others.map((other) => Session.load(device, space, other))))]) {
+    const { anchor } = session.timeline;
+    const base = baseOf(session);
+    const found = tips.get(base) ?? (await findBaseTip(repository, base, call));
+    tips.set(base, found);
+    // An update that ended meanwhile knows of a later tip than this one.
+    if (anchor && anchor === session.timeline.anchor) await judge(session, repository, found, call);
+  }
+}
