@@ -1,0 +1,90 @@
+// The `run` part of a context. docs/durable-runs.md specifies it.
+import { z } from "zod";
+import { newerFormat } from "../../errors.ts";
+import { ObjectWriter } from "../../git/object-writer.ts";
+import type { ObjectStore } from "../../git/objects.ts";
+import { type Entry, FILE, TREE } from "../../git/tree-format.ts";
+import type { Oid } from "../../ids.ts";
+import { decodeJson, encodeJson } from "../../json.ts";
+import { checkSize, MOST_BYTES, type RunField, ToolCall } from "../../run-step.ts";
+import { appendChunks, damaged, readChunks, writeChunks } from "./chunks.ts";
+
+const VERSION = 1;
+const LARGEST_HEAD = 4096;
+const size = (field: RunField): z.ZodNumber => z.int().min(0).max(MOST_BYTES[field]);
+const Version = z.object({ version: z.int() });
+const Head = z.object({ state: size("state"), messages: size("messages"), calls: size("calls") });
+
+export interface RunContents {
+  state: unknown;
+  messages: unknown[];
+  calls: ToolCall[];
+}
+
+type Fields = Record<RunField, { tree: Oid; size: number }>;
+
+async function fieldsOf(objects: ObjectStore, part: Oid): Promise<Fields> {
+  const tree = await objects.tree(part);
+  const oid = tree.get("head")?.oid;
+  const info = oid && (await objects.info(oid));
+  if (!oid || info?.type !== "blob" || info.size > LARGEST_HEAD) throw damaged("it has no head");
+  const bytes = await objects.read(oid, "blob");
+  const version = decodeJson(Version, bytes)?.version ?? 0;
+  if (version > VERSION) throw newerFormat("the run's state", version);
+  const head = version === VERSION && decodeJson(Head, bytes);
+  if (!head) throw damaged("its head cannot be read");
+  const field = (name: RunField): Fields[RunField] => ({
+    tree: tree.get(name)?.oid ?? objects.emptyTree,
+    size: head[name],
+  });
+  return { state: field("state"), messages: field("messages"), calls: field("calls") };
+}
+
+const asLines = (values: unknown[]): Buffer =>
+  Buffer.from(values.map((value) => `${JSON.stringify(value ?? null)}\n`).join(""));
+
+/** With `earlier`, the messages are added to those of that part. */
+export async function writePart(objects: ObjectStore, contents: RunContents, earlier: Oid | null): Promise<Oid> {
+  const kept = earlier && (await fieldsOf(objects, earlier)).messages;
+  const [state, messages, calls] = [asLines([contents.state]), asLines(contents.messages), asLines(contents.calls)];
+  const sizes = { state: state.length - 1, messages: (kept?.size ?? 0) + messages.length, calls: calls.length };
+  for (const field of Head.keyof().options) checkSize(field, sizes[field]);
+
+  const writer = new ObjectWriter(objects);
+  const trees = {
+    state: await writeChunks(writer, state.subarray(0, -1)),
+    messages: await (kept ? appendChunks(writer, kept.tree, kept.size, messages) : writeChunks(writer, messages)),
+    calls: await writeChunks(writer, calls),
+  };
+  const head = await writer.add("blob", encodeJson({ version: VERSION, ...sizes }));
+  const entries = new Map<string, Entry>([["head", { mode: FILE, oid: head }]]);
+  for (const [name, oid] of Object.entries(trees))
+    if (oid !== objects.emptyTree) entries.set(name, { mode: TREE, oid });
+  const part = await writer.addTree(entries);
+  await writer.flush();
+  return part;
+}
+
+export async function readPart(objects: ObjectStore, part: Oid): Promise<RunContents> {
+  const fields = await fieldsOf(objects, part);
+  const text = async (name: RunField): Promise<string> =>
+    (await readChunks(objects, fields[name].tree, fields[name].size)).toString();
+  const [state, messages, calls] = [await text("state"), await text("messages"), await text("calls")];
+  const fromLines = (lines: string): unknown[] =>
+    lines
+      .split("\n")
+      .slice(0, -1)
+      .map((line) => JSON.parse(line));
+  try {
+    const contents = {
+      state: JSON.parse(state),
+      messages: fromLines(messages),
+      calls: z.array(ToolCall).parse(fromLines(calls)),
+    };
+    // JSON can be read at any depth, but not written.
+    JSON.stringify(contents);
+    return contents;
+  } catch {
+    throw damaged("it is not JSON of the right shape");
+  }
+}

@@ -1,0 +1,181 @@
+import type { Call } from "../../call.ts";
+import { randomHex } from "../../crypto/sodium.ts";
+import { codeOf, messageOf, WaymarkError } from "../../errors.ts";
+import type { Oid } from "../../ids.ts";
+import { type Phase, RunStep, type ToolCall } from "../../run-step.ts";
+import { short } from "../../short-id.ts";
+import { partOf } from "../context.ts";
+import type { Device } from "../device.ts";
+import { fetchPoint, type Locator, type Point, pointAt, pointOfCapture, type View, withView } from "../points.ts";
+import { allFiles } from "../restore.ts";
+import { type Arrival, travel } from "../travel.ts";
+import type { Workspace } from "../workspace.ts";
+import { damaged } from "./chunks.ts";
+import { type History, isExpired, Ledger, type RunKey, type Step, takenOver } from "./ledger.ts";
+import { readPart } from "./part.ts";
+import { type RunSummary, summarize } from "./summary.ts";
+
+/** What makes one step unusable for good. Anything else, such as a store that is down, is no reason to go back. */
+const DAMAGE = ["bad-run-state", "bad-tree", "object-missing", "incomplete-checkpoint", "run-state-lost"];
+
+export function expiryFrom(now: number, ms: number | null): number | null {
+  return ms === null ? null : Math.min(now + ms, 8.64e15);
+}
+
+function unknownRun(name: string): WaymarkError {
+  const hint = "see `waymark runs --all`; a run is found in the workspace where its session is open";
+  return new WaymarkError("unknown-run", `this session has no unfinished run "${name}"`, hint);
+}
+
+/** The steps of the run that now has the name, without those of earlier runs. */
+async function unfinished(ledger: Ledger, key: RunKey): Promise<History> {
+  const [head, ...earlier] = (await ledger.history(key)) ?? [];
+  if (!head || head.phase === "end") throw unknownRun(key.name);
+  if (isExpired(head, ledger.session.device.clock.now())) {
+    const hint = "start it again, with a longer `expiresAfterMs`; its files are in `waymark log --all`";
+    throw new WaymarkError("run-expired", `the run "${key.name}" has expired`, hint);
+  }
+  return [head, ...earlier.filter(({ attempt }) => attempt >= head.since)];
+}
+
+function pointOfStep(view: View, step: Step | undefined): Point {
+  if (step?.capture) return pointOfCapture(view, step.capture);
+  if (step?.checkpoint && !view.session.timeline.isDropped(step.checkpoint)) return pointAt(view, step.checkpoint);
+  if (step?.checkpoint) {
+    const message = `the checkpoint ${short(step.checkpoint)} was dropped`;
+    throw new WaymarkError("run-state-lost", message, "take the drop back with `waymark undo`, or use another step");
+  }
+  const message = "that step was not synced, and is not on this device";
+  throw new WaymarkError("run-state-lost", message, "use the device that saved it, or another step");
+}
+
+export async function partOfStep(view: View, step: Step | undefined, call: Call): Promise<Oid> {
+  const part = await partOf(view.session, pointOfStep(view, step).context, "run", call);
+  if (part) return part;
+  throw damaged("its checkpoint holds none");
+}
+
+/** Puts back the files of a step. Whatever was there is captured first. */
+export async function goToStep(workspace: Workspace, step: Step | undefined, action: string): Promise<Arrival> {
+  const { session, call } = workspace;
+  const point = pointOfStep({ session, workspace }, step);
+  await fetchPoint(session, point, call);
+  return travel(workspace, { ...allFiles(workspace, point), action });
+}
+
+/** The calls that began at the step with this index or later, so that its state knows the outcome of none. */
+function callsSince(history: History, index: number): RunStep["calls"] {
+  const calls = history.slice(0, index + 1).flatMap((step) => step.calls.toReversed());
+  return [...new Map(calls.toReversed().map((call) => [call.id, call])).values()];
+}
+
+export interface RunRead {
+  run: RunSummary;
+  skipped: { step: string; phase: Phase; reason: string }[];
+  found: {
+    step: string;
+    phase: Phase;
+    awaitsApproval: boolean;
+    state: unknown;
+    messages: unknown[];
+    inFlight: ToolCall[];
+  } | null;
+}
+
+/** The newest state that can be read, or the newest before the step `before`. It changes nothing. */
+export function readRun(device: Device, request: Locator & RunKey & { before?: string }, call: Call): Promise<RunRead> {
+  return withView(device, request, call, (view) =>
+    Ledger.use(view.session, async (ledger) => {
+      const history = await unfinished(ledger, request);
+      const after = history.findIndex(({ id }) => id === request.before);
+      if (request.before !== undefined && after < 0) throw takenOver(request);
+      const run = summarize(view.session, history[0]);
+      const skipped: RunRead["skipped"] = [];
+      for (const [index, step] of history.entries()) {
+        if (index <= after || !step.saved) continue;
+        const { id, phase, awaitsApproval } = step;
+        try {
+          const { calls, ...contents } = await readPart(view.session.objects, await partOfStep(view, step, call));
+          const inFlight = callsSince(history, index).map((begun) => calls.find((one) => one.id === begun.id) ?? begun);
+          return { run, skipped, found: { step: id, phase, awaitsApproval, ...contents, inFlight } };
+        } catch (error) {
+          if (!DAMAGE.includes(codeOf(error) ?? "")) throw error;
+          skipped.push({ step: id, phase, reason: messageOf(error) });
+        }
+      }
+      return { run, skipped, found: null };
+    }),
+  );
+}
+
+export interface ResumeRequest extends RunKey {
+  cwd: string;
+  step: string;
+  after: string;
+  from: string;
+  automatic: boolean;
+  restoreFiles: boolean;
+  expiresAfterMs: number | null;
+}
+
+/** Goes back to the step `from` and takes the run over: whoever held it can save no more. */
+export function resumeRun(device: Device, request: ResumeRequest, call: Call): Promise<{ run: RunSummary } & Arrival> {
+  return device.workspaces.use(request.cwd, call, (workspace) =>
+    Ledger.use(workspace.session, async (ledger) => {
+      const history = await unfinished(ledger, request);
+      const [head] = history;
+      const index = history.findIndex(({ id }) => id === request.from);
+      const from = history[index];
+      if (head.id !== request.after || !from) throw takenOver(request);
+      const awaitsApproval = head.awaitsApproval || from.awaitsApproval;
+      if (request.automatic && awaitsApproval) {
+        const hint = "once they have decided, resume it on request with `resumeRun`, or discard it";
+        throw new WaymarkError("run-awaits-approval", `the run "${head.name}" awaits a person's approval`, hint);
+      }
+      const arrival = request.restoreFiles ? await goToStep(workspace, from, "resume") : { wip: null, changes: [] };
+      const time = device.clock.now();
+      const step = RunStep.parse({
+        ...head,
+        id: request.step,
+        attempt: head.attempt + 1,
+        sequence: head.sequence + 1,
+        phase: awaitsApproval ? "awaiting-approval" : from.phase,
+        awaitsApproval,
+        calls: callsSince(history, index),
+        saved: false,
+        checkpoint: null,
+        time,
+        expires: expiryFrom(time, request.expiresAfterMs),
+      });
+      await ledger.write(ledger.add(step, null, head.shared));
+      return { run: summarize(workspace.session, { ...step, shared: head.shared }), ...arrival };
+    }),
+  );
+}
+
+/** Ends a run where it stands, and clears its state. The files stay as they are. */
+export function discardRun(device: Device, request: Locator & RunKey, call: Call): Promise<{ name: string }> {
+  return withView(device, request, call, ({ session }) =>
+    Ledger.use(session, async (ledger) => {
+      const history = await ledger.history(request);
+      if (!history || history[0].phase === "end") throw unknownRun(request.name);
+      const [head] = history;
+      const step = RunStep.parse({
+        ...head,
+        id: randomHex(32),
+        // Ahead of whatever its holder is saving meanwhile on another device.
+        attempt: head.attempt + 1,
+        phase: "end",
+        awaitsApproval: false,
+        calls: [],
+        saved: false,
+        checkpoint: null,
+        time: device.clock.now(),
+      });
+      const { facts, changes } = ledger.add(step, null, head.shared);
+      const ended: Step = { ...step, capture: null, shared: head.shared, local: false };
+      await ledger.write({ facts, changes: [...ledger.clearing([ended, ...history]), ...changes] });
+      return { name: head.name };
+    }),
+  );
+}

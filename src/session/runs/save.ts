@@ -1,0 +1,141 @@
+import type { Call } from "../../call.ts";
+import { messageOf, WaymarkError } from "../../errors.ts";
+import type { Oid } from "../../ids.ts";
+import type { Phase, RunStep } from "../../run-step.ts";
+import { describeCheckpoint } from "../checkpoint.ts";
+import { withParts } from "../context.ts";
+import type { Device } from "../device.ts";
+import { refuseMarkers } from "../markers.ts";
+import { begin } from "../new.ts";
+import type { Workspace } from "../workspace.ts";
+import { announce } from "./announce.ts";
+import { type History, isUnfinished, Ledger, type RunKey, type Step, takenOver } from "./ledger.ts";
+import { type RunContents, writePart } from "./part.ts";
+import { expiryFrom, goToStep, partOfStep } from "./resume.ts";
+import { type RunSummary, summarize } from "./summary.ts";
+
+export interface SaveRunRequest extends RunKey, RunContents {
+  cwd: string;
+  step: string;
+  after: string | null;
+  phase: Phase;
+  title?: string;
+  sync: boolean;
+  shared: boolean;
+  appendTo?: string;
+  keepEarlier: boolean;
+  filesOf?: string;
+  expiresAfterMs: number | null;
+}
+
+export interface RunSaved {
+  run: RunSummary;
+  checkpoint: string | null;
+  capture: string | null;
+}
+
+/** Saves a run's state with the files. It makes the space and the session if there are none. */
+export async function saveRun(device: Device, request: SaveRunRequest, call: Call): Promise<RunSaved> {
+  const root = device.workspaces.rootOf(request.cwd);
+  const { session, step } = await device.workspaces.turn(root, call, async (open) => {
+    const workspace = open ?? (await begin(device, root, {}, call));
+    const { session } = workspace;
+    return { session, step: await Ledger.use(session, (ledger) => addStep(workspace, ledger, request)) };
+  });
+  if (step.shared && step.phase === "during-tool") await announce(session, step, call);
+  return { run: summarize(session, step), checkpoint: step.checkpoint, capture: step.capture?.id ?? null };
+}
+
+function nextStep(request: SaveRunRequest, head: Step | undefined, time: number): RunStep {
+  const { step: id, kind, name, phase, after } = request;
+  if (after === null && head && isUnfinished(head, time))
+    throw new WaymarkError("run-exists", `the run "${name}" is unfinished`, "resume it, or discard it first");
+  if (after !== null && (head?.id !== after || head.phase === "end")) throw takenOver(request);
+  const previous = after === null ? undefined : head;
+  const attempt = previous?.attempt ?? (head?.attempt ?? 0) + 1;
+  return {
+    id,
+    kind,
+    name,
+    attempt,
+    since: previous?.since ?? attempt,
+    sequence: (previous?.sequence ?? 0) + 1,
+    phase,
+    // Failing while waiting is not an answer.
+    awaitsApproval: phase === "awaiting-approval" || (phase === "error" && previous?.awaitsApproval === true),
+    calls: request.calls.map((call) => ({ id: call.id, name: call.name })),
+    saved: true,
+    checkpoint: null,
+    time,
+    expires: expiryFrom(time, request.expiresAfterMs),
+  };
+}
+
+async function addStep(workspace: Workspace, ledger: Ledger, request: SaveRunRequest): Promise<Step> {
+  const { device, session, call } = workspace;
+  const history: History | [] = (await ledger.history(request)) ?? [];
+  const [head] = history;
+  // The client asks again when the daemon died before answering.
+  if (head?.id === request.step) return head;
+  const next = nextStep(request, head, device.clock.now());
+  // A run that other devices have heard of must tell them of its end too.
+  const shared = request.sync || request.shared || (request.after !== null && head?.shared === true);
+
+  const stepOf = (wanted: string): Step | undefined => history.find(({ id }) => id === wanted);
+  const { appendTo, filesOf } = request;
+  const earlier = appendTo === undefined ? null : await partOfStep({ session, workspace }, stepOf(appendTo), call);
+  const part = await writePart(session.objects, request, earlier);
+  if (filesOf !== undefined) {
+    const { wip } = await goToStep(workspace, stepOf(filesOf), "rewind");
+    if (wip) call.warn(`unsaved work is kept as the capture ${wip}`);
+  }
+
+  workspace.settings();
+  const { contents, skipped } = await workspace.snapshot();
+  for (const { path, reason } of skipped) call.warn(`${path} is not saved: ${reason}`);
+  const title = request.title ?? `Run ${request.name}: ${request.phase}`;
+  const record = (step: Step): ReturnType<Ledger["add"]> => {
+    const { capture, shared: _, local: __, ...fields } = step;
+    const added = ledger.add(fields, capture, shared);
+    const keep = request.keepEarlier && step.phase !== "end";
+    // Clearing comes last, as at the end of a run it takes the state out of this step's own capture.
+    return { ...added, changes: [...added.changes, ...(keep ? [] : ledger.clearing([step, ...history]))] };
+  };
+
+  const { context, agent } = await contextWith(workspace, part);
+  if (!request.sync) {
+    if (workspace.founding) await workspace.update({});
+    const capture = workspace.capture("auto", title, contents, context);
+    const step = { ...next, capture, shared, local: true };
+    await ledger.write(record(step));
+    return step;
+  }
+  await refuseMarkers(workspace, contents);
+  const { position: parent, anchor } = workspace;
+  const place = { parent, anchor, mergedFrom: workspace.record.merging?.source };
+  const { id, edit } = describeCheckpoint(session, place, { contents, title, context, agent });
+  const step = { ...next, checkpoint: id, capture: null, shared, local: false };
+  const { facts, changes } = record(step);
+  await workspace.update({ position: id, merging: null }, changes, {
+    ...edit,
+    facts: [...(edit.facts ?? []), ...facts],
+  });
+  workspace.accountForObjects();
+  return step;
+}
+
+/** The position's context with this run's part, so that a conversation or a hand-off carries on along the line. */
+async function contextWith(
+  { session, position, call }: Workspace,
+  run: Oid,
+): Promise<{ context: Oid | null; agent: string | null }> {
+  const { context = null, agent = null } = (position && session.timeline.checkpoint(position)) || {};
+  try {
+    if (context) await session.fetch([context], call);
+  } catch (error) {
+    call.signal?.throwIfAborted();
+    call.warn(`the last checkpoint's conversation and note are not carried over: ${messageOf(error)}`);
+    return { context: await withParts(session.objects, null, { run }), agent: null };
+  }
+  return { context: await withParts(session.objects, context, { run }), agent };
+}
