@@ -11,17 +11,30 @@ type Method<Name extends OperationName> =
 /** A method for each operation, and `events`. Failures are `WaymarkError`s. */
 export type Client = { [Name in OperationName]: Method<Name> } & Pick<Connection, "events" | "home" | "cwd">;
 
+/** Rejects with the signal's reason as soon as it fires, even while the daemon is being started. */
+async function abortable<Result>(signal: AbortSignal | undefined, work: () => Promise<Result>): Promise<Result> {
+  if (!signal) return work();
+  signal.throwIfAborted();
+  const done = new AbortController();
+  return new Promise<Result>((resolve, reject) => {
+    signal.addEventListener("abort", () => reject(signal.reason), { signal: done.signal });
+    work().then(resolve, reject);
+  }).finally(() => done.abort());
+}
+
 /** Nothing is contacted until the first call, which starts the daemon if need be. */
 export function connect(options: ConnectOptions = {}): Client {
   const connection = new Connection(options, "older");
   const methods = Object.keys(operations).map((name) => [
     name,
-    (input = {}, callOptions?: CallOptions) => Reflect.apply(connection.call, connection, [name, input, callOptions]),
+    (input = {}, callOptions?: CallOptions) =>
+      abortable(callOptions?.signal, () => Reflect.apply(connection.call, connection, [name, input, callOptions])),
   ]);
   return {
     ...Object.fromEntries(methods),
     home: connection.home,
     cwd: connection.cwd,
-    events: connection.events.bind(connection),
+    events: (eventOptions?: { signal?: AbortSignal }) =>
+      abortable(eventOptions?.signal, () => connection.events(eventOptions)),
   };
 }

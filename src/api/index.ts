@@ -1,7 +1,15 @@
 export type { Progress } from "../call.ts";
 export { WaymarkError } from "../errors.ts";
 export type { DeviceEvent } from "../events.ts";
+export type { Phase, ToolCall } from "../run-step.ts";
 export { type Client, connect } from "./client.ts";
 export type { ConnectOptions } from "./connection.ts";
+export type { KnownErrorCode } from "./error-codes.ts";
+export type { Failure, FileChange } from "./operation.ts";
+export type { Diff, LogEntry } from "./operations/history.ts";
+export type { RunSummary } from "./operations/runs.ts";
 export type { Input, OperationName, Output } from "./operations.ts";
+export type { LoopPhase, Resumption, Run, RunOptions, RunPolicy } from "./run.ts";
+export { resumeRun, type StartOptions, startRun } from "./start-run.ts";
 export type { CallOptions } from "./transport.ts";
+export { type ErrorCode, isWaymarkError } from "./typed-errors.ts";
