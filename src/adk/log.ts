@@ -1,0 +1,69 @@
+// An ADK session is a log that only grows. Its events and its state are both worked out from it.
+import { createEvent, createEventActions, type Event } from "@google/adk";
+import { z } from "zod";
+
+const StoredEvent = z.looseObject({
+  id: z.string(),
+  invocationId: z.string(),
+  timestamp: z.number(),
+  author: z.string().optional(),
+  actions: z.looseObject({ stateDelta: z.record(z.string(), z.unknown()).default({}) }),
+});
+
+export const Entry = z.object({
+  /** The step that saved this entry, which has the files as they were then. */
+  step: z.string(),
+  /** Null in the first entry, which holds the initial state. */
+  event: StoredEvent.nullable(),
+  /** What it changed of the session's own state. Pairs, as a key may be `__proto__`. */
+  writes: z.array(z.tuple([z.string(), z.unknown()])),
+  /** The invocation that it rewinds to before. */
+  rewind: z.string().optional(),
+});
+export type Entry = z.infer<typeof Entry>;
+
+export interface LoggedEvent {
+  event: Event;
+  /** A rewind has hidden it from the model. */
+  rewound: boolean;
+  /** On the event that records a rewind. */
+  rewindBeforeInvocationId?: string;
+}
+
+export const startOf = (log: Entry[], invocation: string): number =>
+  log.findIndex(({ event }) => event?.invocationId === invocation);
+
+/** The entries that count. Reading back from the end, a rewind skips to just before its invocation began. */
+export function inEffect(log: Entry[]): Entry[] {
+  const kept: Entry[] = [];
+  for (let at = log.length - 1; at >= 0; at--) {
+    const entry = log[at];
+    if (entry?.rewind !== undefined) {
+      const start = startOf(log, entry.rewind);
+      if (start >= 0) at = Math.min(at, start);
+    } else if (entry) kept.push(entry);
+  }
+  return kept.reverse();
+}
+
+export const stateOf = (entries: Entry[]): [string, unknown][] => entries.flatMap(({ writes }) => writes);
+
+/** An event that is appended again takes the place of the one with its id. */
+export function eventsOf(entries: Entry[]): Event[] {
+  return [...new Map(entries.flatMap(({ event }) => (event ? [[event.id, revive(event)] as const] : []))).values()];
+}
+
+export function describeLog(log: Entry[]): LoggedEvent[] {
+  const kept = new Set(inEffect(log));
+  return log.flatMap((entry): LoggedEvent[] => {
+    if (!entry.event) return [];
+    const event = revive(entry.event);
+    if (entry.rewind !== undefined) return [{ event, rewound: false, rewindBeforeInvocationId: entry.rewind }];
+    return [{ event, rewound: !kept.has(entry) }];
+  });
+}
+
+/** ADK knows its events by a symbol, which JSON does not keep. */
+function revive({ actions, ...fields }: z.infer<typeof StoredEvent>): Event {
+  return createEvent({ ...fields, actions: createEventActions(actions) });
+}
