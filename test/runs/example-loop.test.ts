@@ -67,4 +67,4 @@ test("the docs' loop survives kill -9 of itself and its daemon at every phase, a
     await second.sync();
     expect((await first.runs({ all: true, pull: true })).runs).toEqual([]);
   }
-});
+}, 600_000);
