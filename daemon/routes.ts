@@ -1,6 +1,6 @@
 import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
-import { streamSSE } from "hono/streaming";
+import { stream } from "hono/streaming";
 import { openApiDocument } from "../src/api/openapi.ts";
 import type { Failure, Operation } from "../src/api/operation.ts";
 import { type OperationName, operations } from "../src/api/operations.ts";
@@ -124,14 +124,17 @@ export function routes(service: Service): Hono {
 
   app.get("/v1/openapi.json", (context) => context.json(openApiDocument(service.build)));
 
-  app.get("/v1/events", (context) =>
-    streamSSE(context, async (stream) => {
-      const unsubscribe = service.device.subscribe((event) => void stream.writeSSE({ data: JSON.stringify(event) }));
-      await stream.write(": listening\n\n");
-      await new Promise<void>((resolve) => stream.onAbort(resolve));
+  // Hono's `streamSSE` insists on chunked encoding, which the client's HTTP/1.0 does not have.
+  app.get("/v1/events", (context) => {
+    context.header("content-type", "text/event-stream");
+    context.header("cache-control", "no-store");
+    return stream(context, async (events) => {
+      const unsubscribe = service.device.subscribe((event) => void events.write(`data: ${JSON.stringify(event)}\n\n`));
+      await events.write(": listening\n\n");
+      await new Promise<void>((resolve) => events.onAbort(resolve));
       unsubscribe();
-    }),
-  );
+    });
+  });
 
   app.post("/v1/:name", async (context) => {
     const call = { env: callerEnvironment(context.req.header(ENVIRONMENT_HEADER)), signal: context.req.raw.signal };

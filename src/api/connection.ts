@@ -5,7 +5,7 @@ import { pause, pingDaemon, startDaemon, stopDaemon } from "./daemon-process.ts"
 import { homeFolder, installedBuild, socketPath } from "./home.ts";
 import type { Input, OperationName, Output } from "./operations.ts";
 import { BUILD_HEADER, ENVIRONMENT_HEADER, isForwarded, STALE_DAEMON, STOPPING } from "./protocol.ts";
-import { type CallOptions, daemonDied, isNobodyThere, linesOf, post, send, type Target } from "./transport.ts";
+import { type CallOptions, daemonDied, isNobodyThere, exchange, post, type Target } from "./transport.ts";
 
 export interface ConnectOptions {
   /** The device's home folder. By default `WAYMARK_HOME`, or the platform's data folder. */
@@ -44,10 +44,12 @@ export class Connection {
   /** Resolves once the daemon is listening for this subscriber. The events end when `signal` fires. */
   async events({ signal }: { signal?: AbortSignal } = {}): Promise<AsyncGenerator<DeviceEvent, void>> {
     await this.call("spaces", {}, { signal });
-    const response = await send(this.#target(), "/v1/events", null, signal);
+    const lines = exchange(this.#target(), "/v1/events", null, signal);
+    // The daemon's first line says that it is listening.
+    await lines.next();
     return (async function* () {
       try {
-        for await (const line of linesOf(response))
+        for await (const line of lines)
           if (line.startsWith("data: ")) yield JSON.parse(line.slice("data: ".length));
       } catch (error) {
         if (!signal?.aborted && codeOf(error) !== "ECONNRESET") throw error;

@@ -1,4 +1,4 @@
-import { type IncomingMessage, request } from "node:http";
+import { connect } from "node:net";
 import type { Progress } from "../call.ts";
 import { codeOf, WaymarkError } from "../errors.ts";
 import type { Failure } from "./operation.ts";
@@ -21,30 +21,29 @@ export const toError = ({ code, message, hint }: Failure): WaymarkError => new W
 export const isNobodyThere = (error: unknown): boolean =>
   ["ENOENT", "ECONNREFUSED", "ENOTDIR", "EAGAIN"].includes(codeOf(error) ?? "");
 
-export function send(
-  { socket, headers }: Target,
-  path: string,
-  body: string | null,
-  signal?: AbortSignal,
-): Promise<IncomingMessage> {
-  return new Promise((resolve, reject) => {
-    const method = body === null ? "GET" : "POST";
-    const all = { ...headers, accept: LINES, "content-type": "application/json" };
-    request({ socketPath: socket, path, method, headers: all, signal, agent: false }, resolve)
-      .on("error", reject)
-      .end(body);
-  });
-}
-
-export async function* linesOf(response: IncomingMessage): AsyncGenerator<string> {
+/**
+ * Sends a request, and yields the lines of the answer's body. It speaks HTTP/1.0, in which a body is simply
+ * all that comes until the socket closes: loading Node's HTTP client would take longer than most commands do.
+ */
+export async function* exchange({ socket, headers }: Target, path: string, body: string | null, signal?: AbortSignal): AsyncGenerator<string, void> {
+  const fields = { ...headers, host: "localhost", accept: LINES, "content-length": Buffer.byteLength(body ?? "") };
+  const head = Object.entries(fields).map(([name, value]) => `${name}: ${value}\r\n`);
+  signal?.throwIfAborted();
+  const stream = connect({ path: socket, signal }).setEncoding("utf8");
+  stream.write(`${body === null ? "GET" : "POST"} ${path} HTTP/1.0\r\n${head.join("")}\r\n${body ?? ""}`);
+  let inBody = false;
   let rest = "";
-  for await (const chunk of response.setEncoding("utf8")) {
+  for await (const chunk of stream) {
     const [first = "", ...others] = String(chunk).split("\n");
     const lines = [rest + first, ...others];
     rest = lines.pop() ?? "";
-    yield* lines;
+    for (const line of lines) {
+      if (inBody) yield line;
+      else inBody = line === "\r";
+    }
   }
-  if (rest !== "") yield rest;
+  // A refusal is plain JSON, with no line end. Anything else that is left was cut short.
+  if (inBody && rest.startsWith('{"error"') && rest.endsWith('"}}')) yield rest;
 }
 
 export function daemonDied(): WaymarkError {
@@ -62,7 +61,7 @@ export async function post<Result>(
   options: CallOptions = {},
 ): Promise<Result> {
   try {
-    for await (const text of linesOf(await send(target, `/v1/${name}`, JSON.stringify(input), options.signal))) {
+    for await (const text of exchange(target, `/v1/${name}`, JSON.stringify(input), options.signal)) {
       const line: Line<Result> = JSON.parse(text);
       if ("result" in line) return line.result;
       if ("error" in line) throw toError(line.error);

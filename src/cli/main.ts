@@ -1,6 +1,7 @@
 import { Command, CommanderError } from "commander";
 import { installedVersion } from "../api/home.ts";
 import { codeOf } from "../errors.ts";
+import { addCompletion } from "./completion.ts";
 import { type About, type Commands, GROUPS, withExamples } from "./command.ts";
 import { checkpointCommands } from "./commands/checkpoints.ts";
 import { conversationCommands } from "./commands/conversation.ts";
@@ -62,6 +63,7 @@ function buildProgram(terminal: Terminal): Command {
     return withExamples(command, examples);
   };
   for (const commands of COMMANDS) commands(define, terminal);
+  addCompletion(program, define, terminal);
   for (const name of Object.keys(GROUPS)) {
     for (const { group, command } of defined) if (group === name) program.addCommand(command);
   }
