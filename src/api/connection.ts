@@ -5,7 +5,7 @@ import { pause, pingDaemon, startDaemon, stopDaemon } from "./daemon-process.ts"
 import { homeFolder, installedBuild, socketPath } from "./home.ts";
 import type { Input, OperationName, Output } from "./operations.ts";
 import { BUILD_HEADER, ENVIRONMENT_HEADER, isForwarded, STALE_DAEMON, STOPPING } from "./protocol.ts";
-import { type CallOptions, daemonDied, isNobodyThere, exchange, post, type Target } from "./transport.ts";
+import { type CallOptions, daemonDied, exchange, isNobodyThere, post, type Target } from "./transport.ts";
 
 export interface ConnectOptions {
   /** The device's home folder. By default `WAYMARK_HOME`, or the platform's data folder. */
@@ -49,8 +49,7 @@ export class Connection {
     await lines.next();
     return (async function* () {
       try {
-        for await (const line of lines)
-          if (line.startsWith("data: ")) yield JSON.parse(line.slice("data: ".length));
+        for await (const line of lines) if (line.startsWith("data: ")) yield JSON.parse(line.slice("data: ".length));
       } catch (error) {
         if (!signal?.aborted && codeOf(error) !== "ECONNRESET") throw error;
       }

@@ -25,7 +25,12 @@ export const isNobodyThere = (error: unknown): boolean =>
  * Sends a request, and yields the lines of the answer's body. It speaks HTTP/1.0, in which a body is simply
  * all that comes until the socket closes: loading Node's HTTP client would take longer than most commands do.
  */
-export async function* exchange({ socket, headers }: Target, path: string, body: string | null, signal?: AbortSignal): AsyncGenerator<string, void> {
+export async function* exchange(
+  { socket, headers }: Target,
+  path: string,
+  body: string | null,
+  signal?: AbortSignal,
+): AsyncGenerator<string, void> {
   const fields = { ...headers, host: "localhost", accept: LINES, "content-length": Buffer.byteLength(body ?? "") };
   const head = Object.entries(fields).map(([name, value]) => `${name}: ${value}\r\n`);
   signal?.throwIfAborted();

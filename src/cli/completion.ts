@@ -22,7 +22,8 @@ const PLAIN = /^[\p{L}\p{N}_@][\p{L}\p{N}_@~./+-]*$/u;
 /** The values for a parameter of this name. Pressing Tab never starts the daemon. */
 async function valuesFor(parameter: string | undefined, { connection }: Terminal): Promise<string[]> {
   if (!parameter || !/^(refs?|session|space)$/.test(parameter) || !(await pingDaemon(connection.home))) return [];
-  if (parameter === "session") return (await connection.call("sessions", {})).map(({ id, name }) => (PLAIN.test(name) ? name : short(id)));
+  if (parameter === "session")
+    return (await connection.call("sessions", {})).map(({ id, name }) => (PLAIN.test(name) ? name : short(id)));
   if (parameter === "space") return (await connection.call("spaces", {})).map(({ name }) => name);
   return ["base", ...(await connection.call("log", {})).reverse().flatMap(({ id, labels }) => [...labels, short(id)])];
 }
@@ -36,24 +37,37 @@ async function candidates(program: Command, words: string[], terminal: Terminal)
     const next = command.commands.find((one) => one.name() === word);
     if (word === "--") return [];
     if (awaited !== undefined) awaited = undefined;
-    else if (word.startsWith("-")) awaited = /<(.*)>/.exec(options().find(({ long, short }) => word === long || word === short)?.flags ?? "")?.[1];
+    else if (word.startsWith("-"))
+      awaited = /<(.*)>/.exec(options().find(({ long, short }) => word === long || word === short)?.flags ?? "")?.[1];
     else if (next) command = next;
     else given++;
   }
   if (awaited === undefined && words.at(-1)?.startsWith("-")) return options().flatMap(({ long }) => long ?? []);
-  if (awaited === undefined && command.commands.length > 0) return command.createHelp().visibleCommands(command).map((one) => one.name());
+  if (awaited === undefined && command.commands.length > 0)
+    return command
+      .createHelp()
+      .visibleCommands(command)
+      .map((one) => one.name());
   const parameter = command.registeredArguments[given] ?? command.registeredArguments.find(({ variadic }) => variadic);
   if (awaited === undefined && parameter?.argChoices) return parameter.argChoices;
   return (await valuesFor(awaited ?? parameter?.name(), terminal)).filter((value) => PLAIN.test(value));
 }
 
 export function addCompletion(program: Command, define: (about: About) => Command, terminal: Terminal): void {
-  define({ usage: "completion", group: "upkeep", summary: "print a script that completes commands, points and sessions", examples: ["completion bash >> ~/.bashrc"] })
+  define({
+    usage: "completion",
+    group: "upkeep",
+    summary: "print a script that completes commands, points and sessions",
+    examples: ["completion bash >> ~/.bashrc"],
+  })
     .addArgument(new Argument("<shell>").choices(Object.keys(SCRIPTS)))
     .action((shell: string) => terminal.print({ text: SCRIPTS[shell] }, ({ text }) => [text]));
 
   program.command("complete [words...]", { hidden: true }).action(async (words: string[]) => {
     const all = await candidates(program, words, terminal).catch(() => []);
-    terminal.print(all.filter((candidate) => candidate.startsWith(words.at(-1) ?? "")), (found) => found);
+    terminal.print(
+      all.filter((candidate) => candidate.startsWith(words.at(-1) ?? "")),
+      (found) => found,
+    );
   });
 }

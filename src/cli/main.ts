@@ -1,7 +1,6 @@
 import { Command, CommanderError } from "commander";
 import { installedVersion } from "../api/home.ts";
 import { codeOf } from "../errors.ts";
-import { addCompletion } from "./completion.ts";
 import { type About, type Commands, GROUPS, withExamples } from "./command.ts";
 import { checkpointCommands } from "./commands/checkpoints.ts";
 import { conversationCommands } from "./commands/conversation.ts";
@@ -19,6 +18,7 @@ import { updateCommands } from "./commands/update.ts";
 import { upkeepCommands } from "./commands/upkeep.ts";
 import { webCommands } from "./commands/web.ts";
 import { workspaceCommands } from "./commands/workspace.ts";
+import { addCompletion } from "./completion.ts";
 import { Terminal, usage } from "./terminal.ts";
 
 const COMMANDS: Commands[] = [
