@@ -21,10 +21,14 @@ test("bash completes commands, options, points and sessions, and never offers a 
   const [ann, repo] = [w.device(), w.repo()];
   const { id } = await ann.json(repo, "save", "--label", "green", "--label", "go$(reboot)");
   write(w.dir("bin"), { waymark: `#!/bin/sh\nexec "${process.execPath}" "${CLI}" "$@"\n` }, 0o755);
-  // biome-ignore lint/suspicious/noTemplateCurlyInString: this is bash.
-  const script = 'eval "$(waymark completion bash)"; COMP_WORDS=(waymark "$@"); COMP_CWORD=$#; _waymark; echo "${COMPREPLY[*]}"';
+  const script =
+    // biome-ignore lint/suspicious/noTemplateCurlyInString: this is bash.
+    'eval "$(waymark completion bash)"; COMP_WORDS=(waymark "$@"); COMP_CWORD=$#; _waymark; echo "${COMPREPLY[*]}"';
   const env = { ...ann.env, PATH: `${w.path("bin")}:${ann.env.PATH}` };
-  const complete = (...words) => execFileSync("bash", ["-c", script, "bash", ...words], { cwd: repo, env }).toString().trim();
+  const complete = (...words) =>
+    execFileSync("bash", ["-c", script, "bash", ...words], { cwd: repo, env })
+      .toString()
+      .trim();
   expect(complete("resto")).toBe("restore");
   expect(complete("daemon", "sto")).toBe("stop");
   expect(complete("restore", "--dr")).toBe("--dry-run");
