@@ -1,4 +1,5 @@
-import { spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
 import { accessSync, closeSync, constants, openSync, readSync, statSync, writeSync } from "node:fs";
 import { delimiter, resolve } from "node:path";
 import type { IPty } from "@lydell/node-pty";
@@ -65,9 +66,9 @@ async function start([program = "", ...args]: string[], cwd: string): Promise<Un
   const { columns: cols, rows } = terminalSize();
   let cause: unknown = "this system has no Unix terminals";
   try {
-    const { spawn } = await import("@lydell/node-pty");
+    const library = await import("@lydell/node-pty");
     // A copy, because node-pty takes variables out of `process.env` itself.
-    const pty = spawn(program, args, { cwd, cols, rows, env: { ...process.env } });
+    const pty = library.spawn(program, args, { cwd, cols, rows, env: { ...process.env } });
     if (isUnix(pty)) return pty;
   } catch (error) {
     cause = error;
@@ -153,7 +154,7 @@ async function passInput(pty: UnixPty, isOpen: () => boolean): Promise<void> {
   };
   let last: number | undefined;
   for await (const chunk of process.stdin) {
-    if (last === undefined && !process.stdin.isTTY) stopEcho(pty);
+    if (last === undefined && !process.stdin.isTTY) await stopEcho(pty);
     last = chunk.at(-1);
     await send(chunk);
   }
@@ -161,8 +162,10 @@ async function passInput(pty: UnixPty, isOpen: () => boolean): Promise<void> {
 }
 
 /** Piped input was never on a screen, so it must not come back as output. */
-function stopEcho({ ptsName }: UnixPty): void {
+async function stopEcho({ ptsName }: UnixPty): Promise<void> {
   const terminal = openSync(ptsName, constants.O_RDWR | constants.O_NOCTTY);
-  spawnSync("stty", ["-echo"], { stdio: [terminal, "ignore", "ignore"] });
+  // It waits for the command's output to be read, so it must not block.
+  const stty = spawn("stty", ["-echo"], { stdio: [terminal, "ignore", "ignore"] });
   closeSync(terminal);
+  await once(stty, "exit");
 }
