@@ -6,8 +6,21 @@ import { read, world, write } from "../support/world.ts";
 
 const user = (text) => ({ role: "user", text });
 const tokens = (input) => ({ input, output: 10, cacheRead: 0, cacheWrite: 0 });
-const edit = (path, lines, more = {}) => ({ name: "Edit", input: { path }, result: "ok", writes: [{ path, lines }], ...more });
-const reply = (text, tools = [], more = {}) => ({ role: "assistant", text, tools, tokens: tokens(100), cost: 0.25, ...more });
+const edit = (path, lines, more = {}) => ({
+  name: "Edit",
+  input: { path },
+  result: "ok",
+  writes: [{ path, lines }],
+  ...more,
+});
+const reply = (text, tools = [], more = {}) => ({
+  role: "assistant",
+  text,
+  tools,
+  tokens: tokens(100),
+  cost: 0.25,
+  ...more,
+});
 
 /** Appends to a transcript in the plain form, and saves with it. */
 function talking(w, api) {
@@ -36,7 +49,8 @@ test("a conversation is paged, searched and exported on another device, and its 
   const other = await bob.api();
   await other.sync();
 
-  const texts = async (input) => (await other.conversation({ session, ...input })).map(({ index, text }) => [index, text]);
+  const texts = async (input) =>
+    (await other.conversation({ session, ...input })).map(({ index, text }) => [index, text]);
   const all = ["Why is it slow?", "Looking.", "Fix the CAFÉ", hostile].map((text, index) => [index, text]);
   expect(await texts({})).toEqual(all);
   expect(await texts({ ref: first.id })).toEqual(all.slice(0, 2));
@@ -90,7 +104,10 @@ test("a conversation is paged, searched and exported on another device, and its 
   expect((await bob.fails(w.root, "conversation", "--limit", "0")).status).toBe(2);
   expect((await bob.fails(w.root, "conversation", "-s", session, "-o", "no/such/dir.md")).code).toBe("cannot-write");
 
-  await say("Long", Array.from({ length: 20 }, (_, at) => user(`prompt ${at}`)));
+  await say(
+    "Long",
+    Array.from({ length: 20 }, (_, at) => user(`prompt ${at}`)),
+  );
   ann.env.PAGER = "sed s/^/paged:/";
   const terminal = inTerminal(ann, api.cwd, "conversation");
   await terminal.shows("paged:  prompt 19");
@@ -114,10 +131,19 @@ test("show and blame tell the agent's lines from the person's, through edits, re
   const body = lines("base", "\tby agent", "}", "}", "tried", "const limit = 5000;", "from a shell");
   write(repo, { "src/a.ts": body, "logo.bin": "\0\0" });
   const handoff = { summary: "Half\nway", failed: ["regex"], plan: { step: 1, of: 3 } };
-  const turns = [user("Raise the limit"), reply("", [edit("src/a.ts", ["= 5000"])]), user("Append"), reply("", [shell])];
+  const turns = [
+    user("Raise the limit"),
+    reply("", [edit("src/a.ts", ["= 5000"])]),
+    user("Append"),
+    reply("", [shell]),
+  ];
   const second = await say("Second", turns, { handoff });
 
-  expect(await api.show({ ref: first.id })).toMatchObject({ lines: { agent: 2, person: 3 }, tokens: tokens(100), cost: 0.25 });
+  expect(await api.show({ ref: first.id })).toMatchObject({
+    lines: { agent: 2, person: 3 },
+    tokens: tokens(100),
+    cost: 0.25,
+  });
   expect(await api.show({ ref: second.id })).toMatchObject({
     lines: { agent: 2, person: 0 },
     tokens: { input: 200, output: 20 },
@@ -136,7 +162,9 @@ test("show and blame tell the agent's lines from the person's, through edits, re
   write(repo, { "src/b é.ts": body.replace("base\n", "").concat("\x1b[2Junsaved") });
   const { path, ranges } = await ann.json(join(repo, "src"), "blame", "b é.ts");
   expect(path).toBe("src/b é.ts");
-  expect(ranges.map(({ start, lines, by, checkpoint, prompt }) => [start, lines, by, checkpoint, prompt?.text])).toEqual([
+  expect(
+    ranges.map(({ start, lines, by, checkpoint, prompt }) => [start, lines, by, checkpoint, prompt?.text]),
+  ).toEqual([
     [1, ["\tby agent", "}"], "agent", first.id, "Add the parser"],
     [3, ["}", "tried"], "person", first.id, undefined],
     [5, ["const limit = 5000;"], "agent", second.id, "Raise the limit"],
@@ -148,7 +176,11 @@ test("show and blame tell the agent's lines from the person's, through edits, re
   const elsewhere = await ann.api();
   const old = await elsewhere.blame({ session: first.session, ref: first.id, path: "./src/a.ts" });
   expect(old.ranges.map(({ by }) => by)).toEqual(["base", "agent", "person", "base"]);
-  for (const [bad, code] of [["logo.bin", "not-text"], ["src", "unknown-path"], ["../x", "unknown-path"]])
+  for (const [bad, code] of [
+    ["logo.bin", "not-text"],
+    ["src", "unknown-path"],
+    ["../x", "unknown-path"],
+  ])
     await expect(api.blame({ path: bad })).rejects.toMatchObject({ code });
 });
 

@@ -21,7 +21,19 @@ const cutAt = (text, cuts) => {
 };
 const cuts = fc.array(fc.nat(), { maxLength: 12 });
 
-const DRAWING = ["\x1b[1;38;2;1;2;3m", "\x1b[4:3m", "\x1b[2J", "\x1b[5;9H", "\x1b[K", "\x1b[?1049h", "\x1b[?25l", "\x1b7", "\x1b(0", "\r\n\t\b", "é漢🙂"];
+const DRAWING = [
+  "\x1b[1;38;2;1;2;3m",
+  "\x1b[4:3m",
+  "\x1b[2J",
+  "\x1b[5;9H",
+  "\x1b[K",
+  "\x1b[?1049h",
+  "\x1b[?25l",
+  "\x1b7",
+  "\x1b(0",
+  "\r\n\t\b",
+  "é漢🙂",
+];
 const NOT_DRAWING = [
   "\x1b]52;c;aGk=\x07",
   "\x1b]0;title\x1b\\",
@@ -30,7 +42,22 @@ const NOT_DRAWING = [
   "\x1bP$qm\x1b\\",
   "\x1b_Gf=100;AAAA\x1b\\",
   "\x1bkname\x1b\\",
-  ...["6n", "c", ">q", "21t", "8;1;1t", "?u", ">1u", ">4;2m", "?2004h", "?1000h", "?25$p", "3J", "5i", "1;2;3;4;5T"].map((end) => `\x1b[${end}`),
+  ...[
+    "6n",
+    "c",
+    ">q",
+    "21t",
+    "8;1;1t",
+    "?u",
+    ">1u",
+    ">4;2m",
+    "?2004h",
+    "?1000h",
+    "?25$p",
+    "3J",
+    "5i",
+    "1;2;3;4;5T",
+  ].map((end) => `\x1b[${end}`),
   "\x1bZ",
   "\x05",
   "\x07",
@@ -48,7 +75,10 @@ test("what draws comes through and nothing else does, wherever the output is cut
 });
 
 test("dropping an escape never joins what is left into another", () => {
-  const noise = fc.string({ unit: fc.constantFrom(..."\x1b\x1b\x1b[]P\\?;256nm \x07\x00\x18\x9b\x9c\n"), maxLength: 24 });
+  const noise = fc.string({
+    unit: fc.constantFrom(..."\x1b\x1b\x1b[]P\\?;256nm \x07\x00\x18\x9b\x9c\n"),
+    maxLength: 24,
+  });
   const property = fc.property(noise, cuts, (text, places) => {
     const rest = filtered(cutAt(text, places)).replace(/\x1b\[[\d;]*[mP]|\x1b\[\?(6|25)[hl]/g, "");
     expect(rest).not.toMatch(/[\x00-\x07\x10-\x1f\x7f-\x9f]/);
@@ -66,7 +96,11 @@ test("a secret is redacted wherever events split it, and the text around it keep
 });
 
 test("a secret is found when grep highlights a part of it, or an escape runs into it", async () => {
-  const shown = [`\x1b[01;31m\x1b[Kghp_\x1b[m\x1b[K${BODY}\r\n`, `\x1b(B\x1b[m${TOKEN}\r\n`, `word\x1b[9;1H${TOKEN}\x1b8x`];
+  const shown = [
+    `\x1b[01;31m\x1b[Kghp_\x1b[m\x1b[K${BODY}\r\n`,
+    `\x1b(B\x1b[m${TOKEN}\r\n`,
+    `word\x1b[9;1H${TOKEN}\x1b8x`,
+  ];
   expect(await redactOutput(shown)).toEqual([
     "\x1b[01;31m\x1b[K[REDACTED]\x1b[m\x1b[K\r\n",
     "\x1b(B\x1b[m[REDACTED]\r\n",
@@ -93,7 +127,12 @@ function spool() {
 }
 
 test("a save in the middle of a secret takes no part of it", async () => {
-  const key = ["-----BEGIN RSA PRIVATE KEY-----", "MIIE".repeat(16), "Qk9E".repeat(16), "-----END RSA PRIVATE KEY-----"];
+  const key = [
+    "-----BEGIN RSA PRIVATE KEY-----",
+    "MIIE".repeat(16),
+    "Qk9E".repeat(16),
+    "-----END RSA PRIVATE KEY-----",
+  ];
   const text = `token ${TOKEN} and\r\n${key.join("\r\n")}\r\nend`;
   const property = fc.asyncProperty(cuts, async (places) => {
     const { print, save } = spool();

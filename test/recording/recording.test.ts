@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
-import { promisify } from "node:util";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { expect, test } from "vitest";
 import { inTerminal } from "../support/terminal.ts";
 import { read, world, write } from "../support/world.ts";
@@ -96,7 +96,11 @@ test("without a terminal every byte passes, piped input is not recorded, and bad
   // More than a pipe holds, so the command ends while its reader is stalled.
   const late = `"$0" "$1" run -- sh -c 'seq 11000; echo end; touch ../done' | { until [ -e ../done ]; do sleep 0.05; done; cat; }`;
   const options = { cwd: dir, env: ann.env, timeout: 60_000 };
-  const { stdout } = await promisify(execFile)("sh", ["-c", `exec </dev/null; ${late}`, process.execPath, ann.cli], options);
+  const { stdout } = await promisify(execFile)(
+    "sh",
+    ["-c", `exec </dev/null; ${late}`, process.execPath, ann.cli],
+    options,
+  );
   expect(stdout === `${numbers.slice(0, numbers.indexOf("11001"))}end\r\n`).toBe(true);
 
   const killed = await ann.run(dir, "--json", "run", "--", "sh", "-c", "echo bye; kill -9 $$");

@@ -1,4 +1,4 @@
-import { mkdir, readdir } from "node:fs/promises";
+import { mkdir, readdir, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Call } from "../../call.ts";
 import { nullIfMissing, WaymarkError } from "../../errors.ts";
@@ -21,8 +21,9 @@ export async function extract(
   call: Call,
 ): Promise<{ path: string; files: number }> {
   const root = resolve(request.cwd ?? "/", request.directory);
-  if ((await readdir(root).catch(nullIfMissing))?.length)
-    throw new WaymarkError("not-empty", `${root} is not empty`, "give a new or an empty directory");
+  const stats = await stat(root).catch(nullIfMissing);
+  if (stats && (!stats.isDirectory() || (await readdir(root)).length > 0))
+    throw new WaymarkError("not-empty", `${root} is not an empty directory`, "give a new or an empty one");
   const { objects, layout } = await withView(device, request, call, async (view) => ({
     objects: view.session.objects,
     layout: await fetchLayout(view, await resolveReadable(view, request.ref), call),

@@ -11,6 +11,7 @@ import { checkLabels } from "../labels.ts";
 import { refuseMarkers } from "../markers.ts";
 import { begin } from "../new.ts";
 import { type Locator, pointAt, pointOfCapture, type View, withView } from "../points.ts";
+import { refuseUnreadable } from "../save.ts";
 import { acceptIn, announce } from "./decide.ts";
 import { type Proposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
 
@@ -58,8 +59,7 @@ export function propose(
       );
     }
     const { contents, skipped } = await workspace.snapshot();
-    for (const { path, reason } of skipped.filter(({ kind }) => kind === "unreadable"))
-      throw new WaymarkError("unreadable-file", `${path}: ${reason}`, "make it readable or list it in .gitignore");
+    refuseUnreadable(skipped);
     await refuseMarkers(workspace, contents);
     const { context, agent, attached, isNew } = await contextNow(workspace, { saving: true });
     if (sameContents(contents, workspace.saved) && !isNew && !record.merging)

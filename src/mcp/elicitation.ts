@@ -1,0 +1,56 @@
+import type { ElicitRequestFormParams } from "@modelcontextprotocol/sdk/types.js";
+import type { Proposal } from "../api/operations/proposals.ts";
+import type { Invocation } from "./tool.ts";
+
+const PATIENCE_MS = 5 * 60_000;
+const MOST_PATHS = 10;
+
+type Outcome = { state: "accepted"; checkpoint: string; title: string } | { state: "declined" | "waiting" };
+
+function formFor({ proposedBy, title, description, changes, sharedWith }: Proposal): ElicitRequestFormParams {
+  const paths = changes.slice(0, MOST_PATHS).map(({ path }) => JSON.stringify(path));
+  const others = changes.length > MOST_PATHS ? ` and ${changes.length - MOST_PATHS} more` : "";
+  const sentences = [
+    `Save this Waymark checkpoint? Its title and description were filled in by ${proposedBy}.`,
+    changes.length > 0 ? `It changes ${paths.join(", ")}${others}.` : "It changes no file.",
+    ...(sharedWith ? [`Everyone in the team space ${JSON.stringify(sharedWith)} will see it.`] : []),
+  ];
+  return {
+    message: sentences.join(" "),
+    requestedSchema: {
+      type: "object",
+      properties: {
+        title: { type: "string", title: "Title", default: title, maxLength: 1000 },
+        description: { type: "string", title: "Description", default: description, maxLength: 100_000 },
+      },
+    },
+  };
+}
+
+/** Puts a proposal to the person, where the client can ask. With no clear answer it goes on waiting. */
+export async function askPerson(
+  proposal: Proposal,
+  { waymark, options, server, requestId }: Invocation,
+): Promise<Outcome> {
+  if (!server.server.getClientCapabilities()?.elicitation?.form) return { state: "waiting" };
+  const asking = server.server
+    .elicitInput(formFor(proposal), { signal: options.signal, timeout: PATIENCE_MS, relatedRequestId: requestId })
+    .catch(() => null);
+  // A client that has closed our input will not answer, and the wait would keep this process alive.
+  const close = (): Promise<void> => server.close();
+  process.stdin.once("end", close);
+  const reply = await asking.finally(() => process.stdin.off("end", close));
+  const { id, session } = proposal;
+  if (reply?.action === "decline") {
+    await waymark.declineProposal({ id, session }, options);
+    return { state: "declined" };
+  }
+  if (reply?.action !== "accept") return { state: "waiting" };
+  const { title, description } = reply.content ?? {};
+  const edits = {
+    title: (typeof title === "string" && title.trim()) || undefined,
+    description: typeof description === "string" ? description : undefined,
+  };
+  const accepted = await waymark.acceptProposal({ id, session, ...edits }, options);
+  return { state: "accepted", checkpoint: accepted.id, title: accepted.title };
+}

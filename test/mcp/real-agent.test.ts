@@ -1,0 +1,55 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { setUpAgent } from "../support/agents.ts";
+import { USAGE } from "../support/model-server.ts";
+import { read, world } from "../support/world.ts";
+
+test.for(["claude", "codex"])(
+  "%s makes three sibling attempts and a proposal, and remembers what it tried",
+  async (name, context) => {
+    const w = world();
+    const [ann, repo] = [w.device(), w.repo()];
+    const agent = await setUpAgent(context, name, {
+      home: ann.userHome,
+      env: { WAYMARK_HOME: ann.home, GIT_CONFIG_NOSYSTEM: "1" },
+    });
+    const api = await ann.api(repo);
+    await api.installAgents({ agents: [name] });
+
+    const attempt = (n) => [
+      { mcp: ["restore", { ref: "start" }] },
+      { write: [join(repo, `way-${n}.txt`), `approach ${n}\n`] },
+      { mcp: ["save", { title: `Attempt ${n}`, labels: [`way-${n}`] }] },
+    ];
+    const request = await agent.turn(repo, "Try three ways", [
+      { mcp: ["save", { title: "Start", labels: ["start"] }] },
+      ...[1, 2, 3].flatMap(attempt),
+      { mcp: ["restore", { ref: "way-2" }] },
+      { write: [join(repo, "why.txt"), "the second is best\n"] },
+      { mcp: ["propose", { title: "Take the second way", description: "It is the shortest." }] },
+      { text: "I proposed the second." },
+    ]);
+    for (const n of [1, 2, 3]) expect(request).toContain(`approach ${n}`);
+
+    const [start, ...tips] = await api.log();
+    expect(tips.map(({ title, parent, agent }) => [title, parent, agent])).toEqual(
+      [1, 2, 3].map((n) => [`Attempt ${n}`, start.id, name]),
+    );
+    const { attempts } = await ann.json(repo, "compare", "--run", "cat way-*");
+    expect(attempts.map(({ run }) => run.text)).toEqual([1, 2, 3].map((n) => `approach ${n}\n`));
+    // An agent may write a reply to its transcript just before or just after the tool runs.
+    for (const { tokens } of attempts) expect(tokens.input / USAGE.input).toBeOneOf([2, 3, 4]);
+    expect(JSON.stringify(await api.conversation({ ref: "way-3" }))).toContain("approach 1");
+
+    const proposals = await api.proposals();
+    expect(proposals).toMatchObject([
+      { title: "Take the second way", parent: tips[1].id, proposedBy: expect.stringMatching(new RegExp(name, "i")) },
+    ]);
+    const accepted = await api.acceptProposal({ id: proposals[0].id });
+    expect(await api.status()).toMatchObject({ checkpoint: accepted.id, changes: [] });
+    expect(read(repo, "way-2.txt")).toBe("approach 2\n");
+    expect((await api.blame({ path: "way-2.txt" })).ranges).toMatchObject([
+      { by: "agent", agent: name, checkpoint: tips[1].id, prompt: { text: "Try three ways" } },
+    ]);
+  },
+);
