@@ -14,8 +14,8 @@ const DRAWS = [
   /^\x1b([78DEM]|[()][0B])$/, // keep the cursor, index, line-drawing characters
 ];
 const MODES = /^\x1b\[\?([\d;]+)([hl])$/;
-/** Origin, wrapping, the cursor, the alternate screen and synchronized output. */
-const DRAWING_MODES = new Set(["6", "7", "12", "25", "47", "1047", "1048", "1049", "2026"]);
+/** Wrapping, the cursor, the alternate screen and synchronized output. */
+const DRAWING_MODES = new Set(["7", "12", "25", "47", "1047", "1048", "1049", "2026"]);
 
 /** Puts back all that a recording can have changed, but for the alternate screen. */
 export const PLAIN_TERMINAL = "\x1b[?2026l\x1b[0m\x0f\x1b(B\x1b[4l\x1b[0 q\x1b[?7h\x1b[?25h\x1b7\x1b[r\x1b8";

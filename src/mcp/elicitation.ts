@@ -19,7 +19,9 @@ function formFor({ proposedBy, title, description, changes, sharedWith }: Propos
     message: sentences.join(" "),
     requestedSchema: {
       type: "object",
+      required: ["decision"],
       properties: {
+        decision: { type: "string", title: "Decision", enum: ["accept", "decline"] },
         title: { type: "string", title: "Title", default: title, maxLength: 1000 },
         description: { type: "string", title: "Description", default: description, maxLength: 100_000 },
       },
@@ -27,7 +29,10 @@ function formFor({ proposedBy, title, description, changes, sharedWith }: Propos
   };
 }
 
-/** Puts a proposal to the person, where the client can ask. With no clear answer it goes on waiting. */
+/**
+ * Puts a proposal to the person, where the client can ask. Clients that run unattended decline forms, or accept them
+ * empty, by themselves, so only the form's own field decides. Without it the proposal goes on waiting.
+ */
 export async function askPerson(
   proposal: Proposal,
   { waymark, options, server, requestId }: Invocation,
@@ -41,12 +46,12 @@ export async function askPerson(
   process.stdin.once("end", close);
   const reply = await asking.finally(() => process.stdin.off("end", close));
   const { id, session } = proposal;
-  if (reply?.action === "decline") {
+  const { decision, title, description } = (reply?.action === "accept" && reply.content) || {};
+  if (decision === "decline") {
     await waymark.declineProposal({ id, session }, options);
     return { state: "declined" };
   }
-  if (reply?.action !== "accept") return { state: "waiting" };
-  const { title, description } = reply.content ?? {};
+  if (decision !== "accept") return { state: "waiting" };
   const edits = {
     title: (typeof title === "string" && title.trim()) || undefined,
     description: typeof description === "string" ? description : undefined,

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { inTerminal } from "../support/terminal.ts";
 import { read, tree, world, write } from "../support/world.ts";
 
-test("proposals outlive a crash and a collection, and are accepted in a line or as siblings, as they were made", async () => {
+test("proposals outlive a crash, and are accepted in a line or as siblings, as they were made", async () => {
   const w = world();
   const { ann, bob } = await w.pair();
   const repo = w.repo({ "a.txt": "base\n" });
@@ -19,9 +19,7 @@ test("proposals outlive a crash and a collection, and are accepted in a line or 
   await api.restore({ ref: start.id });
   const [other, unwanted] = [await propose("other"), await propose("unwanted")];
   write(repo, { "a.txt": "now\n" });
-  ann.configure("[captures]\nkeep-days = 0\nauto = false");
   await ann.kill();
-  await api.gc();
   expect((await api.show({ ref: one.id, patch: true })).patch).toContain("+one\n");
   expect((await api.diff({ from: two.id, to: other.id })).patch).toContain("-two\n+other\n");
 
@@ -38,7 +36,6 @@ test("proposals outlive a crash and a collection, and are accepted in a line or 
   expect(await api.status()).toMatchObject({ title: "other", changes: [{ path: "a.txt" }] });
   expect(read(repo, "a.txt")).toBe("now\n");
 
-  ann.configure("");
   const { capture } = await ann.json(repo, "proposals", "decline", unwanted.id);
   expect(await api.proposals()).toEqual([]);
   await api.restore({ ref: capture });

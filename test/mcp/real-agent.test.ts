@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { setUpAgent } from "../support/agents.ts";
 import { USAGE } from "../support/model-server.ts";
-import { read, world } from "../support/world.ts";
+import { read, world, write } from "../support/world.ts";
 
 test.for(["claude", "codex"])(
   "%s makes three sibling attempts and a proposal, and remembers what it tried",
@@ -15,6 +15,13 @@ test.for(["claude", "codex"])(
     });
     const api = await ann.api(repo);
     await api.installAgents({ agents: [name] });
+    if (name === "codex") {
+      // Otherwise Codex begins the turn without the tools, if the machine is busy.
+      const entry = "[mcp_servers.waymark]\n";
+      const settings = read(ann.userHome, ".codex/config.toml");
+      const waiting = settings.replace(entry, `${entry}required = true\nstartup_timeout_sec = 120\n`);
+      write(ann.userHome, { ".codex/config.toml": waiting });
+    }
 
     const attempt = (n) => [
       { mcp: ["restore", { ref: "start" }] },

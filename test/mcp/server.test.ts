@@ -161,7 +161,12 @@ test("a client that can ask puts a proposal to the person, and nothing syncs bef
   await api.sync();
   const stored = bytesIn(store.url);
   const asked = [];
-  const replies = [{ action: "cancel" }, { action: "decline" }, { action: "accept", content: { title: "Edited" } }];
+  const replies = [
+    { action: "decline" },
+    { action: "accept", content: {} },
+    { action: "accept", content: { decision: "decline" } },
+    { action: "accept", content: { decision: "accept", title: "Edited" } },
+  ];
   const { call } = await mcp(ann, repo, (form) => {
     asked.push(form);
     return replies.shift();
@@ -171,6 +176,7 @@ test("a client that can ask puts a proposal to the person, and nothing syncs bef
     return call("propose", { title, description: "By the agent" });
   };
   expect((await propose("first")).state).toBe("waiting");
+  expect((await propose("unanswered")).state).toBe("waiting");
   expect((await propose("second")).state).toBe("declined");
   expect(asked[0].message).toMatch(/filled in by test-agent\. It changes "a\.txt"/);
   expect(asked[0].requestedSchema.properties.title.default).toBe("first");
@@ -186,7 +192,7 @@ test("a client that can ask puts a proposal to the person, and nothing syncs bef
   });
   ann.configure('[proposals]\naccept = "all"');
   expect(await propose("fourth")).toMatchObject({ state: "accepted", checkpoint: expect.any(String) });
-  expect(asked).toHaveLength(3);
+  expect(asked).toHaveLength(4);
   expect(await api.status()).toMatchObject({ title: "fourth", changes: [] });
-  expect((await api.proposals()).map(({ title }) => title)).toEqual(["first"]);
+  expect((await api.proposals()).map(({ title }) => title)).toEqual(["first", "unanswered"]);
 });

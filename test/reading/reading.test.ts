@@ -1,6 +1,7 @@
 import { appendFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { jsonl, row, SESSION } from "../agents/samples.ts";
 import { inTerminal } from "../support/terminal.ts";
 import { read, world, write } from "../support/world.ts";
 
@@ -222,4 +223,52 @@ test("the log filters by author, agent, time and path, and pages from the newest
   expect(await ann.text(repo, "log", "--until", "yesterday")).toBe("Nothing matches.\n");
   expect((await ann.fails(repo, "log", "--since", "2026-02-30")).status).toBe(2);
   await expect(api.log({ agent: "clod" })).rejects.toMatchObject({ code: "unknown-agent" });
+});
+
+test("a subagent is found through its call, is counted and exported, and its lines lead to the prompt, also after a merge", async () => {
+  const w = world();
+  const [ann, repo] = [w.device(), w.repo({ "a.txt": "1\n2\n3\n4\n" })];
+  const api = await ann.api(repo);
+  const start = await api.save({ title: "Start" });
+  const call = (id, name, input) => [{ type: "tool_use", id, name, input }];
+  const result = (id) => [{ type: "tool_result", tool_use_id: id, content: "ok" }];
+  const more = { cwd: repo, message: { usage: { input_tokens: 7, output_tokens: 1 } } };
+  const change = { file_path: join(repo, "a.txt"), old_string: "4", new_string: "4\ndelegated" };
+  write(w.dir("claude"), {
+    [`${SESSION}.jsonl`]: jsonl(
+      row("a", null, "user", "Delegate it", { cwd: repo }),
+      row("b", "a", "assistant", call("task", "Task", { description: "Add a line" }), more),
+      row("c", "b", "user", result("task"), { cwd: repo }),
+    ),
+    [`${SESSION}/subagents/agent-x.meta.json`]: '{"toolUseId": "task"}',
+    [`${SESSION}/subagents/agent-x.jsonl`]: jsonl(
+      row("d", null, "user", "Only the subagent hears this", { isSidechain: true }),
+      row("e", "d", "assistant", call("edit", "Edit", change), { ...more, isSidechain: true }),
+      row("f", "e", "user", result("edit"), { isSidechain: true }),
+    ),
+  });
+  write(repo, { "a.txt": "1\n2\n3\n4\ndelegated\n" });
+  const side = await api.save({ title: "Side", conversation: w.path("claude", `${SESSION}.jsonl`) });
+
+  expect(await api.conversation({ search: "hears" })).toMatchObject([{ tools: [{ name: "Task", subagent: "agent-x" }] }]);
+  expect(await api.conversation({ subagent: "agent-x", offset: 1 })).toMatchObject([{ tools: [{ name: "Edit" }] }]);
+  expect((await api.exportConversation({ format: "markdown" })).text).toMatch(/## Subagent agent-x\n.*hears this/s);
+  expect((await api.exportConversation({ format: "markdown", limit: 1 })).text).not.toContain("hears");
+  expect(await api.show({ ref: "@" })).toMatchObject({
+    lines: { agent: 1, person: 0 },
+    tokens: { input: 14 },
+    cost: null,
+    conversation: { subagents: ["agent-x"] },
+  });
+
+  await api.restore({ ref: start.id });
+  write(repo, { "a.txt": "0\n1\n2\n3\n4\n" });
+  const main = await api.save({ title: "Main" });
+  await api.merge({ ref: side.id });
+  await api.save({ title: "Merged" });
+  expect((await api.blame({ path: "a.txt" })).ranges).toMatchObject([
+    { lines: ["0"], by: "person", checkpoint: main.id },
+    { by: "base" },
+    { lines: ["delegated"], by: "agent", agent: "claude", checkpoint: side.id, prompt: { text: "Delegate it" } },
+  ]);
 });

@@ -80,7 +80,7 @@ test("dropping an escape never joins what is left into another", () => {
     maxLength: 24,
   });
   const property = fc.property(noise, cuts, (text, places) => {
-    const rest = filtered(cutAt(text, places)).replace(/\x1b\[[\d;]*[mP]|\x1b\[\?(6|25)[hl]/g, "");
+    const rest = filtered(cutAt(text, places)).replace(/\x1b\[[\d;]*[mP]|\x1b\[\?25[hl]/g, "");
     expect(rest).not.toMatch(/[\x00-\x07\x10-\x1f\x7f-\x9f]/);
   });
   fc.assert(property, { seed: 2, numRuns: 3000 });

@@ -46,6 +46,7 @@ test("a recorded terminal keeps its size, signals and exit code, and reaches ano
   expect(await terminal.ended).toBe(7);
   const spools = join(ann.home, "recordings");
   expect(readFileSync(join(spools, readdirSync(spools)[0]), "utf8")).not.toMatch(/hunter2|c3RvbGVu/);
+  write(repo, { "a.txt": "two\n" });
   const second = await api.save({ title: "second" });
   expect((await api.save()).created).toBe(false);
   expect(readdirSync(spools)).toEqual([]);
@@ -88,6 +89,7 @@ test("a recorded terminal keeps its size, signals and exit code, and reaches ano
 test("without a terminal every byte passes, piped input is not recorded, and bad commands are refused", async () => {
   const w = world();
   const [ann, dir] = [w.device(), w.dir("plain")];
+  await (await ann.api(dir)).save();
   const input = "private line\n".repeat(20_000);
   const counted = await ann.run(dir, "run", "--", "sh", "-c", "seq 20000; wc -l; printf '\\377\\376'", { input });
   const numbers = Array.from({ length: 20_000 }, (_, at) => `${at + 1}\r\n`).join("");
@@ -110,7 +112,7 @@ test("without a terminal every byte passes, piped input is not recorded, and bad
   expect((await ann.fails(dir, "run")).status).toBe(2);
   expect((await ann.fails(dir, "play", "--speed", "0")).status).toBe(2);
 
-  await ann.json(dir, "save");
+  await ann.json(dir, "save", "--summary", "Counted");
   const played = await ann.text(dir, "play");
   expect(played).toMatch(/^1\r\n.*end\r\n.*bye\r\n$/s);
   expect(played).not.toContain("private");
@@ -127,7 +129,7 @@ test("a checkpoint stores only new output, of its own line and session, and reda
   await api.sync();
   const before = bytesIn(store.url);
   expect(before).toBeGreaterThan(600_000);
-  await run("echo detour");
+  await run("echo detour | tee a.txt");
   await api.save({ title: "detour" });
   await api.sync();
   expect(bytesIn(store.url) - before).toBeLessThan(8000);
@@ -136,7 +138,7 @@ test("a checkpoint stores only new output, of its own line and session, and reda
   write(repo, { "a.txt": "two\n" });
   await api.save({ title: "quiet" });
   ann.configure("[agents]\nredact = false");
-  await run(`echo ${TOKEN}`);
+  await run(`echo ${TOKEN}; touch b.txt`);
   await api.save({ title: "open" });
   const { ticks } = await api.recording();
   expect(ticks.map(({ title }) => title)).toEqual(["big", "quiet", "open"]);
@@ -147,6 +149,13 @@ test("a checkpoint stores only new output, of its own line and session, and reda
   write(repo, { "a.txt": "three\n" });
   await api.save();
   expect((await api.recording()).cast).toBeNull();
+
+  const spools = () => readdirSync(join(ann.home, "recordings"));
+  expect(spools()).not.toEqual([]);
+  ann.configure("[captures]\nkeep-days = 0");
+  await ann.stop();
+  await api.status();
+  await expect.poll(spools).toEqual([]);
 });
 
 test("a recording from a recorder that filters nothing still only draws", async () => {

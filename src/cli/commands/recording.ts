@@ -33,7 +33,7 @@ export const recordingCommands: Commands = (define, terminal) => {
       const ending = await runInPty(command, cwd, recorder);
       process.exitCode = ending.exitCode;
       if (recorder.stopped) terminal.warn(`the recording ended before the command did: ${recorder.stopped}`);
-      else if (terminal.interactive) process.stderr.write("Recorded; `waymark save` keeps it.\n");
+      else if (terminal.interactive) process.stderr.write("Recorded; the next checkpoint will carry it.\n");
       terminal.print({ session, ...ending }, () => []);
     });
 
@@ -57,7 +57,7 @@ export const recordingCommands: Commands = (define, terminal) => {
         throw new WaymarkError(
           "no-recording",
           since === undefined ? "that point carries no recording" : `nothing was recorded between ${since} and there`,
-          "record with `waymark run -- COMMAND`, then `waymark save`",
+          "record with `waymark run -- COMMAND`; the next save of a changed file, a turn or a `--summary` carries it",
         );
       }
       if (result.truncated) terminal.warn("this is only the last 48 MiB; an earlier checkpoint has what came before");

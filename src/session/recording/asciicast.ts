@@ -51,9 +51,10 @@ export async function recording(device: Device, request: RecordingRequest, call:
   const old = new Set<string | null>(whole.filter(({ id }) => earlier.has(id)).map(({ savedOn }) => savedOn));
   const segments: Segment[] = [];
   let length = 0;
-  let truncated = false;
+  let [truncated, continues] = [false, false];
   for await (const segment of part === null ? [] : segmentsNewestFirst(session.objects, part)) {
-    if (old.has(segment.after)) break;
+    continues = old.has(segment.after);
+    if (continues) break;
     length += segment.events.reduce((sum, [, , data]) => sum + data.length + EVENT_LENGTH, EVENT_LENGTH);
     truncated = length > LONGEST;
     if (truncated) break;
@@ -64,7 +65,8 @@ export async function recording(device: Device, request: RecordingRequest, call:
 
   const cast = new Cast(first, request.idleLimit ?? Number.POSITIVE_INFINITY);
   const places = new Map<string | null, number>(line.map(({ savedOn }, at) => [savedOn, at]));
-  let ticked = places.get(first.after) ?? 0;
+  // Checkpoints from before anything was recorded have no tick.
+  let ticked = continues ? 0 : (places.get(first.after) ?? 0);
   const tickUpTo = (place: number): void => {
     for (const checkpoint of line.slice(ticked, place))
       if (!session.timeline.isDropped(checkpoint.id)) cast.tick(checkpoint);

@@ -1,3 +1,4 @@
+import { explain } from "../../errors.ts";
 import { ObjectWriter } from "../../git/object-writer.ts";
 import type { Oid } from "../../ids.ts";
 import { partOf } from "../context.ts";
@@ -11,10 +12,20 @@ import { type Cursor, isRunning, removeTake, spoolOf, storeTakes, type Take, tak
  * Null when nothing is new, and the parent's part stands. Nothing is used up unless a checkpoint comes to hold it.
  */
 export async function recordingPart(workspace: Workspace): Promise<Oid | null> {
-  const { device, session, position, call } = workspace;
-  const takes = await takesIn(device, workspace.root);
+  const takes = await takesIn(workspace.device, workspace.root);
   if (takes.length === 0) return null;
+  try {
+    return await extended(workspace, takes);
+  } catch (error) {
+    // The files matter more. The parent's recording may be out of reach, or of a newer format.
+    workspace.call.signal?.throwIfAborted();
+    workspace.call.warn(`the new recording waits for a later save: ${explain(error).message}`);
+    return null;
+  }
+}
 
+async function extended(workspace: Workspace, takes: Take[]): Promise<Oid | null> {
+  const { device, session, position, call } = workspace;
   const { redact } = device.settings.orDefaults(null).agents;
   const writer = new ObjectWriter(session.objects);
   const segments: Oid[] = [];
@@ -36,6 +47,7 @@ export async function recordingPart(workspace: Workspace): Promise<Oid | null> {
     }
     if (reached !== take.carried) advanced.push({ take, to: reached });
     else if (!running) await removeTake(device, take);
+    else if (take !== stored) await storeTakes(device, [take]);
   }
   if (segments.length === 0) return null;
 

@@ -1,16 +1,18 @@
 // A take is one run of `waymark run`. The recorder appends its events to a spool file, a line each, before it shows
 // them. So a save finds all that was on the screen, and the recorder does not depend on the daemon.
-import { mkdir, rm, writeFile } from "node:fs/promises";
+import { mkdir, rm, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { z } from "zod";
 import type { Call } from "../../call.ts";
 import { randomHex } from "../../crypto/sodium.ts";
-import { codeOf } from "../../errors.ts";
-import { Oid, SessionId } from "../../ids.ts";
+import { codeOf, nullIfMissing } from "../../errors.ts";
+import { Oid, SessionId, SpaceId } from "../../ids.ts";
 import { Table } from "../../store/database.ts";
 import type { Device } from "../device.ts";
 import { begin } from "../new.ts";
 import { Size } from "./segments.ts";
+
+const DAY = 86_400_000;
 
 /** A place in a spool: the line at the byte `offset`, after `skip` characters of its output. */
 export const Cursor = z.object({ offset: z.int(), skip: z.int(), size: Size });
@@ -19,6 +21,7 @@ export type Cursor = z.infer<typeof Cursor>;
 const Take = z.object({
   id: z.string(),
   root: z.string(),
+  space: SpaceId,
   session: SessionId,
   /** The recorder's process. */
   pid: z.int(),
@@ -57,6 +60,16 @@ export function isRunning({ pid }: Take): boolean {
   }
 }
 
+/** A spool is not redacted, so one that no save took goes when a capture of its age would, or with its session. */
+export async function expireTakes(device: Device): Promise<void> {
+  const oldest = device.clock.now() - device.settings.orDefaults(null).captures["keep-days"] * DAY;
+  for (const take of await tableOf(device).values()) {
+    if (isRunning(take)) continue;
+    const written = (await stat(spoolOf(device, take)).catch(nullIfMissing))?.mtimeMs ?? 0;
+    if (written < oldest || !(await device.holdingsAt(take))) await removeTake(device, take);
+  }
+}
+
 /** Begins a take, and a session if there is none. The take belongs to that session, and goes into no other. */
 export function record(
   device: Device,
@@ -68,7 +81,16 @@ export function record(
     const workspace = open ?? (await begin(device, root, {}, call));
     const { id: session, space } = workspace.session;
     const carried = { offset: 0, skip: 0, size: `${columns}x${rows}` };
-    const take = { id: randomHex(16), root, session, pid, started: device.clock.now(), carried, offered: null };
+    const take = {
+      id: randomHex(16),
+      root,
+      space: space.id,
+      session,
+      pid,
+      started: device.clock.now(),
+      carried,
+      offered: null,
+    };
     const spool = spoolOf(device, take);
     await storeTakes(device, [take]);
     await mkdir(dirname(spool), { recursive: true, mode: 0o700 });
