@@ -250,7 +250,9 @@ test("a subagent is found through its call, is counted and exported, and its lin
   write(repo, { "a.txt": "1\n2\n3\n4\ndelegated\n" });
   const side = await api.save({ title: "Side", conversation: w.path("claude", `${SESSION}.jsonl`) });
 
-  expect(await api.conversation({ search: "hears" })).toMatchObject([{ tools: [{ name: "Task", subagent: "agent-x" }] }]);
+  expect(await api.conversation({ search: "hears" })).toMatchObject([
+    { tools: [{ name: "Task", subagent: "agent-x" }] },
+  ]);
   expect(await api.conversation({ subagent: "agent-x", offset: 1 })).toMatchObject([{ tools: [{ name: "Edit" }] }]);
   expect((await api.exportConversation({ format: "markdown" })).text).toMatch(/## Subagent agent-x\n.*hears this/s);
   expect((await api.exportConversation({ format: "markdown", limit: 1 })).text).not.toContain("hears");
