@@ -7,6 +7,8 @@ import type { FileChange } from "../workspace/changes.ts";
 import { differingPaths, Layout } from "../workspace/layout.ts";
 import { NO_ARRIVALS } from "../workspace/scopes.ts";
 import type { Capture } from "./captures.ts";
+import { leaveMerge, mergeLeftIn } from "./left-merges.ts";
+import { projectCommandsOf } from "./project-commands.ts";
 import type { Workspace } from "./workspace.ts";
 import { type Merging, Place } from "./workspace-record.ts";
 
@@ -45,14 +47,22 @@ export interface Arrival {
  * be overwritten, the new position and the journal entry, so after a crash the move is finished or never began.
  */
 export async function travel(workspace: Workspace, journey: Journey): Promise<Arrival> {
+  const { device, session, call } = workspace;
+  const { position, anchor, contents, from, dryRun } = journey;
+  await session.fetchContents(session.contentsAt(position, anchor) ?? session.baseContents(anchor), anchor, call);
+  const commands = dryRun || (from && sameContents(from, contents)) ? undefined : projectCommandsOf(device);
+  return commands ? commands.around(workspace, () => moveFiles(workspace, journey)) : moveFiles(workspace, journey);
+}
+
+async function moveFiles(workspace: Workspace, journey: Journey): Promise<Arrival> {
   const { device, session, directory, call, root } = workspace;
   const { action, position, anchor, contents } = journey;
-  await session.fetchContents(session.contentsAt(position, anchor) ?? session.baseContents(anchor), anchor, call);
   await mkdir(root, { recursive: true });
   const current = journey.from ?? (await workspace.snapshot()).contents;
   const from = workspace.layout(current);
   const origin = device.workspaces.bind(workspace.record, session, call);
   const context = journey.dryRun ? null : ((await journey.context?.()) ?? null);
+  const merging = journey.merging === undefined ? await mergeLeftIn(session, position, contents) : journey.merging;
   const left: { contents: Contents; wip: Capture | null; begun: boolean } = {
     contents: current,
     wip: null,
@@ -66,6 +76,7 @@ export async function travel(workspace: Workspace, journey: Journey): Promise<Ar
     const unsaved = !sameContents(held, origin.saved) && !sameContents(held, contents);
     const capture = unsaved ? origin.capture(kind, `Unsaved work before ${action}`, held, context) : null;
     if (capture) changes.push(device.captures.put(capture));
+    if (capture) changes.push(...leaveMerge(origin, held));
     const wip = capture?.kind === "wip" ? capture : left.wip;
     if (journey.undoable) {
       const steps = (await device.workspaces.undoSteps(root)).slice(0, left.begun ? -1 : undefined);
@@ -81,7 +92,7 @@ export async function travel(workspace: Workspace, journey: Journey): Promise<Ar
     }
     const moving = { from: held, ...from.ground, to: contents };
     const edit = !left.begun && journey.facts?.length ? { facts: journey.facts } : undefined;
-    await workspace.update({ position, anchor, merging: journey.merging ?? null, moving }, changes, edit);
+    await workspace.update({ position, anchor, merging, moving }, changes, edit);
     Object.assign(left, { contents: held, wip, begun: true });
   };
 

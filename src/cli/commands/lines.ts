@@ -4,6 +4,7 @@ import { changeLines, filesChanged, pointName } from "../changes.ts";
 import { type Commands, SESSION_OPTION } from "../command.ts";
 import type { Lines } from "../terminal.ts";
 import { ago, bold, inert, plural, red, shellWord } from "../text.ts";
+import { projectCommands } from "./project-commands.ts";
 import { publishCommands } from "./publish.ts";
 
 const MOST_PREVIEWED = 50;
@@ -102,4 +103,5 @@ export const lineCommands: Commands = (define, terminal) => {
     );
 
   publishCommands(define, terminal);
+  projectCommands(define, terminal);
 };
