@@ -26,6 +26,8 @@ const Consent = z.object({ approved: z.array(z.string()), paused: z.boolean() })
 type Consent = z.infer<typeof Consent>;
 
 const fingerprintOf = ({ init, run }: CommandLists): string => hash(JSON.stringify([init, run]));
+/** The same words mean something else once another project has taken the directory. */
+const approvalOf = ({ session }: Workspace, fingerprint: string): string => `${session.header.project}/${fingerprint}`;
 const isEmpty = ({ init, run }: CommandLists): boolean => init.length + run.length === 0;
 
 const attached = new WeakMap<Device, ProjectCommands>();
@@ -66,7 +68,8 @@ export class ProjectCommands {
           "read them again with `waymark commands approve`",
         );
       const { approved } = await this.#consent(workspace.root);
-      const kept = [...approved.filter((other) => other !== fingerprint), fingerprint].slice(-MOST_APPROVALS);
+      const approval = approvalOf(workspace, fingerprint);
+      const kept = [...approved.filter((other) => other !== approval), approval].slice(-MOST_APPROVALS);
       await this.#setConsent(workspace.root, { approved: kept });
       return this.#report(workspace);
     });
@@ -85,7 +88,7 @@ export class ProjectCommands {
   async start(cwd: string, call: Call): Promise<CommandsReport> {
     const runner = await this.#device.workspaces.use(cwd, call, async (workspace) => {
       const lists = listsOf(workspace);
-      if (!(await this.#isApproved(workspace.root, lists))) throw notApproved();
+      if (!(await this.#isApproved(workspace, lists))) throw notApproved();
       await this.#setConsent(workspace.root, { paused: false });
       await this.#runners.get(workspace.root)?.stop();
       return this.#launch(workspace, lists);
@@ -128,7 +131,8 @@ export class ProjectCommands {
     const { root, call } = workspace;
     const lists = this.#device.settings.at(root).commands;
     if (isEmpty(lists) || (await this.#consent(root)).paused) return;
-    if (!(await this.#isApproved(root, lists))) return call.warn(`${notApproved().message}; ${notApproved().hint}`);
+    if (!(await this.#isApproved(workspace, lists)))
+      return call.warn(`${notApproved().message}; ${notApproved().hint}`);
     this.#launch(workspace, lists);
     if (lists.init.length > 0)
       call.warn("the project's init commands are running in the background; `waymark commands` shows how they go");
@@ -153,18 +157,19 @@ export class ProjectCommands {
     });
   }
 
-  async #report({ root }: Workspace): Promise<CommandsReport> {
+  async #report(workspace: Workspace): Promise<CommandsReport> {
+    const { root } = workspace;
     const lists = this.#device.settings.orDefaults(root).commands;
     const fingerprint = fingerprintOf(lists);
     const runner = this.#runners.get(root);
     const states = runner?.states() ?? [];
     const relevant = runner && (fingerprintOf(runner.lists) === fingerprint || states.some(({ pid }) => pid !== null));
-    const approved = await this.#isApproved(root, lists);
+    const approved = await this.#isApproved(workspace, lists);
     return { path: root, ...lists, fingerprint, approved, commands: relevant ? states : notStarted(lists) };
   }
 
-  async #isApproved(root: string, lists: CommandLists): Promise<boolean> {
-    return (await this.#consent(root)).approved.includes(fingerprintOf(lists));
+  async #isApproved(workspace: Workspace, lists: CommandLists): Promise<boolean> {
+    return (await this.#consent(workspace.root)).approved.includes(approvalOf(workspace, fingerprintOf(lists)));
   }
 
   async #consent(root: string): Promise<Consent> {

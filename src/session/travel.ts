@@ -87,6 +87,7 @@ async function moveFiles(workspace: Workspace, journey: Journey): Promise<Arriva
         contents: held,
         context,
         wip: wip?.id ?? null,
+        result: contents,
       } as const;
       changes.push(device.workspaces.setUndoSteps(root, [...steps, step]));
     }

@@ -1,6 +1,7 @@
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import type { CheckpointId } from "../ids.ts";
+import { sameContents } from "../timeline/facts.ts";
 import { auditFact } from "./audit-fact.ts";
 import type { Device } from "./device.ts";
 import { takeBackDiscard, takeBackDrop } from "./drop.ts";
@@ -32,11 +33,15 @@ export function undo(device: Device, { cwd }: { cwd: string }, call: Call): Prom
     }
     const wip = (await device.captures.list(session.id, "wip")).find(({ id }) => id === step.wip);
     if (wip) changes.push(...device.captures.consume(wip, device.clock.now()));
+    // A merge's own result is nobody's work, and merging again gives it back.
+    const merged = step.action === "merge" ? step.result : undefined;
+    const untouched = merged && sameContents(merged, (await workspace.snapshot()).contents);
     const arrival = await travel(workspace, {
       ...step.place,
       action: "undo",
       contents: step.contents,
       undoable: false,
+      leaving: untouched ? "auto" : "wip",
       changes,
       facts: [auditFact(device, "undo", workspace.position, session.timeline.surviving(step.place.position))],
     });

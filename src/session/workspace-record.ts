@@ -40,6 +40,8 @@ export const UndoStep = z.discriminatedUnion("kind", [
     /** The context of the work that was left. */
     context: Oid.nullable().default(null),
     wip: CaptureId.nullable(),
+    /** What the move put on disk. It is only ever compared, so nothing keeps it. */
+    result: Contents.optional(),
   }),
   z.object({ kind: z.literal("drop"), space: SpaceId, session: SessionId, drop: z.string() }),
   /** A WIP capture was dropped, and lives on as the `auto` capture `kept`. */
