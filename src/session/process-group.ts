@@ -8,10 +8,11 @@ const KEPT_OUTPUT = 64 * 1024;
 /**
  * A guard waits in the command's process group on a pipe from the daemon, and ends the group when it gets a line
  * or the pipe closes. So `kill -9` of the daemon leaves no orphan, and no process id is ever stored.
+ * Descriptor 9 keeps the output open for as long as a process lives that has redirected its own.
  */
 const GUARDED = `
 (trap '' TERM HUP INT; read -r _ <&3; kill -s TERM 0; sleep ${GRACE_SECONDS}; kill -s KILL 0) >/dev/null 2>&1 &
-exec /bin/sh -c -- "$1" 3<&- 2>&1
+exec /bin/sh -c -- "$1" 3<&- 2>&1 9>&1
 `;
 
 /** One shell command, with every process that it starts. */

@@ -14,8 +14,9 @@ test("commands run only once this device has approved their exact text, and stop
   const repo = w.repo();
   const [a, b] = [await ann.api(repo), await bob.api(w.clone(repo))];
   const init = "echo init $(cat a.txt) >> ../trace";
+  // The outer shell dies at once, and the inner one needs a moment to finish.
   const run =
-    "trap 'echo stop $(cat a.txt) >> ../trace; exit' TERM; echo run $(cat a.txt) >> ../trace; sleep 600 & wait";
+    "(trap 'sleep 0.2; echo stop $(cat a.txt) >> ../trace; exit' TERM; echo run $(cat a.txt) >> ../trace; sleep 600 & wait) >/dev/null 2>&1; true";
   write(repo, toml([init], [run]));
   const one = (await a.save()).id;
   write(repo, { "a.txt": "two\n" });
