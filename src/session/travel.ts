@@ -50,7 +50,8 @@ export async function travel(workspace: Workspace, journey: Journey): Promise<Ar
   const { device, session, call } = workspace;
   const { position, anchor, contents, from, dryRun } = journey;
   await session.fetchContents(session.contentsAt(position, anchor) ?? session.baseContents(anchor), anchor, call);
-  const commands = dryRun || (from && sameContents(from, contents)) ? undefined : projectCommandsOf(device);
+  const staysPut = from && sameContents(from, contents) && journey.action !== "open";
+  const commands = dryRun || staysPut ? undefined : projectCommandsOf(device);
   return commands ? commands.around(workspace, () => moveFiles(workspace, journey)) : moveFiles(workspace, journey);
 }
 
