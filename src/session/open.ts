@@ -8,9 +8,8 @@ import { short } from "../short-id.ts";
 import { sameContents } from "../timeline/facts.ts";
 import { editContents } from "../workspace/changes.ts";
 import { emptyAnchor, seedAnchor } from "./anchors.ts";
-import { partOf } from "./context.ts";
 import { liveConversation } from "./conversation/current.ts";
-import { type Return, travelWith } from "./conversation/go-back.ts";
+import { conversationAt, type Return, travelWith } from "./conversation/go-back.ts";
 import { contextNow } from "./conversation/now.ts";
 import type { Device } from "./device.ts";
 import { findSession } from "./find-session.ts";
@@ -41,10 +40,7 @@ export async function open(device: Device, request: OpenRequest, call: Call): Pr
   const { session, ref } = await findSession(device, request, call);
   const point = await resolveRef({ session, workspace: null }, request.ref ?? ref);
   const { root, kind } = await prepareSite(session, point.anchor, request, call);
-  const [part] = await Promise.all([
-    partOf(session, point.context, "conversation", call),
-    fetchPoint(session, point, call),
-  ]);
+  const [part] = await Promise.all([conversationAt(session, point, call), fetchPoint(session, point, call)]);
 
   return device.workspaces.turn(root, call, async (previous) => {
     const found = await Repository.at(device.git, root);

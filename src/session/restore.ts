@@ -7,8 +7,7 @@ import type { CheckpointId } from "../ids.ts";
 import { anchorId, type Contents } from "../timeline/facts.ts";
 import { withPathsFrom } from "../workspace/changes.ts";
 import { auditFact } from "./audit-fact.ts";
-import { partOf } from "./context.ts";
-import { type Return, travelWith } from "./conversation/go-back.ts";
+import { conversationAt, type Return, travelWith } from "./conversation/go-back.ts";
 import type { Device } from "./device.ts";
 import { fetchPoint, type Point, resolveRef } from "./points.ts";
 import type { Journey } from "./travel.ts";
@@ -42,9 +41,8 @@ export function restore(device: Device, request: RestoreRequest, call: Call): Pr
   return device.workspaces.use(cwd, call, async (workspace) => {
     const { session } = workspace;
     const point = await resolveRef({ session, workspace }, ref);
-    const part =
-      only && only !== "conversation" ? undefined : await partOf(session, point.context, "conversation", call);
-    if (only === "conversation" && part === null)
+    const part = only && only !== "conversation" ? undefined : await conversationAt(session, point, call);
+    if (only === "conversation" && !part)
       throw new WaymarkError("no-conversation", `${ref} holds no conversation`, "see `waymark log` for one that does");
     if (only !== "conversation") await fetchPoint(session, point, call);
     const journey =

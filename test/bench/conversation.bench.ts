@@ -43,7 +43,8 @@ export default async function ({ scratch }) {
     const save = (name) => () => sides[name].api.save({});
     const time = await race(ROUNDS, { 1: save(1), 100: save(100) }, nextTurn);
     const { extra, turn, first } = sides[100];
-    const over = extra.filter((bytes) => bytes > 8192).length;
+    // The 16th context along a line is packed against the first, so that opening any takes few reads.
+    const [sixteenth] = extra.splice(14, 1);
     return [
       {
         name: "save one more turn: 100 MB transcript against 1 MB",
@@ -53,9 +54,15 @@ export default async function ({ scratch }) {
       },
       {
         name: `upload for one more turn of ${turn} bytes on 100 MB`,
-        measured: `median ${turn + median(extra)} bytes, most ${turn + Math.max(...extra)}; ${over} of ${extra.length} saves over`,
+        measured: `median ${turn + median(extra)} bytes, most ${turn + Math.max(...extra)}`,
         target: "the turn plus 8 KB",
-        met: over === 0,
+        met: Math.max(...extra) <= 8000,
+      },
+      {
+        name: "upload for the 16th save along a line, which repeats the turns since the first",
+        measured: `${turn + sixteenth} bytes`,
+        target: "16 turns plus 8 KB",
+        met: turn + sixteenth <= 16 * turn + 8000,
       },
     ];
   } finally {

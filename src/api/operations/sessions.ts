@@ -29,6 +29,7 @@ export const sessionOperations = {
         base: z.string().nullable(),
         paths: z.array(z.string()).describe("Where it is open on this device"),
         unsynced: z.boolean(),
+        behindBase: z.boolean().describe("The base has moved on since the anchor, as far as this device knows"),
       }),
     ),
   ),

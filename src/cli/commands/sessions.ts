@@ -31,8 +31,14 @@ export const sessionCommands: Commands = (define, terminal) => {
   }).action(async () =>
     terminal.print(await terminal.call("sessions", {}), (sessions) => {
       if (sessions.length === 0) return ["No sessions yet. `waymark save` starts one."];
-      const rows = sessions.map(({ id, name, project, space, author, updated, unsynced, paths }) => {
-        const notes = [unsynced && "unsynced", ...paths.map((path) => `open in ${path}`)].filter(Boolean).join(", ");
+      const rows = sessions.map(({ id, name, project, space, author, updated, unsynced, behindBase, paths }) => {
+        const notes = [
+          unsynced && "unsynced",
+          behindBase && "behind its base",
+          ...paths.map((path) => `open in ${path}`),
+        ]
+          .filter(Boolean)
+          .join(", ");
         return [short(id), name, project, space, author, ago(updated), notes];
       });
       return columns([["ID", "NAME", "PROJECT", "SPACE", "BEGUN BY", "UPDATED", ""], ...rows]);

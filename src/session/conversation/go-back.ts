@@ -15,11 +15,14 @@ import {
   startCommand,
   titleOf,
 } from "../../agents/index.ts";
+import type { Call } from "../../call.ts";
 import { explain } from "../../errors.ts";
 import type { Oid } from "../../ids.ts";
 import type { Change } from "../../store/database.ts";
 import { type Contents, sameContents } from "../../timeline/facts.ts";
 import { partOf } from "../context.ts";
+import type { Point } from "../points.ts";
+import type { Session } from "../session.ts";
 import { type Arrival, type Journey, travel } from "../travel.ts";
 import type { Workspace } from "../workspace.ts";
 import { type Departure, lastSwitch, liveConversation, placeOf, switchTo } from "./current.ts";
@@ -98,6 +101,12 @@ export interface Destination {
   departures?: Departure[];
 }
 
+/** A capture that no hook took knows nothing of the conversation, so going there leaves that as it is. */
+export async function conversationAt(session: Session, point: Point, call: Call): Promise<Destination["part"]> {
+  if (point.kind === "capture" && point.context === null) return undefined;
+  return partOf(session, point.context, "conversation", call);
+}
+
 /** `travel`, with the conversation. The transcript that is left is not touched. */
 export async function travelWith(workspace: Workspace, journey: Journey, to: Destination): Promise<Return> {
   const { session, call } = workspace;
@@ -123,8 +132,8 @@ export async function travelWith(workspace: Workspace, journey: Journey, to: Des
     const live = transcript === null ? null : await liveConversation(workspace);
     return { ...arrival, resume: await takeUp(workspace, live, part, to.launch), switched };
   } catch (error) {
-    const { message, hint } = explain(error);
-    call.warn(`the files are in place, but the conversation is not: ${message}; ${hint}`);
+    const { message } = explain(error);
+    call.warn(`the files are in place, but the conversation is not: ${message}; \`waymark resume\` tries again`);
     return { ...arrival, resume: null, switched };
   }
 }

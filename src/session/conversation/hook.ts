@@ -12,7 +12,8 @@ import {
 import type { Call } from "../../call.ts";
 import { WaymarkError } from "../../errors.ts";
 import type { CaptureId, CheckpointId, Oid } from "../../ids.ts";
-import { type Contents, sameContents } from "../../timeline/facts.ts";
+import { sameContents } from "../../timeline/facts.ts";
+import type { Capture } from "../captures.ts";
 import type { Device } from "../device.ts";
 import { begin } from "../new.ts";
 import { saveIn } from "../save.ts";
@@ -33,6 +34,8 @@ export interface Hooked {
   capture: CaptureId | null;
   checkpoint: CheckpointId | null;
 }
+
+type Moment = Pick<Capture, "title" | "contents" | "time">;
 
 const NOTHING: Hooked = { capture: null, checkpoint: null };
 const MOMENTS: Record<HookEvent, string> = {
@@ -59,8 +62,7 @@ async function hasNewMessages({ session: { objects } }: Workspace, { part, befor
 
 async function capture(
   workspace: Workspace,
-  title: string,
-  contents: Contents,
+  { title, contents, time }: Moment,
   now: ContextNow,
 ): Promise<CaptureId | null> {
   const { device, session, root, position } = workspace;
@@ -70,7 +72,7 @@ async function capture(
   // `rewind` takes the newest point that fits, so the position stands in for a capture only while it is the newest.
   const saved = position && session.timeline.checkpoint(position);
   if (saved && saved.time >= (last?.time ?? 0) && !now.isNew && sameContents(contents, workspace.saved)) return null;
-  const taken = workspace.capture("auto", title, contents, now.context);
+  const taken = { ...workspace.capture("auto", title, contents, now.context), time };
   await device.database.write([device.captures.put(taken)]);
   device.emit({ type: "timeline", space: session.space.id, session: session.id, source: "here" });
   return taken.id;
@@ -80,17 +82,19 @@ async function react(workspace: Workspace, event: HookEvent, hinted: Hinted, sav
   // No title quotes a prompt: `publish` makes a commit message of it.
   const title = `${MOMENTS[event]} ${titleOf(hinted.agent)}`;
   const { contents } = await workspace.snapshot();
+  // Reading a long transcript for the first time takes seconds, in which the agent may go on.
+  const moment = { title, contents, time: workspace.device.clock.now() };
   const now = await contextNow(workspace, { hinted });
   // Saving would finish a merge that the user has yet to look at.
   const due =
     saves &&
     !workspace.record.merging &&
     (!sameContents(contents, workspace.saved) || (await hasNewMessages(workspace, now)));
-  if (!due) return { ...NOTHING, capture: await capture(workspace, title, contents, now) };
+  if (!due) return { ...NOTHING, capture: await capture(workspace, moment, now) };
   try {
     return { ...NOTHING, checkpoint: (await saveIn(workspace, { title, hinted })).id };
   } catch (error) {
-    await capture(workspace, title, contents, now);
+    await capture(workspace, moment, now);
     throw error;
   }
 }
