@@ -1,12 +1,9 @@
 import type { Call } from "../call.ts";
-import { checkIdle, stagedOnly, switchTo } from "../git/checkout.ts";
-import { ObjectWriter } from "../git/object-writer.ts";
+import { checkIdle, switchTo } from "../git/checkout.ts";
 import { Repository } from "../git/repository.ts";
-import { GITLINK } from "../git/tree-format.ts";
 import type { CaptureId, CheckpointId, SessionId } from "../ids.ts";
 import { short } from "../short-id.ts";
 import { sameContents } from "../timeline/facts.ts";
-import { editContents } from "../workspace/changes.ts";
 import { emptyAnchor, seedAnchor } from "./anchors.ts";
 import { liveConversation } from "./conversation/current.ts";
 import { conversationAt, type Return, travelWith } from "./conversation/go-back.ts";
@@ -16,6 +13,7 @@ import { findSession } from "./find-session.ts";
 import { branchFor, prepareSite, type Site, type SiteRequest } from "./open-site.ts";
 import { fetchPoint, type Point, resolveRef } from "./points.ts";
 import type { Session } from "./session.ts";
+import { keepStaged } from "./staged.ts";
 import type { Journey } from "./travel.ts";
 import { recordAtBase, type Workspace } from "./workspace.ts";
 
@@ -49,7 +47,7 @@ export async function open(device: Device, request: OpenRequest, call: Call): Pr
     const same = previous?.session.id === session.id ? previous : null;
     const left = previous && !same ? await leave(previous) : null;
     const workspace = same ?? (await takeOver(session, root, repository, call));
-    if (repository) await keepStaged(workspace, repository);
+    if (repository) await keepStaged(workspace, repository, "open");
 
     const journey: Journey = {
       action: "open",
@@ -98,28 +96,6 @@ async function takeOver(session: Session, root: string, repository: Repository |
   if (repository) await session.device.database.write(await seedAnchor(session.holdings, repository, anchor));
   if (head && (await repository?.branch()) === null) call.warn(`HEAD was detached at ${short(head)}`);
   return session.device.workspaces.bind(recordAtBase(root, session, anchor, null), session, call);
-}
-
-/** Opening resets git's index, so a version of a file that only the index has gets a capture of its own. */
-async function keepStaged(workspace: Workspace, repository: Repository): Promise<void> {
-  const { device, session, call } = workspace;
-  const staged = await stagedOnly(repository, (await repository.commit("HEAD")) ?? session.objects.emptyTree);
-  if (staged.size === 0) return;
-  const { contents } = await workspace.snapshot();
-  const writer = new ObjectWriter(session.objects);
-  for (const { mode, oid } of staged.values()) {
-    if (mode !== GITLINK) await writer.add("blob", await repository.git.run(["cat-file", "blob", oid]));
-  }
-  const asStaged = await editContents(
-    writer,
-    contents,
-    staged,
-    new Map([...staged.keys()].map((path) => [path, null])),
-  );
-  if (sameContents(asStaged, contents)) return;
-  const capture = workspace.capture("wip", "Staged changes before open", asStaged);
-  await device.database.write([device.captures.put(capture)]);
-  call.warn(`staged versions that differed from the files are kept as ${short(capture.id)}`);
 }
 
 async function checkOut(workspace: Workspace, { anchor }: Point, repository: Repository | null): Promise<void> {

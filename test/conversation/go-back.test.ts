@@ -50,13 +50,13 @@ test("restore brings back files, conversation or both, and undo returns to the o
   expect(await current()).toBe(rebuilt.id);
   expect(await api.save({})).toMatchObject({ created: false, id: first.id });
 
-  expect(await api.undo({})).toMatchObject({ checkpoint: second.id });
+  expect(await api.undo({})).toMatchObject({ checkpoint: second.id, switched: true });
   expect([read(repo, "a.txt"), await current()]).toEqual(["unsaved", chat.id]);
 
   expect(await api.restore({ ref: first.id, only: "files" })).toMatchObject({ checkpoint: first.id, switched: false });
   expect([read(repo, "a.txt"), await current()]).toEqual(["one", chat.id]);
   chat.turn("after the files went back");
-  await api.undo({});
+  expect(await api.undo({})).toMatchObject({ switched: false });
   expect(await current()).toBe(chat.id);
 
   const text = await ann.text(repo, "restore", first.id, "--only", "conversation");

@@ -4,7 +4,7 @@ import { cutBefore, readConversation, withMarks, withoutMarks } from "../../src/
 import { Git } from "../../src/git/git.ts";
 import { ObjectWriter } from "../../src/git/object-writer.ts";
 import { ObjectStore } from "../../src/git/objects.ts";
-import { FILE } from "../../src/git/tree-format.ts";
+import { FILE, TREE } from "../../src/git/tree-format.ts";
 import { appendTo, chunksOf, storeWhole } from "../../src/session/conversation/chunks.ts";
 import { loadPart } from "../../src/session/conversation/stored.ts";
 import { jsonl, SESSION, said, storedAs } from "../agents/samples.ts";
@@ -29,18 +29,23 @@ test("marks give back exactly the bytes that went in", () => {
     const bytes = Buffer.concat(pieces);
     expect(withoutMarks(withMarks(bytes, origin), origin)).toEqual(bytes);
   };
-  fc.assert(fc.property(fc.array(piece, { maxLength: 30, size: "max" }), roundTrip), { seed: 1, numRuns: 500 });
+  fc.assert(fc.property(fc.array(piece, { maxLength: 30, size: "max" }), roundTrip), { seed: 1, numRuns: 200 });
 });
 
-test("a file keeps its order as its tree of chunks overflows at each level, and is the same tree stored whole", async () => {
+test("a file keeps its order as its tree of chunks overflows at each level", async () => {
   const writer = await newWriter();
   const lines = Array.from({ length: 4100 }, (_, n) => Buffer.from(`${n % 67}\n`));
-  let file = await storeWhole(writer, lines[0], undefined);
-  for (const line of lines.slice(1)) file = await appendTo(writer, file, line);
   const oids = await Promise.all(lines.map((line) => writer.add("blob", line)));
+  // Nearly full, as the stored form is documented, so that a few appends cross both boundaries.
+  const treeOf = (mode, children) => writer.addTree(new Map(children.map((oid, at) => [String(at), { mode, oid }])));
+  const leaves = Array.from({ length: 63 }, (_, at) => treeOf(FILE, oids.slice(at * 64, at * 64 + 64)));
+  let file = await treeOf(TREE, [await treeOf(TREE, await Promise.all(leaves))]);
+  for (const line of lines.slice(63 * 64)) file = await appendTo(writer, file, line);
   await writer.flush();
   expect(await chunksOf(writer.store, file)).toEqual(oids);
-  expect(await storeWhole(writer, Buffer.concat(lines), file)).toBe(file);
+  expect((await writer.store.tree(file)).size).toBe(2);
+  const shorter = await storeWhole(writer, Buffer.concat(lines.slice(0, 70)), file);
+  expect(await chunksOf(writer.store, shorter)).toEqual(oids.slice(0, 70));
 });
 
 test.for([

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { arrival, Cwd, FileChange, Id, operation, Skipped, SyncStatus } from "../operation.ts";
+import { resumption } from "./conversation.ts";
 import { UpdateSummary } from "./update.ts";
 
 export const workspaceOperations = {
@@ -29,8 +30,8 @@ export const workspaceOperations = {
     }),
   ),
   undo: operation(
-    "Take back the last restore, merge or drop",
+    "Take back the last restore, rewind, merge or drop",
     { cwd: Cwd },
-    z.object({ undone: z.string(), checkpoint: Id.nullable(), ...arrival }),
+    z.object({ undone: z.string(), checkpoint: Id.nullable(), ...arrival, ...resumption }),
   ),
 };

@@ -2,6 +2,7 @@ import { InvalidArgumentError } from "commander";
 import { short } from "../../short-id.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import { type Commands, repeated } from "../command.ts";
+import { pickPoint } from "../picker.ts";
 import { resumeLines } from "../resumption.ts";
 import { yellow } from "../text.ts";
 import { type Only, onlyOption } from "./conversation.ts";
@@ -57,14 +58,15 @@ export const checkpointCommands: Commands = (define, terminal) => {
     });
 
   define({
-    usage: "restore <ref> [paths...]",
+    usage: "restore [ref] [paths...]",
     group: "start",
     summary: "go to a checkpoint or capture; unsaved work is kept",
     examples: ["restore @~1", "restore 3fa9 --only conversation", "restore base -- src/parser.ts"],
   })
     .addOption(onlyOption())
     .option("-n, --dry-run", "only say what would change")
-    .action(async (ref: string, paths: string[], { only, dryRun }: { only?: Only; dryRun?: boolean }) => {
+    .action(async (given: string | undefined, paths: string[], { only, dryRun }: { only?: Only; dryRun?: boolean }) => {
+      const ref = given ?? (await pickPoint(terminal));
       const restored = await terminal.call("restore", { ref, paths, only, dryRun });
       terminal.print(restored, ({ checkpoint, wip, changes, ...conversation }) => [
         dryRun

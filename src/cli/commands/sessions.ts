@@ -1,6 +1,7 @@
 import { short } from "../../short-id.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import type { Commands } from "../command.ts";
+import { pickSession } from "../picker.ts";
 import { resumeLines } from "../resumption.ts";
 import { ago, bold, columns } from "../text.ts";
 
@@ -46,21 +47,29 @@ export const sessionCommands: Commands = (define, terminal) => {
   );
 
   define({
-    usage: "open <session> [dir]",
+    usage: "open [session] [dir]",
     group: "sessions",
     summary: "open a session in this clone or in a new directory; checks out a git branch",
     examples: ["open fix-login", "open fix-login ../review"],
   })
     .option("--at <ref>", "another checkpoint than the latest")
     .option("--force", "open in a directory that does not look like the project; its files are captured first")
-    .action(async (session: string, directory: string | undefined, { at, force }: { at?: string; force?: boolean }) =>
-      terminal.print(await terminal.call("open", { session, directory, ref: at, force }), (opened) => [
-        `Opened ${bold(opened.name)} at ${pointName(opened.checkpoint)} in ${SITES[opened.site]}${opened.path}, ${filesChanged(opened.changes)}`,
-        changeLines(opened.changes),
-        opened.branch && `Git is on the branch ${opened.branch}, at the session's anchor.`,
-        wipLine(opened.wip),
-        opened.resume && resumeLines(opened, opened.site === "existing"),
-      ]),
+    .action(
+      async (
+        session: string | undefined,
+        directory: string | undefined,
+        { at, force }: { at?: string; force?: boolean },
+      ) =>
+        terminal.print(
+          await terminal.call("open", { session: session ?? (await pickSession(terminal)), directory, ref: at, force }),
+          (opened) => [
+            `Opened ${bold(opened.name)} at ${pointName(opened.checkpoint)} in ${SITES[opened.site]}${opened.path}, ${filesChanged(opened.changes)}`,
+            changeLines(opened.changes),
+            opened.branch && `Git is on the branch ${opened.branch}, at the session's anchor.`,
+            wipLine(opened.wip),
+            opened.resume && resumeLines(opened, opened.site === "existing"),
+          ],
+        ),
     );
 
   define({

@@ -3,6 +3,7 @@ import { short } from "../../short-id.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import type { Commands } from "../command.ts";
 import { conflictLines } from "../conflicts.ts";
+import { resumeLines } from "../resumption.ts";
 import type { Lines } from "../terminal.ts";
 import { bold, dim, plural, yellow } from "../text.ts";
 
@@ -61,13 +62,14 @@ export const workspaceCommands: Commands = (define, terminal) => {
   define({
     usage: "undo",
     group: "start",
-    summary: "take back the last restore, merge or drop",
+    summary: "take back the last restore, rewind, merge or drop",
     examples: ["undo"],
   }).action(async () =>
-    terminal.print(await terminal.call("undo", {}), ({ undone, checkpoint, changes, wip }) => [
+    terminal.print(await terminal.call("undo", {}), ({ undone, checkpoint, changes, wip, ...conversation }) => [
       `Took back the ${undone}. Now at ${pointName(checkpoint)}, ${filesChanged(changes)}`,
       changeLines(changes),
       wipLine(wip),
+      resumeLines(conversation),
     ]),
   );
 };

@@ -63,6 +63,10 @@ export async function liveConversation(workspace: Workspace, hinted?: Hinted): P
   return (hinted?.transcript ? findConversation(place, hinted) : null) ?? findConversation(place);
 }
 
+/** Keeps the conversation that was gone back to from collection, until a checkpoint holds it. */
+export const pinConversation = ({ session, root }: Workspace, part: Oid | null): Change =>
+  session.holdings.pin(`conversation/${root}`, part ? [part] : []);
+
 /** The changes that make `to` the workspace's conversation, in place of the transcript `from`. */
 export async function switchTo(
   workspace: Workspace,
@@ -79,6 +83,6 @@ export async function switchTo(
   const departures = (to.departures ?? last?.departures ?? []).slice(-MOST_DEPARTURES);
   return [
     switches(workspace).put(root, { ...to, session: session.id, time: device.clock.now(), left, departures }),
-    session.holdings.pin(`conversation/${root}`, to.part ? [to.part] : []),
+    pinConversation(workspace, to.part),
   ];
 }

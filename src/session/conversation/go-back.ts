@@ -83,7 +83,7 @@ export async function rebuild(workspace: Workspace, part: Oid, launch?: Launch):
 async function keepTurns(workspace: Workspace, journey: Journey, held: Contents, left: Left): Promise<Change[]> {
   const { device, session, root } = workspace;
   const filesNeedOne = !sameContents(held, workspace.saved) && !sameContents(held, journey.contents);
-  if (filesNeedOne || !left.isNew) return [];
+  if (filesNeedOne) return [];
   const latest = await device.captures.latest(session.id, root);
   if (latest?.context === left.context && sameContents(latest.contents, held)) return [];
   return [device.captures.put(workspace.capture("auto", `Conversation before ${journey.action}`, held, left.context))];
@@ -120,10 +120,11 @@ export async function travelWith(workspace: Workspace, journey: Journey, to: Des
   const departure = { action: journey.action, context: left.context, transcript: from };
   const known = to.departures ?? (await lastSwitch(workspace))?.departures ?? [];
   const departures = switched && journey.undoable ? [...known, departure] : known;
-  const held = journey.from ?? (await workspace.snapshot()).contents;
+  const unsaved = switched && left.isNew && existsSync(workspace.root);
+  const held = journey.from ?? (unsaved ? (await workspace.snapshot()).contents : undefined);
   const changes = [
     ...(journey.changes ?? []),
-    ...(switched ? await keepTurns(workspace, journey, held, left) : []),
+    ...(unsaved && held ? await keepTurns(workspace, journey, held, left) : []),
     ...(await switchTo(workspace, from, { position: journey.position, part, transcript, departures })),
   ];
   const arrival = await travel(workspace, { ...journey, from: held, changes, context: async () => left.context });

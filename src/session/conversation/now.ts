@@ -6,7 +6,7 @@ import type { Change } from "../../store/database.ts";
 import { type ContextPart, partOf, withParts } from "../context.ts";
 import { recordingPart } from "../recording/part.ts";
 import type { Workspace } from "../workspace.ts";
-import { type Hinted, lastSwitch, liveConversation, placeOf } from "./current.ts";
+import { type Hinted, lastSwitch, liveConversation, pinConversation, placeOf } from "./current.ts";
 import {
   type Addition,
   amended,
@@ -55,22 +55,24 @@ export interface ContextNow {
 export const redacts = ({ device, root }: Workspace): boolean => device.settings.orDefaults(root).agents.redact;
 
 /** The position's context. Only a move that left it behind makes this wait for the store, and then it may fail. */
-async function inherited({ session, position, call }: Workspace): Promise<Oid | null> {
+async function inherited({ session, position, call }: Workspace): Promise<{ context: Oid | null; complete: boolean }> {
   const context = (position && session.timeline.checkpoint(position)?.context) ?? null;
   try {
     await partOf(session, context, "conversation", call);
-    return context;
+    return { context, complete: true };
   } catch (error) {
     call.signal?.throwIfAborted();
     call.warn(`the last checkpoint's conversation and note are not carried over: ${explain(error).message}`);
-    return null;
+    return { context: null, complete: false };
   }
 }
 
 /** With no transcript on disk: the conversation that the workspace went back to, or else the position's. */
 async function carriedOver(workspace: Workspace, parent: Oid | null): Promise<Oid | null> {
   const last = await lastSwitch(workspace);
-  return last?.session === workspace.session.id && last.position === workspace.position ? last.part : parent;
+  const { id, objects } = workspace.session;
+  if (last?.session !== id || last.position !== workspace.position) return parent;
+  return last.part === null || (await objects.has(last.part)) ? last.part : parent;
 }
 
 async function fromDisk(
@@ -111,7 +113,8 @@ export async function contextNow(
 ): Promise<ContextNow> {
   const { session, call } = workspace;
   const { objects } = session;
-  const parent = await inherited(workspace);
+  const inheritance = await inherited(workspace);
+  const parent = inheritance.context;
   const before = await partOf(session, parent, "conversation", call);
   const wanted = request.conversation !== false;
   const carried = wanted ? await carriedOver(workspace, before) : null;
@@ -123,7 +126,8 @@ export async function contextNow(
   const parts: Partial<Record<ContextPart, Oid | null>> = { conversation: part };
   if (request.saving) {
     parts.handoff = await renewedNote(workspace, parent, request.handoff ?? {});
-    parts.recording = (await recordingPart(workspace)) ?? undefined;
+    // It builds on the position's recording, so it waits for a save that has that.
+    if (inheritance.complete) parts.recording = (await recordingPart(workspace)) ?? undefined;
   }
   return {
     context: await withParts(objects, parent, parts),
@@ -138,6 +142,6 @@ export async function contextNow(
       transcript: found.transcript,
     },
     isNew: parts.handoff !== undefined || (part !== null && !(await sameTurns(objects, part, before))),
-    onSaved: [waitingNotes(workspace).delete(waitingKey(workspace))],
+    onSaved: [waitingNotes(workspace).delete(waitingKey(workspace)), pinConversation(workspace, null)],
   };
 }
