@@ -63,7 +63,10 @@ export async function fetchAnchor(
 ): Promise<void> {
   const { holdings, objects, device, timeline } = session;
   const { commit, tree } = anchor;
-  if (commit === null) return;
+  if (commit === null) {
+    if (tree !== objects.emptyTree) throw wrongAnchor(tree);
+    return;
+  }
   if (await holdings.anchorRange(commit)) {
     const changes = await holdTree(holdings, commit, tree);
     return changes.length > 0 ? device.database.write(changes) : undefined;

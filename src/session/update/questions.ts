@@ -2,6 +2,7 @@ import type { ConflictKind } from "../../conflict-kinds.ts";
 import { hash } from "../../crypto/sodium.ts";
 import type { Version } from "../../git/conflicts.ts";
 import { type Labels, type Merger, renamesBetween } from "../../git/merge.ts";
+import type { ObjectStore } from "../../git/objects.ts";
 import type { RepoPath } from "../../git/path.ts";
 import { type Entry, sameEntry } from "../../git/tree-format.ts";
 import { diffTrees, leafAt, type TreeEdits } from "../../git/trees.ts";
@@ -43,9 +44,27 @@ export const keyOf = (...parts: unknown[]): string => hash(JSON.stringify(parts)
 export async function attempt(merger: Merger, step: Step, automation: Automation): Promise<Attempt> {
   const merge = await ContentsMerge.run(merger, { base: step.base, ours: step.theirs, theirs: step.yours });
   const reviews = automation === "suggest-only" ? await mergedCleanly(merger, step, merge) : [];
+  const renamed = merge.conflicts.some(({ kind }) => kind === "renamed-and-edited");
+  const oldNames = renamed ? await oldNamesIn(merger.store, step) : null;
   const questions: Question[] = [];
-  for (const conflict of [...merge.conflicts, ...reviews]) questions.push(await ask(merger, step, merge, conflict));
+  for (const conflict of [...merge.conflicts, ...reviews]) {
+    const question = await ask(merger, step, merge, conflict);
+    const oldName = conflict.kind === "renamed-and-edited" && oldNames?.get(conflict.path);
+    // Git gives every side under the new name.
+    for (const side of ["base", "yours", "theirs"] as const) {
+      const version = question[side];
+      if (version && oldName && !(await leafAt(merger.store, step[side].files, version.path)))
+        question[side] = { ...version, path: oldName };
+    }
+    questions.push(question);
+  }
   return { step, merger, merge, questions };
+}
+
+/** What each file that either side renamed was called before. */
+async function oldNamesIn(store: ObjectStore, { base, yours, theirs }: Step): Promise<Map<RepoPath, RepoPath>> {
+  const renames = await Promise.all([yours, theirs].map(({ files }) => renamesBetween(store, base.files, files)));
+  return new Map(renames.flatMap((side) => [...side].map(([from, to]) => [to, from] as const)));
 }
 
 const TEXT_KINDS: ConflictKind[] = ["both-edited", "both-added", "renamed-and-edited"];
@@ -79,10 +98,7 @@ async function mergedCleanly(merger: Merger, step: Step, merge: ContentsMerge): 
     if (after && !asked.has(path) && !sameEntry(after, await leafAt(store, step.yours.files, path))) paths.push(path);
   if (paths.length === 0) return [];
 
-  const renames = await Promise.all(
-    [step.yours, step.theirs].map(({ files }) => renamesBetween(store, step.base.files, files)),
-  );
-  const oldNames = new Map(renames.flatMap((side) => [...side].map(([from, to]) => [to, from] as const)));
+  const oldNames = await oldNamesIn(store, step);
   const versionIn = async (tree: Oid, path: RepoPath): Promise<Version | null> => {
     for (const name of [path, oldNames.get(path) ?? path]) {
       const entry = await leafAt(store, tree, name);

@@ -92,8 +92,9 @@ export class Run {
         else await this.release();
         return result;
       } catch (error) {
+        const cause = [working.signal, this.#lease?.signal].find((signal) => signal?.aborted);
         await this.release();
-        throw working.signal.aborted ? working.signal.reason : error;
+        throw cause ? cause.reason : error;
       } finally {
         this.#working = null;
         this.#device.emit({ type: "updating", session: session.id });
