@@ -52,6 +52,7 @@ test("a clean update carries every line, the unsaved edits, the WIP captures and
     [first, side, second, wip].sort().map((id) => [id, false]),
   );
 
+  await expect(api.undo()).rejects.toMatchObject({ code: "nothing-to-undo" });
   await api.restore({ ref: wip });
   const renamed = text("a", { 1: "first", 9: "base" });
   expect(tree(repo)).toEqual({ ...base, renamed, side: "side\n", b: text("b", { 1: "walked away", 9: "base" }) });

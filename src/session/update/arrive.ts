@@ -47,6 +47,8 @@ export async function arrive(workspace: Workspace, replay: Replay): Promise<Arri
     if (plan && !("leave" in plan)) await onArrival();
     return { moved, head, capturesLeft, wip: null, changes: [] };
   }
+  // Taking back an earlier move would silently return to the old anchor.
+  const undoable = (await session.device.workspaces.undoSteps(workspace.root)).filter(({ kind }) => kind !== "move");
   const arrival = await travel(workspace, {
     action: "update",
     position: step.onto,
@@ -57,7 +59,7 @@ export async function arrive(workspace: Workspace, replay: Replay): Promise<Arri
     undoable: false,
     // A decision may have dropped some of the edits.
     leaving: settled.decided ? "wip" : "auto",
-    changes: setStop(session, null),
+    changes: [...setStop(session, null), session.device.workspaces.setUndoSteps(workspace.root, undoable)],
     onArrival,
   });
   return { moved, head, capturesLeft, ...arrival };

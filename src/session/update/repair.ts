@@ -8,6 +8,7 @@ import type { CheckpointId, Oid } from "../../ids.ts";
 import type { Cargo } from "../../sync/replica.ts";
 import { anchorId, type Contents, type SessionFact } from "../../timeline/facts.ts";
 import { anchorCargo, seedAnchor } from "../anchors.ts";
+import { auditFact } from "../audit-fact.ts";
 import { baseOf, findBaseTip, repositoryOf } from "../behind-base.ts";
 import type { Device } from "../device.ts";
 import type { Session } from "../session.ts";
@@ -113,7 +114,10 @@ export async function setAnchor(
       const token = await hold.token();
       // With the new anchor as its ground, what other devices still save on the old one comes over unchanged too.
       const left = anchorId(before) === commit ? {} : { left: { anchor: anchorId(before), ground: anchor } };
-      const facts: SessionFact[] = [{ type: "anchor", anchor, token, base, ...left }];
+      const facts: SessionFact[] = [
+        { type: "anchor", anchor, token, base, ...left },
+        auditFact(device, "anchor", null, null),
+      ];
       for (const [checkpoint, own] of revisions)
         if (checkpoint) facts.push({ type: "revision", checkpoint, anchor: commit, contents: own, token });
       await session.record({ facts, cargo }, [...seeded, ...captures]);

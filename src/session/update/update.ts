@@ -8,6 +8,7 @@ import type { Oid } from "../../ids.ts";
 import type { Settings } from "../../settings.ts";
 import { type Anchor, anchorId } from "../../timeline/facts.ts";
 import { anchorCargo, emptyAnchor, seedAnchor } from "../anchors.ts";
+import { auditFact } from "../audit-fact.ts";
 import { type BaseTip, baseOf, findBaseTip, forkPoint, judge, repositoryOf } from "../behind-base.ts";
 import type { Device } from "../device.ts";
 import { giveAnchor } from "../open-site.ts";
@@ -118,7 +119,7 @@ async function followBase(
   const cargo = anchorCargo(anchor, settings);
   if (fork && fork !== before.commit && !(await isAncestor(repository, fork, tip)))
     cargo.push({ kind: "anchor", commit: fork, from: null });
-  await session.record({ facts: [fact], cargo }, seeded);
+  await session.record({ facts: [fact, auditFact(session.device, "update", null, null)], cargo }, seeded);
   if (remote) await track(repository, remote, base, tip);
   if (fork !== before.commit)
     call.warn("the old anchor has commits that are not on the base; their changes are now part of the session's work");
