@@ -2,6 +2,7 @@ import type { Call } from "../call.ts";
 import { fromPhrase } from "../crypto/phrase.ts";
 import { WaymarkError } from "../errors.ts";
 import type { DeviceId, SpaceId } from "../ids.ts";
+import { short } from "../short-id.ts";
 import type { Role } from "../space/chain.ts";
 import { readDoor, spaceIn, wrongStore } from "../space/door.ts";
 import { badInvite, formatInvite, parseInvite } from "../space/invite-code.ts";
@@ -101,7 +102,7 @@ function enter(
           "check the store's address",
         );
       if (!door || (first !== null && door.first !== first))
-        throw badInvite(`that invite is not for the space in ${where}`);
+        throw badInvite(`that invite is not for the space in ${where}, or has been used or has expired`);
       const known = spaces.get(id);
       known?.membership.checkStanding();
       if (known)
@@ -171,7 +172,8 @@ export async function revoke(
   call: Call,
 ): Promise<DeviceSummary[]> {
   const chosen = request.space === undefined ? device.spaces.all() : [await device.spaces.find(request.space)];
-  for (const space of chosen) await space.sync.round(call, { thorough: true, push: false });
+  for (const space of chosen)
+    for (const { message } of await space.sync.round(call, { thorough: true, push: false })) call.warn(message);
   const live = chosen.flatMap((space) => membersOf(device, space)).filter(({ revoked }) => !revoked);
   const target = pick("device", request.device, [...new Map(live.map((member) => [member.id, member])).values()]);
   if (!target)
@@ -181,15 +183,18 @@ export async function revoke(
       "see `waymark devices`",
     );
   const shared = chosen.filter(({ membership }) => membership.chain.live(target.id));
-  for (const { membership, sync, store } of shared) {
-    await sync.pause(async () => {
-      const logs = [...(await sync.logs.cursors())].filter(([, cursor]) => cursor.device === target.id);
-      await membership.revoke(
-        store,
-        target.id,
-        Object.fromEntries(logs.map(([writer, { seq, hash }]) => [writer, { seq, hash }])),
-      );
-    });
+  for (const space of shared) {
+    const { chain } = space.membership;
+    await space.sync.revoke(target.id);
+    const others = [...chain.members.values()].filter(({ revoked }) => !revoked);
+    const theirs = others.filter(({ person }) => person === chain.members.get(target.id)?.person);
+    // Someone whose last device is revoked must not come back by their recovery phrase.
+    if (theirs.every(({ kind }) => kind === "recovery")) for (const { id } of theirs) await space.sync.revoke(id);
+    for (const { id, name, user } of membersOf(device, space))
+      if (chain.live(id)?.addedBy === target.id && id !== device.identity.id)
+        call.warn(
+          `${target.name} added ${name} (${user}), which still works; if in doubt, \`waymark revoke ${short(id)}\``,
+        );
   }
   return shared.flatMap((space) => membersOf(device, space)).filter(({ id }) => id === target.id);
 }

@@ -1,16 +1,23 @@
 import { z } from "zod";
 import { idOf, isSignedBy, PublicKeys } from "../crypto/identity.ts";
-import { DeviceId, WriterId } from "../ids.ts";
+import { DeviceId, SessionId, WriterId } from "../ids.ts";
 import { fromBase64 } from "../json.ts";
 import { type Cipher, tampered } from "./cipher.ts";
+import { DoorKey } from "./door.ts";
 import { openSigned } from "./signed.ts";
 
 export const Role = z.enum(["admin", "member"]);
 export type Role = z.infer<typeof Role>;
 
+const Time = z.number().min(0).max(8.64e15);
+
 /** How far a log has been read, or may be. */
 export const LogEnd = z.object({ seq: z.int().min(0), hash: z.string() });
 export type LogEnd = z.infer<typeof LogEnd>;
+
+/** The door of an invite or a recovery phrase, so that any member can put it back, and take it away in time. */
+const SealedDoor = z.object({ key: DoorKey, envelope: z.string() });
+export type SealedDoor = z.infer<typeof SealedDoor>;
 
 /** `card` is a device's names, sealed under the epoch's key so that a revoked device cannot read them. */
 const Action = z.discriminatedUnion("type", [
@@ -21,19 +28,22 @@ const Action = z.discriminatedUnion("type", [
     keys: PublicKeys,
     person: DeviceId.nullable(),
     role: Role,
-    expires: z.number(),
+    expires: Time,
+    door: SealedDoor,
   }),
-  z.object({ type: z.literal("recovery"), keys: PublicKeys }),
+  z.object({ type: z.literal("recovery"), keys: PublicKeys, door: SealedDoor }),
   /** `sponsor` is an invite or a recovery phrase, and `proof` its signature of the new device's id. */
   z.object({ type: z.literal("join"), keys: PublicKeys, card: z.string(), sponsor: DeviceId, proof: z.string() }),
   z.object({ type: z.literal("revoke"), device: DeviceId, pins: z.record(WriterId, LogEnd) }),
+  /** It is in the chain, which is read before any log, so that readers know which gaps in a log are meant. */
+  z.object({ type: z.literal("erase"), session: SessionId }),
 ]);
 export type Action = z.infer<typeof Action>;
 
 export const ChainEntry = z.object({
   prev: z.string().nullable(),
   by: DeviceId,
-  time: z.number(),
+  time: Time,
   action: Action,
   /** The secret of the epoch that holds after this entry, sealed to each who gets it here. */
   grants: z.record(z.string(), z.string()),
@@ -51,6 +61,8 @@ export interface Member {
   role: Role;
   card: string | null;
   joined: number;
+  /** The device that invited it or made it, or the recovery phrase that let it in. */
+  addedBy: DeviceId;
   /** Where its logs ended when it was revoked. */
   revoked: Record<WriterId, LogEnd> | null;
 }
@@ -74,6 +86,7 @@ export class Chain {
   readonly entries: (ChainEntry & { hash: string; epoch: number })[] = [];
   readonly members = new Map<DeviceId, Member>();
   readonly invites = new Map<DeviceId, Invite>();
+  readonly erased = new Set<SessionId>();
   name = "";
   personal = false;
   readonly cipher: Cipher;
@@ -108,8 +121,19 @@ export class Chain {
     return member?.revoked ? undefined : member;
   }
 
+  /** Every door that was made, and whether it is still meant to let anyone in. */
+  doors(now: number): (SealedDoor & { open: boolean })[] {
+    return this.entries.flatMap(({ action }) => {
+      if (!("door" in action)) return [];
+      const id = idOf(action.keys);
+      const invite = this.invites.get(id);
+      return [{ ...action.door, open: invite ? invite.state === "open" && invite.expires > now : !!this.live(id) }];
+    });
+  }
+
   /** Why `by` may not do this, or null if it may. */
   faultOf(by: DeviceId, action: Action, time: number): string | null {
+    if (action.type === "erase") return this.live(by)?.role === "admin" ? null : "only an admin may erase a session";
     if (action.type === "revoke") {
       const [actor, target] = [this.live(by), this.live(action.device)];
       if (!target) return "that device is not a member";
@@ -172,6 +196,10 @@ export class Chain {
       for (const invite of this.invites.values())
         if (invite.state === "open" && !(invite.id in grants)) invite.state = "void";
     }
+    if (action.type === "erase") {
+      this.erased.add(action.session);
+      return;
+    }
     if (action.type === "revoke") {
       const member = this.members.get(action.device);
       if (member) member.revoked = action.pins;
@@ -205,6 +233,7 @@ export class Chain {
       person: sponsor?.person ?? id,
       role: sponsor?.role ?? "admin",
       joined: time,
+      addedBy: invite?.by ?? sponsor?.id ?? id,
       revoked: null,
     });
   }

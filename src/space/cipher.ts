@@ -8,7 +8,7 @@ export function tampered(name: string, how = "it was altered, or does not belong
   return new WaymarkError(
     "store-tampered",
     `the store's object ${name} was refused: ${how}`,
-    "nothing on this device was changed; put the object back from a backup of the store, and find out who can write to it",
+    "nothing on this device was changed; run `waymark verify --repair` on a device that has the data, and find out who can write to it",
   );
 }
 
@@ -16,7 +16,7 @@ export function withheld(name: string): WaymarkError {
   return new WaymarkError(
     "store-incomplete",
     `the store's object ${name} is missing`,
-    "put it back from a backup of the store, and check that no lifecycle rule deletes objects there",
+    "run `waymark verify --repair` on a device that has the data, and check that no lifecycle rule deletes objects there",
   );
 }
 
@@ -24,7 +24,7 @@ export function rolledBack(name: string): WaymarkError {
   return new WaymarkError(
     "store-rolled-back",
     `the store has gone back in time: ${name} is older than what this device has already seen`,
-    "nothing on this device was changed; put the newer store back, or point Waymark at the right one",
+    "nothing on this device was changed; check that this is the right store, then run `waymark verify --repair` to bring it up to date",
   );
 }
 
@@ -55,9 +55,8 @@ export class Cipher {
     return plain;
   }
 
-  sealBlob(plain: Uint8Array): { address: BlobAddress; sealed: Uint8Array } {
-    const address = addressOf(this.#secret("a blob", this.epoch), plain);
-    return { address, sealed: this.seal(blobKey(address), plain) };
+  addressOf(plain: Uint8Array): BlobAddress {
+    return addressOf(this.#secret("a blob", this.epoch), plain);
   }
 
   /** Any member can seal anything under any name, so only the address shows that this is the blob that was meant. */

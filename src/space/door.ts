@@ -43,12 +43,15 @@ export function wrongStore(where: string, found: SpaceId | null): WaymarkError {
 export const Door = z.object({ chainKey: z.string(), first: z.string() });
 export type Door = z.infer<typeof Door>;
 
-const doorKey = (secret: Uint8Array): string => `doors/${toHex(deriveKey(secret, "door-name")).slice(0, 32)}`;
+export const DOORS = "doors/";
+export const DoorKey = z.string().regex(/^doors\/[0-9a-f]{32}$/);
+
+export const doorKey = (secret: Uint8Array): string => `${DOORS}${toHex(deriveKey(secret, "door-name")).slice(0, 32)}`;
 const doorCipher = (space: SpaceId, secret: Uint8Array): Cipher => new Cipher(space, [deriveKey(secret, "door-seal")]);
 
 /** Lets the holder of an invite's or a recovery phrase's secret in. Only they can find the door, or forge it. */
-export function writeDoor(store: Store, space: SpaceId, secret: Uint8Array, door: Door): Promise<void> {
-  return store.put(doorKey(secret), doorCipher(space, secret).seal(doorKey(secret), encodeJson(door)));
+export function sealDoor(space: SpaceId, secret: Uint8Array, door: Door): Uint8Array {
+  return doorCipher(space, secret).seal(doorKey(secret), encodeJson(door));
 }
 
 export async function readDoor(store: Store, space: SpaceId, secret: Uint8Array): Promise<Door | null> {

@@ -57,15 +57,14 @@ export function nextEntry(
 ): Sealed {
   const rotated = new Cipher(cipher.space, [...cipher.secrets, newSecret()]);
   const action = describe(rotated);
-  const keeping = "keys" in action && !startsEpoch(action);
+  const keeping = !startsEpoch(action);
+  const newcomers = "keys" in action ? [{ id: idOf(action.keys), keys: action.keys }] : [];
   return signAndSeal(chain.cipher, signer, memberKey(chain.entries.length), {
     prev: chain.entries.at(-1)?.hash ?? null,
     by: signer.id,
     time,
     action,
-    grants: keeping
-      ? grantsOf(cipher, [{ id: idOf(action.keys), keys: action.keys }])
-      : grantsOf(rotated, chain.recipients(action, time)),
+    grants: keeping ? grantsOf(cipher, newcomers) : grantsOf(rotated, chain.recipients(action, time)),
     previous: keeping
       ? null
       : toBase64(rotated.seal(`epoch/${rotated.epoch}`, cipher.secrets.at(-1) ?? new Uint8Array())),

@@ -5,13 +5,13 @@ import { Identity, sealTo } from "../crypto/identity.ts";
 import { newSecret } from "../crypto/keys.ts";
 import { randomBytes, randomHex } from "../crypto/sodium.ts";
 import { WaymarkError } from "../errors.ts";
-import { type DeviceId, SpaceId, type WriterId } from "../ids.ts";
+import { type DeviceId, type SessionId, SpaceId, type WriterId } from "../ids.ts";
 import { fromBase64, toBase64 } from "../json.ts";
 import { type Change, type Database, sortable } from "../store/database.ts";
 import type { Store } from "../store/store.ts";
-import { type Action, Chain, joinLabel, type LogEnd, memberKey, type Role } from "./chain.ts";
+import { type Action, Chain, joinLabel, type LogEnd, memberKey, type Role, type SealedDoor } from "./chain.ts";
 import { Cipher, rolledBack, withheld } from "./cipher.ts";
-import { type Door, FORMAT_KEY, formatObject, writeDoor } from "./door.ts";
+import { type Door, doorKey, FORMAT_KEY, formatObject, sealDoor } from "./door.ts";
 import { type Card, cipherFor, nextEntry, openCard, sealCard } from "./epochs.ts";
 
 export const CHANGED_KEY = "changed";
@@ -163,22 +163,34 @@ export class Membership {
 
   /** Returns the invite's secret. */
   invite(store: Store, terms: { person: DeviceId | null; role: Role; expires: number }): Promise<Uint8Array> {
-    return this.#admit(store, ({ keys }) => ({ type: "invite", keys, ...terms }));
+    return this.#admit(store, ({ keys }, door) => ({ type: "invite", keys, door, ...terms }));
   }
 
   /** Returns the secret behind the recovery phrase. */
   addRecovery(store: Store): Promise<Uint8Array> {
-    return this.#admit(store, ({ keys }) => ({ type: "recovery", keys }));
+    return this.#admit(store, ({ keys }, door) => ({ type: "recovery", keys, door }));
   }
 
   revoke(store: Store, device: DeviceId, pins: Record<WriterId, LogEnd>): Promise<void> {
     return this.#append(store, this.#holder.identity, () => ({ type: "revoke", device, pins }));
   }
 
-  async #admit(store: Store, describe: (newcomer: Identity) => Action): Promise<Uint8Array> {
+  erase(store: Store, session: SessionId): Promise<void> {
+    return this.#append(store, this.#holder.identity, () => ({ type: "erase", session }));
+  }
+
+  /** The chain's entries as they were sealed, by their keys in the store. */
+  async envelopes(): Promise<Map<string, Uint8Array>> {
+    const mirror = await this.#holder.database.entries(mirrorPrefix(this.id));
+    return new Map(mirror.map(([, envelope], n) => [memberKey(n), envelope]));
+  }
+
+  async #admit(store: Store, describe: (newcomer: Identity, door: SealedDoor) => Action): Promise<Uint8Array> {
     const secret = newSecret();
-    await writeDoor(store, this.id, secret, this.#door);
-    await this.#append(store, this.#holder.identity, () => describe(new Identity(secret)));
+    const [key, envelope] = [doorKey(secret), sealDoor(this.id, secret, this.#door)];
+    const door = { key, envelope: toBase64(envelope) };
+    await store.put(key, envelope);
+    await this.#append(store, this.#holder.identity, () => describe(new Identity(secret), door));
     return secret;
   }
 
@@ -216,7 +228,8 @@ export class Membership {
     }
     // A gap could hide a revocation.
     const length = this.chain.entries.length;
-    if ([...present].some((key) => Number(key.slice("members/".length)) > length)) throw withheld(memberKey(length));
+    if ([...present].some((key) => Number(/^members\/(\d+)$/.exec(key)?.[1]) > length))
+      throw withheld(memberKey(length));
   }
 
   async #accept(envelope: Uint8Array): Promise<void> {

@@ -13,15 +13,30 @@ export interface Sealed {
 export interface Opened<Body> {
   body: Body;
   hash: string;
+  /** What follows the body, unsigned. The body must vouch for it. */
+  attachment: Uint8Array;
+  /** The same signed body with another attachment. Any member can make it. */
+  reseal(attachment: Uint8Array): Uint8Array;
   /** Throws unless these keys signed the body for this place in this space. */
   verify(keys: PublicKeys | undefined): void;
 }
 
-/** A signature, then JSON, sealed together: the store does not learn who signed. */
-export function signAndSeal(cipher: Cipher, signer: Identity, name: string, body: unknown): Sealed {
+const NEWLINE = 0x0a;
+
+const join = (signed: Uint8Array, attachment: Uint8Array): Uint8Array =>
+  Buffer.concat([signed, Uint8Array.of(NEWLINE), attachment]);
+
+/** A signature, a line of JSON and an attachment, sealed together: the store does not learn who signed. */
+export function signAndSeal(
+  cipher: Cipher,
+  signer: Identity,
+  name: string,
+  body: unknown,
+  attachment: Uint8Array = new Uint8Array(),
+): Sealed {
   const json = encodeJson(body);
   const signed = Buffer.concat([signer.sign(`${cipher.space}/${name}`, json), json]);
-  return { envelope: cipher.seal(name, signed), hash: hash(signed) };
+  return { envelope: cipher.seal(name, join(signed, attachment)), hash: hash(signed) };
 }
 
 export function openSigned<Body>(
@@ -30,13 +45,16 @@ export function openSigned<Body>(
   name: string,
   envelope: Uint8Array,
 ): Opened<Body> {
-  const signed = cipher.open(name, envelope);
+  const plain = cipher.open(name, envelope);
+  const signed = plain.subarray(0, Math.max(0, plain.indexOf(NEWLINE, SIGNATURE_BYTES)));
   const json = signed.subarray(SIGNATURE_BYTES);
   const body = decodeJson(schema, json);
   if (!body) throw tampered(name, "it is malformed");
   return {
     body,
     hash: hash(signed),
+    attachment: plain.subarray(signed.length + 1),
+    reseal: (attachment) => cipher.seal(name, join(signed, attachment)),
     verify(keys) {
       if (keys && isSignedBy(keys, `${cipher.space}/${name}`, json, signed.subarray(0, SIGNATURE_BYTES))) return;
       throw tampered(name, "no member of the space signed it");

@@ -13,6 +13,8 @@ export interface Database {
   entries(prefix: string): Promise<[string, Uint8Array][]>;
   /** All or nothing, and on the disk when it returns. */
   write(changes: Change[]): Promise<void>;
+  /** Rewrites the files, so that deleted values are no longer in them. */
+  compact?(): Promise<void>;
 }
 
 /** Numbers in keys are padded, so that they sort. */

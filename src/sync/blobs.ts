@@ -2,8 +2,10 @@ import type { BlobAddress } from "../ids.ts";
 import { blobKey, type Cipher, withheld } from "../space/cipher.ts";
 import type { Store } from "../store/store.ts";
 
+/** A blob starts with a number, which gives the same bytes a new address once the old one is retired. */
+const SALT_BYTES = 4;
 /** One byte short of a padding boundary, so that a full blob wastes nothing. */
-const BLOB_BYTES = 4 * 2 ** 20 - 1;
+const BLOB_BYTES = 4 * 2 ** 20 - 1 - SALT_BYTES;
 const IN_FLIGHT = 4;
 
 async function* cut(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
@@ -23,25 +25,30 @@ async function* cut(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Arra
 }
 
 /** A promise that may be left unawaited when another has failed first. */
-function started<Value>(promise: Promise<Value>): Promise<Value> {
+export function started<Value>(promise: Promise<Value>): Promise<Value> {
   promise.catch(() => {});
   return promise;
 }
 
 /** Seals a stream into blobs. Those in `sent` are skipped, and each one stored is added to it, so a retry resumes. */
 export async function upload(
-  store: Store,
-  cipher: Cipher,
+  { store, cipher, retired }: { store: Store; cipher: Cipher; retired: ReadonlySet<BlobAddress> },
   stream: AsyncIterable<Uint8Array>,
   sent: Set<BlobAddress>,
   onBlob: (bytes: number) => void,
 ): Promise<BlobAddress[]> {
   const addresses: BlobAddress[] = [];
   const flying: Promise<unknown>[] = [];
-  for await (const plain of cut(stream)) {
-    const { address, sealed } = cipher.sealBlob(plain);
+  for await (const piece of cut(stream)) {
+    const plain = Buffer.concat([Buffer.alloc(SALT_BYTES), piece]);
+    let address = cipher.addressOf(plain);
+    for (let salt = 1; retired.has(address); salt++) {
+      plain.writeUInt32BE(salt);
+      address = cipher.addressOf(plain);
+    }
     addresses.push(address);
-    if (!sent.has(address)) flying.push(started(store.put(blobKey(address), sealed).then(() => sent.add(address))));
+    const key = blobKey(address);
+    if (!sent.has(address)) flying.push(started(store.put(key, cipher.seal(key, plain)).then(() => sent.add(address))));
     if (flying.length >= IN_FLIGHT) await flying.shift();
     onBlob(plain.length);
   }
@@ -52,7 +59,7 @@ export async function upload(
 export async function readBlob(store: Store, cipher: Cipher, address: BlobAddress): Promise<Uint8Array> {
   const envelope = await store.get(blobKey(address));
   if (!envelope) throw withheld(blobKey(address));
-  return cipher.openBlob(address, envelope);
+  return cipher.openBlob(address, envelope).subarray(SALT_BYTES);
 }
 
 /** Reads blobs in order, well ahead of their use. Most are tiny, so many are asked for at once until large ones come. */

@@ -41,6 +41,15 @@ export class Holdings {
     return trees.filter((tree) => tree !== this.objects.emptyTree).map((tree) => this.#trees.put(tree, true));
   }
 
+  /** From now on the trees count as absent, and collection may take their objects. */
+  release(trees: readonly Oid[]): Change[] {
+    return trees.map((tree) => this.#trees.delete(tree));
+  }
+
+  releaseAnchor(commit: Oid): Change {
+    return this.#anchors.delete(commit);
+  }
+
   holdAnchor(range: CommitRange, tree: Oid): Change[] {
     return [this.#anchors.put(range.commit, range), ...this.hold([tree])];
   }

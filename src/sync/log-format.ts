@@ -1,18 +1,33 @@
 import { z } from "zod";
-import { DeviceId, type WriterId } from "../ids.ts";
+import { DeviceId, SessionId, WriterId } from "../ids.ts";
 import { LogEnd } from "../space/chain.ts";
 import { DocumentId } from "./replica.ts";
+
+/** A place in a log, with the device that writes it. */
+export const Mark = LogEnd.extend({ device: DeviceId });
+export type Mark = z.infer<typeof Mark>;
 
 export const LogEntry = z.object({
   device: DeviceId,
   /** The hash of the entry before, or empty in the first. */
   prev: z.string(),
-  updates: z.array(z.object({ document: DocumentId, time: z.number().min(0).max(8.64e15), data: z.string() })),
+  /** How far the writer had read each other log, where that has changed. Its work may build on all of that. */
+  seen: z.record(WriterId, Mark),
+  /** The updates themselves are attached, so that those `about` an erased session can be taken out. */
+  updates: z.array(
+    z.object({
+      document: DocumentId,
+      about: SessionId.nullable(),
+      time: z.number().min(0).max(8.64e15),
+      digest: z.string(),
+    }),
+  ),
 });
 export type LogEntry = z.infer<typeof LogEntry>;
 
-export const Head = LogEnd.extend({
-  device: DeviceId,
+export const Attached = z.array(z.string().nullable());
+
+export const Head = Mark.extend({
   /** Set in the old store when this writer moved the space to another. */
   movedTo: z.string().optional(),
 });
@@ -30,6 +45,34 @@ export const LARGEST_SEGMENT = 8 * 2 ** 20;
 
 export const segmentKey = (writer: WriterId, last: number, length: number): string =>
   `log/${writer}/${last - length + 1}-${last}`;
+
+/** An object of a log: a single entry, or a segment. */
+export interface Stretch {
+  key: string;
+  first: number;
+  last: number;
+}
+
+/** The objects that can hold the entry `seq`, the longest first. */
+export function stretchesAround(writer: WriterId, seq: number): Stretch[] {
+  const segments = SEGMENT_LENGTHS.map((length) => {
+    const last = Math.ceil(seq / length) * length;
+    return { key: segmentKey(writer, last, length), first: last - length + 1, last };
+  });
+  return [...segments, { key: entryKey(writer, seq), first: seq, last: seq }];
+}
+
+/** Null for a key that no writer would use. */
+export function parseLogKey(key: string): (Stretch & { writer: WriterId }) | null {
+  const [, name, first] = /^log\/(\w+)\/([1-9]\d{0,11})(?:-\d+)?$/.exec(key) ?? [];
+  const writer = WriterId.safeParse(name).data;
+  const stretch = writer && stretchesAround(writer, Number(first)).find((candidate) => candidate.key === key);
+  return writer && stretch ? { ...stretch, writer } : null;
+}
+
+export function envelopesIn({ first, last }: Stretch, bytes: Uint8Array): Uint8Array[] | null {
+  return first === last ? [bytes] : parseSegment(bytes, last - first + 1);
+}
 
 /** The entries' envelopes as they are, each after its length, so that they are verified just as single ones. */
 export function formatSegment(envelopes: Uint8Array[]): Uint8Array {

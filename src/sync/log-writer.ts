@@ -1,10 +1,10 @@
 import type { Identity } from "../crypto/identity.ts";
+import { hash } from "../crypto/sodium.ts";
 import type { WriterId } from "../ids.ts";
-import { toBase64 } from "../json.ts";
+import { encodeJson, toBase64 } from "../json.ts";
 import { withheld } from "../space/cipher.ts";
 import { announce, type Membership } from "../space/membership.ts";
-import { signAndSeal } from "../space/signed.ts";
-import type { Change } from "../store/database.ts";
+import { openSigned, signAndSeal } from "../space/signed.ts";
 import type { Store } from "../store/store.ts";
 import {
   entryKey,
@@ -12,12 +12,13 @@ import {
   type Head,
   headKey,
   LARGEST_SEGMENT,
-  type LogEntry,
+  LogEntry,
+  parseLogKey,
   SEGMENT_LENGTHS,
   segmentKey,
 } from "./log-format.ts";
-import type { Cursor, Logs } from "./logs.ts";
-import type { Incoming, Outgoing, Replica } from "./replica.ts";
+import { type Cursor, isDamage, type Logs, type Step } from "./logs.ts";
+import type { Outgoing, Replica } from "./replica.ts";
 
 const ENTRY_BYTES = 512 * 1024;
 
@@ -29,9 +30,15 @@ export interface LogWriterOptions {
   logs: Logs;
 }
 
+interface Batch {
+  updates: LogEntry["updates"];
+  attached: string[];
+}
+
 /**
  * Appends to this device's log. The outbox is cleared only after the head is written, and updates can be
- * applied twice, so after a crash at any step the whole can simply be done again.
+ * applied twice, so after a crash at any step the whole can simply be done again. A cloned disk gives one log
+ * two writers, so an entry that is already there is taken in, whoever made it.
  */
 export class LogWriter {
   readonly #options: LogWriterOptions;
@@ -40,66 +47,125 @@ export class LogWriter {
     this.#options = options;
   }
 
+  /** With nothing outgoing, the entry only says how far this device has read. */
   async append(store: Store, outgoing: Outgoing[]): Promise<void> {
     const { writer, identity, membership, replica, logs } = this.#options;
-    const [adopted, changes]: [Incoming[], Change[]] = [[], []];
-    const written = new Map<number, Uint8Array>();
+    const cursors = await logs.cursors();
+    const steps: Step[] = [];
     let cursor = await logs.cursor(writer, identity.id);
-    const advance = async (next: Cursor, envelope: Uint8Array): Promise<void> => {
-      cursor = next;
-      written.set(next.seq, envelope);
-      changes.push(...logs.advance(writer, next, envelope));
-      await this.#compact(store, next.seq, written);
+    const advance = (step: Step): void => {
+      steps.push(step);
+      cursor = step.cursor;
     };
-    for await (const updates of this.#batches(outgoing)) {
+    for await (const { updates, attached } of this.#batches(outgoing)) {
       for (;;) {
         const name = entryKey(writer, cursor.seq + 1);
-        const entry: LogEntry = { device: identity.id, prev: cursor.hash, updates };
-        const { envelope, hash } = signAndSeal(membership.cipher, identity, name, entry);
+        const seen = newlyRead(writer, cursor, cursors);
+        const entry: LogEntry = { device: identity.id, prev: cursor.hash, seen, updates };
+        const { envelope, hash } = signAndSeal(membership.cipher, identity, name, entry, encodeJson(attached));
         if (await store.create(name, envelope)) {
-          await advance({ device: identity.id, seq: cursor.seq + 1, hash }, envelope);
+          const next = { ...cursor, seq: cursor.seq + 1, hash, seen: { ...cursor.seen, ...seen } };
+          advance({ cursor: next, envelope, incoming: [] });
           break;
         }
-        // This device wrote that entry before a crash, or before its home folder was put back from a backup.
         const earlier = await store.get(name);
         if (!earlier) throw withheld(name);
-        const opened = logs.open(writer, cursor, earlier);
-        adopted.push(...opened.incoming);
-        await advance(opened.cursor, earlier);
+        advance(logs.open(writer, cursor, earlier));
       }
     }
-    await this.writeHead(store, cursor);
-    await replica.ingest(adopted, [...changes, ...outgoing.map((item) => replica.markSent(item))]);
+    // A clone has gone further. What was created may lie in a gap that `gc` left, so it is sent again after a pull.
+    const head = await this.#storedHead(store);
+    if (head && head.seq >= cursor.seq && head.hash !== cursor.hash) return;
+    for (let compacted = 0; compacted < steps.length; ) {
+      for (const step of steps.slice(compacted)) await this.#compact(store, step.cursor.seq, steps);
+      compacted = steps.length;
+      await this.writeHead(store, cursor);
+      // That head may have replaced a clone's later one.
+      const later = await store.get(entryKey(writer, cursor.seq + 1));
+      if (later) advance(logs.open(writer, cursor, later));
+    }
+    await logs.accept(
+      writer,
+      steps,
+      outgoing.map((item) => replica.markSent(item)),
+    );
   }
 
-  async writeHead(store: Store, head: Head): Promise<void> {
+  async writeHead(store: Store, { device, seq, hash, movedTo }: Head): Promise<void> {
     const { writer, identity, membership } = this.#options;
+    const head = { device, seq, hash, movedTo };
     await store.put(headKey(writer), signAndSeal(membership.cipher, identity, headKey(writer), head).envelope);
     await announce(store);
   }
 
-  async *#batches(outgoing: Outgoing[]): AsyncGenerator<LogEntry["updates"]> {
-    let batch: LogEntry["updates"] = [];
-    let bytes = 0;
-    for (const item of outgoing) {
-      const data = toBase64(await this.#options.replica.updateOf(item));
-      if (bytes > 0 && bytes + data.length > ENTRY_BYTES) {
-        yield batch;
-        [batch, bytes] = [[], 0];
+  /** If only the head of this log is wrong, writes it again. */
+  async mendHead(store: Store): Promise<boolean> {
+    const { writer, identity, membership, logs } = this.#options;
+    const known = await logs.cursor(writer, identity.id);
+    const listed = await store.list(`log/${writer}/`);
+    const seq = listed.reduce((highest, { key }) => Math.max(highest, parseLogKey(key)?.last ?? 0), 0);
+    try {
+      if (seq > known.seq) await logs.read(store, writer, known, { seq });
+      else if (known.seq > 0) {
+        const name = entryKey(writer, known.seq);
+        const last = await store.get(name);
+        if (!last || openSigned(membership.cipher, LogEntry, name, last).hash !== known.hash) return false;
       }
-      batch.push({ document: item.document, time: item.time, data });
-      bytes += data.length;
+    } catch (error) {
+      if (isDamage(error)) return false;
+      throw error;
     }
-    if (batch.length > 0) yield batch;
+    await this.writeHead(store, await logs.cursor(writer, identity.id));
+    return true;
   }
 
-  async #compact(store: Store, last: number, written: Map<number, Uint8Array>): Promise<void> {
+  /** Whether this device has read more of a revoked device's log than anyone else is bound to. */
+  async owesWord(): Promise<boolean> {
+    const { writer, identity, membership, logs } = this.#options;
+    const cursors = await logs.cursors();
+    const mine = await logs.cursor(writer, identity.id);
+    return [...cursors].some(([other, { device, seq }]) => {
+      const pins = membership.chain.members.get(device)?.revoked;
+      return pins && seq > Math.max(pins[other]?.seq ?? 0, mine.seen[other]?.seq ?? 0);
+    });
+  }
+
+  async #storedHead(store: Store): Promise<Head | null> {
     const { writer, logs } = this.#options;
+    try {
+      const envelope = await store.get(headKey(writer));
+      return envelope && logs.openHead(writer, envelope);
+    } catch (error) {
+      if (isDamage(error)) return null;
+      throw error;
+    }
+  }
+
+  async *#batches(outgoing: Outgoing[]): AsyncGenerator<Batch> {
+    let batch: Batch = { updates: [], attached: [] };
+    let bytes = 0;
+    for (const item of outgoing) {
+      const update = await this.#options.replica.updateOf(item);
+      const data = toBase64(update);
+      if (bytes > 0 && bytes + data.length > ENTRY_BYTES) {
+        yield batch;
+        [batch, bytes] = [{ updates: [], attached: [] }, 0];
+      }
+      batch.updates.push({ document: item.document, about: item.about, time: item.time, digest: hash(update) });
+      batch.attached.push(data);
+      bytes += data.length;
+    }
+    yield batch;
+  }
+
+  async #compact(store: Store, last: number, steps: Step[]): Promise<void> {
+    const { writer, logs } = this.#options;
+    const first = steps[0]?.cursor.seq ?? last;
     for (const length of SEGMENT_LENGTHS.filter((length) => last % length === 0)) {
       const envelopes: Uint8Array[] = [];
       let bytes = 0;
       for (let seq = last - length + 1; seq <= last && bytes <= LARGEST_SEGMENT; seq++) {
-        const envelope = written.get(seq) ?? (await logs.envelope(writer, seq));
+        const envelope = steps[seq - first]?.envelope ?? (await logs.envelope(writer, seq));
         if (!envelope) break;
         envelopes.push(envelope);
         bytes += envelope.length + 4;
@@ -108,4 +174,9 @@ export class LogWriter {
         await store.put(segmentKey(writer, last, length), formatSegment(envelopes));
     }
   }
+}
+
+function newlyRead(writer: WriterId, mine: Cursor, cursors: Map<WriterId, Cursor>): LogEntry["seen"] {
+  const further = [...cursors].filter(([other, { seq }]) => other !== writer && seq > (mine.seen[other]?.seq ?? 0));
+  return Object.fromEntries(further.map(([other, { device, seq, hash }]) => [other, { device, seq, hash }]));
 }

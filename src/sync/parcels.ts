@@ -10,11 +10,18 @@ import type { Timeline } from "../timeline/timeline.ts";
 import { Download, upload } from "./blobs.ts";
 import type { Holdings } from "./holdings.ts";
 import type { Cargo } from "./replica.ts";
+import { type Parcel, Supply } from "./supply.ts";
 
 /** Every 16th parcel along a line skips 16 back, and every 256th 256, so that no chain is long. */
 const STRIDES = [256, 16];
 
+/** How trees become bytes and back. The simulation has a codec of its own, since git is too slow for it. */
+export const gitCodec = { thinPack, importPack, checkDelivered };
+export type PackCodec = typeof gitCodec;
+
 export interface Route {
+  codec: PackCodec;
+  retired: ReadonlySet<BlobAddress>;
   store: Store;
   cipher: Cipher;
   database: Database;
@@ -23,16 +30,15 @@ export interface Route {
   call: Call;
 }
 
-type Parcel = FactOf<"parcel">;
-
 const shallowest = (parcels: Parcel[]): Parcel | undefined => parcels.toSorted((a, b) => a.depth - b.depth)[0];
 
 /** What to pack `cargo` against: only trees that readers can get, so never a capture's. */
 async function chooseBase(
-  { timeline, holdings }: Route,
+  { holdings }: Route,
+  supply: Supply,
   cargo: Extract<Cargo, { kind: "trees" }>,
 ): Promise<{ from: Oid[]; depth: number }> {
-  const parent = shallowest(timeline.parcels(cargo.parent));
+  const parent = shallowest(supply.soundParcels(cargo.parent));
   if (!parent || !(await holdings.holds(parent.roots))) return { from: cargo.ground, depth: 1 };
   const depth = parent.depth + 1;
   const stride = STRIDES.find((length) => depth % length === 0) ?? 1;
@@ -41,40 +47,39 @@ async function chooseBase(
   while (base && base.depth > depth - stride) {
     const below: number = base.depth;
     from = base.from;
-    base = shallowest(timeline.parcels(from).filter((parcel) => parcel.depth < below));
+    base = shallowest(supply.soundParcels(from).filter((parcel) => parcel.depth < below));
   }
   return { from: (await holdings.holds(from)) ? from : parent.roots, depth };
 }
 
 /** Uploads the cargo, and returns the fact that says where it is. Null if it is in the store already. */
 export async function ship(route: Route, cargo: Cargo, sent: Set<BlobAddress>): Promise<SessionFact | null> {
-  const { store, cipher, timeline, holdings, call } = route;
+  const { codec, timeline, retired, holdings, call } = route;
+  const supply = new Supply(timeline, retired);
   let bytes = 0;
   const send = (pack: AsyncIterable<Uint8Array>): Promise<BlobAddress[]> =>
-    upload(store, cipher, pack, sent, (more) => {
+    upload(route, pack, sent, (more) => {
       bytes += more;
       call.progress({ step: "uploading MiB", done: Math.floor(bytes / 2 ** 20) });
     });
   if (cargo.kind === "anchor") {
     const { commit, from } = cargo;
-    const known = timeline
-      .facts("anchor-parcel")
-      .some((parcel) => parcel.commit === commit && (parcel.from === null || parcel.from === from));
-    return known
+    return supply.hasAnchor(cargo)
       ? null
       : { type: "anchor-parcel", commit, from, blobs: await send(packRange(holdings.objects.git, cargo)) };
   }
   const { roots, ground } = cargo;
-  if (roots.join() === ground.join() || timeline.parcels(roots).length > 0) return null;
-  const { from, depth } = await chooseBase(route, cargo);
-  return { type: "parcel", roots, from, depth, blobs: await send(thinPack(holdings.objects, { roots, from })) };
+  if (roots.join() === ground.join() || supply.isSound(roots)) return null;
+  const { from, depth } = await chooseBase(route, supply, cargo);
+  return { type: "parcel", roots, from, depth, blobs: await send(codec.thinPack(holdings.objects, { roots, from })) };
 }
 
 /** The fewest parcels that lead to `roots` from trees that are here, or from an anchor, in the order to apply them. */
 async function findChain(
   { timeline, holdings }: Route,
   roots: readonly Oid[],
-): Promise<{ anchor: Anchor | null; chain: Parcel[] }> {
+  usable: (parcel: Parcel) => boolean,
+): Promise<{ anchor: Anchor | null; chain: Parcel[] } | undefined> {
   const anchors = new Map(
     timeline.facts("anchor").map(({ anchor }) => [[anchor.tree, holdings.objects.emptyTree].join(), anchor]),
   );
@@ -86,13 +91,16 @@ async function findChain(
     if (await holdings.holds(trees)) return { anchor: null, chain };
     const anchor = anchors.get(key);
     if (anchor) fromAnchor ??= { anchor, chain };
-    for (const parcel of timeline.parcels(trees)) {
+    for (const parcel of timeline.parcels(trees).filter(usable)) {
       if (!queue.has(parcel.from.join()))
         queue.set(parcel.from.join(), { trees: parcel.from, chain: [parcel, ...chain] });
     }
   }
-  if (fromAnchor) return fromAnchor;
-  throw new WaymarkError(
+  return fromAnchor;
+}
+
+function notUploaded(): WaymarkError {
+  return new WaymarkError(
     "not-uploaded",
     "that checkpoint's files are not in the store",
     "run `waymark sync` on the device that saved it, then here, and try again",
@@ -105,8 +113,13 @@ export async function fetchTrees(
   roots: readonly Oid[],
   getAnchor: (anchor: Anchor) => Promise<void>,
 ): Promise<void> {
-  const { store, cipher, holdings, database, call } = route;
-  const { anchor, chain } = await findChain(route, roots);
+  const { store, cipher, codec, retired, holdings, database, call } = route;
+  // A retired blob is still there if nothing else leads to something that is wanted.
+  const found =
+    (await findChain(route, roots, ({ blobs }) => !blobs.some((address) => retired.has(address)))) ??
+    (await findChain(route, roots, () => true));
+  if (!found) throw notUploaded();
+  const { anchor, chain } = found;
   if (anchor) await getAnchor(anchor);
   const download = new Download(
     store,
@@ -115,16 +128,18 @@ export async function fetchTrees(
   );
   const onBlob = counting(call, chain.flatMap(({ blobs }) => blobs).length);
   for (const parcel of chain) {
-    await importPack(holdings.objects, download.take(parcel.blobs.length, onBlob));
-    await checkDelivered(holdings.objects, parcel);
+    await codec.importPack(holdings.objects, download.take(parcel.blobs.length, onBlob));
+    await codec.checkDelivered(holdings.objects, parcel);
     await database.write(holdings.hold(parcel.roots));
   }
 }
 
 export async function fetchAnchorParcel(
-  { store, cipher, holdings, call }: Route,
-  { blobs }: FactOf<"anchor-parcel">,
+  { store, cipher, timeline, retired, holdings, call }: Route,
+  wanted: FactOf<"anchor-parcel">,
 ): Promise<void> {
+  const alike = new Supply(timeline, retired).anchorParcels(wanted);
+  const { blobs } = alike.find(({ from }) => from === wanted.from) ?? alike[0] ?? wanted;
   await importPack(
     holdings.objects,
     new Download(store, cipher, [blobs]).take(blobs.length, counting(call, blobs.length)),

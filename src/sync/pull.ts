@@ -3,10 +3,9 @@ import { explain, WaymarkError } from "../errors.ts";
 import { WriterId } from "../ids.ts";
 import { rolledBack, tampered } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
-import { openSigned } from "../space/signed.ts";
 import type { Store } from "../store/store.ts";
-import { HEADS, Head, headKey, LOG_START } from "./log-format.ts";
-import type { Logs } from "./logs.ts";
+import { HEADS, headKey, type Mark } from "./log-format.ts";
+import { isDamage, type Logs } from "./logs.ts";
 
 export interface PullContext {
   store: Store;
@@ -18,20 +17,26 @@ export interface PullContext {
   headTags: Map<WriterId, string>;
 }
 
+type Problems = Map<WriterId, WaymarkError>;
+
 /** Reads what is new in every log. One bad log never holds up the others: its problem is returned. */
-export async function pull({
-  store,
-  where,
-  membership,
-  logs,
-  headTags,
-}: PullContext): Promise<Map<WriterId, WaymarkError>> {
+export async function pull(context: PullContext): Promise<Problems> {
+  const { store, membership } = context;
+  const problems = await readLogs(context);
+  if (![...problems.values()].some(isDamage)) return problems;
+  // What looks like damage may follow from a change to the chain since it was read: a new key, or an erasure.
+  const known = membership.chain.entries.length;
+  await membership.refresh(store);
+  return membership.chain.entries.length > known ? readLogs(context) : problems;
+}
+
+async function readLogs({ store, where, membership, logs, headTags }: PullContext): Promise<Problems> {
   const listed = new Map<WriterId, string>();
   for (const { key, tag } of await store.list(HEADS)) {
     const writer = WriterId.safeParse(key.slice(HEADS.length));
     if (writer.success) listed.set(writer.data, tag);
   }
-  const problems = new Map<WriterId, WaymarkError>();
+  const problems: Problems = new Map();
   const each = <Item>(
     items: Iterable<[WriterId, Item]>,
     work: (writer: WriterId, item: Item) => Promise<unknown>,
@@ -47,50 +52,59 @@ export async function pull({
   await membership.refresh(store);
   membership.checkStanding();
 
-  const { members } = membership.chain;
-  const settled = await applyRevocations();
-  for (const writer of settled) heads.delete(writer);
-  for (const writer of (await logs.cursors()).keys()) {
-    if (!listed.has(writer) && !settled.has(writer)) problems.set(writer, rolledBack(headKey(writer)));
+  const { chain } = membership;
+  for (const [writer, { device }] of await logs.cursors()) {
+    // A revoked device's logs end where others say, whatever their heads do.
+    if (!chain.live(device)) heads.delete(writer);
+    else if (!listed.has(writer)) problems.set(writer, rolledBack(headKey(writer)));
   }
   await each(heads, async (writer, { tag, envelope }) => {
     if (!envelope) return;
-    const { body: head, verify } = openSigned(membership.cipher, Head, headKey(writer), envelope);
-    verify(members.get(head.device)?.keys);
+    const head = logs.openHead(writer, envelope);
     const cursor = await logs.cursor(writer, head.device);
     if (cursor.device !== head.device)
       throw tampered(headKey(writer), "another device than the log's writer signed it");
-    if (!members.get(head.device)?.revoked) {
+    if (chain.live(head.device)) {
       if (head.seq < cursor.seq) throw rolledBack(headKey(writer));
       if (head.seq === cursor.seq && head.hash !== cursor.hash)
         throw tampered(headKey(writer), "it names another history than the one this device has seen");
-      await logs.read(store, writer, cursor, head);
+      const kept = head.movedTo === undefined ? [logs.mirrorHead(writer, envelope)] : [];
+      await logs.read(store, writer, cursor, head, kept);
       if (head.movedTo !== undefined && head.movedTo !== where)
         throw storeMoved(membership.cardOf(head.device).device, head.movedTo);
     }
     headTags.set(writer, tag);
   });
-  return problems;
 
-  /** A revoked device's logs end where the revocation pinned them, whatever their heads say. */
-  async function applyRevocations(): Promise<Set<WriterId>> {
-    const ends = new Map(
-      [...(await logs.cursors())].flatMap(([writer, { device }]) =>
-        members.get(device)?.revoked ? [[writer, { ...LOG_START, device }] as const] : [],
+  // Logs are also read as far as a revocation pins them, and as far as any entry says that its writer had read:
+  // its work may build on what it took from a device before it could know that the device was revoked.
+  const tried = new Set<string>();
+  for (;;) {
+    const cursors = await logs.cursors();
+    const claims = [
+      ...[...chain.members.values()].flatMap(({ id, revoked }) =>
+        Object.entries(revoked ?? {}).map(([name, end]) => ({ name, end: { ...end, device: id }, binding: true })),
       ),
-    );
-    for (const { id, revoked } of members.values()) {
-      for (const [writer, end] of Object.entries(revoked ?? {}))
-        ends.set(WriterId.parse(writer), { ...end, device: id });
+      ...[...cursors.values()].flatMap(({ device, seen }) =>
+        Object.entries(seen).map(([name, end]) => ({ name, end, binding: !!chain.live(device) })),
+      ),
+    ];
+    const due = new Map<WriterId, { end: Mark; binding: boolean }>();
+    for (const { name, end, binding } of claims) {
+      const writer = WriterId.parse(name);
+      const { seq, device } = cursors.get(writer) ?? { seq: 0, device: end.device };
+      const isNew = device === end.device && end.seq > seq && !tried.has(`${writer}/${end.hash}/${binding}`);
+      if (isNew && end.seq > (due.get(writer)?.end.seq ?? 0)) due.set(writer, { end, binding });
     }
-    const theirs = new Set<WriterId>();
-    await each(ends, async (writer, end) => {
-      const cursor = await logs.cursor(writer, end.device);
-      if (cursor.device !== end.device) return;
-      theirs.add(writer);
-      await (cursor.seq > end.seq ? logs.cutBack(writer, cursor, end) : logs.read(store, writer, cursor, end));
+    if (due.size === 0) return problems;
+    await each(due, async (writer, { end, binding }) => {
+      tried.add(`${writer}/${end.hash}/${binding}`);
+      headTags.delete(writer);
+      await logs.read(store, writer, await logs.cursor(writer, end.device), end).catch((error: unknown) => {
+        // Revoking a member who made a false claim must put an end to it.
+        if (!isDamage(error) || (binding && !problems.has(writer))) throw error;
+      });
     });
-    return theirs;
   }
 }
 

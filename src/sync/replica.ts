@@ -1,11 +1,11 @@
 import pLimit from "p-limit";
 import { z } from "zod";
 import type { Clock } from "../clock.ts";
-import { randomHex } from "../crypto/sodium.ts";
+import { hash, randomHex } from "../crypto/sodium.ts";
 import { CheckpointId, type DeviceId, Oid, SessionId, type SpaceId } from "../ids.ts";
 import { type Change, type Database, sortable, Table } from "../store/database.ts";
-import { Catalogue, type CatalogueFact } from "../timeline/catalogue.ts";
-import type { Author, Edit, FactDocument } from "../timeline/document.ts";
+import { Catalogue, type CatalogueFact, subjectOf } from "../timeline/catalogue.ts";
+import type { Author, Edit } from "../timeline/document.ts";
 import type { SessionFact } from "../timeline/facts.ts";
 import { Timeline } from "../timeline/timeline.ts";
 
@@ -23,6 +23,10 @@ export type Cargo = z.infer<typeof Cargo>;
 const Outgoing = z.object({
   n: z.int(),
   document: DocumentId,
+  /** The session with which it would be erased. */
+  about: SessionId.nullable(),
+  /** It undoes a drop, so it may need parcels that were given up. */
+  revives: z.boolean(),
   time: z.number(),
   cargo: z.array(Cargo),
   lane: z.enum(["work", "delivery"]),
@@ -36,6 +40,7 @@ export type Commit =
 /** An update from a log. `origin` names its place there. */
 export interface Incoming {
   document: DocumentId;
+  about: SessionId | null;
   origin: string;
   time: number;
   update: Uint8Array;
@@ -70,7 +75,7 @@ export class Replica {
     this.#counter = new Table(database, "outbox-counter", z.int());
   }
 
-  /** Ask again for each operation: a revocation replaces the document. */
+  /** Ask again for each operation: an erasure replaces the document. */
   async catalogue(): Promise<Catalogue> {
     return this.#catalogue ?? this.#turn(() => this.#loadCatalogue());
   }
@@ -90,26 +95,28 @@ export class Replica {
     return this.#turn(async () => {
       let n = (await this.#counter.get(space)) ?? 0;
       const all = [...changes];
-      const drafts: { target: FactDocument<CatalogueFact> | FactDocument<SessionFact>; update: Uint8Array }[] = [];
-      try {
-        for (const commit of commits) {
-          const draft = await this.#draft(commit);
-          drafts.push(draft);
-          const { document, lane = "work" } = commit;
-          const checkpoints = (commit.facts ?? []).flatMap((fact) => (fact.type === "checkpoint" ? [fact.id] : []));
-          const cargo = ("cargo" in commit && commit.cargo) || [];
-          const outgoing: Outgoing = { n: ++n, document, time: clock.now(), cargo, lane, checkpoints };
-          all.push(
-            { key: this.#updateKey(document, localOrigin(n)), value: draft.update },
-            this.#outbox.put(sortable(n), outgoing),
-          );
-          if (lane === "work") all.push(this.#activity.put(document, outgoing.time));
-        }
-        await database.write([...all, this.#counter.put(space, n)]);
-      } catch (error) {
-        for (const { target } of drafts) target.abandonDraft();
-        throw error;
+      const drafts: { target: Catalogue | Timeline; update: Uint8Array }[] = [];
+      for (const commit of commits) {
+        const draft = await this.#draft(commit);
+        drafts.push(draft);
+        const { document, lane = "work", facts = [] } = commit;
+        const outgoing: Outgoing = {
+          n: ++n,
+          document,
+          about: isForCatalogue(commit) ? commonSubject(commit.facts ?? []) : commit.document,
+          revives: facts.some(({ type }) => type === "undrop"),
+          time: clock.now(),
+          cargo: ("cargo" in commit && commit.cargo) || [],
+          lane,
+          checkpoints: facts.flatMap((fact) => (fact.type === "checkpoint" ? [fact.id] : [])),
+        };
+        all.push(
+          { key: this.#updateKey(outgoing, localOrigin(n)), value: draft.update },
+          this.#outbox.put(sortable(n), outgoing),
+        );
+        if (lane === "work") all.push(this.#activity.put(document, outgoing.time));
       }
+      await database.write([...all, this.#counter.put(space, n)]);
       for (const { target, update } of drafts) target.apply([update]);
       for (const { document, lane } of commits) if (lane !== "delivery") onChange(document, "here");
     });
@@ -126,7 +133,7 @@ export class Replica {
           ?.push(item);
       const all = [
         ...changes,
-        ...incoming.map(({ document, origin, update }) => ({ key: this.#updateKey(document, origin), value: update })),
+        ...incoming.map((item) => ({ key: this.#updateKey(item, item.origin), value: item.update })),
       ];
       for (const [document, items] of byDocument) {
         const known = (await this.#activity.get(document)) ?? 0;
@@ -146,20 +153,37 @@ export class Replica {
     });
   }
 
-  /** Forgets updates that turned out to come from a device after its revocation. */
-  retract(incoming: Incoming[], changes: Change[]): Promise<void> {
+  /** Forgets all that is about a session, sent or not, in one durable step with `changes`. */
+  erase(session: SessionId, changes: Change[]): Promise<void> {
+    const { database, onChange } = this.#options;
     return this.#turn(async () => {
-      const deletions = incoming.map(({ document, origin }) => ({
-        key: this.#updateKey(document, origin),
-        value: null,
-      }));
-      await this.#options.database.write([...changes, ...deletions]);
-      for (const document of new Set(incoming.map((item) => item.document))) {
-        if (document === "catalogue") this.#catalogue = null;
-        else this.#timelines.delete(document);
-        this.#options.onChange(document, "elsewhere");
-      }
+      const updates = [
+        ...(await database.entries(this.#prefix(session))),
+        ...(await database.entries(this.#updateKey({ document: "catalogue", about: session }, ""))),
+      ];
+      await database.write([
+        ...changes,
+        ...updates.map(([key]) => ({ key, value: null })),
+        ...(await this.outbox()).filter(({ about }) => about === session).map((item) => this.markSent(item)),
+        this.#activity.delete(session),
+      ]);
+      this.#catalogue = null;
+      this.#timelines.delete(session);
+      onChange("catalogue", "elsewhere");
     });
+  }
+
+  /** Every session that the catalogue names or that has a fact. */
+  async sessionIds(): Promise<SessionId[]> {
+    const named = (await this.catalogue()).sessions().map(({ id }) => id);
+    const active = [...(await this.activity()).keys()].flatMap((id) => SessionId.safeParse(id).data ?? []);
+    return [...new Set([...named, ...active])];
+  }
+
+  /** The hashes of all updates that are on this device. */
+  async digests(): Promise<Set<string>> {
+    const { database, space } = this.#options;
+    return new Set((await database.entries(`updates/${space}/`)).map(([, update]) => hash(update)));
   }
 
   /** What has not reached the store yet, oldest first. */
@@ -167,9 +191,9 @@ export class Replica {
     return this.#outbox.values();
   }
 
-  async updateOf({ document, n }: Outgoing): Promise<Uint8Array> {
-    const update = await this.#options.database.get(this.#updateKey(document, localOrigin(n)));
-    if (!update) throw new Error(`the outbox names update ${n}, which is not in the database`);
+  async updateOf(item: Outgoing): Promise<Uint8Array> {
+    const update = await this.#options.database.get(this.#updateKey(item, localOrigin(item.n)));
+    if (!update) throw new Error(`the outbox names update ${item.n}, which is not in the database`);
     return update;
   }
 
@@ -202,14 +226,23 @@ export class Replica {
   }
 
   async #fill<Target extends Catalogue | Timeline>(document: DocumentId, target: Target): Promise<Target> {
-    const stored = await this.#options.database.entries(this.#updateKey(document, ""));
+    const stored = await this.#options.database.entries(this.#prefix(document));
     target.apply(stored.map(([, update]) => update));
     return target;
   }
 
-  #updateKey(document: DocumentId, origin: string): string {
-    return `updates/${this.#options.space}/${document}/${origin}`;
+  #prefix(document: DocumentId): string {
+    return `updates/${this.#options.space}/${document}/`;
   }
+
+  #updateKey({ document, about }: Pick<Incoming, "document" | "about">, origin: string): string {
+    return `${this.#prefix(document)}${document === "catalogue" ? `${about ?? "space"}/` : ""}${origin}`;
+  }
+}
+
+function commonSubject(facts: CatalogueFact[]): SessionId | null {
+  const [first = null, ...others] = facts.map(subjectOf);
+  return others.every((subject) => subject === first) ? first : null;
 }
 
 const localOrigin = (n: number): string => `local/${sortable(n)}`;

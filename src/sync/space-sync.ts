@@ -1,21 +1,23 @@
 import pLimit from "p-limit";
+import { z } from "zod";
 import type { Call } from "../call.ts";
 import type { Clock } from "../clock.ts";
 import type { Identity } from "../crypto/identity.ts";
-import { codeOf, explain, type WaymarkError } from "../errors.ts";
-import type { BlobAddress, SessionId, WriterId } from "../ids.ts";
+import { codeOf, explain, WaymarkError } from "../errors.ts";
+import type { BlobAddress, DeviceId, SessionId, WriterId } from "../ids.ts";
 import { spaceIn, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
-import type { Database } from "../store/database.ts";
+import { type Change, type Database, Table } from "../store/database.ts";
 import type { Store } from "../store/store.ts";
-import type { SessionFact } from "../timeline/facts.ts";
 import type { Holdings } from "./holdings.ts";
-import { entryKey } from "./log-format.ts";
 import { LogWriter } from "./log-writer.ts";
 import { Logs } from "./logs.ts";
-import { type Route, ship } from "./parcels.ts";
+import { gitCodec, type PackCodec, type Route, ship } from "./parcels.ts";
 import { pull } from "./pull.ts";
-import type { DocumentId, Outgoing, Replica } from "./replica.ts";
+import type { Cargo, DocumentId, Outgoing, Replica } from "./replica.ts";
+import { Supply } from "./supply.ts";
+
+const MOST_PASSES = 6;
 
 export interface SpaceSyncOptions {
   membership: Membership;
@@ -27,6 +29,9 @@ export interface SpaceSyncOptions {
   /** The store and its address, asked for at each round since either can change. */
   connect(): { store: Store; where: string };
   holdingsOf(session: SessionId): Promise<Holdings>;
+  /** Called before an erased session's facts go. Returns the changes that forget all else about it. */
+  onErase?(session: SessionId): Promise<Change[]>;
+  codec?: PackCodec;
 }
 
 export interface SyncState {
@@ -39,18 +44,22 @@ export interface SyncState {
 /** Keeps one space's replica and its store in step. Rounds take turns, and each can be repeated safely. */
 export class SpaceSync {
   readonly logs: Logs;
+  readonly log: LogWriter;
   state: SyncState = { lastSynced: null, problems: [] };
-  readonly #options: SpaceSyncOptions;
-  readonly #log: LogWriter;
+  readonly options: SpaceSyncOptions;
+  /** How many blobs had been retired when all was last made sound, and which sessions are erased here. */
+  readonly #done: Table<number>;
   readonly #turn = pLimit(1);
   readonly #headTags = new Map<WriterId, string>();
   readonly #sent = new Set<BlobAddress>();
-  #seen: { tag: string | null } | null = null;
+  /** `settled` is false after a round that only pulled, since what came may call for a push. */
+  #seen: { tag: string | null; settled: boolean } | null = null;
 
   constructor(options: SpaceSyncOptions) {
-    this.#options = options;
+    this.options = options;
     this.logs = new Logs(options.membership, options.replica, options.database);
-    this.#log = new LogWriter({ ...options, logs: this.logs });
+    this.#done = new Table(options.database, `done/${options.membership.id}`, z.int());
+    this.log = new LogWriter({ ...options, logs: this.logs });
   }
 
   /**
@@ -63,7 +72,7 @@ export class SpaceSync {
       if (problems.length > 0) this.#seen = null;
       this.state = {
         problems,
-        lastSynced: problems.length > 0 || !push ? this.state.lastSynced : this.#options.clock.now(),
+        lastSynced: problems.length > 0 || !push ? this.state.lastSynced : this.options.clock.now(),
       };
       return problems;
     });
@@ -78,82 +87,139 @@ export class SpaceSync {
     });
   }
 
+  /** Shuts a device out. Its logs end where this device has read them to, so pull first. */
+  revoke(device: DeviceId): Promise<void> {
+    const { membership, connect } = this.options;
+    return this.pause(async () => {
+      const theirs = [...(await this.logs.cursors())].filter(([, cursor]) => cursor.device === device);
+      const pins = Object.fromEntries(theirs.map(([writer, { seq, hash }]) => [writer, { seq, hash }]));
+      await membership.revoke(connect().store, device, pins);
+    });
+  }
+
   /** Leaves word in `store`, for the devices that still use it, of where the space is now. */
   async leaveForwardingAddress(store: Store, movedTo: string): Promise<void> {
-    const { writer, identity } = this.#options;
-    await this.#log.writeHead(store, { ...(await this.logs.cursor(writer, identity.id)), movedTo });
+    const { writer, identity } = this.options;
+    await this.log.writeHead(store, { ...(await this.logs.cursor(writer, identity.id)), movedTo });
   }
 
   async route(session: SessionId, call: Call): Promise<Route> {
-    const { membership, replica, database, connect, holdingsOf } = this.#options;
+    const { membership, replica, database, connect, holdingsOf, codec = gitCodec } = this.options;
     const [timeline, holdings] = [await replica.timeline(session), await holdingsOf(session)];
-    return { store: connect().store, cipher: membership.cipher, database, timeline, holdings, call };
+    const { retired } = await replica.catalogue();
+    return { store: connect().store, cipher: membership.cipher, codec, retired, database, timeline, holdings, call };
   }
 
+  /**
+   * A push comes after a pull, so that nothing is sealed for a device that has been revoked. It is also followed by
+   * one: `gc` pulls between retiring and deleting, so either it sees what was pushed, or this sees what was retired.
+   */
   async #exchange(call: Call, thorough: boolean, push: boolean): Promise<WaymarkError[]> {
-    const { membership, replica, writer, connect } = this.#options;
+    const { membership, replica, writer, connect } = this.options;
     const { store, where } = connect();
-    const outbox = push ? await replica.outbox() : [];
-    // The tag is read first, so a change made during the pull shows at the next poll.
-    const tag = await store.poll(CHANGED_KEY, this.#seen?.tag ?? null);
-    if (!thorough && outbox.length === 0 && tag === this.#seen?.tag) return [];
-    if (thorough || !this.#seen) {
-      const space = await spaceIn(store);
-      if (space !== membership.id) throw wrongStore(where, space);
+    const newest = push ? ((await replica.outbox()).at(-1)?.n ?? 0) : 0;
+    for (let pass = 1; ; pass++) {
+      // The tag is read first, so a change made during the pull shows at the next poll.
+      const tag = await store.poll(CHANGED_KEY, this.#seen?.tag ?? null);
+      const isQuiet = tag === this.#seen?.tag && (this.#seen.settled || !push);
+      if (pass === 1 && !thorough && newest === 0 && isQuiet) return [];
+      if (pass === 1 && (thorough || !this.#seen)) {
+        const space = await spaceIn(store);
+        if (space !== membership.id) throw wrongStore(where, space);
+      }
+      const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
+      await this.#erase();
+      this.#seen = { tag, settled: false };
+      const hasMoved = [...refused.values()].some(({ code }) => code === "store-moved");
+      if (!hasMoved && refused.has(writer) && (await this.log.mendHead(store))) refused.delete(writer);
+      if (!push || hasMoved || refused.has(writer)) return [...refused.values()];
+      const { pushed, stuck } = await this.#push(store, newest, refused.size === 0, call);
+      if (pushed && pass < MOST_PASSES) continue;
+      this.#seen = { tag, settled: !pushed };
+      return [...refused.values(), ...stuck, ...(pushed ? [overtaken()] : [])];
     }
-    // Pushing always follows a pull, so that nothing is sealed for a device that has been revoked.
-    const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
-    this.#seen = { tag };
-    if (refused.has(writer) && (await this.#mendHead(store))) refused.delete(writer);
-    const blocked = refused.has(writer) || [...refused.values()].some(({ code }) => code === "store-moved");
-    return [...refused.values(), ...(blocked || outbox.length === 0 ? [] : await this.#push(store, outbox, call))];
-  }
-
-  /** If only the head of this device's own log is wrong, writes it again. */
-  async #mendHead(store: Store): Promise<boolean> {
-    const { writer, identity } = this.#options;
-    const cursor = await this.logs.cursor(writer, identity.id);
-    const [mine, stored] = [
-      await this.logs.envelope(writer, cursor.seq),
-      await store.get(entryKey(writer, cursor.seq)),
-    ];
-    if (!mine || !stored || Buffer.compare(mine, stored) !== 0 || (await store.get(entryKey(writer, cursor.seq + 1))))
-      return false;
-    await this.#log.writeHead(store, cursor);
-    return true;
   }
 
   /** Blobs, log entry, head, `changed`: whatever a reader can see is complete. */
-  async #push(store: Store, outbox: Outgoing[], call: Call): Promise<WaymarkError[]> {
-    const { replica } = this.#options;
+  async #push(
+    store: Store,
+    newest: number,
+    isCurrent: boolean,
+    call: Call,
+  ): Promise<{ pushed: boolean; stuck: WaymarkError[] }> {
+    const { replica, database } = this.options;
     const stuck = new Map<DocumentId, WaymarkError>();
-    const ready: Outgoing[] = [];
-    for (const item of outbox.filter(({ lane }) => lane === "work")) {
+    const attempt = async (document: DocumentId, work: (session: SessionId) => Promise<void>): Promise<boolean> => {
       try {
-        if (!stuck.has(item.document)) await this.#ship(item, call);
+        if (document !== "catalogue" && !stuck.has(document)) await work(document);
       } catch (error) {
         // A session whose own objects are at fault waits alone.
         if (codeOf(error)?.startsWith("store-")) throw error;
-        stuck.set(item.document, explain(error));
+        stuck.set(document, explain(error));
       }
-      if (!stuck.has(item.document)) ready.push(item);
+      return !stuck.has(document);
+    };
+    const ready: Outgoing[] = [];
+    for (const item of (await replica.outbox()).filter(({ lane, n }) => lane === "work" && n <= newest)) {
+      const shipped = await attempt(item.document, async (session) => {
+        if (item.cargo.length > 0) await this.#ship(session, item.cargo, call, [replica.markShipped(item)]);
+      });
+      if (shipped) ready.push(item);
     }
-    const deliveries = (await replica.outbox()).filter(({ lane }) => lane === "delivery");
-    if (deliveries.length + ready.length > 0) await this.#log.append(store, [...deliveries, ...ready]);
-    return [...stuck.values()];
+    const retired = (await replica.catalogue()).retired.size;
+    if (retired > 0 && (retired !== (await this.#done.get("retired")) || ready.some(({ revives }) => revives))) {
+      for (const session of await replica.sessionIds()) await attempt(session, () => this.#resupply(session, call));
+      if (isCurrent && stuck.size === 0) await database.write([this.#done.put("retired", retired)]);
+    }
+    const outgoing = [...(await replica.outbox()).filter(({ lane }) => lane === "delivery"), ...ready];
+    const pushed = outgoing.length > 0 || (await this.log.owesWord());
+    if (pushed) await this.log.append(store, outgoing);
+    return { pushed, stuck: [...stuck.values()] };
   }
 
-  async #ship(item: Outgoing, call: Call): Promise<void> {
-    const { replica, database } = this.#options;
-    const { document } = item;
-    if (document === "catalogue" || item.cargo.length === 0) return;
-    const route = await this.route(document, call);
-    for (const [at, cargo] of item.cargo.entries()) {
-      const fact: SessionFact | null = await ship(route, cargo, this.#sent);
-      const done = at === item.cargo.length - 1 ? [replica.markShipped(item)] : [];
-      if (fact) await replica.commit([{ document, facts: [fact], lane: "delivery" }], done);
+  async #ship(session: SessionId, all: Cargo[], call: Call, whenDone: Change[] = []): Promise<void> {
+    const { replica, database } = this.options;
+    const route = await this.route(session, call);
+    for (const [at, cargo] of all.entries()) {
+      const fact = await ship(route, cargo, this.#sent);
+      const done = at === all.length - 1 ? whenDone : [];
+      if (fact) await replica.commit([{ document: session, facts: [fact], lane: "delivery" }], done);
       else if (done.length > 0) await database.write(done);
       this.#sent.clear();
     }
   }
+
+  /** Sends again whatever is wanted, is held here, and rests on a retired blob. */
+  async #resupply(session: SessionId, call: Call): Promise<void> {
+    const { replica, holdingsOf } = this.options;
+    const [timeline, catalogue] = [await replica.timeline(session), await replica.catalogue()];
+    const supply = new Supply(timeline, catalogue.retired);
+    const lacking = supply.wanted((id) => timeline.isDropped(id)).filter((cargo) => !supply.has(cargo));
+    if (lacking.length === 0 || !catalogue.session(session)) return;
+    const holdings = await holdingsOf(session);
+    const held: Cargo[] = [];
+    for (const cargo of lacking) {
+      const range = cargo.kind === "anchor" ? await holdings.anchorRange(cargo.commit) : undefined;
+      if (cargo.kind === "trees" && (await holdings.holds([...cargo.roots, ...cargo.ground]))) held.push(cargo);
+      else if (cargo.kind === "anchor" && range && [null, range.from].includes(cargo.from)) held.push(cargo);
+    }
+    await this.#ship(session, held, call);
+  }
+
+  /** Forgets the sessions that the chain says are erased, and what was saved in one since. */
+  async #erase(): Promise<void> {
+    const { membership, replica, database, onErase } = this.options;
+    if (membership.chain.erased.size === 0) return;
+    const unsent = new Set((await replica.outbox()).map(({ about }) => about));
+    for (const session of membership.chain.erased) {
+      if (!unsent.has(session) && (await this.#done.get(`erased/${session}`))) continue;
+      await replica.erase(session, [...((await onErase?.(session)) ?? []), ...(await this.logs.scrubbed())]);
+      await database.compact?.();
+      await database.write([this.#done.put(`erased/${session}`, 1)]);
+    }
+  }
+}
+
+function overtaken(): WaymarkError {
+  return new WaymarkError("sync-busy", "other devices kept changing what this one was sending", "try again");
 }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { SessionId } from "../ids.ts";
+import { BlobAddress, SessionId } from "../ids.ts";
 import { type Author, compareStamps, FactDocument, later, type Stamped } from "./document.ts";
 import { fact, SessionHeader } from "./facts.ts";
 
@@ -7,27 +7,66 @@ export const CatalogueFact = z.discriminatedUnion("type", [
   fact("session", { session: SessionHeader }),
   /** Ties a session to an issue, a pull request or a published branch. */
   fact("link", { session: SessionId, url: z.string() }),
+  fact("archive", { session: SessionId, archived: z.boolean() }),
+  /** After this many days with no change, `gc` drops the session's checkpoints. Null keeps them. */
+  fact("retention", { session: SessionId, days: z.number().positive().nullable() }),
+  /** These blobs are lost or about to be deleted. Nothing may rely on them, and their addresses are never used again. */
+  fact("retire", { blobs: z.array(BlobAddress) }),
 ]);
 export type CatalogueFact = z.infer<typeof CatalogueFact>;
 
 type Known<Type extends CatalogueFact["type"]> = Stamped<Extract<CatalogueFact, { type: Type }>>;
 
+/** The session with which a fact is erased. */
+export function subjectOf(fact: CatalogueFact): SessionId | null {
+  if (fact.type === "session") return fact.session.id;
+  return "session" in fact ? fact.session : null;
+}
+
 /** The sessions of one space. */
 export class Catalogue extends FactDocument<CatalogueFact> {
   readonly #sessions = new Map<SessionId, Known<"session">>();
   readonly #links = new Map<string, Known<"link">>();
+  readonly #archived = new Map<SessionId, Known<"archive">>();
+  readonly #retention = new Map<SessionId, Known<"retention">>();
+  readonly #retired = new Set<BlobAddress>();
 
   constructor(author: Author) {
     super(CatalogueFact, author);
   }
 
   protected override index(fact: Stamped<CatalogueFact>): void {
-    if (fact.type === "link") {
-      this.#links.set(fact.url, later(this.#links.get(fact.url), fact));
-      return;
+    switch (fact.type) {
+      case "session": {
+        const known = this.#sessions.get(fact.session.id);
+        if (!known || compareStamps(fact, known) < 0) this.#sessions.set(fact.session.id, fact);
+        break;
+      }
+      case "link":
+        this.#links.set(fact.url, later(this.#links.get(fact.url), fact));
+        break;
+      case "archive":
+        this.#archived.set(fact.session, later(this.#archived.get(fact.session), fact));
+        break;
+      case "retention":
+        this.#retention.set(fact.session, later(this.#retention.get(fact.session), fact));
+        break;
+      case "retire":
+        for (const address of fact.blobs) this.#retired.add(address);
+        break;
     }
-    const known = this.#sessions.get(fact.session.id);
-    if (!known || compareStamps(fact, known) < 0) this.#sessions.set(fact.session.id, fact);
+  }
+
+  get retired(): ReadonlySet<BlobAddress> {
+    return this.#retired;
+  }
+
+  isArchived(id: SessionId): boolean {
+    return this.#archived.get(id)?.archived ?? false;
+  }
+
+  retentionDays(id: SessionId): number | null {
+    return this.#retention.get(id)?.days ?? null;
   }
 
   session(id: SessionId): SessionHeader | undefined {

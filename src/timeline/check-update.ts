@@ -1,45 +1,34 @@
 import * as Y from "yjs";
 import type { DeviceId } from "../ids.ts";
-import { FACTS, TEXT_PREFIX } from "./document.ts";
 
-const isTextClient = (client: number): boolean => client % 2 === 1;
+export const FACTS = "facts";
 
 /** Until an item is applied, its parent is the name of a top-level type, or null when it follows from a neighbour. */
-const parentOf = (item: Y.Item): unknown => item.parent;
+export const parentOf = (item: Y.Item): unknown => item.parent;
 
-function isNewFact(item: Y.Item, device: DeviceId): boolean {
-  return (
-    parentOf(item) === FACTS &&
-    item.parentSub?.startsWith(`${device}/${item.id.client.toString(36)}/`) === true &&
-    item.content instanceof Y.ContentAny &&
-    item.length === 1
-  );
-}
-
-function isTextEdit(item: Y.Item): boolean {
-  const parent = parentOf(item);
-  const neighbours = [item.origin, item.rightOrigin].filter((id) => id !== null);
-  return (
-    (item.content instanceof Y.ContentString || item.content instanceof Y.ContentDeleted) &&
-    item.parentSub === null &&
-    neighbours.every((id) => isTextClient(id.client) && (id.client !== item.id.client || id.clock < item.id.clock)) &&
-    (neighbours.length > 0 || (typeof parent === "string" && parent.startsWith(TEXT_PREFIX)))
-  );
-}
-
-/**
- * Whether an update that `device` signed only adds facts in that device's name and edits texts.
- * Yjs itself would let any writer delete or overwrite anything.
- */
-export function checkUpdate(update: Uint8Array, device: DeviceId): boolean {
+/** Null unless the update only sets new keys of the map `facts`. Yjs would let it delete or overwrite anything. */
+export function factsIn(update: Uint8Array): { key: string; value: unknown }[] | null {
   try {
     const { structs, ds } = Y.decodeUpdate(update);
-    return (
-      [...ds.clients.keys()].every(isTextClient) &&
-      structs.every(
-        (item) => item instanceof Y.Item && (isTextClient(item.id.client) ? isTextEdit(item) : isNewFact(item, device)),
-      )
+    const facts = structs.flatMap((item) =>
+      item instanceof Y.Item &&
+      parentOf(item) === FACTS &&
+      item.parentSub !== null &&
+      item.content instanceof Y.ContentAny &&
+      item.length === 1
+        ? [{ key: item.parentSub, value: item.content.arr[0] }]
+        : [],
     );
+    return ds.clients.size === 0 && facts.length === structs.length ? facts : null;
+  } catch {
+    return null;
+  }
+}
+
+/** Whether an update that `device` signed only adds facts, in that device's name, that JSON can hold. */
+export function checkUpdate(update: Uint8Array, device: DeviceId): boolean {
+  try {
+    return factsIn(update)?.every(({ key, value }) => key.startsWith(`${device}/`) && JSON.stringify(value)) ?? false;
   } catch {
     return false;
   }

@@ -1,10 +1,8 @@
-import diff from "fast-diff";
 import * as Y from "yjs";
 import { z } from "zod";
 import { DeviceId } from "../ids.ts";
-
-export const FACTS = "facts";
-export const TEXT_PREFIX = "text/";
+import { FACTS, factsIn } from "./check-update.ts";
+import { reword, TextEdit, wordingOf } from "./shared-text.ts";
 
 /** Who recorded a fact, and its place in an order that all devices agree on and that no clock affects. */
 export interface Stamp {
@@ -15,8 +13,15 @@ export interface Stamp {
 }
 export type Stamped<Fact> = Fact & { stamp: Stamp };
 
+const compareText = (a: string, b: string): number => Number(a > b) - Number(a < b);
+
+/** Only a dishonest author gives two facts one key. Their contents then decide, so that all devices still agree. */
 export function compareStamps(a: { stamp: Stamp }, b: { stamp: Stamp }): number {
-  return a.stamp.seq - b.stamp.seq || Number(a.stamp.key > b.stamp.key) - Number(a.stamp.key < b.stamp.key);
+  return (
+    a.stamp.seq - b.stamp.seq ||
+    compareText(a.stamp.key, b.stamp.key) ||
+    compareText(JSON.stringify(a), JSON.stringify(b))
+  );
 }
 
 /** The later of two facts about the same thing. */
@@ -28,7 +33,7 @@ export function later<Fact extends { stamp: Stamp }>(known: Fact | undefined, ot
 export interface Edit<Fact> {
   facts?: Fact[];
   texts?: Record<string, string>;
-  /** Updates of one lane must reach other devices in order. Those of different lanes need not. */
+  /** `delivery` is for what sync itself records, which is sent ahead of the work that needs it. */
   lane?: "work" | "delivery";
 }
 
@@ -38,104 +43,69 @@ export interface Author {
   random(): number;
 }
 
-const Seq = z.object({
-  seq: z
-    .int()
-    .min(0)
-    .max(2 ** 48),
-});
+const Seq = z.object({ seq: z.int().min(0) });
+/** An honest `seq` is about the number of facts at most. Following a wild one would soon leave no numbers to use. */
+const SEQ_PER_FACT = 2 ** 20;
 
-/** Facts come from even Yjs clients and texts from odd ones, so that `checkUpdate` can keep facts add-only. */
-function draftDoc(author: Author, kind: "facts" | "texts", state?: Uint8Array): Y.Doc {
-  const doc = new Y.Doc();
-  if (state) Y.applyUpdate(doc, state);
-  doc.clientID = author.random() * 2 + Number(kind === "texts");
-  return doc;
-}
-
-function updatesFrom(doc: Y.Doc, change: () => void): Uint8Array[] {
-  const updates: Uint8Array[] = [];
-  const collect = (update: Uint8Array): number => updates.push(update);
-  doc.on("update", collect);
-  doc.transact(change);
-  doc.off("update", collect);
-  return updates;
-}
-
-function reword(text: Y.Text, wording: string): void {
-  let at = 0;
-  for (const [operation, part] of diff(text.toString(), wording)) {
-    if (operation === diff.DELETE) text.delete(at, part.length);
-    if (operation === diff.INSERT) text.insert(at, part);
-    if (operation !== diff.DELETE) at += part.length;
-  }
-}
-
-/** A Yjs document of add-only facts and shared texts. Subclasses index the facts, in whatever order they come. */
+/**
+ * A Yjs document of add-only facts. Subclasses index the facts, in whatever order they come.
+ * Facts are read from each update by their keys, which name their signer. A `Y.Doc` would go by client ids,
+ * which nobody signs: of two updates that claim one id it keeps the first to arrive, and devices would differ.
+ */
 export abstract class FactDocument<Fact> {
-  readonly #doc = new Y.Doc();
+  /** How many facts are of a kind that this version does not know. */
+  unread = 0;
+  readonly #schema: z.ZodType<Fact>;
   readonly #author: Author;
-  readonly #drafts = new Map<string, { facts: Y.Doc; texts: Y.Doc }>();
+  readonly #values = new Map<string, unknown[]>();
+  readonly #texts = new Map<string, { edits: Stamped<TextEdit>[]; wording?: string }>();
   #seq = 0;
 
   constructor(schema: z.ZodType<Fact>, author: Author) {
+    this.#schema = schema;
     this.#author = author;
-    const facts = this.#doc.getMap<unknown>(FACTS);
-    facts.observe((event) => {
-      for (const key of event.keysChanged) {
-        const value = facts.get(key);
-        const seq = Seq.safeParse(value).data?.seq;
-        const device = DeviceId.safeParse(key.split("/")[0]).data;
-        if (seq === undefined || device === undefined) continue;
-        this.#seq = Math.max(this.#seq, seq);
-        // A kind of fact that this version does not know stays in the document, unread.
-        const fact = schema.safeParse(value);
-        if (fact.success) this.index({ ...fact.data, stamp: { device, seq, key } });
-      }
-    });
   }
 
   protected abstract index(fact: Stamped<Fact>): void;
 
   /** Applying an update twice, or out of order, does no harm. */
   apply(updates: Uint8Array[]): void {
-    this.#doc.transact(() => {
-      for (const update of updates) Y.applyUpdate(this.#doc, update);
-    });
+    for (const update of updates) for (const { key, value } of factsIn(update) ?? []) this.#add(key, value);
   }
 
   text(name: string): string {
-    return this.#doc.share.has(TEXT_PREFIX + name) ? this.#doc.getText(TEXT_PREFIX + name).toString() : "";
+    const text = this.#texts.get(name);
+    if (!text) return "";
+    text.wording ??= wordingOf(text.edits.sort(compareStamps));
+    return text.wording;
   }
 
-  /**
-   * The update that would make this edit. The document changes only once the update is durable and is
-   * passed to `apply`; if that never happens, call `abandonDraft` before the next one.
-   */
-  draft({ facts = [], texts = {}, lane = "work" }: Edit<Fact>): Uint8Array {
-    const drafts = this.#drafts.get(lane) ?? {
-      facts: draftDoc(this.#author, "facts"),
-      texts: draftDoc(this.#author, "texts"),
-    };
-    this.#drafts.set(lane, drafts);
-    const map = drafts.facts.getMap<unknown>(FACTS);
-    const updates = updatesFrom(drafts.facts, () => {
-      for (const fact of facts) {
-        const seq = ++this.#seq;
-        map.set(`${this.#author.device}/${drafts.facts.clientID.toString(36)}/${seq}`, { ...fact, seq });
-      }
-    });
-    for (const [name, wording] of Object.entries(texts)) {
-      if (wording === this.text(name)) continue;
-      // A rewording depends on other devices' edits. A client of its own keeps later updates from waiting on those.
-      const exists = this.#doc.share.has(TEXT_PREFIX + name);
-      const doc = exists ? draftDoc(this.#author, "texts", Y.encodeStateAsUpdate(this.#doc)) : drafts.texts;
-      updates.push(...updatesFrom(doc, () => reword(doc.getText(TEXT_PREFIX + name), wording)));
-    }
-    return Y.mergeUpdates(updates);
+  /** The update that would make this edit. The document changes only once that is durable and is passed to `apply`. */
+  draft({ facts = [], texts = {} }: Edit<Fact>): Uint8Array {
+    const edits = Object.entries(texts)
+      .filter(([name, wording]) => wording !== this.text(name))
+      .map(([name, wording]) => reword(name, this.#texts.get(name)?.edits ?? [], wording, this.#author.random()));
+    const doc = new Y.Doc();
+    doc.clientID = this.#author.random();
+    let seq = Math.min(this.#seq, this.#values.size * SEQ_PER_FACT);
+    for (const fact of [...facts, ...edits])
+      doc.getMap(FACTS).set(`${this.#author.device}/${doc.clientID.toString(36)}/${++seq}`, { ...fact, seq });
+    return Y.encodeStateAsUpdate(doc);
   }
 
-  abandonDraft(): void {
-    this.#drafts.clear();
+  #add(key: string, value: unknown): void {
+    const seq = Seq.safeParse(value).data?.seq;
+    const device = DeviceId.safeParse(key.split("/")[0]).data;
+    const known = this.#values.get(key) ?? [];
+    if (seq === undefined || device === undefined) return;
+    if (known.some((other) => JSON.stringify(other) === JSON.stringify(value))) return;
+    this.#values.set(key, [...known, value]);
+    this.#seq = Math.max(this.#seq, seq);
+    const stamp = { device, seq, key };
+    const fact = this.#schema.safeParse(value);
+    const edit = fact.success ? undefined : TextEdit.safeParse(value).data;
+    if (fact.success) this.index({ ...fact.data, stamp });
+    else if (!edit) this.unread++;
+    else this.#texts.set(edit.name, { edits: [...(this.#texts.get(edit.name)?.edits ?? []), { ...edit, stamp }] });
   }
 }

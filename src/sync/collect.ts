@@ -1,0 +1,133 @@
+import pLimit from "p-limit";
+import type { Call } from "../call.ts";
+import { BlobAddress, type CheckpointId } from "../ids.ts";
+import { DOORS } from "../space/door.ts";
+import { CLAIMS, PROBES } from "../store/backend.ts";
+import { timeInStore } from "../store/probe.ts";
+import type { Store, StoredObject } from "../store/store.ts";
+import type { Timeline } from "../timeline/timeline.ts";
+import { rewrite, surveyLog } from "./log-survey.ts";
+import type { Replica } from "./replica.ts";
+import type { SpaceSync } from "./space-sync.ts";
+import { Supply } from "./supply.ts";
+
+const DAY = 86_400_000;
+const ADDRESSES_PER_FACT = 4000;
+
+export interface CollectOptions {
+  graceMs: number;
+  dryRun: boolean;
+}
+
+export type Garbage = Record<"blobs" | "logs" | "litter", StoredObject[]>;
+
+/** Whether a checkpoint is dropped, by a drop from before `cutoff`. */
+export function goneBefore(timeline: Timeline, cutoff: number): (id: CheckpointId) => boolean {
+  const undone = new Set(timeline.facts("undrop").map(({ drop }) => drop));
+  const drops = timeline.facts("drop").filter(({ id, time }) => !undone.has(id) && time <= cutoff);
+  const gone = new Set(drops.flatMap(({ checkpoints }) => checkpoints));
+  return (id) => gone.has(id) && timeline.isDropped(id);
+}
+
+export async function retire(replica: Replica, addresses: BlobAddress[]): Promise<void> {
+  for (let at = 0; at < addresses.length; at += ADDRESSES_PER_FACT) {
+    const blobs = addresses.slice(at, at + ADDRESSES_PER_FACT);
+    await replica.commit([{ document: "catalogue", facts: [{ type: "retire", blobs }] }]);
+  }
+}
+
+/**
+ * Deletes from the store what nothing needs, with no lock. Blobs are retired in the log, the logs are read again,
+ * and only then are those deleted that are still not needed. A writer reads the logs again after each push, and
+ * sends afresh what rests on a retired blob. So of the two, at least one sees the other, however long either sleeps.
+ */
+export async function collectStore(sync: SpaceSync, { graceMs, dryRun }: CollectOptions, call: Call): Promise<Garbage> {
+  const { replica, clock, connect } = sync.options;
+  const { store } = connect();
+  // What cannot be read may be all that needs some blob.
+  const settle = async (): Promise<void> => {
+    const [problem] = await sync.round(call, { thorough: true, push: !dryRun });
+    if (problem) throw problem;
+  };
+  const now = await timeInStore(store);
+  const dropCutoff = graceMs === 0 ? Number.POSITIVE_INFINITY : Math.min(now, clock.now()) - graceMs;
+  const listed = (await store.list("blobs/")).flatMap((object) => {
+    const address = BlobAddress.safeParse(object.key.slice("blobs/".length)).data;
+    return address ? [{ ...object, address }] : [];
+  });
+  await settle();
+
+  const { needed, named, unread } = await mark(replica, dropCutoff);
+  if (unread) call.warn("a newer Waymark has written to this space, so blobs that no known fact names are kept");
+  const retired = new Set((await replica.catalogue()).retired);
+  let blobs = listed.filter(
+    ({ address, modified }) =>
+      !needed.has(address) && (retired.has(address) || named.has(address) || (!unread && modified <= now - graceMs)),
+  );
+  if (!dryRun && blobs.length > 0) {
+    const fresh = blobs.map(({ address }) => address).filter((address) => !retired.has(address));
+    await retire(replica, fresh);
+    await settle();
+    const still = (await mark(replica, dropCutoff)).needed;
+    blobs = blobs.filter(({ address }) => !still.has(address));
+  }
+
+  const garbage = { blobs, logs: await compactedLogs(sync, store, dryRun), litter: await litter(sync, store, now) };
+  const doomed = dryRun ? [] : Object.values(garbage).flat();
+  let done = 0;
+  await pLimit(8).map(doomed, async ({ key }) => {
+    await store.delete(key);
+    call.progress({ step: "deleting", done: ++done, total: doomed.length });
+  });
+  return garbage;
+}
+
+async function mark(
+  replica: Replica,
+  dropCutoff: number,
+): Promise<{ needed: Set<BlobAddress>; named: Set<BlobAddress>; unread: boolean }> {
+  const catalogue = await replica.catalogue();
+  const found = { needed: new Set<BlobAddress>(), named: new Set<BlobAddress>(), unread: catalogue.unread > 0 };
+  for (const session of await replica.sessionIds()) {
+    const timeline = await replica.timeline(session);
+    const supply = new Supply(timeline, catalogue.retired);
+    for (const address of supply.blobsFor(supply.wanted(goneBefore(timeline, dropCutoff)))) found.needed.add(address);
+    for (const { blobs } of timeline.facts("parcel")) for (const address of blobs) found.named.add(address);
+    found.unread ||= timeline.unread > 0;
+  }
+  return found;
+}
+
+/** The log objects that a good, longer segment holds too. Those that stay lose the updates of erased sessions. */
+async function compactedLogs({ logs }: SpaceSync, store: Store, dryRun: boolean): Promise<StoredObject[]> {
+  const listed = await store.list("log/");
+  const covered: StoredObject[] = [];
+  for (const log of await logs.cursors()) {
+    const { steps, objects } = await surveyLog(store, logs, log, listed);
+    let reach = 0;
+    for (const object of objects.filter(({ last }) => last <= steps.length)) {
+      // The last entry stays, as what a head can be mended from.
+      if (object.last <= reach && object.first < log[1].seq) covered.push(object);
+      else if (object.state === "stale" && !dryRun) await rewrite(store, object, steps);
+      if (object.state === "good" || object.state === "stale") reach = Math.max(reach, object.last);
+    }
+  }
+  return covered;
+}
+
+/** Old probes, settled claims, and the doors of invites and phrases that no longer work. Leases clear up after themselves. */
+async function litter({ options }: SpaceSync, store: Store, now: number): Promise<StoredObject[]> {
+  const isOld = ({ modified }: StoredObject): boolean => modified <= now - DAY;
+  const open = new Set(options.membership.chain.doors(now - DAY).flatMap(({ key, open }) => (open ? [key] : [])));
+  const known = new Set(options.membership.chain.doors(now).map(({ key }) => key));
+  const found = [
+    ...(await store.list(PROBES)).filter(isOld),
+    ...(await store.list(DOORS)).filter((door) => known.has(door.key) && !open.has(door.key)),
+  ];
+  // A claim on a key that does not exist yet may hold the value that its sleeping winner is about to write.
+  for (const claim of (await store.list(CLAIMS)).filter(isOld)) {
+    const key = claim.key.slice(CLAIMS.length, claim.key.lastIndexOf("/"));
+    if (key === "" || (await store.poll(key, null)) !== null) found.push(claim);
+  }
+  return found;
+}

@@ -1,0 +1,60 @@
+import diff from "fast-diff";
+import * as Y from "yjs";
+import { z } from "zod";
+import { fromBase64, toBase64 } from "../json.ts";
+import { parentOf } from "./check-update.ts";
+
+const TEXT = "text";
+
+/** One edit of a shared text: an update to a Yjs document that holds that text alone. */
+export const TextEdit = z.object({ type: z.literal("text"), name: z.string(), update: z.string() });
+export type TextEdit = z.infer<typeof TextEdit>;
+
+function isTyping(item: Y.Item): boolean {
+  const neighbours = [item.origin, item.rightOrigin].filter((id) => id !== null);
+  return (
+    item.content instanceof Y.ContentString &&
+    item.parentSub === null &&
+    neighbours.every((id) => id.client !== item.id.client || id.clock < item.id.clock) &&
+    (neighbours.length > 0 || parentOf(item) === TEXT)
+  );
+}
+
+/** Every device applies the same edits in the same order, so even a malformed one cannot make them differ. */
+function build(edits: TextEdit[]): Y.Doc {
+  const doc = new Y.Doc();
+  for (const [at, edit] of edits.entries()) {
+    const update = fromBase64(edit.update);
+    try {
+      if (Y.decodeUpdate(update).structs.every((item) => item instanceof Y.Item && isTyping(item)))
+        Y.applyUpdate(doc, update);
+    } catch {
+      return build(edits.toSpliced(at, 1));
+    }
+  }
+  return doc;
+}
+
+/** `edits` are in the order of their stamps. */
+export function wordingOf(edits: TextEdit[]): string {
+  return build(edits).getText(TEXT).toString();
+}
+
+export function reword(name: string, edits: TextEdit[], wording: string, client: number): TextEdit {
+  const doc = build(edits);
+  doc.clientID = client;
+  const text = doc.getText(TEXT);
+  let update = "";
+  doc.on("update", (bytes: Uint8Array) => {
+    update = toBase64(bytes);
+  });
+  doc.transact(() => {
+    let at = 0;
+    for (const [operation, part] of diff(text.toString(), wording)) {
+      if (operation === diff.DELETE) text.delete(at, part.length);
+      if (operation === diff.INSERT) text.insert(at, part);
+      if (operation !== diff.DELETE) at += part.length;
+    }
+  });
+  return { type: "text", name, update };
+}
