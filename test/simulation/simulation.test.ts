@@ -1,0 +1,52 @@
+import { afterEach, expect, test, vi } from "vitest";
+import { LogWriter } from "../../src/sync/log-writer.ts";
+import { Logs } from "../../src/sync/logs.ts";
+import { Supply } from "../../src/sync/supply.ts";
+import { simulate } from "./simulation.ts";
+
+// Any other range: WAYMARK_TEST_SEEDS=1-10000 npx vitest run test/simulation -t converge
+const [first, last = first] = (process.env.WAYMARK_TEST_SEEDS ?? "1-200").split("-").map(Number);
+
+afterEach(() => vi.restoreAllMocks());
+
+test(`five devices converge and lose nothing, with the seeds ${first} to ${last}`, { timeout: 0 }, async () => {
+  const [totals, failures] = [{}, []];
+  for (let seed = first; seed <= last; seed++) {
+    const counts = await simulate(seed).catch(
+      (error) => void failures.push(`seed ${seed}: ${error.stack.slice(0, 900)}`),
+    );
+    for (const [what, count] of Object.entries(counts ?? {})) totals[what] = (totals[what] ?? 0) + count;
+  }
+  if (process.env.WAYMARK_TEST_SEEDS) console.log(totals);
+  expect(failures).toEqual([]);
+  expect(totals.restored).toBeGreaterThan(0);
+});
+
+test("a seed gives the same run again", async () => {
+  expect(await simulate(7)).toEqual(await simulate(7));
+});
+
+const planted = {
+  "building on retired blobs": () => vi.spyOn(Supply.prototype, "has").mockReturnValue(true),
+  "clearing the outbox with no head written": () => {
+    const { writeHead } = LogWriter.prototype;
+    vi.spyOn(LogWriter.prototype, "writeHead").mockImplementation(function (...args) {
+      return writeHead.apply(this, args).catch(() => {});
+    });
+  },
+  "ignoring what others had read of a revoked device": () => {
+    const { open } = Logs.prototype;
+    vi.spyOn(Logs.prototype, "open").mockImplementation(function (...args) {
+      const step = open.apply(this, args);
+      return { ...step, cursor: { ...step.cursor, seen: {} } };
+    });
+  },
+};
+
+test.for(Object.keys(planted))("the simulation catches a planted fault: %s", async (fault) => {
+  planted[fault]();
+  const search = async () => {
+    for (let seed = 1; seed <= 200; seed++) await simulate(seed);
+  };
+  await expect(search()).rejects.toThrow(/is lost|another timeline|is missing|not in the store|deep-equal/);
+});
