@@ -13,6 +13,17 @@ export class Gate {
     }
   }
 
+  /** For a user of the gate that wants to delete: it does not count as one while `work` runs. */
+  async stepOut<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.#users--;
+    try {
+      return await work();
+    } finally {
+      while (this.#closed) await this.#closed;
+      this.#users++;
+    }
+  }
+
   /** Runs `work` alone, unless something else is running: then it returns false, so that nobody waits behind slow work. */
   async ifIdle(work: () => Promise<void>): Promise<boolean> {
     if (this.#users > 0 || this.#closed) return false;

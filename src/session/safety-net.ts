@@ -1,9 +1,12 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
+import type { z } from "zod";
+import type { ObjectStore } from "../git/objects.ts";
 import { collect } from "../git/packs.ts";
-import type { Oid } from "../ids.ts";
+import { type Oid, SpaceId } from "../ids.ts";
+import { type Change, Table } from "../store/database.ts";
 import type { Holdings } from "../sync/holdings.ts";
-import { sameContents } from "../timeline/facts.ts";
+import { SessionHeader, sameContents } from "../timeline/facts.ts";
 import type { Capture } from "./captures.ts";
 import type { Device } from "./device.ts";
 import { treesOf } from "./session.ts";
@@ -44,7 +47,21 @@ export function expired(captures: Capture[], now: number, keep: { days: number; 
     });
 }
 
-/** Deletes expired captures and frees what only they held. False if the device was busy, and nothing was done. */
+/** The object stores that may hold garbage. A mark is written with what makes the garbage, so a crash cannot forget it. */
+const untidy = (device: Device): Table<StoreName> => new Table(device.database, "untidy", StoreName);
+const StoreName = SessionHeader.pick({ project: true, format: true }).extend({ space: SpaceId });
+type StoreName = z.infer<typeof StoreName>;
+const keyOf = ({ space, project, format }: StoreName): string => `${space}-${project}-${format}`;
+
+/** Has the next `tidy` collect in a session's object store. */
+export function markUntidy(device: Device, space: SpaceId, { project, format }: SessionHeader): Change {
+  return untidy(device).put(keyOf({ space, project, format }), { space, project, format });
+}
+
+/** What each store's `written` was when it was last collected. */
+const writtenBefore = new WeakMap<ObjectStore, number>();
+
+/** Deletes expired captures and frees what nothing holds. False if the device was busy, and nothing was done. */
 export function tidy(device: Device): Promise<boolean> {
   return device.gate.ifIdle(async () => {
     const settings = device.settings.at(null).captures;
@@ -52,22 +69,24 @@ export function tidy(device: Device): Promise<boolean> {
     const gone = new Set(
       expired(captures, device.clock.now(), { days: settings["keep-days"], bytes: settings.budget }),
     );
-    const stores = new Map<Holdings, { trees: Set<Oid>; freed: Capture[] }>();
-    const storeOf = async (
-      place: Pick<Place, "space" | "session">,
-    ): Promise<{ trees: Set<Oid>; freed: Capture[] } | undefined> => {
-      const holdings = await device.holdingsAt(place);
-      if (holdings && !stores.has(holdings)) stores.set(holdings, { trees: new Set(), freed: [] });
-      return holdings && stores.get(holdings);
+    const changes = [...gone].map((capture) => device.captures.delete(capture));
+    const kept = new Map<Holdings, Set<Oid>>();
+    const keep = async (
+      { space, session }: Pick<Place, "space" | "session">,
+      trees: (Oid | null | undefined)[],
+      freed = false,
+    ): Promise<void> => {
+      const header = (await device.spaces.get(space)?.replica.catalogue())?.session(session);
+      if (!header) return;
+      const holdings = await device.holdings(space, header);
+      if (freed || (!kept.has(holdings) && (await isCluttered(holdings.objects, settings.budget))))
+        changes.push(markUntidy(device, space, header));
+      const set = kept.get(holdings) ?? new Set();
+      for (const tree of trees) if (tree) set.add(tree);
+      kept.set(holdings, set);
     };
-    const keep = async (place: Pick<Place, "space" | "session">, trees: (Oid | null | undefined)[]): Promise<void> => {
-      const store = await storeOf(place);
-      for (const tree of trees) if (tree) store?.trees.add(tree);
-    };
-    for (const capture of captures) {
-      if (gone.has(capture)) (await storeOf(capture))?.freed.push(capture);
-      else await keep(capture, [...treesOf(capture.contents), capture.context]);
-    }
+    for (const capture of captures)
+      await keep(capture, gone.has(capture) ? [] : [...treesOf(capture.contents), capture.context], gone.has(capture));
     for (const record of device.workspaces.all()) {
       const { moving, found } = record;
       await keep(record, [
@@ -75,15 +94,28 @@ export function tidy(device: Device): Promise<boolean> {
         ...(moving ? [...treesOf(moving.from), ...treesOf(moving.to), moving.found] : []),
       ]);
       for (const step of await device.workspaces.undoSteps(record.root))
-        if (step.kind === "move") await keep(step.place, treesOf(step.contents));
+        if (step.kind === "move") await keep(step.place, [...treesOf(step.contents), step.context]);
     }
-    await device.database.write([...gone].map((capture) => device.captures.delete(capture)));
+    await device.database.write(changes);
 
-    for (const [holdings, { trees, freed }] of stores) {
-      const packs = (await readdir(join(holdings.objects.objects, "pack"))).filter((name) => name.endsWith(".pack"));
-      if (freed.length === 0 && packs.length <= MOST_PACKS) continue;
-      const held = await holdings.roots();
-      await collect(holdings.objects, { trees: [...held.trees, ...trees], ranges: held.ranges });
+    const failures: unknown[] = [];
+    for (const name of await untidy(device).values()) {
+      const holdings = await device.holdings(name.space, name);
+      const { trees, ranges } = await holdings.roots();
+      try {
+        await collect(holdings.objects, { trees: [...trees, ...(kept.get(holdings) ?? [])], ranges });
+        writtenBefore.set(holdings.objects, holdings.objects.written);
+        await device.database.write([untidy(device).delete(keyOf(name))]);
+      } catch (error) {
+        failures.push(error);
+      }
     }
+    if (failures.length > 0) throw failures[0];
   });
+}
+
+/** Snapshots that were never kept, such as those of `status`, leave garbage too. */
+async function isCluttered(objects: ObjectStore, budget: number): Promise<boolean> {
+  if (objects.written - (writtenBefore.get(objects) ?? 0) > budget) return true;
+  return (await readdir(join(objects.objects, "pack"))).filter((name) => name.endsWith(".pack")).length > MOST_PACKS;
 }

@@ -1,7 +1,9 @@
 import type { Call } from "../call.ts";
-import { explain, type WaymarkError } from "../errors.ts";
-import type { SpaceId } from "../ids.ts";
+import { codeOf, explain, type WaymarkError } from "../errors.ts";
+import type { CheckpointId, SpaceId } from "../ids.ts";
 import { describeLocation } from "../store/location.ts";
+import { isDamage } from "../sync/logs.ts";
+import type { Timeline } from "../timeline/timeline.ts";
 import type { Device } from "./device.ts";
 import { pointAt } from "./points.ts";
 import type { Session } from "./session.ts";
@@ -56,27 +58,41 @@ async function syncSpace(device: Device, space: Space, call: Call): Promise<Waym
   if (space.sync.state.problems.length > 0) space.disconnect();
   const problems = await space.sync.round(call, { thorough: true });
   device.emit({ type: "sync", space: space.id });
-  for (const record of device.workspaces
-    .all()
-    .filter((workspace) => workspace.space === space.id && problems.length === 0)) {
+  const isReachable = problems.every(isDamage);
+  for (const record of device.workspaces.all().filter((workspace) => workspace.space === space.id && isReachable)) {
     const session = await device.workspaces.sessionAt(record);
     if (session) await prefetch(session, call).catch((error: unknown) => problems.push(explain(error)));
   }
   return problems;
 }
 
-/** Fetches a session's newest checkpoints ahead of time, so that they can be restored offline. */
+const BAD_CONTENT = ["bad-pack", "bad-tree", "too-large-to-receive", "incomplete-checkpoint"];
+/** Checkpoints that would be refused again, and are not downloaded unasked a second time. */
+const refusals = new WeakMap<Timeline, Set<CheckpointId>>();
+
+/** Fetches a session's newest checkpoints ahead of time, so that they can be restored offline. All are tried. */
 export async function prefetch(session: Session, call: Call): Promise<void> {
+  const refused = refusals.get(session.timeline) ?? new Set();
+  refusals.set(session.timeline, refused);
+  const failures: unknown[] = [];
   const checkpoints = session.timeline.checkpoints();
   const parents = new Set(checkpoints.map(({ parent }) => parent));
   for (const { id, context } of checkpoints.filter(
     (checkpoint, at) => at >= checkpoints.length - 32 || !parents.has(checkpoint.id),
   )) {
-    const { anchor, contents } = pointAt({ session, workspace: null }, id);
-    // Getting a new anchor may mean contacting a git remote that another device named: only the user starts that.
-    if (await session.holdings.holds([anchor.tree])) await session.fetchContents(contents, anchor, call);
-    if (context) await session.fetch([context], call);
+    if (refused.has(id)) continue;
+    try {
+      const { anchor, contents } = pointAt({ session, workspace: null }, id);
+      // Getting a new anchor may mean contacting a git remote that another device named: only the user starts that.
+      if (await session.holdings.holds([anchor.tree])) await session.fetchContents(contents, anchor, call);
+      if (context) await session.fetch([context], call);
+    } catch (error) {
+      if (BAD_CONTENT.includes(codeOf(error) ?? "")) refused.add(id);
+      else if (!isDamage(error) && codeOf(error)?.startsWith("store-")) throw error;
+      failures.push(error);
+    }
   }
+  if (failures.length > 0) throw failures[0];
 }
 
 /** Pulls before a command that is best done with the latest news, and can do without. */
