@@ -1,4 +1,20 @@
 import type { upkeepOperations } from "../../src/api/operations/upkeep.ts";
+import { exportSession, importSession } from "../../src/session/upkeep/export-file.ts";
+import { gc } from "../../src/session/upkeep/gc.ts";
+import { archive, erase, retain } from "../../src/session/upkeep/lifetime.ts";
+import { share } from "../../src/session/upkeep/transfer.ts";
+import { usage } from "../../src/session/upkeep/usage.ts";
+import { verify } from "../../src/session/upkeep/verify.ts";
 import type { Feature } from "../host.ts";
 
-export const upkeepFeature: Feature<typeof upkeepOperations> = () => ({});
+export const upkeepFeature: Feature<typeof upkeepOperations> = () => ({
+  verify,
+  gc,
+  usage: (device, _, call) => usage(device, call),
+  archive,
+  retain,
+  erase,
+  share,
+  exportSession,
+  importSession,
+});

@@ -14,7 +14,7 @@ export function toPhrase(secret: Uint8Array): string {
 export function fromPhrase(phrase: string): Uint8Array {
   const words = phrase.toLowerCase().match(/\p{L}+/gu) ?? [];
   const refuse = (cause: string): WaymarkError =>
-    new WaymarkError("bad-phrase", cause, "check it against the words that `waymark init` printed");
+    new WaymarkError("bad-phrase", cause, "check it against the words that `waymark init` or `waymark export` printed");
   if (words.length !== WORDS) throw refuse(`a recovery phrase has ${WORDS} words, and this one has ${words.length}`);
   const unknown = words.findIndex((word) => !wordlist.includes(word));
   if (unknown >= 0) throw refuse(`word ${unknown + 1} of the recovery phrase is misspelt`);

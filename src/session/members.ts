@@ -143,7 +143,7 @@ export async function devices(
   request: { space?: string; all?: boolean },
   call: Call,
 ): Promise<DeviceSummary[]> {
-  const chosen = request.space === undefined ? device.spaces.all() : [await device.spaces.find(request.space)];
+  const chosen = await device.spaces.chosen(request.space);
   await pullIfPossible(chosen, call);
   return chosen.flatMap((space) => membersOf(device, space)).filter(({ kind }) => request.all || kind === "device");
 }
@@ -171,7 +171,7 @@ export async function revoke(
   request: { device: string; space?: string },
   call: Call,
 ): Promise<DeviceSummary[]> {
-  const chosen = request.space === undefined ? device.spaces.all() : [await device.spaces.find(request.space)];
+  const chosen = await device.spaces.chosen(request.space);
   for (const space of chosen)
     for (const { message } of await space.sync.round(call, { thorough: true, push: false })) call.warn(message);
   const live = chosen.flatMap((space) => membersOf(device, space)).filter(({ revoked }) => !revoked);

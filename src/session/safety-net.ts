@@ -1,15 +1,14 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import type { z } from "zod";
 import type { ObjectStore } from "../git/objects.ts";
 import { collect } from "../git/packs.ts";
-import { type Oid, SpaceId } from "../ids.ts";
-import { type Change, Table } from "../store/database.ts";
+import type { Oid } from "../ids.ts";
 import type { Holdings } from "../sync/holdings.ts";
-import { SessionHeader, sameContents } from "../timeline/facts.ts";
+import { sameContents } from "../timeline/facts.ts";
 import type { Capture } from "./captures.ts";
 import type { Device } from "./device.ts";
 import { treesOf } from "./session.ts";
+import { markUntidy, releaseUnwanted, untidy } from "./upkeep/unwanted.ts";
 import type { Workspace } from "./workspace.ts";
 import type { Place } from "./workspace-record.ts";
 
@@ -45,17 +44,6 @@ export function expired(captures: Capture[], now: number, keep: { days: number; 
       total += bytes;
       return now - time > keep.days * DAY || (total > keep.bytes && !newest);
     });
-}
-
-/** The object stores that may hold garbage. A mark is written with what makes the garbage, so a crash cannot forget it. */
-const untidy = (device: Device): Table<StoreName> => new Table(device.database, "untidy", StoreName);
-const StoreName = SessionHeader.pick({ project: true, format: true }).extend({ space: SpaceId });
-type StoreName = z.infer<typeof StoreName>;
-const keyOf = ({ space, project, format }: StoreName): string => `${space}-${project}-${format}`;
-
-/** Has the next `tidy` collect in a session's object store. */
-export function markUntidy(device: Device, space: SpaceId, { project, format }: SessionHeader): Change {
-  return untidy(device).put(keyOf({ space, project, format }), { space, project, format });
 }
 
 /** What each store's `written` was when it was last collected. */
@@ -99,13 +87,18 @@ export function tidy(device: Device): Promise<boolean> {
     await device.database.write(changes);
 
     const failures: unknown[] = [];
-    for (const name of await untidy(device).values()) {
-      const holdings = await device.holdings(name.space, name);
+    const marks = new Map<Holdings, string[]>();
+    for (const [key, mark] of await untidy(device).entries()) {
+      const holdings = await device.holdings(mark.space, mark);
+      await releaseUnwanted(device, mark);
+      marks.set(holdings, [...(marks.get(holdings) ?? []), key]);
+    }
+    for (const [holdings, keys] of marks) {
       const { trees, ranges } = await holdings.roots();
       try {
         await collect(holdings.objects, { trees: [...trees, ...(kept.get(holdings) ?? [])], ranges });
         writtenBefore.set(holdings.objects, holdings.objects.written);
-        await device.database.write([untidy(device).delete(keyOf(name))]);
+        await device.database.write(keys.map((key) => untidy(device).delete(key)));
       } catch (error) {
         failures.push(error);
       }

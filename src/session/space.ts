@@ -8,6 +8,7 @@ import type { Holdings } from "../sync/holdings.ts";
 import { Replica } from "../sync/replica.ts";
 import { SpaceSync } from "../sync/space-sync.ts";
 import type { Device } from "./device.ts";
+import { forget } from "./upkeep/forget.ts";
 
 export const SpaceRecord = z.object({
   credentials: Credentials,
@@ -56,6 +57,7 @@ export class Space {
       clock,
       connect: () => ({ store: this.store, where: describeLocation(this.location) }),
       holdingsOf: (session) => this.#holdingsOf(session),
+      onErase: (session) => forget(device, this, session),
     });
   }
 

@@ -71,6 +71,11 @@ export class Spaces {
     );
   }
 
+  /** The space named, or else all. */
+  async chosen(name?: string): Promise<Space[]> {
+    return name === undefined ? this.all() : [await this.find(name)];
+  }
+
   defaultLocation(space: SpaceId): StoreLocation {
     return { kind: "folder", path: join(this.#device.options.home, "stores", space) };
   }

@@ -16,6 +16,8 @@ const ADDRESSES_PER_FACT = 4000;
 
 export interface CollectOptions {
   graceMs: number;
+  /** For blobs that no fact names, which may be an upload that is still under way. */
+  orphanGraceMs?: number;
   dryRun: boolean;
 }
 
@@ -41,7 +43,11 @@ export async function retire(replica: Replica, addresses: BlobAddress[]): Promis
  * and only then are those deleted that are still not needed. A writer reads the logs again after each push, and
  * sends afresh what rests on a retired blob. So of the two, at least one sees the other, however long either sleeps.
  */
-export async function collectStore(sync: SpaceSync, { graceMs, dryRun }: CollectOptions, call: Call): Promise<Garbage> {
+export async function collectStore(
+  sync: SpaceSync,
+  { graceMs, orphanGraceMs = graceMs, dryRun }: CollectOptions,
+  call: Call,
+): Promise<Garbage> {
   const { replica, clock, connect } = sync.options;
   const { store } = connect();
   // What cannot be read may be all that needs some blob.
@@ -62,7 +68,8 @@ export async function collectStore(sync: SpaceSync, { graceMs, dryRun }: Collect
   const retired = new Set((await replica.catalogue()).retired);
   let blobs = listed.filter(
     ({ address, modified }) =>
-      !needed.has(address) && (retired.has(address) || named.has(address) || (!unread && modified <= now - graceMs)),
+      !needed.has(address) &&
+      (retired.has(address) || named.has(address) || (!unread && modified <= now - orphanGraceMs)),
   );
   if (!dryRun && blobs.length > 0) {
     const fresh = blobs.map(({ address }) => address).filter((address) => !retired.has(address));

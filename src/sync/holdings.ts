@@ -46,6 +46,13 @@ export class Holdings {
     return trees.map((tree) => this.#trees.delete(tree));
   }
 
+  async releaseAll(): Promise<Change[]> {
+    const changes: Change[] = [];
+    for (const table of [this.#trees, this.#pins, this.#anchors])
+      for (const [key] of await table.entries()) changes.push(table.delete(key));
+    return changes;
+  }
+
   releaseAnchor(commit: Oid): Change {
     return this.#anchors.delete(commit);
   }

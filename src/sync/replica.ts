@@ -89,7 +89,7 @@ export class Replica {
     return new Map(await this.#activity.entries());
   }
 
-  /** Records edits, at most one for each document, in one durable step with `changes`. */
+  /** Records edits in one durable step with `changes`. */
   commit(commits: Commit[], changes: Change[] = []): Promise<void> {
     const { database, space, clock, onChange } = this.#options;
     return this.#turn(async () => {

@@ -87,9 +87,10 @@ export abstract class FactDocument<Fact> {
       .map(([name, wording]) => reword(name, this.#texts.get(name)?.edits ?? [], wording, this.#author.random()));
     const doc = new Y.Doc();
     doc.clientID = this.#author.random();
-    let seq = Math.min(this.#seq, this.#values.size * SEQ_PER_FACT);
+    let seq = Math.min(this.#seq, (this.#values.size + 1) * SEQ_PER_FACT);
     for (const fact of [...facts, ...edits])
       doc.getMap(FACTS).set(`${this.#author.device}/${doc.clientID.toString(36)}/${++seq}`, { ...fact, seq });
+    this.#seq = Math.max(this.#seq, seq);
     return Y.encodeStateAsUpdate(doc);
   }
 

@@ -1,0 +1,97 @@
+import { createHash } from "node:crypto";
+import { mkdir, mkdtemp, open, readdir, rename, rm } from "node:fs/promises";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import { syncPath } from "../durable.ts";
+import type { Oid } from "../ids.ts";
+import { hashObject, type ObjectStore, type ObjectType } from "./objects.ts";
+import { GITLINK, parseTree, TREE } from "./tree-format.ts";
+
+const LARGEST_IN_MEMORY = 4 * 2 ** 20;
+
+/** Reads objects back and hashes them, each once. */
+export class Audit {
+  /** The objects that are missing, or are not what their ids say. */
+  readonly bad = new Set<Oid>();
+  readonly #store: ObjectStore;
+  readonly #verdicts = new Map<Oid, Promise<boolean>>();
+  readonly #reading = pLimit(32);
+  readonly #alone = pLimit(1);
+
+  constructor(store: ObjectStore) {
+    this.#store = store;
+    store.forget();
+  }
+
+  get checked(): number {
+    return this.#verdicts.size;
+  }
+
+  /** For a tree: with all that is in it. */
+  isWhole(oid: Oid, type: ObjectType = "tree"): Promise<boolean> {
+    if (oid === this.#store.emptyTree) return Promise.resolve(true);
+    const verdict = this.#verdicts.get(oid) ?? this.#check(oid, type);
+    this.#verdicts.set(oid, verdict);
+    return verdict;
+  }
+
+  async #check(oid: Oid, type: ObjectType): Promise<boolean> {
+    // A corrupt object ends the git that reads it, and with it the questions about good ones.
+    const bytes =
+      (await this.#reading(() => this.#read(oid, type)).catch(() => null)) ??
+      (await this.#alone(() => this.#readAlone(oid, type)).catch(() => null));
+    if (!bytes) this.bad.add(oid);
+    if (!bytes || type !== "tree") return bytes !== null;
+    const entries = [...parseTree(oid, bytes).values()].filter(({ mode }) => mode !== GITLINK);
+    const verdicts = entries.map((entry) => this.isWhole(entry.oid, entry.mode === TREE ? "tree" : "blob"));
+    return (await Promise.all(verdicts)).every(Boolean);
+  }
+
+  async #read(oid: Oid, type: ObjectType): Promise<Buffer | null> {
+    const info = await this.#store.info(oid);
+    if (!info || info.size > LARGEST_IN_MEMORY) return null;
+    const bytes = await this.#store.read(oid, type);
+    return hashObject(this.#store.format, type, bytes) === oid ? bytes : null;
+  }
+
+  /** A blob's bytes are not kept. */
+  async #readAlone(oid: Oid, type: ObjectType): Promise<Buffer | null> {
+    const { git, format } = this.#store;
+    const digest = createHash(format).update(`${type} ${await git.text(["cat-file", "-s", oid])}\0`);
+    const chunks: Buffer[] = [];
+    for await (const chunk of git.output(["cat-file", type, oid])) {
+      digest.update(chunk);
+      if (type !== "blob") chunks.push(chunk);
+    }
+    return digest.digest("hex") === oid ? Buffer.concat(chunks) : null;
+  }
+}
+
+/** Removes corrupt objects, which git would take for good and never replace. What a bad pack still gives is kept. */
+export async function evict(store: ObjectStore, bad: Iterable<Oid>): Promise<void> {
+  for (const oid of bad) await rm(join(store.objects, oid.slice(0, 2), oid.slice(2)), { force: true });
+  const folder = join(store.objects, "pack");
+  for (const name of (await readdir(folder)).filter((file) => file.endsWith(".pack"))) {
+    const pack = join(folder, name);
+    if ((await store.git.attempt(["verify-pack", pack])).status === 0) continue;
+    await salvage(store, pack);
+    for (const suffix of ["idx", "rev", "pack"]) await rm(pack.replace(/pack$/, suffix), { force: true });
+  }
+  store.forget();
+}
+
+async function salvage(store: ObjectStore, pack: string): Promise<void> {
+  const saved = await mkdtemp(join(store.scratch, "salvage-"));
+  const file = await open(pack);
+  await store.git
+    .attempt(["unpack-objects", "-q", "-r"], { input: file.fd, env: { GIT_OBJECT_DIRECTORY: saved } })
+    .finally(() => file.close());
+  for (const folder of (await readdir(saved)).filter((name) => /^[0-9a-f]{2}$/.test(name))) {
+    await mkdir(join(store.objects, folder), { recursive: true });
+    for (const name of await readdir(join(saved, folder)))
+      await rename(join(saved, folder, name), join(store.objects, folder, name));
+    await syncPath(join(store.objects, folder));
+  }
+  await syncPath(store.objects);
+  await rm(saved, { recursive: true });
+}

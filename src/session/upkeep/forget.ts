@@ -1,0 +1,27 @@
+import type { SessionId } from "../../ids.ts";
+import type { Change } from "../../store/database.ts";
+import { Supply } from "../../sync/supply.ts";
+import type { Device } from "../device.ts";
+import { deleteProposal, proposalsOf } from "../proposals/proposal.ts";
+import type { Space } from "../space.ts";
+import { markUntidy } from "./unwanted.ts";
+
+/** The tables whose keys start with a session's id. */
+const TABLES = ["bookmarks", "handoff"];
+
+/** Closes an erased session's workspaces, whose files stay, and returns the changes that forget the rest of it. */
+export async function forget(device: Device, space: Space, id: SessionId): Promise<Change[]> {
+  const changes = (await device.captures.list(id)).map((capture) => device.captures.delete(capture));
+  for (const table of TABLES)
+    for (const [key] of await device.database.entries(`${table}/${id}/`)) changes.push({ key, value: null });
+  const session = await device.workspaces.sessionAt({ space: space.id, session: id });
+  for (const record of device.workspaces.all().filter((workspace) => workspace.session === id)) {
+    if (session) await device.database.write([session.holdings.pin(`conversation/${record.root}`, [])]);
+    await device.workspaces.remove(record);
+  }
+  if (!session) return changes;
+  for (const proposal of await proposalsOf(session)) changes.push(...deleteProposal(session, proposal));
+  const cargo = new Supply(session.timeline, new Set()).wanted(() => false);
+  const trees = cargo.flatMap((item) => (item.kind === "trees" ? item.roots : []));
+  return [...changes, markUntidy(device, space.id, session.header, [session.objects.emptyTree, ...trees])];
+}

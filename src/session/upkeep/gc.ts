@@ -1,0 +1,96 @@
+import type { Call } from "../../call.ts";
+import { randomHex } from "../../crypto/sodium.ts";
+import { timeInStore } from "../../store/probe.ts";
+import { collectStore, goneBefore } from "../../sync/collect.ts";
+import { Supply } from "../../sync/supply.ts";
+import type { Device } from "../device.ts";
+import { tidy } from "../safety-net.ts";
+import type { Space } from "../space.ts";
+import { markUntidy } from "./unwanted.ts";
+import { objectBytes, sizeOf } from "./usage.ts";
+
+const DAY = 86_400_000;
+const GRACE_DAYS = 14;
+const IDLE_TRIES = 100;
+
+export interface Collected {
+  dryRun: boolean;
+  spaces: { name: string; objects: number; bytes: number; expired: string[] }[];
+  /** Freed on this device. Null in a dry run, and when the device was too busy. */
+  deviceBytes: number | null;
+}
+
+/** Frees what was dropped, or has expired, longer ago than the grace period: in the stores, then here. */
+export async function gc(
+  device: Device,
+  { dryRun = false, graceDays = GRACE_DAYS, space: name }: { dryRun?: boolean; graceDays?: number; space?: string },
+  call: Call,
+): Promise<Collected> {
+  const graceMs = graceDays * DAY;
+  const spaces: Collected["spaces"] = [];
+  const failures: unknown[] = [];
+  for (const space of await device.spaces.chosen(name)) {
+    try {
+      const expired = await dropExpired(device, space, dryRun, call);
+      const garbage = Object.values(await collectStore(space.sync, { graceMs, dryRun }, call)).flat();
+      spaces.push({ name: space.name, objects: garbage.length, bytes: sizeOf(garbage), expired });
+      if (!dryRun) await markDropped(device, space, graceMs);
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  const deviceBytes = dryRun ? null : await collectHere(device, call);
+  if (failures.length > 0) throw failures[0];
+  return { dryRun, spaces, deviceBytes };
+}
+
+/** Returns the bytes freed, or null if other work never paused. Call it inside the gate. */
+export async function collectHere(device: Device, call: Call): Promise<number | null> {
+  const before = await objectBytes(device);
+  call.progress({ step: "collecting on this device" });
+  for (let tries = 0; tries < IDLE_TRIES; tries++) {
+    if (await device.gate.stepOut(() => tidy(device))) return Math.max(0, before - (await objectBytes(device)));
+    await device.clock.sleep(100, call.signal);
+  }
+  call.warn("this device is busy, so its own space will be freed later");
+  return null;
+}
+
+/** Expiry is an ordinary drop: it can be undone within the grace period, and work that arrives later survives it. */
+async function dropExpired(
+  device: Device,
+  { replica, sync, store }: Space,
+  dryRun: boolean,
+  call: Call,
+): Promise<string[]> {
+  const [problem] = await sync.round(call, { thorough: true, push: false });
+  if (problem) throw problem;
+  const [catalogue, activity] = [await replica.catalogue(), await replica.activity()];
+  const limited = catalogue.sessions().filter(({ id }) => catalogue.retentionDays(id) !== null);
+  const now = limited.length > 0 ? Math.floor(Math.min(device.clock.now(), await timeInStore(store))) : 0;
+  const expired: string[] = [];
+  for (const { id, name, time } of limited) {
+    if (now - (activity.get(id) ?? time) < (catalogue.retentionDays(id) ?? 0) * DAY) continue;
+    const checkpoints = (await replica.timeline(id)).checkpoints().map((checkpoint) => checkpoint.id);
+    if (checkpoints.length === 0) continue;
+    expired.push(name);
+    if (!dryRun)
+      await replica.commit([{ document: id, facts: [{ type: "drop", id: randomHex(24), checkpoints, time: now }] }]);
+  }
+  return expired;
+}
+
+async function markDropped(device: Device, { id: space, replica }: Space, graceMs: number): Promise<void> {
+  const catalogue = await replica.catalogue();
+  for (const header of catalogue.sessions()) {
+    const timeline = await replica.timeline(header.id);
+    const isGone = goneBefore(timeline, graceMs === 0 ? Number.POSITIVE_INFINITY : device.clock.now() - graceMs);
+    const owned = new Supply(timeline, catalogue.retired).owned();
+    const kept = new Set(owned.flatMap(({ checkpoint, cargo }) => (isGone(checkpoint) ? [] : cargo.roots)));
+    const holdings = await device.holdings(space, header);
+    const trees = [];
+    for (const tree of new Set(owned.flatMap(({ cargo }) => cargo.roots)))
+      if (!kept.has(tree) && tree !== holdings.objects.emptyTree && (await holdings.holds([tree]))) trees.push(tree);
+    await device.database.write([markUntidy(device, space, header, trees)]);
+  }
+}

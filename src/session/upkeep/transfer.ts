@@ -1,0 +1,171 @@
+// A session on its way to another space or a file is a stream of frames: a manifest, then packs, each ended by an empty frame.
+import { z } from "zod";
+import type { Call } from "../../call.ts";
+import { randomHex } from "../../crypto/sodium.ts";
+import { WaymarkError } from "../../errors.ts";
+import { checkDelivered, importPack, packRange, thinPack } from "../../git/packs.ts";
+import { Oid, SessionId } from "../../ids.ts";
+import { decodeJson, encodeJson } from "../../json.ts";
+import type { Change } from "../../store/database.ts";
+import { Cargo } from "../../sync/replica.ts";
+import { Supply } from "../../sync/supply.ts";
+import { type Anchor, anchorId, SessionFact, SessionHeader } from "../../timeline/facts.ts";
+import { anchorCargo, fetchAnchor } from "../anchors.ts";
+import type { Device } from "../device.ts";
+import { Session } from "../session.ts";
+import type { Space } from "../space.ts";
+
+export type Frames = AsyncGenerator<Uint8Array>;
+
+const Manifest = z.object({
+  header: SessionHeader,
+  facts: z.array(SessionFact),
+  texts: z.record(z.string(), z.string()),
+  /** One pack follows for each. Trees are packed against `from`. */
+  packs: z.array(z.object({ cargo: Cargo, from: z.array(Oid) })),
+});
+type Manifest = z.infer<typeof Manifest>;
+
+export interface Copied {
+  session: SessionId;
+  name: string;
+  space: string;
+  checkpoints: number;
+}
+
+/** The surviving checkpoints as they stand now. Dropped ones, earlier wordings and captures stay behind. */
+async function describe(session: Session, call: Call): Promise<Manifest> {
+  const { timeline, holdings, header } = session;
+  const checkpoints = timeline.checkpoints();
+  const revisions = checkpoints.flatMap(({ id }) => timeline.revisions(id).map((revision) => ({ id, ...revision })));
+  const used = new Set(revisions.map(({ anchor }) => anchorId(anchor)));
+  const earlier = timeline.facts("anchor").map(({ anchor }) => anchor);
+  const anchors: Anchor[] = [
+    ...earlier.filter((anchor) => anchorId(anchor) !== anchorId(session.anchor) && used.has(anchorId(anchor))),
+    session.anchor,
+  ];
+  const packs: Manifest["packs"] = [];
+  for (const anchor of anchors) {
+    await fetchAnchor(session, anchor, call);
+    const range = anchor.commit && (await holdings.anchorRange(anchor.commit));
+    for (const part of range ? [...(range.from ? [{ commit: range.from, from: null }] : []), range] : [])
+      packs.push({ cargo: { kind: "anchor", ...part }, from: [] });
+  }
+  const current = new Set([
+    ...revisions.map(({ contents }) => `${contents.files},${contents.raw}`),
+    ...checkpoints.map(({ context }) => context),
+  ]);
+  const sent = new Set<string>();
+  for (const { cargo } of new Supply(timeline, new Set()).owned()) {
+    if (!current.has(cargo.roots.join()) || sent.has(cargo.roots.join())) continue;
+    await session.fetch(cargo.roots, call);
+    const ground = anchors.some(({ tree }) => tree === cargo.ground[0]) ? cargo.ground : [];
+    packs.push({ cargo: { ...cargo, ground }, from: sent.has(cargo.parent.join()) ? cargo.parent : ground });
+    sent.add(cargo.roots.join());
+  }
+  // The copy has leases of its own, so its tokens start again.
+  const facts = [
+    ...anchors.map((anchor) => ({ type: "anchor", anchor, token: 0 })),
+    ...checkpoints.map((checkpoint) => ({ ...checkpoint, type: "checkpoint" })),
+    ...revisions.map(({ id, anchor, contents }) => ({
+      type: "revision",
+      checkpoint: id,
+      anchor: anchorId(anchor),
+      contents,
+      token: 0,
+    })),
+    ...[...timeline.labels()].map(([label, checkpoint]) => ({ type: "label", label, checkpoint })),
+  ].map((fact) => SessionFact.parse(fact));
+  const base = timeline.facts("anchor").findLast((fact) => fact.base !== undefined)?.base ?? header.base;
+  const texts = Object.fromEntries(checkpoints.map(({ id, description }) => [id, description]));
+  return { header: { ...header, base }, facts, texts, packs };
+}
+
+export async function* framesOf(session: Session, call: Call): Frames {
+  const manifest = await describe(session, call);
+  yield encodeJson(manifest);
+  for (const [at, { cargo, from }] of manifest.packs.entries()) {
+    const { objects } = session;
+    yield* cargo.kind === "anchor" ? packRange(objects.git, cargo) : thinPack(objects, { roots: cargo.roots, from });
+    yield new Uint8Array();
+    call.progress({ step: "copying", done: at + 1, total: manifest.packs.length });
+  }
+}
+
+export function badExport(cause: string): WaymarkError {
+  return new WaymarkError(
+    "bad-export",
+    cause,
+    "export the session again, and copy the whole file; nothing was imported",
+  );
+}
+
+/** Makes a new session of the frames, in one durable step once all of them have come. */
+export async function receive(device: Device, space: Space, frames: Frames): Promise<Copied> {
+  space.membership.checkStanding();
+  const next = async (): Promise<Uint8Array> => {
+    const frame = await frames.next();
+    if (frame.done) throw badExport("the file is cut short");
+    return frame.value;
+  };
+  async function* pack(): Frames {
+    for (let frame = await next(); frame.length > 0; frame = await next()) yield frame;
+  }
+  const manifest = decodeJson(Manifest, await next());
+  if (!manifest) throw badExport("the file's list of contents is malformed");
+  const taken = new Set((await space.replica.catalogue()).sessions().map(({ name }) => name));
+  let { name } = manifest.header;
+  for (let n = 2; taken.has(name); n++) name = `${manifest.header.name}-${n}`;
+  const header = { ...manifest.header, id: SessionId.parse(randomHex(24)), name };
+  const holdings = await device.holdings(space.id, header);
+  const { objects } = holdings;
+
+  const [changes, cargo]: [Change[], Cargo[]] = [[], []];
+  const whole = new Set([objects.emptyTree]);
+  const ranges = new Map<Oid, Oid | null>();
+  for (const { cargo: item, from } of manifest.packs) {
+    await importPack(objects, pack());
+    const tree = item.kind === "anchor" ? await objects.treeOf(item.commit) : null;
+    const roots = item.kind === "trees" ? item.roots : tree && [tree];
+    if (!roots || !from.every((base) => whole.has(base))) throw badExport("the file lacks a part of the session");
+    await checkDelivered(objects, { roots, from });
+    for (const root of roots) whole.add(root);
+    changes.push(...holdings.hold(roots));
+    if (item.kind === "trees") cargo.push(item);
+    else if (tree && !(await holdings.anchorRange(item.commit)))
+      changes.push(...holdings.holdAnchor({ commit: item.commit, from: item.from }, tree));
+    if (item.kind === "anchor") ranges.set(item.commit, item.from);
+  }
+  const anchors = manifest.facts
+    .flatMap((fact) => (fact.type === "anchor" ? anchorCargo(fact.anchor, device.settings.at(null)) : []))
+    .map((item) => (item.kind === "anchor" && ranges.get(item.commit) !== item.from ? { ...item, from: null } : item));
+  const { facts, texts } = manifest;
+  // A log entry has a limit, so a long session goes in several updates. The catalogue's comes last.
+  const edits = [];
+  for (let at = 0; at < facts.length; at += 500) {
+    const part = facts.slice(at, at + 500);
+    edits.push({ facts: part, cargo: at === 0 ? [...anchors, ...cargo] : [] });
+  }
+  for (const [id, text] of Object.entries(texts)) if (text !== "") edits.push({ texts: { [id]: text } });
+  await space.replica.commit(
+    [
+      ...edits.map((edit) => ({ ...edit, document: header.id })),
+      { document: "catalogue", facts: [{ type: "session", session: header }] },
+    ],
+    changes,
+  );
+  return { session: header.id, name, space: space.name, checkpoints: Object.keys(texts).length };
+}
+
+/** Copies a session into another space. The two go their own ways from here. */
+export async function share(device: Device, request: { session: string; space: string }, call: Call): Promise<Copied> {
+  const [session, space] = [await Session.find(device, request.session), await device.spaces.find(request.space)];
+  if (session.space === space)
+    throw new WaymarkError(
+      "same-space",
+      `"${session.header.name}" is in ${space.name} already`,
+      "name another space; `waymark spaces` lists them",
+    );
+  const frames = framesOf(session, call);
+  return receive(device, space, frames).finally(() => frames.return(null));
+}

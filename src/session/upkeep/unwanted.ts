@@ -1,0 +1,54 @@
+import { z } from "zod";
+import { randomHex } from "../../crypto/sodium.ts";
+import { Oid, SpaceId } from "../../ids.ts";
+import { type Change, Table } from "../../store/database.ts";
+import { Supply } from "../../sync/supply.ts";
+import { SessionHeader } from "../../timeline/facts.ts";
+import type { Device } from "../device.ts";
+
+/** An object store that may hold garbage, and the trees in it that may no longer be wanted. */
+const Untidy = SessionHeader.pick({ project: true, format: true }).extend({ space: SpaceId, trees: z.array(Oid) });
+export type Untidy = z.infer<typeof Untidy>;
+
+export const untidy = (device: Device): Table<Untidy> => new Table(device.database, "untidy", Untidy);
+
+/** Has the next `tidy` collect in a session's object store. Write it with what makes the garbage, so that a crash cannot forget it. */
+export function markUntidy(
+  device: Device,
+  space: SpaceId,
+  { project, format }: SessionHeader,
+  trees: Oid[] = [],
+): Change {
+  return untidy(device).put(trees.length > 0 ? randomHex(16) : `${space}-${project}-${format}`, {
+    space,
+    project,
+    format,
+    trees,
+  });
+}
+
+/** Stops holding the marked trees that nothing wants now. A save can want any tree again, so call it with the gate closed. */
+export async function releaseUnwanted(device: Device, mark: Untidy): Promise<void> {
+  const replica = device.spaces.get(mark.space)?.replica;
+  if (!replica || mark.trees.length === 0) return;
+  const holdings = await device.holdings(mark.space, mark);
+  const catalogue = await replica.catalogue();
+  const sessions = catalogue
+    .sessions()
+    .filter(({ project, format }) => project === mark.project && format === mark.format);
+  if (sessions.length === 0) return device.database.write(await holdings.releaseAll());
+  const cargo = (await replica.outbox()).flatMap((item) => item.cargo);
+  const wanted = new Set<Oid>();
+  for (const { id } of sessions) {
+    const timeline = await replica.timeline(id);
+    for (const item of new Supply(timeline, catalogue.retired).wanted((one) => timeline.isDropped(one)))
+      cargo.push(item);
+    for (const { anchor } of timeline.facts("anchor")) wanted.add(anchor.tree);
+  }
+  for (const item of cargo) if (item.kind === "trees") for (const tree of item.roots) wanted.add(tree);
+  for (const { root } of device.workspaces.all()) {
+    for (const step of await device.workspaces.undoSteps(root))
+      if (step.kind === "move") wanted.add(step.contents.files).add(step.contents.raw);
+  }
+  await device.database.write(holdings.release(mark.trees.filter((tree) => !wanted.has(tree))));
+}

@@ -1,0 +1,41 @@
+import { lstat, readdir } from "node:fs/promises";
+import { join } from "node:path";
+import type { Call } from "../../call.ts";
+import { explain, nullIfMissing } from "../../errors.ts";
+import type { StoredObject } from "../../store/store.ts";
+import type { Device } from "../device.ts";
+
+export interface Usage {
+  device: { objects: number; captures: number; state: number };
+  /** Null where the store cannot be reached. */
+  spaces: { name: string; objects: number | null; bytes: number | null }[];
+}
+
+export const sizeOf = (objects: StoredObject[]): number => objects.reduce((sum, { size }) => sum + size, 0);
+
+/** Files that are shared with a repository cost nothing, and are left out. */
+async function bytesUnder(path: string): Promise<number> {
+  const stats = await lstat(path).catch(nullIfMissing);
+  if (!stats?.isDirectory()) return stats?.nlink === 1 ? stats.size : 0;
+  let total = 0;
+  for (const name of (await readdir(path).catch(nullIfMissing)) ?? []) total += await bytesUnder(join(path, name));
+  return total;
+}
+
+export const objectBytes = (device: Device): Promise<number> => bytesUnder(join(device.options.home, "objects"));
+
+export async function usage(device: Device, call: Call): Promise<Usage> {
+  const captures = (await device.captures.list()).reduce((sum, { bytes }) => sum + bytes, 0);
+  const spaces = device.spaces.all().map(async ({ name, store }) => {
+    const listed = await store.list("").catch((error: unknown) => call.warn(explain(error).message));
+    return { name, objects: listed ? listed.length : null, bytes: listed ? sizeOf(listed) : null };
+  });
+  return {
+    spaces: await Promise.all(spaces),
+    device: {
+      objects: await objectBytes(device),
+      captures,
+      state: await bytesUnder(join(device.options.home, "state")),
+    },
+  };
+}

@@ -1,0 +1,233 @@
+import pLimit from "p-limit";
+import type { Call } from "../call.ts";
+import { hash } from "../crypto/sodium.ts";
+import { messageOf } from "../errors.ts";
+import { type BlobAddress, WriterId } from "../ids.ts";
+import { fromBase64 } from "../json.ts";
+import { type Chain, ChainEntry } from "../space/chain.ts";
+import { blobKey } from "../space/cipher.ts";
+import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../space/door.ts";
+import { announce } from "../space/membership.ts";
+import { openSigned } from "../space/signed.ts";
+import { sameBytes } from "../store/backend.ts";
+import type { Store, StoredObject } from "../store/store.ts";
+import { readBlob } from "./blobs.ts";
+import { retire } from "./collect.ts";
+import { entryKey, HEADS, type Head, headKey, parseLogKey } from "./log-format.ts";
+import { getAnyway, rewrite, surveyLog } from "./log-survey.ts";
+import { type Cursor, isDamage } from "./logs.ts";
+import type { SpaceSync } from "./space-sync.ts";
+import { Supply } from "./supply.ts";
+
+export interface Finding {
+  where: "store" | "device";
+  /** A key in the store, or what is damaged on the device. */
+  object: string;
+  problem: string;
+  repaired: boolean;
+}
+
+const FORKED = "belongs to another history than this device has seen";
+const wrong = (bytes: Uint8Array | null): string => (bytes ? "was altered" : "is missing");
+
+/** Checks every object that the space needs. A repair writes only what this device has verified for itself. */
+export async function verifyStore(
+  sync: SpaceSync,
+  repair: boolean,
+  call: Call,
+): Promise<{ checked: number; findings: Finding[] }> {
+  const inspection = new Inspection(sync, repair);
+  const round = (push: boolean) => sync.round(call, { thorough: true, push });
+  await round(false);
+  await sync.pause(() => inspection.records());
+  const problems = await round(repair);
+  await inspection.blobs(call, () => round(true));
+  const { checked, findings } = inspection;
+  for (const { message } of problems) {
+    const object = /\b(?:members|heads|log)\/[\w/-]+|\bformat\b/.exec(message)?.[0] ?? "sync";
+    if (!findings.some((known) => known.object === object && !known.repaired))
+      findings.push({ where: "store", object, problem: message, repaired: false });
+  }
+  return { checked, findings };
+}
+
+function orDamaged<Value>(work: () => Value): Value | null {
+  try {
+    return work();
+  } catch (error) {
+    if (isDamage(error)) return null;
+    throw error;
+  }
+}
+
+/** Whether a member signed this for that place, so that overwriting it would hide a change of members. */
+function isRival(chain: Chain, key: string, envelope: Uint8Array): boolean {
+  return !!orDamaged(() => {
+    const { body, verify } = openSigned(chain.cipher, ChainEntry, key, envelope);
+    verify(body.action.type === "join" ? body.action.keys : chain.live(body.by)?.keys);
+    return true;
+  });
+}
+
+class Inspection {
+  checked = 0;
+  readonly findings: Finding[] = [];
+  readonly #sync: SpaceSync;
+  readonly #store: Store;
+  readonly #repair: boolean;
+
+  constructor(sync: SpaceSync, repair: boolean) {
+    this.#sync = sync;
+    this.#store = sync.options.connect().store;
+    this.#repair = repair;
+  }
+
+  /** All but the blobs. */
+  async records(): Promise<void> {
+    const { logs, options } = this.#sync;
+    await this.#chain();
+    const [cursors, listed, digests] = [
+      await logs.cursors(),
+      await this.#store.list("log/"),
+      await options.replica.digests(),
+    ];
+    for (const log of cursors) {
+      await this.#log(log, listed, digests);
+      if (options.membership.chain.live(log[1].device)) await this.#head(log);
+    }
+    for (const { key } of await this.#store.list(HEADS)) {
+      const writer = WriterId.safeParse(key.slice(HEADS.length)).data;
+      if (!writer || cursors.has(writer) || listed.some((object) => object.key.startsWith(`log/${writer}/`))) continue;
+      const bytes = await getAnyway(this.#store, key);
+      if (bytes && !orDamaged(() => logs.openHead(writer, bytes)))
+        await this.#found("store", key, "is the head of no log", () => this.#store.delete(key));
+    }
+    if (this.findings.some(({ repaired }) => repaired)) await announce(this.#store);
+  }
+
+  /** A pack cannot be made again byte for byte. So a bad blob is retired, and whoever holds its trees sends them afresh. */
+  async blobs(call: Call, push: () => Promise<unknown>): Promise<void> {
+    const { replica, membership } = this.#sync.options;
+    const needed = await this.#neededBlobs();
+    const bad = new Map<BlobAddress, string>();
+    let done = 0;
+    await pLimit(8).map(needed.keys(), async (address) => {
+      await readBlob(this.#store, membership.cipher, address).catch((error: unknown) => {
+        if (!isDamage(error)) throw error;
+        bad.set(address, messageOf(error).endsWith("is missing") ? "is missing" : "was altered");
+      });
+      call.progress({ step: "checking the store", done: ++done, total: needed.size });
+    });
+    this.checked += needed.size;
+    let still = needed;
+    if (this.#repair && bad.size > 0) {
+      await retire(replica, [...bad.keys()]);
+      await push();
+      if (!(await replica.outbox()).some(({ lane }) => lane === "delivery")) still = await this.#neededBlobs();
+    }
+    for (const [address, how] of bad) {
+      const problem = `${how}; the session "${needed.get(address)}" needs it`;
+      this.findings.push({ where: "store", object: blobKey(address), problem, repaired: !still.has(address) });
+    }
+  }
+
+  /** Each with the name of a session that needs it. */
+  async #neededBlobs(): Promise<Map<BlobAddress, string>> {
+    const { replica } = this.#sync.options;
+    const catalogue = await replica.catalogue();
+    const needed = new Map<BlobAddress, string>();
+    for (const { id, name } of catalogue.sessions()) {
+      const timeline = await replica.timeline(id);
+      const supply = new Supply(timeline, catalogue.retired);
+      for (const address of supply.blobsFor(supply.wanted((one) => timeline.isDropped(one)))) needed.set(address, name);
+    }
+    return needed;
+  }
+
+  async #chain(): Promise<void> {
+    const { membership, clock, connect } = this.#sync.options;
+    const store = this.#store;
+    const entries = await membership.envelopes();
+    const doors = membership.chain.doors(clock.now()).filter(({ open }) => open);
+    const expected = [...entries, ...doors.map(({ key, envelope }) => [key, fromBase64(envelope)] as const)];
+    const copies = await pLimit(8).map(expected, async ([key, own]) => ({
+      key,
+      own,
+      stored: await getAnyway(store, key),
+    }));
+    const differing = copies.filter(({ own, stored }) => !stored || !sameBytes(own, stored));
+    const space = await spaceIn(store).catch((error: unknown) => (isDamage(error) ? null : Promise.reject(error)));
+    if (space && space !== membership.id && differing.length === copies.length)
+      throw wrongStore(connect().where, space);
+    this.checked += copies.length + 1;
+    if (space !== membership.id) {
+      const problem = wrong(await getAnyway(store, FORMAT_KEY));
+      await this.#found("store", FORMAT_KEY, problem, () => store.put(FORMAT_KEY, formatObject(membership.id)));
+    }
+    for (const { key, own, stored } of differing) {
+      if (stored && entries.has(key) && isRival(membership.chain, key, stored)) await this.#found("store", key, FORKED);
+      else await this.#found("store", key, wrong(stored), () => store.put(key, own));
+    }
+  }
+
+  async #log(log: [WriterId, Cursor], listed: StoredObject[], digests: Set<string>): Promise<void> {
+    const { logs, options } = this.#sync;
+    const [[writer, end], store] = [log, this.#store];
+    const { steps, badCopies, objects } = await surveyLog(store, logs, log, listed);
+    this.checked += objects.length;
+    const covered = new Set<number>();
+    for (const object of objects) {
+      if (object.state === "forked") await this.#found("store", object.key, FORKED);
+      if (object.state === "bad") {
+        const mend = object.last <= steps.length ? () => rewrite(store, object, steps) : undefined;
+        await this.#found("store", object.key, "was altered", mend);
+      }
+      for (let seq = object.first; seq <= object.last; seq++) covered.add(seq);
+    }
+    // A segment may reach beyond where a revoked device's log ends, and a writer's newest beyond what was read.
+    const beyond = listed
+      .flatMap(({ key }) => parseLogKey(key) ?? [])
+      .filter((one) => one.writer === writer && one.last > end.seq);
+    const isAhead = beyond.length > 0;
+    for (let seq = 1; seq <= end.seq; seq++) {
+      const key = entryKey(writer, seq);
+      const isLast = seq === end.seq && !isAhead;
+      if (
+        isLast
+          ? objects.some((object) => object.key === key)
+          : covered.has(seq) || beyond.some(({ first }) => first <= seq)
+      )
+        continue;
+      const mend = seq <= steps.length ? () => rewrite(store, { key, first: seq, last: seq }, steps) : undefined;
+      await this.#found("store", key, "is missing", mend);
+    }
+    const lacking = steps.filter(({ incoming }) => incoming.some(({ update }) => !digests.has(hash(update))));
+    for (const step of new Set([...badCopies, ...lacking])) {
+      const mend = () => options.replica.ingest(step.incoming, [logs.mirror(writer, step)]);
+      await this.#found("device", entryKey(writer, step.cursor.seq), "is damaged in this device's copy", mend);
+    }
+  }
+
+  async #head([writer, end]: [WriterId, Cursor]): Promise<void> {
+    const { logs, log, options } = this.#sync;
+    const key = headKey(writer);
+    const read = (bytes?: Uint8Array | null): Head | null =>
+      bytes ? orDamaged(() => logs.openHead(writer, bytes)) : null;
+    const isCurrent = (head: Head | null): boolean =>
+      head?.device === end.device && (head.seq > end.seq || head.hash === end.hash);
+    const [stored, own] = [await getAnyway(this.#store, key), await logs.headEnvelope(writer)];
+    const head = read(stored);
+    this.checked++;
+    if (isCurrent(head)) return;
+    if (head?.device === end.device && head.seq === end.seq) return this.#found("store", key, FORKED);
+    const problem = head ? "is older than what this device has seen" : wrong(stored);
+    if (writer === options.writer) return this.#found("store", key, problem, () => log.mendHead(this.#store));
+    await this.#found("store", key, problem, own && isCurrent(read(own)) ? () => this.#store.put(key, own) : undefined);
+  }
+
+  /** A `mend` that gives false has failed. */
+  async #found(where: Finding["where"], object: string, problem: string, mend?: () => Promise<unknown>): Promise<void> {
+    const repaired = this.#repair && mend !== undefined && (await mend()) !== false;
+    this.findings.push({ where, object, problem, repaired });
+  }
+}
