@@ -1,0 +1,33 @@
+import { unattended } from "../../src/call.ts";
+import { verifyStore } from "../../src/sync/verify-store.ts";
+import { Node } from "../simulation/node.ts";
+import { memoryStore } from "../support/memory-store.ts";
+
+/** A space in memory. The first name founds it, and the others join as admins. */
+export async function team(founder, ...others) {
+  const clock = { time: 1e12, now: () => clock.time };
+  const store = memoryStore(clock);
+  const node = (name, disk = null) => new Node(name, () => store, clock, disk);
+  const first = await node(founder).found();
+  const nodes = { [founder]: first };
+  for (const name of others) nodes[name] = await node(name).join(await first.invite());
+  const keys = (prefix) => [...store.objects.keys()].filter((key) => key.startsWith(prefix));
+  return { ...nodes, store, clock, node, keys };
+}
+
+export const verify = async (node, repair = false) => (await verifyStore(node.sync, repair, unattended)).findings;
+
+export const titles = async (node) =>
+  (await node.view()).flatMap(({ checkpoints }) => checkpoints.map(({ title }) => title)).sort();
+
+/** Saves a line of checkpoints, each in a log entry of its own. */
+export async function line(node, session, texts, parent = null) {
+  const ids = [];
+  for (const text of texts) {
+    ids.push(await node.save(session, text, ids.at(-1) ?? parent));
+    await node.round();
+  }
+  return ids;
+}
+
+export const numbered = (count) => Array.from({ length: count }, (_, n) => `step ${n}`);
