@@ -35,12 +35,20 @@ function checkEndpoint(endpoint: string): void {
     throw badUrl("the endpoint holds a user name or password, which invites would pass on");
 }
 
+function pathOf(url: string): string {
+  try {
+    return fileURLToPath(url);
+  } catch {
+    throw badUrl("the file:// URL does not name a folder on this machine");
+  }
+}
+
 /** Reads a store URL as the user typed it in the directory `cwd`. */
 export function parseLocation(url: string, cwd: string, options: S3Options = {}): StoreLocation {
   if (url.trim() === "") throw badUrl("the store URL is empty");
   const scheme = /^([a-z][a-z0-9+.-]*):\/\//i.exec(url)?.[1]?.toLowerCase();
   if (scheme === undefined) return { kind: "folder", path: resolve(cwd, url) };
-  if (scheme === "file") return { kind: "folder", path: resolve(fileURLToPath(url)) };
+  if (scheme === "file") return { kind: "folder", path: resolve(pathOf(url)) };
   if (scheme !== "s3") throw badUrl(`${scheme}:// is not a kind of store`);
   const [bucket = "", ...prefix] = url.slice("s3://".length).split("/");
   if (!/^[a-zA-Z0-9][\w.-]*$/.test(bucket)) throw badUrl("the store URL does not start with a bucket's name");

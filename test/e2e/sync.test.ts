@@ -304,8 +304,10 @@ test("a new device opens the tip of a long line in few reads, and any checkpoint
   const { code } = await api.invite();
   await ann.stop();
   const bobs = await bob.api(w.clone(repo));
+  const earlier = store.proxy.requests.length;
   const reads = (folder) =>
-    store.proxy.requests.filter(({ method, url }) => method === "GET" && url.includes(`/${folder}/`)).length;
+    store.proxy.requests.slice(earlier).filter(({ method, url }) => method === "GET" && url.includes(`/${folder}/`))
+      .length;
   await bobs.join({ code });
   expect((await bobs.diff({ session: "repo", from: "base", to: "@" })).patch).toContain("+70");
   expect(reads("blobs")).toBeLessThanOrEqual(20);

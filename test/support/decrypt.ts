@@ -22,7 +22,7 @@ export async function decryptStore(store, phrase, clone) {
 
   const texts = [...(await opened("log/")), ...(await opened("heads/"))].map((plain) => plain.toString("latin1"));
   const updates = texts.flatMap((text) =>
-    [...text.matchAll(/"data":"([\w-]+)"/g)].map(([, data]) => Buffer.from(data, "base64url").toString("latin1")),
+    [...text.matchAll(/(?<=\n\[.*)"([\w-]+)"/g)].map(([, data]) => Buffer.from(data, "base64url").toString("latin1")),
   );
 
   const git = (args, input) => execFileSync("git", args, { cwd: clone, input, stdio: "pipe", maxBuffer: 2 ** 30 });
@@ -33,7 +33,7 @@ export async function decryptStore(store, phrase, clone) {
       return false;
     }
   };
-  for (let packs = await opened("blobs/"); packs.length > 0; ) {
+  for (let packs = (await opened("blobs/")).map((salted) => salted.subarray(4)); packs.length > 0; ) {
     const waiting = packs.filter((pack) => !unpacks(pack));
     if (waiting.length === packs.length)
       throw new Error("a pack builds on an object that is neither in the store nor in the anchor");

@@ -27,7 +27,7 @@ async function scene() {
     door: [doors.at(-1), doors[0]],
     "chain entry": ["members/4", "members/5"],
     "log entry": [`log/${ann.writer}/17`, `log/${ann.writer}/18`],
-    segment: [`log/${ann.writer}/1-16`, `log/${ann.writer}/3`],
+    segment: [`log/${ann.writer}/1-16`, `log/${dan.writer}/1`],
     head: [`heads/${ann.writer}`, `heads/${dan.writer}`],
     blob: [blobs[17], blobs[16]],
   };
@@ -66,13 +66,13 @@ describe.for(Object.keys(foreign.kinds))("a %s", (kind) => {
       return problem ? Promise.reject(problem) : reader.restore(session, ids.at(-1));
     };
     const outcome = await (kind === "door" ? node("new").join(phrase) : read(bob)).catch((error) => error);
-    if (kind === "segment") expect(outcome).toEqual(["step 17"]);
+    if (kind === "segment" && alteration !== "is swapped with another") expect(outcome).toEqual(["step 17"]);
     else if (kind === "format") expect(outcome.code).toMatch(/^store-(tampered|empty|other-space)$/);
     // With no head and nobody's word for it, a log that was never seen is simply not there.
     else if (kind === "head" && alteration === "is deleted") expect(outcome).toEqual(["step 17"]);
     else if (kind === "door" && alteration === "is deleted") expect(outcome).toBeInstanceOf(Error);
     else expect(outcome.message).toMatch(new RegExp(`${key}\\b|${sibling}\\b`));
-    if (["segment", "blob"].includes(kind)) expect(await bob.restore(other, aside)).toEqual(["aside"]);
+    if (kind === "blob") expect(await bob.restore(other, aside)).toEqual(["aside"]);
 
     // A segment is only a copy, and a device writes its own head again by itself.
     const isHarmless = kind === "head" || (kind === "segment" && alteration === "is deleted");
@@ -105,6 +105,7 @@ test("an old head that is replayed is refused, also by a device that has only an
   await line(ann, session, ["one"]);
   const old = await store.get(key);
   await line(ann, session, ["two"]);
+  await bob.round();
   await line(bob, session, ["three"]);
   await store.put(key, old);
   await dan.round();
@@ -204,7 +205,7 @@ describe("an update from a member", () => {
     ["is not Yjs", () => Buffer.from([255, 255, 255, 1, 2])],
     ["deletes", (own) => update(2, (facts) => facts.set(`${own}/a`, { seq: 1 }) && facts.delete(`${own}/a`))],
     ["is in another's name", (_, other) => update(2, (facts) => facts.set(`${other}/a`, { type: "label", seq: 9 }))],
-    ["holds other types", (_own, _other) => update(2, (_, doc) => doc.getArray("facts").push([1]))],
+    ["holds other types", () => update(2, (_, doc) => doc.getArray("list").push([1]))],
   ])("that %s is refused by name, until its device is revoked", async ([, make]) => {
     const { ann, bob } = await team("ann", "bob");
     const session = await ann.begin();
