@@ -56,6 +56,8 @@ test("after a crash a run comes back with its state, messages and files, and its
   expect(again.inFlight).toEqual([call]);
   expect(read(dir, "b.txt")).toBe("saved");
   expect((await api.show({ ref: again.resumed.wip, patch: true })).patch).toContain("+half");
+  await api.undo();
+  expect(read(dir, "b.txt")).toBe("half");
   expect(await code(again.tool({ id: "c2", name: "pay" }, () => expect.unreachable()))).toBe("tool-in-flight");
   expect(await code(run.checkpoint("after-tool"))).toBe("run-taken-over");
 

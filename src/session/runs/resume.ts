@@ -5,10 +5,11 @@ import type { Oid } from "../../ids.ts";
 import { type Phase, RunStep, type ToolCall } from "../../run-step.ts";
 import { short } from "../../short-id.ts";
 import { partOf } from "../context.ts";
+import { travelWith } from "../conversation/go-back.ts";
 import type { Device } from "../device.ts";
 import { fetchPoint, type Locator, type Point, pointAt, pointOfCapture, type View, withView } from "../points.ts";
 import { allFiles } from "../restore.ts";
-import { type Arrival, travel } from "../travel.ts";
+import type { Arrival } from "../travel.ts";
 import type { Workspace } from "../workspace.ts";
 import { damaged } from "./chunks.ts";
 import { type History, isExpired, Ledger, type RunKey, type Step, takenOver } from "./ledger.ts";
@@ -55,12 +56,13 @@ export async function partOfStep(view: View, step: Step | undefined, call: Call)
   throw damaged("its checkpoint holds none");
 }
 
-/** Puts back the files of a step. Whatever was there is captured first. */
+/** Puts back the files of a step, and leaves an agent's conversation as it is. Whatever was there is captured first. */
 export async function goToStep(workspace: Workspace, step: Step | undefined, action: string): Promise<Arrival> {
   const { session, call } = workspace;
   const point = pointOfStep({ session, workspace }, step);
   await fetchPoint(session, point, call);
-  return travel(workspace, { ...allFiles(workspace, point), action });
+  const { wip, changes } = await travelWith(workspace, { ...allFiles(workspace, point), action }, { part: undefined });
+  return { wip, changes };
 }
 
 /** The calls that began at the step with this index or later, so that its state knows the outcome of none. */
