@@ -79,7 +79,8 @@ test("after a crash a run comes back with its state, messages and files, and its
   const log = await api.log({ all: true });
   expect(log.filter(({ kind }) => kind === "checkpoint")).toEqual([]);
   const left = log.filter(({ title }) => title.startsWith("Run job"));
-  expect(left.map(({ title }) => title)).toEqual(["Run job: start", "Run job: error", "Run job: end"]);
+  // One capture stays for each version of the files: no b.txt, "saved", "half" and "final".
+  expect(left.map(({ title }) => title.slice("Run job: ".length))).toEqual(["start", "during-tool", "error", "end"]);
   expect((await startRun(api, options)).state).toEqual({ n: 0 });
 });
 
