@@ -1,0 +1,51 @@
+import type { DeviceEvent } from "../../events.ts";
+import { State } from "../state.ts";
+import { linesOf, send } from "./call.ts";
+import { refresh, type Topic } from "./queries.ts";
+import { connection } from "./sign-in.ts";
+
+const GATHER_MS = 60;
+const RETRY_MS = 2000;
+
+export const lastEvent = new State<DeviceEvent | null>(null);
+
+const due = new Set<Topic>();
+
+function note(event: DeviceEvent): void {
+  lastEvent.set(event);
+  if (due.size === 0) {
+    setTimeout(() => {
+      void refresh(new Set(due));
+      due.clear();
+    }, GATHER_MS);
+  }
+  due.add(event.type);
+  if ("session" in event) due.add(`${event.type}:${event.session}`);
+}
+
+async function listen(signal: AbortSignal): Promise<void> {
+  while (!signal.aborted && (connection.value === "online" || connection.value === "offline")) {
+    const response = await send("events", { signal }).catch(() => null);
+    if (response) {
+      connection.set("online");
+      void refresh();
+      for await (const line of linesOf(response)) if (line.startsWith("data: ")) note(JSON.parse(line.slice(6)));
+    }
+    if (!signal.aborted && connection.value === "online") connection.set("offline");
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  }
+}
+
+/** A browser allows six connections to a host, so a tab that is out of sight gives its own up. */
+export function followEvents(): void {
+  let following = new AbortController();
+  const adjust = (): void => {
+    following.abort();
+    following = new AbortController();
+    if (!document.hidden) void listen(following.signal);
+  };
+  document.addEventListener("visibilitychange", adjust);
+  // A `git fetch`, or an edit where nothing can be watched, raises no event.
+  addEventListener("focus", () => void refresh());
+  adjust();
+}

@@ -1,0 +1,39 @@
+import { useRef, useState } from "preact/hooks";
+import type { Progress } from "../../call.ts";
+import { explain, type WaymarkError } from "../../errors.ts";
+import { showToast } from "../shell/toasts.tsx";
+import type { CallOptions } from "./call.ts";
+import { refresh } from "./queries.ts";
+
+export interface Task {
+  busy: boolean;
+  progress: Progress | null;
+  error: WaymarkError | null;
+  /** Does nothing while an earlier run is under way. */
+  run(work: (options: CallOptions) => Promise<unknown>): void;
+}
+
+/** Something that the person asked for. A failure is a toast, or with `inline` is left for the caller to show. */
+export function useTask({ inline = false } = {}): Task {
+  const [state, setState] = useState<Omit<Task, "run">>({ busy: false, progress: null, error: null });
+  const isRunning = useRef(false);
+  const run: Task["run"] = async (work) => {
+    if (isRunning.current) return;
+    isRunning.current = true;
+    setState({ busy: true, progress: null, error: null });
+    let error: WaymarkError | null = null;
+    try {
+      await work({
+        onProgress: (progress) => setState({ busy: true, progress, error: null }),
+        onWarning: (message) => showToast({ tone: "warning", message }),
+      });
+    } catch (cause) {
+      error = explain(cause);
+      if (!inline) showToast({ tone: "error", message: error.message, hint: error.hint });
+    }
+    await refresh();
+    isRunning.current = false;
+    setState({ busy: false, progress: null, error });
+  };
+  return { ...state, run };
+}

@@ -1,0 +1,80 @@
+import { CircleCheck, FolderX, TriangleAlert, Undo2 } from "lucide";
+import type { VNode } from "preact";
+import { call } from "../daemon/call.ts";
+import { useQuery } from "../daemon/queries.ts";
+import { useTask } from "../daemon/task.ts";
+import { Button } from "../parts/button.tsx";
+import { Empty, Notice, Unanswered } from "../parts/states.tsx";
+import { useSession } from "../session/context.ts";
+import { offerUndoOfMove } from "../session/undo.ts";
+import { plural, visible } from "../wording.ts";
+import { pathsOf } from "./file-diff.tsx";
+import { type FileStat, Totals } from "./file-label.tsx";
+import { ArrangementChoice, Files } from "./files.tsx";
+
+function Discard({ cwd, file }: { cwd: string; file: FileStat }): VNode {
+  const task = useTask();
+  const discard = (): void =>
+    task.run(async (options) => {
+      await call("restore", { cwd, ref: "@", paths: pathsOf(file) }, options);
+      offerUndoOfMove(cwd, `Discarded the changes to ${visible(file.path)}`, { wip: null });
+    });
+  return (
+    <Button tone="quiet" icon={Undo2} busy={task.busy} onClick={discard}>
+      Discard
+    </Button>
+  );
+}
+
+/** The unsaved work in the workspace. */
+export function Changes(): VNode {
+  const { cwd, locator, topics, status } = useSession();
+  const diff = useQuery("diff", cwd === undefined ? null : { ...locator, stat: true }, topics);
+  if (cwd === undefined) {
+    return (
+      <Empty icon={FolderX} title="Not open on this device">
+        <p>
+          Unsaved changes stay on the device where they were made. Open the session in a workspace to make your own.
+        </p>
+      </Empty>
+    );
+  }
+  if (!diff.data) return <Unanswered query={diff} what="the changes" />;
+  const { files } = diff.data;
+  const { skipped = [], changes = [] } = status ?? {};
+  const since = status?.title ? `“${status.title}”` : "the base";
+  return (
+    <>
+      {skipped[0] && (
+        <Notice tone="amber" icon={TriangleAlert}>
+          <strong>{plural(skipped.length, "file")} will not be saved.</strong>{" "}
+          {skipped.slice(0, 3).map(({ path, reason }) => `${visible(path)}: ${reason}. `)}
+        </Notice>
+      )}
+      {files.length === 0 ? (
+        <Empty icon={CircleCheck} title={changes.length === 0 ? "No unsaved changes" : "No change that git would show"}>
+          <p>
+            {changes.length === 0
+              ? `The files match ${since}. Edits show here as you make them.`
+              : `Only the bytes on disk, such as line endings, differ in ${plural(changes.length, "file")}.`}
+          </p>
+        </Empty>
+      ) : (
+        <>
+          <div class="toolbar">
+            <h2>Unsaved changes</h2>
+            <span class="muted grow clip">since {since}</span>
+            <Totals files={files} />
+            <ArrangementChoice />
+          </div>
+          <Files
+            view="changes"
+            files={files}
+            range={{ from: "@" }}
+            actionFor={(file) => <Discard cwd={cwd} file={file} />}
+          />
+        </>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,163 @@
+import { Columns2, Rows2 } from "lucide";
+import type { ComponentChildren, VNode } from "preact";
+import { useEffect, useId, useMemo, useState } from "preact/hooks";
+import { Segments } from "../parts/button.tsx";
+import { SearchField } from "../parts/text.tsx";
+import { DrawnRows, useRows } from "../parts/virtual.tsx";
+import { useSession } from "../session/context.ts";
+import { preference, useValue } from "../state.ts";
+import { matchesAll } from "../wording.ts";
+import { estimateHeight, FileDiff, isLarge, pathsOf, type Range } from "./file-diff.tsx";
+import { FileLabel, type FileStat } from "./file-label.tsx";
+
+const BATCH = 24;
+
+const arrangement = preference("diff", ["unified", "split"]);
+
+export function ArrangementChoice(): VNode {
+  return (
+    <Segments
+      label="Layout"
+      value={useValue(arrangement)}
+      onChange={(choice) => arrangement.set(choice)}
+      choices={[
+        { value: "unified", text: "Unified", icon: Rows2 },
+        { value: "split", text: "Side by side", icon: Columns2 },
+      ]}
+    />
+  );
+}
+
+const keyOf = ({ path }: FileStat): string => path;
+
+/** Patches are fetched a few files at a time as they come into sight, so a diff of any size opens at once. */
+function batchesOf(files: FileStat[]): Map<FileStat, string[]> {
+  const ordinary = files.filter((file) => file.insertions !== null && !isLarge(file));
+  const batches = new Map<FileStat, string[]>();
+  for (let at = 0; at < ordinary.length; at += BATCH) {
+    const some = ordinary.slice(at, at + BATCH);
+    // A name that is not UTF-8 cannot be asked for, but its folder can.
+    const paths = some.flatMap(pathsOf).map((path) => path.replace(/\/?[^/]*\ufffd.*$/s, ""));
+    for (const file of some) batches.set(file, paths);
+  }
+  return batches;
+}
+
+function FileList({
+  files,
+  active,
+  onChoose,
+}: {
+  files: FileStat[];
+  active: number;
+  onChoose(index: number): void;
+}): VNode {
+  const { rows, scroller } = useRows({ items: files, keyOf, estimate: () => 28, overscan: 10 });
+  const prefix = useId();
+  useEffect(() => rows.scrollToIndex(active), [active]);
+  const onKeyDown = (event: KeyboardEvent): void => {
+    const to = { ArrowDown: active + 1, ArrowUp: active - 1, Home: 0, End: files.length - 1 }[event.key];
+    if (to === undefined) return;
+    event.preventDefault();
+    if (files[to]) onChoose(to);
+  };
+  const isDrawn = rows.getVirtualIndexes().includes(active);
+  return (
+    <div
+      ref={scroller}
+      class="scroller"
+      role="listbox"
+      tabIndex={0}
+      aria-label="Files"
+      aria-activedescendant={isDrawn ? prefix + active : undefined}
+      onKeyDown={onKeyDown}
+    >
+      <DrawnRows rows={rows} items={files}>
+        {(file, at) => (
+          // biome-ignore lint/a11y: the list has the focus and the keys, and names its active option
+          <div
+            id={prefix + at}
+            class="file-row"
+            role="option"
+            aria-selected={at === active}
+            onClick={() => onChoose(at)}
+          >
+            <FileLabel file={file} />
+          </div>
+        )}
+      </DrawnRows>
+    </div>
+  );
+}
+
+interface FilesProps {
+  view: "diff" | "changes";
+  files: FileStat[];
+  range: Range;
+  actionFor?(file: FileStat): ComponentChildren;
+}
+
+/** A list of changed files beside their diffs. */
+export function Files({ view, files: all, range, actionFor }: FilesProps): VNode {
+  const { params, go } = useSession();
+  const [filter, setFilter] = useState("");
+  const [toggled, setToggled] = useState<ReadonlySet<string>>(new Set());
+  const [chosen, setChosen] = useState(params.file);
+  const split = useValue(arrangement) === "split";
+  const files = useMemo(() => all.filter((file) => matchesAll(filter, ...pathsOf(file))), [all, filter]);
+  const batches = useMemo(() => batchesOf(all), [all]);
+  const isOpen = (file: FileStat): boolean => isLarge(file) === toggled.has(file.path);
+  const estimate = (file: FileStat): number => 56 + (isOpen(file) ? estimateHeight(file) : 56);
+  const { rows, scroller } = useRows({ items: files, keyOf, estimate, overscan: 2 });
+
+  const chosenAt = files.findIndex(({ path }) => path === chosen);
+  useEffect(() => (chosenAt > 0 ? rows.scrollToIndex(chosenAt, { align: "start" }) : undefined), []);
+  const choose = (at: number): void => {
+    setChosen(files[at]?.path);
+    go(view, { against: params.against, file: files[at]?.path }, { replace: true });
+    rows.scrollToIndex(at, { align: "start" });
+  };
+  // The list follows the diffs once the person scrolls them.
+  const release = (): void => setChosen(undefined);
+  const active = chosenAt >= 0 ? chosenAt : (rows.getVirtualItemForOffset((rows.scrollOffset ?? 0) + 24)?.index ?? 0);
+  const toggle = ({ path }: FileStat): void =>
+    setToggled(new Set(toggled.has(path) ? [...toggled].filter((other) => other !== path) : [...toggled, path]));
+
+  return (
+    <div class="files">
+      <div class="file-list">
+        <SearchField label="Filter files" value={filter} onInput={setFilter} />
+        {files.length > 0 ? (
+          <FileList files={files} active={active} onChoose={choose} />
+        ) : (
+          <p class="nothing">No file matches.</p>
+        )}
+      </div>
+
+      <section
+        ref={scroller}
+        class="scroller diffs"
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it
+        tabIndex={0}
+        aria-label="Diffs"
+        onWheel={release}
+        onPointerDown={release}
+        onKeyDown={release}
+      >
+        <DrawnRows rows={rows} items={files}>
+          {(file) => (
+            <FileDiff
+              file={file}
+              range={range}
+              batch={batches.get(file) ?? pathsOf(file)}
+              split={split}
+              isOpen={isOpen(file)}
+              toggle={() => toggle(file)}
+              action={actionFor?.(file)}
+            />
+          )}
+        </DrawnRows>
+      </section>
+    </div>
+  );
+}

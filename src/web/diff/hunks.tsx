@@ -1,0 +1,91 @@
+import type { VNode } from "preact";
+import { useMemo } from "preact/hooks";
+import { drawTokens } from "../parts/code.tsx";
+import { emphasise, highlight, type Token } from "../parts/highlight.ts";
+import { count, visible } from "../wording.ts";
+import { type Hunk, type Line, pairUp, sharedEnds } from "./patch.ts";
+
+const LONGEST_SHOWN = 3000;
+/** Lines are drawn in blocks, and the browser lays out only the blocks in sight. */
+const BLOCK = 60;
+
+type Painted = Line & { tokens: Token[]; note: string };
+
+function paint({ lines }: Hunk, language: string): Painted[] {
+  const painted: Painted[] = lines.map((line) => {
+    const cut = line.text.length - LONGEST_SHOWN;
+    const note = cut > 0 ? `${count(cut)} more characters` : line.ending === "none" ? "no newline at the end" : "";
+    return { ...line, text: visible(line.text.slice(0, LONGEST_SHOWN)), tokens: [], note };
+  });
+  for (const other of ["added", "removed"]) {
+    const side = painted.filter(({ kind }) => kind !== other);
+    const tokens = highlight(
+      side.map(({ text }) => text),
+      language,
+    );
+    for (const [at, line] of side.entries()) line.tokens = tokens[at] ?? [];
+  }
+  for (const [old, fresh] of pairUp(painted)) {
+    if (!old || !fresh || old === fresh) continue;
+    const shared = sharedEnds(old.text, fresh.text);
+    for (const line of [old, fresh]) {
+      if (shared) line.tokens = emphasise(line.tokens, shared[0], line.text.length - shared[1], "changed");
+      if (old.ending !== fresh.ending && line.ending === "crlf") line.note ||= "CRLF";
+    }
+  }
+  return painted;
+}
+
+function Text({ line }: { line: Painted | null }): VNode {
+  if (!line) return <span class="text absent" />;
+  const Tag = line.kind === "added" ? "ins" : line.kind === "removed" ? "del" : "span";
+  return (
+    <Tag class={`text ${line.kind}`}>
+      {drawTokens(line.tokens)}
+      {line.note && <span class="note" data-note={line.note} />}
+    </Tag>
+  );
+}
+
+/** Numbers are drawn by the style sheet, so copying lines leaves them out. */
+const numbered = (line: Line | null, side: "before" | "after"): VNode => (
+  <span class={`number ${line?.kind ?? "absent"}`} data-number={line?.[side]} />
+);
+
+function drawHunk(hunk: Hunk, language: string, split: boolean): VNode {
+  const painted = paint(hunk, language);
+  const rows = split
+    ? pairUp(painted).map(([old, fresh], at) => (
+        <div key={at} class="row">
+          {numbered(old, "before")}
+          <Text line={old} />
+          {numbered(fresh, "after")}
+          <Text line={fresh} />
+        </div>
+      ))
+    : painted.map((line, at) => (
+        <div key={at} class="row">
+          {numbered(line, "before")}
+          {numbered(line, "after")}
+          <Text line={line} />
+        </div>
+      ));
+  const blocks = Array.from({ length: Math.ceil(rows.length / BLOCK) }, (_, at) =>
+    rows.slice(at * BLOCK, (at + 1) * BLOCK),
+  );
+  return (
+    <>
+      <div class="hunk-heading">{visible(hunk.heading)}</div>
+      {blocks.map((block, at) => (
+        <div key={at} class={at > 0 ? "block" : ""} style={{ "--rows": block.length }}>
+          {block}
+        </div>
+      ))}
+    </>
+  );
+}
+
+export function Hunks({ hunks, language, split }: { hunks: Hunk[]; language: string; split: boolean }): VNode {
+  const drawn = useMemo(() => hunks.map((hunk) => drawHunk(hunk, language, split)), [hunks, language, split]);
+  return <div class={`hunks ${split ? "side-by-side" : "unified"}`}>{drawn}</div>;
+}

@@ -1,0 +1,83 @@
+export interface Line {
+  kind: "context" | "added" | "removed";
+  text: string;
+  /** Its number before and after. */
+  before: number | null;
+  after: number | null;
+  ending: "lf" | "crlf" | "none";
+}
+
+export interface Hunk {
+  heading: string;
+  lines: Line[];
+}
+
+export interface FilePatch {
+  hunks: Hunk[];
+  /** The modes before and after, if they differ. */
+  modes: [string, string] | null;
+}
+
+/** The files of a git patch, in its order. */
+export function parsePatch(patch: string): FilePatch[] {
+  const files: FilePatch[] = [];
+  let [header, oldMode, before, after] = ["", "", 0, 0];
+  let hunk: Hunk | null = null;
+  for (const row of patch.split("\n")) {
+    const file = files.at(-1);
+    if (row.startsWith("diff --git ")) {
+      // A file that became a symlink, or the reverse, has two sections under the same header.
+      if (row !== header) files.push({ hunks: [], modes: null });
+      [header, oldMode, hunk] = [row, row === header ? oldMode : "", null];
+    } else if (row.startsWith("@@ ")) {
+      const [, from = "0", to = "0"] = /^@@ -(\d+)\S* \+(\d+)/.exec(row) ?? [];
+      [before, after, hunk] = [Number(from), Number(to), { heading: row.trimEnd(), lines: [] }];
+      file?.hunks.push(hunk);
+    } else if (hunk === null) {
+      const [, which, mode = ""] = /^(old|deleted file|new|new file) mode (\d+)$/.exec(row) ?? [];
+      if (which === "old" || which === "deleted file") oldMode = mode;
+      else if (which && oldMode && file) file.modes = [oldMode, mode];
+    } else if (row.startsWith("\\")) {
+      const last = hunk.lines.at(-1);
+      if (last) last.ending = "none";
+    } else if (row !== "") {
+      const kind = row[0] === "+" ? "added" : row[0] === "-" ? "removed" : "context";
+      const isCrlf = row.endsWith("\r");
+      hunk.lines.push({
+        kind,
+        text: row.slice(1, isCrlf ? -1 : undefined),
+        before: kind === "added" ? null : before++,
+        after: kind === "removed" ? null : after++,
+        ending: isCrlf ? "crlf" : "lf",
+      });
+    }
+  }
+  return files;
+}
+
+/** Rows for a side-by-side view: each run of removed lines faces the added lines that follow it. */
+export function pairUp<Item extends Pick<Line, "kind">>(lines: Item[]): [Item | null, Item | null][] {
+  const rows: [Item | null, Item | null][] = [];
+  let unfaced = 0;
+  for (const line of lines) {
+    const facing = line.kind === "added" ? rows[unfaced++] : undefined;
+    if (facing) facing[1] = line;
+    else rows.push([line.kind === "added" ? null : line, line.kind === "removed" ? null : line]);
+    if (line.kind === "context") unfaced = rows.length;
+  }
+  return rows;
+}
+
+/** How many characters two lines share at their start and at their end, in whole words. Null if they share little. */
+export function sharedEnds(a: string, b: string): [start: number, end: number] | null {
+  const words = (text: string): string[] => text.match(/[\p{L}\p{N}_]+|./gsu) ?? [];
+  const [ours, theirs] = [words(a), words(b)];
+  const most = Math.min(ours.length, theirs.length);
+  let [start, end] = [0, 0];
+  while (start < most && ours[start] === theirs[start]) start++;
+  while (end < most - start && ours.at(-1 - end) === theirs.at(-1 - end)) end++;
+  const [head, tail] = [ours.slice(0, start).join(""), ours.slice(ours.length - end).join("")];
+  return (head + tail).trim().length * 4 >= Math.max(a.trim().length, b.trim().length)
+    ? [head.length, tail.length]
+    : null;
+}

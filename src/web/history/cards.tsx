@@ -1,0 +1,122 @@
+import {
+  Bot,
+  Check,
+  CircleDashed,
+  GitBranch,
+  GitMerge,
+  LoaderCircle,
+  MapPin,
+  PencilLine,
+  Tag,
+  TriangleAlert,
+  Upload,
+} from "lucide";
+import type { VNode } from "preact";
+import type { LogEntry } from "../../api/operations/history.ts";
+import { short } from "../../short-id.ts";
+import { Icon } from "../parts/icon.tsx";
+import { Avatar, Badge, When } from "../parts/text.tsx";
+import type { Base } from "../session/context.ts";
+
+/** How a node stands in what is under way: an update, or a drop that awaits consent. */
+export type Mark = "pending" | "processing" | "done" | "conflict" | "doomed";
+
+const CurrentBadge = (): VNode => (
+  <Badge tone="accent" icon={MapPin}>
+    Current
+  </Badge>
+);
+
+function MarkBadge({ mark }: { mark: Mark | undefined }): VNode | null {
+  if (mark === undefined || mark === "doomed") return null;
+  const { text, ...look } = (
+    {
+      pending: { text: "Pending", tone: "amber", icon: CircleDashed },
+      processing: { text: "Processing", tone: "accent", icon: LoaderCircle },
+      done: { text: "Done", tone: "green", icon: Check },
+      conflict: { text: "Conflict", tone: "rose", icon: TriangleAlert },
+    } as const
+  )[mark];
+  return <Badge {...look}>{text}</Badge>;
+}
+
+export function Badges({ entry, mark }: { entry: LogEntry; mark?: Mark }): VNode {
+  return (
+    <span class="badges">
+      <MarkBadge mark={mark ?? (entry.pending ? "pending" : undefined)} />
+      {entry.current && <CurrentBadge />}
+      {entry.kind !== "checkpoint" && <Badge icon={PencilLine}>{entry.kind === "wip" ? "WIP" : "Auto"}</Badge>}
+      {entry.published && (
+        <Badge tone="green" icon={Upload}>
+          Published
+        </Badge>
+      )}
+      {entry.mergedFrom && (
+        <Badge tone="violet" icon={GitMerge}>
+          Merged
+        </Badge>
+      )}
+      {entry.foldedInto && <Badge tone="violet">Folded in</Badge>}
+      {entry.labels.map((label) => (
+        <Badge key={label} icon={Tag}>
+          {label}
+        </Badge>
+      ))}
+    </span>
+  );
+}
+
+export function EntryCard({ entry, mark }: { entry: LogEntry; mark?: Mark }): VNode {
+  return (
+    <>
+      <span class="title" title={entry.title}>
+        {entry.title}
+      </span>
+      <span class="by">
+        <Avatar name={entry.author} />
+        <span class="who">{entry.author}</span>
+        <When time={entry.time} />
+        {entry.agent && (
+          <span class="agent" title={`With a ${entry.agent} conversation`}>
+            <Icon of={Bot} />
+          </span>
+        )}
+      </span>
+      <Badges entry={entry} mark={mark} />
+    </>
+  );
+}
+
+export const baseTitle = (base: Base): string => (base.commit ? base.subject : "An empty directory");
+
+export function BaseBadges({ base, isCurrent }: { base: Base; isCurrent: boolean }): VNode {
+  return (
+    <span class="badges">
+      <Badge icon={GitBranch}>{base.branch ?? "Base"}</Badge>
+      {base.commit && <span class="badge hash">{short(base.commit)}</span>}
+      {isCurrent && <CurrentBadge />}
+    </span>
+  );
+}
+
+export function BaseCard({ base, isCurrent }: { base: Base; isCurrent: boolean }): VNode {
+  return (
+    <>
+      <span class="title" title={baseTitle(base)}>
+        {baseTitle(base)}
+      </span>
+      <span class="by">
+        {base.time ? (
+          <>
+            <Avatar name={base.author} />
+            <span class="who">{base.author}</span>
+            <When time={base.time} />
+          </>
+        ) : (
+          "No commit to build on"
+        )}
+      </span>
+      <BaseBadges base={base} isCurrent={isCurrent} />
+    </>
+  );
+}

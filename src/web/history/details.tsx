@@ -1,0 +1,181 @@
+import { FileDiff, History, Pencil } from "lucide";
+import type { VNode } from "preact";
+import type { LogEntry } from "../../api/operations/history.ts";
+import { short } from "../../short-id.ts";
+import { call } from "../daemon/call.ts";
+import { useQuery } from "../daemon/queries.ts";
+import { useTask } from "../daemon/task.ts";
+import { FileLabel, Totals } from "../diff/file-label.tsx";
+import { MOD } from "../keys.ts";
+import { Button } from "../parts/button.tsx";
+import { openDialog } from "../parts/dialog.tsx";
+import { Markdown } from "../parts/markdown.tsx";
+import { Unanswered } from "../parts/states.tsx";
+import { Avatar, CopyButton, When } from "../parts/text.tsx";
+import { EditDialog } from "../session/composer.tsx";
+import { useSession } from "../session/context.ts";
+import { offerUndoOfMove } from "../session/undo.ts";
+import { count } from "../wording.ts";
+import { Badges, BaseBadges, baseTitle } from "./cards.tsx";
+import { BASE } from "./layout.ts";
+
+const MOST_FILES = 30;
+
+function NodeActions({ entry }: { entry: LogEntry | undefined }): VNode {
+  const { cwd, selected, position, select, go } = useSession();
+  const restoring = useTask();
+  const restore = (at: string): void =>
+    restoring.run(async (options) => {
+      const restored = await call("restore", { cwd: at, ref: selected }, options);
+      select(undefined);
+      offerUndoOfMove(at, `Restored ${entry ? `“${entry.title}”` : "the base"}`, restored);
+    });
+  return (
+    <div class="actions">
+      {cwd && selected !== position && (
+        <Button icon={History} busy={restoring.busy} onClick={() => restore(cwd)}>
+          Restore
+        </Button>
+      )}
+      {entry && (
+        <Button icon={FileDiff} onClick={() => go("diff", { at: entry.id })}>
+          View diff
+        </Button>
+      )}
+    </div>
+  );
+}
+
+function Files({ entry }: { entry: LogEntry }): VNode {
+  const { summary, url } = useSession();
+  const shown = useQuery("show", { session: summary.id, ref: entry.id }, [`timeline:${summary.id}`], { keep: true });
+  if (!shown.data) return <Unanswered query={shown} what="the files" />;
+  const { files } = shown.data;
+  return (
+    <div class="touched">
+      <h3>
+        <Totals files={files} />
+      </h3>
+      <ul>
+        {files.slice(0, MOST_FILES).map((file) => (
+          <li key={file.path}>
+            <a class="file-row" href={url("diff", { at: entry.id, file: file.path })}>
+              <FileLabel file={file} />
+            </a>
+          </li>
+        ))}
+      </ul>
+      {files.length > MOST_FILES && <a href={url("diff", { at: entry.id })}>{count(files.length - MOST_FILES)} more</a>}
+    </div>
+  );
+}
+
+function Relation({ text, id }: { text: string; id: string | null }): VNode | null {
+  const { byId, url } = useSession();
+  if (id === null) return null;
+  const other = byId.get(id);
+  return (
+    <p class="muted">
+      {text} {other ? <a href={url("history", { at: id })}>{other.title}</a> : "a checkpoint that was dropped"}.
+    </p>
+  );
+}
+
+function About({ entry }: { entry: LogEntry }): VNode {
+  const { published } = useSession().base;
+  return (
+    <div class="about">
+      {entry.kind === "wip" && (
+        <p class="muted">
+          Work that you walked away from. It stays on this device, and Restore brings it back as unsaved changes.
+        </p>
+      )}
+      {entry.description ? (
+        <Markdown text={entry.description} />
+      ) : (
+        entry.kind === "checkpoint" && <p class="muted">No description.</p>
+      )}
+      <Relation text="Merged from" id={entry.mergedFrom} />
+      <Relation text="Folded into" id={entry.foldedInto} />
+      {entry.published && published && (
+        <p class="muted">
+          Published to <code>{published.branch}</code> as <code>{short(published.commit)}</code>,{" "}
+          <When time={published.time} />.
+        </p>
+      )}
+    </div>
+  );
+}
+
+/** The selected node, and what can be done with it. */
+export function Details(): VNode {
+  const { byId, entries, selected, base, cwd, position } = useSession();
+  const entry = byId.get(selected);
+  const [author, time, id] = entry ? [entry.author, entry.time, entry.id] : [base.author, base.time, base.commit];
+  return (
+    <section class="panel details" aria-label="Selected node">
+      <div class="panel-head">
+        <div class="grow">
+          <div class="heading">
+            <h2 title={entry?.title}>{entry?.title ?? baseTitle(base)}</h2>
+            {entry?.kind === "checkpoint" && (
+              <Button
+                tone="quiet"
+                icon={Pencil}
+                label="Edit the title and description"
+                onClick={() => openDialog(<EditDialog entry={entry} />)}
+              />
+            )}
+          </div>
+          <div class="facts">
+            {time && (
+              <span>
+                <Avatar name={author} />
+                {author}
+                {entry && ` on ${entry.device}`}
+              </span>
+            )}
+            {time && <When time={time} />}
+            {entry && id && (
+              <span>
+                <code>{short(id)}</code>
+                <CopyButton text={id} label="Copy the id" />
+              </span>
+            )}
+            {entry ? (
+              <Badges entry={entry} />
+            ) : (
+              <BaseBadges base={base} isCurrent={cwd !== undefined && position === BASE} />
+            )}
+          </div>
+        </div>
+        <NodeActions entry={entry} />
+      </div>
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
+      <div class="panel-body columns" tabIndex={0}>
+        {entry ? (
+          <>
+            <About entry={entry} />
+            <Files entry={entry} />
+          </>
+        ) : (
+          <div class="about">
+            <p class="muted">
+              {base.commit ? "The commit that this session builds on." : "This session began with no commit."}
+            </p>
+            {entries.length === 0 && (
+              <p>
+                No checkpoints yet.{" "}
+                {cwd && (
+                  <>
+                    Edit some files, then press <kbd>{MOD}</kbd> <kbd>K</kbd> to save the first.
+                  </>
+                )}
+              </p>
+            )}
+          </div>
+        )}
+      </div>
+    </section>
+  );
+}

@@ -1,0 +1,172 @@
+import { LocateFixed, Maximize, Minus, Plus } from "lucide";
+import type { ComponentChildren, VNode } from "preact";
+import { useId, useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import type { LogEntry } from "../../api/operations/history.ts";
+import { Button } from "../parts/button.tsx";
+import { useSession } from "../session/context.ts";
+import { type Box, useCamera } from "./camera.ts";
+import { BaseCard, EntryCard, type Mark } from "./cards.tsx";
+import { ancestry, BASE, layOut, neighbour, type Spot } from "./layout.ts";
+
+const CARD = { width: 188, height: 80 };
+const GAP = { x: 40, y: 36 };
+const BEND = 12;
+const ZOOM_STEP = 1.25;
+/** Below this, text is too small to read, and cards are drawn as plain shapes. */
+const LEGIBLE_ZOOM = 0.4;
+
+const boxAt = ({ column, lane }: Spot = { column: 0, lane: 0 }): Box => ({
+  x: column * (CARD.width + GAP.x),
+  y: lane * (CARD.height + GAP.y),
+  ...CARD,
+});
+
+function around(a: Box, b: Box): Box {
+  const [x, y] = [Math.min(a.x, b.x), Math.min(a.y, b.y)];
+  return {
+    x,
+    y,
+    width: Math.max(a.x + a.width, b.x + b.width) - x,
+    height: Math.max(a.y + a.height, b.y + b.height) - y,
+  };
+}
+
+const overlap = (a: Box, b: Box): boolean =>
+  a.x < b.x + b.width + GAP.x &&
+  b.x < a.x + a.width + GAP.x &&
+  a.y < b.y + b.height + GAP.y &&
+  b.y < a.y + a.height + GAP.y;
+
+/** From the right of one card to the left of another. It changes lane in the gap at `turn`. */
+function edgePath(from: Box, to: Box, turn: number, offset = 0): string {
+  const [startY, endY] = [from.y + from.height / 2 + offset, to.y + to.height / 2 + offset];
+  const bend = Math.sign(endY - startY) * BEND;
+  const start = `M${from.x + from.width} ${startY}`;
+  if (bend === 0) return `${start}H${to.x}`;
+  return `${start}H${turn - BEND}q${BEND} 0 ${BEND} ${bend}V${endY - bend}q0 ${bend} ${BEND} ${bend}H${to.x}`;
+}
+
+interface GraphProps {
+  /** Each name has its own viewport. */
+  name: string;
+  marks?: ReadonlyMap<string, Mark>;
+  /** Kept in sight. By default the selected node. */
+  follow?: string;
+  onSelect?(id: string): void;
+  /** Laid over the top of the graph. */
+  children?: ComponentChildren;
+}
+
+export function Graph({ name, marks, follow, onSelect, children }: GraphProps): VNode {
+  const { summary, entries, byId, base, position, selected, cwd, go, select } = useSession();
+  const frame = useRef<HTMLDivElement>(null);
+  const prefix = useId();
+  const { spots, boxes, extent } = useMemo(() => {
+    const spots = layOut(entries);
+    const boxes = new Map([...spots].map(([id, spot]) => [id, boxAt(spot)]));
+    return { spots, boxes, extent: [...boxes.values()].reduce(around) };
+  }, [entries]);
+  const line = useMemo(() => ancestry(entries, selected), [entries, selected]);
+  const boxOf = (id: string | null): Box => boxes.get(id ?? BASE) ?? boxAt();
+  const followed = follow ?? selected;
+  const camera = useCamera(`${summary.id} ${name}`, frame, extent, { ...boxOf(followed), id: followed });
+  useLayoutEffect(() => {
+    // After a diff is closed, or a dialog's button has gone, the keyboard carries on from here.
+    if (document.activeElement === document.body) frame.current?.focus({ preventScroll: true });
+  }, [selected]);
+
+  const choose = (id: string | undefined): void => {
+    if (id === undefined) return;
+    (onSelect ?? select)(id);
+    camera.reveal(boxOf(id));
+  };
+  const showDiff = (id: string): void => void (byId.has(id) && go("diff", { at: id }));
+  const onKeyDown = (event: KeyboardEvent): void => {
+    const keys: Record<string, () => void> = {
+      Home: () => choose(BASE),
+      End: () => choose(position),
+      Enter: () => showDiff(selected),
+      "+": () => camera.zoomBy(ZOOM_STEP),
+      "=": () => camera.zoomBy(ZOOM_STEP),
+      "-": () => camera.zoomBy(1 / ZOOM_STEP),
+      "0": camera.fit,
+    };
+    const { key } = event;
+    const act = key.startsWith("Arrow") ? () => choose(neighbour(entries, spots, selected, key)) : keys[key];
+    if (!act || event.metaKey || event.ctrlKey || event.altKey) return;
+    event.preventDefault();
+    act();
+  };
+  const nodeAt = ({ target }: Event): string | undefined =>
+    (target instanceof Element && target.closest("[data-node]")?.getAttribute("data-node")) || undefined;
+
+  const edges = { plain: "", line: "", wip: "", doomed: "", merge: "" };
+  for (const { id, parent, kind, mergedFrom } of entries) {
+    const [from, to] = [boxOf(parent), boxOf(id)];
+    const look =
+      marks?.get(id) === "doomed" ? "doomed" : kind !== "checkpoint" ? "wip" : line.has(id) ? "line" : "plain";
+    if (overlap(around(from, to), camera.sight)) edges[look] += edgePath(from, to, from.x + from.width + GAP.x / 2);
+    const source = mergedFrom === null ? undefined : boxes.get(mergedFrom);
+    if (source && overlap(around(source, to), camera.sight))
+      edges.merge += edgePath(source, to, to.x - GAP.x / 2 + 5, source.y > to.y ? 16 : -16);
+  }
+  const isLegible = camera.zoom >= LEGIBLE_ZOOM;
+  const card = (id: string, entry?: LogEntry): VNode | false => {
+    const { x, y } = boxOf(id);
+    const mark = marks?.get(id);
+    const isCurrent = cwd !== undefined && id === position;
+    return (
+      (id === selected || overlap(boxOf(id), camera.sight)) && (
+        // biome-ignore lint/a11y/useFocusableInteractive: the list has the focus, and names its active option
+        <div
+          key={id}
+          id={prefix + id}
+          role="option"
+          aria-selected={id === selected}
+          aria-label={isLegible ? undefined : (entry?.title ?? "Base")}
+          data-node={id}
+          data-mark={mark}
+          class={`node ${entry?.kind ?? "base"} ${isCurrent ? "current" : ""}`}
+          style={{ translate: `${x}px ${y}px` }}
+        >
+          {isLegible &&
+            (entry ? <EntryCard entry={entry} mark={mark} /> : <BaseCard base={base} isCurrent={isCurrent} />)}
+        </div>
+      )
+    );
+  };
+
+  return (
+    <div class="graph">
+      <div
+        ref={frame}
+        class="frame"
+        role="listbox"
+        tabIndex={0}
+        aria-label="Timeline"
+        aria-orientation="horizontal"
+        aria-activedescendant={prefix + selected}
+        onKeyDown={onKeyDown}
+        onClick={(event) => choose(nodeAt(event))}
+        onDblClick={(event) => showDiff(nodeAt(event) ?? BASE)}
+      >
+        <div
+          class={`plane ${isLegible ? "" : "far"}`}
+          style={{ transform: `translate(${Math.round(camera.x)}px, ${Math.round(camera.y)}px) scale(${camera.zoom})` }}
+        >
+          <svg class="edges" aria-hidden="true">
+            {Object.entries(edges).map(([look, path]) => path && <path key={look} class={look} d={path} />)}
+          </svg>
+          {[card(BASE), ...entries.map((entry) => card(entry.id, entry))].filter(Boolean)}
+        </div>
+      </div>
+      {children && <div class="over">{children}</div>}
+      <div class="controls">
+        <Button tone="quiet" icon={Minus} label="Zoom out" onClick={() => camera.zoomBy(1 / ZOOM_STEP)} />
+        <Button tone="quiet" icon={Plus} label="Zoom in" onClick={() => camera.zoomBy(ZOOM_STEP)} />
+        <Button tone="quiet" icon={Maximize} label="Fit the graph" onClick={camera.fit} />
+        <Button tone="quiet" icon={LocateFixed} label="Go to the current position" onClick={() => choose(position)} />
+      </div>
+    </div>
+  );
+}

@@ -1,0 +1,14 @@
+import { render } from "preact";
+import { followEvents } from "./daemon/events.ts";
+import { signIn } from "./daemon/sign-in.ts";
+import { App } from "./shell/app.tsx";
+import { applyTheme } from "./shell/theme.ts";
+import "./styles/app.css";
+
+applyTheme();
+// A new link, pasted into a tab that is open already, changes only the fragment.
+addEventListener("hashchange", () => location.hash.startsWith("#code=") && location.reload());
+void signIn().then(() => {
+  followEvents();
+  render(<App />, document.body);
+});

@@ -1,0 +1,143 @@
+import type { ComponentChildren, VNode } from "preact";
+import { useId, useLayoutEffect, useRef } from "preact/hooks";
+import type { Task } from "../daemon/task.ts";
+import { State, useValue } from "../state.ts";
+import { capitalise, count } from "../wording.ts";
+import { Button, type ButtonProps } from "./button.tsx";
+import { Problem } from "./states.tsx";
+
+const shown = new State<VNode | null>(null);
+
+export const openDialog = (dialog: VNode): void => shown.set(dialog);
+export const closeDialog = (): void => shown.set(null);
+
+/** Where the open dialog is drawn. Leaving the place closes it. */
+export function DialogOutlet(): VNode | null {
+  useLayoutEffect(() => closeDialog, []);
+  return useValue(shown);
+}
+
+interface DialogProps {
+  title: ComponentChildren;
+  task?: Task;
+  /** The main button. Without one the dialog can only be closed. */
+  action?: Pick<ButtonProps, "tone" | "icon" | "disabled"> & { text: string; run(): void };
+  /** At the other end of the row of buttons. */
+  aside?: ComponentChildren;
+  wide?: boolean;
+  children: ComponentChildren;
+}
+
+export function Dialog({ title, task, action, aside, wide, children }: DialogProps): VNode {
+  const element = useRef<HTMLDialogElement>(null);
+  const heading = useId();
+  useLayoutEffect(() => {
+    const dialog = element.current;
+    dialog?.showModal();
+    dialog?.querySelector<HTMLInputElement>("input[autofocus]")?.select();
+    return () => dialog?.close();
+  }, []);
+  const progress = task?.progress;
+  return (
+    <dialog
+      ref={element}
+      class={wide ? "wide" : ""}
+      aria-labelledby={heading}
+      onClose={(event) => event.currentTarget.isConnected && closeDialog()}
+    >
+      <form
+        onSubmit={(event) => {
+          event.preventDefault();
+          if (!action?.disabled) action?.run();
+        }}
+      >
+        <h2 id={heading}>{title}</h2>
+        {children}
+        {task?.error && <Problem error={task.error} />}
+        <footer>
+          <div class="aside">
+            {progress ? `${capitalise(progress.step)}${progress.done ? `: ${count(progress.done)}` : "…"}` : aside}
+          </div>
+          <Button onClick={closeDialog}>{action ? "Cancel" : "Close"}</Button>
+          {action && (
+            <Button
+              submit
+              tone={action.tone ?? "primary"}
+              icon={action.icon}
+              disabled={action.disabled}
+              busy={task?.busy}
+            >
+              {action.text}
+            </Button>
+          )}
+        </footer>
+      </form>
+    </dialog>
+  );
+}
+
+interface FieldProps {
+  label: string;
+  value: string;
+  onInput(value: string): void;
+  placeholder?: string;
+  maxLength?: number;
+  autofocus?: boolean;
+  /** Makes it a text area, in which Enter still submits and Shift+Enter breaks the line. */
+  rows?: number;
+}
+
+export function Field({ label, rows, onInput, ...shared }: FieldProps): VNode {
+  const id = useId();
+  return (
+    <div class="field">
+      <label for={id}>{label}</label>
+      {rows ? (
+        <textarea
+          {...shared}
+          id={id}
+          rows={rows}
+          onInput={(event) => onInput(event.currentTarget.value)}
+          onKeyDown={(event) => {
+            if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
+            event.preventDefault();
+            event.currentTarget.form?.requestSubmit();
+          }}
+        />
+      ) : (
+        <input
+          {...shared}
+          id={id}
+          type="text"
+          autocomplete="off"
+          onInput={(event) => onInput(event.currentTarget.value)}
+        />
+      )}
+    </div>
+  );
+}
+
+interface OptionsProps<Value> {
+  label: string;
+  value: Value;
+  options: { value: Value; text: ComponentChildren; note?: ComponentChildren; end?: ComponentChildren }[];
+  onChange(value: NoInfer<Value>): void;
+}
+
+export function Options<Value extends string>({ label, value, options, onChange }: OptionsProps<Value>): VNode {
+  const name = useId();
+  return (
+    <fieldset class="options" aria-label={label}>
+      {options.map((option) => (
+        <label key={option.value}>
+          <input type="radio" name={name} checked={option.value === value} onChange={() => onChange(option.value)} />
+          <span class="grow">
+            <strong>{option.text}</strong>
+            {option.note && <small>{option.note}</small>}
+          </span>
+          {option.end}
+        </label>
+      ))}
+    </fieldset>
+  );
+}

@@ -1,0 +1,111 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { LogEntry } from "../../api/operations/history.ts";
+import { call } from "../daemon/call.ts";
+import { useTask } from "../daemon/task.ts";
+import { closeDialog, Dialog, Field } from "../parts/dialog.tsx";
+import { showToast } from "../shell/toasts.tsx";
+import { dateAndTime, plural } from "../wording.ts";
+import { useSession } from "./context.ts";
+
+export interface Draft {
+  title: string;
+  description: string;
+}
+
+export function DraftFields({ draft, onChange }: { draft: Draft; onChange(draft: Draft): void }): VNode {
+  return (
+    <>
+      <Field
+        label="Title"
+        autofocus
+        maxLength={1000}
+        value={draft.title}
+        onInput={(title) => onChange({ ...draft, title })}
+      />
+      <Field
+        label="Description"
+        rows={4}
+        placeholder="What changed, and why (optional)"
+        value={draft.description}
+        onInput={(description) => onChange({ ...draft, description })}
+      />
+    </>
+  );
+}
+
+export const KeyHints = (): VNode => (
+  <span class="key-hints">
+    <kbd>Enter</kbd> saves <kbd>Esc</kbd> cancels
+  </span>
+);
+
+export function Composer({
+  cwd,
+  heading = "Save a checkpoint",
+  title,
+}: {
+  cwd: string;
+  heading?: string;
+  title?: string;
+}): VNode {
+  const { status, select } = useSession();
+  const [draft, setDraft] = useState<Draft>({ title: title ?? dateAndTime(Date.now()), description: "" });
+  const task = useTask({ inline: true });
+  const force = task.error?.code === "conflicts";
+  const save = (): void =>
+    task.run(async (options) => {
+      const input = { cwd, title: draft.title.trim() || undefined, description: draft.description || undefined, force };
+      const { created, title: saved, skipped } = await call("save", input, options);
+      closeDialog();
+      select(undefined);
+      const left = skipped.map(({ path, reason }) => `${path} (${reason})`);
+      if (left.length > 0)
+        showToast({
+          tone: "warning",
+          message: `Not saved: ${left.slice(0, 3).join(", ")}`,
+          hint: left.length > 3 ? `and ${left.length - 3} more` : undefined,
+        });
+      showToast({ message: created ? `Saved “${saved}”` : "Nothing is new since the current checkpoint" });
+    });
+  const changes = status?.changes.length ?? 0;
+  return (
+    <Dialog
+      title={heading}
+      task={task}
+      aside={<KeyHints />}
+      action={force ? { text: "Save with the markers", tone: "rose", run: save } : { text: "Save", run: save }}
+    >
+      <p>
+        {changes > 0 ? plural(changes, "changed file") : "No file has changed"}, on top of{" "}
+        <strong>{status?.title ?? "the base"}</strong>.
+      </p>
+      <DraftFields draft={draft} onChange={setDraft} />
+    </Dialog>
+  );
+}
+
+export function EditDialog({ entry }: { entry: LogEntry }): VNode {
+  const { locator } = useSession();
+  const [draft, setDraft] = useState<Draft>({ title: entry.title, description: entry.description });
+  const task = useTask({ inline: true });
+  const save = (): void =>
+    task.run(async (options) => {
+      // Only what was edited is sent, so that a teammate's change to the other field stands.
+      const title = draft.title === entry.title ? undefined : draft.title;
+      const description = draft.description === entry.description ? undefined : draft.description;
+      if (title !== undefined || description !== undefined)
+        await call("edit", { ...locator, ref: entry.id, title, description }, options);
+      closeDialog();
+    });
+  return (
+    <Dialog
+      title="Edit the checkpoint"
+      task={task}
+      aside={<KeyHints />}
+      action={{ text: "Save", run: save, disabled: !draft.title.trim() }}
+    >
+      <DraftFields draft={draft} onChange={setDraft} />
+    </Dialog>
+  );
+}

@@ -1,0 +1,79 @@
+import { Eye, Folder, FolderOpen, GitBranch, Save } from "lucide";
+import type { VNode } from "preact";
+import { MOD, useKeys } from "../keys.ts";
+import { Button } from "../parts/button.tsx";
+import { openDialog } from "../parts/dialog.tsx";
+import { Icon } from "../parts/icon.tsx";
+import { PageHead } from "../shell/page-head.tsx";
+import { plural } from "../wording.ts";
+import { Composer } from "./composer.tsx";
+import { type Summary, useSession } from "./context.ts";
+import { OpenDialog } from "./open-dialog.tsx";
+
+function Workspace(): VNode {
+  const { summary, cwd, go } = useSession();
+  if (cwd === undefined) {
+    return (
+      <span>
+        <Icon of={Eye} />
+        Read-only: not open on this device
+      </span>
+    );
+  }
+  return (
+    <span class="where" title={cwd}>
+      <Icon of={Folder} />
+      {summary.paths.length > 1 ? (
+        <select
+          aria-label="Workspace"
+          value={cwd}
+          onChange={(event) => go("history", { in: event.currentTarget.value })}
+        >
+          {summary.paths.map((path) => (
+            <option key={path}>{path}</option>
+          ))}
+        </select>
+      ) : (
+        <span>{cwd.split("/").at(-1)}</span>
+      )}
+    </span>
+  );
+}
+
+export function Header({ all }: { all: Summary[] }): VNode {
+  const { summary, base, cwd } = useSession();
+  const facts = (
+    <>
+      <Workspace />
+      {base.branch && (
+        <span title="The base branch">
+          <Icon of={GitBranch} />
+          {base.branch}
+        </span>
+      )}
+    </>
+  );
+  return (
+    <PageHead title={summary.name} facts={facts}>
+      {cwd === undefined ? (
+        <Button tone="primary" icon={FolderOpen} onClick={() => openDialog(<OpenDialog all={all} />)}>
+          Open in a workspace
+        </Button>
+      ) : (
+        <MainAction cwd={cwd} />
+      )}
+    </PageHead>
+  );
+}
+
+function MainAction({ cwd }: { cwd: string }): VNode | null {
+  const { status } = useSession();
+  const compose = (): void => openDialog(<Composer cwd={cwd} />);
+  useKeys({ "mod+k": compose });
+  if (!status) return null;
+  return (
+    <Button tone="primary" icon={Save} keys={`${MOD} K`} onClick={compose}>
+      {plural(status.changes.length, "change")}
+    </Button>
+  );
+}

@@ -1,0 +1,52 @@
+import { FolderOpen } from "lucide";
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { call } from "../daemon/call.ts";
+import { startingDirectory } from "../daemon/sign-in.ts";
+import { useTask } from "../daemon/task.ts";
+import { closeDialog, Dialog, Field } from "../parts/dialog.tsx";
+import { showToast } from "../shell/toasts.tsx";
+import { type Summary, useSession } from "./context.ts";
+
+/** Names come from other devices, so only plain characters of them reach a path. */
+const slug = (name: string): string =>
+  name
+    .replace(/[^\p{L}\p{N}_]+/gu, "-")
+    .replace(/^-|-$/g, "")
+    .slice(0, 40) || "session";
+
+/** Opens the session in a new directory: beside a clone of the same project if there is one. */
+export function OpenDialog({ all }: { all: Summary[] }): VNode {
+  const { summary, selected, select } = useSession();
+  const clone = all.find(({ project, paths }) => project === summary.project && paths.length > 0)?.paths[0];
+  const cwd = clone ?? startingDirectory();
+  const isProject =
+    clone !== undefined || cwd.endsWith(`/${summary.project}`) || all.some(({ paths }) => paths.includes(cwd));
+  const parent = isProject ? cwd.slice(0, cwd.lastIndexOf("/")) : cwd.replace(/\/$/, "");
+  const [directory, setDirectory] = useState(`${parent}/${slug(summary.project)}-${slug(summary.name)}`);
+  const task = useTask({ inline: true });
+  const open = (): void =>
+    task.run(async (options) => {
+      const { path } = await call(
+        "open",
+        { cwd, session: summary.id, directory: directory.trim(), ref: selected },
+        options,
+      );
+      closeDialog();
+      select(undefined);
+      showToast({ message: `Opened in ${path}` });
+    });
+  return (
+    <Dialog
+      title="Open in a workspace"
+      task={task}
+      action={{ text: "Open", icon: FolderOpen, run: open, disabled: !directory.trim() }}
+    >
+      <p>
+        A new directory becomes a git worktree or a clone. In a clone that you have, unsaved work is captured first, and
+        a git branch is checked out.
+      </p>
+      <Field label="Directory" autofocus value={directory} onInput={setDirectory} />
+    </Dialog>
+  );
+}

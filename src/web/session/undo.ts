@@ -1,0 +1,21 @@
+import { explain } from "../../errors.ts";
+import { call } from "../daemon/call.ts";
+import { showToast } from "../shell/toasts.tsx";
+
+/** Says what was done, and offers to take it back. */
+export function offerUndo(message: string, hint: string | undefined, undo: () => Promise<unknown>): void {
+  const run = (): void =>
+    void undo().then(
+      () => showToast({ message: "Undone" }),
+      (cause: unknown) => {
+        const { message: failure, hint: next } = explain(cause);
+        showToast({ tone: "error", message: failure, hint: next });
+      },
+    );
+  showToast({ message, hint, action: { text: "Undo", run } });
+}
+
+/** For a step that changed the workspace's files. */
+export function offerUndoOfMove(cwd: string, message: string, { wip }: { wip: string | null }): void {
+  offerUndo(message, wip ? "Your unsaved work is kept as a WIP tip." : undefined, () => call("undo", { cwd }));
+}

@@ -1,0 +1,113 @@
+import { CloudOff, Compass, KeyRound, Milestone } from "lucide";
+import type { VNode } from "preact";
+import { useEffect, useErrorBoundary, useLayoutEffect } from "preact/hooks";
+import { explain } from "../../errors.ts";
+import { type Query, useQuery } from "../daemon/queries.ts";
+import { connection } from "../daemon/sign-in.ts";
+import { Devices } from "../devices/devices.tsx";
+import { useKeys } from "../keys.ts";
+import { DialogOutlet, openDialog } from "../parts/dialog.tsx";
+import { Empty, Notice, Unanswered } from "../parts/states.tsx";
+import { Command } from "../parts/text.tsx";
+import { navigate, type Route, sessionUrl, useRoute } from "../route.ts";
+import type { Summary } from "../session/context.ts";
+import { SessionPage } from "../session/page.tsx";
+import { useValue } from "../state.ts";
+import { drawerOpen, PageHead } from "./page-head.tsx";
+import { Shortcuts } from "./shortcuts.tsx";
+import { Sidebar } from "./sidebar.tsx";
+import { Toasts } from "./toasts.tsx";
+
+export function App(): VNode {
+  const state = useValue(connection);
+  if (state === "online" || state === "offline") return <Shell isOffline={state === "offline"} />;
+  return (
+    <main class="gate">
+      <h1 class="unseen">Waymark</h1>
+      <Empty
+        icon={KeyRound}
+        title={state === "link-used" ? "This link has been used" : "This browser is not signed in"}
+      >
+        <p>A link signs one browser in, within 15 minutes. Get a new one in a terminal:</p>
+        <Command text="waymark ui" />
+      </Empty>
+    </main>
+  );
+}
+
+function Shell({ isOffline }: { isOffline: boolean }): VNode {
+  const route = useRoute();
+  const sessions = useQuery("sessions", {}, ["sessions", "timeline", "workspace", "sync"]);
+  const [crash, recover] = useErrorBoundary();
+  useEffect(() => {
+    drawerOpen.set(false);
+    recover();
+  }, [route]);
+  useKeys({ "?": () => openDialog(<Shortcuts />) });
+  return (
+    <div class="shell">
+      <button type="button" class="skip button" onClick={() => document.querySelector("main")?.focus()}>
+        Skip to the content
+      </button>
+      <Sidebar sessions={sessions} route={route} />
+      <main tabIndex={-1} inert={useValue(drawerOpen)}>
+        {isOffline && (
+          <Notice tone="amber" icon={CloudOff}>
+            <strong>The daemon is not answering.</strong> This is what it last said. Run <code>waymark ui</code> to
+            start it and get a new link.
+          </Notice>
+        )}
+        {crash ? (
+          <Unanswered what="this view" query={{ data: undefined, error: explain(crash), retry: recover }} />
+        ) : (
+          <Page route={route} sessions={sessions} />
+        )}
+      </main>
+      <Toasts />
+    </div>
+  );
+}
+
+function Page({ route, sessions }: { route: Route; sessions: Query<Summary[]> }): VNode {
+  const latest = route.page === "home" ? sessions.data?.[0] : undefined;
+  useLayoutEffect(() => latest && navigate(sessionUrl(latest.id), { replace: true }), [latest]);
+  const summary = route.page === "session" && sessions.data?.find(({ id }) => id.startsWith(route.session));
+  if (summary) return <SessionPage key={summary.id} summary={summary} route={route} all={sessions.data ?? []} />;
+  return (
+    <>
+      {route.page === "devices" ? (
+        <Devices />
+      ) : (
+        <>
+          <PageHead title={route.page === "home" ? "Welcome" : "Session"} />
+          {!sessions.data || latest ? <Unanswered query={sessions} what="the sessions" /> : <Nothing route={route} />}
+        </>
+      )}
+      <DialogOutlet />
+    </>
+  );
+}
+
+function Nothing({ route }: { route: Route }): VNode {
+  if (route.page === "home") {
+    return (
+      <Empty icon={Milestone} title="No sessions yet">
+        <p>Save a checkpoint in any project. It appears here at once, with your agent's conversation.</p>
+        <Command text="waymark save" />
+      </Empty>
+    );
+  }
+  return (
+    <Empty
+      icon={Compass}
+      title={route.page === "session" ? "This session is not on this device" : "There is no such page"}
+    >
+      {route.page === "session" && (
+        <p>It may not have synced yet, or it is in a space that this device has not joined.</p>
+      )}
+      <a class="button" href="/">
+        Go to the latest session
+      </a>
+    </Empty>
+  );
+}

@@ -1,0 +1,30 @@
+import { PanelLeft } from "lucide";
+import type { ComponentChildren, VNode } from "preact";
+import { useEffect } from "preact/hooks";
+import { Button } from "../parts/button.tsx";
+import { State } from "../state.ts";
+
+/** In a narrow window the sidebar is a drawer. */
+export const drawerOpen = new State(false);
+
+export function PageHead(props: { title: string; facts?: ComponentChildren; children?: ComponentChildren }): VNode {
+  useEffect(() => {
+    document.title = `${props.title} · Waymark`;
+  }, [props.title]);
+  return (
+    <header class="page-head">
+      <Button
+        class="drawer-button"
+        tone="quiet"
+        icon={PanelLeft}
+        label="Show sessions"
+        onClick={() => drawerOpen.set(true)}
+      />
+      <div class="grow">
+        <h1 title={props.title}>{props.title}</h1>
+        {props.facts && <div class="facts">{props.facts}</div>}
+      </div>
+      <div class="actions">{props.children}</div>
+    </header>
+  );
+}

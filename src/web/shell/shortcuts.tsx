@@ -1,0 +1,34 @@
+import type { VNode } from "preact";
+import { MOD } from "../keys.ts";
+import { Dialog } from "../parts/dialog.tsx";
+
+const SHORTCUTS: [what: string, ...keys: string[]][] = [
+  ["Save a checkpoint", MOD, "K"],
+  ["Publish", MOD, "P"],
+  ["Search the sessions", "/"],
+  ["Move through the graph", "←", "→", "↑", "↓"],
+  ["Go to the base, or to the current position", "Home", "End"],
+  ["Zoom the graph, or fit it", "+", "−", "0"],
+  ["View the selected node's diff", "Enter"],
+  ["Close a diff or a dialog", "Esc"],
+  ["Show this list", "?"],
+];
+
+export function Shortcuts(): VNode {
+  return (
+    <Dialog title="Keyboard shortcuts">
+      <dl class="shortcuts">
+        {SHORTCUTS.map(([what, ...keys]) => (
+          <div key={what}>
+            <dt>{what}</dt>
+            <dd>
+              {keys.map((key) => (
+                <kbd key={key}>{key}</kbd>
+              ))}
+            </dd>
+          </div>
+        ))}
+      </dl>
+    </Dialog>
+  );
+}

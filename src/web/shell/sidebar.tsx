@@ -1,0 +1,143 @@
+import {
+  CloudAlert,
+  CloudCheck,
+  CloudUpload,
+  HardDrive,
+  Keyboard,
+  Monitor,
+  MonitorSmartphone,
+  Moon,
+  Sun,
+  X,
+} from "lucide";
+import type { VNode } from "preact";
+import { useEffect, useRef, useState } from "preact/hooks";
+import type { Output } from "../../api/operations.ts";
+import { type Query, useQuery } from "../daemon/queries.ts";
+import { useKeys } from "../keys.ts";
+import { Button, Segments } from "../parts/button.tsx";
+import { openDialog } from "../parts/dialog.tsx";
+import { Icon } from "../parts/icon.tsx";
+import { SearchField, When } from "../parts/text.tsx";
+import { navigate, type Route, sessionUrl } from "../route.ts";
+import type { Summary } from "../session/context.ts";
+import { useValue } from "../state.ts";
+import { matchesAll } from "../wording.ts";
+import { drawerOpen } from "./page-head.tsx";
+import { Shortcuts } from "./shortcuts.tsx";
+import { theme } from "./theme.ts";
+
+type Space = Output<"spaces">[number];
+
+function SyncMark({ session, space }: { session: Summary; space: Space | undefined }): VNode {
+  const [icon, text, tone] = space?.localOnly
+    ? [HardDrive, "On this device only", ""]
+    : !session.unsynced
+      ? [CloudCheck, "Synced", ""]
+      : space?.problems.length
+        ? [CloudAlert, "Not synced", "amber"]
+        : [CloudUpload, "Syncing", "accent"];
+  return (
+    <span class={`sync-mark ${tone}`} role="img" aria-label={text} title={text}>
+      <Icon of={icon} />
+    </span>
+  );
+}
+
+function Row({ session, space, route }: { session: Summary; space: Space | undefined; route: Route }): VNode {
+  const isShown = route.page === "session" && session.id.startsWith(route.session);
+  return (
+    <li>
+      <a class="session-row" href={sessionUrl(session.id)} aria-current={isShown ? "page" : undefined}>
+        <span class="line">
+          <span class="name">{session.name}</span>
+          {"behindBase" in session && session.behindBase && (
+            <span class="dot amber" role="img" aria-label="Behind base" title="Behind base" />
+          )}
+          <SyncMark session={session} space={space} />
+        </span>
+        <span class="by">
+          {session.author} · <When time={session.updated} />
+          {session.paths.length > 0 && " · open here"}
+        </span>
+      </a>
+    </li>
+  );
+}
+
+export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route: Route }): VNode {
+  const [query, setQuery] = useState("");
+  const search = useRef<HTMLInputElement>(null);
+  const isOpen = useValue(drawerOpen);
+  const spaces = useQuery("spaces", {}, ["sessions", "sync"]).data;
+  const close = (): void => drawerOpen.set(false);
+  useEffect(() => void (isOpen && search.current?.focus()), [isOpen]);
+  useKeys({
+    "/": () => (search.current?.checkVisibility() ? search.current.focus() : drawerOpen.set(true)),
+    Escape: isOpen ? close : undefined,
+  });
+  const found = (sessions.data ?? []).filter((one) =>
+    matchesAll(query, one.name, one.project, one.space, one.author, one.id),
+  );
+  const groups = Map.groupBy(found, ({ project, spaceId }) => `${project}\n${spaceId}`);
+  const nothing = sessions.data
+    ? query
+      ? "No session matches."
+      : "No sessions yet."
+    : sessions.error
+      ? ""
+      : "Loading…";
+  return (
+    <>
+      {isOpen && <div class="scrim" onPointerDown={close} />}
+      <aside class={`sidebar ${isOpen ? "open" : ""}`} aria-label="Sidebar">
+        <div class="brand">
+          <span class="logo" />
+          <span class="grow">Waymark</span>
+          <Button class="drawer-button" tone="quiet" icon={X} label="Hide sessions" onClick={close} />
+        </div>
+        <SearchField
+          label="Search sessions"
+          value={query}
+          inputRef={search}
+          onInput={setQuery}
+          onEnter={() => found[0] && navigate(sessionUrl(found[0].id))}
+        />
+        <nav aria-label="Sessions">
+          {[...groups].map(([key, group]) => (
+            <div key={key} class="group">
+              <h2>
+                <span>{group[0]?.project}</span>
+                <span class="space">{group[0]?.space}</span>
+              </h2>
+              <ul>
+                {group.map((one) => (
+                  <Row key={one.id} session={one} route={route} space={spaces?.find(({ id }) => id === one.spaceId)} />
+                ))}
+              </ul>
+            </div>
+          ))}
+          {found.length === 0 && <p class="nothing">{nothing}</p>}
+        </nav>
+        <a class="foot-link" href="/devices" aria-current={route.page === "devices" ? "page" : undefined}>
+          <Icon of={MonitorSmartphone} />
+          <span class="grow">Devices</span>
+          {spaces?.some(({ problems }) => problems.length > 0) && <span class="badge amber">Sync paused</span>}
+        </a>
+        <div class="foot">
+          <Segments
+            label="Theme"
+            value={useValue(theme)}
+            onChange={(choice) => theme.set(choice)}
+            choices={[
+              { value: "system", text: "Follow the system", icon: Monitor },
+              { value: "light", text: "Light", icon: Sun },
+              { value: "dark", text: "Dark", icon: Moon },
+            ]}
+          />
+          <Button tone="quiet" icon={Keyboard} label="Keyboard shortcuts" onClick={() => openDialog(<Shortcuts />)} />
+        </div>
+      </aside>
+    </>
+  );
+}

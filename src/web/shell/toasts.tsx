@@ -1,0 +1,64 @@
+import { CircleAlert, CircleCheck, TriangleAlert, X } from "lucide";
+import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { Button } from "../parts/button.tsx";
+import { Icon } from "../parts/icon.tsx";
+import { Sentence } from "../parts/text.tsx";
+import { State, useValue } from "../state.ts";
+
+interface Toast {
+  tone?: "done" | "warning" | "error";
+  message: string;
+  hint?: string;
+  action?: { text: string; run(): void };
+}
+
+const SHOWN_MS = 8000;
+const ICONS = { done: CircleCheck, warning: TriangleAlert, error: CircleAlert };
+
+const toasts = new State<Toast[]>([]);
+
+/** It replaces the last of its tone, so an Undo on show is always for the latest step. */
+export function showToast(toast: Toast): void {
+  toasts.set([...toasts.value.filter(({ tone }) => tone !== toast.tone && tone !== "error"), toast]);
+}
+
+function Shown({ toast }: { toast: Toast }): VNode {
+  const { tone = "done", message, hint, action } = toast;
+  const [isHeld, setHeld] = useState(false);
+  const dismiss = (): void => toasts.set(toasts.value.filter((other) => other !== toast));
+  useEffect(() => {
+    const timer = isHeld || tone === "error" ? undefined : setTimeout(dismiss, SHOWN_MS);
+    return () => clearTimeout(timer);
+  }, [toast, isHeld]);
+  const [hold, release] = [() => setHeld(true), () => setHeld(false)];
+  const act = (): void => {
+    dismiss();
+    action?.run();
+  };
+  return (
+    <div class={`toast ${tone}`} onPointerEnter={hold} onPointerLeave={release} onFocusIn={hold} onFocusOut={release}>
+      <Icon of={ICONS[tone]} />
+      <p>
+        <Sentence text={message} />
+        {hint && (
+          <small>
+            <Sentence text={hint} />
+          </small>
+        )}
+      </p>
+      {action && <Button onClick={act}>{action.text}</Button>}
+      <Button tone="quiet" icon={X} label="Dismiss" onClick={dismiss} />
+    </div>
+  );
+}
+
+export function Toasts(): VNode {
+  return (
+    <section class="toasts" aria-label="Notifications" aria-live="polite">
+      {useValue(toasts).map((toast) => (
+        <Shown key={toast.tone ?? "done"} toast={toast} />
+      ))}
+    </section>
+  );
+}
