@@ -10,6 +10,8 @@ export interface Params {
   /** What a diff is measured from: `base`, or an id. By default the parent. */
   against?: string;
   file?: string;
+  /** A message to show, by its place in the conversation. */
+  message?: string;
   /** The workspace, when the session is open in several. */
   in?: string;
 }

@@ -88,3 +88,10 @@ export function neighbour(
   const beyond = [...spots].filter(([, { lane }]) => Math.sign(lane - from.lane) === direction);
   return beyond.sort(([, a], [, b]) => distance(a) - distance(b))[0]?.[0];
 }
+
+/** A whole line with `id` on it, oldest first: the one that leads to `preferred` if it can, and otherwise to the newest tip. */
+export function lineThrough(points: readonly Point[], id: string, preferred: string): string[] {
+  const below = subtree(points, subtree(points, id).has(preferred) ? preferred : id);
+  const tip = points.findLast((point) => below.has(point.id) && (point.kind === "checkpoint" || point.id === id));
+  return [...ancestry(points, tip?.id ?? null)].reverse();
+}

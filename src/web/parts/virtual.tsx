@@ -16,10 +16,12 @@ interface RowsOptions<Item> {
   /** In pixels. Rows are measured once they are drawn. */
   estimate(item: Item): number;
   overscan: number;
+  /** The row to begin at. */
+  start?: number;
 }
 
 /** Keeps track of which rows of a long list are in sight. `scroller` goes on the element that scrolls. */
-export function useRows<Item>({ items, keyOf, estimate, overscan }: RowsOptions<Item>): {
+export function useRows<Item>({ items, keyOf, estimate, overscan, start = 0 }: RowsOptions<Item>): {
   rows: Rows;
   scroller: RefObject<HTMLDivElement | null>;
 } {
@@ -30,7 +32,8 @@ export function useRows<Item>({ items, keyOf, estimate, overscan }: RowsOptions<
     overscan,
     getItemKey: useCallback((at: number) => (items[at] === undefined ? at : keyOf(items[at])), [items]),
     estimateSize: (at) => (items[at] === undefined ? 0 : estimate(items[at])),
-    getScrollElement: () => scroller.current,
+    initialOffset: () => items.slice(0, start).reduce((sum, item) => sum + estimate(item), 0),
+getScrollElement: () => scroller.current,
     scrollToFn: elementScroll,
     observeElementRect,
     observeElementOffset,

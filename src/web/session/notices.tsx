@@ -3,6 +3,7 @@ import type { VNode } from "preact";
 import { Button } from "../parts/button.tsx";
 import { Notice, Problem } from "../parts/states.tsx";
 import type { View } from "../route.ts";
+import { Proposals } from "./proposals.tsx";
 import { useSession } from "./context.ts";
 
 /** What the person should know of the session, whichever view they are in. */
@@ -13,7 +14,8 @@ export function Notices({ view }: { view: View }): VNode {
   return (
     <>
       {problem && <Problem tone="amber" error={{ ...problem, message: `sync is paused: ${problem.message}` }} />}
-      {newer && (
+      <Proposals />
+{newer && (
         <Notice
           tone="accent"
           icon={ArrowDownToLine}

@@ -2,6 +2,8 @@ import { FileDiff, type IconNode, MessagesSquare, Activity as Pulse, SquareTermi
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { type Topic, useQuery } from "../daemon/queries.ts";
+import { Conversation } from "../conversation/conversation.tsx";
+import { Recording } from "../recording/recording.tsx";
 import { Changes } from "../diff/changes.tsx";
 import { Comparison } from "../diff/comparison.tsx";
 import { History } from "../history/history.tsx";
@@ -20,8 +22,7 @@ const VIEWS: Record<View, () => VNode> = {
   history: History,
   changes: Changes,
   diff: Comparison,
-  conversation: History,
-  recording: History,
+  conversation: Conversation, recording: Recording,
   update: History,
   activity: History,
 };

@@ -1,0 +1,79 @@
+import { ChevronLeft, ChevronRight, MessagesSquare } from "lucide";
+import type { VNode } from "preact";
+import { useEffect, useMemo, useState } from "preact/hooks";
+import { useQuery } from "../daemon/queries.ts";
+import { lineThrough } from "../history/layout.ts";
+import { Button } from "../parts/button.tsx";
+import { Empty, Unanswered } from "../parts/states.tsx";
+import { SearchField } from "../parts/text.tsx";
+import { useSession } from "../session/context.ts";
+import { Overview } from "./overview.tsx";
+import { Found, Thread } from "./thread.tsx";
+
+const TYPING_PAUSE_MS = 180;
+
+/** Steps along the line that the selected node is on. */
+function Stepper(): VNode {
+  const { entries, byId, selected, position, select } = useSession();
+  const line = useMemo(() => lineThrough(entries, selected, position), [entries, selected, position]);
+  const at = line.indexOf(selected);
+  return (
+    <div class="stepper">
+      <span class="muted">Up to</span>
+      <select aria-label="Checkpoint" value={selected} onChange={(event) => select(event.currentTarget.value)}>
+        {at < 0 && <option value={selected}>The base</option>}
+        {line.map((id) => (
+          <option key={id} value={id}>
+            {byId.get(id)?.title}
+          </option>
+        ))}
+      </select>
+      <Button tone="quiet" icon={ChevronLeft} label="Earlier checkpoint" disabled={at <= 0} onClick={() => select(line[at - 1])} />
+      <Button tone="quiet" icon={ChevronRight} label="Later checkpoint" disabled={at === line.length - 1} onClick={() => select(line[at + 1])} />
+    </div>
+  );
+}
+
+export function Conversation(): VNode {
+  const { summary, selected, byId, params, go } = useSession();
+  const shown = useQuery("show", byId.has(selected) ? { session: summary.id, ref: selected } : null, [`timeline:${summary.id}`]);
+  const [typed, setTyped] = useState("");
+  const [search, setSearch] = useState("");
+  useEffect(() => {
+    const timer = setTimeout(() => setSearch(typed.trim()), TYPING_PAUSE_MS);
+    return () => clearTimeout(timer);
+  }, [typed]);
+  const show = (index: number): void => {
+    setTyped("");
+    setSearch("");
+    go("conversation", { message: String(index) }, { replace: true });
+  };
+  const details = shown.data;
+  const { messages = 0, newMessages = 0 } = details?.conversation ?? {};
+  const sought = /^\d+$/.test(params.message ?? "") ? Number(params.message) : null;
+  return (
+    <>
+      <div class="toolbar">
+        <Stepper />
+        <span class="grow" />
+        {messages > 0 && <SearchField label="Search the conversation" value={typed} onInput={setTyped} />}
+      </div>
+      <div class="conversation">
+        <div class="split">
+          {byId.has(selected) && !details ? (
+            <Unanswered query={shown} what="the conversation" />
+          ) : messages === 0 ? (
+            <Empty icon={MessagesSquare} title="No conversation here">
+              <p>When an agent has worked in the workspace, each checkpoint carries its conversation up to that moment.</p>
+            </Empty>
+          ) : search ? (
+            <Found search={search} onShow={show} />
+          ) : (
+            <Thread key={selected} length={messages} firstNew={messages - newMessages} sought={sought} actionFor={() => null} />
+          )}
+        </div>
+        {details && (details.conversation || details.handoff) && <Overview details={details} />}
+      </div>
+    </>
+  );
+}

@@ -1,0 +1,158 @@
+import { Bot, Brain, ChevronRight, type IconNode, StickyNote, Users, Wrench } from "lucide";
+import type { ComponentChildren, VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Message, Tokens } from "../../api/operations/reading.ts";
+import { useQuery } from "../daemon/queries.ts";
+import { Button } from "../parts/button.tsx";
+import { Code } from "../parts/code.tsx";
+import { languageOf } from "../parts/highlight.ts";
+import { Icon } from "../parts/icon.tsx";
+import { Markdown } from "../parts/markdown.tsx";
+import { Unanswered } from "../parts/states.tsx";
+import { Badge, When } from "../parts/text.tsx";
+import { useSession } from "../session/context.ts";
+import { compact, count, visible } from "../wording.ts";
+
+type Tool = Message["tools"][number];
+
+const LONGEST_SHOWN = 6000;
+const SUBAGENT_PAGE = 100;
+
+/** Rows that scroll out of sight are taken down, so what is unfolded is remembered here. */
+const unfolded = new Set<string>();
+
+interface FoldProps {
+  id: string;
+  icon: IconNode;
+  name: string;
+  gist?: string;
+  end?: ComponentChildren;
+  children(): ComponentChildren;
+}
+
+function Fold({ id, icon, name, gist = "", end, children }: FoldProps): VNode {
+  const [isOpen, setOpen] = useState(unfolded.has(id));
+  const toggle = (): void => {
+    if (!unfolded.delete(id)) unfolded.add(id);
+    setOpen(unfolded.has(id));
+  };
+  return (
+    <div class="fold">
+      <button type="button" aria-expanded={isOpen} onClick={toggle}>
+        <Icon of={icon} />
+        <strong>{name}</strong>
+        <code class="clip grow">{visible(gist.slice(0, 200).replace(/\s+/g, " "))}</code>
+        {end}
+        <Icon of={ChevronRight} class="chevron" />
+      </button>
+      {isOpen && <div class="unfolded">{children()}</div>}
+    </div>
+  );
+}
+
+function Excerpt({ name, text, language }: { name: string; text: string; language?: string }): VNode {
+  const [isWhole, setWhole] = useState(false);
+  const isCut = !isWhole && text.length > LONGEST_SHOWN;
+  return (
+    <div>
+      <small>{name}</small>
+      <Code text={isCut ? text.slice(0, LONGEST_SHOWN) : text} language={language} />
+      {isCut && (
+        <Button tone="quiet" onClick={() => setWhole(true)}>
+          Show all {count(text.length)} characters
+        </Button>
+      )}
+    </div>
+  );
+}
+
+function argumentsOf({ input }: Tool): [name: string, value: unknown][] {
+  if (input === null || input === undefined) return [];
+  return typeof input === "object" && !Array.isArray(input) ? Object.entries(input) : [["input", input]];
+}
+
+function ToolCall({ tool, of }: { tool: Tool; of: string }): VNode {
+  const given = argumentsOf(tool);
+  const textOf = (pattern: RegExp): string | undefined =>
+    given.flatMap(([name, value]) => (pattern.test(name) && typeof value === "string" ? [value] : []))[0];
+  const path = textOf(/path|file/i);
+  const languageFor = (name: string, value: unknown): string =>
+    typeof value !== "string" ? "json" : /^(command|cmd)$/.test(name) ? "bash" : value === path ? "" : languageOf(path ?? "");
+  return (
+    <Fold
+      id={`${of} ${tool.id}`}
+      icon={tool.subagent ? Users : Wrench}
+      name={tool.name}
+      gist={path ?? textOf(/^(command|cmd|pattern|query|url)$/) ?? textOf(/./)}
+      end={tool.result?.failed ? <Badge tone="rose">Failed</Badge> : tool.subagent && <Badge tone="violet">Subagent</Badge>}
+    >
+      {() => (
+        <>
+          {given.map(([name, value]) => (
+            <Excerpt key={name} name={name} language={languageFor(name, value)} text={typeof value === "string" ? value : JSON.stringify(value, null, 2)} />
+          ))}
+          {tool.subagent && <Subagent id={tool.subagent} />}
+          {tool.result ? <Excerpt name="result" text={tool.result.text || "(empty)"} /> : <small>No result was recorded.</small>}
+        </>
+      )}
+    </Fold>
+  );
+}
+
+export function Subagent({ id }: { id: string }): VNode {
+  const { summary, selected } = useSession();
+  const [limit, setLimit] = useState(SUBAGENT_PAGE);
+  const query = useQuery("conversation", { session: summary.id, ref: selected, subagent: id, thinking: true, limit }, [], { keep: true });
+  if (!query.data) return <Unanswered query={query} what="the subagent" />;
+  return (
+    <div class="subagent">
+      {query.data.map((message) => (
+        <Said key={message.index} message={message} />
+      ))}
+      {query.data.length === limit && <Button onClick={() => setLimit(limit + SUBAGENT_PAGE)}>Show more</Button>}
+    </div>
+  );
+}
+
+export const tokensIn = ({ input, cacheRead, cacheWrite }: Tokens): number => input + cacheRead + cacheWrite;
+
+export function Said({ message, action }: { message: Message; action?: ComponentChildren }): VNode {
+  const { id, role, text, thinking, tools, tokens, model, time } = message;
+  if (role !== "user" && role !== "assistant") {
+    return (
+      <div class="message aside">
+        <Fold id={id} icon={StickyNote} name={role === "compaction" ? "The earlier turns were compacted" : "Note"} gist={text}>
+          {() => <Markdown text={text} />}
+        </Fold>
+      </div>
+    );
+  }
+  const isSpoken = text !== "" || role === "user";
+  return (
+    <div class={`message ${role} ${isSpoken ? "spoken" : ""}`}>
+      {isSpoken && (
+        <div class="speaker">
+          {role === "assistant" && <Icon of={Bot} />}
+          <strong>{role === "user" ? "Prompt" : (model ?? "Agent")}</strong>
+          {time && <When time={time} />}
+          {tokens && (
+            <span title={`${count(tokensIn(tokens))} tokens in, ${count(tokens.output)} out`}>
+              {compact(tokensIn(tokens))} in · {compact(tokens.output)} out
+            </span>
+          )}
+          <span class="grow" />
+          {action}
+        </div>
+      )}
+      {thinking && (
+        <Fold id={`${id} thinking`} icon={Brain} name="Thinking">
+          {() => <Markdown text={thinking} />}
+        </Fold>
+      )}
+      {text && <Markdown text={text} />}
+      {tools.map((tool) => (
+        <ToolCall key={tool.id} tool={tool} of={id} />
+      ))}
+    </div>
+  );
+}

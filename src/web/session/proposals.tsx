@@ -1,0 +1,83 @@
+import { Bot, Sparkles } from "lucide";
+import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import type { Proposal } from "../../api/operations/proposals.ts";
+import { call } from "../daemon/call.ts";
+import { useQuery } from "../daemon/queries.ts";
+import { useTask } from "../daemon/task.ts";
+import { Button } from "../parts/button.tsx";
+import { closeDialog, Dialog, openDialog } from "../parts/dialog.tsx";
+import { Notice } from "../parts/states.tsx";
+import { Badge } from "../parts/text.tsx";
+import { showToast } from "../shell/toasts.tsx";
+import { plural, visible } from "../wording.ts";
+import { type Draft, DraftFields } from "./composer.tsx";
+import { useSession } from "./context.ts";
+
+/** Each opens by itself only once. */
+const offered = new Set<string>();
+
+function ProposalComposer({ proposal }: { proposal: Proposal }): VNode {
+  const { locator, select } = useSession();
+  const { id, title, description, proposedBy, changes, sharedWith } = proposal;
+  const [draft, setDraft] = useState<Draft>({ title, description });
+  const task = useTask({ inline: true });
+  const accept = (): void =>
+    task.run(async (options) => {
+      const saved = await call("acceptProposal", { ...locator, id, ...draft }, options);
+      closeDialog();
+      select(saved.id);
+      showToast({ message: `Saved “${saved.title}”` });
+    });
+  const decline = (): void =>
+    task.run(async (options) => {
+      await call("declineProposal", { ...locator, id }, options);
+      closeDialog();
+      showToast({ message: "Declined the proposal", hint: "Your files are as they were." });
+    });
+  const heading = (
+    <>
+      Save a checkpoint
+      <Badge tone="violet" icon={Bot}>
+        Filled in by {proposedBy}
+      </Badge>
+    </>
+  );
+  const names = changes.slice(0, 3).map(({ path }) => visible(path));
+  return (
+    <Dialog
+      title={heading}
+      task={task}
+      aside={<Button class="danger" onClick={decline}>Decline</Button>}
+      action={{ text: "Save", run: accept, disabled: !draft.title.trim() }}
+    >
+      <p>
+        {plural(changes.length, "changed file")}
+        {names.length > 0 && ` (${names.join(", ")}${changes.length > names.length ? ", …" : ""})`}, as they were when the agent
+        proposed this.{sharedWith && ` Everyone in ${sharedWith} will see it.`}
+      </p>
+      <DraftFields draft={draft} onChange={setDraft} />
+    </Dialog>
+  );
+}
+
+export function Proposals(): VNode | null {
+  const { locator, topics } = useSession();
+  const waiting = useQuery("proposals", locator, topics).data ?? [];
+  const review = (proposal: Proposal): void => openDialog(<ProposalComposer key={proposal.id} proposal={proposal} />);
+  const fresh = waiting.find(({ id }) => !offered.has(id));
+  useEffect(() => {
+    if (!fresh) return;
+    for (const { id } of waiting) offered.add(id);
+    // It must not take over someone's typing, or their next Enter would accept it.
+    if (!document.querySelector("dialog[open], input:focus, textarea:focus")) review(fresh);
+  }, [fresh?.id]);
+  const [first] = waiting;
+  if (!first) return null;
+  return (
+    <Notice tone="violet" icon={Sparkles} action={<Button onClick={() => review(first)}>Review</Button>}>
+      {first.proposedBy} proposes a checkpoint: <strong>{first.title}</strong>
+      {waiting.length > 1 && `, and ${waiting.length - 1} more`}
+    </Notice>
+  );
+}
