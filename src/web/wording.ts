@@ -44,3 +44,8 @@ export function matchesAll(query: string, ...texts: string[]): boolean {
     .split(/\s+/)
     .every((word) => text.includes(word));
 }
+
+export function firstFew(names: string[]): string {
+  const shown = names.slice(0, 3).map(visible).join(", ");
+  return names.length > 3 ? `${shown} and ${count(names.length - 3)} more` : shown;
+}

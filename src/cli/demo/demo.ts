@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { pause } from "../../api/daemon-process.ts";
 import { short } from "../../short-id.ts";
 import { formatBytes } from "../../sizes.ts";
+import { openInBrowser } from "../browser.ts";
 import { columns, plural } from "../text.ts";
 import { filesUnder, fingerprint, type Machine, Stage } from "./stage.ts";
 
@@ -11,6 +12,8 @@ const NOTES = "waymark-demo-notes.md";
 const SAVED_TEXT = "Only members of the space can read this line.";
 const UNSAVED_TEXT = "Half a thought that was never saved.";
 const ARRIVAL_TIMEOUT_MS = 60_000;
+/** Ctrl-C, and the closing of the terminal. */
+const ENDINGS = ["SIGINT", "SIGHUP", "SIGTERM"];
 
 export interface DemoReport {
   session: string;
@@ -19,22 +22,41 @@ export interface DemoReport {
   storeBytes: number;
 }
 
-/** Runs the main job on a scratch clone of `repo`, with two real daemons that share a folder store. */
-export async function demo(repo: string, out: NodeJS.WritableStream): Promise<DemoReport> {
+/**
+ * Runs the main job on a scratch clone of `repo`, with two real daemons that share a folder store.
+ * With `linger`, it then keeps the web app open on the session until the person has seen enough.
+ */
+export async function demo(repo: string, out: NodeJS.WritableStream, { linger = false } = {}): Promise<DemoReport> {
   const stage = new Stage(out);
   // Ctrl-C also ends the step under way, whose failure leads to the clean-up below.
   const carryOn = (): void => {};
-  process.on("SIGINT", carryOn);
+  for (const signal of ENDINGS) process.on(signal, carryOn);
   try {
-    return await perform(stage, repo);
+    const [laptop, desktop] = [stage.machine("laptop"), stage.machine("desktop")];
+const report = await perform(stage, repo, laptop, desktop);
+if (linger) await showApp(stage, desktop);
+return report;
   } finally {
     await stage.close();
-    process.off("SIGINT", carryOn);
+    for (const signal of ENDINGS) process.off(signal, carryOn);
   }
 }
 
-async function perform(stage: Stage, repo: string): Promise<DemoReport> {
-  const [laptop, desktop] = [stage.machine("laptop"), stage.machine("desktop")];
+async function showApp(stage: Stage, machine: Machine): Promise<void> {
+  stage.heading("The same session in the web app");
+  const url = machine.waymark("ui", "--print").trim();
+  const seen = new Promise((resolve) => {
+    for (const signal of ENDINGS) process.once(signal, resolve);
+    process.stdin.once("data", resolve).once("end", resolve).once("error", resolve);
+  });
+  stage.say((await openInBrowser(url)) ? "It is open in your browser." : "Open that link in a browser on this machine.");
+  stage.say(`Files that you edit in ${machine.cwd} show there at once.`);
+  stage.say("Press Enter or Ctrl-C to stop the demo and remove its files.");
+  await seen;
+  process.stdin.pause();
+}
+
+async function perform(stage: Stage, repo: string, laptop: Machine, desktop: Machine): Promise<DemoReport> {
   const [store, remote] = [join(stage.root, "store"), join(stage.root, "project.git")];
 
   stage.heading("Two devices, a git remote, and a folder that stands in for a bucket");

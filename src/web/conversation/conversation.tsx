@@ -1,8 +1,11 @@
-import { ChevronLeft, ChevronRight, MessagesSquare } from "lucide";
+import { ChevronLeft, ChevronRight, MessagesSquare, Rewind } from "lucide";
+import type { Message } from "../../api/operations/reading.ts";
+import { openDialog } from "../parts/dialog.tsx";
+import { RewindDialog } from "./rewind.tsx";
 import type { VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
 import { useQuery } from "../daemon/queries.ts";
-import { lineThrough } from "../history/layout.ts";
+import { ancestry, lineThrough } from "../history/layout.ts";
 import { Button } from "../parts/button.tsx";
 import { Empty, Unanswered } from "../parts/states.tsx";
 import { SearchField } from "../parts/text.tsx";
@@ -28,15 +31,29 @@ function Stepper(): VNode {
           </option>
         ))}
       </select>
-      <Button tone="quiet" icon={ChevronLeft} label="Earlier checkpoint" disabled={at <= 0} onClick={() => select(line[at - 1])} />
-      <Button tone="quiet" icon={ChevronRight} label="Later checkpoint" disabled={at === line.length - 1} onClick={() => select(line[at + 1])} />
+      <Button
+        tone="quiet"
+        icon={ChevronLeft}
+        label="Earlier checkpoint"
+        disabled={at <= 0}
+        onClick={() => select(line[at - 1])}
+      />
+      <Button
+        tone="quiet"
+        icon={ChevronRight}
+        label="Later checkpoint"
+        disabled={at === line.length - 1}
+        onClick={() => select(line[at + 1])}
+      />
     </div>
   );
 }
 
 export function Conversation(): VNode {
-  const { summary, selected, byId, params, go } = useSession();
-  const shown = useQuery("show", byId.has(selected) ? { session: summary.id, ref: selected } : null, [`timeline:${summary.id}`]);
+  const { summary, cwd, entries, position, selected, byId, params, go } = useSession();
+  const shown = useQuery("show", byId.has(selected) ? { session: summary.id, ref: selected } : null, [
+    `timeline:${summary.id}`,
+  ]);
   const [typed, setTyped] = useState("");
   const [search, setSearch] = useState("");
   useEffect(() => {
@@ -48,7 +65,13 @@ export function Conversation(): VNode {
     setSearch("");
     go("conversation", { message: String(index) }, { replace: true });
   };
-  const details = shown.data;
+  // Rewinding cuts the workspace's own conversation, which holds only what is on its line.
+const isBehindPosition = useMemo(() => ancestry(entries, position).has(selected), [entries, position, selected]);
+const rewindButton = (message: Message): VNode | null =>
+ cwd && isBehindPosition && message.role === "user" ? (
+ <Button tone="quiet" icon={Rewind} onClick={() => openDialog(<RewindDialog cwd={cwd} message={message} />)}>Rewind to here</Button>
+ ) : null;
+const details = shown.data;
   const { messages = 0, newMessages = 0 } = details?.conversation ?? {};
   const sought = /^\d+$/.test(params.message ?? "") ? Number(params.message) : null;
   return (
@@ -64,12 +87,20 @@ export function Conversation(): VNode {
             <Unanswered query={shown} what="the conversation" />
           ) : messages === 0 ? (
             <Empty icon={MessagesSquare} title="No conversation here">
-              <p>When an agent has worked in the workspace, each checkpoint carries its conversation up to that moment.</p>
+              <p>
+                When an agent has worked in the workspace, each checkpoint carries its conversation up to that moment.
+              </p>
             </Empty>
           ) : search ? (
             <Found search={search} onShow={show} />
           ) : (
-            <Thread key={selected} length={messages} firstNew={messages - newMessages} sought={sought} actionFor={() => null} />
+            <Thread
+              key={selected}
+              length={messages}
+              firstNew={messages - newMessages}
+              sought={sought}
+              actionFor={rewindButton}
+            />
           )}
         </div>
         {details && (details.conversation || details.handoff) && <Overview details={details} />}

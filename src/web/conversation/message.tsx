@@ -77,22 +77,39 @@ function ToolCall({ tool, of }: { tool: Tool; of: string }): VNode {
     given.flatMap(([name, value]) => (pattern.test(name) && typeof value === "string" ? [value] : []))[0];
   const path = textOf(/path|file/i);
   const languageFor = (name: string, value: unknown): string =>
-    typeof value !== "string" ? "json" : /^(command|cmd)$/.test(name) ? "bash" : value === path ? "" : languageOf(path ?? "");
+    typeof value !== "string"
+      ? "json"
+      : /^(command|cmd)$/.test(name)
+        ? "bash"
+        : value === path
+          ? ""
+          : languageOf(path ?? "");
   return (
     <Fold
       id={`${of} ${tool.id}`}
       icon={tool.subagent ? Users : Wrench}
       name={tool.name}
       gist={path ?? textOf(/^(command|cmd|pattern|query|url)$/) ?? textOf(/./)}
-      end={tool.result?.failed ? <Badge tone="rose">Failed</Badge> : tool.subagent && <Badge tone="violet">Subagent</Badge>}
+      end={
+        tool.result?.failed ? <Badge tone="rose">Failed</Badge> : tool.subagent && <Badge tone="violet">Subagent</Badge>
+      }
     >
       {() => (
         <>
           {given.map(([name, value]) => (
-            <Excerpt key={name} name={name} language={languageFor(name, value)} text={typeof value === "string" ? value : JSON.stringify(value, null, 2)} />
+            <Excerpt
+              key={name}
+              name={name}
+              language={languageFor(name, value)}
+              text={typeof value === "string" ? value : JSON.stringify(value, null, 2)}
+            />
           ))}
           {tool.subagent && <Subagent id={tool.subagent} />}
-          {tool.result ? <Excerpt name="result" text={tool.result.text || "(empty)"} /> : <small>No result was recorded.</small>}
+          {tool.result ? (
+            <Excerpt name="result" text={tool.result.text || "(empty)"} />
+          ) : (
+            <small>No result was recorded.</small>
+          )}
         </>
       )}
     </Fold>
@@ -102,7 +119,12 @@ function ToolCall({ tool, of }: { tool: Tool; of: string }): VNode {
 export function Subagent({ id }: { id: string }): VNode {
   const { summary, selected } = useSession();
   const [limit, setLimit] = useState(SUBAGENT_PAGE);
-  const query = useQuery("conversation", { session: summary.id, ref: selected, subagent: id, thinking: true, limit }, [], { keep: true });
+  const query = useQuery(
+    "conversation",
+    { session: summary.id, ref: selected, subagent: id, thinking: true, limit },
+    [],
+    { keep: true },
+  );
   if (!query.data) return <Unanswered query={query} what="the subagent" />;
   return (
     <div class="subagent">
@@ -121,7 +143,12 @@ export function Said({ message, action }: { message: Message; action?: Component
   if (role !== "user" && role !== "assistant") {
     return (
       <div class="message aside">
-        <Fold id={id} icon={StickyNote} name={role === "compaction" ? "The earlier turns were compacted" : "Note"} gist={text}>
+        <Fold
+          id={id}
+          icon={StickyNote}
+          name={role === "compaction" ? "The earlier turns were compacted" : "Note"}
+          gist={text}
+        >
           {() => <Markdown text={text} />}
         </Fold>
       </div>

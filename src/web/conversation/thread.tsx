@@ -33,7 +33,13 @@ interface ThreadProps {
 export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VNode {
   const indexes = useMemo(() => Array.from({ length }, (_, index) => index), [length]);
   const start = Math.min(sought ?? firstNew, length - 1);
-  const { rows, scroller } = useRows({ items: indexes, keyOf: String, estimate: () => USUAL_HEIGHT, overscan: 8, start });
+  const { rows, scroller } = useRows({
+    items: indexes,
+    keyOf: String,
+    estimate: () => USUAL_HEIGHT,
+    overscan: 8,
+    start,
+  });
   const drawn = rows.getVirtualIndexes();
   const pages = [usePage(drawn[0]), usePage(drawn.at(-1))];
   const loaded = new Map(pages.flatMap(({ data = [] }) => data).map((message) => [message.index, message]));
@@ -52,7 +58,10 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
         <DrawnRows rows={rows} items={indexes}>
           {(index) => {
             const message = loaded.get(index);
-            if (!message) return <div class="skeleton" style={{ height: `${rows.measurementsCache[index]?.size ?? USUAL_HEIGHT}px` }} />;
+            if (!message)
+              return (
+                <div class="skeleton" style={{ height: `${rows.measurementsCache[index]?.size ?? USUAL_HEIGHT}px` }} />
+              );
             return (
               <div class={`turn ${index === sought ? "sought" : ""}`}>
                 {index === firstNew && index > 0 && <p class="divider">New in this checkpoint</p>}
@@ -90,10 +99,22 @@ const NONE: Message[] = [];
 
 export function Found({ search, onShow }: { search: string; onShow(index: number): void }): VNode {
   const { summary, selected } = useSession();
-  const query = useQuery("conversation", { session: summary.id, ref: selected, thinking: true, search, limit: MOST_FOUND }, [], { keep: true });
+  const query = useQuery(
+    "conversation",
+    { session: summary.id, ref: selected, thinking: true, search, limit: MOST_FOUND },
+    [],
+    { keep: true },
+  );
   const found = query.data ?? NONE;
-  const { rows, scroller } = useRows({ items: found, keyOf: ({ index }) => String(index), estimate: () => USUAL_HEIGHT, overscan: 6 });
-  useEffect(() => (scroller.current && CSS.highlights ? markWords(scroller.current, search.toLowerCase().split(/\s+/)) : undefined));
+  const { rows, scroller } = useRows({
+    items: found,
+    keyOf: ({ index }) => String(index),
+    estimate: () => USUAL_HEIGHT,
+    overscan: 6,
+  });
+  useEffect(() =>
+    scroller.current && CSS.highlights ? markWords(scroller.current, search.toLowerCase().split(/\s+/)) : undefined,
+  );
   if (!query.data) return <Unanswered query={query} what="the matches" />;
   if (found.length === 0) {
     return (

@@ -1,11 +1,12 @@
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import type { Input, OperationName, Output } from "../../api/operations.ts";
 import { explain, type WaymarkError } from "../../errors.ts";
+import type { DeviceEvent } from "../../events.ts";
 import { State, useValue } from "../state.ts";
 import { send } from "./call.ts";
 
 /** What an answer depends on: an event's type, and for a session's events its id too. */
-export type Topic = "sessions" | "sync" | `${"timeline" | "workspace" | "update"}${"" | `:${string}`}`;
+export type Topic = `${DeviceEvent["type"]}${"" | `:${string}`}`;
 
 const MOST_KEPT = 150;
 

@@ -1,10 +1,8 @@
-import { FileDiff, History, Pencil } from "lucide";
+import { Pencil } from "lucide";
 import type { VNode } from "preact";
 import type { LogEntry } from "../../api/operations/history.ts";
 import { short } from "../../short-id.ts";
-import { call } from "../daemon/call.ts";
 import { useQuery } from "../daemon/queries.ts";
-import { useTask } from "../daemon/task.ts";
 import { FileLabel, Totals } from "../diff/file-label.tsx";
 import { MOD } from "../keys.ts";
 import { Button } from "../parts/button.tsx";
@@ -14,37 +12,11 @@ import { Unanswered } from "../parts/states.tsx";
 import { Avatar, CopyButton, When } from "../parts/text.tsx";
 import { EditDialog } from "../session/composer.tsx";
 import { useSession } from "../session/context.ts";
-import { offerUndoOfMove } from "../session/undo.ts";
 import { count } from "../wording.ts";
 import { Badges, BaseBadges, baseTitle } from "./cards.tsx";
 import { BASE } from "./layout.ts";
 
 const MOST_FILES = 30;
-
-function NodeActions({ entry }: { entry: LogEntry | undefined }): VNode {
-  const { cwd, selected, position, select, go } = useSession();
-  const restoring = useTask();
-  const restore = (at: string): void =>
-    restoring.run(async (options) => {
-      const restored = await call("restore", { cwd: at, ref: selected }, options);
-      select(undefined);
-      offerUndoOfMove(at, `Restored ${entry ? `“${entry.title}”` : "the base"}`, restored);
-    });
-  return (
-    <div class="actions">
-      {cwd && selected !== position && (
-        <Button icon={History} busy={restoring.busy} onClick={() => restore(cwd)}>
-          Restore
-        </Button>
-      )}
-      {entry && (
-        <Button icon={FileDiff} onClick={() => go("diff", { at: entry.id })}>
-          View diff
-        </Button>
-      )}
-    </div>
-  );
-}
 
 function Files({ entry }: { entry: LogEntry }): VNode {
   const { summary, url } = useSession();
@@ -108,7 +80,7 @@ function About({ entry }: { entry: LogEntry }): VNode {
 }
 
 /** The selected node, and what can be done with it. */
-export function Details(): VNode {
+export function Details({ actions }: { actions: VNode }): VNode {
   const { byId, entries, selected, base, cwd, position } = useSession();
   const entry = byId.get(selected);
   const [author, time, id] = entry ? [entry.author, entry.time, entry.id] : [base.author, base.time, base.commit];
@@ -149,7 +121,7 @@ export function Details(): VNode {
             )}
           </div>
         </div>
-        <NodeActions entry={entry} />
+        {actions}
       </div>
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
       <div class="panel-body columns" tabIndex={0}>

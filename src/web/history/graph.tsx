@@ -73,7 +73,7 @@ export function Graph({ name, marks, follow, onSelect, children }: GraphProps): 
   useLayoutEffect(() => {
     // After a diff is closed, or a dialog's button has gone, the keyboard carries on from here.
     if (document.activeElement === document.body) frame.current?.focus({ preventScroll: true });
-  }, [selected]);
+  }, [selected, marks?.size]);
 
   const choose = (id: string | undefined): void => {
     if (id === undefined) return;

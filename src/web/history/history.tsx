@@ -1,12 +1,20 @@
 import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { useSession } from "../session/context.ts";
+import { NodeActions } from "./actions.tsx";
 import { Details } from "./details.tsx";
+import { DropPanel, type DropPreview } from "./drop.tsx";
 import { Graph } from "./graph.tsx";
 
 export function History(): VNode {
+  const { selected } = useSession();
+  const [preview, setPreview] = useState<DropPreview | null>(null);
+  useEffect(() => setPreview(null), [selected]);
+  const dropping = preview?.dropped[0]?.id === selected ? preview : null;
   return (
     <div class="split">
-      <Graph name="history" />
-      <Details />
+      <Graph name="history" marks={new Map(dropping?.dropped.map(({ id }) => [id, "doomed"]))} />
+      {dropping ? <DropPanel preview={dropping} onClose={() => setPreview(null)} /> : <Details actions={<NodeActions onDrop={setPreview} />} />}
     </div>
   );
 }

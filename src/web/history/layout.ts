@@ -95,3 +95,10 @@ export function lineThrough(points: readonly Point[], id: string, preferred: str
   const tip = points.findLast((point) => below.has(point.id) && (point.kind === "checkpoint" || point.id === id));
   return [...ancestry(points, tip?.id ?? null)].reverse();
 }
+
+/** `id` and all whose work is in it, by descent or by merge. */
+export function workIn(points: readonly Point[], id: string): Set<string | null> {
+  const ids = new Set<string | null>([id]);
+  for (const point of points.toReversed()) if (ids.has(point.id)) ids.add(point.parent).add(point.mergedFrom);
+  return ids;
+}

@@ -33,7 +33,7 @@ export function useRows<Item>({ items, keyOf, estimate, overscan, start = 0 }: R
     getItemKey: useCallback((at: number) => (items[at] === undefined ? at : keyOf(items[at])), [items]),
     estimateSize: (at) => (items[at] === undefined ? 0 : estimate(items[at])),
     initialOffset: () => items.slice(0, start).reduce((sum, item) => sum + estimate(item), 0),
-getScrollElement: () => scroller.current,
+    getScrollElement: () => scroller.current,
     scrollToFn: elementScroll,
     observeElementRect,
     observeElementOffset,

@@ -41,7 +41,12 @@ export function Player({ recording: { cast, duration, ticks, truncated }, line, 
       const [{ create }] = await Promise.all([import("asciinema-player"), document.fonts.load('1em "JetBrains Mono"')]);
       if (!isWanted || !screen.current) return;
       const look = { fit: "both", theme: "waymark", terminalFontFamily: "var(--mono)", cursorMode: "steady" } as const;
-      made = create({ data: cast ?? "" }, screen.current, { ...look, controls: false, preload: true, speed: Number(speed) });
+      made = create({ data: cast ?? "" }, screen.current, {
+        ...look,
+        controls: false,
+        preload: true,
+        speed: Number(speed),
+      });
       made.addEventListener("ended", () => setPlaying(false));
       await made.seek(time);
       if (isWanted) setTerminal(made);

@@ -1,3 +1,6 @@
+import { TriangleAlert } from "lucide";
+import { Button } from "../parts/button.tsx";
+import { Notice } from "../parts/states.tsx";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/history.ts";
@@ -5,7 +8,7 @@ import { call } from "../daemon/call.ts";
 import { useTask } from "../daemon/task.ts";
 import { closeDialog, Dialog, Field } from "../parts/dialog.tsx";
 import { showToast } from "../shell/toasts.tsx";
-import { dateAndTime, plural } from "../wording.ts";
+import { dateAndTime, firstFew, plural } from "../wording.ts";
 import { useSession } from "./context.ts";
 
 export interface Draft {
@@ -34,52 +37,50 @@ export function DraftFields({ draft, onChange }: { draft: Draft; onChange(draft:
   );
 }
 
-export const KeyHints = (): VNode => (
+const KeyHints = (): VNode => (
   <span class="key-hints">
     <kbd>Enter</kbd> saves <kbd>Esc</kbd> cancels
   </span>
 );
 
-export function Composer({
-  cwd,
-  heading = "Save a checkpoint",
-  title,
-}: {
-  cwd: string;
-  heading?: string;
-  title?: string;
-}): VNode {
+/** `merge` describes the merge whose result is to be saved. */
+export function Composer({ cwd, merge }: { cwd: string; merge?: { title: string; conflicts: string[] } }): VNode {
   const { status, select } = useSession();
-  const [draft, setDraft] = useState<Draft>({ title: title ?? dateAndTime(Date.now()), description: "" });
+  const title = merge ? `Merge ${merge.title}`.slice(0, 1000) : dateAndTime(Date.now());
+  const [draft, setDraft] = useState<Draft>({ title, description: "" });
   const task = useTask({ inline: true });
-  const force = task.error?.code === "conflicts";
-  const save = (): void =>
+  const save = (force: boolean): void =>
     task.run(async (options) => {
       const input = { cwd, title: draft.title.trim() || undefined, description: draft.description || undefined, force };
       const { created, title: saved, skipped } = await call("save", input, options);
       closeDialog();
       select(undefined);
       const left = skipped.map(({ path, reason }) => `${path} (${reason})`);
-      if (left.length > 0)
-        showToast({
-          tone: "warning",
-          message: `Not saved: ${left.slice(0, 3).join(", ")}`,
-          hint: left.length > 3 ? `and ${left.length - 3} more` : undefined,
-        });
+      if (left.length > 0) showToast({ tone: "warning", message: `Not saved: ${firstFew(left)}` });
       showToast({ message: created ? `Saved “${saved}”` : "Nothing is new since the current checkpoint" });
     });
   const changes = status?.changes.length ?? 0;
+  const anyway = (
+    <Button class="danger" onClick={() => save(true)}>
+      Save with the markers
+    </Button>
+  );
   return (
     <Dialog
-      title={heading}
+      title={merge ? "Save the merge" : "Save a checkpoint"}
       task={task}
-      aside={<KeyHints />}
-      action={force ? { text: "Save with the markers", tone: "rose", run: save } : { text: "Save", run: save }}
+      aside={task.error?.code === "conflicts" ? anyway : <KeyHints />}
+      action={{ text: "Save", run: () => save(false) }}
     >
       <p>
         {changes > 0 ? plural(changes, "changed file") : "No file has changed"}, on top of{" "}
         <strong>{status?.title ?? "the base"}</strong>.
       </p>
+      {merge && merge.conflicts.length > 0 && !task.error && (
+        <Notice tone="amber" icon={TriangleAlert}>
+          Both lines changed <strong>{firstFew(merge.conflicts)}</strong>. Resolve the conflict markers in your editor, then save.
+        </Notice>
+      )}
       <DraftFields draft={draft} onChange={setDraft} />
     </Dialog>
   );

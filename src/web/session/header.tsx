@@ -1,3 +1,6 @@
+import { useQuery } from "../daemon/queries.ts";
+import { useTask } from "../daemon/task.ts";
+import { PublishAction, problemWith, startPublishing } from "./publish.tsx";
 import { Eye, Folder, FolderOpen, GitBranch, Save } from "lucide";
 import type { VNode } from "preact";
 import { MOD, useKeys } from "../keys.ts";
@@ -66,14 +69,21 @@ export function Header({ all }: { all: Summary[] }): VNode {
   );
 }
 
+/** One action at a time: whichever has to come next. */
 function MainAction({ cwd }: { cwd: string }): VNode | null {
-  const { status } = useSession();
+  const { status, topics } = useSession();
+  const readiness = useQuery("publishCheck", { cwd }, topics).data;
+  const publishing = useTask();
   const compose = (): void => openDialog(<Composer cwd={cwd} />);
-  useKeys({ "mod+k": compose });
+  useKeys({ "mod+k": compose, "mod+p": () => startPublishing(cwd, readiness, publishing) });
   if (!status) return null;
-  return (
-    <Button tone="primary" icon={Save} keys={`${MOD} K`} onClick={compose}>
-      {plural(status.changes.length, "change")}
-    </Button>
-  );
+  const { length } = status.changes;
+  if (length > 0 || (readiness && problemWith(readiness, "saved"))) {
+    return (
+      <Button tone="primary" icon={Save} keys={`${MOD} K`} onClick={compose}>
+        {length > 0 ? plural(length, "change") : "Save"}
+      </Button>
+    );
+  }
+  return readiness ? <PublishAction cwd={cwd} readiness={readiness} task={publishing} /> : null;
 }

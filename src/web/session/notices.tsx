@@ -3,8 +3,8 @@ import type { VNode } from "preact";
 import { Button } from "../parts/button.tsx";
 import { Notice, Problem } from "../parts/states.tsx";
 import type { View } from "../route.ts";
-import { Proposals } from "./proposals.tsx";
 import { useSession } from "./context.ts";
+import { Proposals } from "./proposals.tsx";
 
 /** What the person should know of the session, whichever view they are in. */
 export function Notices({ view }: { view: View }): VNode {
@@ -15,7 +15,7 @@ export function Notices({ view }: { view: View }): VNode {
     <>
       {problem && <Problem tone="amber" error={{ ...problem, message: `sync is paused: ${problem.message}` }} />}
       <Proposals />
-{newer && (
+      {newer && (
         <Notice
           tone="accent"
           icon={ArrowDownToLine}

@@ -1,9 +1,8 @@
 import { FileDiff, type IconNode, MessagesSquare, Activity as Pulse, SquareTerminal, Waypoints } from "lucide";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { type Topic, useQuery } from "../daemon/queries.ts";
 import { Conversation } from "../conversation/conversation.tsx";
-import { Recording } from "../recording/recording.tsx";
+import { type Topic, useQuery } from "../daemon/queries.ts";
 import { Changes } from "../diff/changes.tsx";
 import { Comparison } from "../diff/comparison.tsx";
 import { History } from "../history/history.tsx";
@@ -11,10 +10,12 @@ import { BASE } from "../history/layout.ts";
 import { DialogOutlet } from "../parts/dialog.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Problem, Unanswered } from "../parts/states.tsx";
+import { Recording } from "../recording/recording.tsx";
 import { navigate, type SessionRoute, sessionUrl, type View } from "../route.ts";
 import { PageHead } from "../shell/page-head.tsx";
 import { count } from "../wording.ts";
 import { type Session, SessionContext, type Summary, useSession } from "./context.ts";
+import { Activity } from "./activity.tsx";
 import { Header } from "./header.tsx";
 import { Notices } from "./notices.tsx";
 
@@ -22,16 +23,17 @@ const VIEWS: Record<View, () => VNode> = {
   history: History,
   changes: Changes,
   diff: Comparison,
-  conversation: Conversation, recording: Recording,
+  conversation: Conversation,
+  recording: Recording,
   update: History,
-  activity: History,
+  activity: Activity,
 };
 
 export function SessionPage({ summary, route, all }: { summary: Summary; route: SessionRoute; all: Summary[] }): VNode {
   const { id, paths } = summary;
   const { view, params } = route;
   const workspace = paths.find((path) => path === params.in) ?? paths[0];
-  const topics: Topic[] = [`timeline:${id}`, `workspace:${id}`, `update:${id}`];
+  const topics: Topic[] = [`timeline:${id}`, `workspace:${id}`, `updating:${id}`, `base:${id}`];
   const status = useQuery("status", workspace === undefined ? null : { cwd: workspace }, [...topics, "sync"]);
   // A workspace that cannot be used, because its directory has gone say, does not keep the session from being read.
   const cwd = status.error && !status.data ? undefined : workspace;

@@ -10,7 +10,7 @@ import { closeDialog, Dialog, openDialog } from "../parts/dialog.tsx";
 import { Notice } from "../parts/states.tsx";
 import { Badge } from "../parts/text.tsx";
 import { showToast } from "../shell/toasts.tsx";
-import { plural, visible } from "../wording.ts";
+import { firstFew, plural } from "../wording.ts";
 import { type Draft, DraftFields } from "./composer.tsx";
 import { useSession } from "./context.ts";
 
@@ -43,18 +43,22 @@ function ProposalComposer({ proposal }: { proposal: Proposal }): VNode {
       </Badge>
     </>
   );
-  const names = changes.slice(0, 3).map(({ path }) => visible(path));
+  
   return (
     <Dialog
       title={heading}
       task={task}
-      aside={<Button class="danger" onClick={decline}>Decline</Button>}
+      aside={
+        <Button class="danger" onClick={decline}>
+          Decline
+        </Button>
+      }
       action={{ text: "Save", run: accept, disabled: !draft.title.trim() }}
     >
       <p>
         {plural(changes.length, "changed file")}
-        {names.length > 0 && ` (${names.join(", ")}${changes.length > names.length ? ", …" : ""})`}, as they were when the agent
-        proposed this.{sharedWith && ` Everyone in ${sharedWith} will see it.`}
+        {changes.length > 0 && ` (${firstFew(changes.map(({ path }) => path))})`}, as they were when
+        the agent proposed this.{sharedWith && ` Everyone in ${sharedWith} will see it.`}
       </p>
       <DraftFields draft={draft} onChange={setDraft} />
     </Dialog>

@@ -37,7 +37,7 @@ export function App(): VNode {
 
 function Shell({ isOffline }: { isOffline: boolean }): VNode {
   const route = useRoute();
-  const sessions = useQuery("sessions", {}, ["sessions", "timeline", "workspace", "sync"]);
+  const sessions = useQuery("sessions", {}, ["sessions", "timeline", "workspace", "sync", "base"]);
   const [crash, recover] = useErrorBoundary();
   useEffect(() => {
     drawerOpen.set(false);

@@ -1,0 +1,101 @@
+import { FileDiff, GitFork, GitMerge, History, Trash2 } from "lucide";
+import type { VNode } from "preact";
+import { useMemo, useState } from "preact/hooks";
+import type { LogEntry } from "../../api/operations/history.ts";
+import { call } from "../daemon/call.ts";
+import { refresh } from "../daemon/queries.ts";
+import { useTask } from "../daemon/task.ts";
+import { Button } from "../parts/button.tsx";
+import { closeDialog, Dialog, Field, openDialog } from "../parts/dialog.tsx";
+import { navigate, sessionUrl } from "../route.ts";
+import { Composer } from "../session/composer.tsx";
+import { useSession } from "../session/context.ts";
+import { offerUndoOfMove } from "../session/undo.ts";
+import { showToast } from "../shell/toasts.tsx";
+import type { DropPreview } from "./drop.tsx";
+import { workIn, subtree } from "./layout.ts";
+
+function ForkDialog({ entry }: { entry: LogEntry }): VNode {
+  const { summary, locator } = useSession();
+  const [name, setName] = useState(`${summary.name}-fork`);
+  const task = useTask({ inline: true });
+  const fork = (): void =>
+    task.run(async (options) => {
+      const forked = await call("fork", { ...locator, ref: entry.id, name }, options);
+      await refresh();
+      closeDialog();
+      navigate(sessionUrl(forked.session));
+      showToast({ message: `Forked into ${forked.name}` });
+    });
+  return (
+    <Dialog title="Fork into a new session" task={task} action={{ text: "Fork", icon: GitFork, run: fork, disabled: !name.trim() }}>
+      <p>
+        It starts with the files and the conversation of <strong>{entry.title}</strong>. This session stays as it is.
+      </p>
+      <Field label="Name" autofocus maxLength={200} value={name} onInput={setName} />
+    </Dialog>
+  );
+}
+
+/** What can be done with the selected node. An action that does not apply to it is not shown. */
+export function NodeActions({ onDrop }: { onDrop(preview: DropPreview): void }): VNode {
+  const { cwd, locator, entries, byId, selected, position, select, go } = useSession();
+  const [restoring, merging, previewing] = [useTask(), useTask(), useTask()];
+  const entry = byId.get(selected);
+  const isCheckpoint = entry?.kind === "checkpoint";
+  const { holdsPosition, isAnotherLine } = useMemo(
+    () => ({
+      holdsPosition: subtree(entries, selected).has(position),
+      isAnotherLine: !subtree(entries, position).has(selected) && !workIn(entries, position).has(selected),
+    }),
+    [entries, selected, position],
+  );
+
+  const restore = (at: string): void =>
+    restoring.run(async (options) => {
+      const restored = await call("restore", { cwd: at, ref: selected }, options);
+      await refresh();
+      select(undefined);
+      offerUndoOfMove(at, `Restored ${entry ? `“${entry.title}”` : "the base"}`, restored);
+    });
+  const merge = (at: string, { title }: LogEntry): void =>
+    merging.run(async (options) => {
+      const { alreadyMerged, conflicts } = await call("merge", { cwd: at, ref: selected }, options);
+      if (alreadyMerged) return showToast({ message: "All of it has been merged already" });
+      await refresh();
+      offerUndoOfMove(at, `Merged “${title}” into your files`, { wip: null });
+      openDialog(<Composer cwd={at} merge={{ title, conflicts: conflicts.map(({ path }) => path) }} />);
+    });
+  const preview = (): void =>
+    previewing.run(async (options) => onDrop(await call("dropPreview", { ...locator, ref: selected }, options)));
+
+  return (
+    <div class="actions">
+      {cwd && selected !== position && (
+        <Button icon={History} busy={restoring.busy} onClick={() => restore(cwd)}>
+          Restore
+        </Button>
+      )}
+      {entry && (
+        <Button icon={FileDiff} onClick={() => go("diff", { at: entry.id })}>
+          View diff
+        </Button>
+      )}
+      {cwd && isCheckpoint && isAnotherLine && entry.pending === byId.get(position)?.pending && (
+        <Button icon={GitMerge} busy={merging.busy} onClick={() => merge(cwd, entry)}>
+          Merge into current
+        </Button>
+      )}
+      {isCheckpoint && (
+        <Button icon={GitFork} onClick={() => openDialog(<ForkDialog entry={entry} />)}>
+          Fork
+        </Button>
+      )}
+      {entry && !(cwd && holdsPosition) && (
+        <Button class="danger" icon={Trash2} busy={previewing.busy} onClick={preview}>
+          Drop
+        </Button>
+      )}
+    </div>
+  );
+}

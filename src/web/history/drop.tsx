@@ -1,0 +1,72 @@
+import { Trash2 } from "lucide";
+import type { VNode } from "preact";
+import { useEffect, useRef } from "preact/hooks";
+import type { Output } from "../../api/operations.ts";
+import { call } from "../daemon/call.ts";
+import { useTask } from "../daemon/task.ts";
+import { useKeys } from "../keys.ts";
+import { Button } from "../parts/button.tsx";
+import { Avatar, When } from "../parts/text.tsx";
+import { useSession } from "../session/context.ts";
+import { offerUndo } from "../session/undo.ts";
+import { plural } from "../wording.ts";
+import { BASE } from "./layout.ts";
+
+export type DropPreview = Output<"dropPreview">;
+
+/** Asks for consent under the graph, which shows in rose all that would go. */
+export function DropPanel({ preview: { dropped, parent, workspaces }, onClose }: { preview: DropPreview; onClose(): void }): VNode {
+  const { locator, cwd, select } = useSession();
+  const task = useTask();
+  const panel = useRef<HTMLElement>(null);
+  useEffect(() => panel.current?.querySelector("button")?.focus(), []);
+  useKeys({ Escape: onClose });
+  const isCapture = dropped[0]?.kind === "wip";
+  const what = isCapture ? "this unsaved work" : plural(dropped.length, "checkpoint");
+  const ref = dropped[0]?.id ?? "";
+  const drop = (): void =>
+    task.run(async (options) => {
+      await call("drop", { ...locator, ref, seen: dropped.map(({ id }) => id) }, options);
+      select(parent ?? BASE);
+      onClose();
+      if (!isCapture) offerUndo(`Dropped ${what}`, undefined, () => call("undrop", { ...locator, ref }));
+      else if (cwd) offerUndo("Dropped the unsaved work", undefined, () => call("undo", { cwd }));
+    });
+  return (
+    <section ref={panel} class="panel details" aria-label="Confirm the drop">
+      <div class="panel-head">
+        <div class="grow">
+          <div class="heading">
+            <h2>Drop {what}?</h2>
+          </div>
+          <p class="facts">
+            {isCapture ? "It is only on this device." : `${dropped.length === 1 ? "It leaves" : "They leave"} the timeline on every device.`} No file
+            on disk changes.
+            {workspaces.length > 0 && ` The work in ${workspaces.join(", ")} will show as unsaved changes.`}
+          </p>
+        </div>
+        <div class="actions">
+          <Button onClick={onClose}>Cancel</Button>
+          <Button tone="rose" icon={Trash2} busy={task.busy} onClick={drop}>
+            Drop {what}
+          </Button>
+        </div>
+      </div>
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
+      <ul class="panel-body doomed-list" tabIndex={0}>
+        {dropped.map(({ id, title, author, time }) => (
+          <li key={id}>
+            <span class="clip">{title}</span>
+            <span class="facts">
+              <span>
+                <Avatar name={author} />
+                {author}
+              </span>
+              <When time={time} />
+            </span>
+          </li>
+        ))}
+      </ul>
+    </section>
+  );
+}

@@ -1,0 +1,94 @@
+import { Activity as Pulse, GitFork, History, type IconNode, Rewind, Trash2, Undo2 } from "lucide";
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Output } from "../../api/operations.ts";
+import { short } from "../../short-id.ts";
+import { call } from "../daemon/call.ts";
+import { useQuery } from "../daemon/queries.ts";
+import { useTask } from "../daemon/task.ts";
+import { BASE } from "../history/layout.ts";
+import { Button } from "../parts/button.tsx";
+import { Icon } from "../parts/icon.tsx";
+import { Empty, Unanswered } from "../parts/states.tsx";
+import { When } from "../parts/text.tsx";
+import { useSession } from "./context.ts";
+
+const PAGE = 100;
+
+/** `about` names the end of the event that its sentence is about. */
+const ACTIONS = new Map<string, { icon: IconNode; verb: string; about: "from" | "to" }>([
+  ["restore", { icon: History, verb: "restored", about: "to" }],
+  ["restore-files", { icon: History, verb: "restored the files of", about: "to" }],
+  ["restore-conversation", { icon: History, verb: "restored the conversation of", about: "to" }],
+  ["rewind", { icon: Rewind, verb: "rewound to", about: "to" }],
+  ["rewind-files", { icon: Rewind, verb: "rewound the files to", about: "to" }],
+  ["rewind-conversation", { icon: Rewind, verb: "rewound the conversation at", about: "to" }],
+  ["undo", { icon: Undo2, verb: "undid a step, back to", about: "to" }],
+  ["drop", { icon: Trash2, verb: "dropped", about: "from" }],
+  ["fork", { icon: GitFork, verb: "forked a session from", about: "from" }],
+]);
+
+function Point({ id }: { id: string | null }): VNode {
+  const { byId, url } = useSession();
+  const title = id === null ? "the base" : byId.get(id)?.title;
+  return title === undefined ? <code>{short(id ?? "")}</code> : <a href={url("history", { at: id ?? BASE })}>{title}</a>;
+}
+
+function Event({ event }: { event: Output<"audit">[number] }): VNode {
+  const { locator, byId } = useSession();
+  const task = useTask();
+  const { action, author, device, time, from, to } = event;
+  const { icon, verb, about } = ACTIONS.get(action) ?? { icon: Pulse, verb: action, about: "to" };
+  return (
+    <li>
+      <span class={`emblem ${action === "drop" ? "rose" : ""}`}>
+        <Icon of={icon} />
+      </span>
+      <span class="grow">
+        <strong>{author}</strong> {verb} <Point id={event[about]} />
+        <small>
+          <When time={time} /> on {device}
+          {about === "to" && from !== to && (
+            <>
+              , from <Point id={from} />
+            </>
+          )}
+        </small>
+      </span>
+      {action === "drop" && from && !byId.has(from) && (
+        <Button busy={task.busy} onClick={() => task.run((options) => call("undrop", { ...locator, ref: from }, options))}>
+          Bring back
+        </Button>
+      )}
+    </li>
+  );
+}
+
+export function Activity(): VNode {
+  const { summary } = useSession();
+  const query = useQuery("audit", { session: summary.id }, [`timeline:${summary.id}`]);
+  const [limit, setLimit] = useState(PAGE);
+  if (!query.data) return <Unanswered query={query} what="the activity" />;
+  if (query.data.length === 0) {
+    return (
+      <Empty icon={Pulse} title="No activity yet">
+        <p>Each restore, rewind, drop and fork is listed here, with who made it and when.</p>
+      </Empty>
+    );
+  }
+  const events = [...query.data.entries()].reverse();
+  return (
+    <div class="scroller sheet">
+      <div class="measure">
+        <section class="card" aria-label="Audit events">
+          <ul class="listing">
+            {events.slice(0, limit).map(([at, event]) => (
+              <Event key={at} event={event} />
+            ))}
+          </ul>
+        </section>
+        {events.length > limit && <Button onClick={() => setLimit(limit + PAGE)}>Show older events</Button>}
+      </div>
+    </div>
+  );
+}
