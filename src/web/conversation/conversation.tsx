@@ -1,16 +1,16 @@
 import { ChevronLeft, ChevronRight, MessagesSquare, Rewind } from "lucide";
-import type { Message } from "../../api/operations/reading.ts";
-import { openDialog } from "../parts/dialog.tsx";
-import { RewindDialog } from "./rewind.tsx";
 import type { VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
+import type { Message } from "../../api/operations/reading.ts";
 import { useQuery } from "../daemon/queries.ts";
 import { ancestry, lineThrough } from "../history/layout.ts";
 import { Button } from "../parts/button.tsx";
+import { openDialog } from "../parts/dialog.tsx";
 import { Empty, Unanswered } from "../parts/states.tsx";
 import { SearchField } from "../parts/text.tsx";
 import { useSession } from "../session/context.ts";
 import { Overview } from "./overview.tsx";
+import { RewindDialog } from "./rewind.tsx";
 import { Found, Thread } from "./thread.tsx";
 
 const TYPING_PAUSE_MS = 180;
@@ -66,12 +66,14 @@ export function Conversation(): VNode {
     go("conversation", { message: String(index) }, { replace: true });
   };
   // Rewinding cuts the workspace's own conversation, which holds only what is on its line.
-const isBehindPosition = useMemo(() => ancestry(entries, position).has(selected), [entries, position, selected]);
-const rewindButton = (message: Message): VNode | null =>
- cwd && isBehindPosition && message.role === "user" ? (
- <Button tone="quiet" icon={Rewind} onClick={() => openDialog(<RewindDialog cwd={cwd} message={message} />)}>Rewind to here</Button>
- ) : null;
-const details = shown.data;
+  const isBehindPosition = useMemo(() => ancestry(entries, position).has(selected), [entries, position, selected]);
+  const rewindButton = (message: Message): VNode | null =>
+    cwd && isBehindPosition && message.role === "user" ? (
+      <Button tone="quiet" icon={Rewind} onClick={() => openDialog(<RewindDialog cwd={cwd} message={message} />)}>
+        Rewind to here
+      </Button>
+    ) : null;
+  const details = shown.data;
   const { messages = 0, newMessages = 0 } = details?.conversation ?? {};
   const sought = /^\d+$/.test(params.message ?? "") ? Number(params.message) : null;
   return (

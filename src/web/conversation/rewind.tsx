@@ -27,7 +27,10 @@ export function RewindDialog({ cwd, message }: { cwd: string; message: Message }
       const { resume, switched } = await call("rewind", { cwd, before: message.id, only, summary }, options);
       closeDialog();
       select(undefined);
-      const hint = resume && switched ? "A running agent keeps its old context. Run `waymark resume` to go on from here." : undefined;
+      const hint =
+        resume && switched
+          ? "A running agent keeps its old context. Run `waymark resume` to go on from here."
+          : undefined;
       offerUndo("Rewound", hint, () => call("undo", { cwd }));
     });
   return (
@@ -36,7 +39,13 @@ export function RewindDialog({ cwd, message }: { cwd: string; message: Message }
       <blockquote class="quoted">{message.text.slice(0, 400)}</blockquote>
       <Options label="What goes back" value={scope} options={[...SCOPES]} onChange={setScope} />
       {scope !== "files" && (
-        <Field label="What the detour taught" rows={2} placeholder="The resumed agent is told this (optional)" value={lesson} onInput={setLesson} />
+        <Field
+          label="What the detour taught"
+          rows={2}
+          placeholder="The resumed agent is told this (optional)"
+          value={lesson}
+          onInput={setLesson}
+        />
       )}
     </Dialog>
   );

@@ -43,18 +43,27 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
   const drawn = rows.getVirtualIndexes();
   const pages = [usePage(drawn[0]), usePage(drawn.at(-1))];
   const loaded = new Map(pages.flatMap(({ data = [] }) => data).map((message) => [message.index, message]));
-  const isSettled = useRef(false);
+  /** A jump is made again once the messages there have come, and their heights are known. */
+  const goal = useRef<number | null>(start);
+  const jumpTo = (index: number): void =>
+    rows.scrollToIndex(index, { align: index === start && start < length - 1 ? "start" : "end" });
   useLayoutEffect(() => {
-    if (isSettled.current || pages.some(({ data }) => !data)) return;
-    isSettled.current = true;
-    rows.scrollToIndex(start, { align: "start" });
+    if (goal.current === null || !loaded.has(goal.current) || pages.some(({ data }) => !data)) return;
+    jumpTo(goal.current);
+    goal.current = null;
   });
+  const onKeyDown = (event: KeyboardEvent): void => {
+    if (event.key !== "Home" && event.key !== "End") return;
+    event.preventDefault();
+    goal.current = event.key === "Home" ? 0 : length - 1;
+    jumpTo(goal.current);
+  };
   const error = pages[0]?.error ?? pages[1]?.error;
   return (
     <>
       {error && <Problem error={error} />}
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
-      <section ref={scroller} class="scroller thread" tabIndex={0} aria-label="Messages">
+      <section ref={scroller} class="scroller thread" tabIndex={0} aria-label="Messages" onKeyDown={onKeyDown}>
         <DrawnRows rows={rows} items={indexes}>
           {(index) => {
             const message = loaded.get(index);

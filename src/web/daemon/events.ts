@@ -1,5 +1,5 @@
 import type { DeviceEvent } from "../../events.ts";
-import { State } from "../state.ts";
+
 import { linesOf, send } from "./call.ts";
 import { refresh, type Topic } from "./queries.ts";
 import { connection } from "./sign-in.ts";
@@ -7,12 +7,9 @@ import { connection } from "./sign-in.ts";
 const GATHER_MS = 60;
 const RETRY_MS = 2000;
 
-export const lastEvent = new State<DeviceEvent | null>(null);
-
 const due = new Set<Topic>();
 
 function note(event: DeviceEvent): void {
-  lastEvent.set(event);
   if (due.size === 0) {
     setTimeout(() => {
       void refresh(new Set(due));

@@ -13,7 +13,7 @@ import { useSession } from "../session/context.ts";
 import { offerUndoOfMove } from "../session/undo.ts";
 import { showToast } from "../shell/toasts.tsx";
 import type { DropPreview } from "./drop.tsx";
-import { workIn, subtree } from "./layout.ts";
+import { subtree, workIn } from "./layout.ts";
 
 function ForkDialog({ entry }: { entry: LogEntry }): VNode {
   const { summary, locator } = useSession();
@@ -28,7 +28,11 @@ function ForkDialog({ entry }: { entry: LogEntry }): VNode {
       showToast({ message: `Forked into ${forked.name}` });
     });
   return (
-    <Dialog title="Fork into a new session" task={task} action={{ text: "Fork", icon: GitFork, run: fork, disabled: !name.trim() }}>
+    <Dialog
+      title="Fork into a new session"
+      task={task}
+      action={{ text: "Fork", icon: GitFork, run: fork, disabled: !name.trim() }}
+    >
       <p>
         It starts with the files and the conversation of <strong>{entry.title}</strong>. This session stays as it is.
       </p>

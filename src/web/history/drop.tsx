@@ -15,7 +15,13 @@ import { BASE } from "./layout.ts";
 export type DropPreview = Output<"dropPreview">;
 
 /** Asks for consent under the graph, which shows in rose all that would go. */
-export function DropPanel({ preview: { dropped, parent, workspaces }, onClose }: { preview: DropPreview; onClose(): void }): VNode {
+export function DropPanel({
+  preview: { dropped, parent, workspaces },
+  onClose,
+}: {
+  preview: DropPreview;
+  onClose(): void;
+}): VNode {
   const { locator, cwd, select } = useSession();
   const task = useTask();
   const panel = useRef<HTMLElement>(null);
@@ -40,8 +46,10 @@ export function DropPanel({ preview: { dropped, parent, workspaces }, onClose }:
             <h2>Drop {what}?</h2>
           </div>
           <p class="facts">
-            {isCapture ? "It is only on this device." : `${dropped.length === 1 ? "It leaves" : "They leave"} the timeline on every device.`} No file
-            on disk changes.
+            {isCapture
+              ? "It is only on this device."
+              : `${dropped.length === 1 ? "It leaves" : "They leave"} the timeline on every device.`}{" "}
+            No file on disk changes.
             {workspaces.length > 0 && ` The work in ${workspaces.join(", ")} will show as unsaved changes.`}
           </p>
         </div>

@@ -14,7 +14,11 @@ export function History(): VNode {
   return (
     <div class="split">
       <Graph name="history" marks={new Map(dropping?.dropped.map(({ id }) => [id, "doomed"]))} />
-      {dropping ? <DropPanel preview={dropping} onClose={() => setPreview(null)} /> : <Details actions={<NodeActions onDrop={setPreview} />} />}
+      {dropping ? (
+        <DropPanel preview={dropping} onClose={() => setPreview(null)} />
+      ) : (
+        <Details actions={<NodeActions onDrop={setPreview} />} />
+      )}
     </div>
   );
 }

@@ -1,4 +1,4 @@
-import { Activity as Pulse, GitFork, History, type IconNode, Rewind, Trash2, Undo2 } from "lucide";
+import { GitFork, History, type IconNode, Activity as Pulse, Rewind, Trash2, Undo2 } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
@@ -31,7 +31,11 @@ const ACTIONS = new Map<string, { icon: IconNode; verb: string; about: "from" | 
 function Point({ id }: { id: string | null }): VNode {
   const { byId, url } = useSession();
   const title = id === null ? "the base" : byId.get(id)?.title;
-  return title === undefined ? <code>{short(id ?? "")}</code> : <a href={url("history", { at: id ?? BASE })}>{title}</a>;
+  return title === undefined ? (
+    <code>{short(id ?? "")}</code>
+  ) : (
+    <a href={url("history", { at: id ?? BASE })}>{title}</a>
+  );
 }
 
 function Event({ event }: { event: Output<"audit">[number] }): VNode {
@@ -56,7 +60,10 @@ function Event({ event }: { event: Output<"audit">[number] }): VNode {
         </small>
       </span>
       {action === "drop" && from && !byId.has(from) && (
-        <Button busy={task.busy} onClick={() => task.run((options) => call("undrop", { ...locator, ref: from }, options))}>
+        <Button
+          busy={task.busy}
+          onClick={() => task.run((options) => call("undrop", { ...locator, ref: from }, options))}
+        >
           Bring back
         </Button>
       )}

@@ -1,12 +1,12 @@
 import { TriangleAlert } from "lucide";
-import { Button } from "../parts/button.tsx";
-import { Notice } from "../parts/states.tsx";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/history.ts";
 import { call } from "../daemon/call.ts";
 import { useTask } from "../daemon/task.ts";
+import { Button } from "../parts/button.tsx";
 import { closeDialog, Dialog, Field } from "../parts/dialog.tsx";
+import { Notice } from "../parts/states.tsx";
 import { showToast } from "../shell/toasts.tsx";
 import { dateAndTime, firstFew, plural } from "../wording.ts";
 import { useSession } from "./context.ts";
@@ -78,7 +78,8 @@ export function Composer({ cwd, merge }: { cwd: string; merge?: { title: string;
       </p>
       {merge && merge.conflicts.length > 0 && !task.error && (
         <Notice tone="amber" icon={TriangleAlert}>
-          Both lines changed <strong>{firstFew(merge.conflicts)}</strong>. Resolve the conflict markers in your editor, then save.
+          Both lines changed <strong>{firstFew(merge.conflicts)}</strong>. Resolve the conflict markers in your editor,
+          then save.
         </Notice>
       )}
       <DraftFields draft={draft} onChange={setDraft} />

@@ -1,8 +1,7 @@
-import { useQuery } from "../daemon/queries.ts";
-import { useTask } from "../daemon/task.ts";
-import { PublishAction, problemWith, startPublishing } from "./publish.tsx";
 import { Eye, Folder, FolderOpen, GitBranch, Save } from "lucide";
 import type { VNode } from "preact";
+import { useQuery } from "../daemon/queries.ts";
+import { useTask } from "../daemon/task.ts";
 import { MOD, useKeys } from "../keys.ts";
 import { Button } from "../parts/button.tsx";
 import { openDialog } from "../parts/dialog.tsx";
@@ -12,6 +11,7 @@ import { plural } from "../wording.ts";
 import { Composer } from "./composer.tsx";
 import { type Summary, useSession } from "./context.ts";
 import { OpenDialog } from "./open-dialog.tsx";
+import { PublishAction, problemWith, startPublishing } from "./publish.tsx";
 
 function Workspace(): VNode {
   const { summary, cwd, go } = useSession();

@@ -14,8 +14,8 @@ import { Recording } from "../recording/recording.tsx";
 import { navigate, type SessionRoute, sessionUrl, type View } from "../route.ts";
 import { PageHead } from "../shell/page-head.tsx";
 import { count } from "../wording.ts";
-import { type Session, SessionContext, type Summary, useSession } from "./context.ts";
 import { Activity } from "./activity.tsx";
+import { type Session, SessionContext, type Summary, useSession } from "./context.ts";
 import { Header } from "./header.tsx";
 import { Notices } from "./notices.tsx";
 

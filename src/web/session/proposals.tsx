@@ -43,7 +43,7 @@ function ProposalComposer({ proposal }: { proposal: Proposal }): VNode {
       </Badge>
     </>
   );
-  
+
   return (
     <Dialog
       title={heading}
@@ -57,8 +57,8 @@ function ProposalComposer({ proposal }: { proposal: Proposal }): VNode {
     >
       <p>
         {plural(changes.length, "changed file")}
-        {changes.length > 0 && ` (${firstFew(changes.map(({ path }) => path))})`}, as they were when
-        the agent proposed this.{sharedWith && ` Everyone in ${sharedWith} will see it.`}
+        {changes.length > 0 && ` (${firstFew(changes.map(({ path }) => path))})`}, as they were when the agent proposed
+        this.{sharedWith && ` Everyone in ${sharedWith} will see it.`}
       </p>
       <DraftFields draft={draft} onChange={setDraft} />
     </Dialog>

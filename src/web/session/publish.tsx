@@ -24,8 +24,12 @@ async function publish(input: Input<"publish">, options: CallOptions): Promise<v
   const follow = (): void => void window.open(url ?? "", "_blank", "noopener,noreferrer");
   showToast({
     message: merged ? `Merged into ${base}, and pushed` : `Published to ${branch}`,
-    hint: pullRequest && !url ? "Open the pull request on your git host, from that branch." : `As the commit \`${short(commit)}\``,
-    action: url && /^https?:\/\//.test(url) ? { text: pullRequest.open ? "View PR" : "Create PR", run: follow } : undefined,
+    hint:
+      pullRequest && !url
+        ? "Open the pull request on your git host, from that branch."
+        : `As the commit \`${short(commit)}\``,
+    action:
+      url && /^https?:\/\//.test(url) ? { text: pullRequest.open ? "View PR" : "Create PR", run: follow } : undefined,
   });
 }
 
@@ -48,10 +52,14 @@ function BranchDialog({ cwd, readiness }: { cwd: string; readiness: Readiness })
   const run = (): void => task.run((options) => publish({ cwd, branch }, options).then(closeDialog));
   const problem = problemWith(readiness, "branch");
   return (
-    <Dialog title="Publish to a branch" task={task} action={{ text: "Publish", icon: Upload, run, disabled: !branch.trim() }}>
+    <Dialog
+      title="Publish to a branch"
+      task={task}
+      action={{ text: "Publish", icon: Upload, run, disabled: !branch.trim() }}
+    >
       <p>
-        {problem && `${capitalise(problem.message)}. `}Each publish replaces the session's commit on that branch, and never
-        anyone else's.
+        {problem && `${capitalise(problem.message)}. `}Each publish replaces the session's commit on that branch, and
+        never anyone else's.
       </p>
       <Field label="Branch" autofocus value={branch} onInput={setBranch} />
     </Dialog>
@@ -89,7 +97,11 @@ export function PublishAction({ cwd, readiness, task }: { cwd: string; readiness
       icon: GitMerge,
       run: () => openDialog(<MergeDialog cwd={cwd} readiness={readiness} />),
     },
-    { text: "Publish to another branch…", icon: GitBranch, run: () => openDialog(<BranchDialog cwd={cwd} readiness={readiness} />) },
+    {
+      text: "Publish to another branch…",
+      icon: GitBranch,
+      run: () => openDialog(<BranchDialog cwd={cwd} readiness={readiness} />),
+    },
   ];
   if (commit !== null && !task.busy) {
     return (
@@ -104,7 +116,13 @@ export function PublishAction({ cwd, readiness, task }: { cwd: string; readiness
   }
   return (
     <div class="joined">
-      <Button tone="primary" icon={Upload} keys={`${MOD} P`} busy={task.busy} onClick={() => startPublishing(cwd, readiness, task)}>
+      <Button
+        tone="primary"
+        icon={Upload}
+        keys={`${MOD} P`}
+        busy={task.busy}
+        onClick={() => startPublishing(cwd, readiness, task)}
+      >
         Publish
       </Button>
       <Menu label="More ways to publish" icon={ChevronDown} tone="primary" items={items} />

@@ -1,15 +1,4 @@
-import {
-  CloudAlert,
-  CloudCheck,
-  CloudUpload,
-  HardDrive,
-  Keyboard,
-  Monitor,
-  MonitorSmartphone,
-  Moon,
-  Sun,
-  X,
-} from "lucide";
+import { Check, CloudAlert, CloudUpload, HardDrive, Keyboard, Monitor, MonitorSmartphone, Moon, Sun, X } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
@@ -33,7 +22,7 @@ function SyncMark({ session, space }: { session: Summary; space: Space | undefin
   const [icon, text, tone] = space?.localOnly
     ? [HardDrive, "On this device only", ""]
     : !session.unsynced
-      ? [CloudCheck, "Synced", ""]
+      ? [Check, "Synced", ""]
       : space?.problems.length
         ? [CloudAlert, "Not synced", "amber"]
         : [CloudUpload, "Syncing", "accent"];
