@@ -1,5 +1,6 @@
 import type { Call } from "../call.ts";
 import type { CheckpointId, Oid } from "../ids.ts";
+import { baseOf } from "./behind-base.ts";
 import type { Device } from "./device.ts";
 import { type Locator, withView } from "./points.ts";
 
@@ -18,7 +19,7 @@ export function base(device: Device, request: Locator, call: Call): Promise<Base
     const { commit, subject, author, time } = session.anchor;
     const last = session.timeline.facts("publish").at(-1);
     return {
-      branch: session.header.base,
+      branch: baseOf(session),
       commit,
       subject,
       author,

@@ -13,7 +13,7 @@ export const demoCommands: Commands = (define, terminal) => {
     const report = await demo(
       isUrl ? repo : resolve(terminal.connection.cwd, repo ?? "."),
       terminal.json ? process.stderr : process.stdout,
-{ linger: terminal.interactive && process.stdout.isTTY && !terminal.json },
+      { linger: terminal.interactive && process.stdout.isTTY && !terminal.json },
     );
     terminal.print(report, () => []);
   });

@@ -33,9 +33,9 @@ export async function demo(repo: string, out: NodeJS.WritableStream, { linger = 
   for (const signal of ENDINGS) process.on(signal, carryOn);
   try {
     const [laptop, desktop] = [stage.machine("laptop"), stage.machine("desktop")];
-const report = await perform(stage, repo, laptop, desktop);
-if (linger) await showApp(stage, desktop);
-return report;
+    const report = await perform(stage, repo, laptop, desktop);
+    if (linger) await showApp(stage, desktop);
+    return report;
   } finally {
     await stage.close();
     for (const signal of ENDINGS) process.off(signal, carryOn);
@@ -49,7 +49,9 @@ async function showApp(stage: Stage, machine: Machine): Promise<void> {
     for (const signal of ENDINGS) process.once(signal, resolve);
     process.stdin.once("data", resolve).once("end", resolve).once("error", resolve);
   });
-  stage.say((await openInBrowser(url)) ? "It is open in your browser." : "Open that link in a browser on this machine.");
+  stage.say(
+    (await openInBrowser(url)) ? "It is open in your browser." : "Open that link in a browser on this machine.",
+  );
   stage.say(`Files that you edit in ${machine.cwd} show there at once.`);
   stage.say("Press Enter or Ctrl-C to stop the demo and remove its files.");
   await seen;

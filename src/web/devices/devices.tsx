@@ -1,8 +1,9 @@
 import { Cloud, HardDrive, KeyRound, Laptop, MonitorSmartphone, RefreshCw, Ticket, UserPlus } from "lucide";
 import type { VNode } from "preact";
+import { useEffect } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
 import { call } from "../daemon/call.ts";
-import { useQuery } from "../daemon/queries.ts";
+import { refresh, useQuery } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";
 import { Button } from "../parts/button.tsx";
 import { openDialog } from "../parts/dialog.tsx";
@@ -15,6 +16,9 @@ import { InviteDialog, RevokeDialog } from "./dialogs.tsx";
 
 type Space = Output<"spaces">[number];
 type Member = Output<"devices">[number];
+
+/** A change of membership raises no event. */
+const MEMBERS_EVERY_MS = 4000;
 
 function MemberRow({ space, member, mayRevoke }: { space: Space; member: Member; mayRevoke: boolean }): VNode {
   const { name, user, kind, role, joined, current, revoked } = member;
@@ -131,6 +135,10 @@ function SpaceCard({ space }: { space: Space }): VNode {
 export function Devices(): VNode {
   const spaces = useQuery("spaces", {}, ["sessions", "sync"]);
   const syncing = useTask();
+  useEffect(() => {
+    const timer = setInterval(() => document.hidden || refresh(new Set(["sync"])), MEMBERS_EVERY_MS);
+    return () => clearInterval(timer);
+  }, []);
   return (
     <>
       <PageHead title="Devices" facts={<span>Who holds the keys to each of your spaces</span>}>

@@ -1,4 +1,4 @@
-import { FileDiff, GitFork, GitMerge, History, Trash2 } from "lucide";
+import { Anchor, FileDiff, GitFork, GitMerge, History, Trash2 } from "lucide";
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/history.ts";
@@ -12,6 +12,7 @@ import { Composer } from "../session/composer.tsx";
 import { useSession } from "../session/context.ts";
 import { offerUndoOfMove } from "../session/undo.ts";
 import { showToast } from "../shell/toasts.tsx";
+import { AnchorPicker } from "../update/anchor-picker.tsx";
 import type { DropPreview } from "./drop.tsx";
 import { subtree, workIn } from "./layout.ts";
 
@@ -43,7 +44,7 @@ function ForkDialog({ entry }: { entry: LogEntry }): VNode {
 
 /** What can be done with the selected node. An action that does not apply to it is not shown. */
 export function NodeActions({ onDrop }: { onDrop(preview: DropPreview): void }): VNode {
-  const { cwd, locator, entries, byId, selected, position, select, go } = useSession();
+  const { cwd, status, locator, entries, byId, selected, position, select, go } = useSession();
   const [restoring, merging, previewing] = [useTask(), useTask(), useTask()];
   const entry = byId.get(selected);
   const isCheckpoint = entry?.kind === "checkpoint";
@@ -64,11 +65,11 @@ export function NodeActions({ onDrop }: { onDrop(preview: DropPreview): void }):
     });
   const merge = (at: string, { title }: LogEntry): void =>
     merging.run(async (options) => {
-      const { alreadyMerged, conflicts } = await call("merge", { cwd: at, ref: selected }, options);
+      const { alreadyMerged } = await call("merge", { cwd: at, ref: selected }, options);
       if (alreadyMerged) return showToast({ message: "All of it has been merged already" });
       await refresh();
       offerUndoOfMove(at, `Merged “${title}” into your files`, { wip: null });
-      openDialog(<Composer cwd={at} merge={{ title, conflicts: conflicts.map(({ path }) => path) }} />);
+      openDialog(<Composer cwd={at} />);
     });
   const preview = (): void =>
     previewing.run(async (options) => onDrop(await call("dropPreview", { ...locator, ref: selected }, options)));
@@ -85,9 +86,14 @@ export function NodeActions({ onDrop }: { onDrop(preview: DropPreview): void }):
           View diff
         </Button>
       )}
-      {cwd && isCheckpoint && isAnotherLine && entry.pending === byId.get(position)?.pending && (
+      {cwd && isCheckpoint && isAnotherLine && !status?.merging && entry.pending === byId.get(position)?.pending && (
         <Button icon={GitMerge} busy={merging.busy} onClick={() => merge(cwd, entry)}>
           Merge into current
+        </Button>
+      )}
+      {cwd && !entry && (
+        <Button icon={Anchor} onClick={() => openDialog(<AnchorPicker cwd={cwd} />)}>
+          Choose the anchor
         </Button>
       )}
       {isCheckpoint && (

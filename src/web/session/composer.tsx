@@ -43,9 +43,9 @@ const KeyHints = (): VNode => (
   </span>
 );
 
-/** `merge` describes the merge whose result is to be saved. */
-export function Composer({ cwd, merge }: { cwd: string; merge?: { title: string; conflicts: string[] } }): VNode {
+export function Composer({ cwd }: { cwd: string }): VNode {
   const { status, select } = useSession();
+  const merge = status?.merging;
   const title = merge ? `Merge ${merge.title}`.slice(0, 1000) : dateAndTime(Date.now());
   const [draft, setDraft] = useState<Draft>({ title, description: "" });
   const task = useTask({ inline: true });

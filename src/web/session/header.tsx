@@ -1,4 +1,4 @@
-import { Eye, Folder, FolderOpen, GitBranch, Save } from "lucide";
+import { Eye, Folder, FolderOpen, GitBranch, RefreshCw, Save, TriangleAlert } from "lucide";
 import type { VNode } from "preact";
 import { useQuery } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";
@@ -6,12 +6,15 @@ import { MOD, useKeys } from "../keys.ts";
 import { Button } from "../parts/button.tsx";
 import { openDialog } from "../parts/dialog.tsx";
 import { Icon } from "../parts/icon.tsx";
+import type { View } from "../route.ts";
 import { PageHead } from "../shell/page-head.tsx";
+import { useValue } from "../state.ts";
+import { runOf, startUpdate } from "../update/run.ts";
 import { plural } from "../wording.ts";
 import { Composer } from "./composer.tsx";
 import { type Summary, useSession } from "./context.ts";
 import { OpenDialog } from "./open-dialog.tsx";
-import { PublishAction, problemWith, startPublishing } from "./publish.tsx";
+import { PublishAction, startPublishing } from "./publish.tsx";
 
 function Workspace(): VNode {
   const { summary, cwd, go } = useSession();
@@ -43,7 +46,7 @@ function Workspace(): VNode {
   );
 }
 
-export function Header({ all }: { all: Summary[] }): VNode {
+export function Header({ all, view }: { all: Summary[]; view: View }): VNode {
   const { summary, base, cwd } = useSession();
   const facts = (
     <>
@@ -63,25 +66,48 @@ export function Header({ all }: { all: Summary[] }): VNode {
           Open in a workspace
         </Button>
       ) : (
-        <MainAction cwd={cwd} />
+        <MainAction cwd={cwd} view={view} />
       )}
     </PageHead>
   );
 }
 
 /** One action at a time: whichever has to come next. */
-function MainAction({ cwd }: { cwd: string }): VNode | null {
-  const { status, topics } = useSession();
+function MainAction({ cwd, view }: { cwd: string; view: View }): VNode | null {
+  const session = useSession();
+  const { summary, status, topics, go } = session;
+  const run = useValue(runOf(summary.id));
   const readiness = useQuery("publishCheck", { cwd }, topics).data;
   const publishing = useTask();
   const compose = (): void => openDialog(<Composer cwd={cwd} />);
   useKeys({ "mod+k": compose, "mod+p": () => startPublishing(cwd, readiness, publishing) });
   if (!status) return null;
+  const state = run.state === "running" ? "running" : status.update?.state;
+  if (state === "running" || state === "conflicts") {
+    // The update's own view has the next step.
+    if (view === "update") return null;
+    return (
+      <Button tone="amber" icon={state === "running" ? RefreshCw : TriangleAlert} onClick={() => go("update")}>
+        {state === "running" ? "Updating…" : "Resolve conflicts"}
+      </Button>
+    );
+  }
+  if (state === "unfinished" || status.behindBase) {
+    const update = (): void => {
+      go("update");
+      void startUpdate(session, { resume: false });
+    };
+    return (
+      <Button tone="amber" icon={RefreshCw} onClick={update}>
+        {status.behindBase ? "Update from base" : "Finish the update"}
+      </Button>
+    );
+  }
   const { length } = status.changes;
-  if (length > 0 || (readiness && problemWith(readiness, "saved"))) {
+  if (length > 0 || status.merging) {
     return (
       <Button tone="primary" icon={Save} keys={`${MOD} K`} onClick={compose}>
-        {length > 0 ? plural(length, "change") : "Save"}
+        {length > 0 ? plural(length, "change") : "Save the merge"}
       </Button>
     );
   }

@@ -1,4 +1,12 @@
-import { FileDiff, type IconNode, MessagesSquare, Activity as Pulse, SquareTerminal, Waypoints } from "lucide";
+import {
+  FileDiff,
+  type IconNode,
+  MessagesSquare,
+  Activity as Pulse,
+  RefreshCw,
+  SquareTerminal,
+  Waypoints,
+} from "lucide";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { Conversation } from "../conversation/conversation.tsx";
@@ -13,6 +21,7 @@ import { Problem, Unanswered } from "../parts/states.tsx";
 import { Recording } from "../recording/recording.tsx";
 import { navigate, type SessionRoute, sessionUrl, type View } from "../route.ts";
 import { PageHead } from "../shell/page-head.tsx";
+import { Update } from "../update/update.tsx";
 import { count } from "../wording.ts";
 import { Activity } from "./activity.tsx";
 import { type Session, SessionContext, type Summary, useSession } from "./context.ts";
@@ -25,7 +34,7 @@ const VIEWS: Record<View, () => VNode> = {
   diff: Comparison,
   conversation: Conversation,
   recording: Recording,
-  update: History,
+  update: Update,
   activity: Activity,
 };
 
@@ -75,7 +84,7 @@ export function SessionPage({ summary, route, all }: { summary: Summary; route: 
   const Shown = VIEWS[view];
   return (
     <SessionContext.Provider value={session}>
-      <Header all={all} />
+      <Header all={all} view={view} />
       <Tabs view={view} />
       {status.error && status.error.code !== "offline" && <Problem error={status.error} />}
       <Notices view={view} />
@@ -101,6 +110,7 @@ function Tabs({ view }: { view: View }): VNode {
       {tab("conversation", MessagesSquare, "Conversation")}
       {tab("recording", SquareTerminal, "Recording")}
       {tab("activity", Pulse, "Activity")}
+      {(view === "update" || status?.update) && tab("update", RefreshCw, "Update", status?.update?.conflicts.length)}
     </nav>
   );
 }

@@ -13,9 +13,9 @@ import { Menu, type MenuItem } from "../parts/menu.tsx";
 import { showToast } from "../shell/toasts.tsx";
 import { capitalise } from "../wording.ts";
 
-export type Readiness = Output<"publishCheck">;
+type Readiness = Output<"publishCheck">;
 
-export const problemWith = ({ checks }: Readiness, name: Readiness["checks"][number]["name"]) =>
+const problemWith = ({ checks }: Readiness, name: Readiness["checks"][number]["name"]) =>
   checks.find((check) => check.name === name)?.problem ?? null;
 
 async function publish(input: Input<"publish">, options: CallOptions): Promise<void> {

@@ -1,0 +1,67 @@
+import { Anchor } from "lucide";
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { short } from "../../short-id.ts";
+import { call } from "../daemon/call.ts";
+import { useQuery } from "../daemon/queries.ts";
+import { useTask } from "../daemon/task.ts";
+import { closeDialog, Dialog, Options } from "../parts/dialog.tsx";
+import { Loading, Problem } from "../parts/states.tsx";
+import { Badge, When } from "../parts/text.tsx";
+import { useSession } from "../session/context.ts";
+import { showToast } from "../shell/toasts.tsx";
+import { plural } from "../wording.ts";
+
+export function AnchorPicker({ cwd }: { cwd: string }): VNode {
+  const { topics } = useSession();
+  const { data: candidates, error } = useQuery("anchorCandidates", { cwd }, topics);
+  const [picked, setPicked] = useState<string>();
+  const task = useTask({ inline: true });
+  const chosen = candidates?.find(({ commit }) => commit === picked) ?? candidates?.[0];
+  const set = (): void =>
+    task.run(async (options) => {
+      const { changed } = await call("setAnchor", { cwd, commit: chosen?.commit ?? "" }, options);
+      closeDialog();
+      showToast({
+        message: "The anchor is set",
+        hint: `${plural(changed, "file")} now ${changed === 1 ? "shows" : "show"} as changed.`,
+      });
+    });
+  const options = candidates?.map(({ commit, subject, author, time, changed, current }, at) => ({
+    value: commit,
+    text: subject,
+    note: (
+      <>
+        <code>{short(commit)}</code> · {author} · <When time={time} />
+      </>
+    ),
+    end: (
+      <span class="badges">
+        {current && <Badge tone="accent">Current</Badge>}
+        <Badge tone={at === 0 ? "green" : undefined}>{plural(changed, "file")} changed</Badge>
+      </span>
+    ),
+  }));
+  return (
+    <Dialog
+      wide
+      title="Choose the anchor"
+      task={task}
+      action={{ text: "Set the anchor", icon: Anchor, run: set, disabled: !chosen || chosen.current }}
+    >
+      <p>
+        The commit that this session builds on. The best match comes first. No file changes, on disk or in any
+        checkpoint.
+      </p>
+      {error ? (
+        <Problem error={error} />
+      ) : !options ? (
+        <Loading what="the commits" />
+      ) : chosen ? (
+        <Options label="Commits of the base" value={chosen.commit} options={options} onChange={setPicked} />
+      ) : (
+        <p>The base branch has no commits.</p>
+      )}
+    </Dialog>
+  );
+}

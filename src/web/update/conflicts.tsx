@@ -1,0 +1,156 @@
+import { Circle, CircleCheck, CirclePause, Pencil, WandSparkles } from "lucide";
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { ConflictFile, UpdateState } from "../../api/operations/update.ts";
+import type { Input } from "../../api/operations.ts";
+import { call } from "../daemon/call.ts";
+import { useTask } from "../daemon/task.ts";
+import { Button } from "../parts/button.tsx";
+import { closeDialog, Dialog, openDialog } from "../parts/dialog.tsx";
+import { Icon } from "../parts/icon.tsx";
+import { Badge, Path } from "../parts/text.tsx";
+import { useSession } from "../session/context.ts";
+import { capitalise, visible } from "../wording.ts";
+import { Regions, Versions } from "./sides.tsx";
+
+type Decide = (decision: Pick<Input<"resolve">, "region" | "take" | "suggestion" | "skip">) => void;
+
+const STATE_ICONS = { open: Circle, skipped: CirclePause, decided: CircleCheck };
+
+const kindOf = ({ kind }: ConflictFile): string =>
+  kind === "review" ? "Merged cleanly" : capitalise(kind.replaceAll("-", " "));
+
+function standing(file: ConflictFile): string {
+  const { state, decision, suggestions } = file;
+  if (state !== "decided") return state === "skipped" ? "Skipped for now" : kindOf(file);
+  const plain = { yours: "Keeps yours", theirs: "Takes theirs", merged: "Merged", edited: "Edited by hand" };
+  return (
+    suggestions.find(({ name }) => name === decision)?.title ??
+    Object.entries(plain).find(([name]) => name === decision)?.[1] ??
+    "Decided"
+  );
+}
+
+/** Only where taking the merged result would leave no conflict markers. */
+function canMerge({ kind, regions }: ConflictFile): boolean {
+  if (regions.length === 0)
+    return !["binary", "submodule", "both-edited", "both-added", "renamed-and-edited"].includes(kind);
+  return regions.every(({ chosen, suggestion }) => chosen !== null || suggestion?.confident);
+}
+
+function Editor({ file }: { file: ConflictFile }): VNode {
+  const { locator } = useSession();
+  const [text, setText] = useState(file.result ?? file.merged ?? "");
+  const task = useTask({ inline: true });
+  const run = (): void =>
+    task.run((options) => call("resolve", { ...locator, path: file.path, text }, options).then(closeDialog));
+  return (
+    <Dialog wide title={`Edit ${visible(file.path)}`} task={task} action={{ text: "Use this text", run }}>
+      <textarea
+        class="editor"
+        aria-label="The file's text"
+        autofocus
+        rows={18}
+        spellcheck={false}
+        value={text}
+        onInput={(event) => setText(event.currentTarget.value)}
+      />
+    </Dialog>
+  );
+}
+
+function Choices({ file, decide }: { file: ConflictFile; decide: Decide }): VNode {
+  const { decision, yours, theirs, suggestions } = file;
+  const take = (side: "merged" | "yours" | "theirs", text: string): VNode => (
+    <Button pressed={decision === side} onClick={() => decide({ take: side })}>
+      {text}
+    </Button>
+  );
+  return (
+    <fieldset class="actions" aria-label="For the whole file">
+      {file.regions.length === 0 &&
+        suggestions.map(({ name, title }) => (
+          <Button
+            key={name}
+            icon={WandSparkles}
+            pressed={decision === name}
+            onClick={() => decide({ suggestion: name })}
+          >
+            {capitalise(title)}
+          </Button>
+        ))}
+      {canMerge(file) && take("merged", "Use merged")}
+      {take("yours", yours ? "Keep yours" : "Delete it, as you did")}
+      {take("theirs", theirs ? "Take theirs" : "Delete it, as they did")}
+      <Button pressed={file.state === "skipped"} onClick={() => decide({ skip: true })}>
+        Skip
+      </Button>
+      {file.merged !== null && (
+        <Button icon={Pencil} label="Edit by hand" onClick={() => openDialog(<Editor file={file} />)} />
+      )}
+    </fieldset>
+  );
+}
+
+export function Conflicts({ update }: { update: UpdateState }): VNode | null {
+  const { locator } = useSession();
+  const { files, conflicts, stoppedAt } = update;
+  const [shown, setShown] = useState(conflicts[0]?.path);
+  const task = useTask();
+  const file = files.find(({ path }) => path === shown) ?? files[0];
+  if (!file) return null;
+  const decide: Decide = (decision) =>
+    task.run(async (options) => {
+      const after = (await call("resolve", { ...locator, path: file.path, ...decision }, options)).files;
+      const isSettled = after.find(({ path }) => path === file.path)?.state !== "open";
+      const next = file.state === "open" && isSettled && after.find(({ state }) => state === "open");
+      if (next) setShown(next.path);
+    });
+  const isByRegion = file.regions.length > 0 && (file.decision === null || file.decision === "merged");
+  return (
+    <section class="panel conflicts" aria-label="Conflicts">
+      <div class="conflict-list">
+        <h2 class="clip" title={stoppedAt?.title}>
+          {stoppedAt?.title}
+        </h2>
+        <p class="muted" role="status">
+          {files.length - conflicts.length} of {files.length} decided
+        </p>
+        <ul>
+          {files.map((one) => (
+            <li key={one.path}>
+              <button type="button" class={one.state} aria-current={one === file} onClick={() => setShown(one.path)}>
+                <Icon of={STATE_ICONS[one.state]} />
+                <span class="grow">
+                  <Path path={one.path} />
+                  <small class="clip">{capitalise(standing(one))}</small>
+                </span>
+              </button>
+            </li>
+          ))}
+        </ul>
+      </div>
+      <div class="split" aria-busy={task.busy}>
+        <div class="panel-head">
+          <div class="heading grow">
+            <h3>
+              <Path path={file.path} />
+            </h3>
+            <Badge tone={file.state === "decided" ? "green" : "rose"}>
+              {file.state === "decided" ? "Decided" : kindOf(file)}
+            </Badge>
+          </div>
+          <Choices file={file} decide={decide} />
+        </div>
+        {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
+        <div key={file.path} class="panel-body" tabIndex={0}>
+          {isByRegion ? (
+            <Regions file={file} base={update.base} decide={decide} />
+          ) : (
+            <Versions file={file} base={update.base} />
+          )}
+        </div>
+      </div>
+    </section>
+  );
+}

@@ -1,0 +1,46 @@
+import type { Output } from "../../api/operations.ts";
+import { explain, type WaymarkError } from "../../errors.ts";
+import { call } from "../daemon/call.ts";
+import { refresh } from "../daemon/queries.ts";
+import type { Session } from "../session/context.ts";
+import { showToast } from "../shell/toasts.tsx";
+import { State } from "../state.ts";
+
+export type Run =
+  | { state: "idle" }
+  | { state: "running"; step: string }
+  | { state: "failed"; error: WaymarkError }
+  | { state: "ended"; result: Output<"update"> };
+
+const runs = new Map<string, State<Run>>();
+
+/** The update that this page last started for a session. It goes on while other sessions are on show. */
+export function runOf(session: string): State<Run> {
+  const run = runs.get(session) ?? new State<Run>({ state: "idle" });
+  runs.set(session, run);
+  return run;
+}
+
+export async function startUpdate({ locator, summary }: Session, { resume }: { resume: boolean }): Promise<void> {
+  const run = runOf(summary.id);
+  if (run.value.state === "running") return;
+  run.set({ state: "running", step: "starting" });
+  const outcome = await call(
+    "update",
+    { ...locator, continue: resume },
+    {
+      onProgress: ({ step }) => run.value.state === "running" && run.set({ state: "running", step }),
+      onWarning: (message) => showToast({ tone: "warning", message }),
+    },
+  ).then(
+    (result): Run => ({ state: "ended", result }),
+    (cause: unknown): Run => ({ state: "failed", error: explain(cause) }),
+  );
+  await refresh();
+  run.set(outcome.state === "failed" && outcome.error.code === "cancelled" ? { state: "idle" } : outcome);
+  if (outcome.state !== "ended") return;
+  if (outcome.result.state === "done")
+    showToast({ message: `Updated ${summary.name} from ${outcome.result.base ?? "its base"}` });
+  else if (!location.pathname.endsWith(`${summary.id}/update`))
+    showToast({ tone: "warning", message: `The update of ${summary.name} awaits your decisions` });
+}

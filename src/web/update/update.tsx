@@ -1,0 +1,140 @@
+import { Anchor, ArrowRight, CircleCheck, Lock, RefreshCw, TriangleAlert } from "lucide";
+import type { VNode } from "preact";
+import { useMemo } from "preact/hooks";
+import type { UpdateState } from "../../api/operations/update.ts";
+import { call } from "../daemon/call.ts";
+import { useQuery } from "../daemon/queries.ts";
+import { useTask } from "../daemon/task.ts";
+import { Graph } from "../history/graph.tsx";
+import { Button } from "../parts/button.tsx";
+import { openDialog } from "../parts/dialog.tsx";
+import { Notice, Problem, Unanswered } from "../parts/states.tsx";
+import { Sentence } from "../parts/text.tsx";
+import { useSession } from "../session/context.ts";
+import { showToast } from "../shell/toasts.tsx";
+import { useValue } from "../state.ts";
+import { capitalise, count, plural } from "../wording.ts";
+import { AnchorPicker } from "./anchor-picker.tsx";
+import { Conflicts } from "./conflicts.tsx";
+import { type Run, runOf, startUpdate } from "./run.ts";
+
+function Outcome({ run }: { run: Run }): VNode | null {
+  if (run.state === "failed") {
+    const { error } = run;
+    if (error.code !== "lease-held") return <Problem error={error} />;
+    return (
+      <Notice tone="amber" icon={Lock}>
+        <strong>{error.message}.</strong> <Sentence text={error.hint} />.
+      </Notice>
+    );
+  }
+  if (run.state !== "ended" || run.result.state !== "done") return null;
+  const { head, capturesLeft } = run.result;
+  const remarks = [
+    head?.reason && `Git's HEAD was left where it is: ${head.reason}.`,
+    capturesLeft.length > 0 && `${plural(capturesLeft.length, "WIP tip")} conflicted, and stayed on the old anchor.`,
+  ].filter(Boolean);
+  return remarks.length === 0 ? null : (
+    <Notice tone="amber" icon={TriangleAlert}>
+      <Sentence text={remarks.join(" ")} />
+    </Notice>
+  );
+}
+
+function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
+  const session = useSession();
+  const { locator, cwd, status, go } = session;
+  const cancelling = useTask();
+  const { done, pending, conflicts } = update;
+  const base = update.base ?? "the base";
+  const state =
+    run.state === "running" ? "running" : update.state === "done" && status?.behindBase ? "behind" : update.state;
+  const cancel = (): void =>
+    cancelling.run(async (options) => {
+      await call("cancelUpdate", locator, options);
+      showToast({
+        message: "Cancelled the update",
+        hint: "What is done stays done, and any device can finish the rest.",
+      });
+    });
+  const heading = {
+    behind: `${base} has new commits`,
+    running: `Updating from ${base}`,
+    conflicts: `Updating from ${base}`,
+    unfinished: `The update from ${base} is unfinished`,
+    done: `Up to date with ${base}`,
+  }[state];
+  const isCounting = state !== "behind" && state !== "done" && (pending > 0 || state !== "running");
+  return (
+    <div class="toolbar progress">
+      <h2>{heading}</h2>
+      {isCounting && <progress aria-label="Checkpoints done" value={done} max={Math.max(1, done + pending)} />}
+      <span class="muted grow clip" role="status">
+        {isCounting
+          ? `${count(done)} of ${count(done + pending)} done`
+          : run.state === "running" && `${capitalise(run.step)}…`}
+        {state === "behind" && "Each checkpoint will be replayed onto its tip."}
+      </span>
+      {(state === "running" || state === "conflicts") && (
+        <Button busy={cancelling.busy} onClick={cancel}>
+          Cancel
+        </Button>
+      )}
+      {state === "conflicts" && (
+        <Button
+          tone="primary"
+          icon={ArrowRight}
+          disabled={conflicts.length > 0}
+          onClick={() => void startUpdate(session, { resume: true })}
+        >
+          Continue
+        </Button>
+      )}
+      {cwd && (state === "behind" || state === "done") && (
+        <Button tone="quiet" icon={Anchor} onClick={() => openDialog(<AnchorPicker cwd={cwd} />)}>
+          Choose the anchor
+        </Button>
+      )}
+      {cwd && state === "done" && (
+        <Button icon={RefreshCw} onClick={() => void startUpdate(session, { resume: false })}>
+          Check again
+        </Button>
+      )}
+      {state === "done" && (
+        <Button icon={CircleCheck} onClick={() => go("history")}>
+          Back to the history
+        </Button>
+      )}
+    </div>
+  );
+}
+
+/** The graph is the progress. */
+export function Update(): VNode {
+  const { summary, locator, status } = useSession();
+  const run = useValue(runOf(summary.id));
+  const query = useQuery("updateState", locator, [
+    `update:${summary.id}`,
+    `updating:${summary.id}`,
+    `timeline:${summary.id}`,
+  ]);
+  const update = query.data;
+  const isAllAhead = update?.state === "done" && status?.behindBase;
+  const marks = useMemo(
+    () => new Map(update?.checkpoints.map(({ id, state }) => [id, isAllAhead ? "pending" : state])),
+    [update, isAllAhead],
+  );
+  if (!update) return <Unanswered query={query} what="the update" />;
+  const active = update.stoppedAt?.checkpoint ?? update.checkpoints.find(({ state }) => state === "processing")?.id;
+  const isStopped = update.stoppedAt !== null && update.files.length > 0;
+  return (
+    <>
+      <Progress update={update} run={run} />
+      <Outcome run={run} />
+      <div class={`split ${isStopped ? "stopped" : ""}`}>
+        <Graph name="update" marks={marks} follow={active} />
+        {isStopped && <Conflicts key={update.stoppedAt?.checkpoint} update={update} />}
+      </div>
+    </>
+  );
+}
