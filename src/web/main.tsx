@@ -8,7 +8,6 @@ import "./styles/app.css";
 applyTheme();
 // A new link, pasted into a tab that is open already, changes only the fragment.
 addEventListener("hashchange", () => location.hash.startsWith("#code=") && location.reload());
-void signIn().then(() => {
-  followEvents();
-  render(<App />, document.body);
-});
+void signIn()
+  .then(followEvents)
+  .then(() => render(<App />, document.body));

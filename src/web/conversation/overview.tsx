@@ -6,7 +6,7 @@ import { Button } from "../parts/button.tsx";
 import { Dialog, openDialog } from "../parts/dialog.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Markdown } from "../parts/markdown.tsx";
-import { compact, count } from "../wording.ts";
+import { capitalise, compact, count } from "../wording.ts";
 import { Subagent, tokensIn } from "./message.tsx";
 
 function Remarks({ title, remarks }: { title: string; remarks: string[] }): VNode | null {
@@ -49,7 +49,7 @@ export function Overview({ details: { conversation, handoff, lines } }: { detail
   const [isOpen, setOpen] = useState(false);
   const { tokens, cost = null, subagents = [] } = conversation ?? {};
   const figures = {
-    Agent: conversation?.agent,
+    Agent: conversation && conversation.agent !== "plain" && capitalise(conversation.agent),
     Messages: conversation && count(conversation.messages),
     "Tokens in": tokens && compact(tokensIn(tokens)),
     "Of those, cached": tokens && tokens.cacheRead > 0 && compact(tokens.cacheRead),

@@ -20,9 +20,10 @@ function note(event: DeviceEvent): void {
   if ("session" in event) due.add(`${event.type}:${event.session}`);
 }
 
-async function listen(signal: AbortSignal): Promise<void> {
+async function listen(signal: AbortSignal, onTried: () => void): Promise<void> {
   while (!signal.aborted && (connection.value === "online" || connection.value === "offline")) {
     const response = await send("events", { signal }).catch(() => null);
+    onTried();
     if (response) {
       connection.set("online");
       void refresh();
@@ -31,18 +32,23 @@ async function listen(signal: AbortSignal): Promise<void> {
     if (!signal.aborted && connection.value === "online") connection.set("offline");
     await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
   }
+  onTried();
 }
 
-/** A browser allows six connections to a host, so a tab that is out of sight gives its own up. */
-export function followEvents(): void {
-  let following = new AbortController();
-  const adjust = (): void => {
-    following.abort();
-    following = new AbortController();
-    if (!document.hidden) void listen(following.signal);
-  };
-  document.addEventListener("visibilitychange", adjust);
+/** Resolves once events are coming, or cannot, so that nothing asked afterwards has to be asked again. */
+export function followEvents(): Promise<void> {
   // A `git fetch`, or an edit where nothing can be watched, raises no event.
   addEventListener("focus", () => void refresh());
-  adjust();
+  return new Promise((resolve) => {
+    let following = new AbortController();
+    // A browser allows six connections to a host, so a tab that is out of sight gives its own up.
+    const adjust = (): void => {
+      following.abort();
+      following = new AbortController();
+      if (document.hidden) resolve();
+      else void listen(following.signal, resolve);
+    };
+    document.addEventListener("visibilitychange", adjust);
+    adjust();
+  });
 }

@@ -1,4 +1,4 @@
-import { useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { Progress } from "../../call.ts";
 import { explain, type WaymarkError } from "../../errors.ts";
 import { showToast } from "../shell/toasts.tsx";
@@ -13,10 +13,17 @@ export interface Task {
   run(work: (options: CallOptions) => Promise<unknown>): void;
 }
 
-/** Something that the person asked for. A failure is a toast, or with `inline` is left for the caller to show. */
+/** Something that the person asked for. A failure is a toast, or with `inline` is left for the caller to show while it can. */
 export function useTask({ inline = false } = {}): Task {
   const [state, setState] = useState<Omit<Task, "run">>({ busy: false, progress: null, error: null });
   const isRunning = useRef(false);
+  const isShown = useRef(true);
+  useLayoutEffect(
+    () => () => {
+      isShown.current = false;
+    },
+    [],
+  );
   const run: Task["run"] = async (work) => {
     if (isRunning.current) return;
     isRunning.current = true;
@@ -29,7 +36,7 @@ export function useTask({ inline = false } = {}): Task {
       });
     } catch (cause) {
       error = explain(cause);
-      if (!inline) showToast({ tone: "error", message: error.message, hint: error.hint });
+      if (!inline || !isShown.current) showToast({ tone: "error", message: error.message, hint: error.hint });
     }
     await refresh();
     isRunning.current = false;

@@ -71,7 +71,12 @@ function TextChange({
   );
   if (!data)
     return error ? <Problem error={error} /> : <div class="skeleton" style={{ height: `${estimateHeight(file)}px` }} />;
-  if (!patch) return <p class="remark">This change cannot be shown here. `waymark diff` prints it.</p>;
+  if (!patch)
+    return (
+      <p class="remark">
+        This change cannot be shown here. <code>waymark diff</code> prints it.
+      </p>
+    );
   const [before, after] = patch.modes ?? [];
   return (
     <>

@@ -28,7 +28,11 @@ export function DropPanel({
   useEffect(() => panel.current?.querySelector("button")?.focus(), []);
   useKeys({ Escape: onClose });
   const isCapture = dropped[0]?.kind === "wip";
-  const what = isCapture ? "this unsaved work" : plural(dropped.length, "checkpoint");
+  const what = isCapture
+    ? "the unsaved work"
+    : dropped.length === 1
+      ? "the checkpoint"
+      : plural(dropped.length, "checkpoint");
   const ref = dropped[0]?.id ?? "";
   const drop = (): void =>
     task.run(async (options) => {
