@@ -141,7 +141,7 @@ export function Devices(): VNode {
   }, []);
   return (
     <>
-      <PageHead title="Devices" facts={<span>Who holds the keys to each of your spaces</span>}>
+      <PageHead title="Devices" facts={<span class="clip">Who can read each space</span>}>
         {!!spaces.data?.length && (
           <Button
             icon={RefreshCw}

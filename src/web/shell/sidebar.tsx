@@ -40,9 +40,7 @@ function Row({ session, space, route }: { session: Summary; space: Space | undef
       <a class="session-row" href={sessionUrl(session.id)} aria-current={isShown ? "page" : undefined}>
         <span class="line">
           <span class="name">{session.name}</span>
-          {"behindBase" in session && session.behindBase && (
-            <span class="dot amber" role="img" aria-label="Behind base" title="Behind base" />
-          )}
+          {session.behindBase && <span class="dot amber" role="img" aria-label="Behind base" title="Behind base" />}
           <SyncMark session={session} space={space} />
         </span>
         <span class="by">
