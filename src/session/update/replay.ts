@@ -25,6 +25,8 @@ import {
 
 /** How long replayed checkpoints may wait for a shared flush. A crash only makes them pending again. */
 const BATCH_MS = 500;
+/** With a slow disk or a distant store batches grow, so that flushing stays a small part of the time. */
+const BATCH_PER_FLUSH = 8;
 
 export interface ReplayOptions {
   session: Session;
@@ -62,7 +64,7 @@ export class Replay {
     const { clock } = session.device;
     const pending = session.timeline.pending();
     for (const id of pending) this.#report(id, "pending");
-    let flushed = clock.elapsed();
+    let due = clock.elapsed() + BATCH_MS;
     try {
       for (const [done, id] of pending.entries()) {
         hold.signal.throwIfAborted();
@@ -72,9 +74,10 @@ export class Replay {
           this.#report(id, "conflict");
           return false;
         }
-        if (clock.elapsed() - flushed < BATCH_MS) continue;
+        const now = clock.elapsed();
+        if (now < due) continue;
         await this.#flush();
-        flushed = clock.elapsed();
+        due = clock.elapsed() + Math.max(BATCH_MS, BATCH_PER_FLUSH * (clock.elapsed() - now));
       }
       await this.#flush();
       return true;
