@@ -8,6 +8,7 @@ import { readDoor, spaceIn, wrongStore } from "../space/door.ts";
 import { badInvite, formatInvite, parseInvite } from "../space/invite-code.ts";
 import { Membership } from "../space/membership.ts";
 import { describeLocation, type S3Options, type StoreLocation } from "../store/location.ts";
+import { isDamage } from "../sync/logs.ts";
 import type { Device } from "./device.ts";
 import { locationFor, type StoreRequest } from "./init.ts";
 import { pick } from "./pick.ts";
@@ -172,8 +173,8 @@ export async function revoke(
   call: Call,
 ): Promise<DeviceSummary[]> {
   const chosen = await device.spaces.chosen(request.space);
-  for (const space of chosen)
-    for (const { message } of await space.sync.round(call, { thorough: true, push: false })) call.warn(message);
+  const problems = new Map<Space, WaymarkError[]>();
+  for (const space of chosen) problems.set(space, await space.sync.round(call, { thorough: true, push: false }));
   const live = chosen.flatMap((space) => membersOf(device, space)).filter(({ revoked }) => !revoked);
   const target = pick("device", request.device, [...new Map(live.map((member) => [member.id, member])).values()]);
   if (!target)
@@ -183,6 +184,12 @@ export async function revoke(
       "see `waymark devices`",
     );
   const shared = chosen.filter(({ membership }) => membership.chain.live(target.id));
+  // Work that could not be read just now would be cut off. What the device itself may have spoilt must not protect it.
+  for (const problem of shared.flatMap((space) => problems.get(space) ?? [])) {
+    if (!isDamage(problem) && !["store-rolled-back", "store-moved", "newer-format"].includes(problem.code))
+      throw problem;
+    call.warn(problem.message);
+  }
   for (const space of shared) {
     const { chain } = space.membership;
     await space.sync.revoke(target.id);

@@ -81,28 +81,33 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
   const tried = new Set<string>();
   for (;;) {
     const cursors = await logs.cursors();
+    // `blame` is the log under which a failure is reported. Revoking a member must put an end to its false claims.
     const claims = [
       ...[...chain.members.values()].flatMap(({ id, revoked }) =>
-        Object.entries(revoked ?? {}).map(([name, end]) => ({ name, end: { ...end, device: id }, binding: true })),
+        Object.entries(revoked ?? {}).map(([name, end]) => ({
+          name,
+          end: { ...end, device: id },
+          blame: WriterId.parse(name),
+        })),
       ),
-      ...[...cursors.values()].flatMap(({ device, seen }) =>
-        Object.entries(seen).map(([name, end]) => ({ name, end, binding: !!chain.live(device) })),
+      ...[...cursors].flatMap(([by, { device, seen }]) =>
+        Object.entries(seen).map(([name, end]) => ({ name, end, blame: chain.live(device) ? by : null })),
       ),
     ];
-    const due = new Map<WriterId, { end: Mark; binding: boolean }>();
-    for (const { name, end, binding } of claims) {
+    const due = new Map<WriterId, { end: Mark; blame: WriterId | null }>();
+    for (const { name, end, blame } of claims) {
       const writer = WriterId.parse(name);
       const { seq, device } = cursors.get(writer) ?? { seq: 0, device: end.device };
-      const isNew = device === end.device && end.seq > seq && !tried.has(`${writer}/${end.hash}/${binding}`);
-      if (isNew && end.seq > (due.get(writer)?.end.seq ?? 0)) due.set(writer, { end, binding });
+      const isNew = device === end.device && end.seq > seq && !tried.has(`${writer}/${end.seq}/${end.hash}/${blame}`);
+      if (isNew && end.seq > (due.get(writer)?.end.seq ?? 0)) due.set(writer, { end, blame });
     }
     if (due.size === 0) return problems;
-    await each(due, async (writer, { end, binding }) => {
-      tried.add(`${writer}/${end.hash}/${binding}`);
+    await each(due, async (writer, { end, blame }) => {
+      tried.add(`${writer}/${end.seq}/${end.hash}/${blame}`);
       headTags.delete(writer);
       await logs.read(store, writer, await logs.cursor(writer, end.device), end).catch((error: unknown) => {
-        // Revoking a member who made a false claim must put an end to it.
-        if (!isDamage(error) || (binding && !problems.has(writer))) throw error;
+        if (!isDamage(error)) throw error;
+        if (blame && !problems.has(writer)) problems.set(blame, explain(error));
       });
     });
   }

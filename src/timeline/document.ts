@@ -85,7 +85,7 @@ export abstract class FactDocument<Fact> {
     const edits = Object.entries(texts)
       .filter(([name, wording]) => wording !== this.text(name))
       .map(([name, wording]) => reword(name, this.#texts.get(name)?.edits ?? [], wording, this.#author.random()));
-    const doc = new Y.Doc();
+    const doc = new Y.Doc({ guid: FACTS });
     doc.clientID = this.#author.random();
     let seq = Math.min(this.#seq, (this.#values.size + 1) * SEQ_PER_FACT);
     for (const fact of [...facts, ...edits])

@@ -22,7 +22,7 @@ function isTyping(item: Y.Item): boolean {
 
 /** Every device applies the same edits in the same order, so even a malformed one cannot make them differ. */
 function build(edits: TextEdit[]): Y.Doc {
-  const doc = new Y.Doc();
+  const doc = new Y.Doc({ guid: TEXT });
   for (const [at, edit] of edits.entries()) {
     const update = fromBase64(edit.update);
     try {
@@ -37,7 +37,19 @@ function build(edits: TextEdit[]): Y.Doc {
 
 /** `edits` are in the order of their stamps. */
 export function wordingOf(edits: TextEdit[]): string {
-  return build(edits).getText(TEXT).toString();
+  return (edits.length === 1 && firstWording(edits[0]?.update ?? "")) || build(edits).getText(TEXT).toString();
+}
+
+/** Most texts are written once, and a document for each would make a long timeline slow to list. */
+function firstWording(update: string): string | null {
+  try {
+    const [item, ...others] = Y.decodeUpdate(fromBase64(update)).structs;
+    return item instanceof Y.Item && item.content instanceof Y.ContentString && others.length === 0
+      ? item.content.str
+      : null;
+  } catch {
+    return null;
+  }
 }
 
 export function reword(name: string, edits: TextEdit[], wording: string, client: number): TextEdit {

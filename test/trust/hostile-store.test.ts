@@ -169,6 +169,21 @@ test("a member cannot take an update out of another's entry", async () => {
   expect(await bob.round()).toMatchObject([{ message: expect.stringMatching(/altered or taken out/) }]);
 });
 
+test("a member's false claim to have read more stops no push, and ends with its revocation", async () => {
+  const { ann, bob, dan } = await team("ann", "bob", "dan");
+  const session = await ann.begin();
+  await line(ann, session, ["one"]);
+  await bob.round();
+  const { logs, log } = bob.sync;
+  const cursors = await logs.cursors();
+  logs.cursors = async () => cursors.set(ann.writer, { ...cursors.get(ann.writer), seq: 2 ** 40 });
+  await log.append(bob.store, []);
+  await ann.save(session, "two");
+  expect(await ann.round()).toMatchObject([{ code: "store-incomplete" }]);
+  await ann.sync.revoke(bob.id);
+  expect([await ann.round(), await dan.round(), await titles(dan)]).toEqual([[], [], ["one", "two"]]);
+});
+
 test("a device's damaged copy of the timeline is rebuilt from the store", async () => {
   const { ann, bob } = await team("ann", "bob");
   await line(ann, await ann.begin(), ["one", "two"]);

@@ -127,11 +127,13 @@ export function readStore(root, secret) {
     /** Puts a checkpoint's objects into a git repository, and returns its `files` tree. */
     fetch(session, checkpoint, repository) {
       const { contents } = facts(session, "revision").findLast((revision) => revision.checkpoint === checkpoint);
-      const parcels = facts(session, "parcel").filter(({ blobs }) => !blobs.some((address) => retired.has(address)));
+      const [parcels, anchors] = ["parcel", "anchor-parcel"].map((type) =>
+        facts(session, type).filter(({ blobs }) => !blobs.some((address) => retired.has(address))),
+      );
       const packs = [];
       for (let roots = [contents.files, contents.raw]; roots; roots = packs[0]?.from)
         packs.unshift(parcels.find((parcel) => parcel.roots.join() === roots.join()));
-      for (const { blobs } of [...facts(session, "anchor-parcel"), ...packs.slice(1)])
+      for (const { blobs } of [...anchors, ...packs.slice(1)])
         execFileSync("git", ["index-pack", "--stdin", "--fix-thin"], {
           cwd: repository,
           input: concat(...blobs.map(blob)),

@@ -147,7 +147,7 @@ test("a session reaches a team only by `share`, travels as one file, and is eras
   expect([await his.sessions({}), await his.verify({})]).toMatchObject([[], { ok: true }]);
   expect(filesIn(join(bob.home, "objects")).filter((file) => /objects\/(pack|\w\w)\//.test(file))).toEqual([]);
   await bob.stop();
-  expect(onDevice()).not.toMatch(/Xyzzy/);
+  expect(onDevice().includes("Xyzzy")).toBe(false);
   expect(read(w.path("shared"), "b.txt")).toBe("more\n");
 });
 
