@@ -120,6 +120,8 @@ export async function startDaemon(home: string): Promise<Daemon> {
     capturing.stop();
     const synced = syncing.stop();
     await Promise.allSettled(underWay);
+    // Waits for a collection that is under way.
+    await device.gate.shared(async () => {});
     await Promise.allSettled(endings.map(async (work) => work()));
     await Promise.all([device.close(), synced]);
     // Lets the last answers leave.
