@@ -35,6 +35,8 @@ const common = {
   target: "node20.19",
   outdir: "dist",
   logLevel: "warning",
+  minifyWhitespace: true,
+  minifySyntax: true,
   legalComments: "eof",
   external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !BUNDLED.includes(name)),
   define: { SOURCE_HASH: JSON.stringify(hash.digest("hex").slice(0, 12)) },
@@ -44,6 +46,17 @@ const libraries = Object.entries({ sdk: "src/api/index.ts", mcp: "src/mcp/index.
   ([, path]) => existsSync(path),
 );
 
+// Commander loads this module at once, and needs it only for a feature that is not used here.
+const withoutChildProcess = {
+  name: "commander-without-child-process",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:child_process$/ }, ({ importer }) =>
+      importer.includes("node_modules/commander/") ? { path: "unused", namespace: "unused" } : undefined,
+    );
+    bundler.onLoad({ filter: /^/, namespace: "unused" }, () => ({ contents: "" }));
+  },
+};
+
 rmSync("dist", { recursive: true, force: true });
 await Promise.all([
   // CommonJS, because Node starts it about 10 ms sooner than a module, and this runs at every agent's turn.
@@ -52,6 +65,7 @@ await Promise.all([
     entryPoints: { waymark: "src/cli/main.ts" },
     format: "cjs",
     outExtension: { ".js": ".cjs" },
+    plugins: [withoutChildProcess],
     banner: { js: "#!/usr/bin/env node" },
     define: { ...common.define, "import.meta.dirname": "__dirname" },
   }),

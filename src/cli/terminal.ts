@@ -10,6 +10,9 @@ const QUIET_MS = 500;
 /** With no terminal to redraw, progress is a line this often. */
 const LOGGED_EVERY_MS = 3000;
 
+/** Not `performance.now()`, whose module takes a millisecond or two to load. */
+const sinceStart = (): number => process.uptime() * 1000;
+
 export type Lines = (string | false | null | undefined | Lines)[];
 
 const flatten = (lines: Lines): string[] =>
@@ -40,11 +43,11 @@ export class Terminal {
 
   /** Runs an operation, showing its progress and warnings on stderr. */
   async call<Name extends OperationName>(name: Name, input: Input<Name>): Promise<Output<Name>> {
-    const started = performance.now();
+    const started = sinceStart();
     try {
       return await this.connection.call(name, input, {
         onWarning: (message) => this.warn(message),
-        onProgress: (progress) => performance.now() - started > QUIET_MS && this.#progress(progress),
+        onProgress: (progress) => sinceStart() - started > QUIET_MS && this.#progress(progress),
       });
     } finally {
       this.#clearProgress();
@@ -96,9 +99,9 @@ export class Terminal {
     if (process.stderr.isTTY) {
       process.stderr.write(`\r\x1b[K${text.slice(0, (process.stderr.columns || 80) - 1)}`);
       this.#progressShown = true;
-    } else if (performance.now() - this.#progressLogged > LOGGED_EVERY_MS) {
+    } else if (sinceStart() - this.#progressLogged > LOGGED_EVERY_MS) {
       process.stderr.write(`${text}\n`);
-      this.#progressLogged = performance.now();
+      this.#progressLogged = sinceStart();
     }
   }
 

@@ -1,10 +1,12 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { LRUCache } from "lru-cache";
 import { WaymarkError } from "../errors.ts";
 import { ObjectFormat, Oid } from "../ids.ts";
 import type { Anchor } from "../timeline/facts.ts";
 import type { Git } from "./git.ts";
+import { stampOf } from "./rules.ts";
 
 export interface Remote {
   name: string;
@@ -29,6 +31,8 @@ export class Repository {
   readonly commonDir: string;
   readonly format: ObjectFormat;
   readonly git: Git;
+  readonly #answers = new LRUCache<string, { oid: Oid | null }>({ max: 64 });
+  #remotes: { stamp: string; listing: string } | undefined;
 
   private constructor(git: Git, root: string, [gitDir = "", commonDir = "", format]: string[]) {
     this.root = root;
@@ -40,22 +44,24 @@ export class Repository {
 
   /** The repository whose work tree starts exactly at `root`, if there is one that git can use. */
   static async at(git: Git, root: string): Promise<Repository | null> {
-    if (!existsSync(join(root, ".git"))) return null;
-    const questions = ["--show-cdup", "--git-dir", "--git-common-dir", "--show-object-format"];
-    const answers = await Promise.all(questions.map((question) => git.in(root).attempt(["rev-parse", question])));
-    if (answers.some(({ stderr }) => stderr.includes("dubious ownership"))) {
-      throw new WaymarkError(
-        "repository-not-trusted",
-        `git does not trust ${root}, because another user owns it`,
-        "if you trust it, add it to git's `safe.directory` setting",
-      );
-    }
-    const [up, ...rest] = answers.map(({ stdout }) => stdout.toString().replace(/\n$/, ""));
-    return up === "" && answers.every(({ status }) => status === 0) ? new Repository(git, root, rest) : null;
+    const dotGit = join(root, ".git");
+    if (!existsSync(dotGit)) return null;
+    const known = opened.get(root);
+    if (known?.git === git && known.stamp === known.repository.#stamp()) return known.repository;
+    const answers = await describe(git.in(root));
+    const repository = answers && new Repository(git, root, answers);
+    if (repository) opened.set(root, { git, repository, stamp: repository.#stamp() });
+    return repository;
   }
 
   commit(revision: string): Promise<Oid | null> {
-    return this.git.askOid(["rev-parse", "-q", "--verify", "--end-of-options", `${revision}^{commit}`]);
+    const ask = (): Promise<Oid | null> =>
+      this.git.askOid(["rev-parse", "-q", "--verify", "--end-of-options", `${revision}^{commit}`]);
+    if (!/^refs\/(heads|remotes)\/[\w/-]+$/.test(revision)) return ask();
+    // Every `status` asks where the base stands, and git need only be started when a file that says so has changed.
+    const loose = readOrNothing(join(this.commonDir, revision));
+    const packed = stampOf(["packed-refs", "reftable/tables.list"].map((name) => join(this.commonDir, name)));
+    return loose.startsWith("ref:") ? ask() : this.#remembered(`${revision} ${loose} ${packed}`, ask);
   }
 
   /** The checked-out branch; null when `HEAD` is detached. Every save asks, so this reads the file where it can. */
@@ -71,7 +77,14 @@ export class Repository {
   }
 
   async remotes(): Promise<Remote[]> {
-    const listing = (await this.git.ask(["config", "-z", "--get-regexp", "^remote\\..*\\.url$"])) ?? "";
+    const stamp = stampOf([join(this.commonDir, "config")]);
+    if (this.#remotes?.stamp !== stamp) {
+      this.#remotes = {
+        stamp,
+        listing: (await this.git.ask(["config", "-z", "--get-regexp", "^remote\\..*\\.url$"])) ?? "",
+      };
+    }
+    const { listing } = this.#remotes;
     return [...listing.matchAll(/remote\.([^\n]*)\.url\n([^\0]*)/g)].map(([, name = "", url = ""]) => ({
       name,
       url: /^[^/]*:/.test(url) ? withoutCredentials(url) : resolve(this.root, url),
@@ -101,7 +114,13 @@ export class Repository {
 
   /** The newest commit that `commit` shares with any of `others`. */
   async mergeBase(commit: Oid, others: Oid[]): Promise<Oid | null> {
-    return others.length === 0 ? null : this.git.askOid(["merge-base", commit, ...others]);
+    if (others.length === 0) return null;
+    const ask = (): Promise<Oid | null> => this.git.askOid(["merge-base", commit, ...others]);
+    // No answer may mean that a commit has not been fetched yet, and a shallow history can grow.
+    const question = `${commit} ${others} ${stampOf([join(this.commonDir, "shallow")])}`;
+    const known = this.#answers.get(question)?.oid ?? (await ask());
+    if (known) this.#answers.set(question, { oid: known });
+    return known;
   }
 
   /** The newest commit in the history of `commit` that the remote has, going by the remote-tracking branches. */
@@ -128,4 +147,44 @@ export class Repository {
     const [tree, seconds, author = "", subject = ""] = described.split("\n");
     return { commit, tree: Oid.parse(tree), pushed, subject, author, time: Number(seconds) * 1000 || 0 };
   }
+
+  /** An instance is handed out again, with what it remembers, only while this is the same. */
+  #stamp(): string {
+    return stampOf([join(this.root, ".git"), join(this.gitDir, "HEAD"), join(this.commonDir, "config")]);
+  }
+
+  async #remembered(question: string, ask: () => Promise<Oid | null>): Promise<Oid | null> {
+    const answer = this.#answers.get(question) ?? { oid: await ask() };
+    this.#answers.set(question, answer);
+    return answer.oid;
+  }
+}
+
+const opened = new LRUCache<string, { git: Git; repository: Repository; stamp: string }>({ max: 256 });
+
+function readOrNothing(path: string): string {
+  try {
+    return readFileSync(path, "latin1");
+  } catch {
+    return "";
+  }
+}
+
+/** The git directory, the common one and the object format. Null unless `git` runs at the top of a work tree. */
+async function describe(git: Git): Promise<string[] | null> {
+  const questions = ["--show-cdup", "--git-dir", "--git-common-dir", "--show-object-format"];
+  const { status, stdout, stderr } = await git.attempt(["rev-parse", ...questions]);
+  if (stderr.includes("dubious ownership")) {
+    throw new WaymarkError(
+      "repository-not-trusted",
+      `git does not trust ${git.cwd}, because another user owns it`,
+      "if you trust it, add it to git's `safe.directory` setting",
+    );
+  }
+  if (status !== 0) return null;
+  const lines = stdout.toString().split("\n").slice(0, -1);
+  // More lines than questions means a line end in a path.
+  const [up, ...rest] =
+    lines.length > questions.length ? await Promise.all(questions.map((one) => git.text(["rev-parse", one]))) : lines;
+  return up === "" && rest.length === questions.length - 1 ? rest : null;
 }

@@ -147,6 +147,7 @@ export async function unusedName(space: Space, stem: string): Promise<string> {
 /** Makes a session and opens it in `root`, in that root's turn. If the first snapshot is refused, nothing is made. */
 export async function begin(...request: Parameters<typeof prepare>): Promise<Workspace> {
   const workspace = await prepare(...request);
+  await workspace.snapshot();
   await workspace.update({});
   return workspace;
 }
@@ -196,7 +197,6 @@ export async function prepare(
     repository && commit ? await repository.anchorAt(commit, remote) : emptyAnchor(session.objects.emptyTree);
   if (repository) await device.database.write(await seedAnchor(session.holdings, repository, anchor));
   const workspace = device.workspaces.bind(recordAtBase(root, session, anchor, branch), session, call);
-  await workspace.snapshot();
   workspace.founding = { header, facts: [{ type: "anchor", anchor, token: 0 }], cargo: anchorCargo(anchor, settings) };
   return workspace;
 }
