@@ -60,3 +60,24 @@ test.for(["claude", "codex"])(
     ]);
   },
 );
+
+test("an agent that rolled back its own detour resumes with the summary in the detour's place", async (context) => {
+  const w = world();
+  const [ann, repo] = [w.device(), w.repo()];
+  const agent = await setUpAgent(context, "claude", { home: ann.userHome, env: { WAYMARK_HOME: ann.home } });
+  const api = await ann.api(repo);
+  await api.installAgents({ agents: ["claude"] });
+  await agent.turn(repo, "Speed it up", [
+    { mcp: ["save", { title: "Start", labels: ["start"] }] },
+    { write: [join(repo, "cache.txt"), "a doomed cache\n"] },
+    { mcp: ["rollback", { ref: "start", summary: "Caching gave stale answers" }] },
+    { text: "I gave up." },
+  ]);
+  expect((await api.status()).changes).toEqual([]);
+
+  const { command, cwd } = await api.resume({ args: ["Go on"] });
+  const request = await agent.run(command, cwd, [{ text: "Trying an index." }]);
+  expect(request).toContain("Speed it up");
+  expect(request).toContain("Caching gave stale answers");
+  expect(request).not.toContain("a doomed cache");
+});
