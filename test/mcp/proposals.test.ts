@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { inTerminal } from "../support/terminal.ts";
 import { read, tree, world, write } from "../support/world.ts";
 
-test("proposals outlive a crash, and are accepted in a line or as siblings, as they were made", async () => {
+test("proposals outlive a crash and a collection, and are accepted in a line or as siblings, as they were made", async () => {
   const w = world();
   const { ann, bob } = await w.pair();
   const repo = w.repo({ "a.txt": "base\n" });
@@ -20,6 +20,9 @@ test("proposals outlive a crash, and are accepted in a line or as siblings, as t
   const [other, unwanted] = [await propose("other"), await propose("unwanted")];
   write(repo, { "a.txt": "now\n" });
   await ann.kill();
+  ann.configure("[captures]\nkeep-days = 0");
+  await api.gc({ graceDays: 0 });
+  ann.configure("");
   expect((await api.show({ ref: one.id, patch: true })).patch).toContain("+one\n");
   expect((await api.diff({ from: two.id, to: other.id })).patch).toContain("-two\n+other\n");
 
