@@ -12,7 +12,10 @@ import type { Holdings } from "./holdings.ts";
 import type { Cargo } from "./replica.ts";
 import { type Parcel, Supply } from "./supply.ts";
 
-/** Every 16th parcel along a line skips 16 back, and every 256th 256, so that no chain is long. */
+/**
+ * Every 16th parcel after a line's first skips 16 back, and every 256th 256, so that no chain is long. The first, which
+ * is often by far the largest, is never sent again.
+ */
 const STRIDES = [256, 16];
 
 /** How trees become bytes and back. The simulation has a codec of its own, since git is too slow for it. */
@@ -41,7 +44,7 @@ async function chooseBase(
   const parent = shallowest(supply.soundParcels(cargo.parent));
   if (!parent || !(await holdings.holds(parent.roots))) return { from: cargo.ground, depth: 1 };
   const depth = parent.depth + 1;
-  const stride = STRIDES.find((length) => depth % length === 0) ?? 1;
+  const stride = STRIDES.find((length) => (depth - 1) % length === 0) ?? 1;
   let base: Parcel | undefined = parent;
   let from = parent.roots;
   while (base && base.depth > depth - stride) {

@@ -42,9 +42,9 @@ export default async function ({ scratch }) {
     }
     const save = (name) => () => sides[name].api.save({});
     const time = await race(ROUNDS, { 1: save(1), 100: save(100) }, nextTurn);
-    const { extra, turn, first } = sides[100];
-    // The 16th context along a line is packed against the first, so that opening any takes few reads.
-    const [sixteenth] = extra.splice(14, 1);
+    const { extra, turn, first, store } = sides[100];
+    // The 16th context after a line's first is packed against that, so that opening any takes few reads.
+    const [sixteenth] = extra.splice(15, 1);
     return [
       {
         name: "save one more turn: 100 MB transcript against 1 MB",
@@ -54,12 +54,12 @@ export default async function ({ scratch }) {
       },
       {
         name: `upload for one more turn of ${turn} bytes on 100 MB`,
-        measured: `median ${turn + median(extra)} bytes, most ${turn + Math.max(...extra)}`,
+        measured: `median ${turn + median(extra)} bytes, most ${turn + Math.max(...extra)}; log compaction added ${bytesIn(store, { segments: true })} in all`,
         target: "the turn plus 8 KB",
         met: Math.max(...extra) <= 8000,
       },
       {
-        name: "upload for the 16th save along a line, which repeats the turns since the first",
+        name: "upload for every 16th save, which repeats the last 16 turns",
         measured: `${turn + sixteenth} bytes`,
         target: "16 turns plus 8 KB",
         met: turn + sixteenth <= 16 * turn + 8000,

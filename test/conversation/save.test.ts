@@ -82,6 +82,13 @@ test("only new turns are uploaded, also after the transcript was rebuilt on anot
   expect(bytes).toBeGreaterThan(600_000);
   chat.turn(noise());
   expect((await costOfSave(here)).bytes).toBeLessThan(4000 + 8192);
+  const stored = bytesIn(store.url);
+  for (let turn = 0; turn < 16; turn++) {
+    chat.say("assistant", "more");
+    await here.save({});
+  }
+  await here.sync({});
+  expect(bytesIn(store.url) - stored).toBeLessThan(16 * 8192);
 
   const there = await bob.api(w.clone(repo));
   const rebuilt = Transcript.resumed(bob.userHome, (await there.open({ session })).resume);

@@ -59,9 +59,12 @@ export async function prompts(api, ref) {
   return (await api.conversation({ ref })).filter(({ role }) => role === "user").map(({ text }) => text);
 }
 
-export function bytesIn(folder) {
-  const stats = readdirSync(folder, { recursive: true }).map((name) =>
-    statSync(join(folder, name), { throwIfNoEntry: false }),
-  );
+/** Now and then a writer copies its log's entries into one of these, which is no part of any one save's upload. */
+const isSegment = (name) => /^log\/\w+\/\d+-\d+$/.test(name);
+
+/** The size of a folder store without its logs' segments, or of those alone. */
+export function bytesIn(folder, { segments = false } = {}) {
+  const names = readdirSync(folder, { recursive: true }).filter((name) => isSegment(name) === segments);
+  const stats = names.map((name) => statSync(join(folder, name), { throwIfNoEntry: false }));
   return stats.reduce((sum, entry) => sum + (entry?.isFile() ? entry.size : 0), 0);
 }
