@@ -114,7 +114,7 @@ function enter(
         );
       return Membership.join(device, store, id, door, secret, await device.card());
     });
-    const asDefault = (await sessions(device)).length === 0;
+    const asDefault = (await sessions(device, { all: true })).length === 0;
     const space = await spaces.add(membership, { location, personal: membership.chain.personal }, { asDefault });
     await pullIfPossible([space], call);
     return {

@@ -15,12 +15,13 @@ export interface SessionSummary {
   /** Where it is open on this device. */
   paths: string[];
   unsynced: boolean;
+  archived: boolean;
   /** As far as this device knows: it checks the sessions of the projects that it has open. */
   behindBase: boolean;
 }
 
 /** The sessions of all of this device's spaces, the most recently changed first. */
-export async function sessions(device: Device): Promise<SessionSummary[]> {
+export async function sessions(device: Device, request: { all?: boolean } = {}): Promise<SessionSummary[]> {
   const all: SessionSummary[] = [];
   for (const space of device.spaces.all()) {
     const { replica, membership } = space;
@@ -31,6 +32,8 @@ export async function sessions(device: Device): Promise<SessionSummary[]> {
     ]);
     const waiting = new Set(outbox.map(({ document }) => document));
     for (const { id, name, directory, base, time, stamp } of catalogue.sessions()) {
+      const archived = catalogue.isArchived(id);
+      if (archived && !request.all) continue;
       const updated = new Date(activity.get(id) ?? time).toISOString();
       const paths = device.workspaces.all().flatMap((record) => (record.session === id ? [record.root] : []));
       const author = membership.cardOf(stamp.device).user;
@@ -45,6 +48,7 @@ export async function sessions(device: Device): Promise<SessionSummary[]> {
         base,
         paths,
         unsynced: waiting.has(id),
+        archived,
         behindBase: await isSessionBehind(device, space, id),
       });
     }

@@ -62,7 +62,7 @@ test("verify rebuilds a store and a device from each other, and the phrase alone
   expect([repaired.ok, repaired.findings.length > 0, (await theirs.verify({})).findings]).toEqual([true, true, []]);
 });
 
-test("gc frees what was dropped or has expired, in the store and on the device", async () => {
+test("gc frees what was dropped or has expired, archived or not, in the store and on the device", async () => {
   const w = world();
   const [ann, repo] = [w.device(), w.repo()];
   ann.configure("[captures]\nauto = false");
@@ -84,6 +84,8 @@ test("gc frees what was dropped or has expired, in the store and on the device",
   expect(before.device.objects - after.device.objects).toBeGreaterThan(290_000);
   expect(await api.verify({})).toMatchObject({ ok: true });
 
+  await ann.json(repo, "archive", kept.session);
+  expect([await api.sessions({}), await ann.json(repo, "sessions", "--all")]).toMatchObject([[], [{ archived: true }]]);
   await api.retain({ session: kept.session, days: 30 });
   expect((await api.gc({})).spaces).toMatchObject([{ expired: [] }]);
   await ann.json(repo, "retain", kept.session, "0.000000001");

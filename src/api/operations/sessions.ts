@@ -16,7 +16,7 @@ export const sessionOperations = {
   ),
   sessions: operation(
     "The sessions of all of this device's spaces, the most recently changed first",
-    {},
+    { all: z.boolean().optional().describe("Adds archived sessions") },
     z.array(
       z.object({
         id: Id,
@@ -29,6 +29,7 @@ export const sessionOperations = {
         base: z.string().nullable(),
         paths: z.array(z.string()).describe("Where it is open on this device"),
         unsynced: z.boolean(),
+        archived: z.boolean(),
         behindBase: z.boolean().describe("The base has moved on since the anchor, as far as this device knows"),
       }),
     ),

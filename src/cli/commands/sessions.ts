@@ -29,22 +29,27 @@ export const sessionCommands: Commands = (define, terminal) => {
     group: "sessions",
     summary: "list the sessions of all your spaces",
     examples: ["sessions"],
-  }).action(async () =>
-    terminal.print(await terminal.call("sessions", {}), (sessions) => {
-      if (sessions.length === 0) return ["No sessions yet. `waymark save` starts one."];
-      const rows = sessions.map(({ id, name, project, space, author, updated, unsynced, behindBase, paths }) => {
-        const notes = [
-          unsynced && "unsynced",
-          behindBase && "behind its base",
-          ...paths.map((path) => `open in ${path}`),
-        ]
-          .filter(Boolean)
-          .join(", ");
-        return [short(id), name, project, space, author, ago(updated), notes];
-      });
-      return columns([["ID", "NAME", "PROJECT", "SPACE", "BEGUN BY", "UPDATED", ""], ...rows]);
-    }),
-  );
+  })
+    .option("-a, --all", "add archived sessions")
+    .action(async (options: { all?: boolean }) =>
+      terminal.print(await terminal.call("sessions", options), (sessions) => {
+        if (sessions.length === 0) return ["No sessions yet. `waymark save` starts one."];
+        const rows = sessions.map(
+          ({ id, name, project, space, author, updated, unsynced, archived, behindBase, paths }) => {
+            const notes = [
+              archived && "archived",
+              unsynced && "unsynced",
+              behindBase && "behind its base",
+              ...paths.map((path) => `open in ${path}`),
+            ]
+              .filter(Boolean)
+              .join(", ");
+            return [short(id), name, project, space, author, ago(updated), notes];
+          },
+        );
+        return columns([["ID", "NAME", "PROJECT", "SPACE", "BEGUN BY", "UPDATED", ""], ...rows]);
+      }),
+    );
 
   define({
     usage: "open [session] [dir]",

@@ -38,17 +38,19 @@ export async function releaseUnwanted(device: Device, mark: Untidy): Promise<voi
     .filter(({ project, format }) => project === mark.project && format === mark.format);
   if (sessions.length === 0) return device.database.write(await holdings.releaseAll());
   const cargo = (await replica.outbox()).flatMap((item) => item.cargo);
-  const wanted = new Set<Oid>();
+  const wanted = new Set<Oid | null | undefined>();
   for (const { id } of sessions) {
     const timeline = await replica.timeline(id);
     for (const item of new Supply(timeline, catalogue.retired).wanted((one) => timeline.isDropped(one)))
       cargo.push(item);
     for (const { anchor } of timeline.facts("anchor")) wanted.add(anchor.tree);
+    for (const { contents, context } of await device.captures.list(id))
+      wanted.add(contents.files).add(contents.raw).add(context);
   }
   for (const item of cargo) if (item.kind === "trees") for (const tree of item.roots) wanted.add(tree);
   for (const { root } of device.workspaces.all()) {
     for (const step of await device.workspaces.undoSteps(root))
-      if (step.kind === "move") wanted.add(step.contents.files).add(step.contents.raw);
+      if (step.kind === "move") wanted.add(step.contents.files).add(step.contents.raw).add(step.context);
   }
   await device.database.write(holdings.release(mark.trees.filter((tree) => !wanted.has(tree))));
 }
