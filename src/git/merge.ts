@@ -7,6 +7,7 @@ import { Oid } from "../ids.ts";
 import { type Git, gitFailed } from "./git.ts";
 import { parseStage } from "./index-file.ts";
 import { hashObject, type ObjectStore } from "./objects.ts";
+import { type Framing, Oracle } from "./oracle.ts";
 import { ancestors, isSafePath, joinPath, pathOnDisk, type RepoPath, splitPaths } from "./path.ts";
 import type { Entry } from "./tree-format.ts";
 
@@ -42,6 +43,13 @@ export const LONG_MARKER = 61;
 /** No setting of this device counts, so that every device gets the same result and no merge driver is run. */
 const ISOLATED = { GIT_CONFIG_GLOBAL: "/dev/null", GIT_CONFIG_NOSYSTEM: "1", GIT_ATTR_NOSYSTEM: "1" };
 
+const FOUND = /^\w+ (\w+) (\d+)\n$/;
+const foundOrMissing: Framing = (bytes) => {
+  const end = bytes.indexOf("\n") + 1;
+  const size = FOUND.exec(bytes.toString("latin1", 0, end))?.[2];
+  return size === undefined ? end || null : end + Number(size) + 1;
+};
+
 const refName = (label: string): string =>
   label
     .replace(/[^\p{L}\p{N}_-]+/gu, "-")
@@ -57,6 +65,7 @@ export class Merger {
   readonly store: ObjectStore;
   readonly #directory: string;
   readonly #git: Git;
+  readonly #reader: Oracle;
   readonly #refs: Labels;
   readonly #commits = new Set<string>();
 
@@ -68,6 +77,7 @@ export class Merger {
     this.#git = store.git
       .in(this.#directory, { ...ISOLATED, GIT_DIR: this.#directory })
       .with({ "core.fsync": "pack,pack-metadata", "core.attributesFile": "/dev/null", "core.compression": "1" });
+    this.#reader = new Oracle(this.#git, ["cat-file", "--batch"]);
   }
 
   /** What `work` has not kept is gone afterwards. */
@@ -87,6 +97,7 @@ export class Merger {
       mkdirSync(join(merger.#directory, "refs"));
       return await work(merger);
     } finally {
+      merger.#reader.close();
       rmSync(merger.#directory, { recursive: true, force: true });
     }
   }
@@ -153,13 +164,10 @@ export class Merger {
     const files = [...new Set(["", ...paths.flatMap(ancestors)])]
       .map((directory) => joinPath(directory, ".gitattributes"))
       .filter((path) => isSafePath(path) && !/[\r\n]/.test(path));
-    const input = Buffer.from(files.map((path) => `${tree}:${path}\n`).join(""), "latin1");
-    let rest = await this.#git.run(["cat-file", "--batch"], { input });
-    for (const path of files) {
-      const body = rest.indexOf("\n") + 1;
-      const [, type, size] = /^\w+ (\w+) (\d+)\n$/.exec(rest.toString("latin1", 0, body)) ?? [];
-      if (type === "blob") rules.set(path, rest.subarray(body, body + Number(size)));
-      rest = rest.subarray(size === undefined ? body : body + Number(size) + 1);
+    const answers = await Promise.all(files.map((path) => this.#reader.ask(`${tree}:${path}\n`, foundOrMissing)));
+    for (const [at, answer] of answers.entries()) {
+      const [header = "", type] = FOUND.exec(answer.toString("latin1", 0, answer.indexOf("\n") + 1)) ?? [];
+      if (type === "blob") rules.set(files[at] ?? "", answer.subarray(header.length, -1));
     }
     return [...rules.values()].some((bytes) => bytes.includes("merge") || bytes.includes("binary")) ? rules : new Map();
   }
