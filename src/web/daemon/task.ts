@@ -9,12 +9,12 @@ export interface Task {
   busy: boolean;
   progress: Progress | null;
   error: WaymarkError | null;
-  /** Does nothing while an earlier run is under way. */
+  /** Does nothing while an earlier run is under way, unless the task is `overlapping`. */
   run(work: (options: CallOptions) => Promise<unknown>): void;
 }
 
 /** Something that the person asked for. A failure is a toast, or with `inline` is left for the caller to show while it can. */
-export function useTask({ inline = false } = {}): Task {
+export function useTask({ inline = false, overlapping = false } = {}): Task {
   const [state, setState] = useState<Omit<Task, "run">>({ busy: false, progress: null, error: null });
   const isRunning = useRef(false);
   const isShown = useRef(true);
@@ -25,7 +25,7 @@ export function useTask({ inline = false } = {}): Task {
     [],
   );
   const run: Task["run"] = async (work) => {
-    if (isRunning.current) return;
+    if (isRunning.current && !overlapping) return;
     isRunning.current = true;
     setState({ busy: true, progress: null, error: null });
     let error: WaymarkError | null = null;

@@ -92,14 +92,14 @@ function MainAction({ cwd, view }: { cwd: string; view: View }): VNode | null {
       </Button>
     );
   }
-  if (state === "unfinished" || status.behindBase) {
+  if (status.behindBase) {
     const update = (): void => {
       go("update");
       void startUpdate(session, { resume: false });
     };
     return (
       <Button tone="amber" icon={RefreshCw} onClick={update}>
-        {status.behindBase ? "Update from base" : "Finish the update"}
+        {state === "unfinished" ? "Finish the update" : "Update from base"}
       </Button>
     );
   }

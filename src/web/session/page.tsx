@@ -8,7 +8,7 @@ import {
   Waypoints,
 } from "lucide";
 import type { VNode } from "preact";
-import { useMemo } from "preact/hooks";
+import { useEffect, useMemo, useRef } from "preact/hooks";
 import { Conversation } from "../conversation/conversation.tsx";
 import { type Topic, useQuery } from "../daemon/queries.ts";
 import { Changes } from "../diff/changes.tsx";
@@ -96,6 +96,8 @@ export function SessionPage({ summary, route, all }: { summary: Summary; route: 
 
 function Tabs({ view }: { view: View }): VNode {
   const { url, status } = useSession();
+  const tabs = useRef<HTMLElement>(null);
+  useEffect(() => void tabs.current?.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" }), [view]);
   const tab = (to: View, icon: IconNode, text: string, amount = 0): VNode => (
     <a href={url(to)} aria-current={to === (view === "diff" ? "history" : view) ? "page" : undefined}>
       <Icon of={icon} />
@@ -104,7 +106,7 @@ function Tabs({ view }: { view: View }): VNode {
     </a>
   );
   return (
-    <nav class="tabs" aria-label="Views">
+    <nav ref={tabs} class="tabs" aria-label="Views">
       {tab("history", Waypoints, "History")}
       {tab("changes", FileDiff, "Changes", status?.changes.length)}
       {tab("conversation", MessagesSquare, "Conversation")}

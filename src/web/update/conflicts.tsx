@@ -62,7 +62,11 @@ function Editor({ file }: { file: ConflictFile }): VNode {
 function Choices({ file, decide }: { file: ConflictFile; decide: Decide }): VNode {
   const { decision, yours, theirs, suggestions } = file;
   const take = (side: "merged" | "yours" | "theirs", text: string): VNode => (
-    <Button pressed={decision === side} onClick={() => decide({ take: side })}>
+    <Button
+      pressed={decision === side}
+      disabled={side === "merged" && !canMerge(file)}
+      onClick={() => decide({ take: side })}
+    >
       {text}
     </Button>
   );
@@ -79,7 +83,7 @@ function Choices({ file, decide }: { file: ConflictFile; decide: Decide }): VNod
             {capitalise(title)}
           </Button>
         ))}
-      {canMerge(file) && take("merged", "Use merged")}
+      {take("merged", "Use merged")}
       {take("yours", yours ? "Keep yours" : "Delete it, as you did")}
       {take("theirs", theirs ? "Take theirs" : "Delete it, as they did")}
       <Button pressed={file.state === "skipped"} onClick={() => decide({ skip: true })}>
@@ -95,8 +99,8 @@ function Choices({ file, decide }: { file: ConflictFile; decide: Decide }): VNod
 export function Conflicts({ update }: { update: UpdateState }): VNode | null {
   const { locator } = useSession();
   const { files, conflicts, stoppedAt } = update;
-  const [shown, setShown] = useState(conflicts[0]?.path);
-  const task = useTask();
+  const [shown, setShown] = useState((conflicts[0] ?? files[0])?.path);
+  const task = useTask({ overlapping: true });
   const file = files.find(({ path }) => path === shown) ?? files[0];
   if (!file) return null;
   const decide: Decide = (decision) =>
@@ -104,7 +108,7 @@ export function Conflicts({ update }: { update: UpdateState }): VNode | null {
       const after = (await call("resolve", { ...locator, path: file.path, ...decision }, options)).files;
       const isSettled = after.find(({ path }) => path === file.path)?.state !== "open";
       const next = file.state === "open" && isSettled && after.find(({ state }) => state === "open");
-      if (next) setShown(next.path);
+      if (next) setShown((now) => (now === file.path ? next.path : now));
     });
   const isByRegion = file.regions.length > 0 && (file.decision === null || file.decision === "merged");
   return (

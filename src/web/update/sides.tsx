@@ -56,7 +56,10 @@ export function Regions({ file: { path, regions, merged }, base, decide }: Regio
   return (
     <>
       {regions.map(({ number: region, line, yours, theirs, base: before, suggestion, chosen }) => {
-        const leadIn = lines.slice(Math.max(0, line - 1 - CONTEXT_LINES), line - 1).join("\n");
+        const leadIn = lines
+          .slice(Math.max(0, line - 1 - CONTEXT_LINES), line - 1)
+          .join("\n")
+          .replace(/^\s*\n/, "");
         return (
           <fieldset key={region} class="region" aria-label={`Region ${region}`}>
             <div class="region-head">

@@ -90,6 +90,11 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
           Continue
         </Button>
       )}
+      {cwd && state === "unfinished" && !status?.behindBase && (
+        <Button tone="amber" icon={RefreshCw} onClick={() => void startUpdate(session, { resume: true })}>
+          Finish the update
+        </Button>
+      )}
       {cwd && (state === "behind" || state === "done") && (
         <Button tone="quiet" icon={Anchor} onClick={() => openDialog(<AnchorPicker cwd={cwd} />)}>
           Choose the anchor
