@@ -12,12 +12,18 @@ const CommandList = z
 const section = <Shape extends z.ZodRawShape>(shape: Shape) => z.object(shape);
 
 export const Settings = z.object({
-  device: section({ name: z.string().min(1).optional(), user: z.string().min(1).optional() }),
+  device: section({
+    name: z.string().min(1).optional(),
+    user: z.string().min(1).optional(),
+    keyring: z.boolean().default(false),
+  }),
   session: section({ base: z.string().min(1).optional() }),
   limits: section({
     "max-file-size": Size.default(50 * 2 ** 20),
     "max-new-bytes": Size.default(2 * 2 ** 30),
     "max-new-files": z.int().min(0).default(200_000),
+    "max-received-bytes": Size.default(16 * 2 ** 30),
+    "max-received-paths": z.int().min(0).default(2_000_000),
     "allow-home": z.boolean().default(false),
   }),
   captures: section({
@@ -35,7 +41,15 @@ export const Settings = z.object({
 export type Settings = z.infer<typeof Settings>;
 
 /** A repository's file can come from a teammate, so it has no say over what this device keeps or gives away. */
-const DEVICE_ONLY = ["device", "captures", "agents", "proposals", "limits.allow-home"];
+const DEVICE_ONLY = [
+  "device",
+  "captures",
+  "agents",
+  "proposals",
+  "limits.allow-home",
+  "limits.max-received-bytes",
+  "limits.max-received-paths",
+];
 
 export interface SettingsFile {
   path: string;
@@ -106,4 +120,9 @@ export function readSettings(files: SettingsFile[]): { settings: Settings; warni
     settings = parsed.data;
   }
   return { settings, warnings };
+}
+
+/** How far a pack or a tree from another device may expand. */
+export function receiveLimits({ limits }: Settings = readSettings([]).settings): { bytes: number; paths: number } {
+  return { bytes: limits["max-received-bytes"], paths: limits["max-received-paths"] };
 }

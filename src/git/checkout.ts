@@ -4,10 +4,11 @@ import { join } from "node:path";
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import { type ObjectFormat, Oid } from "../ids.ts";
+import { measure } from "./extent.ts";
 import type { Git } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
 import { type CommitRange, packRange } from "./packs.ts";
-import { type RepoPath, splitPaths } from "./path.ts";
+import { type RepoPath, showPath, splitPaths } from "./path.ts";
 import { online, towards } from "./remote.ts";
 import type { Remote, Repository } from "./repository.ts";
 import { type Entry, parseMode } from "./tree-format.ts";
@@ -61,7 +62,7 @@ export async function fetchInto(repository: Repository, remote: Remote, commit: 
     remote.name,
     commit,
   ];
-  await online(repository.git, call).attempt(args, { signal: call.signal });
+  await online(quiet(repository.git), call).attempt(args, { signal: call.signal });
 }
 
 export async function parentsOf(store: ObjectStore, commit: Oid): Promise<Oid[]> {
@@ -69,8 +70,22 @@ export async function parentsOf(store: ObjectStore, commit: Oid): Promise<Oid[]>
   return [...header.matchAll(/^parent (\w+)$/gm)].map(([, parent]) => Oid.parse(parent));
 }
 
+/** Refuses a tree that git would stop halfway through, or never finish, checking out. */
+export async function checkCommitted(store: ObjectStore, tree: Oid): Promise<void> {
+  const { unsafe } = await measure(store, tree);
+  if (unsafe === null) return;
+  throw new WaymarkError(
+    "unsafe-path",
+    `the commit that the session builds on holds ${showPath(unsafe)}, which git does not allow`,
+    "nothing was checked out; ask whoever made the session to start it again from a sound commit",
+  );
+}
+
 /** Copies commits from the store. A commit whose parents the repository lacks becomes the end of a shallow history. */
 export async function receive(repository: Repository, store: ObjectStore, range: CommitRange): Promise<void> {
+  const listing = ["rev-list", "--no-commit-header", "--format=%T", range.commit, `^${range.from}`, "--"];
+  const trees = range.from ? (await store.git.text(listing)).split("\n") : [await store.treeOf(range.commit)];
+  for (const tree of trees) if (tree) await checkCommitted(store, Oid.parse(tree));
   await repository.git.run(["index-pack", "--stdin"], { input: packRange(store.git, range) });
   const parents = await Promise.all((await parentsOf(store, range.commit)).map((parent) => repository.commit(parent)));
   if (parents.includes(null)) await appendFile(join(repository.commonDir, "shallow"), `${range.commit}\n`);
@@ -144,7 +159,7 @@ export async function switchTo(
     await git.run(["symbolic-ref", "-m", `waymark: moving to ${name}`, "HEAD", `refs/heads/${name}`]);
     branch = name;
   }
-  await git.run(["read-tree", "--reset", ...(files ? ["-u"] : []), commit]);
+  await git.run(["read-tree", "--reset", "--no-recurse-submodules", ...(files ? ["-u"] : []), commit]);
   await git.attempt(["update-index", "-q", "--refresh"]);
   return branch;
 }

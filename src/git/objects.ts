@@ -5,6 +5,9 @@ import { LRUCache } from "lru-cache";
 import { replaceFile, syncPath } from "../durable.ts";
 import { WaymarkError } from "../errors.ts";
 import { type ObjectFormat, Oid } from "../ids.ts";
+import { receiveLimits } from "../settings.ts";
+import { formatBytes } from "../sizes.ts";
+import type { Bounds } from "./bounds.ts";
 import type { Git } from "./git.ts";
 import { type Framing, Oracle } from "./oracle.ts";
 import { parseTree, type Tree } from "./tree-format.ts";
@@ -12,6 +15,7 @@ import { parseTree, type Tree } from "./tree-format.ts";
 export type ObjectType = "blob" | "tree" | "commit";
 
 const CACHED_TREE_ENTRIES = 100_000;
+const LARGEST_READ = 500 * 2 ** 20;
 
 export function hashObject(format: ObjectFormat, type: ObjectType, bytes: Uint8Array): Oid {
   return Oid.parse(createHash(format).update(`${type} ${bytes.length}\0`).update(bytes).digest("hex"));
@@ -53,6 +57,7 @@ export class ObjectStore {
   readonly format: ObjectFormat;
   readonly git: Git;
   readonly emptyTree: Oid;
+  readonly bounds: () => Bounds;
   /** Goes up whenever objects are deleted, which voids what anyone remembers to be stored. */
   generation = 0;
   /** Bytes on disk that this run has added. */
@@ -60,8 +65,9 @@ export class ObjectStore {
   readonly #reader: Oracle;
   readonly #trees = new LRUCache<Oid, Tree>({ maxSize: CACHED_TREE_ENTRIES, sizeCalculation: (tree) => tree.size + 1 });
 
-  private constructor(git: Git, path: string, format: ObjectFormat) {
+  private constructor(git: Git, path: string, format: ObjectFormat, bounds: () => Bounds) {
     this.path = path;
+    this.bounds = bounds;
     this.format = format;
     this.git = git.in(path, { GIT_DIR: path });
     this.emptyTree = hashObject(format, "tree", new Uint8Array());
@@ -69,8 +75,13 @@ export class ObjectStore {
   }
 
   /** Makes the repository if need be, and clears away what a killed run left half written. */
-  static async open(git: Git, path: string, format: ObjectFormat): Promise<ObjectStore> {
-    const store = new ObjectStore(git, path, format);
+  static async open(
+    git: Git,
+    path: string,
+    format: ObjectFormat,
+    bounds: () => Bounds = receiveLimits,
+  ): Promise<ObjectStore> {
+    const store = new ObjectStore(git, path, format, bounds);
     await rm(store.scratch, { recursive: true, force: true });
     for (const folder of ["objects/pack", "refs", "tmp"])
       await mkdir(join(path, folder), { recursive: true, mode: 0o700 });
@@ -105,6 +116,21 @@ export class ObjectStore {
   }
 
   async read(oid: Oid, type: ObjectType): Promise<Buffer> {
+    const bytes = await this.readUpTo(LARGEST_READ, oid, type);
+    if (bytes) return bytes;
+    throw new WaymarkError(
+      "object-too-large",
+      `the ${type} ${oid} is larger than the ${formatBytes(LARGEST_READ)} that Waymark reads at once`,
+      "restore the checkpoint and read the file itself, or use another checkpoint",
+    );
+  }
+
+  /** Null if the object has more than `most` bytes. */
+  async readUpTo(most: number, oid: Oid, type: ObjectType): Promise<Buffer | null> {
+    return ((await this.info(oid))?.size ?? 0) > most ? null : this.#contents(oid, type);
+  }
+
+  async #contents(oid: Oid, type: ObjectType): Promise<Buffer> {
     const answer = await this.#reader.ask(`contents ${oid}\n`, lineAndBody);
     const body = answer.indexOf("\n") + 1;
     if (answer.toString("latin1", 0, body).split(" ")[1] === type) return answer.subarray(body, -1);
@@ -122,7 +148,7 @@ export class ObjectStore {
 
   async tree(oid: Oid): Promise<Tree> {
     if (oid === this.emptyTree) return new Map();
-    return this.#trees.get(oid) ?? this.remember(oid, parseTree(oid, await this.read(oid, "tree")));
+    return this.#trees.get(oid) ?? this.remember(oid, parseTree(oid, await this.#contents(oid, "tree")));
   }
 
   remember(oid: Oid, tree: Tree): Tree {

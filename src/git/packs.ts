@@ -1,10 +1,13 @@
-import { readdir, rm, stat } from "node:fs/promises";
-import { join } from "node:path";
+import { mkdtemp, open, readdir, rename, rm, stat, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { syncPath } from "../durable.ts";
-import { WaymarkError } from "../errors.ts";
-import type { Oid } from "../ids.ts";
+import { codeOf, messageOf } from "../errors.ts";
+import { Oid } from "../ids.ts";
+import { measure } from "./extent.ts";
+import type { RunOptions } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
-import { GITLINK, TREE } from "./tree-format.ts";
+import { badPack, scanPack } from "./pack-scan.ts";
+import { GITLINK } from "./tree-format.ts";
 import { walkDifferences } from "./trees.ts";
 
 /** Trees to deliver, each paired by position with one that the receiver holds, or with none. */
@@ -13,20 +16,15 @@ export interface Delivery {
   from: readonly Oid[];
 }
 
-interface Novelty {
-  path: string;
-  type: "tree" | "blob";
-}
-
-/** The objects of `roots` that `from` lacks at the same path. One that only moved is not among them. */
-async function novelties(store: ObjectStore, { roots, from }: Delivery): Promise<Map<Oid, Novelty>> {
-  const added = new Map<Oid, Novelty>();
+/** The objects of `roots` that `from` lacks at the same path, each with that path. One that only moved is not among them. */
+async function novelties(store: ObjectStore, { roots, from }: Delivery): Promise<Map<Oid, string>> {
+  const added = new Map<Oid, string>();
   const held = new Set([store.emptyTree, ...from]);
   for (const [at, root] of roots.entries()) {
-    added.set(root, { path: "", type: "tree" });
+    added.set(root, "");
     await walkDifferences(store, from[at] ?? store.emptyTree, root, ({ path, before, after }) => {
       if (before && before.mode !== GITLINK) held.add(before.oid);
-      if (after && after.mode !== GITLINK) added.set(after.oid, { path, type: after.mode === TREE ? "tree" : "blob" });
+      if (after && after.mode !== GITLINK) added.set(after.oid, path);
     });
   }
   for (const oid of held) added.delete(oid);
@@ -39,29 +37,51 @@ export async function* thinPack(store: ObjectStore, delivery: Delivery): AsyncGe
   const lines = [
     ...delivery.from.filter((oid) => oid !== store.emptyTree).map((oid) => `-${oid}`),
     // The path is only git's hint for finding a delta base.
-    ...[...objects].map(([oid, { path }]) => `${oid} ${path.replaceAll("\n", "").slice(-1000)}`),
+    ...[...objects].map(([oid, path]) => `${oid} ${path.replaceAll("\n", "").slice(-1000)}`),
   ];
   const input = Buffer.from(lines.map((line) => `${line}\n`).join(""), "latin1");
   const settings = ["-c", "core.bigFileThreshold=32m", "-c", "pack.windowMemory=64m"];
   yield* store.git.output([...settings, "pack-objects", "--stdout", "--delta-base-offset", "-q"], { input });
 }
 
-/** Checks that a pack really gave all that it promised. */
-export async function checkDelivered(store: ObjectStore, delivery: Delivery): Promise<void> {
-  const objects = [...(await novelties(store, delivery))];
-  const infos = await Promise.all(objects.map(([oid]) => store.info(oid)));
-  const missing = objects.find(([, { type }], at) => infos[at]?.type !== type);
-  if (!missing) return;
-  throw new WaymarkError(
-    "incomplete-checkpoint",
-    `the checkpoint arrived without its ${missing[1].type} ${missing[0]}`,
-    "use another checkpoint, or save this one again on the device that made it",
-  );
+/** Checks that a pack really gave all that it promised, and that this is within the store's bounds. */
+export async function checkDelivered(store: ObjectStore, { roots }: Delivery): Promise<void> {
+  for (const root of roots) await measure(store, root);
 }
 
-export async function importPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
-  await store.git.run(["index-pack", "--stdin", "--fix-thin"], { input: pack });
-  await syncPath(join(store.objects, "pack"));
+/** Takes in a pack from elsewhere. One that is malformed or beyond the store's bounds leaves nothing behind. */
+export function importPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
+  return inScratch(store, async (folder) => {
+    const path = join(folder, "received");
+    await writeFile(path, pack);
+    const file = await open(path);
+    try {
+      await scanPack({ path, descriptor: file.fd, size: (await file.stat()).size }, store.format, store.bounds());
+      await install(store, folder, file.fd).catch((error: unknown) => {
+        throw codeOf(error) === "git-failed" ? badPack(messageOf(error)) : error;
+      });
+    } finally {
+      await file.close();
+    }
+  });
+}
+
+/** Takes in a pack that one of this device's own repositories made. */
+export function copyPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
+  return inScratch(store, (folder) => install(store, folder, pack));
+}
+
+async function inScratch(store: ObjectStore, work: (folder: string) => Promise<void>): Promise<void> {
+  const folder = await mkdtemp(join(store.scratch, "pack-"));
+  await work(folder).finally(() => rm(folder, { recursive: true, force: true }));
+}
+
+/** Git would leave a pack that it gives up on among the others, so it works in `folder`. */
+async function install(store: ObjectStore, folder: string, input: RunOptions["input"]): Promise<void> {
+  const said = await store.git.text(["index-pack", "--stdin", "--fix-thin", join(folder, "new.pack")], { input });
+  const name = join(store.objects, "pack", `pack-${Oid.parse(/^pack\t(\w+)/.exec(said)?.[1])}`);
+  for (const ending of [".pack", ".idx"]) await rename(join(folder, `new${ending}`), name + ending);
+  await syncPath(dirname(name));
 }
 
 /** A commit with its tree and, when `from` is an ancestor, the commits since that one. */

@@ -59,6 +59,16 @@ export function isSafeName(name: RepoPath): boolean {
   return !DOT_GIT.test(/[\x80-\xff]/.test(name) ? showPath(name).replace(IGNORED_BY_HFS, "") : name);
 }
 
+/** The same for all names that some file system takes for one: it ignores case, Unicode form, and dots at the end. */
+export function foldName(name: RepoPath): string {
+  const folded = /[\x80-\xff]/.test(name)
+    ? showPath(name).replace(IGNORED_BY_HFS, "").normalize("NFD").toLowerCase().toUpperCase().normalize("NFD")
+    : name.toUpperCase();
+  let end = folded.length;
+  while (folded[end - 1] === "." || folded[end - 1] === " ") end--;
+  return folded.slice(0, end);
+}
+
 export function isSafePath(path: RepoPath): boolean {
   return path.split("/").every(isSafeName);
 }

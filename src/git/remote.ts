@@ -19,9 +19,20 @@ export function online(git: Git, call: Call): Git {
     .with({ "http.lowSpeedLimit": "1", "http.lowSpeedTime": "30", "gc.auto": "0", "maintenance.auto": "false" });
 }
 
+/** Whether git or ssh could take part of `url` for an option, a helper program or shell syntax. */
+function isUnsafe(url: string): boolean {
+  if (/^-|^[\w+.-]+::|\p{Cc}/u.test(url)) return true;
+  const [, scheme, authority] = /^([\w+.-]+):\/\/([^/]*)/.exec(url) ?? [];
+  if (scheme && /^(https?|file)$/.test(scheme)) return false;
+  if (scheme && !/^(git|ssh|git\+ssh|ssh\+git)$/.test(scheme)) return true;
+  // Ssh hands the user and the host to a shell, if its settings have a ProxyCommand.
+  const login = authority ?? /^((?:[^/[:]*\[[^\]]*\])?[^/:]*):/.exec(url)?.[1];
+  return login !== undefined && /[^\w.@:+[\]-]|(^|[@[])-/.test(login);
+}
+
 /** As `online`, for a URL that another device recorded: no transport that runs a command, and no hooks. */
 export function towards(url: string, git: Git, call: Call): Git {
-  if (/^-|^[\w+.-]+::|\p{Cc}/u.test(url) || /^(?:ssh:\/\/)?(?:[^/@]*@)?-/i.test(url)) {
+  if (isUnsafe(url)) {
     throw new WaymarkError(
       "unsafe-remote",
       `the session's git remote, ${url}, is not a plain address`,

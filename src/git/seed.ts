@@ -4,7 +4,7 @@ import { syncPath } from "../durable.ts";
 import { codeOf } from "../errors.ts";
 import type { Oid } from "../ids.ts";
 import type { ObjectStore } from "./objects.ts";
-import { type CommitRange, importPack, packRange } from "./packs.ts";
+import { type CommitRange, copyPack, packRange } from "./packs.ts";
 import type { Repository } from "./repository.ts";
 
 /** Hard-links the repository's objects. False if the store may now lack something that the repository has. */
@@ -44,7 +44,7 @@ async function linkObjects(store: ObjectStore, source: string): Promise<boolean>
  */
 export async function seed(store: ObjectStore, repository: Repository, ranges: CommitRange[]): Promise<void> {
   if (await linkObjects(store, join(repository.commonDir, "objects"))) return;
-  for (const range of ranges) await importPack(store, packRange(repository.git, range));
+  for (const range of ranges) await copyPack(store, packRange(repository.git, range));
 }
 
 const seeded = new WeakMap<ObjectStore, Map<Oid, number>>();

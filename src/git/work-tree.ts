@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Oid } from "../ids.ts";
 import { type Git, gitFailed } from "./git.ts";
@@ -52,7 +53,10 @@ export class WorkTree {
     reference: Oid,
   ): Promise<WorkTree> {
     const standIn = { GIT_INDEX_FILE: join(store.scratch, `index-${createHash("sha256").update(root).digest("hex")}`) };
-    const plain = git.in(root, { ...standIn, GIT_DIR: store.path, GIT_WORK_TREE: root });
+    // `git init` would have found this out. Without it a file whose case changed would be seen under both names.
+    const plain = git
+      .in(root, { ...standIn, GIT_DIR: store.path, GIT_WORK_TREE: root })
+      .with({ "core.ignoreCase": String(ignoresCase(root)) });
     const load = async (view: Git, from: Repository | null): Promise<WorkTree> => {
       const stamp = stampOf(from ? [join(from.gitDir, "index")] : []);
       const [rules, index] = await Promise.all([
@@ -175,6 +179,16 @@ export class WorkTree {
       rows.map((row) => [row.slice(row.indexOf("\t") + 1), Number(row.slice(0, row.indexOf("\t")).split(/ +/)[3])]),
     );
   }
+}
+
+/** Whether a name in `directory` can also be reached in the other case. It writes nothing, so an empty directory says no. */
+export function ignoresCase(directory: string): boolean {
+  const names = new Set(existsSync(directory) ? readdirSync(directory) : []);
+  for (const name of names) {
+    const other = name.replace(/[a-z]/i, (letter) => (letter < "a" ? letter.toLowerCase() : letter.toUpperCase()));
+    if (other !== name) return !names.has(other) && existsSync(join(directory, other));
+  }
+  return false;
 }
 
 /** In a list of paths, git reads a colon as a separator unless the path is quoted. */

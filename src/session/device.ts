@@ -5,6 +5,7 @@ import type { DeviceEvent } from "../events.ts";
 import type { Git } from "../git/git.ts";
 import { ObjectStore } from "../git/objects.ts";
 import type { SessionId, SpaceId } from "../ids.ts";
+import { receiveLimits } from "../settings.ts";
 import type { Card } from "../space/epochs.ts";
 import type { Database } from "../store/database.ts";
 import type { StoreOpener } from "../store/open.ts";
@@ -81,7 +82,9 @@ export class Device {
     const name = `${space}-${project}-${format}`;
     let holdings = this.#holdings.get(name);
     if (!holdings) {
-      const opening = ObjectStore.open(this.git, join(this.options.home, "objects", name), format);
+      const opening = ObjectStore.open(this.git, join(this.options.home, "objects", name), format, () =>
+        receiveLimits(this.settings.orDefaults(null)),
+      );
       holdings = opening.then((objects) => new Holdings(objects, this.database, name));
       holdings.catch(() => this.#holdings.delete(name));
       this.#holdings.set(name, holdings);

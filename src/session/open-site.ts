@@ -1,10 +1,12 @@
-import { mkdir } from "node:fs/promises";
+import { existsSync } from "node:fs";
+import { mkdir, readdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Call } from "../call.ts";
 import { codeOf, messageOf, WaymarkError } from "../errors.ts";
 import {
   addWorktree,
   branchSlug,
+  checkCommitted,
   clone,
   fetchInto,
   initialise,
@@ -14,6 +16,7 @@ import {
 } from "../git/checkout.ts";
 import { Repository } from "../git/repository.ts";
 import type { Anchor } from "../timeline/facts.ts";
+import { checkTreeSpellings, probeAt } from "../workspace/names.ts";
 import { fetchAnchor } from "./anchors.ts";
 import { isEmptyOrMissing } from "./new.ts";
 import type { Session } from "./session.ts";
@@ -67,14 +70,33 @@ export async function prepareSite(session: Session, anchor: Anchor, request: Sit
   }
   if (around?.format === header.format && (await isRelated(session, anchor, around, call))) {
     await giveAnchor(session, anchor, around, call);
+    await checkTreeSpellings(session.objects, anchor.tree, probeAt(root));
     call.progress({ step: "making a worktree" });
     await addWorktree(around, root, branchFor(session), anchor.commit);
     return { root, kind: "worktree" };
   }
-  const repository = await makeRepository(session, anchor, root, call);
-  await giveAnchor(session, anchor, repository, call);
+  const repository = await undoingOnFailure(root, async () => {
+    const made = await makeRepository(session, anchor, root, call);
+    await giveAnchor(session, anchor, made, call);
+    await checkTreeSpellings(session.objects, anchor.tree, probeAt(root));
+    return made;
+  });
   await switchTo(repository, branchFor(session), anchor.commit, { files: true });
   return { root, kind: "clone" };
+}
+
+/** `root` is empty or missing, and `work` makes a repository there, but checks nothing out. */
+async function undoingOnFailure(root: string, work: () => Promise<Repository>): Promise<Repository> {
+  const existed = existsSync(root);
+  try {
+    return await work();
+  } catch (error) {
+    // A repository that someone else made meanwhile has files or an index, which this one has not.
+    const names = await readdir(root).catch(() => []);
+    if (names.join() === ".git" && !existsSync(join(root, ".git", "index")))
+      await rm(existed ? join(root, ".git") : root, { recursive: true, force: true });
+    throw error;
+  }
 }
 
 /** Whether the repository is a copy of the session's project, as far as that can be told. */
@@ -145,6 +167,8 @@ export async function giveAnchor(session: Session, anchor: Anchor, repository: R
   const remote = await repository.remote();
   if (remote && pushed && !(await repository.commit(pushed))) await fetchInto(repository, remote, pushed, call);
   await fetchAnchor(session, anchor, call, repository);
+  if ((await repository.commit("HEAD")) === commit) return;
+  await checkCommitted(session.objects, anchor.tree);
   if (await repository.commit(commit)) return;
   const from = (await session.holdings.anchorRange(commit))?.from ?? null;
   await receive(repository, session.objects, { commit, from: from && (await repository.commit(from)) });

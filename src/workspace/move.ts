@@ -1,13 +1,24 @@
 import { accessSync, constants, readdirSync } from "node:fs";
 import { WaymarkError } from "../errors.ts";
 import { ObjectWriter } from "../git/object-writer.ts";
-import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, showPath } from "../git/path.ts";
+import {
+  ancestors,
+  baseName,
+  foldName,
+  isSafePath,
+  joinPath,
+  parentPath,
+  type RepoPath,
+  showPath,
+} from "../git/path.ts";
 import { type Entry, GITLINK, sameEntry } from "../git/tree-format.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { describeChange, type FileChange } from "./changes.ts";
+import type { Disk } from "./disk.ts";
 import { Examination, type Findings, type Inquiry } from "./examine.ts";
 import { differingPaths, type Layout, type Placed } from "./layout.ts";
-import { type Arrivals, ScopeFinder } from "./scopes.ts";
+import { type Arrivals, ScopeFinder, TEMPORARY } from "./scopes.ts";
+import { checkWritable, unsafePath } from "./writable.ts";
 import { makeDirectory, placeFile, removeFile } from "./write-file.ts";
 
 export interface Move {
@@ -71,29 +82,18 @@ export async function move(inquiry: Inquiry, { to, secure }: Move): Promise<File
   );
 }
 
-async function wantedAt({ store, scopes, baseline }: Inquiry, to: Layout): Promise<Map<RepoPath, Placed | null>> {
+async function wantedAt(inquiry: Inquiry, to: Layout): Promise<Map<RepoPath, Placed | null>> {
+  const { store, scopes, baseline } = inquiry;
   const wanted = new Map<RepoPath, Placed | null>();
   for (const path of await differingPaths(store, baseline.contents, to.contents)) {
     const [before, after] = [await baseline.at(path), await to.at(path)];
-    if (sameEntry(before, after) && before?.checkedOut === after?.checkedOut) continue;
+    if ((sameEntry(before, after) && before?.checkedOut === after?.checkedOut) || TEMPORARY.test(baseName(path)))
+      continue;
     if (isSafePath(path) && !scopes.isExcluded(path)) wanted.set(path, after);
     else if (after) throw unsafePath(path);
   }
-  for (const [path, entry] of wanted) {
-    for (const above of entry ? ancestors(path) : []) {
-      const outer = await to.at(above);
-      if (outer && outer.mode !== GITLINK) throw unsafePath(path);
-    }
-  }
+  await checkWritable(inquiry, to, wanted);
   return wanted;
-}
-
-function unsafePath(path: RepoPath): WaymarkError {
-  return new WaymarkError(
-    "unsafe-path",
-    `the checkpoint holds ${showPath(path)}, which lies outside the workspace's own files`,
-    "nothing was written; use another checkpoint, or restore only the paths that you need",
-  );
 }
 
 /** Reads all that stands at the wanted paths or in their way, ignored files included. */
@@ -128,7 +128,8 @@ async function survey(
 
   const findings: Findings = { contents: baseline.contents, skipped: new Map(), fresh: new Map() };
   const examination = new Examination({ ...inquiry, forced: true }, findings);
-  await examination.run(wanted.keys());
+  const respelled = respellings(disk, wanted);
+  await examination.run([...wanted.keys()].filter((path) => !respelled.has(path)));
   for (const [path, { reason }] of findings.skipped) throw inTheWay(path, reason);
 
   const steps: Step[] = [];
@@ -140,6 +141,18 @@ async function survey(
     if (!done || emptiedLink) steps.push({ path, held, wanted: entry });
   }
   return { steps: steps.sort((a, b) => (a.path < b.path ? -1 : 1)), held: findings.contents };
+}
+
+/** On a disk that ignores case, the paths to be written that are only another spelling of a file to be removed. */
+function respellings(disk: Disk, wanted: Map<RepoPath, Placed | null>): Set<RepoPath> {
+  const fold = (path: RepoPath): string => path.split("/").map(foldName).join("/");
+  const removed = new Map([...wanted].flatMap(([path, entry]) => (entry ? [] : [[fold(path), path]])));
+  const isRespelled = (path: RepoPath): boolean => {
+    const old = removed.size > 0 && wanted.get(path) ? removed.get(fold(path)) : undefined;
+    const stats = old === undefined ? null : disk.stat(old);
+    return stats?.nlink === 1 && !stats.isDirectory() && stats.ino === disk.stat(path)?.ino;
+  };
+  return new Set([...wanted.keys()].filter(isRespelled));
 }
 
 /** Has git check out those of `paths` that it would convert, so that a failing filter stops the move before it starts. */
@@ -205,7 +218,7 @@ async function carryOut(
   // the other writes, because on a disk that ignores case the old name and the new one are the same file.
   const isRule = ({ path, wanted }: Step): boolean =>
     baseName(path) === ".gitignore" && wanted?.mode !== GITLINK && realParents(path) && !disk.stat(path)?.isDirectory();
-  const rules = new Set(steps.filter(isRule));
+  const rules = new Set(steps.filter(isRule).sort((a, b) => Number(a.wanted !== null) - Number(b.wanted !== null)));
   for (const step of rules) if (!(await take(step))) return false;
   if (rules.size > 0) await scopes.reloadRules();
 

@@ -53,7 +53,7 @@ export class Scopes {
   readonly root: Scope;
   readonly #around: Surroundings;
   readonly #nested = new Map<RepoPath, Promise<Scope | null>>();
-  readonly #excluded: RepoPath[];
+  readonly excluded: RepoPath[];
   #adopted = new Set<RepoPath>();
   #pinned = new Map<RepoPath, Oid | null>();
 
@@ -61,7 +61,7 @@ export class Scopes {
     this.#around = around;
     this.root = root;
     const { repository } = root.workTree;
-    this.#excluded = [...around.excluded, ...(repository ? [repository.gitDir, repository.commonDir] : [])]
+    this.excluded = [...around.excluded, ...(repository ? [repository.gitDir, repository.commonDir] : [])]
       .map((path) => toRepoPath(relative(around.disk.root, path)))
       .filter((path) => path !== "" && !isWithin(path, ".."));
   }
@@ -95,7 +95,7 @@ export class Scopes {
   }
 
   isExcluded(path: RepoPath): boolean {
-    return this.#excluded.some((directory) => isWithin(path, directory));
+    return this.excluded.some((directory) => isWithin(path, directory));
   }
 
   tracks(scope: Scope, path: RepoPath): boolean {

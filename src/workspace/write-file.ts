@@ -65,9 +65,11 @@ export async function placeFile(
     rmSync(temporary, { force: true });
     if (entry.mode === SYMLINK) symlinkSync(await store.read(entry.oid, "blob"), temporary);
     else if (source) copyFileSync(source, temporary, constants.COPYFILE_EXCL);
-    else if (((await store.info(entry.oid))?.size ?? 0) > LARGE_FILE)
-      await writeFile(temporary, store.stream(entry.oid), options);
-    else writeFileSync(temporary, await store.read(entry.oid, "blob"), options);
+    else {
+      const bytes = await store.readUpTo(LARGE_FILE, entry.oid, "blob");
+      if (bytes) writeFileSync(temporary, bytes, options);
+      else await writeFile(temporary, store.stream(entry.oid), options);
+    }
     if (kept !== null && entry.mode !== SYMLINK) {
       chmodSync(temporary, entry.mode === EXECUTABLE ? kept | 0o100 | ((kept & 0o444) >> 2) : kept);
     }

@@ -1,0 +1,17 @@
+import { WaymarkError } from "../errors.ts";
+import { formatBytes } from "../sizes.ts";
+
+/** How far one pack, or one tree, from another device may expand. */
+export interface Bounds {
+  bytes: number;
+  paths: number;
+}
+
+export function overBound(what: string, kind: keyof Bounds, bounds: Bounds): WaymarkError {
+  const most = kind === "bytes" ? formatBytes(bounds.bytes) : `${bounds.paths.toLocaleString("en")} paths`;
+  return new WaymarkError(
+    "too-large-to-receive",
+    `${what} more than ${most}`,
+    `nothing was written; if you trust it, raise \`limits.max-received-${kind}\` in config.toml`,
+  );
+}
