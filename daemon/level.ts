@@ -3,6 +3,7 @@ import { codeOf, explain, WaymarkError } from "../src/errors.ts";
 import type { Database } from "../src/store/database.ts";
 
 export interface OpenDatabase extends Database {
+  compact(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -50,6 +51,11 @@ export async function openDatabase(path: string): Promise<OpenDatabase | null> {
         torn = true;
         throw error;
       });
+    },
+    async compact() {
+      await ready();
+      // Level's types leave out what its build for browsers lacks.
+      await Reflect.get(level, "compactRange").call(level, "", "\u{10ffff}");
     },
     close: () => level.close(),
   };

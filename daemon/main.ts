@@ -1,7 +1,10 @@
 import { homeFolder } from "../src/api/home.ts";
 import type { StartReport } from "../src/api/protocol.ts";
 import { explain } from "../src/errors.ts";
+import { Git } from "../src/git/git.ts";
+import { machineChecks } from "../src/session/health/machine.ts";
 import { startDaemon } from "./daemon.ts";
+import { gitEnvironment } from "./environment.ts";
 
 /** With `--report`, the process that started this one is waiting for one line. */
 function report(outcome: StartReport): void {
@@ -10,6 +13,12 @@ function report(outcome: StartReport): void {
 }
 
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
+if (process.argv.includes("--check")) {
+  // For `doctor`, when the daemon cannot start.
+  const checks = await machineChecks(homeFolder(process.env), new Git(gitEnvironment()));
+  await new Promise((resolve) => process.stdout.write(JSON.stringify(checks), resolve));
+  process.exit(0);
+}
 try {
   const daemon = await startDaemon(homeFolder(process.env));
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, daemon.stop);

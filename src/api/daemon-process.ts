@@ -4,6 +4,7 @@ import { codeOf, WaymarkError } from "../errors.ts";
 import { DIST, logFile, socketPath } from "./home.ts";
 import type { Output } from "./operations.ts";
 import { ALREADY_RUNNING, STOPPING, type StartReport } from "./protocol.ts";
+import { Service } from "./service.ts";
 import { isNobodyThere, post, toError } from "./transport.ts";
 
 type Environment = Readonly<Record<string, string | undefined>>;
@@ -28,6 +29,7 @@ export const pingDaemon = (home: string): Promise<Output<"ping"> | null> => ask(
 
 /** Returns once a daemon is listening. Many may be started at once: the lock on the database lets one through. */
 export async function startDaemon(home: string, env: Environment): Promise<void> {
+  if (await Service.installed(home, env)?.start(() => pingDaemon(home))) return;
   const { spawn } = process.getBuiltinModule("node:child_process");
   const child = spawn(process.execPath, [DAEMON_SCRIPT, "--report"], {
     cwd: "/",

@@ -16,10 +16,10 @@ const REMOTE_FILE_SYSTEMS = new Set([
   0x786f4256, // VirtualBox shared folders
 ]);
 
-/** The kernel's limit on queued events, or null where there is no inotify. */
-function queueLength(): number | null {
+/** One of the kernel's limits, or null where there is no inotify. */
+export function inotifyLimit(name: "max_queued_events" | "max_user_watches"): number | null {
   try {
-    return Number(readFileSync("/proc/sys/fs/inotify/max_queued_events", "utf8"));
+    return Number(readFileSync(`/proc/sys/fs/inotify/${name}`, "utf8"));
   } catch {
     return null;
   }
@@ -33,7 +33,7 @@ export class WatchQueue {
   /** Goes up whenever events may have been lost. */
   losses = 0;
   readonly #folder: string;
-  readonly #length = queueLength();
+  readonly #length = inotifyLimit("max_queued_events");
   readonly #waiting = new Map<string, () => void>();
   #watcher: FSWatcher | null = null;
   #cookies = 0;

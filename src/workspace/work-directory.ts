@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
 import type { Call } from "../call.ts";
 import type { Clock } from "../clock.ts";
-import { WaymarkError } from "../errors.ts";
+import { codeOf, explain, WaymarkError } from "../errors.ts";
 import type { Git } from "../git/git.ts";
 import type { ObjectStore } from "../git/objects.ts";
 import { parentPath, type RepoPath } from "../git/path.ts";
 import type { Repository } from "../git/repository.ts";
+import { ignoresCase } from "../git/work-tree.ts";
 import type { Oid } from "../ids.ts";
 import { type Contents, sameContents } from "../timeline/facts.ts";
 import type { FileChange } from "./changes.ts";
@@ -45,6 +46,15 @@ export interface Snapshot {
   method: "watcher" | "scan";
 }
 
+const UNWATCHABLE = {
+  message: "this system or its file system does not report every change by its exact name",
+  hint: null,
+};
+const OUT_OF_WATCHES = {
+  message: "the kernel has no room for more watches",
+  hint: "raise `fs.inotify.max_user_watches` and `fs.inotify.max_user_instances` with sysctl",
+};
+
 interface Memory {
   standpoint: Standpoint;
   findings: Findings;
@@ -56,6 +66,8 @@ interface Memory {
  */
 export class WorkDirectory {
   readonly root: string;
+  /** Why `watch` last failed. There is no hint where nothing can be done. */
+  whyUnwatched: { message: string; hint: string | null } = UNWATCHABLE;
   readonly #options: DirectoryOptions;
   readonly #disk: Disk;
   #scopes: Scopes | null = null;
@@ -112,12 +124,15 @@ export class WorkDirectory {
   /** Starts watching, which is slow in a large tree, so it is best done after answering. False where it cannot work. */
   async watch(standpoint: Standpoint, call: Call): Promise<boolean> {
     this.#stopWatching();
-    if (!this.#options.queue.covers(this.root)) return false;
+    this.whyUnwatched = UNWATCHABLE;
+    // Where case is ignored, an event may spell a name in another way than the checkpoint does.
+    if (!this.#options.queue.covers(this.root) || ignoresCase(this.root)) return false;
     const watcher = new Watcher(this.#options.queue, this.#disk, this.#options.onEvent);
     try {
       const { scopes } = await this.#inquiry(standpoint, call, "afresh");
       await watcher.cover(scopes, scopes.root, "");
-    } catch {
+    } catch (error) {
+      this.whyUnwatched = ["ENOSPC", "EMFILE"].includes(codeOf(error) ?? "") ? OUT_OF_WATCHES : explain(error);
       watcher.uncover("");
       return false;
     }

@@ -1,1 +1,17 @@
-export const healthOperations = {};
+import { z } from "zod";
+import { operation } from "../operation.ts";
+
+const Check = z.object({
+  name: z.string().describe("git, settings, key, disk, watcher, workspace, store, daemon or service"),
+  status: z.enum(["ok", "warning", "failed"]),
+  detail: z.string(),
+  hint: z.string().nullable(),
+});
+
+export const healthOperations = {
+  doctor: operation(
+    "Check the set-up: git, settings, the key file, free disk, the watcher, and each store",
+    {},
+    z.object({ ok: z.boolean().describe("No check failed"), checks: z.array(Check) }),
+  ),
+};

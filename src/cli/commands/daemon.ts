@@ -1,5 +1,8 @@
+import { type Command, Option } from "commander";
 import { DAEMON_SCRIPT, pingDaemon, stopDaemon } from "../../api/daemon-process.ts";
 import { logFile } from "../../api/home.ts";
+import { eventually, MANAGERS, type Manager, Service } from "../../api/service.ts";
+import { WaymarkError } from "../../errors.ts";
 import { type Commands, withExamples } from "../command.ts";
 
 export const daemonCommands: Commands = (define, terminal) => {
@@ -7,11 +10,10 @@ export const daemonCommands: Commands = (define, terminal) => {
     usage: "daemon",
     group: "upkeep",
     summary: "start, stop or look at the daemon; commands start it as needed",
-    examples: ["daemon status", "daemon stop"],
+    examples: ["daemon status", "daemon stop", "daemon install"],
   });
-  const subcommand = (name: string, summary: string, action: () => Promise<void>): void => {
+  const subcommand = <Options>(name: string, summary: string, action: (options: Options) => Promise<void>): Command =>
     withExamples(daemon.command(name).description(summary).action(action), [`daemon ${name}`]);
-  };
 
   async function printStatus(): Promise<void> {
     const { home } = terminal.connection;
@@ -42,9 +44,57 @@ export const daemonCommands: Commands = (define, terminal) => {
     ]);
   });
   // In this process, so that a service manager's signals, and its idea of the process id, are right.
-  subcommand("run", "run it in the foreground", async () => {
+  subcommand("run", "run it in the foreground", async ({ takeOver }: { takeOver?: boolean }) => {
+    if (takeOver) await stopDaemon(terminal.connection.home);
     process.env.WAYMARK_HOME = terminal.connection.home;
     process.chdir("/");
     await import(process.getBuiltinModule("node:url").pathToFileURL(DAEMON_SCRIPT).href);
+  }).option("--take-over", "stop a daemon that is already running");
+
+  subcommand(
+    "install",
+    "have systemd or launchd start it at login, and again after a crash",
+    async (options: { manager: Manager; print?: boolean }) => {
+      const { home } = terminal.connection;
+      const service = new Service(options.manager, home, process.env);
+      const { manager, name, file } = service;
+      if (options.print)
+        return terminal.print(
+          { manager, name, file, lines: service.text().trimEnd().split("\n") },
+          ({ lines }) => lines,
+        );
+      // Whatever stops the daemon from starting is better told here than in the manager's log.
+      await terminal.call("spaces", {});
+      const before = await pingDaemon(home);
+      service.install();
+      const pid = await eventually(() =>
+        pingDaemon(home).then((now) => (now && now.pid !== before?.pid ? now.pid : null)),
+      );
+      if (pid === null) {
+        throw new WaymarkError(
+          "service-failed",
+          `${file} is installed, but ${manager} has not started the daemon`,
+          `see what ${manager} says of ${name}, or run \`waymark daemon uninstall\``,
+        );
+      }
+      terminal.print({ manager, name, file, running: true, pid }, (done) => [
+        `Installed ${done.file}`,
+        `The daemon is running under ${done.manager}: process ${done.pid}`,
+      ]);
+    },
+  )
+    .addOption(
+      new Option("--manager <name>", "the service manager")
+        .choices(MANAGERS)
+        .default(process.platform === "darwin" ? "launchd" : "systemd"),
+    )
+    .option("--print", "print the unit, and install nothing");
+  subcommand("uninstall", "remove that service; commands go on starting the daemon as needed", async () => {
+    const service = Service.installed(terminal.connection.home, process.env);
+    const refusal = service?.uninstall();
+    if (refusal) terminal.warn(`${service?.manager} could not stop the service: ${refusal}`);
+    terminal.print({ removed: service?.file ?? null }, ({ removed }) => [
+      removed ? `Removed ${removed}` : "No service was installed.",
+    ]);
   });
 };

@@ -1,3 +1,59 @@
+import { DAEMON_SCRIPT } from "../../api/daemon-process.ts";
+import type { Output } from "../../api/operations.ts";
+import { Service } from "../../api/service.ts";
+import { explain } from "../../errors.ts";
 import type { Commands } from "../command.ts";
+import { green, red, yellow } from "../text.ts";
 
-export const healthCommands: Commands = () => {};
+type Check = Output<"doctor">["checks"][number];
+
+const COLOURS = { ok: green, warning: yellow, failed: red };
+
+/** Why there is no daemon, and all that its program can check without becoming one. */
+function withoutDaemon(home: string, error: unknown): Check[] {
+  const { message, hint } = explain(error);
+  const { status, stdout } = process
+    .getBuiltinModule("node:child_process")
+    .spawnSync(process.execPath, [DAEMON_SCRIPT, "--check"], {
+      env: { ...process.env, WAYMARK_HOME: home },
+      encoding: "utf8",
+    });
+  const rest: Check[] = status === 0 ? JSON.parse(stdout) : [];
+  return [
+    { name: "daemon", status: "failed", detail: `${message}; so no workspace or store was checked`, hint },
+    ...rest,
+  ];
+}
+
+function serviceCheck(home: string): Check {
+  const service = Service.installed(home, process.env);
+  if (!service || service.isCurrent)
+    return { name: "service", status: "ok", detail: service?.file ?? "none; commands start the daemon", hint: null };
+  const detail = `${service.file} runs another installation of Waymark or Node`;
+  return { name: "service", status: "warning", detail, hint: "run `waymark daemon install` again" };
+}
+
+export const healthCommands: Commands = (define, terminal) => {
+  define({
+    usage: "doctor",
+    group: "upkeep",
+    summary: "check git, settings, the key, free disk, the watcher and each store",
+    examples: ["doctor"],
+  }).action(async () => {
+    const { home } = terminal.connection;
+    const running: Check = { name: "daemon", status: "ok", detail: `running for ${home}`, hint: null };
+    const found = await terminal.call("doctor", {}).then(
+      ({ checks }) => [running, ...checks],
+      (error: unknown) => withoutDaemon(home, error),
+    );
+    const all = [...found, serviceCheck(home)];
+    const ok = all.every(({ status }) => status !== "failed");
+    terminal.print({ ok, checks: all }, ({ checks }) =>
+      checks.map(({ name, status, detail, hint }) => [
+        `${COLOURS[status](status.padEnd(8))} ${name.padEnd(10)} ${detail}`,
+        hint && `${" ".repeat(20)}hint: ${hint}`,
+      ]),
+    );
+    if (!ok) process.exitCode = 1;
+  });
+};

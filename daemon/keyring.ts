@@ -1,0 +1,32 @@
+import { spawnSync } from "node:child_process";
+
+/** Long enough for a person to answer the keyring's own prompt. */
+const PATIENCE_MS = 30_000;
+
+/** Secrets by account. Accounts and secrets are plain words. Neither method throws: a keyring may be locked or absent. */
+export interface Keyring {
+  read(account: string): string | null;
+  /** Whether that worked shows only in `read`. */
+  write(account: string, secret: string): void;
+}
+
+function run(program: string, args: string[], input = ""): string | null {
+  const { status, stdout } = spawnSync(program, args, { input, timeout: PATIENCE_MS, encoding: "utf8" });
+  return status === 0 ? stdout.trim() : null;
+}
+
+/** A secret travels on standard input, never as an argument, which other users could see. */
+export function systemKeyring(platform = process.platform): Keyring {
+  if (platform === "darwin") {
+    return {
+      read: (account) => run("security", ["find-generic-password", "-s", "waymark", "-a", account, "-w"]),
+      write: (account, secret) =>
+        run("security", ["-i"], `add-generic-password -U -s waymark -a ${account} -w ${secret}\n`),
+    };
+  }
+  const item = (account: string): string[] => ["service", "waymark", "account", account];
+  return {
+    read: (account) => run("secret-tool", ["lookup", ...item(account)]),
+    write: (account, secret) => run("secret-tool", ["store", "--label=Waymark device key", ...item(account)], secret),
+  };
+}

@@ -1,0 +1,159 @@
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { dirname, join } from "node:path";
+import { WaymarkError } from "../errors.ts";
+import { DIST } from "./home.ts";
+
+type Environment = Readonly<Record<string, string | undefined>>;
+
+export const MANAGERS = ["systemd", "launchd"] as const;
+export type Manager = (typeof MANAGERS)[number];
+
+const SCRIPT = join(DIST, "waymark.cjs");
+const PATIENCE_MS = 40_000;
+/** After this a command starts the daemon by itself, which also tells it what is wrong. */
+const START_MS = 10_000;
+
+/** The first answer that is not null, or null if none comes in time. */
+export async function eventually<Answer>(ask: () => Promise<Answer | null>, ms = PATIENCE_MS): Promise<Answer | null> {
+  const { setTimeout: pause } = process.getBuiltinModule("node:timers/promises");
+  for (const started = performance.now(); performance.now() - started < ms; await pause(25)) {
+    const answer = await ask();
+    if (answer !== null) return answer;
+  }
+  return null;
+}
+
+interface Dialect {
+  template: string;
+  folder(env: Environment): string;
+  escape(value: string, field: string): string;
+  /** Command lines. */
+  steps(name: string, file: string): Record<"enable" | "disable" | "start", string[][]>;
+}
+
+const DIALECTS: Record<Manager, Dialect> = {
+  systemd: {
+    template: "waymark.service",
+    folder: (env) => join(env.XDG_CONFIG_HOME || join(env.HOME || homedir(), ".config"), "systemd", "user"),
+    // Only a command's arguments have variables expanded.
+    escape: (value, field) => value.replace(/["\\]/g, "\\$&").replace(field === "script" ? /[%$]/g : /%/g, "$&$&"),
+    steps(name) {
+      const systemctl = (...args: string[]): string[] => ["systemctl", "--user", ...args];
+      const unit = `${name}.service`;
+      return {
+        enable: [systemctl("daemon-reload"), systemctl("enable", unit), systemctl("restart", unit)],
+        disable: [systemctl("disable", "--now", unit)],
+        start: [systemctl("start", unit)],
+      };
+    },
+  },
+  launchd: {
+    template: "waymark.plist",
+    folder: (env) => join(env.HOME || homedir(), "Library", "LaunchAgents"),
+    escape: (value) => value.replace(/[&<>]/g, (letter) => `&#${letter.charCodeAt(0)};`),
+    steps(name, file) {
+      const domain = `gui/${process.getuid?.()}`;
+      return {
+        enable: [["launchctl", "bootstrap", domain, file]],
+        disable: [["launchctl", "bootout", `${domain}/${name}`]],
+        start: [["launchctl", "kickstart", `${domain}/${name}`]],
+      };
+    },
+  },
+};
+
+/** The unit that runs one home folder's daemon. Its file is the only record that it is installed. */
+export class Service {
+  readonly manager: Manager;
+  readonly name: string;
+  readonly file: string;
+  readonly #home: string;
+  readonly #env: Environment;
+  readonly #dialect: Dialect;
+
+  constructor(manager: Manager, home: string, env: Environment) {
+    const { createHash } = process.getBuiltinModule("node:crypto");
+    this.manager = manager;
+    this.name = `waymark-${createHash("sha256").update(home).digest("hex").slice(0, 8)}`;
+    this.#home = home;
+    this.#env = env;
+    this.#dialect = DIALECTS[manager];
+    this.file = join(this.#dialect.folder(env), this.#dialect.template.replace("waymark", this.name));
+  }
+
+  static installed(home: string, env: Environment): Service | undefined {
+    return MANAGERS.map((manager) => new Service(manager, home, env)).find(({ file }) => existsSync(file));
+  }
+
+  /** False once Waymark or Node has moved, as it does under a version manager: the unit would run the old one. */
+  get isCurrent(): boolean {
+    const text = readFileSync(this.file, "utf8");
+    const { escape: escaped } = this.#dialect;
+    return text.includes(escaped(SCRIPT, "script")) && text.includes(escaped(process.execPath, "node"));
+  }
+
+  /** It holds no credentials: the daemon takes them from each command, and from the AWS SDK's files. */
+  text(): string {
+    const path = this.#env.PATH ?? "/usr/local/bin:/usr/bin:/bin";
+    const values: Record<string, string> = {
+      name: this.name,
+      node: process.execPath,
+      script: SCRIPT,
+      home: this.#home,
+      path,
+    };
+    const template = readFileSync(join(DIST, "..", "infra", this.#dialect.template), "utf8");
+    return template.replace(/\{\{(\w+)\}\}/g, (_, field: string) => {
+      const value = values[field] ?? "";
+      if (!/\p{Cc}/u.test(value)) return this.#dialect.escape(value, field);
+      throw new WaymarkError(
+        "service-failed",
+        `a unit cannot hold the path ${value}`,
+        "use one with no control character",
+      );
+    });
+  }
+
+  /** Replaces an earlier unit. If the manager refuses, no file is left. */
+  install(): void {
+    const text = this.text();
+    if (existsSync(this.file)) this.#run("disable");
+    mkdirSync(dirname(this.file), { recursive: true });
+    writeFileSync(this.file, text, { mode: 0o644 });
+    const refusal = this.#run("enable");
+    if (refusal === null) return;
+    this.uninstall();
+    throw new WaymarkError(
+      "service-failed",
+      `${this.manager} did not take the unit: ${refusal}`,
+      "run this in a login session; or do without a service, since every command starts the daemon",
+    );
+  }
+
+  /** The file goes even if the manager cannot be reached, whose complaint is returned. */
+  uninstall(): string | null {
+    const refusal = this.#run("disable");
+    rmSync(this.file, { force: true });
+    return refusal;
+  }
+
+  /** Has the manager start the daemon. False if the unit is stale, or that did not bring one up. */
+  async start(answers: () => Promise<unknown>): Promise<boolean> {
+    return this.isCurrent && this.#run("start") === null && (await eventually(answers, START_MS)) !== null;
+  }
+
+  /** Null if all went well, and otherwise what the manager said. */
+  #run(action: "enable" | "disable" | "start"): string | null {
+    const { spawnSync } = process.getBuiltinModule("node:child_process");
+    for (const [program = "", ...args] of this.#dialect.steps(this.name, this.file)[action]) {
+      const { status, stderr, error } = spawnSync(program, args, {
+        env: this.#env,
+        timeout: PATIENCE_MS,
+        encoding: "utf8",
+      });
+      if (status !== 0) return error?.message ?? (stderr.trim() || `${program} failed`);
+    }
+    return null;
+  }
+}

@@ -1,0 +1,82 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, statSync } from "node:fs";
+import type { Call } from "../../call.ts";
+import { spaceIn, wrongStore } from "../../space/door.ts";
+import { PROBES } from "../../store/backend.ts";
+import { describeLocation } from "../../store/location.ts";
+import type { Exclusion } from "../../store/open.ts";
+import type { Store } from "../../store/store.ts";
+import type { Device } from "../device.ts";
+import type { Space } from "../space.ts";
+import { type Check, check, type Finding, failed, fine, warning } from "./check.ts";
+import { checkDisk, checkSettings, machineChecks } from "./machine.ts";
+
+const EXCLUSIONS: Record<Exclusion, string> = {
+  link: "hard links",
+  "conditional-put": "conditional writes (If-None-Match)",
+  claims: "claims, since it does not enforce conditional writes",
+};
+
+/** Checks the set-up. It changes nothing, but for a probe in each store, and starts any watcher that is missing. */
+export async function doctor(device: Device, call: Call): Promise<{ ok: boolean; checks: Check[] }> {
+  const [machine, workspaces, stores] = await Promise.all([
+    machineChecks(device.options.home, device.git),
+    Promise.all(
+      device.workspaces.all().map(({ root }) => check("workspace", () => checkWorkspace(device, root, call), root)),
+    ),
+    Promise.all(
+      device.spaces
+        .all()
+        .map((space) =>
+          check("store", () => checkStore(device, space), `${space.name}, ${describeLocation(space.location)}`),
+        ),
+    ),
+  ]);
+  const checks = [...machine, ...workspaces, ...stores];
+  return { ok: checks.every(({ status }) => status !== "failed"), checks };
+}
+
+async function checkWorkspace(device: Device, root: string, call: Call): Promise<Finding> {
+  if (!existsSync(root))
+    return warning(
+      "it no longer exists",
+      "make the directory again, and run `waymark restore` or `waymark close` in it",
+    );
+  const settings = checkSettings(device.settings, root);
+  const disk = statSync(root).dev === statSync(device.options.home).dev ? null : checkDisk(root);
+  if (disk?.status === "failed") return disk;
+  const watching = await device.workspaces.turn(root, call, async (workspace) => {
+    if (!workspace) return warning("its session is gone", "run `waymark save` there to start a new one");
+    const { directory } = workspace;
+    if (directory.watching || (await workspace.watch())) return fine("watched");
+    const { message, hint } = directory.whyUnwatched;
+    return hint
+      ? warning(`each save scans it, because ${message}`, hint)
+      : fine(`each save scans it, because ${message}`);
+  });
+  return [watching, settings, disk].find((finding) => finding?.status === "warning") ?? watching;
+}
+
+/** Over a connection of its own, so that the credentials that hold now are the ones tried. */
+function checkStore(device: Device, space: Space): Promise<Finding> {
+  return device.spaces.visit(space.location, {}, async (store) => {
+    const found = await spaceIn(store);
+    if (found !== space.id) throw wrongStore(describeLocation(space.location), found);
+    const lapse = await roundTrip(store);
+    if (lapse) return failed(`it ${lapse}`, "use a store whose reads and listings are consistent");
+    const detail = `read, write, list and delete work; writers exclude each other by ${EXCLUSIONS[await store.exclusion()]}`;
+    const [problem] = space.sync.state.problems;
+    if (problem) return warning(`${detail}; but the last sync failed: ${problem.message}`, problem.hint);
+    return fine(space.record.location ? detail : `${detail}; it is on this disk, so it is no backup`);
+  });
+}
+
+/** What the store got wrong, if anything. */
+async function roundTrip(store: Store): Promise<string | null> {
+  const [folder, bytes] = [`${PROBES}${randomBytes(16).toString("hex")}/`, randomBytes(16)];
+  const key = `${folder}0`;
+  await store.put(key, bytes);
+  const [read, listed] = await Promise.all([store.get(key), store.list(folder)]).finally(() => store.delete(key));
+  if (!read || !bytes.equals(read)) return "does not give back what it has just accepted";
+  return listed.length === 1 ? null : "does not list what it has just accepted";
+}
