@@ -16,7 +16,7 @@ import {
 } from "../git/checkout.ts";
 import { Repository } from "../git/repository.ts";
 import type { Anchor } from "../timeline/facts.ts";
-import { checkTreeSpellings, probeAt } from "../workspace/names.ts";
+import { checkSpellings, listingOf, probeAt } from "../workspace/names.ts";
 import { fetchAnchor } from "./anchors.ts";
 import { isEmptyOrMissing } from "./new.ts";
 import type { Session } from "./session.ts";
@@ -70,7 +70,7 @@ export async function prepareSite(session: Session, anchor: Anchor, request: Sit
   }
   if (around?.format === header.format && (await isRelated(session, anchor, around, call))) {
     await giveAnchor(session, anchor, around, call);
-    await checkTreeSpellings(session.objects, anchor.tree, probeAt(root));
+    await checkSpellings(listingOf(session.objects, anchor.tree), probeAt(root));
     call.progress({ step: "making a worktree" });
     await addWorktree(around, root, branchFor(session), anchor.commit);
     return { root, kind: "worktree" };
@@ -78,7 +78,7 @@ export async function prepareSite(session: Session, anchor: Anchor, request: Sit
   const repository = await undoingOnFailure(root, async () => {
     const made = await makeRepository(session, anchor, root, call);
     await giveAnchor(session, anchor, made, call);
-    await checkTreeSpellings(session.objects, anchor.tree, probeAt(root));
+    await checkSpellings(listingOf(session.objects, anchor.tree), probeAt(root));
     return made;
   });
   await switchTo(repository, branchFor(session), anchor.commit, { files: true });

@@ -11,6 +11,7 @@ import { editContents } from "./changes.ts";
 import { type Disk, type DiskFile, statAt, storeFile } from "./disk.ts";
 import { type Layout, tombstone } from "./layout.ts";
 import { checkLimits, type Limits, type Skipped, tooLarge } from "./limits.ts";
+import { respellings } from "./names.ts";
 import { type Place, ScopeFinder, type Scopes, TEMPORARY } from "./scopes.ts";
 
 export interface Inquiry {
@@ -72,7 +73,12 @@ export class Examination {
       if (file) present.push(file);
       await disk.pause();
     }
-    const followed = await this.#followed(present);
+    const doubles = respellings(
+      disk.root,
+      present.map(({ path }) => path),
+    );
+    for (const { path, nested } of present) if (doubles.has(path)) await this.#absent(path, nested);
+    const followed = await this.#followed(present.filter(({ path }) => !doubles.has(path)));
     checkLimits(this.#findings.fresh, limits);
 
     const converted = new Map<RepoPath, DiskFile>();

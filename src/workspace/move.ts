@@ -1,20 +1,10 @@
 import { accessSync, constants, readdirSync } from "node:fs";
 import { WaymarkError } from "../errors.ts";
 import { ObjectWriter } from "../git/object-writer.ts";
-import {
-  ancestors,
-  baseName,
-  foldName,
-  isSafePath,
-  joinPath,
-  parentPath,
-  type RepoPath,
-  showPath,
-} from "../git/path.ts";
+import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, showPath } from "../git/path.ts";
 import { type Entry, GITLINK, sameEntry } from "../git/tree-format.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { describeChange, type FileChange } from "./changes.ts";
-import type { Disk } from "./disk.ts";
 import { Examination, type Findings, type Inquiry } from "./examine.ts";
 import { differingPaths, type Layout, type Placed } from "./layout.ts";
 import { type Arrivals, ScopeFinder, TEMPORARY } from "./scopes.ts";
@@ -128,8 +118,7 @@ async function survey(
 
   const findings: Findings = { contents: baseline.contents, skipped: new Map(), fresh: new Map() };
   const examination = new Examination({ ...inquiry, forced: true }, findings);
-  const respelled = respellings(disk, wanted);
-  await examination.run([...wanted.keys()].filter((path) => !respelled.has(path)));
+  await examination.run(wanted.keys());
   for (const [path, { reason }] of findings.skipped) throw inTheWay(path, reason);
 
   const steps: Step[] = [];
@@ -141,18 +130,6 @@ async function survey(
     if (!done || emptiedLink) steps.push({ path, held, wanted: entry });
   }
   return { steps: steps.sort((a, b) => (a.path < b.path ? -1 : 1)), held: findings.contents };
-}
-
-/** On a disk that ignores case, the paths to be written that are only another spelling of a file to be removed. */
-function respellings(disk: Disk, wanted: Map<RepoPath, Placed | null>): Set<RepoPath> {
-  const fold = (path: RepoPath): string => path.split("/").map(foldName).join("/");
-  const removed = new Map([...wanted].flatMap(([path, entry]) => (entry ? [] : [[fold(path), path]])));
-  const isRespelled = (path: RepoPath): boolean => {
-    const old = removed.size > 0 && wanted.get(path) ? removed.get(fold(path)) : undefined;
-    const stats = old === undefined ? null : disk.stat(old);
-    return stats?.nlink === 1 && !stats.isDirectory() && stats.ino === disk.stat(path)?.ino;
-  };
-  return new Set([...wanted.keys()].filter(isRespelled));
 }
 
 /** Has git check out those of `paths` that it would convert, so that a failing filter stops the move before it starts. */

@@ -1,10 +1,20 @@
 import { randomBytes } from "node:crypto";
-import { lstatSync, mkdirSync, rmSync } from "node:fs";
+import { lstatSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { codeOf, WaymarkError } from "../errors.ts";
 import type { ObjectStore } from "../git/objects.ts";
-import { foldName, joinPath, pathOnDisk, type RepoPath, showPath } from "../git/path.ts";
-import { TREE } from "../git/tree-format.ts";
+import {
+  ancestors,
+  baseName,
+  foldName,
+  joinPath,
+  parentPath,
+  pathOnDisk,
+  type RepoPath,
+  showPath,
+} from "../git/path.ts";
+import { GITLINK, TREE } from "../git/tree-format.ts";
+import { lookUp } from "../git/trees.ts";
 import type { Oid } from "../ids.ts";
 import { statAt } from "./disk.ts";
 
@@ -42,40 +52,80 @@ export function probeAt(root: string): Probe {
   };
 }
 
-/** Refuses names in `directory` that the disk would take for one. Where `only` is given, one of them must be in it. */
-export function checkSpellings(
-  directory: RepoPath,
-  names: Iterable<RepoPath>,
-  probe: Probe,
-  only?: ReadonlySet<RepoPath>,
-): void {
-  const groups = new Map<string, Set<RepoPath>>();
-  for (const name of names) {
-    const folded = foldName(name);
-    groups.set(folded, (groups.get(folded) ?? new Set()).add(name));
+/** The names in a directory, and whether each is a directory itself. */
+export type Listing = (directory: RepoPath) => Promise<ReadonlyMap<RepoPath, boolean>>;
+
+export function listingOf(store: ObjectStore, root: Oid): Listing {
+  return async (directory) => {
+    const found = await lookUp(store, root, directory);
+    const entries = found?.mode === TREE ? await store.tree(found.oid) : [];
+    return new Map([...entries].map(([name, { mode }]) => [name, mode === TREE || mode === GITLINK]));
+  };
+}
+
+function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Item[][] {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
   }
-  for (const group of groups.values()) {
-    if (group.size < 2) continue;
-    const alike = [...group].sort();
-    if ((only && !alike.some((name) => only.has(name))) || !probe(directory, alike)) continue;
-    const paths = alike.slice(0, 4).map((name) => showPath(joinPath(directory, name)));
-    throw new WaymarkError(
-      "names-collide",
-      `${paths.join(" and ")} would be the same on this disk, which ignores case or Unicode form`,
-      "nothing was written; rename one of them on a device that tells them apart, or work on a case-sensitive volume",
-    );
+  return [...groups.values()];
+}
+
+/**
+ * Refuses paths that the disk would take for one, where `matters` says so of any of them. Directories may be one,
+ * as they may for git, so long as what is in them is not. `aliases` are the spellings of the directory to check.
+ */
+export async function checkSpellings(
+  list: Listing,
+  probe: Probe,
+  matters: (path: RepoPath) => boolean = () => true,
+  aliases: RepoPath[] = [""],
+): Promise<void> {
+  const entries = [];
+  for (const directory of aliases)
+    for (const [name, isDirectory] of await list(directory))
+      entries.push({ name, isDirectory, path: joinPath(directory, name) });
+  for (const group of groupBy(entries, ({ name }) => foldName(name))) {
+    const paths = group.map(({ path }) => path).sort();
+    if (!paths.some(matters)) continue;
+    const names = new Set(group.map(({ name }) => name));
+    if (group.length === 1 || (names.size === group.length && !probe(aliases[0] ?? "", [...names]))) {
+      for (const { path, isDirectory } of group)
+        if (isDirectory && matters(path)) await checkSpellings(list, probe, matters, [path]);
+    } else if (group.every(({ isDirectory }) => isDirectory)) await checkSpellings(list, probe, matters, paths);
+    else {
+      throw new WaymarkError(
+        "names-collide",
+        `${paths.slice(0, 4).map(showPath).join(" and ")} would be the same on this disk, which ignores case or Unicode form`,
+        "nothing was written; rename one of them on a device that tells them apart, or work on a case-sensitive volume",
+      );
+    }
   }
 }
 
-/** As `checkSpellings`, for every directory of a tree that has been measured. */
-export async function checkTreeSpellings(store: ObjectStore, root: Oid, probe: Probe): Promise<void> {
-  const directories = new Map<Oid, RepoPath>([[root, ""]]);
-  for (const [oid, directory] of directories) {
-    const tree = await store.tree(oid);
-    checkSpellings(directory, tree.keys(), probe);
-    for (const [name, entry] of tree)
-      if (entry.mode === TREE && !directories.has(entry.oid)) directories.set(entry.oid, joinPath(directory, name));
+/** Of paths that all exist, those that are only another spelling of one that the disk lists. */
+export function respellings(root: string, paths: RepoPath[]): Set<RepoPath> {
+  const listings = new Map<RepoPath, Set<RepoPath>>();
+  const namesIn = (directory: RepoPath): Set<RepoPath> => {
+    const location = pathOnDisk(root, directory);
+    const names = listings.get(directory) ?? new Set(statAt(location) ? readdirSync(location, "latin1") : []);
+    listings.set(directory, names);
+    return names;
+  };
+  const isListed = (path: RepoPath): boolean =>
+    [...ancestors(path), path].every((step) => namesIn(parentPath(step)).has(baseName(step)));
+  const inode = (path: RepoPath): number | undefined => statAt(pathOnDisk(root, path))?.ino;
+  const found = new Set<RepoPath>();
+  for (const group of groupBy(paths, (path) => path.split("/").map(foldName).join("/"))) {
+    if (group.length === 1) continue;
+    // A directory can be listed under a third spelling, and then the first stands for them all.
+    const listed = group.filter(isListed);
+    const kept = listed.length > 0 ? listed : group.slice(0, 1);
+    for (const path of group)
+      if (!kept.includes(path) && (listed.length > 0 || inode(path) === inode(kept[0] ?? ""))) found.add(path);
   }
+  return found;
 }
 
 /** Refuses a path, or a name in it, that is longer than the disk under `root` allows. */

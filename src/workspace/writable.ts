@@ -2,12 +2,11 @@ import { WaymarkError } from "../errors.ts";
 import { LONGEST_PATH } from "../git/extent.ts";
 import type { ObjectStore } from "../git/objects.ts";
 import { ancestors, baseName, joinPath, parentPath, type RepoPath, showPath } from "../git/path.ts";
-import { GITLINK, SYMLINK, TREE } from "../git/tree-format.ts";
-import { lookUp } from "../git/trees.ts";
+import { GITLINK, SYMLINK } from "../git/tree-format.ts";
 import type { Oid } from "../ids.ts";
 import type { Inquiry } from "./examine.ts";
 import type { Layout, Placed } from "./layout.ts";
-import { checkLength, checkSpellings, probeAt } from "./names.ts";
+import { checkLength, checkSpellings, type Listing, listingOf, probeAt } from "./names.ts";
 import { TEMPORARY } from "./scopes.ts";
 
 export function unsafePath(path: RepoPath, reason = "lies outside the workspace's own files"): WaymarkError {
@@ -24,45 +23,37 @@ export async function checkWritable(
   to: Layout,
   wanted: ReadonlyMap<RepoPath, Placed | null>,
 ): Promise<void> {
-  const written = new Map<RepoPath, Set<RepoPath>>();
+  const directories = new Set<RepoPath>();
   for (const [path, entry] of wanted) {
     if (!entry) continue;
     checkLength(disk.root, path);
     if (entry.mode === SYMLINK && !(await isLinkTarget(store, entry.oid)))
       throw unsafePath(path, "is a symlink that no disk could hold");
-    for (const step of [...ancestors(path), path]) {
-      const [directory, name] = [parentPath(step), baseName(step)];
-      if (step !== path && !written.has(step)) {
-        const [outer, committed] = [await to.at(step), await to.file(step)];
-        if ((outer && outer.mode !== GITLINK) || committed?.mode === SYMLINK || TEMPORARY.test(name))
-          throw unsafePath(path);
-      }
-      written.set(directory, (written.get(directory) ?? new Set()).add(name));
+    for (const above of ancestors(path).filter((directory) => !directories.has(directory))) {
+      const [outer, committed] = [await to.at(above), await to.file(above)];
+      if ((outer && outer.mode !== GITLINK) || committed?.mode === SYMLINK || TEMPORARY.test(baseName(above)))
+        throw unsafePath(path);
+      directories.add(above);
     }
   }
-  // Another spelling of an excluded directory would lead into it.
-  const reserved = scopes.excluded.flatMap((path) => [...ancestors(path), path]);
-  const probe = probeAt(disk.root);
-  for (const [directory, names] of written) {
-    const beside = reserved.filter((path) => parentPath(path) === directory).map(baseName);
-    checkSpellings(directory, [...(await namesIn(store, to, directory)), ...names, ...beside], probe, names);
+  const [files, raw] = [listingOf(store, to.contents.files), listingOf(store, to.contents.raw)];
+  const list: Listing = async (directory) => {
+    const names = new Map(await files(directory));
+    for (const [name, isDirectory] of await raw(directory)) {
+      // In `raw` a gitlink marks a deletion.
+      if ((await to.raw(joinPath(directory, name)))?.mode !== GITLINK) names.set(name, isDirectory);
+    }
+    // Another spelling of an excluded directory would lead into it, so that counts as a file.
+    for (const path of scopes.excluded)
+      for (const step of [...ancestors(path), path])
+        if (parentPath(step) === directory) names.set(baseName(step), step !== path);
     await disk.pause();
-  }
+    return names;
+  };
+  await checkSpellings(list, probeAt(disk.root), (path) => directories.has(path) || Boolean(wanted.get(path)));
 }
 
 async function isLinkTarget(store: ObjectStore, blob: Oid): Promise<boolean> {
   const target = await store.readUpTo(LONGEST_PATH, blob, "blob");
   return target !== null && target.length > 0 && !target.includes(0);
-}
-
-async function namesIn(store: ObjectStore, to: Layout, directory: RepoPath): Promise<RepoPath[]> {
-  const names: RepoPath[] = [];
-  for (const root of [to.contents.files, to.contents.raw]) {
-    const found = await lookUp(store, root, directory);
-    for (const [name, { mode }] of found?.mode === TREE ? await store.tree(found.oid) : []) {
-      // In `raw` a gitlink marks a deletion.
-      if (mode !== GITLINK || (await to.at(joinPath(directory, name)))) names.push(name);
-    }
-  }
-  return names;
 }

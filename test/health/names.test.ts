@@ -29,9 +29,11 @@ test("on a disk that ignores case, colliding names are refused by name, and a ch
   };
   const colliding = {
     "README and readme": await variant(() => write(work, { "a.txt": "two\n", README: "other\n" })),
-    "LIB and lib": await variant(() => write(work, { "a.txt": "two\n", "LIB/y": "y\n" })),
+    "LIB/x and lib/x": await variant(() => write(work, { "a.txt": "two\n", "LIB/x": "y\n" })),
+    "LIB and lib": await variant(() => write(work, { "a.txt": "two\n", LIB: "a file\n" })),
     "new/É and new/é": await variant(() => write(work, { "a.txt": "two\n", "new/É": "1", "new/é": "2" })),
   };
+  const merging = await variant(() => write(work, { "LIB/y": "y\n" }));
   const renamed = await variant(() => {
     renameSync(join(work, "readme"), join(work, "README"));
     renameSync(join(work, "lib"), join(work, "Lib"));
@@ -57,6 +59,8 @@ test("on a disk that ignores case, colliding names are refused by name, and a ch
   );
   expect(existsSync(join(disk.path, "clone"))).toBe(false);
 
+  await bob.json(there, "restore", merging);
+  expect([read(seen, "lib/x"), read(seen, "lib/y")]).toEqual(["x\n", "y\n"]);
   await bob.json(there, "restore", renamed);
   expect([read(seen, "README"), read(seen, "Lib/x")]).toEqual(["text\n", "x\n"]);
 
@@ -72,9 +76,10 @@ test.for([
   ["\u212a", "k"],
   ["a\u200cb", "ab"],
   ["name.", "name"],
-])("%s and %s are put to the disk, and refused only if it takes them for one", (pair) => {
-  const names = [...pair, "other"].map(toRepoPath);
-  expect(() => checkSpellings("", names, () => false)).not.toThrow();
-  expect(() => checkSpellings("", names, (_, asked) => asked.length === 2)).toThrow("would be the same");
-  expect(() => checkSpellings("", names, () => true, new Set(["other"]))).not.toThrow();
+])("%s and %s are put to the disk, and refused only if it takes them for one", async (pair) => {
+  const list = async () => new Map([...pair, "other"].map((name) => [toRepoPath(name), false]));
+  const ignoring = (_, asked) => asked.length === 2;
+  await expect(checkSpellings(list, () => false)).resolves.toBeUndefined();
+  await expect(checkSpellings(list, ignoring)).rejects.toThrow("would be the same");
+  await expect(checkSpellings(list, ignoring, (path) => path === "other")).resolves.toBeUndefined();
 });
