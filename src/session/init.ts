@@ -1,8 +1,8 @@
-import { rm } from "node:fs/promises";
+import { readdir, rm } from "node:fs/promises";
 import pLimit from "p-limit";
 import type { Call } from "../call.ts";
 import { toPhrase } from "../crypto/phrase.ts";
-import { WaymarkError } from "../errors.ts";
+import { nullIfMissing, WaymarkError } from "../errors.ts";
 import type { SpaceId } from "../ids.ts";
 import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../space/door.ts";
 import { announce, CHANGED_KEY } from "../space/membership.ts";
@@ -53,6 +53,7 @@ export function init(device: Device, request: StoreRequest & { space?: string },
         "to enter that space use `waymark join` or `waymark recover`; for a new one, give another folder or prefix",
       );
     }
+    if (!found && location.kind === "folder") await refuseOccupied(location.path);
     const space = existing ?? (await spaces.found(name, location));
     if (existing) await move(device, space, location, call);
     const { chain } = space.membership;
@@ -63,6 +64,18 @@ export function init(device: Device, request: StoreRequest & { space?: string },
     const recoveryPhrase = covered ? null : toPhrase(await space.membership.addRecovery(space.store));
     return { space: space.id, name: space.name, store: describeLocation(location), recoveryPhrase };
   });
+}
+
+/** A store's folder is left out of every save, so it must not be one that holds the user's own files. */
+async function refuseOccupied(path: string): Promise<void> {
+  const names = (await readdir(path).catch(nullIfMissing)) ?? [];
+  const own = names.find((name) => !name.startsWith(".") && name !== "lost+found");
+  if (own === undefined) return;
+  throw new WaymarkError(
+    "store-not-empty",
+    `${path} is not empty: it holds ${own}`,
+    "give a new or empty folder; nothing was changed",
+  );
 }
 
 /** Copies the space's objects and then switches, so an interrupted move leaves the old store in use, and can be run again. */

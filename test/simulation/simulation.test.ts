@@ -1,7 +1,7 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { LogWriter } from "../../src/sync/log-writer.ts";
 import { Logs } from "../../src/sync/logs.ts";
 import { Supply } from "../../src/sync/supply.ts";
+import { Node } from "./node.ts";
 import { simulate } from "./simulation.ts";
 
 // Any other range: WAYMARK_TEST_SEEDS=1-10000 npx vitest run test/simulation -t converge
@@ -27,11 +27,15 @@ test("a seed gives the same run again", async () => {
 });
 
 const planted = {
-  "building on retired blobs": () => vi.spyOn(Supply.prototype, "has").mockReturnValue(true),
-  "clearing the outbox with no head written": () => {
-    const { writeHead } = LogWriter.prototype;
-    vi.spyOn(LogWriter.prototype, "writeHead").mockImplementation(function (...args) {
-      return writeHead.apply(this, args).catch(() => {});
+  "not sending again what rests on a retired blob": () => vi.spyOn(Supply.prototype, "has").mockReturnValue(true),
+  "clearing the outbox after a failed push": () => {
+    const { round } = Node.prototype;
+    vi.spyOn(Node.prototype, "round").mockImplementation(async function (...args) {
+      const { replica, database } = this;
+      const outbox = await replica.outbox();
+      const problems = await round.apply(this, args);
+      if (problems.length > 0) await database.write(outbox.map((item) => replica.markSent(item)));
+      return problems;
     });
   },
   "ignoring what others had read of a revoked device": () => {

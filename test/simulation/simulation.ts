@@ -192,6 +192,8 @@ class Simulation {
     this.spawn(node, async () => {
       const { sync } = node;
       await node.round({ push: false });
+      // Others may go on reading the target, and building on it, long after its logs were pinned.
+      node.asleep = this.rough && this.random() < 0.6;
       await sync.revoke(target.id);
       this.count("revocations");
     });

@@ -161,3 +161,10 @@ test("a teammate whose last device is revoked cannot come back by their recovery
   const refusal = await w.device("back").fails(w.root, "recover", "--store", store.url, { input: recoveryPhrase });
   expect(refusal).toMatchObject({ code: "bad-invite" });
 });
+
+test("a folder that holds the user's own files is not taken for a store", async () => {
+  const w = world();
+  const repo = w.repo({ "docs/a.md": "mine\n" });
+  expect(await w.device().fails(repo, "init", "--store", "docs")).toMatchObject({ code: "store-not-empty" });
+  expect(tree(repo)).toEqual({ "docs/a.md": "mine\n" });
+});

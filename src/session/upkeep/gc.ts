@@ -30,6 +30,10 @@ export async function gc(
   const spaces: Collected["spaces"] = [];
   const failures: unknown[] = [];
   for (const space of await device.spaces.chosen(name)) {
+    if (!space.membership.chain.live(device.identity.id)) {
+      call.warn(`this device was revoked from ${space.name}, so its store is left alone`);
+      continue;
+    }
     try {
       const expired = await dropExpired(device, space, dryRun, call);
       const garbage = Object.values(await collectStore(space.sync, { graceMs, dryRun }, call)).flat();
