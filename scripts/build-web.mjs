@@ -14,7 +14,7 @@ const { metafile } = await build({
   splitting: true,
   minify: true,
   format: "esm",
-  target: ["chrome123", "firefox120", "safari17.5"],
+  target: ["chrome123", "firefox125", "safari17.5"],
   loader: { ".woff2": "file", ".svg": "copy" },
   legalComments: "none",
   metafile: true,

@@ -74,6 +74,11 @@ export default async function ({ scratch }) {
     const page = await browser.newPage({ viewport: { width: 1440, height: 900 } });
     await page.goto((await api.ui({ cwd: scratch })).url.replace("/#", "/devices#"));
     await page.getByText("Personal space").waitFor();
+    const tools = await page.context().newCDPSession(page);
+    await tools.send("Performance.enable", { timeDomain: "threadTicks" });
+    /** Processor time of the page's main thread since it was loaded, which other work on the machine does not add to. */
+    const worked = async () =>
+      1000 * (await tools.send("Performance.getMetrics")).metrics.find(({ name }) => name === "TaskDuration").value;
     const rows = [];
     for (const [name, view, shown, scroller] of [
       ["1,000 checkpoints", "history", ".node.current", ".frame"],
@@ -85,18 +90,20 @@ export default async function ({ scratch }) {
         await page.goto(new URL(`/sessions/${session}/${view}`, page.url()).href, { waitUntil: "commit" });
         loads.push(await page.evaluate(shownAt, shown));
       }
+      const toShow = await worked();
       const frames = await page.evaluate(scroll, [scroller, FRAMES]);
+      const perFrame = ((await worked()) - toShow) / FRAMES;
       const slow = frames[Math.floor(FRAMES * 0.95)];
       rows.push(
         {
           name: `web app: show ${name}`,
-          measured: `${ms(median(loads))}; the first time ${ms(loads[0])}`,
+          measured: `${ms(median(loads))}; the first time ${ms(loads[0])}; the page's CPU ${ms(toShow)}`,
           target: "under 1 s",
           met: median(loads) < 1000,
         },
         {
           name: `web app: scroll ${name}`,
-          measured: `${ms(median(frames))} a frame; 95% within ${ms(slow)}`,
+          measured: `${ms(median(frames))} a frame; 95% within ${ms(slow)}; the page's CPU ${ms(perFrame)} a frame`,
           target: "95% within two frames at 60 Hz",
           met: slow < 34,
         },

@@ -150,14 +150,13 @@ export function Graph({ name, marks, follow, onSelect, children }: GraphProps): 
         onClick={(event) => choose(nodeAt(event))}
         onDblClick={(event) => showDiff(nodeAt(event) ?? BASE)}
       >
-        <div
-          class={`plane ${isLegible ? "" : "far"}`}
-          style={{ transform: `translate(${Math.round(camera.x)}px, ${Math.round(camera.y)}px) scale(${camera.zoom})` }}
-        >
-          <svg class="edges" aria-hidden="true">
-            {Object.entries(edges).map(([look, path]) => path && <path key={look} class={look} d={path} />)}
-          </svg>
-          {[card(BASE), ...entries.map((entry) => card(entry.id, entry))].filter(Boolean)}
+        <div class="pan" style={{ translate: `${Math.round(camera.x)}px ${Math.round(camera.y)}px` }}>
+          <div class={`plane ${isLegible ? "" : "far"}`} style={{ scale: String(camera.zoom) }}>
+            <svg class="edges" aria-hidden="true">
+              {Object.entries(edges).map(([look, path]) => path && <path key={look} class={look} d={path} />)}
+            </svg>
+            {[card(BASE), ...entries.map((entry) => card(entry.id, entry))].filter(Boolean)}
+          </div>
         </div>
       </div>
       {children && <div class="over">{children}</div>}

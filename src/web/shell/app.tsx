@@ -37,7 +37,7 @@ export function App(): VNode {
 
 function Shell({ isOffline }: { isOffline: boolean }): VNode {
   const route = useRoute();
-  const sessions = useQuery("sessions", {}, ["sessions", "timeline", "workspace", "sync", "base"]);
+  const sessions = useQuery("sessions", { all: true }, ["sessions", "timeline", "workspace", "sync", "base"]);
   const [crash, recover] = useErrorBoundary();
   useEffect(() => {
     drawerOpen.set(false);
@@ -69,7 +69,7 @@ function Shell({ isOffline }: { isOffline: boolean }): VNode {
 }
 
 function Page({ route, sessions }: { route: Route; sessions: Query<Summary[]> }): VNode {
-  const latest = route.page === "home" ? sessions.data?.[0] : undefined;
+  const latest = route.page === "home" ? sessions.data?.find(({ archived }) => !archived) : undefined;
   useLayoutEffect(() => latest && navigate(sessionUrl(latest.id), { replace: true }), [latest]);
   const summary = route.page === "session" && sessions.data?.find(({ id }) => id.startsWith(route.session));
   if (summary) return <SessionPage key={summary.id} summary={summary} route={route} all={sessions.data ?? []} />;

@@ -45,7 +45,7 @@ function Row({ session, space, route }: { session: Summary; space: Space | undef
         </span>
         <span class="by">
           {session.author} · <When time={session.updated} />
-          {session.paths.length > 0 && " · open here"}
+          {session.archived ? " · archived" : session.paths.length > 0 && " · open here"}
         </span>
       </a>
     </li>
@@ -63,9 +63,11 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
     "/": () => (search.current?.checkVisibility() ? search.current.focus() : drawerOpen.set(true)),
     Escape: isOpen ? close : undefined,
   });
-  const found = (sessions.data ?? []).filter((one) =>
-    matchesAll(query, one.name, one.project, one.space, one.author, one.id),
-  );
+  const isListed = ({ id, archived }: Summary): boolean =>
+    !archived || query !== "" || (route.page === "session" && id.startsWith(route.session));
+  const found = (sessions.data ?? [])
+    .filter(isListed)
+    .filter((one) => matchesAll(query, one.name, one.project, one.space, one.author, one.id));
   const groups = Map.groupBy(found, ({ project, spaceId }) => `${project}\n${spaceId}`);
   const nothing = sessions.data
     ? query
