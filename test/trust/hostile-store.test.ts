@@ -68,7 +68,7 @@ describe.for(Object.keys(foreign.kinds))("a %s", (kind) => {
     const outcome = await (kind === "door" ? node("new").join(phrase) : read(bob)).catch((error) => error);
     if (kind === "segment" && alteration !== "is swapped with another") expect(outcome).toEqual(["step 17"]);
     else if (kind === "format") expect(outcome.code).toMatch(/^store-(tampered|empty|other-space)$/);
-    // With no head and nobody's word for it, a log that was never seen is simply not there.
+    // Dan's entry says how far he had read, which stands in for the head.
     else if (kind === "head" && alteration === "is deleted") expect(outcome).toEqual(["step 17"]);
     else if (kind === "door" && alteration === "is deleted") expect(outcome).toBeInstanceOf(Error);
     else expect(outcome.message).toMatch(new RegExp(`${key}\\b|${sibling}\\b`));

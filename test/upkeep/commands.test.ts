@@ -62,36 +62,44 @@ test("verify rebuilds a store and a device from each other, and the phrase alone
   expect([repaired.ok, repaired.findings.length > 0, (await theirs.verify({})).findings]).toEqual([true, true, []]);
 });
 
-test("gc frees what was dropped or has expired, archived or not, in the store and on the device", async () => {
-  const w = world();
-  const [ann, repo] = [w.device(), w.repo()];
-  ann.configure("[captures]\nauto = false");
-  const api = await ann.api(repo);
-  write(repo, { "a.txt": "kept\n" });
-  const kept = await api.save({});
-  write(repo, { big: randomBytes(300_000) });
-  const big = await api.save({});
-  await api.sync({});
-  await api.restore({ ref: kept.id });
-  await ann.json(repo, "drop", big.id, "--yes");
-  await api.close({});
-  const before = await api.usage({});
-  expect((await api.gc({})).spaces).toMatchObject([{ bytes: 0 }]);
-  expect(await ann.text(repo, "gc", "--dry-run", "--grace-days", "0")).toMatch(/Would free \d{3}(\.\d)? KiB/);
-  await api.gc({ graceDays: 0 });
-  const after = await api.usage({});
-  expect(before.spaces[0].bytes - after.spaces[0].bytes).toBeGreaterThan(290_000);
-  expect(before.device.objects - after.device.objects).toBeGreaterThan(290_000);
-  expect(await api.verify({})).toMatchObject({ ok: true });
+test.for(["folder", "s3"])(
+  "gc frees what was dropped or has expired, on the device and in a %s store",
+  async (kind, context) => {
+    const w = world();
+    const store = await w.store(context, kind);
+    const [ann, repo] = [w.device("ann", store.env), w.repo()];
+    ann.configure("[captures]\nauto = false");
+    const api = await ann.api(repo);
+    await api.init({ store: store.url });
+    write(repo, { "a.txt": "kept\n" });
+    const kept = await api.save({});
+    write(repo, { big: randomBytes(300_000) });
+    const big = await api.save({});
+    await api.sync({});
+    await api.restore({ ref: kept.id });
+    await ann.json(repo, "drop", big.id, "--yes");
+    await api.close({});
+    const before = await api.usage({});
+    expect((await api.gc({})).spaces).toMatchObject([{ bytes: 0 }]);
+    expect(await ann.text(repo, "gc", "--dry-run", "--grace-days", "0")).toMatch(/Would free \d{3}(\.\d)? KiB/);
+    await api.gc({ graceDays: 0 });
+    const after = await api.usage({});
+    expect(before.spaces[0].bytes - after.spaces[0].bytes).toBeGreaterThan(290_000);
+    expect(before.device.objects - after.device.objects).toBeGreaterThan(290_000);
+    expect(await api.verify({})).toMatchObject({ ok: true });
 
-  await ann.json(repo, "archive", kept.session);
-  expect([await api.sessions({}), await ann.json(repo, "sessions", "--all")]).toMatchObject([[], [{ archived: true }]]);
-  await api.retain({ session: kept.session, days: 30 });
-  expect((await api.gc({})).spaces).toMatchObject([{ expired: [] }]);
-  await ann.json(repo, "retain", kept.session, "0.000000001");
-  expect((await api.gc({})).spaces).toMatchObject([{ expired: ["repo"] }]);
-  expect(await api.log({ session: kept.session })).toEqual([]);
-});
+    await ann.json(repo, "archive", kept.session);
+    expect([await api.sessions({}), await ann.json(repo, "sessions", "--all")]).toMatchObject([
+      [],
+      [{ archived: true }],
+    ]);
+    await api.retain({ session: kept.session, days: 30 });
+    expect((await api.gc({})).spaces).toMatchObject([{ expired: [] }]);
+    await ann.json(repo, "retain", kept.session, "0.000000001");
+    await expect.poll(async () => (await api.gc({})).spaces).toMatchObject([{ expired: ["repo"] }]);
+    expect(await api.log({ session: kept.session })).toEqual([]);
+  },
+);
 
 test("a session reaches a team only by `share`, travels as one file, and is erased everywhere", async () => {
   const w = world();
