@@ -213,6 +213,8 @@ export class SpaceSync {
     const unsent = new Set((await replica.outbox()).map(({ about }) => about));
     for (const session of membership.chain.erased) {
       if (!unsent.has(session) && (await this.#done.get(`erased/${session}`))) continue;
+      // LevelDB drops a value only when it merges two files, so the value must be in one before its deletion is.
+      await database.compact?.();
       await replica.erase(session, [...((await onErase?.(session)) ?? []), ...(await this.logs.scrubbed())]);
       await database.compact?.();
       await database.write([this.#done.put(`erased/${session}`, 1)]);
