@@ -1,7 +1,7 @@
-// Builds dist/: the command line, the daemon and the SDK. With --types, the SDK's declarations too.
+// Builds dist/: the command line, the daemon, the libraries and the web app. With --types, the SDK's declarations too.
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
 
@@ -42,9 +42,7 @@ const common = {
   define: { SOURCE_HASH: JSON.stringify(hash.digest("hex").slice(0, 12)) },
 };
 
-const libraries = Object.entries({ sdk: "src/api/index.ts", mcp: "src/mcp/index.ts", adk: "src/adk/index.ts" }).filter(
-  ([, path]) => existsSync(path),
-);
+const libraries = { sdk: "src/api/index.ts", mcp: "src/mcp/index.ts", adk: "src/adk/index.ts" };
 
 // Commander loads this module at once, and needs it only for a feature that is not used here.
 const withoutChildProcess = {
@@ -70,8 +68,8 @@ await Promise.all([
     define: { ...common.define, "import.meta.dirname": "__dirname" },
   }),
   build({ ...common, entryPoints: { daemon: "daemon/main.ts" }, format: "esm" }),
-  build({ ...common, entryPoints: Object.fromEntries(libraries), format: "esm", splitting: true }),
-  existsSync("scripts/build-web.mjs") && import("./build-web.mjs"),
+  build({ ...common, entryPoints: libraries, format: "esm", splitting: true }),
+  import("./build-web.mjs"),
 ]);
 
 if (process.argv.includes("--types")) {

@@ -49,7 +49,11 @@ export function explain(error: unknown): WaymarkError {
   const code = codeOf(error);
   const message = messageOf(error);
   const wrap = (as: string, hint: string): WaymarkError => new WaymarkError(as, message, hint, { cause: error });
-  if (code === "ENOSPC" || code === "EDQUOT" || /no space left on device/i.test(message)) {
+  if (
+    code === "ENOSPC" ||
+    code === "EDQUOT" ||
+    /no space left on device|out of diskspace|disk quota exceeded/i.test(message)
+  ) {
     return wrap("disk-full", "free some disk space and try again; everything saved so far is intact");
   }
   if (code === "EACCES" || code === "EPERM" || code === "EROFS") {

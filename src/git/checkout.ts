@@ -125,6 +125,7 @@ export async function freeBranch(
   }
 }
 
+/** `directory` is empty or missing. The force is for one that git still lists because it was deleted by hand. */
 export async function addWorktree(
   repository: Repository,
   directory: string,
@@ -137,6 +138,7 @@ export async function addWorktree(
     "worktree",
     "add",
     "-q",
+    "--force",
     ...(exists ? ["--", directory, name] : ["-b", name, "--", directory, commit]),
   ]);
 }

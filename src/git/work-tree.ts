@@ -5,7 +5,7 @@ import type { Oid } from "../ids.ts";
 import { type Git, gitFailed } from "./git.ts";
 import { IndexListing, parseStage, withScratchIndex } from "./index-file.ts";
 import type { ObjectStore } from "./objects.ts";
-import { ancestors, joinPath, pathOnDisk, pathsAsInput, type RepoPath, splitPaths } from "./path.ts";
+import { ancestors, joinPath, pathOnDisk, pathsAsInput, type RepoPath, showPath, splitPaths } from "./path.ts";
 import type { Repository } from "./repository.ts";
 import { Rules, stampOf } from "./rules.ts";
 import type { Entry } from "./tree-format.ts";
@@ -98,13 +98,13 @@ export class WorkTree {
   }
 
   /** Every path at which the disk may differ from the tree `reference`. The index vouches for the rest. */
-  async suspects(reference: Oid, mostUntracked: number): Promise<Suspects> {
+  async suspects(reference: Oid, mostUntracked: number, leftOut: RepoPath[] = []): Promise<Suspects> {
     const names = ["--name-only", "-z", "--no-renames", "--ignore-submodules=all"];
     const env = { GIT_ALTERNATE_OBJECT_DIRECTORIES: quoted(this.#store.objects) };
     const [staged, edited, untracked] = await Promise.all([
       this.#git.run(["diff-index", "--cached", ...names, reference, "--"], { env }),
       this.#git.run(["diff-files", ...names], { env }),
-      this.#untracked(mostUntracked),
+      this.#untracked(mostUntracked, leftOut),
     ]);
     return {
       ...untracked,
@@ -112,8 +112,24 @@ export class WorkTree {
     };
   }
 
-  async #untracked(most: number): Promise<Suspects> {
-    const args = ["ls-files", "-z", "--others", "--exclude-standard"];
+  /** The untracked files that the rules ignore. A directory that holds nothing else stands for them. */
+  async ignored(): Promise<RepoPath[]> {
+    const args = [
+      "ls-files",
+      "-z",
+      "--others",
+      "--ignored",
+      "--exclude-standard",
+      "--directory",
+      "--no-empty-directory",
+    ];
+    return splitPaths(await this.#git.run(args)).map((path) => path.replace(/\/$/, ""));
+  }
+
+  async #untracked(most: number, leftOut: RepoPath[]): Promise<Suspects> {
+    // This only saves listing them, so a bound keeps the command line short.
+    const patterns = leftOut.slice(0, 200).map((path) => `--exclude=/${showPath(path).replace(/[\\*?[ ]/g, "\\$&")}`);
+    const args = ["ls-files", "-z", "--others", "--exclude-standard", ...patterns];
     const stream = this.#git.stream(args);
     const paths: RepoPath[] = [];
     let rest = "";

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import type { Call } from "../call.ts";
 import { hash, randomHex } from "../crypto/sodium.ts";
@@ -31,7 +31,7 @@ export interface Started {
 }
 
 export const isEmptyOrMissing = (directory: string): boolean =>
-  !existsSync(directory) || readdirSync(directory).length === 0;
+  !existsSync(directory) || (statSync(directory).isDirectory() && readdirSync(directory).length === 0);
 
 /** Starts a session here, where the files stay as they are, or in a new git worktree at the base's tip. */
 export async function newSession(device: Device, request: NewRequest, call: Call): Promise<Started> {
@@ -110,7 +110,7 @@ async function findBase(
   );
 }
 
-function refuseHome(device: Device, root: string, allowed: boolean): void {
+export function refuseHome(device: Device, root: string, allowed: boolean): void {
   const own = realPath(device.options.home);
   if (root === own || root.startsWith(`${own}/`)) {
     throw new WaymarkError(

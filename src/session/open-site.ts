@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { mkdir, readdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Call } from "../call.ts";
@@ -18,7 +18,7 @@ import { Repository } from "../git/repository.ts";
 import type { Anchor } from "../timeline/facts.ts";
 import { checkSpellings, listingOf, probeAt } from "../workspace/names.ts";
 import { fetchAnchor } from "./anchors.ts";
-import { isEmptyOrMissing } from "./new.ts";
+import { isEmptyOrMissing, refuseHome } from "./new.ts";
 import type { Session } from "./session.ts";
 import { realPath } from "./workspaces.ts";
 
@@ -46,6 +46,9 @@ export async function prepareSite(session: Session, anchor: Anchor, request: Sit
   const fallback = inPlace ? here : join(here, branchSlug(header.directory));
   const root = request.directory === undefined ? fallback : realPath(resolve(request.cwd, request.directory));
 
+  refuseHome(device, root, device.settings.at(null).limits["allow-home"]);
+  if (statSync(root, { throwIfNoEntry: false })?.isDirectory() === false)
+    throw new WaymarkError("no-such-directory", `${root} is a file`, "give a directory");
   if (!isEmptyOrMissing(root)) {
     const top = device.workspaces.rootOf(root);
     const repository = await Repository.at(device.git, top);
@@ -102,8 +105,8 @@ async function undoingOnFailure(root: string, work: () => Promise<Repository>): 
 /** Whether the repository is a copy of the session's project, as far as that can be told. */
 async function isRelated(session: Session, anchor: Anchor, repository: Repository, call: Call): Promise<boolean> {
   const { header, timeline, objects } = session;
-  if ((await repository.remotes()).some(({ url }) => url === header.remote) || !(await repository.commit("HEAD")))
-    return true;
+  if ((await repository.remotes()).some(({ url }) => url === header.remote)) return true;
+  if (!(await repository.commit("HEAD"))) return (await readdir(repository.root)).join() === ".git";
   for (const { anchor: known } of timeline.facts("anchor")) {
     for (const commit of [known.commit, known.pushed]) if (commit && (await repository.commit(commit))) return true;
   }

@@ -1,4 +1,4 @@
-import { relative, resolve } from "node:path";
+import { basename, dirname, join, relative, resolve } from "node:path";
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import { type RepoPath, toRepoPath } from "../git/path.ts";
@@ -96,7 +96,12 @@ async function someFiles(workspace: Workspace, point: Point, cwd: string, paths:
 
 /** A path as the user typed it in `cwd`, from the top of the workspace. */
 export function pathInWorkspace(root: string, cwd: string, path: string): RepoPath {
-  const inside = relative(root, resolve(realPath(cwd), path));
+  const given = resolve(realPath(cwd), path);
+  // The last name may itself be a symlink that is meant; only the way to the workspace is resolved.
+  const inside = relative(
+    root,
+    `${given}/`.startsWith(`${root}/`) ? given : join(realPath(dirname(given)), basename(given)),
+  );
   if (inside !== ".." && !inside.startsWith("../")) return toRepoPath(inside);
   throw new WaymarkError("unknown-path", `${path} is outside the workspace ${root}`, "give a path inside it");
 }

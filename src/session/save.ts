@@ -12,6 +12,7 @@ import type { Device } from "./device.ts";
 import { checkLabels, labelFacts } from "./labels.ts";
 import { refuseMarkers } from "./markers.ts";
 import { prepare } from "./new.ts";
+import { checkRepository } from "./same-repository.ts";
 import { otherBranch } from "./status.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -20,7 +21,7 @@ export interface SaveRequest extends ContextRequest {
   title?: string;
   description?: string;
   labels?: string[];
-  /** Saves even though a merge's conflict markers are still in a file. */
+  /** Saves even though a merge's conflict markers are still in a file, or the repository seems to be another. */
   force?: boolean;
 }
 
@@ -56,6 +57,7 @@ export async function saveIn(workspace: Workspace, request: Omit<SaveRequest, "c
   const { contents, skipped } = await workspace.snapshot();
   refuseUnreadable(skipped);
   if (!request.force) await refuseMarkers(workspace, contents);
+  if (!request.force) await checkRepository(workspace);
   const elsewhere = await otherBranch(workspace);
   if (elsewhere) call.warn(elsewhere);
 

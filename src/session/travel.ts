@@ -1,11 +1,11 @@
 import { mkdir } from "node:fs/promises";
+import { unattended } from "../call.ts";
 import { explain, WaymarkError } from "../errors.ts";
 import type { CaptureId, CheckpointId, Oid } from "../ids.ts";
 import type { Change } from "../store/database.ts";
 import { type Anchor, type Contents, type SessionFact, sameContents } from "../timeline/facts.ts";
 import type { FileChange } from "../workspace/changes.ts";
 import { differingPaths, Layout } from "../workspace/layout.ts";
-import { NO_ARRIVALS } from "../workspace/scopes.ts";
 import type { Capture } from "./captures.ts";
 import { leaveMerge, mergeLeftIn } from "./left-merges.ts";
 import { projectCommandsOf } from "./project-commands.ts";
@@ -70,6 +70,10 @@ async function moveFiles(workspace: Workspace, journey: Journey): Promise<Arriva
     begun: false,
   };
 
+  const to = workspace.layout(contents, anchor);
+  const shielded = journey.dryRun ? [] : await directory.toShield(workspace.standpoint(from), to, call);
+  const arrivals = { ...workspace.record.arrivals, shielded };
+
   const secure = async (held: Contents): Promise<void> => {
     if (left.begun && sameContents(held, left.contents)) return;
     const changes = left.begun ? [] : [...(journey.changes ?? [])];
@@ -94,17 +98,17 @@ async function moveFiles(workspace: Workspace, journey: Journey): Promise<Arriva
     }
     const moving = { from: held, ...from.ground, to: contents };
     const edit = !left.begun && journey.facts?.length ? { facts: journey.facts } : undefined;
-    await workspace.update({ position, anchor, merging, moving }, changes, edit);
+    await workspace.update({ position, anchor, merging, moving, arrivals }, changes, edit);
     Object.assign(left, { contents: held, wip, begun: true });
   };
 
-  const order = { to: workspace.layout(contents, anchor), secure: journey.dryRun ? null : secure };
+  const order = { to, keep: workspace.callerDirectory, secure: journey.dryRun ? null : secure };
   const changes = await directory.move(workspace.standpoint(from), order, call).catch((error: unknown) => {
     throw left.begun ? unfinished(error) : error;
   });
   if (journey.dryRun) return { wip: null, changes };
   await journey.onArrival?.();
-  await settle(workspace);
+  await settle(workspace, to);
   return { wip: left.wip?.id ?? null, changes };
 }
 
@@ -114,9 +118,12 @@ function unfinished(error: unknown): WaymarkError {
   return new WaymarkError(code, `only some of the files were written: ${message}`, hint, { cause: error });
 }
 
-async function settle(workspace: Workspace): Promise<void> {
-  const standpoint = { ...workspace.standpoint(workspace.layout(workspace.saved)), arrivals: NO_ARRIVALS };
-  await workspace.update({ arrivals: await workspace.directory.arrivals(standpoint, workspace.call), moving: null });
+async function settle(workspace: Workspace, written: Layout): Promise<void> {
+  const standpoint = workspace.standpoint(workspace.layout(workspace.saved));
+  await workspace.update({
+    arrivals: await workspace.directory.arrivals(standpoint, written, workspace.call),
+    moving: null,
+  });
 }
 
 /** Finishes the move that the journal names. What was written to its paths in the meantime is captured first. */
@@ -133,9 +140,10 @@ export async function finishInterrupted(workspace: Workspace): Promise<void> {
   };
   try {
     await directory.move(workspace.standpoint(before), { to: after, secure }, call);
-    await settle(workspace);
+    await settle(workspace, after);
   } catch (error) {
-    if (explain(error).code === "disk-full") throw unfinished(error);
+    // Giving up is for a command to do, since someone must be told.
+    if (explain(error).code === "disk-full" || call === unattended) throw unfinished(error);
     // Otherwise the workspace would be stuck for good. What was not written shows as unsaved changes.
     await workspace.update({ moving: null });
     call.warn(`an interrupted restore could not be finished: ${explain(error).message}; run it again`);

@@ -1,4 +1,5 @@
 import type { Call } from "../call.ts";
+import type { RepoPath } from "../git/path.ts";
 import type { CheckpointId, Oid } from "../ids.ts";
 import type { Settings } from "../settings.ts";
 import type { Change } from "../store/database.ts";
@@ -26,6 +27,8 @@ export class Workspace {
   record: WorkspaceRecord;
   /** A session that is not recorded yet. The next `update` records it, so that a first save is one step. */
   founding: { header: SessionHeader; facts: SessionFact[]; cargo: Cargo[] } | null = null;
+  /** Where in the workspace the caller is. */
+  callerDirectory: RepoPath = "";
   readonly session: Session;
   readonly directory: WorkDirectory;
   readonly call: Call;

@@ -1,10 +1,11 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, relative } from "node:path";
 import pLimit, { type LimitFunction } from "p-limit";
 import { z } from "zod";
 import type { Call } from "../call.ts";
 import { isMissing, WaymarkError } from "../errors.ts";
 import type { ObjectStore } from "../git/objects.ts";
+import { toRepoPath } from "../git/path.ts";
 import { Repository } from "../git/repository.ts";
 import { type Change, Table } from "../store/database.ts";
 import { WorkDirectory } from "../workspace/work-directory.ts";
@@ -98,7 +99,11 @@ export class Workspaces {
   /** As `turn`, in the workspace around `cwd`, which must have a session. */
   use<Result>(cwd: string, call: Call, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
     const root = this.rootOf(cwd);
-    return this.turn(root, call, (workspace) => (workspace ? work(workspace) : Promise.reject(noSession(root))));
+    return this.turn(root, call, (workspace) => {
+      if (!workspace) throw noSession(root);
+      workspace.callerDirectory = toRepoPath(relative(root, realPath(cwd)));
+      return work(workspace);
+    });
   }
 
   async sessionAt({ space: id, session }: Pick<Place, "space" | "session">): Promise<Session | null> {

@@ -139,7 +139,8 @@ export class Examination {
     const { scopes, baseline, disk } = this.#inquiry;
     if (await scopes.ignores(outer.scope, path)) return this.#set(path, null, null);
     accessSync(disk.locate(path), constants.R_OK | constants.X_OK);
-    const { scope } = await this.#finder.in(path);
+    const { scope, shut } = await this.#finder.in(path);
+    if (shut) return this.#set(path, null, null);
     if (outer.scope !== scopes.root || scope === outer.scope) return this.#absent(path, outer.scope !== scopes.root);
     const known = await baseline.file(path);
     const stands = scope.head === null || scopes.isPinned(path, scope.head);

@@ -7,12 +7,14 @@ import type { Contents } from "../timeline/facts.ts";
 import { describeChange, type FileChange } from "./changes.ts";
 import { Examination, type Findings, type Inquiry } from "./examine.ts";
 import { differingPaths, type Layout, type Placed } from "./layout.ts";
-import { type Arrivals, ScopeFinder, TEMPORARY } from "./scopes.ts";
+import { ScopeFinder, TEMPORARY } from "./scopes.ts";
 import { checkWritable, unsafePath } from "./writable.ts";
 import { makeDirectory, placeFile, removeFile } from "./write-file.ts";
 
 export interface Move {
   to: Layout;
+  /** A directory that stays even if it is left empty, since the user's shell is in it. */
+  keep?: RepoPath;
   /**
    * Called before anything is written, with contents that hold every byte about to be overwritten or deleted.
    * It must make them durable. It is called again if files change under the move. Null makes a dry run.
@@ -41,7 +43,7 @@ function inTheWay(path: RepoPath, reason: string): WaymarkError {
  * Writes only the paths at which `to` differs from the baseline. Nothing rests on the baseline being right:
  * each path is read, secured, and checked again just before it is replaced.
  */
-export async function move(inquiry: Inquiry, { to, secure }: Move): Promise<FileChange[]> {
+export async function move(inquiry: Inquiry, { to, keep, secure }: Move): Promise<FileChange[]> {
   const wanted = await wantedAt(inquiry, to);
   const changes = new Map<RepoPath, FileChange>();
   let { baseline } = inquiry;
@@ -57,7 +59,7 @@ export async function move(inquiry: Inquiry, { to, secure }: Move): Promise<File
         return true;
       }
       await secure(held);
-      return carryOut(inquiry, steps, sourceOf, (step) => {
+      return carryOut(inquiry, { steps, keep }, sourceOf, (step) => {
         wanted.delete(step.path);
         record(step);
       });
@@ -156,7 +158,7 @@ async function withCheckout<Result>(
 /** False if the disk no longer was as surveyed, at which point it stops. */
 async function carryOut(
   { store, disk, scopes, call }: Inquiry,
-  steps: Step[],
+  { steps, keep }: { steps: Step[]; keep?: RepoPath },
   sourceOf: (path: RepoPath) => Buffer | null,
   onDone: (step: Step) => void,
 ): Promise<boolean> {
@@ -183,7 +185,7 @@ async function carryOut(
         return false;
     } else if (realParents(path)) {
       if (!(await stillHeld(step))) return false;
-      removeFile(disk, path, (directory) => directory !== path && submodules.has(directory));
+      removeFile(disk, path, (directory) => directory === keep || (directory !== path && submodules.has(directory)));
     }
     onDone(step);
     if (++done % 200 === 0) call.progress({ step: "writing files", done, total: steps.length });
@@ -211,29 +213,6 @@ async function carryOut(
   };
   const spared = await Promise.all(removals.map(spare));
   for (const step of [...removals.filter((_, at) => !spared[at]), ...writes]) if (!(await take(step))) return false;
-  await scopes.reloadRules();
+  if (steps.some(({ path }) => /^\.git(ignore|attributes)$/.test(baseName(path)))) await scopes.reloadRules();
   return true;
-}
-
-/** Looks at the baseline's files that git here may not track, and at its nested repositories. */
-export async function arrivalsOf({ store, disk, scopes, baseline }: Inquiry): Promise<Arrivals> {
-  const anchored = { files: baseline.ground.anchor, raw: store.emptyTree };
-  const paths = await differingPaths(store, anchored, baseline.contents);
-  const nested = new Map((await scopes.nested()).map((scope) => [scope.prefix, scope.head]));
-  const links = new Set(nested.keys());
-  for (const path of paths) if ((await baseline.file(path))?.mode === GITLINK) links.add(path);
-
-  const arrivals: Arrivals = { adopted: [], pinned: [] };
-  for (const path of [...links].sort()) {
-    const [entry, head] = [await baseline.file(path), nested.get(path) ?? null];
-    if (entry?.mode === GITLINK ? entry.oid !== head : head !== null) arrivals.pinned.push([path, head]);
-  }
-  scopes.arrivals = arrivals;
-  const finder = new ScopeFinder(scopes, disk);
-  const isAdopted = async (path: RepoPath): Promise<boolean> => {
-    const place = await finder.in(parentPath(path));
-    return place.exists && (await baseline.at(path)) !== null && (place.shut || scopes.ignores(place.scope, path));
-  };
-  const adopted = await Promise.all(paths.map(isAdopted));
-  return { ...arrivals, adopted: paths.filter((_, at) => adopted[at]) };
 }

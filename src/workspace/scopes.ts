@@ -12,17 +12,19 @@ import type { Disk } from "./disk.ts";
 import { throughLinks } from "./layout.ts";
 
 /**
- * What a restore brought that git, left to itself, would not keep here. Without this the next save would
- * silently drop it from the session.
+ * Where git, left to itself, would see the workspace differently after a restore. Without this the next save
+ * would silently drop what the restore brought, or take in what was private until then.
  */
 export const Arrivals = z.object({
   /** Files of the checkpoint that this workspace's rules ignore. */
   adopted: z.array(z.string()),
+  /** Files and directories that were ignored until a restore changed the rules. They stay out until git tracks them. */
+  shielded: z.array(z.string()).default([]),
   /** Each nested repository's commit at the time, or null if there was none. Its gitlink stands until that moves. */
   pinned: z.array(z.tuple([z.string(), Oid.nullable()])),
 });
 export type Arrivals = z.infer<typeof Arrivals>;
-export const NO_ARRIVALS: Arrivals = { adopted: [], pinned: [] };
+export const NO_ARRIVALS: Arrivals = { adopted: [], shielded: [], pinned: [] };
 
 /** The workspace itself, or a submodule or repository nested in it. Each has its own rules. */
 export interface Scope {
@@ -39,7 +41,7 @@ export interface Surroundings {
   store: ObjectStore;
   disk: Disk;
   /** Directories that are never part of a workspace, such as Waymark's own home. */
-  excluded: string[];
+  excluded(): string[];
 }
 
 /** The temporary name of a file that a restore is writing. */
@@ -54,14 +56,17 @@ export class Scopes {
   readonly #around: Surroundings;
   readonly #nested = new Map<RepoPath, Promise<Scope | null>>();
   readonly excluded: RepoPath[];
+  readonly #excludedAtFirst: string;
   #adopted = new Set<RepoPath>();
+  #shielded = new Set<RepoPath>();
   #pinned = new Map<RepoPath, Oid | null>();
 
   private constructor(around: Surroundings, root: Scope) {
     this.#around = around;
     this.root = root;
     const { repository } = root.workTree;
-    this.excluded = [...around.excluded, ...(repository ? [repository.gitDir, repository.commonDir] : [])]
+    this.#excludedAtFirst = around.excluded().join();
+    this.excluded = [...around.excluded(), ...(repository ? [repository.gitDir, repository.commonDir] : [])]
       .map((path) => toRepoPath(relative(around.disk.root, path)))
       .filter((path) => path !== "" && !isWithin(path, ".."));
   }
@@ -72,7 +77,12 @@ export class Scopes {
     return new Scopes(around, { prefix: "", workTree, reference: anchor, head: null });
   }
 
-  set arrivals({ adopted, pinned }: Arrivals) {
+  get shielded(): RepoPath[] {
+    return [...this.#shielded];
+  }
+
+  set arrivals({ adopted, shielded, pinned }: Arrivals) {
+    this.#shielded = new Set(shielded);
     this.#adopted = new Set(adopted.flatMap((path) => [path, ...ancestors(path)]));
     this.#pinned = new Map(pinned);
   }
@@ -90,7 +100,9 @@ export class Scopes {
   async stale(): Promise<boolean> {
     const nested = await this.nested();
     return (
-      this.root.workTree.rules.stale || nested.some(({ workTree }) => workTree.rules.stale || workTree.headMayHaveMoved)
+      this.#around.excluded().join() !== this.#excludedAtFirst ||
+      this.root.workTree.rules.stale ||
+      nested.some(({ workTree }) => workTree.rules.stale || workTree.headMayHaveMoved)
     );
   }
 
@@ -103,9 +115,12 @@ export class Scopes {
     return paths.has(local(scope, path)) || directories.has(local(scope, path)) || this.#adopted.has(path);
   }
 
-  /** Whether `git add -A` would leave the file or directory out. */
+  /** Whether the file or directory is left out: as by `git add -A`, which stores no untracked file of a nested repository either. */
   async ignores(scope: Scope, path: RepoPath): Promise<boolean> {
-    return this.isExcluded(path) || (!this.tracks(scope, path) && (await this.ruledOut(scope, path)));
+    if (this.isExcluded(path)) return true;
+    if (this.tracks(scope, path)) return false;
+    if (this.#shielded.size > 0 && [path, ...ancestors(path)].some((at) => this.#shielded.has(at))) return true;
+    return (await this.ruledOut(scope, path)) || (scope !== this.root && this.ruledOut(this.root, path));
   }
 
   /** Whether the ignore rules match, tracked or not. */
@@ -129,6 +144,8 @@ export class Scopes {
     const root = join(disk.root, showPath(prefix));
     const repository = await Repository.at(git, root);
     if (!repository && !linked) return null;
+    // Another worktree of this same repository is other work, even when it lies inside this one.
+    if (repository && repository.commonDir === this.root.workTree.repository?.commonDir) this.excluded.push(prefix);
     const link = await throughLinks(store, this.root.reference, prefix);
     let reference = store.emptyTree;
     if (link?.mode === GITLINK && repository?.format === store.format && (await repository.commit(link.oid))) {

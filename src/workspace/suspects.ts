@@ -16,7 +16,11 @@ export async function scan({ store, disk, scopes, baseline, limits }: Inquiry): 
   const finder = new ScopeFinder(scopes, disk);
 
   const scanScope = async (scope: Scope): Promise<void> => {
-    const suspects = await scope.workTree.suspects(scope.reference, limits.maxNewFiles + known);
+    const suspects = await scope.workTree.suspects(
+      scope.reference,
+      limits.maxNewFiles + known,
+      scope === scopes.root ? scopes.shielded : [],
+    );
     const found = suspects.paths.map((path) => joinPath(scope.prefix, path)).filter((path) => !scopes.isExcluded(path));
     if (!suspects.complete) throw tooManyFiles(found, limits);
     for (const path of found) paths.add(path);

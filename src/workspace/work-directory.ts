@@ -9,12 +9,13 @@ import type { Repository } from "../git/repository.ts";
 import { ignoresCase } from "../git/work-tree.ts";
 import type { Oid } from "../ids.ts";
 import { type Contents, sameContents } from "../timeline/facts.ts";
+import { arrivalsOf, stillShielded, toShield } from "./arrivals.ts";
 import type { FileChange } from "./changes.ts";
 import { Disk } from "./disk.ts";
 import { Examination, type Findings, type Inquiry } from "./examine.ts";
 import { differingPaths, type Layout } from "./layout.ts";
 import type { Limits, Skipped } from "./limits.ts";
-import { arrivalsOf, type Move, move } from "./move.ts";
+import { type Move, move } from "./move.ts";
 import { findOddFiles } from "./odd-files.ts";
 import { type Arrivals, Scopes, type Surroundings } from "./scopes.ts";
 import { scan, widen } from "./suspects.ts";
@@ -112,7 +113,7 @@ export class WorkDirectory {
       this.#memory = { standpoint, findings };
       return {
         contents: findings.contents,
-        skipped: [...findings.skipped.values()],
+        skipped: [...findings.skipped.values(), ...(this.#scopes ? await stillShielded(this.#scopes, this.#disk) : [])],
         method: scanned ? "scan" : "watcher",
       };
     } catch (error) {
@@ -159,9 +160,14 @@ export class WorkDirectory {
     }
   }
 
-  /** What to remember after a move to the checkpoint whose layout is the standpoint's baseline. */
-  async arrivals(standpoint: Standpoint, call: Call): Promise<Arrivals> {
-    return arrivalsOf(await this.#inquiry(standpoint, call, "as known"));
+  /** See `toShield`. */
+  async toShield(standpoint: Standpoint, to: Layout, call: Call): Promise<RepoPath[]> {
+    return toShield(await this.#inquiry(standpoint, call, "as known"), to);
+  }
+
+  /** What to remember after a move that wrote `written`, to the checkpoint whose layout is the standpoint's baseline. */
+  async arrivals(standpoint: Standpoint, written: Layout, call: Call): Promise<Arrivals> {
+    return arrivalsOf(await this.#inquiry(standpoint, call, "as known"), standpoint.arrivals, written);
   }
 
   close(): void {
@@ -230,7 +236,7 @@ export class WorkDirectory {
 
   #surroundings(): Surroundings {
     const { git, store, excluded } = this.#options;
-    return { git, store, disk: this.#disk, excluded: excluded() };
+    return { git, store, disk: this.#disk, excluded };
   }
 
   #stopWatching(): null {
