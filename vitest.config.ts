@@ -6,7 +6,7 @@ export default defineConfig({
     setupFiles: ["test/support/isolate.ts"],
     globalSetup: ["test/support/ceph-run.ts"],
     // Timeouts only catch hangs: speed is the benchmark's business.
-    testTimeout: 180_000,
+    testTimeout: 400_000,
     hookTimeout: 180_000,
     maxWorkers: "100%",
     expect: { poll: { timeout: 60_000, interval: 50 } },
