@@ -20,7 +20,7 @@ export async function checkRepository({ directory, root, anchor, session, call }
     );
   }
   if (!repository || anchor.commit === null || confirmed.get(repository) === anchor.commit) return;
-  if (!(await belongs(repository, session))) {
+  if (!(await repository.commit(anchor.commit)) && !(await belongs(repository, session))) {
     throw new WaymarkError(
       "other-repository",
       `the repository in ${root} is not the one that the session "${session.header.name}" builds on`,
