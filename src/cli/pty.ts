@@ -165,7 +165,11 @@ async function passInput(pty: UnixPty, isOpen: () => boolean): Promise<void> {
 async function stopEcho({ ptsName }: UnixPty): Promise<void> {
   const terminal = openSync(ptsName, constants.O_RDWR | constants.O_NOCTTY);
   // It waits for the command's output to be read, so it must not block.
-  const stty = spawn("stty", ["-echo"], { stdio: [terminal, "ignore", "ignore"] });
+  const stty = spawn("stty", ["-echo"], {
+    stdio: [terminal, "ignore", "ignore"],
+    timeout: 10_000,
+    killSignal: "SIGKILL",
+  });
   closeSync(terminal);
   await once(stty, "exit");
 }
