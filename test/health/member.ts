@@ -95,8 +95,8 @@ export async function asMember(testDevice, name) {
   const { space } = honest;
   const newId = () => randomBytes(12).toString("hex");
   const send = async (pack) => {
-    const { store, cipher } = await space.sync.route(honest.id, unattended);
-    return upload(store, cipher, [pack instanceof Pack ? pack.bytes() : pack], new Set(), () => {});
+    const route = await space.sync.route(honest.id, unattended);
+    return upload(route, [pack instanceof Pack ? pack.bytes() : pack], new Set(), () => {});
   };
 
   return {
