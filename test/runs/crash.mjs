@@ -1,5 +1,5 @@
 // Preloaded into a loop: `kill -9` for it and for its daemon, as the save of the phase KILL_AT is acknowledged.
-import { ClientRequest } from "node:http";
+import { Socket } from "node:net";
 
 const { KILL_AT, DAEMON_PID } = process.env;
 globalThis.crash = () => {
@@ -7,13 +7,16 @@ globalThis.crash = () => {
   process.kill(process.pid, "SIGKILL");
 };
 
-const { end } = ClientRequest.prototype;
-ClientRequest.prototype.end = function (body, ...rest) {
+const { write } = Socket.prototype;
+Socket.prototype.write = function (request, ...rest) {
+  const [head, body] = String(request).split("\r\n\r\n");
   // During a tool, it is the tool that crashes, once it has had its effect.
-  if (this.path === "/v1/runSave" && JSON.parse(body).phase === KILL_AT && KILL_AT !== "during-tool") {
-    this.prependListener("response", (response) =>
-      response.on("data", (chunk) => String(chunk).includes('{"result"') && globalThis.crash()).pause(),
-    );
+  if (head.startsWith("POST /v1/runSave ") && JSON.parse(body).phase === KILL_AT && KILL_AT !== "during-tool") {
+    const { push } = this;
+    this.push = (chunk, ...more) => {
+      if (String(chunk).includes('{"result"')) globalThis.crash();
+      return push.call(this, chunk, ...more);
+    };
   }
-  return end.call(this, body, ...rest);
+  return write.call(this, request, ...rest);
 };

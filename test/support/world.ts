@@ -57,7 +57,8 @@ export function tree(root, prefix = "") {
 
 export function isRunning(pid) {
   try {
-    return !/^Z/.test(
+    // A zombie that still has threads ("l") still has its socket.
+    return !/^Z[^l]*$/.test(
       execFileSync("ps", ["-o", "stat=", "-p", String(pid)])
         .toString()
         .trim(),

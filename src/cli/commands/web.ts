@@ -4,7 +4,7 @@ import { type Commands, SESSION_OPTION } from "../command.ts";
 export const webCommands: Commands = (define, terminal) => {
   define({
     usage: "ui",
-    group: "start",
+    group: "timeline",
     summary: "open the web app",
     examples: ["ui", "ui --session fix-login", "ui --print"],
   })
