@@ -60,7 +60,9 @@ await Promise.all([
   // CommonJS, because Node starts it about 10 ms sooner than a module, and this runs at every agent's turn.
   build({
     ...common,
-    entryPoints: { waymark: "src/cli/main.ts" },
+    entryPoints: { waymark: "src/cli/main.ts", "all-commands": "src/cli/all-commands.ts" },
+    external: [...common.external, "./all-commands.cjs"],
+    minifyIdentifiers: true,
     format: "cjs",
     outExtension: { ".js": ".cjs" },
     plugins: [withoutChildProcess],

@@ -1,0 +1,56 @@
+import { Command, CommanderError } from "commander";
+import { installedVersion } from "../api/home.ts";
+import { codeOf } from "../errors.ts";
+import { type About, type Commands, GROUPS, withExamples } from "./command.ts";
+import { addCompletion } from "./completion.ts";
+import { Terminal, usage } from "./terminal.ts";
+
+function buildProgram(sets: Commands[], terminal: Terminal): Command {
+  const program = new Command("waymark")
+    .description("Save points for your files and your coding agent's conversation, on every device.")
+    .version(installedVersion())
+    .option("-C <dir>", "act on the workspace around this directory")
+    .option("--json", "print one JSON value")
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: () => {} })
+    .exitOverride()
+    .hook("preAction", () => {
+      const { C: directory = ".", json = false } = program.opts<{ C?: string; json?: boolean }>();
+      Object.assign(terminal, { directory, json });
+    });
+
+  const defined: { group: About["group"]; command: Command }[] = [];
+  const define = ({ usage: line, group, summary, examples }: About): Command => {
+    const [name = "", ...parameters] = line.split(" ");
+    const command = new Command(name).copyInheritedSettings(program).description(summary).helpGroup(GROUPS[group]);
+    for (const parameter of parameters) command.argument(parameter);
+    defined.push({ group, command });
+    return withExamples(command, examples);
+  };
+  for (const commands of sets) commands(define, terminal);
+  addCompletion(program, define, terminal);
+  for (const name of Object.keys(GROUPS)) {
+    for (const { group, command } of defined) if (group === name) program.addCommand(command);
+  }
+  return program.commandsGroup(GROUPS.upkeep).helpCommand("help [command]", "show a command's options and examples");
+}
+
+export async function runProgram(sets: Commands[]): Promise<void> {
+  const args = process.argv.slice(2);
+  const terminal = new Terminal();
+  const ownArgs = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
+  terminal.json = ownArgs.includes("--json");
+  // As when the output goes to `head`.
+  process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1));
+  try {
+    await buildProgram(sets, terminal).parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) return terminal.fail(error);
+    if (error.exitCode === 0) return;
+    const message =
+      error.code === "commander.help"
+        ? "a command is missing"
+        : error.message.replace(/^error: /, "").replace("\n", " ");
+    terminal.fail(usage(message, "see `waymark help`, or `waymark help COMMAND`"));
+  }
+}
