@@ -61,8 +61,8 @@ export default async function ({ scratch }) {
       {
         name: "upload for every 16th save, which repeats the last 16 turns",
         measured: `${turn + sixteenth} bytes`,
-        target: "16 turns plus 8 KB",
-        met: turn + sixteenth <= 16 * turn + 8000,
+        target: "the turn plus 8 KB",
+        met: sixteenth <= 8000,
       },
     ];
   } finally {
