@@ -8,7 +8,7 @@ import { readDoor, spaceIn, wrongStore } from "../space/door.ts";
 import { badInvite, formatInvite, parseInvite } from "../space/invite-code.ts";
 import { Membership } from "../space/membership.ts";
 import { describeLocation, type S3Options, type StoreLocation } from "../store/location.ts";
-import { isDamage } from "../sync/logs.ts";
+import { isDamage } from "../sync/log-entry.ts";
 import type { Device } from "./device.ts";
 import { locationFor, type StoreRequest } from "./init.ts";
 import { pick } from "./pick.ts";

@@ -2,7 +2,7 @@ import type { Call } from "../call.ts";
 import { codeOf, explain, type WaymarkError } from "../errors.ts";
 import type { CheckpointId, SpaceId } from "../ids.ts";
 import { describeLocation } from "../store/location.ts";
-import { isDamage } from "../sync/logs.ts";
+import { isDamage } from "../sync/log-entry.ts";
 import type { Timeline } from "../timeline/timeline.ts";
 import type { Device } from "./device.ts";
 import { pointAt } from "./points.ts";

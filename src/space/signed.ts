@@ -10,15 +10,20 @@ export interface Sealed {
   hash: string;
 }
 
-export interface Opened<Body> {
+export interface Signed<Body> {
   body: Body;
   hash: string;
+  /** The signature and the body. */
+  signed: Uint8Array;
+  /** Throws unless these keys signed the body for this place in this space. */
+  verify(keys: PublicKeys | undefined): void;
+}
+
+export interface Opened<Body> extends Signed<Body> {
   /** What follows the body, unsigned. The body must vouch for it. */
   attachment: Uint8Array;
   /** The same signed body with another attachment. Any member can make it. */
   reseal(attachment: Uint8Array): Uint8Array;
-  /** Throws unless these keys signed the body for this place in this space. */
-  verify(keys: PublicKeys | undefined): void;
 }
 
 const NEWLINE = 0x0a;
@@ -47,14 +52,26 @@ export function openSigned<Body>(
 ): Opened<Body> {
   const plain = cipher.open(name, envelope);
   const signed = plain.subarray(0, Math.max(0, plain.indexOf(NEWLINE, SIGNATURE_BYTES)));
+  return {
+    ...parseSigned(cipher, schema, name, signed),
+    attachment: plain.subarray(signed.length + 1),
+    reseal: (attachment) => cipher.seal(name, join(signed, attachment)),
+  };
+}
+
+export function parseSigned<Body>(
+  cipher: Cipher,
+  schema: z.ZodType<Body>,
+  name: string,
+  signed: Uint8Array,
+): Signed<Body> {
   const json = signed.subarray(SIGNATURE_BYTES);
   const body = decodeJson(schema, json);
   if (!body) throw tampered(name, "it is malformed");
   return {
     body,
+    signed,
     hash: hash(signed),
-    attachment: plain.subarray(signed.length + 1),
-    reseal: (attachment) => cipher.seal(name, join(signed, attachment)),
     verify(keys) {
       if (keys && isSignedBy(keys, `${cipher.space}/${name}`, json, signed.subarray(0, SIGNATURE_BYTES))) return;
       throw tampered(name, "no member of the space signed it");

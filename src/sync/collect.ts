@@ -6,6 +6,7 @@ import { CLAIMS, PROBES } from "../store/backend.ts";
 import { timeInStore } from "../store/probe.ts";
 import type { Store, StoredObject } from "../store/store.ts";
 import type { Timeline } from "../timeline/timeline.ts";
+import { blobsBehind, lastWritesOfRevoked } from "./last-writes.ts";
 import { rewrite, surveyLog } from "./log-survey.ts";
 import type { Replica } from "./replica.ts";
 import type { SpaceSync } from "./space-sync.ts";
@@ -63,7 +64,7 @@ export async function collectStore(
   });
   await settle();
 
-  const { needed, named, unread } = await mark(replica, dropCutoff);
+  const { needed, named, unread } = await mark(sync, dropCutoff);
   if (unread) call.warn("a newer Waymark has written to this space, so blobs that no known fact names are kept");
   const retired = new Set((await replica.catalogue()).retired);
   let blobs = listed.filter(
@@ -75,7 +76,7 @@ export async function collectStore(
     const fresh = blobs.map(({ address }) => address).filter((address) => !retired.has(address));
     await retire(replica, fresh);
     await settle();
-    const still = (await mark(replica, dropCutoff)).needed;
+    const still = (await mark(sync, dropCutoff)).needed;
     blobs = blobs.filter(({ address }) => !still.has(address));
   }
 
@@ -90,15 +91,18 @@ export async function collectStore(
 }
 
 async function mark(
-  replica: Replica,
+  sync: SpaceSync,
   dropCutoff: number,
 ): Promise<{ needed: Set<BlobAddress>; named: Set<BlobAddress>; unread: boolean }> {
-  const catalogue = await replica.catalogue();
+  const { replica } = sync.options;
+  const [lastWrites, catalogue] = [await lastWritesOfRevoked(sync), await replica.catalogue()];
   const found = { needed: new Set<BlobAddress>(), named: new Set<BlobAddress>(), unread: catalogue.unread > 0 };
-  for (const session of await replica.sessionIds()) {
+  for (const session of new Set([...(await replica.sessionIds()), ...lastWrites.keys()])) {
     const timeline = await replica.timeline(session);
     const supply = new Supply(timeline, catalogue.retired);
     for (const address of supply.blobsFor(supply.wanted(goneBefore(timeline, dropCutoff)))) found.needed.add(address);
+    const late = lastWrites.get(session);
+    if (late) for (const address of blobsBehind(late, timeline, supply)) found.needed.add(address);
     for (const { blobs } of timeline.facts("parcel")) for (const address of blobs) found.named.add(address);
     found.unread ||= timeline.unread > 0;
   }

@@ -7,6 +7,10 @@ import { DocumentId } from "./replica.ts";
 export const Mark = LogEnd.extend({ device: DeviceId });
 export type Mark = z.infer<typeof Mark>;
 
+/** The signature and the body of the entry `seq` of another log. */
+export const Relayed = z.object({ writer: WriterId, seq: z.int().min(1), signed: z.string() });
+export type Relayed = z.infer<typeof Relayed>;
+
 export const LogEntry = z.object({
   device: DeviceId,
   /** The hash of the entry before, or empty in the first. */
@@ -22,6 +26,8 @@ export const LogEntry = z.object({
       digest: z.string(),
     }),
   ),
+  /** An entry that readers may not find in its own log. Its updates are attached in place of `updates`. */
+  relayed: Relayed.optional(),
 });
 export type LogEntry = z.infer<typeof LogEntry>;
 

@@ -2,7 +2,8 @@ import pLimit from "p-limit";
 import type { WriterId } from "../ids.ts";
 import type { Store, StoredObject } from "../store/store.ts";
 import { envelopesIn, formatSegment, parseLogKey, type Stretch } from "./log-format.ts";
-import { type Cursor, isDamage, type Logs, type Step, startOf } from "./logs.ts";
+import { getAnyway } from "./log-strays.ts";
+import { type Cursor, type Logs, type Step, startOf } from "./logs.ts";
 
 export interface LogObject extends Stretch, StoredObject {
   /** `stale` holds updates of an erased session. `forked` is signed by the writer, but is of another history. */
@@ -15,11 +16,6 @@ export interface LogSurvey {
   /** The entries of which this device's copy is missing or bad. */
   badCopies: Step[];
   objects: LogObject[];
-}
-
-/** An object's bytes; none if it is too large to be one of Waymark's, and null if it is absent. */
-export function getAnyway(store: Store, key: string): Promise<Uint8Array | null> {
-  return store.get(key).catch((error: unknown) => (isDamage(error) ? new Uint8Array() : Promise.reject(error)));
 }
 
 /** Checks every copy of one log up to `end`, here and among the store's `listed` objects. */
@@ -53,8 +49,8 @@ export async function surveyLog(
       const isSame = own && kept?.envelope === own && Buffer.compare(own, envelope) === 0;
       const stored = isSame ? kept : logs.tryOpen(writer, cursor, envelope);
       step ??= stored;
-      if (!stored) object.state = "bad";
-      else if (stored.cursor.hash !== step?.cursor.hash) object.state = "forked";
+      if (!stored && logs.tryAlone(writer, cursor.seq + 1, envelope)?.device !== end.device) object.state = "bad";
+      else if (!stored || stored.cursor.hash !== step?.cursor.hash) object.state = "forked";
       else if (!isSame && stored.envelope !== envelope && object.state === "good") object.state = "stale";
     }
     if (!step) break;

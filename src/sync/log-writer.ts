@@ -6,6 +6,7 @@ import { withheld } from "../space/cipher.ts";
 import { announce, type Membership } from "../space/membership.ts";
 import { openSigned, signAndSeal } from "../space/signed.ts";
 import type { Store } from "../store/store.ts";
+import { isDamage } from "./log-entry.ts";
 import {
   entryKey,
   formatSegment,
@@ -17,7 +18,7 @@ import {
   SEGMENT_LENGTHS,
   segmentKey,
 } from "./log-format.ts";
-import { type Cursor, isDamage, type Logs, type Step } from "./logs.ts";
+import type { Cursor, Logs, Step } from "./logs.ts";
 import type { Outgoing, Replica } from "./replica.ts";
 
 const ENTRY_BYTES = 512 * 1024;
@@ -30,9 +31,10 @@ export interface LogWriterOptions {
   logs: Logs;
 }
 
-interface Batch {
-  updates: LogEntry["updates"];
-  attached: string[];
+interface Batch extends Pick<LogEntry, "updates" | "relayed"> {
+  attached: (string | null)[];
+  /** Takes back what earlier entries said of a history that has been given up. */
+  seen?: LogEntry["seen"];
 }
 
 /**
@@ -57,11 +59,17 @@ export class LogWriter {
       steps.push(step);
       cursor = step.cursor;
     };
-    for await (const { updates, attached } of this.#batches(outgoing)) {
+    const strays = await logs.strays.due(cursors);
+    const relays = strays.map(({ writer: other, entry, abandoned }): Batch => {
+      const { device, seq, hash } = cursors.get(other) ?? entry;
+      const seen = abandoned && other !== writer ? { [other]: { device, seq, hash } } : {};
+      return { ...entry.forRelay(), updates: [], seen };
+    });
+    for await (const { attached, ...batch } of this.#batches(relays, outgoing)) {
       for (;;) {
         const name = entryKey(writer, cursor.seq + 1);
-        const seen = newlyRead(writer, cursor, cursors);
-        const entry: LogEntry = { device: identity.id, prev: cursor.hash, seen, updates };
+        const seen = { ...newlyRead(writer, cursor, cursors), ...batch.seen };
+        const entry: LogEntry = { ...batch, device: identity.id, prev: cursor.hash, seen };
         const { envelope, hash } = signAndSeal(membership.cipher, identity, name, entry, encodeJson(attached));
         if (await store.create(name, envelope)) {
           const next = { ...cursor, seq: cursor.seq + 1, hash, seen: { ...cursor.seen, ...seen } };
@@ -84,11 +92,10 @@ export class LogWriter {
       const later = await store.get(entryKey(writer, cursor.seq + 1));
       if (later) advance(logs.open(writer, cursor, later));
     }
-    await logs.accept(
-      writer,
-      steps,
-      outgoing.map((item) => replica.markSent(item)),
-    );
+    await logs.accept(writer, steps, [
+      ...outgoing.map((item) => replica.markSent(item)),
+      ...strays.map(({ done }) => done),
+    ]);
   }
 
   async writeHead(store: Store, { device, seq, hash, movedTo }: Head): Promise<void> {
@@ -119,11 +126,12 @@ export class LogWriter {
     return true;
   }
 
-  /** Whether this device has read more of a revoked device's log than anyone else is bound to. */
+  /** Whether this device has taken in more than anyone else is bound to: strays, or a revoked device's last writes. */
   async owesWord(): Promise<boolean> {
     const { writer, identity, membership, logs } = this.#options;
     const cursors = await logs.cursors();
     const mine = await logs.cursor(writer, identity.id);
+    if ((await logs.strays.due(cursors)).length > 0) return true;
     return [...cursors].some(([other, { device, seq }]) => {
       const pins = membership.chain.members.get(device)?.revoked;
       return pins && seq > Math.max(pins[other]?.seq ?? 0, mine.seen[other]?.seq ?? 0);
@@ -141,7 +149,8 @@ export class LogWriter {
     }
   }
 
-  async *#batches(outgoing: Outgoing[]): AsyncGenerator<Batch> {
+  async *#batches(relays: Batch[], outgoing: Outgoing[]): AsyncGenerator<Batch> {
+    yield* relays;
     let batch: Batch = { updates: [], attached: [] };
     let bytes = 0;
     for (const item of outgoing) {

@@ -1,29 +1,16 @@
 import pLimit from "p-limit";
 import { z } from "zod";
-import { hash } from "../crypto/sodium.ts";
-import { codeOf } from "../errors.ts";
 import { type DeviceId, WriterId } from "../ids.ts";
-import { decodeJson, encodeJson, fromBase64 } from "../json.ts";
 import { tampered, withheld } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
 import { openSigned } from "../space/signed.ts";
-import { type Change, type Database, sortable, Table } from "../store/database.ts";
+import { type Change, type Database, Table } from "../store/database.ts";
 import type { Store } from "../store/store.ts";
-import { checkUpdate } from "../timeline/check-update.ts";
 import { started } from "./blobs.ts";
-import {
-  Attached,
-  entryKey,
-  envelopesIn,
-  Head,
-  headKey,
-  LOG_START,
-  LogEntry,
-  Mark,
-  type Stretch,
-  stretchesAround,
-} from "./log-format.ts";
-import type { Incoming, Replica } from "./replica.ts";
+import { type Entry, isDamage, openEntry, orDamaged } from "./log-entry.ts";
+import { entryKey, envelopesIn, Head, headKey, LOG_START, Mark, type Stretch, stretchesAround } from "./log-format.ts";
+import { Strays } from "./log-strays.ts";
+import type { Replica } from "./replica.ts";
 
 /** How far this device has verified one log, and how far that log says that its writer had read the others. */
 const Cursor = Mark.extend({ seen: z.record(WriterId, Mark) });
@@ -31,12 +18,9 @@ export type Cursor = z.infer<typeof Cursor>;
 
 export const startOf = (device: DeviceId): Cursor => ({ ...LOG_START, device, seen: {} });
 
-/** A verified entry. */
-export interface Step {
+/** A verified entry that continues its log. */
+export interface Step extends Pick<Entry, "incoming" | "envelope" | "relays"> {
   cursor: Cursor;
-  incoming: Incoming[];
-  /** The envelope that was opened, or a new one if that held updates of an erased session. */
-  envelope: Uint8Array;
 }
 
 /** How far to read. With no hash, any entry that continues the log will do. */
@@ -47,12 +31,9 @@ interface Goal {
 
 const PARALLEL_READS = 16;
 
-/** Whether an object itself is at fault, and not the way to it. */
-export const isDamage = (error: unknown): boolean =>
-  ["store-tampered", "store-incomplete", "store-object-too-large"].includes(codeOf(error) ?? "");
-
 /** The logs of one space as this device has them: a cursor for each, and a copy of every sealed entry and head. */
 export class Logs {
+  readonly strays: Strays;
   readonly #membership: Membership;
   readonly #replica: Replica;
   readonly #database: Database;
@@ -63,6 +44,7 @@ export class Logs {
     this.#membership = membership;
     this.#replica = replica;
     this.#database = database;
+    this.strays = new Strays(membership, replica, database);
     this.#cursors = new Table(database, `cursors/${membership.id}`, Cursor);
   }
 
@@ -75,16 +57,48 @@ export class Logs {
   }
 
   /** Takes in entries that continue a log, in one durable step with `changes`. */
-  accept(writer: WriterId, steps: Step[], changes: Change[] = []): Promise<void> {
+  async accept(writer: WriterId, steps: Step[], changes: Change[] = []): Promise<void> {
     const last = steps.at(-1);
-    return this.#replica.ingest(
+    const entries = steps.map(({ cursor, relays }) => ({ ...cursor, relays }));
+    await this.#replica.ingest(
       steps.flatMap(({ incoming }) => incoming),
       [
         ...steps.map((step) => this.mirror(writer, step)),
         ...(last ? [this.#cursors.put(writer, last.cursor)] : []),
+        ...(await this.strays.confirmed(writer, entries)),
         ...changes,
       ],
     );
+  }
+
+  /**
+   * If the store holds, up to `head`, another history of a log than this device has read, gives the first place where
+   * they differ, and a way to go over to it. What only this device's history holds is then relayed by its next push.
+   */
+  async forkAt(store: Store, writer: WriterId, head: Head): Promise<{ seq: number; follow(): Promise<void> } | null> {
+    const own = async (seq: number): Promise<Entry | null> => {
+      const envelope = await this.envelope(writer, seq);
+      return envelope ? this.tryAlone(writer, seq, envelope) : null;
+    };
+    const end = await this.cursor(writer, head.device);
+    if (end.device !== head.device || head.hash === end.hash || head.hash === (await own(head.seq))?.hash) return null;
+    const steps = await this.#verify(store, writer, startOf(head.device), head).catch((error: unknown) =>
+      isDamage(error) ? [] : Promise.reject(error),
+    );
+    const lost: Entry[] = [];
+    for (let seq = end.seq; seq > 0 && steps.length > 0; seq--) {
+      const entry = await own(seq);
+      if (entry && entry.hash === steps[seq - 1]?.cursor.hash) break;
+      if (entry) lost.unshift(entry);
+    }
+    const seq = lost[0]?.seq;
+    if (!seq || seq > steps.length) return null;
+    const beyond = lost.filter((entry) => entry.seq > steps.length);
+    const changes = [
+      ...this.strays.abandon(writer, lost),
+      ...beyond.map((entry) => ({ key: this.#mirrorKey(entryKey(writer, entry.seq)), value: null })),
+    ];
+    return { seq, follow: () => this.accept(writer, steps.slice(seq - 1), changes) };
   }
 
   mirror(writer: WriterId, { cursor, envelope }: Step): Change {
@@ -111,46 +125,22 @@ export class Logs {
 
   /** Verifies the entry after `cursor`. */
   open(writer: WriterId, cursor: Cursor, envelope: Uint8Array): Step {
-    const { cipher, chain } = this.#membership;
-    const seq = cursor.seq + 1;
-    const name = entryKey(writer, seq);
-    const opened = openSigned(cipher, LogEntry, name, envelope);
-    const { device, prev, seen, updates } = opened.body;
-    opened.verify(chain.members.get(cursor.device)?.keys);
-    if (device !== cursor.device || prev !== cursor.hash) throw tampered(name, "it does not continue its log");
-    const attached = decodeJson(Attached, opened.attachment);
-    if (attached?.length !== updates.length) throw tampered(name, "it is malformed");
-    const incoming: Incoming[] = [];
-    const kept = updates.map(({ document, about, time, digest }, at) => {
-      const subject = document === "catalogue" ? about : document;
-      if (subject && chain.erased.has(subject)) return null;
-      const update = fromBase64(attached[at] ?? "");
-      if (hash(update) !== digest) throw tampered(name, "an update in it was altered or taken out");
-      if (!checkUpdate(update, device)) throw tampered(name, "it holds an update that is not allowed");
-      incoming.push({ document, about: subject, time, update, origin: `${writer}/${sortable(seq)}/${sortable(at)}` });
-      return attached[at];
-    });
-    return {
-      cursor: { device, seq, hash: opened.hash, seen: { ...cursor.seen, ...seen } },
-      incoming,
-      envelope: kept.every((data, at) => data === attached[at]) ? envelope : opened.reseal(encodeJson(kept)),
-    };
+    const entry = openEntry(this.#membership, writer, cursor.seq + 1, envelope);
+    const { device, seq, hash, prev, seen, incoming, relays } = entry;
+    if (device !== cursor.device || prev !== cursor.hash)
+      throw tampered(entryKey(writer, seq), "it does not continue its log");
+    const next = { device, seq, hash, seen: { ...cursor.seen, ...seen } };
+    return { cursor: next, incoming, relays, envelope: entry.envelope };
   }
 
-  /** Reads a log up to `goal`. A save can span several entries, so none is taken in unless all are good. */
+  /** Reads a log up to `goal`. The cursor moves only if all is good, so that it never ends up on a false history. */
   async read(store: Store, writer: WriterId, from: Cursor, goal: Goal, changes: Change[] = []): Promise<void> {
-    // A copy of the writer that overslept can leave a stray entry where a segment has replaced the true one.
-    const steps = await this.#follow(store, writer, from, goal, false).catch((error: unknown) =>
-      isDamage(error)
-        ? this.#follow(store, writer, from, goal, true).catch(() => Promise.reject(error))
-        : Promise.reject(error),
-    );
-    await this.accept(writer, steps, changes);
+    await this.accept(writer, await this.#verify(store, writer, from, goal), changes);
   }
 
   /** Takes the updates of erased sessions out of this device's copy of every log. */
   async scrubbed(): Promise<Change[]> {
-    const changes: Change[] = [];
+    const changes = await this.strays.scrubbed();
     for (const [writer, end] of await this.cursors()) {
       for (let cursor = startOf(end.device); cursor.seq < end.seq; ) {
         const envelope = await this.envelope(writer, cursor.seq + 1);
@@ -165,12 +155,20 @@ export class Logs {
   }
 
   tryOpen(writer: WriterId, cursor: Cursor, envelope: Uint8Array): Step | null {
-    try {
-      return this.open(writer, cursor, envelope);
-    } catch (error) {
-      if (isDamage(error)) return null;
-      throw error;
-    }
+    return orDamaged(() => this.open(writer, cursor, envelope));
+  }
+
+  tryAlone(writer: WriterId, seq: number, envelope: Uint8Array): Entry | null {
+    return orDamaged(() => openEntry(this.#membership, writer, seq, envelope));
+  }
+
+  #verify(store: Store, writer: WriterId, from: Cursor, goal: Goal): Promise<Step[]> {
+    // A copy of the writer that overslept can leave a false entry where a segment has replaced the true one.
+    return this.#follow(store, writer, from, goal, false).catch((error: unknown) =>
+      isDamage(error)
+        ? this.#follow(store, writer, from, goal, true).catch(() => Promise.reject(error))
+        : Promise.reject(error),
+    );
   }
 
   /** Segments and single entries are copies of each other, so any that is good stands in for one that is not. */

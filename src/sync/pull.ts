@@ -4,8 +4,9 @@ import { WriterId } from "../ids.ts";
 import { rolledBack, tampered } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
 import type { Store } from "../store/store.ts";
+import { isDamage } from "./log-entry.ts";
 import { HEADS, headKey, type Mark } from "./log-format.ts";
-import { isDamage, type Logs } from "./logs.ts";
+import type { Logs } from "./logs.ts";
 
 export interface PullContext {
   store: Store;
@@ -76,6 +77,12 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
     headTags.set(writer, tag);
   });
 
+  // A bad entry or head costs only what is in it. The problem stands until it is mended.
+  await each(
+    [...problems].filter(([, problem]) => isDamage(problem)),
+    async (writer) => logs.strays.salvage(store, writer, (await logs.cursors()).get(writer)?.seq ?? 0),
+  );
+
   // Logs are also read as far as a revocation pins them, and as far as any entry says that its writer had read:
   // its work may build on what it took from a device before it could know that the device was revoked.
   const tried = new Set<string>();
@@ -105,9 +112,14 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
     await each(due, async (writer, { end, blame }) => {
       tried.add(`${writer}/${end.seq}/${end.hash}/${blame}`);
       headTags.delete(writer);
-      await logs.read(store, writer, await logs.cursor(writer, end.device), end).catch((error: unknown) => {
+      const cursor = await logs.cursor(writer, end.device);
+      await logs.read(store, writer, cursor, end).catch(async (error: unknown) => {
         if (!isDamage(error)) throw error;
+        const isLive = !!chain.live(end.device);
+        // That history of the log was given up, and another log has what it held.
+        if (isLive && (await logs.strays.isRelayed(end.hash))) return;
         if (blame && !problems.has(writer)) problems.set(blame, explain(error));
+        if (blame && !isLive) await logs.strays.salvageBefore(store, writer, cursor.seq, end);
       });
     });
   }

@@ -13,9 +13,11 @@ import { sameBytes } from "../store/backend.ts";
 import type { Store, StoredObject } from "../store/store.ts";
 import { readBlob } from "./blobs.ts";
 import { retire } from "./collect.ts";
-import { entryKey, HEADS, type Head, headKey, parseLogKey } from "./log-format.ts";
-import { getAnyway, rewrite, surveyLog } from "./log-survey.ts";
-import { type Cursor, isDamage } from "./logs.ts";
+import { isDamage, orDamaged } from "./log-entry.ts";
+import { entryKey, HEADS, type Head, headKey, parseLogKey, type Stretch } from "./log-format.ts";
+import { getAnyway } from "./log-strays.ts";
+import { rewrite, surveyLog } from "./log-survey.ts";
+import type { Cursor } from "./logs.ts";
 import type { SpaceSync } from "./space-sync.ts";
 import { Supply } from "./supply.ts";
 
@@ -51,15 +53,6 @@ export async function verifyStore(
   return { checked, findings };
 }
 
-function orDamaged<Value>(work: () => Value): Value | null {
-  try {
-    return work();
-  } catch (error) {
-    if (isDamage(error)) return null;
-    throw error;
-  }
-}
-
 /** Whether a member signed this for that place, so that overwriting it would hide a change of members. */
 function isRival(chain: Chain, key: string, envelope: Uint8Array): boolean {
   return !!orDamaged(() => {
@@ -86,14 +79,15 @@ class Inspection {
   async records(): Promise<void> {
     const { logs, options } = this.#sync;
     await this.#chain();
+    for (const log of await logs.cursors()) if (options.membership.chain.live(log[1].device)) await this.#fork(log);
     const [cursors, listed, digests] = [
       await logs.cursors(),
       await this.#store.list("log/"),
       await options.replica.digests(),
     ];
     for (const log of cursors) {
-      await this.#log(log, listed, digests);
-      if (options.membership.chain.live(log[1].device)) await this.#head(log);
+      const isOneHistory = await this.#log(log, listed, digests);
+      if (isOneHistory && options.membership.chain.live(log[1].device)) await this.#head(log);
     }
     for (const { key } of await this.#store.list(HEADS)) {
       const writer = WriterId.safeParse(key.slice(HEADS.length)).data;
@@ -170,12 +164,25 @@ class Inspection {
     }
   }
 
-  async #log(log: [WriterId, Cursor], listed: StoredObject[], digests: Set<string>): Promise<void> {
+  /** A log forks when the store and its writer's home are both put back. The store's history is the one that goes on. */
+  async #fork([writer]: [WriterId, Cursor]): Promise<void> {
+    const { logs } = this.#sync;
+    const bytes = this.#repair ? await getAnyway(this.#store, headKey(writer)) : null;
+    const head = bytes && orDamaged(() => logs.openHead(writer, bytes));
+    const fork = head && (await logs.forkAt(this.#store, writer, head));
+    if (fork) await this.#found("store", entryKey(writer, fork.seq), FORKED, fork.follow);
+  }
+
+  /** False if the store has another history of the log. Adding this device's to it would make both unreadable. */
+  async #log(log: [WriterId, Cursor], listed: StoredObject[], digests: Set<string>): Promise<boolean> {
     const { logs, options } = this.#sync;
     const [[writer, end], store] = [log, this.#store];
     const { steps, badCopies, objects } = await surveyLog(store, logs, log, listed);
     this.checked += objects.length;
     const covered = new Set<number>();
+    const isOutweighed = ({ first, last }: Stretch): boolean =>
+      objects.some((other) => ["good", "stale"].includes(other.state) && other.first <= first && other.last >= last);
+    let isOneHistory = objects.every((object) => object.state !== "forked" || isOutweighed(object));
     for (const object of objects) {
       if (object.state === "forked") await this.#found("store", object.key, FORKED);
       if (object.state === "bad") {
@@ -198,7 +205,12 @@ class Inspection {
           : covered.has(seq) || beyond.some(({ first }) => first <= seq)
       )
         continue;
-      const mend = seq <= steps.length ? () => rewrite(store, { key, first: seq, last: seq }, steps) : undefined;
+      const envelope = steps[seq - 1]?.envelope;
+      // Its writer may be putting another entry there at this moment.
+      const mend = async (): Promise<boolean> => {
+        if (envelope) isOneHistory &&= await store.create(key, envelope);
+        return isOneHistory && !!envelope;
+      };
       await this.#found("store", key, "is missing", mend);
     }
     const lacking = steps.filter(({ incoming }) => incoming.some(({ update }) => !digests.has(hash(update))));
@@ -206,6 +218,7 @@ class Inspection {
       const mend = () => options.replica.ingest(step.incoming, [logs.mirror(writer, step)]);
       await this.#found("device", entryKey(writer, step.cursor.seq), "is damaged in this device's copy", mend);
     }
+    return isOneHistory;
   }
 
   async #head([writer, end]: [WriterId, Cursor]): Promise<void> {

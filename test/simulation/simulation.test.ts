@@ -12,9 +12,11 @@ afterEach(() => vi.restoreAllMocks());
 test(`five devices converge and lose nothing, with the seeds ${first} to ${last}`, { timeout: 0 }, async () => {
   const [totals, failures] = [{}, []];
   for (let seed = first; seed <= last; seed++) {
-    const counts = await simulate(seed).catch(
-      (error) => void failures.push(`seed ${seed}: ${error.stack.slice(0, 900)}`),
-    );
+    const counts = await simulate(seed).catch((error) => {
+      failures.push(`seed ${seed}: ${error.stack.slice(0, 900)}`);
+      console.log(failures.at(-1));
+    });
+    if (seed % 500 === 0) console.log(`at seed ${seed}, with ${failures.length} failed`);
     for (const [what, count] of Object.entries(counts ?? {})) totals[what] = (totals[what] ?? 0) + count;
   }
   if (process.env.WAYMARK_TEST_SEEDS) console.log(totals);

@@ -25,10 +25,18 @@ export async function simulate(seed) {
   const random = generator(seed);
   const real = sodium.randombytes_buf;
   sodium.randombytes_buf = (length) => Uint8Array.from({ length }, () => random() * 256);
+  // Every device checks every signature, which would take a fifth of the time. The same question has the same answer.
+  const [check, answers] = [sodium.crypto_sign_verify_detached, new Map()];
+  sodium.crypto_sign_verify_detached = (signature, message, key) => {
+    const question = Buffer.concat([signature, key, message]).toString("latin1");
+    if (!answers.has(question)) answers.set(question, check(signature, message, key));
+    return answers.get(question);
+  };
   try {
     return await new Simulation(random).run();
   } finally {
     sodium.randombytes_buf = real;
+    sodium.crypto_sign_verify_detached = check;
   }
 }
 

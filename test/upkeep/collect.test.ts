@@ -107,3 +107,27 @@ test("nothing is deleted while a log cannot be read", async () => {
   await expect(ann.collect()).rejects.toMatchObject({ code: "store-incomplete" });
   expect(keys("blobs/")).toHaveLength(1);
 });
+
+test.for(["has written before", "has never written"])(
+  "the last writes of a revoked device that %s outlast a collection, since a member may have read them",
+  async (past) => {
+    const { ann, bob, dan, clock, keys, store } = await team("ann", "bob", "dan");
+    const session = await ann.begin();
+    const [parent] = await line(ann, session, ["parent"]);
+    await dan.round();
+    await dan.restore(session, parent);
+    if (past === "has written before") await line(dan, session, ["early"]);
+    await ann.round();
+    const [last] = await line(dan, session, ["last"], parent);
+    await bob.round({ push: false });
+    await ann.sync.revoke(dan.id);
+    await ann.drop(session, [parent]);
+    clock.time += 200 * DAY;
+    expect((await ann.collect(GRACE)).blobs).toEqual([]);
+    expect(await titles(ann)).not.toContain("last");
+    expect([await bob.round(), await ann.round(), await ann.restore(session, last)]).toEqual([[], [], ["last"]]);
+    await ann.membership.erase(store, session);
+    await ann.collect();
+    expect(keys("blobs/")).toEqual([]);
+  },
+);

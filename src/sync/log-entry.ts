@@ -1,0 +1,79 @@
+import { hash } from "../crypto/sodium.ts";
+import { codeOf } from "../errors.ts";
+import type { DeviceId, WriterId } from "../ids.ts";
+import { decodeJson, encodeJson, fromBase64, toBase64 } from "../json.ts";
+import { tampered } from "../space/cipher.ts";
+import type { Membership } from "../space/membership.ts";
+import { openSigned, parseSigned } from "../space/signed.ts";
+import { sortable } from "../store/database.ts";
+import { checkUpdate } from "../timeline/check-update.ts";
+import { Attached, entryKey, LogEntry, type Relayed } from "./log-format.ts";
+import type { Incoming } from "./replica.ts";
+
+/** An entry that its device signed for this place. Whether it continues the log is another matter. */
+export interface Entry extends Pick<LogEntry, "prev" | "seen"> {
+  device: DeviceId;
+  seq: number;
+  hash: string;
+  incoming: Incoming[];
+  /** The envelope that was opened, or a new one if that held updates of an erased session. */
+  envelope: Uint8Array;
+  /** The hash of the entry that this one relays. */
+  relays?: string;
+  /** What another log needs in order to carry these updates under their author's signature. */
+  forRelay(): { relayed: Relayed; attached: (string | null)[] };
+}
+
+/** Whether an object itself is at fault, and not the way to it. */
+export const isDamage = (error: unknown): boolean =>
+  ["store-tampered", "store-incomplete", "store-object-too-large"].includes(codeOf(error) ?? "");
+
+export function orDamaged<Value>(work: () => Value): Value | null {
+  try {
+    return work();
+  } catch (error) {
+    if (isDamage(error)) return null;
+    throw error;
+  }
+}
+
+export function openEntry({ cipher, chain }: Membership, writer: WriterId, seq: number, envelope: Uint8Array): Entry {
+  const name = entryKey(writer, seq);
+  const opened = openSigned(cipher, LogEntry, name, envelope);
+  const { device, prev, seen, relayed } = opened.body;
+  opened.verify(chain.members.get(device)?.keys);
+  const original =
+    relayed &&
+    orDamaged(() => {
+      const inner = parseSigned(cipher, LogEntry, entryKey(relayed.writer, relayed.seq), fromBase64(relayed.signed));
+      inner.verify(chain.members.get(inner.body.device)?.keys);
+      return inner;
+    });
+  if (original === null) throw tampered(name, "it relays an entry that no member of the space signed");
+  const { updates, device: author } = (original ?? opened).body;
+  const attached = decodeJson(Attached, opened.attachment);
+  if (attached?.length !== updates.length) throw tampered(name, "it is malformed");
+  // With the hash in it, the updates of two histories of one log do not replace each other.
+  const place = `${writer}/${sortable(seq)}/${opened.hash.slice(0, 16)}`;
+  const incoming: Incoming[] = [];
+  const kept = updates.map(({ document, about, time, digest }, at) => {
+    const subject = document === "catalogue" ? about : document;
+    if (subject && chain.erased.has(subject)) return null;
+    const update = fromBase64(attached[at] ?? "");
+    if (hash(update) !== digest) throw tampered(name, "an update in it was altered or taken out");
+    if (!checkUpdate(update, author)) throw tampered(name, "it holds an update that is not allowed");
+    incoming.push({ document, about: subject, time, update, origin: `${place}/${sortable(at)}` });
+    return attached[at] ?? null;
+  });
+  return {
+    device,
+    seq,
+    prev,
+    seen,
+    incoming,
+    hash: opened.hash,
+    relays: original?.hash,
+    envelope: kept.every((data, at) => data === attached[at]) ? envelope : opened.reseal(encodeJson(kept)),
+    forRelay: () => ({ relayed: relayed ?? { writer, seq, signed: toBase64(opened.signed) }, attached: kept }),
+  };
+}
