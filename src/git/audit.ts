@@ -69,6 +69,7 @@ export class Audit {
 
 /** Removes corrupt objects, which git would take for good and never replace. What a bad pack still gives is kept. */
 export async function evict(store: ObjectStore, bad: Iterable<Oid>): Promise<void> {
+  await store.journal.empty();
   for (const oid of bad) await rm(join(store.objects, oid.slice(0, 2), oid.slice(2)), { force: true });
   const folder = join(store.objects, "pack");
   for (const name of (await readdir(folder)).filter((file) => file.endsWith(".pack"))) {

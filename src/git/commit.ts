@@ -4,9 +4,9 @@ import { Oid } from "../ids.ts";
 import type { Anchor } from "../timeline/facts.ts";
 import { type Git, gitFailed } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
-import { thinPack } from "./packs.ts";
 import { isSafePath, showPath } from "./path.ts";
 import type { Repository } from "./repository.ts";
+import { thinPack } from "./thin-pack.ts";
 import { diffTrees } from "./trees.ts";
 
 /** The caller's variables that say who commits, and where their keys and signing programs are. */

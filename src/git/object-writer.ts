@@ -1,16 +1,17 @@
 import { randomUUID } from "node:crypto";
-import { mkdirSync, renameSync } from "node:fs";
-import { rm } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { rename, rm } from "node:fs/promises";
+import { join } from "node:path";
 import { deflateSync } from "node:zlib";
 import { syncPath, writeSynced } from "../durable.ts";
 import { Oid } from "../ids.ts";
+import type { LooseObject } from "./object-journal.ts";
 import { hashObject, type ObjectStore, type ObjectType } from "./objects.ts";
 import { formatPack, type NewObject } from "./pack-format.ts";
 import { formatTree, type Tree } from "./tree-format.ts";
 
-/** Above this many objects, one pack costs less than a flush for each. */
+/** Above this many objects, one pack costs less than a file for each. */
 const MOST_LOOSE = 40;
+const LARGEST_UNASKED = 2 ** 19;
 const MOST_BYTES_IN_MEMORY = 16 * 2 ** 20;
 
 /** Gathers new objects. They can be read, and will survive a crash, once `flush` has returned. */
@@ -53,41 +54,39 @@ export class ObjectWriter {
     const pending = [...this.#pending.values()];
     this.#pending.clear();
     this.#pendingBytes = 0;
-    const stored = await Promise.all(pending.map(({ oid }) => this.store.has(oid)));
+    const { store } = this;
+    // Git is slow to say that it lacks an object, and a few that a pack has already cost little to write again.
+    const stored =
+      pending.length <= MOST_LOOSE && pending.every(({ bytes }) => bytes.length <= LARGEST_UNASKED)
+        ? pending.map(({ oid }) => store.journal.has(oid))
+        : await Promise.all(pending.map(({ oid }) => store.has(oid)));
     const objects = pending.filter((_, at) => !stored[at]);
-    if (objects.length <= MOST_LOOSE) return this.#install(objects.map(looseFile));
-    const { name, pack, index } = formatPack(this.store.format, objects);
-    return this.#install([
-      { name: `pack/${name}.pack`, bytes: pack },
-      { name: `pack/${name}.idx`, bytes: index },
-    ]);
+    if (objects.length > MOST_LOOSE) return this.#writePack(objects);
+    const loose = objects.map(looseObject);
+    if (loose.length > 0) await store.journal.add(loose);
+    for (const { file } of loose) store.written += file.length;
   }
 
-  /** A file gets its name only once it is on the disk, so an object that is present is whole. */
-  async #install(files: { name: string; bytes: Uint8Array }[]): Promise<void> {
-    const staged = files.map((file) => ({ ...file, temporary: join(this.store.scratch, randomUUID()) }));
-    const directories = new Set<string>();
-    try {
-      const writes = await Promise.allSettled(
-        staged.map(({ temporary, bytes }) => writeSynced(temporary, bytes, 0o400)),
-      );
-      for (const write of writes) if (write.status === "rejected") throw write.reason;
-      for (const { name, bytes, temporary } of staged) {
-        const path = join(this.store.objects, name);
-        if (mkdirSync(dirname(path), { recursive: true })) directories.add(this.store.objects);
-        renameSync(temporary, path);
-        directories.add(dirname(path));
-        this.store.written += bytes.length;
+  /** A file gets its name only once it is on the disk, and the index comes last, so a pack that git finds is whole. */
+  async #writePack(objects: NewObject[]): Promise<void> {
+    const { name, pack, index } = formatPack(this.store.format, objects);
+    const folder = join(this.store.objects, "pack");
+    for (const [ending, bytes] of Object.entries({ pack, idx: index })) {
+      const temporary = join(this.store.scratch, randomUUID());
+      try {
+        await writeSynced(temporary, bytes, 0o400);
+        await rename(temporary, join(folder, `${name}.${ending}`));
+      } catch (error) {
+        await rm(temporary, { force: true });
+        throw error;
       }
-    } catch (error) {
-      await Promise.all(staged.map(({ temporary }) => rm(temporary, { force: true })));
-      throw error;
+      this.store.written += bytes.length;
     }
-    await Promise.all([...directories].map(syncPath));
+    await syncPath(folder);
   }
 }
 
-function looseFile({ oid, type, bytes }: NewObject): { name: string; bytes: Uint8Array } {
+function looseObject({ oid, type, bytes }: NewObject): LooseObject {
   const plain = Buffer.concat([Buffer.from(`${type} ${bytes.length}\0`), bytes]);
-  return { name: `${oid.slice(0, 2)}/${oid.slice(2)}`, bytes: deflateSync(plain, { level: 1 }) };
+  return { oid, file: deflateSync(plain, { level: 1 }) };
 }

@@ -9,6 +9,7 @@ import { receiveLimits } from "../settings.ts";
 import { formatBytes } from "../sizes.ts";
 import type { Bounds } from "./bounds.ts";
 import type { Git } from "./git.ts";
+import { ObjectJournal } from "./object-journal.ts";
 import { type Framing, Oracle } from "./oracle.ts";
 import { parseTree, type Tree } from "./tree-format.ts";
 
@@ -62,6 +63,7 @@ export class ObjectStore {
   generation = 0;
   /** Bytes on disk that this run has added. */
   written = 0;
+  readonly journal: ObjectJournal;
   readonly #reader: Oracle;
   readonly #trees = new LRUCache<Oid, Tree>({ maxSize: CACHED_TREE_ENTRIES, sizeCalculation: (tree) => tree.size + 1 });
 
@@ -71,6 +73,7 @@ export class ObjectStore {
     this.format = format;
     this.git = git.in(path, { GIT_DIR: path });
     this.emptyTree = hashObject(format, "tree", new Uint8Array());
+    this.journal = new ObjectJournal({ journal: join(path, "journal"), objects: this.objects, scratch: this.scratch });
     this.#reader = new Oracle(this.git, ["cat-file", "--batch-command"]);
   }
 
@@ -83,7 +86,7 @@ export class ObjectStore {
   ): Promise<ObjectStore> {
     const store = new ObjectStore(git, path, format, bounds);
     await rm(store.scratch, { recursive: true, force: true });
-    for (const folder of ["objects/pack", "refs", "tmp"])
+    for (const folder of ["objects/pack", "refs", "journal", "tmp"])
       await mkdir(join(path, folder), { recursive: true, mode: 0o700 });
     if (!(await readdir(path)).includes("HEAD")) {
       await replaceFile(join(path, "config"), configuration(format), 0o600);
@@ -94,6 +97,7 @@ export class ObjectStore {
       /(^|\/)\.?tmp[_-]/.test(name),
     );
     await Promise.all(leftovers.map((name) => rm(join(store.objects, name), { recursive: true, force: true })));
+    store.journal.recover();
     return store;
   }
 

@@ -7,42 +7,7 @@ import { measure } from "./extent.ts";
 import type { RunOptions } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
 import { badPack, scanPack } from "./pack-scan.ts";
-import { GITLINK } from "./tree-format.ts";
-import { walkDifferences } from "./trees.ts";
-
-/** Trees to deliver, each paired by position with one that the receiver holds, or with none. */
-export interface Delivery {
-  roots: readonly Oid[];
-  from: readonly Oid[];
-}
-
-/** The objects of `roots` that `from` lacks at the same path, each with that path. One that only moved is not among them. */
-async function novelties(store: ObjectStore, { roots, from }: Delivery): Promise<Map<Oid, string>> {
-  const added = new Map<Oid, string>();
-  const held = new Set([store.emptyTree, ...from]);
-  for (const [at, root] of roots.entries()) {
-    added.set(root, "");
-    await walkDifferences(store, from[at] ?? store.emptyTree, root, ({ path, before, after }) => {
-      if (before && before.mode !== GITLINK) held.add(before.oid);
-      if (after && after.mode !== GITLINK) added.set(after.oid, path);
-    });
-  }
-  for (const oid of held) added.delete(oid);
-  return added;
-}
-
-/** A pack of just what is new, as deltas against `from` where that is smaller. It holds nothing else of the store. */
-export async function* thinPack(store: ObjectStore, delivery: Delivery): AsyncGenerator<Buffer> {
-  const objects = await novelties(store, delivery);
-  const lines = [
-    ...delivery.from.filter((oid) => oid !== store.emptyTree).map((oid) => `-${oid}`),
-    // The path is only git's hint for finding a delta base.
-    ...[...objects].map(([oid, path]) => `${oid} ${path.replaceAll("\n", "").slice(-1000)}`),
-  ];
-  const input = Buffer.from(lines.map((line) => `${line}\n`).join(""), "latin1");
-  const settings = ["-c", "core.bigFileThreshold=32m", "-c", "pack.windowMemory=64m"];
-  yield* store.git.output([...settings, "pack-objects", "--stdout", "--delta-base-offset", "-q"], { input });
-}
+import type { Delivery } from "./thin-pack.ts";
 
 /** Checks that a pack really gave all that it promised, and that this is within the store's bounds. */
 export async function checkDelivered(store: ObjectStore, { roots }: Delivery): Promise<void> {
@@ -113,6 +78,7 @@ export async function* packRange(git: ObjectStore["git"], range: CommitRange): A
  * cost nothing. Nothing else may use the store meanwhile. If any root is incomplete, nothing is deleted.
  */
 export async function collect(store: ObjectStore, { trees, ranges }: Roots): Promise<void> {
+  await store.journal.empty();
   const folder = join(store.objects, "pack");
   const files = await readdir(folder);
   const shared = new Set<string>();

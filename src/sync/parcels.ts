@@ -1,6 +1,7 @@
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
-import { checkDelivered, importPack, packRange, thinPack } from "../git/packs.ts";
+import { checkDelivered, importPack, packRange } from "../git/packs.ts";
+import { thinPack } from "../git/thin-pack.ts";
 import type { BlobAddress, Oid } from "../ids.ts";
 import type { Cipher } from "../space/cipher.ts";
 import type { Database } from "../store/database.ts";
