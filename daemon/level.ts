@@ -39,7 +39,8 @@ export async function openDatabase(path: string): Promise<OpenDatabase | null> {
     );
   };
   return {
-    get: (key) => ready().then(() => level.get(key)),
+    // A lookup takes less time than handing it to another thread does.
+    get: (key) => ready().then(() => level.getSync(key)),
     entries: (prefix) => ready().then(() => level.iterator({ gte: prefix, lt: `${prefix}\u{10ffff}` }).all()),
     async write(changes) {
       if (changes.length === 0) return;

@@ -87,40 +87,57 @@ async function perform(service: Service, context: Context, call: Call): Promise<
   }
 }
 
-function asLines(service: Service, context: Context, call: Pick<Call, "env" | "signal">): Response {
+/** Most operations end with nothing to say on the way, and a plain answer is much cheaper than a stream. */
+function asLines(service: Service, context: Context, call: Pick<Call, "env" | "signal">): Promise<Response> {
+  const headers = { "content-type": LINES };
   const warned = new Set<string>();
   let last = performance.now();
+  let lines: ReadableStreamDefaultController<Uint8Array> | undefined;
   let open = true;
-  const body = new ReadableStream<Uint8Array>({
-    async start(controller) {
-      const send = (line: Line<unknown>): void => {
-        if (open) controller.enqueue(Buffer.from(`${JSON.stringify(line)}\n`));
-      };
-      const progress: Call["progress"] = (step) => {
-        if (performance.now() - last < PROGRESS_EVERY_MS) return;
-        last = performance.now();
-        send({ progress: step });
-      };
-      const warn: Call["warn"] = (warning) => {
-        if (!warned.has(warning)) send({ warning });
-        warned.add(warning);
-      };
-      send(await perform(service, context, { ...call, progress, warn }).then((result) => ({ result }), failureOf));
-      if (open) controller.close();
-      open = false;
-    },
-    cancel() {
-      open = false;
-    },
+  return new Promise((respond) => {
+    const send = (line: Line<unknown>, isLast = false): void => {
+      if (!open) return;
+      const text = `${JSON.stringify(line)}\n`;
+      if (!lines) respond(new Response(isLast ? text : beginStream(), { headers }));
+      lines?.enqueue(Buffer.from(text));
+      if (isLast) lines?.close();
+      open = !isLast;
+    };
+    const beginStream = (): ReadableStream<Uint8Array> =>
+      new ReadableStream({
+        start(controller) {
+          lines = controller;
+        },
+        cancel() {
+          open = false;
+        },
+      });
+    const progress: Call["progress"] = (step) => {
+      if (performance.now() - last < PROGRESS_EVERY_MS) return;
+      last = performance.now();
+      send({ progress: step });
+    };
+    const warn: Call["warn"] = (warning) => {
+      if (!warned.has(warning)) send({ warning });
+      warned.add(warning);
+    };
+    void perform(service, context, { ...call, progress, warn })
+      .then((result) => ({ result }), failureOf)
+      .then((line) => send(line, true));
   });
-  return new Response(body, { headers: { "content-type": LINES } });
 }
 
 /** The whole API. Whoever can reach it is trusted, so each listener must do its own guarding. */
 export function routes(service: Service): Hono {
   const app = new Hono();
   const tooLarge = new WaymarkError("usage", "the request is over 128 MiB", "send less at a time");
-  app.use(bodyLimit({ maxSize: LARGEST_REQUEST, onError: (context) => context.json(failureOf(tooLarge), 413) }));
+  const limit = bodyLimit({ maxSize: LARGEST_REQUEST, onError: (context) => context.json(failureOf(tooLarge), 413) });
+  // Hono's check builds a whole `Request` first, which a body of a known length does not need.
+  app.use((context, next) =>
+    Number(context.req.header("content-length")) <= LARGEST_REQUEST && !context.req.header("transfer-encoding")
+      ? next()
+      : limit(context, next),
+  );
 
   app.get("/v1/openapi.json", (context) => context.json(openApiDocument(service.build)));
 

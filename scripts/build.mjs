@@ -37,6 +37,8 @@ const common = {
   logLevel: "warning",
   minifyWhitespace: true,
   minifySyntax: true,
+  // Node prints the whole line of an uncaught error.
+  lineLimit: 200,
   legalComments: "eof",
   external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !BUNDLED.includes(name)),
   define: { SOURCE_HASH: JSON.stringify(hash.digest("hex").slice(0, 12)) },
