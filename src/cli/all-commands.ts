@@ -5,6 +5,7 @@ import { daemonCommands } from "./commands/daemon.ts";
 import { demoCommands } from "./commands/demo.ts";
 import { healthCommands } from "./commands/health.ts";
 import { historyCommands } from "./commands/history.ts";
+import { hookCommands } from "./commands/hook.ts";
 import { lineCommands } from "./commands/lines.ts";
 import { proposalCommands } from "./commands/proposals.ts";
 import { readingCommands } from "./commands/reading.ts";
@@ -26,6 +27,7 @@ const COMMANDS: Commands[] = [
   updateCommands,
   lineCommands,
   conversationCommands,
+  hookCommands,
   readingCommands,
   proposalCommands,
   runCommands,

@@ -40,8 +40,8 @@ export async function runProgram(sets: Commands[]): Promise<void> {
   const terminal = new Terminal();
   const ownArgs = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
   terminal.json = ownArgs.includes("--json");
-  // As when the output goes to `head`.
-  process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1));
+  // As when the output goes to `head`. Node sets the stream up on first use, best while the daemon is at work.
+  process.nextTick(() => process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1)));
   try {
     await buildProgram(sets, terminal).parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
   } catch (error) {

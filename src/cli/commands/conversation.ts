@@ -9,9 +9,6 @@ import { commandLine, launch, resumeLines } from "../resumption.ts";
 import { type Lines, usage } from "../terminal.ts";
 import { ago, columns, inert } from "../text.ts";
 
-/** The longest that an agent waits for a hook. */
-const HOOK_PATIENCE_MS = 3000;
-
 export type Only = "files" | "conversation";
 export const onlyOption = (): Option =>
   new Option("--only <what>", "leave the other as it is").choices(["files", "conversation"]);
@@ -129,24 +126,6 @@ export const conversationCommands: Commands = (define, terminal) => {
         );
       } else {
         throw usage(`there is no action "${action}"`, "use `waymark agents install` or `waymark agents uninstall`");
-      }
-    });
-
-  define({
-    usage: "hook [agent] [event]",
-    group: "agents",
-    summary: "what an agent's hooks run; prints nothing, and always succeeds",
-    examples: ["hook claude turn < payload.json"],
-  })
-    .allowExcessArguments()
-    .allowUnknownOption()
-    .action(async (agent = "", event = "") => {
-      setTimeout(() => process.exit(0), HOOK_PATIENCE_MS).unref();
-      if (event !== "prompt" && event !== "turn" && event !== "exit") return;
-      try {
-        await terminal.connection.call("hook", { agent, event, payload: (await terminal.readInput()).toString() });
-      } catch {
-        // Whatever a hook prints reaches the model or alarms the user. The daemon's log has the cause.
       }
     });
 
