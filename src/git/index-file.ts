@@ -4,41 +4,95 @@ import { join } from "node:path";
 import { Oid } from "../ids.ts";
 import type { Git } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
-import { ancestors, pathsAsInput, type RepoPath, splitPaths } from "./path.ts";
+import { baseName, pathsAsInput, type RepoPath } from "./path.ts";
 import { type Entry, GITLINK, parseMode } from "./tree-format.ts";
 
-/** What an index tracks. */
+const GITLINK_MODE = GITLINK.toString(8);
+
+/** What an index tracks. Git lists it in order, so the listing is searched as it is: indexing a large one takes long. */
 export class IndexListing {
-  readonly paths = new Set<RepoPath>();
-  readonly directories = new Set<RepoPath>();
   readonly gitlinks = new Set<RepoPath>();
   /** Entries whose file git was told not to look at: `assume-unchanged`, `skip-worktree`, a sparse checkout. */
   readonly frozen = new Map<RepoPath, Entry>();
+  readonly #text: string;
+  /** Where in the text each path starts. */
+  readonly #starts: number[] = [];
+
+  /** `text` is what `ls-files -z -v --stage` prints. */
+  constructor(text: string) {
+    this.#text = text;
+    for (let row = 0; row < text.length; ) {
+      const start = text.indexOf("\t", row) + 1;
+      const end = text.indexOf("\0", start);
+      this.#starts.push(start);
+      if (text.startsWith(GITLINK_MODE, row + 2)) this.gitlinks.add(text.slice(start, end));
+      if (text[row] !== "H" && text[row] !== "M") this.frozen.set(...parseStage(text.slice(row + 2, end)));
+      row = end + 1;
+    }
+  }
 
   static async read(git: Git): Promise<IndexListing> {
-    const listing = new IndexListing();
-    let directory = "";
-    for (const row of splitPaths(await git.run(["ls-files", "-z", "-v", "--stage"]))) {
-      const path = row.slice(row.indexOf("\t") + 1);
-      listing.paths.add(path);
-      if (row.startsWith(GITLINK.toString(8), 2)) listing.gitlinks.add(path);
-      if (row[0] !== "H" && row[0] !== "M") listing.frozen.set(path, parseStage(row.slice(2))[1]);
-      const slash = path.lastIndexOf("/");
-      if (slash < 0 || (slash === directory.length && path.startsWith(directory))) continue;
-      directory = path.slice(0, slash);
-      for (const above of ancestors(path)) listing.directories.add(above);
+    return new IndexListing((await git.run(["ls-files", "-z", "-v", "--stage"])).toString("latin1"));
+  }
+
+  hasFile(path: RepoPath): boolean {
+    return this.#firstFrom(path) === path;
+  }
+
+  hasDirectory(path: RepoPath): boolean {
+    return this.#firstFrom(`${path}/`)?.startsWith(`${path}/`) ?? false;
+  }
+
+  /** As a file or as a directory. */
+  has(path: RepoPath): boolean {
+    return this.hasFile(path) || this.hasDirectory(path);
+  }
+
+  /** The paths whose last part is `name`. */
+  named(name: RepoPath): RepoPath[] {
+    const found: RepoPath[] = [];
+    for (let at = this.#text.indexOf(`${name}\0`); at >= 0; at = this.#text.indexOf(`${name}\0`, at + 1)) {
+      const start = this.#text.indexOf("\t", this.#text.lastIndexOf("\0", at) + 1) + 1;
+      found.push(this.#text.slice(start, at + name.length));
     }
-    return listing;
+    return found.filter((path) => baseName(path) === name);
   }
 
   /** The paths that this listing and `other` treat differently. */
   differences(other: IndexListing): RepoPath[] {
+    if (this.#text === other.#text) return [];
     const only = (a: IndexListing, b: IndexListing): RepoPath[] => [
-      ...[...a.paths].filter((path) => !b.paths.has(path)),
+      ...a.#without(b),
       ...[...a.gitlinks].filter((path) => !b.gitlinks.has(path)),
       ...[...a.frozen].filter(([path, entry]) => b.frozen.get(path)?.oid !== entry.oid).map(([path]) => path),
     ];
     return [...only(this, other), ...only(other, this)];
+  }
+
+  #without(other: IndexListing): RepoPath[] {
+    const paths: RepoPath[] = [];
+    let [next, theirs] = [0, other.#pathAt(0)];
+    for (let row = 0, path = this.#pathAt(0); path !== undefined; path = this.#pathAt(++row)) {
+      while (theirs !== undefined && theirs < path) theirs = other.#pathAt(++next);
+      if (theirs !== path) paths.push(path);
+    }
+    return paths;
+  }
+
+  #pathAt(row: number): RepoPath | undefined {
+    const start = this.#starts[row];
+    return start === undefined ? undefined : this.#text.slice(start, this.#text.indexOf("\0", start));
+  }
+
+  /** The first path that does not sort before `path`. */
+  #firstFrom(path: RepoPath): RepoPath | undefined {
+    let [low, high] = [0, this.#starts.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if ((this.#pathAt(middle) ?? path) < path) low = middle + 1;
+      else high = middle;
+    }
+    return this.#pathAt(low);
   }
 }
 

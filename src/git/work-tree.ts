@@ -31,7 +31,7 @@ export class WorkTree {
   readonly #headFiles: string[];
   readonly #headStamp: string;
   #indexStamp = "";
-  #index = new IndexListing();
+  #index = new IndexListing("");
 
   private constructor(git: Git, store: ObjectStore, repository: Repository | null, rules: Rules) {
     this.repository = repository;
@@ -51,6 +51,7 @@ export class WorkTree {
     store: ObjectStore,
     repository: Repository | null,
     reference: Oid,
+    earlier?: WorkTree,
   ): Promise<WorkTree> {
     const standIn = { GIT_INDEX_FILE: join(store.scratch, `index-${createHash("sha256").update(root).digest("hex")}`) };
     // `git init` would have found this out. Without it a file whose case changed would be seen under both names.
@@ -61,7 +62,7 @@ export class WorkTree {
       const stamp = stampOf(from ? [join(from.gitDir, "index")] : []);
       const [rules, index] = await Promise.all([
         Rules.load(view, from?.commonDir ?? store.path),
-        IndexListing.read(view),
+        earlier ? earlier.#listing(view, stamp) : IndexListing.read(view),
       ]);
       const workTree = new WorkTree(view, store, from, rules);
       workTree.#index = index;
@@ -80,6 +81,12 @@ export class WorkTree {
 
   get index(): IndexListing {
     return this.#index;
+  }
+
+  /** Which entries of a sparse checkout git calls skipped also depends on the disk, so those are asked again. */
+  async #listing(git: Git, stamp: string): Promise<IndexListing> {
+    const same = git === this.#git && stamp === this.#indexStamp && this.#index.frozen.size === 0;
+    return same ? this.#index : IndexListing.read(git);
   }
 
   /** Whether a commit or a checkout may have happened since this was opened. */

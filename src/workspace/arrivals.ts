@@ -19,8 +19,7 @@ async function exposed(scopes: Scopes, disk: Disk, paths: RepoPath[]): Promise<R
   const isExposed = async (path: RepoPath): Promise<boolean> =>
     (await finder.in(parentPath(path))).exists &&
     disk.stat(path) !== null &&
-    !scopes.root.workTree.index.paths.has(path) &&
-    !scopes.root.workTree.index.directories.has(path) &&
+    !scopes.root.workTree.index.has(path) &&
     !(await scopes.ruledOut(scopes.root, path));
   const answers = await Promise.all(paths.map(isExposed));
   return paths.filter((_, at) => answers[at]);

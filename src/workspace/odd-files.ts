@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { ObjectWriter } from "../git/object-writer.ts";
-import { baseName, pathOnDisk, type RepoPath } from "../git/path.ts";
+import { pathOnDisk, type RepoPath } from "../git/path.ts";
 import { isRegular } from "../git/tree-format.ts";
 import { editTree, leafAt, type TreeEdits } from "../git/trees.ts";
 import type { WorkTree } from "../git/work-tree.ts";
@@ -12,7 +12,7 @@ const LINE_END_ATTRIBUTE = /\s(text|eol|crlf)(\s|=|$)/m;
 
 async function convertsLineEnds(root: string, workTree: WorkTree): Promise<boolean> {
   if (workTree.rules.autocrlf !== "false") return true;
-  const tracked = [...workTree.index.paths].filter((path) => baseName(path) === ".gitattributes");
+  const tracked = workTree.index.named(".gitattributes");
   const files = [...workTree.rules.attributeFiles, ...tracked.map((path) => pathOnDisk(root, path))];
   const texts = await Promise.all(files.map((file) => readFile(file, "latin1").catch(() => "")));
   return texts.some((text) => LINE_END_ATTRIBUTE.test(text));

@@ -71,9 +71,10 @@ export class Scopes {
       .filter((path) => path !== "" && !isWithin(path, ".."));
   }
 
-  static async open(around: Surroundings, anchor: Oid): Promise<Scopes> {
+  static async open(around: Surroundings, anchor: Oid, earlier: Scopes | null): Promise<Scopes> {
     const { git, store, disk } = around;
-    const workTree = await WorkTree.open(git, disk.root, store, await Repository.at(git, disk.root), anchor);
+    const repository = await Repository.at(git, disk.root);
+    const workTree = await WorkTree.open(git, disk.root, store, repository, anchor, earlier?.root.workTree);
     return new Scopes(around, { prefix: "", workTree, reference: anchor, head: null });
   }
 
@@ -111,8 +112,7 @@ export class Scopes {
   }
 
   tracks(scope: Scope, path: RepoPath): boolean {
-    const { paths, directories } = scope.workTree.index;
-    return paths.has(local(scope, path)) || directories.has(local(scope, path)) || this.#adopted.has(path);
+    return scope.workTree.index.has(local(scope, path)) || this.#adopted.has(path);
   }
 
   /** Whether the file or directory is left out: as by `git add -A`, which stores no untracked file of a nested repository either. */
@@ -130,9 +130,9 @@ export class Scopes {
 
   /** The scope of what lies in `directory`, a real directory whose own entry belongs to `outer`. */
   async inside(outer: Scope, directory: RepoPath): Promise<Scope> {
-    const { gitlinks, directories } = outer.workTree.index;
-    if (directories.has(local(outer, directory))) return outer;
-    const linked = gitlinks.has(local(outer, directory)) || this.#pinned.get(directory) === null;
+    const { index } = outer.workTree;
+    if (index.hasDirectory(local(outer, directory))) return outer;
+    const linked = index.gitlinks.has(local(outer, directory)) || this.#pinned.get(directory) === null;
     if (!linked && !this.#around.disk.stat(joinPath(directory, ".git"))) return outer;
     const scope = this.#nested.get(directory) ?? this.#open(directory, linked);
     this.#nested.set(directory, scope);

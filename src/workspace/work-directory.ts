@@ -179,11 +179,11 @@ export class WorkDirectory {
     if (!watcher || !memory || !scopes) return null;
     const dirty = await watcher.drain();
     const retracked = await scopes.root.workTree.refreshIndex();
-    const { directories } = scopes.root.workTree.index;
+    const { index } = scopes.root.workTree;
     const unwatched = (path: RepoPath): boolean =>
       path !== "" &&
       !watcher.watches(path) &&
-      directories.has(path) &&
+      index.hasDirectory(path) &&
       !dirty?.has(path) &&
       this.#disk.stat(path) !== null;
     if (
@@ -230,7 +230,7 @@ export class WorkDirectory {
   async #openScopes(anchor: Oid): Promise<Scopes> {
     await this.#scopes?.reloadRules();
     this.#memory = null;
-    this.#scopes = await Scopes.open(this.#surroundings(), anchor);
+    this.#scopes = await Scopes.open(this.#surroundings(), anchor, this.#scopes);
     return this.#scopes;
   }
 

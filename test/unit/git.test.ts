@@ -2,6 +2,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { Git } from "../../src/git/git.ts";
+import { IndexListing } from "../../src/git/index-file.ts";
 import { ObjectWriter } from "../../src/git/object-writer.ts";
 import { ObjectStore } from "../../src/git/objects.ts";
 import { isSafePath, toRepoPath } from "../../src/git/path.ts";
@@ -84,4 +85,23 @@ test.for([
   ["git@example.com:a/b.git", "git@example.com:a/b.git"],
 ])("the remote %s is recorded as %s", ([url, recorded]) => {
   expect(withoutCredentials(url)).toBe(recorded);
+});
+
+test("an index listing answers as a set of its paths would", () => {
+  const name = fc.constantFrom("a", "a-b", "a.b", "a0", "b", "x\ta", "\xe9");
+  const path = fc.array(name, { minLength: 1, maxLength: 3 }).map((names) => names.join("/"));
+  const paths = fc.uniqueArray(path, { maxLength: 30 }).map((all) => all.sort());
+  const listing = (all) => new IndexListing(all.map((one) => `H 100644 ${OID} 0\t${one}\0`).join(""));
+  fc.assert(
+    fc.property(paths, paths, path, (ours, theirs, asked) => {
+      expect(listing(ours).hasFile(asked)).toBe(ours.includes(asked));
+      expect(listing(ours).hasDirectory(asked)).toBe(ours.some((one) => one.startsWith(`${asked}/`)));
+      expect(listing(ours).named("a")).toEqual(ours.filter((one) => one.split("/").at(-1) === "a"));
+      expect(listing(ours).differences(listing(theirs))).toEqual([
+        ...ours.filter((one) => !theirs.includes(one)),
+        ...theirs.filter((one) => !ours.includes(one)),
+      ]);
+    }),
+    { seed, numRuns: 300 },
+  );
 });
