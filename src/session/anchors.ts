@@ -1,6 +1,6 @@
 import type { Call } from "../call.ts";
 import { codeOf, messageOf, WaymarkError } from "../errors.ts";
-import { checkDelivered } from "../git/packs.ts";
+import { type CommitRange, checkDelivered } from "../git/packs.ts";
 import { fetchCommit } from "../git/remote.ts";
 import type { Repository } from "../git/repository.ts";
 import { seed } from "../git/seed.ts";
@@ -21,22 +21,26 @@ export function emptyAnchor(tree: Oid): Anchor {
 /** Takes an anchor from a repository that has it. The changes record that it is held. */
 export async function seedAnchor(holdings: Holdings, repository: Repository, anchor: Anchor): Promise<Change[]> {
   const { commit, tree } = anchor;
-  if (commit === null) return [];
-  if (await holdings.anchorRange(commit)) return holdTree(holdings, commit, tree);
+  if (commit === null || (await isHeld(holdings, commit, tree))) return [];
   const range = rangeOf(commit, anchor);
   const history =
     range.from && (await repository.commit(range.from)) ? [{ commit: range.from, from: null }, range] : [];
   await seed(holdings.objects, repository, history.length > 0 ? history : [{ commit, from: null }]);
   if ((await holdings.objects.treeOf(commit)) !== tree) throw wrongAnchor(commit);
-  if (history.length === 0) return holdings.holdAnchor({ commit, from: null }, tree);
-  return history.flatMap((part) => holdings.holdAnchor(part, tree));
+  return holdRange(holdings, history.length > 0 ? range : { commit, from: null }, tree);
 }
 
-/** A commit may be here only as the start of another anchor's history, and then its tree is not yet known to be whole. */
-async function holdTree(holdings: Holdings, commit: Oid, tree: Oid): Promise<Change[]> {
-  if (await holdings.holds([tree])) return [];
-  if ((await holdings.objects.treeOf(commit)) !== tree) throw wrongAnchor(commit);
-  return holdings.hold([tree]);
+const isHeld = async (holdings: Holdings, commit: Oid, tree: Oid): Promise<boolean> =>
+  (await holdings.anchorRange(commit)) !== undefined && holdings.holds([tree]);
+
+/** The commit at which the range starts came whole too, and may become an anchor itself. */
+async function holdRange(holdings: Holdings, range: CommitRange, tree: Oid): Promise<Change[]> {
+  const { from } = range;
+  const older = from && (await holdings.objects.treeOf(from));
+  return [
+    ...holdings.holdAnchor(range, tree),
+    ...(from && older ? holdings.holdAnchor({ commit: from, from: null }, older) : []),
+  ];
 }
 
 /** What of a new anchor must travel: nothing that the git remote has, unless the settings say so. */
@@ -67,10 +71,7 @@ export async function fetchAnchor(
     if (tree !== objects.emptyTree) throw wrongAnchor(tree);
     return;
   }
-  if (await holdings.anchorRange(commit)) {
-    const changes = await holdTree(holdings, commit, tree);
-    return changes.length > 0 ? device.database.write(changes) : undefined;
-  }
+  if (await isHeld(holdings, commit, tree)) return;
   const clones = clone ? [clone] : await device.workspaces.repositoriesOf(session);
   const cloneWith = async (wanted: Oid): Promise<Repository | undefined> => {
     for (const repository of clones)
@@ -90,13 +91,10 @@ export async function fetchAnchor(
   if (parcel) await fetchAnchorParcel(await session.space.sync.route(session.id, call), parcel);
 
   if ((await objects.treeOf(commit)) !== tree) throw wrongAnchor(commit);
-  const older = parcel?.from ? await objects.treeOf(parcel.from) : null;
-  await checkDelivered(objects, { roots: [tree], from: older ? [older] : [] });
-  const ranges = [
-    { commit, from: parcel?.from ?? null },
-    ...(parcel?.from ? [{ commit: parcel.from, from: null }] : []),
-  ];
-  await device.database.write(ranges.flatMap((range) => holdings.holdAnchor(range, tree)));
+  const from = parcel?.from ?? null;
+  const older = from && (await objects.treeOf(from));
+  await checkDelivered(objects, { roots: older ? [tree, older] : [tree], from: [] });
+  await device.database.write(await holdRange(holdings, { commit, from }, tree));
 }
 
 async function fetchFromRemote({ header, objects }: Session, commit: Oid, call: Call): Promise<void> {
