@@ -19,6 +19,7 @@ import type { Anchor } from "../timeline/facts.ts";
 import { checkSpellings, listingOf, probeAt } from "../workspace/names.ts";
 import { fetchAnchor } from "./anchors.ts";
 import { isEmptyOrMissing, refuseHome } from "./new.ts";
+import { sharesHistory } from "./same-repository.ts";
 import type { Session } from "./session.ts";
 import { realPath } from "./workspaces.ts";
 
@@ -104,12 +105,9 @@ async function undoingOnFailure(root: string, work: () => Promise<Repository>): 
 
 /** Whether the repository is a copy of the session's project, as far as that can be told. */
 async function isRelated(session: Session, anchor: Anchor, repository: Repository, call: Call): Promise<boolean> {
-  const { header, timeline, objects } = session;
-  if ((await repository.remotes()).some(({ url }) => url === header.remote)) return true;
+  const { objects } = session;
+  if (await sharesHistory(session, repository)) return true;
   if (!(await repository.commit("HEAD"))) return (await readdir(repository.root)).join() === ".git";
-  for (const { anchor: known } of timeline.facts("anchor")) {
-    for (const commit of [known.commit, known.pushed]) if (commit && (await repository.commit(commit))) return true;
-  }
   const remote = await repository.remote();
   const wanted = anchor.pushed ?? anchor.commit;
   if (!wanted || !anchor.commit) return false;
