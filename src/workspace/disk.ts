@@ -18,7 +18,7 @@ export interface DiskFile extends Entry {
   mayHaveCr: boolean;
 }
 
-const signature = (stats: Stats): string =>
+export const signature = (stats: Stats): string =>
   `${stats.ino}:${stats.mode}:${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}`;
 
 /** Null when nothing is there. A symlink is never followed at the last step. */

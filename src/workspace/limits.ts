@@ -13,7 +13,7 @@ export interface Skipped {
   path: string;
   reason: string;
   /** Saving without an unreadable file would be a guess, so that fails; the other kinds are only reported. */
-  kind: "too-large" | "was-ignored" | "unreadable" | "unsafe-name";
+  kind: "too-large" | "was-ignored" | "frozen" | "unreadable" | "unsafe-name";
 }
 
 const SHOWN = 5;

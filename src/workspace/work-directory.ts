@@ -13,6 +13,7 @@ import { arrivalsOf, stillShielded, toShield } from "./arrivals.ts";
 import type { FileChange } from "./changes.ts";
 import { Disk } from "./disk.ts";
 import { Examination, type Findings, type Inquiry } from "./examine.ts";
+import { editedFrozen } from "./frozen.ts";
 import { differingPaths, type Layout } from "./layout.ts";
 import type { Limits, Skipped } from "./limits.ts";
 import { type Move, move } from "./move.ts";
@@ -113,7 +114,7 @@ export class WorkDirectory {
       this.#memory = { standpoint, findings };
       return {
         contents: findings.contents,
-        skipped: [...findings.skipped.values(), ...(this.#scopes ? await stillShielded(this.#scopes, this.#disk) : [])],
+        skipped: [...findings.skipped.values(), ...(await this.#leftOut(findings.contents))],
         method: scanned ? "scan" : "watcher",
       };
     } catch (error) {
@@ -172,6 +173,13 @@ export class WorkDirectory {
 
   close(): void {
     this.#forget();
+  }
+
+  /** What a snapshot passes over without examining it. */
+  async #leftOut({ files }: Contents): Promise<Skipped[]> {
+    const [scopes, disk] = [this.#scopes, this.#disk];
+    if (!scopes) return [];
+    return [...(await stillShielded(scopes, disk)), ...(await editedFrozen(scopes, disk, this.#options.store, files))];
   }
 
   async #fromWatcher(standpoint: Standpoint, call: Call): Promise<Findings | null> {

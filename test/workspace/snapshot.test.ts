@@ -145,7 +145,10 @@ test("files outside a sparse checkout, and those that git is told not to look at
   git(work.root, "update-index", "--skip-worktree", "far/x");
   rmSync(join(work.root, "far"), { recursive: true });
   write(work.root, { "local.conf": "my password\n" });
-  expect((await work.snapshot()).contents).toEqual(work.saved);
-  expect((await work.scan()).contents).toEqual(work.saved);
+  const edited = { contents: work.saved, skipped: [{ path: "local.conf", kind: "frozen" }] };
+  expect(await work.snapshot()).toMatchObject(edited);
+  expect(await work.scan()).toMatchObject(edited);
   expect(readFileSync(join(work.root, "local.conf"), "utf8")).toBe("my password\n");
+  write(work.root, { ".git/info/attributes": "* text\n", "local.conf": "shared\r\n" });
+  expect((await work.snapshot()).skipped).toEqual([]);
 });
