@@ -68,10 +68,11 @@ export class Rules {
     this.#attributes = new Oracle(indexless, ["check-attr", "--stdin", "-z", ...ATTRIBUTES]);
   }
 
-  static async load(git: Git, commonDir: string): Promise<Rules> {
+  /** `sources` are further files whose change makes the rules stale. */
+  static async load(git: Git, commonDir: string, sources: string[] = []): Promise<Rules> {
     const listing = await git.text(["config", "--list", "--show-origin", "-z"]);
     const settings = new Map<string, string>();
-    const origins: string[] = [];
+    const origins = [...sources];
     for (const [, origin = "", name = "", value = "true"] of listing.matchAll(
       /([^\0]*)\0([^\n\0]*)(?:\n([^\0]*))?\0/g,
     )) {

@@ -8,6 +8,7 @@ import type { ObjectStore } from "./objects.ts";
 import { ancestors, joinPath, pathOnDisk, pathsAsInput, type RepoPath, showPath, splitPaths } from "./path.ts";
 import type { Repository } from "./repository.ts";
 import { Rules, stampOf } from "./rules.ts";
+import { StandIn } from "./stand-in.ts";
 import type { Entry } from "./tree-format.ts";
 import { leafAt } from "./trees.ts";
 
@@ -20,7 +21,7 @@ export interface Suspects {
 
 /**
  * Git's view of a directory: what it tracks, ignores and converts. With no usable repository (a plain
- * directory, a deleted `.git`, a broken index) the private store stands in, and tracks the `reference` tree.
+ * directory, a deleted `.git`, a broken index) a `StandIn` tracks the `reference` tree.
  */
 export class WorkTree {
   readonly repository: Repository | null;
@@ -53,15 +54,10 @@ export class WorkTree {
     reference: Oid,
     earlier?: WorkTree,
   ): Promise<WorkTree> {
-    const standIn = { GIT_INDEX_FILE: join(store.scratch, `index-${createHash("sha256").update(root).digest("hex")}`) };
-    // `git init` would have found this out. Without it a file whose case changed would be seen under both names.
-    const plain = git
-      .in(root, { ...standIn, GIT_DIR: store.path, GIT_WORK_TREE: root })
-      .with({ "core.ignoreCase": String(ignoresCase(root)) });
     const load = async (view: Git, from: Repository | null): Promise<WorkTree> => {
       const stamp = stampOf(from ? [join(from.gitDir, "index")] : []);
       const [rules, index] = await Promise.all([
-        Rules.load(view, from?.commonDir ?? store.path),
+        from ? Rules.load(view, from.commonDir) : Rules.load(view, standIn.path, [standIn.excludeFile]),
         earlier ? earlier.#listing(view, stamp) : IndexListing.read(view),
       ]);
       const workTree = new WorkTree(view, store, from, rules);
@@ -69,12 +65,20 @@ export class WorkTree {
       workTree.#indexStamp = stamp;
       return workTree;
     };
+    const standIn = await StandIn.for(store, root);
+    await standIn.remember({ usable: repository !== null });
     const own = repository?.format === store.format ? repository : null;
     const opened = own && (await load(own.git, own).catch(() => null));
     if (opened) return opened;
+
+    const index = { GIT_INDEX_FILE: join(store.scratch, `index-${createHash("sha256").update(root).digest("hex")}`) };
+    // `git init` would have found this out. Without it a file whose case changed would be seen under both names.
+    const plain = git
+      .in(root, { ...index, ...(await standIn.prepare()), GIT_WORK_TREE: root })
+      .with({ "core.ignoreCase": String(ignoresCase(root)) });
     await plain.run(["read-tree", reference]);
     return load(
-      own ? own.git.in(root, { ...standIn, GIT_ALTERNATE_OBJECT_DIRECTORIES: quoted(store.objects) }) : plain,
+      own ? own.git.in(root, { ...index, GIT_ALTERNATE_OBJECT_DIRECTORIES: quoted(store.objects) }) : plain,
       own,
     );
   }
@@ -162,7 +166,7 @@ export class WorkTree {
   /** Stores the files as `git add` would, given the entry that each has now: git keeps CRLF that is already in a blob. */
   clean(files: Map<RepoPath, Entry | null>): Promise<Map<RepoPath, Entry>> {
     const known = [...files].flatMap(([path, entry]): [RepoPath, Entry][] => (entry ? [[path, entry]] : []));
-    return withScratchIndex(this.#git, this.#store, known, async (git) => {
+    return withScratchIndex(this.#git.with({ "core.ignoreStat": "false" }), this.#store, known, async (git) => {
       await git.run(["update-index", "--add", "--remove", "--replace", "-z", "--stdin"], {
         input: pathsAsInput([...files.keys()]),
       });
