@@ -1,10 +1,11 @@
 import type { Call } from "../call.ts";
 import { checkIdle, switchTo } from "../git/checkout.ts";
-import { Repository } from "../git/repository.ts";
+import type { Repository } from "../git/repository.ts";
 import type { CaptureId, CheckpointId, SessionId } from "../ids.ts";
 import { short } from "../short-id.ts";
 import { sameContents } from "../timeline/facts.ts";
 import { emptyAnchor, seedAnchor } from "./anchors.ts";
+import { repositoryOf } from "./behind-base.ts";
 import { liveConversation } from "./conversation/current.ts";
 import { conversationAt, type Return, travelWith } from "./conversation/go-back.ts";
 import { contextNow } from "./conversation/now.ts";
@@ -41,8 +42,7 @@ export async function open(device: Device, request: OpenRequest, call: Call): Pr
   const [part] = await Promise.all([conversationAt(session, point, call), fetchPoint(session, point, call)]);
 
   return device.workspaces.turn(root, call, async (previous) => {
-    const found = await Repository.at(device.git, root);
-    const repository = found?.format === session.header.format ? found : null;
+    const repository = await repositoryOf(session, root);
     if (repository) checkIdle(repository);
     const same = previous?.session.id === session.id ? previous : null;
     const left = previous && !same ? await leave(previous) : null;
@@ -94,12 +94,14 @@ async function takeOver(session: Session, root: string, repository: Repository |
   const head = await repository?.commit("HEAD");
   const anchor = repository && head ? await repository.anchorAt(head, null) : emptyAnchor(session.objects.emptyTree);
   if (repository) await session.device.database.write(await seedAnchor(session.holdings, repository, anchor));
-  if (head && (await repository?.branch()) === null) call.warn(`HEAD was detached at ${short(head)}`);
   return session.device.workspaces.bind(recordAtBase(root, session, anchor, null), session, call);
 }
 
 async function checkOut(workspace: Workspace, { anchor }: Point, repository: Repository | null): Promise<void> {
   if (!repository) return;
+  const detached = (await repository.branch()) === null ? await repository.commit("HEAD") : null;
+  if (detached && anchor.commit && detached !== anchor.commit)
+    workspace.call.warn(`HEAD was detached at ${short(detached)}; \`git branch NAME ${short(detached)}\` keeps it`);
   const branch = anchor.commit
     ? await switchTo(repository, branchFor(workspace.session), anchor.commit, { files: false })
     : await repository.branch();
