@@ -46,11 +46,12 @@ export class Repository {
   static async at(git: Git, root: string): Promise<Repository | null> {
     const dotGit = join(root, ".git");
     if (!existsSync(dotGit)) return null;
-    const known = opened.get(root);
+    const key = [root, git.variable("HOME"), git.variable("XDG_CONFIG_HOME")].join("\0");
+    const known = opened.get(key);
     if (known?.git === git && known.stamp === known.repository.#stamp()) return known.repository;
     const answers = await describe(git.in(root));
     const repository = answers && new Repository(git, root, answers);
-    if (repository) opened.set(root, { git, repository, stamp: repository.#stamp() });
+    if (repository) opened.set(key, { git, repository, stamp: repository.#stamp() });
     return repository;
   }
 

@@ -6,6 +6,7 @@ import { WaymarkError } from "../errors.ts";
 import { addWorktree, branchSlug } from "../git/checkout.ts";
 import { type Remote, Repository } from "../git/repository.ts";
 import { type Oid, ProjectId, SessionId } from "../ids.ts";
+import { short } from "../short-id.ts";
 import type { SessionHeader } from "../timeline/facts.ts";
 import { anchorCargo, emptyAnchor, seedAnchor } from "./anchors.ts";
 import type { Device } from "./device.ts";
@@ -144,6 +145,17 @@ export async function unusedName(space: Space, stem: string): Promise<string> {
   return name;
 }
 
+/** A move to another file system is a copy, so such a directory cannot be known again. */
+async function mentionMissing(device: Device, { project, directory }: SessionHeader, call: Call): Promise<void> {
+  for (const record of device.workspaces.all().filter(({ root }) => !existsSync(root))) {
+    const other = (await device.workspaces.sessionAt(record))?.header;
+    if (other?.project !== project && other?.directory !== directory) continue;
+    call.warn(
+      `this starts a new session; to go on with "${other.name}", which was open in ${record.root}, run \`waymark open ${short(other.id)}\``,
+    );
+  }
+}
+
 /** Makes a session and opens it in `root`, in that root's turn. If the first snapshot is refused, nothing is made. */
 export async function begin(...request: Parameters<typeof prepare>): Promise<Workspace> {
   const workspace = await prepare(...request);
@@ -192,6 +204,7 @@ export async function prepare(
     time: device.clock.now(),
   };
 
+  if (!device.workspaces.get(root)) await mentionMissing(device, header, call);
   const session = await Session.load(device, space, header);
   const anchor =
     repository && commit ? await repository.anchorAt(commit, remote) : emptyAnchor(session.objects.emptyTree);

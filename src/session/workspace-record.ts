@@ -1,6 +1,8 @@
 import { z } from "zod";
+import { GitHome } from "../git/git-home.ts";
 import { CaptureId, CheckpointId, Oid, SessionId, SpaceId } from "../ids.ts";
 import { Anchor, Contents } from "../timeline/facts.ts";
+import { Fingerprint } from "../workspace/fingerprint.ts";
 import { Arrivals } from "../workspace/scopes.ts";
 
 /** A merge whose result has not been saved yet. */
@@ -20,6 +22,10 @@ export type Place = z.infer<typeof Place>;
 
 export const WorkspaceRecord = Place.extend({
   root: z.string(),
+  /** By which the directory is known again after it has been moved. */
+  fingerprint: Fingerprint.optional(),
+  /** The last caller's, so that the safety net ignores what that caller's git would. */
+  gitHome: GitHome.optional(),
   /** The git branch that was checked out when the session came here. */
   branch: z.string().nullable(),
   arrivals: Arrivals,

@@ -1,15 +1,20 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import pLimit, { type LimitFunction } from "p-limit";
 import { z } from "zod";
-import type { Call } from "../call.ts";
+import { type Call, unattended } from "../call.ts";
 import { isMissing, WaymarkError } from "../errors.ts";
+import type { Git } from "../git/git.ts";
+import { GitHomes, sameGitHome } from "../git/git-home.ts";
 import type { ObjectStore } from "../git/objects.ts";
 import { toRepoPath } from "../git/path.ts";
 import { Repository } from "../git/repository.ts";
 import { type Change, Table } from "../store/database.ts";
+import { fingerprintOf, marksBorne } from "../workspace/fingerprint.ts";
 import { WorkDirectory } from "../workspace/work-directory.ts";
 import type { Device } from "./device.ts";
+import { relocated } from "./relocate.ts";
 import { Session } from "./session.ts";
 import { finishInterrupted } from "./travel.ts";
 import { Workspace } from "./workspace.ts";
@@ -46,10 +51,14 @@ export class Workspaces {
   readonly #undo: Table<UndoStep[]>;
   readonly #records = new Map<string, WorkspaceRecord>();
   readonly #turns = new Map<string, LimitFunction>();
-  readonly #directories = new Map<string, { store: ObjectStore; directory: WorkDirectory }>();
+  readonly #directories = new Map<string, { store: ObjectStore; git: Git; directory: WorkDirectory }>();
+  readonly #homes: GitHomes;
+  /** Following a move takes two turns at once, so only one is followed at a time. */
+  readonly #following = pLimit(1);
 
   constructor(device: Device) {
     this.#device = device;
+    this.#homes = new GitHomes(device.git);
     this.#table = new Table(device.database, "workspaces", WorkspaceRecord);
     this.#undo = new Table(device.database, "undo", z.array(UndoStep));
   }
@@ -62,15 +71,18 @@ export class Workspaces {
     return [...this.#records.values()];
   }
 
+  /** A directory that was moved to `root` counts, though only its next turn writes that down. */
   get(root: string): WorkspaceRecord | undefined {
-    return this.#records.get(root);
+    const moved = this.#movedTo(root);
+    return moved ? { ...moved, root } : this.#records.get(root);
   }
 
   /** The top of the workspace around `cwd`: the nearest directory with a session or a repository, or else `cwd`. */
   rootOf(cwd: string): string {
     const start = realPath(cwd);
     for (let directory = start; ; directory = dirname(directory)) {
-      if (this.#records.has(directory) || existsSync(join(directory, ".git"))) return directory;
+      if (this.#records.has(directory) || existsSync(join(directory, ".git")) || this.#movedTo(directory))
+        return directory;
       if (directory === dirname(directory)) break;
     }
     if (statSync(start, { throwIfNoEntry: false })?.isDirectory()) return start;
@@ -78,11 +90,15 @@ export class Workspaces {
   }
 
   /** Runs `work` when nothing else is working in `root`. It gets null if no session is open there. */
-  turn<Result>(root: string, call: Call, work: (workspace: Workspace | null) => Promise<Result>): Promise<Result> {
-    const turn = this.#turns.get(root) ?? pLimit(1);
-    this.#turns.set(root, turn);
-    return turn(async () => {
+  async turn<Result>(
+    root: string,
+    call: Call,
+    work: (workspace: Workspace | null) => Promise<Result>,
+  ): Promise<Result> {
+    if (this.#movedTo(root)) await this.#following(() => this.#follow(root, call));
+    return this.#turnOf(root)(async () => {
       call.signal?.throwIfAborted();
+      if (call !== unattended) await this.#refresh(root, call);
       const record = this.#records.get(root);
       const session = record && (await this.sessionAt(record));
       // A session is gone only if its author was revoked before it was shared. The files are as they were.
@@ -114,7 +130,9 @@ export class Workspaces {
 
   /** A workspace for a record, which need not be stored yet. Call it in the root's turn. */
   bind(record: WorkspaceRecord, session: Session, call: Call): Workspace {
-    return new Workspace(record, session, this.#directory(record.root, session.objects), call);
+    const known = this.#records.get(record.root);
+    const whole = record === known || record.gitHome ? record : this.#asFound(record, call, known);
+    return new Workspace(whole, session, this.#directory(whole, session.objects), call);
   }
 
   /** Stores the record with `write`, which must make the change that it is given durable. */
@@ -126,9 +144,7 @@ export class Workspaces {
 
   async remove({ root, session }: WorkspaceRecord): Promise<void> {
     await this.#device.database.write([this.#table.delete(root), this.#undo.delete(root)]);
-    this.#records.delete(root);
-    this.#directories.get(root)?.directory.close();
-    this.#directories.delete(root);
+    this.#forget(root);
     this.#device.emit({ type: "workspace", session, path: root });
   }
 
@@ -159,11 +175,79 @@ export class Workspaces {
     for (const { directory } of this.#directories.values()) directory.close();
   }
 
-  #directory(root: string, store: ObjectStore): WorkDirectory {
-    const known = this.#directories.get(root);
-    if (known?.store === store) return known.directory;
+  #turnOf(root: string): LimitFunction {
+    const turn = this.#turns.get(root) ?? pLimit(1);
+    this.#turns.set(root, turn);
+    return turn;
+  }
+
+  #forget(root: string): void {
+    this.#records.delete(root);
+    this.#directories.get(root)?.directory.close();
+    this.#directories.delete(root);
+  }
+
+  #asFound(record: WorkspaceRecord, call: Call, known: WorkspaceRecord | undefined): WorkspaceRecord {
+    const { root, fingerprint } = record;
+    const borne = marksBorne(root, fingerprint);
+    return {
+      ...record,
+      fingerprint: (borne > 0 && borne === fingerprint?.marks.length ? null : fingerprintOf(root)) ?? fingerprint,
+      gitHome: this.#homes.of(call.env, known?.gitHome),
+    };
+  }
+
+  /** Only for a caller: a directory that has taken the place of one that was moved away gets its session by being used. */
+  async #refresh(root: string, call: Call): Promise<void> {
+    const known = this.#records.get(root);
+    if (!known) return;
+    const found = this.#asFound(known, call, known);
+    if (isDeepStrictEqual(found.fingerprint, known.fingerprint) && sameGitHome(found.gitHome, known.gitHome)) return;
+    await this.#device.database.write([this.#table.put(root, found)]);
+    this.#records.set(root, found);
+  }
+
+  /** The record, still under another path, of the directory that is now at `root`. */
+  #movedTo(root: string): WorkspaceRecord | undefined {
+    const isAt = (path: string, record?: WorkspaceRecord): boolean => marksBorne(path, record?.fingerprint) > 0;
+    if (isAt(root, this.#records.get(root))) return undefined;
+    return this.all().find((record) => isAt(root, record) && !isAt(record.root, record));
+  }
+
+  /** A workspace whose path the directory has taken gets the path that was left, until its own directory turns up. */
+  async #follow(root: string, call: Call): Promise<void> {
+    const from = this.#movedTo(root)?.root;
+    if (from === undefined) return;
+    const exchange = async (): Promise<void> => {
+      const moves = [
+        { record: this.#records.get(from), to: root },
+        { record: this.#records.get(root), to: from },
+      ].flatMap(({ record, to }) => (record ? [{ record, to }] : []));
+      const changes: Change[] = [];
+      for (const { record, to } of moves) {
+        const session = await this.sessionAt(record);
+        changes.push(this.#table.delete(record.root), this.#table.put(to, { ...record, root: to }));
+        changes.push(
+          ...(await this.#undo.move(record.root, to)),
+          ...(session ? await relocated(session, record, to) : []),
+        );
+      }
+      await this.#device.database.write(changes.sort((a, b) => Number(a.value !== null) - Number(b.value !== null)));
+      for (const { record } of moves) this.#forget(record.root);
+      for (const { record } of moves)
+        this.#device.emit({ type: "workspace", session: record.session, path: record.root });
+      for (const { record, to } of moves) this.#records.set(to, { ...record, root: to });
+      for (const { record, to } of moves) this.#device.emit({ type: "workspace", session: record.session, path: to });
+    };
+    await this.#turnOf(from)(() => this.#turnOf(root)(exchange));
+    call.warn(`this workspace was moved from ${from}, and its session has come along`);
+  }
+
+  #directory({ root, gitHome }: WorkspaceRecord, store: ObjectStore): WorkDirectory {
+    const [known, git] = [this.#directories.get(root), this.#homes.git(gitHome)];
+    if (known?.store === store && known.git === git) return known.directory;
     known?.directory.close();
-    const { git, clock, queue, options, spaces } = this.#device;
+    const { clock, queue, options, spaces } = this.#device;
     const excluded = (): string[] =>
       [
         options.home,
@@ -178,7 +262,7 @@ export class Workspaces {
       excluded,
       onEvent: () => this.onEvent(root),
     });
-    this.#directories.set(root, { store, directory });
+    this.#directories.set(root, { store, git, directory });
     return directory;
   }
 }

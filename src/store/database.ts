@@ -57,6 +57,12 @@ export class Table<Row> {
     return { key: this.#prefix + key, value: null };
   }
 
+  /** Describes giving a row, if there is one, another key. */
+  async move(from: string, to: string): Promise<Change[]> {
+    const row = await this.get(from);
+    return [this.delete(from), row === undefined ? this.delete(to) : this.put(to, row)];
+  }
+
   #decode(bytes: Uint8Array): Row {
     return this.#schema.parse(JSON.parse(new TextDecoder().decode(bytes)));
   }

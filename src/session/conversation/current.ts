@@ -36,7 +36,8 @@ export interface Hinted {
   transcript: string | null;
 }
 
-const switches = ({ device }: Workspace): Table<Switch> => new Table(device.database, "conversations", Switch);
+export const switches = ({ device }: Pick<Workspace, "device">): Table<Switch> =>
+  new Table(device.database, "conversations", Switch);
 
 export const lastSwitch = (workspace: Workspace): Promise<Switch | undefined> =>
   switches(workspace).get(workspace.root);
@@ -64,7 +65,7 @@ export async function liveConversation(workspace: Workspace, hinted?: Hinted): P
 }
 
 /** Keeps the conversation that was gone back to from collection, until a checkpoint holds it. */
-export const pinConversation = ({ session, root }: Workspace, part: Oid | null): Change =>
+export const pinConversation = ({ session, root }: Pick<Workspace, "session" | "root">, part: Oid | null): Change =>
   session.holdings.pin(`conversation/${root}`, part ? [part] : []);
 
 /** The changes that make `to` the workspace's conversation, in place of the transcript `from`. */

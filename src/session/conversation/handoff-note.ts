@@ -60,8 +60,9 @@ export function amended(note: Handoff | null, addition: Addition): Handoff {
 }
 
 /** What waits for each workspace's next save, by `waitingKey`. */
-export const waitingNotes = ({ device }: Workspace): Table<Addition> => new Table(device.database, "handoff", Addition);
-export const waitingKey = ({ session, root }: Workspace): string => `${session.id}/${root}`;
+export const waitingNotes = ({ device }: Pick<Workspace, "device">): Table<Addition> =>
+  new Table(device.database, "handoff", Addition);
+export const waitingKey = ({ session, root }: Pick<Workspace, "session" | "root">): string => `${session.id}/${root}`;
 
 export async function redactNote({ summary, learnings, failed, next, plan }: Addition): Promise<Addition> {
   const each = async (remarks?: string[]): Promise<string[] | undefined> =>

@@ -7,7 +7,7 @@ import type { Call } from "../../call.ts";
 import { randomHex } from "../../crypto/sodium.ts";
 import { codeOf, nullIfMissing } from "../../errors.ts";
 import { Oid, SessionId, SpaceId } from "../../ids.ts";
-import { Table } from "../../store/database.ts";
+import { type Change, Table } from "../../store/database.ts";
 import type { Device } from "../device.ts";
 import { begin } from "../new.ts";
 import { Size } from "./segments.ts";
@@ -45,6 +45,14 @@ export async function takesIn(device: Device, root: string): Promise<Take[]> {
 
 export function storeTakes(device: Device, takes: Take[]): Promise<void> {
   return device.database.write(takes.map((take) => tableOf(device).put(keyOf(take), take)));
+}
+
+export async function movedTakes(device: Device, from: string, root: string): Promise<Change[]> {
+  const table = tableOf(device);
+  return (await takesIn(device, from)).flatMap((take) => [
+    table.delete(keyOf(take)),
+    table.put(keyOf({ ...take, root }), { ...take, root }),
+  ]);
 }
 
 export async function removeTake(device: Device, take: Take): Promise<void> {
