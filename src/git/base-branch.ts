@@ -1,31 +1,19 @@
 import type { Call } from "../call.ts";
-import { WaymarkError } from "../errors.ts";
 import { Oid } from "../ids.ts";
 import type { Git } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
 import { splitPaths } from "./path.ts";
-import { online } from "./remote.ts";
+import { online, unreachable } from "./remote.ts";
 import type { Remote, Repository } from "./repository.ts";
 
 const LISTING_MS = 30_000;
 
-/** As `online`, and with no password dialog and no question from SSH either. */
+/** As `online`, and with no hook and no question from a credential helper either. */
 async function silent(repository: Repository, call: Call): Promise<Git> {
   const git = online(repository.git, call).with({ "credential.interactive": "false", "core.hooksPath": "/dev/null" });
   const ownSsh =
     git.variable("GIT_SSH_COMMAND") ?? git.variable("GIT_SSH") ?? (await repository.setting("core.sshCommand"));
-  return git.in(git.cwd, {
-    GIT_ASKPASS: call.env.GIT_ASKPASS ?? "",
-    ...(ownSsh ? {} : { GIT_SSH_COMMAND: "ssh -o BatchMode=yes -o ConnectTimeout=20" }),
-  });
-}
-
-function unreachable(remote: Remote, reason: string): WaymarkError {
-  return new WaymarkError(
-    "remote-unreachable",
-    `the git remote ${remote.url} could not be read: ${reason.trim().split("\n")[0] || "it gave no reason"}`,
-    `check the network, and that \`git fetch ${remote.name}\` works without asking for a password`,
-  );
+  return ownSsh ? git : git.in(git.cwd, { GIT_SSH_COMMAND: "ssh -o BatchMode=yes -o ConnectTimeout=20" });
 }
 
 /** The tips of the remote's branches: of one, or of all. */

@@ -68,6 +68,8 @@ export class Git {
       env: { ...this.#env, ...env },
       stdio: [typeof input === "number" ? input : "pipe", "pipe", "pipe"],
       signal,
+      // With no terminal, neither ssh nor a credential helper can ask on that of a daemon run in the foreground.
+      detached: true,
     });
     // Git may exit before it has read its input; its exit status tells why.
     child.stdin?.on("error", () => {});

@@ -7,14 +7,8 @@ import { asCaller } from "./commit.ts";
 import type { Git } from "./git.ts";
 import { keepLargeFiles, pushLargeFiles } from "./lfs.ts";
 import type { ObjectStore } from "./objects.ts";
-import { online } from "./remote.ts";
-import { type Remote, type Repository, withoutCredentials } from "./repository.ts";
-
-const reason = (text: string): string =>
-  text
-    .trim()
-    .slice(-2000)
-    .replace(/\w+:\/\/\S+/g, withoutCredentials);
+import { complaint, online, unreachable } from "./remote.ts";
+import type { Remote, Repository } from "./repository.ts";
 
 /** The repository's own remote, as a place to push to. Branch names must have passed `isBranchName`. */
 export class Destination {
@@ -44,12 +38,7 @@ export class Destination {
     const address = url === (await this.#git.text(["remote", "get-url", "--", name])) ? name : url;
     const args = ["ls-remote", "--symref", "--", address, "HEAD", `refs/heads/${branch}`];
     const { status, stdout, stderr } = await this.#git.attempt(args, { signal: this.#call.signal });
-    if (status !== 0)
-      throw new WaymarkError(
-        "remote-unreachable",
-        `${name} cannot be reached: ${reason(stderr)}`,
-        "check the network and your access to it, and try again",
-      );
+    if (status !== 0) throw unreachable(this.remote, stderr);
     const rows = stdout
       .toString()
       .split("\n")
@@ -93,7 +82,7 @@ export class Destination {
       );
     throw new WaymarkError(
       "push-failed",
-      `${branch} could not be pushed to ${name}: ${reason(`${verdict}\n${stderr}`)}`,
+      `${branch} could not be pushed to ${name}: ${complaint(`${verdict}\n${stderr}`)}`,
       "fix what git reports, and try again",
     );
   }

@@ -7,16 +7,36 @@ import type { Oid } from "../ids.ts";
 import type { Git } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
 import { importPack, packRange } from "./packs.ts";
+import { type Remote, withoutCredentials } from "./repository.ts";
 
 /** The caller's variables that git needs in order to reach a remote. */
 const CREDENTIAL_VARIABLES = ["SSH_AUTH_SOCK", "GIT_SSH", "GIT_SSH_COMMAND", "GIT_ASKPASS"];
 
-/** Git with the caller's credentials, which gives up on a silent remote and never asks for a password. */
+/** Git with the caller's credentials, which gives up on a silent remote and opens no password dialog but the caller's own. */
 export function online(git: Git, call: Call): Git {
   const given = CREDENTIAL_VARIABLES.flatMap((name) => (call.env[name] ? [[name, call.env[name]]] : []));
   return git
-    .in(git.cwd, { ...Object.fromEntries(given), SSH_ASKPASS_REQUIRE: "never" })
+    .in(git.cwd, { GIT_ASKPASS: "", ...Object.fromEntries(given), SSH_ASKPASS_REQUIRE: "never" })
     .with({ "http.lowSpeedLimit": "1", "http.lowSpeedTime": "30", "gc.auto": "0", "maintenance.auto": "false" });
+}
+
+/** What git and ssh said, whole, since a banner or a warning may come before the cause. */
+export function complaint(stderr: string): string {
+  const said = stderr.replace(/^fatal: Could not read from remote repository\..*/ms, "").replaceAll("\r", "");
+  return (
+    said
+      .replace(/\w+:\/\/\S+/g, withoutCredentials)
+      .trim()
+      .slice(-2000) || "it gave no reason"
+  );
+}
+
+export function unreachable(remote: Remote, stderr: string): WaymarkError {
+  return new WaymarkError(
+    "remote-unreachable",
+    `the git remote ${remote.url} could not be read: ${complaint(stderr)}`,
+    `check the network, and that \`git fetch ${remote.name}\` works without asking for a password`,
+  );
 }
 
 /** Whether git or ssh could take part of `url` for an option, a helper program or shell syntax. */

@@ -14,6 +14,7 @@ import {
   receive,
   switchTo,
 } from "../git/checkout.ts";
+import { complaint } from "../git/remote.ts";
 import { Repository } from "../git/repository.ts";
 import type { Anchor } from "../timeline/facts.ts";
 import { checkSpellings, listingOf, probeAt } from "../workspace/names.ts";
@@ -138,13 +139,14 @@ async function makeRepository(session: Session, anchor: Anchor, root: string, ca
       cloned = true;
     } catch (error) {
       if (codeOf(error) !== "git-failed") throw error;
+      const cause = `${header.remote} could not be cloned: ${complaint(messageOf(error))}`;
       if (!local)
         throw new WaymarkError(
           "clone-failed",
-          `${header.remote} could not be cloned: ${messageOf(error)}`,
+          cause,
           "check your access to it, or run `waymark open` in a clone that you have",
         );
-      call.warn(`${header.remote} could not be cloned, so the new repository starts at the anchor`);
+      call.warn(`the new repository starts at the anchor and has no remote, since ${cause}`);
     }
   }
   if (!cloned) {
