@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { needs, onPath } from "../support/needs.ts";
-import { commit, git, read, world, write } from "../support/world.ts";
+import { commit, git, read, world } from "../support/world.ts";
 import { opened, project, text } from "./rig.ts";
 
 test("an update brings the base's LFS files as their bytes, and one that both changed is decided whole", async (context) => {
