@@ -29,10 +29,15 @@ export class State<Value> {
   }
 }
 
-export function useValue<Value>(state: State<Value>): Value {
+export function useRedraw(): () => void {
   const [, redraw] = useReducer<number, void>((count) => count + 1, 0);
+  return () => redraw();
+}
+
+export function useValue<Value>(state: State<Value>): Value {
+  const redraw = useRedraw();
   const { value } = state;
-  useLayoutEffect(() => state.watch(() => redraw()), [state]);
+  useLayoutEffect(() => state.watch(redraw), [state]);
   useLayoutEffect(() => {
     if (state.value !== value) redraw();
   });

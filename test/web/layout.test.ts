@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { BASE, layOut, lineThrough, neighbour } from "../../src/web/history/layout.ts";
+import { layOut, neighbour } from "../../src/web/history/layout.ts";
+import { BASE, lineThrough } from "../../src/web/history/lineage.ts";
 
 const point = (id, parent = null, more = {}) => ({ id, parent, kind: "checkpoint", mergedFrom: null, ...more });
 

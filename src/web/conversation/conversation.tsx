@@ -3,15 +3,16 @@ import type { VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
 import type { Message } from "../../api/operations/reading.ts";
 import { useQuery } from "../daemon/queries.ts";
-import { ancestry, lineThrough } from "../history/layout.ts";
+import { ancestry, lineThrough } from "../history/lineage.ts";
 import { Button } from "../parts/button.tsx";
 import { openDialog } from "../parts/dialog.tsx";
+import { SearchField } from "../parts/search.tsx";
 import { Empty, Unanswered } from "../parts/states.tsx";
-import { SearchField } from "../parts/text.tsx";
 import { useSession } from "../session/context.ts";
+import { Found } from "./found.tsx";
 import { Overview } from "./overview.tsx";
 import { RewindDialog } from "./rewind.tsx";
-import { Found, Thread } from "./thread.tsx";
+import { Thread } from "./thread.tsx";
 
 const TYPING_PAUSE_MS = 180;
 

@@ -15,6 +15,8 @@ import { compact, count, visible } from "../wording.ts";
 
 type Tool = Message["tools"][number];
 
+/** In pixels: the guess for a message that has not been measured. */
+export const USUAL_HEIGHT = 96;
 const LONGEST_SHOWN = 6000;
 const SUBAGENT_PAGE = 100;
 

@@ -2,6 +2,7 @@ import { ChevronRight, Users } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Details } from "../../api/operations/history.ts";
+import { SCROLLS } from "../focus.ts";
 import { Button } from "../parts/button.tsx";
 import { Dialog, openDialog } from "../parts/dialog.tsx";
 import { Icon } from "../parts/icon.tsx";
@@ -64,8 +65,7 @@ export function Overview({ details: { conversation, handoff, lines } }: { detail
       </Dialog>,
     );
   return (
-    // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it
-    <aside class="overview" aria-label="About the conversation" tabIndex={0}>
+    <aside class="overview" aria-label="About the conversation" {...SCROLLS}>
       <button type="button" aria-expanded={isOpen} onClick={() => setOpen(!isOpen)}>
         <Icon of={ChevronRight} class="chevron" />
         {handoff ? "Hand-off note and usage" : "Usage"}

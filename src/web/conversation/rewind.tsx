@@ -4,7 +4,8 @@ import { useState } from "preact/hooks";
 import type { Message } from "../../api/operations/reading.ts";
 import { call } from "../daemon/call.ts";
 import { useTask } from "../daemon/task.ts";
-import { closeDialog, Dialog, Field, Options } from "../parts/dialog.tsx";
+import { closeDialog, Dialog } from "../parts/dialog.tsx";
+import { Field, Options } from "../parts/fields.tsx";
 import { useSession } from "../session/context.ts";
 import { offerUndo } from "../session/undo.ts";
 

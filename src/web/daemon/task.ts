@@ -1,7 +1,7 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { Progress } from "../../call.ts";
 import { explain, type WaymarkError } from "../../errors.ts";
-import { showToast } from "../shell/toasts.tsx";
+import { showFailure, showWarning } from "../shell/toasts.tsx";
 import type { CallOptions } from "./call.ts";
 import { refresh } from "./queries.ts";
 
@@ -32,11 +32,11 @@ export function useTask({ inline = false, overlapping = false } = {}): Task {
     try {
       await work({
         onProgress: (progress) => setState({ busy: true, progress, error: null }),
-        onWarning: (message) => showToast({ tone: "warning", message }),
+        onWarning: showWarning,
       });
     } catch (cause) {
       error = explain(cause);
-      if (!inline || !isShown.current) showToast({ tone: "error", message: error.message, hint: error.hint });
+      if (!inline || !isShown.current) showFailure(error);
     }
     await refresh();
     isRunning.current = false;

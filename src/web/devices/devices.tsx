@@ -2,20 +2,19 @@ import { Cloud, HardDrive, KeyRound, Laptop, MonitorSmartphone, RefreshCw, Ticke
 import type { VNode } from "preact";
 import { useEffect } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
+import type { Member, Space } from "../daemon/answers.ts";
 import { call } from "../daemon/call.ts";
 import { refresh, useQuery } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";
 import { Button } from "../parts/button.tsx";
+import { Command } from "../parts/copy.tsx";
 import { openDialog } from "../parts/dialog.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Empty, Notice, Problem, Unanswered } from "../parts/states.tsx";
-import { Badge, Command, When } from "../parts/text.tsx";
+import { Badge, When } from "../parts/text.tsx";
 import { PageHead } from "../shell/page-head.tsx";
 import { capitalise } from "../wording.ts";
 import { InviteDialog, RevokeDialog } from "./dialogs.tsx";
-
-type Space = Output<"spaces">[number];
-type Member = Output<"devices">[number];
 
 /** A change of membership raises no event. */
 const MEMBERS_EVERY_MS = 4000;

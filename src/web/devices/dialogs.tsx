@@ -1,14 +1,14 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
+import type { Member, Space } from "../daemon/answers.ts";
 import { call } from "../daemon/call.ts";
 import { useTask } from "../daemon/task.ts";
-import { closeDialog, Dialog, Options } from "../parts/dialog.tsx";
-import { Command } from "../parts/text.tsx";
+import { Command } from "../parts/copy.tsx";
+import { closeDialog, Dialog } from "../parts/dialog.tsx";
+import { Options } from "../parts/fields.tsx";
 import { showToast } from "../shell/toasts.tsx";
 import { dateAndTime } from "../wording.ts";
-
-type Space = Output<"spaces">[number];
 
 const GUESTS = [
   { value: "member", text: "A teammate", note: "Reads and saves in every session of the space." },
@@ -47,7 +47,7 @@ export function InviteDialog({ space, isAdmin }: { space: Space; isAdmin: boolea
   );
 }
 
-export function RevokeDialog({ space, member }: { space: Space; member: Output<"devices">[number] }): VNode {
+export function RevokeDialog({ space, member }: { space: Space; member: Member }): VNode {
   const task = useTask({ inline: true });
   const revoke = (): void =>
     task.run(async (options) => {

@@ -8,9 +8,10 @@ import { Empty, Notice, Unanswered } from "../parts/states.tsx";
 import { useSession } from "../session/context.ts";
 import { offerUndoOfMove } from "../session/undo.ts";
 import { plural, visible } from "../wording.ts";
+import { ArrangementChoice } from "./arrangement.tsx";
 import { pathsOf } from "./file-diff.tsx";
 import { type FileStat, Totals } from "./file-label.tsx";
-import { ArrangementChoice, Files } from "./files.tsx";
+import { Files } from "./files.tsx";
 
 function Discard({ cwd, file }: { cwd: string; file: FileStat }): VNode {
   const task = useTask();

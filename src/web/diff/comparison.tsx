@@ -1,13 +1,14 @@
 import { ArrowLeft, Equal } from "lucide";
 import type { VNode } from "preact";
 import { useQuery } from "../daemon/queries.ts";
-import { BASE } from "../history/layout.ts";
+import { BASE } from "../history/lineage.ts";
 import { useKeys } from "../keys.ts";
 import { Button } from "../parts/button.tsx";
 import { Empty, Unanswered } from "../parts/states.tsx";
 import { useSession } from "../session/context.ts";
+import { ArrangementChoice } from "./arrangement.tsx";
 import { Totals } from "./file-label.tsx";
-import { ArrangementChoice, Files } from "./files.tsx";
+import { Files } from "./files.tsx";
 
 /** The selected node against its parent, the base, or another tip. */
 export function Comparison(): VNode {

@@ -1,34 +1,17 @@
-import { Columns2, Rows2 } from "lucide";
 import type { ComponentChildren, VNode } from "preact";
-import { useEffect, useId, useMemo, useState } from "preact/hooks";
-import { Segments } from "../parts/button.tsx";
-import { SearchField } from "../parts/text.tsx";
+import { useEffect, useMemo, useState } from "preact/hooks";
+import { SCROLLS } from "../focus.ts";
+import { SearchField } from "../parts/search.tsx";
 import { DrawnRows, useRows } from "../parts/virtual.tsx";
 import { useSession } from "../session/context.ts";
-import { preference, useValue } from "../state.ts";
+import { useValue } from "../state.ts";
 import { matchesAll } from "../wording.ts";
+import { arrangement } from "./arrangement.tsx";
 import { estimateHeight, FileDiff, isLarge, pathsOf, type Range } from "./file-diff.tsx";
-import { FileLabel, type FileStat } from "./file-label.tsx";
+import type { FileStat } from "./file-label.tsx";
+import { FileList } from "./file-list.tsx";
 
 const BATCH = 24;
-
-const arrangement = preference("diff", ["unified", "split"]);
-
-export function ArrangementChoice(): VNode {
-  return (
-    <Segments
-      label="Layout"
-      value={useValue(arrangement)}
-      onChange={(choice) => arrangement.set(choice)}
-      choices={[
-        { value: "unified", text: "Unified", icon: Rows2 },
-        { value: "split", text: "Side by side", icon: Columns2 },
-      ]}
-    />
-  );
-}
-
-const keyOf = ({ path }: FileStat): string => path;
 
 /** Patches are fetched a few files at a time as they come into sight, so a diff of any size opens at once. */
 function batchesOf(files: FileStat[]): Map<FileStat, string[]> {
@@ -41,53 +24,6 @@ function batchesOf(files: FileStat[]): Map<FileStat, string[]> {
     for (const file of some) batches.set(file, paths);
   }
   return batches;
-}
-
-function FileList({
-  files,
-  active,
-  onChoose,
-}: {
-  files: FileStat[];
-  active: number;
-  onChoose(index: number): void;
-}): VNode {
-  const { rows, scroller } = useRows({ items: files, keyOf, estimate: () => 28, overscan: 10 });
-  const prefix = useId();
-  useEffect(() => rows.scrollToIndex(active), [active]);
-  const onKeyDown = (event: KeyboardEvent): void => {
-    const to = { ArrowDown: active + 1, ArrowUp: active - 1, Home: 0, End: files.length - 1 }[event.key];
-    if (to === undefined) return;
-    event.preventDefault();
-    if (files[to]) onChoose(to);
-  };
-  const isDrawn = rows.getVirtualIndexes().includes(active);
-  return (
-    <div
-      ref={scroller}
-      class="scroller"
-      role="listbox"
-      tabIndex={0}
-      aria-label="Files"
-      aria-activedescendant={isDrawn ? prefix + active : undefined}
-      onKeyDown={onKeyDown}
-    >
-      <DrawnRows rows={rows} items={files}>
-        {(file, at) => (
-          // biome-ignore lint/a11y: the list has the focus and the keys, and names its active option
-          <div
-            id={prefix + at}
-            class="file-row"
-            role="option"
-            aria-selected={at === active}
-            onClick={() => onChoose(at)}
-          >
-            <FileLabel file={file} />
-          </div>
-        )}
-      </DrawnRows>
-    </div>
-  );
 }
 
 interface FilesProps {
@@ -108,7 +44,7 @@ export function Files({ view, files: all, range, actionFor }: FilesProps): VNode
   const batches = useMemo(() => batchesOf(all), [all]);
   const isOpen = (file: FileStat): boolean => isLarge(file) === toggled.has(file.path);
   const estimate = (file: FileStat): number => 56 + (isOpen(file) ? estimateHeight(file) : 56);
-  const { rows, scroller } = useRows({ items: files, keyOf, estimate, overscan: 2 });
+  const { rows, scroller } = useRows({ items: files, keyOf: ({ path }) => path, estimate, overscan: 2 });
 
   const chosenAt = files.findIndex(({ path }) => path === chosen);
   useEffect(() => (chosenAt > 0 ? rows.scrollToIndex(chosenAt, { align: "start" }) : undefined), []);
@@ -137,8 +73,7 @@ export function Files({ view, files: all, range, actionFor }: FilesProps): VNode
       <section
         ref={scroller}
         class="scroller diffs"
-        // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it
-        tabIndex={0}
+        {...SCROLLS}
         aria-label="Diffs"
         onWheel={release}
         onPointerDown={release}

@@ -1,46 +1,20 @@
 import { Anchor, FileDiff, GitFork, GitMerge, History, Trash2 } from "lucide";
 import type { VNode } from "preact";
-import { useMemo, useState } from "preact/hooks";
+import { useMemo } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/history.ts";
 import { call } from "../daemon/call.ts";
 import { refresh } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";
 import { Button } from "../parts/button.tsx";
-import { closeDialog, Dialog, Field, openDialog } from "../parts/dialog.tsx";
-import { navigate, sessionUrl } from "../route.ts";
+import { openDialog } from "../parts/dialog.tsx";
 import { Composer } from "../session/composer.tsx";
 import { useSession } from "../session/context.ts";
 import { offerUndoOfMove } from "../session/undo.ts";
 import { showToast } from "../shell/toasts.tsx";
 import { AnchorPicker } from "../update/anchor-picker.tsx";
 import type { DropPreview } from "./drop.tsx";
-import { subtree, workIn } from "./layout.ts";
-
-function ForkDialog({ entry }: { entry: LogEntry }): VNode {
-  const { summary, locator } = useSession();
-  const [name, setName] = useState(`${summary.name}-fork`);
-  const task = useTask({ inline: true });
-  const fork = (): void =>
-    task.run(async (options) => {
-      const forked = await call("fork", { ...locator, ref: entry.id, name }, options);
-      await refresh();
-      closeDialog();
-      navigate(sessionUrl(forked.session));
-      showToast({ message: `Forked into ${forked.name}` });
-    });
-  return (
-    <Dialog
-      title="Fork into a new session"
-      task={task}
-      action={{ text: "Fork", icon: GitFork, run: fork, disabled: !name.trim() }}
-    >
-      <p>
-        It starts with the files and the conversation of <strong>{entry.title}</strong>. This session stays as it is.
-      </p>
-      <Field label="Name" autofocus maxLength={200} value={name} onInput={setName} />
-    </Dialog>
-  );
-}
+import { ForkDialog } from "./fork-dialog.tsx";
+import { subtree, workIn } from "./lineage.ts";
 
 /** What can be done with the selected node. An action that does not apply to it is not shown. */
 export function NodeActions({ onDrop }: { onDrop(preview: DropPreview): void }): VNode {

@@ -1,12 +1,8 @@
 import type { RefObject } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-
-export interface Box {
-  x: number;
-  y: number;
-  width: number;
-  height: number;
-}
+import { useRedraw } from "../state.ts";
+import { type Box, clamp } from "./geometry.ts";
+import { followGestures } from "./gestures.ts";
 
 /** A point of the graph at (gx, gy) shows at (x + gx × zoom, y + gy × zoom). */
 interface Pose {
@@ -28,9 +24,6 @@ const [LEAST_ZOOM, MOST_ZOOM] = [0.12, 1.6];
 /** A graph is shrunk this far at first, to show all of it. */
 const READABLE_ZOOM = 0.78;
 const MARGIN = 32;
-const DRAG_THRESHOLD = 4;
-
-const clamp = (value: number, least: number, most: number): number => Math.min(most, Math.max(least, value));
 
 /** Each graph is found again as it was left. `framedFor` names the sizes, until someone moves the graph. */
 const memories = new Map<string, { pose: Pose; framedFor: string | null; focus: string }>();
@@ -43,7 +36,7 @@ export function useCamera(
   focus: Box & { id: string },
 ): Camera {
   const [size, setSize] = useState({ width: 0, height: 0 });
-  const [, setMoved] = useState<Pose>();
+  const redraw = useRedraw();
 
   const fitting = (least: number): Pose => {
     const room = { width: size.width - 2 * MARGIN, height: size.height - 2 * MARGIN };
@@ -74,7 +67,7 @@ export function useCamera(
     const within = (at: number, room: number, length: number): number => clamp(at, 60 - length * zoom, room - 60);
     latest.current.pose = { zoom, x: within(x, view.width, graph.width), y: within(y, view.height, graph.height) };
     Object.assign(memory, { pose: latest.current.pose, framedFor: null });
-    setMoved(latest.current.pose);
+    redraw();
   };
   const panBy = (right: number, down: number): void => {
     const { x, y, zoom } = latest.current.pose;
@@ -123,45 +116,4 @@ export function useCamera(
     fit: () => move(fitting(LEAST_ZOOM)),
     reveal,
   };
-}
-
-interface Gestures {
-  panBy(right: number, down: number): void;
-  zoomAt(factor: number, x: number, y: number): void;
-  /** With nothing above or below, a mouse's wheel pans sideways. */
-  isFlat(): boolean;
-}
-
-function followGestures(element: HTMLElement, { panBy, zoomAt, isFlat }: Gestures, signal: AbortSignal): void {
-  const zoomAround = (factor: number, x: number, y: number): void => {
-    const { left, top } = element.getBoundingClientRect();
-    zoomAt(factor, x - left, y - top);
-  };
-  const onWheel = (event: WheelEvent): void => {
-    event.preventDefault();
-    const { deltaX, deltaY } = event;
-    if (event.ctrlKey || event.metaKey)
-      zoomAround(Math.exp(-clamp(deltaY, -25, 25) / 120), event.clientX, event.clientY);
-    else if (isFlat() || event.shiftKey) panBy(-deltaX - deltaY, 0);
-    else panBy(-deltaX, -deltaY);
-  };
-  const pointers = new Map<number, PointerEvent>();
-  const apart = (a: PointerEvent, b: PointerEvent): number => Math.hypot(a.clientX - b.clientX, a.clientY - b.clientY);
-  const onMove = (event: PointerEvent): void => {
-    const last = pointers.get(event.pointerId);
-    if (!last || (!element.hasPointerCapture(event.pointerId) && apart(event, last) < DRAG_THRESHOLD)) return;
-    // Once it is captured, letting go is no click on a node.
-    element.setPointerCapture(event.pointerId);
-    pointers.set(event.pointerId, event);
-    const other = [...pointers.values()].find(({ pointerId }) => pointerId !== event.pointerId);
-    if (other) zoomAround(apart(event, other) / (apart(last, other) || 1), other.clientX, other.clientY);
-    else panBy(event.clientX - last.clientX, event.clientY - last.clientY);
-  };
-  element.addEventListener("wheel", onWheel, { signal, passive: false });
-  element.addEventListener("pointerdown", (event) => event.button === 0 && pointers.set(event.pointerId, event), {
-    signal,
-  });
-  element.addEventListener("pointermove", onMove, { signal });
-  for (const type of ["pointerup", "pointercancel"] as const)
-    addEventListener(type, (event) => pointers.delete(event.pointerId), { signal });
 }

@@ -14,9 +14,9 @@ import {
 import type { VNode } from "preact";
 import type { LogEntry } from "../../api/operations/history.ts";
 import { short } from "../../short-id.ts";
+import type { Base } from "../daemon/answers.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Avatar, Badge, When } from "../parts/text.tsx";
-import type { Base } from "../session/context.ts";
 
 /** How a node stands in what is under way: an update, or a drop that awaits consent. */
 export type Mark = "pending" | "processing" | "done" | "conflict" | "doomed";

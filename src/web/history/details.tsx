@@ -4,17 +4,19 @@ import type { LogEntry } from "../../api/operations/history.ts";
 import { short } from "../../short-id.ts";
 import { useQuery } from "../daemon/queries.ts";
 import { FileLabel, Totals } from "../diff/file-label.tsx";
+import { SCROLLS } from "../focus.ts";
 import { MOD } from "../keys.ts";
 import { Button } from "../parts/button.tsx";
+import { CopyButton } from "../parts/copy.tsx";
 import { openDialog } from "../parts/dialog.tsx";
 import { Markdown } from "../parts/markdown.tsx";
 import { Unanswered } from "../parts/states.tsx";
-import { Avatar, CopyButton, When } from "../parts/text.tsx";
-import { EditDialog } from "../session/composer.tsx";
+import { Avatar, When } from "../parts/text.tsx";
 import { useSession } from "../session/context.ts";
 import { count } from "../wording.ts";
 import { Badges, BaseBadges, baseTitle } from "./cards.tsx";
-import { BASE } from "./layout.ts";
+import { EditDialog } from "./edit-dialog.tsx";
+import { BASE } from "./lineage.ts";
 
 const MOST_FILES = 30;
 
@@ -123,8 +125,7 @@ export function Details({ actions }: { actions: VNode }): VNode {
         </div>
         {actions}
       </div>
-      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
-      <div class="panel-body columns" tabIndex={0}>
+      <div class="panel-body columns" {...SCROLLS}>
         {entry ? (
           <>
             <About entry={entry} />

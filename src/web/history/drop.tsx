@@ -4,13 +4,14 @@ import { useEffect, useRef } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
 import { call } from "../daemon/call.ts";
 import { useTask } from "../daemon/task.ts";
+import { SCROLLS } from "../focus.ts";
 import { useKeys } from "../keys.ts";
 import { Button } from "../parts/button.tsx";
 import { Avatar, When } from "../parts/text.tsx";
 import { useSession } from "../session/context.ts";
 import { offerUndo } from "../session/undo.ts";
 import { plural } from "../wording.ts";
-import { BASE } from "./layout.ts";
+import { BASE } from "./lineage.ts";
 
 export type DropPreview = Output<"dropPreview">;
 
@@ -64,8 +65,7 @@ export function DropPanel({
           </Button>
         </div>
       </div>
-      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
-      <ul class="panel-body doomed-list" tabIndex={0}>
+      <ul class="panel-body doomed-list" {...SCROLLS}>
         {dropped.map(({ id, title, author, time }) => (
           <li key={id}>
             <span class="clip">{title}</span>

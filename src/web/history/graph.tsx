@@ -1,50 +1,19 @@
 import { LocateFixed, Maximize, Minus, Plus } from "lucide";
-import type { ComponentChildren, VNode } from "preact";
-import { useId, useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import type { VNode } from "preact";
+import { useId, useMemo, useRef } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/history.ts";
+import { useStrayFocus } from "../focus.ts";
 import { Button } from "../parts/button.tsx";
 import { useSession } from "../session/context.ts";
-import { type Box, useCamera } from "./camera.ts";
+import { useCamera } from "./camera.ts";
 import { BaseCard, EntryCard, type Mark } from "./cards.tsx";
-import { ancestry, BASE, layOut, neighbour, type Spot } from "./layout.ts";
+import { around, type Box, boxAt, edgePath, GAP, overlap } from "./geometry.ts";
+import { layOut, neighbour } from "./layout.ts";
+import { ancestry, BASE } from "./lineage.ts";
 
-const CARD = { width: 188, height: 80 };
-const GAP = { x: 40, y: 36 };
-const BEND = 12;
 const ZOOM_STEP = 1.25;
 /** Below this, text is too small to read, and cards are drawn as plain shapes. */
 const LEGIBLE_ZOOM = 0.4;
-
-const boxAt = ({ column, lane }: Spot = { column: 0, lane: 0 }): Box => ({
-  x: column * (CARD.width + GAP.x),
-  y: lane * (CARD.height + GAP.y),
-  ...CARD,
-});
-
-function around(a: Box, b: Box): Box {
-  const [x, y] = [Math.min(a.x, b.x), Math.min(a.y, b.y)];
-  return {
-    x,
-    y,
-    width: Math.max(a.x + a.width, b.x + b.width) - x,
-    height: Math.max(a.y + a.height, b.y + b.height) - y,
-  };
-}
-
-const overlap = (a: Box, b: Box): boolean =>
-  a.x < b.x + b.width + GAP.x &&
-  b.x < a.x + a.width + GAP.x &&
-  a.y < b.y + b.height + GAP.y &&
-  b.y < a.y + a.height + GAP.y;
-
-/** From the right of one card to the left of another. It changes lane in the gap at `turn`. */
-function edgePath(from: Box, to: Box, turn: number, offset = 0): string {
-  const [startY, endY] = [from.y + from.height / 2 + offset, to.y + to.height / 2 + offset];
-  const bend = Math.sign(endY - startY) * BEND;
-  const start = `M${from.x + from.width} ${startY}`;
-  if (bend === 0) return `${start}H${to.x}`;
-  return `${start}H${turn - BEND}q${BEND} 0 ${BEND} ${bend}V${endY - bend}q0 ${bend} ${BEND} ${bend}H${to.x}`;
-}
 
 interface GraphProps {
   /** Each name has its own viewport. */
@@ -53,11 +22,9 @@ interface GraphProps {
   /** Kept in sight. By default the selected node. */
   follow?: string;
   onSelect?(id: string): void;
-  /** Laid over the top of the graph. */
-  children?: ComponentChildren;
 }
 
-export function Graph({ name, marks, follow, onSelect, children }: GraphProps): VNode {
+export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
   const { summary, entries, byId, base, position, selected, cwd, go, select } = useSession();
   const frame = useRef<HTMLDivElement>(null);
   const prefix = useId();
@@ -70,10 +37,7 @@ export function Graph({ name, marks, follow, onSelect, children }: GraphProps): 
   const boxOf = (id: string | null): Box => boxes.get(id ?? BASE) ?? boxAt();
   const followed = follow ?? selected;
   const camera = useCamera(`${summary.id} ${name}`, frame, extent, { ...boxOf(followed), id: followed });
-  useLayoutEffect(() => {
-    // After a diff is closed, or a dialog's button has gone, the keyboard carries on from here.
-    if (document.activeElement === document.body) frame.current?.focus({ preventScroll: true });
-  }, [selected, marks?.size]);
+  useStrayFocus(frame, [selected, marks?.size]);
 
   const choose = (id: string | undefined): void => {
     if (id === undefined) return;
@@ -159,7 +123,6 @@ export function Graph({ name, marks, follow, onSelect, children }: GraphProps): 
           </div>
         </div>
       </div>
-      {children && <div class="over">{children}</div>}
       <div class="controls">
         <Button tone="quiet" icon={Minus} label="Zoom out" onClick={() => camera.zoomBy(1 / ZOOM_STEP)} />
         <Button tone="quiet" icon={Plus} label="Zoom in" onClick={() => camera.zoomBy(ZOOM_STEP)} />

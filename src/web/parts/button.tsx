@@ -12,7 +12,6 @@ export interface ButtonProps {
   disabled?: boolean;
   pressed?: boolean;
   submit?: boolean;
-  autofocus?: boolean;
   class?: string;
   onClick?(): void;
   children?: ComponentChildren;
@@ -30,7 +29,6 @@ export function Button(props: ButtonProps): VNode {
       aria-busy={busy}
       aria-pressed={props.pressed}
       disabled={props.disabled}
-      autofocus={props.autofocus}
       onClick={() => busy || props.onClick?.()}
     >
       {busy ? <Icon of={LoaderCircle} class="spin" /> : icon && <Icon of={icon} />}

@@ -1,9 +1,7 @@
-import { Check, Copy, type IconNode, Search } from "lucide";
-import type { ComponentChildren, Ref, VNode } from "preact";
-import { useState } from "preact/hooks";
+import type { IconNode } from "lucide";
+import type { ComponentChildren, VNode } from "preact";
 import { State, useValue } from "../state.ts";
 import { capitalise, dateAndTime, relativeTime, visible } from "../wording.ts";
-import { Button } from "./button.tsx";
 import { Icon } from "./icon.tsx";
 
 export type Tone = "accent" | "amber" | "rose" | "green" | "violet";
@@ -54,45 +52,5 @@ export function Path({ path }: { path: string }): VNode {
       <span class="folder">{shown.slice(0, cut)}</span>
       <span class="name">{shown.slice(cut)}</span>
     </span>
-  );
-}
-
-export function CopyButton({ text, label }: { text: string; label: string }): VNode {
-  const [copied, setCopied] = useState<string | null>(null);
-  const copy = (): void => void navigator.clipboard.writeText(text).then(() => setCopied(text));
-  return <Button tone="quiet" icon={copied === text ? Check : Copy} label={label} onClick={copy} />;
-}
-
-export function Command({ text }: { text: string }): VNode {
-  return (
-    <div class="command">
-      <code>{text}</code>
-      <CopyButton text={text} label="Copy the command" />
-    </div>
-  );
-}
-
-interface SearchProps {
-  label: string;
-  value: string;
-  inputRef?: Ref<HTMLInputElement>;
-  onInput(value: string): void;
-  onEnter?(backwards: boolean): void;
-}
-
-export function SearchField({ label, value, inputRef, onInput, onEnter }: SearchProps): VNode {
-  return (
-    <label class="search">
-      <Icon of={Search} />
-      <input
-        type="search"
-        ref={inputRef}
-        aria-label={label}
-        placeholder={label}
-        value={value}
-        onInput={(event) => onInput(event.currentTarget.value)}
-        onKeyDown={(event) => event.key === "Enter" && onEnter?.(event.shiftKey)}
-      />
-    </label>
   );
 }

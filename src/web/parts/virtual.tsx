@@ -6,7 +6,8 @@ import {
   type VirtualizerOptions,
 } from "@tanstack/virtual-core";
 import type { ComponentChildren, RefObject, VNode } from "preact";
-import { useCallback, useLayoutEffect, useReducer, useRef, useState } from "preact/hooks";
+import { useCallback, useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useRedraw } from "../state.ts";
 
 export type Rows = Virtualizer<HTMLElement, HTMLElement>;
 
@@ -26,7 +27,7 @@ export function useRows<Item>({ items, keyOf, estimate, overscan, start = 0 }: R
   scroller: RefObject<HTMLDivElement | null>;
 } {
   const scroller = useRef<HTMLDivElement>(null);
-  const [, redraw] = useReducer<number, void>((count) => count + 1, 0);
+  const redraw = useRedraw();
   const options: VirtualizerOptions<HTMLElement, HTMLElement> = {
     count: items.length,
     overscan,
@@ -37,7 +38,7 @@ export function useRows<Item>({ items, keyOf, estimate, overscan, start = 0 }: R
     scrollToFn: elementScroll,
     observeElementRect,
     observeElementOffset,
-    onChange: () => redraw(),
+    onChange: redraw,
   };
   const [rows] = useState(() => new Virtualizer(options));
   rows.setOptions(options);

@@ -3,9 +3,9 @@ import type { VNode } from "preact";
 import { useMemo, useRef, useState } from "preact/hooks";
 import { useQuery } from "../daemon/queries.ts";
 import { Graph } from "../history/graph.tsx";
-import { BASE, lineThrough } from "../history/layout.ts";
+import { BASE, lineThrough } from "../history/lineage.ts";
+import { Command } from "../parts/copy.tsx";
 import { Empty, Unanswered } from "../parts/states.tsx";
-import { Command } from "../parts/text.tsx";
 import { useSession } from "../session/context.ts";
 import { Player } from "./player.tsx";
 

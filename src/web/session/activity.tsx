@@ -6,7 +6,7 @@ import { short } from "../../short-id.ts";
 import { call } from "../daemon/call.ts";
 import { useQuery } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";
-import { BASE } from "../history/layout.ts";
+import { BASE } from "../history/lineage.ts";
 import { Button } from "../parts/button.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Empty, Unanswered } from "../parts/states.tsx";

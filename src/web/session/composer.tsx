@@ -1,47 +1,15 @@
 import { TriangleAlert } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { LogEntry } from "../../api/operations/history.ts";
 import { call } from "../daemon/call.ts";
 import { useTask } from "../daemon/task.ts";
 import { Button } from "../parts/button.tsx";
-import { closeDialog, Dialog, Field } from "../parts/dialog.tsx";
+import { closeDialog, Dialog } from "../parts/dialog.tsx";
 import { Notice } from "../parts/states.tsx";
-import { showToast } from "../shell/toasts.tsx";
+import { showToast, showWarning } from "../shell/toasts.tsx";
 import { dateAndTime, firstFew, plural } from "../wording.ts";
 import { useSession } from "./context.ts";
-
-export interface Draft {
-  title: string;
-  description: string;
-}
-
-export function DraftFields({ draft, onChange }: { draft: Draft; onChange(draft: Draft): void }): VNode {
-  return (
-    <>
-      <Field
-        label="Title"
-        autofocus
-        maxLength={1000}
-        value={draft.title}
-        onInput={(title) => onChange({ ...draft, title })}
-      />
-      <Field
-        label="Description"
-        rows={4}
-        placeholder="What changed, and why (optional)"
-        value={draft.description}
-        onInput={(description) => onChange({ ...draft, description })}
-      />
-    </>
-  );
-}
-
-const KeyHints = (): VNode => (
-  <span class="key-hints">
-    <kbd>Enter</kbd> saves <kbd>Esc</kbd> cancels
-  </span>
-);
+import { type Draft, DraftFields, KeyHints } from "./draft.tsx";
 
 export function Composer({ cwd }: { cwd: string }): VNode {
   const { status, select } = useSession();
@@ -56,7 +24,7 @@ export function Composer({ cwd }: { cwd: string }): VNode {
       closeDialog();
       select(undefined);
       const left = skipped.map(({ path, reason }) => `${path} (${reason})`);
-      if (left.length > 0) showToast({ tone: "warning", message: `Not saved: ${firstFew(left)}` });
+      if (left.length > 0) showWarning(`Not saved: ${firstFew(left)}`);
       showToast({ message: created ? `Saved “${saved}”` : "Nothing is new since the current checkpoint" });
     });
   const changes = status?.changes.length ?? 0;
@@ -82,31 +50,6 @@ export function Composer({ cwd }: { cwd: string }): VNode {
           then save.
         </Notice>
       )}
-      <DraftFields draft={draft} onChange={setDraft} />
-    </Dialog>
-  );
-}
-
-export function EditDialog({ entry }: { entry: LogEntry }): VNode {
-  const { locator } = useSession();
-  const [draft, setDraft] = useState<Draft>({ title: entry.title, description: entry.description });
-  const task = useTask({ inline: true });
-  const save = (): void =>
-    task.run(async (options) => {
-      // Only what was edited is sent, so that a teammate's change to the other field stands.
-      const title = draft.title === entry.title ? undefined : draft.title;
-      const description = draft.description === entry.description ? undefined : draft.description;
-      if (title !== undefined || description !== undefined)
-        await call("edit", { ...locator, ref: entry.id, title, description }, options);
-      closeDialog();
-    });
-  return (
-    <Dialog
-      title="Edit the checkpoint"
-      task={task}
-      aside={<KeyHints />}
-      action={{ text: "Save", run: save, disabled: !draft.title.trim() }}
-    >
       <DraftFields draft={draft} onChange={setDraft} />
     </Dialog>
   );

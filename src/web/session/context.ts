@@ -2,11 +2,9 @@ import { createContext } from "preact";
 import { useContext } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/history.ts";
 import type { Output } from "../../api/operations.ts";
+import type { Base, Summary } from "../daemon/answers.ts";
 import type { Topic } from "../daemon/queries.ts";
 import type { Params, View } from "../route.ts";
-
-export type Summary = Output<"sessions">[number];
-export type Base = Output<"base">;
 
 /** The session on show, as all of its views need it. */
 export interface Session {

@@ -1,5 +1,6 @@
 import { Eye, Folder, FolderOpen, GitBranch, RefreshCw, Save, TriangleAlert } from "lucide";
 import type { VNode } from "preact";
+import type { Summary } from "../daemon/answers.ts";
 import { useQuery } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";
 import { MOD, useKeys } from "../keys.ts";
@@ -12,7 +13,7 @@ import { useValue } from "../state.ts";
 import { runOf, startUpdate } from "../update/run.ts";
 import { plural } from "../wording.ts";
 import { Composer } from "./composer.tsx";
-import { type Summary, useSession } from "./context.ts";
+import { useSession } from "./context.ts";
 import { OpenDialog } from "./open-dialog.tsx";
 import { PublishAction, startPublishing } from "./publish.tsx";
 

@@ -1,12 +1,14 @@
 import { FolderOpen } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import type { Summary } from "../daemon/answers.ts";
 import { call } from "../daemon/call.ts";
 import { startingDirectory } from "../daemon/sign-in.ts";
 import { useTask } from "../daemon/task.ts";
-import { closeDialog, Dialog, Field } from "../parts/dialog.tsx";
+import { closeDialog, Dialog } from "../parts/dialog.tsx";
+import { Field } from "../parts/fields.tsx";
 import { showToast } from "../shell/toasts.tsx";
-import { type Summary, useSession } from "./context.ts";
+import { useSession } from "./context.ts";
 
 /** Names come from other devices, so only plain characters of them reach a path. */
 const slug = (name: string): string =>

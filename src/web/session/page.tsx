@@ -1,32 +1,23 @@
-import {
-  FileDiff,
-  type IconNode,
-  MessagesSquare,
-  Activity as Pulse,
-  RefreshCw,
-  SquareTerminal,
-  Waypoints,
-} from "lucide";
 import type { VNode } from "preact";
-import { useEffect, useMemo, useRef } from "preact/hooks";
+import { useMemo } from "preact/hooks";
 import { Conversation } from "../conversation/conversation.tsx";
+import type { Summary } from "../daemon/answers.ts";
 import { type Topic, useQuery } from "../daemon/queries.ts";
 import { Changes } from "../diff/changes.tsx";
 import { Comparison } from "../diff/comparison.tsx";
 import { History } from "../history/history.tsx";
-import { BASE } from "../history/layout.ts";
+import { BASE } from "../history/lineage.ts";
 import { DialogOutlet } from "../parts/dialog.tsx";
-import { Icon } from "../parts/icon.tsx";
 import { Problem, Unanswered } from "../parts/states.tsx";
 import { Recording } from "../recording/recording.tsx";
 import { navigate, type SessionRoute, sessionUrl, type View } from "../route.ts";
 import { PageHead } from "../shell/page-head.tsx";
 import { Update } from "../update/update.tsx";
-import { count } from "../wording.ts";
 import { Activity } from "./activity.tsx";
-import { type Session, SessionContext, type Summary, useSession } from "./context.ts";
+import { type Session, SessionContext } from "./context.ts";
 import { Header } from "./header.tsx";
 import { Notices } from "./notices.tsx";
+import { Tabs } from "./tabs.tsx";
 
 const VIEWS: Record<View, () => VNode> = {
   history: History,
@@ -91,28 +82,5 @@ export function SessionPage({ summary, route, all }: { summary: Summary; route: 
       <Shown />
       <DialogOutlet />
     </SessionContext.Provider>
-  );
-}
-
-function Tabs({ view }: { view: View }): VNode {
-  const { url, status } = useSession();
-  const tabs = useRef<HTMLElement>(null);
-  useEffect(() => void tabs.current?.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" }), [view]);
-  const tab = (to: View, icon: IconNode, text: string, amount = 0): VNode => (
-    <a href={url(to)} aria-current={to === (view === "diff" ? "history" : view) ? "page" : undefined}>
-      <Icon of={icon} />
-      {text}
-      {amount > 0 && <span class="count">{count(amount)}</span>}
-    </a>
-  );
-  return (
-    <nav ref={tabs} class="tabs" aria-label="Views">
-      {tab("history", Waypoints, "History")}
-      {tab("changes", FileDiff, "Changes", status?.changes.length)}
-      {tab("conversation", MessagesSquare, "Conversation")}
-      {tab("recording", SquareTerminal, "Recording")}
-      {tab("activity", Pulse, "Activity")}
-      {(view === "update" || status?.update) && tab("update", RefreshCw, "Update", status?.update?.conflicts.length)}
-    </nav>
   );
 }

@@ -11,8 +11,8 @@ import { Notice } from "../parts/states.tsx";
 import { Badge } from "../parts/text.tsx";
 import { showToast } from "../shell/toasts.tsx";
 import { firstFew, plural } from "../wording.ts";
-import { type Draft, DraftFields } from "./composer.tsx";
 import { useSession } from "./context.ts";
+import { type Draft, DraftFields } from "./draft.tsx";
 
 /** Each opens by itself only once. */
 const offered = new Set<string>();

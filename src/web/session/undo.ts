@@ -1,17 +1,9 @@
-import { explain } from "../../errors.ts";
 import { call } from "../daemon/call.ts";
-import { showToast } from "../shell/toasts.tsx";
+import { showFailure, showToast } from "../shell/toasts.tsx";
 
 /** Says what was done, and offers to take it back. */
 export function offerUndo(message: string, hint: string | undefined, undo: () => Promise<unknown>): void {
-  const run = (): void =>
-    void undo().then(
-      () => showToast({ message: "Undone" }),
-      (cause: unknown) => {
-        const { message: failure, hint: next } = explain(cause);
-        showToast({ tone: "error", message: failure, hint: next });
-      },
-    );
+  const run = (): void => void undo().then(() => showToast({ message: "Undone" }), showFailure);
   showToast({ message, hint, action: { text: "Undo", run } });
 }
 

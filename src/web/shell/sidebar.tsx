@@ -1,22 +1,20 @@
 import { Check, CloudAlert, CloudUpload, HardDrive, Keyboard, Monitor, MonitorSmartphone, Moon, Sun, X } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { Output } from "../../api/operations.ts";
+import type { Space, Summary } from "../daemon/answers.ts";
 import { type Query, useQuery } from "../daemon/queries.ts";
 import { useKeys } from "../keys.ts";
 import { Button, Segments } from "../parts/button.tsx";
 import { openDialog } from "../parts/dialog.tsx";
 import { Icon } from "../parts/icon.tsx";
-import { SearchField, When } from "../parts/text.tsx";
+import { SearchField } from "../parts/search.tsx";
+import { When } from "../parts/text.tsx";
 import { navigate, type Route, sessionUrl } from "../route.ts";
-import type { Summary } from "../session/context.ts";
 import { useValue } from "../state.ts";
 import { matchesAll } from "../wording.ts";
 import { drawerOpen } from "./page-head.tsx";
 import { Shortcuts } from "./shortcuts.tsx";
 import { theme } from "./theme.ts";
-
-type Space = Output<"spaces">[number];
 
 function SyncMark({ session, space }: { session: Summary; space: Space | undefined }): VNode {
   const [icon, text, tone] = space?.localOnly

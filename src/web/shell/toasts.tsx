@@ -1,6 +1,7 @@
 import { CircleAlert, CircleCheck, TriangleAlert, X } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import { explain } from "../../errors.ts";
 import { Button } from "../parts/button.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Sentence } from "../parts/text.tsx";
@@ -21,6 +22,13 @@ const toasts = new State<Toast[]>([]);
 /** It replaces the last of its tone, so an Undo on show is always for the latest step. */
 export function showToast(toast: Toast): void {
   toasts.set([...toasts.value.filter(({ tone }) => tone !== toast.tone && tone !== "error"), toast]);
+}
+
+export const showWarning = (message: string): void => showToast({ tone: "warning", message });
+
+export function showFailure(cause: unknown): void {
+  const { message, hint } = explain(cause);
+  showToast({ tone: "error", message, hint });
 }
 
 function Shown({ toast }: { toast: Toast }): VNode {

@@ -1,19 +1,16 @@
-import { Circle, CircleCheck, CirclePause, Pencil, WandSparkles } from "lucide";
+import { Circle, CircleCheck, CirclePause } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { ConflictFile, UpdateState } from "../../api/operations/update.ts";
-import type { Input } from "../../api/operations.ts";
 import { call } from "../daemon/call.ts";
 import { useTask } from "../daemon/task.ts";
-import { Button } from "../parts/button.tsx";
-import { closeDialog, Dialog, openDialog } from "../parts/dialog.tsx";
+import { SCROLLS } from "../focus.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Badge, Path } from "../parts/text.tsx";
 import { useSession } from "../session/context.ts";
-import { capitalise, visible } from "../wording.ts";
+import { capitalise } from "../wording.ts";
+import { Choices, type Decide } from "./choices.tsx";
 import { Regions, Versions } from "./sides.tsx";
-
-type Decide = (decision: Pick<Input<"resolve">, "region" | "take" | "suggestion" | "skip">) => void;
 
 const STATE_ICONS = { open: Circle, skipped: CirclePause, decided: CircleCheck };
 
@@ -28,71 +25,6 @@ function standing(file: ConflictFile): string {
     suggestions.find(({ name }) => name === decision)?.title ??
     Object.entries(plain).find(([name]) => name === decision)?.[1] ??
     "Decided"
-  );
-}
-
-/** Only where taking the merged result would leave no conflict markers. */
-function canMerge({ kind, regions }: ConflictFile): boolean {
-  if (regions.length === 0)
-    return !["binary", "submodule", "both-edited", "both-added", "renamed-and-edited"].includes(kind);
-  return regions.every(({ chosen, suggestion }) => chosen !== null || suggestion?.confident);
-}
-
-function Editor({ file }: { file: ConflictFile }): VNode {
-  const { locator } = useSession();
-  const [text, setText] = useState(file.result ?? file.merged ?? "");
-  const task = useTask({ inline: true });
-  const run = (): void =>
-    task.run((options) => call("resolve", { ...locator, path: file.path, text }, options).then(closeDialog));
-  return (
-    <Dialog wide title={`Edit ${visible(file.path)}`} task={task} action={{ text: "Use this text", run }}>
-      <textarea
-        class="editor"
-        aria-label="The file's text"
-        autofocus
-        rows={18}
-        spellcheck={false}
-        value={text}
-        onInput={(event) => setText(event.currentTarget.value)}
-      />
-    </Dialog>
-  );
-}
-
-function Choices({ file, decide }: { file: ConflictFile; decide: Decide }): VNode {
-  const { decision, yours, theirs, suggestions } = file;
-  const take = (side: "merged" | "yours" | "theirs", text: string): VNode => (
-    <Button
-      pressed={decision === side}
-      disabled={side === "merged" && !canMerge(file)}
-      onClick={() => decide({ take: side })}
-    >
-      {text}
-    </Button>
-  );
-  return (
-    <fieldset class="actions" aria-label="For the whole file">
-      {file.regions.length === 0 &&
-        suggestions.map(({ name, title }) => (
-          <Button
-            key={name}
-            icon={WandSparkles}
-            pressed={decision === name}
-            onClick={() => decide({ suggestion: name })}
-          >
-            {capitalise(title)}
-          </Button>
-        ))}
-      {take("merged", "Use merged")}
-      {take("yours", yours ? "Keep yours" : "Delete it, as you did")}
-      {take("theirs", theirs ? "Take theirs" : "Delete it, as they did")}
-      <Button pressed={file.state === "skipped"} onClick={() => decide({ skip: true })}>
-        Skip
-      </Button>
-      {file.merged !== null && (
-        <Button icon={Pencil} label="Edit by hand" onClick={() => openDialog(<Editor file={file} />)} />
-      )}
-    </fieldset>
   );
 }
 
@@ -146,8 +78,7 @@ export function Conflicts({ update }: { update: UpdateState }): VNode | null {
           </div>
           <Choices file={file} decide={decide} />
         </div>
-        {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
-        <div key={file.path} class="panel-body" tabIndex={0}>
+        <div key={file.path} class="panel-body" {...SCROLLS}>
           {isByRegion ? (
             <Regions file={file} base={update.base} decide={decide} />
           ) : (

@@ -3,7 +3,7 @@ import { explain, type WaymarkError } from "../../errors.ts";
 import { call } from "../daemon/call.ts";
 import { refresh } from "../daemon/queries.ts";
 import type { Session } from "../session/context.ts";
-import { showToast } from "../shell/toasts.tsx";
+import { showToast, showWarning } from "../shell/toasts.tsx";
 import { State } from "../state.ts";
 
 export type Run =
@@ -30,7 +30,7 @@ export async function startUpdate({ locator, summary }: Session, { resume }: { r
     { ...locator, continue: resume },
     {
       onProgress: ({ step }) => run.value.state === "running" && run.set({ state: "running", step }),
-      onWarning: (message) => showToast({ tone: "warning", message }),
+      onWarning: showWarning,
     },
   ).then(
     (result): Run => ({ state: "ended", result }),
@@ -42,5 +42,5 @@ export async function startUpdate({ locator, summary }: Session, { resume }: { r
   if (outcome.result.state === "done")
     showToast({ message: `Updated ${summary.name} from ${outcome.result.base ?? "its base"}` });
   else if (!location.pathname.endsWith(`${summary.id}/update`))
-    showToast({ tone: "warning", message: `The update of ${summary.name} awaits your decisions` });
+    showWarning(`The update of ${summary.name} awaits your decisions`);
 }
