@@ -11,6 +11,8 @@ export const DeviceEvent = z.discriminatedUnion("type", [
   }),
   z.object({ type: z.literal("workspace"), session: z.string(), path: z.string() }),
   z.object({ type: z.literal("sync"), space: z.string() }),
+  /** A device joined or was revoked, or an invite was made. */
+  z.object({ type: z.literal("members"), space: z.string() }),
   z.object({ type: z.literal("base"), session: z.string(), behind: z.boolean() }),
   /** An update began, stopped for a decision, was given one, or ended. */
   z.object({ type: z.literal("updating"), session: z.string() }),

@@ -36,6 +36,7 @@ export class Space {
     this.#device = device;
     this.membership = membership;
     this.record = record;
+    membership.onChange = () => device.emit({ type: "members", space });
     this.replica = new Replica({
       space,
       device: identity.id,

@@ -38,6 +38,8 @@ const mirrorPrefix = (space: SpaceId): string => `mirror/${space}/members/`;
 export class Membership {
   readonly id: SpaceId;
   readonly chain: Chain;
+  /** Called when the chain has grown by an entry. */
+  onChange = (): void => {};
   readonly #holder: Holder;
   readonly #door: Door;
   readonly #turn = pLimit(1);
@@ -237,6 +239,7 @@ export class Membership {
     const change: Change = { key: mirrorPrefix(this.id) + sortable(this.chain.entries.length), value: envelope };
     await this.#holder.database.write([change]);
     apply();
+    this.onChange();
   }
 }
 

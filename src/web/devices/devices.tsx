@@ -1,23 +1,19 @@
 import { Cloud, HardDrive, KeyRound, Laptop, MonitorSmartphone, RefreshCw, Ticket, UserPlus } from "lucide";
 import type { VNode } from "preact";
-import { useEffect } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
 import type { Member, Space } from "../daemon/answers.ts";
 import { call } from "../daemon/call.ts";
-import { refresh, useQuery } from "../daemon/queries.ts";
+import { useQuery } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";
 import { Button } from "../parts/button.tsx";
 import { Command } from "../parts/copy.tsx";
 import { openDialog } from "../parts/dialog.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Empty, Notice, Problem, Unanswered } from "../parts/states.tsx";
-import { Badge, When } from "../parts/text.tsx";
+import { Badge, useNow, When } from "../parts/text.tsx";
 import { PageHead } from "../shell/page-head.tsx";
 import { capitalise } from "../wording.ts";
 import { InviteDialog, RevokeDialog } from "./dialogs.tsx";
-
-/** A change of membership raises no event. */
-const MEMBERS_EVERY_MS = 4000;
 
 function MemberRow({ space, member, mayRevoke }: { space: Space; member: Member; mayRevoke: boolean }): VNode {
   const { name, user, kind, role, joined, current, revoked } = member;
@@ -27,13 +23,15 @@ function MemberRow({ space, member, mayRevoke }: { space: Space; member: Member;
         <Icon of={kind === "recovery" ? KeyRound : Laptop} />
       </span>
       <span class="grow">
-        <strong>{kind === "recovery" ? "Recovery phrase" : name}</strong>
+        <span class="named">
+          <strong>{kind === "recovery" ? "Recovery phrase" : name}</strong>
+          {revoked ? <Badge tone="rose">Revoked</Badge> : !space.personal && <Badge>{capitalise(role)}</Badge>}
+          {current && <Badge tone="accent">This device</Badge>}
+        </span>
         <small>
           {user} · {kind === "recovery" ? "made" : "joined"} <When time={joined} />
         </small>
       </span>
-      {current && <Badge tone="accent">This device</Badge>}
-      {revoked ? <Badge tone="rose">Revoked</Badge> : !space.personal && <Badge>{capitalise(role)}</Badge>}
       {mayRevoke && !current && !revoked && kind === "device" && (
         <Button label={`Revoke ${name}`} onClick={() => openDialog(<RevokeDialog space={space} member={member} />)}>
           Revoke
@@ -44,7 +42,9 @@ function MemberRow({ space, member, mayRevoke }: { space: Space; member: Member;
 }
 
 function InviteRow({ invite }: { invite: Output<"invites">[number] }): VNode {
-  const { by, role, ownDevice, expires, state } = invite;
+  const { by, role, ownDevice, expires } = invite;
+  const now = useNow();
+  const state = invite.state === "open" && Date.parse(expires) <= now ? "expired" : invite.state;
   return (
     <li>
       <span class="emblem">
@@ -64,8 +64,8 @@ function InviteRow({ invite }: { invite: Output<"invites">[number] }): VNode {
 }
 
 function SpaceCard({ space }: { space: Space }): VNode {
-  const members = useQuery("devices", { space: space.id, all: true }, ["sessions", "sync"]);
-  const invites = useQuery("invites", { space: space.id }, ["sessions", "sync"]).data ?? [];
+  const members = useQuery("devices", { space: space.id, all: true }, ["members"]);
+  const invites = useQuery("invites", { space: space.id }, ["members"]).data ?? [];
   const self = members.data?.find(({ current }) => current);
   const isAdmin = self?.role === "admin";
   return (
@@ -83,7 +83,13 @@ function SpaceCard({ space }: { space: Space }): VNode {
             </span>
             {space.lastSynced && !space.localOnly && (
               <span>
-                Synced <When time={space.lastSynced} />
+                {space.problems.length === 0 ? (
+                  "In sync"
+                ) : (
+                  <>
+                    Last synced <When time={space.lastSynced} />
+                  </>
+                )}
               </span>
             )}
           </div>
@@ -134,10 +140,6 @@ function SpaceCard({ space }: { space: Space }): VNode {
 export function Devices(): VNode {
   const spaces = useQuery("spaces", {}, ["sessions", "sync"]);
   const syncing = useTask();
-  useEffect(() => {
-    const timer = setInterval(() => document.hidden || refresh(new Set(["sync"])), MEMBERS_EVERY_MS);
-    return () => clearInterval(timer);
-  }, []);
   return (
     <>
       <PageHead title="Devices" facts={<span class="clip">Who can read each space</span>}>

@@ -18,11 +18,17 @@ export function Badge(props: { tone?: Tone; icon?: IconNode; children: Component
 const ticks = new State(0);
 setInterval(() => ticks.set(ticks.value + 1), 30_000);
 
-export function When({ time }: { time: string }): VNode {
+/** The time, for a component that is to be drawn again as it passes. */
+export function useNow(): number {
   useValue(ticks);
+  return Date.now();
+}
+
+export function When({ time }: { time: string }): VNode {
+  const now = useNow();
   return (
     <time dateTime={time} title={dateAndTime(time)}>
-      {relativeTime(time, Date.now())}
+      {relativeTime(time, now)}
     </time>
   );
 }
