@@ -177,8 +177,8 @@ test("turns that only captures hold reach no other device, and the audit names n
   expect(["instead", "abandoned"].map((text) => objects.includes(text))).toEqual([true, false]);
   const who = { author: "ann-user", device: "ann-device", time: expect.any(String) };
   expect(await there.audit({})).toEqual([
-    { ...who, action: "rewind", from: first.id, to: first.id },
-    { ...who, action: "restore", from: second.id, to: first.id },
+    { ...who, action: "rewind", from: first.id, to: first.id, fromTitle: first.title, toTitle: first.title },
+    { ...who, action: "restore", from: second.id, to: first.id, fromTitle: second.title, toTitle: first.title },
   ]);
   expect(await ann.text(repo, "audit")).toMatch(/ann-user +ann-device +rewind/);
 });

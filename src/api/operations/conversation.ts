@@ -89,6 +89,8 @@ export const conversationOperations = {
         time: Time,
         from: Id.nullable(),
         to: Id.nullable(),
+        fromTitle: z.string().nullable().describe("Also of a checkpoint that has been dropped"),
+        toTitle: z.string().nullable(),
       }),
     ),
   ),

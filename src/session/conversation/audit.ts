@@ -10,6 +10,8 @@ export interface AuditEvent {
   time: string;
   from: CheckpointId | null;
   to: CheckpointId | null;
+  fromTitle: string | null;
+  toTitle: string | null;
 }
 
 /** Who went where in a session, on every device, oldest first. */
@@ -17,7 +19,9 @@ export function audit(device: Device, request: Locator, call: Call): Promise<Aud
   return withView(device, request, call, async ({ session: { timeline, space } }) =>
     timeline.facts("audit").map(({ action, from, to, time, stamp }) => {
       const card = space.membership.cardOf(stamp.device);
-      return { action, author: card.user, device: card.device, time: new Date(time).toISOString(), from, to };
+      const [fromTitle = null, toTitle = null] = [from, to].map((id) => id && timeline.checkpoint(id)?.title);
+      const who = { author: card.user, device: card.device };
+      return { action, ...who, time: new Date(time).toISOString(), from, to, fromTitle, toTitle };
     }),
   );
 }
