@@ -13,8 +13,10 @@ export function useKeys(bindings: Record<string, (() => void) | undefined>): voi
   useLayoutEffect(() => {
     const onKey = (event: KeyboardEvent): void => {
       const mod = event.metaKey || event.ctrlKey;
-      const act = latest.current[mod ? `mod+${event.key.toLowerCase()}` : event.key];
-      if (!act || event.defaultPrevented || event.altKey || (mod ? event.shiftKey : isTyping(event))) return;
+      const name = mod ? `mod+${event.key.toLowerCase()}` : event.key;
+      const act = latest.current[name];
+      if (!act || event.defaultPrevented || event.altKey || (mod && event.shiftKey)) return;
+      if (isTyping(event) && (!mod || name === "mod+z")) return;
       const isModal = document.querySelector("dialog[open], :popover-open") !== null;
       if (mod || !isModal) event.preventDefault();
       if (!isModal) act();

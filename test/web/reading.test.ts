@@ -119,6 +119,12 @@ test("the recording and the graph follow each other, and a proposal opens the co
   await expect.poll(() => isSelected("Beta")).toBe("true");
 
   write(repo, { "b.txt": "proposed\n" });
+  await api.propose({ title: "Too soon", proposedBy: "Codex" });
+  await button("Decline", dialog).click();
+  await sees("Declined the proposal", app.toasts);
+  expect([await api.proposals(), read(repo, "b.txt")]).toEqual([[], "proposed\n"]);
+  expect((await api.log()).map(({ title }) => title)).not.toContain("Too soon");
+
   await api.propose({ title: "The agent's title", description: "The agent's words", proposedBy: "Codex" });
   await sees("Filled in by Codex", dialog);
   expect(await dialog.getByLabel("Description").inputValue()).toBe("The agent's words");

@@ -23,7 +23,7 @@ test("a teammate's session arrives, is read as plain text without a workspace, a
   const description = `${MARKUP}\n\n![pixel](${new URL(url).origin}/seen) [run](javascript:alert(1)) **strong**`;
   await annApi.save({ title: MARKUP, description });
   await node(MARKUP).waitFor();
-  await sees("Read-only");
+  await sees("Not open on this device");
   expect(await app.details.locator(".markdown").innerText()).toBe(`${MARKUP}\n\n[image: pixel] run strong`);
   expect(await page.locator("img, b, a[href^=javascript]").count()).toBe(0);
   expect(await app.offered()).toEqual(["View diff", "Fork", "Drop"]);

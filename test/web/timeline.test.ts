@@ -4,18 +4,20 @@ import { expect, test } from "vitest";
 import { git, read, world, write } from "../support/world.ts";
 import { needsChromium, openApp } from "./app.ts";
 
-test("a person saves, restores, merges, drops, publishes and forks", async (context) => {
+test("a person saves, edits, restores, merges, drops, publishes and forks", async (context) => {
   needsChromium(context);
   const w = world();
   const repo = w.repo();
-  const api = await w.device().api(repo);
+  const pullRequest = "http://127.0.0.1/acme/shop/pull/7";
+  write(w.root, { "bin/gh": `#!/bin/sh\necho "$@" > '${w.path("gh-arguments")}'\necho ${pullRequest}\n` }, 0o755);
+  const api = await w.device("ann", { PATH: `${w.path("bin")}:${process.env.PATH}` }).api(repo);
   const { anchor } = await api.new({ name: "work" });
   const app = await openApp(api);
   const { page, node, button, dialog, toasts, sees, press } = app;
   const titles = async () => (await api.log()).map(({ title }) => title);
   await sees("No checkpoints yet");
   expect(await node("first").innerText()).toMatch(
-    new RegExp(`Test Author.*just now.*main.*${anchor.slice(0, 8)}`, "s"),
+    new RegExp(`^${anchor.slice(0, 8)} first.*Test Author.*just now.*main`, "s"),
   );
 
   // Saving, by keyboard alone.
@@ -29,11 +31,19 @@ test("a person saves, restores, merges, drops, publishes and forks", async (cont
   expect(await titles()).toEqual([]);
   await press("Control+k");
   await dialog.waitFor();
-  await page.keyboard.type("One");
+  await page.keyboard.type("Ome");
   await press("Tab");
   await page.keyboard.type("Why it changed\n");
-  await sees("Current", node("One"));
-  expect(await api.log()).toMatchObject([{ title: "One", description: "Why it changed" }]);
+  await sees("Current", node("Ome"));
+  expect(await api.log()).toMatchObject([{ title: "Ome", description: "Why it changed" }]);
+
+  // Editing the title leaves alone a description that was changed meanwhile.
+  await button("Edit the title and description").press("Enter");
+  await dialog.waitFor();
+  await api.edit({ ref: "@", description: "A better reason" });
+  await page.keyboard.type("One\n");
+  await node("One").waitFor();
+  expect(await api.log()).toMatchObject([{ title: "One", description: "A better reason" }]);
 
   // Restoring keeps unsaved work as a tip, and saving there forks the timeline.
   write(repo, { "left.txt": "left\n" });
@@ -74,7 +84,7 @@ test("a person saves, restores, merges, drops, publishes and forks", async (cont
   const { checkpoint: merged } = await api.status();
   await api.restore({ ref: "base" });
   for (const title of ["Detour", "Dead end"]) {
-    write(repo, { "detour.txt": title });
+    write(repo, { "left.txt": `${title}\n` });
     await api.save({ title });
   }
   await api.restore({ ref: merged });
@@ -92,6 +102,27 @@ test("a person saves, restores, merges, drops, publishes and forks", async (cont
   await button("Undo", toasts).click();
   await node("Dead end").waitFor();
 
+  // A merge that leaves markers is saved only on purpose, and can be set aside.
+  await app.select("Dead end");
+  await button("Merge into current").click();
+  await sees("Both lines changed left.txt", dialog);
+  await press("Enter");
+  await sees("Conflict markers are still in left.txt. Resolve them in your editor", dialog);
+  await press("Escape");
+  await sees("The merge of Dead end is not saved yet. It left conflicts in left.txt.");
+  await button("Set aside").click();
+  await sees("Set the merge aside", toasts);
+  expect([read(repo, "left.txt"), (await api.status()).merging]).toEqual(["left\n", null]);
+  await press("Control+z");
+  await button("Set aside").waitFor();
+  await button("1 change").click();
+  await button("Save").click();
+  await button("Save with the markers").click();
+  await sees("Merged", node("Merge Dead end"));
+  expect(read(repo, "left.txt")).toMatch(/^<{7}.*\nleft\n={7}\nDead end\n>{7}/);
+  await api.restore({ ref: merged });
+  await sees("Current", node("Merge Left"));
+
   // Publishing, and then merging into the base.
   await button("Publish").waitFor();
   await press("Control+p");
@@ -101,15 +132,26 @@ test("a person saves, restores, merges, drops, publishes and forks", async (cont
   await button("More ways to publish").click();
   await page.getByRole("menuitem", { name: "Create PR" }).waitFor();
   await app.isAccessible();
+  await press("Enter");
+  expect(await app.link("View PR", toasts).getAttribute("href")).toBe(pullRequest);
+  expect(read(w.root, "gh-arguments")).toMatch(/^pr create --head=waymark\/work --base=main /);
+  await button("More ways to publish").click();
   await page.getByRole("menuitem", { name: "Merge and push" }).click();
   await button("Merge and push", dialog).click();
   await sees("Merged into main", toasts);
   expect(git(`${repo}.git`, "show", "main:right.txt")).toBe("right");
 
+  await api.drop({ ref: (await api.log()).find(({ title }) => title === "Merge Dead end").id });
   await app.tab("Activity");
   await sees(/ann-user dropped Detour/);
   await sees(/ann-user restored One/);
+  const dropped = page.getByRole("listitem").filter({ hasText: "ann-user dropped Merge Dead end" });
+  await button("Bring back", dropped).waitFor();
   await app.isAccessible();
+  await button("Bring back").click();
+  await sees("Brought back 1 checkpoint", toasts);
+  await app.link("Merge Dead end", dropped).waitFor();
+  expect(await titles()).toContain("Merge Dead end");
 
   await app.tab("History");
   await app.select("Right");
@@ -181,6 +223,10 @@ test("diffs show edits, renames and binary files, and an unsaved change can be d
   await button("Discard", file("app.ts")).click();
   await file("app.ts").waitFor({ state: "detached" });
   expect([read(repo, "app.ts"), read(repo, "notes.md")]).toEqual(["const most = 20;\n", "keep me\n"]);
+  // In a text field the key is the field's own.
+  await page.getByLabel("Filter files").pressSequentially("n");
+  await press("Control+z");
+  expect([await page.getByLabel("Filter files").inputValue(), await button("Undo").count()]).toEqual(["", 1]);
   await button("Undo").click();
   await sees("30", file("app.ts"));
   expect(read(repo, "app.ts")).toBe("const most = 30;\n");
@@ -188,6 +234,10 @@ test("diffs show edits, renames and binary files, and an unsaved change can be d
   await page.setViewportSize({ width: 390, height: 760 });
   await app.isAccessible();
   expect(await page.getByRole("main").evaluate((main) => main.scrollWidth)).toBe(390);
+  expect(await page.getByRole("navigation", { name: "Views" }).evaluate((tabs) => tabs.scrollWidth)).toBe(390);
+  expect(await isLevel()).toBe(false);
+  await app.tab("Activity");
+  await sees("ann-user restored some files of Mixed");
   await button("Show sessions").click();
   await app.link("Devices").click();
   await sees("Personal space");

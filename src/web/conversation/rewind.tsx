@@ -7,7 +7,7 @@ import { useTask } from "../daemon/task.ts";
 import { closeDialog, Dialog } from "../parts/dialog.tsx";
 import { Field, Options } from "../parts/fields.tsx";
 import { useSession } from "../session/context.ts";
-import { offerUndo } from "../session/undo.ts";
+import { offerUndoOfMove } from "../session/undo.ts";
 
 const SCOPES = [
   { value: "both", text: "Files and conversation" },
@@ -32,7 +32,7 @@ export function RewindDialog({ cwd, message }: { cwd: string; message: Message }
         resume && switched
           ? "A running agent keeps its old context. Run `waymark resume` to go on from here."
           : undefined;
-      offerUndo("Rewound", hint, () => call("undo", { cwd }));
+      offerUndoOfMove(cwd, "Rewound", hint);
     });
   return (
     <Dialog title="Rewind to before this prompt" task={task} action={{ text: "Rewind", icon: Rewind, run: rewind }}>

@@ -64,7 +64,10 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
             const message = loaded.get(index);
             if (!message)
               return (
-                <div class="skeleton" style={{ height: `${rows.measurementsCache[index]?.size ?? USUAL_HEIGHT}px` }} />
+                <div
+                  class="turn skeleton"
+                  style={{ height: `${rows.measurementsCache[index]?.size ?? USUAL_HEIGHT}px` }}
+                />
               );
             return (
               <div class={`turn ${index === sought ? "sought" : ""}`}>

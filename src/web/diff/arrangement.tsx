@@ -1,15 +1,27 @@
 import { Columns2, Rows2 } from "lucide";
 import type { VNode } from "preact";
 import { Segments } from "../parts/button.tsx";
-import { preference, useValue } from "../state.ts";
+import { preference, State, useValue } from "../state.ts";
 
-export const arrangement = preference("diff", ["unified", "split"]);
+const arrangement = preference("diff", ["unified", "split"]);
 
-export function ArrangementChoice(): VNode {
+/** Two columns of code need this much. */
+const room = matchMedia("(min-width: 721px)");
+const hasRoom = new State(room.matches);
+room.addEventListener("change", () => hasRoom.set(room.matches));
+
+export function useSideBySide(): boolean {
+  const [isPossible, chosen] = [useValue(hasRoom), useValue(arrangement)];
+  return isPossible && chosen === "split";
+}
+
+export function ArrangementChoice(): VNode | null {
+  const [isPossible, chosen] = [useValue(hasRoom), useValue(arrangement)];
+  if (!isPossible) return null;
   return (
     <Segments
       label="Layout"
-      value={useValue(arrangement)}
+      value={chosen}
       onChange={(choice) => arrangement.set(choice)}
       choices={[
         { value: "unified", text: "Unified", icon: Rows2 },

@@ -18,7 +18,7 @@ function Discard({ cwd, file }: { cwd: string; file: FileStat }): VNode {
   const discard = (): void =>
     task.run(async (options) => {
       await call("restore", { cwd, ref: "@", paths: pathsOf(file) }, options);
-      offerUndoOfMove(cwd, `Discarded the changes to ${visible(file.path)}`, { wip: null });
+      offerUndoOfMove(cwd, `Discarded the changes to ${visible(file.path)}`);
     });
   return (
     <Button tone="quiet" icon={Undo2} busy={task.busy} onClick={discard}>

@@ -45,7 +45,8 @@ function BinarySide({ name, point, path }: { name: string; point: string | undef
         <img src={`data:image/${type};base64,${data.base64}`} alt={`${path}, ${name.toLowerCase()}`} />
       )}
       <figcaption>
-        {name}: {data ? `a binary file of ${formatBytes(data.size)}` : (error?.message ?? "loading…")}
+        {name}:{" "}
+        {data ? `${type ? "an image" : "a binary file"} of ${formatBytes(data.size)}` : (error?.message ?? "loading…")}
       </figcaption>
     </figure>
   );

@@ -1,17 +1,18 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
-import { SCROLLS } from "../focus.ts";
+import { SCROLLS, useStrayFocus } from "../focus.ts";
 import { SearchField } from "../parts/search.tsx";
 import { DrawnRows, useRows } from "../parts/virtual.tsx";
 import { useSession } from "../session/context.ts";
-import { useValue } from "../state.ts";
 import { matchesAll } from "../wording.ts";
-import { arrangement } from "./arrangement.tsx";
+import { useSideBySide } from "./arrangement.tsx";
 import { estimateHeight, FileDiff, isLarge, pathsOf, type Range } from "./file-diff.tsx";
 import type { FileStat } from "./file-label.tsx";
 import { FileList } from "./file-list.tsx";
 
 const BATCH = 24;
+/** A narrow window has no list of files, and offers the filter only for more than this. */
+const FEW = 5;
 
 /** Patches are fetched a few files at a time as they come into sight, so a diff of any size opens at once. */
 function batchesOf(files: FileStat[]): Map<FileStat, string[]> {
@@ -39,12 +40,13 @@ export function Files({ view, files: all, range, actionFor }: FilesProps): VNode
   const [filter, setFilter] = useState("");
   const [toggled, setToggled] = useState<ReadonlySet<string>>(new Set());
   const [chosen, setChosen] = useState(params.file);
-  const split = useValue(arrangement) === "split";
+  const split = useSideBySide();
   const files = useMemo(() => all.filter((file) => matchesAll(filter, ...pathsOf(file))), [all, filter]);
   const batches = useMemo(() => batchesOf(all), [all]);
   const isOpen = (file: FileStat): boolean => isLarge(file) === toggled.has(file.path);
   const estimate = (file: FileStat): number => 56 + (isOpen(file) ? estimateHeight(file) : 56);
   const { rows, scroller } = useRows({ items: files, keyOf: ({ path }) => path, estimate, overscan: 2 });
+  useStrayFocus(scroller, [all]);
 
   const chosenAt = files.findIndex(({ path }) => path === chosen);
   useEffect(() => (chosenAt > 0 ? rows.scrollToIndex(chosenAt, { align: "start" }) : undefined), []);
@@ -61,7 +63,7 @@ export function Files({ view, files: all, range, actionFor }: FilesProps): VNode
 
   return (
     <div class="files">
-      <div class="file-list">
+      <div class={`file-list ${all.length > FEW ? "" : "few"}`}>
         <SearchField label="Filter files" value={filter} onInput={setFilter} />
         {files.length > 0 ? (
           <FileList files={files} active={active} onChoose={choose} />

@@ -12,6 +12,7 @@ import { useSession } from "../session/context.ts";
 import { offerUndoOfMove } from "../session/undo.ts";
 import { showToast } from "../shell/toasts.tsx";
 import { AnchorPicker } from "../update/anchor-picker.tsx";
+import { plural } from "../wording.ts";
 import type { DropPreview } from "./drop.tsx";
 import { ForkDialog } from "./fork-dialog.tsx";
 import { subtree, workIn } from "./lineage.ts";
@@ -32,17 +33,25 @@ export function NodeActions({ onDrop }: { onDrop(preview: DropPreview): void }):
 
   const restore = (at: string): void =>
     restoring.run(async (options) => {
-      const restored = await call("restore", { cwd: at, ref: selected }, options);
+      const { wip } = await call("restore", { cwd: at, ref: selected }, options);
       await refresh();
       select(undefined);
-      offerUndoOfMove(at, `Restored ${entry ? `“${entry.title}”` : "the base"}`, restored);
+      offerUndoOfMove(
+        at,
+        `Restored ${entry ? `“${entry.title}”` : "the base"}`,
+        wip ? "Your unsaved work is kept as a WIP tip." : undefined,
+      );
     });
   const merge = (at: string, { title }: LogEntry): void =>
     merging.run(async (options) => {
-      const { alreadyMerged } = await call("merge", { cwd: at, ref: selected }, options);
+      const { alreadyMerged, conflicts } = await call("merge", { cwd: at, ref: selected }, options);
       if (alreadyMerged) return showToast({ message: "All of it has been merged already" });
       await refresh();
-      offerUndoOfMove(at, `Merged “${title}” into your files`, { wip: null });
+      offerUndoOfMove(
+        at,
+        `Merged “${title}” into your files`,
+        conflicts.length > 0 ? `With conflicts in ${plural(conflicts.length, "file")}.` : undefined,
+      );
       openDialog(<Composer cwd={at} />);
     });
   const preview = (): void =>

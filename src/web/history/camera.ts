@@ -25,8 +25,17 @@ const [LEAST_ZOOM, MOST_ZOOM] = [0.12, 1.6];
 const READABLE_ZOOM = 0.78;
 const MARGIN = 32;
 
-/** Each graph is found again as it was left. `framedFor` names the sizes, until someone moves the graph. */
-const memories = new Map<string, { pose: Pose; framedFor: string | null; focus: string }>();
+interface Memory {
+  pose: Pose;
+  /** The sizes that the pose is for. */
+  sizes: string;
+  /** Until someone pans or zooms, the graph is framed afresh whenever a size changes. */
+  isMoved: boolean;
+  focus: string;
+}
+
+/** Each graph is found again as it was left. */
+const memories = new Map<string, Memory>();
 
 /** Pan and zoom for a graph of size `extent` within `frame`. It keeps up with `focus` when that changes. */
 export function useCamera(
@@ -37,6 +46,8 @@ export function useCamera(
 ): Camera {
   const [size, setSize] = useState({ width: 0, height: 0 });
   const redraw = useRedraw();
+  const latest = useRef({ size, extent });
+  latest.current = { size, extent };
 
   const fitting = (least: number): Pose => {
     const room = { width: size.width - 2 * MARGIN, height: size.height - 2 * MARGIN };
@@ -53,28 +64,31 @@ export function useCamera(
     };
   };
   const sizes = [size.width, size.height, extent.width, extent.height].join();
-  const memory = memories.get(name) ?? { pose: { x: 0, y: 0, zoom: 1 }, framedFor: "", focus: focus.id };
+  const memory = memories.get(name) ?? { pose: { x: 0, y: 0, zoom: 1 }, sizes: "", isMoved: false, focus: focus.id };
   memories.set(name, memory);
-  if (size.width > 0 && memory.framedFor !== null && memory.framedFor !== sizes)
-    Object.assign(memory, { pose: fitting(READABLE_ZOOM), framedFor: sizes });
-  const { pose } = memory;
-
-  const latest = useRef({ pose, size, extent });
-  latest.current = { pose, size, extent };
-  const move = ({ x, y, zoom }: Pose): void => {
+  /** Some of the graph always stays in sight. */
+  const bounded = ({ x, y, zoom }: Pose): Pose => {
     const { size: view, extent: graph } = latest.current;
-    // Some of the graph always stays in sight.
     const within = (at: number, room: number, length: number): number => clamp(at, 60 - length * zoom, room - 60);
-    latest.current.pose = { zoom, x: within(x, view.width, graph.width), y: within(y, view.height, graph.height) };
-    Object.assign(memory, { pose: latest.current.pose, framedFor: null });
+    return { zoom, x: within(x, view.width, graph.width), y: within(y, view.height, graph.height) };
+  };
+  if (size.width > 0 && memory.sizes !== sizes)
+    Object.assign(memory, { pose: memory.isMoved ? bounded(memory.pose) : fitting(READABLE_ZOOM), sizes });
+
+  const show = (pose: Pose): void => {
+    memory.pose = bounded(pose);
     redraw();
   };
+  const move = (pose: Pose): void => {
+    memory.isMoved = true;
+    show(pose);
+  };
   const panBy = (right: number, down: number): void => {
-    const { x, y, zoom } = latest.current.pose;
+    const { x, y, zoom } = memory.pose;
     move({ x: x + right, y: y + down, zoom });
   };
   const zoomAt = (factor: number, atX: number, atY: number): void => {
-    const { x, y, zoom: before } = latest.current.pose;
+    const { x, y, zoom: before } = memory.pose;
     const zoom = clamp(before * factor, LEAST_ZOOM, MOST_ZOOM);
     move({ zoom, x: atX - ((atX - x) * zoom) / before, y: atY - ((atY - y) * zoom) / before });
   };
@@ -87,7 +101,7 @@ export function useCamera(
     observer.observe(element);
     measure();
     const listening = new AbortController();
-    const isFlat = (): boolean => latest.current.extent.height * latest.current.pose.zoom < element.clientHeight;
+    const isFlat = (): boolean => latest.current.extent.height * memory.pose.zoom < element.clientHeight;
     followGestures(element, { panBy, zoomAt, isFlat }, listening.signal);
     return () => {
       observer.disconnect();
@@ -95,14 +109,14 @@ export function useCamera(
     };
   }, [name]);
 
-  const { x, y, zoom } = pose;
+  const { x, y, zoom } = memory.pose;
   const reveal = (box: Box): void => {
     const shortfall = (start: number, length: number, view: number): number =>
       start < 0 ? MARGIN - start : start + length > view ? view - MARGIN - start - length : 0;
-    const { pose: now } = latest.current;
+    const now = memory.pose;
     const right = shortfall(now.x + box.x * now.zoom, box.width * now.zoom, size.width);
     const down = shortfall(now.y + box.y * now.zoom, box.height * now.zoom, size.height);
-    if (right || down) panBy(right, down);
+    if (right || down) show({ ...now, x: now.x + right, y: now.y + down });
   };
   useLayoutEffect(() => {
     if (size.width === 0 || memory.focus === focus.id) return;
@@ -110,7 +124,7 @@ export function useCamera(
     reveal(focus);
   });
   return {
-    ...pose,
+    ...memory.pose,
     sight: { x: -x / zoom, y: -y / zoom, width: size.width / zoom, height: size.height / zoom },
     zoomBy: (factor) => zoomAt(factor, size.width / 2, size.height / 2),
     fit: () => move(fitting(LEAST_ZOOM)),

@@ -93,7 +93,6 @@ export function BaseBadges({ base, isCurrent }: { base: Base; isCurrent: boolean
   return (
     <span class="badges">
       <Badge icon={GitBranch}>{base.branch ?? "Base"}</Badge>
-      {base.commit && <span class="badge hash">{short(base.commit)}</span>}
       {isCurrent && <CurrentBadge />}
     </span>
   );
@@ -103,7 +102,8 @@ export function BaseCard({ base, isCurrent }: { base: Base; isCurrent: boolean }
   return (
     <>
       <span class="title" title={baseTitle(base)}>
-        {baseTitle(base)}
+        {base.commit && <code>{short(base.commit)} </code>}
+        <span>{baseTitle(base)}</span>
       </span>
       <span class="by">
         {base.time ? (

@@ -110,7 +110,7 @@ export function Details({ actions }: { actions: VNode }): VNode {
               </span>
             )}
             {time && <When time={time} />}
-            {entry && id && (
+            {id && (
               <span>
                 <code>{short(id)}</code>
                 <CopyButton text={id} label="Copy the id" />

@@ -23,7 +23,7 @@ export function DropPanel({
   preview: DropPreview;
   onClose(): void;
 }): VNode {
-  const { locator, cwd, select } = useSession();
+  const { locator, cwd, entries, select } = useSession();
   const task = useTask();
   const panel = useRef<HTMLElement>(null);
   useEffect(() => panel.current?.querySelector("button")?.focus(), []);
@@ -35,6 +35,7 @@ export function DropPanel({
       ? "the checkpoint"
       : plural(dropped.length, "checkpoint");
   const ref = dropped[0]?.id ?? "";
+  const keepsWip = entries.some(({ kind, parent: on }) => kind === "wip" && dropped.some(({ id }) => id === on));
   const drop = (): void =>
     task.run(async (options) => {
       await call("drop", { ...locator, ref, seen: dropped.map(({ id }) => id) }, options);
@@ -55,6 +56,7 @@ export function DropPanel({
               ? "It is only on this device."
               : `${dropped.length === 1 ? "It leaves" : "They leave"} the timeline on every device.`}{" "}
             No file on disk changes.
+            {keepsWip && " WIP tips are kept."}
             {workspaces.length > 0 && ` The work in ${workspaces.join(", ")} will show as unsaved changes.`}
           </p>
         </div>

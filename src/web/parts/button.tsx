@@ -7,6 +7,8 @@ export interface ButtonProps {
   tone?: "primary" | "amber" | "rose" | "quiet";
   /** For a button that shows only its icon, or whose text needs more. */
   label?: string;
+  /** Says why it is disabled. */
+  obstacle?: string;
   keys?: string;
   busy?: boolean;
   disabled?: boolean;
@@ -24,7 +26,7 @@ export function Button(props: ButtonProps): VNode {
     <button
       type={props.submit ? "submit" : "button"}
       class={`button ${tone} ${children ? "" : "square"} ${props.class ?? ""}`}
-      title={label}
+      title={(props.disabled && props.obstacle) || label}
       aria-label={label}
       aria-busy={busy}
       aria-pressed={props.pressed}

@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useLayoutEffect, useRef } from "preact/hooks";
+import type { Failure } from "../../api/operation.ts";
 import type { Task } from "../daemon/task.ts";
 import { State, useValue } from "../state.ts";
 import { capitalise, count } from "../wording.ts";
@@ -24,11 +25,13 @@ interface DialogProps {
   action?: Pick<ButtonProps, "tone" | "icon" | "disabled"> & { text: string; run(): void };
   /** At the other end of the row of buttons. */
   aside?: ComponentChildren;
+  /** By error code: the next step here, where the daemon names one for the command line. */
+  hints?: Partial<Record<Failure["code"], string>>;
   wide?: boolean;
   children: ComponentChildren;
 }
 
-export function Dialog({ title, task, action, aside, wide, children }: DialogProps): VNode {
+export function Dialog({ title, task, action, aside, hints, wide, children }: DialogProps): VNode {
   const element = useRef<HTMLDialogElement>(null);
   const heading = useId();
   useLayoutEffect(() => {
@@ -37,7 +40,7 @@ export function Dialog({ title, task, action, aside, wide, children }: DialogPro
     dialog?.querySelector<HTMLInputElement>("input[autofocus]")?.select();
     return () => dialog?.close();
   }, []);
-  const progress = task?.progress;
+  const { progress, error } = task ?? {};
   return (
     <dialog
       ref={element}
@@ -53,7 +56,9 @@ export function Dialog({ title, task, action, aside, wide, children }: DialogPro
       >
         <h2 id={heading}>{title}</h2>
         {children}
-        {task?.error && <Problem error={task.error} />}
+        {error && (
+          <Problem error={{ code: error.code, message: error.message, hint: hints?.[error.code] ?? error.hint }} />
+        )}
         <footer>
           <div class="aside">
             {progress ? `${capitalise(progress.step)}${progress.done ? `: ${count(progress.done)}` : "…"}` : aside}

@@ -1,4 +1,4 @@
-import { GitFork, History, type IconNode, Activity as Pulse, Rewind, Trash2, Undo2 } from "lucide";
+import { Anchor, GitFork, History, type IconNode, Activity as Pulse, RefreshCw, Rewind, Trash2, Undo2 } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
@@ -11,59 +11,67 @@ import { Button } from "../parts/button.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Empty, Unanswered } from "../parts/states.tsx";
 import { When } from "../parts/text.tsx";
+import { showToast } from "../shell/toasts.tsx";
+import { plural } from "../wording.ts";
 import { useSession } from "./context.ts";
 
 const PAGE = 100;
 
-/** `about` names the end of the event that its sentence is about. */
-const ACTIONS = new Map<string, { icon: IconNode; verb: string; about: "from" | "to" }>([
+/** `about` names the end of the event that its sentence is about, if it has one. */
+const ACTIONS = new Map<string, { icon: IconNode; verb: string; about?: "from" | "to" }>([
   ["restore", { icon: History, verb: "restored", about: "to" }],
   ["restore-files", { icon: History, verb: "restored the files of", about: "to" }],
+  ["restore-paths", { icon: History, verb: "restored some files of", about: "to" }],
   ["restore-conversation", { icon: History, verb: "restored the conversation of", about: "to" }],
   ["rewind", { icon: Rewind, verb: "rewound to", about: "to" }],
   ["rewind-files", { icon: Rewind, verb: "rewound the files to", about: "to" }],
   ["rewind-conversation", { icon: Rewind, verb: "rewound the conversation at", about: "to" }],
   ["undo", { icon: Undo2, verb: "undid a step, back to", about: "to" }],
   ["drop", { icon: Trash2, verb: "dropped", about: "from" }],
+  ["update", { icon: RefreshCw, verb: "began an update from the base" }],
+  ["anchor", { icon: Anchor, verb: "chose another anchor" }],
   ["fork", { icon: GitFork, verb: "forked a session from", about: "from" }],
 ]);
 
-function Point({ id }: { id: string | null }): VNode {
+type AuditEvent = Output<"audit">[number];
+
+/** One end of an event. A checkpoint that is no longer in the graph is named, and not linked. */
+function End({ event, end }: { event: AuditEvent; end: "from" | "to" }): VNode {
   const { byId, url } = useSession();
-  const title = id === null ? "the base" : byId.get(id)?.title;
-  return title === undefined ? (
-    <code>{short(id ?? "")}</code>
-  ) : (
-    <a href={url("history", { at: id ?? BASE })}>{title}</a>
-  );
+  const [id, title] = [event[end], event[`${end}Title`]];
+  if (id === null) return <a href={url("history", { at: BASE })}>the base</a>;
+  if (byId.has(id)) return <a href={url("history", { at: id })}>{title}</a>;
+  return title === null ? <code>{short(id)}</code> : <q>{title}</q>;
 }
 
-function Event({ event }: { event: Output<"audit">[number] }): VNode {
+function Event({ event }: { event: AuditEvent }): VNode {
   const { locator, byId } = useSession();
   const task = useTask();
   const { action, author, device, time, from, to } = event;
   const { icon, verb, about } = ACTIONS.get(action) ?? { icon: Pulse, verb: action, about: "to" };
+  const bringBack = (ref: string): void =>
+    task.run(async (options) => {
+      const { restored } = await call("undrop", { ...locator, ref }, options);
+      showToast({ message: `Brought back ${plural(restored.length, "checkpoint")}` });
+    });
   return (
     <li>
       <span class={`emblem ${action === "drop" ? "rose" : ""}`}>
         <Icon of={icon} />
       </span>
       <span class="grow">
-        <strong>{author}</strong> {verb} <Point id={event[about]} />
+        <strong>{author}</strong> {verb} {about && <End event={event} end={about} />}
         <small>
           <When time={time} /> on {device}
           {about === "to" && from !== to && (
             <>
-              , from <Point id={from} />
+              , from <End event={event} end="from" />
             </>
           )}
         </small>
       </span>
       {action === "drop" && from && !byId.has(from) && (
-        <Button
-          busy={task.busy}
-          onClick={() => task.run((options) => call("undrop", { ...locator, ref: from }, options))}
-        >
+        <Button busy={task.busy} onClick={() => bringBack(from)}>
           Bring back
         </Button>
       )}
@@ -79,7 +87,7 @@ export function Activity(): VNode {
   if (query.data.length === 0) {
     return (
       <Empty icon={Pulse} title="No activity yet">
-        <p>Each restore, rewind, drop and fork is listed here, with who made it and when.</p>
+        <p>Each restore, rewind, drop, fork and update is listed here, with who made it and when.</p>
       </Empty>
     );
   }

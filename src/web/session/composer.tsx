@@ -37,6 +37,7 @@ export function Composer({ cwd }: { cwd: string }): VNode {
     <Dialog
       title={merge ? "Save the merge" : "Save a checkpoint"}
       task={task}
+      hints={{ conflicts: "resolve them in your editor, and save again" }}
       aside={task.error?.code === "conflicts" ? anyway : <KeyHints />}
       action={{ text: "Save", run: () => save(false) }}
     >
@@ -46,8 +47,8 @@ export function Composer({ cwd }: { cwd: string }): VNode {
       </p>
       {merge && merge.conflicts.length > 0 && !task.error && (
         <Notice tone="amber" icon={TriangleAlert}>
-          Both lines changed <strong>{firstFew(merge.conflicts)}</strong>. Resolve the conflict markers in your editor,
-          then save.
+          Both lines changed <strong>{firstFew(merge.conflicts)}</strong>. Check the result in your editor before you
+          save.
         </Notice>
       )}
       <DraftFields draft={draft} onChange={setDraft} />

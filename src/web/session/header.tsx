@@ -21,9 +21,9 @@ function Workspace(): VNode {
   const { summary, cwd, go } = useSession();
   if (cwd === undefined) {
     return (
-      <span>
+      <span class="where">
         <Icon of={Eye} />
-        Read-only: not open on this device
+        <span>Not open on this device</span>
       </span>
     );
   }
@@ -53,9 +53,9 @@ export function Header({ all, view }: { all: Summary[]; view: View }): VNode {
     <>
       <Workspace />
       {base.branch && (
-        <span title="The base branch">
+        <span class="where" title="The base branch">
           <Icon of={GitBranch} />
-          {base.branch}
+          <span>{base.branch}</span>
         </span>
       )}
     </>

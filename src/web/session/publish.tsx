@@ -21,16 +21,13 @@ const problemWith = ({ checks }: Readiness, name: Readiness["checks"][number]["n
 
 async function publish(input: Input<"publish">, options: CallOptions): Promise<void> {
   const { branch, commit, base, merged, pullRequest } = await call("publish", input, options);
-  const url = pullRequest?.url;
-  const follow = (): void => void window.open(url ?? "", "_blank", "noopener,noreferrer");
+  const message = merged ? `Merged into ${base}, and pushed` : `Published to ${branch}`;
+  if (!pullRequest) return showToast({ message, hint: `As the commit \`${short(commit)}\`` });
+  const { url, open } = pullRequest;
   showToast({
-    message: merged ? `Merged into ${base}, and pushed` : `Published to ${branch}`,
-    hint:
-      pullRequest && !url
-        ? "Open the pull request on your git host, from that branch."
-        : `As the commit \`${short(commit)}\``,
-    action:
-      url && /^https?:\/\//.test(url) ? { text: pullRequest.open ? "View PR" : "Create PR", run: follow } : undefined,
+    message,
+    hint: open ? "Its pull request is open." : "Open the pull request on your git host, from that branch.",
+    link: url && /^https?:\/\//.test(url) ? { text: open ? "View PR" : "Open the form", href: url } : undefined,
   });
 }
 

@@ -21,7 +21,7 @@ export function Tabs({ view }: { view: View }): VNode {
   const tab = (to: View, icon: IconNode, text: string, amount = 0): VNode => (
     <a href={url(to)} aria-current={to === (view === "diff" ? "history" : view) ? "page" : undefined}>
       <Icon of={icon} />
-      {text}
+      <span class="text">{text}</span>
       {amount > 0 && <span class="count">{count(amount)}</span>}
     </a>
   );

@@ -5,6 +5,7 @@ import { Dialog } from "../parts/dialog.tsx";
 const SHORTCUTS: [what: string, ...keys: string[]][] = [
   ["Save a checkpoint", MOD, "K"],
   ["Publish", MOD, "P"],
+  ["Undo, while a notification offers it", MOD, "Z"],
   ["Search the sessions", "/"],
   ["Move through the graph", "←", "→", "↑", "↓"],
   ["Go to the base, or to the current position", "Home", "End"],

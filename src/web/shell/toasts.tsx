@@ -2,6 +2,7 @@ import { CircleAlert, CircleCheck, TriangleAlert, X } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { explain } from "../../errors.ts";
+import { MOD, useKeys } from "../keys.ts";
 import { Button } from "../parts/button.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Sentence } from "../parts/text.tsx";
@@ -11,7 +12,9 @@ interface Toast {
   tone?: "done" | "warning" | "error";
   message: string;
   hint?: string;
-  action?: { text: string; run(): void };
+  undo?(): void;
+  /** A page elsewhere. The toast stays until it is dismissed, since nothing else leads there. */
+  link?: { text: string; href: string };
 }
 
 const SHOWN_MS = 8000;
@@ -32,18 +35,21 @@ export function showFailure(cause: unknown): void {
 }
 
 function Shown({ toast }: { toast: Toast }): VNode {
-  const { tone = "done", message, hint, action } = toast;
+  const { tone = "done", message, hint, undo, link } = toast;
   const [isHeld, setHeld] = useState(false);
   const dismiss = (): void => toasts.set(toasts.value.filter((other) => other !== toast));
   useEffect(() => {
-    const timer = isHeld || tone === "error" ? undefined : setTimeout(dismiss, SHOWN_MS);
-    return () => clearTimeout(timer);
+    if (isHeld || link || tone === "error") return;
+    // Behind a dialog it cannot be used, so it waits.
+    const timer = setInterval(() => document.querySelector("dialog[open]") || dismiss(), SHOWN_MS);
+    return () => clearInterval(timer);
   }, [toast, isHeld]);
   const [hold, release] = [() => setHeld(true), () => setHeld(false)];
-  const act = (): void => {
+  const takeBack = (): void => {
     dismiss();
-    action?.run();
+    undo?.();
   };
+  useKeys({ "mod+z": undo && takeBack });
   return (
     <div class={`toast ${tone}`} onPointerEnter={hold} onPointerLeave={release} onFocusIn={hold} onFocusOut={release}>
       <Icon of={ICONS[tone]} />
@@ -55,7 +61,16 @@ function Shown({ toast }: { toast: Toast }): VNode {
           </small>
         )}
       </p>
-      {action && <Button onClick={act}>{action.text}</Button>}
+      {undo && (
+        <Button keys={`${MOD} Z`} onClick={takeBack}>
+          Undo
+        </Button>
+      )}
+      {link && (
+        <a class="button" href={link.href} target="_blank" rel="noopener noreferrer">
+          {link.text}
+        </a>
+      )}
       <Button tone="quiet" icon={X} label="Dismiss" onClick={dismiss} />
     </div>
   );

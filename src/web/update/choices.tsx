@@ -26,7 +26,13 @@ function Editor({ file }: { file: ConflictFile }): VNode {
   const run = (): void =>
     task.run((options) => call("resolve", { ...locator, path: file.path, text }, options).then(closeDialog));
   return (
-    <Dialog wide title={`Edit ${visible(file.path)}`} task={task} action={{ text: "Use this text", run }}>
+    <Dialog
+      wide
+      title={`Edit ${visible(file.path)}`}
+      task={task}
+      hints={{ conflicts: "keep the lines that you want, and remove the markers" }}
+      action={{ text: "Use this text", run }}
+    >
       <textarea
         class="editor"
         aria-label="The file's text"
@@ -46,6 +52,11 @@ export function Choices({ file, decide }: { file: ConflictFile; decide: Decide }
     <Button
       pressed={decision === side}
       disabled={side === "merged" && !canMerge(file)}
+      obstacle={
+        file.regions.length > 0
+          ? "Choose between the clashing lines below first"
+          : "These two versions cannot be merged"
+      }
       onClick={() => decide({ take: side })}
     >
       {text}

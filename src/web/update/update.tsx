@@ -1,6 +1,6 @@
 import { Anchor, ArrowRight, CircleCheck, Lock, RefreshCw, TriangleAlert } from "lucide";
 import type { VNode } from "preact";
-import { useMemo } from "preact/hooks";
+import { useEffect, useMemo, useRef } from "preact/hooks";
 import type { UpdateState } from "../../api/operations/update.ts";
 import { call } from "../daemon/call.ts";
 import { useQuery } from "../daemon/queries.ts";
@@ -49,6 +49,9 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
   const base = update.base ?? "the base";
   const state =
     run.state === "running" ? "running" : update.state === "done" && status?.behindBase ? "behind" : update.state;
+  const bar = useRef<HTMLDivElement>(null);
+  const isDecided = state === "conflicts" && conflicts.length === 0;
+  useEffect(() => void (isDecided && bar.current?.querySelector<HTMLElement>(".primary")?.focus()), [isDecided]);
   const cancel = (): void =>
     cancelling.run(async (options) => {
       await call("cancelUpdate", locator, options);
@@ -66,7 +69,7 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
   }[state];
   const isCounting = state !== "behind" && state !== "done" && (pending > 0 || state !== "running");
   return (
-    <div class="toolbar progress">
+    <div ref={bar} class="toolbar progress">
       <h2>{heading}</h2>
       {isCounting && <progress aria-label="Checkpoints done" value={done} max={Math.max(1, done + pending)} />}
       <span class="muted grow clip" role="status">
@@ -84,7 +87,8 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
         <Button
           tone="primary"
           icon={ArrowRight}
-          disabled={conflicts.length > 0}
+          disabled={!isDecided}
+          obstacle="Decide every file first"
           onClick={() => void startUpdate(session, { resume: true })}
         >
           Continue
