@@ -58,6 +58,9 @@ for (const file of files) {
 const machine = `${cpus().length} cores (${cpus()[0].model}), ${Math.round(totalmem() / 2 ** 30)} GiB`;
 console.log(`\n${machine}, Node ${process.versions.node}, ${execFileSync("git", ["version"]).toString().trim()}\n`);
 console.log("| work | measured | target | met |\n|---|---|---|---|");
-for (const { name, measured, target, met } of rows)
-  console.log(`| ${name} | ${measured} | ${target} | ${met ? "yes" : "**no**"} |`);
-process.exit(rows.every(({ met }) => met) ? 0 : 1);
+const missed = ({ target, met }) => target !== undefined && !met;
+for (const row of rows) {
+  const verdict = missed(row) ? "**no**" : row.met ? "yes" : "";
+  console.log(`| ${row.name} | ${row.measured} | ${row.target ?? "none"} | ${verdict} |`);
+}
+process.exit(rows.some(missed) ? 1 : 0);

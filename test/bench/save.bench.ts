@@ -1,6 +1,7 @@
 import { appendFileSync, cpSync, mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
+import { Transcript } from "../conversation/transcript.ts";
 import { cloneOf, git, median, ms, race, run, shadowGit, timed, times, withRig } from "./rig.ts";
 
 const FILE = "drivers/net/ethernet/intel/e1000/e1000_main.c";
@@ -28,6 +29,13 @@ function tenthOf(root, path) {
   ])
     git(path, ...args);
   return cloneOf(`${path}.git`, `${path}-clone`);
+}
+
+/** The watcher starts after the first answer, and the upload after each. */
+async function settled(api) {
+  await api.sync();
+  await api.status();
+  await delay(200);
 }
 
 const versus = (name, ours, theirs, factor) => ({
@@ -81,6 +89,60 @@ async function uploaded(root, api, { proxy, restic }) {
   };
 }
 
+/** The hook has a turn to capture: one edit, and four new lines in the transcript. */
+async function overheads(root, device) {
+  const chat = new Transcript(device.env.HOME, root);
+  const payload = JSON.stringify({ cwd: root, transcript_path: chat.path });
+  const api = device.api(root);
+  const contenders = {
+    node: () => run(process.execPath, ["-e", "0"], { cwd: root, env: device.env }),
+    status: () => device.cli(root, "status"),
+    hook() {
+      const running = device.cli(root, "hook", "claude", "turn");
+      running.child.stdin.end(payload);
+      return running;
+    },
+  };
+  const taken = await race(31, contenders, async (name) => {
+    if (name !== "hook") return;
+    await settled(api);
+    chat.turn("Go on", () => edit(root));
+  });
+  if ((await api.log({ all: true })).filter(({ title }) => title.startsWith("After a turn")).length < 31)
+    throw new Error("the hook did not capture every turn");
+  return Object.entries({ "`waymark status`": taken.status, "A hook that captures a turn": taken.hook }).map(
+    ([name, time]) => ({
+      name: `${name}, over \`node -e 0\``,
+      measured: `${ms(time - taken.node)} (${ms(time)} against ${ms(taken.node)})`,
+      target: "at most 30 ms",
+      met: time - taken.node <= 30,
+    }),
+  );
+}
+
+/** Waymark's own repository. Here a scan costs git next to nothing, so there is no target. */
+async function smallRepository(scratch, device) {
+  const root = await cloneOf(join(import.meta.dirname, "../.."), join(scratch, "small"));
+  const [api, shadow] = [device.api(root), shadowGit(root, join(scratch, "small-shadow"))];
+  const [{ id }, tree] = [await api.save(), await shadow.save()];
+  const before = () => settled(api).then(() => edit(root, "src/errors.ts"));
+  const files = git(root, "ls-files").split("\n").length;
+  const rows = [];
+  for (const [name, contenders] of Object.entries({
+    "One-line save": { sdk: () => api.save(), cli: () => device.cli(root, "save"), shadow: shadow.save },
+    "One-file restore": {
+      sdk: () => api.restore({ ref: id }),
+      cli: () => device.cli(root, "restore", id),
+      shadow: () => shadow.restore(tree),
+    },
+  })) {
+    const taken = await race(ROUNDS, contenders, before);
+    const measured = `SDK ${ms(taken.sdk)}; command line ${ms(taken.cli)}; shadow git ${ms(taken.shadow)}`;
+    rows.push({ name: `${name}, a repository of ${files} files`, measured });
+  }
+  return rows;
+}
+
 export default ({ linux, scratch }) =>
   withRig(scratch, async (rig) => {
     const root = await cloneOf(`${linux}.git`, join(scratch, "linux"));
@@ -90,12 +152,7 @@ export default ({ linux, scratch }) =>
     const [api, small, shadow] = [device.api(root), device.api(tenth), shadowGit(root, join(scratch, "shadow"))];
     await api.init({ store: "s3://bench/space" });
     await Promise.all([api.save(), small.save()]);
-    // The watcher starts after the first answer, and the upload after each.
-    const settle = () =>
-      api
-        .sync()
-        .then(() => api.status())
-        .then(() => delay(200));
+    const settle = () => settled(api);
     await settle();
 
     const saves = await race(
@@ -140,16 +197,7 @@ export default ({ linux, scratch }) =>
     }
 
     await api.restore({ ref: id });
-    const idle = await race(31, {
-      node: () => run(process.execPath, ["-e", "0"]),
-      status: () => device.cli(root, "status"),
-    });
-    const overhead = idle.status - idle.node;
-    rows.push({
-      name: "`waymark status` over `node -e 0`",
-      measured: `${ms(overhead)} (${ms(idle.status)} against ${ms(idle.node)})`,
-      target: "at most 30 ms",
-      met: overhead <= 30,
-    });
-    return [...rows, await uploaded(root, api, rig)];
+    const upload = await uploaded(root, api, rig);
+    rows.push(...(await overheads(root, device)));
+    return [...rows, upload, ...(await smallRepository(scratch, device))];
   });
