@@ -210,6 +210,6 @@ export async function prepare(
     repository && commit ? await repository.anchorAt(commit, remote) : emptyAnchor(session.objects.emptyTree);
   if (repository) await device.database.write(await seedAnchor(session.holdings, repository, anchor));
   const workspace = device.workspaces.bind(recordAtBase(root, session, anchor, branch), session, call);
-  workspace.founding = { header, facts: [{ type: "anchor", anchor, token: 0 }], cargo: anchorCargo(anchor, settings) };
+  workspace.founding = { facts: [{ type: "anchor", anchor, token: 0 }], cargo: anchorCargo(anchor, settings) };
   return workspace;
 }

@@ -104,8 +104,18 @@ export class Session {
    * from now on they are kept, and they are uploaded before any other device hears of the edit.
    */
   record(edit: Edit<SessionFact> & { cargo?: Cargo[] }, changes: Change[] = []): Promise<void> {
-    const held = this.holdings.hold((edit.cargo ?? []).flatMap((cargo) => (cargo.kind === "trees" ? cargo.roots : [])));
-    return this.space.replica.commit([{ ...edit, document: this.id }], [...changes, ...held]);
+    return this.space.replica.commit([{ ...edit, document: this.id }], [...changes, ...this.#hold(edit.cargo)]);
+  }
+
+  /** As `record`, for a session's first edit: the same step enters the session in the catalogue. */
+  found(edit: Edit<SessionFact> & { cargo?: Cargo[] }, changes: Change[] = []): Promise<void> {
+    return this.space.replica.commit(
+      [
+        { ...edit, document: this.id },
+        { document: "catalogue", facts: [{ type: "session", session: this.header }] },
+      ],
+      [...changes, ...this.#hold(edit.cargo)],
+    );
   }
 
   /** Makes sure that the trees of a revision or a context are on this device. */
@@ -123,5 +133,9 @@ export class Session {
   /** The name of the person whose device signed something. */
   authorOf(device: DeviceId): string {
     return this.space.membership.cardOf(device).user;
+  }
+
+  #hold(cargo: Cargo[] = []): Change[] {
+    return this.holdings.hold(cargo.flatMap((item) => (item.kind === "trees" ? item.roots : [])));
   }
 }

@@ -5,7 +5,7 @@ import type { Settings } from "../settings.ts";
 import type { Change } from "../store/database.ts";
 import type { Cargo } from "../sync/replica.ts";
 import type { Edit } from "../timeline/document.ts";
-import type { Anchor, Contents, SessionFact, SessionHeader } from "../timeline/facts.ts";
+import type { Anchor, Contents, SessionFact } from "../timeline/facts.ts";
 import { Layout } from "../workspace/layout.ts";
 import { NO_ARRIVALS } from "../workspace/scopes.ts";
 import type { Snapshot, Standpoint, WorkDirectory } from "../workspace/work-directory.ts";
@@ -26,7 +26,7 @@ export function recordAtBase(root: string, session: Session, anchor: Anchor, bra
 export class Workspace {
   record: WorkspaceRecord;
   /** A session that is not recorded yet. The next `update` records it, so that a first save is one step. */
-  founding: { header: SessionHeader; facts: SessionFact[]; cargo: Cargo[] } | null = null;
+  founding: { facts: SessionFact[]; cargo: Cargo[] } | null = null;
   /** Where in the workspace the caller is. */
   callerDirectory: RepoPath = "";
   readonly session: Session;
@@ -125,15 +125,11 @@ export class Workspace {
     await device.workspaces.store(record, (change) => {
       const all = [...changes, change];
       if (!founding) return edit ? session.record(edit, all) : device.database.write(all);
-      const cargo = [...founding.cargo, ...(edit?.cargo ?? [])];
-      const held = session.holdings.hold(cargo.flatMap((item) => (item.kind === "trees" ? item.roots : [])));
-      return session.space.replica.commit(
-        [
-          { ...edit, document: session.id, facts: [...founding.facts, ...(edit?.facts ?? [])], cargo },
-          { document: "catalogue", facts: [{ type: "session", session: founding.header }] },
-        ],
-        [device.workspaces.setUndoSteps(this.root, []), ...all, ...held],
-      );
+      const [facts, cargo] = [
+        [...founding.facts, ...(edit?.facts ?? [])],
+        [...founding.cargo, ...(edit?.cargo ?? [])],
+      ];
+      return session.found({ ...edit, facts, cargo }, [device.workspaces.setUndoSteps(this.root, []), ...all]);
     });
     this.founding = null;
     this.record = record;
