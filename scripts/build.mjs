@@ -1,8 +1,10 @@
 // Builds dist/: the command line, the daemon, the libraries and the web app. With --types, the SDK's declarations too.
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { readdirSync, readFileSync, rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setFlagsFromString } from "node:v8";
+import { Script } from "node:vm";
 import { build } from "esbuild";
 
 process.chdir(join(import.meta.dirname, ".."));
@@ -57,20 +59,40 @@ const withoutChildProcess = {
   },
 };
 
+// CommonJS, because Node starts it about 10 ms sooner than a module, and this runs at every agent's turn.
+const commandLine = {
+  ...common,
+  minifyIdentifiers: true,
+  format: "cjs",
+  plugins: [withoutChildProcess],
+  define: { ...common.define, "import.meta.dirname": "__dirname" },
+};
+
+/** Writes a function of `require` and the folder, and beside it V8's code for all of that function. */
+async function buildCompiled(entry, filename) {
+  await build({
+    ...commandLine,
+    entryPoints: [entry],
+    banner: { js: "(function (require, __dirname) { const module = {};" },
+    footer: { js: "return module.exports; })" },
+  });
+  setFlagsFromString("--no-lazy");
+  const script = new Script(readFileSync(filename, "utf8"), { filename });
+  // The code is marked with the flags, and is only accepted where they are the same.
+  setFlagsFromString("--lazy");
+  writeFileSync(`${filename}.${process.version}-${process.platform}-${process.arch}`, script.createCachedData());
+}
+
 rmSync("dist", { recursive: true, force: true });
 await Promise.all([
-  // CommonJS, because Node starts it about 10 ms sooner than a module, and this runs at every agent's turn.
   build({
-    ...common,
+    ...commandLine,
     entryPoints: { waymark: "src/cli/main.ts", "all-commands": "src/cli/all-commands.ts" },
     external: [...common.external, "./all-commands.cjs"],
-    minifyIdentifiers: true,
-    format: "cjs",
     outExtension: { ".js": ".cjs" },
-    plugins: [withoutChildProcess],
     banner: { js: "#!/usr/bin/env node" },
-    define: { ...common.define, "import.meta.dirname": "__dirname" },
   }),
+  buildCompiled("src/cli/frequent-commands.ts", "dist/frequent-commands.js"),
   build({ ...common, entryPoints: { daemon: "daemon/main.ts" }, format: "esm" }),
   build({ ...common, entryPoints: libraries, format: "esm", splitting: true }),
   import("./build-web.mjs"),

@@ -1,23 +1,27 @@
-// The commands that run at every turn are in this small bundle, and the rest in a second one: reading and
-// defining them all would take as long as a save does.
-import { checkpointCommands } from "./commands/checkpoints.ts";
-import { hookCommands } from "./commands/hook.ts";
-import { workspaceCommands } from "./commands/workspace.ts";
-import { runProgram } from "./program.ts";
+// The commands that run at every turn are in a small bundle that the build has compiled, and the rest in a second one:
+// reading, compiling and defining them all would take longer than a save does.
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { Script } from "node:vm";
+import type { Frequent } from "./frequent-commands.ts";
 
-const FREQUENT = [
-  { names: ["save", "restore"], commands: checkpointCommands },
-  { names: ["status", "undo"], commands: workspaceCommands },
-  { names: ["hook"], commands: hookCommands },
-];
+const FREQUENT = ["save", "restore", "status", "undo", "hook"] as const satisfies Frequent[];
 
-/** Left to itself, Node takes a few milliseconds to tidy up. */
-function exitOnceWritten(): void {
-  if (process.stdout.writableLength === 0 && !process.stdout.errored) process.exit();
+/** A Node other than the build's finds no compiled code, and compiles the source as usual. */
+function runFrequent(name: Frequent): void {
+  const filename = join(import.meta.dirname, "frequent-commands.js");
+  const compiled = `${filename}.${process.version}-${process.platform}-${process.arch}`;
+  const cachedData = existsSync(compiled) ? readFileSync(compiled) : undefined;
+  const script = new Script(readFileSync(filename, "utf8"), { filename, cachedData });
+  script
+    .runInThisContext()(require, import.meta.dirname)
+    .run(name);
 }
 
 const args = process.argv.slice(2);
-const name = args.find((arg, at) => !arg.startsWith("-") && args[at - 1] !== "-C");
-const frequent = FREQUENT.find(({ names }) => names.includes(name ?? ""));
-if (frequent) void runProgram([frequent.commands]).then(exitOnceWritten);
+const at = args.findIndex((arg, index) => !arg.startsWith("-") && args[index - 1] !== "-C");
+const name = FREQUENT.find((one) => one === args[at]);
+// The picker imports a module, which compiled code cannot do.
+const mayPick = name === "restore" && (args[at + 1] ?? "-").startsWith("-");
+if (name && !mayPick) runFrequent(name);
 else require("./all-commands.cjs");

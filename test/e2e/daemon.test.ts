@@ -3,6 +3,7 @@ import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, symlin
 import { request } from "node:http";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
+import { Script } from "node:vm";
 import { expect, test } from "vitest";
 import { DIST, git, isRunning, read, world, write } from "../support/world.ts";
 
@@ -95,6 +96,21 @@ test("the daemon is replaced when the installed version changes, and a newer hom
   await ann.stop();
   write(ann.home, { format: '{"version":2}' });
   expect(await ann.fails(repo, "status")).toMatchObject({ code: "newer-format" });
+});
+
+test("the frequent commands' compiled code is accepted, and they work the same without it", async () => {
+  const source = join(DIST, "frequent-commands.js");
+  const compiled = readdirSync(DIST).find((name) => name.startsWith("frequent-commands.js."));
+  const script = new Script(readFileSync(source, "utf8"), { cachedData: readFileSync(join(DIST, compiled)) });
+  expect(script.cachedDataRejected).toBe(false);
+
+  const w = world();
+  const [ann, repo] = [w.device(), w.repo()];
+  const { id } = await ann.json(repo, "save");
+  cpSync(DIST, w.path("other/dist"), { recursive: true, filter: (path) => !path.endsWith(compiled) });
+  cpSync(join(DIST, "../package.json"), w.path("other/package.json"));
+  ann.cli = w.path("other/dist/waymark.cjs");
+  expect(await ann.json(repo, "status")).toMatchObject({ checkpoint: id });
 });
 
 test("the socket serves each operation as plain HTTP, as its OpenAPI document says", async () => {
