@@ -3,8 +3,8 @@ import { WaymarkError } from "../errors.ts";
 import { showPath } from "../git/path.ts";
 import type { CheckpointId } from "../ids.ts";
 import { short } from "../short-id.ts";
+import { ancestry, sourcesOf } from "../timeline/ancestry.ts";
 import type { Contents } from "../timeline/facts.ts";
-import type { Timeline } from "../timeline/timeline.ts";
 import type { Device } from "./device.ts";
 import { type Conflict, mergeContents } from "./merge-contents.ts";
 import { resolveCheckpoint, resolveRef } from "./points.ts";
@@ -68,19 +68,6 @@ async function findSides(workspace: Workspace, ref: string): Promise<{ source: C
   if (position === null || leadsTo(position, source)) throw sameLine("a descendant of the position", short(source));
   if (leadsTo(source, position)) throw sameLine("an ancestor of the position", short(source));
   return { source, position };
-}
-
-/** What a checkpoint's work came from. A dropped checkpoint counts: its work is still in those that survive it. */
-function sourcesOf(timeline: Timeline, id: CheckpointId): CheckpointId[] {
-  const checkpoint = timeline.checkpoint(id);
-  return [checkpoint?.savedOn, checkpoint?.mergedFrom].flatMap((source) => source ?? []);
-}
-
-/** `tips` and every checkpoint whose work is in them, by descent or by merge. */
-function ancestry(timeline: Timeline, tips: CheckpointId[]): Set<CheckpointId> {
-  const found = new Set(tips);
-  for (const id of found) for (const source of sourcesOf(timeline, id)) found.add(source);
-  return found;
 }
 
 /** The work that two histories share. Where lines have merged each other there are several nearest ancestors, which are merged as git does. */

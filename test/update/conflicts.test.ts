@@ -127,15 +127,18 @@ test("suggest-only shows every merged file, and off suggests nothing", async () 
   expect(read(repo, "c")).toBe("0\r\nboth\r\n");
 });
 
-test("work that was published and squashed into the base does not conflict with itself", async () => {
+test("work that was published and squashed into the base does not conflict with itself, nor with a line folded into it", async () => {
   const { repo, upstream, api, save, advance } = await solo({ a: text("a") });
+  const folded = await save({ b: "draft\n" });
+  await api.restore({ ref: "base" });
   await save({ a: text("a", { 1: "draft" }) });
-  await save({ a: text("a", { 1: "final" }) });
+  await api.merge({ ref: folded });
+  await save({ a: text("a", { 1: "final" }), b: "final\n" });
   const { branch } = await api.publish();
   await save({ later: "later\n" });
   advance({ a: text("a", { 9: "base" }) });
   git(upstream, "pull", "-q", "--squash", "--no-rebase", "origin", branch);
   advance({});
-  expect(await api.update()).toMatchObject({ state: "done", done: 3 });
+  expect(await api.update()).toMatchObject({ state: "done", done: 4 });
   expect(git(repo, "status", "--porcelain")).toBe("?? later");
 });

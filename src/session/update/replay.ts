@@ -7,6 +7,7 @@ import type { Repository } from "../../git/repository.ts";
 import type { CheckpointId } from "../../ids.ts";
 import { short } from "../../short-id.ts";
 import type { Cargo } from "../../sync/replica.ts";
+import { ancestry } from "../../timeline/ancestry.ts";
 import { type Anchor, anchorId, type Contents, type FactOf } from "../../timeline/facts.ts";
 import type { Session } from "../session.ts";
 import { applyAnswers, recall, remember } from "./decisions.ts";
@@ -186,7 +187,7 @@ export class Replay {
     this.#learnt = false;
   }
 
-  /** The checkpoints up to one that the base has taken in. Their steps on the way would clash with their own end result. */
+  /** The checkpoints whose work is in one that the base has taken in. Their steps would clash with their own end result. */
   #landedCheckpoints(): Promise<Set<CheckpointId>> {
     this.#landed ??= (async () => {
       const { timeline } = this.options.session;
@@ -196,7 +197,7 @@ export class Replay {
         .map(({ checkpoint }) => checkpoint);
       for (const published of timeline.facts("publish"))
         if (await this.#isInBase(published)) ends.push(published.checkpoint);
-      return new Set(ends.flatMap((end) => [...timeline.line(end)].map(({ id }) => id)));
+      return ancestry(timeline, ends);
     })();
     return this.#landed;
   }
