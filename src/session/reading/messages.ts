@@ -1,4 +1,4 @@
-import { type Message, type Tokens, type ToolCall, titleOf, toSpecStory } from "../../agents/index.ts";
+import { isResumable, type Message, type Tokens, type ToolCall, titleOf, toSpecStory } from "../../agents/index.ts";
 import type { Call } from "../../call.ts";
 import { WaymarkError } from "../../errors.ts";
 import type { Device } from "../device.ts";
@@ -63,7 +63,12 @@ export async function exportConversation(
     .map((one) => ({ ...one, messages: visible(one.messages, request) }));
   if (request.format === "specstory") return { text: toSpecStory({ messages, subagents }, { title, thinking: true }) };
   if (request.format === "markdown")
-    return { text: toMarkdown({ messages, subagents }, { title, agent: titleOf(transcript.agent) }) };
+    return {
+      text: toMarkdown(
+        { messages, subagents },
+        { title, agent: isResumable(transcript.agent) ? titleOf(transcript.agent) : "Agent" },
+      ),
+    };
   const document = {
     title,
     agent: transcript.agent,

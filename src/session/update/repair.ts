@@ -3,7 +3,7 @@ import pLimit from "p-limit";
 import type { Call } from "../../call.ts";
 import { codeOf, messageOf, WaymarkError } from "../../errors.ts";
 import { countChanged, recentCommits } from "../../git/base-branch.ts";
-import type { Repository } from "../../git/repository.ts";
+import { Repository } from "../../git/repository.ts";
 import type { CheckpointId, Oid } from "../../ids.ts";
 import type { Cargo } from "../../sync/replica.ts";
 import { anchorId, type Contents, type SessionFact } from "../../timeline/facts.ts";
@@ -145,7 +145,9 @@ async function findSource(
   if (!repository) {
     throw new WaymarkError(
       "no-repository",
-      `${root} is not a git repository with ${session.header.format} object ids`,
+      (await Repository.at(session.device.git, root))
+        ? `${root} does not use ${session.header.format} object ids, as this session does`
+        : `${root} is not a git repository`,
       "name a clone of the project with --repository DIR",
     );
   }

@@ -6,6 +6,7 @@ import { Merger } from "../../git/merge.ts";
 import type { Repository } from "../../git/repository.ts";
 import type { Oid } from "../../ids.ts";
 import type { Settings } from "../../settings.ts";
+import { short } from "../../short-id.ts";
 import { type Anchor, anchorId } from "../../timeline/facts.ts";
 import { anchorCargo, emptyAnchor, seedAnchor } from "../anchors.ts";
 import { auditFact } from "../audit-fact.ts";
@@ -97,7 +98,9 @@ async function followBase(
         : base === null
           ? "this session has no base branch"
           : `the base branch "${base}" is neither here nor on the remote`,
-      "`waymark anchor` says which branch and commit the session builds on",
+      repository
+        ? "`waymark anchor --base BRANCH` lists a branch's commits, of which you can make one the anchor"
+        : `in a clone of the project, run \`waymark open ${short(session.id)}\`, and update there`,
     );
   }
   if (!(await judge(session, repository, found, call))) return;
