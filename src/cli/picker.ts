@@ -31,8 +31,8 @@ export async function pickSession(terminal: Terminal): Promise<string> {
       "this device has no session to open",
       "run `waymark save`, or `waymark join CODE`",
     );
-  const label = ({ id, name, project, author, updated }: (typeof sessions)[number]): string =>
-    `${name}  ${dim(`${short(id)}, ${project}, ${author}, ${ago(updated)}`)}`;
+  const label = ({ id, name, project, space, author, updated }: (typeof sessions)[number]): string =>
+    `${name}  ${dim(`${short(id)}, ${project}, ${space}, ${author}, ${ago(updated)}`)}`;
   return choose(
     "Open which session?",
     sessions.map((session) => ({ value: session.id, label: label(session) })),

@@ -42,8 +42,9 @@ export async function runProgram(sets: Commands[]): Promise<void> {
   terminal.json = ownArgs.includes("--json");
   // As when the output goes to `head`. Node sets the stream up on first use, best while the daemon is at work.
   process.nextTick(() => process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1)));
+  const program = buildProgram(sets, terminal);
   try {
-    await buildProgram(sets, terminal).parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
+    await program.parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
   } catch (error) {
     if (!(error instanceof CommanderError)) return terminal.fail(error);
     if (error.exitCode === 0) return;
@@ -51,6 +52,8 @@ export async function runProgram(sets: Commands[]): Promise<void> {
       error.code === "commander.help"
         ? "a command is missing"
         : error.message.replace(/^error: /, "").replace("\n", " ");
-    terminal.fail(usage(message, "see `waymark help`, or `waymark help COMMAND`"));
+    const command = program.commands.find((one) => one.name() === program.args[0]);
+    const quoting = error.code === "commander.excessArguments" ? "put text that has spaces in quotes, or " : "";
+    terminal.fail(usage(message, `${quoting}see \`waymark help${command ? ` ${command.name()}` : ""}\``));
   }
 }

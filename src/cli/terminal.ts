@@ -72,10 +72,25 @@ export class Terminal {
     process.exitCode = EXIT_CODES[code] ?? 1;
   }
 
-  /** Reads one line from the person. Check `interactive` first. */
-  async ask(question: string): Promise<string> {
-    const reader = process.getBuiltinModule("node:readline/promises").createInterface(process.stdin, process.stderr);
-    return reader.question(question).finally(() => reader.close());
+  /** Reads a line from the person, and further ones while the answer is `unfinished`. Check `interactive` first. */
+  async ask(prompt: string, unfinished: (typed: string) => boolean = () => false): Promise<string> {
+    const { createInterface } = process.getBuiltinModule("node:readline");
+    const reader = createInterface({ input: process.stdin, output: process.stderr, prompt });
+    const lines: string[] = [];
+    try {
+      reader.prompt();
+      for await (const line of reader) {
+        lines.push(line);
+        if (!unfinished(lines.join("\n"))) return lines.join("\n");
+        reader.setPrompt("… ");
+        reader.prompt(true);
+      }
+    } finally {
+      reader.close();
+    }
+    // Ctrl-C or Ctrl-D closed the reader.
+    process.stderr.write("\n");
+    throw new WaymarkError("cancelled", "no answer was given", "run it again to go on");
   }
 
   /** Returns if the person agrees, or has with `--yes`. With no terminal it fails, and names that flag. */

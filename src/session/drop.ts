@@ -2,13 +2,13 @@ import type { Call } from "../call.ts";
 import { randomHex } from "../crypto/sodium.ts";
 import { WaymarkError } from "../errors.ts";
 import type { CaptureId, CheckpointId } from "../ids.ts";
+import { pick } from "../pick.ts";
 import { short } from "../short-id.ts";
 import type { Change } from "../store/database.ts";
 import type { Checkpoint } from "../timeline/timeline.ts";
 import { auditFact } from "./audit-fact.ts";
 import { type Capture, newCaptureId } from "./captures.ts";
 import type { Device } from "./device.ts";
-import { pick } from "./pick.ts";
 import { type Locator, resolveRef, type View, withView } from "./points.ts";
 import type { Session } from "./session.ts";
 import type { Workspace } from "./workspace.ts";
@@ -165,7 +165,7 @@ async function findDoomed(view: View, { ref, seen }: DropRequest): Promise<Doome
   if (standing === undefined) return { kind: "line", top, checkpoints };
   throw new WaymarkError(
     "cannot-drop",
-    `${workspace ? "this workspace" : standing} is at ${short(top.id)} or one of its descendants`,
+    `${short(top.id)} cannot be dropped while ${workspace ? "this workspace" : standing} is at it or at one of its descendants`,
     `go elsewhere first, as with \`waymark restore ${top.parent ? short(top.parent) : "base"}\``,
   );
 }

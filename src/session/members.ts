@@ -2,6 +2,7 @@ import type { Call } from "../call.ts";
 import { fromPhrase } from "../crypto/phrase.ts";
 import { WaymarkError } from "../errors.ts";
 import type { DeviceId, SpaceId } from "../ids.ts";
+import { pick } from "../pick.ts";
 import { short } from "../short-id.ts";
 import type { Role } from "../space/chain.ts";
 import { readDoor, spaceIn, wrongStore } from "../space/door.ts";
@@ -11,7 +12,6 @@ import { describeLocation, type S3Options, type StoreLocation } from "../store/l
 import { isDamage } from "../sync/log-entry.ts";
 import type { Device } from "./device.ts";
 import { locationFor, type StoreRequest } from "./init.ts";
-import { pick } from "./pick.ts";
 import { sessions } from "./sessions.ts";
 import type { Space } from "./space.ts";
 import { pullIfPossible } from "./sync.ts";

@@ -1,12 +1,12 @@
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import type { CheckpointId, Oid } from "../ids.ts";
+import { pick } from "../pick.ts";
 import { short } from "../short-id.ts";
 import { type Anchor, anchorId, type Contents } from "../timeline/facts.ts";
 import type { Checkpoint } from "../timeline/timeline.ts";
 import type { Capture } from "./captures.ts";
 import type { Device } from "./device.ts";
-import { pick } from "./pick.ts";
 import { Session } from "./session.ts";
 import type { Workspace } from "./workspace.ts";
 

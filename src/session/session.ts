@@ -2,6 +2,7 @@ import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import type { ObjectStore } from "../git/objects.ts";
 import type { CheckpointId, DeviceId, Oid, SessionId } from "../ids.ts";
+import { pick } from "../pick.ts";
 import type { Change } from "../store/database.ts";
 import type { Holdings } from "../sync/holdings.ts";
 import { fetchTrees } from "../sync/parcels.ts";
@@ -12,7 +13,6 @@ import type { Timeline } from "../timeline/timeline.ts";
 import { Layout } from "../workspace/layout.ts";
 import { fetchAnchor } from "./anchors.ts";
 import type { Device } from "./device.ts";
-import { pick } from "./pick.ts";
 import type { Space } from "./space.ts";
 
 export const treesOf = ({ files, raw }: Contents): Oid[] => [files, raw];

@@ -4,13 +4,13 @@ import pLimit from "p-limit";
 import { z } from "zod";
 import { WaymarkError } from "../errors.ts";
 import { SpaceId } from "../ids.ts";
+import { pick } from "../pick.ts";
 import { wrongStore } from "../space/door.ts";
 import { Membership } from "../space/membership.ts";
 import { Table } from "../store/database.ts";
 import { describeLocation, type StoreLocation } from "../store/location.ts";
 import type { OpenStore } from "../store/open.ts";
 import type { Device } from "./device.ts";
-import { pick } from "./pick.ts";
 import { Space, SpaceRecord } from "./space.ts";
 
 export const PERSONAL = "personal";

@@ -2,9 +2,12 @@ import { spawn } from "@lydell/node-pty";
 import { expect, onTestFinished } from "vitest";
 
 /** Runs a device's command line in a real terminal, as a person would. */
-export function inTerminal(device, cwd, ...args) {
+export const inTerminal = (device, cwd, ...args) =>
+  programInTerminal(device, cwd, process.execPath, device.cli, ...args);
+
+export function programInTerminal(device, cwd, program, ...args) {
   const env = { ...device.env, TERM: "xterm-256color", NO_COLOR: "1" };
-  const pty = spawn(process.execPath, [device.cli, ...args], { cwd, env, cols: 100, rows: 30 });
+  const pty = spawn(program, args, { cwd, env, cols: 100, rows: 30 });
   let [screen, running] = ["", true];
   pty.onData((data) => (screen += data));
   const ended = new Promise((resolve) => pty.onExit(({ exitCode }) => resolve(exitCode))).finally(() => {

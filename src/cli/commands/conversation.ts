@@ -1,28 +1,17 @@
 import { Option } from "commander";
-import type { Output } from "../../api/operations.ts";
+import type { Input, Output } from "../../api/operations.ts";
 import { short } from "../../short-id.ts";
 import { moment, wholeNumber } from "../arguments.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import { type Commands, SESSION_OPTION } from "../command.ts";
 import { firstLine } from "../messages.ts";
 import { commandLine, launch, resumeLines } from "../resumption.ts";
-import { type Lines, usage } from "../terminal.ts";
+import type { Lines } from "../terminal.ts";
 import { ago, columns, inert } from "../text.ts";
 
 export type Only = "files" | "conversation";
 export const onlyOption = (): Option =>
   new Option("--only <what>", "leave the other as it is").choices(["files", "conversation"]);
-
-interface RewindOptions {
-  turns?: number;
-  time?: string;
-  label?: string;
-  only?: Only;
-  summary?: string;
-  prompt?: string;
-  print?: boolean;
-  dryRun?: boolean;
-}
 
 function rewoundLines(rewound: Output<"rewind">): Lines {
   const { before, checkpoint, source, changes, wip, dryRun } = rewound;
@@ -35,13 +24,6 @@ function rewoundLines(rewound: Output<"rewind">): Lines {
     !dryRun && [wipLine(wip), resumeLines(rewound), "`waymark undo` takes this back."],
   ];
 }
-
-const changedLines = (changes: Output<"installAgents">, done: string): Lines =>
-  changes.map(({ title, changed, notice }) => [
-    `${title}: ${changed.length > 0 ? done : "nothing to change"}`,
-    changed.map((path) => `  ${path}`),
-    notice && `  ${notice}.`,
-  ]);
 
 export const conversationCommands: Commands = (define, terminal) => {
   define({
@@ -78,7 +60,7 @@ export const conversationCommands: Commands = (define, terminal) => {
     .option("--prompt <text>", "resume at once, with this instruction")
     .option("--print", "with --prompt, only print the command, as --json does")
     .option("-n, --dry-run", "only say what would change")
-    .action(async (before: string | undefined, { print, ...options }: RewindOptions) => {
+    .action(async (before: string | undefined, { print, ...options }: Input<"rewind"> & { print?: boolean }) => {
       const rewound = await terminal.call("rewind", { before, ...options });
       const now = options.prompt && !print && !terminal.json ? rewound.resume : null;
       terminal.print(now ? { ...rewound, resume: null, switched: false } : rewound, rewoundLines);
@@ -96,38 +78,6 @@ export const conversationCommands: Commands = (define, terminal) => {
     .action(async (ref: string | undefined, options: { turns?: number; session?: string }) =>
       terminal.print(await terminal.call("handoff", { ref, ...options }), ({ text }) => [text]),
     );
-
-  define({
-    usage: "agents [action] [agents...]",
-    group: "agents",
-    summary: "list the agents, or install or uninstall Waymark's hooks and MCP entry",
-    examples: ["agents", "agents install", "agents uninstall codex"],
-  })
-    .usage("[install|uninstall] [agents...]")
-    .action(async (action: string | undefined, agents: string[]) => {
-      if (action === "install") {
-        terminal.print(await terminal.call("installAgents", { agents }), (changes) => [
-          changedLines(changes, "added the hooks and the MCP entry"),
-          "Restart any agent that is running. The hooks act wherever a session is open; `waymark save` starts one.",
-        ]);
-      } else if (action === "uninstall") {
-        terminal.print(await terminal.call("uninstallAgents", { agents }), (changes) =>
-          changes.length > 0 ? changedLines(changes, "removed the hooks and the MCP entry") : ["No agent was found."],
-        );
-      } else if (action === undefined || action === "list") {
-        terminal.print(await terminal.call("agents", {}), (all) =>
-          columns(
-            all.map(({ agent, title, found, installed }) => [
-              agent,
-              title,
-              installed ? "hooks installed" : found ? "found, with no hooks of this Waymark" : "not found",
-            ]),
-          ),
-        );
-      } else {
-        throw usage(`there is no action "${action}"`, "use `waymark agents install` or `waymark agents uninstall`");
-      }
-    });
 
   define({
     usage: "audit",

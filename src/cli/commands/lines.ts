@@ -4,8 +4,6 @@ import { changeLines, filesChanged, pointName } from "../changes.ts";
 import { type Commands, SESSION_OPTION } from "../command.ts";
 import type { Lines } from "../terminal.ts";
 import { ago, bold, inert, plural, red, shellWord } from "../text.ts";
-import { projectCommands } from "./project-commands.ts";
-import { publishCommands } from "./publish.ts";
 
 const MOST_PREVIEWED = 50;
 
@@ -101,7 +99,4 @@ export const lineCommands: Commands = (define, terminal) => {
         `\`waymark open ${short(session)}\` opens it here; add a directory to open it beside this one.`,
       ]),
     );
-
-  publishCommands(define, terminal);
-  projectCommands(define, terminal);
 };

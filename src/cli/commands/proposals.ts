@@ -1,5 +1,4 @@
-import { join, resolve } from "node:path";
-import { DIST } from "../../api/home.ts";
+import { Argument } from "commander";
 import type { Proposal } from "../../api/operations/proposals.ts";
 import type { Output } from "../../api/operations.ts";
 import { short } from "../../short-id.ts";
@@ -8,7 +7,6 @@ import { type Commands, repeated, SESSION_OPTION } from "../command.ts";
 import { printPatch } from "../patch.ts";
 import { type Lines, type Terminal, usage } from "../terminal.ts";
 import { ago, bold, dim, green, yellow } from "../text.ts";
-import { compareCommands } from "./compare.ts";
 
 interface ProposalOptions {
   title?: string;
@@ -17,6 +15,8 @@ interface ProposalOptions {
   all?: boolean;
   session?: string;
 }
+
+const NONE_WAITING = "No proposals are waiting.";
 
 function proposalLines({ id, title, description, labels, proposedBy, time, changes, sharedWith }: Proposal): Lines {
   return [
@@ -37,7 +37,7 @@ async function review(terminal: Terminal, session: string | undefined): Promise<
   const passed = new Set<string>();
   for (;;) {
     const proposal = (await terminal.call("proposals", { session })).find(({ id }) => !passed.has(id));
-    if (!proposal) return terminal.print(passed.size, (count) => [count === 0 && "No proposals are waiting."]);
+    if (!proposal) return terminal.print(passed.size, (count) => [count === 0 && NONE_WAITING]);
     const { id } = proposal;
     terminal.print(proposal, proposalLines);
     const answer = (await terminal.ask("[a]ccept, [e]dit and accept, [d]ecline, [p]atch, [s]kip? "))
@@ -73,11 +73,13 @@ async function chosen(
 
 export const proposalCommands: Commands = (define, terminal) => {
   define({
-    usage: "proposals [action] [id]",
+    usage: "proposals",
     group: "agents",
     summary: "review the checkpoints that an agent proposed",
     examples: ["proposals", 'proposals accept 3fa9 --title "Parser handles comments"', "proposals decline --all"],
   })
+    .addArgument(new Argument("[action]").choices(["list", "accept", "decline"]))
+    .argument("[proposal]")
     .usage("[options] [list | accept [id] | decline [id]]")
     .option("-t, --title <title>", "accept it under this title")
     .option("-d, --description <text>", "accept it with this description")
@@ -97,30 +99,15 @@ export const proposalCommands: Commands = (define, terminal) => {
               : await terminal.call("declineProposal", { id: one, session }),
           );
         }
-        return terminal.print(all ? done : done[0], (shown) =>
+        return terminal.print(all ? done : done[0], (shown) => [
           [shown ?? []].flat().map((one) => ("capture" in one ? declinedLine(one) : acceptedLine(one))),
-        );
+          done.length === 0 && NONE_WAITING,
+        ]);
       }
-      if (action !== undefined && action !== "list")
-        throw usage(`proposals has no action "${action}"`, "use list, accept or decline");
       if (action === undefined && terminal.interactive && !terminal.json) return review(terminal, session);
       terminal.print(await terminal.call("proposals", { session }), (waiting) => [
         waiting.map(proposalLines),
-        waiting.length === 0 ? "No proposals are waiting." : dim("Decide with `waymark proposals accept|decline ID`."),
+        waiting.length === 0 ? NONE_WAITING : dim("Decide with `waymark proposals accept|decline ID`."),
       ]);
     });
-
-  compareCommands(define, terminal);
-
-  define({
-    usage: "mcp",
-    group: "agents",
-    summary: "serve an agent over the Model Context Protocol, on stdio",
-    examples: ["mcp", "-C ~/project mcp"],
-  }).action(async () => {
-    // A file of its own, so that no other command pays for loading the MCP SDK.
-    const { href } = process.getBuiltinModule("node:url").pathToFileURL(join(DIST, "mcp.js"));
-    const { serve }: { serve(cwd: string): Promise<void> } = await import(href);
-    await serve(resolve(terminal.directory));
-  });
 };

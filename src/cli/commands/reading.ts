@@ -9,7 +9,6 @@ import { firstLine, messageLines } from "../messages.ts";
 import { paged } from "../pager.ts";
 import type { Lines } from "../terminal.ts";
 import { dim, inert, inertJson, yellow } from "../text.ts";
-import { recordingCommands } from "./recording.ts";
 
 interface ConversationOptions extends Omit<Input<"conversation">, "ref">, ExportOptions {
   last?: number;
@@ -81,6 +80,4 @@ export const readingCommands: Commands = (define, terminal) => {
       };
       paged(terminal, result, ({ ranges }) => ranges.map((range, at) => [sourceLine(range), numbered(at)]));
     });
-
-  recordingCommands(define, terminal);
 };

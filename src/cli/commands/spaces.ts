@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import type { Output } from "../../api/operations.ts";
 import { short } from "../../short-id.ts";
-import { decodeText } from "../../text-file.ts";
 import { type Commands, positiveNumber } from "../command.ts";
+import { phraseLines, readPhrase } from "../phrase.ts";
 import type { Lines } from "../terminal.ts";
 import { ago, bold, columns, plural } from "../text.ts";
 
@@ -49,7 +49,7 @@ export const spaceCommands: Commands = (define, terminal) => {
             "Write this recovery phrase down. It is shown only now, it opens the space for anyone who can also",
             "read the store, and with every device gone it is the only way back in.",
             "",
-            (recoveryPhrase.match(/(\S+ ?){1,8}/g) ?? []).map((words) => `  ${bold(words.trim())}`),
+            phraseLines(recoveryPhrase),
           ],
     ]),
   );
@@ -160,9 +160,7 @@ export const spaceCommands: Commands = (define, terminal) => {
       examples: ["recover --store s3://my-bucket/waymark"],
     }).requiredOption(...STORE),
   ).action(async (options: StoreOptions) => {
-    const phrase = terminal.interactive
-      ? await terminal.ask("Recovery phrase: ")
-      : decodeText(await terminal.readInput());
+    const phrase = await readPhrase(terminal, "Recovery phrase");
     terminal.print(await terminal.call("recover", { phrase, ...options }), joinedLines);
   });
 };

@@ -5,8 +5,9 @@ import type { ConflictFile } from "../../api/operations/update.ts";
 import type { Input, Output } from "../../api/operations.ts";
 import { messageOf, WaymarkError } from "../../errors.ts";
 import { short } from "../../short-id.ts";
+import { wholeNumber } from "../arguments.ts";
 import { filesChanged, wipLine } from "../changes.ts";
-import { type Commands, positiveNumber } from "../command.ts";
+import type { Commands } from "../command.ts";
 import { conflictLines, fileLines } from "../conflicts.ts";
 import { editText } from "../editor.ts";
 import { type Lines, type Terminal, usage } from "../terminal.ts";
@@ -126,13 +127,13 @@ export const updateCommands: Commands = (define, terminal) => {
       ]),
     )
     .addOption(decision("--suggestion <name>", "follow a suggestion"))
-    .addOption(decision("--accept <region>", "accept the suggestion for one region").argParser(positiveNumber))
+    .addOption(decision("--accept <region>", "accept the suggestion for one region").argParser(wholeNumber(1)))
     .addOption(decision("--file <file>", "take the text from a file, or from stdin with -"))
     .addOption(decision("--edit", "edit the merged text in $VISUAL or $EDITOR"))
     .addOption(decision("--skip", "leave it for later"))
     .addOption(
       new Option("--region <number>", "decide only this region")
-        .argParser(positiveNumber)
+        .argParser(wholeNumber(1))
         .conflicts(["accept", "edit"]),
     )
     .option("--force", "accept a text that still has conflict markers")
@@ -150,7 +151,7 @@ export const updateCommands: Commands = (define, terminal) => {
   })
     .option("--base <branch>", "the branch that the work is meant for")
     .option("--repository <dir>", "a clone of the project, if the workspace has no repository")
-    .option("--limit <count>", "how many recent commits to compare (default: 50)", positiveNumber)
+    .option("--limit <count>", "how many recent commits to compare (default: 50)", wholeNumber(1))
     .action(async (commit: string | undefined, options: { base?: string; repository?: string; limit?: number }) => {
       if (commit !== undefined) {
         return terminal.print(await terminal.call("setAnchor", { ...options, commit }), ({ anchor, base, changed }) => [

@@ -1,9 +1,10 @@
 import { InvalidArgumentError } from "commander";
 import type { Output } from "../../api/operations.ts";
+import { pick } from "../../pick.ts";
 import { short } from "../../short-id.ts";
 import { formatBytes } from "../../sizes.ts";
-import { decodeText } from "../../text-file.ts";
 import { type Commands, positiveNumber } from "../command.ts";
+import { phraseLines, readPhrase } from "../phrase.ts";
 import type { Lines } from "../terminal.ts";
 import { bold, columns, plural } from "../text.ts";
 
@@ -134,10 +135,14 @@ export const upkeepCommands: Commands = (define, terminal) => {
     examples: ["erase leaked-key"],
   })
     .option("-y, --yes", "do not ask")
-    .action(async (session: string, { yes }: { yes?: boolean }) => {
+    .action(async (given: string, { yes }: { yes?: boolean }) => {
+      // A prefix of an id must not stand for a session that the person did not see named.
+      const found = pick("session", given, await terminal.call("sessions", { all: true }));
+      const session = found?.id ?? given;
+      const which = found ? `"${found.name}" (${short(found.id)}, in ${found.space})` : `"${given}"`;
       await terminal.consent(
         yes,
-        `erase the session "${session}" from the store and every device, with its captures and unsynced checkpoints`,
+        `erase the session ${which} from the store and every device, with its captures and unsynced checkpoints`,
       );
       terminal.print(await terminal.call("erase", { session }), ({ name }) => [
         `Erased ${bold(name)}. Other devices erase it when they next sync. Files in workspaces stay.`,
@@ -164,7 +169,7 @@ export const upkeepCommands: Commands = (define, terminal) => {
     terminal.print(await terminal.call("exportSession", { session, file }), ({ path, bytes, phrase }) => [
       `Wrote ${path} (${formatBytes(bytes)}). This phrase is its only key, and is shown only now:`,
       "",
-      (phrase.match(/(\S+ ?){1,8}/g) ?? []).map((words) => `  ${bold(words.trim())}`),
+      phraseLines(phrase),
     ]),
   );
 
@@ -176,9 +181,7 @@ export const upkeepCommands: Commands = (define, terminal) => {
   })
     .option("--space <space>", "the space to put it in (default: the one that new sessions go to)")
     .action(async (file: string, { space }: { space?: string }) => {
-      const phrase = terminal.interactive
-        ? await terminal.ask("The file's phrase: ")
-        : decodeText(await terminal.readInput());
+      const phrase = await readPhrase(terminal, "The file's phrase");
       terminal.print(await terminal.call("importSession", { file, phrase, space }), copiedLines);
     });
 };

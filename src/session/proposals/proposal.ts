@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { hash } from "../../crypto/sodium.ts";
 import { CheckpointId } from "../../ids.ts";
+import { pick } from "../../pick.ts";
 import { type Change, sortable, Table } from "../../store/database.ts";
 import { Capture } from "../captures.ts";
-import { pick } from "../pick.ts";
 import { type Point, pointOfCapture, resolveRef, type View } from "../points.ts";
 import { type Session, treesOf } from "../session.ts";
 import type { Workspace } from "../workspace.ts";

@@ -1,5 +1,5 @@
-import { WaymarkError } from "../errors.ts";
-import { short } from "../short-id.ts";
+import { WaymarkError } from "./errors.ts";
+import { short } from "./short-id.ts";
 
 const SHOWN = 5;
 

@@ -1,0 +1,17 @@
+import { join, resolve } from "node:path";
+import { DIST } from "../../api/home.ts";
+import type { Commands } from "../command.ts";
+
+export const mcpCommands: Commands = (define, terminal) => {
+  define({
+    usage: "mcp",
+    group: "agents",
+    summary: "serve an agent over the Model Context Protocol, on stdio",
+    examples: ["mcp", "-C ~/project mcp"],
+  }).action(async () => {
+    // A file of its own, so that no other command pays for loading the MCP SDK.
+    const { href } = process.getBuiltinModule("node:url").pathToFileURL(join(DIST, "mcp.js"));
+    const { serve }: { serve(cwd: string): Promise<void> } = await import(href);
+    await serve(resolve(terminal.directory));
+  });
+};
