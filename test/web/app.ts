@@ -50,6 +50,7 @@ export async function visit(url) {
     dialog: page.getByRole("dialog"),
     toasts: page.getByRole("region", { name: "Notifications" }),
     press: (keys) => page.keyboard.press(keys),
+    hasFocus: (element) => element.and(page.locator(":focus")).waitFor(),
     tab: (name) => link(new RegExp(`^${name}`), page.getByRole("navigation", { name: "Views" })).click(),
     /** Waits until `text` shows in `place`. */
     sees: (text, place = page) => place.getByText(text).first().waitFor(),

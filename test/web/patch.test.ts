@@ -1,7 +1,8 @@
 import { chmodSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { pairUp, parsePatch, sharedEnds } from "../../src/web/diff/patch.ts";
+import { pairUp, parsePatch } from "../../src/web/diff/patch.ts";
+import { sharedEnds } from "../../src/web/parts/highlight.ts";
 import { scratch } from "../support/scratch.ts";
 import { commit, git } from "../support/world.ts";
 

@@ -41,7 +41,7 @@ test("a teammate's session arrives, is read as plain text without a workspace, a
   await button("Open in a workspace").click();
   await dialog.getByLabel("Directory").fill(`${repo}.git`);
   await app.press("Enter");
-  await dialog.getByRole("alert").waitFor();
+  expect(await dialog.getByRole("alert").innerText()).toMatch(/Give a new directory, or a clone of the project\.$/);
   await dialog.getByLabel("Directory").fill(w.path("review"));
   await app.press("Enter");
   await sees("Current", node(MARKUP));
@@ -86,6 +86,7 @@ test("an admin invites a device, sees it join, and revokes it", async (context) 
   const team = page.getByRole("region", { name: "team" });
   await button("Invite", team).click();
   await button("Make an invite").click();
+  await app.hasFocus(button("Copy the command"));
   const code = (await dialog.locator("code").innerText()).replace("waymark join ", "");
   await button("Close").click();
   await sees(/^Open$/, team);

@@ -86,9 +86,13 @@ test("a conflicted update is decided file by file, while another device is told 
   expect(await second.locator(".side .code").allInnerTexts()).toEqual(["timeout = 2\n", "timeout = 3\n"]);
   await app.isAccessible();
   expect(await button("Use merged").isDisabled()).toBe(true);
-  await button(/^Keep both/, first).click();
+  expect(await second.locator(".changed").allInnerTexts()).toEqual(["2", "3"]);
+  // The keyboard goes on to the next region.
+  await button(/^Keep both/, first).press("Enter");
   await sees("Resolved", first);
-  await button("Take these lines", second).click();
+  await app.hasFocus(button("Keep these lines", second));
+  await app.press("Tab");
+  await app.press("Enter");
   await sees("1 of 4 decided");
   await conflicts.getByRole("heading", { name: "name.txt" }).waitFor();
   await button("Edit by hand").click();
@@ -102,12 +106,20 @@ test("a conflicted update is decided file by file, while another device is told 
   await sees("3 of 4 decided");
   expect(await button("Continue").isDisabled()).toBe(true);
   await button(/^gone\.txt/).click();
-  await button("Keep yours").press("Enter");
-  await button("Continue").and(page.locator(":focus")).waitFor();
+  // One button for each outcome.
+  const offered = page.getByRole("group", { name: "For the whole file" }).getByRole("button", { disabled: false });
+  expect(await offered.filter({ hasText: /\S/ }).allInnerTexts()).toEqual([
+    "Keep the file, with the edit",
+    "Delete the file, and drop the edit",
+    "Skip",
+  ]);
+  await button("Keep the file, with the edit").press("Enter");
+  await app.hasFocus(button("Continue"));
   await app.press("Enter");
 
   await expect.poll(marks).toEqual(["done", "done", "done"]);
   await sees("Up to date with main");
+  await app.hasFocus(button("Back to the history"));
   await button("Publish").waitFor();
   await node("Moved on").waitFor();
   expect(read(repo, "list.txt")).toMatch(/^apples\n(mine\ntheirs|theirs\nmine)\npears\n.*timeout = 3\n$/s);
@@ -124,7 +136,7 @@ test("a conflicted update is decided file by file, while another device is told 
     [app.graph, node("Moved on"), node("Later")].map((one) => one.boundingBox()),
   );
   expect(Math.abs(base.x - frame.x - (frame.x + frame.width - last.x - last.width))).toBeLessThan(2);
-  await app.tab("Activity");
+  await app.press("5");
   await sees("ann-user began an update from the base");
 });
 
@@ -140,7 +152,8 @@ test("the anchor picker counts what each commit would show as changed, and sets 
   const app = await openApp(api);
   await app.button("Choose the anchor").click();
   await app.dialog.getByRole("radio", { name: /^second.*Current 0 files changed/, checked: true }).waitFor();
-  await app.dialog.getByRole("radio", { name: /^first.*2 files changed/ }).check();
+  await app.press("ArrowDown");
+  await app.dialog.getByRole("radio", { name: /^first.*2 files changed/, checked: true }).waitFor();
   await app.isAccessible();
   await app.button("Set the anchor").click();
   await app.node("first").waitFor();

@@ -2,7 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import type { Message } from "../../api/operations/reading.ts";
 import { type Query, useQuery } from "../daemon/queries.ts";
-import { SCROLLS } from "../focus.ts";
+import { SCROLLS, useStrayFocus } from "../focus.ts";
 import { Problem } from "../parts/states.tsx";
 import { DrawnRows, useRows } from "../parts/virtual.tsx";
 import { useSession } from "../session/context.ts";
@@ -36,6 +36,7 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
     overscan: 8,
     start,
   });
+  useStrayFocus(scroller, []);
   const drawn = rows.getVirtualIndexes();
   const pages = [usePage(drawn[0]), usePage(drawn.at(-1))];
   const loaded = new Map(pages.flatMap(({ data = [] }) => data).map((message) => [message.index, message]));

@@ -3,6 +3,7 @@ import type { Input, OperationName, Output } from "../../api/operations.ts";
 import type { Line } from "../../api/protocol.ts";
 import type { Progress } from "../../call.ts";
 import { WaymarkError } from "../../errors.ts";
+import { withAppHint } from "./hints.ts";
 import { connection, token } from "./sign-in.ts";
 
 const toError = ({ code, message, hint }: Failure): WaymarkError => new WaymarkError(code, message, hint);
@@ -52,7 +53,7 @@ export async function call<Name extends OperationName>(
   )) {
     const line: Line<Output<Name>> = JSON.parse(text);
     if ("result" in line) return line.result;
-    if ("error" in line) throw toError(line.error);
+    if ("error" in line) throw toError(withAppHint(name, line.error));
     if ("warning" in line) onWarning?.(line.warning);
     else onProgress?.(line.progress);
   }

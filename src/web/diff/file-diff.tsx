@@ -127,8 +127,16 @@ export function FileDiff({ file, range, batch, split, isOpen, toggle, action }: 
     if (file.insertions !== null) return <TextChange file={file} range={range} batch={batch} split={split} />;
     return (
       <div class="binary">
-        {file.status !== "added" && <BinarySide name="Before" point={range.from} path={file.from ?? file.path} />}
-        {file.status !== "deleted" && <BinarySide name="After" point={range.to} path={file.path} />}
+        {file.status !== "added" && (
+          <BinarySide
+            name={file.status === "deleted" ? "Deleted" : "Before"}
+            point={range.from}
+            path={file.from ?? file.path}
+          />
+        )}
+        {file.status !== "deleted" && (
+          <BinarySide name={file.status === "added" ? "Added" : "After"} point={range.to} path={file.path} />
+        )}
       </div>
     );
   };

@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { drawTokens } from "../parts/code.tsx";
-import { emphasise, highlight, type Token } from "../parts/highlight.ts";
+import { highlight, markChange, type Token } from "../parts/highlight.ts";
 import { count, visible } from "../wording.ts";
-import { type Hunk, type Line, pairUp, sharedEnds } from "./patch.ts";
+import { type Hunk, type Line, pairUp } from "./patch.ts";
 
 const LONGEST_SHOWN = 3000;
 /** Lines are drawn in blocks, and the browser lays out only the blocks in sight. */
@@ -27,9 +27,8 @@ function paint({ lines }: Hunk, language: string): Painted[] {
   }
   for (const [old, fresh] of pairUp(painted)) {
     if (!old || !fresh || old === fresh) continue;
-    const shared = sharedEnds(old.text, fresh.text);
     for (const line of [old, fresh]) {
-      if (shared) line.tokens = emphasise(line.tokens, shared[0], line.text.length - shared[1], "changed");
+      line.tokens = markChange(line.tokens, line.text, (line === old ? fresh : old).text);
       if (old.ending !== fresh.ending && line.ending === "crlf") line.note ||= "CRLF";
     }
   }

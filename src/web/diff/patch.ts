@@ -67,17 +67,3 @@ export function pairUp<Item extends Pick<Line, "kind">>(lines: Item[]): [Item | 
   }
   return rows;
 }
-
-/** How many characters two lines share at their start and at their end, in whole words. Null if they share little. */
-export function sharedEnds(a: string, b: string): [start: number, end: number] | null {
-  const words = (text: string): string[] => text.match(/[\p{L}\p{N}_]+|./gsu) ?? [];
-  const [ours, theirs] = [words(a), words(b)];
-  const most = Math.min(ours.length, theirs.length);
-  let [start, end] = [0, 0];
-  while (start < most && ours[start] === theirs[start]) start++;
-  while (end < most - start && ours.at(-1 - end) === theirs.at(-1 - end)) end++;
-  const [head, tail] = [ours.slice(0, start).join(""), ours.slice(ours.length - end).join("")];
-  return (head + tail).trim().length * 4 >= Math.max(a.trim().length, b.trim().length)
-    ? [head.length, tail.length]
-    : null;
-}

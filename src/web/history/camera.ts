@@ -21,8 +21,9 @@ export interface Camera extends Pose {
 }
 
 const [LEAST_ZOOM, MOST_ZOOM] = [0.12, 1.6];
-/** A graph is shrunk this far at first, to show all of it. */
+/** A graph is shrunk this far at first, to show all of it, or else all of its width. */
 const READABLE_ZOOM = 0.78;
+const PARTIAL_ZOOM = 0.9;
 const MARGIN = 32;
 
 interface Memory {
@@ -49,10 +50,10 @@ export function useCamera(
   const latest = useRef({ size, extent });
   latest.current = { size, extent };
 
-  const fitting = (least: number): Pose => {
-    const room = { width: size.width - 2 * MARGIN, height: size.height - 2 * MARGIN };
-    const whole = Math.min(1, room.width / extent.width, room.height / extent.height);
-    const zoom = Math.max(least, whole < least && least === READABLE_ZOOM ? 0.9 : whole);
+  const widthZoom = Math.min(1, (size.width - 2 * MARGIN) / extent.width);
+  const wholeZoom = Math.min(widthZoom, (size.height - 2 * MARGIN) / extent.height);
+  const firstZoom = [wholeZoom, widthZoom].find((zoom) => zoom >= READABLE_ZOOM) ?? PARTIAL_ZOOM;
+  const framed = (zoom: number): Pose => {
     const along = (view: number, length: number, centre: number): number =>
       length * zoom <= view - 2 * MARGIN
         ? (view - length * zoom) / 2
@@ -73,7 +74,7 @@ export function useCamera(
     return { zoom, x: within(x, view.width, graph.width), y: within(y, view.height, graph.height) };
   };
   if (size.width > 0 && memory.sizes !== sizes)
-    Object.assign(memory, { pose: memory.isMoved ? bounded(memory.pose) : fitting(READABLE_ZOOM), sizes });
+    Object.assign(memory, { pose: memory.isMoved ? bounded(memory.pose) : framed(firstZoom), sizes });
 
   const show = (pose: Pose): void => {
     memory.pose = bounded(pose);
@@ -127,7 +128,7 @@ export function useCamera(
     ...memory.pose,
     sight: { x: -x / zoom, y: -y / zoom, width: size.width / zoom, height: size.height / zoom },
     zoomBy: (factor) => zoomAt(factor, size.width / 2, size.height / 2),
-    fit: () => move(fitting(LEAST_ZOOM)),
+    fit: () => move(framed(Math.max(LEAST_ZOOM, wholeZoom))),
     reveal,
   };
 }

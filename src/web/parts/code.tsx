@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { visible } from "../wording.ts";
-import { highlight, type Token } from "./highlight.ts";
+import { highlight, markChange, type Token } from "./highlight.ts";
 
 export const drawTokens = (tokens: Token[]): ComponentChildren =>
   tokens.map(({ text, look }, at) =>
@@ -14,17 +14,22 @@ export const drawTokens = (tokens: Token[]): ComponentChildren =>
     ),
   );
 
-export function Code({ text, language = "" }: { text: string; language?: string }): VNode {
+const linesOf = (text: string): string[] =>
+  text
+    .replace(/\r?\n$/, "")
+    .split(/\r?\n/)
+    .map(visible);
+
+/** Where `facing` is a text of as many lines, the words that differ from it are marked. */
+export function Code({ text, language = "", facing }: { text: string; language?: string; facing?: string }): VNode {
   const drawn = useMemo(() => {
-    const lines = highlight(
-      text
-        .replace(/\r?\n$/, "")
-        .split(/\r?\n/)
-        .map(visible),
-      language,
-    );
-    return lines.map((tokens) => [drawTokens(tokens), "\n"]);
-  }, [text, language]);
+    const [lines, faced] = [linesOf(text), facing ? linesOf(facing) : []];
+    return highlight(lines, language)
+      .map((tokens, at) =>
+        faced.length === lines.length ? markChange(tokens, lines[at] ?? "", faced[at] ?? "") : tokens,
+      )
+      .map((tokens) => [drawTokens(tokens), "\n"]);
+  }, [text, language, facing]);
   return (
     <pre class="code">
       <code>{drawn}</code>

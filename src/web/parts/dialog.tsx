@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useLayoutEffect, useRef } from "preact/hooks";
-import type { Failure } from "../../api/operation.ts";
 import type { Task } from "../daemon/task.ts";
+import { useStrayFocus } from "../focus.ts";
 import { State, useValue } from "../state.ts";
 import { capitalise, count } from "../wording.ts";
 import { Button, type ButtonProps } from "./button.tsx";
@@ -25,13 +25,11 @@ interface DialogProps {
   action?: Pick<ButtonProps, "tone" | "icon" | "disabled"> & { text: string; run(): void };
   /** At the other end of the row of buttons. */
   aside?: ComponentChildren;
-  /** By error code: the next step here, where the daemon names one for the command line. */
-  hints?: Partial<Record<Failure["code"], string>>;
   wide?: boolean;
   children: ComponentChildren;
 }
 
-export function Dialog({ title, task, action, aside, hints, wide, children }: DialogProps): VNode {
+export function Dialog({ title, task, action, aside, wide, children }: DialogProps): VNode {
   const element = useRef<HTMLDialogElement>(null);
   const heading = useId();
   useLayoutEffect(() => {
@@ -40,6 +38,7 @@ export function Dialog({ title, task, action, aside, hints, wide, children }: Di
     dialog?.querySelector<HTMLInputElement>("input[autofocus]")?.select();
     return () => dialog?.close();
   }, []);
+  useStrayFocus(element, [children], "button");
   const { progress, error } = task ?? {};
   return (
     <dialog
@@ -56,9 +55,7 @@ export function Dialog({ title, task, action, aside, hints, wide, children }: Di
       >
         <h2 id={heading}>{title}</h2>
         {children}
-        {error && (
-          <Problem error={{ code: error.code, message: error.message, hint: hints?.[error.code] ?? error.hint }} />
-        )}
+        {error && <Problem error={error} />}
         <footer>
           <div class="aside">
             {progress ? `${capitalise(progress.step)}${progress.done ? `: ${count(progress.done)}` : "…"}` : aside}

@@ -1,5 +1,5 @@
 import type { ComponentChildren, VNode } from "preact";
-import { useId } from "preact/hooks";
+import { useId, useLayoutEffect, useRef } from "preact/hooks";
 
 interface FieldProps {
   label: string;
@@ -51,8 +51,11 @@ interface OptionsProps<Value> {
 
 export function Options<Value extends string>({ label, value, options, onChange }: OptionsProps<Value>): VNode {
   const name = useId();
+  const group = useRef<HTMLFieldSetElement>(null);
+  // Options that had to be fetched come after their dialog has given the focus to a button.
+  useLayoutEffect(() => group.current?.querySelector<HTMLElement>(":checked")?.focus(), []);
   return (
-    <fieldset class="options" aria-label={label}>
+    <fieldset ref={group} class="options" aria-label={label}>
       {options.map((option) => (
         <label key={option.value}>
           <input type="radio" name={name} checked={option.value === value} onChange={() => onChange(option.value)} />

@@ -35,16 +35,33 @@ export function highlight(lines: string[], language: string): Token[][] {
   return result;
 }
 
-/** Adds the class `look` to the characters from `start` up to `end`. */
-export function emphasise(tokens: Token[], start: number, end: number, look: string): Token[] {
+/** How many characters two lines share at their start and at their end, in whole words. Null if they share little. */
+export function sharedEnds(a: string, b: string): [start: number, end: number] | null {
+  const words = (text: string): string[] => text.match(/[\p{L}\p{N}_]+|./gsu) ?? [];
+  const [ours, theirs] = [words(a), words(b)];
+  const most = Math.min(ours.length, theirs.length);
+  let [start, end] = [0, 0];
+  while (start < most && ours[start] === theirs[start]) start++;
+  while (end < most - start && ours.at(-1 - end) === theirs.at(-1 - end)) end++;
+  const [head, tail] = [ours.slice(0, start).join(""), ours.slice(ours.length - end).join("")];
+  return (head + tail).trim().length * 4 >= Math.max(a.trim().length, b.trim().length)
+    ? [head.length, tail.length]
+    : null;
+}
+
+/** Marks the words of a line that differ from those of the line that it faces. */
+export function markChange(tokens: Token[], line: string, faced: string): Token[] {
+  const shared = sharedEnds(line, faced);
+  if (!shared) return tokens;
+  const [start, end] = [shared[0], line.length - shared[1]];
   let offset = 0;
-  return tokens.flatMap(({ text, look: own }) => {
+  return tokens.flatMap(({ text, look }) => {
     const [from, to] = [Math.max(0, start - offset), Math.max(0, end - offset)];
     offset += text.length;
     const parts = [
-      { text: text.slice(0, from), look: own },
-      { text: text.slice(from, to), look: `${own} ${look}` },
-      { text: text.slice(to), look: own },
+      { text: text.slice(0, from), look },
+      { text: text.slice(from, to), look: `${look} changed` },
+      { text: text.slice(to), look },
     ];
     return parts.filter((part) => part.text !== "");
   });

@@ -37,7 +37,6 @@ export function Composer({ cwd }: { cwd: string }): VNode {
     <Dialog
       title={merge ? "Save the merge" : "Save a checkpoint"}
       task={task}
-      hints={{ conflicts: "resolve them in your editor, and save again" }}
       aside={task.error?.code === "conflicts" ? anyway : <KeyHints />}
       action={{ text: "Save", run: () => save(false) }}
     >

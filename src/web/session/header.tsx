@@ -62,14 +62,19 @@ export function Header({ all, view }: { all: Summary[]; view: View }): VNode {
   );
   return (
     <PageHead title={summary.name} facts={facts}>
-      {cwd === undefined ? (
-        <Button tone="primary" icon={FolderOpen} onClick={() => openDialog(<OpenDialog all={all} />)}>
-          Open in a workspace
-        </Button>
-      ) : (
-        <MainAction cwd={cwd} view={view} />
-      )}
+      {cwd === undefined ? <OpenAction all={all} /> : <MainAction cwd={cwd} view={view} />}
     </PageHead>
+  );
+}
+
+/** Saving and publishing need a workspace, so their keys lead here too. */
+function OpenAction({ all }: { all: Summary[] }): VNode {
+  const open = (): void => openDialog(<OpenDialog all={all} />);
+  useKeys({ "mod+k": open, "mod+p": open });
+  return (
+    <Button tone="primary" icon={FolderOpen} onClick={open}>
+      Open in a workspace
+    </Button>
   );
 }
 

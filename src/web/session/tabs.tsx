@@ -9,30 +9,39 @@ import {
 } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
+import { useKeys } from "../keys.ts";
 import { Icon } from "../parts/icon.tsx";
 import type { View } from "../route.ts";
-import { count } from "../wording.ts";
+import { capitalise, count } from "../wording.ts";
 import { useSession } from "./context.ts";
 
 export function Tabs({ view }: { view: View }): VNode {
-  const { url, status } = useSession();
-  const tabs = useRef<HTMLElement>(null);
-  useEffect(() => void tabs.current?.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" }), [view]);
-  const tab = (to: View, icon: IconNode, text: string, amount = 0): VNode => (
-    <a href={url(to)} aria-current={to === (view === "diff" ? "history" : view) ? "page" : undefined}>
-      <Icon of={icon} />
-      <span class="text">{text}</span>
-      {amount > 0 && <span class="count">{count(amount)}</span>}
-    </a>
-  );
+  const { url, go, status } = useSession();
+  const bar = useRef<HTMLElement>(null);
+  useEffect(() => void bar.current?.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" }), [view]);
+  const tabs: [to: View, icon: IconNode, amount?: number][] = [
+    ["history", Waypoints],
+    ["changes", FileDiff, status?.changes.length],
+    ["conversation", MessagesSquare],
+    ["recording", SquareTerminal],
+    ["activity", Pulse],
+  ];
+  if (view === "update" || status?.update) tabs.push(["update", RefreshCw, status?.update?.conflicts.length]);
+  useKeys(Object.fromEntries(tabs.map(([to], at) => [at + 1, () => go(to)])));
   return (
-    <nav ref={tabs} class="tabs" aria-label="Views">
-      {tab("history", Waypoints, "History")}
-      {tab("changes", FileDiff, "Changes", status?.changes.length)}
-      {tab("conversation", MessagesSquare, "Conversation")}
-      {tab("recording", SquareTerminal, "Recording")}
-      {tab("activity", Pulse, "Activity")}
-      {(view === "update" || status?.update) && tab("update", RefreshCw, "Update", status?.update?.conflicts.length)}
+    <nav ref={bar} class="tabs" aria-label="Views">
+      {tabs.map(([to, icon, amount = 0], at) => (
+        <a
+          key={to}
+          href={url(to)}
+          title={`${capitalise(to)} (${at + 1})`}
+          aria-current={to === (view === "diff" ? "history" : view) ? "page" : undefined}
+        >
+          <Icon of={icon} />
+          <span class="text">{capitalise(to)}</span>
+          {amount > 0 && <span class="count">{count(amount)}</span>}
+        </a>
+      ))}
     </nav>
   );
 }

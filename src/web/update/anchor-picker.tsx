@@ -38,7 +38,7 @@ export function AnchorPicker({ cwd }: { cwd: string }): VNode {
     ),
     end: (
       <span class="badges">
-        {current && <Badge tone="accent">Current</Badge>}
+        {current && <Badge>Current</Badge>}
         <Badge tone={at === 0 ? "green" : undefined}>{plural(changed, "file")} changed</Badge>
       </span>
     ),
@@ -51,8 +51,7 @@ export function AnchorPicker({ cwd }: { cwd: string }): VNode {
       action={{ text: "Set the anchor", icon: Anchor, run: set, disabled: !chosen || chosen.current }}
     >
       <p>
-        The commit that this session builds on. The best match comes first. No file changes, on disk or in any
-        checkpoint.
+        The commit that this session builds on. The best match comes first. Your files and checkpoints stay as they are.
       </p>
       {error ? (
         <Problem error={error} />

@@ -12,10 +12,37 @@ import { capitalise, visible } from "../wording.ts";
 
 export type Decide = (decision: Pick<Input<"resolve">, "region" | "take" | "suggestion" | "skip">) => void;
 
-/** Only where taking the merged result would leave no conflict markers. */
+type Choice = "merged" | "yours" | "theirs";
+
+/** The choice that a suggestion amounts to, if any. It lends that choice its title, and gets no button of its own. */
+function amountsTo({ yours }: ConflictFile, suggestion: string): Choice | undefined {
+  const [present, absent] = yours ? (["yours", "theirs"] as const) : (["theirs", "yours"] as const);
+  const choices: Record<string, Choice> = {
+    "keep-edited-file": present,
+    "keep-renamed-file": present,
+    "leave-in-old-directory": present,
+    "delete-file": absent,
+    "keep-your-name": "yours",
+    "keep-their-name": "theirs",
+    "move-to-renamed-directory": "merged",
+    "keep-both": "merged",
+  };
+  return choices[suggestion];
+}
+
+const UNMERGEABLE: ConflictFile["kind"][] = [
+  "binary",
+  "submodule",
+  "both-edited",
+  "both-added",
+  "renamed-and-edited",
+  "edited-and-deleted",
+  "renamed-and-deleted",
+];
+
+/** Only where taking the merged result would leave no conflict markers, and is more than one side by another name. */
 function canMerge({ kind, regions }: ConflictFile): boolean {
-  if (regions.length === 0)
-    return !["binary", "submodule", "both-edited", "both-added", "renamed-and-edited"].includes(kind);
+  if (regions.length === 0) return !UNMERGEABLE.includes(kind);
   return regions.every(({ chosen, suggestion }) => chosen !== null || suggestion?.confident);
 }
 
@@ -26,13 +53,7 @@ function Editor({ file }: { file: ConflictFile }): VNode {
   const run = (): void =>
     task.run((options) => call("resolve", { ...locator, path: file.path, text }, options).then(closeDialog));
   return (
-    <Dialog
-      wide
-      title={`Edit ${visible(file.path)}`}
-      task={task}
-      hints={{ conflicts: "keep the lines that you want, and remove the markers" }}
-      action={{ text: "Use this text", run }}
-    >
+    <Dialog wide title={`Edit ${visible(file.path)}`} task={task} action={{ text: "Use this text", run }}>
       <textarea
         class="editor"
         aria-label="The file's text"
@@ -47,37 +68,34 @@ function Editor({ file }: { file: ConflictFile }): VNode {
 }
 
 export function Choices({ file, decide }: { file: ConflictFile; decide: Decide }): VNode {
-  const { decision, yours, theirs, suggestions } = file;
-  const take = (side: "merged" | "yours" | "theirs", text: string): VNode => (
-    <Button
-      pressed={decision === side}
-      disabled={side === "merged" && !canMerge(file)}
-      obstacle={
-        file.regions.length > 0
-          ? "Choose between the clashing lines below first"
-          : "These two versions cannot be merged"
-      }
-      onClick={() => decide({ take: side })}
-    >
-      {text}
-    </Button>
-  );
+  const { decision, base, yours, theirs, regions, suggestions } = file;
+  const take = (choice: Choice, text: string): VNode => {
+    const named = suggestions.find(({ name }) => amountsTo(file, name) === choice);
+    return (
+      <Button
+        pressed={decision === choice || decision === named?.name}
+        disabled={choice === "merged" && !canMerge(file)}
+        obstacle={
+          regions.length > 0 ? "Choose between the clashing lines below first" : "These two versions cannot be merged"
+        }
+        onClick={() => decide({ take: choice })}
+      >
+        {named?.title ?? text}
+      </Button>
+    );
+  };
+  const without = (who: string): string => (base ? `Delete it, as ${who} did` : "Leave it out");
+  const others = regions.length > 0 ? [] : suggestions.filter(({ name }) => !amountsTo(file, name));
   return (
     <fieldset class="actions" aria-label="For the whole file">
-      {file.regions.length === 0 &&
-        suggestions.map(({ name, title }) => (
-          <Button
-            key={name}
-            icon={WandSparkles}
-            pressed={decision === name}
-            onClick={() => decide({ suggestion: name })}
-          >
-            {capitalise(title)}
-          </Button>
-        ))}
+      {others.map(({ name, title }) => (
+        <Button key={name} icon={WandSparkles} pressed={decision === name} onClick={() => decide({ suggestion: name })}>
+          {capitalise(title)}
+        </Button>
+      ))}
       {take("merged", "Use merged")}
-      {take("yours", yours ? "Keep yours" : "Delete it, as you did")}
-      {take("theirs", theirs ? "Take theirs" : "Delete it, as they did")}
+      {take("yours", yours ? "Keep yours" : without("you"))}
+      {take("theirs", theirs ? "Take theirs" : without("they"))}
       <Button pressed={file.state === "skipped"} onClick={() => decide({ skip: true })}>
         Skip
       </Button>

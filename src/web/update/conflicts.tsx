@@ -1,10 +1,10 @@
 import { Circle, CircleCheck, CirclePause } from "lucide";
 import type { VNode } from "preact";
-import { useState } from "preact/hooks";
+import { useRef, useState } from "preact/hooks";
 import type { ConflictFile, UpdateState } from "../../api/operations/update.ts";
 import { call } from "../daemon/call.ts";
 import { useTask } from "../daemon/task.ts";
-import { SCROLLS } from "../focus.ts";
+import { SCROLLS, useStrayFocus } from "../focus.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Badge, Path } from "../parts/text.tsx";
 import { useSession } from "../session/context.ts";
@@ -34,6 +34,8 @@ export function Conflicts({ update }: { update: UpdateState }): VNode | null {
   const [shown, setShown] = useState((conflicts[0] ?? files[0])?.path);
   const task = useTask({ overlapping: true });
   const file = files.find(({ path }) => path === shown) ?? files[0];
+  const panel = useRef<HTMLDivElement>(null);
+  useStrayFocus(panel, [file], ".undecided button", ".actions button:enabled");
   if (!file) return null;
   const decide: Decide = (decision) =>
     task.run(async (options) => {
@@ -66,7 +68,7 @@ export function Conflicts({ update }: { update: UpdateState }): VNode | null {
           ))}
         </ul>
       </div>
-      <div class="split" aria-busy={task.busy}>
+      <div ref={panel} class="split" aria-busy={task.busy}>
         <div class="panel-head">
           <div class="heading grow">
             <h3>

@@ -33,12 +33,12 @@ function Side({ name, note, look, action, children }: SideProps): VNode {
   );
 }
 
-function Lines({ text, path }: { text: string; path: string }): VNode {
+function Lines({ text, path, facing }: { text: string; path: string; facing?: string }): VNode {
   const lines = useMemo(() => text.split("\n"), [text]);
   if (text === "") return <p class="remark">No lines.</p>;
   return (
     <>
-      <Code text={lines.slice(0, MOST_LINES).join("\n")} language={languageOf(path)} />
+      <Code text={lines.slice(0, MOST_LINES).join("\n")} language={languageOf(path)} facing={facing} />
       {lines.length > MOST_LINES && <p class="remark">And {plural(lines.length - MOST_LINES, "more line")}.</p>}
     </>
   );
@@ -61,10 +61,11 @@ export function Regions({ file: { path, regions, merged }, base, decide }: Regio
           .join("\n")
           .replace(/^\s*\n/, "");
         return (
-          <fieldset key={region} class="region" aria-label={`Region ${region}`}>
+          <fieldset key={region} class={`region ${chosen === null ? "undecided" : ""}`} aria-label={`Region ${region}`}>
             <div class="region-head">
-              <strong>Line {line}</strong>
-              <span class="muted grow">{regions.length > 1 && `${region} of ${regions.length}`}</span>
+              <strong class="grow">
+                Region {region} of {regions.length}
+              </strong>
               {chosen !== null ? (
                 <>
                   <Badge tone="green" icon={Check}>
@@ -97,7 +98,7 @@ export function Regions({ file: { path, regions, merged }, base, decide }: Regio
                   look="yours"
                   action={<Button onClick={() => decide({ region, take: "yours" })}>Keep these lines</Button>}
                 >
-                  <Lines text={yours} path={path} />
+                  <Lines text={yours} path={path} facing={theirs} />
                 </Side>
                 <Side
                   name="Theirs"
@@ -105,7 +106,7 @@ export function Regions({ file: { path, regions, merged }, base, decide }: Regio
                   look="theirs"
                   action={<Button onClick={() => decide({ region, take: "theirs" })}>Take these lines</Button>}
                 >
-                  <Lines text={theirs} path={path} />
+                  <Lines text={theirs} path={path} facing={yours} />
                 </Side>
               </div>
             )}

@@ -5,6 +5,7 @@ import type { UpdateState } from "../../api/operations/update.ts";
 import { call } from "../daemon/call.ts";
 import { useQuery } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";
+import { useStrayFocus } from "../focus.ts";
 import { Graph } from "../history/graph.tsx";
 import { Button } from "../parts/button.tsx";
 import { openDialog } from "../parts/dialog.tsx";
@@ -52,6 +53,8 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
   const bar = useRef<HTMLDivElement>(null);
   const isDecided = state === "conflicts" && conflicts.length === 0;
   useEffect(() => void (isDecided && bar.current?.querySelector<HTMLElement>(".primary")?.focus()), [isDecided]);
+  // Not while it runs: a second Enter on Continue would fall on Cancel.
+  useStrayFocus(bar, [state], ...(state === "done" ? ["button:last-child"] : []));
   const cancel = (): void =>
     cancelling.run(async (options) => {
       await call("cancelUpdate", locator, options);
@@ -100,7 +103,7 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
         </Button>
       )}
       {cwd && (state === "behind" || state === "done") && (
-        <Button tone="quiet" icon={Anchor} onClick={() => openDialog(<AnchorPicker cwd={cwd} />)}>
+        <Button icon={Anchor} onClick={() => openDialog(<AnchorPicker cwd={cwd} />)}>
           Choose the anchor
         </Button>
       )}
