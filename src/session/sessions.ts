@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import type { Call } from "../call.ts";
 import type { SessionId, SpaceId } from "../ids.ts";
 import { isSessionBehind } from "./behind-base.ts";
@@ -12,7 +13,7 @@ export interface SessionSummary {
   project: string;
   author: string;
   base: string | null;
-  /** Where it is open on this device. */
+  /** Where it is open on this device. A directory that has gone comes last. */
   paths: string[];
   unsynced: boolean;
   archived: boolean;
@@ -36,6 +37,7 @@ export async function sessions(device: Device, request: { all?: boolean } = {}):
       if (archived && !request.all) continue;
       const updated = new Date(activity.get(id) ?? time).toISOString();
       const paths = device.workspaces.all().flatMap((record) => (record.session === id ? [record.root] : []));
+      paths.sort((a, b) => Number(existsSync(b)) - Number(existsSync(a)));
       const author = membership.cardOf(stamp.device).user;
       all.push({
         id,

@@ -84,6 +84,14 @@ test("the conversation shows its turns, tools, subagents and note, is searched, 
   expect(read(repo, "a.txt")).toBe("two\n");
   await button("Undo").click();
   await expect.poll(() => read(repo, "a.txt")).toBe("three\n");
+
+  // Messages that cannot be fetched say so, and come when they are asked for again.
+  await page.route("**/v1/conversation", (route) => route.abort());
+  await page.reload();
+  await page.getByRole("heading", { name: "Offline" }).waitFor();
+  await page.unroute("**/v1/conversation");
+  await button("Try again").click();
+  await sees("Prompt 1.", messages);
 });
 
 test("the recording and the graph follow each other, and a proposal opens the composer", async (context) => {

@@ -1,4 +1,4 @@
-import { renameSync } from "node:fs";
+import { renameSync, rmSync } from "node:fs";
 import { expect, test } from "vitest";
 import { read, world, write } from "../support/world.ts";
 import { needsChromium, openApp, visit } from "./app.ts";
@@ -32,13 +32,19 @@ test("a teammate's session arrives, is read as plain text without a workspace, a
   expect(await page.locator("img, b").count()).toBe(0);
   await app.press("Escape");
 
+  // A link to a checkpoint that is not here must not pass for one to the checkpoint on show.
+  await page.goto(page.url().replace(/at=\w+/, "at=0123abcd"));
+  await sees("0123abcd is not in this timeline");
+  await button("Dismiss").click();
+  await page.getByText("is not in this timeline").waitFor({ state: "detached" });
+
   await app.press("/");
   await page.keyboard.type("nobody");
   await sees("No session matches");
   await page.getByLabel("Search sessions").fill("ann-user");
   await link(/^shared Synced ann-user/).waitFor();
 
-  await button("Open in a workspace").click();
+  await app.press("Control+k");
   await dialog.getByLabel("Directory").fill(`${repo}.git`);
   await app.press("Enter");
   expect(await dialog.getByRole("alert").innerText()).toMatch(/Give a new directory, or a clone of the project\.$/);
@@ -55,6 +61,15 @@ test("a teammate's session arrives, is read as plain text without a workspace, a
   await app.tab("History");
   await sees("ann-user saved From the other device on ann-device");
   expect(read(w.path("review"), "a.txt")).toBe("one\n");
+
+  // A workspace whose directory has gone gives way to a new one.
+  rmSync(w.path("review"), { recursive: true });
+  await page.reload();
+  await sees("no longer exists");
+  await button("Open in a workspace").click();
+  await dialog.getByLabel("Directory").fill(w.path("second-review"));
+  await app.press("Enter");
+  await sees("Current", node("From the other device"));
 
   const second = await visit(url);
   await second.sees("This link has been used");

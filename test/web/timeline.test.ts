@@ -23,6 +23,8 @@ test("a person saves, edits, restores, merges, drops, publishes and forks", asyn
   // Saving, by keyboard alone.
   write(repo, { "a.txt": "two\n" });
   await button("1 change").waitFor();
+  await press("Control+p");
+  await sees("Save them first, with Ctrl+K", toasts);
   await press("Control+k");
   expect(await dialog.getByLabel("Title").inputValue()).toMatch(new RegExp(`${new Date().getFullYear()}.*\\d:\\d\\d`));
   await app.isAccessible();
@@ -241,4 +243,7 @@ test("diffs show edits, renames and binary files, and an unsaved change can be d
   await button("Show sessions").click();
   await app.link("Devices").click();
   await sees("Personal space");
+  await button("Show sessions").click();
+  await page.setViewportSize({ width: 1400, height: 860 });
+  await page.locator("main:not([inert])").waitFor();
 });

@@ -3,7 +3,7 @@ import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import type { Message } from "../../api/operations/reading.ts";
 import { type Query, useQuery } from "../daemon/queries.ts";
 import { SCROLLS, useStrayFocus } from "../focus.ts";
-import { Problem } from "../parts/states.tsx";
+import { Unanswered } from "../parts/states.tsx";
 import { DrawnRows, useRows } from "../parts/virtual.tsx";
 import { useSession } from "../session/context.ts";
 import { Said, USUAL_HEIGHT } from "./message.tsx";
@@ -55,10 +55,13 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
     goal.current = event.key === "Home" ? 0 : length - 1;
     jumpTo(goal.current);
   };
-  const error = pages[0]?.error ?? pages[1]?.error;
+  const failed = pages.find(({ data, error }) => error && !data);
+  const retry = (): void => {
+    for (const page of pages) page.retry();
+  };
   return (
     <>
-      {error && <Problem error={error} />}
+      {failed && <Unanswered query={{ ...failed, retry }} what="the messages" />}
       <section ref={scroller} class="scroller thread" {...SCROLLS} aria-label="Messages" onKeyDown={onKeyDown}>
         <DrawnRows rows={rows} items={indexes}>
           {(index) => {

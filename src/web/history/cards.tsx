@@ -40,7 +40,9 @@ function MarkBadge({ mark }: { mark: Mark | undefined }): VNode | null {
   return <Badge {...look}>{text}</Badge>;
 }
 
-export function Badges({ entry, mark }: { entry: LogEntry; mark?: Mark }): VNode {
+/** With `brief`, only the first label is named. */
+export function Badges({ entry, mark, brief }: { entry: LogEntry; mark?: Mark; brief?: boolean }): VNode {
+  const { labels } = entry;
   return (
     <span class="badges">
       <MarkBadge mark={mark ?? (entry.pending ? "pending" : undefined)} />
@@ -57,9 +59,10 @@ export function Badges({ entry, mark }: { entry: LogEntry; mark?: Mark }): VNode
         </Badge>
       )}
       {entry.foldedInto && <Badge tone="violet">Folded in</Badge>}
-      {entry.labels.map((label) => (
+      {(brief ? labels.slice(0, 1) : labels).map((label) => (
         <Badge key={label} icon={Tag}>
           {label}
+          {brief && labels.length > 1 && ` +${labels.length - 1}`}
         </Badge>
       ))}
     </span>
@@ -82,7 +85,7 @@ export function EntryCard({ entry, mark }: { entry: LogEntry; mark?: Mark }): VN
           </span>
         )}
       </span>
-      <Badges entry={entry} mark={mark} />
+      <Badges entry={entry} mark={mark} brief />
     </>
   );
 }

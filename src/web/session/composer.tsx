@@ -19,13 +19,14 @@ export function Composer({ cwd }: { cwd: string }): VNode {
   const task = useTask({ inline: true });
   const save = (force: boolean): void =>
     task.run(async (options) => {
-      const input = { cwd, title: draft.title.trim() || undefined, description: draft.description || undefined, force };
+      const input = { cwd, title: draft.title.trim() || title, description: draft.description || undefined, force };
       const { created, title: saved, skipped } = await call("save", input, options);
       closeDialog();
       select(undefined);
       const left = skipped.map(({ path, reason }) => `${path} (${reason})`);
       if (left.length > 0) showWarning(`Not saved: ${firstFew(left)}`);
-      showToast({ message: created ? `Saved “${saved}”` : "Nothing is new since the current checkpoint" });
+      // Where nothing is new, the daemon has warned of that.
+      if (created) showToast({ message: `Saved “${saved}”` });
     });
   const changes = status?.changes.length ?? 0;
   const anyway = (

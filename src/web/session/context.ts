@@ -15,6 +15,7 @@ export interface Session {
   /** What an answer about its timeline depends on. */
   topics: Topic[];
   status: Output<"status"> | undefined;
+  isBehindBase: boolean;
   base: Base;
   entries: LogEntry[];
   byId: ReadonlyMap<string, LogEntry>;

@@ -1,5 +1,7 @@
-import { ArrowDownToLine, GitMerge } from "lucide";
+import { ArrowDownToLine, GitMerge, SearchX } from "lucide";
 import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { short } from "../../short-id.ts";
 import { call } from "../daemon/call.ts";
 import { connection } from "../daemon/sign-in.ts";
 import { useTask } from "../daemon/task.ts";
@@ -32,9 +34,27 @@ function UnsavedMerge({ cwd, title, conflicts }: { cwd: string; title: string; c
   );
 }
 
+/** The URL may name a new node a moment before the timeline has it. */
+const GRACE_MS = 600;
+
+function MissingNode({ id }: { id: string }): VNode | null {
+  const { select } = useSession();
+  const [isDue, setDue] = useState(false);
+  useEffect(() => {
+    const timer = setTimeout(() => setDue(true), GRACE_MS);
+    return () => clearTimeout(timer);
+  }, []);
+  if (!isDue) return null;
+  return (
+    <Notice tone="amber" icon={SearchX} action={<Button onClick={() => select(undefined)}>Dismiss</Button>}>
+      <code>{short(id)}</code> is not in this timeline, so another node is shown. It was dropped, or has not synced yet.
+    </Notice>
+  );
+}
+
 /** What the person should know of the session, whichever view they are in. */
 export function Notices({ view }: { view: View }): VNode {
-  const { cwd, status, selected, go } = useSession();
+  const { cwd, status, selected, params, go } = useSession();
   const isOnline = useValue(connection) === "online";
   const problem = isOnline && status?.sync.problems[0];
   const newer = view === "history" && status?.newer?.id !== selected && status?.newer;
@@ -42,6 +62,7 @@ export function Notices({ view }: { view: View }): VNode {
     <>
       {problem && <Problem tone="amber" error={{ ...problem, message: `sync is paused: ${problem.message}` }} />}
       {cwd && status?.merging && <UnsavedMerge cwd={cwd} {...status.merging} />}
+      {params.at && !selected.startsWith(params.at) && <MissingNode key={params.at} id={params.at} />}
       <Proposals />
       {newer && (
         <Notice

@@ -62,6 +62,7 @@ export function SessionPage({ summary, route, all }: { summary: Summary; route: 
     locator,
     topics,
     status: status.data,
+    isBehindBase: status.data?.behindBase ?? summary.behindBase,
     base: base.data,
     entries,
     byId,

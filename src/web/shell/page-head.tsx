@@ -4,8 +4,9 @@ import { useEffect } from "preact/hooks";
 import { Button } from "../parts/button.tsx";
 import { State } from "../state.ts";
 
-/** In a narrow window the sidebar is a drawer. */
+/** In a narrow window the sidebar is a drawer. The page behind it is inert, so it must not stay open in a wide one. */
 export const drawerOpen = new State(false);
+matchMedia("(max-width: 860px)").addEventListener("change", () => drawerOpen.set(false));
 
 export function PageHead(props: { title: string; facts?: ComponentChildren; children?: ComponentChildren }): VNode {
   useEffect(() => {

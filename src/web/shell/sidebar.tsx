@@ -66,6 +66,11 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
   const found = (sessions.data ?? [])
     .filter(isListed)
     .filter((one) => matchesAll(query, one.name, one.project, one.space, one.author, one.id));
+  const openFirst = (): void => {
+    if (!found[0]) return;
+    search.current?.blur();
+    navigate(sessionUrl(found[0].id));
+  };
   const groups = Map.groupBy(found, ({ project, spaceId }) => `${project}\n${spaceId}`);
   const nothing = sessions.data
     ? query
@@ -83,13 +88,7 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
           <span class="grow">Waymark</span>
           <Button class="drawer-button" tone="quiet" icon={X} label="Hide sessions" onClick={close} />
         </div>
-        <SearchField
-          label="Search sessions"
-          value={query}
-          inputRef={search}
-          onInput={setQuery}
-          onEnter={() => found[0] && navigate(sessionUrl(found[0].id))}
-        />
+        <SearchField label="Search sessions" value={query} inputRef={search} onInput={setQuery} onEnter={openFirst} />
         <nav aria-label="Sessions">
           {[...groups].map(([key, group]) => (
             <div key={key} class="group">

@@ -18,13 +18,17 @@ interface Toast {
 }
 
 const SHOWN_MS = 8000;
+const MOST_SHOWN = 5;
 const ICONS = { done: CircleCheck, warning: TriangleAlert, error: CircleAlert };
 
 const toasts = new State<Toast[]>([]);
 
-/** It replaces the last of its tone, so an Undo on show is always for the latest step. */
+/** Warnings gather. Any other toast replaces the last of its tone, so an Undo on show is always for the latest step. */
+const slotOf = ({ tone = "done", message }: Toast): string => (tone === "warning" ? `warning ${message}` : tone);
+
 export function showToast(toast: Toast): void {
-  toasts.set([...toasts.value.filter(({ tone }) => tone !== toast.tone && tone !== "error"), toast]);
+  const kept = toasts.value.filter((other) => slotOf(other) !== slotOf(toast) && other.tone !== "error");
+  toasts.set([...kept, toast].slice(-MOST_SHOWN));
 }
 
 export const showWarning = (message: string): void => showToast({ tone: "warning", message });
@@ -80,7 +84,7 @@ export function Toasts(): VNode {
   return (
     <section class="toasts" aria-label="Notifications" aria-live="polite">
       {useValue(toasts).map((toast) => (
-        <Shown key={toast.tone ?? "done"} toast={toast} />
+        <Shown key={slotOf(toast)} toast={toast} />
       ))}
     </section>
   );

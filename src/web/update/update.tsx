@@ -44,12 +44,11 @@ function Outcome({ run }: { run: Run }): VNode | null {
 
 function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
   const session = useSession();
-  const { locator, cwd, status, go } = session;
+  const { locator, cwd, isBehindBase, go } = session;
   const cancelling = useTask();
   const { done, pending, conflicts } = update;
   const base = update.base ?? "the base";
-  const state =
-    run.state === "running" ? "running" : update.state === "done" && status?.behindBase ? "behind" : update.state;
+  const state = run.state === "running" ? "running" : update.state === "done" && isBehindBase ? "behind" : update.state;
   const bar = useRef<HTMLDivElement>(null);
   const isDecided = state === "conflicts" && conflicts.length === 0;
   useEffect(() => void (isDecided && bar.current?.querySelector<HTMLElement>(".primary")?.focus()), [isDecided]);
@@ -97,7 +96,7 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
           Continue
         </Button>
       )}
-      {cwd && state === "unfinished" && !status?.behindBase && (
+      {cwd && state === "unfinished" && !isBehindBase && (
         <Button tone="amber" icon={RefreshCw} onClick={() => void startUpdate(session, { resume: true })}>
           Finish the update
         </Button>
@@ -123,7 +122,7 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
 
 /** The graph is the progress. */
 export function Update(): VNode {
-  const { summary, locator, status } = useSession();
+  const { summary, locator, isBehindBase } = useSession();
   const run = useValue(runOf(summary.id));
   const query = useQuery("updateState", locator, [
     `update:${summary.id}`,
@@ -131,7 +130,7 @@ export function Update(): VNode {
     `timeline:${summary.id}`,
   ]);
   const update = query.data;
-  const isAllAhead = update?.state === "done" && status?.behindBase;
+  const isAllAhead = update?.state === "done" && isBehindBase;
   const marks = useMemo(
     () => new Map(update?.checkpoints.map(({ id, state }) => [id, isAllAhead ? "pending" : state])),
     [update, isAllAhead],
