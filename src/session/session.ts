@@ -5,7 +5,6 @@ import type { CheckpointId, DeviceId, Oid, SessionId } from "../ids.ts";
 import { pick } from "../pick.ts";
 import type { Change } from "../store/database.ts";
 import type { Holdings } from "../sync/holdings.ts";
-import { fetchTrees } from "../sync/parcels.ts";
 import type { Cargo } from "../sync/replica.ts";
 import type { Edit } from "../timeline/document.ts";
 import type { Anchor, Contents, SessionFact, SessionHeader } from "../timeline/facts.ts";
@@ -121,7 +120,7 @@ export class Session {
   /** Makes sure that the trees of a revision or a context are on this device. */
   async fetch(trees: Oid[], call: Call): Promise<void> {
     if (await this.holdings.holds(trees)) return;
-    await fetchTrees(await this.space.sync.route(this.id, call), trees, (anchor) => fetchAnchor(this, anchor, call));
+    await this.space.sync.fetch(this.id, trees, (anchor) => fetchAnchor(this, anchor, call), call);
   }
 
   /** Fetches a revision and the anchor that it is measured against. */

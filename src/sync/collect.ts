@@ -8,12 +8,10 @@ import type { Store, StoredObject } from "../store/store.ts";
 import type { Timeline } from "../timeline/timeline.ts";
 import { blobsBehind, lastWritesOfRevoked } from "./last-writes.ts";
 import { rewrite, surveyLog } from "./log-survey.ts";
-import type { Replica } from "./replica.ts";
 import type { SpaceSync } from "./space-sync.ts";
 import { Supply } from "./supply.ts";
 
 const DAY = 86_400_000;
-const ADDRESSES_PER_FACT = 4000;
 
 export interface CollectOptions {
   graceMs: number;
@@ -30,13 +28,6 @@ export function goneBefore(timeline: Timeline, cutoff: number): (id: CheckpointI
   const drops = timeline.facts("drop").filter(({ id, time }) => !undone.has(id) && time <= cutoff);
   const gone = new Set(drops.flatMap(({ checkpoints }) => checkpoints));
   return (id) => gone.has(id) && timeline.isDropped(id);
-}
-
-export async function retire(replica: Replica, addresses: BlobAddress[]): Promise<void> {
-  for (let at = 0; at < addresses.length; at += ADDRESSES_PER_FACT) {
-    const blobs = addresses.slice(at, at + ADDRESSES_PER_FACT);
-    await replica.commit([{ document: "catalogue", facts: [{ type: "retire", blobs }] }]);
-  }
 }
 
 /**
@@ -74,7 +65,7 @@ export async function collectStore(
   );
   if (!dryRun && blobs.length > 0) {
     const fresh = blobs.map(({ address }) => address).filter((address) => !retired.has(address));
-    await retire(replica, fresh);
+    await replica.retire(fresh);
     await settle();
     const still = (await mark(sync, dropCutoff)).needed;
     blobs = blobs.filter(({ address }) => !still.has(address));

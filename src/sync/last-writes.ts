@@ -1,17 +1,16 @@
 import { type BlobAddress, type SessionId, WriterId } from "../ids.ts";
+import { Catalogue } from "../timeline/catalogue.ts";
 import { Timeline } from "../timeline/timeline.ts";
-import { orDamaged } from "./log-entry.ts";
+import { type Entry, orDamaged } from "./log-entry.ts";
 import { HEADS } from "./log-format.ts";
 import { getAnyway, looseEntries } from "./log-strays.ts";
+import type { Incoming } from "./replica.ts";
 import type { SpaceSync } from "./space-sync.ts";
 import { Supply } from "./supply.ts";
 
-/**
- * What revoked devices wrote beyond where their logs end for this device, as timelines of those facts alone. A member
- * may have taken any of it in, and it counts for everyone when that member next pushes, however late that is.
- */
-export async function lastWritesOfRevoked({ logs, options }: SpaceSync): Promise<Map<SessionId, Timeline>> {
-  const { membership, identity, connect } = options;
+/** What revoked devices wrote beyond where their logs end for this device. */
+async function lateUpdates({ logs, options }: SpaceSync): Promise<Incoming[]> {
+  const { membership, connect } = options;
   const [{ store }, cursors] = [connect(), await logs.cursors()];
   const devices = new Map([...cursors].map(([writer, { device }]) => [writer, device]));
   for (const { key } of await store.list(HEADS)) {
@@ -20,18 +19,38 @@ export async function lastWritesOfRevoked({ logs, options }: SpaceSync): Promise
     const head = bytes && orDamaged(() => logs.openHead(writer, bytes));
     if (head) devices.set(writer, head.device);
   }
-  const timelines = new Map<SessionId, Timeline>();
+  const entries: Entry[][] = [];
   for (const [writer, device] of devices) {
     if (membership.chain.live(device)) continue;
-    const entries = await looseEntries(store, membership, writer, (seq) => seq > (cursors.get(writer)?.seq ?? 0));
-    for (const { document, update } of entries.flatMap(({ incoming }) => incoming)) {
-      if (document === "catalogue") continue;
-      const timeline = timelines.get(document) ?? new Timeline({ device: identity.id, random: () => 0 });
-      timelines.set(document, timeline);
-      timeline.apply([update]);
-    }
+    entries.push(await looseEntries(store, membership, writer, (seq) => seq > (cursors.get(writer)?.seq ?? 0)));
+  }
+  return entries.flat().flatMap(({ incoming }) => incoming);
+}
+
+/**
+ * Those writes, as timelines of their facts alone. A member may have taken any of them in, and they count for
+ * everyone when that member next pushes, however late that is.
+ */
+export async function lastWritesOfRevoked(sync: SpaceSync): Promise<Map<SessionId, Timeline>> {
+  const timelines = new Map<SessionId, Timeline>();
+  for (const { document, update } of await lateUpdates(sync)) {
+    if (document === "catalogue") continue;
+    const timeline = timelines.get(document) ?? new Timeline({ device: sync.options.identity.id, random: () => 0 });
+    timelines.set(document, timeline);
+    timeline.apply([update]);
   }
   return timelines;
+}
+
+/**
+ * The blobs that only those writes retire. A device that is revoked in the middle of `gc` may go on to delete them.
+ * It published them before it last found itself a member, so one look after each revocation finds them all.
+ */
+export async function lastRetiredByRevoked(sync: SpaceSync): Promise<BlobAddress[]> {
+  const late = new Catalogue({ device: sync.options.identity.id, random: () => 0 });
+  late.apply((await lateUpdates(sync)).flatMap(({ document, update }) => (document === "catalogue" ? [update] : [])));
+  const { retired } = await sync.options.replica.catalogue();
+  return [...late.retired].filter((address) => !retired.has(address));
 }
 
 /** The blobs that would be needed if any part of `late` were added to `timeline`, whose supply is `supply`. */

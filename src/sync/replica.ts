@@ -2,12 +2,14 @@ import pLimit from "p-limit";
 import { z } from "zod";
 import type { Clock } from "../clock.ts";
 import { hash, randomHex } from "../crypto/sodium.ts";
-import { CheckpointId, type DeviceId, Oid, SessionId, type SpaceId } from "../ids.ts";
+import { type BlobAddress, CheckpointId, type DeviceId, Oid, SessionId, type SpaceId } from "../ids.ts";
 import { type Change, type Database, sortable, Table } from "../store/database.ts";
 import { Catalogue, type CatalogueFact, subjectOf } from "../timeline/catalogue.ts";
 import type { Author, Edit } from "../timeline/document.ts";
 import type { SessionFact } from "../timeline/facts.ts";
 import { Timeline } from "../timeline/timeline.ts";
+
+const ADDRESSES_PER_FACT = 4000;
 
 export const DocumentId = z.union([z.literal("catalogue"), SessionId]);
 export type DocumentId = z.infer<typeof DocumentId>;
@@ -61,6 +63,7 @@ export class Replica {
   readonly #outbox: Table<Outgoing>;
   readonly #activity: Table<number>;
   readonly #counter: Table<number>;
+  readonly #revivals: Table<number>;
   /** Loading and writing take turns, so that no update is both missed by a load and applied before it. */
   readonly #turn = pLimit(1);
   readonly #timelines = new Map<SessionId, Timeline>();
@@ -73,6 +76,7 @@ export class Replica {
     this.#outbox = new Table(database, `outbox/${space}`, Outgoing);
     this.#activity = new Table(database, `activity/${space}`, z.number());
     this.#counter = new Table(database, "outbox-counter", z.int());
+    this.#revivals = new Table(database, "revivals", z.int());
   }
 
   /** Ask again for each operation: an erasure replaces the document. */
@@ -122,6 +126,19 @@ export class Replica {
     });
   }
 
+  /** Says that blobs are lost or may be deleted. It rests on no other work, so it goes out with the next push. */
+  async retire(addresses: BlobAddress[]): Promise<void> {
+    for (let at = 0; at < addresses.length; at += ADDRESSES_PER_FACT) {
+      const blobs = addresses.slice(at, at + ADDRESSES_PER_FACT);
+      await this.commit([{ document: "catalogue", facts: [{ type: "retire", blobs }], lane: "delivery" }]);
+    }
+  }
+
+  /** Grows whenever another device may have undone a drop, whose files only this one may still hold. */
+  async revivals(): Promise<number> {
+    return (await this.#revivals.get(this.#options.space)) ?? 0;
+  }
+
   /** Takes in verified updates, in one durable step with `changes`. */
   ingest(incoming: Incoming[], changes: Change[]): Promise<void> {
     return this.#turn(async () => {
@@ -144,6 +161,7 @@ export class Replica {
           ),
         );
       }
+      if (incoming.some(mayRevive)) all.push(this.#revivals.put(this.#options.space, (await this.revivals()) + 1));
       await this.#options.database.write(all);
       for (const [document, items] of byDocument) {
         const loaded = document === "catalogue" ? this.#catalogue : this.#timelines.get(document);
@@ -244,6 +262,10 @@ function commonSubject(facts: CatalogueFact[]): SessionId | null {
   const [first = null, ...others] = facts.map(subjectOf);
   return others.every((subject) => subject === first) ? first : null;
 }
+
+/** A fact's type stands in its update as plain text. A false alarm costs one needless check. */
+const mayRevive = ({ update }: Incoming): boolean =>
+  Buffer.from(update.buffer, update.byteOffset, update.length).includes("undrop");
 
 const localOrigin = (n: number): string => `local/${sortable(n)}`;
 

@@ -4,15 +4,17 @@ import type { Call } from "../call.ts";
 import type { Clock } from "../clock.ts";
 import type { Identity } from "../crypto/identity.ts";
 import { codeOf, explain, WaymarkError } from "../errors.ts";
-import type { BlobAddress, DeviceId, SessionId, WriterId } from "../ids.ts";
+import type { BlobAddress, DeviceId, Oid, SessionId, WriterId } from "../ids.ts";
 import { spaceIn, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
 import { type Change, type Database, Table } from "../store/database.ts";
 import type { Store } from "../store/store.ts";
+import type { Anchor } from "../timeline/facts.ts";
 import type { Holdings } from "./holdings.ts";
+import { lastRetiredByRevoked } from "./last-writes.ts";
 import { LogWriter } from "./log-writer.ts";
 import { Logs } from "./logs.ts";
-import { gitCodec, type PackCodec, type Route, ship } from "./parcels.ts";
+import { fetchTrees, gitCodec, type PackCodec, type Route, ship } from "./parcels.ts";
 import { pull } from "./pull.ts";
 import type { Cargo, DocumentId, Outgoing, Replica } from "./replica.ts";
 import { Supply } from "./supply.ts";
@@ -47,7 +49,7 @@ export class SpaceSync {
   readonly log: LogWriter;
   state: SyncState = { lastSynced: null, problems: [] };
   readonly options: SpaceSyncOptions;
-  /** How many blobs had been retired when all was last made sound, and which sessions are erased here. */
+  /** The retired blobs and revivals when all was last made sound, the revocations heeded, and the sessions erased here. */
   readonly #done: Table<number>;
   readonly #turn = pLimit(1);
   readonly #headTags = new Map<WriterId, string>();
@@ -103,6 +105,21 @@ export class SpaceSync {
     await this.log.writeHead(store, { ...(await this.logs.cursor(writer, identity.id)), movedTo });
   }
 
+  /** Brings trees to this device. After a pull that was cut short, their parcels may be in a log that it did not reach. */
+  async fetch(
+    session: SessionId,
+    roots: readonly Oid[],
+    getAnchor: (anchor: Anchor) => Promise<void>,
+    call: Call,
+  ): Promise<void> {
+    const attempt = async (): Promise<void> => fetchTrees(await this.route(session, call), roots, getAnchor);
+    await attempt().catch(async (error: unknown) => {
+      if (codeOf(error) !== "not-uploaded") throw error;
+      const [problem] = await this.round(call, { thorough: true, push: false });
+      await attempt().catch((again: unknown) => Promise.reject((codeOf(again) === "not-uploaded" && problem) || again));
+    });
+  }
+
   async route(session: SessionId, call: Call): Promise<Route> {
     const { membership, replica, database, connect, holdingsOf, codec = gitCodec } = this.options;
     const [timeline, holdings] = [await replica.timeline(session), await holdingsOf(session)];
@@ -133,6 +150,7 @@ export class SpaceSync {
       const hasMoved = [...refused.values()].some(({ code }) => code === "store-moved");
       if (!hasMoved && refused.has(writer) && (await this.log.mendHead(store))) refused.delete(writer);
       if (!push || hasMoved || refused.has(writer)) return [...refused.values()];
+      await this.#heedRevocations();
       const { pushed, stuck } = await this.#push(store, newest, refused.size === 0, call);
       if (pushed && pass < MOST_PASSES) continue;
       this.#seen = { tag, settled: !pushed };
@@ -167,9 +185,10 @@ export class SpaceSync {
       if (shipped) ready.push(item);
     }
     const retired = (await replica.catalogue()).retired.size;
-    if (retired > 0 && (retired !== (await this.#done.get("retired")) || ready.some(({ revives }) => revives))) {
+    const causes = retired + (await replica.revivals());
+    if (retired > 0 && (causes !== (await this.#done.get("retired")) || ready.some(({ revives }) => revives))) {
       for (const session of await replica.sessionIds()) await attempt(session, () => this.#resupply(session, call));
-      if (isCurrent && stuck.size === 0) await database.write([this.#done.put("retired", retired)]);
+      if (isCurrent && stuck.size === 0) await database.write([this.#done.put("retired", causes)]);
     }
     const outgoing = [...(await replica.outbox()).filter(({ lane }) => lane === "delivery"), ...ready];
     const pushed = outgoing.length > 0 || (await this.log.owesWord());
@@ -204,6 +223,14 @@ export class SpaceSync {
       else if (cargo.kind === "anchor" && range && [null, range.from].includes(cargo.from)) held.push(cargo);
     }
     await this.#ship(session, held, call);
+  }
+
+  async #heedRevocations(): Promise<void> {
+    const { membership, replica, database } = this.options;
+    const count = [...membership.chain.members.values()].filter(({ revoked }) => revoked).length;
+    if (count === 0 || count === (await this.#done.get("revoked"))) return;
+    await replica.retire(await lastRetiredByRevoked(this));
+    await database.write([this.#done.put("revoked", count)]);
   }
 
   /** Forgets the sessions that the chain says are erased, and what was saved in one since. */

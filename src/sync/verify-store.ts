@@ -12,7 +12,6 @@ import { openSigned } from "../space/signed.ts";
 import { sameBytes } from "../store/backend.ts";
 import type { Store, StoredObject } from "../store/store.ts";
 import { readBlob } from "./blobs.ts";
-import { retire } from "./collect.ts";
 import { isDamage, orDamaged } from "./log-entry.ts";
 import { entryKey, HEADS, type Head, headKey, parseLogKey, type Stretch } from "./log-format.ts";
 import { getAnyway } from "./log-strays.ts";
@@ -115,7 +114,7 @@ class Inspection {
     this.checked += needed.size;
     let still = needed;
     if (this.#repair && bad.size > 0) {
-      await retire(replica, [...bad.keys()]);
+      await replica.retire([...bad.keys()]);
       await push();
       if (!(await replica.outbox()).some(({ lane }) => lane === "delivery")) still = await this.#neededBlobs();
     }

@@ -10,7 +10,6 @@ import { readDoor, spaceIn } from "../../src/space/door.ts";
 import { Membership } from "../../src/space/membership.ts";
 import { collectStore } from "../../src/sync/collect.ts";
 import { Holdings } from "../../src/sync/holdings.ts";
-import { fetchTrees } from "../../src/sync/parcels.ts";
 import { Replica } from "../../src/sync/replica.ts";
 import { SpaceSync } from "../../src/sync/space-sync.ts";
 
@@ -167,7 +166,7 @@ export class Node {
     for (const { contents } of (await this.replica.timeline(session)).revisions(id)) {
       const roots = [contents.files, contents.raw];
       if (!(await this.holdings.holds(roots)))
-        await fetchTrees(await this.sync.route(session, unattended), roots, (anchor) => this.#getAnchor(anchor));
+        await this.sync.fetch(session, roots, (anchor) => this.#getAnchor(anchor), unattended);
       texts.push(this.disk.trees.get(contents.files));
     }
     return texts;

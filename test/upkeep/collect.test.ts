@@ -131,3 +131,53 @@ test.for(["has written before", "has never written"])(
     expect(keys("blobs/")).toEqual([]);
   },
 );
+
+test("what a collector deletes while it is being revoked is sent again by a device that needs it", async () => {
+  const { ann, bob, dan, node } = await team("ann", "bob", "dan");
+  const session = await bob.begin();
+  const [first] = await line(bob, session, ["first"]);
+  await dan.round();
+  await dan.drop(session, [first]);
+  await dan.round();
+  await ann.round();
+  await dan.collect();
+  await ann.sync.revoke(dan.id);
+  const [second] = await line(bob, session, ["second"], first);
+  const newcomer = await node("new").join(await ann.invite());
+  expect([await newcomer.round(), await newcomer.restore(session, second)]).toEqual([[], ["second"]]);
+});
+
+test("a drop that one device undoes after a collection is sent again by another that has its files", async () => {
+  const { ann, bob } = await team("ann", "bob");
+  const session = await ann.begin();
+  const [id] = await line(ann, session, ["mine"]);
+  await bob.round();
+  const drop = await bob.drop(session, [id]);
+  await bob.collect();
+  await ann.round();
+  await bob.record(session, { facts: [{ type: "undrop", drop }] });
+  for (const one of [bob, ann, bob]) await one.round();
+  expect(await bob.restore(session, id)).toEqual(["mine"]);
+});
+
+test("a checkpoint whose parent's log a broken pull did not reach is fetched after another pull", async () => {
+  const { ann, bob, dan, store } = await team("ann", "bob", "dan");
+  const session = await ann.begin();
+  const [first] = await line(ann, session, ["first"]);
+  await bob.round();
+  await bob.restore(session, first);
+  const [second] = await line(bob, session, ["second"], first);
+  await ann.round();
+  await ann.restore(session, second);
+  const [third] = await line(ann, session, ["third"], second);
+  let isCut = true;
+  dan.connect = () =>
+    intercept(store, ({ key }, send) =>
+      isCut && key?.includes(bob.writer) ? Promise.reject(new Error("cut")) : send(),
+    );
+  await dan.restart();
+  await dan.round();
+  await expect(dan.restore(session, third)).rejects.toThrow(/cut/);
+  isCut = false;
+  expect(await dan.restore(session, third)).toEqual(["third"]);
+});
