@@ -2,12 +2,15 @@ import { z } from "zod";
 import { newerFormat } from "../errors.ts";
 import { DeviceId, type SessionId } from "../ids.ts";
 import type { Store } from "../store/store.ts";
+import { getAnyway } from "./log-strays.ts";
 
 const VERSION = 1;
 /** No record can keep a session locked for longer than this. */
 const LONGEST_LEASE_MS = 15 * 60 * 1000;
 /** The one before the highest stays too, for a contender that listed it a moment ago. */
 const NUMBERS_KEPT = 2;
+/** Renewals would take millions of years to get this far. */
+const ABSURD = 1e14;
 
 /** Seals a record to its key in the store. `open` throws if the bytes are not what was sealed for that key. */
 export interface LeaseCodec {
@@ -55,7 +58,7 @@ export class LeaseRecords {
   /** Null if it has been deleted. */
   async read(number: number): Promise<LeaseRecord | "unreadable" | null> {
     const key = this.#folder + number;
-    const sealed = await this.#store.get(key);
+    const sealed = await getAnyway(this.#store, key);
     if (!sealed) return null;
     let json: unknown;
     try {
@@ -66,6 +69,12 @@ export class LeaseRecords {
     const version = z.object({ version: z.number() }).safeParse(json).data?.version;
     if (version !== undefined && version > VERSION) throw newerFormat("this session's lease", version);
     return (version === VERSION && LeaseRecord.safeParse(json).data) || "unreadable";
+  }
+
+  /** One planted object could otherwise use up the session's numbers. Call it only for a record that does not count. */
+  async discardIfAbsurd({ number }: Numbered): Promise<boolean> {
+    if (number >= ABSURD) await this.#store.delete(this.#folder + number);
+    return number >= ABSURD;
   }
 
   seal(number: number, record: LeaseRecord): Uint8Array {

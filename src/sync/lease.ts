@@ -9,7 +9,8 @@ import { type LeaseCodec, type LeaseRecord, LeaseRecords, type Numbered } from "
 
 export type { LeaseCodec };
 
-const DURATION_MS = 50_000;
+/** With the wait for a dead claim, where the store has no conditional writes, this must stay under a minute. */
+const DURATION_MS = 40_000;
 const RENEW_EVERY_MS = 10_000;
 /** A holder stops this early, which covers a store's coarse times and clocks that run at different rates. */
 const TRUSTED_SHARE = 0.9;
@@ -78,10 +79,12 @@ export class Leases {
     const record: LeaseRecord = { state: "held", device, acquisition: randomUUID(), durationMs };
     const ended = (): void => void this.#live.delete(record.acquisition);
     this.#live.add(record.acquisition);
+    const over = new Set([record.acquisition]);
     try {
       for (let tries = 0; tries < MAX_TRIES; tries++) {
         const [highest] = await records.list();
-        if (highest && !(await this.#isFree(session, records, highest, record.acquisition))) continue;
+        if (highest && !(await this.#isFree(session, records, highest, over))) continue;
+        if (highest && (await records.discardIfAbsurd(highest))) continue;
         const token = (highest?.number ?? 0) + 1;
         const since = clock.elapsed();
         if (!(await records.advance(token, records.seal(token, record)))) continue;
@@ -100,8 +103,12 @@ export class Leases {
     }
   }
 
-  /** Throws if the lease is held. False if `highest` has been replaced since it was listed. */
-  async #isFree(session: SessionId, records: LeaseRecords, highest: Numbered, ours: string): Promise<boolean> {
+  /**
+   * Throws if the lease is held. False if `highest` has been replaced since it was listed. `over` has the acquisitions
+   * whose records do not count: this one, and those that were seen to lapse. Taking the next number may complete a
+   * renewal that a dead holder had begun, and that must not give it another term.
+   */
+  async #isFree(session: SessionId, records: LeaseRecords, highest: Numbered, over: Set<string>): Promise<boolean> {
     const { device, nameOf, durationMs } = this.#options;
     const record = await records.read(highest.number);
     if (!record) return false;
@@ -115,11 +122,14 @@ export class Leases {
         `run \`waymark sync\` and try again; unless it is renewed, it lapses in ${seconds(left)}`,
       );
     }
-    if (record.state === "released" || record.acquisition === ours) return true;
+    if (record.state === "released" || over.has(record.acquisition)) return true;
     if (record.device === device && !this.#live.has(record.acquisition)) return true;
     const age = await this.#ageOf(session, highest);
-    if (age >= record.durationMs) return true;
-    throw new LeaseHeldError(record.device, nameOf(record.device), age, record.durationMs - age);
+    if (age < record.durationMs)
+      throw new LeaseHeldError(record.device, nameOf(record.device), age, record.durationMs - age);
+    if ((await records.list())[0]?.number !== highest.number) return false;
+    over.add(record.acquisition);
+    return true;
   }
 
   /** Two measures, each on a single clock. Watching is for a store whose clock has been set back. */
@@ -205,7 +215,8 @@ class HeldLease implements Lease {
     const term = this.#unsettled;
     const kept = await this.#records.advance(term.token, term.sealed);
     this.#unsettled = undefined;
-    if (kept) this.#term = term;
+    // A renewal that lands after the term has ended revives nothing: others may have seen the lease lapse.
+    if (kept) this.#term = this.#timeLeft() > 0 ? term : { ...this.#term, token: term.token };
     else this.#lose("another device has taken over this session's lease");
   }
 

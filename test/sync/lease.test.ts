@@ -5,6 +5,7 @@ import { join, resolve } from "node:path";
 import { build } from "esbuild";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { systemClock } from "../../src/clock.ts";
+import { createByClaim } from "../../src/store/claims.ts";
 import { intercept } from "../../src/store/intercept.ts";
 import { bytes, kinds, opened, text } from "../store/kinds.ts";
 import { manualClock } from "../store/manual-clock.ts";
@@ -97,7 +98,7 @@ describe("on a clock that the test moves", () => {
       code: "lease-held",
       holder: deviceId(1),
       message: "box-1 is updating this session (lease renewed 4 s ago)",
-      hint: "wait for it to finish; if it has crashed, the lease lapses in 46 s",
+      hint: "wait for it to finish; if it has crashed, the lease lapses in 36 s",
     });
     expect((await device(2).acquire("07".repeat(12))).token).toBe(1);
   });
@@ -116,7 +117,7 @@ describe("on a clock that the test moves", () => {
   test("a minute after a crash the lease goes to a device that never watched it", async () => {
     const { clock, device, frozen } = world();
     await frozen(1).acquire(session);
-    await clock.advance(49_000);
+    await clock.advance(39_000);
     await expect(device(2, 7).acquire(session)).rejects.toMatchObject(held);
     await clock.advance(11_000);
     expect((await device(3, -7).acquire(session)).token).toBe(2);
@@ -178,7 +179,7 @@ describe("on a clock that the test moves", () => {
     const view = intercept(store, (_request, send) => (cut ? fault() : send()));
     const lease = await device(1, 0, view).acquire(session);
     cut = true;
-    await clock.advance(44_000);
+    await clock.advance(35_000);
     expect(lease.signal.aborted).toBe(false);
     await clock.advance(1_000);
     expect(lease.signal.reason).toMatchObject({ code: "lease-lost", message: expect.stringMatching(message) });
@@ -196,13 +197,52 @@ describe("on a clock that the test moves", () => {
     const lease = await device(1, 0, view).acquire(session);
     for (const recovery of [60_000, 0]) {
       losing = true;
-      await clock.advance(30_000);
+      await clock.advance(24_000);
       losing = false;
       await clock.advance(recovery);
     }
     expect(lease.signal.aborted).toBe(false);
     await lease.release();
     expect((await device(2).acquire(session)).token).toBe(lease.token + 2);
+  });
+
+  test.for([1, 2, 3, 4, 5, 6, 7, 8, 9, 10])(
+    "without conditional writes, a holder that dies at request %i of a renewal is succeeded within a minute",
+    async (last) => {
+      const { clock, store, device } = world();
+      const byClaims = (view) => ({
+        ...view,
+        create: (key, value) => createByClaim(view, key, value, clock, new AbortController().signal),
+      });
+      let left = Number.POSITIVE_INFINITY;
+      const dying = intercept(store, (_request, send) => (left-- > 0 ? send() : new Promise(() => {})));
+      const lease = await leasesOf(1, byClaims(dying), manualClock()).acquire(session);
+      left = last;
+      lease.confirm();
+      await clock.advance(1);
+      await clock.advance(39_000);
+      await expect(device(2, 0, byClaims(store)).acquire(session)).rejects.toMatchObject(held);
+      await clock.advance(1_000);
+      const taking = device(3, 0, byClaims(store)).acquire(session);
+      const outcome = Promise.race([taking.catch((error) => error), clock.sleep(19_000).then(() => "too late")]);
+      await clock.advance(19_000, 100);
+      expect(await outcome).toMatchObject({ token: expect.toSatisfy((token) => token > lease.token) });
+    },
+  );
+
+  test("a renewal that lands after its holder's term has ended does not revive the lease", async () => {
+    const { store } = world();
+    // Its timers have not run yet, as just after a machine wakes.
+    let elapsed = 0;
+    const clock = { ...manualClock(), elapsed: () => elapsed };
+    let delay = 0;
+    const view = intercept(store, ({ method }, send) => {
+      if (method === "create") elapsed += delay;
+      return send();
+    });
+    const lease = await leasesOf(1, view, clock).acquire(session);
+    [elapsed, delay] = [30_000, 11_000];
+    await expect(lease.confirm()).rejects.toMatchObject({ code: "lease-lost" });
   });
 
   test("a device paused just before it learns that it won is refused, if the lease has moved on", async () => {
