@@ -1,15 +1,24 @@
+import type { Identity } from "../crypto/identity.ts";
 import { type BlobAddress, type SessionId, WriterId } from "../ids.ts";
+import type { Membership } from "../space/membership.ts";
+import type { Store } from "../store/store.ts";
 import { Catalogue } from "../timeline/catalogue.ts";
 import { Timeline } from "../timeline/timeline.ts";
 import { type Entry, orDamaged } from "./log-entry.ts";
 import { HEADS } from "./log-format.ts";
 import { getAnyway, looseEntries } from "./log-strays.ts";
-import type { Incoming } from "./replica.ts";
-import type { SpaceSync } from "./space-sync.ts";
+import type { Logs } from "./logs.ts";
+import type { Incoming, Replica } from "./replica.ts";
 import { Supply } from "./supply.ts";
 
+/** A space as one device reads it. */
+interface Reader {
+  logs: Logs;
+  options: { membership: Membership; replica: Replica; identity: Identity; connect(): { store: Store } };
+}
+
 /** What revoked devices wrote beyond where their logs end for this device. */
-async function lateUpdates({ logs, options }: SpaceSync): Promise<Incoming[]> {
+async function lateUpdates({ logs, options }: Reader): Promise<Incoming[]> {
   const { membership, connect } = options;
   const [{ store }, cursors] = [connect(), await logs.cursors()];
   const devices = new Map([...cursors].map(([writer, { device }]) => [writer, device]));
@@ -31,7 +40,7 @@ async function lateUpdates({ logs, options }: SpaceSync): Promise<Incoming[]> {
  * Those writes, as timelines of their facts alone. A member may have taken any of them in, and they count for
  * everyone when that member next pushes, however late that is.
  */
-export async function lastWritesOfRevoked(sync: SpaceSync): Promise<Map<SessionId, Timeline>> {
+export async function lastWritesOfRevoked(sync: Reader): Promise<Map<SessionId, Timeline>> {
   const timelines = new Map<SessionId, Timeline>();
   for (const { document, update } of await lateUpdates(sync)) {
     if (document === "catalogue") continue;
@@ -46,7 +55,7 @@ export async function lastWritesOfRevoked(sync: SpaceSync): Promise<Map<SessionI
  * The blobs that only those writes retire. A device that is revoked in the middle of `gc` may go on to delete them.
  * It published them before it last found itself a member, so one look after each revocation finds them all.
  */
-export async function lastRetiredByRevoked(sync: SpaceSync): Promise<BlobAddress[]> {
+export async function lastRetiredByRevoked(sync: Reader): Promise<BlobAddress[]> {
   const late = new Catalogue({ device: sync.options.identity.id, random: () => 0 });
   late.apply((await lateUpdates(sync)).flatMap(({ document, update }) => (document === "catalogue" ? [update] : [])));
   const { retired } = await sync.options.replica.catalogue();
