@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
-import { mkdir, mkdtemp, open, readdir, rename, rm } from "node:fs/promises";
+import { mkdir, mkdtemp, open, readdir, readFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import pLimit from "p-limit";
 import { syncPath } from "../durable.ts";
-import type { Oid } from "../ids.ts";
+import { nullIfMissing } from "../errors.ts";
+import { Oid } from "../ids.ts";
 import { hashObject, type ObjectStore, type ObjectType } from "./objects.ts";
 import { GITLINK, parseTree, TREE } from "./tree-format.ts";
 
@@ -35,11 +36,24 @@ export class Audit {
     return verdict;
   }
 
-  async #check(oid: Oid, type: ObjectType): Promise<boolean> {
-    // A corrupt object ends the git that reads it, and with it the questions about good ones.
-    const bytes =
+  /** Whether the object itself is what its id says, whatever it names. */
+  async isIntact(oid: Oid): Promise<boolean> {
+    const type =
+      (await this.#reading(() => this.#store.info(oid)).catch(() => null))?.type ??
+      (await this.#alone(() => this.#store.git.ask(["cat-file", "-t", oid])));
+    return (type === "blob" || type === "tree" || type === "commit") && (await this.#bytesOf(oid, type)) !== null;
+  }
+
+  /** A corrupt object ends the git that reads it, and with it the questions about good ones. */
+  async #bytesOf(oid: Oid, type: ObjectType): Promise<Buffer | null> {
+    return (
       (await this.#reading(() => this.#read(oid, type)).catch(() => null)) ??
-      (await this.#alone(() => this.#readAlone(oid, type)).catch(() => null));
+      (await this.#alone(() => this.#readAlone(oid, type)).catch(() => null))
+    );
+  }
+
+  async #check(oid: Oid, type: ObjectType): Promise<boolean> {
+    const bytes = await this.#bytesOf(oid, type);
     if (!bytes) this.bad.add(oid);
     if (!bytes || type !== "tree") return bytes !== null;
     const entries = [...parseTree(oid, bytes).values()].filter(({ mode }) => mode !== GITLINK);
@@ -81,12 +95,25 @@ export async function evict(store: ObjectStore, bad: Iterable<Oid>): Promise<voi
   store.forget();
 }
 
+/** The objects that can still be reached through a pack's index. */
+async function intactIn(store: ObjectStore, pack: string): Promise<Oid[]> {
+  const input = (await readFile(pack.replace(/pack$/, "idx")).catch(nullIfMissing)) ?? "";
+  const rows = (await store.git.ask(["show-index"], { input })) ?? "";
+  const oids = rows.split("\n").flatMap((row) => Oid.safeParse(row.split(" ")[1]).data ?? []);
+  const audit = new Audit(store);
+  const verdicts = await pLimit(32).map(oids, (oid) => audit.isIntact(oid));
+  return oids.filter((_, at) => verdicts[at]);
+}
+
+/** Read from its start, a pack gives nothing beyond the damage. Read by its index, it gives nothing if that is the damage. */
 async function salvage(store: ObjectStore, pack: string): Promise<void> {
   const saved = await mkdtemp(join(store.scratch, "salvage-"));
+  const [env, intact] = [{ GIT_OBJECT_DIRECTORY: saved }, await intactIn(store, pack)];
+  const fresh = ["pack-objects", "--stdout", "-q", "--no-reuse-object", "--window=0"];
+  const input = store.git.output(fresh, { input: intact.map((oid) => `${oid}\n`).join("") });
+  await store.git.run(["unpack-objects", "-q"], { input, env });
   const file = await open(pack);
-  await store.git
-    .attempt(["unpack-objects", "-q", "-r"], { input: file.fd, env: { GIT_OBJECT_DIRECTORY: saved } })
-    .finally(() => file.close());
+  await store.git.attempt(["unpack-objects", "-q", "-r"], { input: file.fd, env }).finally(() => file.close());
   for (const folder of (await readdir(saved)).filter((name) => /^[0-9a-f]{2}$/.test(name))) {
     await mkdir(join(store.objects, folder), { recursive: true });
     for (const name of await readdir(join(saved, folder)))

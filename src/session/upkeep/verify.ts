@@ -105,9 +105,10 @@ async function verifyHeld(
   if (repair && damaged.length > 0) {
     await evict(holdings.objects, audit.bad);
     await fetchAgain(holdings, damaged, call);
-    still = await damagedAmong(new Audit(holdings.objects), damaged, call);
+    // All is checked again, since whole packs have been taken apart.
+    still = await damagedAmong(new Audit(holdings.objects), held, call);
   }
-  const findings = damaged.map((one): Finding => {
+  const findings = [...new Set([...damaged, ...still])].map((one): Finding => {
     const problem = `has missing or corrupt objects${one.from === "nowhere" ? ", and is not in the store" : ""}`;
     return { where: "device", object: one.name, problem, repaired: !still.includes(one) };
   });
