@@ -24,6 +24,7 @@ export const Settings = z.object({
     "max-new-files": z.int().min(0).default(200_000),
     "max-received-bytes": Size.default(16 * 2 ** 30),
     "max-received-paths": z.int().min(0).default(2_000_000),
+    "max-fetch-seconds": z.number().positive().max(86_400).default(900),
     "allow-home": z.boolean().default(false),
   }),
   captures: section({
@@ -47,6 +48,7 @@ const DEVICE_ONLY = [
   "agents",
   "proposals",
   "limits.allow-home",
+  "limits.max-fetch-seconds",
   "limits.max-received-bytes",
   "limits.max-received-paths",
 ];
@@ -122,7 +124,13 @@ export function readSettings(files: SettingsFile[]): { settings: Settings; warni
   return { settings, warnings };
 }
 
-/** How far a pack or a tree from another device may expand. */
-export function receiveLimits({ limits }: Settings = readSettings([]).settings): { bytes: number; paths: number } {
-  return { bytes: limits["max-received-bytes"], paths: limits["max-received-paths"] };
+/** How far a pack or a tree from another device may expand, and how long a git remote that it names may take. */
+export function receiveLimits(
+  { limits }: Settings = readSettings([]).settings,
+): Record<"bytes" | "paths" | "seconds", number> {
+  return {
+    bytes: limits["max-received-bytes"],
+    paths: limits["max-received-paths"],
+    seconds: limits["max-fetch-seconds"],
+  };
 }

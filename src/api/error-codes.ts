@@ -96,6 +96,7 @@ export type KnownErrorCode =
   | "path-too-long"
   | "permission-denied"
   | "push-failed"
+  | "remote-too-slow"
   | "remote-unreachable"
   | "repository-busy"
   | "repository-not-trusted"

@@ -5,9 +5,11 @@ import { formatBytes } from "../sizes.ts";
 export interface Bounds {
   bytes: number;
   paths: number;
+  /** For one clone or fetch from a git remote that it names. */
+  seconds: number;
 }
 
-export function overBound(what: string, kind: keyof Bounds, bounds: Bounds): WaymarkError {
+export function overBound(what: string, kind: "bytes" | "paths", bounds: Bounds): WaymarkError {
   const most = kind === "bytes" ? formatBytes(bounds.bytes) : `${bounds.paths.toLocaleString("en")} paths`;
   return new WaymarkError(
     "too-large-to-receive",

@@ -4,12 +4,13 @@ import { join } from "node:path";
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import { type ObjectFormat, Oid } from "../ids.ts";
+import type { Bounds } from "./bounds.ts";
 import { measure } from "./extent.ts";
 import type { Git } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
 import { type CommitRange, packRange } from "./packs.ts";
 import { type RepoPath, showPath, splitPaths } from "./path.ts";
-import { online, towards } from "./remote.ts";
+import { inTime, online, towards } from "./remote.ts";
 import type { Remote, Repository } from "./repository.ts";
 import { type Entry, parseMode } from "./tree-format.ts";
 
@@ -41,8 +42,9 @@ export function checkIdle({ gitDir, root }: Repository): void {
   );
 }
 
-export async function clone(git: Git, url: string, directory: string, call: Call): Promise<void> {
-  await towards(url, git, call).run(["clone", "-q", "--no-checkout", "--", url, directory], { signal: call.signal });
+export async function clone(git: Git, url: string, directory: string, bounds: Bounds, call: Call): Promise<void> {
+  const args = ["clone", "-q", "--no-checkout", "--", url, directory];
+  await inTime(url, bounds, call, (options) => towards(url, git, call).run(args, options));
 }
 
 export async function initialise(git: Git, directory: string, format: ObjectFormat, branch: string): Promise<void> {
@@ -51,7 +53,13 @@ export async function initialise(git: Git, directory: string, format: ObjectForm
 }
 
 /** Tries to get `commit` from the repository's own remote. No ref changes. */
-export async function fetchInto(repository: Repository, remote: Remote, commit: Oid, call: Call): Promise<void> {
+export async function fetchInto(
+  repository: Repository,
+  remote: Remote,
+  commit: Oid,
+  bounds: Bounds,
+  call: Call,
+): Promise<void> {
   const args = [
     "fetch",
     "-q",
@@ -62,7 +70,7 @@ export async function fetchInto(repository: Repository, remote: Remote, commit: 
     remote.name,
     commit,
   ];
-  await online(quiet(repository.git), call).attempt(args, { signal: call.signal });
+  await inTime(remote.url, bounds, call, (options) => online(quiet(repository.git), call).attempt(args, options));
 }
 
 export async function parentsOf(store: ObjectStore, commit: Oid): Promise<Oid[]> {

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import type { Oid } from "../ids.ts";
+import type { Bounds } from "./bounds.ts";
 import type { Git } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
 import { importPack, packRange } from "./packs.ts";
@@ -64,13 +65,33 @@ export function towards(url: string, git: Git, call: Call): Git {
     .with({ "core.hooksPath": "/dev/null" });
 }
 
+/** Gives a clone or a fetch its time. Git itself waits for ever on a remote that is silent, or that never ends. */
+export async function inTime<Result>(
+  url: string,
+  { seconds }: Bounds,
+  call: Call,
+  transfer: (options: { signal: AbortSignal }) => Promise<Result>,
+): Promise<Result> {
+  const timeout = AbortSignal.timeout(Math.ceil(seconds * 1000));
+  const signal = AbortSignal.any([timeout, ...(call.signal ? [call.signal] : [])]);
+  return transfer({ signal }).catch((error: unknown) => {
+    if (!timeout.aborted) throw error;
+    throw new WaymarkError(
+      "remote-too-slow",
+      `the git remote ${url} had not finished after ${seconds} s`,
+      "clone or fetch it yourself and run this in the clone, or raise `limits.max-fetch-seconds` in config.toml",
+    );
+  });
+}
+
 /** Copies one commit and its tree from a remote into the store. */
 export async function fetchCommit(store: ObjectStore, url: string, commit: Oid, call: Call): Promise<void> {
   const directory = join(store.scratch, randomUUID());
   const git = towards(url, store.git.in(store.scratch, { GIT_DIR: directory }), call);
   try {
     await git.run(["init", "-q", "--bare", "--template=", `--object-format=${store.format}`]);
-    await git.run(["fetch", "-q", "--depth=1", "--no-tags", "--", url, commit], { signal: call.signal });
+    const args = ["fetch", "-q", "--depth=1", "--no-tags", "--", url, commit];
+    await inTime(url, store.bounds(), call, (options) => git.run(args, options));
     await importPack(store, packRange(git, { commit, from: null }));
   } finally {
     await rm(directory, { recursive: true, force: true });

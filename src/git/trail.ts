@@ -5,7 +5,7 @@ import type { Call } from "../call.ts";
 import type { Oid } from "../ids.ts";
 import type { Git } from "./git.ts";
 import type { ObjectStore } from "./objects.ts";
-import { towards } from "./remote.ts";
+import { inTime, towards } from "./remote.ts";
 
 /** How far below a branch's tip to look, for when commits were added on top of a published one. */
 const DEPTH = 50;
@@ -33,7 +33,8 @@ export async function fetchMessages(
     // The first fails where the default branch has the commit already.
     for (const extent of ["--shallow-exclude=HEAD", "--depth=1"]) {
       const args = ["fetch", "-q", "--no-tags", "--filter=tree:0", extent, "--", "origin", ref];
-      if ((await git.ask(args, { signal: call.signal })) !== null) return await messagesFrom(git, "FETCH_HEAD", []);
+      const fetched = await inTime(url, store.bounds(), call, (options) => git.ask(args, options));
+      if (fetched !== null) return await messagesFrom(git, "FETCH_HEAD", []);
     }
     return null;
   } finally {

@@ -112,7 +112,7 @@ async function isRelated(session: Session, anchor: Anchor, repository: Repositor
   const remote = await repository.remote();
   const wanted = anchor.pushed ?? anchor.commit;
   if (!wanted || !anchor.commit) return false;
-  if (remote) await fetchInto(repository, remote, wanted, call);
+  if (remote) await fetchInto(repository, remote, wanted, objects.bounds(), call);
   if (await repository.commit(wanted)) return true;
   if (anchor.pushed) return false;
   await fetchAnchor(session, anchor, call);
@@ -135,10 +135,10 @@ async function makeRepository(session: Session, anchor: Anchor, root: string, ca
   if (header.remote !== null) {
     call.progress({ step: `cloning ${header.remote}` });
     try {
-      await clone(device.git, header.remote, root, call);
+      await clone(device.git, header.remote, root, session.objects.bounds(), call);
       cloned = true;
     } catch (error) {
-      if (codeOf(error) !== "git-failed") throw error;
+      if (codeOf(error) !== "git-failed" && !(local && codeOf(error) === "remote-too-slow")) throw error;
       const cause = `${header.remote} could not be cloned: ${complaint(messageOf(error))}`;
       if (!local)
         throw new WaymarkError(
@@ -168,7 +168,8 @@ export async function giveAnchor(session: Session, anchor: Anchor, repository: R
   const { commit, pushed } = anchor;
   if (commit === null || repository.format !== session.header.format) return fetchAnchor(session, anchor, call);
   const remote = await repository.remote();
-  if (remote && pushed && !(await repository.commit(pushed))) await fetchInto(repository, remote, pushed, call);
+  if (remote && pushed && !(await repository.commit(pushed)))
+    await fetchInto(repository, remote, pushed, session.objects.bounds(), call);
   await fetchAnchor(session, anchor, call, repository);
   if ((await repository.commit("HEAD")) === commit) return;
   await checkCommitted(session.objects, anchor.tree);

@@ -175,8 +175,9 @@ async function isOfPoint(publication: Publication, commit: Oid): Promise<boolean
   return (await readCommit(publication, commit)).startsWith(`tree ${contents.files}\n${parent}author `);
 }
 
-async function readCommit({ repository, destination, call }: Publication, commit: Oid): Promise<string> {
-  if (!(await repository.commit(commit))) await fetchInto(repository, destination.remote, commit, call);
+async function readCommit({ session, repository, destination, call }: Publication, commit: Oid): Promise<string> {
+  if (!(await repository.commit(commit)))
+    await fetchInto(repository, destination.remote, commit, session.objects.bounds(), call);
   return (await repository.git.ask(["cat-file", "commit", commit])) ?? "";
 }
 

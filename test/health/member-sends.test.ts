@@ -1,7 +1,9 @@
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { existsSync, readdirSync } from "node:fs";
+import { createServer } from "node:net";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { git, read, tree, world, write } from "../support/world.ts";
 import { asMember, EMPTY, Pack, varint } from "./member.ts";
 
@@ -244,4 +246,20 @@ test("a git remote that would run a command is refused", async () => {
   }
   await refuses(cases);
   expect(existsSync(marker)).toBe(false);
+});
+
+test("a git remote that never answers is given up on, and leaves no half-made clone", async () => {
+  const { w, bob, api, member, refuses } = await team();
+  const sockets = [];
+  const server = createServer((socket) => sockets.push(socket.on("error", () => {}).resume())).listen(0, "127.0.0.1");
+  onTestFinished(() => void server.close());
+  await once(server, "listening");
+  bob.configure("[limits]\nmax-fetch-seconds = 0.5");
+  const [remote, commit] = [`git://127.0.0.1:${server.address().port}/x`, randomBytes(20).toString("hex")];
+  const session = await member.session({ remote, anchor: { commit, pushed: commit, tree: commit } });
+  await refuses([
+    ["a clone", "remote-too-slow", () => api.open({ session, cwd: w.root, directory: w.path("new") })],
+    ["the anchor", "remote-too-slow", () => api.open({ session, force: true })],
+  ]);
+  await expect.poll(() => sockets.every(({ closed }) => closed)).toBe(true);
 });
