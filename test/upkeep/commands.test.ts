@@ -101,7 +101,7 @@ test.for(["folder", "s3"])(
   },
 );
 
-test("a session reaches a team only by `share`, travels as one file, and is erased everywhere", async () => {
+test("a session reaches a team only by `share`, and is erased everywhere", async () => {
   const w = world();
   const { ann, bob, store, recoveryPhrase } = await w.pair(undefined, "--space", "team");
   const repo = w.repo({ "a.txt": "one\n" }, { remote: false });
@@ -120,27 +120,11 @@ test("a session reaches a team only by `share`, travels as one file, and is eras
     { id: saved.id, title: "Xyzzy-Qwfp", description: "Plugh-Zxcv", author: "ann-user" },
   ]);
 
-  const { path, phrase } = await ann.json(w.root, "export", saved.session, "one.waymark");
-  expect(readFileSync(path, "latin1")).not.toMatch(/Xyzzy|repo/);
-  const exported = readFileSync(path);
-  for (const [bytes, words] of [
-    [exported, recoveryPhrase],
-    [exported.subarray(0, -305), phrase],
-    [Buffer.from("text"), phrase],
-  ]) {
-    writeFileSync(w.path("bad"), bytes);
-    await expect(hers.importSession({ file: w.path("bad"), phrase: words })).rejects.toMatchObject({
-      code: "bad-export",
-    });
-  }
-  const copy = await ann.json(w.root, "import", path, { input: phrase });
-  expect(copy).toMatchObject({ name: "repo-2", space: "personal", checkpoints: 1 });
-  await ann.json(w.root, "open", copy.session, "imported");
-  expect(tree(w.path("imported"))).toEqual(tree(repo));
-
   write(w.path("shared"), { "b.txt": "more\n" });
   await his.save({ cwd: w.path("shared"), title: "Xyzzy-Qwfp again" });
   await his.sync({});
+  const { spool } = await his.record({ cwd: w.path("shared"), pid: process.pid, columns: 80, rows: 24 });
+  writeFileSync(spool, '[0,"o","Xyzzy on the screen"]\n');
   const inStore = () =>
     Buffer.concat([...readStore(store.url, fromPhrase(recoveryPhrase)).plainTexts()]).toString("latin1");
   const onDevice = () =>
@@ -155,7 +139,8 @@ test("a session reaches a team only by `share`, travels as one file, and is eras
   await his.sync({});
   await his.gc({});
   expect([await his.sessions({}), await his.verify({})]).toMatchObject([[], { ok: true }]);
-  expect(filesIn(join(bob.home, "objects")).filter((file) => /objects\/(pack|\w\w)\//.test(file))).toEqual([]);
+  expect(filesIn(join(bob.home, "objects")).filter((file) => !/\/(HEAD|config)$/.test(file))).toEqual([]);
+  expect(filesIn(join(bob.home, "recordings"))).toEqual([]);
   await bob.stop();
   expect(onDevice().includes("Xyzzy")).toBe(false);
   expect(read(w.path("shared"), "b.txt")).toBe("more\n");

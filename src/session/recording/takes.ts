@@ -60,6 +60,11 @@ export async function removeTake(device: Device, take: Take): Promise<void> {
   await device.database.write([tableOf(device).delete(keyOf(take))]);
 }
 
+/** A recorder that is still running goes on writing to a file that has no name. */
+export async function removeTakesOf(device: Device, session: SessionId): Promise<void> {
+  for (const take of await tableOf(device).values()) if (take.session === session) await removeTake(device, take);
+}
+
 export function isRunning({ pid }: Take): boolean {
   try {
     return process.kill(pid, 0);

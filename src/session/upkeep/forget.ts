@@ -3,6 +3,7 @@ import type { Change } from "../../store/database.ts";
 import { Supply } from "../../sync/supply.ts";
 import type { Device } from "../device.ts";
 import { deleteProposal, proposalsOf } from "../proposals/proposal.ts";
+import { removeTakesOf } from "../recording/takes.ts";
 import { localSteps } from "../runs/ledger.ts";
 import type { Space } from "../space.ts";
 import { markUntidy } from "./unwanted.ts";
@@ -15,6 +16,7 @@ export async function forget(device: Device, space: Space, id: SessionId): Promi
   const changes = (await device.captures.list(id)).map((capture) => device.captures.delete(capture));
   for (const table of TABLES)
     for (const [key] of await device.database.entries(`${table}/${id}`)) changes.push({ key, value: null });
+  await removeTakesOf(device, id);
   const session = await device.workspaces.sessionAt({ space: space.id, session: id });
   for (const record of device.workspaces.all().filter((workspace) => workspace.session === id)) {
     if (session) await device.database.write([session.holdings.pin(`conversation/${record.root}`, [])]);
