@@ -1,3 +1,5 @@
+import { truncateSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import * as Y from "yjs";
 import { Identity } from "../../src/crypto/identity.ts";
@@ -5,8 +7,10 @@ import { newSecret } from "../../src/crypto/keys.ts";
 import { encodeJson } from "../../src/json.ts";
 import { ChainEntry } from "../../src/space/chain.ts";
 import { openSigned, signAndSeal } from "../../src/space/signed.ts";
+import { Leases } from "../../src/sync/lease.ts";
 import { LogEntry } from "../../src/sync/log-format.ts";
 import { copyOf } from "../simulation/node.ts";
+import { manualClock } from "../store/manual-clock.ts";
 import { line, numbered, team, titles, verify } from "./team.ts";
 
 /** Ann has written 18 entries and Dan a session of his own. Bob has read neither, nor the chain's last entries. */
@@ -40,6 +44,7 @@ const alterations = {
   "has a bit flipped": ({ put, bytes }) => put(changed(bytes, bytes.length >> 1, (byte) => byte ^ 0x40)),
   "is cut short": ({ put, bytes }) => put(bytes.subarray(0, -1)),
   "is emptied": ({ put }) => put(new Uint8Array()),
+  "is too large": ({ file }) => truncateSync(file, 9 * 2 ** 20),
   "is deleted": ({ store, key }) => store.delete(key),
   "is swapped with another": async ({ store, put, bytes, sibling }) => {
     await put(await store.get(sibling));
@@ -54,12 +59,21 @@ const alterations = {
     ),
 };
 
-describe.for(Object.keys(foreign.kinds))("a %s", (kind) => {
+describe.for(Object.keys(foreign.kinds))("in a folder, a %s", (kind) => {
   test.for(Object.keys(alterations))("that %s is refused by name, and repaired", async (alteration) => {
-    const { ann, bob, store, node, phrase, session, other, ids, aside, kinds } = await scene();
+    const { ann, bob, moveToFolder, node, phrase, session, other, ids, aside, kinds } = await scene();
+    const { store, path } = await moveToFolder();
     const [key, sibling] = kinds[kind];
     const put = (bytes) => store.put(key, bytes);
-    await alterations[alteration]({ store, kind, key, sibling, put, bytes: await store.get(key) });
+    await alterations[alteration]({
+      store,
+      kind,
+      key,
+      sibling,
+      put,
+      file: join(path, key),
+      bytes: await store.get(key),
+    });
 
     const read = async (reader) => {
       const [problem] = await reader.round({ thorough: true });
@@ -67,7 +81,7 @@ describe.for(Object.keys(foreign.kinds))("a %s", (kind) => {
     };
     const outcome = await (kind === "door" ? node("new").join(phrase) : read(bob)).catch((error) => error);
     if (kind === "segment" && alteration !== "is swapped with another") expect(outcome).toEqual(["step 17"]);
-    else if (kind === "format") expect(outcome.code).toMatch(/^store-(tampered|empty|other-space)$/);
+    else if (kind === "format") expect(outcome.code).toMatch(/^store-(tampered|empty|other-space|object-too-large)$/);
     // Dan's entry says how far he had read, which stands in for the head.
     else if (kind === "head" && alteration === "is deleted") expect(outcome).toEqual(["step 17"]);
     else if (kind === "door" && alteration === "is deleted") expect(outcome).toBeInstanceOf(Error);
@@ -82,6 +96,64 @@ describe.for(Object.keys(foreign.kinds))("a %s", (kind) => {
     expect(await verify(ann)).toEqual([]);
     expect(await read(bob)).toEqual(["step 17"]);
     expect(await read(await node("newer").join(phrase))).toEqual(["step 17"]);
+  });
+});
+
+describe("in a folder, a lease", () => {
+  const [session, elsewhere] = ["5e".repeat(12), "07".repeat(12)];
+  const leasesOf = ({ store, id, membership }, clock = manualClock()) =>
+    new Leases({ store, clock, device: id, codec: membership.cipher, nameOf: () => "ann" });
+
+  /** Ann holds two leases, and has renewed one. */
+  async function held() {
+    const { ann, bob, moveToFolder } = await team("ann", "bob");
+    await ann.round();
+    const { store, path } = await moveToFolder();
+    const lease = await leasesOf(ann).acquire(session);
+    await leasesOf(ann).acquire(elsewhere);
+    return { bob, store, path, lease, key: `leases/${session}/${await lease.confirm()}` };
+  }
+
+  const attacks = {
+    ...alterations,
+    "comes from another space": ({ put, key, bytes, bob }) =>
+      put(foreign.ann.membership.cipher.seal(key, bob.membership.cipher.open(key, bytes))),
+    "is replaced by its older record": async ({ put, store }) => put(await store.get(`leases/${session}/1`)),
+  };
+
+  test.for(Object.keys(attacks).filter((name) => name !== "is deleted"))(
+    "that %s is refused by name until it lapses, and its holder then finds that it lost",
+    async (attack) => {
+      const { bob, store, path, lease, key } = await held();
+      const [put, sibling] = [(bytes) => store.put(key, bytes), `leases/${elsewhere}/1`];
+      await attacks[attack]({ bob, store, key, sibling, put, file: join(path, key), bytes: await store.get(key) });
+      const clock = manualClock();
+      const contender = leasesOf(bob, clock);
+      const message = expect.stringContaining(key);
+      await expect(contender.acquire(session)).rejects.toMatchObject({ code: "lease-unreadable", message });
+      expect((await contender.acquire("99".repeat(12))).token).toBe(1);
+      await clock.advance(40_000, 40_000);
+      expect((await contender.acquire(session)).token).toBeGreaterThan(lease.token);
+      await expect(lease.confirm()).rejects.toMatchObject({ code: "lease-lost" });
+    },
+  );
+
+  test("that is deleted lets in a second holder, and one of the two soon finds that it lost", async () => {
+    const { bob, store, lease } = await held();
+    for (const { key } of await store.list(`leases/${session}/`)) await store.delete(key);
+    const second = await leasesOf(bob).acquire(session);
+    await lease.confirm();
+    await expect(second.confirm()).rejects.toMatchObject({ code: "lease-lost" });
+  });
+
+  test("with the last number that there is does not lock its session for good", async () => {
+    const { bob, store } = await held();
+    const [key, clock] = [`leases/${"99".repeat(12)}/${"9".repeat(15)}`, manualClock()];
+    await store.put(key, Buffer.from("junk"));
+    const contender = leasesOf(bob, clock);
+    await expect(contender.acquire("99".repeat(12))).rejects.toThrow(key);
+    await clock.advance(40_000, 40_000);
+    expect((await contender.acquire("99".repeat(12))).token).toBe(1);
   });
 });
 

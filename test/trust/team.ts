@@ -1,18 +1,30 @@
 import { unattended } from "../../src/call.ts";
 import { verifyStore } from "../../src/sync/verify-store.ts";
 import { Node } from "../simulation/node.ts";
+import { opened } from "../store/kinds.ts";
 import { memoryStore } from "../support/memory-store.ts";
+import { scratch } from "../support/scratch.ts";
+import { write } from "../support/world.ts";
 
 /** A space in memory. The first name founds it, and the others join as admins. */
 export async function team(founder, ...others) {
   const clock = { time: 1e12, now: () => clock.time };
   const store = memoryStore(clock);
-  const node = (name, disk = null) => new Node(name, () => store, clock, disk);
+  let current = store;
+  const node = (name, disk = null) => new Node(name, () => current, clock, disk);
   const first = await node(founder).found();
   const nodes = { [founder]: first };
   for (const name of others) nodes[name] = await node(name).join(await first.invite());
   const keys = (prefix) => [...store.objects.keys()].filter((key) => key.startsWith(prefix));
-  return { ...nodes, store, clock, node, keys };
+  /** Carries on in a real folder. Getting this far in memory spares hundreds of flushes. */
+  async function moveToFolder() {
+    const path = scratch();
+    write(path, Object.fromEntries([...store.objects].map(([key, { bytes }]) => [key, bytes])));
+    current = opened({ kind: "folder", path });
+    for (const one of Object.values(nodes)) await one.restart();
+    return { store: current, path };
+  }
+  return { ...nodes, store, clock, node, keys, moveToFolder };
 }
 
 export const verify = async (node, repair = false) => (await verifyStore(node.sync, repair, unattended)).findings;
