@@ -9,5 +9,6 @@ export function formatBytes(bytes: number): string {
 export function parseBytes(text: string): number | null {
   const [, amount, prefix = "", binary] = /^\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i)?)?b?\s*$/i.exec(text) ?? [];
   if (amount === undefined) return null;
-  return Math.round(Number(amount) * (binary ? 1024 : 1000) ** (prefix ? "kmgt".indexOf(prefix.toLowerCase()) + 1 : 0));
+  const bytes = Number(amount) * (binary ? 1024 : 1000) ** (prefix ? "kmgt".indexOf(prefix.toLowerCase()) + 1 : 0);
+  return Number.isFinite(bytes) ? Math.round(bytes) : null;
 }

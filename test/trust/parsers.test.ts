@@ -1,31 +1,20 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { z } from "zod";
+import { Identity } from "../../src/crypto/identity.ts";
 import { fromPhrase, toPhrase } from "../../src/crypto/phrase.ts";
-import { WaymarkError } from "../../src/errors.ts";
 import { Cipher } from "../../src/space/cipher.ts";
 import { formatInvite, parseInvite } from "../../src/space/invite-code.ts";
+import { openSigned, signAndSeal } from "../../src/space/signed.ts";
 import { parseLocation } from "../../src/store/location.ts";
 import { formatSegment, parseLogKey, parseSegment, stretchesAround } from "../../src/sync/log-format.ts";
 import { checkUpdate } from "../../src/timeline/check-update.ts";
 import { reword, wordingOf } from "../../src/timeline/shared-text.ts";
 import { Timeline } from "../../src/timeline/timeline.ts";
+import { attempt, damage, damaged, holds, text } from "./properties.ts";
 
-const holds = (...args) => fc.assert(fc.property(...args), { seed: 1, numRuns: 300 });
 const secret = fc.uint8Array({ minLength: 32, maxLength: 32 });
-const text = fc.string({ unit: "grapheme" });
-const damage = fc.tuple(fc.nat(), fc.integer({ min: 1, max: 255 }));
-const damaged = (bytes, [at, mask]) => bytes.with(at % bytes.length, bytes[at % bytes.length] ^ mask);
 const ID = "a".repeat(32);
-
-/** The value, or null for a refusal that names its cause. Any other failure is thrown. */
-function attempt(work) {
-  try {
-    return work();
-  } catch (error) {
-    if (error instanceof WaymarkError) return null;
-    throw error;
-  }
-}
 
 test("an envelope opens to what was sealed, and not after any change or under another name", () =>
   holds(secret, fc.uint8Array({ maxLength: 9000, size: "max" }), damage, (key, plain, change) => {
@@ -35,6 +24,20 @@ test("an envelope opens to what was sealed, and not after any change or under an
     for (const bad of [damaged(envelope, change), envelope.subarray(0, change[0] % envelope.length)])
       expect(attempt(() => cipher.open("a/1", bad))).toBeNull();
     expect(attempt(() => cipher.open("a/2", envelope))).toBeNull();
+  }));
+
+test("a signed object gives back its body and attachment, and not after a member changes what was signed", () =>
+  holds(secret, text, fc.uint8Array(), damage, (key, words, attachment, change) => {
+    const [cipher, signer] = [new Cipher(ID, [key]), new Identity(key)];
+    const open = (envelope) => {
+      const opened = openSigned(cipher, z.object({ words: z.string() }), "a/1", envelope);
+      opened.verify(signer.keys);
+      return opened;
+    };
+    const opened = open(signAndSeal(cipher, signer, "a/1", { words }, attachment).envelope);
+    expect([opened.body, [...opened.attachment]]).toEqual([{ words }, [...attachment]]);
+    const forged = Buffer.concat([damaged(opened.signed, change), Buffer.from("\n"), attachment]);
+    expect(attempt(() => open(cipher.seal("a/1", forged)))).toBeNull();
   }));
 
 test("an invite code survives mail, and is refused with any character changed", () =>
