@@ -1,7 +1,7 @@
 import { readdir, rm } from "node:fs/promises";
+import { join } from "node:path";
 import pLimit from "p-limit";
 import type { Call } from "../call.ts";
-import { toPhrase } from "../crypto/phrase.ts";
 import { nullIfMissing, WaymarkError } from "../errors.ts";
 import type { SpaceId } from "../ids.ts";
 import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../space/door.ts";
@@ -10,6 +10,7 @@ import { describeLocation, parseLocation, type S3Options, type StoreLocation } f
 import type { Store } from "../store/store.ts";
 import { HEADS } from "../sync/log-format.ts";
 import type { Device } from "./device.ts";
+import { phraseIfLacking, settledSpaceIn } from "./founding.ts";
 import type { Space } from "./space.ts";
 import { PERSONAL } from "./spaces.ts";
 
@@ -41,7 +42,7 @@ export function init(device: Device, request: StoreRequest & { space?: string },
   const location = locationFor(request, call);
   const name = request.space ?? PERSONAL;
   return spaces.turn(async () => {
-    const found = await spaces.visit(location, { mayCreate: true }, spaceIn);
+    const found = await spaces.visit(location, { mayCreate: true }, (store) => settledSpaceIn(device, store));
     const named =
       name === PERSONAL ? spaces.personal : spaces.all().find((space) => space.name === name || space.id === name);
     const existing = request.space === undefined && found ? (spaces.get(found) ?? named) : named;
@@ -56,12 +57,7 @@ export function init(device: Device, request: StoreRequest & { space?: string },
     if (!found && location.kind === "folder") await refuseOccupied(location.path);
     const space = existing ?? (await spaces.found(name, location));
     if (existing) await move(device, space, location, call);
-    const { chain } = space.membership;
-    const person = chain.members.get(device.identity.id)?.person;
-    const covered = [...chain.members.values()].some(
-      (member) => member.kind === "recovery" && member.person === person && !member.revoked,
-    );
-    const recoveryPhrase = covered ? null : toPhrase(await space.membership.addRecovery(space.store));
+    const recoveryPhrase = await phraseIfLacking(device, space);
     return { space: space.id, name: space.name, store: describeLocation(location), recoveryPhrase };
   });
 }
@@ -69,7 +65,11 @@ export function init(device: Device, request: StoreRequest & { space?: string },
 /** A store's folder is left out of every save, so it must not be one that holds the user's own files. */
 async function refuseOccupied(path: string): Promise<void> {
   const names = (await readdir(path).catch(nullIfMissing)) ?? [];
-  const own = names.find((name) => !name.startsWith(".") && name !== "lost+found");
+  // That is all that remains of a space that was never finished.
+  const isLeftOver = (await readdir(join(path, "members")).catch(() => null))?.length === 0;
+  const own = names.find(
+    (name) => !name.startsWith(".") && name !== "lost+found" && !(isLeftOver && name === "members"),
+  );
   if (own === undefined) return;
   throw new WaymarkError(
     "store-not-empty",

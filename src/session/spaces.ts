@@ -11,6 +11,7 @@ import { Table } from "../store/database.ts";
 import { describeLocation, type StoreLocation } from "../store/location.ts";
 import type { OpenStore } from "../store/open.ts";
 import type { Device } from "./device.ts";
+import { foundings, settledSpaceIn } from "./founding.ts";
 import { Space, SpaceRecord } from "./space.ts";
 
 export const PERSONAL = "personal";
@@ -86,9 +87,12 @@ export class Spaces {
     const about = { name, personal: name === PERSONAL, card: await this.#device.card() };
     const place = location ?? this.defaultLocation(id);
     await mkdir(join(this.#device.options.home, "stores"), { recursive: true, mode: 0o700 });
-    const membership = await this.visit(place, { mayCreate: true }, (store) =>
-      Membership.found(this.#device, store, id, about),
-    );
+    await this.#device.database.write([foundings(this.#device).put(id, true)]);
+    const membership = await this.visit(place, { mayCreate: true }, async (store) => {
+      const found = () => Membership.found(this.#device, store, id, about);
+      // Without conditional writes, the first try may only complete what a crashed one had claimed.
+      return (await found()) ?? ((await settledSpaceIn(this.#device, store)) ? null : found());
+    });
     if (!membership) throw wrongStore(describeLocation(place), id);
     return this.add(membership, { location, personal: about.personal }, { asDefault: about.personal && !this.default });
   }
@@ -100,7 +104,8 @@ export class Spaces {
   ): Promise<Space> {
     const record = { ...details, credentials: membership.credentials };
     const choice = asDefault ? [this.#choices.put("default-space", { space: membership.id })] : [];
-    await this.#device.database.write([this.#records.put(membership.id, record), ...choice]);
+    const finished = foundings(this.#device).delete(membership.id);
+    await this.#device.database.write([this.#records.put(membership.id, record), finished, ...choice]);
     const space = new Space(this.#device, membership, record);
     this.#spaces.set(space.id, space);
     if (asDefault) this.#default = space.id;

@@ -1,19 +1,27 @@
 // Loaded into a test's daemon through NODE_OPTIONS. While the file that WAYMARK_TEST_KILL names holds a number N,
-// the daemon kills itself right after its Nth durable step, and renames the file to say so.
+// the daemon kills itself right after its Nth durable step, and renames the file to say so. That then lists the steps.
+const childProcess = require("node:child_process");
 const fs = require("node:fs");
 const { createRequire, syncBuiltinESMExports } = require("node:module");
 
-const order = process.env.WAYMARK_TEST_KILL;
-const { readFileSync, renameSync, fstatSync } = fs;
-let [given, steps] = ["", 0];
+/** The git commands that leave something on the disk. */
+const WRITING = ["fetch", "pack-objects", "read-tree", "update-index", "update-ref"];
 
-function step() {
+/** Nothing reads the watcher's cookies, the daemon's log, scratch files or a store's probes after a crash, so their fate is no step. */
+const SCRATCH = /\/run\/|\/logs\/|\/objects\/[^/]+\/tmp\/|\/\.tmp\/|\/probe\//;
+
+const order = process.env.WAYMARK_TEST_KILL;
+const { readFileSync, renameSync, fstatSync, openSync, writeSync } = fs;
+let [given, steps] = ["", []];
+
+function step(what) {
   try {
     const text = readFileSync(order, "utf8");
-    if (text !== given) [given, steps] = [text, 0];
-    if (++steps !== Number.parseInt(text, 10)) return;
+    if (text !== given) [given, steps] = [text, []];
+    if (steps.push(what) !== Number.parseInt(text, 10)) return;
     // This fails if the test has just withdrawn the order.
     renameSync(order, `${order}.done`);
+    writeSync(openSync(`${order}.done`, "w"), steps.join("\n"));
   } catch {
     return;
   }
@@ -23,13 +31,11 @@ function step() {
 function count(owner, name, matters = () => true) {
   const original = owner[name];
   owner[name] = function counted(...args) {
-    // The watcher's cookies and scratch files are emptied at start-up, so their fate is no step.
-    const wanted =
-      matters.apply(this, args) &&
-      !/\/run\/|\/objects\/[^/]+\/tmp\//.test(String(name.startsWith("re") ? args[1] : args[0]));
+    const wanted = matters.apply(this, args) && !SCRATCH.test(String(/^(rename|link)/.test(name) ? args[1] : args[0]));
+    const subject = name === "_batch" ? args[0].map(({ type, key }) => `${type} ${key}`) : args[0];
     const result = original.apply(this, args);
-    if (wanted && result instanceof Promise) return result.then((value) => [value, step()][0]);
-    if (wanted) step();
+    if (wanted && result instanceof Promise) return result.then((value) => [value, step(`${name} ${subject}`)][0]);
+    if (wanted) step(`${name} ${subject}`);
     return result;
   };
 }
@@ -39,11 +45,18 @@ if (process.argv[1]?.endsWith("daemon.js")) {
   for (const name of ["renameSync", "linkSync", "unlinkSync", "rmdirSync", "symlinkSync", "writeFileSync"])
     count(fs, name);
   count(createRequire(process.argv[1])("level").Level.prototype, "_batch");
+  const { spawn } = childProcess;
+  childProcess.spawn = (command, args, options) => {
+    const child = spawn(command, args, options);
+    if (args?.some?.((arg) => WRITING.includes(arg)) && !args.includes("--stdout"))
+      child.once("exit", () => step(args.join(" ")));
+    return child;
+  };
   const { open } = fs.promises;
   fs.promises.open = async (...args) => {
     const handle = await open(...args);
     // To a killed process, flushing a directory changes nothing that the rename before it did not.
-    count(handle, "sync", () => fstatSync(handle.fd).isFile());
+    count(handle, "sync", () => fstatSync(handle.fd).isFile() && !SCRATCH.test(String(args[0])));
     return handle;
   };
   syncBuiltinESMExports();

@@ -146,6 +146,9 @@ export async function workbench(w, { annEnv = {} } = {}) {
         async check() {
           expect(await ids()).not.toContain(ref);
           expect(tree(repo)).toEqual(before);
+          expect(await api.verify()).toMatchObject({ ok: true, findings: [] });
+          await api.gc({ graceDays: 0 });
+          expect((await api.gc({ graceDays: 0, dryRun: true })).spaces).toMatchObject([{ objects: 0 }]);
         },
       };
     },

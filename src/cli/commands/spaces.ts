@@ -43,7 +43,7 @@ export const spaceCommands: Commands = (define, terminal) => {
     terminal.print(await terminal.call("init", options), ({ name, store, recoveryPhrase }) => [
       `The space ${bold(name)} is in ${store}`,
       recoveryPhrase === null
-        ? "Your recovery phrase is the same as before."
+        ? "Your recovery phrase is the same as before. If you do not have it, revoke it (`waymark devices --all`) and run this again."
         : [
             "",
             "Write this recovery phrase down. It is shown only now, it opens the space for anyone who can also",
