@@ -81,7 +81,7 @@ class SpaceSchedule {
 
   async #round(): Promise<void> {
     const space = this.#space;
-    if (!space.membership.chain.live(this.#device.identity.id)) {
+    if (space.isRevoked) {
       this.#failures++;
       if (space.sync.state.problems.length > 0) return;
     }

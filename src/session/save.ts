@@ -70,6 +70,11 @@ export async function saveIn(workspace: Workspace, request: Omit<SaveRequest, "c
     call.warn(`nothing is new, so no checkpoint was made; \`waymark edit ${short(current)}\` rewords this one`);
   const id = current ?? (await addCheckpoint(workspace, { ...request, contents, context, agent }, onSaved));
 
+  if (session.space.isRevoked)
+    call.warn(
+      `this device was revoked from ${session.space.name}, so the checkpoint stays here; \`waymark share\` copies its session into another space`,
+    );
+
   const checkpoint = session.timeline.checkpoint(id);
   return {
     id,
@@ -79,7 +84,7 @@ export async function saveIn(workspace: Workspace, request: Omit<SaveRequest, "c
     title: checkpoint?.title ?? "",
     changes,
     skipped: skipped.map(({ path, reason }) => ({ path, reason })),
-    sharedWith: session.space.record.personal ? null : session.space.name,
+    sharedWith: session.space.sharedWith,
     conversation: attached,
   };
 }

@@ -56,7 +56,7 @@ export class Session {
     for (const space of device.spaces.all()) {
       for (const header of (await space.replica.catalogue()).sessions()) candidates.push({ ...header, header, space });
     }
-    const found = pick("session", text, candidates);
+    const found = pick("session", text, candidates, ({ name, space }) => `${name} in ${space.name}`);
     if (found) return Session.load(device, found.space, found.header);
     throw new WaymarkError(
       "unknown-session",

@@ -66,6 +66,15 @@ export class Space {
     return this.membership.chain.name;
   }
 
+  get isRevoked(): boolean {
+    return !this.membership.chain.live(this.#device.identity.id);
+  }
+
+  /** The space's name, if other people will see what this device saves in it. */
+  get sharedWith(): string | null {
+    return this.record.personal || this.isRevoked ? null : this.name;
+  }
+
   get location(): StoreLocation {
     return this.record.location ?? this.#device.spaces.defaultLocation(this.id);
   }

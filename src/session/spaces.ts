@@ -48,9 +48,10 @@ export class Spaces {
     return this.#spaces.get(id);
   }
 
-  /** Where new sessions go. */
+  /** Where new sessions go. A team that revokes this device must not stop its other work. */
   get default(): Space | undefined {
-    return this.#default && this.#spaces.get(this.#default);
+    const chosen = this.#default && this.#spaces.get(this.#default);
+    return chosen?.isRevoked && !chosen.record.personal ? this.all().find(({ record }) => record.personal) : chosen;
   }
 
   get personal(): Space | undefined {

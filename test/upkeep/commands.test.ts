@@ -155,6 +155,32 @@ test("a teammate whose last device is revoked cannot come back by their recovery
   expect(refusal).toMatchObject({ code: "bad-invite" });
 });
 
+test("someone who leaves loses every device at once, and keeps working alone", async () => {
+  const w = world();
+  const { ann, bob, store } = await w.pair(undefined, "--space", "team");
+  const [work, own] = [w.dir("work"), w.dir("own")];
+  const [hers, his] = [await ann.api(w.root), await bob.api(work)];
+  await his.init({ store: store.url, space: "team" });
+  await w.device("laptop").json(w.root, "join", (await his.invite({ ownDevice: true })).code);
+  write(work, { "a.txt": "one\n" });
+  expect(await his.save()).toMatchObject({ sharedWith: "team" });
+  await expect(his.revoke({ device: "laptop-device", person: true })).rejects.toMatchObject({ code: "not-allowed" });
+  const revoked = await ann.json(w.root, "revoke", "laptop-device", "--person");
+  expect(revoked.map(({ name }) => name)).toEqual(["laptop-device", "bob-device", "recovery phrase"]);
+  const left = (await hers.devices({ all: true })).filter((one) => !one.revoked);
+  expect(left.map(({ user }) => user)).toEqual(["ann-user", "ann-user"]);
+
+  expect(await his.verify()).toMatchObject({ ok: true, findings: [] });
+  for (const cwd of [work, own]) write(cwd, { "a.txt": "two\n" });
+  const { stdout, stderr } = await bob.run(work, "save");
+  expect([stdout, stderr]).toEqual([expect.not.stringMatching(/can see/), expect.stringMatching(/revoked from team/)]);
+  await his.save({ cwd: own });
+  await his.share({ session: "work", space: "personal" });
+  const sessions = (await his.sessions()).map(({ name, space }) => `${name} in ${space}`);
+  expect(sessions.sort()).toEqual(["own in personal", "work in personal", "work in team"]);
+  expect((await bob.fails(w.root, "archive", "work")).hint).toMatch(/\(work in team\).*\(work in personal\)/);
+});
+
 test("a folder that holds the user's own files is not taken for a store", async () => {
   const w = world();
   const repo = w.repo({ "docs/a.md": "mine\n" });

@@ -58,5 +58,13 @@ export const spaceOperations = {
     { space: Name.optional(), all: z.boolean().optional().describe("Adds recovery phrases") },
     Devices,
   ),
-  revoke: operation("Shut a device out", { device: z.string(), space: Name.optional() }, Devices),
+  revoke: operation(
+    "Shut a device out",
+    {
+      device: z.string(),
+      space: Name.optional(),
+      person: z.boolean().optional().describe("Also its owner's other devices and recovery phrase"),
+    },
+    Devices,
+  ),
 };

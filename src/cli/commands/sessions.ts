@@ -33,7 +33,10 @@ export const sessionCommands: Commands = (define, terminal) => {
     .option("-a, --all", "add archived sessions")
     .action(async (options: { all?: boolean }) =>
       terminal.print(await terminal.call("sessions", options), (sessions) => {
-        if (sessions.length === 0) return ["No sessions yet. `waymark save` starts one."];
+        if (sessions.length === 0)
+          return [
+            `No sessions yet. \`waymark save\` starts one${options.all ? "" : ", and --all lists any that are archived"}.`,
+          ];
         const rows = sessions.map(
           ({ id, name, project, space, author, updated, unsynced, archived, behindBase, paths }) => {
             const notes = [

@@ -115,7 +115,7 @@ export async function acceptIn(view: View, proposal: Proposal, edits: Edits, cal
   else await session.record(edit, changes);
   announce(session, proposal);
   const { space } = session;
-  return { id, session: session.id, parent, title, sharedWith: space.record.personal ? null : space.name };
+  return { id, session: session.id, parent, title, sharedWith: space.sharedWith };
 }
 
 export function announce(session: Session, { capture }: Proposal): void {

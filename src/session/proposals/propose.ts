@@ -108,6 +108,6 @@ async function shown(view: View, proposal: Proposal, call: Call): Promise<ShownP
     proposedBy,
     time: new Date(capture.time).toISOString(),
     changes: await changesBetween(objects, before, await fetchLayout(view, point, call)),
-    sharedWith: space.record.personal ? null : space.name,
+    sharedWith: space.sharedWith,
   };
 }

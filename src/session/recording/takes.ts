@@ -108,6 +108,6 @@ export function record(
     await storeTakes(device, [take]);
     await mkdir(dirname(spool), { recursive: true, mode: 0o700 });
     await writeFile(spool, "", { mode: 0o600 });
-    return { spool, session, sharedWith: space.record.personal ? null : space.name };
+    return { spool, session, sharedWith: space.sharedWith };
   });
 }

@@ -30,7 +30,7 @@ export async function gc(
   const spaces: Collected["spaces"] = [];
   const failures: unknown[] = [];
   for (const space of await device.spaces.chosen(name)) {
-    if (!space.membership.chain.live(device.identity.id)) {
+    if (space.isRevoked) {
       call.warn(`this device was revoked from ${space.name}, so its store is left alone`);
       continue;
     }

@@ -37,14 +37,7 @@ export async function verify(
   const repair = request.repair ?? false;
   const result: Verified = { ok: true, checked: 0, findings: [] };
   for (const space of await device.spaces.chosen(request.space)) {
-    // Any other missing folder may be a disk that is not mounted.
-    if (repair && space.record.location === null && space.location.kind === "folder")
-      await mkdir(space.location.path, { recursive: true, mode: 0o700 });
-    const inStore = await verifyStore(space.sync, repair, call).catch((error: unknown) => {
-      const problem = `could not be checked: ${explain(error).message}`;
-      return { checked: 0, findings: [{ where: "store", object: "the store", problem, repaired: false } as const] };
-    });
-    const parts: { checked: number; findings: readonly Finding[] }[] = [inStore];
+    const parts = [await inStore(space, repair, call)];
     for (const [holdings, held] of await heldIn(device, space))
       parts.push(await verifyHeld(holdings, held, repair, call));
     for (const { checked, findings } of parts) {
@@ -53,6 +46,21 @@ export async function verify(
     }
   }
   return { ...result, ok: result.findings.every(({ repaired }) => repaired) };
+}
+
+async function inStore(space: Space, repair: boolean, call: Call): Promise<{ checked: number; findings: Finding[] }> {
+  // Any other missing folder may be a disk that is not mounted.
+  if (repair && space.record.location === null && space.location.kind === "folder")
+    await mkdir(space.location.path, { recursive: true, mode: 0o700 });
+  const checked = space.isRevoked ? null : await verifyStore(space.sync, repair, call).catch(explain);
+  // The check itself may be what finds that out.
+  if (!checked || space.isRevoked) {
+    call.warn(`this device was revoked from ${space.name}, so its store is left alone`);
+    return { checked: 0, findings: [] };
+  }
+  if (!(checked instanceof Error)) return checked;
+  const problem = `could not be checked: ${checked.message}`;
+  return { checked: 0, findings: [{ where: "store", object: "the store", problem, repaired: false }] };
 }
 
 async function heldIn(device: Device, space: Space): Promise<Map<Holdings, Held[]>> {
