@@ -158,8 +158,9 @@ export class ProjectCommands {
   }
 
   async #report(workspace: Workspace): Promise<CommandsReport> {
-    const { root } = workspace;
-    const lists = this.#device.settings.orDefaults(root).commands;
+    const { root, call } = workspace;
+    // What is running must be shown, and stopped, even while the file is broken.
+    const lists = this.#device.settings.orDefaults(root, call).commands;
     const fingerprint = fingerprintOf(lists);
     const runner = this.#runners.get(root);
     const states = runner?.states() ?? [];

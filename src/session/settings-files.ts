@@ -49,10 +49,11 @@ export class SettingsFiles {
   }
 
   /** For work that must go on while a file is broken: the safety net, and the restore that would mend the file. */
-  orDefaults(root: string | null): Settings {
+  orDefaults(root: string | null, call?: Call): Settings {
     try {
-      return this.at(root);
-    } catch {
+      return this.at(root, call);
+    } catch (error) {
+      call?.warn(messageOf(error));
       return root === null ? readSettings([]).settings : this.orDefaults(null);
     }
   }

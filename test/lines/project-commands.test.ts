@@ -75,6 +75,10 @@ test("a failed init command holds the rest back, and commands get no bucket cred
   });
   expect((await api.commands()).commands.map(({ state }) => state)).toEqual(["done", "failed", "stopped", "stopped"]);
   expect(await ann.text(repo, "commands", "output")).toMatch(/Session repo/);
+  write(repo, { ".waymark.toml": "[commands]\ninit = npm ci\n" });
+  expect(await ann.text(repo, "commands")).toMatch(/^warning: .*\.waymark\.toml: line 2/);
+  write(repo, { ".waymark.toml": '[command]\ninit = "npm ci"\n' });
+  expect(await ann.text(repo, "commands")).toMatch(/did you mean `commands.init`/);
 });
 
 test("no process outlives `close`, the daemon's stop or its death, not even one that ignores SIGTERM", async () => {

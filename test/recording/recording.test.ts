@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
@@ -152,8 +152,14 @@ test("a checkpoint stores only new output, of its own line and session, and reda
 
   const spools = () => readdirSync(join(ann.home, "recordings"));
   expect(spools()).not.toEqual([]);
-  ann.configure("[captures]\nkeep-days = 0");
+  // A fault elsewhere in the file must not bring the default of 30 days back.
+  for (const name of spools()) utimesSync(join(ann.home, "recordings", name), 0, 0);
+  ann.configure("[captures]\nkeep-days = 99999\nauto = 1");
   await ann.stop();
+  await api.ping();
+  await ann.stop();
+  expect(spools()).not.toEqual([]);
+  ann.configure("[captures]\nkeep-days = 0");
   await api.status();
   await expect.poll(spools).toEqual([]);
 });

@@ -75,7 +75,7 @@ export function isRunning({ pid }: Take): boolean {
 
 /** A spool is not redacted, so one that no save took goes when a capture of its age would, or with its session. */
 export async function expireTakes(device: Device): Promise<void> {
-  const oldest = device.clock.now() - device.settings.orDefaults(null).captures["keep-days"] * DAY;
+  const oldest = device.clock.now() - device.settings.at(null).captures["keep-days"] * DAY;
   for (const take of await tableOf(device).values()) {
     if (isRunning(take)) continue;
     const written = (await stat(spoolOf(device, take)).catch(nullIfMissing))?.mtimeMs ?? 0;
