@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { unattended } from "../../src/call.ts";
 import { systemClock } from "../../src/clock.ts";
-import { IDLE_MS, Run } from "../../src/session/update/runs.ts";
+import { IDLE_MS, Updater } from "../../src/session/update/updater.ts";
 import { Leases } from "../../src/sync/lease.ts";
 import { Timeline } from "../../src/timeline/timeline.ts";
 import { manualClock } from "../store/manual-clock.ts";
@@ -64,7 +64,7 @@ test("the lease is kept while decisions keep coming, and freed once the update h
   const leases = (device) => new Leases({ store, clock: systemClock, codec, device, nameOf: String });
   const space = { sync: { round: async () => [] }, membership: { checkStanding() {} } };
   const session = { id: ONE, space, timeline: new Timeline({ device: ANN, random: () => 1 }) };
-  const run = new Run({ clock, emit() {} }, leases(ANN));
+  const updater = new Updater({ clock, emit() {} }, leases(ANN));
   const isFree = () =>
     leases(BOB)
       .acquire(ONE)
@@ -73,14 +73,14 @@ test("the lease is kept while decisions keep coming, and freed once the update h
         () => false,
       );
 
-  await run.hold(
+  await updater.hold(
     session,
     unattended,
     async () => {},
     () => true,
   );
   await clock.advance(IDLE_MS - 1, IDLE_MS);
-  run.touch();
+  updater.touch();
   await clock.advance(IDLE_MS - 1, IDLE_MS);
   expect(await isFree()).toBe(false);
   await clock.advance(1);

@@ -14,9 +14,9 @@ import type { Device } from "../device.ts";
 import type { Session } from "../session.ts";
 import { travel } from "../travel.ts";
 import { noSession } from "../workspaces.ts";
-import { type Hold, Runs } from "./runs.ts";
 import { locate } from "./summary.ts";
 import { anchorFrom } from "./update.ts";
+import { type Hold, Updaters } from "./updater.ts";
 
 export interface RepairRequest {
   cwd: string;
@@ -132,7 +132,7 @@ export async function setAnchor(
       });
       return countChanged(repository, commit, session.objects, contents.files);
     });
-  return { anchor: commit, base, changed: await Runs.of(session).hold(session, call, work, () => false) };
+  return { anchor: commit, base, changed: await Updaters.of(session).hold(session, call, work, () => false) };
 }
 
 async function findSource(

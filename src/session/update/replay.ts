@@ -12,7 +12,6 @@ import { type Anchor, anchorId, type Contents, type FactOf } from "../../timelin
 import type { Session } from "../session.ts";
 import { applyAnswers, recall, remember } from "./decisions.ts";
 import { attempt } from "./questions.ts";
-import { type Hold, Runs } from "./runs.ts";
 import {
   type Answer,
   type Automation,
@@ -23,6 +22,7 @@ import {
   setStop,
   UNANSWERED,
 } from "./state.ts";
+import { type Hold, Updaters } from "./updater.ts";
 
 /** How long replayed checkpoints may wait for a shared flush. A crash only makes them pending again. */
 const BATCH_MS = 500;
@@ -83,7 +83,7 @@ export class Replay {
       await this.#flush();
       return true;
     } finally {
-      for (const id of Runs.of(session).processing) this.#report(id, "pending");
+      for (const id of Updaters.of(session).processing) this.#report(id, "pending");
     }
   }
 
@@ -216,7 +216,7 @@ export class Replay {
 
   #report(checkpoint: CheckpointId, state: "pending" | "processing" | "done" | "conflict"): void {
     const { session } = this.options;
-    const { processing } = Runs.of(session);
+    const { processing } = Updaters.of(session);
     if (state === "processing") processing.add(checkpoint);
     else processing.delete(checkpoint);
     session.device.emit({ type: "update", session: session.id, checkpoint, state });

@@ -5,10 +5,10 @@ import type { Locator } from "../points.ts";
 import { outcomeOf } from "./decisions.ts";
 import type { Attempt, Question } from "./questions.ts";
 import { hasMarkers, suggestFor, textOf } from "./regions.ts";
-import { Runs } from "./runs.ts";
 import { type Answer, loadStop, setStop, UNANSWERED } from "./state.ts";
 import { suggestionsFor } from "./suggestions.ts";
 import { locate } from "./summary.ts";
+import { Updaters } from "./updater.ts";
 import { answerAt, atStop, questionAt, resultOf, stateOf, type UpdateState, viewFiles } from "./view.ts";
 
 export interface ResolveRequest extends Locator {
@@ -40,11 +40,11 @@ export async function resolve(device: Device, request: ResolveRequest): Promise<
     throw usage("a file takes one decision", "give one of: a side to take, a suggestion, a text, or skip");
   const site = await locate(device, request);
   const { session } = site;
-  const run = Runs.of(session);
-  return run.turn(async () => {
+  const updater = Updaters.of(session);
+  return updater.turn(async () => {
     const stop = await loadStop(session);
     if (!stop) throw new WaymarkError("no-conflicts", "no update awaits a decision here", "run `waymark update`");
-    run.touch();
+    updater.touch();
     return atStop(session, stop, async (tried) => {
       const question = questionAt(tried.questions, request, site.root);
       const asked = { tried, question, before: answerAt(stop, question), suggest: stop.automation !== "off" };

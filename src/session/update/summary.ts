@@ -8,8 +8,8 @@ import type { Device } from "../device.ts";
 import type { Locator } from "../points.ts";
 import { Session } from "../session.ts";
 import { noSession } from "../workspaces.ts";
-import { Runs } from "./runs.ts";
 import { loadStop } from "./state.ts";
+import { Updaters } from "./updater.ts";
 
 export interface Site {
   session: Session;
@@ -46,7 +46,7 @@ export interface UpdateSummary {
 
 export async function summarise({ session, root }: Site): Promise<UpdateSummary> {
   const { timeline, anchor, device } = session;
-  const { running } = Runs.of(session);
+  const { running } = Updaters.of(session);
   const stop = running ? null : await loadStop(session);
   const pending = timeline.pending().length;
   const record = root === null ? undefined : device.workspaces.get(root);

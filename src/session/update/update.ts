@@ -19,9 +19,9 @@ import { noSession } from "../workspaces.ts";
 import { type Arrived, arrive } from "./arrive.ts";
 import { LABELS } from "./questions.ts";
 import { Replay } from "./replay.ts";
-import { type Hold, Runs } from "./runs.ts";
 import { loadMemory, loadStop, setStop } from "./state.ts";
 import { locate, summarise, type UpdateSummary } from "./summary.ts";
+import { type Hold, Updaters } from "./updater.ts";
 
 export interface UpdateRequest extends Locator {
   /** Finishes on the present anchor, and looks for no newer. */
@@ -63,7 +63,7 @@ export async function update(device: Device, request: UpdateRequest, call: Call)
       return { arrived, replayed: replay.count };
     });
   };
-  const { arrived, replayed } = await Runs.of(session).hold(session, call, work, (result) => !result.arrived);
+  const { arrived, replayed } = await Updaters.of(session).hold(session, call, work, (result) => !result.arrived);
   return { ...(await summarise(site)), ...(arrived ?? STAYED), replayed };
 }
 
@@ -145,11 +145,11 @@ export async function anchorFrom(
 /** What is done stays done. Decisions on the checkpoint at which it stopped are forgotten. */
 export async function cancelUpdate(device: Device, request: Locator): Promise<UpdateSummary> {
   const site = await locate(device, request);
-  const run = Runs.of(site.session);
-  run.interrupt();
-  await run.turn(async () => {
+  const updater = Updaters.of(site.session);
+  updater.interrupt();
+  await updater.turn(async () => {
     await device.database.write(setStop(site.session, null));
-    await run.release();
+    await updater.release();
   });
   device.emit({ type: "updating", session: site.session.id });
   return summarise(site);

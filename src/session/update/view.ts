@@ -15,10 +15,10 @@ import { realPath } from "../workspaces.ts";
 import { outcomeOf } from "./decisions.ts";
 import { type Attempt, attempt, LABELS, type Question } from "./questions.ts";
 import { assemble, suggestFor, textOf, withMarkers } from "./regions.ts";
-import { Runs } from "./runs.ts";
 import { type Answer, loadStop, type Stop, UNANSWERED } from "./state.ts";
 import { type Outcome, suggestionsFor } from "./suggestions.ts";
 import { locate, type Site, summarise, type UpdateSummary } from "./summary.ts";
+import { Updaters } from "./updater.ts";
 
 interface VersionView {
   path: string;
@@ -98,7 +98,7 @@ export async function updateState(
   { path, ...request }: Locator & { path?: string },
 ): Promise<UpdateState> {
   const site = await locate(device, request);
-  const stop = Runs.of(site.session).running ? null : await loadStop(site.session);
+  const stop = Updaters.of(site.session).running ? null : await loadStop(site.session);
   if (!stop) return stateOf(site, []);
   return atStop(site.session, stop, async (tried) => {
     const questions =
@@ -110,7 +110,7 @@ export async function updateState(
 export async function stateOf(site: Site, files: FileView[]): Promise<UpdateState> {
   const summary = await summarise(site);
   const { timeline } = site.session;
-  const [pending, { processing }] = [new Set(timeline.pending()), Runs.of(site.session)];
+  const [pending, { processing }] = [new Set(timeline.pending()), Updaters.of(site.session)];
   const checkpoints = timeline.checkpoints().map(({ id, title }) => {
     const waiting = id === summary.stoppedAt?.checkpoint ? "conflict" : processing.has(id) ? "processing" : "pending";
     return { id, title, state: pending.has(id) ? waiting : "done" } as const;

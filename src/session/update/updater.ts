@@ -41,7 +41,7 @@ function leasesOf(device: Device, space: Space): Leases {
 }
 
 /** What one session's update has in memory. */
-export class Run {
+export class Updater {
   /** Updating, deciding and cancelling take turns. */
   readonly turn = pLimit(1);
   /** Replayed or being replayed, and not durable yet. */
@@ -134,31 +134,31 @@ export class Run {
 }
 
 /** The updates of one run of the daemon. */
-export class Runs {
-  static readonly #all = new WeakMap<Device, Runs>();
+export class Updaters {
+  static readonly #all = new WeakMap<Device, Updaters>();
   readonly #leases = new Map<SpaceId, Leases>();
-  readonly #runs = new Map<SessionId, Run>();
+  readonly #updaters = new Map<SessionId, Updater>();
 
-  static on(device: Device): Runs {
-    const runs = Runs.#all.get(device) ?? new Runs();
-    Runs.#all.set(device, runs);
-    return runs;
+  static on(device: Device): Updaters {
+    const updaters = Updaters.#all.get(device) ?? new Updaters();
+    Updaters.#all.set(device, updaters);
+    return updaters;
   }
 
-  static of({ device, space, id }: Session): Run {
-    const runs = Runs.on(device);
-    const leases = runs.#leases.get(space.id) ?? leasesOf(device, space);
-    const run = runs.#runs.get(id) ?? new Run(device, leases);
-    runs.#leases.set(space.id, leases);
-    runs.#runs.set(id, run);
-    return run;
+  static of({ device, space, id }: Session): Updater {
+    const updaters = Updaters.on(device);
+    const leases = updaters.#leases.get(space.id) ?? leasesOf(device, space);
+    const updater = updaters.#updaters.get(id) ?? new Updater(device, leases);
+    updaters.#leases.set(space.id, leases);
+    updaters.#updaters.set(id, updater);
+    return updater;
   }
 
   interrupt(): void {
-    for (const run of this.#runs.values()) run.interrupt();
+    for (const updater of this.#updaters.values()) updater.interrupt();
   }
 
   async release(): Promise<void> {
-    await Promise.all([...this.#runs.values()].map((run) => run.release()));
+    await Promise.all([...this.#updaters.values()].map((updater) => updater.release()));
   }
 }
