@@ -12,7 +12,7 @@ export interface Params {
   file?: string;
   /** A message to show, by its place in the conversation. */
   message?: string;
-  /** The workspace, when the session is open in several. */
+  /** The workspace, when the session is open in several. By default the one where `waymark ui` was run. */
   in?: string;
 }
 

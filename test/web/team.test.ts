@@ -71,6 +71,11 @@ test("a teammate's session arrives, is read as plain text without a workspace, a
   await app.press("Enter");
   await sees("Current", node("From the other device"));
 
+  // Of several workspaces, the app shows the one where `ui` was run.
+  await bobApi.open({ session: "shared", directory: w.path("third-review") });
+  await page.goto((await bobApi.ui({ cwd: w.path("third-review") })).url);
+  await page.getByRole("option", { name: w.path("third-review"), selected: true }).waitFor({ state: "attached" });
+
   const second = await visit(url);
   await second.sees("This link has been used");
   await second.isAccessible();

@@ -19,7 +19,7 @@ import { PublishAction, startPublishing } from "./publish.tsx";
 
 function Workspace(): VNode {
   const { summary, cwd, go } = useSession();
-  if (cwd === undefined) {
+  if (cwd === undefined && summary.paths.length < 2) {
     return (
       <span class="where">
         <Icon of={Eye} />
@@ -33,15 +33,20 @@ function Workspace(): VNode {
       {summary.paths.length > 1 ? (
         <select
           aria-label="Workspace"
-          value={cwd}
+          value={cwd ?? ""}
           onChange={(event) => go("history", { in: event.currentTarget.value })}
         >
+          {cwd === undefined && (
+            <option value="" disabled>
+              Choose a workspace
+            </option>
+          )}
           {summary.paths.map((path) => (
             <option key={path}>{path}</option>
           ))}
         </select>
       ) : (
-        <span>{cwd.split("/").at(-1)}</span>
+        <span>{cwd?.split("/").at(-1)}</span>
       )}
     </span>
   );

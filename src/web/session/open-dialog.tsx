@@ -19,7 +19,7 @@ const slug = (name: string): string =>
 
 /** Opens the session in a new directory: beside a clone of the same project if there is one. */
 export function OpenDialog({ all }: { all: Summary[] }): VNode {
-  const { summary, selected, select } = useSession();
+  const { summary, selected, go } = useSession();
   const clone = all.find(({ project, paths }) => project === summary.project && paths.length > 0)?.paths[0];
   const cwd = clone ?? startingDirectory();
   const isProject =
@@ -35,7 +35,7 @@ export function OpenDialog({ all }: { all: Summary[] }): VNode {
         options,
       );
       closeDialog();
-      select(undefined);
+      go("history", { at: undefined, in: path });
       showToast({ message: `Opened in ${path}` });
     });
   return (

@@ -3,6 +3,7 @@ import { useMemo } from "preact/hooks";
 import { Conversation } from "../conversation/conversation.tsx";
 import type { Summary } from "../daemon/answers.ts";
 import { type Topic, useQuery } from "../daemon/queries.ts";
+import { startingDirectory } from "../daemon/sign-in.ts";
 import { Changes } from "../diff/changes.tsx";
 import { Comparison } from "../diff/comparison.tsx";
 import { History } from "../history/history.tsx";
@@ -32,7 +33,7 @@ const VIEWS: Record<View, () => VNode> = {
 export function SessionPage({ summary, route, all }: { summary: Summary; route: SessionRoute; all: Summary[] }): VNode {
   const { id, paths } = summary;
   const { view, params } = route;
-  const workspace = paths.find((path) => path === params.in) ?? paths[0];
+  const workspace = [params.in, startingDirectory()].find((path) => path && paths.includes(path)) ?? paths[0];
   const topics: Topic[] = [`timeline:${id}`, `workspace:${id}`, `updating:${id}`, `base:${id}`];
   const status = useQuery("status", workspace === undefined ? null : { cwd: workspace }, [...topics, "sync"]);
   // A workspace that cannot be used, because its directory has gone say, does not keep the session from being read.
