@@ -6,22 +6,33 @@ import type { Store } from "../store/store.ts";
 const SALT_BYTES = 4;
 /** One byte short of a padding boundary, so that a full blob wastes nothing. */
 const BLOB_BYTES = 4 * 2 ** 20 - 1 - SALT_BYTES;
-const IN_FLIGHT = 4;
+/** How many full blobs travel at once, and how many small ones. */
+const IN_FLIGHT = { full: 4, small: 16 };
 
-async function* cut(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+/** Each piece has memory of its own, and begins with room for the salt. */
+async function* cut(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array<ArrayBuffer>> {
   let parts: Uint8Array[] = [];
   let length = 0;
-  for await (const chunk of stream) {
+  const piece = (): Uint8Array<ArrayBuffer> => {
+    const plain = new Uint8Array(SALT_BYTES + length);
+    for (const part of parts.reverse()) {
+      length -= part.length;
+      plain.set(part, SALT_BYTES + length);
+    }
+    parts = [];
+    return plain;
+  };
+  for await (let chunk of stream) {
+    while (length + chunk.length >= BLOB_BYTES) {
+      const room = BLOB_BYTES - length;
+      parts.push(chunk.subarray(0, room));
+      [length, chunk] = [BLOB_BYTES, chunk.subarray(room)];
+      yield piece();
+    }
     parts.push(chunk);
     length += chunk.length;
-    while (length >= BLOB_BYTES) {
-      const all = Buffer.concat(parts);
-      yield all.subarray(0, BLOB_BYTES);
-      parts = [all.subarray(BLOB_BYTES)];
-      length -= BLOB_BYTES;
-    }
   }
-  if (length > 0) yield Buffer.concat(parts);
+  if (length > 0) yield piece();
 }
 
 /** A promise that may be left unawaited when another has failed first. */
@@ -30,30 +41,56 @@ export function started<Value>(promise: Promise<Value>): Promise<Value> {
   return promise;
 }
 
-/** Seals a stream into blobs. Those in `sent` are skipped, and each one stored is added to it, so a retry resumes. */
-export async function upload(
-  { store, cipher, retired }: { store: Store; cipher: Cipher; retired: ReadonlySet<BlobAddress> },
-  stream: AsyncIterable<Uint8Array>,
-  sent: Set<BlobAddress>,
-  onBlob: (bytes: number) => void,
-): Promise<BlobAddress[]> {
-  const addresses: BlobAddress[] = [];
-  const flying: Promise<unknown>[] = [];
-  for await (const piece of cut(stream)) {
-    const plain = Buffer.concat([Buffer.alloc(SALT_BYTES), piece]);
+export interface Destination {
+  store: Store;
+  cipher: Cipher;
+  retired: ReadonlySet<BlobAddress>;
+}
+
+/** Seals streams into blobs. Those in `sent` are skipped, and each one stored is added to it, so a retry resumes. */
+export class Upload {
+  /** How much has been taken from the streams. */
+  bytes = 0;
+  readonly #destination: Destination;
+  readonly #sent: Set<BlobAddress>;
+  readonly #flying: { stored: Promise<unknown>; bytes: number }[] = [];
+
+  constructor(destination: Destination, sent: Set<BlobAddress>) {
+    this.#destination = destination;
+    this.#sent = sent;
+  }
+
+  /** Returns once the stream is read, so that the next can be while this one's last blobs travel. */
+  async add(stream: AsyncIterable<Uint8Array>, onBlob?: () => void): Promise<{ stored: Promise<BlobAddress[]> }> {
+    const blobs: Promise<BlobAddress>[] = [];
+    for await (const plain of cut(stream)) {
+      const bytes = plain.length;
+      const stored = started(this.#store(plain));
+      blobs.push(stored);
+      this.#flying.push({ stored, bytes });
+      this.bytes += bytes;
+      while (this.#isFull()) await this.#flying.shift()?.stored;
+      onBlob?.();
+    }
+    return { stored: started(Promise.all(blobs)) };
+  }
+
+  #isFull(): boolean {
+    const bytes = this.#flying.reduce((sum, blob) => sum + blob.bytes, 0);
+    return this.#flying.length >= IN_FLIGHT.small || bytes >= IN_FLIGHT.full * BLOB_BYTES;
+  }
+
+  async #store(plain: Uint8Array<ArrayBuffer>): Promise<BlobAddress> {
+    const { store, cipher, retired } = this.#destination;
     let address = cipher.addressOf(plain);
     for (let salt = 1; retired.has(address); salt++) {
-      plain.writeUInt32BE(salt);
+      new DataView(plain.buffer).setUint32(0, salt);
       address = cipher.addressOf(plain);
     }
-    addresses.push(address);
-    const key = blobKey(address);
-    if (!sent.has(address)) flying.push(started(store.put(key, cipher.seal(key, plain)).then(() => sent.add(address))));
-    if (flying.length >= IN_FLIGHT) await flying.shift();
-    onBlob(plain.length);
+    if (!this.#sent.has(address)) await store.put(blobKey(address), cipher.seal(blobKey(address), plain));
+    this.#sent.add(address);
+    return address;
   }
-  await Promise.all(flying);
-  return addresses;
 }
 
 export async function readBlob(store: Store, cipher: Cipher, address: BlobAddress): Promise<Uint8Array> {
@@ -73,7 +110,7 @@ export class Download {
   constructor(store: Store, cipher: Cipher, streams: BlobAddress[][]) {
     this.#read = (address) => readBlob(store, cipher, address);
     this.#waiting = streams.flat().reverse();
-    this.#ahead = streams.some((blobs) => blobs.length > 1) ? IN_FLIGHT * 2 : 48;
+    this.#ahead = streams.some((blobs) => blobs.length > 1) ? IN_FLIGHT.full * 2 : 48;
   }
 
   async *take(count: number, onBlob: () => void): AsyncGenerator<Uint8Array> {

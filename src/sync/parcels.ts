@@ -1,23 +1,16 @@
 import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
-import { checkDelivered, importPack, packRange } from "../git/packs.ts";
+import { checkDelivered, importPack } from "../git/packs.ts";
 import { thinPack } from "../git/thin-pack.ts";
 import type { BlobAddress, Oid } from "../ids.ts";
 import type { Cipher } from "../space/cipher.ts";
 import type { Database } from "../store/database.ts";
 import type { Store } from "../store/store.ts";
-import type { Anchor, FactOf, SessionFact } from "../timeline/facts.ts";
+import type { Anchor, FactOf } from "../timeline/facts.ts";
 import type { Timeline } from "../timeline/timeline.ts";
-import { Download, upload } from "./blobs.ts";
+import { Download } from "./blobs.ts";
 import type { Holdings } from "./holdings.ts";
-import type { Cargo } from "./replica.ts";
 import { type Parcel, Supply } from "./supply.ts";
-
-/**
- * Every 16th parcel after a line's first skips 16 back, and every 256th 256, so that no chain is long. The first, which
- * is often by far the largest, is never sent again.
- */
-const STRIDES = [256, 16];
 
 /** How trees become bytes and back. The simulation has a codec of its own, since git is too slow for it. */
 export const gitCodec = { thinPack, importPack, checkDelivered };
@@ -32,50 +25,6 @@ export interface Route {
   timeline: Timeline;
   holdings: Holdings;
   call: Call;
-}
-
-const shallowest = (parcels: Parcel[]): Parcel | undefined => parcels.toSorted((a, b) => a.depth - b.depth)[0];
-
-/** What to pack `cargo` against: only trees that readers can get, so never a capture's. */
-async function chooseBase(
-  { holdings }: Route,
-  supply: Supply,
-  cargo: Extract<Cargo, { kind: "trees" }>,
-): Promise<{ from: Oid[]; depth: number }> {
-  const parent = shallowest(supply.soundParcels(cargo.parent));
-  if (!parent || !(await holdings.holds(parent.roots))) return { from: cargo.ground, depth: 1 };
-  const depth = parent.depth + 1;
-  const stride = STRIDES.find((length) => (depth - 1) % length === 0) ?? 1;
-  let base: Parcel | undefined = parent;
-  let from = parent.roots;
-  while (base && base.depth > depth - stride) {
-    const below: number = base.depth;
-    from = base.from;
-    base = shallowest(supply.soundParcels(from).filter((parcel) => parcel.depth < below));
-  }
-  return { from: (await holdings.holds(from)) ? from : parent.roots, depth };
-}
-
-/** Uploads the cargo, and returns the fact that says where it is. Null if it is in the store already. */
-export async function ship(route: Route, cargo: Cargo, sent: Set<BlobAddress>): Promise<SessionFact | null> {
-  const { codec, timeline, retired, holdings, call } = route;
-  const supply = new Supply(timeline, retired);
-  let bytes = 0;
-  const send = (pack: AsyncIterable<Uint8Array>): Promise<BlobAddress[]> =>
-    upload(route, pack, sent, (more) => {
-      bytes += more;
-      call.progress({ step: "uploading MiB", done: Math.floor(bytes / 2 ** 20) });
-    });
-  if (cargo.kind === "anchor") {
-    const { commit, from } = cargo;
-    return supply.hasAnchor(cargo)
-      ? null
-      : { type: "anchor-parcel", commit, from, blobs: await send(packRange(holdings.objects.git, cargo)) };
-  }
-  const { roots, ground } = cargo;
-  if (roots.join() === ground.join() || supply.isSound(roots)) return null;
-  const { from, depth } = await chooseBase(route, supply, cargo);
-  return { type: "parcel", roots, from, depth, blobs: await send(codec.thinPack(holdings.objects, { roots, from })) };
 }
 
 /** The fewest parcels that lead to `roots` from trees that are here, or from an anchor, in the order to apply them. */

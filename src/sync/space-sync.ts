@@ -14,9 +14,10 @@ import type { Holdings } from "./holdings.ts";
 import { lastRetiredByRevoked } from "./last-writes.ts";
 import { LogWriter } from "./log-writer.ts";
 import { Logs } from "./logs.ts";
-import { fetchTrees, gitCodec, type PackCodec, type Route, ship } from "./parcels.ts";
+import { fetchTrees, gitCodec, type PackCodec, type Route } from "./parcels.ts";
 import { pull } from "./pull.ts";
 import type { Cargo, DocumentId, Outgoing, Replica } from "./replica.ts";
+import { Shipment } from "./shipment.ts";
 import { Supply } from "./supply.ts";
 
 const MOST_PASSES = 6;
@@ -167,7 +168,7 @@ export class SpaceSync {
   ): Promise<{ pushed: boolean; stuck: WaymarkError[] }> {
     const { replica, database } = this.options;
     const stuck = new Map<DocumentId, WaymarkError>();
-    const attempt = async (document: DocumentId, work: (session: SessionId) => Promise<void>): Promise<boolean> => {
+    const attempt = async (document: DocumentId, work: (session: SessionId) => Promise<void>): Promise<void> => {
       try {
         if (document !== "catalogue" && !stuck.has(document)) await work(document);
       } catch (error) {
@@ -175,15 +176,22 @@ export class SpaceSync {
         if (codeOf(error)?.startsWith("store-")) throw error;
         stuck.set(document, explain(error));
       }
-      return !stuck.has(document);
     };
-    const ready: Outgoing[] = [];
-    for (const item of (await replica.outbox()).filter(({ lane, n }) => lane === "work" && n <= newest)) {
-      const shipped = await attempt(item.document, async (session) => {
-        if (item.cargo.length > 0) await this.#ship(session, item.cargo, call, [replica.markShipped(item)]);
-      });
-      if (shipped) ready.push(item);
+    const due = async (): Promise<Outgoing[]> =>
+      (await replica.outbox()).filter(({ lane, n }) => lane === "work" && n <= newest);
+    const laden = (await due()).filter(({ cargo }) => cargo.length > 0);
+    for (const document of new Set(laden.map((item) => item.document))) {
+      const loads = laden
+        .filter((item) => item.document === document)
+        .map((item) => ({ cargo: item.cargo, whenDone: [replica.markShipped(item)] }));
+      await attempt(document, (session) => this.#ship(session, loads, call));
     }
+    // A session's updates go in order, as far as the first whose cargo is still here.
+    const waiting = new Set<DocumentId>();
+    const ready = (await due()).filter(({ document, cargo }) => {
+      if (cargo.length > 0) waiting.add(document);
+      return !waiting.has(document);
+    });
     const retired = (await replica.catalogue()).retired.size;
     const causes = retired + (await replica.revivals());
     if (retired > 0 && (causes !== (await this.#done.get("retired")) || ready.some(({ revives }) => revives))) {
@@ -196,15 +204,27 @@ export class SpaceSync {
     return { pushed, stuck: [...stuck.values()] };
   }
 
-  async #ship(session: SessionId, all: Cargo[], call: Call, whenDone: Change[] = []): Promise<void> {
+  async #ship(session: SessionId, loads: { cargo: Cargo[]; whenDone: Change[] }[], call: Call): Promise<void> {
     const { replica, database } = this.options;
-    const route = await this.route(session, call);
-    for (const [at, cargo] of all.entries()) {
-      const fact = await ship(route, cargo, this.#sent);
-      const done = at === all.length - 1 ? whenDone : [];
-      if (fact) await replica.commit([{ document: session, facts: [fact], lane: "delivery" }], done);
-      else if (done.length > 0) await database.write(done);
-      this.#sent.clear();
+    const shipment = new Shipment(await this.route(session, call), this.#sent);
+    const done: Change[] = [];
+    const record = async (): Promise<void> => {
+      const [facts, changes] = [await shipment.land(), done.splice(0)];
+      if (facts.length > 0) await replica.commit([{ document: session, facts, lane: "delivery" }], changes);
+      else if (changes.length > 0) await database.write(changes);
+      for (const { blobs } of facts) for (const address of blobs) this.#sent.delete(address);
+    };
+    try {
+      for (const { cargo, whenDone } of loads) {
+        for (const item of cargo) {
+          if (shipment.isFull) await record();
+          await shipment.add(item);
+        }
+        done.push(...whenDone);
+      }
+    } finally {
+      // What came before a parcel that cannot be packed still goes out.
+      await record();
     }
   }
 
@@ -222,7 +242,7 @@ export class SpaceSync {
       if (cargo.kind === "trees" && (await holdings.holds([...cargo.roots, ...cargo.ground]))) held.push(cargo);
       else if (cargo.kind === "anchor" && range && [null, range.from].includes(cargo.from)) held.push(cargo);
     }
-    await this.#ship(session, held, call);
+    await this.#ship(session, [{ cargo: held, whenDone: [] }], call);
   }
 
   async #heedRevocations(): Promise<void> {

@@ -22,12 +22,20 @@ export class Supply {
   readonly #retired: ReadonlySet<BlobAddress>;
   readonly #grounds: Set<string>;
   readonly #sound: Set<string>;
+  readonly #expected = { trees: new Map<string, Parcel>(), anchors: new Set<FactOf<"anchor-parcel">>() };
 
   constructor(timeline: Timeline, retired: ReadonlySet<BlobAddress>) {
     this.#timeline = timeline;
     this.#retired = retired;
     this.#grounds = new Set(["", ...timeline.facts("anchor").map(({ anchor }) => groundOf(anchor.tree).join())]);
     this.#sound = new Set(this.#grounds);
+  }
+
+  /** Counts on a parcel that is on its way. */
+  expect(parcel: Parcel | FactOf<"anchor-parcel">): void {
+    if (parcel.type === "anchor-parcel") return void this.#expected.anchors.add(parcel);
+    this.#expected.trees.set(parcel.roots.join(), parcel);
+    if (this.isSound(parcel.from)) this.#sound.add(parcel.roots.join());
   }
 
   isSound(roots: readonly Oid[]): boolean {
@@ -41,14 +49,17 @@ export class Supply {
   }
 
   soundParcels(roots: readonly Oid[]): Parcel[] {
-    return this.#timeline.parcels(roots).filter((parcel) => this.#isIntact(parcel) && this.isSound(parcel.from));
+    const expected = this.#expected.trees.get(roots.join());
+    return [...this.#timeline.parcels(roots), ...(expected ? [expected] : [])].filter(
+      (parcel) => this.#isIntact(parcel) && this.isSound(parcel.from),
+    );
   }
 
   /** The parcels with no retired blob that give `commit` to whoever holds `from`. */
   anchorParcels({ commit, from }: CommitRange): FactOf<"anchor-parcel">[] {
-    return this.#timeline
-      .facts("anchor-parcel")
-      .filter((parcel) => parcel.commit === commit && [null, from].includes(parcel.from) && this.#isIntact(parcel));
+    return [...this.#timeline.facts("anchor-parcel"), ...this.#expected.anchors].filter(
+      (parcel) => parcel.commit === commit && [null, from].includes(parcel.from) && this.#isIntact(parcel),
+    );
   }
 
   hasAnchor(range: CommitRange): boolean {

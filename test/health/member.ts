@@ -11,7 +11,7 @@ import { Git } from "../../src/git/git.ts";
 import { Device } from "../../src/session/device.ts";
 import { Session } from "../../src/session/session.ts";
 import { openStore } from "../../src/store/open.ts";
-import { upload } from "../../src/sync/blobs.ts";
+import { Upload } from "../../src/sync/blobs.ts";
 
 export const EMPTY = "4b825dc642cb6eb9a060e54bf8d69288fbee4904";
 const TYPES = { commit: 1, tree: 2, blob: 3, delta: 7 };
@@ -96,7 +96,7 @@ export async function asMember(testDevice, name) {
   const newId = () => randomBytes(12).toString("hex");
   const send = async (pack) => {
     const route = await space.sync.route(honest.id, unattended);
-    return upload(route, [pack instanceof Pack ? pack.bytes() : pack], new Set(), () => {});
+    return (await new Upload(route, new Set()).add([pack instanceof Pack ? pack.bytes() : pack])).stored;
   };
 
   return {
