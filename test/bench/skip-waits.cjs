@@ -1,0 +1,73 @@
+// Preloaded into a daemon. At SIGUSR2 it lives through an hour: whenever nothing is under way, its clocks jump to
+// its next timer. All the work that an hour holds is really done, and only the waits between are left out.
+const { subscribe } = require("node:diagnostics_channel");
+const { appendFileSync } = require("node:fs");
+
+const HOUR = 3_600_000;
+/** A git that has run for longer than this is one of those that stay, waiting for questions. */
+const BRIEF_MS = 3000;
+const real = { setTimeout, clearTimeout, elapsed: performance.now.bind(performance), now: Date.now };
+const timers = new Set();
+const children = new Map();
+let skipped = 0;
+
+class Timer {
+  constructor(work, ms, repeats) {
+    Object.assign(this, { work, ms: Math.max(1, ms ?? 1), repeats, held: true });
+    this.refresh();
+  }
+
+  refresh() {
+    this.due = performance.now() + this.ms;
+    timers.add(this);
+    return this.arm();
+  }
+
+  arm() {
+    real.clearTimeout(this.timer);
+    this.timer = real.setTimeout(
+      () => {
+        if (this.repeats) this.refresh();
+        else timers.delete(this);
+        this.work();
+      },
+      Math.max(1, this.due - performance.now()),
+    );
+    return this.held ? this : this.unref();
+  }
+
+  unref() {
+    this.held = false;
+    this.timer.unref();
+    return this;
+  }
+}
+
+performance.now = () => real.elapsed() + skipped;
+Date.now = () => real.now() + Math.round(skipped);
+globalThis.setTimeout = (work, ms, ...args) => new Timer(() => work(...args), ms, false);
+globalThis.setInterval = (work, ms, ...args) => new Timer(() => work(...args), ms, true);
+globalThis.clearTimeout = (timer) => real.clearTimeout(timers.delete(timer) ? timer.timer : timer);
+globalThis.clearInterval = globalThis.clearTimeout;
+
+subscribe("child_process", ({ process: child }) => {
+  children.set(child, real.elapsed());
+  child.once("close", () => children.delete(child));
+});
+
+const isBusy = () =>
+  process.getActiveResourcesInfo().some((kind) => /^(TCP|Connect|FSReq|Immediate)/.test(kind)) ||
+  [...children.values()].some((started) => real.elapsed() - started < BRIEF_MS);
+
+process.on("SIGUSR2", () => {
+  const end = performance.now() + HOUR;
+  const step = () => {
+    if (performance.now() >= end) return appendFileSync(process.env.WAYMARK_BENCH_HOURS, ".");
+    if (!isBusy()) {
+      skipped += Math.max(0, Math.min(end, ...[...timers].map(({ due }) => due)) - performance.now());
+      for (const timer of timers) timer.arm();
+    }
+    real.setTimeout(step, 10);
+  };
+  step();
+});
