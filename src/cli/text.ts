@@ -16,10 +16,15 @@ export function inert(text: string, { multiline = false } = {}): string {
 }
 
 /** A copy in which every string is inert, so that no way of printing it can forget to. */
-export function inertCopy<Value>(value: Value): Value {
-  return JSON.parse(JSON.stringify(value), (key, item: unknown) =>
-    typeof item === "string" ? inert(item, { multiline: MULTILINE.has(key) }) : item,
-  );
+export function inertCopy<Value>(value: Value, key?: string): Value;
+export function inertCopy(value: unknown, key = ""): unknown {
+  if (typeof value === "string")
+    return value.search(UNSAFE) < 0 ? value : inert(value, { multiline: MULTILINE.has(key) });
+  if (Array.isArray(value)) return value.map((item) => inertCopy(item));
+  if (typeof value !== "object" || value === null) return value;
+  const copy: Record<string, unknown> = { ...value };
+  for (const name in copy) copy[name] = inertCopy(copy[name], name);
+  return copy;
 }
 
 /** JSON escapes most control characters by itself; this escapes the rest. */
@@ -56,7 +61,11 @@ export function shellWord(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-const coloured = (): boolean => process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== "dumb";
+let hasColours: boolean | undefined;
+function coloured(): boolean {
+  hasColours ??= !!process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== "dumb";
+  return hasColours;
+}
 const paint =
   (code: number) =>
   (text: string): string =>

@@ -70,6 +70,7 @@ export function log(device: Device, request: LogRequest, call: Call): Promise<Lo
 
 /** Oldest first. A capture goes among the checkpoints by its time, but never before its parent. */
 function interleaved({ session }: View, checkpoints: Checkpoint[], captures: Capture[]): (Checkpoint | Capture)[] {
+  if (captures.length === 0) return checkpoints;
   const places = new Map<CheckpointId | null, number>(checkpoints.map(({ id }, at) => [id, at]));
   const placeOf = ({ parent, time }: Capture): number =>
     Math.max(
@@ -111,46 +112,29 @@ export function describer({ session, workspace }: View): (item: Checkpoint | Cap
   const position = workspace?.position;
   const labels = new Map<string, string[]>();
   for (const [label, id] of timeline.labels()) labels.set(id, [...(labels.get(id) ?? []), label]);
-  const merges = timeline
-    .facts("checkpoint")
-    .filter(({ id, mergedFrom }) => mergedFrom !== null && !timeline.isDropped(id));
-  const folded = new Map(merges.map(({ id, mergedFrom }) => [mergedFrom, id]));
+  const folded = timeline.folds();
   const published = timeline.facts("publish").at(-1)?.checkpoint;
   const cards = new Map([...space.membership.chain.members.keys()].map((id) => [id, space.membership.cardOf(id)]));
 
+  // One literal for both kinds: spreading a common part takes most of the time that a long log does.
   return (item) => {
-    const card = cards.get("kind" in item ? device.identity.id : item.device);
-    const common = {
+    const saved = "kind" in item ? null : item;
+    const card = cards.get(saved?.device ?? device.identity.id);
+    return {
       id: item.id,
+      parent: saved ? saved.parent : timeline.surviving(item.parent),
       title: item.title,
+      description: saved?.description ?? "",
+      kind: "kind" in item ? item.kind : "checkpoint",
       author: card?.user ?? "",
       device: card?.device ?? "",
       time: new Date(item.time).toISOString(),
-    };
-    if ("kind" in item) {
-      const blank = {
-        description: "",
-        pending: false,
-        labels: [],
-        current: false,
-        agent: null,
-        mergedFrom: null,
-        foldedInto: null,
-        published: false,
-      };
-      return { ...common, ...blank, kind: item.kind, parent: timeline.surviving(item.parent) };
-    }
-    return {
-      ...common,
-      kind: "checkpoint",
-      parent: item.parent,
-      description: item.description,
-      pending: timeline.revision(item.id, anchor) === undefined,
+      pending: saved !== null && timeline.revision(saved.id, anchor) === undefined,
       labels: labels.get(item.id) ?? [],
       current: item.id === position,
-      agent: item.agent,
-      mergedFrom: item.mergedFrom,
-      foldedInto: folded.get(item.id) ?? null,
+      agent: saved?.agent ?? null,
+      mergedFrom: saved?.mergedFrom ?? null,
+      foldedInto: (saved && folded.get(saved.id)) ?? null,
       published: item.id === published,
     };
   };

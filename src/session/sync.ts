@@ -75,14 +75,12 @@ export async function prefetch(session: Session, call: Call): Promise<void> {
   const refused = refusals.get(session.timeline) ?? new Set();
   refusals.set(session.timeline, refused);
   const failures: unknown[] = [];
-  const checkpoints = session.timeline.checkpoints();
-  const parents = new Set(checkpoints.map(({ parent }) => parent));
-  for (const { id, context } of checkpoints.filter(
-    (checkpoint, at) => at >= checkpoints.length - 32 || !parents.has(checkpoint.id),
-  )) {
+  const { timeline } = session;
+  const newest = timeline.newest(32).map(({ id }) => id);
+  for (const id of new Set([...timeline.ends().filter((end) => !newest.includes(end)), ...newest])) {
     if (refused.has(id)) continue;
     try {
-      const { anchor, contents } = pointAt({ session, workspace: null }, id);
+      const { anchor, contents, context } = pointAt({ session, workspace: null }, id);
       // Getting a new anchor may mean contacting a git remote that another device named: only the user starts that.
       if (await session.holdings.holds([anchor.tree])) await session.fetchContents(contents, anchor, call);
       if (context) await session.fetch([context], call);

@@ -43,7 +43,7 @@ export interface Author {
   random(): number;
 }
 
-const Seq = z.object({ seq: z.int().min(0) });
+const Head = z.object({ seq: z.int().min(0), type: z.unknown().optional() });
 /** An honest `seq` is about the number of facts at most. Following a wild one would soon leave no numbers to use. */
 const SEQ_PER_FACT = 2 ** 20;
 
@@ -95,18 +95,23 @@ export abstract class FactDocument<Fact> {
   }
 
   #add(key: string, value: unknown): void {
-    const seq = Seq.safeParse(value).data?.seq;
+    const head = Head.safeParse(value).data;
     const device = DeviceId.safeParse(key.split("/")[0]).data;
     const known = this.#values.get(key) ?? [];
-    if (seq === undefined || device === undefined) return;
+    if (head === undefined || device === undefined) return;
+    const { seq } = head;
     if (known.some((other) => JSON.stringify(other) === JSON.stringify(value))) return;
     this.#values.set(key, [...known, value]);
     this.#seq = Math.max(this.#seq, seq);
     const stamp = { device, seq, key };
-    const fact = this.#schema.safeParse(value);
-    const edit = fact.success ? undefined : TextEdit.safeParse(value).data;
-    if (fact.success) this.index({ ...fact.data, stamp });
+    // A parse that fails is slow, so only the schema that fits is tried.
+    const edit = head.type === "text" ? TextEdit.safeParse(value).data : undefined;
+    const fact = edit ? undefined : this.#schema.safeParse(value).data;
+    if (fact) this.index(Object.assign(fact, { stamp }));
     else if (!edit) this.unread++;
-    else this.#texts.set(edit.name, { edits: [...(this.#texts.get(edit.name)?.edits ?? []), { ...edit, stamp }] });
+    else
+      this.#texts.set(edit.name, {
+        edits: [...(this.#texts.get(edit.name)?.edits ?? []), Object.assign(edit, { stamp })],
+      });
   }
 }

@@ -34,7 +34,12 @@ function append<Key, Value>(map: Map<Key, Value[]>, key: Key, value: Value): voi
 /** One session's timeline. Everything it answers is a function of the facts, whatever order they came in. */
 export class Timeline extends FactDocument<SessionFact> {
   readonly #byType = new Map<SessionFact["type"], Stamped<SessionFact>[]>();
+  /** The kinds of which a fact has come out of order. */
+  readonly #unsorted = new Set<SessionFact["type"]>();
   readonly #checkpoints = new Map<CheckpointId, Known<"checkpoint">>();
+  /** The checkpoints that another was saved on, and the others. */
+  readonly #parents = new Set<CheckpointId | null>();
+  readonly #leaves = new Set<CheckpointId | null>();
   readonly #revisions = new Map<CheckpointId, Map<Oid, Known<"revision">>>();
   readonly #titles = new Map<CheckpointId, Known<"title">>();
   readonly #labels = new Map<string, Known<"label">>();
@@ -49,11 +54,16 @@ export class Timeline extends FactDocument<SessionFact> {
   }
 
   protected override index(fact: Stamped<SessionFact>): void {
+    const last = this.#byType.get(fact.type)?.at(-1);
+    if (last && compareStamps(last, fact) > 0) this.#unsorted.add(fact.type);
     append(this.#byType, fact.type, fact);
     switch (fact.type) {
       case "checkpoint": {
         const known = this.#checkpoints.get(fact.id);
         if (!known || compareStamps(fact, known) < 0) this.#checkpoints.set(fact.id, fact);
+        this.#parents.add(fact.parent);
+        this.#leaves.delete(fact.parent);
+        if (!this.#parents.has(fact.id)) this.#leaves.add(fact.id);
         break;
       }
       case "revision": {
@@ -85,8 +95,7 @@ export class Timeline extends FactDocument<SessionFact> {
 
   /** All facts of one kind, oldest first. */
   facts<Type extends SessionFact["type"]>(type: Type): Known<Type>[] {
-    const facts = this.#byType.get(type) ?? [];
-    return facts.filter((fact): fact is Known<Type> => fact.type === type).sort(compareStamps);
+    return this.#sorted(type).filter((fact): fact is Known<Type> => fact.type === type);
   }
 
   /** The current anchor. Undefined only while a session's first facts have not arrived. */
@@ -152,8 +161,24 @@ export class Timeline extends FactDocument<SessionFact> {
 
   /** The surviving checkpoints, oldest first, which puts parents before children. */
   checkpoints(): Checkpoint[] {
-    const surviving = [...this.#checkpoints.values()].filter((fact) => !this.isDropped(fact.id));
-    return surviving.sort(compareStamps).map((fact) => this.#describe(fact));
+    return this.newest(Number.POSITIVE_INFINITY);
+  }
+
+  /** The last `count` of those. */
+  newest(count: number): Checkpoint[] {
+    const facts = this.#sorted("checkpoint");
+    const found: Checkpoint[] = [];
+    for (let at = facts.length - 1; at >= 0 && found.length < count; at--) {
+      const fact = facts[at];
+      if (fact?.type === "checkpoint" && fact === this.#checkpoints.get(fact.id) && !this.isDropped(fact.id))
+        found.push(this.#describe(fact));
+    }
+    return found.reverse();
+  }
+
+  /** Where each line ends, or ended before it was dropped: every tip, and perhaps a few more. */
+  ends(): CheckpointId[] {
+    return [...this.#leaves].flatMap((id) => this.surviving(id) ?? []);
   }
 
   /** How many checkpoints survive. */
@@ -163,9 +188,7 @@ export class Timeline extends FactDocument<SessionFact> {
 
   /** The surviving checkpoint that was saved last. */
   latest(): Checkpoint | undefined {
-    let last: Known<"checkpoint"> | undefined;
-    for (const fact of this.#checkpoints.values()) if (!this.isDropped(fact.id)) last = later(last, fact);
-    return last && this.#describe(last);
+    return this.newest(1)[0];
   }
 
   /** `id` and its surviving ancestors, nearest first. */
@@ -202,9 +225,22 @@ export class Timeline extends FactDocument<SessionFact> {
     return labels;
   }
 
+  /** Each tip that was merged, with the surviving checkpoint that it was last merged into. */
+  folds(): Map<CheckpointId, CheckpointId> {
+    const folds = new Map<CheckpointId, CheckpointId>();
+    for (const { id, mergedFrom } of this.facts("checkpoint"))
+      if (mergedFrom && !this.isDropped(id)) folds.set(mergedFrom, id);
+    return folds;
+  }
+
   /** The parcels that deliver these trees. */
   parcels(roots: readonly Oid[]): FactOf<"parcel">[] {
     return this.#parcels.get(roots.join()) ?? [];
+  }
+
+  #sorted(type: SessionFact["type"]): Stamped<SessionFact>[] {
+    const facts = this.#byType.get(type) ?? [];
+    return this.#unsorted.delete(type) ? facts.sort(compareStamps) : facts;
   }
 
   /** A parent must have been recorded before its child, so that no set of facts can make a cycle. */
@@ -217,7 +253,7 @@ export class Timeline extends FactDocument<SessionFact> {
     const savedOn = this.#parentOf(fact)?.id ?? null;
     return {
       id: fact.id,
-      parent: this.surviving(savedOn),
+      parent: savedOn && this.isDropped(savedOn) ? this.surviving(savedOn) : savedOn,
       savedOn,
       title: this.#titles.get(fact.id)?.title ?? fact.title,
       description: this.text(fact.id),
