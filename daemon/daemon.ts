@@ -21,6 +21,7 @@ import { type OpenDatabase, openDatabase } from "./level.ts";
 import { Log } from "./log.ts";
 import { routes, type Service } from "./routes.ts";
 import { SyncSchedule } from "./sync-schedule.ts";
+import { ThreadPool } from "./thread-pool.ts";
 
 const LOCK_WAIT_MS = 45_000;
 /** How long work under way may hold up a stop. Cutting it short is a crash, which costs nothing acknowledged. */
@@ -67,6 +68,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
     clock: systemClock,
     git,
     openStore,
+    threads: new ThreadPool(new URL("worker.js", import.meta.url), log),
     machine,
     ...(await loadIdentity(home)),
   });

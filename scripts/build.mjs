@@ -93,7 +93,7 @@ await Promise.all([
     banner: { js: "#!/usr/bin/env node" },
   }),
   buildCompiled("src/cli/frequent-commands.ts", "dist/frequent-commands.js"),
-  build({ ...common, entryPoints: { daemon: "daemon/main.ts" }, format: "esm" }),
+  build({ ...common, entryPoints: { daemon: "daemon/main.ts", worker: "daemon/worker.ts" }, format: "esm" }),
   build({ ...common, entryPoints: libraries, format: "esm", splitting: true }),
   import("./build-web.mjs"),
 ]);

@@ -1,5 +1,6 @@
 import type { SpaceId } from "../ids.ts";
-import { randomBytes, sodium } from "./sodium.ts";
+import { bulk } from "./bulk.ts";
+import { randomBytes } from "./sodium.ts";
 
 export const ENVELOPE_VERSION = 1;
 const HEADER_BYTES = 5;
@@ -32,15 +33,8 @@ export function seal(key: Uint8Array, epoch: number, binding: Binding, plain: Ui
   header.writeUInt8(ENVELOPE_VERSION);
   header.writeUInt32BE(epoch, 1);
   const nonce = randomBytes(NONCE_BYTES);
-  const padded = sodium.pad(plain, blockFor(plain.length));
-  const sealed = sodium.crypto_aead_xchacha20poly1305_ietf_encrypt(
-    padded,
-    associatedData(header, binding),
-    null,
-    nonce,
-    key,
-  );
-  return Buffer.concat([header, nonce, sealed]);
+  const data = associatedData(header, binding);
+  return bulk.encrypt(Buffer.concat([header, nonce]), plain, blockFor(plain.length), { key, nonce, data });
 }
 
 /** Not to be trusted until `unseal` has accepted the envelope. */
@@ -56,8 +50,8 @@ export function unseal(key: Uint8Array, binding: Binding, envelope: Uint8Array):
   const nonce = envelope.subarray(HEADER_BYTES, HEADER_BYTES + NONCE_BYTES);
   const sealed = envelope.subarray(HEADER_BYTES + NONCE_BYTES);
   try {
-    const padded = sodium.crypto_aead_xchacha20poly1305_ietf_decrypt(null, sealed, data, nonce, key);
-    return sodium.unpad(padded, blockFor(padded.length));
+    const padded = bulk.decrypt(sealed, { key, nonce, data });
+    return bulk.unpad(padded, blockFor(padded.length));
   } catch {
     return null;
   }

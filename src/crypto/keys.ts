@@ -1,4 +1,5 @@
 import { BlobAddress } from "../ids.ts";
+import { bulk } from "./bulk.ts";
 import { HASH_BYTES, randomBytes, sodium, toHex } from "./sodium.ts";
 
 export const KEY_BYTES = 32;
@@ -17,5 +18,5 @@ export function deriveKey(secret: Uint8Array, purpose: keyof typeof PURPOSES): U
 
 /** Keyed, so that the store cannot test a guess at what a blob holds. */
 export function addressOf(secret: Uint8Array, plain: Uint8Array): BlobAddress {
-  return BlobAddress.parse(toHex(sodium.crypto_generichash(HASH_BYTES, plain, deriveKey(secret, "address"))));
+  return BlobAddress.parse(toHex(bulk.keyedHash(HASH_BYTES, plain, deriveKey(secret, "address"))));
 }

@@ -1,24 +1,30 @@
-import { randomUUID } from "node:crypto";
-import { rename, rm } from "node:fs/promises";
-import { join } from "node:path";
 import { deflateSync } from "node:zlib";
-import { syncPath, writeSynced } from "../durable.ts";
-import { Oid } from "../ids.ts";
+import type { Oid } from "../ids.ts";
 import type { LooseObject } from "./object-journal.ts";
 import { hashObject, type ObjectStore, type ObjectType } from "./objects.ts";
-import { formatPack, type NewObject } from "./pack-format.ts";
+import { levelFor, type NewObject, PACK } from "./pack-format.ts";
+import { installPack } from "./pack-install.ts";
 import { formatTree, type Tree } from "./tree-format.ts";
 
-/** Above this many objects, one pack costs less than a file for each. */
-const MOST_LOOSE = 40;
+/** Beyond these, one pack costs less than a file for each object. */
+const MOST_LOOSE = { objects: 40, bytes: 4 * 2 ** 20 };
 const LARGEST_UNASKED = 2 ** 19;
-const MOST_BYTES_IN_MEMORY = 16 * 2 ** 20;
+const ASKED_ONE_IN = 16;
+const BATCH_BYTES = 8 * 2 ** 20;
+/** Batches that are being packed while the next is gathered. */
+const MOST_UNDER_WAY = 3;
+
+const isFew = (objects: NewObject[]): boolean =>
+  objects.length <= MOST_LOOSE.objects && objects.reduce((sum, { bytes }) => sum + bytes.length, 0) <= MOST_LOOSE.bytes;
+const isLarge = ({ bytes }: NewObject): boolean => bytes.length > LARGEST_UNASKED;
 
 /** Gathers new objects. They can be read, and will survive a crash, once `flush` has returned. */
 export class ObjectWriter {
   readonly store: ObjectStore;
   readonly #pending = new Map<Oid, NewObject>();
   #pendingBytes = 0;
+  /** One that has failed stays, so that no later `flush` can succeed. */
+  readonly #underWay = new Set<Promise<void>>();
 
   constructor(store: ObjectStore) {
     this.store = store;
@@ -28,7 +34,8 @@ export class ObjectWriter {
     const oid = hashObject(this.store.format, type, bytes);
     this.#pending.set(oid, { oid, type, bytes });
     this.#pendingBytes += bytes.length;
-    if (this.#pendingBytes > MOST_BYTES_IN_MEMORY) await this.flush();
+    if (this.#pendingBytes > BATCH_BYTES) this.#startBatch();
+    if (this.#underWay.size >= MOST_UNDER_WAY) await Promise.race(this.#underWay);
     return oid;
   }
 
@@ -38,55 +45,52 @@ export class ObjectWriter {
     return oid;
   }
 
-  /** Stores an open file of `size` bytes as it is, without reading it into this process. */
-  async addLargeFile(descriptor: number, size: number): Promise<Oid> {
-    const oid = Oid.parse(
-      await this.store.git.text(["hash-object", "-w", "--no-filters", "--stdin"], { input: descriptor }),
-    );
-    this.store.written += size;
-    // Git flushes the object, but not its name.
-    await syncPath(join(this.store.objects, oid.slice(0, 2))).catch(() => {});
-    await syncPath(this.store.objects);
-    return oid;
+  async flush(): Promise<void> {
+    this.#startBatch();
+    await Promise.all(this.#underWay);
   }
 
-  async flush(): Promise<void> {
-    const pending = [...this.#pending.values()];
+  #startBatch(): void {
+    const batch: Promise<void> = this.#write([...this.#pending.values()]).then(() => void this.#underWay.delete(batch));
+    batch.catch(() => {});
+    this.#underWay.add(batch);
     this.#pending.clear();
     this.#pendingBytes = 0;
-    const { store } = this;
-    // Git is slow to say that it lacks an object, and a few that a pack has already cost little to write again.
-    const stored =
-      pending.length <= MOST_LOOSE && pending.every(({ bytes }) => bytes.length <= LARGEST_UNASKED)
-        ? pending.map(({ oid }) => store.journal.has(oid))
-        : await Promise.all(pending.map(({ oid }) => store.has(oid)));
-    const objects = pending.filter((_, at) => !stored[at]);
-    if (objects.length > MOST_LOOSE) return this.#writePack(objects);
-    const loose = objects.map(looseObject);
-    if (loose.length > 0) await store.journal.add(loose);
-    for (const { file } of loose) store.written += file.length;
   }
 
-  /** A file gets its name only once it is on the disk, and the index comes last, so a pack that git finds is whole. */
-  async #writePack(objects: NewObject[]): Promise<void> {
-    const { name, pack, index } = formatPack(this.store.format, objects);
-    const folder = join(this.store.objects, "pack");
-    for (const [ending, bytes] of Object.entries({ pack, idx: index })) {
-      const temporary = join(this.store.scratch, randomUUID());
-      try {
-        await writeSynced(temporary, bytes, 0o400);
-        await rename(temporary, join(folder, `${name}.${ending}`));
-      } catch (error) {
-        await rm(temporary, { force: true });
-        throw error;
-      }
-      this.store.written += bytes.length;
+  async #write(batch: NewObject[]): Promise<void> {
+    const { store } = this;
+    const objects = await this.#lacking(batch.splice(0));
+    if (isFew(objects)) {
+      const loose = objects.map(looseObject);
+      if (loose.length > 0) await store.journal.add(loose);
+      for (const { file } of loose) store.written += file.length;
+      return;
     }
-    await syncPath(folder);
+    const pack = await store.threads.run(PACK, {
+      format: store.format,
+      objects: objects.map(({ oid, type, bytes }) => ({ oid, type, length: bytes.length })),
+      bytes: Buffer.concat(objects.splice(0).map(({ bytes }) => bytes)),
+    });
+    await installPack(store, (file) => file.appendFile(pack.bytes).then(() => pack));
+  }
+
+  /**
+   * Git is slow to say that it lacks an object, and a few that a pack has already cost little to write again. So of
+   * small objects it is asked about a sample, and about the others only if it has one of those.
+   */
+  async #lacking(objects: NewObject[]): Promise<NewObject[]> {
+    const { store } = this;
+    if (isFew(objects) && !objects.some(isLarge)) return objects.filter(({ oid }) => !store.journal.has(oid));
+    const stored = (some: NewObject[]): Promise<boolean[]> => Promise.all(some.map(({ oid }) => store.has(oid)));
+    const sample = objects.filter((object, at) => isLarge(object) || at % ASKED_ONE_IN === 0);
+    if (!(await stored(sample)).includes(true)) return objects;
+    const found = await stored(objects);
+    return objects.filter((_, at) => !found[at]);
   }
 }
 
 function looseObject({ oid, type, bytes }: NewObject): LooseObject {
   const plain = Buffer.concat([Buffer.from(`${type} ${bytes.length}\0`), bytes]);
-  return { oid, file: deflateSync(plain, { level: 1 }) };
+  return { oid, file: deflateSync(plain, { level: levelFor(bytes) }) };
 }

@@ -7,6 +7,7 @@ import { WaymarkError } from "../errors.ts";
 import { type ObjectFormat, Oid } from "../ids.ts";
 import { receiveLimits } from "../settings.ts";
 import { formatBytes } from "../sizes.ts";
+import { type Threads, thisThread } from "../threads.ts";
 import type { Bounds } from "./bounds.ts";
 import type { Git } from "./git.ts";
 import { ObjectJournal } from "./object-journal.ts";
@@ -59,6 +60,7 @@ export class ObjectStore {
   readonly git: Git;
   readonly emptyTree: Oid;
   readonly bounds: () => Bounds;
+  readonly threads: Threads;
   /** Goes up whenever objects are deleted, which voids what anyone remembers to be stored. */
   generation = 0;
   /** Bytes on disk that this run has added. */
@@ -67,7 +69,8 @@ export class ObjectStore {
   readonly #reader: Oracle;
   readonly #trees = new LRUCache<Oid, Tree>({ maxSize: CACHED_TREE_ENTRIES, sizeCalculation: (tree) => tree.size + 1 });
 
-  private constructor(git: Git, path: string, format: ObjectFormat, bounds: () => Bounds) {
+  private constructor(git: Git, path: string, format: ObjectFormat, bounds: () => Bounds, threads: Threads) {
+    this.threads = threads;
     this.path = path;
     this.bounds = bounds;
     this.format = format;
@@ -83,8 +86,9 @@ export class ObjectStore {
     path: string,
     format: ObjectFormat,
     bounds: () => Bounds = receiveLimits,
+    threads: Threads = thisThread,
   ): Promise<ObjectStore> {
-    const store = new ObjectStore(git, path, format, bounds);
+    const store = new ObjectStore(git, path, format, bounds, threads);
     await rm(store.scratch, { recursive: true, force: true });
     for (const folder of ["objects/pack", "refs", "journal", "tmp"])
       await mkdir(join(path, folder), { recursive: true, mode: 0o700 });

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { crc32, deflateSync } from "node:zlib";
 import type { ObjectFormat, Oid } from "../ids.ts";
+import type { Job, Load } from "../threads.ts";
 import type { ObjectType } from "./objects.ts";
 
 export interface NewObject {
@@ -20,6 +21,7 @@ export interface Splice {
 
 const TYPE_CODES = { commit: 1, tree: 2, blob: 3, delta: 7 } as const;
 const LONGEST_INSERT = 0x7f;
+const SAMPLES = 2048;
 const VERSION = 2;
 const INDEX_MAGIC = 0xff744f63;
 
@@ -31,16 +33,30 @@ function numbers(values: number[]): Buffer {
 
 /** Seven bits a byte, lowest first. */
 function varint(value: number): number[] {
-  return value < 0x80 ? [value] : [(value & 0x7f) | 0x80, ...varint(value >>> 7)];
+  return value < 0x80 ? [value] : [(value & 0x7f) | 0x80, ...varint(Math.floor(value / 0x80))];
 }
 
-function entryHeader(type: keyof typeof TYPE_CODES, length: number): Buffer {
+export function entryHeader(type: keyof typeof TYPE_CODES, length: number): Buffer {
   const first = (TYPE_CODES[type] << 4) | (length & 0xf);
-  return Buffer.from(length < 0x10 ? [first] : [first | 0x80, ...varint(length >>> 4)]);
+  return Buffer.from(length < 0x10 ? [first] : [first | 0x80, ...varint(Math.floor(length / 0x10))]);
 }
 
-function packEntry({ type, bytes }: NewObject): Buffer {
-  return Buffer.concat([entryHeader(type, bytes.length), deflateSync(bytes, { level: 1 })]);
+/**
+ * The level at which to deflate. Media and archives are stored as they are, since deflate is at its slowest on what it
+ * cannot shrink. They show by their bytes being spread evenly, so that two of them rarely agree.
+ */
+export function levelFor(bytes: Uint8Array): 0 | 1 {
+  if (bytes.length < 2 * SAMPLES) return 1;
+  const counts = new Uint16Array(256);
+  const step = Math.floor(bytes.length / SAMPLES);
+  let agreeing = 0;
+  for (let sample = 0; sample < SAMPLES; sample++) {
+    const byte = bytes[sample * step] ?? 0;
+    const seen = counts[byte] ?? 0;
+    agreeing += seen;
+    counts[byte] = seen + 1;
+  }
+  return agreeing < (1.15 * SAMPLES ** 2) / 2 / 256 ? 0 : 1;
 }
 
 /** A delta's instruction to copy from the base. Its first byte says which bytes of the two numbers are not zero. */
@@ -61,7 +77,7 @@ function deltaEntry({ base, baseLength, start, middle, end }: Splice): Buffer {
   return Buffer.concat([entryHeader("delta", delta.length), Buffer.from(base, "hex"), deflateSync(Buffer.from(delta))]);
 }
 
-const packHeader = (count: number): Buffer => Buffer.concat([Buffer.from("PACK"), numbers([VERSION, count])]);
+export const packHeader = (count: number): Buffer => Buffer.concat([Buffer.from("PACK"), numbers([VERSION, count])]);
 
 function withChecksum(format: ObjectFormat, parts: Buffer[]): { bytes: Buffer; checksum: Buffer } {
   const hash = createHash(format);
@@ -75,17 +91,17 @@ export function formatThinPack(format: ObjectFormat, splices: Splice[]): Buffer 
   return withChecksum(format, [packHeader(splices.length), ...splices.map(deltaEntry)]).bytes;
 }
 
-/** A version 2 pack without deltas, and its index (gitformat-pack). The pack must stay under 2 GiB. */
-export function formatPack(format: ObjectFormat, objects: NewObject[]): { name: string; pack: Buffer; index: Buffer } {
-  const header = packHeader(objects.length);
-  let offset = header.length;
-  const rows = objects.map((object) => {
-    const entry = packEntry(object);
-    offset += entry.length;
-    return { oid: object.oid, entry, offset: offset - entry.length };
-  });
-  const pack = withChecksum(format, [header, ...rows.map((row) => row.entry)]);
+export interface PackIndex {
+  name: string;
+  index: Uint8Array;
+}
 
+/** The index of the pack that ends in `checksum` (gitformat-pack). Its objects must begin within 2 GiB. */
+export function formatIndex(
+  format: ObjectFormat,
+  rows: { oid: Oid; crc: number; offset: number }[],
+  checksum: Buffer,
+): PackIndex {
   rows.sort((a, b) => (a.oid < b.oid ? -1 : 1));
   const firstBytes = rows.map((row) => Number.parseInt(row.oid.slice(0, 2), 16));
   let below = 0;
@@ -96,9 +112,55 @@ export function formatPack(format: ObjectFormat, objects: NewObject[]): { name: 
   const index = withChecksum(format, [
     numbers([INDEX_MAGIC, VERSION, ...fanOut]),
     Buffer.from(rows.map((row) => row.oid).join(""), "hex"),
-    numbers(rows.map((row) => crc32(row.entry))),
+    numbers(rows.map((row) => row.crc)),
     numbers(rows.map((row) => row.offset)),
-    pack.checksum,
+    checksum,
   ]);
-  return { name: `pack-${pack.checksum.toString("hex")}`, pack: pack.bytes, index: index.bytes };
+  return { name: `pack-${checksum.toString("hex")}`, index: index.bytes };
 }
+
+/** The rows of an index in the order of the pack. None if it is of another version, or of a pack beyond 2 GiB. */
+export function parseIndex(format: ObjectFormat, index: Buffer): { oid: string; crc: number; offset: number }[] {
+  const [idBytes, ids] = [format === "sha1" ? 20 : 32, 8 + 256 * 4];
+  if (index.length < ids || !index.subarray(0, 8).equals(numbers([INDEX_MAGIC, VERSION]))) return [];
+  const count = index.readUInt32BE(ids - 4);
+  const crcs = ids + count * idBytes;
+  if (index.length !== crcs + count * 8 + 2 * idBytes) return [];
+  return Array.from({ length: count }, (_, at) => ({
+    oid: index.toString("hex", ids + at * idBytes, ids + (at + 1) * idBytes),
+    crc: index.readUInt32BE(crcs + at * 4),
+    offset: index.readUInt32BE(crcs + (count + at) * 4),
+  })).sort((a, b) => a.offset - b.offset);
+}
+
+/** Whether the entry that begins with these bytes is a blob, and not a delta. */
+export const isWhole = (entry: Buffer): boolean => ((entry.readUInt8(0) >> 4) & 7) === TYPE_CODES.blob;
+
+/** `bytes` holds the objects, one after the other. */
+interface Batch extends Load {
+  format: ObjectFormat;
+  objects: { oid: Oid; type: ObjectType; length: number }[];
+}
+
+/** Makes a version 2 pack without deltas, and its index. */
+export const PACK: Job<Batch, Load & PackIndex> = {
+  name: "pack",
+  run({ format, objects, bytes }) {
+    const header = packHeader(objects.length);
+    const parts = [header];
+    let [start, end] = [0, header.length];
+    const rows = objects.map(({ oid, type, length }) => {
+      const object = bytes.subarray(start, start + length);
+      const level = levelFor(object);
+      const chunkSize = 128 + Math.ceil(length * (level === 0 ? 1.001 : 0.35));
+      const [head, body] = [entryHeader(type, length), deflateSync(object, { level, chunkSize })];
+      const offset = end;
+      parts.push(head, body);
+      start += length;
+      end += head.length + body.length;
+      return { oid, offset, crc: crc32(body, crc32(head)) };
+    });
+    const pack = withChecksum(format, parts);
+    return { bytes: pack.bytes, ...formatIndex(format, rows, pack.checksum) };
+  },
+};

@@ -1,6 +1,7 @@
 import type { Oid } from "../ids.ts";
 import type { ObjectStore } from "./objects.ts";
 import { formatThinPack, type Splice } from "./pack-format.ts";
+import { findReusable, type Reusable, withReused } from "./pack-reuse.ts";
 import { type Entry, GITLINK, TREE } from "./tree-format.ts";
 import { walkDifferences } from "./trees.ts";
 
@@ -19,6 +20,9 @@ interface Novelty {
 
 /** Within these a pack is made here. Starting git costs more than the rest of a small save and its upload. */
 const SMALL = { objects: 32, objectBytes: 2 ** 20, splicedBytes: 1024 };
+
+/** Beyond these, new files are sent as they are stored. Seeking deltas among them would take longer than all the rest. */
+const BULK = { files: 4000, bytes: 32 * 2 ** 20 };
 
 const typeOf = ({ mode }: Entry): Novelty["type"] => (mode === TREE ? "tree" : "blob");
 
@@ -78,11 +82,23 @@ async function smallPack(store: ObjectStore, objects: Map<Oid, Novelty>): Promis
   return found.length === objects.size && spliced <= SMALL.splicedBytes ? formatThinPack(store.format, found) : null;
 }
 
+/** The new files to send as they are stored: none unless they come in bulk. */
+async function inBulk(store: ObjectStore, objects: Map<Oid, Novelty>): Promise<Reusable> {
+  const files = [...objects].flatMap(([oid, { type, base }]) => (type === "blob" && base === null ? [oid] : []));
+  if (files.length <= BULK.files) {
+    const infos = await Promise.all(files.map((oid) => store.info(oid)));
+    if (infos.reduce((sum, info) => sum + (info?.size ?? 0), 0) <= BULK.bytes) return new Map();
+  }
+  return findReusable(store, files);
+}
+
 /** A pack of just what is new, as deltas against `from` where that is smaller. It holds nothing else of the store. */
 export async function* thinPack(store: ObjectStore, delivery: Delivery): AsyncGenerator<Buffer> {
   const objects = await novelties(store, delivery);
   const small = await smallPack(store, objects);
   if (small) return yield small;
+  const reusable = await inBulk(store, objects);
+  for (const entries of reusable.values()) for (const { oid } of entries) objects.delete(oid);
   const lines = [
     ...delivery.from.filter((oid) => oid !== store.emptyTree).map((oid) => `-${oid}`),
     // The path is only git's hint for finding a delta base.
@@ -90,5 +106,6 @@ export async function* thinPack(store: ObjectStore, delivery: Delivery): AsyncGe
   ];
   const input = Buffer.from(lines.map((line) => `${line}\n`).join(""), "latin1");
   const settings = ["-c", "core.bigFileThreshold=32m", "-c", "pack.windowMemory=64m"];
-  yield* store.git.output([...settings, "pack-objects", "--stdout", "--delta-base-offset", "-q"], { input });
+  const pack = store.git.output([...settings, "pack-objects", "--stdout", "--delta-base-offset", "-q"], { input });
+  yield* reusable.size > 0 ? withReused(store, pack, reusable) : pack;
 }

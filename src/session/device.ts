@@ -10,6 +10,7 @@ import type { Card } from "../space/epochs.ts";
 import type { Database } from "../store/database.ts";
 import type { StoreOpener } from "../store/open.ts";
 import { Holdings } from "../sync/holdings.ts";
+import type { Threads } from "../threads.ts";
 import type { SessionHeader } from "../timeline/facts.ts";
 import { WatchQueue } from "../workspace/watch-queue.ts";
 import { Captures } from "./captures.ts";
@@ -25,6 +26,7 @@ export interface DeviceOptions {
   git: Git;
   identity: Identity;
   openStore: StoreOpener;
+  threads: Threads;
   /** Differs between copies of one home folder, so that each writes a log of its own. */
   copy: string;
   /** The machine's name, and its user's login and home directory. */
@@ -82,8 +84,12 @@ export class Device {
     const name = `${space}-${project}-${format}`;
     let holdings = this.#holdings.get(name);
     if (!holdings) {
-      const opening = ObjectStore.open(this.git, join(this.options.home, "objects", name), format, () =>
-        receiveLimits(this.settings.orDefaults(null)),
+      const opening = ObjectStore.open(
+        this.git,
+        join(this.options.home, "objects", name),
+        format,
+        () => receiveLimits(this.settings.orDefaults(null)),
+        this.options.threads,
       );
       holdings = opening.then((objects) => new Holdings(objects, this.database, name));
       holdings.catch(() => this.#holdings.delete(name));

@@ -1,4 +1,4 @@
-import { readdir } from "node:fs/promises";
+import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import type { ObjectStore } from "../git/objects.ts";
 import { collect } from "../git/packs.ts";
@@ -14,6 +14,8 @@ import type { Place } from "./workspace-record.ts";
 
 const DAY = 86_400_000;
 const MOST_PACKS = 60;
+/** Larger packs come from bulk work, and merging them would cost much and gain little. */
+const SMALL_PACK = 2 ** 19;
 
 /** Takes an `auto` capture if the workspace holds something that neither its position nor its last capture does. */
 export async function captureIfChanged(
@@ -110,5 +112,10 @@ export function tidy(device: Device): Promise<boolean> {
 /** Snapshots that were never kept, such as those of `status`, leave garbage too. */
 async function isCluttered(objects: ObjectStore, budget: number): Promise<boolean> {
   if (objects.written - (writtenBefore.get(objects) ?? 0) > budget) return true;
-  return (await readdir(join(objects.objects, "pack"))).filter((name) => name.endsWith(".pack")).length > MOST_PACKS;
+  const folder = join(objects.objects, "pack");
+  const packs = (await readdir(folder)).filter((name) => name.endsWith(".pack"));
+  if (packs.length <= MOST_PACKS) return false;
+  const sizes = await Promise.all(packs.map(async (name) => (await stat(join(folder, name))).size));
+  // Each pack is a file that git keeps open, and looks through for what it lacks.
+  return packs.length > 10 * MOST_PACKS || sizes.filter((size) => size < SMALL_PACK).length > MOST_PACKS;
 }

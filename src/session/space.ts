@@ -56,6 +56,7 @@ export class Space {
       writer: WriterId.parse(hash(`${space}/${identity.id}/${device.options.copy}`).slice(0, 32)),
       database,
       clock,
+      threads: device.options.threads,
       connect: () => ({ store: this.store, where: describeLocation(this.location) }),
       holdingsOf: (session) => this.#holdingsOf(session),
       onErase: (session) => forget(device, this, session),

@@ -34,7 +34,12 @@ async function readBody(
     if (size > limit) return null;
     chunks.push(chunk);
   }
-  return new Uint8Array(Buffer.concat(chunks));
+  const bytes = new Uint8Array(size);
+  for (const chunk of chunks.reverse()) {
+    size -= chunk.length;
+    bytes.set(chunk, size);
+  }
+  return bytes;
 }
 
 /** Servers differ on whether they quote an ETag in a listing. */

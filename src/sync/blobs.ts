@@ -1,6 +1,8 @@
 import type { BlobAddress } from "../ids.ts";
 import { blobKey, type Cipher, withheld } from "../space/cipher.ts";
 import type { Store } from "../store/store.ts";
+import type { Threads } from "../threads.ts";
+import { ADDRESS, OPEN, SEAL } from "./blob-jobs.ts";
 
 /** A blob starts with a number, which gives the same bytes a new address once the old one is retired. */
 const SALT_BYTES = 4;
@@ -10,10 +12,10 @@ const BLOB_BYTES = 4 * 2 ** 20 - 1 - SALT_BYTES;
 const IN_FLIGHT = { full: 4, small: 16 };
 
 /** Each piece has memory of its own, and begins with room for the salt. */
-async function* cut(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array<ArrayBuffer>> {
+async function* cut(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   let parts: Uint8Array[] = [];
   let length = 0;
-  const piece = (): Uint8Array<ArrayBuffer> => {
+  const piece = (): Uint8Array => {
     const plain = new Uint8Array(SALT_BYTES + length);
     for (const part of parts.reverse()) {
       length -= part.length;
@@ -41,9 +43,13 @@ export function started<Value>(promise: Promise<Value>): Promise<Value> {
   return promise;
 }
 
-export interface Destination {
+interface Source {
   store: Store;
   cipher: Cipher;
+  threads: Threads;
+}
+
+export interface Destination extends Source {
   retired: ReadonlySet<BlobAddress>;
 }
 
@@ -80,23 +86,25 @@ export class Upload {
     return this.#flying.length >= IN_FLIGHT.small || bytes >= IN_FLIGHT.full * BLOB_BYTES;
   }
 
-  async #store(plain: Uint8Array<ArrayBuffer>): Promise<BlobAddress> {
-    const { store, cipher, retired } = this.#destination;
-    let address = cipher.addressOf(plain);
-    for (let salt = 1; retired.has(address); salt++) {
-      new DataView(plain.buffer).setUint32(0, salt);
-      address = cipher.addressOf(plain);
+  async #store(plain: Uint8Array): Promise<BlobAddress> {
+    const { store, cipher, threads, retired } = this.#destination;
+    let blob = await threads.run(ADDRESS, { cipher, bytes: plain });
+    for (let salt = 1; retired.has(blob.address); salt++) {
+      new DataView(blob.bytes.buffer).setUint32(0, salt);
+      blob = await threads.run(ADDRESS, { cipher, bytes: blob.bytes });
     }
-    if (!this.#sent.has(address)) await store.put(blobKey(address), cipher.seal(blobKey(address), plain));
+    const { address } = blob;
+    if (!this.#sent.has(address))
+      await store.put(blobKey(address), (await threads.run(SEAL, { cipher, ...blob })).bytes);
     this.#sent.add(address);
     return address;
   }
 }
 
-export async function readBlob(store: Store, cipher: Cipher, address: BlobAddress): Promise<Uint8Array> {
+export async function readBlob({ store, cipher, threads }: Source, address: BlobAddress): Promise<Uint8Array> {
   const envelope = await store.get(blobKey(address));
   if (!envelope) throw withheld(blobKey(address));
-  return cipher.openBlob(address, envelope).subarray(SALT_BYTES);
+  return (await threads.run(OPEN, { cipher, address, bytes: envelope })).bytes.subarray(SALT_BYTES);
 }
 
 /** Reads blobs in order, well ahead of their use. Most are tiny, so many are asked for at once until large ones come. */
@@ -107,8 +115,8 @@ export class Download {
   readonly #ahead: number;
 
   /** `streams` holds the addresses of each stream that will be taken, in order. */
-  constructor(store: Store, cipher: Cipher, streams: BlobAddress[][]) {
-    this.#read = (address) => readBlob(store, cipher, address);
+  constructor(source: Source, streams: BlobAddress[][]) {
+    this.#read = (address) => readBlob(source, address);
     this.#waiting = streams.flat().reverse();
     this.#ahead = streams.some((blobs) => blobs.length > 1) ? IN_FLIGHT.full * 2 : 48;
   }

@@ -2,13 +2,11 @@ import type { Call } from "../call.ts";
 import { WaymarkError } from "../errors.ts";
 import { checkDelivered, importPack } from "../git/packs.ts";
 import { thinPack } from "../git/thin-pack.ts";
-import type { BlobAddress, Oid } from "../ids.ts";
-import type { Cipher } from "../space/cipher.ts";
+import type { Oid } from "../ids.ts";
 import type { Database } from "../store/database.ts";
-import type { Store } from "../store/store.ts";
 import type { Anchor, FactOf } from "../timeline/facts.ts";
 import type { Timeline } from "../timeline/timeline.ts";
-import { Download } from "./blobs.ts";
+import { type Destination, Download } from "./blobs.ts";
 import type { Holdings } from "./holdings.ts";
 import { type Parcel, Supply } from "./supply.ts";
 
@@ -16,11 +14,8 @@ import { type Parcel, Supply } from "./supply.ts";
 export const gitCodec = { thinPack, importPack, checkDelivered };
 export type PackCodec = typeof gitCodec;
 
-export interface Route {
+export interface Route extends Destination {
   codec: PackCodec;
-  retired: ReadonlySet<BlobAddress>;
-  store: Store;
-  cipher: Cipher;
   database: Database;
   timeline: Timeline;
   holdings: Holdings;
@@ -66,7 +61,7 @@ export async function fetchTrees(
   roots: readonly Oid[],
   getAnchor: (anchor: Anchor) => Promise<void>,
 ): Promise<void> {
-  const { store, cipher, codec, retired, holdings, database, call } = route;
+  const { codec, retired, holdings, database, call } = route;
   // A retired blob is still there if nothing else leads to something that is wanted.
   const found =
     (await findChain(route, roots, ({ blobs }) => !blobs.some((address) => retired.has(address)))) ??
@@ -75,8 +70,7 @@ export async function fetchTrees(
   const { anchor, chain } = found;
   if (anchor) await getAnchor(anchor);
   const download = new Download(
-    store,
-    cipher,
+    route,
     chain.map(({ blobs }) => blobs),
   );
   const onBlob = counting(call, chain.flatMap(({ blobs }) => blobs).length);
@@ -87,16 +81,11 @@ export async function fetchTrees(
   }
 }
 
-export async function fetchAnchorParcel(
-  { store, cipher, timeline, retired, holdings, call }: Route,
-  wanted: FactOf<"anchor-parcel">,
-): Promise<void> {
+export async function fetchAnchorParcel(route: Route, wanted: FactOf<"anchor-parcel">): Promise<void> {
+  const { timeline, retired, holdings, call } = route;
   const alike = new Supply(timeline, retired).anchorParcels(wanted);
   const { blobs } = alike.find(({ from }) => from === wanted.from) ?? alike[0] ?? wanted;
-  await importPack(
-    holdings.objects,
-    new Download(store, cipher, [blobs]).take(blobs.length, counting(call, blobs.length)),
-  );
+  await importPack(holdings.objects, new Download(route, [blobs]).take(blobs.length, counting(call, blobs.length)));
 }
 
 function counting(call: Call, total: number): () => void {

@@ -9,6 +9,7 @@ import { spaceIn, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
 import { type Change, type Database, Table } from "../store/database.ts";
 import type { Store } from "../store/store.ts";
+import { type Threads, thisThread } from "../threads.ts";
 import type { Anchor } from "../timeline/facts.ts";
 import type { Holdings } from "./holdings.ts";
 import { lastRetiredByRevoked } from "./last-writes.ts";
@@ -35,6 +36,7 @@ export interface SpaceSyncOptions {
   /** Called before an erased session's facts go. Returns the changes that forget all else about it. */
   onErase?(session: SessionId): Promise<Change[]>;
   codec?: PackCodec;
+  threads?: Threads;
 }
 
 export interface SyncState {
@@ -122,10 +124,20 @@ export class SpaceSync {
   }
 
   async route(session: SessionId, call: Call): Promise<Route> {
-    const { membership, replica, database, connect, holdingsOf, codec = gitCodec } = this.options;
+    const { membership, replica, database, connect, holdingsOf, codec = gitCodec, threads = thisThread } = this.options;
     const [timeline, holdings] = [await replica.timeline(session), await holdingsOf(session)];
     const { retired } = await replica.catalogue();
-    return { store: connect().store, cipher: membership.cipher, codec, retired, database, timeline, holdings, call };
+    return {
+      store: connect().store,
+      cipher: membership.cipher,
+      codec,
+      threads,
+      retired,
+      database,
+      timeline,
+      holdings,
+      call,
+    };
   }
 
   /**

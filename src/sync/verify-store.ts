@@ -11,6 +11,7 @@ import { announce } from "../space/membership.ts";
 import { openSigned } from "../space/signed.ts";
 import { sameBytes } from "../store/backend.ts";
 import type { Store, StoredObject } from "../store/store.ts";
+import { thisThread } from "../threads.ts";
 import { readBlob } from "./blobs.ts";
 import { isDamage, orDamaged } from "./log-entry.ts";
 import { entryKey, HEADS, type Head, headKey, parseLogKey, type Stretch } from "./log-format.ts";
@@ -100,12 +101,12 @@ class Inspection {
 
   /** A pack cannot be made again byte for byte. So a bad blob is retired, and whoever holds its trees sends them afresh. */
   async blobs(call: Call, push: () => Promise<unknown>): Promise<void> {
-    const { replica, membership } = this.#sync.options;
+    const { replica, membership, threads = thisThread } = this.#sync.options;
     const needed = await this.#neededBlobs();
     const bad = new Map<BlobAddress, string>();
     let done = 0;
     await pLimit(8).map(needed.keys(), async (address) => {
-      await readBlob(this.#store, membership.cipher, address).catch((error: unknown) => {
+      await readBlob({ store: this.#store, cipher: membership.cipher, threads }, address).catch((error: unknown) => {
         if (!isDamage(error)) throw error;
         bad.set(address, messageOf(error).endsWith("is missing") ? "is missing" : "was altered");
       });

@@ -3,11 +3,12 @@ import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import type { Clock } from "../clock.ts";
 import { isMissing } from "../errors.ts";
+import { storeLargeFile } from "../git/large-file.ts";
 import type { ObjectWriter } from "../git/object-writer.ts";
 import { pathOnDisk, type RepoPath } from "../git/path.ts";
 import { type Entry, EXECUTABLE, FILE, SYMLINK } from "../git/tree-format.ts";
 
-/** Files above this size are streamed through git, and never held in memory. */
+/** Files above this size are streamed, and never held in memory. */
 export const LARGE_FILE = 8 * 2 ** 20;
 /** A file written this recently could be written again without its times changing (FAT counts in 2 s steps). */
 const SETTLED_MS = 2000;
@@ -94,7 +95,7 @@ export async function storeFile(writer: ObjectWriter, location: Buffer, stats: S
     if (!opened.isFile()) return null;
     const mode = opened.mode & 0o100 ? EXECUTABLE : FILE;
     if (opened.size > LARGE_FILE)
-      return { mode, oid: await writer.addLargeFile(descriptor, opened.size), mayHaveCr: true };
+      return { mode, oid: await storeLargeFile(writer.store, descriptor, opened.size), mayHaveCr: true };
     const bytes = readFileSync(descriptor);
     return { mode, oid: await writer.add("blob", bytes), mayHaveCr: bytes.includes(0x0d) };
   } finally {

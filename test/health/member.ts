@@ -12,6 +12,7 @@ import { Device } from "../../src/session/device.ts";
 import { Session } from "../../src/session/session.ts";
 import { openStore } from "../../src/store/open.ts";
 import { Upload } from "../../src/sync/blobs.ts";
+import { thisThread } from "../../src/threads.ts";
 
 export const EMPTY = "4b825dc642cb6eb9a060e54bf8d69288fbee4904";
 const TYPES = { commit: 1, tree: 2, blob: 3, delta: 7 };
@@ -88,7 +89,7 @@ export async function asMember(testDevice, name) {
   const { home, env, userHome } = testDevice;
   const database = await openDatabase(join(home, "state"));
   const machine = { name: "member", user: "member", home: userHome };
-  const options = { home, database, clock: systemClock, git: new Git(env), openStore, machine };
+  const options = { home, database, clock: systemClock, git: new Git(env), openStore, threads: thisThread, machine };
   const device = await Device.open({ ...options, ...(await loadIdentity(home)) });
   onTestFinished(() => device.close().then(() => database.close()));
   const honest = await Session.find(device, name);

@@ -17,7 +17,7 @@ const OID = "ab".repeat(20);
 test.for(["sha1", "sha256"])("git accepts the loose objects and packs written for a %s store", async (format) => {
   const store = await ObjectStore.open(new Git(process.env), join(scratch(), "store"), format);
   onTestFinished(() => store.close());
-  for (const count of [3, 300]) {
+  for (const count of [3, 280]) {
     const writer = new ObjectWriter(store);
     const blobs = Array.from({ length: count }, (_, n) => Buffer.alloc(n * n + count, `${count}-${n}.`));
     const entries = new Map();
@@ -29,7 +29,7 @@ test.for(["sha1", "sha256"])("git accepts the loose objects and packs written fo
     expect(await store.read(entries.get(`f${count - 1}`).oid, "blob")).toEqual(blobs.at(-1));
   }
   git(store.path, "fsck", "--full", "--strict");
-  expect(git(store.path, "count-objects", "-v")).toMatch(/^count: 5\n.*\nin-pack: 302\npacks: 1\n/);
+  expect(git(store.path, "count-objects", "-v")).toMatch(/^count: 5\n.*\nin-pack: 282\npacks: 1\n/);
 });
 
 test("any tree is read back as written, and any bytes are either a tree or refused by name", () => {

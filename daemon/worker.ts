@@ -1,0 +1,28 @@
+// The entry of a worker thread. It answers orders one at a time.
+import { parentPort } from "node:worker_threads";
+import { accelerate } from "../src/crypto/native.ts";
+import { explain } from "../src/errors.ts";
+import { PACK } from "../src/git/pack-format.ts";
+import { ADDRESS, OPEN, SEAL } from "../src/sync/blob-jobs.ts";
+import type { Job, Load } from "../src/threads.ts";
+import { type Answer, GREETING, movable, type Order } from "./thread-messages.ts";
+
+const JOBS: Job<Load, Load>[] = [PACK, ADDRESS, SEAL, OPEN];
+
+function answer({ job: name, input }: Order): Answer<Load> {
+  try {
+    const job = JOBS.find((known) => known.name === name);
+    if (!job) throw new Error(`a worker has no job "${name}"`);
+    return { output: job.run(input) };
+  } catch (error) {
+    const { code, message, hint } = explain(error);
+    return { error: { code, message, hint } };
+  }
+}
+
+accelerate();
+parentPort?.on("message", (order: Order) => {
+  const reply = answer(order);
+  parentPort?.postMessage(reply, "output" in reply ? movable(reply.output) : []);
+});
+parentPort?.postMessage(GREETING);

@@ -1,0 +1,27 @@
+import type { BlobAddress, SpaceId } from "../ids.ts";
+import { blobKey, Cipher } from "../space/cipher.ts";
+import type { Job, Load } from "../threads.ts";
+
+interface Keyed extends Load {
+  cipher: { space: SpaceId; secrets: readonly Uint8Array[] };
+}
+interface Addressed {
+  address: BlobAddress;
+}
+
+const cipherOf = ({ cipher }: Keyed): Cipher => new Cipher(cipher.space, cipher.secrets);
+
+export const ADDRESS: Job<Keyed, Load & Addressed> = {
+  name: "address",
+  run: (blob) => ({ bytes: blob.bytes, address: cipherOf(blob).addressOf(blob.bytes) }),
+};
+
+export const SEAL: Job<Keyed & Addressed, Load> = {
+  name: "seal",
+  run: (blob) => ({ bytes: cipherOf(blob).seal(blobKey(blob.address), blob.bytes) }),
+};
+
+export const OPEN: Job<Keyed & Addressed, Load> = {
+  name: "open",
+  run: (blob) => ({ bytes: cipherOf(blob).openBlob(blob.address, blob.bytes) }),
+};
