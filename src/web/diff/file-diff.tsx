@@ -18,7 +18,7 @@ export interface Range {
   to?: string;
 }
 
-export const linesChanged = ({ insertions, deletions }: FileStat): number => (insertions ?? 0) + (deletions ?? 0);
+const linesChanged = ({ insertions, deletions }: FileStat): number => (insertions ?? 0) + (deletions ?? 0);
 export const pathsOf = ({ from, path }: FileStat): string[] => (from === null ? [path] : [from, path]);
 export const isLarge = (file: FileStat): boolean => linesChanged(file) > 1500;
 export const estimateHeight = (file: FileStat): number =>

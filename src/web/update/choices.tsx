@@ -38,9 +38,10 @@ const UNMERGEABLE: ConflictFile["kind"][] = [
   "renamed-and-edited",
   "edited-and-deleted",
   "renamed-and-deleted",
+  "renamed-twice",
 ];
 
-/** Only where taking the merged result would leave no conflict markers, and is more than one side by another name. */
+/** Only where taking the merged result would leave no conflict markers, and differs from the other choices. */
 function canMerge({ kind, regions }: ConflictFile): boolean {
   if (regions.length === 0) return !UNMERGEABLE.includes(kind);
   return regions.every(({ chosen, suggestion }) => chosen !== null || suggestion?.confident);
@@ -68,7 +69,7 @@ function Editor({ file }: { file: ConflictFile }): VNode {
 }
 
 export function Choices({ file, decide }: { file: ConflictFile; decide: Decide }): VNode {
-  const { decision, base, yours, theirs, regions, suggestions } = file;
+  const { kind, decision, base, yours, theirs, regions, suggestions } = file;
   const take = (choice: Choice, text: string): VNode => {
     const named = suggestions.find(({ name }) => amountsTo(file, name) === choice);
     return (
@@ -84,7 +85,8 @@ export function Choices({ file, decide }: { file: ConflictFile; decide: Decide }
       </Button>
     );
   };
-  const without = (who: string): string => (base ? `Delete it, as ${who} did` : "Leave it out");
+  const without = (who: string): string =>
+    kind === "file-against-directory" ? "Keep the directory" : base ? `Delete it, as ${who} did` : "Leave it out";
   const others = regions.length > 0 ? [] : suggestions.filter(({ name }) => !amountsTo(file, name));
   return (
     <fieldset class="actions" aria-label="For the whole file">
