@@ -10,6 +10,7 @@ const installed = packagesIn("node_modules/.package-lock.json");
 const current = Object.entries(packagesIn("package-lock.json")).every(
   ([path, { version, optional }]) => path === "" || optional || installed[path]?.version === version,
 );
-if (!current)
-  execFileSync("npm", ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"], { stdio: "inherit" });
+// The npm that runs this hands its own flags on, and one that packs prints the file's name on stdout.
+const flags = ["--global=false", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"];
+if (!current) execFileSync("npm", ["ci", ...flags], { stdio: ["inherit", process.stderr, "inherit"] });
 execFileSync(process.execPath, ["scripts/build.mjs", "--types"], { stdio: "inherit" });
