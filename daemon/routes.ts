@@ -65,7 +65,9 @@ async function perform(service: Service, context: Context, call: Call): Promise<
   } catch {
     throw new WaymarkError("usage", "the request is not JSON", "see /v1/openapi.json");
   }
-  const request = input.safeParse(body);
+  const request = input.safeParse(body, {
+    error: (issue) => (issue.code === "too_small" && issue.input === "" ? "it must not be empty" : undefined),
+  });
   const [issue] = request.error?.issues ?? [];
   if (issue)
     throw new WaymarkError(

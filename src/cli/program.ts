@@ -5,14 +5,15 @@ import { type About, type Commands, GROUPS, withExamples } from "./command.ts";
 import { addCompletion } from "./completion.ts";
 import { Terminal, usage } from "./terminal.ts";
 
-function buildProgram(sets: Commands[], terminal: Terminal): Command {
+/** Help and the version go to `writeOut`. */
+function buildProgram(sets: Commands[], terminal: Terminal, writeOut: (text: string) => void): Command {
   const program = new Command("waymark")
     .description("Save points for your files and your coding agent's conversation, on every device.")
     .version(installedVersion())
     .option("-C <dir>", "act on the workspace around this directory")
     .option("--json", "print one JSON value")
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ outputError: () => {} })
+    .configureOutput({ writeOut, outputError: () => {} })
     .exitOverride()
     .hook("preAction", () => {
       const { C: directory = ".", json = false } = program.opts<{ C?: string; json?: boolean }>();
@@ -42,12 +43,13 @@ export async function runProgram(sets: Commands[]): Promise<void> {
   terminal.json = ownArgs.includes("--json");
   // As when the output goes to `head`. Node sets the stream up on first use, best while the daemon is at work.
   process.nextTick(() => process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1)));
-  const program = buildProgram(sets, terminal);
+  const written: string[] = [];
+  const program = buildProgram(sets, terminal, (text) => written.push(text));
   try {
     await program.parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
   } catch (error) {
     if (!(error instanceof CommanderError)) return terminal.fail(error);
-    if (error.exitCode === 0) return;
+    if (error.exitCode === 0) return terminal.print({ text: written.join("").trimEnd() }, ({ text }) => [text]);
     const message =
       error.code === "commander.help"
         ? "a command is missing"

@@ -131,7 +131,7 @@ export async function resolveCheckpoint(view: View, ref: string): Promise<Extrac
     point.kind === "base" ? "name a checkpoint from `waymark log`" : "restore it and save, to make a checkpoint of it";
   throw new WaymarkError(
     "not-a-checkpoint",
-    `${ref} is ${point.kind === "base" ? "the base" : "a capture"}, not a checkpoint`,
+    point.kind === "base" ? "the base is not a checkpoint" : `${ref} is a capture, not a checkpoint`,
     hint,
   );
 }

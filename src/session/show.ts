@@ -40,7 +40,7 @@ export function show(
     if (point.kind === "base") {
       throw new WaymarkError(
         "not-a-checkpoint",
-        `${request.ref === "base" ? "the base" : `${request.ref} is the base, which`} has no changes of its own`,
+        "the base has no changes of its own",
         "see `waymark status`, or name a checkpoint from `waymark log`",
       );
     }

@@ -104,11 +104,13 @@ export class Examination {
     const { disk, scopes, forced } = this.#inquiry;
     const place = await this.#finder.in(parentPath(path));
     const nested = place.scope !== scopes.root;
-    const frozen = forced ? undefined : scopes.root.workTree.index.frozen.get(path);
-    if (frozen) return this.#frozen(path, frozen);
+    const frozen = scopes.root.workTree.index.frozen.get(path);
+    if (frozen && !forced) return this.#frozen(path, frozen);
     const stats = place.exists && (forced || !place.shut) && !TEMPORARY.test(baseName(path)) ? disk.stat(path) : null;
     if (stats?.isDirectory()) return this.#directory(path, place);
     if (stats?.isFile() || stats?.isSymbolicLink()) return { path, stats, nested };
+    // Outside a sparse checkout, a file that is not there has not been deleted.
+    if (frozen) return this.#keep(path);
     return this.#absent(path, nested && !place.shut && place.scope.reference !== this.#inquiry.store.emptyTree);
   }
 

@@ -4,15 +4,20 @@ import { tree, world } from "../support/world.ts";
 
 test("the demo runs the main job on a scratch clone, and leaves nothing behind", async () => {
   const w = world();
-  const repo = w.repo();
+  const repo = w.repo({ "src/a.txt": "one\n" });
   const ann = w.device("ann", { TMPDIR: w.dir("tmp") });
   const before = tree(`${repo}/.git`);
-  const output = await ann.text(repo, "demo");
+  const output = await ann.text(`${repo}/src`, "demo");
   expect(output).toMatch(
     /laptop\$ waymark save.*desktop\$ waymark join.*desktop\$ waymark open.*the same, byte for byte: 4 files.*What the store holds/s,
   );
-  expect([readdirSync(w.path("tmp")), tree(repo), tree(`${repo}/.git`)]).toEqual([[], { "a.txt": "one\n" }, before]);
+  expect([readdirSync(w.path("tmp")), tree(repo), tree(`${repo}/.git`)]).toEqual([
+    [],
+    { "src/a.txt": "one\n" },
+    before,
+  ]);
 
-  const failed = await ann.run(w.root, "demo", "not-a-repository");
+  expect(await ann.fails(w.root, "demo")).toMatchObject({ code: "no-repository" });
+  const failed = await ann.run(w.root, "demo", `file://${w.path("not-a-repository")}`);
   expect(failed).toMatchObject({ status: 1, stderr: expect.stringContaining("`git clone` failed") });
 });

@@ -13,6 +13,7 @@ test("help shows the five commands that matter first, and every command has an e
     expect(await ann.text(w.root, name, "--help")).toMatch(new RegExp(`Examples?:\n {2}waymark ${name}`));
     expect(manual).toMatch(new RegExp(`\`${name}[ \`]`));
   }
+  expect(await ann.json(w.root, "help")).toEqual({ text: help.trimEnd() });
   const unquoted = await ann.fails(w.root, "save", "two", "words");
   expect(unquoted).toMatchObject({ status: 2, hint: expect.stringMatching(/in quotes.*`waymark help save`/) });
 });

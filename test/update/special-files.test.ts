@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { needs, onPath } from "../support/needs.ts";
-import { commit, git, read, world } from "../support/world.ts";
+import { commit, git, read, tree, world } from "../support/world.ts";
 import { opened, project, text } from "./rig.ts";
 
 test("an update brings the base's LFS files as their bytes, and one that both changed is decided whole", async (context) => {
@@ -64,4 +64,17 @@ test("a submodule that both sides moved is a conflict, and an update loses no ed
   expect(await api.status()).toMatchObject({ checkpoint: id, changes: [] });
   await api.branch({ name: "look" });
   expect([git(join(repo, "sub"), "rev-parse", "HEAD"), git(repo, "rev-parse", "look:sub")]).toEqual([mine, mine]);
+});
+
+test("in a sparse checkout, an update takes no file outside it for deleted", async () => {
+  const here = world();
+  const { repo, advance } = project(here, { "a.txt": "one\n", "far/changed": "one\n", "far/same": "same\n" });
+  git(repo, "sparse-checkout", "set", "near");
+  const { api, save } = await opened(here.device(), repo);
+  await save({ "a.txt": "work\n" });
+  advance({ "far/changed": "two\n" });
+  expect(await api.update()).toMatchObject({ pending: 0, wip: null });
+  git(repo, "sparse-checkout", "reapply");
+  expect([tree(repo), (await api.status()).changes]).toEqual([{ "a.txt": "work\n" }, []]);
+  expect((await api.diff({ from: "base" })).files).toMatchObject([{ path: "a.txt" }]);
 });

@@ -1,5 +1,18 @@
-import { resolve } from "node:path";
+import { existsSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { WaymarkError } from "../../errors.ts";
 import type { Commands } from "../command.ts";
+
+/** The top of the clone that `start` is in, or a bare repository. */
+function repositoryAround(start: string): string {
+  for (let at = start; existsSync(at) && at !== dirname(at); at = dirname(at))
+    if (existsSync(join(at, ".git")) || (at === start && existsSync(join(at, "HEAD")))) return at;
+  throw new WaymarkError(
+    "no-repository",
+    `${start} is not in a git repository`,
+    "run the demo in one, or name one by its path or URL; it works on a scratch clone",
+  );
+}
 
 export const demoCommands: Commands = (define, terminal) => {
   define({
@@ -11,7 +24,7 @@ export const demoCommands: Commands = (define, terminal) => {
     const { demo } = await import("../demo/demo.ts");
     const isUrl = repo !== undefined && /^[^/]+:/.test(repo);
     const report = await demo(
-      isUrl ? repo : resolve(terminal.connection.cwd, repo ?? "."),
+      isUrl ? repo : repositoryAround(resolve(terminal.connection.cwd, repo ?? ".")),
       terminal.json ? process.stderr : process.stdout,
       { linger: terminal.interactive && process.stdout.isTTY && !terminal.json },
     );

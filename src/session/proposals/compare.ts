@@ -81,7 +81,7 @@ async function chosen(view: View, given: string[]): Promise<Tip[]> {
   for (const ref of refs) {
     const point = await resolveReadable(view, ref);
     if (point.kind === "base")
-      throw new WaymarkError("not-a-checkpoint", `${ref} is the base, not an attempt`, "name tips from `waymark log`");
+      throw new WaymarkError("not-a-checkpoint", "the base is not an attempt", "name tips from `waymark log`");
     points.set(idOf(point), point);
   }
   return [...points.values()];
