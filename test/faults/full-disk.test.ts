@@ -43,11 +43,11 @@ async function smallDisk(context) {
 
 const noise = (pages) => randomBytes(pages * PAGE);
 
-test("wherever the disk fills up during a save, a restore or a sync, the command says so and nothing is lost", async (context) => {
+test("wherever the disk fills up during a save, a restore, a merge, a sync or gc, the command says so and nothing is lost", async (context) => {
   const { ann, api, work, seen, withRoom } = await smallDisk(context);
   const saved = new Map();
   const save = async () => saved.set((await api.save()).id, tree(seen));
-  const failures = { save: 0, restore: 0, sync: 0 };
+  const failures = { save: 0, restore: 0, merge: 0, sync: 0, gc: 0 };
   /** Gives `prepare`'s operation more and more room, until that is enough. */
   const squeeze = async (name, prepare) => {
     for (let pages = 0, result = null; result === null; pages++) {
@@ -82,6 +82,36 @@ test("wherever the disk fills up during a save, a restore or a sync, the command
         await api.undo();
         expect(tree(seen)).toEqual(before);
       },
+    };
+  });
+  write(seen, { "lib/b.txt": noise(1) });
+  const theirs = (await api.save()).id;
+  saved.set(theirs, tree(seen));
+  await squeeze("merge", async () => {
+    await api.restore({ ref });
+    write(seen, { "a.txt": randomBytes(8) });
+    await save();
+    write(seen, { "a.txt": randomBytes(8) });
+    const before = tree(seen);
+    return {
+      act: () => api.merge({ ref: theirs }),
+      async check(result) {
+        const { merging } = await api.status();
+        expect(tree(seen)).toEqual(result || merging ? { ...saved.get(theirs), "a.txt": before["a.txt"] } : before);
+        if (merging) await save();
+      },
+    };
+  });
+  await squeeze("gc", async () => {
+    write(seen, { "a.txt": noise(1) });
+    const { id, parent } = await api.save();
+    await api.restore({ ref: parent });
+    await api.sync();
+    await api.drop({ ref: id });
+    await api.sync();
+    return {
+      act: () => api.gc({ graceDays: 0 }),
+      check: async () => expect(await api.verify()).toMatchObject({ ok: true }),
     };
   });
   await squeeze("sync", async () => {

@@ -3,6 +3,7 @@ import { encodeJson } from "../../src/json.ts";
 import { openSigned, signAndSeal } from "../../src/space/signed.ts";
 import { LogEntry } from "../../src/sync/log-format.ts";
 import { copyOf } from "../simulation/node.ts";
+import { readStore } from "./reader.ts";
 import { line, numbered, team, titles, verify } from "./team.ts";
 
 const unrepaired = async (node) => (await verify(node, true)).filter(({ repaired }) => !repaired);
@@ -99,7 +100,8 @@ describe("a store and a home that are both put back", () => {
     [1, 3],
     [18, 17],
   ])("lose nothing, with %i entries undone and %i written since", async ([undone, since]) => {
-    const { ann, bob, dan, store, node } = await team("ann", "bob", "dan");
+    const { ann, bob, dan, store, node, moveToFolder } = await team("ann", "bob", "dan");
+    const phrase = await ann.membership.addRecovery(store);
     const session = await ann.begin();
     const [first] = await line(ann, session, ["first"]);
     const [objects, home] = [new Map(store.objects), copyOf(ann.disk)];
@@ -137,6 +139,8 @@ describe("a store and a home that are both put back", () => {
       expect(await newcomer.restore(session, id)).toEqual([title]);
       if (title.includes("step")) expect(device).toBe(ann.id);
     }
+    const independent = readStore((await moveToFolder()).path, phrase).facts(session, "checkpoint");
+    expect(independent.map(({ title }) => title).sort()).toEqual(all);
   });
 });
 

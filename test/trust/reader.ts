@@ -34,8 +34,9 @@ export function readStore(root, secret) {
   const { space } = JSON.parse(get("format"));
   const idOf = (keys) => hash(keys.sign + keys.box).slice(0, 32);
   const keys = {};
-  const signed = (secrets, name, envelope, signerOf) => {
-    const plain = unseal(space, secrets, name, envelope);
+  const signed = (secrets, name, envelope, signerOf) =>
+    verified(name, unseal(space, secrets, name, envelope), signerOf);
+  const verified = (name, plain, signerOf) => {
     const end = plain.indexOf("\n", 64);
     const body = JSON.parse(plain.subarray(64, end));
     const message = concat(`waymark1\0${space}/${name}\0`, plain.subarray(64, end));
@@ -86,15 +87,19 @@ export function readStore(root, secret) {
     }
     return get(`log/${writer}/${seq}`);
   };
-  const [logs, documents] = [{}, {}];
+  const [logs, documents, relays] = [{}, {}, new Set()];
   for (const [writer, goal] of goals) {
     logs[writer] ??= [""];
-    for (const hashes = logs[writer]; hashes.length <= goal.seq; ) {
+    for (const hashes = logs[writer]; hashes.length <= goal.seq && entryOf(writer, hashes.length); ) {
       const entry = signed(secrets, `log/${writer}/${hashes.length}`, entryOf(writer, hashes.length), byDevice);
       assert.equal(entry.prev, hashes.at(-1));
       hashes.push(entry.own);
       goals.push(...Object.entries(entry.seen));
-      for (const [at, { document, about, digest }] of entry.updates.entries()) {
+      const { relayed } = entry;
+      const original =
+        relayed && verified(`log/${relayed.writer}/${relayed.seq}`, concat(bytesOf(relayed.signed), "\n"), byDevice);
+      if (original) relays.add(original.own);
+      for (const [at, { document, about, digest }] of (original ?? entry).updates.entries()) {
         if (erased.includes(document === "catalogue" ? about : document)) continue;
         const update = bytesOf(JSON.parse(entry.attachment)[at]);
         assert.equal(hash(update), digest);
@@ -102,8 +107,8 @@ export function readStore(root, secret) {
         Y.applyUpdate(documents[document], update);
       }
     }
-    assert.equal(logs[writer][goal.seq], goal.hash);
   }
+  for (const [writer, { seq, hash }] of goals) assert.ok(logs[writer][seq] === hash || relays.has(hash));
 
   const facts = (document, type) =>
     [...documents[document].getMap("facts")]
