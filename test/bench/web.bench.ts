@@ -1,10 +1,12 @@
 // How soon the web app shows a large session, from a fresh page load, and how evenly it scrolls.
+import { execFileSync } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { executablePath, launch } from "../web/chromium.ts";
 import { git, median, ms } from "./rig.ts";
 
 const [CHECKPOINTS, MESSAGES, FILES] = [1000, 5000, 500];
+const DIST = join(import.meta.dirname, "../../dist");
 const LOADS = 5;
 const FRAMES = 180;
 
@@ -65,8 +67,9 @@ async function scroll([selector, frames]) {
 export default async function ({ scratch }) {
   if (!executablePath) return [{ name: "the web app", measured: "no Chromium is on PATH", target: "", met: false }];
   const repo = join(scratch, "repo");
-  const { connect } = await import(join(import.meta.dirname, "../../dist/sdk.js"));
-  const api = connect({ cwd: repo, env: { ...process.env, WAYMARK_HOME: join(scratch, "device") } });
+  const { connect } = await import(join(DIST, "sdk.js"));
+  const env = { ...process.env, WAYMARK_HOME: join(scratch, "device") };
+  const api = connect({ cwd: repo, env });
   const browser = await launch();
   try {
     const session = await largeSession(api, repo, scratch);
@@ -112,6 +115,7 @@ export default async function ({ scratch }) {
     return rows;
   } finally {
     await browser.close();
-    await api.shutdown();
+    // Unlike `shutdown`, this waits until the daemon has written its last.
+    execFileSync(process.execPath, [join(DIST, "waymark.cjs"), "daemon", "stop"], { env, stdio: "ignore" });
   }
 }
