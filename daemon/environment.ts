@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { isForwarded } from "../src/api/protocol.ts";
 import { decodeJson } from "../src/json.ts";
 

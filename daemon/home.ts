@@ -1,6 +1,6 @@
 import { chmod, mkdir, readdir, readFile, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { Identity } from "../src/crypto/identity.ts";
 import { KEY_BYTES, newSecret } from "../src/crypto/keys.ts";
 import { replaceFile } from "../src/durable.ts";

@@ -1,5 +1,5 @@
 import type { Hono } from "hono";
-import type { z } from "zod";
+import type * as z from "zod";
 import type { Operation } from "../src/api/operation.ts";
 import type { Call } from "../src/call.ts";
 import type { Device } from "../src/session/device.ts";

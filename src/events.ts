@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 /** Something changed. An event says where to look; the operations say what is there now. */
 export const DeviceEvent = z.discriminatedUnion("type", [

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 
 /** The device's secret, or the account under which the system keyring has it: the device's id. */
 export const KeyFile = z.union([

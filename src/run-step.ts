@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { WaymarkError } from "./errors.ts";
 import { CheckpointId } from "./ids.ts";
 

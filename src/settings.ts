@@ -1,5 +1,5 @@
 import { parse, TomlError } from "smol-toml";
-import { z } from "zod";
+import * as z from "zod";
 import { WaymarkError } from "./errors.ts";
 import { parseBytes } from "./sizes.ts";
 import { decodeText } from "./text-file.ts";

@@ -1,6 +1,6 @@
 // An ADK session is a log that only grows. Its events and its state are both worked out from it.
 import { createEvent, createEventActions, type Event } from "@google/adk";
-import { z } from "zod";
+import * as z from "zod";
 
 const StoredEvent = z.looseObject({
   id: z.string(),

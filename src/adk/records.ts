@@ -1,6 +1,6 @@
 // What the service stores: a durable run for each ADK session, and one for each key of app or user state.
 import { randomUUID } from "node:crypto";
-import { z } from "zod";
+import * as z from "zod";
 import type { Client } from "../api/client.ts";
 import type { RunSummary } from "../api/operations/runs.ts";
 import type { Input } from "../api/operations.ts";

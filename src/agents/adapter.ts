@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Message } from "./conversation.ts";
 
 /** The agents that can be resumed. Each name is also the agent's command. */

@@ -1,7 +1,7 @@
 // Claude Code: a tree of records, one per content block, among many kinds of bookkeeping.
 import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { type Adapter, type Entry, type Environment, type Line, type Parsed, SUBAGENTS } from "./adapter.ts";
 import type { Message } from "./conversation.ts";
 import { blocksOf, Count, Entries, joined, liveBranch, maybe, Prose, Text, type TreeNode, timeOf } from "./entries.ts";

@@ -1,6 +1,6 @@
 // A forked Codex transcript holds only its own turns, and points into the transcript that it was forked from.
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import type { Earlier } from "./adapter.ts";
 import { filesBelow, ifReadable } from "./folders.ts";
 import { firstInFile, parseJson, spansOf } from "./jsonl.ts";

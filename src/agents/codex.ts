@@ -1,7 +1,7 @@
 // Codex: a flat log of the items sent to the model, among events for its own screen.
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import type { Adapter, Entry, Environment, Line, Parsed } from "./adapter.ts";
 import { forkedFrom, Meta, Ordered, unforked } from "./codex-forks.ts";
 import { Count, Entries, joined, maybe, Prose, Text, timeOf } from "./entries.ts";

@@ -1,5 +1,5 @@
 // What the adapters share to turn records into messages.
-import { z } from "zod";
+import * as z from "zod";
 import type { Entry } from "./adapter.ts";
 import type { Message, ToolCall } from "./conversation.ts";
 import { writesOf } from "./writes.ts";

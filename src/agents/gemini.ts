@@ -3,7 +3,7 @@ import { createHash, randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { replaceFile } from "../durable.ts";
 import type { Adapter, Environment, Line, Parsed } from "./adapter.ts";
 import { Count, Entries, joined, listOf, maybe, Text, timeOf } from "./entries.ts";

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { chmod, mkdir, readFile, readlink, realpath, rm, stat } from "node:fs/promises";
 import { dirname, isAbsolute, resolve } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { replaceFile } from "../durable.ts";
 import { nullIfMissing, WaymarkError } from "../errors.ts";
 import { encodingOf } from "../text-file.ts";

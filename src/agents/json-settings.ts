@@ -1,6 +1,6 @@
 // Hooks and MCP servers in JSON settings, which the agents that have them lay out alike.
 import { isDeepStrictEqual } from "node:util";
-import { z } from "zod";
+import * as z from "zod";
 import type { AgentName, HookEvent, SettingsEdit } from "./adapter.ts";
 import { type JsonPath, put, remove, valueAt } from "./jsonc.ts";
 

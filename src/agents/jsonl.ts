@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { closeSync, openSync, readSync } from "node:fs";
-import type { z } from "zod";
+import type * as z from "zod";
 import { decodeText, encodingOf } from "../text-file.ts";
 import type { Line } from "./adapter.ts";
 

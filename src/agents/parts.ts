@@ -1,5 +1,5 @@
 // The Gemini API's message parts, which both Gemini CLI and Qwen Code store.
-import { z } from "zod";
+import * as z from "zod";
 import type { Entry } from "./adapter.ts";
 import { blocksOf, type Entries, joined, maybe, Text } from "./entries.ts";
 

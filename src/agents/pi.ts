@@ -1,7 +1,7 @@
 // pi: a header, then a tree of entries. The package's docs/session-format.md describes them.
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import type { Adapter, Environment, Line, Parsed } from "./adapter.ts";
 import { blocksOf, Count, Entries, joined, liveBranch, maybe, Prose, Text, timeOf } from "./entries.ts";
 import { filesIn, folderIn, foldersIn, userHome } from "./folders.ts";

@@ -1,5 +1,5 @@
 // The JSONL form that any agent can write. docs/agents.md specifies it.
-import { z } from "zod";
+import * as z from "zod";
 import { newerFormat } from "../errors.ts";
 import type { Line, Parsed } from "./adapter.ts";
 import { Count, Entries, listOf, maybe, Prose, Text, timeOf } from "./entries.ts";

@@ -1,7 +1,7 @@
 // Qwen Code: a tree of records that hold Gemini API messages.
 import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import type { Adapter, Environment, Line, Parsed } from "./adapter.ts";
 import { Count, Entries, listOf, liveBranch, maybe, Text, timeOf } from "./entries.ts";
 import { dashed, filesIn, folderIn, foldersIn, userHome } from "./folders.ts";

@@ -1,6 +1,6 @@
 // Secrets are looked for in a view of the bytes with JSON's escapes and terminal colours taken out, and replaced in
 // the bytes themselves. Bytes are handled as Latin-1, one character each, so everything else comes through exactly.
-import { z } from "zod";
+import * as z from "zod";
 import { bufferOf, parseJson, utf8Of } from "./jsonl.ts";
 import { findSecrets, type Range } from "./secrets.ts";
 

@@ -1,7 +1,7 @@
 // The MCP entry in Codex's config.toml. The text is edited, to keep comments, and parsed, to prove the edit right.
 import { isDeepStrictEqual } from "node:util";
 import { parse, stringify, TomlError } from "smol-toml";
-import { z } from "zod";
+import * as z from "zod";
 import type { SettingsEdit } from "./adapter.ts";
 import { AGENT_VARIABLES } from "./folders.ts";
 import { MCP_NAME } from "./json-settings.ts";

@@ -1,5 +1,5 @@
 // Which lines the agents' edit tools write, from their arguments.
-import { z } from "zod";
+import * as z from "zod";
 import type { Write } from "./conversation.ts";
 
 const text = z.string().optional();

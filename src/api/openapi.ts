@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { DeviceEvent } from "../events.ts";
 import { Failure } from "./operation.ts";
 import { operations } from "./operations.ts";

@@ -1,4 +1,4 @@
-import type { z } from "zod";
+import type * as z from "zod";
 import { checkpointOperations } from "./operations/checkpoints.ts";
 import { conversationOperations } from "./operations/conversation.ts";
 import { daemonOperations } from "./operations/daemon.ts";

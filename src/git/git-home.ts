@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { LRUCache } from "lru-cache";
-import { z } from "zod";
+import * as z from "zod";
 import type { Environment, Git } from "./git.ts";
 
 /** The variables by which git finds the user's own settings, ignore file and attributes. */

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Ref } from "../api/operation.ts";
 import { LARGEST_ANSWER } from "./bounded.ts";
 import { type Tool, tool } from "./tool.ts";

@@ -1,6 +1,6 @@
 import type { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import type { CallToolResult, RequestId } from "@modelcontextprotocol/sdk/types.js";
-import { z } from "zod";
+import * as z from "zod";
 import type { CallOptions, Client } from "../api/index.ts";
 import { explain } from "../errors.ts";
 import { bounded } from "./bounded.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Description, Ref, Title } from "../api/operation.ts";
 import { HandoffNote } from "../api/operations/conversation.ts";
 import { askPerson } from "./elicitation.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Call } from "../call.ts";
 import { fetchTip, isAncestor, isOnlyElsewhere, isReachable, remoteHeads, wasOn } from "../git/base-branch.ts";
 import { type Remote, Repository } from "../git/repository.ts";

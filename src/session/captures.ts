@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { randomHex } from "../crypto/sodium.ts";
 import { CaptureId, CheckpointId, Oid, SessionId, SpaceId } from "../ids.ts";
 import { type Change, type Database, Table } from "../store/database.ts";

@@ -1,6 +1,6 @@
 // Making a space takes several writes to the store and one here. Each is announced in the database first, so that
 // whatever a crash leaves in the store is known to be this device's own, and of no use to anyone.
-import { z } from "zod";
+import * as z from "zod";
 import { toPhrase } from "../crypto/phrase.ts";
 import type { SpaceId } from "../ids.ts";
 import { memberKey } from "../space/chain.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Call } from "../call.ts";
 import { hash } from "../crypto/sodium.ts";
 import { explain, WaymarkError } from "../errors.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Call } from "../call.ts";
 import { explain, WaymarkError } from "../errors.ts";
 import { fetchInto } from "../git/checkout.ts";

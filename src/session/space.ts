@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { hash } from "../crypto/sodium.ts";
 import { type SessionId, type SpaceId, WriterId } from "../ids.ts";
 import { Credentials, type Membership } from "../space/membership.ts";

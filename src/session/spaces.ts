@@ -1,7 +1,7 @@
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import pLimit from "p-limit";
-import { z } from "zod";
+import * as z from "zod";
 import { WaymarkError } from "../errors.ts";
 import { SpaceId } from "../ids.ts";
 import { pick } from "../pick.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { GitHome } from "../git/git-home.ts";
 import { CaptureId, CheckpointId, Oid, SessionId, SpaceId } from "../ids.ts";
 import { Anchor, Contents } from "../timeline/facts.ts";

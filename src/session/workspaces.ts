@@ -2,7 +2,7 @@ import { existsSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import pLimit, { type LimitFunction } from "p-limit";
-import { z } from "zod";
+import * as z from "zod";
 import { type Call, unattended } from "../call.ts";
 import { isMissing, WaymarkError } from "../errors.ts";
 import type { Git } from "../git/git.ts";

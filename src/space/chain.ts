@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { idOf, isSignedBy, PublicKeys } from "../crypto/identity.ts";
 import { DeviceId, SessionId, WriterId } from "../ids.ts";
 import { fromBase64 } from "../json.ts";

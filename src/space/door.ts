@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { deriveKey } from "../crypto/keys.ts";
 import { toHex } from "../crypto/sodium.ts";
 import { newerFormat, WaymarkError } from "../errors.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { type Identity, idOf, type PublicKeys, sealTo } from "../crypto/identity.ts";
 import { KEY_BYTES, newSecret } from "../crypto/keys.ts";
 import type { DeviceId } from "../ids.ts";

@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { z } from "zod";
+import * as z from "zod";
 import type { Clock } from "../clock.ts";
 import { Identity, sealTo } from "../crypto/identity.ts";
 import { newSecret } from "../crypto/keys.ts";

@@ -1,4 +1,4 @@
-import type { z } from "zod";
+import type * as z from "zod";
 import { type Identity, isSignedBy, type PublicKeys, SIGNATURE_BYTES } from "../crypto/identity.ts";
 import { hash } from "../crypto/sodium.ts";
 import { decodeJson, encodeJson } from "../json.ts";

@@ -1,6 +1,6 @@
 import { isAbsolute, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { z } from "zod";
+import * as z from "zod";
 import { WaymarkError } from "../errors.ts";
 
 /** How to reach a store. It never holds credentials. */

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { codeOf, messageOf, WaymarkError } from "../errors.ts";
 import { TransientError, UnsupportedError } from "./backend.ts";
 import { describeLocation, type StoreLocation } from "./location.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { ObjectStore } from "../git/objects.ts";
 import type { CommitRange, Roots } from "../git/packs.ts";
 import { Oid } from "../ids.ts";

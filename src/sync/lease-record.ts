@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { newerFormat } from "../errors.ts";
 import { DeviceId, type SessionId } from "../ids.ts";
 import type { Store } from "../store/store.ts";

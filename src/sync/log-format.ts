@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { DeviceId, SessionId, WriterId } from "../ids.ts";
 import { LogEnd } from "../space/chain.ts";
 import { DocumentId } from "./replica.ts";

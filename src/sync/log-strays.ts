@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { z } from "zod";
+import * as z from "zod";
 import { DeviceId, WriterId } from "../ids.ts";
 import { fromBase64, toBase64 } from "../json.ts";
 import type { LogEnd } from "../space/chain.ts";

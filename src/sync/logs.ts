@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { z } from "zod";
+import * as z from "zod";
 import { type DeviceId, WriterId } from "../ids.ts";
 import { tampered, withheld } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";

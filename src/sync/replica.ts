@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { z } from "zod";
+import * as z from "zod";
 import type { Clock } from "../clock.ts";
 import { hash, randomHex } from "../crypto/sodium.ts";
 import { type BlobAddress, CheckpointId, type DeviceId, Oid, SessionId, type SpaceId } from "../ids.ts";

@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { z } from "zod";
+import * as z from "zod";
 import type { Call } from "../call.ts";
 import type { Clock } from "../clock.ts";
 import type { Identity } from "../crypto/identity.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { BlobAddress, SessionId } from "../ids.ts";
 import { type Author, compareStamps, FactDocument, later, type Stamped } from "./document.ts";
 import { fact, SessionHeader } from "./facts.ts";

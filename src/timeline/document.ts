@@ -1,5 +1,5 @@
 import * as Y from "yjs";
-import { z } from "zod";
+import * as z from "zod";
 import { DeviceId } from "../ids.ts";
 import { FACTS, factsIn } from "./check-update.ts";
 import { reword, TextEdit, wordingOf } from "./shared-text.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { BlobAddress, CheckpointId, ObjectFormat, Oid, ProjectId, SessionId } from "../ids.ts";
 import { RunStep } from "../run-step.ts";
 

@@ -1,6 +1,6 @@
 import diff from "fast-diff";
 import * as Y from "yjs";
-import { z } from "zod";
+import * as z from "zod";
 import { fromBase64, toBase64 } from "../json.ts";
 import { parentOf } from "./check-update.ts";
 

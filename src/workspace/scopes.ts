@@ -1,5 +1,5 @@
 import { join, relative } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import type { Git } from "../git/git.ts";
 import type { ObjectStore } from "../git/objects.ts";
 import { ancestors, isWithin, joinPath, type RepoPath, showPath, toRepoPath } from "../git/path.ts";

@@ -1,7 +1,7 @@
 // The scripted model and the tool behind the example in docs/adk.md. "write X" makes the model call the tool with X.
 import { appendFileSync, writeFileSync } from "node:fs";
 import { BaseLlm, FunctionTool } from "@google/adk";
-import { z } from "zod";
+import * as z from "zod";
 
 class Scripted extends BaseLlm {
   async *generateContentAsync({ contents }) {

@@ -3,7 +3,7 @@ import { randomBytes, randomUUID } from "node:crypto";
 import { readdirSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { z } from "zod";
+import * as z from "zod";
 import { DIST, read, tree, world, write } from "../support/world.ts";
 
 const { startRun, resumeRun } = await import(join(DIST, "sdk.js"));

@@ -9,7 +9,7 @@ import { examplesIn, link, MANIFEST, output, ROOT, TSC } from "./consumer.ts";
 const CONSUMER = `
 import { type Client, connect, type DeviceEvent, type Input, isWaymarkError, type LogEntry, type Output,
   resumeRun, type Run, startRun, WaymarkError } from "waymark";
-import { z } from "zod";
+import * as z from "zod";
 
 const waymark: Client = connect({ cwd: "." });
 const input: Input<"save"> = { title: "t" };

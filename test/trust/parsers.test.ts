@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { z } from "zod";
+import * as z from "zod";
 import { Identity } from "../../src/crypto/identity.ts";
 import { fromPhrase, toPhrase } from "../../src/crypto/phrase.ts";
 import { Cipher } from "../../src/space/cipher.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { arrival, Cwd, Description, FileChange, Id, operation, Ref, Skipped, Title } from "../operation.ts";
 import { HandoffNote, Only, resumption } from "./conversation.ts";
 

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { arrival, Cwd, FileChange, Id, locator, operation, Ref, Time } from "../operation.ts";
 
 const Remarks = z.array(z.string().trim().min(1).max(2000)).max(50);

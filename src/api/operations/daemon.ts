@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Id, operation } from "../operation.ts";
 
 /** Every version of the daemon answers these, whichever version asks. */

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Description, Id, locator, operation, Ref, Time, Title } from "../operation.ts";
 import { usage } from "./reading.ts";
 

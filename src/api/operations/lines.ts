@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { arrival, Cwd, Description, Failure, Id, locator, Name, operation, Ref, Time } from "../operation.ts";
 
 const Message = Description.trim().min(1).describe("The commit's message, in place of the title and description");

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Cwd, Description, FileChange, Id, locator, Name, operation, Ref, Skipped, Time, Title } from "../operation.ts";
 import { Diff } from "./history.ts";
 import { usage } from "./reading.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Id, locator, operation, Ref, Time } from "../operation.ts";
 import { recordingOperations } from "./recording.ts";
 

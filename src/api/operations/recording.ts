@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Cwd, Id, locator, operation, Ref } from "../operation.ts";
 
 const Cells = z.int().min(1).max(9999);

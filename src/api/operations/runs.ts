@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { DEFAULT_EXPIRY_MS, Phase, RunKind, RunName, StepId, ToolCall } from "../../run-step.ts";
 import { arrival, Cwd, Id, locator, operation, Time, Title } from "../operation.ts";
 

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { arrival, Cwd, Id, Name, operation, Ref, Time } from "../operation.ts";
 import { resumption } from "./conversation.ts";
 

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Cwd, Id, Name, operation, SyncStatus, Time } from "../operation.ts";
 
 const s3 = { endpoint: z.string().optional(), region: z.string().optional(), profile: z.string().optional() };

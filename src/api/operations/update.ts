@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { CONFLICT_KINDS } from "../../conflict-kinds.ts";
 import { arrival, Cwd, Id, locator, operation, Time } from "../operation.ts";
 

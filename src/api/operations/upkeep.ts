@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Cwd, Id, Name, operation } from "../operation.ts";
 
 const session = z.string().describe("An id, a prefix of one, or a name");

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { Cwd, Id, locator, Name, operation, Ref, Time } from "../operation.ts";
 
 export const webOperations = {

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { arrival, Cwd, FileChange, Id, operation, Skipped, SyncStatus } from "../operation.ts";
 import { resumption } from "./conversation.ts";
 import { UpdateSummary } from "./update.ts";

@@ -1,6 +1,6 @@
 // Which conversation is a workspace's. It is the one last written, except that going back sets the others aside.
 import { existsSync, statSync } from "node:fs";
-import { z } from "zod";
+import * as z from "zod";
 import { type AgentName, type Found, findConversation, messagesIn, type Place } from "../../agents/index.ts";
 import { CheckpointId, Oid, SessionId } from "../../ids.ts";
 import { type Change, Table } from "../../store/database.ts";

@@ -1,5 +1,5 @@
 // A context's `handoff` part: one JSON file, `note`.
-import { z } from "zod";
+import * as z from "zod";
 import { redactText } from "../../agents/index.ts";
 import type { Call } from "../../call.ts";
 import { ObjectWriter } from "../../git/object-writer.ts";

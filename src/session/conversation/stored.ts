@@ -1,5 +1,5 @@
 // A context's `conversation` part: `manifest`, and under `files` a tree of chunks for each of the agent's files.
-import { z } from "zod";
+import * as z from "zod";
 import { Origin, type Stored, withoutMarks } from "../../agents/index.ts";
 import type { Call } from "../../call.ts";
 import type { ObjectWriter } from "../../git/object-writer.ts";

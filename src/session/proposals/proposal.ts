@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { hash } from "../../crypto/sodium.ts";
 import { CheckpointId } from "../../ids.ts";
 import { pick } from "../../pick.ts";

@@ -1,6 +1,6 @@
 // The `recording` part of a context: a `format` file, and numbered segments in folders. A save adds segments and
 // changes none, so it stores only what is new.
-import { z } from "zod";
+import * as z from "zod";
 import { newerFormat, WaymarkError } from "../../errors.ts";
 import type { ObjectWriter } from "../../git/object-writer.ts";
 import type { ObjectStore } from "../../git/objects.ts";

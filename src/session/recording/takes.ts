@@ -2,7 +2,7 @@
 // them. So a save finds all that was on the screen, and the recorder does not depend on the daemon.
 import { mkdir, rm, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import type { Call } from "../../call.ts";
 import { randomHex } from "../../crypto/sodium.ts";
 import { codeOf, nullIfMissing } from "../../errors.ts";

@@ -1,5 +1,5 @@
 import pLimit, { type LimitFunction } from "p-limit";
-import { z } from "zod";
+import * as z from "zod";
 import { WaymarkError } from "../../errors.ts";
 import { SessionId, SpaceId } from "../../ids.ts";
 import { type RunKind, RunStep } from "../../run-step.ts";

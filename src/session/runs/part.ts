@@ -1,5 +1,5 @@
 // The `run` part of a context. docs/durable-runs.md specifies it.
-import { z } from "zod";
+import * as z from "zod";
 import { newerFormat } from "../../errors.ts";
 import { ObjectWriter } from "../../git/object-writer.ts";
 import type { ObjectStore } from "../../git/objects.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { CONFLICT_KINDS } from "../../conflict-kinds.ts";
 import { CheckpointId, Oid } from "../../ids.ts";
 import { type Change, Table } from "../../store/database.ts";

@@ -1,5 +1,5 @@
 // A session on its way to another space or a file is a stream of frames: a manifest, then packs, each ended by an empty frame.
-import { z } from "zod";
+import * as z from "zod";
 import type { Call } from "../../call.ts";
 import { randomHex } from "../../crypto/sodium.ts";
 import { WaymarkError } from "../../errors.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { randomHex } from "../../crypto/sodium.ts";
 import { Oid, SpaceId } from "../../ids.ts";
 import { type Change, Table } from "../../store/database.ts";
