@@ -1,6 +1,6 @@
 import { Level } from "level";
 import { codeOf, explain, WaymarkError } from "../src/errors.ts";
-import type { Database } from "../src/store/database.ts";
+import type { Change, Database } from "../src/store/database.ts";
 
 export interface OpenDatabase extends Database {
   compact(): Promise<void>;
@@ -38,25 +38,30 @@ export async function openDatabase(path: string): Promise<OpenDatabase | null> {
       Promise.reject(explain(error instanceof Error && error.cause ? error.cause : error)),
     );
   };
+  const apply = async (changes: Change[]): Promise<void> => {
+    await ready();
+    const batch = changes.map(({ key, value }) =>
+      value ? ({ type: "put", key, value } as const) : ({ type: "del", key } as const),
+    );
+    await level.batch(batch, { sync: true }).catch((error: unknown) => {
+      torn = true;
+      throw error;
+    });
+  };
   return {
     // A lookup takes less time than handing it to another thread does.
     get: (key) => ready().then(() => level.getSync(key)),
     entries: (prefix) => ready().then(() => level.iterator({ gte: prefix, lt: `${prefix}\u{10ffff}` }).all()),
     async write(changes) {
-      if (changes.length === 0) return;
-      await ready();
-      const batch = changes.map(({ key, value }) =>
-        value ? ({ type: "put", key, value } as const) : ({ type: "del", key } as const),
-      );
-      await level.batch(batch, { sync: true }).catch((error: unknown) => {
-        torn = true;
-        throw error;
-      });
+      // LevelDB reports a failed compaction at every later write, however long ago its cause went. Reopening clears that.
+      if (changes.length > 0) await apply(changes).catch(() => apply(changes));
     },
     async compact() {
       await ready();
       // Level's types leave out what its build for browsers lacks.
       await Reflect.get(level, "compactRange").call(level, "", "\u{10ffff}");
+      // Only a write shows whether that failed.
+      await apply([{ key: "compacted", value: null }]);
     },
     close: () => level.close(),
   };
