@@ -4,7 +4,16 @@ import { stream } from "hono/streaming";
 import { openApiDocument } from "../src/api/openapi.ts";
 import type { Failure, Operation } from "../src/api/operation.ts";
 import { type OperationName, operations } from "../src/api/operations.ts";
-import { BUILD_HEADER, ENVIRONMENT_HEADER, LINES, type Line, STALE_DAEMON, STOPPING } from "../src/api/protocol.ts";
+import {
+  BUILD_HEADER,
+  ENVIRONMENT_HEADER,
+  LARGEST_REQUEST,
+  LINES,
+  type Line,
+  requestTooLarge,
+  STALE_DAEMON,
+  STOPPING,
+} from "../src/api/protocol.ts";
 import type { Call } from "../src/call.ts";
 import { explain, WaymarkError } from "../src/errors.ts";
 import type { Device } from "../src/session/device.ts";
@@ -21,7 +30,6 @@ export interface Service {
   admit<Result>(call: Call, work: () => Promise<Result>): Promise<Result>;
 }
 
-const LARGEST_REQUEST = 128 * 2 ** 20;
 const PROGRESS_EVERY_MS = 100;
 const ALWAYS_ANSWERED: string[] = ["ping", "shutdown"];
 
@@ -132,8 +140,10 @@ function asLines(service: Service, context: Context, call: Pick<Call, "env" | "s
 /** The whole API. Whoever can reach it is trusted, so each listener must do its own guarding. */
 export function routes(service: Service): Hono {
   const app = new Hono();
-  const tooLarge = new WaymarkError("usage", "the request is over 128 MiB", "send less at a time");
-  const limit = bodyLimit({ maxSize: LARGEST_REQUEST, onError: (context) => context.json(failureOf(tooLarge), 413) });
+  const limit = bodyLimit({
+    maxSize: LARGEST_REQUEST,
+    onError: (context) => context.json(failureOf(requestTooLarge()), 413),
+  });
   // Hono's check builds a whole `Request` first, which a body of a known length does not need.
   app.use((context, next) =>
     Number(context.req.header("content-length")) <= LARGEST_REQUEST && !context.req.header("transfer-encoding")

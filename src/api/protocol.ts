@@ -1,4 +1,5 @@
 import type { Progress } from "../call.ts";
+import { WaymarkError } from "../errors.ts";
 import type { Failure } from "./operation.ts";
 
 /** A client that accepts this type gets progress and warnings, a line each, before the result. */
@@ -22,3 +23,8 @@ export const isForwarded = (name: string): boolean => FORWARDED.test(name);
 /** The one line that a starting daemon writes to its standard output. */
 export type StartReport = { started: true } | { error: Failure };
 export const ALREADY_RUNNING = "daemon-running";
+
+export const LARGEST_REQUEST = 128 * 2 ** 20;
+
+export const requestTooLarge = (): WaymarkError =>
+  new WaymarkError("usage", "the request is over 128 MiB", "send less at a time");

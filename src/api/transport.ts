@@ -2,7 +2,7 @@ import { connect } from "node:net";
 import type { Progress } from "../call.ts";
 import { codeOf, WaymarkError } from "../errors.ts";
 import type { Failure } from "./operation.ts";
-import { LINES, type Line } from "./protocol.ts";
+import { LARGEST_REQUEST, LINES, type Line, requestTooLarge } from "./protocol.ts";
 
 export interface CallOptions {
   signal?: AbortSignal;
@@ -17,9 +17,12 @@ export interface Target {
 
 export const toError = ({ code, message, hint }: Failure): WaymarkError => new WaymarkError(code, message, hint);
 
+/** A Unix socket is reset only if its other end closed with some of the request unread, as a dying daemon's does. */
+const isReset = (error: unknown): boolean => ["ECONNRESET", "EPIPE"].includes(codeOf(error) ?? "");
+
 /** True when the request never reached a daemon, so that sending it again is safe. */
 export const isNobodyThere = (error: unknown): boolean =>
-  ["ENOENT", "ECONNREFUSED", "ENOTDIR", "EAGAIN"].includes(codeOf(error) ?? "");
+  isReset(error) || ["ENOENT", "ECONNREFUSED", "ENOTDIR", "EAGAIN"].includes(codeOf(error) ?? "");
 
 /**
  * Sends a request, and yields the lines of the answer's body. It speaks HTTP/1.0, in which a body is simply
@@ -65,8 +68,12 @@ export async function post<Result>(
   input: object,
   options: CallOptions = {},
 ): Promise<Result> {
+  const body = JSON.stringify(input);
+  if (Buffer.byteLength(body) > LARGEST_REQUEST) throw requestTooLarge();
+  let begun = false;
   try {
-    for await (const text of exchange(target, `/v1/${name}`, JSON.stringify(input), options.signal)) {
+    for await (const text of exchange(target, `/v1/${name}`, body, options.signal)) {
+      begun = true;
       const line: Line<Result> = JSON.parse(text);
       if ("result" in line) return line.result;
       if ("error" in line) throw toError(line.error);
@@ -75,7 +82,7 @@ export async function post<Result>(
     }
   } catch (error) {
     options.signal?.throwIfAborted();
-    if (codeOf(error) !== "ECONNRESET" && codeOf(error) !== "EPIPE") throw error;
+    if (!begun || !isReset(error)) throw error;
   }
   throw daemonDied();
 }

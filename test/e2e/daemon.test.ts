@@ -66,6 +66,21 @@ test("a daemon whose home folder is deleted exits by itself", async () => {
   await expect.poll(() => isRunning(pid)).toBe(false);
 });
 
+test("a request that a dying daemon never read goes to the next one, and one that is too large is refused", async () => {
+  const w = world();
+  const [ann, repo] = [w.device(), w.repo()];
+  const api = await ann.api(repo);
+  await api.save();
+  const pid = await ann.pid();
+  write(repo, { "a.txt": "edited\n" });
+  process.kill(pid, "SIGSTOP");
+  const saving = api.save();
+  await new Promise(setImmediate);
+  await ann.kill(pid);
+  expect(await saving).toMatchObject({ created: true });
+  await expect(api.save({ description: "x".repeat(2 ** 27) })).rejects.toThrow("the request is over 128 MiB");
+});
+
 test("a home folder whose path is too long for a socket works", async () => {
   const w = world();
   const ann = w.device("ann", { WAYMARK_HOME: w.path("deep".repeat(40), "home") });
