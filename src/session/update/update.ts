@@ -91,6 +91,7 @@ async function followBase(
   const { base, tip, remote } = found;
   if (!repository || base === null || tip === null) {
     if (unfinished) return;
+    const first = before.commit === null ? "set its anchor with `waymark anchor --repository CLONE`; then, " : "";
     throw new WaymarkError(
       "no-base",
       !repository
@@ -100,7 +101,7 @@ async function followBase(
           : `the base branch "${base}" is neither here nor on the remote`,
       repository
         ? "`waymark anchor --base BRANCH` lists a branch's commits, of which you can make one the anchor"
-        : `in a clone of the project, run \`waymark open ${short(session.id)}\`, and update there`,
+        : `${first}in a clone of the project, run \`waymark open ${short(session.id)}\`, and update there`,
     );
   }
   if (!(await judge(session, repository, found, call))) return;
