@@ -1,5 +1,6 @@
+import { spawnSync } from "node:child_process";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { setUpAgent } from "../support/agents.ts";
 import { USAGE } from "../support/model-server.ts";
 import { read, world, write } from "../support/world.ts";
@@ -23,10 +24,18 @@ test.for(["claude", "codex"])(
       write(ann.userHome, { ".codex/config.toml": waiting });
     }
 
+    // A scripted model answers sooner than an agent flushes its transcript, which no real one does.
+    const written = (n) => () => {
+      const result = `(File created|Updated the following files).*way-${n}.txt`;
+      return vi.waitUntil(
+        () => spawnSync("grep", ["-rqE", "--include=*.jsonl", result, ann.userHome]).status === 0,
+        60_000,
+      );
+    };
     const attempt = (n) => [
       { mcp: ["restore", { ref: "start" }] },
       { write: [join(repo, `way-${n}.txt`), `approach ${n}\n`] },
-      { mcp: ["save", { title: `Attempt ${n}`, labels: [`way-${n}`] }] },
+      { mcp: ["save", { title: `Attempt ${n}`, labels: [`way-${n}`] }], after: written(n) },
     ];
     const request = await agent.turn(repo, "Try three ways", [
       { mcp: ["save", { title: "Start", labels: ["start"] }] },

@@ -93,7 +93,8 @@ const protocols = [
 
 /**
  * Starts a server that lasts until the test ends. `script(replies)` queues what the model answers, each reply being
- * `{text?, thinking?, tool?: {name, input}}`; after them it says "done". `requests` holds the bodies that it was sent.
+ * `{text?, thinking?, tool?: {name, input}, after?}`, held back until `after()` resolves; then it says "done".
+ * `requests` holds the bodies that it was sent.
  * Requests that offer no tools (titles, routing) are the agent's side business: neither recorded nor scripted.
  */
 export async function startModelServer() {
@@ -108,6 +109,7 @@ export async function startModelServer() {
     const main = body.tools?.length > 0;
     if (main) requests.push(body);
     const reply = (main && replies.shift()) || { text: "done" };
+    await reply.after?.();
     response.writeHead(200, { "content-type": "text/event-stream" });
     for (const event of protocol(reply, `${port}x${++count}`, body)) {
       response.write(`${event.type ? `event: ${event.type}\n` : ""}data: ${JSON.stringify(event)}\n\n`);
