@@ -1,4 +1,5 @@
 import { checkpointCommands } from "./commands/checkpoints.ts";
+import { historyCommands } from "./commands/history.ts";
 import { hookCommands } from "./commands/hook.ts";
 import { workspaceCommands } from "./commands/workspace.ts";
 import { runProgram } from "./program.ts";
@@ -8,6 +9,9 @@ const DEFINED_IN = {
   restore: checkpointCommands,
   status: workspaceCommands,
   undo: workspaceCommands,
+  log: historyCommands,
+  show: historyCommands,
+  diff: historyCommands,
   hook: hookCommands,
 };
 

@@ -4,22 +4,23 @@ import { ago, bold, cyan, dim, green, yellow } from "./text.ts";
 
 const BASE = "base";
 
+function marksOf(entry: LogEntry): string[] {
+  const marks: string[] = [];
+  if (entry.kind !== "checkpoint") marks.push(entry.kind);
+  if (entry.pending) marks.push("pending");
+  if (entry.mergedFrom) marks.push(`merged from ${short(entry.mergedFrom)}`);
+  if (entry.foldedInto) marks.push(`folded into ${short(entry.foldedInto)}`);
+  if (entry.published) marks.push("published");
+  return marks;
+}
+
 export function entryLine(entry: LogEntry): string {
-  const marks = [
-    entry.kind !== "checkpoint" && entry.kind,
-    entry.pending && "pending",
-    entry.mergedFrom && `merged from ${short(entry.mergedFrom)}`,
-    entry.foldedInto && `folded into ${short(entry.foldedInto)}`,
-    entry.published && "published",
-  ].filter(Boolean);
-  const parts = [
-    yellow(short(entry.id)),
-    entry.current ? bold(entry.title) : entry.title,
-    entry.labels.length > 0 && green(`(${entry.labels.join(", ")})`),
-    marks.length > 0 && cyan(`[${marks.join(", ")}]`),
-    dim(`${entry.author}, ${ago(entry.time)}`),
-  ];
-  return parts.filter(Boolean).join("  ");
+  const marks = marksOf(entry);
+  let line = yellow(short(entry.id));
+  if (entry.title) line += `  ${entry.current ? bold(entry.title) : entry.title}`;
+  if (entry.labels.length > 0) line += `  ${green(`(${entry.labels.join(", ")})`)}`;
+  if (marks.length > 0) line += `  ${cyan(`[${marks.join(", ")}]`)}`;
+  return `${line}  ${dim(`${entry.author}, ${ago(entry.time)}`)}`;
 }
 
 /**
@@ -30,9 +31,8 @@ export function graph(entries: LogEntry[], { atBase, whole = true }: { atBase: b
   const lanes: (string | null)[] = [];
   const lines: string[] = [];
   const draw = (id: string, parent: string | null, symbol: string, text: string): void => {
-    const waiting = lanes.flatMap((lane, at) => (lane === id ? [at] : []));
-    const column = waiting[0] ?? (lanes.includes(null) ? lanes.indexOf(null) : lanes.length);
-    const last = waiting.at(-1) ?? column;
+    const last = lanes.lastIndexOf(id);
+    const column = last >= 0 ? lanes.indexOf(id) : lanes.includes(null) ? lanes.indexOf(null) : lanes.length;
     if (last > column) {
       const cell = (lane: string | null, at: number): string => {
         if (at < column || at > last) return lane ? "│ " : "  ";
@@ -40,7 +40,7 @@ export function graph(entries: LogEntry[], { atBase, whole = true }: { atBase: b
       };
       lines.push(lanes.map(cell).join("").trimEnd());
     }
-    for (const at of waiting) lanes[at] = null;
+    for (let at = column; at <= last; at++) if (lanes[at] === id) lanes[at] = null;
     lanes[column] = parent ?? BASE;
     while (lanes.at(-1) === null) lanes.pop();
     lines.push(`${lanes.map((lane, at) => (at === column ? symbol : lane ? "│" : " ")).join(" ")}  ${text}`);

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { Script } from "node:vm";
 import type { Frequent } from "./frequent-commands.ts";
 
-const FREQUENT = ["save", "restore", "status", "undo", "hook"] as const satisfies Frequent[];
+const FREQUENT = ["save", "restore", "status", "undo", "log", "show", "diff", "hook"] as const satisfies Frequent[];
 
 /** A Node other than the build's finds no compiled code, and compiles the source as usual. */
 function runFrequent(name: Frequent): void {

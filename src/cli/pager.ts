@@ -1,10 +1,7 @@
-import type { Lines, Terminal } from "./terminal.ts";
+import { type Lines, type Terminal, textOf } from "./terminal.ts";
 import { inertCopy } from "./text.ts";
 
 const NOT_FOUND = 127;
-
-const textOf = (lines: Lines): string =>
-  lines.map((line) => (Array.isArray(line) ? textOf(line) : typeof line === "string" ? `${line}\n` : "")).join("");
 
 /** As `terminal.print`, but what is longer than the screen goes through the person's pager. */
 export function paged<Result>(terminal: Terminal, result: Result, render: (result: Result) => Lines): void {

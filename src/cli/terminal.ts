@@ -15,8 +15,11 @@ const sinceStart = (): number => process.uptime() * 1000;
 
 export type Lines = (string | false | null | undefined | Lines)[];
 
-const flatten = (lines: Lines): string[] =>
-  lines.flatMap((line) => (Array.isArray(line) ? flatten(line) : typeof line === "string" ? [line] : []));
+export function textOf(lines: Lines): string {
+  let text = "";
+  for (const line of lines) text += Array.isArray(line) ? textOf(line) : typeof line === "string" ? `${line}\n` : "";
+  return text;
+}
 
 export function usage(message: string, hint: string): WaymarkError {
   return new WaymarkError("usage", message, hint);
@@ -56,8 +59,8 @@ export class Terminal {
 
   /** Prints a result: as JSON, or as the lines that `render` makes of a copy whose strings are all inert. */
   print<Result>(result: Result, render: (result: Result) => Lines): void {
-    const lines = this.json ? [inertJson(result)] : flatten(render(inertCopy(result)));
-    if (lines.length > 0) process.stdout.write(`${lines.join("\n")}\n`);
+    const text = textOf(this.json ? [inertJson(result)] : render(inertCopy(result)));
+    if (text !== "") process.stdout.write(text);
   }
 
   warn(message: string): void {

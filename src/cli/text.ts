@@ -1,5 +1,6 @@
 /** Control characters, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
+const ANY_UNSAFE = new RegExp(UNSAFE.source, "u");
 /** Fields that are prose, and keep their line ends and tabs. */
 const MULTILINE = new Set(["description", "text", "message", "patch", "thinking", "summary"]);
 
@@ -15,16 +16,22 @@ export function inert(text: string, { multiline = false } = {}): string {
   );
 }
 
-/** A copy in which every string is inert, so that no way of printing it can forget to. */
+/** `value`, or a copy, in which every string is inert, so that no way of printing it can forget to. */
 export function inertCopy<Value>(value: Value, key?: string): Value;
 export function inertCopy(value: unknown, key = ""): unknown {
   if (typeof value === "string")
-    return value.search(UNSAFE) < 0 ? value : inert(value, { multiline: MULTILINE.has(key) });
-  if (Array.isArray(value)) return value.map((item) => inertCopy(item));
+    return ANY_UNSAFE.test(value) ? inert(value, { multiline: MULTILINE.has(key) }) : value;
+  if (Array.isArray(value)) return value.length > 0 ? value.map((item) => inertCopy(item)) : value;
   if (typeof value !== "object" || value === null) return value;
-  const copy: Record<string, unknown> = { ...value };
-  for (const name in copy) copy[name] = inertCopy(copy[name], name);
-  return copy;
+  let result = value;
+  for (const name in value) {
+    const field: unknown = Reflect.get(value, name);
+    const safe = inertCopy(field, name);
+    if (safe === field) continue;
+    if (result === value) result = { ...value };
+    Reflect.set(result, name, safe);
+  }
+  return result;
 }
 
 /** JSON escapes most control characters by itself; this escapes the rest. */

@@ -4,7 +4,7 @@ import { type RepoPath, toRepoPath } from "../git/path.ts";
 import { sameEntry } from "../git/tree-format.ts";
 import { lookUp } from "../git/trees.ts";
 import type { CaptureId, CheckpointId } from "../ids.ts";
-import type { Checkpoint } from "../timeline/timeline.ts";
+import type { Checkpoint, Timeline } from "../timeline/timeline.ts";
 import type { Capture } from "./captures.ts";
 import type { Device } from "./device.ts";
 import { pathsIn, treesBetween } from "./diff.ts";
@@ -52,48 +52,55 @@ export interface LogRequest extends Locator {
 export function log(device: Device, request: LogRequest, call: Call): Promise<LogEntry[]> {
   return withView(device, request, call, async (view) => {
     const { skip = 0, limit = Number.POSITIVE_INFINITY } = request;
+    const { timeline } = view.session;
     const [describe, matches] = [describer(view), matcher(request)];
     const paths = pathsIn(view, request.cwd, request.paths ?? []).map(toRepoPath);
     const captures = await device.captures.list(view.session.id, request.all ? undefined : "wip");
-    const items = interleaved(view, view.session.timeline.checkpoints(), captures);
+    const total = paths.length > 0 ? timeline.size + captures.length : 0;
     const found: LogEntry[] = [];
-    for (const [done, item] of items.reverse().entries()) {
+    let done = 0;
+    for (const item of newestFirst(timeline, captures)) {
       if (found.length >= skip + limit) break;
+      done++;
       const entry = describe(item);
-      if (!matches(entry)) continue;
-      if (paths.length > 0) call.progress({ step: "looking through checkpoints", done, total: items.length });
+      if (!matches(entry, item.time)) continue;
+      if (paths.length > 0) call.progress({ step: "looking through checkpoints", done, total });
       if (paths.length === 0 || (await changesAny(view, item, paths, call))) found.push(entry);
     }
     return found.slice(skip).reverse();
   });
 }
 
-/** Oldest first. A capture goes among the checkpoints by its time, but never before its parent. */
-function interleaved({ session }: View, checkpoints: Checkpoint[], captures: Capture[]): (Checkpoint | Capture)[] {
-  if (captures.length === 0) return checkpoints;
-  const places = new Map<CheckpointId | null, number>(checkpoints.map(({ id }, at) => [id, at]));
-  const placeOf = ({ parent, time }: Capture): number =>
-    Math.max(
-      places.get(session.timeline.surviving(parent)) ?? -1,
-      checkpoints.findLastIndex((checkpoint) => checkpoint.time <= time),
-    );
-  return [
-    ...checkpoints.map((item, place) => ({ item, place })),
-    ...captures.map((item) => ({ item, place: placeOf(item) + 0.5 })),
-  ]
-    .sort((a, b) => a.place - b.place)
-    .map(({ item }) => item);
+/** A capture goes among the checkpoints by its time, but is never older than its parent. */
+function* newestFirst(timeline: Timeline, captures: Capture[]): Generator<Checkpoint | Capture> {
+  const waiting = new Map(captures.toReversed().map((capture) => [capture, timeline.surviving(capture.parent)]));
+  for (const checkpoint of timeline.newestFirst()) {
+    for (const [capture, parent] of waiting) {
+      if (parent !== checkpoint.id && capture.time < checkpoint.time) continue;
+      waiting.delete(capture);
+      yield capture;
+    }
+    yield checkpoint;
+  }
+  yield* waiting.keys();
 }
 
-function matcher({ search = "", author = "", agent, since, until }: LogRequest): (entry: LogEntry) => boolean {
+function matcher({
+  search = "",
+  author = "",
+  agent,
+  since,
+  until,
+}: LogRequest): (entry: LogEntry, time: number) => boolean {
   const [says, isBy] = [hasWords(search), hasWords(author)];
   const format = agent === undefined ? undefined : (Format.safeParse(agent).data ?? agentNamed(agent));
-  return (entry) =>
+  const [from, to] = [since ? Date.parse(since) : -Infinity, until ? Date.parse(until) : Infinity];
+  return (entry, time) =>
+    time >= from &&
+    time <= to &&
     says([entry.title, entry.description, ...entry.labels]) &&
     isBy([entry.author, entry.device]) &&
-    (format === undefined || entry.agent === format) &&
-    (since === undefined || Date.parse(entry.time) >= Date.parse(since)) &&
-    (until === undefined || Date.parse(entry.time) <= Date.parse(until));
+    (format === undefined || entry.agent === format);
 }
 
 async function changesAny(view: View, item: Checkpoint | Capture, paths: RepoPath[], call: Call): Promise<boolean> {

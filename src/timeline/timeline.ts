@@ -166,14 +166,16 @@ export class Timeline extends FactDocument<SessionFact> {
 
   /** The last `count` of those. */
   newest(count: number): Checkpoint[] {
-    const facts = this.#sorted("checkpoint");
     const found: Checkpoint[] = [];
-    for (let at = facts.length - 1; at >= 0 && found.length < count; at--) {
-      const fact = facts[at];
-      if (fact?.type === "checkpoint" && fact === this.#checkpoints.get(fact.id) && !this.isDropped(fact.id))
-        found.push(this.#describe(fact));
-    }
+    for (const checkpoint of this.newestFirst()) if (found.push(checkpoint) >= count) break;
     return found.reverse();
+  }
+
+  /** The same from the other end, for a reader who may stop early. Later checkpoints are not among them. */
+  *newestFirst(): Generator<Checkpoint> {
+    for (const fact of this.#sorted("checkpoint").toReversed())
+      if (fact.type === "checkpoint" && fact === this.#checkpoints.get(fact.id) && !this.isDropped(fact.id))
+        yield this.#describe(fact);
   }
 
   /** Where each line ends, or ended before it was dropped: every tip, and perhaps a few more. */
