@@ -30,6 +30,15 @@ const lineAndBody: Framing = (bytes) => {
   return end && size ? end + Number(size) + 1 : end;
 };
 
+/** Not a recursive `readdir`, which asks about every file once more. */
+async function removeTemporaries(folder: string): Promise<void> {
+  const work = (await readdir(folder, { withFileTypes: true })).flatMap((entry) => {
+    if (/^\.?tmp[_-]/.test(entry.name)) return rm(join(folder, entry.name), { recursive: true, force: true });
+    return entry.isDirectory() ? removeTemporaries(join(folder, entry.name)) : [];
+  });
+  await Promise.all(work);
+}
+
 function configuration(format: ObjectFormat): string {
   return `[core]
 \trepositoryformatversion = 1
@@ -68,6 +77,8 @@ export class ObjectStore {
   readonly journal: ObjectJournal;
   readonly #reader: Oracle;
   readonly #trees = new LRUCache<Oid, Tree>({ maxSize: CACHED_TREE_ENTRIES, sizeCalculation: (tree) => tree.size + 1 });
+  /** Trees that are being read, which many may ask for at once. */
+  readonly #arriving = new Map<Oid, Promise<Tree>>();
 
   private constructor(git: Git, path: string, format: ObjectFormat, bounds: () => Bounds, threads: Threads) {
     this.threads = threads;
@@ -97,10 +108,7 @@ export class ObjectStore {
       await replaceFile(join(path, "HEAD"), "ref: refs/heads/none\n", 0o600);
       await syncPath(dirname(path));
     }
-    const leftovers = (await readdir(store.objects, { recursive: true })).filter((name) =>
-      /(^|\/)\.?tmp[_-]/.test(name),
-    );
-    await Promise.all(leftovers.map((name) => rm(join(store.objects, name), { recursive: true, force: true })));
+    await removeTemporaries(store.objects);
     store.journal.recover();
     return store;
   }
@@ -156,7 +164,15 @@ export class ObjectStore {
 
   async tree(oid: Oid): Promise<Tree> {
     if (oid === this.emptyTree) return new Map();
-    return this.#trees.get(oid) ?? this.remember(oid, parseTree(oid, await this.#contents(oid, "tree")));
+    return this.#trees.get(oid) ?? this.#arriving.get(oid) ?? this.#readTree(oid);
+  }
+
+  #readTree(oid: Oid): Promise<Tree> {
+    const tree = this.#contents(oid, "tree")
+      .then((bytes) => this.remember(oid, parseTree(oid, bytes)))
+      .finally(() => this.#arriving.delete(oid));
+    this.#arriving.set(oid, tree);
+    return tree;
   }
 
   remember(oid: Oid, tree: Tree): Tree {

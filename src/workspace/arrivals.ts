@@ -1,3 +1,4 @@
+import { mapInBatches } from "../batches.ts";
 import { baseName, parentPath, type RepoPath, showPath } from "../git/path.ts";
 import { GITLINK, sameEntry } from "../git/tree-format.ts";
 import type { Disk } from "./disk.ts";
@@ -21,7 +22,7 @@ async function exposed(scopes: Scopes, disk: Disk, paths: RepoPath[]): Promise<R
     disk.stat(path) !== null &&
     !scopes.root.workTree.index.has(path) &&
     !(await scopes.ruledOut(scopes.root, path));
-  const answers = await Promise.all(paths.map(isExposed));
+  const answers = await mapInBatches(paths, isExposed);
   return paths.filter((_, at) => answers[at]);
 }
 
@@ -65,6 +66,6 @@ export async function arrivalsOf(
     if (!place.exists || !saved || !(known.has(path) || sameEntry(saved, await written.at(path)))) return false;
     return place.shut || scopes.ignores(place.scope, path);
   };
-  const adopted = await Promise.all(paths.map(isAdopted));
+  const adopted = await mapInBatches(paths, isAdopted);
   return { adopted: paths.filter((_, at) => adopted[at]), shielded, pinned };
 }

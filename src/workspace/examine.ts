@@ -1,4 +1,5 @@
-import { accessSync, constants, type Stats } from "node:fs";
+import { accessSync, constants } from "node:fs";
+import { batchesOf, mapInBatches } from "../batches.ts";
 import type { Call } from "../call.ts";
 import { codeOf, messageOf } from "../errors.ts";
 import { ObjectWriter } from "../git/object-writer.ts";
@@ -36,11 +37,10 @@ export interface Findings {
 
 interface Present {
   path: RepoPath;
-  stats: Stats;
+  size: number;
   nested: boolean;
 }
 
-const PROGRESS_EVERY = 200;
 const isDenied = (error: unknown): boolean => ["EACCES", "EPERM", "EIO"].includes(codeOf(error) ?? "");
 const plain = ({ mode, oid }: Entry): Entry => ({ mode, oid });
 
@@ -82,18 +82,16 @@ export class Examination {
     checkLimits(this.#findings.fresh, limits);
 
     const converted = new Map<RepoPath, DiskFile>();
-    for (const [done, { path, stats, nested }] of followed.entries()) {
-      if (done > 0 && done % PROGRESS_EVERY === 0)
-        call.progress({ step: "reading files", done, total: followed.length });
-      call.signal?.throwIfAborted();
-      await this.#readable(path, async () => {
-        const file = await disk.read(this.#writer, path, stats);
-        if (!file) return this.#absent(path, nested);
-        this.seen.set(path, plain(file));
+    let done = 0;
+    for (const batch of batchesOf(followed)) {
+      if (done > 0) call.progress({ step: "reading files", done, total: followed.length });
+      // Settling a file takes a question to git, and many of those cost little more than one.
+      const settle = async ([{ path, nested }, file]: [Present, DiskFile]): Promise<void> => {
         if (nested) await this.#nestedFile(path, file);
         else if (!(await this.#plainFile(path, file))) converted.set(path, file);
-      });
-      await disk.pause();
+      };
+      await Promise.all((await this.#read(batch)).map(settle));
+      done += batch.length;
     }
     if (converted.size > 0) await this.#convertedFiles(converted);
     this.#findings.contents = await editContents(this.#writer, this.#findings.contents, this.#files, this.#raw);
@@ -108,31 +106,52 @@ export class Examination {
     if (frozen && !forced) return this.#frozen(path, frozen);
     const stats = place.exists && (forced || !place.shut) && !TEMPORARY.test(baseName(path)) ? disk.stat(path) : null;
     if (stats?.isDirectory()) return this.#directory(path, place);
-    if (stats?.isFile() || stats?.isSymbolicLink()) return { path, stats, nested };
+    if (stats?.isFile() || stats?.isSymbolicLink()) return { path, size: stats.size, nested };
     // Outside a sparse checkout, a file that is not there has not been deleted.
     if (frozen) return this.#keep(path);
     return this.#absent(path, nested && !place.shut && place.scope.reference !== this.#inquiry.store.emptyTree);
   }
 
+  /** Stores the files' bytes, and settles those that are gone or cannot be read. */
+  async #read(files: Present[]): Promise<[Present, DiskFile][]> {
+    const { disk, call } = this.#inquiry;
+    const read: [Present, DiskFile][] = [];
+    for (const present of files) {
+      const { path, nested } = present;
+      call.signal?.throwIfAborted();
+      await this.#readable(path, async () => {
+        const stats = disk.stat(path);
+        const file = stats && (await disk.read(this.#writer, path, stats));
+        if (!file) return this.#absent(path, nested);
+        this.seen.set(path, plain(file));
+        read.push([present, file]);
+      });
+      await disk.pause();
+    }
+    return read;
+  }
+
   /** Drops the files that are ignored or over a limit. */
   async #followed(present: Present[]): Promise<Present[]> {
-    const { scopes, baseline, limits, forced } = this.#inquiry;
+    const { disk, scopes, baseline, limits, forced } = this.#inquiry;
     const scopeOf = async (path: RepoPath): Promise<Place["scope"]> => (await this.#finder.in(parentPath(path))).scope;
-    const ignored = await Promise.all(
-      present.map(async ({ path }) => !forced && scopes.ignores(await scopeOf(path), path)),
+    const ignored = await mapInBatches(
+      present,
+      async ({ path }) => !forced && scopes.ignores(await scopeOf(path), path),
     );
     const followed: Present[] = [];
     for (const [at, file] of present.entries()) {
-      const { path, stats } = file;
+      const { path, size } = file;
       if (ignored[at]) this.#set(path, null, null);
       else if (!isSafePath(path))
         await this.#skip(path, { path: showPath(path), reason: "git refuses this name", kind: "unsafe-name" });
       else if (scopes.tracks(await scopeOf(path), path) || (await baseline.at(path))) followed.push(file);
-      else if (stats.size > limits.maxFileSize) await this.#skip(path, tooLarge(path, stats.size, limits));
+      else if (size > limits.maxFileSize) await this.#skip(path, tooLarge(path, size, limits));
       else {
-        this.#findings.fresh.set(path, stats.size);
+        this.#findings.fresh.set(path, size);
         followed.push(file);
       }
+      await disk.pause();
     }
     return followed;
   }

@@ -1,4 +1,5 @@
 import { accessSync, constants, readdirSync } from "node:fs";
+import { mapInBatches } from "../batches.ts";
 import { WaymarkError } from "../errors.ts";
 import { ObjectWriter } from "../git/object-writer.ts";
 import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, showPath } from "../git/path.ts";
@@ -144,7 +145,7 @@ async function withCheckout<Result>(
   const { workTree } = scopes.root;
   const rulesDiffer = async (): Promise<boolean> =>
     (await differingPaths(store, baseline.contents, to.contents)).some((path) => baseName(path) === ".gitattributes");
-  const conversions = await Promise.all(paths.map((path) => workTree.rules.conversion(path)));
+  const conversions = await mapInBatches(paths, (path) => workTree.rules.conversion(path));
   const all = paths.length > 0 && (await rulesDiffer());
   const converted = new Set(
     paths.filter((_, at) => all || conversions[at]?.filtered || conversions[at]?.recoded || conversions[at]?.crlf),
@@ -211,7 +212,7 @@ async function carryOut(
     const place = await finder.in(parentPath(path));
     return place.exists && scopes.ignores(place.scope, path);
   };
-  const spared = await Promise.all(removals.map(spare));
+  const spared = await mapInBatches(removals, spare);
   for (const step of [...removals.filter((_, at) => !spared[at]), ...writes]) if (!(await take(step))) return false;
   if (steps.some(({ path }) => /^\.git(ignore|attributes)$/.test(baseName(path)))) await scopes.reloadRules();
   return true;

@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { mapInBatches } from "../batches.ts";
 import { ObjectWriter } from "../git/object-writer.ts";
 import { pathOnDisk, type RepoPath } from "../git/path.ts";
 import { isRegular } from "../git/tree-format.ts";
@@ -28,7 +29,7 @@ export async function findOddFiles({ store, disk }: Surroundings, workTree: Work
   const [sizes, suspects] = await Promise.all([workTree.blobSizes(anchor), workTree.suspects(anchor, 0)]);
   const changed = new Set(suspects.paths);
   const paths = [...sizes.keys()].filter((path) => !changed.has(path) && !workTree.index.frozen.has(path));
-  const conversions = await Promise.all(paths.map((path) => workTree.rules.conversion(path)));
+  const conversions = await mapInBatches(paths, (path) => workTree.rules.conversion(path));
   const writer = new ObjectWriter(store);
   const odd: TreeEdits = new Map();
 
