@@ -1,3 +1,4 @@
+import { ALLOCATOR } from "../src/api/daemon-process.ts";
 import { homeFolder } from "../src/api/home.ts";
 import type { StartReport } from "../src/api/protocol.ts";
 import { explain } from "../src/errors.ts";
@@ -13,6 +14,8 @@ function report(outcome: StartReport): void {
 }
 
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
+// They have done their work, and are not meant for the programs that the daemon runs.
+for (const name of Object.keys(ALLOCATOR)) delete process.env[name];
 if (process.argv.includes("--check")) {
   // For `doctor`, when the daemon cannot start.
   const checks = await machineChecks(homeFolder(process.env), new Git(gitEnvironment()));

@@ -24,6 +24,9 @@ async function ask<Name extends "ping" | "shutdown">(home: string, name: Name): 
   }
 }
 
+/** Left to itself, glibc keeps the memory of large buffers once they are freed: about 100 MB after bulk work. */
+export const ALLOCATOR = { MALLOC_MMAP_THRESHOLD_: "1048576", MALLOC_TRIM_THRESHOLD_: "8388608" };
+
 /** Null if no daemon is running for this home. */
 export const pingDaemon = (home: string): Promise<Output<"ping"> | null> => ask(home, "ping");
 
@@ -33,7 +36,7 @@ export async function startDaemon(home: string, env: Environment): Promise<void>
   const { spawn } = process.getBuiltinModule("node:child_process");
   const child = spawn(process.execPath, [DAEMON_SCRIPT, "--report"], {
     cwd: "/",
-    env: { ...env, WAYMARK_HOME: home },
+    env: { ...env, ...ALLOCATOR, WAYMARK_HOME: home },
     detached: true,
     stdio: ["ignore", "pipe", "ignore"],
   });

@@ -146,6 +146,19 @@ export class ObjectStore {
     return ((await this.info(oid))?.size ?? 0) > most ? null : this.#contents(oid, type);
   }
 
+  /** As many of the blobs as fit in `most` bytes, in two exchanges with git for all of them. */
+  async readMany(oids: Oid[], most: number): Promise<Map<Oid, Buffer>> {
+    const infos = await Promise.all(oids.map((oid) => this.info(oid)));
+    let room = most;
+    const chosen = oids.filter((_, at) => {
+      const info = infos[at];
+      if (info?.type !== "blob" || info.size > room) return false;
+      room -= info.size;
+      return true;
+    });
+    return new Map(await Promise.all(chosen.map(async (oid) => [oid, await this.#contents(oid, "blob")] as const)));
+  }
+
   async #contents(oid: Oid, type: ObjectType): Promise<Buffer> {
     const answer = await this.#reader.ask(`contents ${oid}\n`, lineAndBody);
     const body = answer.indexOf("\n") + 1;
@@ -163,8 +176,12 @@ export class ObjectStore {
   }
 
   async tree(oid: Oid): Promise<Tree> {
-    if (oid === this.emptyTree) return new Map();
-    return this.#trees.get(oid) ?? this.#arriving.get(oid) ?? this.#readTree(oid);
+    return this.knownTree(oid) ?? this.#arriving.get(oid) ?? this.#readTree(oid);
+  }
+
+  /** The tree if it is in memory. Where that is the rule, waiting for a promise would be most of the cost. */
+  knownTree(oid: Oid): Tree | undefined {
+    return oid === this.emptyTree ? new Map() : this.#trees.get(oid);
   }
 
   #readTree(oid: Oid): Promise<Tree> {

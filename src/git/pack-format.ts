@@ -4,10 +4,12 @@ import type { ObjectFormat, Oid } from "../ids.ts";
 import type { Job, Load } from "../threads.ts";
 import type { ObjectType } from "./objects.ts";
 
+/** Where an object lies among the bytes of a batch. */
 export interface NewObject {
   oid: Oid;
   type: ObjectType;
-  bytes: Uint8Array;
+  start: number;
+  length: number;
 }
 
 /** An object as the first `start` bytes of its base, then `middle`, then the base's last `end` bytes. Each is under 16 MiB. */
@@ -136,10 +138,9 @@ export function parseIndex(format: ObjectFormat, index: Buffer): { oid: string; 
 /** Whether the entry that begins with these bytes is a blob, and not a delta. */
 export const isWhole = (entry: Buffer): boolean => ((entry.readUInt8(0) >> 4) & 7) === TYPE_CODES.blob;
 
-/** `bytes` holds the objects, one after the other. */
 interface Batch extends Load {
   format: ObjectFormat;
-  objects: { oid: Oid; type: ObjectType; length: number }[];
+  objects: NewObject[];
 }
 
 /** Makes a version 2 pack without deltas, and its index. */
@@ -148,15 +149,14 @@ export const PACK: Job<Batch, Load & PackIndex> = {
   run({ format, objects, bytes }) {
     const header = packHeader(objects.length);
     const parts = [header];
-    let [start, end] = [0, header.length];
-    const rows = objects.map(({ oid, type, length }) => {
+    let end = header.length;
+    const rows = objects.map(({ oid, type, start, length }) => {
       const object = bytes.subarray(start, start + length);
       const level = levelFor(object);
       const chunkSize = 128 + Math.ceil(length * (level === 0 ? 1.001 : 0.35));
       const [head, body] = [entryHeader(type, length), deflateSync(object, { level, chunkSize })];
       const offset = end;
       parts.push(head, body);
-      start += length;
       end += head.length + body.length;
       return { oid, offset, crc: crc32(body, crc32(head)) };
     });

@@ -12,10 +12,13 @@ export interface Difference {
 
 /** What is at `path`, which may be a directory. */
 export async function lookUp(store: ObjectStore, root: Oid, path: RepoPath): Promise<Entry | null> {
+  if (root === store.emptyTree && path !== "") return null;
   let entry: Entry | null = { mode: TREE, oid: root };
-  for (const name of path === "" ? [] : path.split("/")) {
+  for (let start = 0; start < path.length; ) {
     if (entry?.mode !== TREE) return null;
-    entry = (await store.tree(entry.oid)).get(name) ?? null;
+    const end = path.indexOf("/", start) + 1 || path.length + 1;
+    entry = (store.knownTree(entry.oid) ?? (await store.tree(entry.oid))).get(path.slice(start, end - 1)) ?? null;
+    start = end;
   }
   return entry;
 }

@@ -1,3 +1,4 @@
+import { mapInBatches } from "../batches.ts";
 import { ObjectWriter } from "../git/object-writer.ts";
 import type { ObjectStore } from "../git/objects.ts";
 import { isWithin, type RepoPath, showPath } from "../git/path.ts";
@@ -17,12 +18,11 @@ export function describeChange(path: RepoPath, before: Entry | null, after: Entr
 }
 
 export async function changesBetween(store: ObjectStore, from: Layout, to: Layout): Promise<FileChange[]> {
-  const changes: FileChange[] = [];
-  for (const path of await differingPaths(store, from.contents, to.contents)) {
+  const changes = await mapInBatches(await differingPaths(store, from.contents, to.contents), async (path) => {
     const [before, after] = [await from.at(path), await to.at(path)];
-    if (before || after) changes.push(describeChange(path, before, after));
-  }
-  return changes;
+    return before || after ? describeChange(path, before, after) : null;
+  });
+  return changes.filter((change) => change !== null);
 }
 
 export async function editContents(

@@ -19,8 +19,9 @@ export interface DiskFile extends Entry {
   mayHaveCr: boolean;
 }
 
-export const signature = (stats: Stats): string =>
-  `${stats.ino}:${stats.mode}:${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}`;
+/** Joined, since a template's result keeps all its parts in memory. */
+export const signature = ({ ino, mode, size, mtimeMs, ctimeMs }: Stats): string =>
+  [ino, mode, size, mtimeMs, ctimeMs].join(":");
 
 /** Null when nothing is there. A symlink is never followed at the last step. */
 export function statAt(path: Buffer): Stats | null {

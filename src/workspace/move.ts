@@ -1,11 +1,12 @@
 import { accessSync, constants, readdirSync } from "node:fs";
-import { mapInBatches } from "../batches.ts";
+import { batchesOf, mapInBatches } from "../batches.ts";
 import { WaymarkError } from "../errors.ts";
 import { ObjectWriter } from "../git/object-writer.ts";
 import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, showPath } from "../git/path.ts";
 import { type Entry, GITLINK, sameEntry } from "../git/tree-format.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { describeChange, type FileChange } from "./changes.ts";
+import { LARGE_FILE } from "./disk.ts";
 import { Examination, type Findings, type Inquiry } from "./examine.ts";
 import { differingPaths, type Layout, type Placed } from "./layout.ts";
 import { ScopeFinder, TEMPORARY } from "./scopes.ts";
@@ -175,14 +176,14 @@ async function carryOut(
   };
   const submodules = new Set((await scopes.nested()).map(({ prefix }) => prefix));
   let done = 0;
-  const take = async (step: Step): Promise<boolean> => {
+  const take = async (step: Step, blob?: Buffer): Promise<boolean> => {
     const { path, wanted } = step;
     if (wanted?.mode === GITLINK) {
       if (!(realParents(path) ? await stillHeld(step) : true)) return false;
       if (realParents(path) && step.held) removeFile(disk, path, () => true);
       if (!makeDirectory(disk, path)) return false;
     } else if (wanted) {
-      if (!(await placeFile(disk, store, { path, entry: wanted, source: sourceOf(path) }, () => stillHeld(step))))
+      if (!(await placeFile(disk, store, { path, entry: wanted, source: sourceOf(path), blob }, () => stillHeld(step))))
         return false;
     } else if (realParents(path)) {
       if (!(await stillHeld(step))) return false;
@@ -213,7 +214,14 @@ async function carryOut(
     return place.exists && scopes.ignores(place.scope, path);
   };
   const spared = await mapInBatches(removals, spare);
-  for (const step of [...removals.filter((_, at) => !spared[at]), ...writes]) if (!(await take(step))) return false;
+  for (const batch of batchesOf([...removals.filter((_, at) => !spared[at]), ...writes])) {
+    const oids = batch.flatMap(({ path, wanted }) =>
+      wanted && wanted.mode !== GITLINK && !sourceOf(path) ? wanted.oid : [],
+    );
+    const blobs = await store.readMany(oids, LARGE_FILE);
+    for (const step of batch)
+      if (!(await take(step, step.wanted ? blobs.get(step.wanted.oid) : undefined))) return false;
+  }
   if (steps.some(({ path }) => /^\.git(ignore|attributes)$/.test(baseName(path)))) await scopes.reloadRules();
   return true;
 }

@@ -16,7 +16,7 @@ import { writeFile } from "node:fs/promises";
 import type { ObjectStore } from "../git/objects.ts";
 import { ancestors, joinPath, parentPath, type RepoPath } from "../git/path.ts";
 import { type Entry, EXECUTABLE, SYMLINK } from "../git/tree-format.ts";
-import { type Disk, LARGE_FILE } from "./disk.ts";
+import { type Disk, LARGE_FILE, statAt } from "./disk.ts";
 
 /** The same for a path every time, so that finishing an interrupted restore also clears up after it. */
 function temporaryFor(path: RepoPath): RepoPath {
@@ -45,14 +45,23 @@ function removeHollow(disk: Disk, directory: RepoPath): boolean {
   return true;
 }
 
+export interface Placement {
+  path: RepoPath;
+  entry: Entry;
+  /** A file to copy in place of the blob. */
+  source: Buffer | null;
+  /** The blob, if it has been read already. */
+  blob?: Buffer;
+}
+
 /**
- * Puts a file or symlink at `path` in one step, with the bytes of the blob or of the file `source`.
+ * Puts a file or symlink at `path` in one step.
  * `mayReplace` is asked at the last moment. False if it says no, or if something is in the way.
  */
 export async function placeFile(
   disk: Disk,
   store: ObjectStore,
-  { path, entry, source }: { path: RepoPath; entry: Entry; source: Buffer | null },
+  { path, entry, source, blob }: Placement,
   mayReplace: () => Promise<boolean>,
 ): Promise<boolean> {
   if (!makeDirectory(disk, parentPath(path))) return false;
@@ -61,12 +70,14 @@ export async function placeFile(
   // A file that only its owner could read stays so.
   const kept = old?.isFile() ? old.mode & 0o666 : null;
   const options = { flag: "wx", mode: kept === null ? (entry.mode === EXECUTABLE ? 0o777 : 0o666) : 0o600 };
+  // Removing what is not there costs an exception, and so more than writing a small file does.
+  const clear = (): void => void (statAt(temporary) && rmSync(temporary, { force: true }));
   try {
-    rmSync(temporary, { force: true });
-    if (entry.mode === SYMLINK) symlinkSync(await store.read(entry.oid, "blob"), temporary);
+    clear();
+    if (entry.mode === SYMLINK) symlinkSync(blob ?? (await store.read(entry.oid, "blob")), temporary);
     else if (source) copyFileSync(source, temporary, constants.COPYFILE_EXCL);
     else {
-      const bytes = await store.readUpTo(LARGE_FILE, entry.oid, "blob");
+      const bytes = blob ?? (await store.readUpTo(LARGE_FILE, entry.oid, "blob"));
       if (bytes) writeFileSync(temporary, bytes, options);
       else await writeFile(temporary, store.stream(entry.oid), options);
     }
@@ -77,7 +88,7 @@ export async function placeFile(
     renameSync(temporary, disk.locate(path));
     return true;
   } finally {
-    rmSync(temporary, { force: true });
+    clear();
   }
 }
 

@@ -81,7 +81,7 @@ test("many new files are stored once and sent as they are, and an edit beside th
   const [from] = await Promise.all([sender, receiver].map((store) => withFiles(store, store.emptyTree, old)));
   const files = { edited: Buffer.concat([old.edited, Buffer.from("more")]) };
   const noise = randomBytes(MIB / 4);
-  for (let n = 0; n < 136; n++) files[`new/${n}`] = Buffer.concat([noise, Buffer.from([n])]);
+  for (let n = 0; n < 132; n++) files[`new/${n}`] = Buffer.concat([noise, Buffer.from([n])]);
   const root = await withFiles(sender, from, files);
   expect(await verifiedPacks(sender)).toBeGreaterThan(3);
   const { written } = sender;
