@@ -50,6 +50,8 @@ class Simulation {
   tasks = new Set();
   /** What `save` acknowledged: `synced` once a round that began later has ended well. */
   saves = new Map();
+  /** Each drop's device and checkpoints, with the devices that ran a collection after it. */
+  drops = [];
   counts = {};
   unexpected = [];
 
@@ -143,7 +145,14 @@ class Simulation {
         timeline.revisions(id).every(({ contents }) => node.disk.trees.has(contents.files)),
       );
       for (const id of ids) Object.assign(this.saves.get(id) ?? {}, { drops: (this.saves.get(id)?.drops ?? 0) + 1 });
+      this.drops.push({ device: node.id, ids, collectors: new Set() });
       if (held) node.undo = { session, drop, disk: node.disk };
+    };
+    const collect = async () => {
+      const garbage = await node.collect(this.pick([0, 0, 14 * DAY])).finally(() => {
+        for (const { collectors } of this.drops) collectors.add(node.id);
+      });
+      this.count("collected", Object.values(garbage).flat().length);
     };
     const actions = [
       [12, save],
@@ -170,13 +179,7 @@ class Simulation {
             ],
           }),
       ],
-      [
-        7,
-        () =>
-          this.spawn(node, async () =>
-            this.count("collected", Object.values(await node.collect(this.pick([0, 0, 14 * DAY]))).flat().length),
-          ),
-      ],
+      [7, () => this.spawn(node, collect)],
       [2, () => this.revoke(node)],
       [2, () => Object.assign(node, { cutOff: !node.cutOff })],
       [2, () => Object.assign(node, { asleep: !node.asleep })],
@@ -268,16 +271,24 @@ class Simulation {
     }
 
     const isLive = (device) => !!founder.membership.chain.live(device);
+    // A member may drop and collect while it is being revoked. The drop then does not count, but the files have gone.
+    const wasGivenUp = (id) =>
+      this.drops.some(
+        ({ device, ids, collectors }) => ids.includes(id) && !isLive(device) && ![...collectors].every(isLive),
+      );
     const sessions = new Set(view.map(({ id }) => id));
     for (const [id, { session, text, device, synced, drops = 0 }] of this.saves) {
       const timeline = await newcomer.replica.timeline(session);
       if (!isLive(device) && !timeline.checkpoint(id)) continue;
       assert.ok(sessions.has(session) && timeline.checkpoint(id), `the checkpoint ${id} is lost`);
       if (timeline.isDropped(id) || drops > 1) continue;
-      // A device that is revoked in the middle of a round may never finish it.
-      const texts = await newcomer
-        .restore(session, id)
-        .catch((error) => (isLive(device) || synced ? Promise.reject(error) : [text]));
+      const texts = await newcomer.restore(session, id).catch((error) => {
+        if (error.code === "store-incomplete" && wasGivenUp(id)) this.count("collected by a revoked device");
+        // A device that is revoked in the middle of a round may never finish it.
+        else if (!isLive(device) && !synced) this.count("unfinished by a revoked device");
+        else throw error;
+      });
+      if (!texts) continue;
       assert.ok(texts.includes(text), `the checkpoint ${id} has other files`);
       this.count("restored");
     }
