@@ -1,5 +1,4 @@
 import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync } from "node:fs";
-import { homedir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { WaymarkError } from "../errors.ts";
 
@@ -19,9 +18,12 @@ export function installedVersion(): string {
 /** Tells apart two installations, even of one version. */
 export const installedBuild = (): string => `${installedVersion()}+${SOURCE_HASH}`;
 
+/** Loads `node:os` only if it must, since every command comes here. */
+export const userFolder = (env: Environment): string => env.HOME || process.getBuiltinModule("node:os").homedir();
+
 export function homeFolder(env: Environment): string {
   if (env.WAYMARK_HOME) return resolve(env.WAYMARK_HOME);
-  const home = env.HOME || homedir();
+  const home = userFolder(env);
   if (process.platform === "darwin") return join(home, "Library", "Application Support", "waymark");
   return join(env.XDG_DATA_HOME || join(home, ".local", "share"), "waymark");
 }

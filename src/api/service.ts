@@ -1,8 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { WaymarkError } from "../errors.ts";
-import { DIST } from "./home.ts";
+import { DIST, userFolder } from "./home.ts";
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -35,7 +34,7 @@ interface Dialect {
 const DIALECTS: Record<Manager, Dialect> = {
   systemd: {
     template: "waymark.service",
-    folder: (env) => join(env.XDG_CONFIG_HOME || join(env.HOME || homedir(), ".config"), "systemd", "user"),
+    folder: (env) => join(env.XDG_CONFIG_HOME || join(userFolder(env), ".config"), "systemd", "user"),
     // Only a command's arguments have variables expanded.
     escape: (value, field) => value.replace(/["\\]/g, "\\$&").replace(field === "script" ? /[%$]/g : /%/g, "$&$&"),
     steps(name) {
@@ -50,7 +49,7 @@ const DIALECTS: Record<Manager, Dialect> = {
   },
   launchd: {
     template: "waymark.plist",
-    folder: (env) => join(env.HOME || homedir(), "Library", "LaunchAgents"),
+    folder: (env) => join(userFolder(env), "Library", "LaunchAgents"),
     escape: (value) => value.replace(/[&<>]/g, (letter) => `&#${letter.charCodeAt(0)};`),
     steps(name, file) {
       const domain = `gui/${process.getuid?.()}`;

@@ -1,9 +1,8 @@
 import { Command, CommanderError } from "commander";
 import { installedVersion } from "../api/home.ts";
-import { codeOf } from "../errors.ts";
 import { type About, type Commands, GROUPS, withExamples } from "./command.ts";
 import { addCompletion } from "./completion.ts";
-import { Terminal, usage } from "./terminal.ts";
+import { openOutput, Terminal, usage } from "./terminal.ts";
 
 /** Help and the version go to `writeOut`. */
 function buildProgram(sets: Commands[], terminal: Terminal, writeOut: (text: string) => void): Command {
@@ -41,8 +40,8 @@ export async function runProgram(sets: Commands[]): Promise<void> {
   const terminal = new Terminal();
   const ownArgs = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
   terminal.json = ownArgs.includes("--json");
-  // As when the output goes to `head`. Node sets the stream up on first use, best while the daemon is at work.
-  process.nextTick(() => process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1)));
+  // By then the request has been sent, so this is done while the daemon is at work.
+  setImmediate(openOutput);
   const written: string[] = [];
   const program = buildProgram(sets, terminal, (text) => written.push(text));
   try {

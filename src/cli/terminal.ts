@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { Connection } from "../api/connection.ts";
 import type { Input, OperationName, Output } from "../api/operations.ts";
 import type { Progress } from "../call.ts";
-import { explain, WaymarkError } from "../errors.ts";
+import { codeOf, explain, WaymarkError } from "../errors.ts";
 import { inert, inertCopy, inertJson } from "./text.ts";
 
 const EXIT_CODES: Record<string, number> = { usage: 2, conflicts: 3, "lease-held": 4 };
@@ -19,6 +19,18 @@ export function textOf(lines: Lines): string {
   let text = "";
   for (const line of lines) text += Array.isArray(line) ? textOf(line) : typeof line === "string" ? `${line}\n` : "";
   return text;
+}
+
+let isOpen = false;
+
+/** Node sets each of these streams up on first use, which takes a millisecond or two. */
+export function openOutput(): void {
+  if (isOpen) return;
+  isOpen = true;
+  // As when the output goes to `head`.
+  process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? process.exitCode : 1));
+  // Closing any socket asks for this one.
+  void process.stderr;
 }
 
 export function usage(message: string, hint: string): WaymarkError {
@@ -60,6 +72,7 @@ export class Terminal {
   /** Prints a result: as JSON, or as the lines that `render` makes of a copy whose strings are all inert. */
   print<Result>(result: Result, render: (result: Result) => Lines): void {
     const text = textOf(this.json ? [inertJson(result)] : render(inertCopy(result)));
+    openOutput();
     if (text !== "") process.stdout.write(text);
   }
 
@@ -70,6 +83,7 @@ export class Terminal {
 
   fail(error: unknown): void {
     const { code, message, hint } = explain(error);
+    openOutput();
     if (this.json) process.stdout.write(`${inertJson({ error: { code, message, hint } })}\n`);
     else process.stderr.write(`error: ${inert(message, { multiline: true })}\nhint: ${inert(hint)}\n`);
     process.exitCode = EXIT_CODES[code] ?? 1;
