@@ -30,8 +30,8 @@ const lineAndBody: Framing = (bytes) => {
   return end && size ? end + Number(size) + 1 : end;
 };
 
-/** Not a recursive `readdir`, which asks about every file once more. */
-async function removeTemporaries(folder: string): Promise<void> {
+/** Removes what git left half written. Not by a recursive `readdir`, which asks about every file once more. */
+export async function removeTemporaries(folder: string): Promise<void> {
   const work = (await readdir(folder, { withFileTypes: true })).flatMap((entry) => {
     if (/^\.?tmp[_-]/.test(entry.name)) return rm(join(folder, entry.name), { recursive: true, force: true });
     return entry.isDirectory() ? removeTemporaries(join(folder, entry.name)) : [];

@@ -5,7 +5,7 @@ import { codeOf, messageOf } from "../errors.ts";
 import { Oid } from "../ids.ts";
 import { measure } from "./extent.ts";
 import type { RunOptions } from "./git.ts";
-import type { ObjectStore } from "./objects.ts";
+import { type ObjectStore, removeTemporaries } from "./objects.ts";
 import { badPack, scanPack } from "./pack-scan.ts";
 import type { Delivery } from "./thin-pack.ts";
 
@@ -90,8 +90,9 @@ export async function collect(store: ObjectStore, { trees, ranges }: Roots): Pro
   for (const range of ranges) lists.push(await listRange(store.git, range));
   const keep = [...shared].map((file) => `--keep-pack=${file}`);
   const args = ["pack-objects", "-q", "--non-empty", "--delta-base-offset", ...keep, join(folder, "pack")];
-  for (const name of (await store.git.text(args, { input: Buffer.concat(lists) })).split("\n"))
-    shared.add(`pack-${name}.pack`);
+  // On a full disk git gives up, and its unfinished pack would keep the last of the room.
+  const written = await store.git.text(args, { input: Buffer.concat(lists) }).finally(() => removeTemporaries(folder));
+  for (const name of written.split("\n")) shared.add(`pack-${name}.pack`);
   await syncPath(folder);
 
   try {

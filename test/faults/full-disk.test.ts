@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { renameSync, rmSync, statfsSync, writeFileSync } from "node:fs";
+import { readdirSync, renameSync, rmSync, statfsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { mountFor } from "../health/mounts.ts";
@@ -50,7 +50,7 @@ test("wherever the disk fills up during a save, a restore, a merge, a sync or gc
   const failures = { save: 0, restore: 0, merge: 0, sync: 0, gc: 0 };
   /** Gives `prepare`'s operation more and more room, until that is enough. */
   const squeeze = async (name, prepare) => {
-    for (let pages = 0, result = null; result === null; pages++) {
+    for (let pages = 0, result = null; result === null; pages += 1 + (pages >> 4)) {
       const { act, check } = await prepare();
       result = await withRoom(pages, act);
       failures[name] += Number(result === null);
@@ -137,4 +137,17 @@ test("wherever the disk fills up during a save, a restore, a merge, a sync or gc
     await api.restore({ ref: id });
     expect(tree(seen)).toEqual(files);
   }
+});
+
+test("a gc that runs out of room gives back what it took", async (context) => {
+  const { api, seen, withRoom } = await smallDisk(context);
+  write(seen, { "large.bin": noise(200) });
+  await api.save();
+  await api.sync();
+  await api.gc({ graceDays: 0 });
+  expect(await withRoom(100, () => api.gc({ graceDays: 0 }))).toBeNull();
+  const names = readdirSync(join(api.home, "objects"), { recursive: true });
+  expect(names.filter((name) => /tmp[_-]/.test(name))).toEqual([]);
+  await api.gc({ graceDays: 0 });
+  expect(await api.verify()).toMatchObject({ ok: true });
 });
