@@ -141,12 +141,13 @@ class Simulation {
       const ids = all.filter(({ id }) => [...timeline.line(id)].some((up) => up.id === some.id)).map(({ id }) => id);
       const drop = await node.drop(session, ids);
       // A drop is undone only where its files are still held; elsewhere they are gone once the grace period is.
-      const held = ids.every((id) =>
-        timeline.revisions(id).every(({ contents }) => node.disk.trees.has(contents.files)),
-      );
+      const isHeld = async () => {
+        const now = await node.replica.timeline(session);
+        return ids.every((id) => now.revisions(id).every(({ contents }) => node.disk.trees.has(contents.files)));
+      };
       for (const id of ids) Object.assign(this.saves.get(id) ?? {}, { drops: (this.saves.get(id)?.drops ?? 0) + 1 });
       this.drops.push({ device: node.id, ids, collectors: new Set() });
-      if (held) node.undo = { session, drop, disk: node.disk };
+      if (await isHeld()) node.undo = { session, drop, disk: node.disk, isHeld };
     };
     const collect = async () => {
       const garbage = await node.collect(this.pick([0, 0, 14 * DAY])).finally(() => {
@@ -162,8 +163,9 @@ class Simulation {
       [7, () => some && drop()],
       [
         2,
-        () =>
+        async () =>
           node.undo?.disk === node.disk &&
+          (await node.undo.isHeld()) &&
           node.record(node.undo.session, { facts: [{ type: "undrop", drop: node.undo.drop }] }),
       ],
       [2, () => node.update(session, `anchor ${n}`, n, all.slice(0, this.random() * 5))],
