@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { WaymarkError } from "./errors.ts";
 import { CheckpointId } from "./ids.ts";
+import { isDeeperThan } from "./json.ts";
 
 export const Phase = z.enum([
   "start",
@@ -59,6 +60,18 @@ const MIB = 2 ** 20;
 /** As JSON. Together they fit in one request. */
 export const MOST_BYTES = { state: 64 * MIB, messages: 48 * MIB, calls: 8 * MIB };
 export type RunField = keyof typeof MOST_BYTES;
+
+/** How deep the state, the list of messages and the list of calls may each be nested. */
+const DEEPEST = 500;
+
+export function checkDepth(field: RunField, value: unknown): void {
+  if (!isDeeperThan(DEEPEST, value)) return;
+  throw new WaymarkError(
+    "state-too-large",
+    `the run's ${field} is nested more than ${DEEPEST} deep`,
+    "flatten it; the previous checkpoint is intact",
+  );
+}
 
 export function checkSize(field: RunField, bytes: number): void {
   if (bytes <= MOST_BYTES[field]) return;

@@ -1,7 +1,10 @@
 import * as Y from "yjs";
 import type { DeviceId } from "../ids.ts";
+import { isDeeperThan } from "../json.ts";
 
 export const FACTS = "facts";
+/** All devices must refuse the same updates, so the size of a stack must not decide it. */
+const DEEPEST_FACT = 64;
 
 /** Until an item is applied, its parent is the name of a top-level type, or null when it follows from a neighbour. */
 export const parentOf = (item: Y.Item): unknown => item.parent;
@@ -28,7 +31,8 @@ export function factsIn(update: Uint8Array): { key: string; value: unknown }[] |
 /** Whether an update that `device` signed only adds facts, in that device's name, that JSON can hold. */
 export function checkUpdate(update: Uint8Array, device: DeviceId): boolean {
   try {
-    return factsIn(update)?.every(({ key, value }) => key.startsWith(`${device}/`) && JSON.stringify(value)) ?? false;
+    const isJson = (value: unknown): boolean => !isDeeperThan(DEEPEST_FACT, value) && !!JSON.stringify(value);
+    return factsIn(update)?.every(({ key, value }) => key.startsWith(`${device}/`) && isJson(value)) ?? false;
   } catch {
     return false;
   }

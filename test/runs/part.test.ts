@@ -6,7 +6,7 @@ import { ObjectWriter } from "../../src/git/object-writer.ts";
 import { ObjectStore } from "../../src/git/objects.ts";
 import { FILE, TREE } from "../../src/git/tree-format.ts";
 import { appendChunks, readChunks, writeChunks } from "../../src/session/runs/chunks.ts";
-import { readPart } from "../../src/session/runs/part.ts";
+import { readPart, writePart } from "../../src/session/runs/part.ts";
 import { scratch } from "../support/scratch.ts";
 
 async function writer() {
@@ -56,4 +56,11 @@ test("a part that another device got wrong is refused by name, however large it 
     [{ state: deep.length }, await holding(deep)],
   ])
     expect(await outcome(head, state)).toBe("bad-run-state");
+});
+
+test("a state may be nested 500 deep and no more, on any version of Node", async () => {
+  const { store } = await writer();
+  const nested = (depth) => ({ state: JSON.parse("[".repeat(depth) + "]".repeat(depth)), messages: [], calls: [] });
+  expect(await readPart(store, await writePart(store, nested(500), null))).toEqual(nested(500));
+  await expect(writePart(store, nested(501), null)).rejects.toMatchObject({ code: "state-too-large" });
 });

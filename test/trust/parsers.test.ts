@@ -96,6 +96,13 @@ test("damaged updates that pass the check give the same timeline in any order", 
     expect(one.checkpoints()).toEqual(other.checkpoints());
   }));
 
+test("a fact may be nested 64 deep and no more, whatever the stack could take", () => {
+  const nested = (depth) => JSON.parse("[".repeat(depth - 1) + "]".repeat(depth - 1));
+  const draft = (depth) =>
+    new Timeline({ device: ID, random: () => 1 }).draft({ facts: [{ type: "future", value: nested(depth) }] });
+  expect([64, 65, 1000].map((depth) => checkUpdate(draft(depth), ID))).toEqual([true, false, false]);
+});
+
 test("a text reads as its last wording", () =>
   holds(fc.array(text, { minLength: 1, maxLength: 5 }), (wordings) => {
     const edits = [];

@@ -6,7 +6,7 @@ import type { ObjectStore } from "../../git/objects.ts";
 import { type Entry, FILE, TREE } from "../../git/tree-format.ts";
 import type { Oid } from "../../ids.ts";
 import { decodeJson, encodeJson } from "../../json.ts";
-import { checkSize, MOST_BYTES, type RunField, ToolCall } from "../../run-step.ts";
+import { checkDepth, checkSize, MOST_BYTES, type RunField, ToolCall } from "../../run-step.ts";
 import { appendChunks, damaged, readChunks, writeChunks } from "./chunks.ts";
 
 const VERSION = 1;
@@ -14,6 +14,7 @@ const LARGEST_HEAD = 4096;
 const size = (field: RunField): z.ZodNumber => z.int().min(0).max(MOST_BYTES[field]);
 const Version = z.object({ version: z.int() });
 const Head = z.object({ state: size("state"), messages: size("messages"), calls: size("calls") });
+const FIELDS = Head.keyof().options;
 
 export interface RunContents {
   state: unknown;
@@ -45,10 +46,11 @@ const asLines = (values: unknown[]): Buffer =>
 
 /** With `earlier`, the messages are added to those of that part. */
 export async function writePart(objects: ObjectStore, contents: RunContents, earlier: Oid | null): Promise<Oid> {
+  for (const field of FIELDS) checkDepth(field, contents[field]);
   const kept = earlier && (await fieldsOf(objects, earlier)).messages;
   const [state, messages, calls] = [asLines([contents.state]), asLines(contents.messages), asLines(contents.calls)];
   const sizes = { state: state.length - 1, messages: (kept?.size ?? 0) + messages.length, calls: calls.length };
-  for (const field of Head.keyof().options) checkSize(field, sizes[field]);
+  for (const field of FIELDS) checkSize(field, sizes[field]);
 
   const writer = new ObjectWriter(objects);
   const trees = {
@@ -81,8 +83,7 @@ export async function readPart(objects: ObjectStore, part: Oid): Promise<RunCont
       messages: fromLines(messages),
       calls: z.array(ToolCall).parse(fromLines(calls)),
     };
-    // JSON can be read at any depth, but not written.
-    JSON.stringify(contents);
+    for (const field of FIELDS) checkDepth(field, contents[field]);
     return contents;
   } catch {
     throw damaged("it is not JSON of the right shape");
