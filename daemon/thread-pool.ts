@@ -42,7 +42,8 @@ export class ThreadPool implements Threads {
   async #start(): Promise<Worker | null> {
     if (!this.#usable) return null;
     // V8 counts buffers towards a small heap's limit, and would spend a third of the time collecting it.
-    process.getBuiltinModule("node:v8").setFlagsFromString("--heap-growing-percent=40");
+    // A large heap it would let grow several times over.
+    process.getBuiltinModule("node:v8").setFlagsFromString("--heap-growing-percent=25");
     try {
       // A small young generation is collected often, and frees the buffers that it refers to.
       const worker = new Worker(this.#entry, { resourceLimits: { maxYoungGenerationSizeMb: 2 } });
