@@ -17,7 +17,7 @@ exec /bin/sh -c -- "$1" 3<&- 2>&1 9>&1
 
 /** One shell command, with every process that it starts. */
 export class ProcessGroup {
-  /** Resolves when the command itself has ended, to its exit code; null if a signal ended it. */
+  /** Resolves when the command itself has ended and its output is read, to its exit code; null if a signal ended it. */
   readonly exited: Promise<number | null>;
   readonly #child: ChildProcess;
   readonly #guard: Socket | null;
@@ -40,7 +40,9 @@ export class ProcessGroup {
     this.#silent = closed(child.stdout?.on("data", (chunk: Buffer) => this.#append(chunk)) ?? null);
     this.#unguarded = closed(guard?.resume() ?? null);
     this.exited = new Promise((resolve) => {
-      child.on("exit", resolve).on("error", (error) => {
+      // Its last output may still be in the pipe, which what it left running can hold open. The next poll reads that.
+      child.on("exit", (code) => setImmediate(() => setImmediate(resolve, code)));
+      child.on("error", (error) => {
         this.#append(Buffer.from(error.message));
         resolve(null);
       });

@@ -1,5 +1,6 @@
 import { existsSync, rmSync } from "node:fs";
 import { expect, test } from "vitest";
+import { ProcessGroup } from "../../src/session/process-group.ts";
 import { isRunning, read, world, write } from "../support/world.ts";
 
 const toml = (init, run) => ({
@@ -79,6 +80,20 @@ test("a failed init command holds the rest back, and commands get no bucket cred
   expect(await ann.text(repo, "commands")).toMatch(/^warning: .*\.waymark\.toml: line 2/);
   write(repo, { ".waymark.toml": '[command]\ninit = "npm ci"\n' });
   expect(await ann.text(repo, "commands")).toMatch(/did you mean `commands.init`/);
+});
+
+test("a command's last words have been read when it counts as ended, however many end at once", async () => {
+  const lastWords = async () => {
+    const group = new ProcessGroup("sleep 600 & echo last", "/", { PATH: process.env.PATH });
+    await group.exited;
+    const { output } = group;
+    await group.stop();
+    return output;
+  };
+  const worker = async () => {
+    for (let n = 0; n < 20; n++) expect(await lastWords()).toBe("last\n");
+  };
+  await Promise.all(Array.from({ length: 16 }, worker));
 });
 
 test("no process outlives `close`, the daemon's stop or its death, not even one that ignores SIGTERM", async () => {
