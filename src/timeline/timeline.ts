@@ -167,15 +167,21 @@ export class Timeline extends FactDocument<SessionFact> {
   /** The last `count` of those. */
   newest(count: number): Checkpoint[] {
     const found: Checkpoint[] = [];
-    for (const checkpoint of this.newestFirst()) if (found.push(checkpoint) >= count) break;
+    for (const checkpoint of this.newestFirst()) {
+      if (found.length >= count) break;
+      found.push(checkpoint);
+    }
     return found.reverse();
   }
 
   /** The same from the other end, for a reader who may stop early. Later checkpoints are not among them. */
   *newestFirst(): Generator<Checkpoint> {
-    for (const fact of this.#sorted("checkpoint").toReversed())
-      if (fact.type === "checkpoint" && fact === this.#checkpoints.get(fact.id) && !this.isDropped(fact.id))
+    const facts = this.#sorted("checkpoint");
+    for (let at = facts.length - 1; at >= 0; at--) {
+      const fact = facts[at];
+      if (fact?.type === "checkpoint" && fact === this.#checkpoints.get(fact.id) && !this.isDropped(fact.id))
         yield this.#describe(fact);
+    }
   }
 
   /** Where each line ends, or ended before it was dropped: every tip, and perhaps a few more. */
@@ -240,9 +246,10 @@ export class Timeline extends FactDocument<SessionFact> {
     return this.#parcels.get(roots.join()) ?? [];
   }
 
+  /** A list is only ever added to or replaced, so that a reader in the midst of one keeps its place. */
   #sorted(type: SessionFact["type"]): Stamped<SessionFact>[] {
-    const facts = this.#byType.get(type) ?? [];
-    return this.#unsorted.delete(type) ? facts.sort(compareStamps) : facts;
+    if (this.#unsorted.delete(type)) this.#byType.set(type, (this.#byType.get(type) ?? []).toSorted(compareStamps));
+    return this.#byType.get(type) ?? [];
   }
 
   /** A parent must have been recorded before its child, so that no set of facts can make a cycle. */
