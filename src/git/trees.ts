@@ -14,11 +14,9 @@ export interface Difference {
 export async function lookUp(store: ObjectStore, root: Oid, path: RepoPath): Promise<Entry | null> {
   if (root === store.emptyTree && path !== "") return null;
   let entry: Entry | null = { mode: TREE, oid: root };
-  for (let start = 0; start < path.length; ) {
+  for (const name of path === "" ? [] : path.split("/")) {
     if (entry?.mode !== TREE) return null;
-    const end = path.indexOf("/", start) + 1 || path.length + 1;
-    entry = (store.knownTree(entry.oid) ?? (await store.tree(entry.oid))).get(path.slice(start, end - 1)) ?? null;
-    start = end;
+    entry = (store.knownTree(entry.oid) ?? (await store.tree(entry.oid))).get(name) ?? null;
   }
   return entry;
 }
