@@ -1,33 +1,76 @@
-// Each layer may import only the layers below it. Files directly in src/ are leaves that any layer may use.
-const layers = [["session"], ["sync", "workspace", "agents"], ["space", "git"], ["store", "crypto", "timeline"]];
-const frontEnds = ["cli", "mcp", "web", "adk"];
-const folders = (names) => `^src/(${names.join("|")})/`;
+const { readdirSync } = require("node:fs");
+
+// For each parent folder, its folders by level, the lowest first. A folder may import only from lower levels.
+const LEVELS = {
+  src: [
+    ["runtime", "text"],
+    ["domain"],
+    ["config", "database"],
+    ["store", "crypto", "timeline"],
+    ["space", "git"],
+    ["sync", "workspace", "agents"],
+    ["api"],
+    ["session", "cli", "mcp", "web", "adk"],
+  ],
+  "src/session": [
+    ["state"],
+    ["core"],
+    ["repository", "project-commands", "health", "syncing"],
+    ["sessions", "update"],
+    ["members", "publish", "recording"],
+    ["conversation"],
+    ["proposals"],
+    ["reading"],
+    ["checkpoints"],
+    ["agent", "runs"],
+    ["upkeep"],
+  ],
+  daemon: [["machine"], ["schedules", "browser"], ["handlers"]],
+  "src/api": [["fields"], ["operations"]],
+  "src/git": [["process"], ["objects"], ["packs", "diff"], ["repository"], ["publishing"]],
+  "src/store": [["contract"], ["folder", "s3"]],
+};
+const FRONT_ENDS = ["cli", "mcp", "web", "adk"];
+const ENGINE = ["database", "store", "crypto", "timeline", "space", "git", "sync", "workspace", "agents", "session"];
+
+const folders = (parent, names) => `^${parent}/(${names.join("|")})/`;
 const rule = (name, from, to) => ({ name, severity: "error", from, to });
 const only = (name, module, owner) => rule(name, { pathNot: owner }, { path: `node_modules/${module}` });
 
+function levelRules(parent, levels) {
+  for (const entry of readdirSync(`${__dirname}/${parent}`, { withFileTypes: true }))
+    if (entry.isDirectory() && !levels.flat().includes(entry.name))
+      throw new Error(`give ${parent}/${entry.name} a level in .dependency-cruiser.cjs`);
+  return levels.flatMap((level, depth) =>
+    level.map((name) => {
+      const allowed = [name, ...levels.slice(0, depth).flat()];
+      const to = { path: `^${parent}/`, pathNot: folders(parent, allowed) };
+      return rule(`${name}-imports-only-lower-levels`, { path: folders(parent, [name]) }, to);
+    }),
+  );
+}
+
 module.exports = {
   forbidden: [
-    // The parser cannot tell `import type` from `import`, and a Device and its parts name each other's types.
-    rule("no-cycles", { pathNot: "^src/session/" }, { circular: true }),
+    ...Object.entries(LEVELS).flatMap(([parent, levels]) => levelRules(parent, levels)),
+    // A Device and its parts name each other's types. This parser cannot tell `import type` from `import`, so Biome's
+    // `noImportCycles`, which can, keeps cycles of values out of the core.
+    rule("no-cycles-outside-the-core", { pathNot: "^src/session/core/" }, { circular: true }),
     rule("nothing-imports-the-daemon", { path: "^src/" }, { path: "^daemon/" }),
-    rule("front-ends-use-only-the-api", { path: folders([...frontEnds, "api"]) }, { path: folders(layers.flat()) }),
-    rule("nothing-imports-a-front-end", { pathNot: folders(frontEnds) }, { path: folders(frontEnds) }),
-    rule("the-core-does-not-know-the-api", { path: folders(layers.flat()) }, { path: "^src/api/" }),
-    rule("leaves-import-no-layer", { path: "^src/[^/]+$" }, { path: "^src/[^/]+/" }),
-    ...layers.flatMap((layer, depth) =>
-      layer.flatMap((name) => {
-        const barred = layers
-          .slice(0, depth + 1)
-          .flat()
-          .filter((other) => other !== name);
-        return barred.length > 0
-          ? [rule(`${name}-imports-downwards`, { path: folders([name]) }, { path: folders(barred) })]
-          : [];
-      }),
+    rule("the-daemon-imports-no-front-end", { path: "^daemon/" }, { path: folders("src", FRONT_ENDS) }),
+    rule(
+      "front-ends-use-only-the-api",
+      { path: folders("src", [...FRONT_ENDS, "api"]) },
+      { path: folders("src", ENGINE) },
+    ),
+    rule(
+      "use-cases-know-only-the-schemas",
+      { path: "^src/session/" },
+      { path: "^src/api/", pathNot: "^src/api/operations.ts" },
     ),
     rule("the-timeline-does-no-io", { path: "^src/timeline/" }, { dependencyTypes: ["core"] }),
     only("only-crypto-imports-libsodium", "(libsodium|sodium-native)", "^src/crypto/"),
-    only("only-the-store-imports-the-aws-sdk", "@aws-sdk/", "^src/store/"),
+    only("only-the-s3-store-imports-the-aws-sdk", "@aws-sdk/", "^src/store/s3/"),
     only("only-the-timeline-imports-yjs", "yjs/", "^src/timeline/"),
     only("only-the-daemon-imports-level", "level/", "^daemon/"),
   ],

@@ -8,20 +8,25 @@ import type { Hono } from "hono";
 import { pause, pingDaemon } from "../src/api/daemon-process.ts";
 import { installedBuild, logFile, socketPath } from "../src/api/home.ts";
 import { ALREADY_RUNNING, STOPPING } from "../src/api/protocol.ts";
-import { systemClock } from "../src/clock.ts";
-import { WaymarkError } from "../src/errors.ts";
-import { Git } from "../src/git/git.ts";
-import { Device } from "../src/session/device.ts";
+import { WaymarkError } from "../src/domain/errors.ts";
+import { Git } from "../src/git/process/git.ts";
+import { systemClock } from "../src/runtime/clock.ts";
+import { Device } from "../src/session/core/device.ts";
+import { allFeatures } from "../src/session/features.ts";
+import { ProjectCommands } from "../src/session/project-commands/project-commands.ts";
+import { Updaters } from "../src/session/update/updater.ts";
 import { openStore } from "../src/store/open.ts";
-import { CaptureSchedule } from "./capture-schedule.ts";
-import { adoptAwsVariables, gitEnvironment } from "./environment.ts";
-import { allFeatures } from "./handlers.ts";
-import { loadIdentity, prepareHome } from "./home.ts";
-import { type OpenDatabase, openDatabase } from "./level.ts";
-import { Log } from "./log.ts";
+import type { Host } from "./handlers/host.ts";
+import { allHandlers } from "./handlers.ts";
+import { adoptAwsVariables, gitEnvironment } from "./machine/environment.ts";
+import { loadIdentity, prepareHome } from "./machine/home.ts";
+import { type OpenDatabase, openDatabase } from "./machine/level.ts";
+import { Log } from "./machine/log.ts";
+import { ThreadPool } from "./machine/thread-pool.ts";
 import { routes, type Service } from "./routes.ts";
-import { SyncSchedule } from "./sync-schedule.ts";
-import { ThreadPool } from "./thread-pool.ts";
+import { BaseSchedule } from "./schedules/base-schedule.ts";
+import { CaptureSchedule } from "./schedules/capture-schedule.ts";
+import { SyncSchedule } from "./schedules/sync-schedule.ts";
 
 const LOCK_WAIT_MS = 45_000;
 /** How long work under way may hold up a stop. Cutting it short is a crash, which costs nothing acknowledged. */
@@ -62,6 +67,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
   const log = new Log(logFile(home));
   const build = installedBuild();
   const machine = { name: hostname(), user: process.env.USER ?? process.env.LOGNAME ?? "me", home: homedir() };
+  const projectCommands = new ProjectCommands(gitEnvironment());
   const device = await Device.open({
     home,
     database,
@@ -70,6 +76,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
     openStore,
     threads: new ThreadPool(new URL("worker.js", import.meta.url), log),
     machine,
+    features: allFeatures(projectCommands),
     ...(await loadIdentity(home)),
   });
   const syncing = new SyncSchedule(device, log);
@@ -81,13 +88,24 @@ export async function startDaemon(home: string): Promise<Daemon> {
   const refuseIfStopping = (): void => {
     if (stopping.signal.aborted) throw new WaymarkError(STOPPING, "the daemon is stopping", "try again");
   };
-  const endings: (() => unknown)[] = [];
+  const baseSchedule = new BaseSchedule({ device, log, stopping: stopping.signal });
+  const endings: (() => unknown)[] = [() => baseSchedule.drain()];
+  const host: Host = {
+    device,
+    updaters: new Updaters(),
+    projectCommands,
+    baseSchedule,
+    log,
+    stopping: stopping.signal,
+    onStop: (work) => endings.push(work),
+    api: () => api,
+  };
   const service: Service = {
     device,
     build,
     log,
     handlers: {
-      ...allFeatures({ device, log, stopping: stopping.signal, onStop: (work) => endings.push(work), api: () => api }),
+      ...allHandlers(host),
       ping: () => {
         refuseIfStopping();
         return { pid: process.pid, version: build, device: device.identity.id, home, log: log.path };
@@ -101,7 +119,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
       refuseIfStopping();
       if (adoptAwsVariables(call.env)) device.spaces.disconnect();
       syncing.noteActivity();
-      const running = device.gate.shared(work);
+      const running = device.collectionLock.shared(work);
       underWay.add(running);
       return running.finally(() => underWay.delete(running));
     },
@@ -123,7 +141,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
     const synced = syncing.stop();
     await Promise.allSettled(underWay);
     // Waits for a collection that is under way.
-    await device.gate.shared(async () => {});
+    await device.collectionLock.shared(async () => {});
     await Promise.allSettled(endings.map(async (work) => work()));
     await Promise.all([device.close(), synced]);
     // Lets the last answers leave.

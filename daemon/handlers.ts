@@ -1,33 +1,36 @@
 import type { operations } from "../src/api/operations.ts";
-import { checkpointFeature } from "./handlers/checkpoints.ts";
-import { conversationFeature } from "./handlers/conversation.ts";
-import { healthFeature } from "./handlers/health.ts";
-import { historyFeature } from "./handlers/history.ts";
-import { lineFeature } from "./handlers/lines.ts";
-import { proposalFeature } from "./handlers/proposals.ts";
-import { readingFeature } from "./handlers/reading.ts";
-import { runFeature } from "./handlers/runs.ts";
-import { sessionFeature } from "./handlers/sessions.ts";
-import { spaceFeature } from "./handlers/spaces.ts";
-import { updateFeature } from "./handlers/update.ts";
-import { upkeepFeature } from "./handlers/upkeep.ts";
-import { webFeature } from "./handlers/web.ts";
-import { workspaceFeature } from "./handlers/workspace.ts";
-import type { Feature } from "./host.ts";
+import { agentHandlers } from "./handlers/agent.ts";
+import { checkpointsHandlers } from "./handlers/checkpoints.ts";
+import { healthHandlers } from "./handlers/health.ts";
+import type { HandlerGroup } from "./handlers/host.ts";
+import { membersHandlers } from "./handlers/members.ts";
+import { projectCommandsHandlers } from "./handlers/project-commands.ts";
+import { proposalsHandlers } from "./handlers/proposals.ts";
+import { publishHandlers } from "./handlers/publish.ts";
+import { readingHandlers } from "./handlers/reading.ts";
+import { recordingHandlers } from "./handlers/recording.ts";
+import { runsHandlers } from "./handlers/runs.ts";
+import { sessionsHandlers } from "./handlers/sessions.ts";
+import { syncingHandlers } from "./handlers/syncing.ts";
+import { uiHandlers } from "./handlers/ui.ts";
+import { updateHandlers } from "./handlers/update.ts";
+import { upkeepHandlers } from "./handlers/upkeep.ts";
 
-export const allFeatures: Feature<Omit<typeof operations, "ping" | "shutdown">> = (host) => ({
-  ...checkpointFeature(host),
-  ...workspaceFeature(host),
-  ...historyFeature(host),
-  ...sessionFeature(host),
-  ...spaceFeature(host),
-  ...updateFeature(host),
-  ...lineFeature(host),
-  ...conversationFeature(host),
-  ...readingFeature(host),
-  ...proposalFeature(host),
-  ...runFeature(host),
-  ...webFeature(host),
-  ...upkeepFeature(host),
-  ...healthFeature(host),
+/** The handler of every operation but `ping` and `shutdown`, which the daemon answers itself. */
+export const allHandlers: HandlerGroup<Omit<typeof operations, "ping" | "shutdown">> = (host) => ({
+  ...checkpointsHandlers(host),
+  ...readingHandlers(host),
+  ...sessionsHandlers(host),
+  ...syncingHandlers(host),
+  ...membersHandlers(host),
+  ...updateHandlers(host),
+  ...publishHandlers(host),
+  ...projectCommandsHandlers(host),
+  ...agentHandlers(host),
+  ...recordingHandlers(host),
+  ...proposalsHandlers(host),
+  ...runsHandlers(host),
+  ...upkeepHandlers(host),
+  ...healthHandlers(host),
+  ...uiHandlers(host),
 });

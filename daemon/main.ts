@@ -1,11 +1,11 @@
 import { ALLOCATOR } from "../src/api/daemon-process.ts";
 import { homeFolder } from "../src/api/home.ts";
 import type { StartReport } from "../src/api/protocol.ts";
-import { explain } from "../src/errors.ts";
-import { Git } from "../src/git/git.ts";
+import { explain } from "../src/domain/errors.ts";
+import { Git } from "../src/git/process/git.ts";
 import { machineChecks } from "../src/session/health/machine.ts";
 import { startDaemon } from "./daemon.ts";
-import { gitEnvironment } from "./environment.ts";
+import { gitEnvironment } from "./machine/environment.ts";
 
 /** With `--report`, the process that started this one is waiting for one line. */
 function report(outcome: StartReport): void {

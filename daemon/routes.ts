@@ -1,8 +1,8 @@
 import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { stream } from "hono/streaming";
+import type { Failure, Operation } from "../src/api/fields/operation.ts";
 import { openApiDocument } from "../src/api/openapi.ts";
-import type { Failure, Operation } from "../src/api/operation.ts";
 import { type OperationName, operations } from "../src/api/operations.ts";
 import {
   BUILD_HEADER,
@@ -14,12 +14,12 @@ import {
   STALE_DAEMON,
   STOPPING,
 } from "../src/api/protocol.ts";
-import type { Call } from "../src/call.ts";
-import { explain, WaymarkError } from "../src/errors.ts";
-import type { Device } from "../src/session/device.ts";
-import { callerEnvironment } from "./environment.ts";
-import type { Handlers } from "./host.ts";
-import type { Log } from "./log.ts";
+import { explain, WaymarkError } from "../src/domain/errors.ts";
+import type { Call } from "../src/runtime/call.ts";
+import type { Device } from "../src/session/core/device.ts";
+import type { Handlers } from "./handlers/host.ts";
+import { callerEnvironment } from "./machine/environment.ts";
+import type { Log } from "./machine/log.ts";
 
 export interface Service {
   device: Device;

@@ -1,11 +1,11 @@
 // The entry of a worker thread. It answers orders one at a time.
 import { parentPort } from "node:worker_threads";
 import { accelerate } from "../src/crypto/native.ts";
-import { explain } from "../src/errors.ts";
-import { PACK } from "../src/git/pack-format.ts";
+import { explain } from "../src/domain/errors.ts";
+import { PACK } from "../src/git/objects/pack-format.ts";
+import type { Job, Load } from "../src/runtime/threads.ts";
 import { ADDRESS, OPEN, SEAL } from "../src/sync/blob-jobs.ts";
-import type { Job, Load } from "../src/threads.ts";
-import { type Answer, GREETING, movable, type Order } from "./thread-messages.ts";
+import { type Answer, GREETING, movable, type Order } from "./machine/thread-messages.ts";
 
 const JOBS: Job<Load, Load>[] = [PACK, ADDRESS, SEAL, OPEN];
 

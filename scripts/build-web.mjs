@@ -21,7 +21,9 @@ const { metafile } = await build({
   logLevel: "warning",
 });
 
-const [stray] = Object.keys(metafile.inputs).filter((path) => /^(daemon\/|src\/(?!web\/).*\/)/.test(path));
+const [stray] = Object.keys(metafile.inputs).filter((path) =>
+  /^(daemon\/|src\/(?!(web|text|runtime|domain)\/))/.test(path),
+);
 if (stray) throw new Error(`the web app may import only types from ${stray}`);
 
 const built = Object.keys(metafile.outputs).map((path) => basename(path));

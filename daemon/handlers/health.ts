@@ -1,7 +1,7 @@
 import type { healthOperations } from "../../src/api/operations/health.ts";
 import { doctor } from "../../src/session/health/doctor.ts";
-import type { Feature } from "../host.ts";
+import type { HandlerGroup } from "./host.ts";
 
-export const healthFeature: Feature<typeof healthOperations> = () => ({
+export const healthHandlers: HandlerGroup<typeof healthOperations> = () => ({
   doctor: (device, _, call) => doctor(device, call),
 });

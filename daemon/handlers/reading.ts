@@ -1,19 +1,24 @@
 import type { readingOperations } from "../../src/api/operations/reading.ts";
+import { audit } from "../../src/session/reading/audit.ts";
 import { blame } from "../../src/session/reading/blame.ts";
+import { compare } from "../../src/session/reading/compare.ts";
+import { diff } from "../../src/session/reading/diff.ts";
+import { extract } from "../../src/session/reading/extract.ts";
+import { file } from "../../src/session/reading/file.ts";
+import { log } from "../../src/session/reading/log.ts";
 import { conversation, exportConversation } from "../../src/session/reading/messages.ts";
-import { recording } from "../../src/session/recording/asciicast.ts";
-import { expireTakes, record } from "../../src/session/recording/takes.ts";
-import type { Feature } from "../host.ts";
+import { show } from "../../src/session/reading/show.ts";
+import type { HandlerGroup } from "./host.ts";
 
-const EXPIRE_EVERY_MS = 3_600_000;
-
-export const readingFeature: Feature<typeof readingOperations> = ({ device, log, stopping, onStop }) => {
-  const expire = (): Promise<void> => expireTakes(device).catch((error) => log.failure("expiring recordings", error));
-  let expiring = expire();
-  const timer = setInterval(() => {
-    expiring = expire();
-  }, EXPIRE_EVERY_MS).unref();
-  stopping.addEventListener("abort", () => clearInterval(timer));
-  onStop(() => expiring);
-  return { conversation, exportConversation, blame, record, recording };
-};
+export const readingHandlers: HandlerGroup<typeof readingOperations> = () => ({
+  log,
+  show,
+  diff,
+  file,
+  conversation,
+  exportConversation,
+  blame,
+  audit,
+  compare,
+  extract,
+});

@@ -1,22 +1,21 @@
-import type { runOperations } from "../../src/api/operations/runs.ts";
-import { listRuns } from "../../src/session/runs/list.ts";
-import { discardRun, readRun, resumeRun } from "../../src/session/runs/resume.ts";
-import { saveRun } from "../../src/session/runs/save.ts";
+import type { runsOperations } from "../../src/api/operations/runs.ts";
+import { MINUTE } from "../../src/runtime/durations.ts";
+import { RunLocks } from "../../src/session/runs/history.ts";
+import { runs } from "../../src/session/runs/list.ts";
+import { runDiscard, runRead, runResume } from "../../src/session/runs/resume.ts";
+import { runSave } from "../../src/session/runs/save.ts";
 import { sweepRuns } from "../../src/session/runs/sweep.ts";
-import type { Feature } from "../host.ts";
+import type { HandlerGroup } from "./host.ts";
+import { repeat } from "./repeat.ts";
 
-const SWEEP_EVERY_MS = 60_000;
-
-export const runFeature: Feature<typeof runOperations> = ({ device, log, onStop }) => {
-  const sweep = (): Promise<void> =>
-    device.gate.shared(() => sweepRuns(device)).catch((error: unknown) => log.failure("sweep-runs", error));
-  let sweeping = sweep();
-  const timer = setInterval(() => {
-    sweeping = sweeping.then(sweep);
-  }, SWEEP_EVERY_MS);
-  onStop(() => {
-    clearInterval(timer);
-    return sweeping;
-  });
-  return { runs: listRuns, runSave: saveRun, runRead: readRun, runResume: resumeRun, runDiscard: discardRun };
+export const runsHandlers: HandlerGroup<typeof runsOperations> = (host) => {
+  const locks = new RunLocks();
+  repeat(host, "sweep-runs", MINUTE, () => host.device.collectionLock.shared(() => sweepRuns(host.device, locks)));
+  return {
+    runs: (device, request, call) => runs(device, request, call, locks),
+    runSave: (device, request, call) => runSave(device, request, call, locks),
+    runRead: (device, request, call) => runRead(device, request, call, locks),
+    runResume: (device, request, call) => runResume(device, request, call, locks),
+    runDiscard: (device, request, call) => runDiscard(device, request, call, locks),
+  };
 };

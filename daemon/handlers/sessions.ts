@@ -1,7 +1,12 @@
-import type { sessionOperations } from "../../src/api/operations/sessions.ts";
-import { newSession } from "../../src/session/new.ts";
-import { open } from "../../src/session/open.ts";
-import { close, sessions } from "../../src/session/sessions.ts";
-import type { Feature } from "../host.ts";
+import type { sessionsOperations } from "../../src/api/operations/sessions.ts";
+import { link } from "../../src/session/sessions/link.ts";
+import { newSession } from "../../src/session/sessions/new.ts";
+import { close, sessions } from "../../src/session/sessions/sessions.ts";
+import type { HandlerGroup } from "./host.ts";
 
-export const sessionFeature: Feature<typeof sessionOperations> = () => ({ new: newSession, sessions, open, close });
+export const sessionsHandlers: HandlerGroup<typeof sessionsOperations> = () => ({
+  new: newSession,
+  sessions,
+  close,
+  link,
+});

@@ -1,25 +1,22 @@
 import type { updateOperations } from "../../src/api/operations/update.ts";
-import { checkBaseNow } from "../../src/session/behind-base.ts";
+import { base, checkBase } from "../../src/session/update/base.ts";
 import { anchorCandidates, setAnchor } from "../../src/session/update/repair.ts";
 import { resolve } from "../../src/session/update/resolve.ts";
 import { cancelUpdate, update } from "../../src/session/update/update.ts";
-import { Updaters } from "../../src/session/update/updater.ts";
 import { updateState } from "../../src/session/update/view.ts";
-import { BaseSchedule } from "../base-schedule.ts";
-import type { Feature } from "../host.ts";
+import type { HandlerGroup } from "./host.ts";
 
-export const updateFeature: Feature<typeof updateOperations> = (host) => {
-  const updaters = Updaters.on(host.device);
-  host.stopping.addEventListener("abort", () => updaters.interrupt());
-  host.onStop(() => updaters.release());
-  BaseSchedule.of(host);
+export const updateHandlers: HandlerGroup<typeof updateOperations> = ({ updaters, stopping, onStop }) => {
+  stopping.addEventListener("abort", () => updaters.interrupt());
+  onStop(() => updaters.release());
   return {
-    update,
-    cancelUpdate,
-    updateState,
-    resolve,
-    checkBase: (device, { cwd }, call) => device.workspaces.use(cwd, call, checkBaseNow),
+    update: (device, request, call) => update(device, request, call, updaters),
+    cancelUpdate: (device, request) => cancelUpdate(device, request, updaters),
+    updateState: (device, request) => updateState(device, request, updaters),
+    resolve: (device, request) => resolve(device, request, updaters),
+    checkBase,
+    base,
     anchorCandidates,
-    setAnchor,
+    setAnchor: (device, request, call) => setAnchor(device, request, call, updaters),
   };
 };

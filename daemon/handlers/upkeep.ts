@@ -5,9 +5,9 @@ import { archive, erase, retain } from "../../src/session/upkeep/lifetime.ts";
 import { share } from "../../src/session/upkeep/transfer.ts";
 import { usage } from "../../src/session/upkeep/usage.ts";
 import { verify } from "../../src/session/upkeep/verify.ts";
-import type { Feature } from "../host.ts";
+import type { HandlerGroup } from "./host.ts";
 
-export const upkeepFeature: Feature<typeof upkeepOperations> = () => ({
+export const upkeepHandlers: HandlerGroup<typeof upkeepOperations> = () => ({
   verify,
   gc,
   usage: (device, _, call) => usage(device, call),

@@ -7,7 +7,7 @@ import type { Input } from "../api/operations.ts";
 import { jsonCopy, saveStep } from "../api/run.ts";
 import type { CallOptions } from "../api/transport.ts";
 import { isWaymarkError } from "../api/typed-errors.ts";
-import { newerFormat, WaymarkError } from "../errors.ts";
+import { newerFormat, WaymarkError } from "../domain/errors.ts";
 import { Entry } from "./log.ts";
 
 const VERSION = 1;

@@ -16,7 +16,7 @@ import { connect } from "../api/client.ts";
 import type { ConnectOptions } from "../api/connection.ts";
 import { warnOnProcess } from "../api/run.ts";
 import { isWaymarkError } from "../api/typed-errors.ts";
-import { WaymarkError } from "../errors.ts";
+import { WaymarkError } from "../domain/errors.ts";
 import { describeLog, eventsOf, inEffect, type LoggedEvent, startOf, stateOf } from "./log.ts";
 import { type Loaded, nameOf, partsOf, Records, type Tip, untilFirst } from "./records.ts";
 

@@ -12,14 +12,14 @@ export type Format = z.infer<typeof Format>;
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 /** A workspace on this device. */
-export interface Place {
+export interface AgentWorkspace {
   /** The user's values of `AGENT_VARIABLES`. */
   env: Environment;
   root: string;
   /** Roots of other workspaces inside this one, whose conversations are their own. */
   excluding?: readonly string[];
   /** Whether a transcript is to be passed over, though it is this workspace's. */
-  isPast?(agent: Format, transcript: FoundFile): boolean;
+  isPast?(agent: Format, transcript: ConversationFile): boolean;
 }
 
 /** What must be stored beside a conversation's files. */
@@ -39,7 +39,7 @@ export const MAIN = "main";
 export const SUBAGENTS = "subagents/";
 export const EARLIER = "earlier/";
 
-export interface FoundFile {
+export interface ConversationFile {
   name: string;
   path: string;
   /** How many of its bytes belong to the conversation. Of an `EARLIER` file, that may not be all. */
@@ -61,11 +61,11 @@ export interface Located {
   cwd: string;
 }
 
-export interface Found extends Located {
+export interface ConversationOnDisk extends Located {
   /** When the transcript was last written. */
   modified: number;
   /** `MAIN` comes first. */
-  files: FoundFile[];
+  files: ConversationFile[];
 }
 
 /** A conversation as a checkpoint holds it. None of it is trusted. */

@@ -1,4 +1,4 @@
-import { WaymarkError } from "../errors.ts";
+import { WaymarkError } from "../domain/errors.ts";
 import { type Adapter, AgentName, type Format } from "./adapter.ts";
 import { claude } from "./claude.ts";
 import { codex } from "./codex.ts";

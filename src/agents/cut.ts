@@ -1,6 +1,6 @@
 // Rewinding: both changes make a new value, and leave the stored conversation as it is.
 import { join } from "node:path";
-import { WaymarkError } from "../errors.ts";
+import { WaymarkError } from "../domain/errors.ts";
 import { type Entry, type Format, MAIN, type Stored, SUBAGENTS } from "./adapter.ts";
 import { adapters, isResumable } from "./adapters.ts";
 import { NOTE_HEADING } from "./entries.ts";

@@ -1,18 +1,18 @@
 import { lstatSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { LRUCache } from "lru-cache";
-import { codeOf, WaymarkError } from "../errors.ts";
+import { codeOf, WaymarkError } from "../domain/errors.ts";
 import {
   type Adapter,
   type AgentName,
+  type AgentWorkspace,
+  type ConversationFile,
+  type ConversationOnDisk,
   EARLIER,
   type Format,
-  type Found,
-  type FoundFile,
   type Header,
   MAIN,
   type Origin,
-  type Place,
   SUBAGENTS,
 } from "./adapter.ts";
 import { adapters, isSafeId } from "./adapters.ts";
@@ -29,12 +29,12 @@ const ENCODING_HEAD = 1024 * 1024;
 /** Where each transcript seen so far began, which never changes. Codex keeps all directories' transcripts together. */
 const directories = new LRUCache<string, string>({ max: 100_000 });
 
-function describe(name: string, path: string, form: FoundFile["form"]): FoundFile | null {
+function describe(name: string, path: string, form: ConversationFile["form"]): ConversationFile | null {
   const stats = ifReadable(() => statSync(path));
   return stats?.isFile() ? { name, path, size: stats.size, modified: stats.mtimeMs, form } : null;
 }
 
-function newestFirst(paths: readonly string[], form: FoundFile["form"]): FoundFile[] {
+function newestFirst(paths: readonly string[], form: ConversationFile["form"]): ConversationFile[] {
   return paths.flatMap((path) => describe(MAIN, path, form) ?? []).sort((a, b) => b.modified - a.modified);
 }
 
@@ -45,7 +45,7 @@ function isWorktree(directory: string): boolean {
 }
 
 /** `cwd` relative to the workspace, or null if it is not this workspace's. */
-function directoryIn({ root, excluding = [] }: Place, cwd: string): string | null {
+function directoryIn({ root, excluding = [] }: AgentWorkspace, cwd: string): string | null {
   const directory = within(root, cwd);
   if (directory === null) return null;
   if (excluding.some((other) => within(root, other) && within(other, cwd) !== null)) return null;
@@ -60,14 +60,19 @@ function headerOf(adapter: Adapter, path: string): Header | null {
   return header && isSafeId(header.id) ? { ...header, cwd: header.cwd ?? adapter.cwdOf?.(path) ?? null } : null;
 }
 
-function found(origin: Origin, main: FoundFile, others: readonly FoundFile[] = []): Found {
+function found(origin: Origin, main: ConversationFile, others: readonly ConversationFile[] = []): ConversationOnDisk {
   const cwd = join(origin.root, origin.directory);
   return { origin, transcript: main.path, cwd, modified: main.modified, files: [main, ...others] };
 }
 
-function native(adapter: Adapter, { env }: Place, main: FoundFile, origin: Omit<Origin, "agent">): Found {
+function native(
+  adapter: Adapter,
+  { env }: AgentWorkspace,
+  main: ConversationFile,
+  origin: Omit<Origin, "agent">,
+): ConversationOnDisk {
   const folder = adapter.subagentFolder?.(main.path, origin.id);
-  const beside = (suffix: string | undefined, form: FoundFile["form"]): FoundFile[] =>
+  const beside = (suffix: string | undefined, form: ConversationFile["form"]): ConversationFile[] =>
     folder && suffix
       ? filesBelow(folder, suffix, 2)
           .sort()
@@ -81,7 +86,7 @@ function native(adapter: Adapter, { env }: Place, main: FoundFile, origin: Omit<
   return found({ agent: adapter.name, ...origin }, main, others);
 }
 
-function newestOf(adapter: Adapter, place: Place, paths: readonly string[]): Found | null {
+function newestOf(adapter: Adapter, place: AgentWorkspace, paths: readonly string[]): ConversationOnDisk | null {
   const { root } = place;
   const possible = paths.filter((path) => directories.get(path)?.startsWith(root) ?? true);
   for (const main of newestFirst(possible, "appended")) {
@@ -95,7 +100,7 @@ function newestOf(adapter: Adapter, place: Place, paths: readonly string[]): Fou
   return null;
 }
 
-function newestSpecStory({ root, isPast }: Place): Found | null {
+function newestSpecStory({ root, isPast }: AgentWorkspace): ConversationOnDisk | null {
   const folder = join(root, SPECSTORY_FOLDER);
   // Workspace files can come from another device, and a symlink here would attach another directory's history.
   if ([dirname(folder), folder].some((path) => !ifReadable(() => lstatSync(path))?.isDirectory())) return null;
@@ -106,7 +111,7 @@ function newestSpecStory({ root, isPast }: Place): Found | null {
   return found({ agent: "specstory", id: basename(main.path, ".md"), root, directory: "" }, main);
 }
 
-function candidatesOf(adapter: Adapter, { env, root }: Place): string[] {
+function candidatesOf(adapter: Adapter, { env, root }: AgentWorkspace): string[] {
   try {
     return adapter.candidates(env, root);
   } catch (error) {
@@ -116,18 +121,18 @@ function candidatesOf(adapter: Adapter, { env, root }: Place): string[] {
 }
 
 /** Agents record the directory with its symlinks resolved. */
-const resolved = (place: Place): Place => ({ ...place, root: realpathSync(place.root) });
+const resolved = (place: AgentWorkspace): AgentWorkspace => ({ ...place, root: realpathSync(place.root) });
 
 /**
  * The workspace's current conversation: the one last written by an agent that was started in the root or below it.
  * `only.agent` looks at one agent. With `only.transcript`, from a hook, the answer is that conversation or none.
  */
 export function findConversation(
-  workspace: Place,
+  workspace: AgentWorkspace,
   only?: { agent: AgentName; transcript?: string | null },
-): Found | null {
+): ConversationOnDisk | null {
   const place = resolved(workspace);
-  const search = (adapter: Adapter): Found | null =>
+  const search = (adapter: Adapter): ConversationOnDisk | null =>
     newestOf(adapter, place, only?.transcript ? [only.transcript] : candidatesOf(adapter, place));
   if (only) return search(adapters[only.agent]);
   const [newest = null] = Object.values(adapters)
@@ -147,13 +152,13 @@ function refuseCodePage(path: string): void {
 }
 
 /** The conversation in a file that the user named: an agent's own transcript, SpecStory Markdown or the plain form. */
-export function conversationInFile(workspace: Place, path: string): Found {
+export function conversationInFile(workspace: AgentWorkspace, path: string): ConversationOnDisk {
   const { root } = resolved(workspace);
   const main = describe(MAIN, path, "rewritten");
   if (!main || !ifReadable(() => readStart(path, 1))) {
     throw new WaymarkError("no-conversation-file", `${path} is not a file that can be read`, "check the path");
   }
-  const written = (agent: Format): Found => {
+  const written = (agent: Format): ConversationOnDisk => {
     refuseCodePage(path);
     return found({ agent, id: basename(path), root, directory: "" }, main);
   };

@@ -1,6 +1,6 @@
 import { type Dirent, readdirSync } from "node:fs";
 import { isAbsolute, join, relative, sep } from "node:path";
-import { codeOf, isMissing, WaymarkError } from "../errors.ts";
+import { codeOf, isMissing, WaymarkError } from "../domain/errors.ts";
 import type { Environment } from "./adapter.ts";
 
 /** The variables that say where the agents keep their files. */

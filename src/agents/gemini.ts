@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import * as z from "zod";
-import { replaceFile } from "../durable.ts";
+import { replaceFile } from "../runtime/durable-files.ts";
 import type { Adapter, Environment, Line, Parsed } from "./adapter.ts";
 import { Count, Entries, joined, listOf, maybe, Text, timeOf } from "./entries.ts";
 import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } from "./folders.ts";

@@ -1,17 +1,17 @@
 // What the rest of Waymark uses of this layer.
 export {
   AgentName,
+  type AgentWorkspace,
+  type ConversationFile,
+  type ConversationOnDisk,
   EARLIER,
   type Environment,
   Format,
-  type Found,
-  type FoundFile,
   type HookEvent,
   type Launch,
   type Located,
   MAIN,
   Origin,
-  type Place,
   type Stored,
 } from "./adapter.ts";
 export { agentNamed, isResumable, titleOf } from "./adapters.ts";

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { closeSync, openSync, readSync } from "node:fs";
 import type * as z from "zod";
-import { decodeText, encodingOf } from "../text-file.ts";
+import { decodeText, encodingOf } from "../text/text-file.ts";
 import type { Line } from "./adapter.ts";
 
 const NEWLINE = 0x0a;

@@ -1,6 +1,6 @@
 // The JSONL form that any agent can write. docs/agents.md specifies it.
 import * as z from "zod";
-import { newerFormat } from "../errors.ts";
+import { newerFormat } from "../domain/errors.ts";
 import type { Line, Parsed } from "./adapter.ts";
 import { Count, Entries, listOf, maybe, Prose, Text, timeOf } from "./entries.ts";
 

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { WaymarkError } from "../errors.ts";
+import { WaymarkError } from "../domain/errors.ts";
 import { EARLIER, type Format, MAIN, type Parsed, type Stored, SUBAGENTS } from "./adapter.ts";
 import { adapters, isResumable } from "./adapters.ts";
 import { type Conversation, type Message, type Subagent, totalCost, totalTokens } from "./conversation.ts";

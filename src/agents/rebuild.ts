@@ -1,14 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, realpath, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { replaceFile } from "../durable.ts";
-import { WaymarkError } from "../errors.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import { replaceFile } from "../runtime/durable-files.ts";
 import {
   type Adapter,
   type AgentName,
+  type AgentWorkspace,
   type Launch,
   type Located,
-  type Place,
   type Stored,
   SUBAGENTS,
 } from "./adapter.ts";
@@ -81,7 +81,7 @@ async function writePrivate(path: string, bytes: Buffer): Promise<void> {
  * the one that `findConversation` finds. Returns null, having written nothing, if there is nothing to resume: the format
  * is no agent's own, or no message is left.
  */
-export async function rebuildConversation(stored: Stored, place: Place, now: number): Promise<Rebuilt | null> {
+export async function rebuildConversation(stored: Stored, place: AgentWorkspace, now: number): Promise<Rebuilt | null> {
   const { agent } = stored.origin;
   if (!isResumable(agent)) return null;
   const adapter = adapters[agent];

@@ -1,5 +1,5 @@
 // SpecStory's Markdown, which it writes for Cursor, Copilot and terminal agents into .specstory/history.
-import { decodeText } from "../text-file.ts";
+import { decodeText } from "../text/text-file.ts";
 import type { Parsed } from "./adapter.ts";
 import type { Conversation, Message, ToolCall } from "./conversation.ts";
 import { Entries, joined, NOTE_HEADING, timeOf } from "./entries.ts";

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import { codeOf, WaymarkError } from "../errors.ts";
-import type { DeviceEvent } from "../events.ts";
+import { codeOf, WaymarkError } from "../domain/errors.ts";
+import type { DeviceEvent } from "../domain/events.ts";
 import { pause, pingDaemon, startDaemon, stopDaemon } from "./daemon-process.ts";
 import { homeFolder, installedBuild, socketPath } from "./home.ts";
 import type { Input, OperationName, Output } from "./operations.ts";

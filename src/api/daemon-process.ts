@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { codeOf, WaymarkError } from "../errors.ts";
+import { codeOf, WaymarkError } from "../domain/errors.ts";
 import { DIST, logFile, socketPath } from "./home.ts";
 import type { Output } from "./operations.ts";
 import { ALREADY_RUNNING, STOPPING, type StartReport } from "./protocol.ts";

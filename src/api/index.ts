@@ -1,12 +1,12 @@
-export type { Progress } from "../call.ts";
-export { WaymarkError } from "../errors.ts";
-export type { DeviceEvent } from "../events.ts";
-export type { Phase, ToolCall } from "../run-step.ts";
+export { WaymarkError } from "../domain/errors.ts";
+export type { DeviceEvent } from "../domain/events.ts";
+export type { Phase, ToolCall } from "../domain/run-step.ts";
+export type { Progress } from "../runtime/call.ts";
 export { type Client, connect } from "./client.ts";
 export type { ConnectOptions } from "./connection.ts";
 export type { KnownErrorCode } from "./error-codes.ts";
-export type { Failure, FileChange } from "./operation.ts";
-export type { Diff, LogEntry } from "./operations/history.ts";
+export type { Failure, FileChange } from "./fields/operation.ts";
+export type { Diff, LogEntry } from "./operations/reading.ts";
 export type { RunSummary } from "./operations/runs.ts";
 export type { Input, OperationName, Output } from "./operations.ts";
 export type { LoopPhase, Resumption, Run, RunOptions, RunPolicy } from "./run.ts";

@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { DeviceEvent } from "../events.ts";
-import { Failure } from "./operation.ts";
+import { DeviceEvent } from "../domain/events.ts";
+import { Failure } from "./fields/operation.ts";
 import { operations } from "./operations.ts";
 
 function content(type: string, schema: z.ZodType, io: "input" | "output"): object {

@@ -1,36 +1,38 @@
 import type * as z from "zod";
-import { checkpointOperations } from "./operations/checkpoints.ts";
-import { conversationOperations } from "./operations/conversation.ts";
+import { agentOperations } from "./operations/agent.ts";
+import { checkpointsOperations } from "./operations/checkpoints.ts";
 import { daemonOperations } from "./operations/daemon.ts";
 import { healthOperations } from "./operations/health.ts";
-import { historyOperations } from "./operations/history.ts";
-import { lineOperations } from "./operations/lines.ts";
-import { proposalOperations } from "./operations/proposals.ts";
+import { membersOperations } from "./operations/members.ts";
+import { projectCommandsOperations } from "./operations/project-commands.ts";
+import { proposalsOperations } from "./operations/proposals.ts";
+import { publishOperations } from "./operations/publish.ts";
 import { readingOperations } from "./operations/reading.ts";
-import { runOperations } from "./operations/runs.ts";
-import { sessionOperations } from "./operations/sessions.ts";
-import { spaceOperations } from "./operations/spaces.ts";
+import { recordingOperations } from "./operations/recording.ts";
+import { runsOperations } from "./operations/runs.ts";
+import { sessionsOperations } from "./operations/sessions.ts";
+import { syncingOperations } from "./operations/syncing.ts";
+import { uiOperations } from "./operations/ui.ts";
 import { updateOperations } from "./operations/update.ts";
 import { upkeepOperations } from "./operations/upkeep.ts";
-import { webOperations } from "./operations/web.ts";
-import { workspaceOperations } from "./operations/workspace.ts";
 
 /** Each is served at `POST /v1/<name>`. */
 export const operations = {
-  ...checkpointOperations,
-  ...workspaceOperations,
-  ...historyOperations,
-  ...sessionOperations,
-  ...spaceOperations,
-  ...updateOperations,
-  ...lineOperations,
-  ...conversationOperations,
+  ...checkpointsOperations,
   ...readingOperations,
-  ...proposalOperations,
-  ...runOperations,
-  ...webOperations,
+  ...sessionsOperations,
+  ...syncingOperations,
+  ...membersOperations,
+  ...updateOperations,
+  ...publishOperations,
+  ...projectCommandsOperations,
+  ...agentOperations,
+  ...recordingOperations,
+  ...proposalsOperations,
+  ...runsOperations,
   ...upkeepOperations,
   ...healthOperations,
+  ...uiOperations,
   ...daemonOperations,
 };
 

@@ -1,6 +1,6 @@
-import type { Progress } from "../call.ts";
-import { WaymarkError } from "../errors.ts";
-import type { Failure } from "./operation.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import type { Progress } from "../runtime/call.ts";
+import type { Failure } from "./fields/operation.ts";
 
 /** A client that accepts this type gets progress and warnings, a line each, before the result. */
 export const LINES = "application/x-ndjson";

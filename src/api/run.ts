@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
-import { codeOf, messageOf, WaymarkError } from "../errors.ts";
-import { checkSize, type Phase, type RunField, type ToolCall } from "../run-step.ts";
+import { codeOf, messageOf, WaymarkError } from "../domain/errors.ts";
+import { checkSize, type Phase, type RunField, type ToolCall } from "../domain/run-step.ts";
 import type { Client } from "./client.ts";
 import { pause } from "./daemon-process.ts";
-import type { FileChange } from "./operation.ts";
+import type { FileChange } from "./fields/operation.ts";
 import type { Input, Output } from "./operations.ts";
 import type { CallOptions } from "./transport.ts";
 

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { WaymarkError } from "../errors.ts";
+import { WaymarkError } from "../domain/errors.ts";
 import { DIST, userFolder } from "./home.ts";
 
 type Environment = Readonly<Record<string, string | undefined>>;

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { messageOf, WaymarkError } from "../errors.ts";
+import { messageOf, WaymarkError } from "../domain/errors.ts";
 import type { Client } from "./client.ts";
 import { type Resumption, Run, type RunOptions, warnOnProcess } from "./run.ts";
 import type { CallOptions } from "./transport.ts";

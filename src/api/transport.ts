@@ -1,7 +1,7 @@
 import { connect } from "node:net";
-import type { Progress } from "../call.ts";
-import { codeOf, WaymarkError } from "../errors.ts";
-import type { Failure } from "./operation.ts";
+import { codeOf, WaymarkError } from "../domain/errors.ts";
+import type { Progress } from "../runtime/call.ts";
+import type { Failure } from "./fields/operation.ts";
 import { LARGEST_REQUEST, LINES, type Line, requestTooLarge } from "./protocol.ts";
 
 export interface CallOptions {

@@ -1,4 +1,4 @@
-import { WaymarkError } from "../errors.ts";
+import { WaymarkError } from "../domain/errors.ts";
 import type { KnownErrorCode } from "./error-codes.ts";
 
 /** A newer daemon may have codes that this SDK does not know, so a `switch` needs a `default`. */

@@ -1,5 +1,5 @@
-import type { FileChange } from "../api/operation.ts";
-import { short } from "../short-id.ts";
+import type { FileChange } from "../api/fields/operation.ts";
+import { short } from "../text/short-id.ts";
 import type { Lines } from "./terminal.ts";
 import { dim, green, plural, red, yellow } from "./text.ts";
 

@@ -1,6 +1,6 @@
 import { Argument, type Command, type Option } from "commander";
 import { pingDaemon } from "../api/daemon-process.ts";
-import { short } from "../short-id.ts";
+import { short } from "../text/short-id.ts";
 import type { About } from "./command.ts";
 import type { Terminal } from "./terminal.ts";
 

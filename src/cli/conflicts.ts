@@ -1,5 +1,5 @@
 import type { ConflictFile, UpdateSummary } from "../api/operations/update.ts";
-import { short } from "../short-id.ts";
+import { short } from "../text/short-id.ts";
 import type { Lines } from "./terminal.ts";
 import { bold, columns, cyan, dim, green, inert, plural, shellWord, yellow } from "./text.ts";
 

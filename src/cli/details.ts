@@ -1,5 +1,4 @@
-import type { Details } from "../api/operations/history.ts";
-import type { Tokens } from "../api/operations/reading.ts";
+import type { Details, Tokens } from "../api/operations/reading.ts";
 import type { Lines } from "./terminal.ts";
 import { columns, plural } from "./text.ts";
 

@@ -1,8 +1,8 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
-import { explain, WaymarkError } from "../errors.ts";
-import { decodeText } from "../text-file.ts";
+import { explain, WaymarkError } from "../domain/errors.ts";
+import { decodeText } from "../text/text-file.ts";
 import { type Terminal, usage } from "./terminal.ts";
 
 /** Lets the person edit `text`, and passes the result to `use`. If that fails, the edit stays in a file. */

@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { codeOf, messageOf, WaymarkError } from "../errors.ts";
+import { codeOf, messageOf, WaymarkError } from "../domain/errors.ts";
 import type { Terminal } from "./terminal.ts";
 
 export interface ExportOptions {

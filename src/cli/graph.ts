@@ -1,5 +1,5 @@
-import type { LogEntry } from "../api/operations/history.ts";
-import { short } from "../short-id.ts";
+import type { LogEntry } from "../api/operations/reading.ts";
+import { short } from "../text/short-id.ts";
 import { ago, bold, cyan, dim, green, yellow } from "./text.ts";
 
 const BASE = "base";

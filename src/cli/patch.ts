@@ -1,4 +1,4 @@
-import type { Diff } from "../api/operations/history.ts";
+import type { Diff } from "../api/operations/reading.ts";
 import type { Lines, Terminal } from "./terminal.ts";
 import { bold, columns, cyan, green, inert, red } from "./text.ts";
 

@@ -1,4 +1,4 @@
-import { decodeText } from "../text-file.ts";
+import { decodeText } from "../text/text-file.ts";
 import type { Lines, Terminal } from "./terminal.ts";
 import { bold } from "./text.ts";
 

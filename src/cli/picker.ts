@@ -1,5 +1,5 @@
-import { WaymarkError } from "../errors.ts";
-import { short } from "../short-id.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import { short } from "../text/short-id.ts";
 import { entryLine } from "./graph.ts";
 import { type Terminal, usage } from "./terminal.ts";
 import { ago, dim, inertCopy } from "./text.ts";

@@ -1,4 +1,4 @@
-import { onAlternateScreen, PLAIN_TERMINAL } from "../drawing.ts";
+import { onAlternateScreen, PLAIN_TERMINAL } from "../text/terminal-escapes.ts";
 import type { Size } from "./pty.ts";
 
 type CastEvent = [time: number, code: string, data: string];

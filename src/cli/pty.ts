@@ -4,7 +4,7 @@ import { accessSync, closeSync, constants, openSync, readSync, statSync, writeSy
 import { delimiter, resolve } from "node:path";
 import type { IPty } from "@lydell/node-pty";
 import { pause } from "../api/daemon-process.ts";
-import { codeOf, messageOf, WaymarkError } from "../errors.ts";
+import { codeOf, messageOf, WaymarkError } from "../domain/errors.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2"] as const;
 const END_OF_INPUT = "\x04";

@@ -1,6 +1,6 @@
 import { appendFileSync, openSync } from "node:fs";
-import { DrawingFilter } from "../drawing.ts";
-import { messageOf } from "../errors.ts";
+import { messageOf } from "../domain/errors.ts";
+import { DrawingFilter } from "../text/terminal-escapes.ts";
 import type { Size, Watcher } from "./pty.ts";
 
 const LARGEST = 256 * 2 ** 20;

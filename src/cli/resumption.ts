@@ -1,5 +1,5 @@
 import type { Output } from "../api/operations.ts";
-import { codeOf, WaymarkError } from "../errors.ts";
+import { codeOf, WaymarkError } from "../domain/errors.ts";
 import type { Lines } from "./terminal.ts";
 import { shellWord } from "./text.ts";
 

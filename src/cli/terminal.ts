@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 import { Connection } from "../api/connection.ts";
 import type { Input, OperationName, Output } from "../api/operations.ts";
-import type { Progress } from "../call.ts";
-import { codeOf, explain, WaymarkError } from "../errors.ts";
+import { codeOf, explain, WaymarkError } from "../domain/errors.ts";
+import type { Progress } from "../runtime/call.ts";
 import { inert, inertCopy, inertJson } from "./text.ts";
 
 const EXIT_CODES: Record<string, number> = { usage: 2, conflicts: 3, "lease-held": 4 };

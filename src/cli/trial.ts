@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { constants, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { messageOf, WaymarkError } from "../errors.ts";
-import { short } from "../short-id.ts";
+import { messageOf, WaymarkError } from "../domain/errors.ts";
+import { short } from "../text/short-id.ts";
 import type { Terminal } from "./terminal.ts";
 
 const KEPT_OUTPUT = 4000;

@@ -1,4 +1,4 @@
-import type { SpaceId } from "../ids.ts";
+import type { SpaceId } from "../domain/ids.ts";
 import { bulk } from "./bulk.ts";
 import { randomBytes } from "./sodium.ts";
 

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { DeviceId } from "../ids.ts";
+import { DeviceId } from "../domain/ids.ts";
 import { deriveKey } from "./keys.ts";
 import { hash, sodium, toHex } from "./sodium.ts";
 

@@ -1,4 +1,4 @@
-import { BlobAddress } from "../ids.ts";
+import { BlobAddress } from "../domain/ids.ts";
 import { bulk } from "./bulk.ts";
 import { HASH_BYTES, randomBytes, sodium, toHex } from "./sodium.ts";
 

@@ -1,6 +1,6 @@
 import { entropyToMnemonic, mnemonicToEntropy } from "@scure/bip39";
 import { wordlist } from "@scure/bip39/wordlists/english.js";
-import { WaymarkError } from "../errors.ts";
+import { WaymarkError } from "../domain/errors.ts";
 import { KEY_BYTES } from "./keys.ts";
 
 const WORDS = (KEY_BYTES * 3) / 4;

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { Ref } from "../api/operation.ts";
+import { Ref } from "../api/fields/operation.ts";
 import { LARGEST_ANSWER } from "./bounded.ts";
 import { type Tool, tool } from "./tool.ts";
 

@@ -2,7 +2,7 @@ import type { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import type { CallToolResult, RequestId } from "@modelcontextprotocol/sdk/types.js";
 import * as z from "zod";
 import type { CallOptions, Client } from "../api/index.ts";
-import { explain } from "../errors.ts";
+import { explain } from "../domain/errors.ts";
 import { bounded } from "./bounded.ts";
 
 /** What a tool has to work with, for one call. */

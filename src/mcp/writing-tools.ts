@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { Description, Ref, Title } from "../api/operation.ts";
-import { HandoffNote } from "../api/operations/conversation.ts";
+import { HandoffNote } from "../api/fields/conversation.ts";
+import { Description, Ref, Title } from "../api/fields/operation.ts";
 import { askPerson } from "./elicitation.ts";
 import { type Tool, tool } from "./tool.ts";
 

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { idOf, isSignedBy, PublicKeys } from "../crypto/identity.ts";
-import { DeviceId, SessionId, WriterId } from "../ids.ts";
-import { fromBase64 } from "../json.ts";
+import { DeviceId, SessionId, WriterId } from "../domain/ids.ts";
+import { fromBase64 } from "../text/json.ts";
 import { type Cipher, tampered } from "./cipher.ts";
 import { DoorKey } from "./door.ts";
 import { openSigned } from "./signed.ts";

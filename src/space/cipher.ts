@@ -1,7 +1,7 @@
 import { ENVELOPE_VERSION, headerOf, seal, unseal } from "../crypto/envelope.ts";
 import { addressOf, deriveKey } from "../crypto/keys.ts";
-import { newerFormat, WaymarkError } from "../errors.ts";
-import type { BlobAddress, SpaceId } from "../ids.ts";
+import { newerFormat, WaymarkError } from "../domain/errors.ts";
+import type { BlobAddress, SpaceId } from "../domain/ids.ts";
 
 /** `name` is the object's key in the store. */
 export function tampered(name: string, how = "it was altered, or does not belong there"): WaymarkError {

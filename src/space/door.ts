@@ -1,10 +1,10 @@
 import * as z from "zod";
 import { deriveKey } from "../crypto/keys.ts";
 import { toHex } from "../crypto/sodium.ts";
-import { newerFormat, WaymarkError } from "../errors.ts";
-import { SpaceId } from "../ids.ts";
-import { decodeJson, encodeJson } from "../json.ts";
-import type { Store } from "../store/store.ts";
+import { newerFormat, WaymarkError } from "../domain/errors.ts";
+import { SpaceId } from "../domain/ids.ts";
+import type { Store } from "../store/contract/store.ts";
+import { decodeJson, encodeJson } from "../text/json.ts";
 import { Cipher, tampered } from "./cipher.ts";
 
 export const STORE_FORMAT = 1;

@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { type Identity, idOf, type PublicKeys, sealTo } from "../crypto/identity.ts";
 import { KEY_BYTES, newSecret } from "../crypto/keys.ts";
-import type { DeviceId } from "../ids.ts";
-import { decodeJson, encodeJson, fromBase64, toBase64 } from "../json.ts";
+import type { DeviceId } from "../domain/ids.ts";
+import { decodeJson, encodeJson, fromBase64, toBase64 } from "../text/json.ts";
 import { type Action, type Chain, memberKey, startsEpoch } from "./chain.ts";
 import { Cipher, tampered } from "./cipher.ts";
 import { type Sealed, signAndSeal } from "./signed.ts";

@@ -1,8 +1,8 @@
 import { KEY_BYTES } from "../crypto/keys.ts";
 import { HASH_BYTES, hash, toHex } from "../crypto/sodium.ts";
-import { newerFormat, WaymarkError } from "../errors.ts";
-import { decodeJson, encodeJson, fromBase64, toBase64 } from "../json.ts";
-import { StoreLocation } from "../store/location.ts";
+import { newerFormat, WaymarkError } from "../domain/errors.ts";
+import { forInvite, StoreLocation } from "../store/location.ts";
+import { decodeJson, encodeJson, fromBase64, toBase64 } from "../text/json.ts";
 
 const VERSION = 1;
 const CHECK_DIGITS = 8;
@@ -23,9 +23,7 @@ export function badInvite(cause: string): WaymarkError {
 }
 
 export function formatInvite({ secret, first, location }: InviteCode): string {
-  // A profile is a name in the inviter's own AWS settings.
-  const shared = location.kind === "s3" ? { ...location, profile: undefined } : location;
-  const body = toBase64(Buffer.concat([secret, Buffer.from(first, "hex"), encodeJson(shared)]));
+  const body = toBase64(Buffer.concat([secret, Buffer.from(first, "hex"), encodeJson(forInvite(location))]));
   return `wm${VERSION}_${body}${hash(body).slice(0, CHECK_DIGITS)}`;
 }
 

@@ -1,14 +1,14 @@
 import pLimit from "p-limit";
 import * as z from "zod";
-import type { Clock } from "../clock.ts";
 import { Identity, sealTo } from "../crypto/identity.ts";
 import { newSecret } from "../crypto/keys.ts";
 import { randomBytes, randomHex } from "../crypto/sodium.ts";
-import { WaymarkError } from "../errors.ts";
-import { type DeviceId, type SessionId, SpaceId, type WriterId } from "../ids.ts";
-import { fromBase64, toBase64 } from "../json.ts";
-import { type Change, type Database, sortable } from "../store/database.ts";
-import type { Store } from "../store/store.ts";
+import { type Change, type Database, sortable } from "../database/database.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import { type DeviceId, type SessionId, SpaceId, type WriterId } from "../domain/ids.ts";
+import type { Clock } from "../runtime/clock.ts";
+import type { Store } from "../store/contract/store.ts";
+import { fromBase64, toBase64 } from "../text/json.ts";
 import { type Action, Chain, joinLabel, type LogEnd, memberKey, type Role, type SealedDoor } from "./chain.ts";
 import { Cipher, rolledBack, withheld } from "./cipher.ts";
 import { type Door, doorKey, FORMAT_KEY, formatObject, sealDoor } from "./door.ts";
@@ -71,7 +71,7 @@ export class Membership {
   }
 
   /** Makes a space in an empty store. Null if another got there first. */
-  static async found(
+  static async create(
     holder: Holder,
     store: Store,
     space: SpaceId,

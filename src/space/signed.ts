@@ -1,7 +1,7 @@
 import type * as z from "zod";
 import { type Identity, isSignedBy, type PublicKeys, SIGNATURE_BYTES } from "../crypto/identity.ts";
 import { hash } from "../crypto/sodium.ts";
-import { decodeJson, encodeJson } from "../json.ts";
+import { decodeJson, encodeJson } from "../text/json.ts";
 import { type Cipher, tampered } from "./cipher.ts";
 
 export interface Sealed {

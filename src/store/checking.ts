@@ -1,7 +1,7 @@
-import { WaymarkError } from "../errors.ts";
-import { CLAIMS, isKey, MAX_OBJECT_BYTES, PROBES } from "./backend.ts";
-import { intercept } from "./intercept.ts";
-import type { Store } from "./store.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import { CLAIMS, isKey, MAX_OBJECT_BYTES, PROBES } from "./contract/backend.ts";
+import { intercept } from "./contract/intercept.ts";
+import type { Store } from "./contract/store.ts";
 
 function isPrefix(prefix: string): boolean {
   return prefix === "" || (prefix.endsWith("/") && isKey(prefix.slice(0, -1)));

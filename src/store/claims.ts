@@ -7,11 +7,11 @@
 // Where it finds an earlier value it proposes that instead of its own, because its writer may have won and be about
 // to PUT. So every PUT of the key, however late, has the same bytes. Time only decides when to stop waiting.
 import { randomBytes } from "node:crypto";
-import type { Clock } from "../clock.ts";
-import { WaymarkError } from "../errors.ts";
-import { CLAIMS, sameBytes } from "./backend.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import type { Clock } from "../runtime/clock.ts";
+import { CLAIMS, sameBytes } from "./contract/backend.ts";
+import type { Store } from "./contract/store.ts";
 import { pause } from "./retrying.ts";
-import type { Store } from "./store.ts";
 
 /** How long a claim is watched before its owner is taken for dead. */
 export const CLAIM_LAPSES_MS = 15_000;

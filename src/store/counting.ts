@@ -1,5 +1,5 @@
-import { intercept } from "./intercept.ts";
-import type { Store } from "./store.ts";
+import { intercept } from "./contract/intercept.ts";
+import type { Store } from "./contract/store.ts";
 
 /** Calls that reached the backend, retries included, and the bytes of the objects in them. */
 export class Traffic {

@@ -1,18 +1,14 @@
 import { setMaxListeners } from "node:events";
-import type { Clock } from "../clock.ts";
-import { WaymarkError } from "../errors.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import type { Clock } from "../runtime/clock.ts";
 import { checking } from "./checking.ts";
 import { createByClaim } from "./claims.ts";
+import type { Exclusion } from "./contract/kind.ts";
+import type { Store } from "./contract/store.ts";
 import { counting, type Traffic } from "./counting.ts";
-import { folderBackend } from "./folder.ts";
-import { describeLocation, type StoreLocation } from "./location.ts";
+import { describeLocation, kindOf, type StoreLocation } from "./location.ts";
 import { enforcesCreate } from "./probe.ts";
 import { retrying } from "./retrying.ts";
-import { S3Backend } from "./s3.ts";
-import type { Store } from "./store.ts";
-
-/** How `create` excludes racers: `link()` in a folder, `If-None-Match: *`, or write-a-claim-then-list. */
-export type Exclusion = "link" | "conditional-put" | "claims";
 
 export interface OpenStore extends Store {
   /** Probes the store the first time that it is asked. */
@@ -39,11 +35,11 @@ export const openStore: StoreOpener = (location, { clock, mayCreate = false, tra
   const closed = closing.signal;
   // Every request under way listens to it.
   setMaxListeners(0, closed);
-  const backend =
-    location.kind === "folder" ? folderBackend(location.path, mayCreate) : new S3Backend(location, stallMs, closed);
+  const kind = kindOf(location);
+  const backend = kind.connect(location, { mayCreate, stallMs, closed });
   const store = retrying(traffic ? counting(backend, traffic) : backend, clock, closed);
 
-  let probed: Promise<Exclusion> | undefined = location.kind === "folder" ? Promise.resolve("link") : undefined;
+  let probed: Promise<Exclusion> | undefined = kind.exclusion && Promise.resolve(kind.exclusion);
   function exclusion(): Promise<Exclusion> {
     probed ??= enforcesCreate(store).then(
       (enforced) => (enforced ? "conditional-put" : "claims"),

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { WaymarkError } from "../errors.ts";
-import { PROBES, UnsupportedError } from "./backend.ts";
-import type { Store } from "./store.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import { PROBES, UnsupportedError } from "./contract/backend.ts";
+import type { Store } from "./contract/store.ts";
 
 async function withProbe<T>(store: Store, use: (key: string, folder: string) => Promise<T>): Promise<T> {
   const folder = `${PROBES}${randomBytes(16).toString("hex")}/`;

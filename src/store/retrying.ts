@@ -1,7 +1,7 @@
-import type { Clock } from "../clock.ts";
-import { TransientError } from "./backend.ts";
-import { intercept } from "./intercept.ts";
-import type { Store } from "./store.ts";
+import type { Clock } from "../runtime/clock.ts";
+import { TransientError } from "./contract/backend.ts";
+import { intercept } from "./contract/intercept.ts";
+import type { Store } from "./contract/store.ts";
 
 const MAX_ATTEMPTS = 6;
 const FIRST_PAUSE_MS = 80;

@@ -1,6 +1,6 @@
-import type { BlobAddress, SpaceId } from "../ids.ts";
+import type { BlobAddress, SpaceId } from "../domain/ids.ts";
+import type { Job, Load } from "../runtime/threads.ts";
 import { blobKey, Cipher } from "../space/cipher.ts";
-import type { Job, Load } from "../threads.ts";
 
 interface Keyed extends Load {
   cipher: { space: SpaceId; secrets: readonly Uint8Array[] };

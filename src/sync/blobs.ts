@@ -1,7 +1,7 @@
-import type { BlobAddress } from "../ids.ts";
+import type { BlobAddress } from "../domain/ids.ts";
+import type { Threads } from "../runtime/threads.ts";
 import { blobKey, type Cipher, withheld } from "../space/cipher.ts";
-import type { Store } from "../store/store.ts";
-import type { Threads } from "../threads.ts";
+import type { Store } from "../store/contract/store.ts";
 import { ADDRESS, OPEN, SEAL } from "./blob-jobs.ts";
 
 /** A blob starts with a number, which gives the same bytes a new address once the old one is retired. */
@@ -54,7 +54,7 @@ export interface Destination extends Source {
 }
 
 /** Seals streams into blobs. Those in `sent` are skipped, and each one stored is added to it, so a retry resumes. */
-export class Upload {
+export class BlobUpload {
   /** How much has been taken from the streams. */
   bytes = 0;
   readonly #destination: Destination;

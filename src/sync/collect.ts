@@ -1,17 +1,16 @@
 import pLimit from "p-limit";
-import type { Call } from "../call.ts";
-import { BlobAddress, type CheckpointId } from "../ids.ts";
+import { BlobAddress, type CheckpointId } from "../domain/ids.ts";
+import type { Call } from "../runtime/call.ts";
+import { DAY } from "../runtime/durations.ts";
 import { DOORS } from "../space/door.ts";
-import { CLAIMS, PROBES } from "../store/backend.ts";
+import { CLAIMS, PROBES } from "../store/contract/backend.ts";
+import type { Store, StoredObject } from "../store/contract/store.ts";
 import { timeInStore } from "../store/probe.ts";
-import type { Store, StoredObject } from "../store/store.ts";
 import type { Timeline } from "../timeline/timeline.ts";
 import { blobsBehind, lastWritesOfRevoked } from "./last-writes.ts";
 import { rewrite, surveyLog } from "./log-survey.ts";
 import type { SpaceSync } from "./space-sync.ts";
-import { Supply } from "./supply.ts";
-
-const DAY = 86_400_000;
+import { StoredParcels } from "./stored-parcels.ts";
 
 export interface CollectOptions {
   graceMs: number;
@@ -90,10 +89,11 @@ async function mark(
   const found = { needed: new Set<BlobAddress>(), named: new Set<BlobAddress>(), unread: catalogue.unread > 0 };
   for (const session of new Set([...(await replica.sessionIds()), ...lastWrites.keys()])) {
     const timeline = await replica.timeline(session);
-    const supply = new Supply(timeline, catalogue.retired);
-    for (const address of supply.blobsFor(supply.wanted(goneBefore(timeline, dropCutoff)))) found.needed.add(address);
+    const storedParcels = new StoredParcels(timeline, catalogue.retired);
+    for (const address of storedParcels.blobsFor(storedParcels.wanted(goneBefore(timeline, dropCutoff))))
+      found.needed.add(address);
     const late = lastWrites.get(session);
-    if (late) for (const address of blobsBehind(late, timeline, supply)) found.needed.add(address);
+    if (late) for (const address of blobsBehind(late, timeline, storedParcels)) found.needed.add(address);
     for (const { blobs } of timeline.facts("parcel")) for (const address of blobs) found.named.add(address);
     found.unread ||= timeline.unread > 0;
   }

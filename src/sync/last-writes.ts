@@ -1,7 +1,7 @@
 import type { Identity } from "../crypto/identity.ts";
-import { type BlobAddress, type SessionId, WriterId } from "../ids.ts";
+import { type BlobAddress, type SessionId, WriterId } from "../domain/ids.ts";
 import type { Membership } from "../space/membership.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/contract/store.ts";
 import { Catalogue } from "../timeline/catalogue.ts";
 import { Timeline } from "../timeline/timeline.ts";
 import { type Entry, orDamaged } from "./log-entry.ts";
@@ -9,7 +9,7 @@ import { HEADS } from "./log-format.ts";
 import { getAnyway, looseEntries } from "./log-strays.ts";
 import type { Logs } from "./logs.ts";
 import type { Incoming, Replica } from "./replica.ts";
-import { Supply } from "./supply.ts";
+import { StoredParcels } from "./stored-parcels.ts";
 
 /** A space as one device reads it. */
 interface Reader {
@@ -62,17 +62,17 @@ export async function lastRetiredByRevoked(sync: Reader): Promise<BlobAddress[]>
   return [...late.retired].filter((address) => !retired.has(address));
 }
 
-/** The blobs that would be needed if any part of `late` were added to `timeline`, whose supply is `supply`. */
-export function blobsBehind(late: Timeline, timeline: Timeline, supply: Supply): BlobAddress[] {
+/** The blobs that would be needed if any part of `late` were added to `timeline`, whose storedParcels is `storedParcels`. */
+export function blobsBehind(late: Timeline, timeline: Timeline, storedParcels: StoredParcels): BlobAddress[] {
   const undone = new Set(late.facts("undrop").map(({ drop }) => drop));
   const revived = new Set(timeline.facts("drop").flatMap(({ id, checkpoints }) => (undone.has(id) ? checkpoints : [])));
-  const cargo = [
-    ...new Supply(late, new Set()).wanted(() => false),
-    ...supply.owned().flatMap(({ checkpoint, cargo }) => (revived.has(checkpoint) ? [cargo] : [])),
+  const uploads = [
+    ...new StoredParcels(late, new Set()).wanted(() => false),
+    ...storedParcels.owned().flatMap(({ checkpoint, upload }) => (revived.has(checkpoint) ? [upload] : [])),
     ...late.facts("parcel").map(({ from }) => ({ kind: "trees" as const, roots: from, parent: [], ground: [] })),
   ];
   return [
     ...[...late.facts("parcel"), ...late.facts("anchor-parcel")].flatMap(({ blobs }) => blobs),
-    ...supply.blobsFor(cargo),
+    ...storedParcels.blobsFor(uploads),
   ];
 }

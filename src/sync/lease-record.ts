@@ -1,7 +1,7 @@
 import * as z from "zod";
-import { newerFormat } from "../errors.ts";
-import { DeviceId, type SessionId } from "../ids.ts";
-import type { Store } from "../store/store.ts";
+import { newerFormat } from "../domain/errors.ts";
+import { DeviceId, type SessionId } from "../domain/ids.ts";
+import type { Store } from "../store/contract/store.ts";
 import { getAnyway } from "./log-strays.ts";
 
 const VERSION = 1;

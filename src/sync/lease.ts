@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import pLimit from "p-limit";
-import type { Clock } from "../clock.ts";
-import { messageOf, WaymarkError } from "../errors.ts";
-import type { DeviceId, SessionId } from "../ids.ts";
+import { messageOf, WaymarkError } from "../domain/errors.ts";
+import type { DeviceId, SessionId } from "../domain/ids.ts";
+import type { Clock } from "../runtime/clock.ts";
+import type { Store } from "../store/contract/store.ts";
 import { timeInStore } from "../store/probe.ts";
-import type { Store } from "../store/store.ts";
 import { type LeaseCodec, type LeaseRecord, LeaseRecords, type Numbered } from "./lease-record.ts";
 
 export type { LeaseCodec };

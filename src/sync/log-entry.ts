@@ -1,11 +1,11 @@
 import { hash } from "../crypto/sodium.ts";
-import { codeOf } from "../errors.ts";
-import type { DeviceId, WriterId } from "../ids.ts";
-import { decodeJson, encodeJson, fromBase64, toBase64 } from "../json.ts";
+import { sortable } from "../database/database.ts";
+import { codeOf } from "../domain/errors.ts";
+import type { DeviceId, WriterId } from "../domain/ids.ts";
 import { tampered } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
 import { openSigned, parseSigned } from "../space/signed.ts";
-import { sortable } from "../store/database.ts";
+import { decodeJson, encodeJson, fromBase64, toBase64 } from "../text/json.ts";
 import { checkUpdate } from "../timeline/check-update.ts";
 import { Attached, entryKey, LogEntry, type Relayed } from "./log-format.ts";
 import type { Incoming } from "./replica.ts";

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { DeviceId, SessionId, WriterId } from "../ids.ts";
+import { DeviceId, SessionId, WriterId } from "../domain/ids.ts";
 import { LogEnd } from "../space/chain.ts";
 import { DocumentId } from "./replica.ts";
 

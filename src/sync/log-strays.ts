@@ -1,11 +1,12 @@
 import pLimit from "p-limit";
 import * as z from "zod";
-import { DeviceId, WriterId } from "../ids.ts";
-import { fromBase64, toBase64 } from "../json.ts";
+import { type Change, type Database, sortable } from "../database/database.ts";
+import { defineTable, Table } from "../database/table.ts";
+import { DeviceId, WriterId } from "../domain/ids.ts";
 import type { LogEnd } from "../space/chain.ts";
 import type { Membership } from "../space/membership.ts";
-import { type Change, type Database, sortable, Table } from "../store/database.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/contract/store.ts";
+import { fromBase64, toBase64 } from "../text/json.ts";
 import { type Entry, isDamage, openEntry, orDamaged } from "./log-entry.ts";
 import { envelopesIn, parseLogKey } from "./log-format.ts";
 import type { Replica } from "./replica.ts";
@@ -50,6 +51,9 @@ export async function looseEntries(
   return [...new Map(found.flat().map((entry) => [entry.hash, entry])).values()].sort((a, b) => a.seq - b.seq);
 }
 
+const STRAYS = defineTable({ name: "strays", owner: "sync", scope: "space", row: Stray });
+const RELAYED = defineTable({ name: "relayed", owner: "sync", scope: "space", row: z.literal(true) });
+
 /**
  * The entries that this device has taken in although they are not in their log as it has verified that: those around
  * a damaged one, and those of a history that was given up. Work here may build on them. So each is kept until its log
@@ -65,8 +69,8 @@ export class Strays {
   constructor(membership: Membership, replica: Replica, database: Database) {
     this.#membership = membership;
     this.#replica = replica;
-    this.#rows = new Table(database, `strays/${membership.id}`, Stray);
-    this.#relayed = new Table(database, `relayed/${membership.id}`, z.literal(true));
+    this.#rows = new Table(database, STRAYS, membership.id);
+    this.#relayed = new Table(database, RELAYED, membership.id);
   }
 
   /** Takes in what can be read of a member's log after `cursor`. */

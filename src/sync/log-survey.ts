@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
-import type { WriterId } from "../ids.ts";
-import type { Store, StoredObject } from "../store/store.ts";
+import type { WriterId } from "../domain/ids.ts";
+import type { Store, StoredObject } from "../store/contract/store.ts";
 import { envelopesIn, formatSegment, parseLogKey, type Stretch } from "./log-format.ts";
 import { getAnyway } from "./log-strays.ts";
 import { type Cursor, type Logs, type Step, startOf } from "./logs.ts";

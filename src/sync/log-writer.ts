@@ -1,11 +1,11 @@
 import type { Identity } from "../crypto/identity.ts";
 import { hash } from "../crypto/sodium.ts";
-import type { WriterId } from "../ids.ts";
-import { encodeJson, toBase64 } from "../json.ts";
+import type { WriterId } from "../domain/ids.ts";
 import { withheld } from "../space/cipher.ts";
 import { announce, type Membership } from "../space/membership.ts";
 import { openSigned, signAndSeal } from "../space/signed.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/contract/store.ts";
+import { encodeJson, toBase64 } from "../text/json.ts";
 import { isDamage } from "./log-entry.ts";
 import {
   entryKey,

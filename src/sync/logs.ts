@@ -1,11 +1,12 @@
 import pLimit from "p-limit";
 import * as z from "zod";
-import { type DeviceId, WriterId } from "../ids.ts";
+import type { Change, Database } from "../database/database.ts";
+import { defineTable, Table } from "../database/table.ts";
+import { type DeviceId, WriterId } from "../domain/ids.ts";
 import { tampered, withheld } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
 import { openSigned } from "../space/signed.ts";
-import { type Change, type Database, Table } from "../store/database.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/contract/store.ts";
 import { started } from "./blobs.ts";
 import { type Entry, isDamage, openEntry, orDamaged } from "./log-entry.ts";
 import { entryKey, envelopesIn, Head, headKey, LOG_START, Mark, type Stretch, stretchesAround } from "./log-format.ts";
@@ -31,6 +32,8 @@ interface Goal {
 
 const PARALLEL_READS = 16;
 
+const CURSORS = defineTable({ name: "cursors", owner: "sync", scope: "space", row: Cursor });
+
 /** The logs of one space as this device has them: a cursor for each, and a copy of every sealed entry and head. */
 export class Logs {
   readonly strays: Strays;
@@ -45,7 +48,7 @@ export class Logs {
     this.#replica = replica;
     this.#database = database;
     this.strays = new Strays(membership, replica, database);
-    this.#cursors = new Table(database, `cursors/${membership.id}`, Cursor);
+    this.#cursors = new Table(database, CURSORS, membership.id);
   }
 
   async cursors(): Promise<Map<WriterId, Cursor>> {

@@ -1,14 +1,14 @@
-import type { Call } from "../call.ts";
-import { WaymarkError } from "../errors.ts";
-import { checkDelivered, importPack } from "../git/packs.ts";
-import { thinPack } from "../git/thin-pack.ts";
-import type { Oid } from "../ids.ts";
-import type { Database } from "../store/database.ts";
+import type { Database } from "../database/database.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import type { Oid } from "../domain/ids.ts";
+import { checkDelivered, importPack } from "../git/packs/packs.ts";
+import { thinPack } from "../git/packs/thin-pack.ts";
+import type { Call } from "../runtime/call.ts";
 import type { Anchor, FactOf } from "../timeline/facts.ts";
 import type { Timeline } from "../timeline/timeline.ts";
 import { type Destination, Download } from "./blobs.ts";
-import type { Holdings } from "./holdings.ts";
-import { type Parcel, Supply } from "./supply.ts";
+import type { LocalObjects } from "./local-objects.ts";
+import { type Parcel, StoredParcels } from "./stored-parcels.ts";
 
 /** How trees become bytes and back. The simulation has a codec of its own, since git is too slow for it. */
 export const gitCodec = { thinPack, importPack, checkDelivered };
@@ -18,25 +18,25 @@ export interface Route extends Destination {
   codec: PackCodec;
   database: Database;
   timeline: Timeline;
-  holdings: Holdings;
+  localObjects: LocalObjects;
   call: Call;
 }
 
 /** The fewest parcels that lead to `roots` from trees that are here, or from an anchor, in the order to apply them. */
 async function findChain(
-  { timeline, holdings }: Route,
+  { timeline, localObjects }: Route,
   roots: readonly Oid[],
   usable: (parcel: Parcel) => boolean,
 ): Promise<{ anchor: Anchor | null; chain: Parcel[] } | undefined> {
   const anchors = new Map(
-    timeline.facts("anchor").map(({ anchor }) => [[anchor.tree, holdings.objects.emptyTree].join(), anchor]),
+    timeline.facts("anchor").map(({ anchor }) => [[anchor.tree, localObjects.objects.emptyTree].join(), anchor]),
   );
   const queue = new Map<string, { trees: readonly Oid[]; chain: Parcel[] }>([
     [roots.join(), { trees: roots, chain: [] }],
   ]);
   let fromAnchor: { anchor: Anchor; chain: Parcel[] } | undefined;
   for (const [key, { trees, chain }] of queue) {
-    if (await holdings.holds(trees)) return { anchor: null, chain };
+    if (await localObjects.holds(trees)) return { anchor: null, chain };
     const anchor = anchors.get(key);
     if (anchor) fromAnchor ??= { anchor, chain };
     for (const parcel of timeline.parcels(trees).filter(usable)) {
@@ -61,7 +61,7 @@ export async function fetchTrees(
   roots: readonly Oid[],
   getAnchor: (anchor: Anchor) => Promise<void>,
 ): Promise<void> {
-  const { codec, retired, holdings, database, call } = route;
+  const { codec, retired, localObjects, database, call } = route;
   // A retired blob is still there if nothing else leads to something that is wanted.
   const found =
     (await findChain(route, roots, ({ blobs }) => !blobs.some((address) => retired.has(address)))) ??
@@ -75,17 +75,17 @@ export async function fetchTrees(
   );
   const onBlob = counting(call, chain.flatMap(({ blobs }) => blobs).length);
   for (const parcel of chain) {
-    await codec.importPack(holdings.objects, download.take(parcel.blobs.length, onBlob));
-    await codec.checkDelivered(holdings.objects, parcel);
-    await database.write(holdings.hold(parcel.roots));
+    await codec.importPack(localObjects.objects, download.take(parcel.blobs.length, onBlob));
+    await codec.checkDelivered(localObjects.objects, parcel);
+    await database.write(localObjects.hold(parcel.roots));
   }
 }
 
 export async function fetchAnchorParcel(route: Route, wanted: FactOf<"anchor-parcel">): Promise<void> {
-  const { timeline, retired, holdings, call } = route;
-  const alike = new Supply(timeline, retired).anchorParcels(wanted);
+  const { timeline, retired, localObjects, call } = route;
+  const alike = new StoredParcels(timeline, retired).anchorParcels(wanted);
   const { blobs } = alike.find(({ from }) => from === wanted.from) ?? alike[0] ?? wanted;
-  await importPack(holdings.objects, new Download(route, [blobs]).take(blobs.length, counting(call, blobs.length)));
+  await importPack(localObjects.objects, new Download(route, [blobs]).take(blobs.length, counting(call, blobs.length)));
 }
 
 function counting(call: Call, total: number): () => void {

@@ -1,9 +1,9 @@
 import pLimit from "p-limit";
-import { explain, WaymarkError } from "../errors.ts";
-import { WriterId } from "../ids.ts";
+import { explain, WaymarkError } from "../domain/errors.ts";
+import { WriterId } from "../domain/ids.ts";
 import { rolledBack, tampered } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
-import type { Store } from "../store/store.ts";
+import type { Store } from "../store/contract/store.ts";
 import { isDamage } from "./log-entry.ts";
 import { HEADS, headKey, type Mark } from "./log-format.ts";
 import type { Logs } from "./logs.ts";

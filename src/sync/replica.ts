@@ -1,9 +1,10 @@
 import pLimit from "p-limit";
 import * as z from "zod";
-import type { Clock } from "../clock.ts";
 import { hash, randomHex } from "../crypto/sodium.ts";
-import { type BlobAddress, CheckpointId, type DeviceId, Oid, SessionId, type SpaceId } from "../ids.ts";
-import { type Change, type Database, sortable, Table } from "../store/database.ts";
+import { type Change, type Database, sortable } from "../database/database.ts";
+import { defineTable, Table } from "../database/table.ts";
+import { type BlobAddress, CheckpointId, type DeviceId, Oid, SessionId, type SpaceId } from "../domain/ids.ts";
+import type { Clock } from "../runtime/clock.ts";
 import { Catalogue, type CatalogueFact, subjectOf } from "../timeline/catalogue.ts";
 import type { Author, Edit } from "../timeline/document.ts";
 import type { SessionFact } from "../timeline/facts.ts";
@@ -15,12 +16,12 @@ export const DocumentId = z.union([z.literal("catalogue"), SessionId]);
 export type DocumentId = z.infer<typeof DocumentId>;
 
 /** Objects that must be in the store before an update may be. */
-export const Cargo = z.discriminatedUnion("kind", [
+export const PendingUpload = z.discriminatedUnion("kind", [
   /** `parent` is the same trees at the checkpoint before, and `ground` those that every reader can get elsewhere. */
   z.object({ kind: z.literal("trees"), roots: z.array(Oid), parent: z.array(Oid), ground: z.array(Oid) }),
   z.object({ kind: z.literal("anchor"), commit: Oid, from: Oid.nullable() }),
 ]);
-export type Cargo = z.infer<typeof Cargo>;
+export type PendingUpload = z.infer<typeof PendingUpload>;
 
 const Outgoing = z.object({
   n: z.int(),
@@ -30,14 +31,16 @@ const Outgoing = z.object({
   /** It undoes a drop, so it may need parcels that were given up. */
   revives: z.boolean(),
   time: z.number(),
-  cargo: z.array(Cargo),
+  /** What is still to be uploaded for it. */
+  cargo: z.array(PendingUpload),
   lane: z.enum(["work", "delivery"]),
   checkpoints: z.array(CheckpointId),
 });
 export type Outgoing = z.infer<typeof Outgoing>;
 
 export type Commit =
-  ({ document: "catalogue" } & Edit<CatalogueFact>) | ({ document: SessionId; cargo?: Cargo[] } & Edit<SessionFact>);
+  | ({ document: "catalogue" } & Edit<CatalogueFact>)
+  | ({ document: SessionId; uploads?: PendingUpload[] } & Edit<SessionFact>);
 
 /** An update from a log. `origin` names its place there. */
 export interface Incoming {
@@ -56,6 +59,12 @@ export interface ReplicaOptions {
   onChange(document: DocumentId, source: "here" | "elsewhere"): void;
 }
 
+const OUTBOX = defineTable({ name: "outbox", owner: "sync", scope: "space", row: Outgoing });
+const OUTBOX_COUNTER = defineTable({ name: "outbox-counter", owner: "sync", scope: "space", row: z.int() });
+/** When each document last changed. `Replica.erase` deletes an erased session's row. */
+const ACTIVITY = defineTable({ name: "activity", owner: "sync", scope: "space", row: z.number() });
+const REVIVALS = defineTable({ name: "revivals", owner: "sync", scope: "space", row: z.int() });
+
 /** This device's copy of a space's documents, and the outbox of its own updates. */
 export class Replica {
   readonly #options: ReplicaOptions;
@@ -73,10 +82,10 @@ export class Replica {
     const { database, space, device } = options;
     this.#options = options;
     this.#author = { device, random: () => Number.parseInt(randomHex(12), 16) % 2 ** 47 };
-    this.#outbox = new Table(database, `outbox/${space}`, Outgoing);
-    this.#activity = new Table(database, `activity/${space}`, z.number());
-    this.#counter = new Table(database, "outbox-counter", z.int());
-    this.#revivals = new Table(database, "revivals", z.int());
+    this.#outbox = new Table(database, OUTBOX, space);
+    this.#activity = new Table(database, ACTIVITY, space);
+    this.#counter = new Table(database, OUTBOX_COUNTER);
+    this.#revivals = new Table(database, REVIVALS);
   }
 
   /** Ask again for each operation: an erasure replaces the document. */
@@ -110,7 +119,7 @@ export class Replica {
           about: isForCatalogue(commit) ? commonSubject(commit.facts ?? []) : commit.document,
           revives: facts.some(({ type }) => type === "undrop"),
           time: clock.now(),
-          cargo: ("cargo" in commit && commit.cargo) || [],
+          cargo: ("uploads" in commit && commit.uploads) || [],
           lane,
           checkpoints: facts.flatMap((fact) => (fact.type === "checkpoint" ? [fact.id] : [])),
         };
@@ -215,7 +224,7 @@ export class Replica {
     return update;
   }
 
-  markShipped(outgoing: Outgoing): Change {
+  markUploaded(outgoing: Outgoing): Change {
     return this.#outbox.put(sortable(outgoing.n), { ...outgoing, cargo: [] });
   }
 

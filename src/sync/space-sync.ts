@@ -1,25 +1,27 @@
 import pLimit from "p-limit";
 import * as z from "zod";
-import type { Call } from "../call.ts";
-import type { Clock } from "../clock.ts";
 import type { Identity } from "../crypto/identity.ts";
-import { codeOf, explain, WaymarkError } from "../errors.ts";
-import type { BlobAddress, DeviceId, Oid, SessionId, WriterId } from "../ids.ts";
+import { hash } from "../crypto/sodium.ts";
+import type { Change, Database } from "../database/database.ts";
+import { defineTable, Table } from "../database/table.ts";
+import { codeOf, explain, WaymarkError } from "../domain/errors.ts";
+import type { BlobAddress, DeviceId, Oid, SessionId, WriterId } from "../domain/ids.ts";
+import type { Call } from "../runtime/call.ts";
+import type { Clock } from "../runtime/clock.ts";
+import { type Threads, thisThread } from "../runtime/threads.ts";
 import { spaceIn, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
-import { type Change, type Database, Table } from "../store/database.ts";
-import type { Store } from "../store/store.ts";
-import { type Threads, thisThread } from "../threads.ts";
+import type { Store } from "../store/contract/store.ts";
 import type { Anchor } from "../timeline/facts.ts";
-import type { Holdings } from "./holdings.ts";
 import { lastRetiredByRevoked } from "./last-writes.ts";
+import type { LocalObjects } from "./local-objects.ts";
 import { LogWriter } from "./log-writer.ts";
 import { Logs } from "./logs.ts";
 import { fetchTrees, gitCodec, type PackCodec, type Route } from "./parcels.ts";
 import { pull } from "./pull.ts";
-import type { Cargo, DocumentId, Outgoing, Replica } from "./replica.ts";
-import { Shipment } from "./shipment.ts";
-import { Supply } from "./supply.ts";
+import type { DocumentId, Outgoing, PendingUpload, Replica } from "./replica.ts";
+import { StoredParcels } from "./stored-parcels.ts";
+import { UploadBatch } from "./upload-batch.ts";
 
 const MOST_PASSES = 6;
 
@@ -32,7 +34,7 @@ export interface SpaceSyncOptions {
   clock: Clock;
   /** The store and its address, asked for at each round since either can change. */
   connect(): { store: Store; where: string };
-  holdingsOf(session: SessionId): Promise<Holdings>;
+  localObjectsOf(session: SessionId): Promise<LocalObjects>;
   /** Called before an erased session's facts go. Returns the changes that forget all else about it. */
   onErase?(session: SessionId): Promise<Change[]>;
   codec?: PackCodec;
@@ -45,6 +47,9 @@ export interface SyncState {
   /** What stopped the last round, or the objects that it refused. */
   problems: WaymarkError[];
 }
+
+/** How far this device has acted on revocations, erasures and undone drops. */
+const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.int() });
 
 /** Keeps one space's replica and its store in step. Rounds take turns, and each can be repeated safely. */
 export class SpaceSync {
@@ -63,7 +68,7 @@ export class SpaceSync {
   constructor(options: SpaceSyncOptions) {
     this.options = options;
     this.logs = new Logs(options.membership, options.replica, options.database);
-    this.#done = new Table(options.database, `done/${options.membership.id}`, z.int());
+    this.#done = new Table(options.database, DONE, options.membership.id);
     this.log = new LogWriter({ ...options, logs: this.logs });
   }
 
@@ -124,8 +129,16 @@ export class SpaceSync {
   }
 
   async route(session: SessionId, call: Call): Promise<Route> {
-    const { membership, replica, database, connect, holdingsOf, codec = gitCodec, threads = thisThread } = this.options;
-    const [timeline, holdings] = [await replica.timeline(session), await holdingsOf(session)];
+    const {
+      membership,
+      replica,
+      database,
+      connect,
+      localObjectsOf,
+      codec = gitCodec,
+      threads = thisThread,
+    } = this.options;
+    const [timeline, localObjects] = [await replica.timeline(session), await localObjectsOf(session)];
     const { retired } = await replica.catalogue();
     return {
       store: connect().store,
@@ -135,7 +148,7 @@ export class SpaceSync {
       retired,
       database,
       timeline,
-      holdings,
+      localObjects,
       call,
     };
   }
@@ -191,14 +204,14 @@ export class SpaceSync {
     };
     const due = async (): Promise<Outgoing[]> =>
       (await replica.outbox()).filter(({ lane, n }) => lane === "work" && n <= newest);
-    const laden = (await due()).filter(({ cargo }) => cargo.length > 0);
-    for (const document of new Set(laden.map((item) => item.document))) {
-      const loads = laden
+    const withUploads = (await due()).filter(({ cargo }) => cargo.length > 0);
+    for (const document of new Set(withUploads.map((item) => item.document))) {
+      const loads = withUploads
         .filter((item) => item.document === document)
-        .map((item) => ({ cargo: item.cargo, whenDone: [replica.markShipped(item)] }));
-      await attempt(document, (session) => this.#ship(session, loads, call));
+        .map((item) => ({ uploads: item.cargo, whenDone: [replica.markUploaded(item)] }));
+      await attempt(document, (session) => this.#upload(session, loads, call));
     }
-    // A session's updates go in order, as far as the first whose cargo is still here.
+    // A session's updates go in order, as far as the first that still has something to upload.
     const waiting = new Set<DocumentId>();
     const ready = (await due()).filter(({ document, cargo }) => {
       if (cargo.length > 0) waiting.add(document);
@@ -216,21 +229,25 @@ export class SpaceSync {
     return { pushed, stuck: [...stuck.values()] };
   }
 
-  async #ship(session: SessionId, loads: { cargo: Cargo[]; whenDone: Change[] }[], call: Call): Promise<void> {
+  async #upload(
+    session: SessionId,
+    loads: { uploads: PendingUpload[]; whenDone: Change[] }[],
+    call: Call,
+  ): Promise<void> {
     const { replica, database } = this.options;
-    const shipment = new Shipment(await this.route(session, call), this.#sent);
+    const batch = new UploadBatch(await this.route(session, call), this.#sent);
     const done: Change[] = [];
     const record = async (): Promise<void> => {
-      const [facts, changes] = [await shipment.land(), done.splice(0)];
+      const [facts, changes] = [await batch.land(), done.splice(0)];
       if (facts.length > 0) await replica.commit([{ document: session, facts, lane: "delivery" }], changes);
       else if (changes.length > 0) await database.write(changes);
       for (const { blobs } of facts) for (const address of blobs) this.#sent.delete(address);
     };
     try {
-      for (const { cargo, whenDone } of loads) {
-        for (const item of cargo) {
-          if (shipment.isFull) await record();
-          await shipment.add(item);
+      for (const { uploads, whenDone } of loads) {
+        for (const item of uploads) {
+          if (batch.isFull) await record();
+          await batch.add(item);
         }
         done.push(...whenDone);
       }
@@ -242,19 +259,19 @@ export class SpaceSync {
 
   /** Sends again whatever is wanted, is held here, and rests on a retired blob. */
   async #resupply(session: SessionId, call: Call): Promise<void> {
-    const { replica, holdingsOf } = this.options;
+    const { replica, localObjectsOf } = this.options;
     const [timeline, catalogue] = [await replica.timeline(session), await replica.catalogue()];
-    const supply = new Supply(timeline, catalogue.retired);
-    const lacking = supply.wanted((id) => timeline.isDropped(id)).filter((cargo) => !supply.has(cargo));
+    const storedParcels = new StoredParcels(timeline, catalogue.retired);
+    const lacking = storedParcels.wanted((id) => timeline.isDropped(id)).filter((upload) => !storedParcels.has(upload));
     if (lacking.length === 0 || !catalogue.session(session)) return;
-    const holdings = await holdingsOf(session);
-    const held: Cargo[] = [];
-    for (const cargo of lacking) {
-      const range = cargo.kind === "anchor" ? await holdings.anchorRange(cargo.commit) : undefined;
-      if (cargo.kind === "trees" && (await holdings.holds([...cargo.roots, ...cargo.ground]))) held.push(cargo);
-      else if (cargo.kind === "anchor" && range && [null, range.from].includes(cargo.from)) held.push(cargo);
+    const localObjects = await localObjectsOf(session);
+    const held: PendingUpload[] = [];
+    for (const upload of lacking) {
+      const range = upload.kind === "anchor" ? await localObjects.anchorRange(upload.commit) : undefined;
+      if (upload.kind === "trees" && (await localObjects.holds([...upload.roots, ...upload.ground]))) held.push(upload);
+      else if (upload.kind === "anchor" && range && [null, range.from].includes(upload.from)) held.push(upload);
     }
-    await this.#ship(session, [{ cargo: held, whenDone: [] }], call);
+    await this.#upload(session, [{ uploads: held, whenDone: [] }], call);
   }
 
   async #heedRevocations(): Promise<void> {
@@ -271,12 +288,18 @@ export class SpaceSync {
     if (membership.chain.erased.size === 0) return;
     const unsent = new Set((await replica.outbox()).map(({ about }) => about));
     for (const session of membership.chain.erased) {
-      if (!unsent.has(session) && (await this.#done.get(`erased/${session}`))) continue;
+      // The mark is a hash, so that no key names the session. Version 1 wrote the id itself, and left some rows behind.
+      const mark = `erased/${hash(session)}`;
+      if (!unsent.has(session) && (await this.#done.get(mark))) continue;
       // LevelDB drops a value only when it merges two files, so the value must be in one before its deletion is.
       await database.compact?.();
-      await replica.erase(session, [...((await onErase?.(session)) ?? []), ...(await this.logs.scrubbed())]);
+      await replica.erase(session, [
+        ...((await onErase?.(session)) ?? []),
+        ...(await this.logs.scrubbed()),
+        this.#done.delete(`erased/${session}`),
+      ]);
       await database.compact?.();
-      await database.write([this.#done.put(`erased/${session}`, 1)]);
+      await database.write([this.#done.put(mark, 1)]);
     }
   }
 }

@@ -1,17 +1,17 @@
 import pLimit from "p-limit";
-import type { Call } from "../call.ts";
 import { hash } from "../crypto/sodium.ts";
-import { messageOf } from "../errors.ts";
-import { type BlobAddress, WriterId } from "../ids.ts";
-import { fromBase64 } from "../json.ts";
+import { messageOf } from "../domain/errors.ts";
+import { type BlobAddress, WriterId } from "../domain/ids.ts";
+import type { Call } from "../runtime/call.ts";
+import { thisThread } from "../runtime/threads.ts";
 import { type Chain, ChainEntry } from "../space/chain.ts";
 import { blobKey } from "../space/cipher.ts";
 import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../space/door.ts";
 import { announce } from "../space/membership.ts";
 import { openSigned } from "../space/signed.ts";
-import { sameBytes } from "../store/backend.ts";
-import type { Store, StoredObject } from "../store/store.ts";
-import { thisThread } from "../threads.ts";
+import { sameBytes } from "../store/contract/backend.ts";
+import type { Store, StoredObject } from "../store/contract/store.ts";
+import { fromBase64 } from "../text/json.ts";
 import { readBlob } from "./blobs.ts";
 import { isDamage, orDamaged } from "./log-entry.ts";
 import { entryKey, HEADS, type Head, headKey, parseLogKey, type Stretch } from "./log-format.ts";
@@ -19,7 +19,7 @@ import { getAnyway } from "./log-strays.ts";
 import { rewrite, surveyLog } from "./log-survey.ts";
 import type { Cursor } from "./logs.ts";
 import type { SpaceSync } from "./space-sync.ts";
-import { Supply } from "./supply.ts";
+import { StoredParcels } from "./stored-parcels.ts";
 
 export interface Finding {
   where: "store" | "device";
@@ -132,8 +132,9 @@ class Inspection {
     const needed = new Map<BlobAddress, string>();
     for (const { id, name } of catalogue.sessions()) {
       const timeline = await replica.timeline(id);
-      const supply = new Supply(timeline, catalogue.retired);
-      for (const address of supply.blobsFor(supply.wanted((one) => timeline.isDropped(one)))) needed.set(address, name);
+      const storedParcels = new StoredParcels(timeline, catalogue.retired);
+      for (const address of storedParcels.blobsFor(storedParcels.wanted((one) => timeline.isDropped(one))))
+        needed.set(address, name);
     }
     return needed;
   }

@@ -1,4 +1,4 @@
-import type { CheckpointId } from "../ids.ts";
+import type { CheckpointId } from "../domain/ids.ts";
 import type { Timeline } from "./timeline.ts";
 
 /** What a checkpoint's work came from. A dropped checkpoint counts: its work is still in those that survive it. */

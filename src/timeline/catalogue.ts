@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { BlobAddress, SessionId } from "../ids.ts";
+import { BlobAddress, SessionId } from "../domain/ids.ts";
 import { type Author, compareStamps, FactDocument, later, type Stamped } from "./document.ts";
 import { fact, SessionHeader } from "./facts.ts";
 

@@ -1,6 +1,6 @@
 import * as Y from "yjs";
-import type { DeviceId } from "../ids.ts";
-import { isDeeperThan } from "../json.ts";
+import type { DeviceId } from "../domain/ids.ts";
+import { isDeeperThan } from "../text/json.ts";
 
 export const FACTS = "facts";
 /** All devices must refuse the same updates, so the size of a stack must not decide it. */

@@ -1,6 +1,6 @@
 import * as Y from "yjs";
 import * as z from "zod";
-import { DeviceId } from "../ids.ts";
+import { DeviceId } from "../domain/ids.ts";
 import { FACTS, factsIn } from "./check-update.ts";
 import { reword, TextEdit, wordingOf } from "./shared-text.ts";
 

@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { BlobAddress, CheckpointId, ObjectFormat, Oid, ProjectId, SessionId } from "../ids.ts";
-import { RunStep } from "../run-step.ts";
+import { BlobAddress, CheckpointId, ObjectFormat, Oid, ProjectId, SessionId } from "../domain/ids.ts";
+import { RunStep } from "../domain/run-step.ts";
 
 /** By the author's clock: for people to read, never for ordering. */
 const Time = z.int().min(0).max(8.64e15);

@@ -1,7 +1,7 @@
 import diff from "fast-diff";
 import * as Y from "yjs";
 import * as z from "zod";
-import { fromBase64, toBase64 } from "../json.ts";
+import { fromBase64, toBase64 } from "../text/json.ts";
 import { parentOf } from "./check-update.ts";
 
 const TEXT = "text";

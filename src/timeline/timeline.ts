@@ -1,4 +1,4 @@
-import type { CheckpointId, DeviceId, Oid } from "../ids.ts";
+import type { CheckpointId, DeviceId, Oid } from "../domain/ids.ts";
 import { type Author, compareStamps, FactDocument, later, type Stamped } from "./document.ts";
 import { type Anchor, anchorId, type Contents, type FactOf, SessionFact, sameContents } from "./facts.ts";
 

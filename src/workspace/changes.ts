@@ -1,10 +1,10 @@
-import { mapInBatches } from "../batches.ts";
-import { ObjectWriter } from "../git/object-writer.ts";
-import type { ObjectStore } from "../git/objects.ts";
-import { isWithin, type RepoPath, showPath } from "../git/path.ts";
-import { type Entry, GITLINK } from "../git/tree-format.ts";
-import { diffTrees, editTree, type TreeEdits } from "../git/trees.ts";
-import type { Oid } from "../ids.ts";
+import type { Oid } from "../domain/ids.ts";
+import type { ObjectStore } from "../git/objects/object-store.ts";
+import { ObjectWriter } from "../git/objects/object-writer.ts";
+import { isWithin, type RepoPath, showPath } from "../git/objects/path.ts";
+import { type Entry, GITLINK } from "../git/objects/tree-format.ts";
+import { diffTrees, editTree, type TreeEdits } from "../git/objects/trees.ts";
+import { mapInBatches } from "../runtime/batches.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { differingPaths, type Layout } from "./layout.ts";
 

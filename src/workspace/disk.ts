@@ -1,12 +1,12 @@
 import { closeSync, constants, fstatSync, lstatSync, openSync, readFileSync, readlinkSync, type Stats } from "node:fs";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
-import type { Clock } from "../clock.ts";
-import { isMissing } from "../errors.ts";
-import { storeLargeFile } from "../git/large-file.ts";
-import type { ObjectWriter } from "../git/object-writer.ts";
-import { pathOnDisk, type RepoPath } from "../git/path.ts";
-import { type Entry, EXECUTABLE, FILE, SYMLINK } from "../git/tree-format.ts";
+import { isMissing } from "../domain/errors.ts";
+import { storeLargeFile } from "../git/objects/large-file.ts";
+import type { ObjectWriter } from "../git/objects/object-writer.ts";
+import { pathOnDisk, type RepoPath } from "../git/objects/path.ts";
+import { type Entry, EXECUTABLE, FILE, SYMLINK } from "../git/objects/tree-format.ts";
+import type { Clock } from "../runtime/clock.ts";
 
 /** Files above this size are streamed, and never held in memory. */
 export const LARGE_FILE = 8 * 2 ** 20;

@@ -1,19 +1,19 @@
 import { accessSync, constants } from "node:fs";
-import { batchesOf, mapInBatches } from "../batches.ts";
-import type { Call } from "../call.ts";
-import { codeOf, messageOf } from "../errors.ts";
-import { ObjectWriter } from "../git/object-writer.ts";
-import type { ObjectStore } from "../git/objects.ts";
-import { baseName, isSafePath, parentPath, type RepoPath, showPath } from "../git/path.ts";
-import { type Entry, FILE, GITLINK, isRegular, sameEntry } from "../git/tree-format.ts";
-import { diffTrees, editTree, leafAt, type TreeEdits } from "../git/trees.ts";
+import { codeOf, messageOf } from "../domain/errors.ts";
+import type { ObjectStore } from "../git/objects/object-store.ts";
+import { ObjectWriter } from "../git/objects/object-writer.ts";
+import { baseName, isSafePath, parentPath, type RepoPath, showPath } from "../git/objects/path.ts";
+import { type Entry, FILE, GITLINK, isRegular, sameEntry } from "../git/objects/tree-format.ts";
+import { diffTrees, editTree, leafAt, type TreeEdits } from "../git/objects/trees.ts";
+import { batchesOf, mapInBatches } from "../runtime/batches.ts";
+import type { Call } from "../runtime/call.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { editContents } from "./changes.ts";
 import { type Disk, type DiskFile, statAt, storeFile } from "./disk.ts";
 import { type Layout, tombstone } from "./layout.ts";
 import { checkLimits, type Limits, type Skipped, tooLarge } from "./limits.ts";
 import { respellings } from "./names.ts";
-import { type Place, ScopeFinder, type Scopes, TEMPORARY } from "./scopes.ts";
+import { type DirectoryScope, ScopeFinder, type Scopes, TEMPORARY } from "./scopes.ts";
 
 export interface Inquiry {
   store: ObjectStore;
@@ -134,7 +134,8 @@ export class Examination {
   /** Drops the files that are ignored or over a limit. */
   async #followed(present: Present[]): Promise<Present[]> {
     const { disk, scopes, baseline, limits, forced } = this.#inquiry;
-    const scopeOf = async (path: RepoPath): Promise<Place["scope"]> => (await this.#finder.in(parentPath(path))).scope;
+    const scopeOf = async (path: RepoPath): Promise<DirectoryScope["scope"]> =>
+      (await this.#finder.in(parentPath(path))).scope;
     const ignored = await mapInBatches(
       present,
       async ({ path }) => !forced && scopes.ignores(await scopeOf(path), path),
@@ -156,7 +157,7 @@ export class Examination {
     return followed;
   }
 
-  async #directory(path: RepoPath, outer: Place): Promise<undefined> {
+  async #directory(path: RepoPath, outer: DirectoryScope): Promise<undefined> {
     const { scopes, baseline, disk } = this.#inquiry;
     if (await scopes.ignores(outer.scope, path)) return this.#set(path, null, null);
     accessSync(disk.locate(path), constants.R_OK | constants.X_OK);

@@ -1,9 +1,9 @@
-import type { IndexListing } from "../git/index-file.ts";
-import type { ObjectStore } from "../git/objects.ts";
-import { isSafePath, parentPath, type RepoPath, showPath } from "../git/path.ts";
-import { type Entry, GITLINK, isRegular } from "../git/tree-format.ts";
-import { leafAt } from "../git/trees.ts";
-import type { Oid } from "../ids.ts";
+import type { Oid } from "../domain/ids.ts";
+import type { IndexListing } from "../git/objects/index-file.ts";
+import type { ObjectStore } from "../git/objects/object-store.ts";
+import { isSafePath, parentPath, type RepoPath, showPath } from "../git/objects/path.ts";
+import { type Entry, GITLINK, isRegular } from "../git/objects/tree-format.ts";
+import { leafAt } from "../git/objects/trees.ts";
 import { type Disk, signature } from "./disk.ts";
 import type { Skipped } from "./limits.ts";
 import { ScopeFinder, type Scopes } from "./scopes.ts";

@@ -1,8 +1,8 @@
-import type { ObjectStore } from "../git/objects.ts";
-import { ancestors, type RepoPath } from "../git/path.ts";
-import { type Entry, GITLINK, isRegular, TREE } from "../git/tree-format.ts";
-import { diffTrees, leafAt, leafOnly, lookUp } from "../git/trees.ts";
-import type { Oid } from "../ids.ts";
+import type { Oid } from "../domain/ids.ts";
+import type { ObjectStore } from "../git/objects/object-store.ts";
+import { ancestors, type RepoPath } from "../git/objects/path.ts";
+import { type Entry, GITLINK, isRegular, TREE } from "../git/objects/tree-format.ts";
+import { diffTrees, leafAt, leafOnly, lookUp } from "../git/objects/trees.ts";
 import type { Contents } from "../timeline/facts.ts";
 
 /** What a path holds on disk. */

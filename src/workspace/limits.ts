@@ -1,6 +1,6 @@
-import { WaymarkError } from "../errors.ts";
-import { type RepoPath, showPath } from "../git/path.ts";
-import { formatBytes } from "../sizes.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import { type RepoPath, showPath } from "../git/objects/path.ts";
+import { formatBytes } from "../text/sizes.ts";
 
 /** These bound only new files: those that neither git nor the current checkpoint has. */
 export interface Limits {

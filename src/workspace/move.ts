@@ -1,9 +1,9 @@
 import { accessSync, constants, readdirSync } from "node:fs";
-import { batchesOf, mapInBatches } from "../batches.ts";
-import { WaymarkError } from "../errors.ts";
-import { ObjectWriter } from "../git/object-writer.ts";
-import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, showPath } from "../git/path.ts";
-import { type Entry, GITLINK, sameEntry } from "../git/tree-format.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import { ObjectWriter } from "../git/objects/object-writer.ts";
+import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, showPath } from "../git/objects/path.ts";
+import { type Entry, GITLINK, sameEntry } from "../git/objects/tree-format.ts";
+import { batchesOf, mapInBatches } from "../runtime/batches.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { describeChange, type FileChange } from "./changes.ts";
 import { LARGE_FILE } from "./disk.ts";

@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { lstatSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { codeOf, WaymarkError } from "../errors.ts";
-import type { ObjectStore } from "../git/objects.ts";
+import { codeOf, WaymarkError } from "../domain/errors.ts";
+import type { Oid } from "../domain/ids.ts";
+import type { ObjectStore } from "../git/objects/object-store.ts";
 import {
   ancestors,
   baseName,
@@ -12,10 +13,9 @@ import {
   pathOnDisk,
   type RepoPath,
   showPath,
-} from "../git/path.ts";
-import { GITLINK, TREE } from "../git/tree-format.ts";
-import { lookUp } from "../git/trees.ts";
-import type { Oid } from "../ids.ts";
+} from "../git/objects/path.ts";
+import { GITLINK, TREE } from "../git/objects/tree-format.ts";
+import { lookUp } from "../git/objects/trees.ts";
 import { statAt } from "./disk.ts";
 
 /** No file system in use refuses a name this short. */

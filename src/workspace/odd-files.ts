@@ -1,11 +1,11 @@
 import { readFile } from "node:fs/promises";
-import { mapInBatches } from "../batches.ts";
-import { ObjectWriter } from "../git/object-writer.ts";
-import { pathOnDisk, type RepoPath } from "../git/path.ts";
-import { isRegular } from "../git/tree-format.ts";
-import { editTree, leafAt, type TreeEdits } from "../git/trees.ts";
-import type { WorkTree } from "../git/work-tree.ts";
-import type { Oid } from "../ids.ts";
+import type { Oid } from "../domain/ids.ts";
+import { ObjectWriter } from "../git/objects/object-writer.ts";
+import { pathOnDisk, type RepoPath } from "../git/objects/path.ts";
+import { isRegular } from "../git/objects/tree-format.ts";
+import { editTree, leafAt, type TreeEdits } from "../git/objects/trees.ts";
+import type { WorkTree } from "../git/repository/work-tree.ts";
+import { mapInBatches } from "../runtime/batches.ts";
 import { LARGE_FILE } from "./disk.ts";
 import type { Surroundings } from "./scopes.ts";
 

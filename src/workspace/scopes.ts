@@ -1,13 +1,13 @@
 import { join, relative } from "node:path";
 import * as z from "zod";
-import type { Git } from "../git/git.ts";
-import type { ObjectStore } from "../git/objects.ts";
-import { ancestors, isWithin, joinPath, type RepoPath, showPath, toRepoPath } from "../git/path.ts";
-import { Repository } from "../git/repository.ts";
-import { seedOnce } from "../git/seed.ts";
-import { GITLINK } from "../git/tree-format.ts";
-import { WorkTree } from "../git/work-tree.ts";
-import { Oid } from "../ids.ts";
+import { Oid } from "../domain/ids.ts";
+import type { ObjectStore } from "../git/objects/object-store.ts";
+import { ancestors, isWithin, joinPath, type RepoPath, showPath, toRepoPath } from "../git/objects/path.ts";
+import { GITLINK } from "../git/objects/tree-format.ts";
+import type { Git } from "../git/process/git.ts";
+import { Repository } from "../git/repository/repository.ts";
+import { seedOnce } from "../git/repository/seed.ts";
+import { WorkTree } from "../git/repository/work-tree.ts";
 import type { Disk } from "./disk.ts";
 import { throughLinks } from "./layout.ts";
 
@@ -15,7 +15,7 @@ import { throughLinks } from "./layout.ts";
  * Where git, left to itself, would see the workspace differently after a restore. Without this the next save
  * would silently drop what the restore brought, or take in what was private until then.
  */
-export const Arrivals = z.object({
+export const TrackingOverrides = z.object({
   /** Files of the checkpoint that this workspace's rules ignore. */
   adopted: z.array(z.string()),
   /** Files and directories that were ignored until a restore changed the rules. They stay out until git tracks them. */
@@ -23,8 +23,8 @@ export const Arrivals = z.object({
   /** Each nested repository's commit at the time, or null if there was none. Its gitlink stands until that moves. */
   pinned: z.array(z.tuple([z.string(), Oid.nullable()])),
 });
-export type Arrivals = z.infer<typeof Arrivals>;
-export const NO_ARRIVALS: Arrivals = { adopted: [], shielded: [], pinned: [] };
+export type TrackingOverrides = z.infer<typeof TrackingOverrides>;
+export const NO_OVERRIDES: TrackingOverrides = { adopted: [], shielded: [], pinned: [] };
 
 /** The workspace itself, or a submodule or repository nested in it. Each has its own rules. */
 export interface Scope {
@@ -82,7 +82,7 @@ export class Scopes {
     return [...this.#shielded];
   }
 
-  set arrivals({ adopted, shielded, pinned }: Arrivals) {
+  set arrivals({ adopted, shielded, pinned }: TrackingOverrides) {
     this.#shielded = new Set(shielded);
     this.#adopted = new Set(adopted.flatMap((path) => [path, ...ancestors(path)]));
     this.#pinned = new Map(pinned);
@@ -168,7 +168,7 @@ export class Scopes {
 export class ScopeFinder {
   readonly #scopes: Scopes;
   readonly #disk: Disk;
-  readonly #directories = new Map<RepoPath, Promise<Place>>();
+  readonly #directories = new Map<RepoPath, Promise<DirectoryScope>>();
 
   constructor(scopes: Scopes, disk: Disk) {
     this.#scopes = scopes;
@@ -176,13 +176,13 @@ export class ScopeFinder {
   }
 
   /** Where the entries of `directory` stand. */
-  in(directory: RepoPath): Promise<Place> {
+  in(directory: RepoPath): Promise<DirectoryScope> {
     const place = this.#directories.get(directory) ?? this.#find(directory);
     this.#directories.set(directory, place);
     return place;
   }
 
-  async #find(directory: RepoPath): Promise<Place> {
+  async #find(directory: RepoPath): Promise<DirectoryScope> {
     if (directory === "") return { scope: this.#scopes.root, exists: true, shut: false };
     const outer = await this.in(ancestors(directory).at(-1) ?? "");
     if (!outer.exists || !this.#disk.stat(directory)?.isDirectory()) return { ...outer, exists: false };
@@ -192,7 +192,7 @@ export class ScopeFinder {
   }
 }
 
-export interface Place {
+export interface DirectoryScope {
   scope: Scope;
   /** False when the directory, or one above it, is missing or is not a real directory. */
   exists: boolean;

@@ -1,6 +1,6 @@
-import { joinPath, parentPath, type RepoPath } from "../git/path.ts";
-import { GITLINK } from "../git/tree-format.ts";
-import { leafAt, leavesUnder } from "../git/trees.ts";
+import { joinPath, parentPath, type RepoPath } from "../git/objects/path.ts";
+import { GITLINK } from "../git/objects/tree-format.ts";
+import { leafAt, leavesUnder } from "../git/objects/trees.ts";
 import type { Contents } from "../timeline/facts.ts";
 import type { Inquiry } from "./examine.ts";
 import { differingPaths } from "./layout.ts";

@@ -1,7 +1,7 @@
 import { type Dirent, type FSWatcher, readdirSync } from "node:fs";
 import { basename } from "node:path";
-import { isMissing } from "../errors.ts";
-import { isWithin, joinPath, type RepoPath, toRepoPath } from "../git/path.ts";
+import { isMissing } from "../domain/errors.ts";
+import { isWithin, joinPath, type RepoPath, toRepoPath } from "../git/objects/path.ts";
 import type { Disk } from "./disk.ts";
 import type { Scope, Scopes } from "./scopes.ts";
 import type { WatchQueue } from "./watch-queue.ts";

@@ -1,15 +1,14 @@
 import { existsSync } from "node:fs";
-import type { Call } from "../call.ts";
-import type { Clock } from "../clock.ts";
-import { codeOf, explain, WaymarkError } from "../errors.ts";
-import type { Git } from "../git/git.ts";
-import type { ObjectStore } from "../git/objects.ts";
-import { parentPath, type RepoPath } from "../git/path.ts";
-import type { Repository } from "../git/repository.ts";
-import { ignoresCase } from "../git/work-tree.ts";
-import type { Oid } from "../ids.ts";
+import { codeOf, explain, WaymarkError } from "../domain/errors.ts";
+import type { Oid } from "../domain/ids.ts";
+import type { ObjectStore } from "../git/objects/object-store.ts";
+import { parentPath, type RepoPath } from "../git/objects/path.ts";
+import type { Git } from "../git/process/git.ts";
+import type { Repository } from "../git/repository/repository.ts";
+import { ignoresCase } from "../git/repository/work-tree.ts";
+import type { Call } from "../runtime/call.ts";
+import type { Clock } from "../runtime/clock.ts";
 import { type Contents, sameContents } from "../timeline/facts.ts";
-import { arrivalsOf, stillShielded, toShield } from "./arrivals.ts";
 import type { FileChange } from "./changes.ts";
 import { Disk } from "./disk.ts";
 import { Examination, type Findings, type Inquiry } from "./examine.ts";
@@ -18,8 +17,9 @@ import { differingPaths, type Layout } from "./layout.ts";
 import type { Limits, Skipped } from "./limits.ts";
 import { type Move, move } from "./move.ts";
 import { findOddFiles } from "./odd-files.ts";
-import { type Arrivals, Scopes, type Surroundings } from "./scopes.ts";
+import { Scopes, type Surroundings, type TrackingOverrides } from "./scopes.ts";
 import { scan, widen } from "./suspects.ts";
+import { overridesAfterMove, stillShielded, toShield } from "./tracking-overrides.ts";
 import type { WatchQueue } from "./watch-queue.ts";
 import { Watcher } from "./watcher.ts";
 
@@ -36,9 +36,9 @@ export interface DirectoryOptions {
 }
 
 /** What a snapshot is measured against, and within which limits. */
-export interface Standpoint {
+export interface SnapshotBasis {
   baseline: Layout;
-  arrivals: Arrivals;
+  arrivals: TrackingOverrides;
   limits: Limits;
 }
 
@@ -58,7 +58,7 @@ const OUT_OF_WATCHES = {
 };
 
 interface Memory {
-  standpoint: Standpoint;
+  basis: SnapshotBasis;
   findings: Findings;
 }
 
@@ -94,7 +94,7 @@ export class WorkDirectory {
     return this.#scopes?.root.workTree.repository ?? null;
   }
 
-  async snapshot(standpoint: Standpoint, call: Call, { thorough = false } = {}): Promise<Snapshot> {
+  async snapshot(basis: SnapshotBasis, call: Call, { thorough = false } = {}): Promise<Snapshot> {
     if (!existsSync(this.root)) {
       throw new WaymarkError(
         "workspace-missing",
@@ -108,10 +108,10 @@ export class WorkDirectory {
     }
     try {
       // Whatever went wrong on the quick path, a scan either gets past it or reports it.
-      const watched = await this.#fromWatcher(standpoint, call).catch(() => this.#forget());
+      const watched = await this.#fromWatcher(basis, call).catch(() => this.#forget());
       const scanned = thorough || !watched;
-      const findings = scanned ? await this.#fromScan(standpoint, call) : watched;
-      this.#memory = { standpoint, findings };
+      const findings = scanned ? await this.#fromScan(basis, call) : watched;
+      this.#memory = { basis, findings };
       return {
         contents: findings.contents,
         skipped: [...findings.skipped.values(), ...(await this.#leftOut(findings.contents))],
@@ -124,14 +124,14 @@ export class WorkDirectory {
   }
 
   /** Starts watching, which is slow in a large tree, so it is best done after answering. False where it cannot work. */
-  async watch(standpoint: Standpoint, call: Call): Promise<boolean> {
+  async watch(basis: SnapshotBasis, call: Call): Promise<boolean> {
     this.#stopWatching();
     this.whyUnwatched = UNWATCHABLE;
     // Where case is ignored, an event may spell a name in another way than the checkpoint does.
     if (!this.#options.queue.covers(this.root) || ignoresCase(this.root)) return false;
     const watcher = new Watcher(this.#options.queue, this.#disk, this.#options.onEvent);
     try {
-      const { scopes } = await this.#inquiry(standpoint, call, "afresh");
+      const { scopes } = await this.#inquiry(basis, call, "afresh");
       await watcher.cover(scopes, scopes.root, "");
     } catch (error) {
       this.whyUnwatched = ["ENOSPC", "EMFILE"].includes(codeOf(error) ?? "") ? OUT_OF_WATCHES : explain(error);
@@ -141,7 +141,7 @@ export class WorkDirectory {
     // What changed before its directory was watched raised no event, so one scan must follow.
     this.#watcher = watcher;
     this.#memory = null;
-    await this.snapshot(standpoint, call);
+    await this.snapshot(basis, call);
     return true;
   }
 
@@ -151,10 +151,10 @@ export class WorkDirectory {
     return findOddFiles(this.#surroundings(), scopes.root.workTree, anchor);
   }
 
-  /** Makes the disk hold `to`. The standpoint's baseline must be a snapshot just taken. See `move`. */
-  async move(standpoint: Standpoint, order: Move, call: Call): Promise<FileChange[]> {
+  /** Makes the disk hold `to`. The basis's baseline must be a snapshot just taken. See `move`. */
+  async move(basis: SnapshotBasis, order: Move, call: Call): Promise<FileChange[]> {
     try {
-      return await move(await this.#inquiry(standpoint, call, "as known"), order);
+      return await move(await this.#inquiry(basis, call, "as known"), order);
     } catch (error) {
       this.#forget();
       throw error;
@@ -162,13 +162,13 @@ export class WorkDirectory {
   }
 
   /** See `toShield`. */
-  async toShield(standpoint: Standpoint, to: Layout, call: Call): Promise<RepoPath[]> {
-    return toShield(await this.#inquiry(standpoint, call, "as known"), to);
+  async toShield(basis: SnapshotBasis, to: Layout, call: Call): Promise<RepoPath[]> {
+    return toShield(await this.#inquiry(basis, call, "as known"), to);
   }
 
-  /** What to remember after a move that wrote `written`, to the checkpoint whose layout is the standpoint's baseline. */
-  async arrivals(standpoint: Standpoint, written: Layout, call: Call): Promise<Arrivals> {
-    return arrivalsOf(await this.#inquiry(standpoint, call, "as known"), standpoint.arrivals, written);
+  /** What to remember after a move that wrote `written`, to the checkpoint whose layout is the basis's baseline. */
+  async overridesAfterMove(basis: SnapshotBasis, written: Layout, call: Call): Promise<TrackingOverrides> {
+    return overridesAfterMove(await this.#inquiry(basis, call, "as known"), basis.arrivals, written);
   }
 
   close(): void {
@@ -182,7 +182,7 @@ export class WorkDirectory {
     return [...(await stillShielded(scopes, disk)), ...(await editedFrozen(scopes, disk, this.#options.store, files))];
   }
 
-  async #fromWatcher(standpoint: Standpoint, call: Call): Promise<Findings | null> {
+  async #fromWatcher(basis: SnapshotBasis, call: Call): Promise<Findings | null> {
     const [watcher, memory, scopes] = [this.#watcher, this.#memory, this.#scopes];
     if (!watcher || !memory || !scopes) return null;
     const dirty = await watcher.drain();
@@ -196,19 +196,19 @@ export class WorkDirectory {
       this.#disk.stat(path) !== null;
     if (
       !dirty ||
-      !sameFooting(memory.standpoint, standpoint) ||
+      !sameFooting(memory.basis, basis) ||
       (await scopes.stale()) ||
       retracked.map(parentPath).some(unwatched)
     ) {
       return this.#stopWatching();
     }
-    const inquiry = await this.#inquiry(standpoint, call, "as known");
+    const inquiry = await this.#inquiry(basis, call, "as known");
     const { findings } = memory;
     const paths = await widen(inquiry, watcher, new Set([...dirty, ...retracked]), findings.contents);
     if (!paths) return this.#stopWatching();
 
     for (const path of findings.skipped.keys()) paths.add(path);
-    const [before, now] = [memory.standpoint.baseline.contents, standpoint.baseline.contents];
+    const [before, now] = [memory.basis.baseline.contents, basis.baseline.contents];
     if (sameContents(findings.contents, now)) findings.fresh.clear();
     else for (const path of await differingPaths(inquiry.store, before, now)) paths.add(path);
     for (const path of findings.fresh.keys()) if (!paths.has(path) && dirty.has(parentPath(path))) paths.add(path);
@@ -216,16 +216,16 @@ export class WorkDirectory {
     return findings;
   }
 
-  async #fromScan(standpoint: Standpoint, call: Call): Promise<Findings> {
+  async #fromScan(basis: SnapshotBasis, call: Call): Promise<Findings> {
     call.progress({ step: "scanning" });
-    const inquiry = await this.#inquiry(standpoint, call, this.#watcher ? "as known" : "afresh");
-    const findings: Findings = { contents: standpoint.baseline.contents, skipped: new Map(), fresh: new Map() };
+    const inquiry = await this.#inquiry(basis, call, this.#watcher ? "as known" : "afresh");
+    const findings: Findings = { contents: basis.baseline.contents, skipped: new Map(), fresh: new Map() };
     await new Examination(inquiry, findings).run(await scan(inquiry));
     return findings;
   }
 
   async #inquiry(
-    { baseline, arrivals, limits }: Standpoint,
+    { baseline, arrivals, limits }: SnapshotBasis,
     call: Call,
     rules: "afresh" | "as known",
   ): Promise<Inquiry> {
@@ -262,9 +262,9 @@ export class WorkDirectory {
   }
 }
 
-/** Whether findings made from one standpoint still hold from another, apart from the baseline's contents. */
-function sameFooting(a: Standpoint, b: Standpoint): boolean {
-  const footing = ({ baseline, arrivals, limits }: Standpoint): string =>
+/** Whether findings made from one basis still hold from another, apart from the baseline's contents. */
+function sameFooting(a: SnapshotBasis, b: SnapshotBasis): boolean {
+  const footing = ({ baseline, arrivals, limits }: SnapshotBasis): string =>
     JSON.stringify([baseline.ground, arrivals, limits]);
   return footing(a) === footing(b);
 }

@@ -1,9 +1,9 @@
-import { WaymarkError } from "../errors.ts";
-import { LONGEST_PATH } from "../git/extent.ts";
-import type { ObjectStore } from "../git/objects.ts";
-import { ancestors, baseName, joinPath, parentPath, type RepoPath, showPath } from "../git/path.ts";
-import { GITLINK, SYMLINK } from "../git/tree-format.ts";
-import type { Oid } from "../ids.ts";
+import { WaymarkError } from "../domain/errors.ts";
+import type { Oid } from "../domain/ids.ts";
+import { LONGEST_PATH } from "../git/objects/extent.ts";
+import type { ObjectStore } from "../git/objects/object-store.ts";
+import { ancestors, baseName, joinPath, parentPath, type RepoPath, showPath } from "../git/objects/path.ts";
+import { GITLINK, SYMLINK } from "../git/objects/tree-format.ts";
 import type { Inquiry } from "./examine.ts";
 import type { Layout, Placed } from "./layout.ts";
 import { checkLength, checkSpellings, type Listing, listingOf, probeAt } from "./names.ts";

@@ -13,9 +13,9 @@ import {
   writeFileSync,
 } from "node:fs";
 import { writeFile } from "node:fs/promises";
-import type { ObjectStore } from "../git/objects.ts";
-import { ancestors, joinPath, parentPath, type RepoPath } from "../git/path.ts";
-import { type Entry, EXECUTABLE, SYMLINK } from "../git/tree-format.ts";
+import type { ObjectStore } from "../git/objects/object-store.ts";
+import { ancestors, joinPath, parentPath, type RepoPath } from "../git/objects/path.ts";
+import { type Entry, EXECUTABLE, SYMLINK } from "../git/objects/tree-format.ts";
 import { type Disk, LARGE_FILE, statAt } from "./disk.ts";
 
 /** The same for a path every time, so that finishing an interrupted restore also clears up after it. */

@@ -11,7 +11,7 @@ import {
   parseHookPayload,
   uninstallHooks,
 } from "../../src/agents/index.ts";
-import { decodeText } from "../../src/text-file.ts";
+import { decodeText } from "../../src/text/text-file.ts";
 import { scratch } from "../support/scratch.ts";
 import { put } from "./samples.ts";
 

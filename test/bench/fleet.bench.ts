@@ -1,6 +1,6 @@
 // Many devices in one space: the simulation's devices, which are the real sync, space and timeline code, on Ceph.
 import assert from "node:assert/strict";
-import { systemClock } from "../../src/clock.ts";
+import { systemClock } from "../../src/runtime/clock.ts";
 import { openStore } from "../../src/store/open.ts";
 import { Node } from "../simulation/node.ts";
 import { billed } from "./project.ts";

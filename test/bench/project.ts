@@ -5,7 +5,7 @@ import { git } from "./rig.ts";
 
 const TOP = join(import.meta.dirname, "..", "..");
 /** A handful of files at several depths, which take turns to be edited. */
-export const EDITED = ["README.md", "docs/format.md", "src/errors.ts", "src/sync/pull.ts", "daemon/main.ts"];
+export const EDITED = ["README.md", "docs/format.md", "src/domain/errors.ts", "src/sync/pull.ts", "daemon/main.ts"];
 
 /** A clone of this project. All clones under `scratch` have one remote, which does not move. */
 export function project(scratch, name) {

@@ -125,7 +125,7 @@ async function smallRepository(scratch, device) {
   const root = await cloneOf(join(import.meta.dirname, "../.."), join(scratch, "small"));
   const [api, shadow] = [device.api(root), shadowGit(root, join(scratch, "small-shadow"))];
   const [{ id }, tree] = [await api.save(), await shadow.save()];
-  const before = () => settled(api).then(() => edit(root, "src/errors.ts"));
+  const before = () => settled(api).then(() => edit(root, "src/domain/errors.ts"));
   const files = git(root, "ls-files").split("\n").length;
   const rows = [];
   for (const [name, contenders] of Object.entries({

@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { cutBefore, readConversation, withMarks, withoutMarks } from "../../src/agents/index.ts";
-import { Git } from "../../src/git/git.ts";
-import { ObjectWriter } from "../../src/git/object-writer.ts";
-import { ObjectStore } from "../../src/git/objects.ts";
-import { FILE, TREE } from "../../src/git/tree-format.ts";
+import { ObjectStore } from "../../src/git/objects/object-store.ts";
+import { ObjectWriter } from "../../src/git/objects/object-writer.ts";
+import { FILE, TREE } from "../../src/git/objects/tree-format.ts";
+import { Git } from "../../src/git/process/git.ts";
 import { appendTo, chunksOf, storeWhole } from "../../src/session/conversation/chunks.ts";
 import { loadPart } from "../../src/session/conversation/stored.ts";
 import { jsonl, SESSION, said, storedAs } from "../agents/samples.ts";

@@ -3,16 +3,16 @@ import { createHash, randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { deflateSync } from "node:zlib";
 import { onTestFinished } from "vitest";
-import { loadIdentity } from "../../daemon/home.ts";
-import { openDatabase } from "../../daemon/level.ts";
-import { unattended } from "../../src/call.ts";
-import { systemClock } from "../../src/clock.ts";
-import { Git } from "../../src/git/git.ts";
-import { Device } from "../../src/session/device.ts";
-import { Session } from "../../src/session/session.ts";
+import { loadIdentity } from "../../daemon/machine/home.ts";
+import { openDatabase } from "../../daemon/machine/level.ts";
+import { Git } from "../../src/git/process/git.ts";
+import { unattended } from "../../src/runtime/call.ts";
+import { systemClock } from "../../src/runtime/clock.ts";
+import { thisThread } from "../../src/runtime/threads.ts";
+import { Device } from "../../src/session/core/device.ts";
+import { Session } from "../../src/session/core/session.ts";
 import { openStore } from "../../src/store/open.ts";
-import { Upload } from "../../src/sync/blobs.ts";
-import { thisThread } from "../../src/threads.ts";
+import { BlobUpload } from "../../src/sync/blobs.ts";
 
 export const EMPTY = "4b825dc642cb6eb9a060e54bf8d69288fbee4904";
 const TYPES = { commit: 1, tree: 2, blob: 3, delta: 7 };
@@ -90,14 +90,14 @@ export async function asMember(testDevice, name) {
   const database = await openDatabase(join(home, "state"));
   const machine = { name: "member", user: "member", home: userHome };
   const options = { home, database, clock: systemClock, git: new Git(env), openStore, threads: thisThread, machine };
-  const device = await Device.open({ ...options, ...(await loadIdentity(home)) });
+  const device = await Device.open({ ...options, features: [], ...(await loadIdentity(home)) });
   onTestFinished(() => device.close().then(() => database.close()));
   const honest = await Session.find(device, name);
   const { space } = honest;
   const newId = () => randomBytes(12).toString("hex");
   const send = async (pack) => {
     const route = await space.sync.route(honest.id, unattended);
-    return (await new Upload(route, new Set()).add([pack instanceof Pack ? pack.bytes() : pack])).stored;
+    return (await new BlobUpload(route, new Set()).add([pack instanceof Pack ? pack.bytes() : pack])).stored;
   };
 
   return {

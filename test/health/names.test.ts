@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { existsSync, readdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { toRepoPath } from "../../src/git/path.ts";
+import { toRepoPath } from "../../src/git/objects/path.ts";
 import { checkSpellings } from "../../src/workspace/names.ts";
 import { needs, onPath } from "../support/needs.ts";
 import { read, tree, world, write } from "../support/world.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { newPullRequestPage, openPullRequest } from "../../src/git/forge.ts";
+import { newPullRequestPage, openPullRequest } from "../../src/git/publishing/forge.ts";
 import { scratch } from "../support/scratch.ts";
 
 test.each([

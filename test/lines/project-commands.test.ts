@@ -1,6 +1,6 @@
 import { existsSync, rmSync } from "node:fs";
 import { expect, test } from "vitest";
-import { ProcessGroup } from "../../src/session/process-group.ts";
+import { ProcessGroup } from "../../src/session/project-commands/process-group.ts";
 import { isRunning, read, world, write } from "../support/world.ts";
 
 const toml = (init, run) => ({

@@ -3,9 +3,9 @@ import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { DrawingFilter } from "../../src/drawing.ts";
+import { readSpool } from "../../src/session/recording/read-spool.ts";
 import { redactOutput } from "../../src/session/recording/redact.ts";
-import { readSpool } from "../../src/session/recording/spool.ts";
+import { DrawingFilter } from "../../src/text/terminal-escapes.ts";
 import { scratch } from "../support/scratch.ts";
 
 const BODY = "wWPw5k4aXcaT4fNP0UcnZwJUVFk6LO0pINUx";

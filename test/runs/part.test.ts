@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
-import { Git } from "../../src/git/git.ts";
-import { ObjectWriter } from "../../src/git/object-writer.ts";
-import { ObjectStore } from "../../src/git/objects.ts";
-import { FILE, TREE } from "../../src/git/tree-format.ts";
+import { ObjectStore } from "../../src/git/objects/object-store.ts";
+import { ObjectWriter } from "../../src/git/objects/object-writer.ts";
+import { FILE, TREE } from "../../src/git/objects/tree-format.ts";
+import { Git } from "../../src/git/process/git.ts";
 import { appendChunks, readChunks, writeChunks } from "../../src/session/runs/chunks.ts";
 import { readPart, writePart } from "../../src/session/runs/part.ts";
 import { scratch } from "../support/scratch.ts";

@@ -1,15 +1,15 @@
 // A device made of the real sync, space and timeline code. Its database is a Map, and its trees are short texts
 // whose packs, like git's thin ones, can be read only by whoever has what they were made against.
 import { createHash } from "node:crypto";
-import { unattended } from "../../src/call.ts";
 import { Identity } from "../../src/crypto/identity.ts";
 import { newSecret } from "../../src/crypto/keys.ts";
 import { hash, randomHex } from "../../src/crypto/sodium.ts";
-import { hashObject } from "../../src/git/objects.ts";
+import { hashObject } from "../../src/git/objects/object-store.ts";
+import { unattended } from "../../src/runtime/call.ts";
 import { readDoor, spaceIn } from "../../src/space/door.ts";
 import { Membership } from "../../src/space/membership.ts";
 import { collectStore } from "../../src/sync/collect.ts";
-import { Holdings } from "../../src/sync/holdings.ts";
+import { LocalObjects } from "../../src/sync/local-objects.ts";
 import { Replica } from "../../src/sync/replica.ts";
 import { SpaceSync } from "../../src/sync/space-sync.ts";
 
@@ -82,7 +82,7 @@ export class Node {
 
   async found() {
     const about = { name: "team", personal: false, card: { device: this.name, user: this.name } };
-    return this.#enter(await Membership.found(this.#holder, this.store, Membership.newId(), about));
+    return this.#enter(await Membership.create(this.#holder, this.store, Membership.newId(), about));
   }
 
   invite(terms = {}) {
@@ -130,16 +130,16 @@ export class Node {
   }
 
   record(session, edit) {
-    const held = this.holdings.hold((edit.cargo ?? []).flatMap(({ roots }) => roots));
+    const held = this.localObjects.hold((edit.uploads ?? []).flatMap(({ roots }) => roots));
     return this.replica.commit([{ ...edit, document: session }], held);
   }
 
   async save(session, text, parent = null, title = text) {
     const id = randomHex(24);
     const { anchor } = await this.replica.timeline(session);
-    const { facts, cargo } = await this.#revision(session, { id, parent }, anchor, text, 0);
+    const { facts, uploads } = await this.#revision(session, { id, parent }, anchor, text, 0);
     const checkpoint = { type: "checkpoint", id, parent, title, time: 0, context: null, agent: null, mergedFrom: null };
-    await this.record(session, { facts: [checkpoint, ...facts], cargo, texts: { [id]: `about ${title}` } });
+    await this.record(session, { facts: [checkpoint, ...facts], uploads, texts: { [id]: `about ${title}` } });
     return id;
   }
 
@@ -165,7 +165,7 @@ export class Node {
     const texts = [];
     for (const { contents } of (await this.replica.timeline(session)).revisions(id)) {
       const roots = [contents.files, contents.raw];
-      if (!(await this.holdings.holds(roots)))
+      if (!(await this.localObjects.holds(roots)))
         await this.sync.fetch(session, roots, (anchor) => this.#getAnchor(anchor), unattended);
       texts.push(this.disk.trees.get(contents.files));
     }
@@ -190,14 +190,14 @@ export class Node {
     this.disk.trees.set(files, text);
     return {
       facts: [{ type: "revision", checkpoint: id, anchor: anchor.commit, contents: { files, raw: EMPTY }, token }],
-      cargo: [{ kind: "trees", roots: [files, EMPTY], parent: before ? [before.files, EMPTY] : ground, ground }],
+      uploads: [{ kind: "trees", roots: [files, EMPTY], parent: before ? [before.files, EMPTY] : ground, ground }],
     };
   }
 
   /** Anchors come from the git remote, which is always there. */
   #getAnchor({ tree, subject }) {
     this.disk.trees.set(tree, subject);
-    return this.database.write(this.holdings.hold([tree]));
+    return this.database.write(this.localObjects.hold([tree]));
   }
 
   #run() {
@@ -209,12 +209,12 @@ export class Node {
 
   #enter(membership) {
     const { database, clock, store, disk } = this;
-    const holdings = new Holdings({ emptyTree: EMPTY, trees: disk.trees }, database, "project");
+    const localObjects = new LocalObjects({ emptyTree: EMPTY, trees: disk.trees }, database, "project");
     disk.credentials ??= membership.credentials;
     const replica = new Replica({ space: membership.id, device: this.id, database, clock, onChange() {} });
     const writer = hash(`${this.id}/${disk.copy}`).slice(0, 32);
-    const wiring = { connect: () => ({ store, where: "memory" }), holdingsOf: async () => holdings, codec };
+    const wiring = { connect: () => ({ store, where: "memory" }), localObjectsOf: async () => localObjects, codec };
     const sync = new SpaceSync({ ...this.#holder, ...wiring, membership, replica, writer });
-    return Object.assign(this, { membership, replica, holdings, writer, sync });
+    return Object.assign(this, { membership, replica, localObjects, writer, sync });
   }
 }

@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from "vitest";
 import { Logs } from "../../src/sync/logs.ts";
-import { Supply } from "../../src/sync/supply.ts";
+import { StoredParcels } from "../../src/sync/stored-parcels.ts";
 import { Node } from "./node.ts";
 import { simulate } from "./simulation.ts";
 
@@ -29,7 +29,8 @@ test("a seed gives the same run again", async () => {
 });
 
 const planted = {
-  "not sending again what rests on a retired blob": () => vi.spyOn(Supply.prototype, "has").mockReturnValue(true),
+  "not sending again what rests on a retired blob": () =>
+    vi.spyOn(StoredParcels.prototype, "has").mockReturnValue(true),
   "clearing the outbox after a failed push": () => {
     const { round } = Node.prototype;
     vi.spyOn(Node.prototype, "round").mockImplementation(async function (...args) {

@@ -1,8 +1,8 @@
 // One seed decides the ids, the work, the faults, and the order in which the store serves every request.
 import assert from "node:assert/strict";
 import { sodium } from "../../src/crypto/sodium.ts";
-import { WaymarkError } from "../../src/errors.ts";
-import { intercept } from "../../src/store/intercept.ts";
+import { WaymarkError } from "../../src/domain/errors.ts";
+import { intercept } from "../../src/store/contract/intercept.ts";
 import { memoryStore } from "../support/memory-store.ts";
 import { copyOf, Node } from "./node.ts";
 

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { CLAIM_LAPSES_MS, createByClaim } from "../../src/store/claims.ts";
-import { intercept } from "../../src/store/intercept.ts";
+import { intercept } from "../../src/store/contract/intercept.ts";
 import { memoryStore } from "../support/memory-store.ts";
 import { bytes, text } from "./kinds.ts";
 import { hastyClock } from "./manual-clock.ts";

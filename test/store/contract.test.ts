@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { MAX_OBJECT_BYTES } from "../../src/store/backend.ts";
+import { MAX_OBJECT_BYTES } from "../../src/store/contract/backend.ts";
 import { bytes, kinds, text } from "./kinds.ts";
 
 describe.each(kinds)("$name", ({ make, exclusion }) => {

@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { expect, test } from "vitest";
-import { MAX_OBJECT_BYTES } from "../../src/store/backend.ts";
+import { MAX_OBJECT_BYTES } from "../../src/store/contract/backend.ts";
 import { needs } from "../support/needs.ts";
 import { scratch } from "../support/scratch.ts";
 import { bytes, everyCall, opened, text } from "./kinds.ts";
@@ -13,7 +13,7 @@ const folder = (path, options) => opened({ kind: "folder", path }, options);
 /** Runs `body` in another process, with `store` open on `path`. Returns what it returns, or its error. */
 function elsewhere(path, body, { wrapper = [], ...options } = {}) {
   const contents = `
-    import { systemClock } from "../../src/clock.ts";
+    import { systemClock } from "../../src/runtime/clock.ts";
     import { openStore } from "../../src/store/open.ts";
     const store = openStore({ kind: "folder", path: ${JSON.stringify(path)} }, { clock: systemClock });
     (async () => { ${body} })()

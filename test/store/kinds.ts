@@ -1,5 +1,5 @@
 import { onTestFinished } from "vitest";
-import { systemClock } from "../../src/clock.ts";
+import { systemClock } from "../../src/runtime/clock.ts";
 import { openStore } from "../../src/store/open.ts";
 import { s3Bucket } from "../support/ceph.ts";
 import { memoryStore } from "../support/memory-store.ts";

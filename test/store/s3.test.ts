@@ -3,7 +3,7 @@ import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { PutObjectCommand } from "@aws-sdk/client-s3";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
-import { MAX_OBJECT_BYTES } from "../../src/store/backend.ts";
+import { MAX_OBJECT_BYTES } from "../../src/store/contract/backend.ts";
 import { Traffic } from "../../src/store/counting.ts";
 import { credentials, freePorts, s3Bucket } from "../support/ceph.ts";
 import { bytes, everyCall, opened, text } from "./kinds.ts";

@@ -6,7 +6,7 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, inject } from "vitest";
-import { replaceFile } from "../../src/durable.ts";
+import { replaceFile } from "../../src/runtime/durable-files.ts";
 import { cephScript } from "./ceph-run.ts";
 import { needs, onPath } from "./needs.ts";
 import { startS3Proxy } from "./s3-proxy.ts";

@@ -1,11 +1,11 @@
 import { execFileSync } from "node:child_process";
 import { Identity } from "../../src/crypto/identity.ts";
 import { fromPhrase } from "../../src/crypto/phrase.ts";
-import { fromBase64 } from "../../src/json.ts";
 import { Chain, memberKey } from "../../src/space/chain.ts";
 import { Cipher } from "../../src/space/cipher.ts";
 import { readDoor, spaceIn } from "../../src/space/door.ts";
 import { cipherFor } from "../../src/space/epochs.ts";
+import { fromBase64 } from "../../src/text/json.ts";
 
 /**
  * All that a member could learn from a store, as one text: every log entry and head opened, every update

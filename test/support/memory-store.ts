@@ -1,9 +1,9 @@
-import { byKey, sameBytes } from "../../src/store/backend.ts";
 import { checking } from "../../src/store/checking.ts";
+import { byKey, sameBytes } from "../../src/store/contract/backend.ts";
 
 /**
  * An `OpenStore` in memory, for simulations. `clock.now()` is the store's own time, and `objects` is there for tests
- * that look inside or tamper. To inject faults, wrap it with `intercept` from src/store/intercept.ts.
+ * that look inside or tamper. To inject faults, wrap it with `intercept` from src/store/contract/intercept.ts.
  */
 export function memoryStore(clock = { now: () => Date.now() }) {
   const objects = new Map();

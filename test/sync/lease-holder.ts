@@ -1,5 +1,5 @@
 // A process that takes the lease and reports to its parent, so that a test can stop it with a real signal.
-import { systemClock } from "../../src/clock.ts";
+import { systemClock } from "../../src/runtime/clock.ts";
 import { openStore } from "../../src/store/open.ts";
 import { leasesOf, session } from "./lease-device.ts";
 

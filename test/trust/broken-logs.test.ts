@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { encodeJson } from "../../src/json.ts";
 import { openSigned, signAndSeal } from "../../src/space/signed.ts";
 import { LogEntry } from "../../src/sync/log-format.ts";
+import { encodeJson } from "../../src/text/json.ts";
 import { copyOf } from "../simulation/node.ts";
 import { readStore } from "./reader.ts";
 import { line, numbered, team, titles, verify } from "./team.ts";

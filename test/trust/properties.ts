@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { WaymarkError } from "../../src/errors.ts";
+import { WaymarkError } from "../../src/domain/errors.ts";
 
 export const holds = (...args) => fc.assert(fc.property(...args), { seed: 1, numRuns: 300 });
 export const text = fc.string({ unit: "grapheme" });

@@ -1,4 +1,4 @@
-import { unattended } from "../../src/call.ts";
+import { unattended } from "../../src/runtime/call.ts";
 import { verifyStore } from "../../src/sync/verify-store.ts";
 import { Node } from "../simulation/node.ts";
 import { opened } from "../store/kinds.ts";

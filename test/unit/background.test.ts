@@ -1,9 +1,9 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { Log } from "../../daemon/log.ts";
-import { pollDelay } from "../../daemon/sync-schedule.ts";
-import { expired } from "../../src/session/safety-net.ts";
+import { Log } from "../../daemon/machine/log.ts";
+import { pollDelay } from "../../daemon/schedules/sync-schedule.ts";
+import { expired } from "../../src/session/upkeep/safety-net.ts";
 import { scratch } from "../support/scratch.ts";
 import { read } from "../support/world.ts";
 

@@ -3,14 +3,14 @@ import { closeSync, openSync, readdirSync, readFileSync, rmSync, truncateSync, w
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Git } from "../../src/git/git.ts";
-import { storeLargeFile } from "../../src/git/large-file.ts";
-import { ObjectWriter } from "../../src/git/object-writer.ts";
-import { hashObject, ObjectStore } from "../../src/git/objects.ts";
-import { importPack } from "../../src/git/packs.ts";
-import { thinPack } from "../../src/git/thin-pack.ts";
-import { FILE } from "../../src/git/tree-format.ts";
-import { editTree } from "../../src/git/trees.ts";
+import { storeLargeFile } from "../../src/git/objects/large-file.ts";
+import { hashObject, ObjectStore } from "../../src/git/objects/object-store.ts";
+import { ObjectWriter } from "../../src/git/objects/object-writer.ts";
+import { FILE } from "../../src/git/objects/tree-format.ts";
+import { editTree } from "../../src/git/objects/trees.ts";
+import { importPack } from "../../src/git/packs/packs.ts";
+import { thinPack } from "../../src/git/packs/thin-pack.ts";
+import { Git } from "../../src/git/process/git.ts";
 import { scratch } from "../support/scratch.ts";
 
 const MIB = 2 ** 20;

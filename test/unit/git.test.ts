@@ -1,13 +1,13 @@
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
-import { Git } from "../../src/git/git.ts";
-import { IndexListing } from "../../src/git/index-file.ts";
-import { ObjectWriter } from "../../src/git/object-writer.ts";
-import { ObjectStore } from "../../src/git/objects.ts";
-import { isSafePath, toRepoPath } from "../../src/git/path.ts";
-import { withoutCredentials } from "../../src/git/repository.ts";
-import { EXECUTABLE, FILE, formatTree, parseTree, SYMLINK, TREE } from "../../src/git/tree-format.ts";
+import { IndexListing } from "../../src/git/objects/index-file.ts";
+import { ObjectStore } from "../../src/git/objects/object-store.ts";
+import { ObjectWriter } from "../../src/git/objects/object-writer.ts";
+import { isSafePath, toRepoPath } from "../../src/git/objects/path.ts";
+import { EXECUTABLE, FILE, formatTree, parseTree, SYMLINK, TREE } from "../../src/git/objects/tree-format.ts";
+import { Git } from "../../src/git/process/git.ts";
+import { withoutCredentials } from "../../src/git/repository/repository.ts";
 import { scratch } from "../support/scratch.ts";
 import { git } from "../support/world.ts";
 

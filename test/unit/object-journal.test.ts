@@ -1,10 +1,10 @@
 import { appendFileSync, chmodSync, cpSync, readdirSync, rmSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { Git } from "../../src/git/git.ts";
-import { ObjectWriter } from "../../src/git/object-writer.ts";
-import { ObjectStore } from "../../src/git/objects.ts";
-import { collect } from "../../src/git/packs.ts";
+import { ObjectStore } from "../../src/git/objects/object-store.ts";
+import { ObjectWriter } from "../../src/git/objects/object-writer.ts";
+import { collect } from "../../src/git/packs/packs.ts";
+import { Git } from "../../src/git/process/git.ts";
 import { scratch } from "../support/scratch.ts";
 import { git } from "../support/world.ts";
 

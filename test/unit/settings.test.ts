@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { readSettings } from "../../src/settings.ts";
+import { readSettings } from "../../src/config/settings.ts";
 
 const TEXT = '[device]\nname = "café"\n[limits]\nmax-file-size = "1.5 MiB"\nmax-new-bytes = "2GB"\n';
 const file = (bytes, owner = "device") => ({ path: `${owner}.toml`, bytes: Buffer.from(bytes), owner });

@@ -1,13 +1,13 @@
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Git } from "../../src/git/git.ts";
-import { ObjectWriter } from "../../src/git/object-writer.ts";
-import { ObjectStore } from "../../src/git/objects.ts";
-import { importPack } from "../../src/git/packs.ts";
-import { thinPack } from "../../src/git/thin-pack.ts";
-import { FILE } from "../../src/git/tree-format.ts";
-import { editTree } from "../../src/git/trees.ts";
+import { ObjectStore } from "../../src/git/objects/object-store.ts";
+import { ObjectWriter } from "../../src/git/objects/object-writer.ts";
+import { FILE } from "../../src/git/objects/tree-format.ts";
+import { editTree } from "../../src/git/objects/trees.ts";
+import { importPack } from "../../src/git/packs/packs.ts";
+import { thinPack } from "../../src/git/packs/thin-pack.ts";
+import { Git } from "../../src/git/process/git.ts";
 import { scratch } from "../support/scratch.ts";
 
 async function withFile(store, bytes) {

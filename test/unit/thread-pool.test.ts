@@ -13,7 +13,7 @@ async function poolOf(build, entry) {
   vi.resetModules();
   vi.stubGlobal("SOURCE_HASH", build);
   const log = { failure: vi.fn() };
-  return { pool: new (await import("../../daemon/thread-pool.ts")).ThreadPool(entry, log), log };
+  return { pool: new (await import("../../daemon/machine/thread-pool.ts")).ThreadPool(entry, log), log };
 }
 
 test("workers seal and open what this thread would, and their refusals keep their codes", async () => {

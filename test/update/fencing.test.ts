@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { unattended } from "../../src/call.ts";
-import { systemClock } from "../../src/clock.ts";
+import { unattended } from "../../src/runtime/call.ts";
+import { systemClock } from "../../src/runtime/clock.ts";
 import { IDLE_MS, Updater } from "../../src/session/update/updater.ts";
 import { Leases } from "../../src/sync/lease.ts";
 import { Timeline } from "../../src/timeline/timeline.ts";

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { Git } from "../../src/git/git.ts";
-import { ObjectWriter } from "../../src/git/object-writer.ts";
-import { ObjectStore } from "../../src/git/objects.ts";
-import { FILE, GITLINK } from "../../src/git/tree-format.ts";
-import { editTree, leavesUnder } from "../../src/git/trees.ts";
-import { mergeContents } from "../../src/session/merge-contents.ts";
+import { ObjectStore } from "../../src/git/objects/object-store.ts";
+import { ObjectWriter } from "../../src/git/objects/object-writer.ts";
+import { FILE, GITLINK } from "../../src/git/objects/tree-format.ts";
+import { editTree, leavesUnder } from "../../src/git/objects/trees.ts";
+import { Git } from "../../src/git/process/git.ts";
+import { mergeContents } from "../../src/session/repository/merge-contents.ts";
 import { scratch } from "../support/scratch.ts";
 
 const GONE = Symbol("tombstone");

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { unattended } from "../../src/call.ts";
-import { intercept } from "../../src/store/intercept.ts";
+import { unattended } from "../../src/runtime/call.ts";
+import { intercept } from "../../src/store/contract/intercept.ts";
 import { collectStore } from "../../src/sync/collect.ts";
 import { Node } from "../simulation/node.ts";
 import { line, numbered, team, titles, verify } from "../trust/team.ts";

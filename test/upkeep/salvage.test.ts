@@ -2,10 +2,10 @@ import { randomBytes } from "node:crypto";
 import { chmodSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { Audit, evict } from "../../src/git/audit.ts";
-import { Git } from "../../src/git/git.ts";
-import { ObjectStore } from "../../src/git/objects.ts";
-import { copyPack } from "../../src/git/packs.ts";
+import { Audit, evict } from "../../src/git/objects/audit.ts";
+import { ObjectStore } from "../../src/git/objects/object-store.ts";
+import { copyPack } from "../../src/git/packs/packs.ts";
+import { Git } from "../../src/git/process/git.ts";
 import { Pack } from "../health/member.ts";
 import { scratch } from "../support/scratch.ts";
 

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { request } from "node:http";
 import { expect, test } from "vitest";
-import { LINK_LIFETIME_MS, SignIns } from "../../daemon/web-sign-ins.ts";
+import { LINK_LIFETIME_MS, SignIns } from "../../daemon/browser/sign-ins.ts";
 import { git, read, world, write } from "../support/world.ts";
 
 /** Unlike `fetch`, this lets a test choose `Host`. */

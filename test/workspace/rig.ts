@@ -1,14 +1,14 @@
 import { execFileSync } from "node:child_process";
 import { copyFileSync, mkdirSync, mkdtempSync } from "node:fs";
 import { join } from "node:path";
-import { unattended } from "../../src/call.ts";
-import { systemClock } from "../../src/clock.ts";
-import { Git } from "../../src/git/git.ts";
-import { ObjectStore } from "../../src/git/objects.ts";
-import { Repository } from "../../src/git/repository.ts";
-import { seed } from "../../src/git/seed.ts";
+import { ObjectStore } from "../../src/git/objects/object-store.ts";
+import { Git } from "../../src/git/process/git.ts";
+import { Repository } from "../../src/git/repository/repository.ts";
+import { seed } from "../../src/git/repository/seed.ts";
+import { unattended } from "../../src/runtime/call.ts";
+import { systemClock } from "../../src/runtime/clock.ts";
 import { Layout } from "../../src/workspace/layout.ts";
-import { NO_ARRIVALS } from "../../src/workspace/scopes.ts";
+import { NO_OVERRIDES } from "../../src/workspace/scopes.ts";
 import { WatchQueue } from "../../src/workspace/watch-queue.ts";
 import { WorkDirectory } from "../../src/workspace/work-directory.ts";
 import { commit, git } from "../support/world.ts";
@@ -36,21 +36,21 @@ export async function rig(parent, files) {
     store,
     directory,
     saved: { files: anchor, raw: store.emptyTree },
-    standpoint: (contents = self.saved) => ({
+    basis: (contents = self.saved) => ({
       baseline: new Layout(store, contents, ground),
-      arrivals: NO_ARRIVALS,
+      arrivals: NO_OVERRIDES,
       limits,
     }),
     /** As the daemon does it: a snapshot, and afterwards a new watcher if that one gave up. */
     async snapshot() {
-      const snapshot = await directory.snapshot(self.standpoint(), unattended);
-      if (!directory.watching) await directory.watch(self.standpoint(), unattended);
+      const snapshot = await directory.snapshot(self.basis(), unattended);
+      if (!directory.watching) await directory.watch(self.basis(), unattended);
       return snapshot;
     },
     /** What a daemon that has just started would see. */
     async scan() {
       const fresh = new WorkDirectory(options);
-      return fresh.snapshot(self.standpoint(), unattended).finally(() => fresh.close());
+      return fresh.snapshot(self.basis(), unattended).finally(() => fresh.close());
     },
     /** The tree that git would make, from a copy of the repository's index. */
     gitAddAll() {
@@ -62,7 +62,7 @@ export async function rig(parent, files) {
       return execFileSync("git", ["write-tree"], { cwd: root, env }).toString().trim();
     },
     move: (from, to, secure) =>
-      directory.move(self.standpoint(from), { to: new Layout(store, to, ground), secure }, unattended),
+      directory.move(self.basis(from), { to: new Layout(store, to, ground), secure }, unattended),
     close() {
       directory.close();
       queue.close();

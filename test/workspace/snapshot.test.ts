@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
-import { leavesUnder } from "../../src/git/trees.ts";
+import { leavesUnder } from "../../src/git/objects/trees.ts";
 import { scratch } from "../support/scratch.ts";
 import { git, read, tree, write } from "../support/world.ts";
 import { fileOperation, perform } from "./random-files.ts";

@@ -1,8 +1,24 @@
 import * as z from "zod";
-import { arrival, Cwd, Description, FileChange, Id, operation, Ref, Skipped, Title } from "../operation.ts";
-import { HandoffNote, Only, resumption } from "./conversation.ts";
+import { HandoffNote, Only, resumption } from "../fields/conversation.ts";
+import {
+  Cwd,
+  checkoutResult,
+  Description,
+  FileChange,
+  Id,
+  locator,
+  Name,
+  operation,
+  Ref,
+  Skipped,
+  SyncStatus,
+  Time,
+  Title,
+} from "../fields/operation.ts";
+import { LogEntry } from "./reading.ts";
+import { UpdateSummary } from "./update.ts";
 
-export const checkpointOperations = {
+export const checkpointsOperations = {
   save: operation(
     "Save a checkpoint, making the space and the session if there are none",
     {
@@ -41,6 +57,108 @@ export const checkpointOperations = {
       paths: z.array(z.string()).optional(),
       dryRun: z.boolean().optional(),
     },
-    z.object({ checkpoint: Id.nullable(), dryRun: z.boolean(), ...arrival, ...resumption }),
+    z.object({ checkpoint: Id.nullable(), dryRun: z.boolean(), ...checkoutResult, ...resumption }),
+  ),
+  undo: operation(
+    "Take back the last restore, rewind, merge or drop",
+    { cwd: Cwd },
+    z.object({ undone: z.string(), checkpoint: Id.nullable(), ...checkoutResult, ...resumption }),
+  ),
+  status: operation(
+    "The position, the unsaved changes and the state of sync",
+    { cwd: Cwd },
+    z.object({
+      session: Id,
+      name: z.string(),
+      space: z.string(),
+      path: z.string(),
+      checkpoint: Id.nullable(),
+      title: z.string().nullable(),
+      base: z.string().nullable(),
+      anchor: Id.nullable(),
+      behindBase: z.boolean(),
+      update: UpdateSummary.nullable().describe("An update that is under way, or that has left something behind"),
+      merging: z
+        .object({ source: Id, title: z.string(), conflicts: z.array(z.string()) })
+        .nullable()
+        .describe("A merge whose result has not been saved yet"),
+      changes: z.array(FileChange),
+      skipped: z.array(Skipped),
+      unsynced: z.int().describe("Checkpoints not yet in the store, or 1 if only other edits are waiting"),
+      sync: SyncStatus,
+      newer: z.object({ id: Id, title: z.string(), author: z.string(), device: z.string() }).nullable(),
+    }),
+  ),
+  edit: operation(
+    "Change a checkpoint's title, description or labels",
+    {
+      ...locator,
+      ref: Ref,
+      title: Title.trim().min(1).optional(),
+      description: Description.optional(),
+      addLabels: z.array(z.string()).max(100).optional(),
+      removeLabels: z.array(z.string()).max(100).optional(),
+    },
+    LogEntry,
+  ),
+  merge: operation(
+    "Fold another line into the workspace; the next save records it",
+    { cwd: Cwd, ref: Ref },
+    z.object({
+      source: Id,
+      alreadyMerged: z.boolean().describe("All of it had been folded in before, so nothing was done"),
+      conflicts: z.array(z.object({ path: z.string(), kind: z.string() })),
+      ...checkoutResult,
+    }),
+  ),
+  dropPreview: operation(
+    "What `drop` would remove; it refuses what `drop` would",
+    { ...locator, ref: Ref },
+    z.object({
+      dropped: z.array(
+        z.object({ id: Id, kind: z.enum(["checkpoint", "wip"]), title: z.string(), author: z.string(), time: Time }),
+      ),
+      parent: Id.nullable().describe("The checkpoint that survives above them; null for the base"),
+      workspaces: z.array(z.string()).describe("This device's other workspaces whose position will fall back"),
+    }),
+  ),
+  drop: operation(
+    "Remove a checkpoint and its descendants, or a WIP capture; no file changes",
+    {
+      ...locator,
+      ref: Ref,
+      seen: z.array(Id).optional().describe("The ids that the preview showed; what has arrived since then survives"),
+    },
+    z.object({ dropped: z.array(Id) }),
+  ),
+  undrop: operation(
+    "Bring back a dropped checkpoint, with those that were dropped together with it",
+    { ...locator, ref: Id.describe("A dropped checkpoint's id, or a prefix of it") },
+    z.object({ restored: z.array(Id) }),
+  ),
+  fork: operation(
+    "Make a new session of a checkpoint, conversation included; no workspace moves",
+    { ...locator, ref: Ref.optional(), name: Name.optional() },
+    z.object({ session: Id, name: z.string(), checkpoint: Id, from: Id }),
+  ),
+  open: operation(
+    "Open a session in an existing clone or a new directory",
+    {
+      cwd: Cwd,
+      session: z.string(),
+      directory: z.string().min(1).optional(),
+      ref: Ref.optional(),
+      force: z.boolean().optional(),
+    },
+    z.object({
+      session: Id,
+      name: z.string(),
+      checkpoint: Id.nullable(),
+      path: z.string(),
+      site: z.enum(["existing", "worktree", "clone", "directory"]),
+      branch: z.string().nullable(),
+      ...checkoutResult,
+      ...resumption,
+    }),
   ),
 };

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { Id, operation } from "../operation.ts";
+import { Id, operation } from "../fields/operation.ts";
 
 /** Every version of the daemon answers these, whichever version asks. */
 export const daemonOperations = {

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { operation } from "../operation.ts";
+import { operation } from "../fields/operation.ts";
 
 const Check = z.object({
   name: z.string().describe("git, settings, key, disk, watcher, workspace, store, daemon or service"),

@@ -1,7 +1,16 @@
 import * as z from "zod";
-import { Cwd, Description, FileChange, Id, locator, Name, operation, Ref, Skipped, Time, Title } from "../operation.ts";
-import { Diff } from "./history.ts";
-import { usage } from "./reading.ts";
+import {
+  Cwd,
+  Description,
+  FileChange,
+  Id,
+  locator,
+  Name,
+  operation,
+  Skipped,
+  Time,
+  Title,
+} from "../fields/operation.ts";
 
 const Labels = z.array(z.string()).max(100);
 const SharedWith = z.string().nullable().describe("The team space whose members see what is accepted");
@@ -21,7 +30,7 @@ export const Proposal = z.object({
 });
 export type Proposal = z.infer<typeof Proposal>;
 
-export const proposalOperations = {
+export const proposalsOperations = {
   propose: operation(
     "Capture the files now, on this device only, for a person to accept as a checkpoint",
     {
@@ -53,28 +62,5 @@ export const proposalOperations = {
     "Turn a proposal down",
     { ...locator, id: ProposalId },
     z.object({ capture: Id.describe("The `auto` capture that keeps its files for now"), title: z.string() }),
-  ),
-  compare: operation(
-    "Attempts side by side, measured from the last checkpoint that they share",
-    { ...locator, refs: z.array(Ref).optional().describe("By default every tip") },
-    z.object({
-      from: Id.nullable(),
-      attempts: z.array(
-        z.object({
-          id: Id,
-          title: z.string(),
-          checkpoints: z.int(),
-          files: Diff.shape.files,
-          insertions: z.int(),
-          deletions: z.int(),
-          ...usage,
-        }),
-      ),
-    }),
-  ),
-  extract: operation(
-    "Write a point's files into a new or empty directory, which does not become a workspace",
-    { ...locator, ref: Ref, directory: z.string().min(1) },
-    z.object({ path: z.string(), files: z.int() }),
   ),
 };

@@ -1,6 +1,5 @@
 import * as z from "zod";
-import { Id, locator, operation, Ref, Time } from "../operation.ts";
-import { recordingOperations } from "./recording.ts";
+import { Id, locator, operation, Ref, Time } from "../fields/operation.ts";
 
 export const Tokens = z.object({
   input: z.number(),
@@ -49,7 +48,108 @@ const selection = {
   limit: z.int().min(1).optional(),
 };
 
+export const LogEntry = z.object({
+  id: Id,
+  parent: Id.nullable(),
+  title: z.string(),
+  description: z.string(),
+  kind: z.enum(["checkpoint", "wip", "auto"]),
+  author: z.string(),
+  device: z.string(),
+  time: Time,
+  pending: z.boolean().describe("It has no revision on the session's anchor yet"),
+  labels: z.array(z.string()),
+  current: z.boolean(),
+  agent: z.string().nullable(),
+  mergedFrom: Id.nullable(),
+  foldedInto: Id.nullable(),
+  published: z.boolean(),
+});
+export type LogEntry = z.infer<typeof LogEntry>;
+
+export const Diff = z.object({
+  files: z.array(
+    z.object({
+      path: z.string(),
+      from: z.string().nullable().describe("The old path of a renamed file"),
+      status: z.enum(["added", "deleted", "modified", "renamed"]),
+      insertions: z.int().nullable().describe("Null for a binary file"),
+      deletions: z.int().nullable(),
+    }),
+  ),
+  patch: z.string(),
+  patchBase64: z.string().nullable().describe("The exact bytes, when the patch is not UTF-8"),
+});
+export type Diff = z.infer<typeof Diff>;
+
+export const Lines = z
+  .object({ agent: z.int(), person: z.int() })
+  .describe("Added lines that the agent's tool calls spelled out, and the rest");
+
+export const Details = z.object({
+  ...LogEntry.shape,
+  ...Diff.shape,
+  session: Id,
+  anchor: Id.nullable(),
+  lines: Lines,
+  tokens: usage.tokens.describe("Used since the parent"),
+  cost: usage.cost,
+  conversation: z
+    .object({ agent: z.string(), messages: z.int(), newMessages: z.int(), subagents: z.array(z.string()), ...usage })
+    .nullable(),
+  handoff: z
+    .object({
+      summary: z.string(),
+      learnings: z.array(z.string()),
+      failed: z.array(z.string()),
+      next: z.array(z.string()),
+      plan: z.object({ step: z.int(), of: z.int() }).nullable(),
+    })
+    .nullable(),
+  recording: z.boolean(),
+});
+export type Details = z.infer<typeof Details>;
+
+const Moment = z.iso.datetime({ offset: true });
+
 export const readingOperations = {
+  log: operation(
+    "The timeline with this device's captures, parents before children",
+    {
+      ...locator,
+      search: z.string().optional().describe("Only those with all these words in their title, description or labels"),
+      all: z.boolean().optional().describe("Adds `auto` captures"),
+      author: z.string().optional().describe("A part of the person's or the device's name"),
+      agent: z.string().optional(),
+      since: Moment.optional(),
+      until: Moment.optional(),
+      paths: z.array(z.string()).optional().describe("Only those that changed something at or under one of these"),
+      skip: z.int().min(0).optional().describe("Passes over this many of the newest that match"),
+      limit: z.int().min(1).optional().describe("At most this many, the newest"),
+    },
+    z.array(LogEntry),
+  ),
+  show: operation(
+    "A checkpoint or capture, and what it changed",
+    { ...locator, ref: Ref, patch: z.boolean().optional() },
+    Details,
+  ),
+  diff: operation(
+    "A patch between two points; by default from the position to the files as they are now",
+    {
+      ...locator,
+      from: Ref.optional(),
+      to: Ref.optional(),
+      paths: z.array(z.string()).optional(),
+      stat: z.boolean().optional(),
+    },
+    Diff,
+  ),
+  file: operation(
+    "One file as git would store it; by default as it is now in the workspace",
+    { ...locator, ref: Ref.optional(), path: z.string().min(1).describe("From the top of the workspace") },
+    z.object({ size: z.int(), base64: z.string().nullable().describe("Null for a file over 8 MiB") }),
+  ),
   conversation: operation("A page of the conversation that a point carries, oldest first", selection, z.array(Message)),
   exportConversation: operation(
     "The conversation as a document, with its subagents",
@@ -75,5 +175,43 @@ export const readingOperations = {
       ),
     }),
   ),
-  ...recordingOperations,
+  audit: operation(
+    "Who restored, rewound, dropped or forked, oldest first",
+    locator,
+    z.array(
+      z.object({
+        action: z.string(),
+        author: z.string(),
+        device: z.string(),
+        time: Time,
+        from: Id.nullable(),
+        to: Id.nullable(),
+        fromTitle: z.string().nullable().describe("Also of a checkpoint that has been dropped"),
+        toTitle: z.string().nullable(),
+      }),
+    ),
+  ),
+  compare: operation(
+    "Attempts side by side, measured from the last checkpoint that they share",
+    { ...locator, refs: z.array(Ref).optional().describe("By default every tip") },
+    z.object({
+      from: Id.nullable(),
+      attempts: z.array(
+        z.object({
+          id: Id,
+          title: z.string(),
+          checkpoints: z.int(),
+          files: Diff.shape.files,
+          insertions: z.int(),
+          deletions: z.int(),
+          ...usage,
+        }),
+      ),
+    }),
+  ),
+  extract: operation(
+    "Write a point's files into a new or empty directory, which does not become a workspace",
+    { ...locator, ref: Ref, directory: z.string().min(1) },
+    z.object({ path: z.string(), files: z.int() }),
+  ),
 };

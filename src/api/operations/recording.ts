@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { Cwd, Id, locator, operation, Ref } from "../operation.ts";
+import { Cwd, Id, locator, operation, Ref } from "../fields/operation.ts";
 
 const Cells = z.int().min(1).max(9999);
 

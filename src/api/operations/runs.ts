@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { DEFAULT_EXPIRY_MS, Phase, RunKind, RunName, StepId, ToolCall } from "../../run-step.ts";
-import { arrival, Cwd, Id, locator, operation, Time, Title } from "../operation.ts";
+import { DEFAULT_EXPIRY_MS, Phase, RunKind, RunName, StepId, ToolCall } from "../../domain/run-step.ts";
+import { Cwd, checkoutResult, Id, locator, operation, Time, Title } from "../fields/operation.ts";
 
 export const RunSummary = z.object({
   name: z.string(),
@@ -23,7 +23,7 @@ const expiresAfterMs = z.int().min(1).nullable().default(DEFAULT_EXPIRY_MS).desc
 const flag = (meaning: string, usual = false): z.ZodDefault<z.ZodBoolean> =>
   z.boolean().default(usual).describe(meaning);
 
-export const runOperations = {
+export const runsOperations = {
   runs: operation(
     "The unfinished durable runs, the most recently active first, with counts by phase",
     {
@@ -86,7 +86,7 @@ export const runOperations = {
       restoreFiles: flag("False leaves the files as they are", true),
       expiresAfterMs,
     },
-    z.object({ run: RunSummary, ...arrival }),
+    z.object({ run: RunSummary, ...checkoutResult }),
   ),
   runDiscard: operation(
     "End a run where it stands, and clear its state from this device's captures",

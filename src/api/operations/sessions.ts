@@ -1,8 +1,7 @@
 import * as z from "zod";
-import { arrival, Cwd, Id, Name, operation, Ref, Time } from "../operation.ts";
-import { resumption } from "./conversation.ts";
+import { Cwd, Id, locator, Name, operation, Time } from "../fields/operation.ts";
 
-export const sessionOperations = {
+export const sessionsOperations = {
   new: operation(
     "Start a session, here or in a new git worktree",
     {
@@ -34,29 +33,14 @@ export const sessionOperations = {
       }),
     ),
   ),
-  open: operation(
-    "Open a session in an existing clone or a new directory",
-    {
-      cwd: Cwd,
-      session: z.string(),
-      directory: z.string().min(1).optional(),
-      ref: Ref.optional(),
-      force: z.boolean().optional(),
-    },
-    z.object({
-      session: Id,
-      name: z.string(),
-      checkpoint: Id.nullable(),
-      path: z.string(),
-      site: z.enum(["existing", "worktree", "clone", "directory"]),
-      branch: z.string().nullable(),
-      ...arrival,
-      ...resumption,
-    }),
-  ),
   close: operation(
     "Stop following a workspace; its files and its session stay",
     { cwd: Cwd },
     z.object({ session: Id, path: z.string() }),
+  ),
+  link: operation(
+    "Tie a session to a URL, so that `open` finds it; with no URL, only list its links",
+    { ...locator, url: z.string().max(2000).optional() },
+    z.object({ session: Id, links: z.array(z.string()) }),
   ),
 };

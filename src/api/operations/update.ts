@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { CONFLICT_KINDS } from "../../conflict-kinds.ts";
-import { arrival, Cwd, Id, locator, operation, Time } from "../operation.ts";
+import { CONFLICT_KINDS } from "../../domain/conflict-kinds.ts";
+import { Cwd, checkoutResult, Id, locator, operation, Time } from "../fields/operation.ts";
 
 const Kind = z.enum(CONFLICT_KINDS);
 const LARGEST_TEXT = 32 * 2 ** 20;
@@ -81,7 +81,7 @@ export const updateOperations = {
       moved: z.boolean().describe("This call brought the workspace to the anchor"),
       head: Head,
       capturesLeft: z.array(Id).describe("WIP captures that conflict with the base, and stay on their anchor"),
-      ...arrival,
+      ...checkoutResult,
     }),
   ),
   cancelUpdate: operation("Stop an update and free its lease. What is done stays done", locator, UpdateSummary),
@@ -109,6 +109,18 @@ export const updateOperations = {
     "Ask the git remote now whether the base has moved",
     { cwd: Cwd },
     z.object({ base: z.string().nullable(), tip: Id.nullable(), behind: z.boolean() }),
+  ),
+  base: operation(
+    "The branch that a session is meant for, and the commit of it that the session builds on",
+    locator,
+    z.object({
+      branch: z.string().nullable(),
+      commit: Id.nullable().describe("Null in a plain directory, or a repository with no commit"),
+      subject: z.string(),
+      author: z.string(),
+      time: Time.nullable(),
+      published: z.object({ checkpoint: Id, branch: z.string(), commit: Id, time: Time }).nullable(),
+    }),
   ),
   anchorCandidates: operation(
     "Recent commits of the base, the one that best matches the workspace first",

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { Cwd, Id, Name, operation } from "../operation.ts";
+import { Cwd, Id, Name, operation } from "../fields/operation.ts";
 
 const session = z.string().describe("An id, a prefix of one, or a name");
 const Named = z.object({ session: Id, name: z.string() });

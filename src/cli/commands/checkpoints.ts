@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from "commander";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import { type Commands, repeated } from "../command.ts";
 import { pickPoint } from "../picker.ts";

@@ -1,5 +1,5 @@
 import type { Output } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { pointName } from "../changes.ts";
 import { type Commands, positiveNumber, SESSION_OPTION } from "../command.ts";
 import { dollars, number } from "../details.ts";

@@ -1,6 +1,6 @@
 import { Option } from "commander";
 import type { Input, Output } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { moment, wholeNumber } from "../arguments.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import { type Commands, SESSION_OPTION } from "../command.ts";

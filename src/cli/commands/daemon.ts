@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { DAEMON_SCRIPT, pingDaemon, stopDaemon } from "../../api/daemon-process.ts";
 import { logFile } from "../../api/home.ts";
 import { eventually, MANAGERS, type Manager, Service } from "../../api/service.ts";
-import { WaymarkError } from "../../errors.ts";
+import { WaymarkError } from "../../domain/errors.ts";
 import { type Commands, withExamples } from "../command.ts";
 
 export const daemonCommands: Commands = (define, terminal) => {

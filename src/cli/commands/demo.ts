@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { WaymarkError } from "../../errors.ts";
+import { WaymarkError } from "../../domain/errors.ts";
 import type { Commands } from "../command.ts";
 
 /** The top of the clone that `start` is in, or a bare repository. */

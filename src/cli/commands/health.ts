@@ -1,7 +1,7 @@
 import { DAEMON_SCRIPT } from "../../api/daemon-process.ts";
 import type { Output } from "../../api/operations.ts";
 import { Service } from "../../api/service.ts";
-import { explain } from "../../errors.ts";
+import { explain } from "../../domain/errors.ts";
 import type { Commands } from "../command.ts";
 import { green, red, yellow } from "../text.ts";
 

@@ -1,5 +1,5 @@
 import type { Input } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { moment, wholeNumber } from "../arguments.ts";
 import { pointName } from "../changes.ts";
 import { type Commands, repeated, SESSION_OPTION } from "../command.ts";

@@ -1,7 +1,7 @@
 import { Argument } from "commander";
 import type { Proposal } from "../../api/operations/proposals.ts";
 import type { Output } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { changeLines, filesChanged } from "../changes.ts";
 import { type Commands, repeated, SESSION_OPTION } from "../command.ts";
 import { printPatch } from "../patch.ts";

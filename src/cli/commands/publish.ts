@@ -1,5 +1,5 @@
 import type { Input, Output } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { pointName } from "../changes.ts";
 import { type Commands, SESSION_OPTION } from "../command.ts";
 import type { Lines } from "../terminal.ts";

@@ -1,7 +1,7 @@
 import { extname } from "node:path";
 import { Option } from "commander";
 import type { Input, Output } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { wholeNumber } from "../arguments.ts";
 import { type Commands, SESSION_OPTION } from "../command.ts";
 import { type ExportOptions, exportFile, FORCE_OPTION } from "../export-file.ts";

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { WaymarkError } from "../../errors.ts";
+import { WaymarkError } from "../../domain/errors.ts";
 import { type Commands, positiveNumber, SESSION_OPTION } from "../command.ts";
 import { type ExportOptions, exportFile, FORCE_OPTION } from "../export-file.ts";
 

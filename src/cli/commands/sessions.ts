@@ -1,4 +1,4 @@
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import type { Commands } from "../command.ts";
 import { pickSession } from "../picker.ts";

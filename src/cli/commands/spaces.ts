@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { Output } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { type Commands, positiveNumber } from "../command.ts";
 import { phraseLines, readPhrase } from "../phrase.ts";
 import type { Lines } from "../terminal.ts";

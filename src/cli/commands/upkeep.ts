@@ -1,8 +1,8 @@
 import { InvalidArgumentError } from "commander";
 import type { Output } from "../../api/operations.ts";
-import { pick } from "../../pick.ts";
-import { short } from "../../short-id.ts";
-import { formatBytes } from "../../sizes.ts";
+import { pick } from "../../domain/pick.ts";
+import { short } from "../../text/short-id.ts";
+import { formatBytes } from "../../text/sizes.ts";
 import { type Commands, positiveNumber } from "../command.ts";
 import { phraseLines, readPhrase } from "../phrase.ts";
 import type { Lines } from "../terminal.ts";

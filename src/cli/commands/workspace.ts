@@ -1,5 +1,5 @@
 import type { Output } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../changes.ts";
 import type { Commands } from "../command.ts";
 import { conflictLines } from "../conflicts.ts";

@@ -1,8 +1,8 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pause } from "../../api/daemon-process.ts";
-import { short } from "../../short-id.ts";
-import { formatBytes } from "../../sizes.ts";
+import { short } from "../../text/short-id.ts";
+import { formatBytes } from "../../text/sizes.ts";
 import { openInBrowser } from "../browser.ts";
 import { columns, plural } from "../text.ts";
 import { filesUnder, fingerprint, type Machine, Stage } from "./stage.ts";

@@ -15,7 +15,7 @@ import { join } from "node:path";
 import { Connection } from "../../api/connection.ts";
 import { stopDaemon } from "../../api/daemon-process.ts";
 import { DIST } from "../../api/home.ts";
-import { WaymarkError } from "../../errors.ts";
+import { WaymarkError } from "../../domain/errors.ts";
 import { bold, cyan, inert, shellWord } from "../text.ts";
 
 /** A pretend machine: a home directory, a Waymark home folder, and a current directory. */

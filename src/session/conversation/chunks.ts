@@ -1,10 +1,10 @@
 // A file that grows, as a git tree of chunks three levels deep. Adding to it writes the new chunks and three small
 // trees, however long it is.
-import { WaymarkError } from "../../errors.ts";
-import type { ObjectWriter } from "../../git/object-writer.ts";
-import { hashObject, type ObjectStore } from "../../git/objects.ts";
-import { type Entry, FILE, TREE } from "../../git/tree-format.ts";
-import type { Oid } from "../../ids.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { hashObject, type ObjectStore } from "../../git/objects/object-store.ts";
+import type { ObjectWriter } from "../../git/objects/object-writer.ts";
+import { type Entry, FILE, TREE } from "../../git/objects/tree-format.ts";
 
 const CHUNK_BYTES = 64 * 1024;
 const FAN_OUT = 64;

@@ -1,10 +1,18 @@
 // Which conversation is a workspace's. It is the one last written, except that going back sets the others aside.
+
 import { existsSync, statSync } from "node:fs";
 import * as z from "zod";
-import { type AgentName, type Found, findConversation, messagesIn, type Place } from "../../agents/index.ts";
-import { CheckpointId, Oid, SessionId } from "../../ids.ts";
-import { type Change, Table } from "../../store/database.ts";
-import type { Workspace } from "../workspace.ts";
+import {
+  type AgentName,
+  type AgentWorkspace,
+  type ConversationOnDisk,
+  findConversation,
+  messagesIn,
+} from "../../agents/index.ts";
+import type { Change } from "../../database/database.ts";
+import { defineTable } from "../../database/table.ts";
+import { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
+import type { Workspace } from "../core/workspace.ts";
 import { readStretch } from "./intake.ts";
 
 const MOST_LEFT = 20;
@@ -36,22 +44,30 @@ export interface Hinted {
   transcript: string | null;
 }
 
-export const switches = ({ device }: Pick<Workspace, "device">): Table<Switch> =>
-  new Table(device.database, "conversations", Switch);
+const switchPin = (root: string): string => `conversation/${root}`;
+
+export const SWITCHES = defineTable({
+  name: "conversations",
+  owner: "conversation",
+  scope: "workspace",
+  row: Switch,
+  sessionOf: ({ session }) => session,
+  pinOf: ([root]) => switchPin(root),
+});
 
 export const lastSwitch = (workspace: Workspace): Promise<Switch | undefined> =>
-  switches(workspace).get(workspace.root);
+  workspace.device.table(SWITCHES).get(workspace.root);
 
-export function placeOf({ device, root, call }: Workspace): Place {
+export function agentWorkspaceOf({ device, root, call }: Workspace): AgentWorkspace {
   return { env: call.env, root, excluding: device.workspaces.all().map((other) => other.root) };
 }
 
 /** The conversation that an agent has on disk for this workspace. `hinted`, from a hook, is looked at first. */
-export async function liveConversation(workspace: Workspace, hinted?: Hinted): Promise<Found | null> {
+export async function liveConversation(workspace: Workspace, hinted?: Hinted): Promise<ConversationOnDisk | null> {
   if (!existsSync(workspace.root)) return null;
   const last = await lastSwitch(workspace);
-  const place: Place = {
-    ...placeOf(workspace),
+  const place: AgentWorkspace = {
+    ...agentWorkspaceOf(workspace),
     isPast(agent, { path, size, modified }) {
       if (!last || path === last.transcript) return false;
       const left = last.left.find(({ transcript }) => transcript === path);
@@ -66,7 +82,7 @@ export async function liveConversation(workspace: Workspace, hinted?: Hinted): P
 
 /** Keeps the conversation that was gone back to from collection, until a checkpoint holds it. */
 export const pinConversation = ({ session, root }: Pick<Workspace, "session" | "root">, part: Oid | null): Change =>
-  session.holdings.pin(`conversation/${root}`, part ? [part] : []);
+  session.localObjects.pin(switchPin(root), part ? [part] : []);
 
 /** The changes that make `to` the workspace's conversation, in place of the transcript `from`. */
 export async function switchTo(
@@ -83,7 +99,9 @@ export async function switchTo(
   });
   const departures = (to.departures ?? last?.departures ?? []).slice(-MOST_DEPARTURES);
   return [
-    switches(workspace).put(root, { ...to, session: session.id, time: device.clock.now(), left, departures }),
+    workspace.device
+      .table(SWITCHES)
+      .put(root, { ...to, session: session.id, time: device.clock.now(), left, departures }),
     pinConversation(workspace, to.part),
   ];
 }

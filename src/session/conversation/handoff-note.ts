@@ -1,16 +1,17 @@
 // A context's `handoff` part: one JSON file, `note`.
+
 import * as z from "zod";
 import { redactText } from "../../agents/index.ts";
-import type { Call } from "../../call.ts";
-import { ObjectWriter } from "../../git/object-writer.ts";
-import type { ObjectStore } from "../../git/objects.ts";
-import { FILE } from "../../git/tree-format.ts";
-import type { Oid } from "../../ids.ts";
-import { decodeJson, encodeJson } from "../../json.ts";
-import { Table } from "../../store/database.ts";
-import { partOf } from "../context.ts";
-import type { Session } from "../session.ts";
-import type { Workspace } from "../workspace.ts";
+import { defineTable } from "../../database/table.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import { ObjectWriter } from "../../git/objects/object-writer.ts";
+import { FILE } from "../../git/objects/tree-format.ts";
+import type { Call } from "../../runtime/call.ts";
+import { decodeJson, encodeJson } from "../../text/json.ts";
+import { partOf } from "../core/context.ts";
+import type { Session } from "../core/session.ts";
+import type { Workspace } from "../core/workspace.ts";
 import { refuseNewer } from "./version.ts";
 
 const VERSION = 1;
@@ -59,9 +60,16 @@ export function amended(note: Handoff | null, addition: Addition): Handoff {
   return { summary, learnings, failed, next, plan, branch: rest.branch };
 }
 
-/** What waits for each workspace's next save, by `waitingKey`. */
-export const waitingNotes = ({ device }: Pick<Workspace, "device">): Table<Addition> =>
-  new Table(device.database, "handoff", Addition);
+/** What is to be added to the note at each workspace's next save, by `waitingKey`. */
+export const WAITING_NOTES = defineTable({
+  name: "handoff",
+  owner: "conversation",
+  scope: "session",
+  row: Addition,
+  rootOf: ([key]) => key.slice(key.indexOf("/") + 1),
+  movedTo: ([key, note], root) => [key.slice(0, key.indexOf("/") + 1) + root, note],
+});
+
 export const waitingKey = ({ session, root }: Pick<Workspace, "session" | "root">): string => `${session.id}/${root}`;
 
 export async function redactNote({ summary, learnings, failed, next, plan }: Addition): Promise<Addition> {

@@ -1,11 +1,12 @@
 // Takes an agent's files into the object store, reading only what has been added since the last time.
+
 import { createHash } from "node:crypto";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import * as z from "zod";
 import {
-  type Found,
-  type FoundFile,
+  type ConversationFile,
+  type ConversationOnDisk,
   type Origin,
   parseJson,
   redact,
@@ -13,11 +14,11 @@ import {
   utf8Of,
   withMarks,
 } from "../../agents/index.ts";
-import { WaymarkError } from "../../errors.ts";
-import { ObjectWriter } from "../../git/object-writer.ts";
-import { Oid } from "../../ids.ts";
-import { Table } from "../../store/database.ts";
-import type { Session } from "../session.ts";
+import { defineTable } from "../../database/table.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import { Oid } from "../../domain/ids.ts";
+import { ObjectWriter } from "../../git/objects/object-writer.ts";
+import type { Session } from "../core/session.ts";
 import { appendTo, storeWhole, wholeLinePieces } from "./chunks.ts";
 import { LARGEST_CONVERSATION, type Outline, writeOutline } from "./stored.ts";
 
@@ -40,8 +41,7 @@ type Bookmark = z.infer<typeof Bookmark>;
 /** Only a short cut: nothing keeps its trees from collection, and without it the files are read from their start. */
 const Bookmarks = z.object({ root: z.string(), redacted: z.boolean(), files: z.record(z.string(), Bookmark) });
 
-const bookmarksOf = ({ device, id }: Session): Table<z.infer<typeof Bookmarks>> =>
-  new Table(device.database, `bookmarks/${id}`, Bookmarks);
+export const BOOKMARKS = defineTable({ name: "bookmarks", owner: "conversation", scope: "session", row: Bookmarks });
 
 function readRange(descriptor: number, start: number, end: number): Buffer {
   const bytes = Buffer.allocUnsafe(Math.max(0, end - start));
@@ -85,7 +85,7 @@ async function prepare(bytes: Buffer, origin: Origin, redacting: boolean): Promi
 
 async function takeFile(
   writer: ObjectWriter,
-  file: FoundFile,
+  file: ConversationFile,
   from: { bookmark?: Bookmark; earlier?: Oid },
   stored: (bytes: Buffer) => Promise<Buffer>,
 ): Promise<Bookmark> {
@@ -115,13 +115,18 @@ async function takeFile(
 }
 
 /** Stores a conversation that is on disk, and returns its part. `earlier` may share its beginning. */
-export async function takeIn(session: Session, found: Found, redacting: boolean, earlier?: Outline): Promise<Oid> {
+export async function takeIn(
+  session: Session,
+  found: ConversationOnDisk,
+  redacting: boolean,
+  earlier?: Outline,
+): Promise<Oid> {
   const { origin, transcript } = found;
   if (found.files.reduce((sum, { size }) => sum + size, 0) > LARGEST_CONVERSATION) {
     const hint = "start a new conversation, or save with --no-conversation";
     throw new WaymarkError("conversation-too-large", `${transcript} is larger than 1 GiB`, hint);
   }
-  const table = bookmarksOf(session);
+  const table = session.device.table(BOOKMARKS, session.id);
   const row = await table.get(transcript);
   const known = row?.root === origin.root && row.redacted === redacting ? row.files : {};
   const writer = new ObjectWriter(session.objects);
@@ -149,7 +154,7 @@ export async function storeAltered(session: Session, { origin, files }: Stored, 
 /** Notes that a transcript which was just rebuilt stands for `source`, so that only what is added to it is stored. */
 export async function bookmarkRebuilt(
   session: Session,
-  rebuilt: Found,
+  rebuilt: ConversationOnDisk,
   source: Outline,
   redacting: boolean,
 ): Promise<void> {
@@ -167,5 +172,5 @@ export async function bookmarkRebuilt(
     }
   }
   const row = { root: rebuilt.origin.root, redacted: redacting, files };
-  await session.device.database.write([bookmarksOf(session).put(rebuilt.transcript, row)]);
+  await session.device.database.write([session.device.table(BOOKMARKS, session.id).put(rebuilt.transcript, row)]);
 }

@@ -1,14 +1,14 @@
 // A context's `conversation` part: `manifest`, and under `files` a tree of chunks for each of the agent's files.
 import * as z from "zod";
 import { Origin, type Stored, withoutMarks } from "../../agents/index.ts";
-import type { Call } from "../../call.ts";
-import type { ObjectWriter } from "../../git/object-writer.ts";
-import type { ObjectStore } from "../../git/objects.ts";
-import { type Entry, FILE, TREE } from "../../git/tree-format.ts";
-import type { Oid } from "../../ids.ts";
-import { decodeJson, encodeJson } from "../../json.ts";
-import { partOf } from "../context.ts";
-import type { Session } from "../session.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import type { ObjectWriter } from "../../git/objects/object-writer.ts";
+import { type Entry, FILE, TREE } from "../../git/objects/tree-format.ts";
+import type { Call } from "../../runtime/call.ts";
+import { decodeJson, encodeJson } from "../../text/json.ts";
+import { partOf } from "../core/context.ts";
+import type { Session } from "../core/session.ts";
 import { chunksOf, damaged } from "./chunks.ts";
 import { refuseNewer } from "./version.ts";
 

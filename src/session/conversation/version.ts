@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { newerFormat } from "../../errors.ts";
-import { decodeJson } from "../../json.ts";
+import { newerFormat } from "../../domain/errors.ts";
+import { decodeJson } from "../../text/json.ts";
 
 export function refuseNewer(what: string, json: Uint8Array, known: number): void {
   const version = decodeJson(z.object({ version: z.number() }), json)?.version ?? known;

@@ -1,4 +1,4 @@
-import { explain } from "../../errors.ts";
+import { explain } from "../../domain/errors.ts";
 
 export interface Finding {
   status: "ok" | "warning" | "failed";

@@ -1,13 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, statSync } from "node:fs";
-import type { Call } from "../../call.ts";
+import type { Call } from "../../runtime/call.ts";
 import { spaceIn, wrongStore } from "../../space/door.ts";
-import { PROBES } from "../../store/backend.ts";
+import { PROBES } from "../../store/contract/backend.ts";
+import type { Exclusion } from "../../store/contract/kind.ts";
+import type { Store } from "../../store/contract/store.ts";
 import { describeLocation } from "../../store/location.ts";
-import type { Exclusion } from "../../store/open.ts";
-import type { Store } from "../../store/store.ts";
-import type { Device } from "../device.ts";
-import type { Space } from "../space.ts";
+import type { Device } from "../core/device.ts";
+import type { Space } from "../core/space.ts";
 import { type Check, check, type Finding, failed, fine, warning } from "./check.ts";
 import { checkDisk, checkSettings, machineChecks } from "./machine.ts";
 
@@ -20,7 +20,7 @@ const EXCLUSIONS: Record<Exclusion, string> = {
 /** Checks the set-up. It changes nothing, but for a probe in each store, and starts any watcher that is missing. */
 export async function doctor(device: Device, call: Call): Promise<{ ok: boolean; checks: Check[] }> {
   const [machine, workspaces, stores] = await Promise.all([
-    machineChecks(device.options.home, device.git),
+    machineChecks(device.home, device.git),
     Promise.all(
       device.workspaces.all().map(({ root }) => check("workspace", () => checkWorkspace(device, root, call), root)),
     ),
@@ -43,9 +43,9 @@ async function checkWorkspace(device: Device, root: string, call: Call): Promise
       "make the directory again, and run `waymark restore` or `waymark close` in it",
     );
   const settings = checkSettings(device.settings, root);
-  const disk = statSync(root).dev === statSync(device.options.home).dev ? null : checkDisk(root);
+  const disk = statSync(root).dev === statSync(device.home).dev ? null : checkDisk(root);
   if (disk?.status === "failed") return disk;
-  const watching = await device.workspaces.turn(root, call, async (workspace) => {
+  const watching = await device.workspaces.withLock(root, call, async (workspace) => {
     if (!workspace) return warning("its session is gone", "run `waymark save` there to start a new one");
     const { directory } = workspace;
     if (directory.watching || (await workspace.watch())) return fine("watched");

@@ -1,12 +1,12 @@
 import { existsSync, readFileSync, statfsSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { unattended } from "../../call.ts";
-import type { Git } from "../../git/git.ts";
-import { decodeJson } from "../../json.ts";
-import { KeyFile, keyFileIn } from "../../key-file.ts";
-import { formatBytes } from "../../sizes.ts";
+import { KeyFile, keyFileIn } from "../../config/key-file.ts";
+import type { Git } from "../../git/process/git.ts";
+import { unattended } from "../../runtime/call.ts";
+import { decodeJson } from "../../text/json.ts";
+import { formatBytes } from "../../text/sizes.ts";
 import { inotifyLimit } from "../../workspace/watch-queue.ts";
-import { SettingsFiles } from "../settings-files.ts";
+import { SettingsFiles } from "../state/settings-files.ts";
 import { type Check, check, type Finding, failed, fine, warning } from "./check.ts";
 
 const TOO_LITTLE = 16 * 2 ** 20;

@@ -1,21 +1,16 @@
-import type { Call } from "../../call.ts";
-import { WaymarkError } from "../../errors.ts";
-import type { CheckpointId } from "../../ids.ts";
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
 import { anchorId } from "../../timeline/facts.ts";
-import { describeCheckpoint } from "../checkpoint.ts";
-import { partOf, withParts } from "../context.ts";
-import type { Device } from "../device.ts";
-import { checkLabels } from "../labels.ts";
-import { fetchPoint, type Locator, pointAt, pointOfCapture, type View, withView } from "../points.ts";
+import { describeCheckpoint } from "../core/checkpoint.ts";
+import { partOf, withParts } from "../core/context.ts";
+import type { Device } from "../core/device.ts";
+import { checkLabels } from "../core/labels.ts";
+import { fetchPoint, type Locator, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
 import { recordingPart } from "../recording/part.ts";
-import type { Session } from "../session.ts";
 import { deleteProposal, type Proposal, pickProposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
-
-export interface Edits {
-  title?: string;
-  description?: string;
-  labels?: string[];
-}
 
 export interface Accepted {
   id: CheckpointId;
@@ -26,11 +21,7 @@ export interface Accepted {
 }
 
 /** Makes a checkpoint of a proposal's files as they were captured. The files on disk are not touched. */
-export function acceptProposal(
-  device: Device,
-  request: Locator & Edits & { id: string },
-  call: Call,
-): Promise<Accepted> {
+export function acceptProposal(device: Device, request: Request<"acceptProposal">, call: Call): Promise<Accepted> {
   checkLabels(request.labels ?? []);
   return deciding(device, request, call, (view, proposal) => acceptIn(view, proposal, request, call));
 }
@@ -38,7 +29,7 @@ export function acceptProposal(
 /** The files stay on this device as an `auto` capture of the same id, for as long as those are kept. */
 export function declineProposal(
   device: Device,
-  request: Locator & { id: string },
+  request: Request<"declineProposal">,
   call: Call,
 ): Promise<{ capture: string; title: string }> {
   return deciding(device, request, call, async ({ session }, proposal) => {
@@ -59,7 +50,7 @@ async function deciding<Result>(
 ): Promise<Result> {
   const session = await withView(device, request, call, async (view) => view.session);
   const { id, root } = (await find(session, request.id)).capture;
-  return device.workspaces.turn(root, call, async (open) =>
+  return device.workspaces.withLock(root, call, async (open) =>
     work({ session, workspace: open?.session.id === session.id ? open : null }, await find(session, id)),
   );
 }
@@ -74,7 +65,12 @@ async function find(session: Session, id: string): Promise<Proposal> {
  * What grew out of the proposal comes to stand on the new checkpoint: the workspace, if it has not been saved or sent
  * elsewhere since, and the later proposals of the same stint.
  */
-export async function acceptIn(view: View, proposal: Proposal, edits: Edits, call: Call): Promise<Accepted> {
+export async function acceptIn(
+  view: View,
+  proposal: Proposal,
+  edits: Omit<Request<"acceptProposal">, "id">,
+  call: Call,
+): Promise<Accepted> {
   const { session, workspace } = view;
   const { capture, stint, mergedFrom, agent } = proposal;
   const { position: parent, anchor } = pointOfCapture(view, capture);

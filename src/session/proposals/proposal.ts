@@ -1,14 +1,15 @@
 import * as z from "zod";
 import { hash } from "../../crypto/sodium.ts";
-import { CheckpointId } from "../../ids.ts";
-import { pick } from "../../pick.ts";
-import { type Change, sortable, Table } from "../../store/database.ts";
-import { Capture } from "../captures.ts";
-import { type Point, pointOfCapture, resolveRef, type View } from "../points.ts";
-import { type Session, treesOf } from "../session.ts";
-import type { Workspace } from "../workspace.ts";
+import { type Change, sortable } from "../../database/database.ts";
+import { defineTable } from "../../database/table.ts";
+import { CheckpointId } from "../../domain/ids.ts";
+import { pick } from "../../domain/pick.ts";
+import { type Point, pointOfCapture, resolveRef, type View } from "../core/points.ts";
+import { type Session, treesOf } from "../core/session.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { Capture } from "../state/captures.ts";
 
-/** A checkpoint that waits for a person's word. Like a capture it is in no document and no cargo, so it cannot sync. */
+/** A checkpoint that waits for a person's word. Like a capture it is in no document and no upload, so it cannot sync. */
 export const Proposal = z.object({
   /** Its id, title, files, context and place. */
   capture: Capture,
@@ -26,21 +27,34 @@ export const Proposal = z.object({
 });
 export type Proposal = z.infer<typeof Proposal>;
 
-const tableOf = ({ device }: Session): Table<Proposal> => new Table(device.database, "proposals", Proposal);
 const keyOf = ({ capture, number }: Proposal): string => `${capture.session}/${sortable(number)}`;
 const pinOf = ({ capture }: Proposal): string => `proposal/${capture.id}`;
 
+export const PROPOSALS = defineTable({
+  name: "proposals",
+  owner: "proposals",
+  scope: "session",
+  row: Proposal,
+  rootOf: ([, { capture }]) => capture.root,
+  movedTo: ([key, proposal], root) => [key, { ...proposal, capture: { ...proposal.capture, root } }],
+  pinOf: ([, proposal]) => pinOf(proposal),
+});
+
 /** Oldest first. */
-export const proposalsOf = (session: Session): Promise<Proposal[]> => tableOf(session).values(`${session.id}/`);
+export const proposalsOf = (session: Session): Promise<Proposal[]> =>
+  session.device.table(PROPOSALS).values(`${session.id}/`);
 
 export function putProposal(session: Session, proposal: Proposal): Change[] {
   const { contents, context } = proposal.capture;
   const trees = [...treesOf(contents), ...(context ? [context] : [])];
-  return [tableOf(session).put(keyOf(proposal), proposal), session.holdings.pin(pinOf(proposal), trees)];
+  return [
+    session.device.table(PROPOSALS).put(keyOf(proposal), proposal),
+    session.localObjects.pin(pinOf(proposal), trees),
+  ];
 }
 
 export function deleteProposal(session: Session, proposal: Proposal): Change[] {
-  return [tableOf(session).delete(keyOf(proposal)), session.holdings.pin(pinOf(proposal), [])];
+  return [session.device.table(PROPOSALS).delete(keyOf(proposal)), session.localObjects.pin(pinOf(proposal), [])];
 }
 
 export function pickProposal(proposals: Proposal[], id: string): Proposal | undefined {
@@ -53,7 +67,7 @@ export function pickProposal(proposals: Proposal[], id: string): Proposal | unde
  * the earlier, whereas after a restore the same position holds another attempt.
  */
 export async function stintOf({ device, root }: Workspace): Promise<string> {
-  const moves = (await device.workspaces.undoSteps(root)).filter(({ kind }) => kind === "move");
+  const moves = (await device.undoLog.steps(root)).filter(({ kind }) => kind === "move");
   return hash(JSON.stringify([root, moves]));
 }
 

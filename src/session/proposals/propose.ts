@@ -1,29 +1,20 @@
-import type { Call } from "../../call.ts";
-import { WaymarkError } from "../../errors.ts";
-import type { CheckpointId } from "../../ids.ts";
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
 import { sameContents } from "../../timeline/facts.ts";
 import { changesBetween, type FileChange } from "../../workspace/changes.ts";
 import type { Skipped } from "../../workspace/limits.ts";
-import { contextNow } from "../conversation/now.ts";
-import type { Device } from "../device.ts";
-import { fetchLayout } from "../diff.ts";
-import { checkLabels } from "../labels.ts";
-import { refuseMarkers } from "../markers.ts";
-import { begin } from "../new.ts";
-import { type Locator, pointAt, pointOfCapture, type View, withView } from "../points.ts";
-import { refuseUnreadable } from "../save.ts";
+import { contextNow } from "../conversation/current-context.ts";
+import type { Device } from "../core/device.ts";
+import { checkLabels } from "../core/labels.ts";
+import { fetchLayout, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
+import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
+import { startSession } from "../sessions/new.ts";
 import { acceptIn, announce } from "./decide.ts";
 import { type Proposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
 
 const MOST_WAITING = 100;
-
-export interface ProposeRequest {
-  cwd: string;
-  title: string;
-  description?: string;
-  labels?: string[];
-  proposedBy?: string;
-}
 
 export interface ShownProposal {
   id: string;
@@ -41,13 +32,13 @@ export interface ShownProposal {
 /** Captures the files and the conversation as they are now, for a person to make a checkpoint of. */
 export function propose(
   device: Device,
-  { cwd, title, description = "", labels = [], proposedBy }: ProposeRequest,
+  { cwd, title, description = "", labels = [], proposedBy }: Request<"propose">,
   call: Call,
 ): Promise<ShownProposal & { checkpoint: CheckpointId | null; skipped: Pick<Skipped, "path" | "reason">[] }> {
   checkLabels(labels);
   const root = device.workspaces.rootOf(cwd);
-  return device.workspaces.turn(root, call, async (open) => {
-    const workspace = open ?? (await begin(device, root, {}, call));
+  return device.workspaces.withLock(root, call, async (open) => {
+    const workspace = open ?? (await startSession(device, root, {}, call));
     const { session, record } = workspace;
     const { accept } = workspace.settings().proposals;
     const waiting = await proposalsOf(session);
@@ -85,7 +76,7 @@ export function propose(
 }
 
 /** The proposals that wait on this device, oldest first. */
-export function proposals(device: Device, request: Locator, call: Call): Promise<ShownProposal[]> {
+export function proposals(device: Device, request: Request<"proposals">, call: Call): Promise<ShownProposal[]> {
   return withView(device, request, call, async (view) => {
     const found = [];
     for (const proposal of await proposalsOf(view.session)) found.push(await shown(view, proposal, call));

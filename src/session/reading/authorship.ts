@@ -1,15 +1,15 @@
 // Who wrote a line is read off the conversation: it is the agent's if one of its tool calls spelled it out.
 import { basename } from "node:path/posix";
 import type { Message, ToolCall } from "../../agents/index.ts";
-import type { Call } from "../../call.ts";
-import { lineOrigins } from "../../git/hunks.ts";
-import type { ObjectStore } from "../../git/objects.ts";
-import type { FileStat } from "../../git/patch.ts";
-import { toRepoPath } from "../../git/path.ts";
-import { GITLINK } from "../../git/tree-format.ts";
-import { leafAt } from "../../git/trees.ts";
-import type { Oid } from "../../ids.ts";
-import type { Session } from "../session.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { lineOrigins } from "../../git/diff/hunks.ts";
+import type { FileStat } from "../../git/diff/patch.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import { toRepoPath } from "../../git/objects/path.ts";
+import { GITLINK } from "../../git/objects/tree-format.ts";
+import { leafAt } from "../../git/objects/trees.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Session } from "../core/session.ts";
 import { stringsIn } from "./messages.ts";
 import { type Transcript, transcriptOf, withSubagents } from "./transcript.ts";
 
@@ -33,40 +33,45 @@ export async function linesIn(objects: ObjectStore, blob: Oid): Promise<string[]
 }
 
 /** A tool call that succeeded, and the prompt that it answered. */
-export interface Deed {
+export interface AnsweredToolCall {
   tool: ToolCall;
   prompt: Message | null;
 }
 
 const succeeded = ({ result }: ToolCall): boolean => result !== null && !result.failed;
 
-function deedsIn(transcript: Transcript | null): Deed[] {
-  const deeds: Deed[] = [];
+function toolCallsIn(transcript: Transcript | null): AnsweredToolCall[] {
+  const toolCalls: AnsweredToolCall[] = [];
   const prompts = new Map<string | null, Message | null>();
   let prompt: Message | null = null;
   for (const message of transcript?.messages ?? []) {
     if (message.role === "user") prompt = message;
     for (const tool of message.tools) prompts.set(tool.id, prompt);
-    for (const tool of message.tools.filter(succeeded)) deeds.push({ tool, prompt });
+    for (const tool of message.tools.filter(succeeded)) toolCalls.push({ tool, prompt });
   }
   for (const { call, messages } of transcript?.subagents ?? []) {
     for (const tool of messages.flatMap(({ tools }) => tools)) {
       prompts.set(tool.id, prompts.get(call) ?? null);
-      if (succeeded(tool)) deeds.push({ tool, prompt: prompts.get(call) ?? null });
+      if (succeeded(tool)) toolCalls.push({ tool, prompt: prompts.get(call) ?? null });
     }
   }
-  return deeds;
+  return toolCalls;
 }
 
 /** The tool calls that finished between two contexts. */
-export async function deedsBetween(session: Session, from: Oid | null, to: Oid | null, call: Call): Promise<Deed[]> {
+export async function toolCallsBetween(
+  session: Session,
+  from: Oid | null,
+  to: Oid | null,
+  call: Call,
+): Promise<AnsweredToolCall[]> {
   if (from === to) return [];
   const earlier = await transcriptOf(session, from, call);
   const keyOf = ({ id, input, writes }: ToolCall): string => JSON.stringify([id, input, writes]);
   const known = new Set(
     (earlier ? withSubagents(earlier) : []).flatMap(({ tools }) => tools.filter(succeeded).map(keyOf)),
   );
-  return deedsIn(await transcriptOf(session, to, call)).filter(({ tool }) => !known.has(keyOf(tool)));
+  return toolCallsIn(await transcriptOf(session, to, call)).filter(({ tool }) => !known.has(keyOf(tool)));
 }
 
 /** The shell command of a call, if it names the file. */
@@ -75,32 +80,36 @@ function commandOn({ name, input }: ToolCall, path: string): string | null {
   return command.includes(basename(path)) ? command : null;
 }
 
-/** For each of a file's new lines, the deed that wrote it, or null. A line that was written once accounts for one. */
-export function writersOf(lines: string[], paths: string[], deeds: Deed[]): (Deed | null)[] {
-  const written = new Map<string, Deed[]>();
-  const commands: { command: string; deed: Deed }[] = [];
-  const note = (line: string, deed: Deed): void => {
+/** For each of a file's new lines, the toolCall that wrote it, or null. A line that was written once accounts for one. */
+export function writersOf(
+  lines: string[],
+  paths: string[],
+  toolCalls: AnsweredToolCall[],
+): (AnsweredToolCall | null)[] {
+  const written = new Map<string, AnsweredToolCall[]>();
+  const commands: { command: string; toolCall: AnsweredToolCall }[] = [];
+  const note = (line: string, toolCall: AnsweredToolCall): void => {
     const writers = written.get(line.trim());
-    if (writers) writers.push(deed);
-    else written.set(line.trim(), [deed]);
+    if (writers) writers.push(toolCall);
+    else written.set(line.trim(), [toolCall]);
   };
-  for (const deed of deeds) {
-    for (const write of deed.tool.writes)
-      if (paths.includes(write.path)) for (const line of write.lines) note(line, deed);
-    const command = paths.map((path) => commandOn(deed.tool, path)).find((found) => found !== null);
+  for (const toolCall of toolCalls) {
+    for (const write of toolCall.tool.writes)
+      if (paths.includes(write.path)) for (const line of write.lines) note(line, toolCall);
+    const command = paths.map((path) => commandOn(toolCall.tool, path)).find((found) => found !== null);
     if (command === undefined) continue;
-    commands.push({ command, deed });
-    for (const line of command.split("\n")) note(line, deed);
+    commands.push({ command, toolCall });
+    for (const line of command.split("\n")) note(line, toolCall);
   }
   const whole = lines.map((line) => written.get(line.trim())?.pop() ?? null);
 
   // An edit may replace a part of a line, and a command may hold a line among its arguments.
-  const fragments = deeds
+  const fragments = toolCalls
     .filter(({ tool }) => /edit|replace/i.test(tool.name))
-    .flatMap((deed) =>
-      deed.tool.writes
+    .flatMap((toolCall) =>
+      toolCall.tool.writes
         .filter(({ path }) => paths.includes(path))
-        .flatMap((write) => write.lines.map((line) => ({ text: line.trim(), deed }))),
+        .flatMap((write) => write.lines.map((line) => ({ text: line.trim(), toolCall }))),
     )
     .filter(({ text }) => text.length >= SHORTEST_FRAGMENT && written.get(text)?.length)
     .slice(-MOST_FRAGMENTS);
@@ -110,7 +119,7 @@ export function writersOf(lines: string[], paths: string[], deeds: Deed[]): (Dee
     const found =
       fragments.findLast((fragment) => text.includes(fragment.text)) ??
       commands.findLast(({ command }) => command.includes(text));
-    return found?.deed ?? null;
+    return found?.toolCall ?? null;
   });
 }
 
@@ -119,14 +128,14 @@ export async function linesByAuthor(
   objects: ObjectStore,
   [from, to]: [Oid, Oid],
   files: FileStat[],
-  deeds: Deed[],
+  toolCalls: AnsweredToolCall[],
 ): Promise<{ agent: number; person: number }> {
   const blobAt = async (tree: Oid, path: string): Promise<Oid | null> => {
     const entry = await leafAt(objects, tree, toRepoPath(path));
     return entry && entry.mode !== GITLINK ? entry.oid : null;
   };
-  const edited = new Set(deeds.flatMap(({ tool }) => tool.writes.map(({ path }) => path)));
-  const commands = deeds.flatMap(({ tool }) => (SHELL.test(tool.name) ? stringsIn(tool.input) : [])).join("\n");
+  const edited = new Set(toolCalls.flatMap(({ tool }) => tool.writes.map(({ path }) => path)));
+  const commands = toolCalls.flatMap(({ tool }) => (SHELL.test(tool.name) ? stringsIn(tool.input) : [])).join("\n");
   const counts = { agent: 0, person: 0 };
   for (const { path, from: oldPath, insertions } of files) {
     if (!insertions) continue;
@@ -137,7 +146,7 @@ export async function linesByAuthor(
     if (after) {
       const origin = await lineOrigins(objects, await blobAt(from, oldPath ?? path), after);
       const added = ((await linesIn(objects, after)) ?? []).filter((_, line) => origin(line) === null);
-      agent = Math.min(insertions, writersOf(added, paths, deeds).filter(Boolean).length);
+      agent = Math.min(insertions, writersOf(added, paths, toolCalls).filter(Boolean).length);
     }
     counts.agent += agent;
     counts.person += insertions - agent;

@@ -1,22 +1,17 @@
-import type { Call } from "../../call.ts";
-import { WaymarkError } from "../../errors.ts";
-import { lineOrigins } from "../../git/hunks.ts";
-import { statBetween } from "../../git/patch.ts";
-import { type RepoPath, showPath, toRepoPath } from "../../git/path.ts";
-import { GITLINK } from "../../git/tree-format.ts";
-import type { CheckpointId, Oid } from "../../ids.ts";
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId, Oid } from "../../domain/ids.ts";
+import { lineOrigins } from "../../git/diff/hunks.ts";
+import { statBetween } from "../../git/diff/patch.ts";
+import { type RepoPath, showPath, toRepoPath } from "../../git/objects/path.ts";
+import { GITLINK } from "../../git/objects/tree-format.ts";
+import type { Call } from "../../runtime/call.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import type { Layout } from "../../workspace/layout.ts";
-import type { Device } from "../device.ts";
-import { fetchLayout, pathsIn } from "../diff.ts";
-import { type Locator, type Point, pointAt, resolveRef, type View, withView } from "../points.ts";
-import { deedsBetween, linesIn, writersOf } from "./authorship.ts";
-
-export interface BlameRequest extends Locator {
-  path: string;
-  /** By default the file as it is now; without a workspace, the latest checkpoint. */
-  ref?: string;
-}
+import type { Device } from "../core/device.ts";
+import { fetchLayout, type Point, pointAt, resolveRef, type View, withView } from "../core/points.ts";
+import { linesIn, toolCallsBetween, writersOf } from "./authorship.ts";
+import { pathsIn } from "./diff.ts";
 
 /** Where some lines came from. */
 export interface Source {
@@ -46,7 +41,7 @@ interface Version {
 }
 
 /** Names the checkpoint and the prompt behind each line of a file, through renames and merges. */
-export function blame(device: Device, request: BlameRequest, call: Call): Promise<Blame> {
+export function blame(device: Device, request: Request<"blame">, call: Call): Promise<Blame> {
   return withView(device, request, call, async (view) => {
     const { session, workspace } = view;
     const [shownPath = ""] = pathsIn(view, request.cwd, [request.path]);
@@ -89,9 +84,9 @@ export function blame(device: Device, request: BlameRequest, call: Call): Promis
       const own = [...next.version.wanted.values()];
       if (own.length === 0) continue;
 
-      const deeds = await deedsBetween(session, parent.context, checkpoint.context, call);
+      const toolCalls = await toolCallsBetween(session, parent.context, checkpoint.context, call);
       const texts = own.map((line) => lines[line] ?? "");
-      const writers = writersOf(texts, [showPath(next.version.path)], deeds);
+      const writers = writersOf(texts, [showPath(next.version.path)], toolCalls);
       const saved = { checkpoint: checkpoint.id, title: checkpoint.title, author: session.authorOf(checkpoint.device) };
       for (const [at, line] of own.entries()) {
         const prompt = writers[at]?.prompt;

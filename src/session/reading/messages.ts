@@ -1,25 +1,13 @@
 import { isResumable, type Message, type Tokens, type ToolCall, titleOf, toSpecStory } from "../../agents/index.ts";
-import type { Call } from "../../call.ts";
-import { WaymarkError } from "../../errors.ts";
-import type { Device } from "../device.ts";
-import { type Locator, withView } from "../points.ts";
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Device } from "../core/device.ts";
+import { withView } from "../core/points.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 import { toMarkdown } from "./markdown.ts";
 import { newSince, type Transcript, transcriptOf } from "./transcript.ts";
 import { hasWords } from "./words.ts";
-
-export interface ConversationRequest extends Locator {
-  ref?: string;
-  /** Leaves out the messages that this point had already. */
-  since?: string;
-  subagent?: string;
-  search?: string;
-  thinking?: boolean;
-  system?: boolean;
-  /** From the end, if it is negative. */
-  offset?: number;
-  limit?: number;
-}
 
 export interface ShownMessage extends Omit<Message, "time" | "tools"> {
   index: number;
@@ -35,7 +23,11 @@ interface Selection {
   chosen: { message: Message; index: number }[];
 }
 
-export async function conversation(device: Device, request: ConversationRequest, call: Call): Promise<ShownMessage[]> {
+export async function conversation(
+  device: Device,
+  request: Request<"conversation">,
+  call: Call,
+): Promise<ShownMessage[]> {
   const { transcript, chosen } = await select(device, request, call);
   return chosen.map(({ message, index }) => shown(message, index, transcript));
 }
@@ -43,7 +35,7 @@ export async function conversation(device: Device, request: ConversationRequest,
 /** A subagent's messages come with the call that started it, and the others' with the whole conversation. */
 export async function exportConversation(
   device: Device,
-  request: ConversationRequest & { format: "markdown" | "json" | "specstory" },
+  request: Request<"exportConversation">,
   call: Call,
 ): Promise<{ text: string }> {
   const { transcript, title, chosen } = await select(device, request, call);
@@ -81,7 +73,7 @@ export async function exportConversation(
   return { text: `${JSON.stringify(document)}\n` };
 }
 
-async function select(device: Device, request: ConversationRequest, call: Call): Promise<Selection> {
+async function select(device: Device, request: Request<"conversation">, call: Call): Promise<Selection> {
   // Only the REFs need the workspace's turn, so reading a long conversation holds up no save.
   const { session, point, since } = await withView(device, request, call, async (view) => ({
     session: view.session,
@@ -112,7 +104,7 @@ function threadOf(transcript: Transcript | null, subagent: string | undefined): 
   );
 }
 
-export function visible(messages: Message[], { thinking, system }: ConversationRequest): Message[] {
+export function visible(messages: Message[], { thinking, system }: Request<"conversation">): Message[] {
   return messages
     .map((message) => (thinking || message.thinking === "" ? message : { ...message, thinking: "" }))
     .filter(({ role }) => system || role !== "system")
@@ -131,7 +123,7 @@ export function stringsIn(input: unknown): string[] {
 }
 
 /** A call matches when anything that its subagent said does. */
-function matcher(request: ConversationRequest, transcript: Transcript | null): (message: Message) => boolean {
+function matcher(request: Request<"conversation">, transcript: Transcript | null): (message: Message) => boolean {
   if (request.search === undefined) return () => true;
   const hasAll = hasWords(request.search);
   const says = ({ text, thinking, tools }: Message): boolean =>

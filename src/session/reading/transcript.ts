@@ -1,10 +1,10 @@
 import { LRUCache } from "lru-cache";
 import { type Conversation, type Format, type Message, readConversation } from "../../agents/index.ts";
-import type { Call } from "../../call.ts";
-import type { Oid } from "../../ids.ts";
-import { partOf } from "../context.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
 import { loadPart } from "../conversation/stored.ts";
-import type { Session } from "../session.ts";
+import { partOf } from "../core/context.ts";
+import type { Session } from "../core/session.ts";
 
 export interface Transcript extends Conversation {
   agent: Format;

@@ -1,8 +1,8 @@
 import { type Message, type Tokens, totalCost, totalTokens } from "../../agents/index.ts";
-import type { Call } from "../../call.ts";
+import type { Call } from "../../runtime/call.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
-import type { Capture } from "../captures.ts";
-import type { Session } from "../session.ts";
+import type { Session } from "../core/session.ts";
+import type { Capture } from "../state/captures.ts";
 import { newSince, type Transcript, transcriptOf, withSubagents } from "./transcript.ts";
 
 /** Each is null where the agent does not record it. */

@@ -1,11 +1,12 @@
-import type { Call } from "../../call.ts";
-import { DrawingFilter, onAlternateScreen, PLAIN_TERMINAL } from "../../drawing.ts";
-import type { CheckpointId } from "../../ids.ts";
+import type { Request } from "../../api/operations.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import { DrawingFilter, onAlternateScreen, PLAIN_TERMINAL } from "../../text/terminal-escapes.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
-import { partOf } from "../context.ts";
-import type { Device } from "../device.ts";
-import { type Locator, resolveRef, withView } from "../points.ts";
-import type { Session } from "../session.ts";
+import { partOf } from "../core/context.ts";
+import type { Device } from "../core/device.ts";
+import { resolveRef, withView } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
 import { type Segment, segmentsNewestFirst } from "./segments.ts";
 
 /** Characters in one answer. Of a longer recording it gives the end. */
@@ -13,14 +14,6 @@ const LONGEST = 48 * 2 ** 20;
 /** What an event costs beside its data. */
 const EVENT_LENGTH = 20;
 const PAUSE_BETWEEN_TAKES = 1;
-
-export interface RecordingRequest extends Locator {
-  ref?: string;
-  /** Leaves out what this earlier point already carried. */
-  since?: string;
-  /** Shortens longer pauses to this many seconds. */
-  idleLimit?: number;
-}
 
 export interface Tick {
   checkpoint: CheckpointId;
@@ -37,7 +30,7 @@ export interface Recording {
 }
 
 /** The recording that a point carries, as asciicast v2 with a marker for each checkpoint. */
-export async function recording(device: Device, request: RecordingRequest, call: Call): Promise<Recording> {
+export async function recording(device: Device, request: Request<"recording">, call: Call): Promise<Recording> {
   const { session, position, since } = await withView(device, request, call, async (view) => ({
     session: view.session,
     position: (await resolveRef(view, request.ref ?? "@")).position,

@@ -1,18 +1,18 @@
-import { explain } from "../../errors.ts";
-import { ObjectWriter } from "../../git/object-writer.ts";
-import type { Oid } from "../../ids.ts";
-import { partOf } from "../context.ts";
-import type { Workspace } from "../workspace.ts";
+import { explain } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { ObjectWriter } from "../../git/objects/object-writer.ts";
+import { partOf } from "../core/context.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { readSpool } from "./read-spool.ts";
 import { storeSegment, withSegments } from "./segments.ts";
-import { readSpool } from "./spool.ts";
-import { type Cursor, isRunning, removeTake, spoolOf, storeTakes, type Take, takesIn } from "./takes.ts";
+import { type Cursor, isRunning, removeSpool, type Spool, spoolPath, spoolsIn, storeSpools } from "./spools.ts";
 
 /**
  * The `recording` part of a checkpoint saved now: the parent's, and then what was recorded since the last save.
  * Null when nothing is new, and the parent's part stands. Nothing is used up unless a checkpoint comes to hold it.
  */
 export async function recordingPart(workspace: Workspace): Promise<Oid | null> {
-  const takes = await takesIn(workspace.device, workspace.root);
+  const takes = await spoolsIn(workspace.device, workspace.root);
   if (takes.length === 0) return null;
   try {
     return await extended(workspace, takes);
@@ -24,12 +24,12 @@ export async function recordingPart(workspace: Workspace): Promise<Oid | null> {
   }
 }
 
-async function extended(workspace: Workspace, takes: Take[]): Promise<Oid | null> {
+async function extended(workspace: Workspace, takes: Spool[]): Promise<Oid | null> {
   const { device, session, position, call } = workspace;
   const { redact } = device.settings.orDefaults(null).agents;
   const writer = new ObjectWriter(session.objects);
   const segments: Oid[] = [];
-  const advanced: { take: Take; to: Cursor }[] = [];
+  const advanced: { take: Spool; to: Cursor }[] = [];
   for (const stored of takes) {
     const running = isRunning(stored);
     if (stored.session !== session.id) {
@@ -39,22 +39,22 @@ async function extended(workspace: Workspace, takes: Take[]): Promise<Oid | null
     }
     const take = await settled(workspace, stored);
     let reached = take.carried;
-    for await (const { events, from, to } of readSpool(spoolOf(device, take), take.carried, { redact, running })) {
+    for await (const { events, from, to } of readSpool(spoolPath(device, take), take.carried, { redact, running })) {
       if (events.length === 0) continue;
       const segment = { take: take.id, started: take.started, after: position, size: from.size, events };
       segments.push(await storeSegment(writer, segment));
       reached = to;
     }
     if (reached !== take.carried) advanced.push({ take, to: reached });
-    else if (!running) await removeTake(device, take);
-    else if (take !== stored) await storeTakes(device, [take]);
+    else if (!running) await removeSpool(device, take);
+    else if (take !== stored) await storeSpools(device, [take]);
   }
   if (segments.length === 0) return null;
 
   const context = (position && session.timeline.checkpoint(position)?.context) ?? null;
   const part = await withSegments(writer, await partOf(session, context, "recording", call), segments);
   const time = device.clock.now();
-  await storeTakes(
+  await storeSpools(
     device,
     advanced.map(({ take, to }) => ({ ...take, offered: { part, to, time } })),
   );
@@ -62,12 +62,12 @@ async function extended(workspace: Workspace, takes: Take[]): Promise<Oid | null
 }
 
 /** The take, moved on if a checkpoint holds what it last offered. */
-async function settled({ device, session }: Workspace, take: Take): Promise<Take> {
+async function settled({ device, session }: Workspace, take: Spool): Promise<Spool> {
   const { offered } = take;
   if (!offered) return take;
   for (const { context, stamp, time } of session.timeline.facts("checkpoint")) {
     if (context === null || stamp.device !== device.identity.id || time < offered.time) continue;
-    if (!(await session.holdings.holds([context]))) continue;
+    if (!(await session.localObjects.holds([context]))) continue;
     if ((await session.objects.tree(context)).get("recording")?.oid === offered.part)
       return { ...take, carried: offered.to, offered: null };
   }

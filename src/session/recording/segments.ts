@@ -1,13 +1,13 @@
 // The `recording` part of a context: a `format` file, and numbered segments in folders. A save adds segments and
 // changes none, so it stores only what is new.
 import * as z from "zod";
-import { newerFormat, WaymarkError } from "../../errors.ts";
-import type { ObjectWriter } from "../../git/object-writer.ts";
-import type { ObjectStore } from "../../git/objects.ts";
-import { FILE, TREE } from "../../git/tree-format.ts";
-import { editTree, type TreeEdits } from "../../git/trees.ts";
-import type { Oid } from "../../ids.ts";
-import { decodeJson, encodeJson } from "../../json.ts";
+import { newerFormat, WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import type { ObjectWriter } from "../../git/objects/object-writer.ts";
+import { FILE, TREE } from "../../git/objects/tree-format.ts";
+import { editTree, type TreeEdits } from "../../git/objects/trees.ts";
+import { decodeJson, encodeJson } from "../../text/json.ts";
 
 const VERSION = 1;
 const PER_FOLDER = 64;

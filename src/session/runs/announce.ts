@@ -1,7 +1,8 @@
-import { type Call, unattended } from "../../call.ts";
-import type { Session } from "../session.ts";
-import type { Space } from "../space.ts";
-import { Ledger, type Step, takenOver } from "./ledger.ts";
+import { type Call, unattended } from "../../runtime/call.ts";
+import type { Session } from "../core/session.ts";
+import type { Space } from "../core/space.ts";
+import type { RunLocks } from "./history.ts";
+import { type Step, takenOver } from "./history.ts";
 
 const LONGEST_WAIT_MS = 5000;
 const SLOW = "the store is slow to answer";
@@ -14,7 +15,7 @@ async function syncBriefly({ device, space }: Session, { env }: Call): Promise<s
   if (overdue.has(space)) return SLOW;
   const done = new AbortController();
   // Without the caller's signal, as the round goes on after the wait is over.
-  const round = device.gate
+  const round = device.collectionLock
     .shared(() => space.sync.round({ ...unattended, env }))
     .finally(() => {
       done.abort();
@@ -30,9 +31,9 @@ async function syncBriefly({ device, space }: Session, { env }: Call): Promise<s
 }
 
 /** Lets other devices know of a tool call before it runs, and learns whether one of them has taken the run over. */
-export async function announce(session: Session, step: Step, call: Call): Promise<void> {
+export async function announce(session: Session, step: Step, call: Call, locks: RunLocks): Promise<void> {
   const problem = await syncBriefly(session, call);
   if (problem) call.warn(`other devices may not know that this tool call has begun: ${problem}`);
-  const history = await Ledger.use(session, (ledger) => ledger.history(step));
+  const history = await locks.use(session, (runs) => runs.history(step));
   if (history?.[0].id !== step.id) throw takenOver(step);
 }

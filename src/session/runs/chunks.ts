@@ -1,11 +1,11 @@
 // Bytes as a git tree of chunks. Both the chunks and the folders that group them end where their content says,
 // so an edit anywhere makes a few new objects, however much it shifts what follows.
 import { createHash } from "node:crypto";
-import { WaymarkError } from "../../errors.ts";
-import type { ObjectWriter } from "../../git/object-writer.ts";
-import type { ObjectStore } from "../../git/objects.ts";
-import { type Entry, FILE, TREE } from "../../git/tree-format.ts";
-import type { Oid } from "../../ids.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import type { ObjectWriter } from "../../git/objects/object-writer.ts";
+import { type Entry, FILE, TREE } from "../../git/objects/tree-format.ts";
 
 const SMALLEST = 2048;
 const LARGEST = 65_536;

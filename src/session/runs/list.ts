@@ -1,38 +1,29 @@
-import type { Call } from "../../call.ts";
-import { Phase, type RunKind } from "../../run-step.ts";
-import type { Device } from "../device.ts";
-import type { Locator } from "../points.ts";
-import { Session } from "../session.ts";
-import { pullIfPossible } from "../sync.ts";
-import { isUnfinished, Ledger } from "./ledger.ts";
+import type { Request } from "../../api/operations.ts";
+import { Phase } from "../../domain/run-step.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
+import { pullIfPossible } from "../syncing/sync.ts";
+import type { RunLocks } from "./history.ts";
+import { isUnfinished } from "./history.ts";
 import { type RunSummary, summarize } from "./summary.ts";
 
-export interface RunsRequest extends Locator {
-  kind: RunKind;
-  prefix?: string;
-  all?: boolean;
-  pull?: boolean;
-}
-
-async function sessionsOf(device: Device, { cwd, session, all }: RunsRequest): Promise<Session[]> {
+async function sessionsOf(device: Device, { cwd, session, all }: Request<"runs">): Promise<Session[]> {
   if (session !== undefined) return [await Session.find(device, session)];
   if (!all && cwd !== undefined) {
     const record = device.workspaces.get(device.workspaces.rootOf(cwd));
-    const open = record && (await device.workspaces.sessionAt(record));
+    const open = record && (await Session.at(device, record));
     return open ? [open] : [];
   }
-  const sessions: Session[] = [];
-  for (const space of device.spaces.all())
-    for (const header of (await space.replica.catalogue()).sessions())
-      sessions.push(await Session.load(device, space, header));
-  return sessions;
+  return Session.all(device);
 }
 
 /** The unfinished runs, the most recently active first, and how many stand at each phase. */
-export async function listRuns(
+export async function runs(
   device: Device,
-  request: RunsRequest,
+  request: Request<"runs">,
   call: Call,
+  locks: RunLocks,
 ): Promise<{ runs: RunSummary[]; counts: Record<string, number> }> {
   const { kind, prefix = "" } = request;
   if (request.pull) {
@@ -41,7 +32,7 @@ export async function listRuns(
   }
   const runs: RunSummary[] = [];
   for (const session of await sessionsOf(device, request)) {
-    for (const [head] of await Ledger.use(session, (ledger) => ledger.histories())) {
+    for (const [head] of await locks.use(session, (runs) => runs.histories())) {
       if (head.kind === kind && head.name.startsWith(prefix) && isUnfinished(head, device.clock.now()))
         runs.push(summarize(session, head));
     }

@@ -1,12 +1,12 @@
 // The `run` part of a context. docs/durable-runs.md specifies it.
 import * as z from "zod";
-import { newerFormat } from "../../errors.ts";
-import { ObjectWriter } from "../../git/object-writer.ts";
-import type { ObjectStore } from "../../git/objects.ts";
-import { type Entry, FILE, TREE } from "../../git/tree-format.ts";
-import type { Oid } from "../../ids.ts";
-import { decodeJson, encodeJson } from "../../json.ts";
-import { checkDepth, checkSize, MOST_BYTES, type RunField, ToolCall } from "../../run-step.ts";
+import { newerFormat } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { checkDepth, checkSize, MOST_BYTES, type RunField, ToolCall } from "../../domain/run-step.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import { ObjectWriter } from "../../git/objects/object-writer.ts";
+import { type Entry, FILE, TREE } from "../../git/objects/tree-format.ts";
+import { decodeJson, encodeJson } from "../../text/json.ts";
 import { appendChunks, damaged, readChunks, writeChunks } from "./chunks.ts";
 
 const VERSION = 1;

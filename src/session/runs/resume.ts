@@ -1,18 +1,20 @@
-import type { Call } from "../../call.ts";
+import type { Request } from "../../api/operations.ts";
 import { randomHex } from "../../crypto/sodium.ts";
-import { codeOf, messageOf, WaymarkError } from "../../errors.ts";
-import type { Oid } from "../../ids.ts";
-import { type Phase, RunStep, type ToolCall } from "../../run-step.ts";
-import { short } from "../../short-id.ts";
-import { partOf } from "../context.ts";
-import { travelWith } from "../conversation/go-back.ts";
-import type { Device } from "../device.ts";
-import { fetchPoint, type Locator, type Point, pointAt, pointOfCapture, type View, withView } from "../points.ts";
-import { allFiles } from "../restore.ts";
-import type { Arrival } from "../travel.ts";
-import type { Workspace } from "../workspace.ts";
+import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { type Phase, RunStep, type ToolCall } from "../../domain/run-step.ts";
+import type { Call } from "../../runtime/call.ts";
+import { short } from "../../text/short-id.ts";
+import { allFiles } from "../checkpoints/restore.ts";
+import { checkOutWithConversation } from "../conversation/checkout.ts";
+import type { CheckoutResult } from "../core/checkout.ts";
+import { partOf } from "../core/context.ts";
+import type { Device } from "../core/device.ts";
+import { fetchPoint, type Point, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
+import type { Workspace } from "../core/workspace.ts";
 import { damaged } from "./chunks.ts";
-import { type History, isExpired, Ledger, type RunKey, type Step, takenOver } from "./ledger.ts";
+import type { RunLocks } from "./history.ts";
+import { type History, isExpired, type RunKey, type SessionRuns, type Step, takenOver } from "./history.ts";
 import { readPart } from "./part.ts";
 import { type RunSummary, summarize } from "./summary.ts";
 
@@ -29,10 +31,10 @@ function unknownRun(name: string): WaymarkError {
 }
 
 /** The steps of the run that now has the name, without those of earlier runs. */
-async function unfinished(ledger: Ledger, key: RunKey): Promise<History> {
-  const [head, ...earlier] = (await ledger.history(key)) ?? [];
+async function unfinished(runs: SessionRuns, key: RunKey): Promise<History> {
+  const [head, ...earlier] = (await runs.history(key)) ?? [];
   if (!head || head.phase === "end") throw unknownRun(key.name);
-  if (isExpired(head, ledger.session.device.clock.now())) {
+  if (isExpired(head, runs.session.device.clock.now())) {
     const hint = "start it again, with a longer `expiresAfterMs`; its files are in `waymark log --all`";
     throw new WaymarkError("run-expired", `the run "${key.name}" has expired`, hint);
   }
@@ -57,11 +59,15 @@ export async function partOfStep(view: View, step: Step | undefined, call: Call)
 }
 
 /** Puts back the files of a step, and leaves an agent's conversation as it is. Whatever was there is captured first. */
-export async function goToStep(workspace: Workspace, step: Step | undefined, action: string): Promise<Arrival> {
+export async function goToStep(workspace: Workspace, step: Step | undefined, action: string): Promise<CheckoutResult> {
   const { session, call } = workspace;
   const point = pointOfStep({ session, workspace }, step);
   await fetchPoint(session, point, call);
-  const { wip, changes } = await travelWith(workspace, { ...allFiles(workspace, point), action }, { part: undefined });
+  const { wip, changes } = await checkOutWithConversation(
+    workspace,
+    { ...allFiles(workspace, point), action },
+    { part: undefined },
+  );
   return { wip, changes };
 }
 
@@ -85,10 +91,10 @@ export interface RunRead {
 }
 
 /** The newest state that can be read, or the newest before the step `before`. It changes nothing. */
-export function readRun(device: Device, request: Locator & RunKey & { before?: string }, call: Call): Promise<RunRead> {
+export function runRead(device: Device, request: Request<"runRead">, call: Call, locks: RunLocks): Promise<RunRead> {
   return withView(device, request, call, (view) =>
-    Ledger.use(view.session, async (ledger) => {
-      const history = await unfinished(ledger, request);
+    locks.use(view.session, async (runs) => {
+      const history = await unfinished(runs, request);
       const after = history.findIndex(({ id }) => id === request.before);
       if (request.before !== undefined && after < 0) throw takenOver(request);
       const run = summarize(view.session, history[0]);
@@ -110,21 +116,16 @@ export function readRun(device: Device, request: Locator & RunKey & { before?: s
   );
 }
 
-export interface ResumeRequest extends RunKey {
-  cwd: string;
-  step: string;
-  after: string;
-  from: string;
-  automatic: boolean;
-  restoreFiles: boolean;
-  expiresAfterMs: number | null;
-}
-
 /** Goes back to the step `from` and takes the run over: whoever held it can save no more. */
-export function resumeRun(device: Device, request: ResumeRequest, call: Call): Promise<{ run: RunSummary } & Arrival> {
+export function runResume(
+  device: Device,
+  request: Request<"runResume">,
+  call: Call,
+  locks: RunLocks,
+): Promise<{ run: RunSummary } & CheckoutResult> {
   return device.workspaces.use(request.cwd, call, (workspace) =>
-    Ledger.use(workspace.session, async (ledger) => {
-      const history = await unfinished(ledger, request);
+    locks.use(workspace.session, async (runs) => {
+      const history = await unfinished(runs, request);
       const [head] = history;
       const index = history.findIndex(({ id }) => id === request.from);
       const from = history[index];
@@ -134,7 +135,7 @@ export function resumeRun(device: Device, request: ResumeRequest, call: Call): P
         const hint = "once they have decided, resume it on request with `resumeRun`, or discard it";
         throw new WaymarkError("run-awaits-approval", `the run "${head.name}" awaits a person's approval`, hint);
       }
-      const arrival = request.restoreFiles ? await goToStep(workspace, from, "resume") : { wip: null, changes: [] };
+      const result = request.restoreFiles ? await goToStep(workspace, from, "resume") : { wip: null, changes: [] };
       const time = device.clock.now();
       const step = RunStep.parse({
         ...head,
@@ -149,17 +150,22 @@ export function resumeRun(device: Device, request: ResumeRequest, call: Call): P
         time,
         expires: expiryFrom(time, request.expiresAfterMs),
       });
-      await ledger.write(ledger.add(step, null, head.shared));
-      return { run: summarize(workspace.session, { ...step, shared: head.shared }), ...arrival };
+      await runs.write(runs.add(step, null, head.shared));
+      return { run: summarize(workspace.session, { ...step, shared: head.shared }), ...result };
     }),
   );
 }
 
 /** Ends a run where it stands, and clears its state. The files stay as they are. */
-export function discardRun(device: Device, request: Locator & RunKey, call: Call): Promise<{ name: string }> {
+export function runDiscard(
+  device: Device,
+  request: Request<"runDiscard">,
+  call: Call,
+  locks: RunLocks,
+): Promise<{ name: string }> {
   return withView(device, request, call, ({ session }) =>
-    Ledger.use(session, async (ledger) => {
-      const history = await ledger.history(request);
+    locks.use(session, async (runs) => {
+      const history = await runs.history(request);
       if (!history || history[0].phase === "end") throw unknownRun(request.name);
       const [head] = history;
       const step = RunStep.parse({
@@ -174,9 +180,9 @@ export function discardRun(device: Device, request: Locator & RunKey, call: Call
         checkpoint: null,
         time: device.clock.now(),
       });
-      const { facts, changes } = ledger.add(step, null, head.shared);
+      const { facts, changes } = runs.add(step, null, head.shared);
       const ended: Step = { ...step, capture: null, shared: head.shared, local: false };
-      await ledger.write({ facts, changes: [...ledger.clearing([ended, ...history]), ...changes] });
+      await runs.write({ facts, changes: [...runs.clearing([ended, ...history]), ...changes] });
       return { name: head.name };
     }),
   );

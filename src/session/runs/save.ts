@@ -1,32 +1,20 @@
-import type { Call } from "../../call.ts";
-import { messageOf, WaymarkError } from "../../errors.ts";
-import type { Oid } from "../../ids.ts";
-import type { Phase, RunStep } from "../../run-step.ts";
-import { describeCheckpoint } from "../checkpoint.ts";
-import { withParts } from "../context.ts";
-import type { Device } from "../device.ts";
-import { refuseMarkers } from "../markers.ts";
-import { begin } from "../new.ts";
-import type { Workspace } from "../workspace.ts";
+import type { Request } from "../../api/operations.ts";
+import { messageOf, WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { RunStep } from "../../domain/run-step.ts";
+import type { Call } from "../../runtime/call.ts";
+import { describeCheckpoint } from "../core/checkpoint.ts";
+import { withParts } from "../core/context.ts";
+import type { Device } from "../core/device.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { refuseMarkers } from "../repository/save-checks.ts";
+import { startSession } from "../sessions/new.ts";
 import { announce } from "./announce.ts";
-import { type History, isUnfinished, Ledger, type RunKey, type Step, takenOver } from "./ledger.ts";
-import { type RunContents, writePart } from "./part.ts";
+import type { RunLocks } from "./history.ts";
+import { type History, isUnfinished, type SessionRuns, type Step, takenOver } from "./history.ts";
+import { writePart } from "./part.ts";
 import { expiryFrom, goToStep, partOfStep } from "./resume.ts";
 import { type RunSummary, summarize } from "./summary.ts";
-
-export interface SaveRunRequest extends RunKey, RunContents {
-  cwd: string;
-  step: string;
-  after: string | null;
-  phase: Phase;
-  title?: string;
-  sync: boolean;
-  shared: boolean;
-  appendTo?: string;
-  keepEarlier: boolean;
-  filesOf?: string;
-  expiresAfterMs: number | null;
-}
 
 export interface RunSaved {
   run: RunSummary;
@@ -35,18 +23,23 @@ export interface RunSaved {
 }
 
 /** Saves a run's state with the files. It makes the space and the session if there are none. */
-export async function saveRun(device: Device, request: SaveRunRequest, call: Call): Promise<RunSaved> {
+export async function runSave(
+  device: Device,
+  request: Request<"runSave">,
+  call: Call,
+  locks: RunLocks,
+): Promise<RunSaved> {
   const root = device.workspaces.rootOf(request.cwd);
-  const { session, step } = await device.workspaces.turn(root, call, async (open) => {
-    const workspace = open ?? (await begin(device, root, {}, call));
+  const { session, step } = await device.workspaces.withLock(root, call, async (open) => {
+    const workspace = open ?? (await startSession(device, root, {}, call));
     const { session } = workspace;
-    return { session, step: await Ledger.use(session, (ledger) => addStep(workspace, ledger, request)) };
+    return { session, step: await locks.use(session, (runs) => addStep(workspace, runs, request)) };
   });
-  if (step.shared && step.phase === "during-tool") await announce(session, step, call);
+  if (step.shared && step.phase === "during-tool") await announce(session, step, call, locks);
   return { run: summarize(session, step), checkpoint: step.checkpoint, capture: step.capture?.id ?? null };
 }
 
-function nextStep(request: SaveRunRequest, head: Step | undefined, time: number): RunStep {
+function nextStep(request: Request<"runSave">, head: Step | undefined, time: number): RunStep {
   const { step: id, kind, name, phase, after } = request;
   if (after === null && head && isUnfinished(head, time))
     throw new WaymarkError("run-exists", `the run "${name}" is unfinished`, "resume it, or discard it first");
@@ -71,9 +64,9 @@ function nextStep(request: SaveRunRequest, head: Step | undefined, time: number)
   };
 }
 
-async function addStep(workspace: Workspace, ledger: Ledger, request: SaveRunRequest): Promise<Step> {
+async function addStep(workspace: Workspace, runs: SessionRuns, request: Request<"runSave">): Promise<Step> {
   const { device, session, call } = workspace;
-  const history: History | [] = (await ledger.history(request)) ?? [];
+  const history: History | [] = (await runs.history(request)) ?? [];
   const [head] = history;
   // The client asks again when the daemon died before answering.
   if (head?.id === request.step) return head;
@@ -94,20 +87,20 @@ async function addStep(workspace: Workspace, ledger: Ledger, request: SaveRunReq
   const { contents, skipped } = await workspace.snapshot();
   for (const { path, reason } of skipped) call.warn(`${path} is not saved: ${reason}`);
   const title = request.title ?? `Run ${request.name}: ${request.phase}`;
-  const record = (step: Step): ReturnType<Ledger["add"]> => {
+  const record = (step: Step): ReturnType<SessionRuns["add"]> => {
     const { capture, shared: _, local: __, ...fields } = step;
-    const added = ledger.add(fields, capture, shared);
+    const added = runs.add(fields, capture, shared);
     const keep = request.keepEarlier && step.phase !== "end";
     // Clearing comes last, as at the end of a run it takes the state out of this step's own capture.
-    return { ...added, changes: [...added.changes, ...(keep ? [] : ledger.clearing([step, ...history]))] };
+    return { ...added, changes: [...added.changes, ...(keep ? [] : runs.clearing([step, ...history]))] };
   };
 
   const { context, agent } = await contextWith(workspace, part);
   if (!request.sync) {
-    if (workspace.founding) await workspace.update({});
+    if (workspace.unrecorded) await workspace.update({});
     const capture = workspace.capture("auto", title, contents, context);
     const step = { ...next, capture, shared, local: true };
-    await ledger.write(record(step));
+    await runs.write(record(step));
     return step;
   }
   await refuseMarkers(workspace, contents);

@@ -1,6 +1,6 @@
-import type { Phase, RunStep } from "../../run-step.ts";
-import type { Session } from "../session.ts";
-import type { Step } from "./ledger.ts";
+import type { Phase, RunStep } from "../../domain/run-step.ts";
+import type { Session } from "../core/session.ts";
+import type { Step } from "./history.ts";
 
 export interface RunSummary {
   name: string;

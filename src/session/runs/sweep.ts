@@ -1,16 +1,20 @@
-import type { Device } from "../device.ts";
-import { isLongOver, isUnfinished, Ledger, localSteps } from "./ledger.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
+import type { RunLocks } from "./history.ts";
+import { isLongOver, isUnfinished, LOCAL_STEPS } from "./history.ts";
 
 /** Clears the state of runs that have expired, or that another device has finished. */
-export async function sweepRuns(device: Device): Promise<void> {
+export async function sweepRuns(device: Device, locks: RunLocks): Promise<void> {
   const now = device.clock.now();
-  const rows = (await localSteps(device).values()).filter(({ step, capture }) => capture || isLongOver(step, now));
+  const rows = (await device.table(LOCAL_STEPS).values()).filter(
+    ({ step, capture }) => capture || isLongOver(step, now),
+  );
   for (const place of new Map(rows.map((row) => [row.session, row])).values()) {
-    const session = await device.workspaces.sessionAt(place);
+    const session = await Session.at(device, place);
     if (!session) continue;
-    await Ledger.use(session, async (ledger) => {
-      const over = (await ledger.histories()).filter(([head]) => !isUnfinished(head, now));
-      const changes = over.flatMap((history) => ledger.clearing(history));
+    await locks.use(session, async (runs) => {
+      const over = (await runs.histories()).filter(([head]) => !isUnfinished(head, now));
+      const changes = over.flatMap((history) => runs.clearing(history));
       if (changes.length > 0) await device.database.write(changes);
     });
   }

@@ -1,15 +1,15 @@
-import { ObjectWriter } from "../../git/object-writer.ts";
-import { EXECUTABLE, FILE } from "../../git/tree-format.ts";
-import type { TreeEdits } from "../../git/trees.ts";
-import type { CheckpointId } from "../../ids.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
+import { ObjectWriter } from "../../git/objects/object-writer.ts";
+import { EXECUTABLE, FILE } from "../../git/objects/tree-format.ts";
+import type { TreeEdits } from "../../git/objects/trees.ts";
 import type { Contents } from "../../timeline/facts.ts";
-import { type Attempt, keyOf, type Question } from "./questions.ts";
+import { keyOf, type MergeAttempt, type Question } from "./questions.ts";
 import { answersIn, assemble, type Region } from "./regions.ts";
-import { type Answer, type Memory, UNANSWERED } from "./state.ts";
+import { type Answer, type PastDecisions, UNANSWERED } from "./state.ts";
 import { type Outcome, suggestionsFor, withText } from "./suggestions.ts";
 
 /** Null while the file is undecided. */
-export async function outcomeOf(attempt: Attempt, question: Question, answer: Answer): Promise<Outcome | null> {
+export async function outcomeOf(attempt: MergeAttempt, question: Question, answer: Answer): Promise<Outcome | null> {
   const { decision, regions } = answer;
   const { draft, take } = question;
   switch (decision?.kind) {
@@ -33,7 +33,7 @@ export async function outcomeOf(attempt: Attempt, question: Question, answer: An
 }
 
 /** The step's result, or null if a file is undecided. `answers` are in the order of the questions. */
-export async function applyAnswers(attempt: Attempt, answers: Answer[]): Promise<Contents | null> {
+export async function applyAnswers(attempt: MergeAttempt, answers: Answer[]): Promise<Contents | null> {
   const { merger, merge, questions } = attempt;
   if (questions.length === 0) return merge.contents;
   const writer = new ObjectWriter(merger.store);
@@ -56,7 +56,12 @@ const theirRegionKey = ({ path }: Question, { theirs }: Region): string => keyOf
 const theirFileKey = ({ path, theirs }: Question): string => keyOf(path, "file", theirs?.oid);
 
 /** Notes a decision that has been applied, for the file as a whole and for each of its regions. */
-export async function remember(memory: Memory, attempt: Attempt, question: Question, answer: Answer): Promise<void> {
+export async function remember(
+  memory: PastDecisions,
+  attempt: MergeAttempt,
+  question: Question,
+  answer: Answer,
+): Promise<void> {
   const { checkpoint } = attempt.step;
   const { draft, take } = question;
   const outcome = await outcomeOf(attempt, question, answer);
@@ -83,7 +88,7 @@ export async function remember(memory: Memory, attempt: Attempt, question: Quest
  * version was chosen at one of `ancestors`, it stands against later edits too, and `overrides` says so.
  */
 export function recall(
-  memory: Memory,
+  memory: PastDecisions,
   question: Question,
   ancestors: Set<CheckpointId>,
 ): { answer: Answer; overrides: boolean } {

@@ -1,15 +1,15 @@
-import type { ConflictKind } from "../../conflict-kinds.ts";
 import { hash } from "../../crypto/sodium.ts";
-import type { Version } from "../../git/conflicts.ts";
-import { type Labels, type Merger, renamesBetween } from "../../git/merge.ts";
-import type { ObjectStore } from "../../git/objects.ts";
-import type { RepoPath } from "../../git/path.ts";
-import { type Entry, sameEntry } from "../../git/tree-format.ts";
-import { diffTrees, leafAt, type TreeEdits } from "../../git/trees.ts";
-import type { Oid } from "../../ids.ts";
-import { type Conflict, ContentsMerge } from "../merge-contents.ts";
+import type { ConflictKind } from "../../domain/conflict-kinds.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { Version } from "../../git/diff/conflicts.ts";
+import { type Labels, type Merger, renamesBetween } from "../../git/diff/merge.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
+import { type Entry, sameEntry } from "../../git/objects/tree-format.ts";
+import { diffTrees, leafAt, type TreeEdits } from "../../git/objects/trees.ts";
+import { type Conflict, ContentsMerge } from "../repository/merge-contents.ts";
 import { type Draft, draftOf, hasMarkers, textOf } from "./regions.ts";
-import type { Automation, Step } from "./state.ts";
+import type { Automation, ReplayStep } from "./state.ts";
 
 /** As in `git rebase`, git's "ours" is the branch being replayed onto. Past this file the sides have the user's names. */
 export const LABELS: Labels = { ours: "theirs", theirs: "yours" };
@@ -31,8 +31,8 @@ export interface Question {
   draft: Draft | null;
 }
 
-export interface Attempt {
-  step: Step;
+export interface MergeAttempt {
+  step: ReplayStep;
   merger: Merger;
   merge: ContentsMerge;
   questions: Question[];
@@ -41,7 +41,7 @@ export interface Attempt {
 export const keyOf = (...parts: unknown[]): string => hash(JSON.stringify(parts));
 
 /** Merges one step. With no questions, `merge.contents` is the result. */
-export async function attempt(merger: Merger, step: Step, automation: Automation): Promise<Attempt> {
+export async function attempt(merger: Merger, step: ReplayStep, automation: Automation): Promise<MergeAttempt> {
   const merge = await ContentsMerge.run(merger, { base: step.base, ours: step.theirs, theirs: step.yours });
   const reviews = automation === "suggest-only" ? await mergedCleanly(merger, step, merge) : [];
   const renamed = merge.conflicts.some(({ kind }) => kind === "renamed-and-edited");
@@ -62,14 +62,14 @@ export async function attempt(merger: Merger, step: Step, automation: Automation
 }
 
 /** What each file that either side renamed was called before. */
-async function oldNamesIn(store: ObjectStore, { base, yours, theirs }: Step): Promise<Map<RepoPath, RepoPath>> {
+async function oldNamesIn(store: ObjectStore, { base, yours, theirs }: ReplayStep): Promise<Map<RepoPath, RepoPath>> {
   const renames = await Promise.all([yours, theirs].map(({ files }) => renamesBetween(store, base.files, files)));
   return new Map(renames.flatMap((side) => [...side].map(([from, to]) => [to, from] as const)));
 }
 
 const TEXT_KINDS: ConflictKind[] = ["both-edited", "both-added", "renamed-and-edited"];
 
-async function ask(merger: Merger, step: Step, merge: ContentsMerge, conflict: Conflict): Promise<Question> {
+async function ask(merger: Merger, step: ReplayStep, merge: ContentsMerge, conflict: Conflict): Promise<Question> {
   const { store } = merger;
   const { path, kind, nested, base } = conflict;
   const take = { yours: new Map(conflict.take.theirs), theirs: new Map(conflict.take.ours) };
@@ -87,7 +87,7 @@ async function ask(merger: Merger, step: Step, merge: ContentsMerge, conflict: C
 }
 
 /** The files that came out as neither side had them, without a conflict. */
-async function mergedCleanly(merger: Merger, step: Step, merge: ContentsMerge): Promise<Conflict[]> {
+async function mergedCleanly(merger: Merger, step: ReplayStep, merge: ContentsMerge): Promise<Conflict[]> {
   const { store } = merger;
   await merger.keep();
   const asked = new Set(

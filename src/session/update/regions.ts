@@ -1,11 +1,11 @@
 import diff from "fast-diff";
-import { LONG_MARKER, type Merger } from "../../git/merge.ts";
-import { ObjectWriter } from "../../git/object-writer.ts";
-import type { ObjectStore } from "../../git/objects.ts";
-import type { Entry } from "../../git/tree-format.ts";
-import { FILE, isRegular } from "../../git/tree-format.ts";
-import { leafAt } from "../../git/trees.ts";
-import type { Oid } from "../../ids.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { LONG_MARKER, type Merger } from "../../git/diff/merge.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import { ObjectWriter } from "../../git/objects/object-writer.ts";
+import type { Entry } from "../../git/objects/tree-format.ts";
+import { FILE, isRegular } from "../../git/objects/tree-format.ts";
+import { leafAt } from "../../git/objects/trees.ts";
 
 // Text here is bytes, one character for each (latin1), so a file in any encoding comes through exactly.
 

@@ -1,29 +1,23 @@
 import { resolve } from "node:path";
 import pLimit from "p-limit";
-import type { Call } from "../../call.ts";
-import { codeOf, messageOf, WaymarkError } from "../../errors.ts";
-import { countChanged, recentCommits } from "../../git/base-branch.ts";
-import { Repository } from "../../git/repository.ts";
-import type { CheckpointId, Oid } from "../../ids.ts";
-import type { Cargo } from "../../sync/replica.ts";
+import type { Request } from "../../api/operations.ts";
+import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId, Oid } from "../../domain/ids.ts";
+import { countChanged, recentCommits } from "../../git/repository/base-branch.ts";
+import { Repository } from "../../git/repository/repository.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { PendingUpload } from "../../sync/replica.ts";
 import { anchorId, type Contents, type SessionFact } from "../../timeline/facts.ts";
-import { anchorCargo, seedAnchor } from "../anchors.ts";
-import { auditFact } from "../audit-fact.ts";
-import { baseOf, findBaseTip, repositoryOf } from "../behind-base.ts";
-import type { Device } from "../device.ts";
-import type { Session } from "../session.ts";
-import { travel } from "../travel.ts";
-import { noSession } from "../workspaces.ts";
+import { anchorUploads, seedAnchor } from "../core/anchors.ts";
+import { auditFact } from "../core/audit-fact.ts";
+import { checkOut } from "../core/checkout.ts";
+import type { Device } from "../core/device.ts";
+import type { Session } from "../core/session.ts";
+import { noSession } from "../core/workspaces.ts";
+import { baseOf, findBaseTip, repositoryOf } from "../repository/behind-base.ts";
 import { locate } from "./summary.ts";
 import { anchorFrom } from "./update.ts";
-import { type Hold, Updaters } from "./updater.ts";
-
-export interface RepairRequest {
-  cwd: string;
-  base?: string;
-  /** A clone to take the commits from, for a workspace that has no repository. */
-  repository?: string;
-}
+import type { LeaseHold, Updaters } from "./updater.ts";
 
 export interface Candidate {
   commit: Oid;
@@ -37,7 +31,7 @@ export interface Candidate {
 /** Recent commits of the base, the one that the files on disk differ least from first. */
 export async function anchorCandidates(
   device: Device,
-  request: RepairRequest & { limit?: number },
+  request: Request<"anchorCandidates">,
   call: Call,
 ): Promise<Candidate[]> {
   const { session, files } = await device.workspaces.use(request.cwd, call, async (workspace) => ({
@@ -66,11 +60,12 @@ export async function anchorCandidates(
 /** Declares what the work builds on. Nothing is merged: every checkpoint, and the disk, keeps exactly its files. */
 export async function setAnchor(
   device: Device,
-  request: RepairRequest & { commit: string },
+  request: Request<"setAnchor">,
   call: Call,
+  updaters: Updaters,
 ): Promise<{ anchor: Oid; base: string | null; changed: number }> {
   const { session } = await locate(device, request);
-  const { timeline, holdings } = session;
+  const { timeline, localObjects } = session;
   const { repository, base } = await findSource(session, request, call);
   const commit = await repository.commit(request.commit);
   if (!commit)
@@ -90,7 +85,7 @@ export async function setAnchor(
   };
   refuseUnfinished(device.workspaces.rootOf(request.cwd));
 
-  const work = (hold: Hold): Promise<number> =>
+  const work = (hold: LeaseHold): Promise<number> =>
     device.workspaces.use(request.cwd, call, async (workspace) => {
       if (workspace.session.id !== session.id) throw noSession(workspace.root);
       refuseUnfinished(workspace.root);
@@ -99,18 +94,18 @@ export async function setAnchor(
       const { position, record } = workspace;
       const { contents } = await workspace.snapshot();
       const revisions = new Map<CheckpointId | null, Contents>([[null, session.baseContents(anchor)]]);
-      const cargo: Cargo[] = anchorCargo(anchor, workspace.settings());
+      const uploads: PendingUpload[] = anchorUploads(anchor, workspace.settings());
       for (const { id, parent } of timeline.checkpoints()) {
         const own = timeline.revision(id, before);
         if (!own) continue;
         await session.fetchContents(own, before, call);
         revisions.set(id, own);
-        cargo.push(session.revisionCargo(own, revisions.get(parent) ?? session.baseContents(anchor), anchor));
+        uploads.push(session.revisionUpload(own, revisions.get(parent) ?? session.baseContents(anchor), anchor));
       }
       const captures = (await device.captures.list(session.id, "wip"))
         .filter((capture) => anchorId(capture.anchor) === anchorId(before))
         .map((capture) => device.captures.put({ ...capture, anchor }));
-      const seeded = await seedAnchor(holdings, repository, anchor);
+      const seeded = await seedAnchor(localObjects, repository, anchor);
       const token = await hold.token();
       // With the new anchor as its ground, what other devices still save on the old one comes over unchanged too.
       const left = anchorId(before) === commit ? {} : { left: { anchor: anchorId(before), ground: anchor } };
@@ -120,9 +115,9 @@ export async function setAnchor(
       ];
       for (const [checkpoint, own] of revisions)
         if (checkpoint) facts.push({ type: "revision", checkpoint, anchor: commit, contents: own, token });
-      await session.record({ facts, cargo }, [...seeded, ...captures]);
+      await session.record({ facts, uploads }, [...seeded, ...captures]);
       const place = { position, anchor, merging: record.merging };
-      await travel(workspace, {
+      await checkOut(workspace, {
         action: "anchor",
         ...place,
         contents,
@@ -132,12 +127,12 @@ export async function setAnchor(
       });
       return countChanged(repository, commit, session.objects, contents.files);
     });
-  return { anchor: commit, base, changed: await Updaters.of(session).hold(session, call, work, () => false) };
+  return { anchor: commit, base, changed: await updaters.of(session).hold(session, call, work, () => false) };
 }
 
 async function findSource(
   session: Session,
-  request: RepairRequest,
+  request: Request<"anchorCandidates">,
   call: Call,
 ): Promise<{ repository: Repository; base: string; tip: Oid }> {
   const root = session.device.workspaces.rootOf(resolve(request.cwd, request.repository ?? "."));

@@ -1,28 +1,28 @@
-import type { Call } from "../../call.ts";
-import { WaymarkError } from "../../errors.ts";
-import { isAncestor } from "../../git/base-branch.ts";
-import type { Merger } from "../../git/merge.ts";
-import { showPath } from "../../git/path.ts";
-import type { Repository } from "../../git/repository.ts";
-import type { CheckpointId } from "../../ids.ts";
-import { short } from "../../short-id.ts";
-import type { Cargo } from "../../sync/replica.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
+import type { Merger } from "../../git/diff/merge.ts";
+import { showPath } from "../../git/objects/path.ts";
+import { isAncestor } from "../../git/repository/base-branch.ts";
+import type { Repository } from "../../git/repository/repository.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { PendingUpload } from "../../sync/replica.ts";
+import { short } from "../../text/short-id.ts";
 import { ancestry } from "../../timeline/ancestry.ts";
 import { type Anchor, anchorId, type Contents, type FactOf } from "../../timeline/facts.ts";
-import type { Session } from "../session.ts";
+import type { Session } from "../core/session.ts";
 import { applyAnswers, recall, remember } from "./decisions.ts";
 import { attempt } from "./questions.ts";
 import {
   type Answer,
   type Automation,
-  type Memory,
-  type Step,
+  type PastDecisions,
+  type ReplayStep,
   type Stop,
-  setMemory,
+  setPastDecisions,
   setStop,
   UNANSWERED,
 } from "./state.ts";
-import { type Hold, Updaters } from "./updater.ts";
+import type { LeaseHold } from "./updater.ts";
 
 /** How long replayed checkpoints may wait for a shared flush. A crash only makes them pending again. */
 const BATCH_MS = 500;
@@ -34,10 +34,12 @@ export interface ReplayOptions {
   root: string;
   repository: Repository | null;
   merger: Merger;
-  hold: Hold;
+  hold: LeaseHold;
+  /** The checkpoints that are being replayed and are not durable yet. The replay keeps it up to date. */
+  processing: Set<CheckpointId>;
   call: Call;
   automation: Automation;
-  memory: Memory;
+  memory: PastDecisions;
   /** Where the update stopped last, with the decisions that were made there. */
   stop: Stop | null;
 }
@@ -50,7 +52,7 @@ export class Replay {
   readonly anchor: Anchor;
   /** How many checkpoints have been applied. */
   count = 0;
-  readonly #batch = new Map<CheckpointId, { revision: Revision; cargo: Cargo }>();
+  readonly #batch = new Map<CheckpointId, { revision: Revision; upload: PendingUpload }>();
   #landed: Promise<Set<CheckpointId>> | null = null;
   #learnt = false;
 
@@ -83,7 +85,7 @@ export class Replay {
       await this.#flush();
       return true;
     } finally {
-      for (const id of Updaters.of(session).processing) this.#report(id, "pending");
+      for (const id of this.options.processing) this.#report(id, "pending");
     }
   }
 
@@ -92,7 +94,7 @@ export class Replay {
     position: CheckpointId | null,
     from: Anchor,
     yours: Contents,
-  ): Promise<Step & { onto: CheckpointId | null }> {
+  ): Promise<ReplayStep & { onto: CheckpointId | null }> {
     const { session, call } = this.options;
     const { timeline } = session;
     let onto: CheckpointId | null = null;
@@ -110,7 +112,7 @@ export class Replay {
   }
 
   /** A step's result, by git's merge and the decisions so far. Otherwise the stop is recorded, and this gives null. */
-  async settle(step: Step): Promise<{ contents: Contents; decided: boolean } | null> {
+  async settle(step: ReplayStep): Promise<{ contents: Contents; decided: boolean } | null> {
     const { session, root, merger, automation, memory, stop, call } = this.options;
     const tried = await attempt(merger, step, automation);
     if (tried.questions.length === 0) return { contents: tried.merge.contents, decided: false };
@@ -165,7 +167,7 @@ export class Replay {
     const basis = onto ? { onto: { checkpoint: onto, contents: step.theirs } } : {};
     this.#batch.set(id, {
       revision: { type: "revision", checkpoint: id, anchor: anchorId(this.anchor), contents, ...basis },
-      cargo: session.revisionCargo(contents, step.theirs, this.anchor),
+      upload: session.revisionUpload(contents, step.theirs, this.anchor),
     });
     return true;
   }
@@ -178,8 +180,8 @@ export class Replay {
     if (batch.length === 0) return;
     const token = await hold.token();
     await session.record(
-      { facts: batch.map(({ revision }) => ({ ...revision, token })), cargo: batch.map(({ cargo }) => cargo) },
-      this.#learnt ? [setMemory(session, memory)] : [],
+      { facts: batch.map(({ revision }) => ({ ...revision, token })), uploads: batch.map(({ upload }) => upload) },
+      this.#learnt ? [setPastDecisions(session, memory)] : [],
     );
     for (const id of this.#batch.keys()) this.#report(id, "done");
     this.count += batch.length;
@@ -215,8 +217,7 @@ export class Replay {
   }
 
   #report(checkpoint: CheckpointId, state: "pending" | "processing" | "done" | "conflict"): void {
-    const { session } = this.options;
-    const { processing } = Updaters.of(session);
+    const { session, processing } = this.options;
     if (state === "processing") processing.add(checkpoint);
     else processing.delete(checkpoint);
     session.device.emit({ type: "update", session: session.id, checkpoint, state });

@@ -1,31 +1,19 @@
-import { WaymarkError } from "../../errors.ts";
-import { showPath } from "../../git/path.ts";
-import type { Device } from "../device.ts";
-import type { Locator } from "../points.ts";
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import { showPath } from "../../git/objects/path.ts";
+import type { Device } from "../core/device.ts";
 import { outcomeOf } from "./decisions.ts";
-import type { Attempt, Question } from "./questions.ts";
+import type { MergeAttempt, Question } from "./questions.ts";
 import { hasMarkers, suggestFor, textOf } from "./regions.ts";
 import { type Answer, loadStop, setStop, UNANSWERED } from "./state.ts";
 import { suggestionsFor } from "./suggestions.ts";
 import { locate } from "./summary.ts";
-import { Updaters } from "./updater.ts";
+import type { Updaters } from "./updater.ts";
 import { answerAt, atStop, questionAt, resultOf, stateOf, type UpdateState, viewFiles } from "./view.ts";
-
-export interface ResolveRequest extends Locator {
-  /** From `cwd`, or from the top of the workspace. */
-  path: string;
-  region?: number;
-  take?: "merged" | "yours" | "theirs";
-  suggestion?: string;
-  text?: string;
-  textBase64?: string;
-  skip?: boolean;
-  force?: boolean;
-}
 
 /** One question, with what is known when the user answers it. */
 interface Asked {
-  tried: Attempt;
+  tried: MergeAttempt;
   question: Question;
   before: Answer;
   suggest: boolean;
@@ -34,14 +22,14 @@ interface Asked {
 const usage = (message: string, hint: string): WaymarkError => new WaymarkError("usage", message, hint);
 
 /** Records a decision. Nothing is applied until the update goes on, so it can still be changed. */
-export async function resolve(device: Device, request: ResolveRequest): Promise<UpdateState> {
+export async function resolve(device: Device, request: Request<"resolve">, updaters: Updaters): Promise<UpdateState> {
   const { take, suggestion, text, textBase64, skip } = request;
   if ([take, suggestion, text, textBase64, skip || undefined].filter((given) => given !== undefined).length !== 1)
     throw usage("a file takes one decision", "give one of: a side to take, a suggestion, a text, or skip");
   const site = await locate(device, request);
   const { session } = site;
-  const updater = Updaters.of(session);
-  return updater.turn(async () => {
+  const updater = updaters.of(session);
+  return updater.lock(async () => {
     const stop = await loadStop(session);
     if (!stop) throw new WaymarkError("no-conflicts", "no update awaits a decision here", "run `waymark update`");
     updater.touch();
@@ -57,12 +45,12 @@ export async function resolve(device: Device, request: ResolveRequest): Promise<
       };
       await device.database.write(setStop(session, next));
       device.emit({ type: "updating", session: session.id });
-      return stateOf(site, await viewFiles(tried, next));
+      return stateOf(site, updater, await viewFiles(tried, next));
     });
   });
 }
 
-async function forFile(asked: Asked, request: ResolveRequest): Promise<Answer> {
+async function forFile(asked: Asked, request: Request<"resolve">): Promise<Answer> {
   const { tried, question, before, suggest } = asked;
   const { take, suggestion, skip } = request;
   const path = showPath(question.path);
@@ -89,7 +77,7 @@ async function forFile(asked: Asked, request: ResolveRequest): Promise<Answer> {
 }
 
 /** The file is decided once all its regions are. */
-async function forRegion(asked: Asked, number: number, request: ResolveRequest): Promise<Answer> {
+async function forRegion(asked: Asked, number: number, request: Request<"resolve">): Promise<Answer> {
   const { question, before, suggest } = asked;
   const { take, suggestion, skip } = request;
   const all = question.draft?.regions ?? [];
@@ -113,7 +101,7 @@ async function forRegion(asked: Asked, number: number, request: ResolveRequest):
 }
 
 /** Editors and browsers change line ends unasked, so text gets those that both sides agree on. */
-async function givenText({ tried, question }: Asked, { text, textBase64 = "" }: ResolveRequest): Promise<string> {
+async function givenText({ tried, question }: Asked, { text, textBase64 = "" }: Request<"resolve">): Promise<string> {
   const bytes = (text === undefined ? Buffer.from(textBase64, "base64") : Buffer.from(text)).toString("latin1");
   const sides = await Promise.all([question.yours, question.theirs].map((side) => textOf(tried.merger.store, side)));
   const known = sides.join("");

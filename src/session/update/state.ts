@@ -1,9 +1,10 @@
 import * as z from "zod";
-import { CONFLICT_KINDS } from "../../conflict-kinds.ts";
-import { CheckpointId, Oid } from "../../ids.ts";
-import { type Change, Table } from "../../store/database.ts";
+import type { Change } from "../../database/database.ts";
+import { defineTable } from "../../database/table.ts";
+import { CONFLICT_KINDS } from "../../domain/conflict-kinds.ts";
+import { CheckpointId, Oid } from "../../domain/ids.ts";
 import { anchorId, Contents } from "../../timeline/facts.ts";
-import { type Session, treesOf } from "../session.ts";
+import { type Session, treesOf } from "../core/session.ts";
 
 // The timeline says what is pending. This is the rest, which stays on the device: the decisions.
 
@@ -24,14 +25,14 @@ export type Answer = z.infer<typeof Answer>;
 export const UNANSWERED: Answer = { decision: null, regions: {}, skipped: false };
 
 /** One replay: the change from `base` to `yours`, made again on `theirs`. */
-export const Step = z.object({
+export const ReplayStep = z.object({
   /** Null for the workspace's unsaved changes, and for a capture. */
   checkpoint: CheckpointId.nullable(),
   base: Contents,
   yours: Contents,
   theirs: Contents,
 });
-export type Step = z.infer<typeof Step>;
+export type ReplayStep = z.infer<typeof ReplayStep>;
 
 export const Automation = z.enum(["auto", "suggest-only", "off"]);
 export type Automation = z.infer<typeof Automation>;
@@ -40,28 +41,43 @@ export type Automation = z.infer<typeof Automation>;
 const Stop = z.object({
   anchor: Oid,
   root: z.string(),
-  step: Step,
+  step: ReplayStep,
   automation: Automation,
   files: z.array(z.object({ key: z.string(), path: z.string(), kind: z.enum(CONFLICT_KINDS), answer: Answer })),
 });
 export type Stop = z.infer<typeof Stop>;
 
 /** The decisions that were applied on the way to one anchor. */
-const Memory = z.object({
+const PastDecisions = z.object({
   anchor: Oid,
   files: z.record(z.string(), Answer),
   regions: z.record(z.string(), z.string()),
   /** For a file or region of the base, the checkpoints at which it was chosen over the session's. */
   yielded: z.record(z.string(), z.array(CheckpointId)),
 });
-export type Memory = z.infer<typeof Memory>;
+export type PastDecisions = z.infer<typeof PastDecisions>;
 
-const stops = ({ device }: Session): Table<Stop> => new Table(device.database, "update-stops", Stop);
-const memories = ({ device }: Session): Table<Memory> => new Table(device.database, "update-decisions", Memory);
+const stopPin = (session: string): string => `update/${session}`;
+
+export const UPDATE_STOPS = defineTable({
+  name: "update-stops",
+  owner: "update",
+  scope: "session",
+  row: Stop,
+  rootOf: ([, { root }]) => root,
+  movedTo: ([key, stop], root) => [key, { ...stop, root }],
+  pinOf: ([session]) => stopPin(session),
+});
+export const UPDATE_DECISIONS = defineTable({
+  name: "update-decisions",
+  owner: "update",
+  scope: "session",
+  row: PastDecisions,
+});
 
 /** Null too once another device, a drop or a restore has made the question moot. */
 export async function loadStop(session: Session): Promise<Stop | null> {
-  const stop = await stops(session).get(session.id);
+  const stop = await session.device.table(UPDATE_STOPS).get(session.id);
   if (stop?.anchor !== anchorId(session.anchor)) return null;
   if (stop.step.checkpoint) return session.timeline.pending().includes(stop.step.checkpoint) ? stop : null;
   const record = session.device.workspaces.get(stop.root);
@@ -70,16 +86,18 @@ export async function loadStop(session: Session): Promise<Stop | null> {
 
 export function setStop(session: Session, stop: Stop | null): Change[] {
   return [
-    stop ? stops(session).put(session.id, stop) : stops(session).delete(session.id),
-    session.holdings.pin(`update/${session.id}`, stop ? treesOf(stop.step.yours) : []),
+    stop
+      ? session.device.table(UPDATE_STOPS).put(session.id, stop)
+      : session.device.table(UPDATE_STOPS).delete(session.id),
+    session.localObjects.pin(stopPin(session.id), stop ? treesOf(stop.step.yours) : []),
   ];
 }
 
-export async function loadMemory(session: Session): Promise<Memory> {
-  const [memory, anchor] = [await memories(session).get(session.id), anchorId(session.anchor)];
+export async function loadPastDecisions(session: Session): Promise<PastDecisions> {
+  const [memory, anchor] = [await session.device.table(UPDATE_DECISIONS).get(session.id), anchorId(session.anchor)];
   return memory?.anchor === anchor ? memory : { anchor, files: {}, regions: {}, yielded: {} };
 }
 
-export function setMemory(session: Session, memory: Memory): Change {
-  return memories(session).put(session.id, memory);
+export function setPastDecisions(session: Session, memory: PastDecisions): Change {
+  return session.device.table(UPDATE_DECISIONS).put(session.id, memory);
 }

@@ -1,8 +1,8 @@
-import { renamesBetween } from "../../git/merge.ts";
-import { type RepoPath, showPath } from "../../git/path.ts";
-import { FILE } from "../../git/tree-format.ts";
-import { leafAt, lookUp, type TreeEdits } from "../../git/trees.ts";
-import type { Attempt, Question } from "./questions.ts";
+import { renamesBetween } from "../../git/diff/merge.ts";
+import { type RepoPath, showPath } from "../../git/objects/path.ts";
+import { FILE } from "../../git/objects/tree-format.ts";
+import { leafAt, lookUp, type TreeEdits } from "../../git/objects/trees.ts";
+import type { MergeAttempt, Question } from "./questions.ts";
 import { assemble, bothOf, type Draft, draftOf, type Region, suggestFor } from "./regions.ts";
 
 /** What a decision does to the merged tree: some edits, and then perhaps a file's new text. */
@@ -31,7 +31,7 @@ export function withText({ path, kind, merged, yours, theirs, take }: Question, 
 }
 
 /** The ways out of a conflict, the likeliest first. */
-export async function suggestionsFor(attempt: Attempt, question: Question): Promise<Suggestion[]> {
+export async function suggestionsFor(attempt: MergeAttempt, question: Question): Promise<Suggestion[]> {
   const { kind, path, yours, theirs, take, draft } = question;
   const offer = (name: string, title: string, edits: TreeEdits = new Map()): Suggestion => ({ name, title, edits });
   const [present, absent] = yours ? [take.yours, take.theirs] : [take.theirs, take.yours];
@@ -75,7 +75,7 @@ export async function suggestionsFor(attempt: Attempt, question: Question): Prom
   }
 }
 
-async function forText({ merger, step }: Attempt, question: Question, draft: Draft): Promise<Suggestion[]> {
+async function forText({ merger, step }: MergeAttempt, question: Question, draft: Draft): Promise<Suggestion[]> {
   const offer = (name: string, title: string, answer: (region: Region) => string | null): Suggestion => ({
     name,
     title,
@@ -103,7 +103,7 @@ async function forText({ merger, step }: Attempt, question: Question, draft: Dra
   return offers;
 }
 
-async function sideBySide({ merger, merge }: Attempt, question: Question): Promise<Suggestion[]> {
+async function sideBySide({ merger, merge }: MergeAttempt, question: Question): Promise<Suggestion[]> {
   const { kind, path, yours, take, nested } = question;
   const aside = path.replace(/(?<=[^/])\.[^./]*$|$/, ".yours$&");
   const taken = await lookUp(merger.store, nested ? merge.contents.raw : merge.contents.files, aside);
@@ -113,7 +113,7 @@ async function sideBySide({ merger, merge }: Attempt, question: Question): Promi
 }
 
 /** The side that seems to have deleted the file may have renamed it and rewritten much of it. */
-async function followFaintRename({ merger, step, merge }: Attempt, question: Question): Promise<Suggestion[]> {
+async function followFaintRename({ merger, step, merge }: MergeAttempt, question: Question): Promise<Suggestion[]> {
   const { base, yours, theirs, path, nested } = question;
   const [edited, deleter] = yours ? [yours, step.theirs] : [theirs, step.yours];
   if (!base || !edited || nested) return [];

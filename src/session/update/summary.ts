@@ -1,24 +1,24 @@
-import type { ConflictKind } from "../../conflict-kinds.ts";
-import { WaymarkError } from "../../errors.ts";
-import { showPath } from "../../git/path.ts";
-import type { CheckpointId, Oid, SessionId } from "../../ids.ts";
+import type { ConflictKind } from "../../domain/conflict-kinds.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
+import { showPath } from "../../git/objects/path.ts";
 import { anchorId } from "../../timeline/facts.ts";
-import { baseOf } from "../behind-base.ts";
-import type { Device } from "../device.ts";
-import type { Locator } from "../points.ts";
-import { Session } from "../session.ts";
-import { noSession } from "../workspaces.ts";
+import type { Device } from "../core/device.ts";
+import type { Locator } from "../core/points.ts";
+import { Session } from "../core/session.ts";
+import { noSession } from "../core/workspaces.ts";
+import { baseOf } from "../repository/behind-base.ts";
 import { loadStop } from "./state.ts";
-import { Updaters } from "./updater.ts";
+import type { Updater } from "./updater.ts";
 
-export interface Site {
+export interface LocatedSession {
   session: Session;
   /** Where it is open on this device: around `cwd` if it is open there. */
   root: string | null;
 }
 
 /** Takes no turn, so that it answers while an update is at work. */
-export async function locate(device: Device, { cwd, session: name }: Locator): Promise<Site> {
+export async function locate(device: Device, { cwd, session: name }: Locator): Promise<LocatedSession> {
   const { workspaces } = device;
   const here = cwd === undefined ? undefined : workspaces.rootOf(cwd);
   const record = here === undefined ? undefined : workspaces.get(here);
@@ -28,7 +28,7 @@ export async function locate(device: Device, { cwd, session: name }: Locator): P
   }
   if (here === undefined)
     throw new WaymarkError("usage", "neither a directory nor a session was given", "pass `cwd` or `session`");
-  const session = record && (await workspaces.sessionAt(record));
+  const session = record && (await Session.at(device, record));
   if (!session) throw noSession(here);
   return { session, root: here };
 }
@@ -44,9 +44,8 @@ export interface UpdateSummary {
   conflicts: { path: string; kind: ConflictKind }[];
 }
 
-export async function summarise({ session, root }: Site): Promise<UpdateSummary> {
+export async function summarise({ session, root }: LocatedSession, { running }: Updater): Promise<UpdateSummary> {
   const { timeline, anchor, device } = session;
-  const { running } = Updaters.of(session);
   const stop = running ? null : await loadStop(session);
   const pending = timeline.pending().length;
   const record = root === null ? undefined : device.workspaces.get(root);

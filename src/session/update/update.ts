@@ -1,70 +1,90 @@
-import type { Call } from "../../call.ts";
-import { codeOf, messageOf, WaymarkError } from "../../errors.ts";
-import { isAncestor } from "../../git/base-branch.ts";
-import { track } from "../../git/head.ts";
-import { Merger } from "../../git/merge.ts";
-import type { Repository } from "../../git/repository.ts";
-import type { Oid } from "../../ids.ts";
-import type { Settings } from "../../settings.ts";
-import { short } from "../../short-id.ts";
+import type { Request } from "../../api/operations.ts";
+import type { Settings } from "../../config/settings.ts";
+import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { Merger } from "../../git/diff/merge.ts";
+import { isAncestor } from "../../git/repository/base-branch.ts";
+import { track } from "../../git/repository/head.ts";
+import type { Repository } from "../../git/repository/repository.ts";
+import type { Call } from "../../runtime/call.ts";
+import { short } from "../../text/short-id.ts";
 import { type Anchor, anchorId } from "../../timeline/facts.ts";
-import { anchorCargo, emptyAnchor, seedAnchor } from "../anchors.ts";
-import { auditFact } from "../audit-fact.ts";
-import { type BaseTip, baseOf, findBaseTip, forkPoint, judge, repositoryOf } from "../behind-base.ts";
-import type { Device } from "../device.ts";
-import { giveAnchor } from "../open-site.ts";
-import type { Locator } from "../points.ts";
-import type { Session } from "../session.ts";
-import { noSession } from "../workspaces.ts";
-import { type Arrived, arrive } from "./arrive.ts";
+import { anchorUploads, emptyAnchor, seedAnchor } from "../core/anchors.ts";
+import { auditFact } from "../core/audit-fact.ts";
+import type { Device } from "../core/device.ts";
+import type { Session } from "../core/session.ts";
+import { noSession } from "../core/workspaces.ts";
+import {
+  type BaseTip,
+  baseOf,
+  findBaseTip,
+  forkPoint,
+  recordBaseCheck,
+  repositoryOf,
+} from "../repository/behind-base.ts";
+import { giveAnchor } from "../repository/open-target.ts";
+import { moveWorkspace, type WorkspaceMove } from "./move-workspace.ts";
 import { LABELS } from "./questions.ts";
 import { Replay } from "./replay.ts";
-import { loadMemory, loadStop, setStop } from "./state.ts";
+import { loadPastDecisions, loadStop, setStop } from "./state.ts";
 import { locate, summarise, type UpdateSummary } from "./summary.ts";
-import { type Hold, Updaters } from "./updater.ts";
+import type { LeaseHold, Updaters } from "./updater.ts";
 
-export interface UpdateRequest extends Locator {
-  /** Finishes on the present anchor, and looks for no newer. */
-  continue?: boolean;
-}
-
-export interface Updated extends UpdateSummary, Arrived {
+export interface Updated extends UpdateSummary, WorkspaceMove {
   replayed: number;
 }
 
-const STAYED: Arrived = { moved: false, head: null, capturesLeft: [], wip: null, changes: [] };
+const STAYED: WorkspaceMove = { moved: false, head: null, capturesLeft: [], wip: null, changes: [] };
 
 /** Moves the anchor to the base's tip, replays every checkpoint onto it, and then brings the workspace there. */
-export async function update(device: Device, request: UpdateRequest, call: Call): Promise<Updated> {
+export async function update(
+  device: Device,
+  request: Request<"update">,
+  call: Call,
+  updaters: Updaters,
+): Promise<Updated> {
   const site = await locate(device, request);
   const { session, root } = site;
   if (root === null) {
     const { name } = session.header;
     throw new WaymarkError("no-session", `"${name}" is not open on this device`, "open it with `waymark open` first");
   }
+  const updater = updaters.of(session);
+  const { processing } = updater;
   const settings = device.settings.at(root, call);
   const repository = await repositoryOf(session, root);
 
-  const work = async (hold: Hold): Promise<{ arrived: Arrived | null; replayed: number }> => {
+  const work = async (hold: LeaseHold): Promise<{ arrived: WorkspaceMove | null; replayed: number }> => {
     const held = { ...call, signal: hold.signal };
     const stop = await loadStop(session);
     if (repository) await giveAnchor(session, session.anchor, repository, held);
     if (!stop && !request.continue) await followBase(session, root, repository, settings, hold, held);
     const { automation } = settings.conflicts;
-    const memory = await loadMemory(session);
+    const memory = await loadPastDecisions(session);
     return Merger.use(session.objects, LABELS, async (merger) => {
-      const replay = new Replay({ session, root, repository, merger, hold, call: held, automation, memory, stop });
+      const replay = new Replay({
+        session,
+        root,
+        repository,
+        merger,
+        hold,
+        processing,
+        call: held,
+        automation,
+        memory,
+        stop,
+      });
       if (!(await replay.checkpoints())) return { arrived: null, replayed: replay.count };
       // The workspace was free until now, so something may have been saved meanwhile. A move is not cut short.
       const arrived = await device.workspaces.use(root, { ...call, signal: undefined }, async (workspace) => {
         if (workspace.session.id !== session.id) throw noSession(root);
-        return (await replay.checkpoints()) ? arrive(workspace, replay) : null;
+        return (await replay.checkpoints()) ? moveWorkspace(workspace, replay) : null;
       });
       return { arrived, replayed: replay.count };
     });
   };
-  const { arrived, replayed } = await Updaters.of(session).hold(session, call, work, (result) => !result.arrived);
-  return { ...(await summarise(site)), ...(arrived ?? STAYED), replayed };
+  const { arrived, replayed } = await updater.hold(session, call, work, (result) => !result.arrived);
+  return { ...(await summarise(site, updater)), ...(arrived ?? STAYED), replayed };
 }
 
 /** Makes the base's tip the anchor, if the anchor is behind it. From then on every checkpoint is pending. */
@@ -73,10 +93,10 @@ async function followBase(
   root: string,
   repository: Repository | null,
   settings: Settings,
-  hold: Hold,
+  hold: LeaseHold,
   call: Call,
 ): Promise<void> {
-  const { anchor: before, holdings, timeline } = session;
+  const { anchor: before, localObjects, timeline } = session;
   const unfinished =
     timeline.pending().length > 0 ||
     anchorId(session.device.workspaces.get(root)?.anchor ?? before) !== anchorId(before);
@@ -104,7 +124,7 @@ async function followBase(
         : `${first}in a clone of the project, run \`waymark open ${short(session.id)}\`, and update there`,
     );
   }
-  if (!(await judge(session, repository, found, call))) return;
+  if (!(await recordBaseCheck(session, repository, found, call))) return;
 
   const fork = await forkPoint(repository, before, found);
   const ground =
@@ -115,15 +135,15 @@ async function followBase(
         : emptyAnchor(session.objects.emptyTree);
   const anchor = await anchorFrom(session, repository, tip, remote !== null);
   const seeded = [
-    ...(await seedAnchor(holdings, repository, ground)),
-    ...(await seedAnchor(holdings, repository, anchor)),
+    ...(await seedAnchor(localObjects, repository, ground)),
+    ...(await seedAnchor(localObjects, repository, anchor)),
   ];
   const left = { anchor: anchorId(before), ground };
   const fact = { type: "anchor", anchor, left, base, token: await hold.token() } as const;
-  const cargo = anchorCargo(anchor, settings);
+  const uploads = anchorUploads(anchor, settings);
   if (fork && fork !== before.commit && !(await isAncestor(repository, fork, tip)))
-    cargo.push({ kind: "anchor", commit: fork, from: null });
-  await session.record({ facts: [fact, auditFact(session.device, "update", null, null)], cargo }, seeded);
+    uploads.push({ kind: "anchor", commit: fork, from: null });
+  await session.record({ facts: [fact, auditFact(session.device, "update", null, null)], uploads }, seeded);
   if (remote) await track(repository, remote, base, tip);
   if (fork !== before.commit)
     call.warn("the old anchor has commits that are not on the base; their changes are now part of the session's work");
@@ -144,14 +164,18 @@ export async function anchorFrom(
 }
 
 /** What is done stays done. Decisions on the checkpoint at which it stopped are forgotten. */
-export async function cancelUpdate(device: Device, request: Locator): Promise<UpdateSummary> {
+export async function cancelUpdate(
+  device: Device,
+  request: Request<"cancelUpdate">,
+  updaters: Updaters,
+): Promise<UpdateSummary> {
   const site = await locate(device, request);
-  const updater = Updaters.of(site.session);
+  const updater = updaters.of(site.session);
   updater.interrupt();
-  await updater.turn(async () => {
+  await updater.lock(async () => {
     await device.database.write(setStop(site.session, null));
     await updater.release();
   });
   device.emit({ type: "updating", session: site.session.id });
-  return summarise(site);
+  return summarise(site, updater);
 }

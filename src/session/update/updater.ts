@@ -1,17 +1,17 @@
 import pLimit from "p-limit";
-import type { Call } from "../../call.ts";
-import { WaymarkError } from "../../errors.ts";
-import type { CheckpointId, SessionId, SpaceId } from "../../ids.ts";
-import type { Store } from "../../store/store.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId, SessionId, SpaceId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Store } from "../../store/contract/store.ts";
 import { type Lease, Leases } from "../../sync/lease.ts";
-import type { Device } from "../device.ts";
-import type { Session } from "../session.ts";
-import type { Space } from "../space.ts";
+import type { Device } from "../core/device.ts";
+import type { Session } from "../core/session.ts";
+import type { Space } from "../core/space.ts";
 
 export const IDLE_MS = 15 * 60_000;
 
 /** A hold on a session's lease, for one command. */
-export interface Hold {
+export interface LeaseHold {
   /** Fires when the command is cancelled, or the lease is lost. */
   signal: AbortSignal;
   /** Makes sure that the lease is still this device's, and gives the token for facts that are recorded at once. */
@@ -43,7 +43,7 @@ function leasesOf(device: Device, space: Space): Leases {
 /** What one session's update has in memory. */
 export class Updater {
   /** Updating, deciding and cancelling take turns. */
-  readonly turn = pLimit(1);
+  readonly lock = pLimit(1);
   /** Replayed or being replayed, and not durable yet. */
   readonly processing = new Set<CheckpointId>();
   readonly #device: Device;
@@ -68,11 +68,11 @@ export class Updater {
   hold<Result>(
     session: Session,
     call: Call,
-    work: (hold: Hold) => Promise<Result>,
+    work: (hold: LeaseHold) => Promise<Result>,
     awaitsDecision: (result: Result) => boolean,
   ): Promise<Result> {
     const { sync, membership } = session.space;
-    return this.turn(async () => {
+    return this.lock(async () => {
       this.#idle?.abort();
       const working = new AbortController();
       this.#working = working;
@@ -135,22 +135,14 @@ export class Updater {
 
 /** The updates of one run of the daemon. */
 export class Updaters {
-  static readonly #all = new WeakMap<Device, Updaters>();
   readonly #leases = new Map<SpaceId, Leases>();
   readonly #updaters = new Map<SessionId, Updater>();
 
-  static on(device: Device): Updaters {
-    const updaters = Updaters.#all.get(device) ?? new Updaters();
-    Updaters.#all.set(device, updaters);
-    return updaters;
-  }
-
-  static of({ device, space, id }: Session): Updater {
-    const updaters = Updaters.on(device);
-    const leases = updaters.#leases.get(space.id) ?? leasesOf(device, space);
-    const updater = updaters.#updaters.get(id) ?? new Updater(device, leases);
-    updaters.#leases.set(space.id, leases);
-    updaters.#updaters.set(id, updater);
+  of({ device, space, id }: Session): Updater {
+    const leases = this.#leases.get(space.id) ?? leasesOf(device, space);
+    const updater = this.#updaters.get(id) ?? new Updater(device, leases);
+    this.#leases.set(space.id, leases);
+    this.#updaters.set(id, updater);
     return updater;
   }
 

@@ -1,24 +1,25 @@
 import { isUtf8 } from "node:buffer";
 import { relative, resolve } from "node:path";
-import type { ConflictKind } from "../../conflict-kinds.ts";
-import { WaymarkError } from "../../errors.ts";
-import type { Version } from "../../git/conflicts.ts";
-import { Merger } from "../../git/merge.ts";
-import type { ObjectStore } from "../../git/objects.ts";
-import { showPath } from "../../git/path.ts";
-import { EXECUTABLE, GITLINK, SYMLINK } from "../../git/tree-format.ts";
-import type { CheckpointId } from "../../ids.ts";
-import type { Device } from "../device.ts";
-import type { Locator } from "../points.ts";
-import type { Session } from "../session.ts";
-import { realPath } from "../workspaces.ts";
+import type { Request } from "../../api/operations.ts";
+import type { ConflictKind } from "../../domain/conflict-kinds.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
+import type { Version } from "../../git/diff/conflicts.ts";
+import { Merger } from "../../git/diff/merge.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import { showPath } from "../../git/objects/path.ts";
+import { EXECUTABLE, GITLINK, SYMLINK } from "../../git/objects/tree-format.ts";
+import type { Device } from "../core/device.ts";
+import type { Locator } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
+import { realPath } from "../state/paths.ts";
 import { outcomeOf } from "./decisions.ts";
-import { type Attempt, attempt, LABELS, type Question } from "./questions.ts";
+import { attempt, LABELS, type MergeAttempt, type Question } from "./questions.ts";
 import { assemble, suggestFor, textOf, withMarkers } from "./regions.ts";
 import { type Answer, loadStop, type Stop, UNANSWERED } from "./state.ts";
 import { type Outcome, suggestionsFor } from "./suggestions.ts";
-import { locate, type Site, summarise, type UpdateSummary } from "./summary.ts";
-import { Updaters } from "./updater.ts";
+import { type LocatedSession, locate, summarise, type UpdateSummary } from "./summary.ts";
+import type { Updater, Updaters } from "./updater.ts";
 
 interface VersionView {
   path: string;
@@ -66,7 +67,7 @@ const shown = (bytes: string | null): string | null =>
 export function atStop<Result>(
   session: Session,
   stop: Stop,
-  work: (tried: Attempt) => Promise<Result>,
+  work: (tried: MergeAttempt) => Promise<Result>,
 ): Promise<Result> {
   return Merger.use(session.objects, LABELS, async (merger) => work(await attempt(merger, stop.step, stop.automation)));
 }
@@ -95,22 +96,24 @@ export function questionAt(
 
 export async function updateState(
   device: Device,
-  { path, ...request }: Locator & { path?: string },
+  { path, ...request }: Request<"updateState">,
+  updaters: Updaters,
 ): Promise<UpdateState> {
   const site = await locate(device, request);
-  const stop = Updaters.of(site.session).running ? null : await loadStop(site.session);
-  if (!stop) return stateOf(site, []);
+  const updater = updaters.of(site.session);
+  const stop = updater.running ? null : await loadStop(site.session);
+  if (!stop) return stateOf(site, updater, []);
   return atStop(site.session, stop, async (tried) => {
     const questions =
       path === undefined ? tried.questions : [questionAt(tried.questions, { ...request, path }, site.root)];
-    return stateOf(site, await viewFiles({ ...tried, questions }, stop));
+    return stateOf(site, updater, await viewFiles({ ...tried, questions }, stop));
   });
 }
 
-export async function stateOf(site: Site, files: FileView[]): Promise<UpdateState> {
-  const summary = await summarise(site);
+export async function stateOf(site: LocatedSession, updater: Updater, files: FileView[]): Promise<UpdateState> {
+  const summary = await summarise(site, updater);
   const { timeline } = site.session;
-  const [pending, { processing }] = [new Set(timeline.pending()), Updaters.of(site.session)];
+  const [pending, { processing }] = [new Set(timeline.pending()), updater];
   const checkpoints = timeline.checkpoints().map(({ id, title }) => {
     const waiting = id === summary.stoppedAt?.checkpoint ? "conflict" : processing.has(id) ? "processing" : "pending";
     return { id, title, state: pending.has(id) ? waiting : "done" } as const;
@@ -118,7 +121,7 @@ export async function stateOf(site: Site, files: FileView[]): Promise<UpdateStat
   return { ...summary, checkpoints, files };
 }
 
-export async function viewFiles(tried: Attempt, stop: Stop): Promise<FileView[]> {
+export async function viewFiles(tried: MergeAttempt, stop: Stop): Promise<FileView[]> {
   const files: FileView[] = [];
   for (const question of tried.questions)
     files.push(await viewFile(tried, question, answerAt(stop, question), stop.automation !== "off"));
@@ -135,7 +138,7 @@ export async function resultOf(
   return textOf(store, edits.size === 0 ? question.merged : ([...edits.values()].find((entry) => entry) ?? null));
 }
 
-async function viewFile(tried: Attempt, question: Question, answer: Answer, suggest: boolean): Promise<FileView> {
+async function viewFile(tried: MergeAttempt, question: Question, answer: Answer, suggest: boolean): Promise<FileView> {
   const { store } = tried.merger;
   const { path, kind, draft } = question;
   const { decision, skipped } = answer;

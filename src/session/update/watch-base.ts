@@ -1,7 +1,7 @@
-import type { Call } from "../../call.ts";
-import { type BaseTip, baseOf, findBaseTip, judge, repositoryOf } from "../behind-base.ts";
-import type { Device } from "../device.ts";
-import { Session } from "../session.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
+import { type BaseTip, baseOf, findBaseTip, recordBaseCheck, repositoryOf } from "../repository/behind-base.ts";
 
 /** Beside the open one: the project's sessions that changed last. */
 const MOST_OTHERS = 20;
@@ -9,7 +9,7 @@ const MOST_OTHERS = 20;
 /** Checks the base of the session that is open in `root`, and of its project's other sessions. It takes no turn. */
 export async function checkBasesFrom(device: Device, root: string, call: Call): Promise<void> {
   const record = device.workspaces.get(root);
-  const open = record && (await device.workspaces.sessionAt(record));
+  const open = record && (await Session.at(device, record));
   const repository = open && (await repositoryOf(open, root));
   if (!open || !repository) return;
   const { space, header } = open;
@@ -27,6 +27,6 @@ export async function checkBasesFrom(device: Device, root: string, call: Call): 
     const found = tips.get(base) ?? (await findBaseTip(repository, base, call));
     tips.set(base, found);
     // An update that ended meanwhile knows of a later tip than this one.
-    if (anchor && anchor === session.timeline.anchor) await judge(session, repository, found, call);
+    if (anchor && anchor === session.timeline.anchor) await recordBaseCheck(session, repository, found, call);
   }
 }

@@ -2,15 +2,16 @@ import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { type FileHandle, open, rename, rm } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
-import type { Call } from "../../call.ts";
+import type { Request } from "../../api/operations.ts";
 import { newSecret } from "../../crypto/keys.ts";
 import { fromPhrase, toPhrase } from "../../crypto/phrase.ts";
-import { syncPath } from "../../durable.ts";
-import { codeOf, isMissing, newerFormat, WaymarkError } from "../../errors.ts";
-import { type SessionId, SpaceId } from "../../ids.ts";
+import { codeOf, isMissing, newerFormat, WaymarkError } from "../../domain/errors.ts";
+import { type SessionId, SpaceId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import { syncPath } from "../../runtime/durable-files.ts";
 import { Cipher } from "../../space/cipher.ts";
-import type { Device } from "../device.ts";
-import { Session } from "../session.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
 import { badExport, type Copied, type Frames, framesOf, receive } from "./transfer.ts";
 
 const VERSION = 1;
@@ -28,7 +29,7 @@ function openFile(path: string, flags: string, shown: string): Promise<FileHandl
 
 export async function exportSession(
   device: Device,
-  request: { cwd: string; session: string; file: string },
+  request: Request<"exportSession">,
   call: Call,
 ): Promise<{ session: SessionId; path: string; bytes: number; phrase: string }> {
   const session = await Session.find(device, request.session);
@@ -78,10 +79,7 @@ async function* framesIn(file: FileHandle, cipher: Cipher): Frames {
   }
 }
 
-export async function importSession(
-  device: Device,
-  request: { cwd: string; file: string; phrase: string; space?: string },
-): Promise<Copied> {
+export async function importSession(device: Device, request: Request<"importSession">): Promise<Copied> {
   const cipher = cipherOf(fromPhrase(request.phrase));
   const path = resolve(request.cwd, request.file);
   const file = await openFile(path, "r", path);

@@ -1,15 +1,16 @@
-import type { Call } from "../../call.ts";
+import type { Request } from "../../api/operations.ts";
 import { randomHex } from "../../crypto/sodium.ts";
+import type { Call } from "../../runtime/call.ts";
+import { DAY } from "../../runtime/durations.ts";
 import { timeInStore } from "../../store/probe.ts";
 import { collectStore, goneBefore } from "../../sync/collect.ts";
-import { Supply } from "../../sync/supply.ts";
-import type { Device } from "../device.ts";
-import { tidy } from "../safety-net.ts";
-import type { Space } from "../space.ts";
+import { StoredParcels } from "../../sync/stored-parcels.ts";
+import type { Device } from "../core/device.ts";
+import type { Space } from "../core/space.ts";
+import { tidy } from "./safety-net.ts";
 import { markUntidy } from "./unwanted.ts";
 import { objectBytes, sizeOf } from "./usage.ts";
 
-const DAY = 86_400_000;
 const GRACE_DAYS = 14;
 const IDLE_TRIES = 100;
 
@@ -23,7 +24,7 @@ export interface Collected {
 /** Frees what was dropped, or has expired, longer ago than the grace period: in the stores, then here. */
 export async function gc(
   device: Device,
-  { dryRun = false, graceDays = GRACE_DAYS, space: name }: { dryRun?: boolean; graceDays?: number; space?: string },
+  { dryRun = false, graceDays = GRACE_DAYS, space: name }: Request<"gc">,
   call: Call,
 ): Promise<Collected> {
   const graceMs = graceDays * DAY;
@@ -53,7 +54,8 @@ export async function collectHere(device: Device, call: Call): Promise<number | 
   const before = await objectBytes(device);
   call.progress({ step: "collecting on this device" });
   for (let tries = 0; tries < IDLE_TRIES; tries++) {
-    if (await device.gate.stepOut(() => tidy(device))) return Math.max(0, before - (await objectBytes(device)));
+    if (await device.collectionLock.stepOut(() => tidy(device)))
+      return Math.max(0, before - (await objectBytes(device)));
     await device.clock.sleep(100, call.signal);
   }
   call.warn("this device is busy, so its own space will be freed later");
@@ -89,12 +91,13 @@ async function markDropped(device: Device, { id: space, replica }: Space, graceM
   for (const header of catalogue.sessions()) {
     const timeline = await replica.timeline(header.id);
     const isGone = goneBefore(timeline, graceMs === 0 ? Number.POSITIVE_INFINITY : device.clock.now() - graceMs);
-    const owned = new Supply(timeline, catalogue.retired).owned();
-    const kept = new Set(owned.flatMap(({ checkpoint, cargo }) => (isGone(checkpoint) ? [] : cargo.roots)));
-    const holdings = await device.holdings(space, header);
+    const owned = new StoredParcels(timeline, catalogue.retired).owned();
+    const kept = new Set(owned.flatMap(({ checkpoint, upload }) => (isGone(checkpoint) ? [] : upload.roots)));
+    const localObjects = await device.localObjects(space, header);
     const trees = [];
-    for (const tree of new Set(owned.flatMap(({ cargo }) => cargo.roots)))
-      if (!kept.has(tree) && tree !== holdings.objects.emptyTree && (await holdings.holds([tree]))) trees.push(tree);
+    for (const tree of new Set(owned.flatMap(({ upload }) => upload.roots)))
+      if (!kept.has(tree) && tree !== localObjects.objects.emptyTree && (await localObjects.holds([tree])))
+        trees.push(tree);
     await device.database.write([markUntidy(device, space, header, trees)]);
   }
 }

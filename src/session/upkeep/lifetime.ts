@@ -1,12 +1,12 @@
-import type { Call } from "../../call.ts";
-import type { SessionId } from "../../ids.ts";
+import type { Request } from "../../api/operations.ts";
+import type { SessionId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import { DAY } from "../../runtime/durations.ts";
 import { collectStore } from "../../sync/collect.ts";
 import type { CatalogueFact } from "../../timeline/catalogue.ts";
-import type { Device } from "../device.ts";
-import { Session } from "../session.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
 import { collectHere } from "./gc.ts";
-
-const DAY = 86_400_000;
 
 interface Named {
   session: SessionId;
@@ -20,19 +20,16 @@ async function note(device: Device, name: string, fact: (session: SessionId) => 
 }
 
 /** An archived session is left out of lists, and keeps everything. */
-export function archive(
-  device: Device,
-  { session, archived = true }: { session: string; archived?: boolean },
-): Promise<Named> {
+export function archive(device: Device, { session, archived = true }: Request<"archive">): Promise<Named> {
   return note(device, session, (id) => ({ type: "archive", session: id, archived }));
 }
 
-export function retain(device: Device, { session, days }: { session: string; days: number | null }): Promise<Named> {
+export function retain(device: Device, { session, days }: Request<"retain">): Promise<Named> {
   return note(device, session, (id) => ({ type: "retention", session: id, days }));
 }
 
 /** Takes a session out of the store and this device now, and out of each other device when it next syncs. */
-export async function erase(device: Device, request: { session: string }, call: Call): Promise<Named> {
+export async function erase(device: Device, request: Request<"erase">, call: Call): Promise<Named> {
   const { id, header, space } = await Session.find(device, request.session);
   const [problem] = await space.sync.round(call, { thorough: true, push: false });
   if (problem) throw problem;

@@ -1,20 +1,20 @@
-// A session on its way to another space or a file is a stream of frames: a manifest, then packs, each ended by an empty frame.
 import * as z from "zod";
-import type { Call } from "../../call.ts";
+import type { Request } from "../../api/operations.ts";
 import { randomHex } from "../../crypto/sodium.ts";
-import { WaymarkError } from "../../errors.ts";
-import { checkDelivered, importPack, packRange } from "../../git/packs.ts";
-import { thinPack } from "../../git/thin-pack.ts";
-import { Oid, SessionId } from "../../ids.ts";
-import { decodeJson, encodeJson } from "../../json.ts";
-import type { Change } from "../../store/database.ts";
-import { Cargo } from "../../sync/replica.ts";
-import { Supply } from "../../sync/supply.ts";
+import type { Change } from "../../database/database.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import { Oid, SessionId } from "../../domain/ids.ts";
+import { checkDelivered, importPack, packRange } from "../../git/packs/packs.ts";
+import { thinPack } from "../../git/packs/thin-pack.ts";
+import type { Call } from "../../runtime/call.ts";
+import { PendingUpload } from "../../sync/replica.ts";
+import { StoredParcels } from "../../sync/stored-parcels.ts";
+import { decodeJson, encodeJson } from "../../text/json.ts";
 import { type Anchor, anchorId, SessionFact, SessionHeader } from "../../timeline/facts.ts";
-import { anchorCargo, fetchAnchor } from "../anchors.ts";
-import type { Device } from "../device.ts";
-import { Session } from "../session.ts";
-import type { Space } from "../space.ts";
+import { anchorUploads, fetchAnchor } from "../core/anchors.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
+import type { Space } from "../core/space.ts";
 
 export type Frames = AsyncGenerator<Uint8Array>;
 
@@ -23,7 +23,7 @@ const Manifest = z.object({
   facts: z.array(SessionFact),
   texts: z.record(z.string(), z.string()),
   /** One pack follows for each. Trees are packed against `from`. */
-  packs: z.array(z.object({ cargo: Cargo, from: z.array(Oid) })),
+  packs: z.array(z.object({ cargo: PendingUpload, from: z.array(Oid) })),
 });
 type Manifest = z.infer<typeof Manifest>;
 
@@ -36,7 +36,7 @@ export interface Copied {
 
 /** The surviving checkpoints as they stand now. Dropped ones, earlier wordings and captures stay behind. */
 async function describe(session: Session, call: Call): Promise<Manifest> {
-  const { timeline, holdings, header } = session;
+  const { timeline, localObjects, header } = session;
   const checkpoints = timeline.checkpoints();
   const revisions = checkpoints.flatMap(({ id }) => timeline.revisions(id).map((revision) => ({ id, ...revision })));
   const used = new Set(revisions.map(({ anchor }) => anchorId(anchor)));
@@ -48,7 +48,7 @@ async function describe(session: Session, call: Call): Promise<Manifest> {
   const packs: Manifest["packs"] = [];
   for (const anchor of anchors) {
     await fetchAnchor(session, anchor, call);
-    const range = anchor.commit && (await holdings.anchorRange(anchor.commit));
+    const range = anchor.commit && (await localObjects.anchorRange(anchor.commit));
     for (const part of range ? [...(range.from ? [{ commit: range.from, from: null }] : []), range] : [])
       packs.push({ cargo: { kind: "anchor", ...part }, from: [] });
   }
@@ -57,12 +57,12 @@ async function describe(session: Session, call: Call): Promise<Manifest> {
     ...checkpoints.map(({ context }) => context),
   ]);
   const sent = new Set<string>();
-  for (const { cargo } of new Supply(timeline, new Set()).owned()) {
-    if (!current.has(cargo.roots.join()) || sent.has(cargo.roots.join())) continue;
-    await session.fetch(cargo.roots, call);
-    const ground = anchors.some(({ tree }) => tree === cargo.ground[0]) ? cargo.ground : [];
-    packs.push({ cargo: { ...cargo, ground }, from: sent.has(cargo.parent.join()) ? cargo.parent : ground });
-    sent.add(cargo.roots.join());
+  for (const { upload } of new StoredParcels(timeline, new Set()).owned()) {
+    if (!current.has(upload.roots.join()) || sent.has(upload.roots.join())) continue;
+    await session.fetch(upload.roots, call);
+    const ground = anchors.some(({ tree }) => tree === upload.ground[0]) ? upload.ground : [];
+    packs.push({ cargo: { ...upload, ground }, from: sent.has(upload.parent.join()) ? upload.parent : ground });
+    sent.add(upload.roots.join());
   }
   // The copy has leases of its own, so its tokens start again.
   const facts = [
@@ -85,9 +85,9 @@ async function describe(session: Session, call: Call): Promise<Manifest> {
 export async function* framesOf(session: Session, call: Call): Frames {
   const manifest = await describe(session, call);
   yield encodeJson(manifest);
-  for (const [at, { cargo, from }] of manifest.packs.entries()) {
+  for (const [at, { cargo: upload, from }] of manifest.packs.entries()) {
     const { objects } = session;
-    yield* cargo.kind === "anchor" ? packRange(objects.git, cargo) : thinPack(objects, { roots: cargo.roots, from });
+    yield* upload.kind === "anchor" ? packRange(objects.git, upload) : thinPack(objects, { roots: upload.roots, from });
     yield new Uint8Array();
     call.progress({ step: "copying", done: at + 1, total: manifest.packs.length });
   }
@@ -118,10 +118,10 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
   let { name } = manifest.header;
   for (let n = 2; taken.has(name); n++) name = `${manifest.header.name}-${n}`;
   const header = { ...manifest.header, id: SessionId.parse(randomHex(24)), name };
-  const holdings = await device.holdings(space.id, header);
-  const { objects } = holdings;
+  const localObjects = await device.localObjects(space.id, header);
+  const { objects } = localObjects;
 
-  const [changes, cargo]: [Change[], Cargo[]] = [[], []];
+  const [changes, uploads]: [Change[], PendingUpload[]] = [[], []];
   const whole = new Set([objects.emptyTree]);
   const ranges = new Map<Oid, Oid | null>();
   for (const { cargo: item, from } of manifest.packs) {
@@ -131,21 +131,21 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
     if (!roots || !from.every((base) => whole.has(base))) throw badExport("the file lacks a part of the session");
     await checkDelivered(objects, { roots, from });
     for (const root of roots) whole.add(root);
-    changes.push(...holdings.hold(roots));
-    if (item.kind === "trees") cargo.push(item);
-    else if (tree && !(await holdings.anchorRange(item.commit)))
-      changes.push(...holdings.holdAnchor({ commit: item.commit, from: item.from }, tree));
+    changes.push(...localObjects.hold(roots));
+    if (item.kind === "trees") uploads.push(item);
+    else if (tree && !(await localObjects.anchorRange(item.commit)))
+      changes.push(...localObjects.holdAnchor({ commit: item.commit, from: item.from }, tree));
     if (item.kind === "anchor") ranges.set(item.commit, item.from);
   }
   const anchors = manifest.facts
-    .flatMap((fact) => (fact.type === "anchor" ? anchorCargo(fact.anchor, device.settings.at(null)) : []))
+    .flatMap((fact) => (fact.type === "anchor" ? anchorUploads(fact.anchor, device.settings.at(null)) : []))
     .map((item) => (item.kind === "anchor" && ranges.get(item.commit) !== item.from ? { ...item, from: null } : item));
   const { facts, texts } = manifest;
   // A log entry has a limit, so a long session goes in several updates. The catalogue's comes last.
   const edits = [];
   for (let at = 0; at < facts.length; at += 500) {
     const part = facts.slice(at, at + 500);
-    edits.push({ facts: part, cargo: at === 0 ? [...anchors, ...cargo] : [] });
+    edits.push({ facts: part, uploads: at === 0 ? [...anchors, ...uploads] : [] });
   }
   for (const [id, text] of Object.entries(texts)) if (text !== "") edits.push({ texts: { [id]: text } });
   await space.replica.commit(
@@ -159,7 +159,7 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
 }
 
 /** Copies a session into another space. The two go their own ways from here. */
-export async function share(device: Device, request: { session: string; space: string }, call: Call): Promise<Copied> {
+export async function share(device: Device, request: Request<"share">, call: Call): Promise<Copied> {
   const [session, space] = [await Session.find(device, request.session), await device.spaces.find(request.space)];
   if (session.space === space)
     throw new WaymarkError(

@@ -1,16 +1,17 @@
 import * as z from "zod";
 import { randomHex } from "../../crypto/sodium.ts";
-import { Oid, SpaceId } from "../../ids.ts";
-import { type Change, Table } from "../../store/database.ts";
-import { Supply } from "../../sync/supply.ts";
+import type { Change } from "../../database/database.ts";
+import { defineTable } from "../../database/table.ts";
+import { Oid, SpaceId } from "../../domain/ids.ts";
+import { StoredParcels } from "../../sync/stored-parcels.ts";
 import { SessionHeader } from "../../timeline/facts.ts";
-import type { Device } from "../device.ts";
+import type { Device } from "../core/device.ts";
 
 /** An object store that may hold garbage, and the trees in it that may no longer be wanted. */
 const Untidy = SessionHeader.pick({ project: true, format: true }).extend({ space: SpaceId, trees: z.array(Oid) });
 export type Untidy = z.infer<typeof Untidy>;
 
-export const untidy = (device: Device): Table<Untidy> => new Table(device.database, "untidy", Untidy);
+export const UNTIDY = defineTable({ name: "untidy", owner: "upkeep", scope: "space", row: Untidy });
 
 /** Has the next `tidy` collect in a session's object store. Write it with what makes the garbage, so that a crash cannot forget it. */
 export function markUntidy(
@@ -19,7 +20,7 @@ export function markUntidy(
   { project, format }: SessionHeader,
   trees: Oid[] = [],
 ): Change {
-  return untidy(device).put(trees.length > 0 ? randomHex(16) : `${space}-${project}-${format}`, {
+  return device.table(UNTIDY).put(trees.length > 0 ? randomHex(16) : `${space}-${project}-${format}`, {
     space,
     project,
     format,
@@ -31,26 +32,26 @@ export function markUntidy(
 export async function releaseUnwanted(device: Device, mark: Untidy): Promise<void> {
   const replica = device.spaces.get(mark.space)?.replica;
   if (!replica || mark.trees.length === 0) return;
-  const holdings = await device.holdings(mark.space, mark);
+  const localObjects = await device.localObjects(mark.space, mark);
   const catalogue = await replica.catalogue();
   const sessions = catalogue
     .sessions()
     .filter(({ project, format }) => project === mark.project && format === mark.format);
-  if (sessions.length === 0) return device.database.write(await holdings.releaseAll());
-  const cargo = (await replica.outbox()).flatMap((item) => item.cargo);
+  if (sessions.length === 0) return device.database.write(await localObjects.releaseAll());
+  const uploads = (await replica.outbox()).flatMap((item) => item.cargo);
   const wanted = new Set<Oid | null | undefined>();
   for (const { id } of sessions) {
     const timeline = await replica.timeline(id);
-    for (const item of new Supply(timeline, catalogue.retired).wanted((one) => timeline.isDropped(one)))
-      cargo.push(item);
+    for (const item of new StoredParcels(timeline, catalogue.retired).wanted((one) => timeline.isDropped(one)))
+      uploads.push(item);
     for (const { anchor } of timeline.facts("anchor")) wanted.add(anchor.tree);
     for (const { contents, context } of await device.captures.list(id))
       wanted.add(contents.files).add(contents.raw).add(context);
   }
-  for (const item of cargo) if (item.kind === "trees") for (const tree of item.roots) wanted.add(tree);
+  for (const item of uploads) if (item.kind === "trees") for (const tree of item.roots) wanted.add(tree);
   for (const { root } of device.workspaces.all()) {
-    for (const step of await device.workspaces.undoSteps(root))
+    for (const step of await device.undoLog.steps(root))
       if (step.kind === "move") wanted.add(step.contents.files).add(step.contents.raw).add(step.context);
   }
-  await device.database.write(holdings.release(mark.trees.filter((tree) => !wanted.has(tree))));
+  await device.database.write(localObjects.release(mark.trees.filter((tree) => !wanted.has(tree))));
 }

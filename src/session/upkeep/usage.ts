@@ -1,9 +1,9 @@
 import { lstat, readdir } from "node:fs/promises";
 import { join } from "node:path";
-import type { Call } from "../../call.ts";
-import { explain, nullIfMissing } from "../../errors.ts";
-import type { StoredObject } from "../../store/store.ts";
-import type { Device } from "../device.ts";
+import { explain, nullIfMissing } from "../../domain/errors.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { StoredObject } from "../../store/contract/store.ts";
+import type { Device } from "../core/device.ts";
 
 export interface Usage {
   device: { objects: number; captures: number; state: number };
@@ -22,7 +22,7 @@ async function bytesUnder(path: string): Promise<number> {
   return total;
 }
 
-export const objectBytes = (device: Device): Promise<number> => bytesUnder(join(device.options.home, "objects"));
+export const objectBytes = (device: Device): Promise<number> => bytesUnder(join(device.home, "objects"));
 
 export async function usage(device: Device, call: Call): Promise<Usage> {
   const captures = (await device.captures.list()).reduce((sum, { bytes }) => sum + bytes, 0);
@@ -35,7 +35,7 @@ export async function usage(device: Device, call: Call): Promise<Usage> {
     device: {
       objects: await objectBytes(device),
       captures,
-      state: await bytesUnder(join(device.options.home, "state")),
+      state: await bytesUnder(join(device.home, "state")),
     },
   };
 }

@@ -1,17 +1,19 @@
 import { mkdir } from "node:fs/promises";
-import type { Call } from "../../call.ts";
-import { explain } from "../../errors.ts";
-import { Audit, evict } from "../../git/audit.ts";
-import type { Oid } from "../../ids.ts";
-import { short } from "../../short-id.ts";
-import type { Holdings } from "../../sync/holdings.ts";
-import { Supply } from "../../sync/supply.ts";
+import type { Request } from "../../api/operations.ts";
+import { explain } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { Audit, evict } from "../../git/objects/audit.ts";
+import type { Call } from "../../runtime/call.ts";
+import { directoryOf } from "../../store/location.ts";
+import type { LocalObjects } from "../../sync/local-objects.ts";
+import { StoredParcels } from "../../sync/stored-parcels.ts";
 import { type Finding, verifyStore } from "../../sync/verify-store.ts";
+import { short } from "../../text/short-id.ts";
 import type { Anchor } from "../../timeline/facts.ts";
-import { fetchAnchor } from "../anchors.ts";
-import type { Device } from "../device.ts";
-import { Session, treesOf } from "../session.ts";
-import type { Space } from "../space.ts";
+import { fetchAnchor } from "../core/anchors.ts";
+import type { Device } from "../core/device.ts";
+import { Session, treesOf } from "../core/session.ts";
+import type { Space } from "../core/space.ts";
 
 export interface Verified {
   /** Nothing is damaged any more. */
@@ -29,17 +31,13 @@ interface Held {
 }
 
 /** Checks every object, here and in the store. A repair rebuilds each from the other. */
-export async function verify(
-  device: Device,
-  request: { repair?: boolean; space?: string },
-  call: Call,
-): Promise<Verified> {
+export async function verify(device: Device, request: Request<"verify">, call: Call): Promise<Verified> {
   const repair = request.repair ?? false;
   const result: Verified = { ok: true, checked: 0, findings: [] };
   for (const space of await device.spaces.chosen(request.space)) {
     const parts = [await inStore(space, repair, call)];
-    for (const [holdings, held] of await heldIn(device, space))
-      parts.push(await verifyHeld(holdings, held, repair, call));
+    for (const [localObjects, held] of await heldIn(device, space))
+      parts.push(await verifyHeld(localObjects, held, repair, call));
     for (const { checked, findings } of parts) {
       result.checked += checked;
       for (const finding of findings) result.findings.push({ ...finding, space: space.name });
@@ -50,8 +48,8 @@ export async function verify(
 
 async function inStore(space: Space, repair: boolean, call: Call): Promise<{ checked: number; findings: Finding[] }> {
   // Any other missing folder may be a disk that is not mounted.
-  if (repair && space.record.location === null && space.location.kind === "folder")
-    await mkdir(space.location.path, { recursive: true, mode: 0o700 });
+  const directory = space.record.location === null ? directoryOf(space.location) : null;
+  if (repair && directory !== null) await mkdir(directory, { recursive: true, mode: 0o700 });
   const checked = space.isRevoked ? null : await verifyStore(space.sync, repair, call).catch(explain);
   // The check itself may be what finds that out.
   if (!checked || space.isRevoked) {
@@ -63,23 +61,23 @@ async function inStore(space: Space, repair: boolean, call: Call): Promise<{ che
   return { checked: 0, findings: [{ where: "store", object: "the store", problem, repaired: false }] };
 }
 
-async function heldIn(device: Device, space: Space): Promise<Map<Holdings, Held[]>> {
+async function heldIn(device: Device, space: Space): Promise<Map<LocalObjects, Held[]>> {
   const catalogue = await space.replica.catalogue();
-  const byStore = new Map<Holdings, Held[]>();
+  const byStore = new Map<LocalObjects, Held[]>();
   for (const header of catalogue.sessions()) {
     const session = await Session.load(device, space, header);
-    const { timeline, holdings } = session;
-    const held = byStore.get(holdings) ?? [];
-    byStore.set(holdings, held);
+    const { timeline, localObjects } = session;
+    const held = byStore.get(localObjects) ?? [];
+    byStore.set(localObjects, held);
     const add = (what: string, trees: Oid[], from: Held["from"]): number =>
       held.push({ session, name: `${what} of "${header.name}"`, trees, from });
     for (const { anchor } of timeline.facts("anchor"))
-      if (anchor.commit && (await holdings.anchorRange(anchor.commit)))
+      if (anchor.commit && (await localObjects.anchorRange(anchor.commit)))
         add(`anchor ${short(anchor.commit)}`, [anchor.tree], anchor);
-    const supply = new Supply(timeline, catalogue.retired);
-    for (const { checkpoint, cargo } of supply.owned()) {
-      const from = timeline.parcels(cargo.roots).length > 0 || supply.has(cargo) ? "store" : "nowhere";
-      if (await holdings.holds(cargo.roots)) add(`checkpoint ${short(checkpoint)}`, cargo.roots, from);
+    const storedParcels = new StoredParcels(timeline, catalogue.retired);
+    for (const { checkpoint, upload } of storedParcels.owned()) {
+      const from = timeline.parcels(upload.roots).length > 0 || storedParcels.has(upload) ? "store" : "nowhere";
+      if (await localObjects.holds(upload.roots)) add(`checkpoint ${short(checkpoint)}`, upload.roots, from);
     }
     for (const { id, contents, context } of await device.captures.list(header.id))
       add(`capture ${short(id)}`, [...treesOf(contents), ...(context ? [context] : [])], "nowhere");
@@ -102,19 +100,19 @@ async function damagedAmong(audit: Audit, held: Held[], call: Call): Promise<Hel
 }
 
 async function verifyHeld(
-  holdings: Holdings,
+  localObjects: LocalObjects,
   held: Held[],
   repair: boolean,
   call: Call,
 ): Promise<{ checked: number; findings: Finding[] }> {
-  const audit = new Audit(holdings.objects);
+  const audit = new Audit(localObjects.objects);
   const damaged = await damagedAmong(audit, held, call);
   let still = damaged;
   if (repair && damaged.length > 0) {
-    await evict(holdings.objects, audit.bad);
-    await fetchAgain(holdings, damaged, call);
+    await evict(localObjects.objects, audit.bad);
+    await fetchAgain(localObjects, damaged, call);
     // All is checked again, since whole packs have been taken apart.
-    still = await damagedAmong(new Audit(holdings.objects), held, call);
+    still = await damagedAmong(new Audit(localObjects.objects), held, call);
   }
   const findings = [...new Set([...damaged, ...still])].map((one): Finding => {
     const problem = `has missing or corrupt objects${one.from === "nowhere" ? ", and is not in the store" : ""}`;
@@ -124,12 +122,15 @@ async function verifyHeld(
 }
 
 /** What cannot be fetched is held again, so that collection leaves what remains of it. */
-async function fetchAgain(holdings: Holdings, damaged: Held[], call: Call): Promise<void> {
+async function fetchAgain(localObjects: LocalObjects, damaged: Held[], call: Call): Promise<void> {
   const database = damaged[0]?.session.device.database;
   const elsewhere = damaged.filter(({ from }) => from !== "nowhere");
   const anchors = elsewhere.flatMap(({ from }) => (typeof from === "object" && from.commit ? [from.commit] : []));
   const trees = elsewhere.flatMap((one) => one.trees);
-  await database?.write([...holdings.release(trees), ...anchors.map((commit) => holdings.releaseAnchor(commit))]);
+  await database?.write([
+    ...localObjects.release(trees),
+    ...anchors.map((commit) => localObjects.releaseAnchor(commit)),
+  ]);
   const failed: Held[] = [];
   for (const one of elsewhere) {
     const { session, from, name } = one;
@@ -142,9 +143,9 @@ async function fetchAgain(holdings: Holdings, damaged: Held[], call: Call): Prom
   }
   await database?.write(
     failed.flatMap(({ from, trees }) => [
-      ...holdings.hold(trees),
+      ...localObjects.hold(trees),
       ...(typeof from === "object" && from.commit
-        ? holdings.holdAnchor({ commit: from.commit, from: null }, from.tree)
+        ? localObjects.holdAnchor({ commit: from.commit, from: null }, from.tree)
         : []),
     ]),
   );

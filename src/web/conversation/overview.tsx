@@ -1,7 +1,7 @@
 import { ChevronRight, Users } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Details } from "../../api/operations/history.ts";
+import type { Details } from "../../api/operations/reading.ts";
 import { SCROLLS } from "../focus.ts";
 import { Button } from "../parts/button.tsx";
 import { Dialog, openDialog } from "../parts/dialog.tsx";

@@ -1,8 +1,8 @@
-import type { Failure } from "../../api/operation.ts";
+import type { Failure } from "../../api/fields/operation.ts";
 import type { Input, OperationName, Output } from "../../api/operations.ts";
 import type { Line } from "../../api/protocol.ts";
-import type { Progress } from "../../call.ts";
-import { WaymarkError } from "../../errors.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Progress } from "../../runtime/call.ts";
 import { withAppHint } from "./hints.ts";
 import { connection, token } from "./sign-in.ts";
 

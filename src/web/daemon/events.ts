@@ -1,4 +1,4 @@
-import type { DeviceEvent } from "../../events.ts";
+import type { DeviceEvent } from "../../domain/events.ts";
 
 import { linesOf, send } from "./call.ts";
 import { refresh, type Topic } from "./queries.ts";

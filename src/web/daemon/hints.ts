@@ -1,5 +1,5 @@
 import type { KnownErrorCode } from "../../api/error-codes.ts";
-import type { Failure } from "../../api/operation.ts";
+import type { Failure } from "../../api/fields/operation.ts";
 import type { OperationName } from "../../api/operations.ts";
 import { MOD } from "../keys.ts";
 

@@ -1,7 +1,7 @@
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import type { Input, OperationName, Output } from "../../api/operations.ts";
-import { explain, type WaymarkError } from "../../errors.ts";
-import type { DeviceEvent } from "../../events.ts";
+import { explain, type WaymarkError } from "../../domain/errors.ts";
+import type { DeviceEvent } from "../../domain/events.ts";
 import { State, useValue } from "../state.ts";
 import { send } from "./call.ts";
 

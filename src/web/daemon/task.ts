@@ -1,6 +1,6 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import type { Progress } from "../../call.ts";
-import { explain, type WaymarkError } from "../../errors.ts";
+import { explain, type WaymarkError } from "../../domain/errors.ts";
+import type { Progress } from "../../runtime/call.ts";
 import { showFailure, showWarning } from "../shell/toasts.tsx";
 import type { CallOptions } from "./call.ts";
 import { refresh } from "./queries.ts";

@@ -1,7 +1,8 @@
 import { ChevronDown, ChevronRight } from "lucide";
 import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { formatBytes } from "../../sizes.ts";
+import { parsePatch } from "../../text/patch.ts";
+import { formatBytes } from "../../text/sizes.ts";
 import { useQuery } from "../daemon/queries.ts";
 import { Button } from "../parts/button.tsx";
 import { languageOf } from "../parts/highlight.ts";
@@ -10,7 +11,6 @@ import { useSession } from "../session/context.ts";
 import { plural } from "../wording.ts";
 import { FileLabel, type FileStat } from "./file-label.tsx";
 import { Hunks } from "./hunks.tsx";
-import { parsePatch } from "./patch.ts";
 
 /** The two ends of a diff. Without `to`, it ends at the files as they are now. */
 export interface Range {

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Diff } from "../../api/operations/history.ts";
+import type { Diff } from "../../api/operations/reading.ts";
 import { Path } from "../parts/text.tsx";
 import { count, plural } from "../wording.ts";
 

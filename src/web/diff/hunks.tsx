@@ -1,9 +1,10 @@
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
+import type { Hunk, Line } from "../../text/patch.ts";
 import { drawTokens } from "../parts/code.tsx";
 import { highlight, markChange, type Token } from "../parts/highlight.ts";
 import { count, visible } from "../wording.ts";
-import { type Hunk, type Line, pairUp } from "./patch.ts";
+import { pairUp } from "./side-by-side.ts";
 
 const LONGEST_SHOWN = 3000;
 /** Lines are drawn in blocks, and the browser lays out only the blocks in sight. */

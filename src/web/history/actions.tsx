@@ -1,7 +1,7 @@
 import { Anchor, FileDiff, GitFork, GitMerge, History, Trash2 } from "lucide";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import type { LogEntry } from "../../api/operations/history.ts";
+import type { LogEntry } from "../../api/operations/reading.ts";
 import { call } from "../daemon/call.ts";
 import { refresh } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";

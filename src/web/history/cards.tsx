@@ -12,8 +12,8 @@ import {
   Upload,
 } from "lucide";
 import type { VNode } from "preact";
-import type { LogEntry } from "../../api/operations/history.ts";
-import { short } from "../../short-id.ts";
+import type { LogEntry } from "../../api/operations/reading.ts";
+import { short } from "../../text/short-id.ts";
 import type { Base } from "../daemon/answers.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Avatar, Badge, When } from "../parts/text.tsx";

@@ -1,7 +1,7 @@
 import { Pencil } from "lucide";
 import type { VNode } from "preact";
-import type { LogEntry } from "../../api/operations/history.ts";
-import { short } from "../../short-id.ts";
+import type { LogEntry } from "../../api/operations/reading.ts";
+import { short } from "../../text/short-id.ts";
 import { useQuery } from "../daemon/queries.ts";
 import { FileLabel, Totals } from "../diff/file-label.tsx";
 import { SCROLLS } from "../focus.ts";

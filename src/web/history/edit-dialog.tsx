@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { LogEntry } from "../../api/operations/history.ts";
+import type { LogEntry } from "../../api/operations/reading.ts";
 import { call } from "../daemon/call.ts";
 import { useTask } from "../daemon/task.ts";
 import { closeDialog, Dialog } from "../parts/dialog.tsx";

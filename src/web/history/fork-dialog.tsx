@@ -1,7 +1,7 @@
 import { GitFork } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { LogEntry } from "../../api/operations/history.ts";
+import type { LogEntry } from "../../api/operations/reading.ts";
 import { call } from "../daemon/call.ts";
 import { refresh } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";

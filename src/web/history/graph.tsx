@@ -1,7 +1,7 @@
 import { LocateFixed, Maximize, Minus, Plus } from "lucide";
 import type { VNode } from "preact";
 import { useId, useMemo, useRef } from "preact/hooks";
-import type { LogEntry } from "../../api/operations/history.ts";
+import type { LogEntry } from "../../api/operations/reading.ts";
 import { useStrayFocus } from "../focus.ts";
 import { Button } from "../parts/button.tsx";
 import { useSession } from "../session/context.ts";

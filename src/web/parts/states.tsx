@@ -1,6 +1,6 @@
 import { CircleAlert, CloudOff, type IconNode, LoaderCircle, RotateCw } from "lucide";
 import type { ComponentChildren, VNode } from "preact";
-import type { Failure } from "../../api/operation.ts";
+import type { Failure } from "../../api/fields/operation.ts";
 import type { Query } from "../daemon/queries.ts";
 import { Button } from "./button.tsx";
 import { Icon } from "./icon.tsx";

@@ -3,7 +3,7 @@ import { Pause, Play } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
-import { explain, type WaymarkError } from "../../errors.ts";
+import { explain, type WaymarkError } from "../../domain/errors.ts";
 import { Button, Segments } from "../parts/button.tsx";
 import { Problem } from "../parts/states.tsx";
 import { useSession } from "../session/context.ts";

@@ -2,7 +2,7 @@ import { Anchor, GitFork, History, type IconNode, Activity as Pulse, RefreshCw, 
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { call } from "../daemon/call.ts";
 import { useQuery } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";

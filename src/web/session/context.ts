@@ -1,6 +1,6 @@
 import { createContext } from "preact";
 import { useContext } from "preact/hooks";
-import type { LogEntry } from "../../api/operations/history.ts";
+import type { LogEntry } from "../../api/operations/reading.ts";
 import type { Output } from "../../api/operations.ts";
 import type { Base, Summary } from "../daemon/answers.ts";
 import type { Topic } from "../daemon/queries.ts";

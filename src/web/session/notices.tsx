@@ -1,7 +1,7 @@
 import { ArrowDownToLine, GitMerge, SearchX } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { call } from "../daemon/call.ts";
 import { connection } from "../daemon/sign-in.ts";
 import { useTask } from "../daemon/task.ts";

@@ -2,7 +2,7 @@ import { Check, ChevronDown, GitBranch, GitMerge, GitPullRequestArrow, Upload } 
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Input, Output } from "../../api/operations.ts";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { type CallOptions, call } from "../daemon/call.ts";
 import { type Task, useTask } from "../daemon/task.ts";
 import { MOD } from "../keys.ts";

@@ -1,7 +1,7 @@
 import { CloudOff, Compass, KeyRound, Milestone } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useErrorBoundary, useLayoutEffect } from "preact/hooks";
-import { explain } from "../../errors.ts";
+import { explain } from "../../domain/errors.ts";
 import type { Summary } from "../daemon/answers.ts";
 import { type Query, useQuery } from "../daemon/queries.ts";
 import { connection } from "../daemon/sign-in.ts";

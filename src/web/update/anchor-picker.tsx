@@ -1,7 +1,7 @@
 import { Anchor } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { short } from "../../short-id.ts";
+import { short } from "../../text/short-id.ts";
 import { call } from "../daemon/call.ts";
 import { useQuery } from "../daemon/queries.ts";
 import { useTask } from "../daemon/task.ts";

@@ -1,5 +1,5 @@
 import type { Output } from "../../api/operations.ts";
-import { explain, type WaymarkError } from "../../errors.ts";
+import { explain, type WaymarkError } from "../../domain/errors.ts";
 import { call } from "../daemon/call.ts";
 import { refresh } from "../daemon/queries.ts";
 import type { Session } from "../session/context.ts";

@@ -2,7 +2,7 @@ import { Check, WandSparkles } from "lucide";
 import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import type { ConflictFile } from "../../api/operations/update.ts";
-import { formatBytes } from "../../sizes.ts";
+import { formatBytes } from "../../text/sizes.ts";
 import { Button } from "../parts/button.tsx";
 import { Code } from "../parts/code.tsx";
 import { languageOf } from "../parts/highlight.ts";

@@ -1,0 +1,28 @@
+import { join } from "node:path";
+import { DIST, homeFolder } from "../../src/api/home.ts";
+import type { agentOperations } from "../../src/api/operations/agent.ts";
+import type { Call } from "../../src/runtime/call.ts";
+import { handoff, noteHandoff } from "../../src/session/agent/handoff.ts";
+import { hook } from "../../src/session/agent/hook.ts";
+import { agents, installAgents, uninstallAgents } from "../../src/session/agent/install.ts";
+import { resume } from "../../src/session/agent/resume.ts";
+import { rewind } from "../../src/session/agent/rewind.ts";
+import type { Device } from "../../src/session/core/device.ts";
+import type { HandlerGroup } from "./host.ts";
+
+/** How an agent runs this installation. Agents pass on few variables, so an unusual home folder is spelled out. */
+function waymarkCommand({ home }: Device, { env }: Call): string[] {
+  const variables = home === homeFolder({ HOME: env.HOME }) ? [] : ["/usr/bin/env", `WAYMARK_HOME=${home}`];
+  return [...variables, process.execPath, join(DIST, "waymark.cjs")];
+}
+
+export const agentHandlers: HandlerGroup<typeof agentOperations> = () => ({
+  resume,
+  rewind,
+  handoff,
+  noteHandoff,
+  hook,
+  agents: (device, _request, call) => agents(waymarkCommand(device, call), call),
+  installAgents: (device, request, call) => installAgents(waymarkCommand(device, call), request.agents ?? [], call),
+  uninstallAgents: (_device, request, call) => uninstallAgents(request.agents ?? [], call),
+});

@@ -1,0 +1,12 @@
+import type { publishOperations } from "../../src/api/operations/publish.ts";
+import { branch } from "../../src/session/publish/branch.ts";
+import { publish } from "../../src/session/publish/publish.ts";
+import { publishCheck } from "../../src/session/publish/publish-check.ts";
+import { gitEnvironment } from "../machine/environment.ts";
+import type { HandlerGroup } from "./host.ts";
+
+export const publishHandlers: HandlerGroup<typeof publishOperations> = () => ({
+  publish: (device, request, call) => publish(device, request, call, gitEnvironment()),
+  publishCheck,
+  branch,
+});

@@ -1,0 +1,8 @@
+import type { syncingOperations } from "../../src/api/operations/syncing.ts";
+import { spaces, sync } from "../../src/session/syncing/sync.ts";
+import type { HandlerGroup } from "./host.ts";
+
+export const syncingHandlers: HandlerGroup<typeof syncingOperations> = () => ({
+  sync: (device, _, call) => sync(device, call),
+  spaces,
+});

@@ -1,0 +1,39 @@
+import { join } from "node:path";
+import { DIST } from "../../src/api/home.ts";
+import type { uiOperations } from "../../src/api/operations/ui.ts";
+import { Session } from "../../src/session/core/session.ts";
+import { announceEdits } from "../browser/edit-events.ts";
+import { listenOnLoopback, type WebListener } from "../browser/listener.ts";
+import { SignIns } from "../browser/sign-ins.ts";
+import type { HandlerGroup } from "./host.ts";
+
+export const uiHandlers: HandlerGroup<typeof uiOperations> = (host) => {
+  const signIns = new SignIns(host.device.clock);
+  let listening: Promise<WebListener> | null = null;
+
+  async function listen(): Promise<WebListener> {
+    try {
+      const listener = await listenOnLoopback(host.api(), signIns, join(DIST, "web"));
+      host.onStop(listener.close);
+      announceEdits(host.device);
+      return listener;
+    } catch (error) {
+      listening = null;
+      throw error;
+    }
+  }
+
+  return {
+    async ui(device, { cwd, session: name }, call) {
+      const { workspaces } = device;
+      const root = workspaces.rootOf(cwd);
+      const session = name === undefined ? workspaces.get(root)?.session : (await Session.find(device, name)).id;
+      listening ??= listen();
+      const { origin } = await listening;
+      const { code, expires } = signIns.issue(root, call.env);
+      // A browser sends the fragment to no server, and puts it in no `Referer`.
+      const url = `${origin}/${session ? `sessions/${session}` : ""}#code=${code}`;
+      return { url, expires: new Date(expires).toISOString() };
+    },
+  };
+};

@@ -1,0 +1,68 @@
+import { Level } from "level";
+import type { Change, Database } from "../../src/database/database.ts";
+import { codeOf, explain, WaymarkError } from "../../src/domain/errors.ts";
+
+export interface OpenDatabase extends Database {
+  compact(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Null if another process has it open. That lock is what makes one daemon per home, and it dies with its holder. */
+export async function openDatabase(path: string): Promise<OpenDatabase | null> {
+  const level = new Level<string, Uint8Array>(path, { valueEncoding: "view" });
+  try {
+    await level.open();
+  } catch (error) {
+    const cause = error instanceof Error && error.cause ? error.cause : error;
+    if (codeOf(cause) === "LEVEL_LOCKED") return null;
+    if (codeOf(cause) !== "LEVEL_CORRUPTION") throw explain(cause);
+    throw new WaymarkError(
+      "state-damaged",
+      `the state in ${path} is damaged`,
+      "put the home folder back from a backup, or use a new one and `waymark recover`",
+    );
+  }
+  // After a failed write LevelDB may append behind a torn record, and lose what it acknowledged. Reopening starts a new log.
+  let torn = false;
+  let reopening: Promise<void> | null = null;
+  const ready = async (): Promise<void> => {
+    if (!torn) return;
+    reopening ??= (async () => {
+      await level.close();
+      await level.open();
+      torn = false;
+    })().finally(() => {
+      reopening = null;
+    });
+    await reopening.catch((error: unknown) =>
+      Promise.reject(explain(error instanceof Error && error.cause ? error.cause : error)),
+    );
+  };
+  const apply = async (changes: Change[]): Promise<void> => {
+    await ready();
+    const batch = changes.map(({ key, value }) =>
+      value ? ({ type: "put", key, value } as const) : ({ type: "del", key } as const),
+    );
+    await level.batch(batch, { sync: true }).catch((error: unknown) => {
+      torn = true;
+      throw error;
+    });
+  };
+  return {
+    // A lookup takes less time than handing it to another thread does.
+    get: (key) => ready().then(() => level.getSync(key)),
+    entries: (prefix) => ready().then(() => level.iterator({ gte: prefix, lt: `${prefix}\u{10ffff}` }).all()),
+    async write(changes) {
+      // LevelDB reports a failed compaction at every later write, however long ago its cause went. Reopening clears that.
+      if (changes.length > 0) await apply(changes).catch(() => apply(changes));
+    },
+    async compact() {
+      await ready();
+      // Level's types leave out what its build for browsers lacks.
+      await Reflect.get(level, "compactRange").call(level, "", "\u{10ffff}");
+      // Only a write shows whether that failed.
+      await apply([{ key: "compacted", value: null }]);
+    },
+    close: () => level.close(),
+  };
+}

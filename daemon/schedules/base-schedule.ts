@@ -1,0 +1,96 @@
+import pLimit from "p-limit";
+import { explain } from "../../src/domain/errors.ts";
+import { type Call, unattended } from "../../src/runtime/call.ts";
+import { SECOND } from "../../src/runtime/durations.ts";
+import type { Device } from "../../src/session/core/device.ts";
+import { checkBasesFrom } from "../../src/session/update/watch-base.ts";
+import type { Log } from "../machine/log.ts";
+
+const TICK_MS = 5 * SECOND;
+/** How old the last check may be: for someone who asks, while the workspace is in use, and otherwise. */
+const FRESH_MS = { asked: 10 * SECOND, inUse: 60 * SECOND, idle: 900 * SECOND };
+const IN_USE_MS = 900 * SECOND;
+
+interface Needs {
+  device: Device;
+  log: Log;
+  stopping: AbortSignal;
+}
+
+interface Watched {
+  checked: number;
+  used: number;
+  busy: boolean;
+  problem: string | null;
+}
+
+/** Asks each workspace's git remote, now and then, whether the base has moved. */
+export class BaseSchedule {
+  readonly #host: Needs;
+  readonly #watched = new Map<string, Watched>();
+  readonly #limit = pLimit(2);
+  readonly #underWay = new Set<Promise<void>>();
+  #env: Call["env"] = {};
+
+  constructor(host: Needs) {
+    this.#host = host;
+    const timer = setInterval(
+      () => this.#checkOlderThan(({ used }) => (performance.now() - used < IN_USE_MS ? FRESH_MS.inUse : FRESH_MS.idle)),
+      TICK_MS,
+    );
+    host.device.subscribe((event) => {
+      if (event.type === "workspace") this.#at(event.path).used = performance.now();
+    });
+    host.stopping.addEventListener("abort", () => clearInterval(timer));
+  }
+
+  /** Waits for the checks under way. */
+  async drain(): Promise<void> {
+    await Promise.all(this.#underWay);
+  }
+
+  /** Someone looked at a workspace, so a check follows soon. Their SSH agent serves it; nothing that could prompt does. */
+  asked(root: string, { env }: Call): void {
+    if (env.SSH_AUTH_SOCK) this.#env = { SSH_AUTH_SOCK: env.SSH_AUTH_SOCK };
+    const watched = this.#at(root);
+    watched.used = performance.now();
+    this.#checkOlderThan((other) => (other === watched ? FRESH_MS.asked : Number.POSITIVE_INFINITY));
+  }
+
+  /** One that is new to this run is first checked soon after, and not in the midst of the command that opened it. */
+  #at(root: string): Watched {
+    const now = performance.now();
+    const watched = this.#watched.get(root) ?? {
+      checked: now - FRESH_MS.inUse + TICK_MS,
+      used: now,
+      busy: false,
+      problem: null,
+    };
+    this.#watched.set(root, watched);
+    return watched;
+  }
+
+  #checkOlderThan(freshFor: (watched: Watched) => number): void {
+    for (const { root } of this.#host.stopping.aborted ? [] : this.#host.device.workspaces.all()) {
+      const watched = this.#at(root);
+      if (watched.busy || performance.now() - watched.checked < freshFor(watched)) continue;
+      watched.busy = true;
+      const check = this.#limit(() => this.#check(root, watched)).finally(() => this.#underWay.delete(check));
+      this.#underWay.add(check);
+    }
+  }
+
+  async #check(root: string, watched: Watched): Promise<void> {
+    const { device, log, stopping } = this.#host;
+    try {
+      await checkBasesFrom(device, root, { ...unattended, env: this.#env, signal: stopping });
+      watched.problem = null;
+    } catch (error) {
+      const { code } = explain(error);
+      if (code !== watched.problem && !stopping.aborted) log.failure("base-check", error);
+      watched.problem = code;
+    }
+    // A remote that refuses is not asked again at every `status`.
+    Object.assign(watched, { busy: false, checked: performance.now() + (watched.problem ? FRESH_MS.inUse : 0) });
+  }
+}

@@ -1,0 +1,146 @@
+import type { SessionId } from "../../src/domain/ids.ts";
+import { unattended } from "../../src/runtime/call.ts";
+import { MINUTE, SECOND } from "../../src/runtime/durations.ts";
+import type { Device } from "../../src/session/core/device.ts";
+import { Session } from "../../src/session/core/session.ts";
+import type { Space } from "../../src/session/core/space.ts";
+import { prefetch } from "../../src/session/syncing/sync.ts";
+import { isFreeToPoll } from "../../src/store/location.ts";
+import type { Log } from "../machine/log.ts";
+
+/** A burst of saves goes out together, and none of them shares the processor with its own upload. */
+const GATHER_MS = 150;
+const THOROUGH_EVERY_MS = 60 * MINUTE;
+
+/** How long to wait before the next poll. At 20 s an idle device makes 130,000 GETs a month: about $0.05 on AWS. */
+export function pollDelay(state: { quietMs: number; failures: number; free: boolean }): number {
+  if (state.failures > 0) return Math.min(state.free ? 5 * SECOND : MINUTE, SECOND * 2 ** (state.failures - 1));
+  return Math.min(state.free ? 2 * SECOND : 20 * SECOND, Math.max(SECOND, state.quietMs / 100));
+}
+
+/** Syncs one space in the background: soon after a change here, and otherwise by polling. */
+class SpaceSchedule {
+  readonly #device: Device;
+  readonly #space: Space;
+  readonly #log: Log;
+  readonly #arrived = new Set<string>();
+  #timer: NodeJS.Timeout | undefined;
+  #due = Number.POSITIVE_INFINITY;
+  #running: Promise<void> | null = null;
+  #again = false;
+  #stopped = false;
+  #failures = 0;
+  #lastActive = performance.now();
+  #lastThorough = performance.now();
+
+  constructor(device: Device, space: Space, log: Log) {
+    this.#device = device;
+    this.#space = space;
+    this.#log = log;
+    for (const { session } of device.workspaces.all()) this.#arrived.add(session);
+    this.within(GATHER_MS);
+  }
+
+  /** Someone is at work, so the next round comes within `ms`. */
+  within(ms: number): void {
+    this.#lastActive = performance.now();
+    if (this.#running) this.#again ||= ms < SECOND;
+    else this.#schedule(this.#failures > 0 ? Math.max(ms, SECOND) : ms);
+  }
+
+  arrived(session: string): void {
+    this.#lastActive = performance.now();
+    this.#arrived.add(session);
+  }
+
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    clearTimeout(this.#timer);
+    await this.#running;
+  }
+
+  #schedule(ms: number): void {
+    if (this.#stopped || performance.now() + ms >= this.#due) return;
+    clearTimeout(this.#timer);
+    this.#due = performance.now() + ms;
+    this.#timer = setTimeout(() => {
+      this.#due = Number.POSITIVE_INFINITY;
+      this.#running = this.#round()
+        .catch((error: unknown) => this.#log.failure("background-sync", error))
+        .then(() => {
+          const state = {
+            quietMs: performance.now() - this.#lastActive,
+            failures: this.#failures,
+            free: isFreeToPoll(this.#space.location),
+          };
+          this.#running = null;
+          this.#schedule(this.#again && this.#failures === 0 ? GATHER_MS : pollDelay(state));
+          this.#again = false;
+        });
+    }, ms);
+  }
+
+  async #round(): Promise<void> {
+    const space = this.#space;
+    if (space.isRevoked) {
+      this.#failures++;
+      if (space.sync.state.problems.length > 0) return;
+    }
+    const thorough = performance.now() - this.#lastThorough > THOROUGH_EVERY_MS;
+    if (thorough) this.#lastThorough = performance.now();
+    const known = space.sync.state.problems[0]?.code;
+    const hadWork = (await space.replica.outbox()).length > 0;
+    const [problem] = await space.sync.round(unattended, { thorough });
+    this.#failures = problem ? this.#failures + 1 : 0;
+    if (problem && problem.code !== known) this.#log.failure("background-sync", problem);
+    // A credentials file may have been put right, and it is read on connecting.
+    if (problem?.code === "store-denied" || problem?.code === "store-no-credentials") space.disconnect();
+    if (hadWork || problem?.code !== known) this.#device.emit({ type: "sync", space: space.id });
+    await this.#prefetch();
+  }
+
+  async #prefetch(): Promise<void> {
+    const { workspaces, collectionLock } = this.#device;
+    const open = new Set<SessionId>(
+      workspaces.all().flatMap(({ space, session }) => (space === this.#space.id ? [session] : [])),
+    );
+    const wanted = [...open].filter((session) => this.#arrived.has(session));
+    this.#arrived.clear();
+    for (const id of wanted) {
+      const session = await Session.at(this.#device, { space: this.#space.id, session: id });
+      if (session)
+        await collectionLock
+          .shared(() => prefetch(session, unattended))
+          .catch((error: unknown) => this.#log.failure("prefetch", error));
+    }
+  }
+}
+
+export class SyncSchedule {
+  readonly #schedules = new Map<string, SpaceSchedule>();
+
+  constructor(device: Device, log: Log) {
+    const adopt = (): void => {
+      for (const space of device.spaces.all()) {
+        if (!this.#schedules.has(space.id)) this.#schedules.set(space.id, new SpaceSchedule(device, space, log));
+      }
+    };
+    adopt();
+    device.subscribe((event) => {
+      if (event.type === "sessions") adopt();
+      if (event.type !== "sessions" && event.type !== "timeline") return;
+      const schedule = this.#schedules.get(event.space);
+      if (event.type === "timeline" && event.source === "elsewhere") schedule?.arrived(event.session);
+      else schedule?.within(GATHER_MS);
+    });
+  }
+
+  /** A command was run, so someone may be waiting for news. */
+  noteActivity(): void {
+    for (const schedule of this.#schedules.values()) schedule.within(SECOND);
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([...this.#schedules.values()].map((schedule) => schedule.stop()));
+  }
+}

@@ -1,0 +1,93 @@
+import * as z from "zod";
+import { agent, HandoffNote, Only, Resumption, resumption } from "../fields/conversation.ts";
+import { Cwd, checkoutResult, FileChange, Id, locator, operation, Ref } from "../fields/operation.ts";
+
+/** As it is read back: another device may have had other limits. */
+const Note = z.object({
+  summary: z.string(),
+  learnings: z.array(z.string()),
+  failed: z.array(z.string()),
+  next: z.array(z.string()),
+  plan: z.object({ step: z.int(), of: z.int() }),
+});
+
+const Argument = z
+  .string()
+  .max(30_000)
+  .refine((text) => !text.includes("\0"), "must not hold a NUL");
+const agents = z.array(z.string()).optional().describe("By default each one that is found");
+const SettingsChanges = z.array(
+  z.object({
+    ...agent,
+    changed: z.array(z.string()).describe("The files that were written or removed"),
+    notice: z.string().nullable().describe("What the user still has to do"),
+  }),
+);
+
+export const agentOperations = {
+  resume: operation(
+    "The command that takes up the workspace's conversation, or starts another agent from the hand-off brief",
+    { cwd: Cwd, agent: z.string().optional(), args: z.array(Argument).optional() },
+    Resumption.extend({ fromBrief: z.boolean() }),
+  ),
+  rewind: operation(
+    "Take the files and the conversation back; by default to before the last prompt",
+    {
+      cwd: Cwd,
+      before: z.string().min(1).optional().describe("The id of a message or a turn"),
+      turns: z.int().min(1).optional(),
+      time: z.iso.datetime({ offset: true }).optional(),
+      label: z.string().min(1).optional(),
+      only: Only.optional(),
+      summary: z.string().max(100_000).optional().describe("What the detour taught, for the resumed agent"),
+      prompt: Argument.optional().describe("An instruction to put into the command that resumes"),
+      dryRun: z.boolean().optional(),
+    },
+    z.object({
+      checkpoint: Id.nullable(),
+      source: Id.nullable().describe("The checkpoint or capture that the files come from"),
+      before: z
+        .object({ id: z.string(), role: z.string(), text: z.string() })
+        .nullable()
+        .describe("The first message that was taken back"),
+      dryRun: z.boolean(),
+      ...checkoutResult,
+      ...resumption,
+    }),
+  ),
+  handoff: operation(
+    "The hand-off brief of a point, or of the workspace as it is now",
+    { ...locator, ref: Ref.optional(), turns: z.int().min(0).optional() },
+    z.object({
+      session: Id,
+      checkpoint: Id.nullable(),
+      agent: z.string().nullable(),
+      note: Note.extend({ plan: Note.shape.plan.nullable() }).nullable(),
+      changes: z.array(FileChange).describe("Since the base"),
+      turns: z.array(z.object({ prompt: z.string(), answer: z.string() })),
+      otherBranch: z.object({ expected: z.string(), current: z.string() }).nullable(),
+      text: z.string().describe("All of it as Markdown"),
+    }),
+  ),
+  noteHandoff: operation(
+    "Add to the hand-off note of the next save",
+    { cwd: Cwd, ...HandoffNote.shape },
+    Note.partial().describe("All that is waiting for that save"),
+  ),
+  agents: operation(
+    "The agents that Waymark knows, and whether each has its hooks",
+    {},
+    z.array(z.object({ ...agent, found: z.boolean(), installed: z.boolean() })),
+  ),
+  installAgents: operation("Add Waymark's hooks and MCP entry to agents' settings", { agents }, SettingsChanges),
+  uninstallAgents: operation("Take Waymark's hooks and MCP entry out of agents' settings", { agents }, SettingsChanges),
+  hook: operation(
+    "Capture the files and the conversation for an agent's hook, or save them as `agents.autosave` says",
+    {
+      agent: z.string(),
+      event: z.enum(["prompt", "turn", "exit"]),
+      payload: z.string().describe("The hook's standard input"),
+    },
+    z.object({ capture: Id.nullable(), checkpoint: Id.nullable() }),
+  ),
+};

@@ -1,0 +1,74 @@
+import type * as z from "zod";
+import type { SessionId } from "../domain/ids.ts";
+import type { Change, Database } from "./database.ts";
+
+export type KeyedRow<Row> = [key: string, row: Row];
+
+/** All that is said of a table, once, beside the code that uses it. Erasing a session and following a move go by it. */
+export interface TableDefinition<Row = unknown> {
+  /** The prefix of its keys. It is stored, so it never changes. */
+  name: string;
+  /** The folder whose code reads and writes it. */
+  owner: string;
+  /**
+   * What each row is about.
+   * - `device`, `space`: neither an erased session nor a moved directory touches the row.
+   * - `session`: the key starts with a session's id, and the row is deleted when that session is erased.
+   * - `workspace`: the key is a workspace's path, or that path, a NUL and more. The row moves with the directory.
+   * - `path`: the key is a path, and the row stays when the directory is moved away.
+   */
+  scope: "device" | "space" | "session" | "workspace" | "path";
+  row: z.ZodType<Row>;
+  /** For a row outside the `session` scope that names a session. The row is deleted when that session is erased. */
+  sessionOf?(row: Row): SessionId;
+  /** For a row outside the `workspace` scope that names a workspace. The row moves with that directory. */
+  rootOf?(entry: KeyedRow<Row>): string | undefined;
+  /** The row after its directory has moved to `root`. It is needed unless the path is the whole key, and only there. */
+  movedTo?(entry: KeyedRow<Row>, root: string): KeyedRow<Row>;
+  /** The name of the pin that keeps the row's trees from collection. The pin is deleted and moved with the row. */
+  pinOf?(entry: KeyedRow<Row>): string;
+}
+
+/** Takes the type of the rows from their schema. */
+export const defineTable = <Row>(definition: TableDefinition<Row>): TableDefinition<Row> => definition;
+
+/** JSON records of one shape under one prefix. */
+export class Table<Row> {
+  readonly #database: Database;
+  readonly #prefix: string;
+  readonly #schema: z.ZodType<Row>;
+
+  /** With `partition`, this is the part of the table whose keys start with it, and keys are given without it. */
+  constructor(database: Database, { name, row }: TableDefinition<Row>, partition?: string) {
+    this.#database = database;
+    this.#prefix = partition === undefined ? `${name}/` : `${name}/${partition}/`;
+    this.#schema = row;
+  }
+
+  async get(key: string): Promise<Row | undefined> {
+    const bytes = await this.#database.get(this.#prefix + key);
+    return bytes && this.#decode(bytes);
+  }
+
+  async entries(prefix = ""): Promise<KeyedRow<Row>[]> {
+    const entries = await this.#database.entries(this.#prefix + prefix);
+    return entries.map(([key, bytes]) => [key.slice(this.#prefix.length), this.#decode(bytes)]);
+  }
+
+  async values(prefix = ""): Promise<Row[]> {
+    return (await this.entries(prefix)).map(([, row]) => row);
+  }
+
+  /** Describes a change; nothing happens until it is passed to `Database.write`. */
+  put(key: string, row: Row): Change {
+    return { key: this.#prefix + key, value: Buffer.from(JSON.stringify(row)) };
+  }
+
+  delete(key: string): Change {
+    return { key: this.#prefix + key, value: null };
+  }
+
+  #decode(bytes: Uint8Array): Row {
+    return this.#schema.parse(JSON.parse(new TextDecoder().decode(bytes)));
+  }
+}

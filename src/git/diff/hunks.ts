@@ -1,0 +1,31 @@
+import type { Oid } from "../../domain/ids.ts";
+import { parsePatch } from "../../text/patch.ts";
+import type { ObjectStore } from "../objects/object-store.ts";
+
+const FLAGS = ["--unified=0", "--inter-hunk-context=0", "--text", "--no-color", "--no-ext-diff", "--no-textconv"];
+
+/** Gives, for a line of the blob `after`, the line of `before` that it is, or null if it is new. Both count from 0. */
+export type LineOrigins = (line: number) => number | null;
+
+export async function lineOrigins(store: ObjectStore, before: Oid | null, after: Oid): Promise<LineOrigins> {
+  if (before === null) return () => null;
+  if (before === after) return (line) => line;
+  const patch = await store.git.run(["diff", ...FLAGS, before, after], { env: { GIT_DIFF_OPTS: undefined } });
+  /** `shift` is how far the lines after the hunk have moved. */
+  const hunks: { start: number; end: number; shift: number }[] = [];
+  for (const { start: first, lines } of parsePatch(patch.toString("latin1"))[0]?.hunks ?? []) {
+    const added = lines.filter(({ kind }) => kind === "added").length;
+    const start = added === 0 ? first : first - 1;
+    hunks.push({ start, end: start + added, shift: (hunks.at(-1)?.shift ?? 0) + added - (lines.length - added) });
+  }
+  return (line) => {
+    let [low, high] = [0, hunks.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((hunks[middle]?.start ?? 0) <= line) low = middle + 1;
+      else high = middle;
+    }
+    const hunk = hunks[low - 1];
+    return hunk && line < hunk.end ? null : line - (hunk?.shift ?? 0);
+  };
+}

@@ -1,0 +1,86 @@
+import { LRUCache } from "lru-cache";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { overBound } from "./bounds.ts";
+import type { ObjectStore } from "./object-store.ts";
+import { isSafeName, joinPath, type RepoPath } from "./path.ts";
+import { GITLINK, SYMLINK, TREE } from "./tree-format.ts";
+
+/** Linux's PATH_MAX, which also bounds a symlink's target. */
+export const LONGEST_PATH = 4095;
+const LARGEST_TREE = 64 * 2 ** 20;
+/** A longer path counts as several, since each is held in memory. */
+const USUAL_PATH = 200;
+
+/** What a tree comes to when it is written out. */
+export interface Extent {
+  /** Directories count too. */
+  paths: number;
+  bytes: number;
+  /** The lengths of all its paths, added up, and of the longest. */
+  letters: number;
+  longest: number;
+  /** A path that git would refuse to check out. */
+  unsafe: RepoPath | null;
+}
+
+const measured = new WeakMap<ObjectStore, { generation: number; extents: LRUCache<Oid, Extent> }>();
+
+function badTree(reason: string): WaymarkError {
+  return new WaymarkError("bad-tree", `the checkpoint holds ${reason}`, "nothing was written; use another checkpoint");
+}
+
+function incomplete(type: string, oid: Oid): WaymarkError {
+  return new WaymarkError(
+    "incomplete-checkpoint",
+    `the checkpoint arrived without its ${type} ${oid}`,
+    "use another checkpoint, or save this one again on the device that made it",
+  );
+}
+
+/**
+ * Checks that a tree is whole and within the store's bounds. A few hundred bytes of trees that repeat each other
+ * can name billions of paths, so each tree is read once and its extent reused, in later calls too.
+ */
+export async function measure(store: ObjectStore, root: Oid): Promise<Extent> {
+  const known = measured.get(store);
+  const extents = known?.generation === store.generation ? known.extents : new LRUCache<Oid, Extent>({ max: 50_000 });
+  measured.set(store, { generation: store.generation, extents });
+  const bounds = store.bounds();
+  const check = (extent: Extent, above: number): Extent => {
+    if (above + extent.longest > LONGEST_PATH) throw badTree(`a path of more than ${LONGEST_PATH} bytes`);
+    if (Math.max(extent.paths, extent.letters / USUAL_PATH) > bounds.paths)
+      throw overBound("the checkpoint expands to", "paths", bounds);
+    if (extent.bytes > bounds.bytes) throw overBound("the checkpoint expands to", "bytes", bounds);
+    return extent;
+  };
+
+  async function visit(oid: Oid, above: number): Promise<Extent> {
+    const extent: Extent = { paths: 0, bytes: 0, letters: 0, longest: 0, unsafe: null };
+    const seen = oid === store.emptyTree ? extent : extents.get(oid);
+    check(seen ?? extent, above);
+    if (seen) return seen;
+    const info = await store.info(oid);
+    if (info?.type !== "tree") throw incomplete("tree", oid);
+    if (info.size > LARGEST_TREE) throw badTree("a directory whose listing is larger than 64 MiB");
+    const entries = [...(await store.tree(oid))];
+    const blobs = await Promise.all(
+      entries.map(([, entry]) => (entry.mode === TREE || entry.mode === GITLINK ? null : store.info(entry.oid))),
+    );
+    for (const [at, [name, entry]] of entries.entries()) {
+      const blob = blobs[at];
+      const inner = entry.mode === TREE ? await visit(entry.oid, above + name.length + 1) : null;
+      if (!inner && entry.mode !== GITLINK && blob?.type !== "blob") throw incomplete("blob", entry.oid);
+      const badLink = entry.mode === SYMLINK && (/^\.gitmodules$/i.test(name) || (blob?.size ?? 0) > LONGEST_PATH);
+      extent.paths += 1 + (inner?.paths ?? 0);
+      extent.bytes += inner?.bytes ?? blob?.size ?? 0;
+      extent.letters += name.length + (inner ? inner.letters + inner.paths * (name.length + 1) : 0);
+      extent.longest = Math.max(extent.longest, name.length + (inner?.longest ? inner.longest + 1 : 0));
+      extent.unsafe ??= !isSafeName(name) || badLink ? name : inner?.unsafe ? joinPath(name, inner.unsafe) : null;
+      check(extent, above);
+    }
+    extents.set(oid, extent);
+    return extent;
+  }
+  return visit(root, 0);
+}

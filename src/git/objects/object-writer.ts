@@ -1,0 +1,114 @@
+import { setImmediate as yieldToOthers } from "node:timers/promises";
+import { deflateSync } from "node:zlib";
+import type { Oid } from "../../domain/ids.ts";
+import type { LooseObject } from "./object-journal.ts";
+import { hashObject, type ObjectStore, type ObjectType } from "./object-store.ts";
+import { levelFor, type NewObject, PACK } from "./pack-format.ts";
+import { installPack } from "./pack-install.ts";
+import { formatTree, type Tree } from "./tree-format.ts";
+
+/** Beyond these, one pack costs less than a file for each object. */
+const MOST_LOOSE = { objects: 40, bytes: 4 * 2 ** 20 };
+const LARGEST_UNASKED = 2 ** 19;
+const ASKED_ONE_IN = 16;
+const BATCH_BYTES = 8 * 2 ** 20;
+/** Batches that are being packed while the next is gathered. */
+const MOST_UNDER_WAY = 3;
+
+const TREES_IN_A_TURN = 100;
+const NO_ROOM = Buffer.alloc(0);
+
+const isFew = (objects: NewObject[]): boolean =>
+  objects.length <= MOST_LOOSE.objects && objects.reduce((sum, { length }) => sum + length, 0) <= MOST_LOOSE.bytes;
+const isLarge = ({ length }: NewObject): boolean => length > LARGEST_UNASKED;
+
+/** Gathers new objects. They can be read, and will survive a crash, once `flush` has returned. */
+export class ObjectWriter {
+  readonly store: ObjectStore;
+  readonly #pending = new Map<Oid, NewObject>();
+  /** Their bytes are copied here at once. Thousands of buffers that wait for a batch would long outlive it. */
+  #room = NO_ROOM;
+  #used = 0;
+  #trees = 0;
+  /** One that has failed stays, so that no later `flush` can succeed. */
+  readonly #underWay = new Set<Promise<void>>();
+
+  constructor(store: ObjectStore) {
+    this.store = store;
+  }
+
+  async add(type: ObjectType, bytes: Uint8Array): Promise<Oid> {
+    const oid = hashObject(this.store.format, type, bytes);
+    if (this.#pending.has(oid)) return oid;
+    if (this.#used > 0 && this.#used + bytes.length > BATCH_BYTES) this.#startBatch();
+    this.#pending.set(oid, { oid, type, start: this.#used, length: bytes.length });
+    this.#append(bytes);
+    if (this.#underWay.size >= MOST_UNDER_WAY) await Promise.race(this.#underWay);
+    return oid;
+  }
+
+  async addTree(tree: Tree): Promise<Oid> {
+    const oid = await this.add("tree", formatTree(tree));
+    this.store.remember(oid, tree);
+    if (++this.#trees % TREES_IN_A_TURN === 0) await yieldToOthers();
+    return oid;
+  }
+
+  async flush(): Promise<void> {
+    this.#startBatch();
+    await Promise.all(this.#underWay);
+  }
+
+  #append(bytes: Uint8Array): void {
+    const needed = this.#used + bytes.length;
+    if (needed > this.#room.length) {
+      const room = Buffer.allocUnsafeSlow(needed < BATCH_BYTES / 16 ? 2 * needed : Math.max(needed, BATCH_BYTES));
+      room.set(this.#room.subarray(0, this.#used));
+      this.#room = room;
+    }
+    this.#room.set(bytes, this.#used);
+    this.#used = needed;
+  }
+
+  #startBatch(): void {
+    const written = this.#write([...this.#pending.values()], this.#room.subarray(0, this.#used));
+    const batch: Promise<void> = written.then(() => void this.#underWay.delete(batch));
+    batch.catch(() => {});
+    this.#underWay.add(batch);
+    this.#pending.clear();
+    [this.#room, this.#used] = [NO_ROOM, 0];
+  }
+
+  async #write(batch: NewObject[], bytes: Buffer): Promise<void> {
+    const { store } = this;
+    const objects = await this.#lacking(batch);
+    if (isFew(objects)) {
+      const loose = objects.map((object) => looseObject(object, bytes));
+      if (loose.length > 0) await store.journal.add(loose);
+      for (const { file } of loose) store.written += file.length;
+      return;
+    }
+    const pack = await store.threads.run(PACK, { format: store.format, objects, bytes });
+    await installPack(store, (file) => file.appendFile(pack.bytes).then(() => pack));
+  }
+
+  /**
+   * Git is slow to say that it lacks an object, and a few that a pack has already cost little to write again. So of
+   * small objects it is asked about a sample, and about the others only if it has one of those.
+   */
+  async #lacking(objects: NewObject[]): Promise<NewObject[]> {
+    const { store } = this;
+    if (isFew(objects) && !objects.some(isLarge)) return objects.filter(({ oid }) => !store.journal.has(oid));
+    const stored = (some: NewObject[]): Promise<boolean[]> => Promise.all(some.map(({ oid }) => store.has(oid)));
+    const sample = objects.filter((object, at) => isLarge(object) || at % ASKED_ONE_IN === 0);
+    if (!(await stored(sample)).includes(true)) return objects;
+    const found = await stored(objects);
+    return objects.filter((_, at) => !found[at]);
+  }
+}
+
+function looseObject({ oid, type, start, length }: NewObject, batch: Buffer): LooseObject {
+  const bytes = batch.subarray(start, start + length);
+  const plain = Buffer.concat([Buffer.from(`${type} ${bytes.length}\0`), bytes]);
+  return { oid, file: deflateSync(plain, { level: levelFor(bytes) }) };
+}

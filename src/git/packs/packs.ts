@@ -1,0 +1,107 @@
+import { mkdtemp, open, readdir, rename, rm, stat, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { codeOf, messageOf } from "../../domain/errors.ts";
+import { Oid } from "../../domain/ids.ts";
+import { syncPath } from "../../runtime/durable-files.ts";
+import { measure } from "../objects/extent.ts";
+import { type ObjectStore, removeTemporaries } from "../objects/object-store.ts";
+import type { RunOptions } from "../process/git.ts";
+import { badPack, scanPack } from "./pack-scan.ts";
+import type { Delivery } from "./thin-pack.ts";
+
+/** Checks that a pack really gave all that it promised, and that this is within the store's bounds. */
+export async function checkDelivered(store: ObjectStore, { roots }: Delivery): Promise<void> {
+  for (const root of roots) await measure(store, root);
+}
+
+/** Takes in a pack from elsewhere. One that is malformed or beyond the store's bounds leaves nothing behind. */
+export function importPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
+  return inScratch(store, async (folder) => {
+    const path = join(folder, "received");
+    await writeFile(path, pack);
+    const file = await open(path);
+    try {
+      await scanPack({ path, descriptor: file.fd, size: (await file.stat()).size }, store.format, store.bounds());
+      await install(store, folder, file.fd).catch((error: unknown) => {
+        throw codeOf(error) === "git-failed" ? badPack(messageOf(error)) : error;
+      });
+    } finally {
+      await file.close();
+    }
+  });
+}
+
+/** Takes in a pack that one of this device's own repositories made. */
+export function copyPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
+  return inScratch(store, (folder) => install(store, folder, pack));
+}
+
+async function inScratch(store: ObjectStore, work: (folder: string) => Promise<void>): Promise<void> {
+  const folder = await mkdtemp(join(store.scratch, "pack-"));
+  await work(folder).finally(() => rm(folder, { recursive: true, force: true }));
+}
+
+/** Git would leave a pack that it gives up on among the others, so it works in `folder`. */
+async function install(store: ObjectStore, folder: string, input: RunOptions["input"]): Promise<void> {
+  const said = await store.git.text(["index-pack", "--stdin", "--fix-thin", join(folder, "new.pack")], { input });
+  const name = join(store.objects, "pack", `pack-${Oid.parse(/^pack\t(\w+)/.exec(said)?.[1])}`);
+  for (const ending of [".pack", ".idx"]) await rename(join(folder, `new${ending}`), name + ending);
+  await syncPath(dirname(name));
+}
+
+/** A commit with its tree and, when `from` is an ancestor, the commits since that one. */
+export interface CommitRange {
+  commit: Oid;
+  from: Oid | null;
+}
+
+export interface Roots {
+  trees: Oid[];
+  ranges: CommitRange[];
+}
+
+/** Lists objects in the form that `pack-objects` reads. `git` may be the store's own, or a repository's. */
+export async function listRange(git: ObjectStore["git"], { commit, from }: CommitRange): Promise<Buffer> {
+  if (from) return git.run(["rev-list", "--objects", commit, `^${from}`, "--"]);
+  return Buffer.concat([
+    Buffer.from(`${commit}\n`),
+    await git.run(["rev-list", "--objects", `${commit}^{tree}`, "--"]),
+  ]);
+}
+
+export async function* packRange(git: ObjectStore["git"], range: CommitRange): AsyncGenerator<Buffer> {
+  yield* git.output(["pack-objects", "--stdout", "--delta-base-offset", "-q"], { input: await listRange(git, range) });
+}
+
+/**
+ * Deletes every object that the roots do not reach, except in packs still shared with a repository, which
+ * cost nothing. Nothing else may use the store meanwhile. If any root is incomplete, nothing is deleted.
+ */
+export async function collect(store: ObjectStore, { trees, ranges }: Roots): Promise<void> {
+  await store.journal.empty();
+  const folder = join(store.objects, "pack");
+  const files = await readdir(folder);
+  const shared = new Set<string>();
+  for (const file of files) if (file.endsWith(".pack") && (await stat(join(folder, file))).nlink > 1) shared.add(file);
+
+  const lists = [
+    await store.git.run(["rev-list", "--objects", "--stdin"], { input: trees.map((oid) => `${oid}\n`).join("") }),
+  ];
+  for (const range of ranges) lists.push(await listRange(store.git, range));
+  const keep = [...shared].map((file) => `--keep-pack=${file}`);
+  const args = ["pack-objects", "-q", "--non-empty", "--delta-base-offset", ...keep, join(folder, "pack")];
+  // On a full disk git gives up, and its unfinished pack would keep the last of the room.
+  const written = await store.git.text(args, { input: Buffer.concat(lists) }).finally(() => removeTemporaries(folder));
+  for (const name of written.split("\n")) shared.add(`pack-${name}.pack`);
+  await syncPath(folder);
+
+  try {
+    // An index goes before its pack, so that git never finds one without the other.
+    const stale = files.filter((file) => !shared.has(file.replace(/\.\w+$/, ".pack"))).sort();
+    for (const file of stale) await rm(join(folder, file), { force: true });
+    const loose = (await readdir(store.objects)).filter((name) => /^[0-9a-f]{2}$/.test(name));
+    for (const name of loose) await rm(join(store.objects, name), { recursive: true });
+  } finally {
+    store.forget();
+  }
+}

@@ -1,0 +1,111 @@
+import type { Oid } from "../../domain/ids.ts";
+import type { ObjectStore } from "../objects/object-store.ts";
+import { formatThinPack, type Splice } from "../objects/pack-format.ts";
+import { type Entry, GITLINK, TREE } from "../objects/tree-format.ts";
+import { walkDifferences } from "../objects/trees.ts";
+import { findReusable, type Reusable, withReused } from "./pack-reuse.ts";
+
+/** Trees to deliver, each paired by position with one that the receiver holds, or with none. */
+export interface Delivery {
+  roots: readonly Oid[];
+  from: readonly Oid[];
+}
+
+interface Novelty {
+  path: string;
+  type: "tree" | "blob";
+  /** What the receiver has at that path, if it is of the same type. */
+  base: Oid | null;
+}
+
+/** Within these a pack is made here. Starting git costs more than the rest of a small save and its upload. */
+const SMALL = { objects: 32, objectBytes: 2 ** 20, splicedBytes: 1024 };
+
+/** Beyond these, new files are sent as they are stored. Seeking deltas among them would take longer than all the rest. */
+const BULK = { files: 4000, bytes: 32 * 2 ** 20 };
+
+const typeOf = ({ mode }: Entry): Novelty["type"] => (mode === TREE ? "tree" : "blob");
+
+/** The objects of `roots` that `from` lacks at the same path. One that only moved is not among them. */
+async function novelties(store: ObjectStore, { roots, from }: Delivery): Promise<Map<Oid, Novelty>> {
+  const added = new Map<Oid, Novelty>();
+  const held = new Set([store.emptyTree, ...from]);
+  for (const [at, root] of roots.entries()) {
+    const old = from[at] ?? store.emptyTree;
+    added.set(root, { path: "", type: "tree", base: old === store.emptyTree ? null : old });
+    await walkDifferences(store, old, root, ({ path, before, after }) => {
+      const stored = before && before.mode !== GITLINK ? before : null;
+      if (stored) held.add(stored.oid);
+      if (!after || after.mode === GITLINK) return;
+      const type = typeOf(after);
+      added.set(after.oid, { path, type, base: stored && typeOf(stored) === type ? stored.oid : null });
+    });
+  }
+  for (const oid of held) added.delete(oid);
+  return added;
+}
+
+/** How many bytes agree, counted by `same`, which is asked about a stretch. Halving keeps the comparing native. */
+function agreeing(most: number, same: (from: number, to: number) => boolean): number {
+  let [low, high] = [0, most];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    if (same(low, middle)) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
+/** `bytes` as the start of `old`, something new, and the end of `old`. */
+function spliceOf(base: Oid, old: Buffer, bytes: Buffer): Splice {
+  const most = Math.min(old.length, bytes.length);
+  const start = agreeing(most, (from, to) => old.compare(bytes, from, to, from, to) === 0);
+  const end = agreeing(
+    most - start,
+    (from, to) => old.compare(bytes, bytes.length - to, bytes.length - from, old.length - to, old.length - from) === 0,
+  );
+  return { base, baseLength: old.length, start, middle: bytes.subarray(start, bytes.length - end), end };
+}
+
+/** Null unless each object is its base with one short stretch replaced, where git could do no better. */
+async function smallPack(store: ObjectStore, objects: Map<Oid, Novelty>): Promise<Buffer | null> {
+  const edits = [...objects].flatMap(([oid, { type, base }]) => (base ? [{ oid, type, base }] : []));
+  if (objects.size > SMALL.objects || edits.length < objects.size) return null;
+  const splices = await Promise.all(
+    edits.map(async ({ oid, type, base }) => {
+      const [old, bytes] = await Promise.all([base, oid].map((id) => store.readUpTo(SMALL.objectBytes, id, type)));
+      return old && bytes ? spliceOf(base, old, bytes) : null;
+    }),
+  );
+  const found = splices.filter((splice) => splice !== null);
+  const spliced = found.reduce((sum, { middle }) => sum + middle.length, 0);
+  return found.length === objects.size && spliced <= SMALL.splicedBytes ? formatThinPack(store.format, found) : null;
+}
+
+/** The new files to send as they are stored: none unless they come in bulk. */
+async function inBulk(store: ObjectStore, objects: Map<Oid, Novelty>): Promise<Reusable> {
+  const files = [...objects].flatMap(([oid, { type, base }]) => (type === "blob" && base === null ? [oid] : []));
+  if (files.length <= BULK.files) {
+    const infos = await Promise.all(files.map((oid) => store.info(oid)));
+    if (infos.reduce((sum, info) => sum + (info?.size ?? 0), 0) <= BULK.bytes) return new Map();
+  }
+  return findReusable(store, files);
+}
+
+/** A pack of just what is new, as deltas against `from` where that is smaller. It holds nothing else of the store. */
+export async function* thinPack(store: ObjectStore, delivery: Delivery): AsyncGenerator<Buffer> {
+  const objects = await novelties(store, delivery);
+  const small = await smallPack(store, objects);
+  if (small) return yield small;
+  const reusable = await inBulk(store, objects);
+  for (const entries of reusable.values()) for (const { oid } of entries) objects.delete(oid);
+  const lines = [
+    ...delivery.from.filter((oid) => oid !== store.emptyTree).map((oid) => `-${oid}`),
+    // The path is only git's hint for finding a delta base.
+    ...[...objects].map(([oid, { path }]) => `${oid} ${path.replaceAll("\n", "").slice(-1000)}`),
+  ];
+  const input = Buffer.from(lines.map((line) => `${line}\n`).join(""), "latin1");
+  const settings = ["-c", "core.bigFileThreshold=32m", "-c", "pack.windowMemory=64m"];
+  const pack = store.git.output([...settings, "pack-objects", "--stdout", "--delta-base-offset", "-q"], { input });
+  yield* reusable.size > 0 ? withReused(store, pack, reusable) : pack;
+}

@@ -1,0 +1,172 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { existsSync } from "node:fs";
+import { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { codeOf, explain, WaymarkError } from "../../domain/errors.ts";
+import { Oid } from "../../domain/ids.ts";
+
+const OLDEST = { major: 2, minor: 39 };
+const INSTALL = `install git ${OLDEST.major}.${OLDEST.minor} or later, and put it on the PATH`;
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+export interface RunOptions {
+  env?: Environment;
+  /** Bytes, a stream of them, or an open file's descriptor. */
+  input?: Uint8Array | string | AsyncIterable<Uint8Array> | number;
+  signal?: AbortSignal;
+}
+
+export interface Outcome {
+  status: number | null;
+  stdout: Buffer;
+  stderr: string;
+}
+
+export function gitFailed(args: readonly string[], stderr: string): WaymarkError {
+  const command = args.find((arg, at) => !arg.startsWith("-") && args[at - 1] !== "-c");
+  const message = `git ${command} failed: ${stderr.trim().slice(-2000) || "it gave no reason"}`;
+  const known = explain(new Error(message));
+  return known.code === "internal"
+    ? new WaymarkError("git-failed", message, "fix what git reports, and try again")
+    : known;
+}
+
+/** Runs git in one directory and one environment. It never prompts, and takes no optional locks. */
+export class Git {
+  readonly cwd: string;
+  readonly #env: Environment;
+
+  constructor(env: Environment, cwd = "/") {
+    this.cwd = cwd;
+    this.#env = { ...env, LC_ALL: "C", GIT_TERMINAL_PROMPT: "0", GCM_INTERACTIVE: "never", GIT_OPTIONAL_LOCKS: "0" };
+  }
+
+  in(cwd: string, env: Environment = {}): Git {
+    return new Git({ ...this.#env, ...env }, cwd);
+  }
+
+  /** With settings that override every configuration file. */
+  with(settings: Record<string, string>): Git {
+    let count = Number(this.#env.GIT_CONFIG_COUNT ?? 0);
+    const env: Record<string, string> = {};
+    for (const [name, value] of Object.entries(settings)) {
+      env[`GIT_CONFIG_KEY_${count}`] = name;
+      env[`GIT_CONFIG_VALUE_${count++}`] = value;
+    }
+    return this.in(this.cwd, { ...env, GIT_CONFIG_COUNT: String(count) });
+  }
+
+  /** A variable as git will see it. */
+  variable(name: string): string | undefined {
+    return this.#env[name];
+  }
+
+  start(args: readonly string[], { env, input, signal }: RunOptions = {}): ChildProcess {
+    const child = spawn("git", ["-c", "core.fsmonitor=false", ...args], {
+      cwd: this.cwd,
+      env: { ...this.#env, ...env },
+      stdio: [typeof input === "number" ? input : "pipe", "pipe", "pipe"],
+      signal,
+      // With no terminal, neither ssh nor a credential helper can ask on that of a daemon run in the foreground.
+      detached: true,
+    });
+    // Git may exit before it has read its input; its exit status tells why.
+    child.stdin?.on("error", () => {});
+    return child;
+  }
+
+  /** Yields git's output as it comes, and returns how git ended. Leaving early stops git. */
+  async *stream(args: readonly string[], options: RunOptions = {}): AsyncGenerator<Buffer, Omit<Outcome, "stdout">> {
+    const child = this.start(args, options);
+    const errors: Buffer[] = [];
+    child.stderr?.on("data", (chunk: Buffer) => errors.push(chunk));
+    const ended = new Promise<number | null | Error>((resolve) => child.once("error", resolve).once("close", resolve));
+    const fed = feed(child, options.input);
+    try {
+      if (child.stdout) yield* child.stdout;
+      const status = await ended;
+      if (status instanceof Error) throw this.#notStarted(status);
+      const inputError = await fed;
+      if (inputError) throw inputError;
+      return { status, stderr: Buffer.concat(errors).toString() };
+    } finally {
+      child.kill();
+    }
+  }
+
+  /** Like `stream`, but a failure of git is an error. */
+  async *output(args: readonly string[], options: RunOptions = {}): AsyncGenerator<Buffer> {
+    const { status, stderr } = yield* this.stream(args, options);
+    if (status !== 0) throw gitFailed(args, stderr);
+  }
+
+  /** For commands whose exit status is an answer. */
+  async attempt(args: readonly string[], options: RunOptions = {}): Promise<Outcome> {
+    const chunks: Buffer[] = [];
+    const stream = this.stream(args, options);
+    for (;;) {
+      const next = await stream.next();
+      if (next.done) return { ...next.value, stdout: Buffer.concat(chunks) };
+      chunks.push(next.value);
+    }
+  }
+
+  async run(args: readonly string[], options: RunOptions = {}): Promise<Buffer> {
+    const { status, stdout, stderr } = await this.attempt(args, options);
+    if (status !== 0) throw gitFailed(args, stderr);
+    return stdout;
+  }
+
+  /** The output without its last line end. */
+  async text(args: readonly string[], options: RunOptions = {}): Promise<string> {
+    return (await this.run(args, options)).toString().replace(/\n$/, "");
+  }
+
+  /** Like `text`, but null when git fails. */
+  async ask(args: readonly string[], options: RunOptions = {}): Promise<string | null> {
+    const { status, stdout } = await this.attempt(args, options);
+    return status === 0 ? stdout.toString().replace(/\n$/, "") : null;
+  }
+
+  /** The object id that git prints, or null when git fails. */
+  async askOid(args: readonly string[], options: RunOptions = {}): Promise<Oid | null> {
+    return Oid.safeParse(await this.ask(args, options)).data ?? null;
+  }
+
+  async checkVersion(): Promise<string> {
+    const version = (await this.text(["version"])).replace(/^git version /, "");
+    const [major = 0, minor = 0] = version.split(".").map(Number);
+    if (major > OLDEST.major || (major === OLDEST.major && minor >= OLDEST.minor)) return version;
+    throw new WaymarkError("git-too-old", `git ${version} is too old for Waymark`, INSTALL);
+  }
+
+  #notStarted(error: Error): Error {
+    if (codeOf(error) !== "ENOENT") return error;
+    if (existsSync(this.cwd)) return new WaymarkError("git-missing", "git was not found", INSTALL);
+    return new WaymarkError("no-such-directory", `${this.cwd} does not exist`, "check the path, and try again");
+  }
+}
+
+/** Resolves to the input's own failure, if any, which explains more than git's complaint about a short read. */
+async function feed(child: ChildProcess, input: RunOptions["input"]): Promise<unknown> {
+  if (!child.stdin || typeof input === "number") return null;
+  if (input === undefined || typeof input === "string" || input instanceof Uint8Array) {
+    child.stdin.end(input);
+    return null;
+  }
+  let failure: unknown = null;
+  async function* watched(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    const iterator = chunks[Symbol.asyncIterator]();
+    for (;;) {
+      const next = await iterator.next().catch((error: unknown) => {
+        failure = error;
+        throw error;
+      });
+      if (next.done) return;
+      yield next.value;
+    }
+  }
+  await pipeline(Readable.from(watched(input), { highWaterMark: 1 }), child.stdin).catch(() => {});
+  return failure;
+}

@@ -1,0 +1,89 @@
+import { relative, resolve } from "node:path";
+import { WaymarkError } from "../../domain/errors.ts";
+import { Oid } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Contents } from "../../timeline/facts.ts";
+import type { ObjectStore } from "../objects/object-store.ts";
+import type { Git } from "../process/git.ts";
+import { complaint, online, unreachable } from "../repository/remote.ts";
+import type { Remote, Repository } from "../repository/repository.ts";
+import { asCaller } from "./commit.ts";
+import { keepLargeFiles, pushLargeFiles } from "./lfs.ts";
+
+/** The repository's own remote, as a place to push to. Branch names must have passed `isBranchName`. */
+export class Destination {
+  readonly remote: Remote;
+  readonly #git: Git;
+  readonly #call: Call;
+
+  private constructor(git: Git, remote: Remote, call: Call) {
+    this.remote = remote;
+    this.#git = git;
+    this.#call = call;
+  }
+
+  /** Hooks run as for `git push`, unless they are among the workspace's files, which another device may have written. */
+  static async of(repository: Repository, remote: Remote, hooks: boolean, call: Call): Promise<Destination> {
+    const git = online(asCaller(repository.git, call), call).with({ [`remote.${remote.name}.mirror`]: "false" });
+    const folder = resolve(repository.root, await git.text(["rev-parse", "--git-path", "hooks"]));
+    const travels = !/^(\.\.|\.git)(\/|$)/.test(relative(repository.root, folder));
+    if (hooks && travels) call.warn(`the hooks in ${folder} are not run, since a checkpoint can change them`);
+    return new Destination(hooks && !travels ? git : git.with({ "core.hooksPath": "/dev/null" }), remote, call);
+  }
+
+  /** Where a branch stands now, and which branch is the remote's default. */
+  async look(branch: string): Promise<{ tip: Oid | null; defaultBranch: string | null }> {
+    const { name } = this.remote;
+    const url = await this.#git.text(["remote", "get-url", "--push", "--", name]);
+    const address = url === (await this.#git.text(["remote", "get-url", "--", name])) ? name : url;
+    const args = ["ls-remote", "--symref", "--", address, "HEAD", `refs/heads/${branch}`];
+    const { status, stdout, stderr } = await this.#git.attempt(args, { signal: this.#call.signal });
+    if (status !== 0) throw unreachable(this.remote, stderr);
+    const rows = stdout
+      .toString()
+      .split("\n")
+      .map((row) => row.split("\t"));
+    const head = rows.find(([value, ref]) => ref === "HEAD" && value?.startsWith("ref: refs/heads/"))?.[0];
+    return {
+      tip: Oid.safeParse(rows.find(([, ref]) => ref === `refs/heads/${branch}`)?.[0]).data ?? null,
+      defaultBranch: head?.slice("ref: refs/heads/".length) ?? null,
+    };
+  }
+
+  /** Replaces the branch, provided that it still stands at `expected`, or is still absent. */
+  replace(branch: string, commit: Oid, expected: Oid | null): Promise<void> {
+    return this.#push(branch, commit, [`--force-with-lease=refs/heads/${branch}:${expected ?? ""}`]);
+  }
+
+  fastForward(branch: string, commit: Oid): Promise<void> {
+    return this.#push(branch, commit, []);
+  }
+
+  async sendLargeFiles(store: ObjectStore, contents: Contents, ground: Oid): Promise<void> {
+    const objects = await keepLargeFiles(this.#git, store, contents, ground, this.#call);
+    await pushLargeFiles(this.#git, this.remote.name, objects, this.#call);
+  }
+
+  async #push(branch: string, commit: Oid, lease: string[]): Promise<void> {
+    const { name } = this.remote;
+    const options = ["--porcelain", "--no-follow-tags", "--recurse-submodules=no", ...lease];
+    this.#call.progress({ step: `pushing to ${name}` });
+    const { status, stdout, stderr } = await this.#git.attempt(
+      ["push", ...options, "--", name, `${commit}:refs/heads/${branch}`],
+      { signal: this.#call.signal },
+    );
+    if (status === 0) return;
+    const verdict = /^!\t.*\t(.*)$/m.exec(stdout.toString())?.[1] ?? "";
+    if (/\((stale info|fetch first|non-fast-forward)\)/.test(verdict))
+      throw new WaymarkError(
+        "branch-moved",
+        `someone pushed to ${branch} a moment ago, and their commit was left alone`,
+        "run the command again to see what to do",
+      );
+    throw new WaymarkError(
+      "push-failed",
+      `${branch} could not be pushed to ${name}: ${complaint(`${verdict}\n${stderr}`)}`,
+      "fix what git reports, and try again",
+    );
+  }
+}

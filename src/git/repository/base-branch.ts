@@ -1,0 +1,110 @@
+import { Oid } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { ObjectStore } from "../objects/object-store.ts";
+import { splitPaths } from "../objects/path.ts";
+import type { Git } from "../process/git.ts";
+import { online, unreachable } from "./remote.ts";
+import type { Remote, Repository } from "./repository.ts";
+
+const LISTING_MS = 30_000;
+
+/** As `online`, and with no hook and no question from a credential helper either. */
+async function silent(repository: Repository, call: Call): Promise<Git> {
+  const git = online(repository.git, call).with({ "credential.interactive": "false", "core.hooksPath": "/dev/null" });
+  const ownSsh =
+    git.variable("GIT_SSH_COMMAND") ?? git.variable("GIT_SSH") ?? (await repository.setting("core.sshCommand"));
+  return ownSsh ? git : git.in(git.cwd, { GIT_SSH_COMMAND: "ssh -o BatchMode=yes -o ConnectTimeout=20" });
+}
+
+/** The tips of the remote's branches: of one, or of all. */
+export async function remoteHeads(
+  repository: Repository,
+  remote: Remote,
+  call: Call,
+  branch?: string,
+): Promise<Map<string, Oid>> {
+  const timeout = AbortSignal.timeout(LISTING_MS);
+  const signal = AbortSignal.any([timeout, ...(call.signal ? [call.signal] : [])]);
+  const args = ["ls-remote", "--heads", "--", remote.name, ...(branch === undefined ? [] : [`refs/heads/${branch}`])];
+  const git = await silent(repository, call);
+  const { status, stdout, stderr } = await git.attempt(args, { signal }).catch((error: unknown) => {
+    throw timeout.aborted ? unreachable(remote, "it did not answer in time") : error;
+  });
+  if (status !== 0) throw unreachable(remote, stderr);
+  const rows = [...stdout.toString().matchAll(/^(\w+)\trefs\/heads\/(.*)$/gm)];
+  return new Map(rows.map(([, oid, name = ""]) => [name, Oid.parse(oid)]));
+}
+
+/** Where `branch` stands on the remote now, or null if it is not there. The repository gains its objects, and no ref changes. */
+export async function fetchTip(
+  repository: Repository,
+  remote: Remote,
+  branch: string,
+  call: Call,
+): Promise<Oid | null> {
+  const tip = (await remoteHeads(repository, remote, call, branch)).get(branch);
+  if (!tip) return null;
+  if ((await repository.commit(`refs/remotes/${remote.name}/${branch}`)) === tip) return tip;
+  // Git skips the transfer if the commit is here whole, which its presence alone would not show.
+  const options = ["-q", "--no-tags", "--no-write-fetch-head", "--no-recurse-submodules", "--refmap="];
+  const git = await silent(repository, call);
+  const { status, stderr } = await git.attempt(["fetch", ...options, "--", remote.name, tip], { signal: call.signal });
+  if (status !== 0) throw unreachable(remote, stderr);
+  return tip;
+}
+
+export async function isAncestor(repository: Repository, older: Oid, newer: Oid): Promise<boolean> {
+  return older === newer || (await repository.git.ask(["merge-base", "--is-ancestor", older, newer])) !== null;
+}
+
+/** Whether any of `tips` has `commit` in its history. Tips that the repository lacks do not count. */
+export async function isReachable(repository: Repository, commit: Oid, tips: Oid[]): Promise<boolean> {
+  const input = [commit, ...tips.map((tip) => `^${tip}`), ""].join("\n");
+  if (!(await repository.commit(commit))) return tips.includes(commit);
+  return (await repository.git.ask(["rev-list", "-1", "--ignore-missing", "--stdin"], { input })) === "";
+}
+
+/** Whether the branch has ever stood at `commit`, going by its reflog. */
+export async function wasOn(repository: Repository, ref: string, commit: Oid): Promise<boolean> {
+  return (await repository.git.askOid(["merge-base", "--fork-point", ref, commit])) === commit;
+}
+
+/** Whether `commit` reached the remote only by some other branch than `branch`, as far as this repository remembers. */
+export async function isOnlyElsewhere(
+  repository: Repository,
+  remote: Remote,
+  branch: string,
+  commit: Oid,
+): Promise<boolean> {
+  const tracking = `refs/remotes/${remote.name}/${branch}`;
+  if (await wasOn(repository, tracking, commit)) return false;
+  const args = ["for-each-ref", "--format=%(refname)", "--contains", commit, `refs/remotes/${remote.name}/`];
+  const holders = (await repository.git.ask(args)) ?? "";
+  return holders !== "" && !holders.split("\n").includes(tracking);
+}
+
+/** The branch's own commits, newest first. */
+export async function recentCommits(
+  repository: Repository,
+  tip: Oid,
+  count: number,
+): Promise<{ commit: Oid; time: number; author: string; subject: string }[]> {
+  const format = ["--no-commit-header", "--encoding=UTF-8", "--format=%H%x00%ct%x00%an%x00%s"];
+  const rows = await repository.git.text(["rev-list", "--first-parent", `-${count}`, ...format, tip, "--"]);
+  return rows.split("\n").map((row) => {
+    const [commit, seconds, author = "", subject = ""] = row.split("\0");
+    return { commit: Oid.parse(commit), time: Number(seconds) * 1000 || 0, author, subject };
+  });
+}
+
+/** How many files differ between a commit of the repository and a tree of the store. */
+export async function countChanged(
+  repository: Repository,
+  commit: Oid,
+  store: ObjectStore,
+  tree: Oid,
+): Promise<number> {
+  const env = { GIT_ALTERNATE_OBJECT_DIRECTORIES: JSON.stringify(store.objects) };
+  const args = ["diff-tree", "-r", "-z", "--name-only", "--no-renames", `${commit}^{tree}`, tree];
+  return splitPaths(await repository.git.run(args, { env })).length;
+}

@@ -1,0 +1,200 @@
+import { existsSync } from "node:fs";
+import { appendFile, mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import { WaymarkError } from "../../domain/errors.ts";
+import { type ObjectFormat, Oid } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Bounds } from "../objects/bounds.ts";
+import { measure } from "../objects/extent.ts";
+import type { ObjectStore } from "../objects/object-store.ts";
+import { type RepoPath, showPath, splitPaths } from "../objects/path.ts";
+import { type Entry, parseMode } from "../objects/tree-format.ts";
+import { type CommitRange, packRange } from "../packs/packs.ts";
+import type { Git } from "../process/git.ts";
+import { inTime, online, towards } from "./remote.ts";
+import type { Remote, Repository } from "./repository.ts";
+
+// What `open` and `new --worktree` do to the user's repository. They add objects, branches and worktrees, and move no branch.
+
+const quiet = (git: Git): Git => git.with({ "core.hooksPath": "/dev/null" });
+
+const OPERATIONS = {
+  MERGE_HEAD: "merge",
+  "rebase-merge": "rebase",
+  "rebase-apply": "rebase",
+  CHERRY_PICK_HEAD: "cherry-pick",
+  REVERT_HEAD: "revert",
+};
+
+export function checkIdle({ gitDir, root }: Repository): void {
+  const busy = Object.entries(OPERATIONS).find(([file]) => existsSync(join(gitDir, file)))?.[1];
+  if (busy)
+    throw new WaymarkError(
+      "repository-busy",
+      `a git ${busy} is under way in ${root}`,
+      "finish or abort it, or give a new directory",
+    );
+  if (!existsSync(join(gitDir, "index.lock"))) return;
+  throw new WaymarkError(
+    "repository-busy",
+    `git is running in ${root}`,
+    `wait for it, or remove ${join(gitDir, "index.lock")} if it has crashed`,
+  );
+}
+
+export async function clone(git: Git, url: string, directory: string, bounds: Bounds, call: Call): Promise<void> {
+  const args = ["clone", "-q", "--no-checkout", "--", url, directory];
+  await inTime(url, bounds, call, (options) => towards(url, git, call).run(args, options));
+}
+
+export async function initialise(git: Git, directory: string, format: ObjectFormat, branch: string): Promise<void> {
+  await mkdir(directory, { recursive: true });
+  await git.in(directory).run(["init", "-q", `--object-format=${format}`, `--initial-branch=${branch}`]);
+}
+
+/** Tries to get `commit` from the repository's own remote. No ref changes. */
+export async function fetchInto(
+  repository: Repository,
+  remote: Remote,
+  commit: Oid,
+  bounds: Bounds,
+  call: Call,
+): Promise<void> {
+  const args = [
+    "fetch",
+    "-q",
+    "--no-tags",
+    "--no-write-fetch-head",
+    "--no-recurse-submodules",
+    "--",
+    remote.name,
+    commit,
+  ];
+  await inTime(remote.url, bounds, call, (options) => online(quiet(repository.git), call).attempt(args, options));
+}
+
+export async function parentsOf(store: ObjectStore, commit: Oid): Promise<Oid[]> {
+  const header = (await store.read(commit, "commit")).toString("latin1").split("\n\n", 1)[0] ?? "";
+  return [...header.matchAll(/^parent (\w+)$/gm)].map(([, parent]) => Oid.parse(parent));
+}
+
+/** Refuses a tree that git would stop halfway through, or never finish, checking out. */
+export async function checkCommitted(store: ObjectStore, tree: Oid): Promise<void> {
+  const { unsafe } = await measure(store, tree);
+  if (unsafe === null) return;
+  throw new WaymarkError(
+    "unsafe-path",
+    `the commit that the session builds on holds ${showPath(unsafe)}, which git does not allow`,
+    "nothing was checked out; ask whoever made the session to start it again from a sound commit",
+  );
+}
+
+/** Copies commits from the store. A commit whose parents the repository lacks becomes the end of a shallow history. */
+export async function receive(repository: Repository, store: ObjectStore, range: CommitRange): Promise<void> {
+  const listing = ["rev-list", "--no-commit-header", "--format=%T", range.commit, `^${range.from}`, "--"];
+  const trees = range.from ? (await store.git.text(listing)).split("\n") : [await store.treeOf(range.commit)];
+  for (const tree of trees) if (tree) await checkCommitted(store, Oid.parse(tree));
+  await repository.git.run(["index-pack", "--stdin"], { input: packRange(store.git, range) });
+  const parents = await Promise.all((await parentsOf(store, range.commit)).map((parent) => repository.commit(parent)));
+  if (parents.includes(null)) await appendFile(join(repository.commonDir, "shallow"), `${range.commit}\n`);
+}
+
+/** A session's name made fit to be part of a branch's. */
+export function branchSlug(name: string): string {
+  return (
+    name
+      .replace(/[^\p{L}\p{N}_-]+/gu, "-")
+      .replace(/^-+|-+$/g, "")
+      .slice(0, 60) || "session"
+  );
+}
+
+/** The first of `name`, `name-2`, … that is unused, or stands at `commit` and is not checked out anywhere. */
+export async function freeBranch(
+  repository: Repository,
+  name: string,
+  commit: Oid,
+): Promise<{ name: string; exists: boolean }> {
+  const rows = await repository.git.text([
+    "for-each-ref",
+    "--format=%(refname:lstrip=2) %(objectname) %(worktreepath)",
+    "refs/heads",
+  ]);
+  const taken = new Map(
+    rows.split("\n").map((row) => [row.slice(0, row.indexOf(" ")), row.slice(row.indexOf(" ") + 1)]),
+  );
+  // A branch called "waymark" leaves no room for one called "waymark/x".
+  const stem = taken.has(name.split("/")[0] ?? "") ? name.replaceAll("/", "-") : name;
+  for (let n = 1; ; n++) {
+    const candidate = n === 1 ? stem : `${stem}-${n}`;
+    if (taken.get(candidate) === `${commit} `) return { name: candidate, exists: true };
+    if (![...taken.keys()].some((branch) => `${branch}/`.startsWith(`${candidate}/`)))
+      return { name: candidate, exists: false };
+  }
+}
+
+/** `directory` is empty or missing. The force is for one that git still lists because it was deleted by hand. */
+export async function addWorktree(
+  repository: Repository,
+  directory: string,
+  wanted: string,
+  commit: Oid,
+): Promise<void> {
+  const { name, exists } = await freeBranch(repository, wanted, commit);
+  const git = quiet(repository.git.in(repository.root, { GIT_DIR: undefined, GIT_WORK_TREE: undefined }));
+  await git.run([
+    "worktree",
+    "add",
+    "-q",
+    "--force",
+    ...(exists ? ["--", directory, name] : ["-b", name, "--", directory, commit]),
+  ]);
+}
+
+/**
+ * Puts `HEAD` on a branch at `commit` and makes the index match, and returns the branch. With `files` it
+ * checks the files out too, which is only for an empty directory.
+ */
+export async function switchTo(
+  repository: Repository,
+  wanted: string,
+  commit: Oid,
+  { files }: { files: boolean },
+): Promise<string> {
+  const git = quiet(repository.git);
+  let branch = (await repository.commit("HEAD")) === commit ? await repository.branch() : null;
+  if (branch === null) {
+    const { name, exists } = await freeBranch(repository, wanted, commit);
+    if (!exists) await git.run(["branch", "-q", "--no-track", "--", name, commit]);
+    await git.run(["symbolic-ref", "-m", `waymark: moving to ${name}`, "HEAD", `refs/heads/${name}`]);
+    branch = name;
+  }
+  await git.run(["read-tree", "--reset", "--no-recurse-submodules", ...(files ? ["-u"] : []), commit]);
+  await git.attempt(["update-index", "-q", "--refresh"]);
+  return branch;
+}
+
+/** The files whose staged version is in neither `HEAD` nor the work tree, and would be gone with the index. */
+export async function stagedOnly(repository: Repository, head: Oid): Promise<Map<RepoPath, Entry>> {
+  const { git } = repository;
+  const edited = new Set(splitPaths(await git.run(["diff-files", "--name-only", "-z", "--ignore-submodules=all"])));
+  const records = splitPaths(
+    await git.run([
+      "diff-index",
+      "--cached",
+      "--raw",
+      "-z",
+      "--diff-filter=AMT",
+      "--ita-invisible-in-index",
+      head,
+      "--",
+    ]),
+  );
+  const staged = new Map<RepoPath, Entry>();
+  for (let at = 0; at + 1 < records.length; at += 2) {
+    const [, mode = "", , oid] = records[at]?.split(" ") ?? [];
+    const path = records[at + 1] ?? "";
+    if (edited.has(path)) staged.set(path, { mode: parseMode(mode), oid: Oid.parse(oid) });
+  }
+  return staged;
+}

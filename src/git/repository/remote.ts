@@ -1,0 +1,99 @@
+import { randomUUID } from "node:crypto";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Bounds } from "../objects/bounds.ts";
+import type { ObjectStore } from "../objects/object-store.ts";
+import { importPack, packRange } from "../packs/packs.ts";
+import type { Git } from "../process/git.ts";
+import { type Remote, withoutCredentials } from "./repository.ts";
+
+/** The caller's variables that git needs in order to reach a remote. */
+const CREDENTIAL_VARIABLES = ["SSH_AUTH_SOCK", "GIT_SSH", "GIT_SSH_COMMAND", "GIT_ASKPASS"];
+
+/** Git with the caller's credentials, which gives up on a silent remote and opens no password dialog but the caller's own. */
+export function online(git: Git, call: Call): Git {
+  const given = CREDENTIAL_VARIABLES.flatMap((name) => (call.env[name] ? [[name, call.env[name]]] : []));
+  return git
+    .in(git.cwd, { GIT_ASKPASS: "", ...Object.fromEntries(given), SSH_ASKPASS_REQUIRE: "never" })
+    .with({ "http.lowSpeedLimit": "1", "http.lowSpeedTime": "30", "gc.auto": "0", "maintenance.auto": "false" });
+}
+
+/** What git and ssh said, whole, since a banner or a warning may come before the cause. */
+export function complaint(stderr: string): string {
+  const said = stderr.replace(/^fatal: Could not read from remote repository\..*/ms, "").replaceAll("\r", "");
+  return (
+    said
+      .replace(/\w+:\/\/\S+/g, withoutCredentials)
+      .trim()
+      .slice(-2000) || "it gave no reason"
+  );
+}
+
+export function unreachable(remote: Remote, stderr: string): WaymarkError {
+  return new WaymarkError(
+    "remote-unreachable",
+    `the git remote ${remote.url} could not be read: ${complaint(stderr)}`,
+    `check the network, and that \`git fetch ${remote.name}\` works without asking for a password`,
+  );
+}
+
+/** Whether git or ssh could take part of `url` for an option, a helper program or shell syntax. */
+function isUnsafe(url: string): boolean {
+  if (/^-|^[\w+.-]+::|\p{Cc}/u.test(url)) return true;
+  const [, scheme, authority] = /^([\w+.-]+):\/\/([^/]*)/.exec(url) ?? [];
+  if (scheme && /^(https?|file)$/.test(scheme)) return false;
+  if (scheme && !/^(git|ssh|git\+ssh|ssh\+git)$/.test(scheme)) return true;
+  // Ssh hands the user and the host to a shell, if its settings have a ProxyCommand.
+  const login = authority ?? /^((?:[^/[:]*\[[^\]]*\])?[^/:]*):/.exec(url)?.[1];
+  return login !== undefined && /[^\w.@:+[\]-]|(^|[@[])-/.test(login);
+}
+
+/** As `online`, for a URL that another device recorded: no transport that runs a command, and no hooks. */
+export function towards(url: string, git: Git, call: Call): Git {
+  if (isUnsafe(url)) {
+    throw new WaymarkError(
+      "unsafe-remote",
+      `the session's git remote, ${url}, is not a plain address`,
+      "clone the repository yourself, and run `waymark open` in the clone",
+    );
+  }
+  return online(git, call)
+    .in(git.cwd, { GIT_ALLOW_PROTOCOL: "file:git:http:https:ssh" })
+    .with({ "core.hooksPath": "/dev/null" });
+}
+
+/** Gives a clone or a fetch its time. Git itself waits for ever on a remote that is silent, or that never ends. */
+export async function inTime<Result>(
+  url: string,
+  { seconds }: Bounds,
+  call: Call,
+  transfer: (options: { signal: AbortSignal }) => Promise<Result>,
+): Promise<Result> {
+  const timeout = AbortSignal.timeout(Math.ceil(seconds * 1000));
+  const signal = AbortSignal.any([timeout, ...(call.signal ? [call.signal] : [])]);
+  return transfer({ signal }).catch((error: unknown) => {
+    if (!timeout.aborted) throw error;
+    throw new WaymarkError(
+      "remote-too-slow",
+      `the git remote ${url} had not finished after ${seconds} s`,
+      "clone or fetch it yourself and run this in the clone, or raise `limits.max-fetch-seconds` in config.toml",
+    );
+  });
+}
+
+/** Copies one commit and its tree from a remote into the store. */
+export async function fetchCommit(store: ObjectStore, url: string, commit: Oid, call: Call): Promise<void> {
+  const directory = join(store.scratch, randomUUID());
+  const git = towards(url, store.git.in(store.scratch, { GIT_DIR: directory }), call);
+  try {
+    await git.run(["init", "-q", "--bare", "--template=", `--object-format=${store.format}`]);
+    const args = ["fetch", "-q", "--depth=1", "--no-tags", "--", url, commit];
+    await inTime(url, store.bounds(), call, (options) => git.run(args, options));
+    await importPack(store, packRange(git, { commit, from: null }));
+  } finally {
+    await rm(directory, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,191 @@
+import { existsSync, readFileSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { LRUCache } from "lru-cache";
+import { WaymarkError } from "../../domain/errors.ts";
+import { ObjectFormat, Oid } from "../../domain/ids.ts";
+import type { Anchor } from "../../timeline/facts.ts";
+import type { Git } from "../process/git.ts";
+import { stampOf } from "./rules.ts";
+
+export interface Remote {
+  name: string;
+  /** Without credentials. */
+  url: string;
+}
+
+/** Drops a URL's password or token. An SSH user name (`git@`) stays, since it is part of the address. */
+export function withoutCredentials(url: string): string {
+  const parts = /^((?:[\w+.-]+::)?[a-z][\w+.-]*:\/\/)([^/]*@)?(.*)$/is.exec(url);
+  if (!parts) return url;
+  const [, scheme = "", user = "", rest = ""] = parts;
+  if (/ssh/i.test(scheme)) return scheme + user.replace(/:.*@$/s, "@") + rest;
+  return scheme + (/http/i.test(scheme) ? rest.replace(/[?#].*$/s, "") : rest);
+}
+
+/** The user's own repository. Nothing here writes to it. */
+export class Repository {
+  readonly root: string;
+  readonly gitDir: string;
+  /** Shared by all worktrees. */
+  readonly commonDir: string;
+  readonly format: ObjectFormat;
+  readonly git: Git;
+  readonly #answers = new LRUCache<string, { oid: Oid | null }>({ max: 64 });
+  #remotes: { stamp: string; listing: string } | undefined;
+
+  private constructor(git: Git, root: string, [gitDir = "", commonDir = "", format]: string[]) {
+    this.root = root;
+    this.gitDir = resolve(root, gitDir);
+    this.commonDir = resolve(root, commonDir);
+    this.format = ObjectFormat.parse(format);
+    this.git = git.in(root, { GIT_DIR: this.gitDir, GIT_WORK_TREE: root });
+  }
+
+  /** The repository whose work tree starts exactly at `root`, if there is one that git can use. */
+  static async at(git: Git, root: string): Promise<Repository | null> {
+    const dotGit = join(root, ".git");
+    if (!existsSync(dotGit)) return null;
+    const key = [root, git.variable("HOME"), git.variable("XDG_CONFIG_HOME")].join("\0");
+    const known = opened.get(key);
+    if (known?.git === git && known.stamp === known.repository.#stamp()) return known.repository;
+    const answers = await describe(git.in(root));
+    const repository = answers && new Repository(git, root, answers);
+    if (repository) opened.set(key, { git, repository, stamp: repository.#stamp() });
+    return repository;
+  }
+
+  commit(revision: string): Promise<Oid | null> {
+    const ask = (): Promise<Oid | null> =>
+      this.git.askOid(["rev-parse", "-q", "--verify", "--end-of-options", `${revision}^{commit}`]);
+    if (!/^refs\/(heads|remotes)\/[\w/-]+$/.test(revision)) return ask();
+    // Every `status` asks where the base stands, and git need only be started when a file that says so has changed.
+    const loose = readOrNothing(join(this.commonDir, revision));
+    const packed = stampOf(["packed-refs", "reftable/tables.list"].map((name) => join(this.commonDir, name)));
+    return loose.startsWith("ref:") ? ask() : this.#remembered(`${revision} ${loose} ${packed}`, ask);
+  }
+
+  /** The checked-out branch; null when `HEAD` is detached. Every save asks, so this reads the file where it can. */
+  async branch(): Promise<string | null> {
+    const head = await readFile(join(this.gitDir, "HEAD"), "utf8").catch(() => "");
+    const name = /^ref: refs\/heads\/(.*)/.exec(head)?.[1] ?? null;
+    // The reftable format leaves this stand-in.
+    return name === ".invalid" ? this.git.ask(["symbolic-ref", "-q", "--short", "HEAD"]) : name;
+  }
+
+  setting(name: string): Promise<string | null> {
+    return this.git.ask(["config", "--get", name]);
+  }
+
+  async remotes(): Promise<Remote[]> {
+    const stamp = stampOf([join(this.commonDir, "config")]);
+    if (this.#remotes?.stamp !== stamp) {
+      this.#remotes = {
+        stamp,
+        listing: (await this.git.ask(["config", "-z", "--get-regexp", "^remote\\..*\\.url$"])) ?? "",
+      };
+    }
+    const { listing } = this.#remotes;
+    return [...listing.matchAll(/remote\.([^\n]*)\.url\n([^\0]*)/g)].map(([, name = "", url = ""]) => ({
+      name,
+      url: /^[^/]*:/.test(url) ? withoutCredentials(url) : resolve(this.root, url),
+    }));
+  }
+
+  /** `origin`, or else the first. */
+  async remote(): Promise<Remote | null> {
+    const remotes = await this.remotes();
+    return remotes.find(({ name }) => name === "origin") ?? remotes[0] ?? null;
+  }
+
+  /** The branch that work here is most likely meant for. */
+  async defaultBase(remote: Remote | null): Promise<string | null> {
+    const prefix = `refs/remotes/${remote?.name}/`;
+    const head = remote && (await this.git.ask(["symbolic-ref", "-q", `${prefix}HEAD`]));
+    const usual = [...(head?.startsWith(prefix) ? [head.slice(prefix.length)] : []), "main", "master", "trunk"];
+    for (const name of usual) if ((await this.tipsOf(name, remote)).length > 0) return name;
+    return this.branch();
+  }
+
+  /** Where a branch stands here and on the remote, as far as this repository knows. */
+  async tipsOf(branch: string, remote: Remote | null): Promise<Oid[]> {
+    const refs = [`refs/heads/${branch}`, ...(remote ? [`refs/remotes/${remote.name}/${branch}`] : [])];
+    return (await Promise.all(refs.map((ref) => this.commit(ref)))).filter((oid) => oid !== null);
+  }
+
+  /** The newest commit that `commit` shares with any of `others`. */
+  async mergeBase(commit: Oid, others: Oid[]): Promise<Oid | null> {
+    if (others.length === 0) return null;
+    const ask = (): Promise<Oid | null> => this.git.askOid(["merge-base", commit, ...others]);
+    // No answer may mean that a commit has not been fetched yet, and a shallow history can grow.
+    const question = `${commit} ${others} ${stampOf([join(this.commonDir, "shallow")])}`;
+    const known = this.#answers.get(question)?.oid ?? (await ask());
+    if (known) this.#answers.set(question, { oid: known });
+    return known;
+  }
+
+  /** The newest commit in the history of `commit` that the remote has, going by the remote-tracking branches. */
+  async newestPushed(commit: Oid, remote: Remote | null): Promise<Oid | null> {
+    if (!remote) return null;
+    const args = ["rev-list", "--boundary", "--topo-order", commit, "--not", `--remotes=${remote.name}`, "--"];
+    const unpushed = await this.git.text(args);
+    return unpushed === "" ? commit : (Oid.safeParse(/^-(\w+)$/m.exec(unpushed)?.[1]).data ?? null);
+  }
+
+  async anchorAt(commit: Oid, remote: Remote | null): Promise<Anchor> {
+    const [described, pushed] = await Promise.all([
+      this.git.text([
+        "rev-list",
+        "-1",
+        "--no-commit-header",
+        "--encoding=UTF-8",
+        "--format=%T%n%ct%n%an%n%s",
+        commit,
+        "--",
+      ]),
+      this.newestPushed(commit, remote),
+    ]);
+    const [tree, seconds, author = "", subject = ""] = described.split("\n");
+    return { commit, tree: Oid.parse(tree), pushed, subject, author, time: Number(seconds) * 1000 || 0 };
+  }
+
+  /** An instance is handed out again, with what it remembers, only while this is the same. */
+  #stamp(): string {
+    return stampOf([join(this.root, ".git"), join(this.gitDir, "HEAD"), join(this.commonDir, "config")]);
+  }
+
+  async #remembered(question: string, ask: () => Promise<Oid | null>): Promise<Oid | null> {
+    const answer = this.#answers.get(question) ?? { oid: await ask() };
+    this.#answers.set(question, answer);
+    return answer.oid;
+  }
+}
+
+const opened = new LRUCache<string, { git: Git; repository: Repository; stamp: string }>({ max: 256 });
+
+function readOrNothing(path: string): string {
+  try {
+    return readFileSync(path, "latin1");
+  } catch {
+    return "";
+  }
+}
+
+/** The git directory, the common one and the object format. Null unless `git` runs at the top of a work tree. */
+async function describe(git: Git): Promise<string[] | null> {
+  const questions = ["--show-cdup", "--git-dir", "--git-common-dir", "--show-object-format"];
+  const { status, stdout, stderr } = await git.attempt(["rev-parse", ...questions]);
+  if (stderr.includes("dubious ownership")) {
+    throw new WaymarkError(
+      "repository-not-trusted",
+      `git does not trust ${git.cwd}, because another user owns it`,
+      "if you trust it, add it to git's `safe.directory` setting",
+    );
+  }
+  if (status !== 0) return null;
+  const lines = stdout.toString().split("\n").slice(0, -1);
+  // More lines than questions means a line end in a path.
+  const [up, ...rest] =
+    lines.length > questions.length ? await Promise.all(questions.map((one) => git.text(["rev-parse", one]))) : lines;
+  return up === "" && rest.length === questions.length - 1 ? rest : null;
+}

@@ -1,0 +1,114 @@
+import { statSync } from "node:fs";
+import { join, resolve } from "node:path";
+import type { RepoPath } from "../objects/path.ts";
+import type { Git } from "../process/git.ts";
+import { fields, QueryProcess } from "../process/query-process.ts";
+
+/** What git does to one path's bytes between the disk and a blob. */
+export interface Conversion {
+  /** A filter such as LFS. */
+  filtered: boolean;
+  /** `ident` or `working-tree-encoding`. */
+  recoded: boolean;
+  /** CRLF may become LF on the way in. */
+  normalised: boolean;
+  /** LF may become CRLF on the way out. */
+  crlf: boolean;
+}
+
+const ATTRIBUTES = ["filter", "ident", "working-tree-encoding", "text", "crlf", "eol"];
+const isFalse = (value: string): boolean => ["false", "no", "off", "0", ""].includes(value.toLowerCase());
+
+/** Changes whenever one of the files is written, replaced, made or removed. */
+export function stampOf(paths: readonly string[]): string {
+  const stamp = (path: string): string => {
+    try {
+      const stats = statSync(path, { throwIfNoEntry: false });
+      return stats ? `${stats.ino}:${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}` : "";
+    } catch {
+      return "";
+    }
+  };
+  return paths.map(stamp).join();
+}
+
+/** The ignore rules, attributes and settings of one work tree, as git itself reads them. */
+export class Rules {
+  /** False where git pays no heed to the executable bit. */
+  readonly trustsMode: boolean;
+  /** Attribute files that lie outside the work tree. */
+  readonly attributeFiles: string[];
+  readonly autocrlf: "true" | "input" | "false";
+  readonly #textIsCrlf: boolean;
+  readonly #sources: string[];
+  readonly #stamp: string;
+  readonly #ignore: QueryProcess;
+  readonly #attributes: QueryProcess;
+
+  private constructor(git: Git, commonDir: string, settings: Map<string, string>, origins: string[]) {
+    const home = git.variable("HOME") ?? "/";
+    const folder = join(git.variable("XDG_CONFIG_HOME") || join(home, ".config"), "git");
+    const file = (name: string, usual: string): string =>
+      resolve(git.cwd, settings.get(name)?.replace(/^~(?=\/)/, home) ?? join(folder, usual));
+    const autocrlf = settings.get("core.autocrlf") ?? "false";
+    this.autocrlf = autocrlf.toLowerCase() === "input" ? "input" : isFalse(autocrlf) ? "false" : "true";
+    this.#textIsCrlf = this.autocrlf === "true" || (this.autocrlf === "false" && settings.get("core.eol") === "crlf");
+    this.trustsMode = !isFalse(settings.get("core.filemode") ?? "true");
+    this.attributeFiles = [file("core.attributesfile", "attributes"), join(commonDir, "info", "attributes")];
+    this.#sources = [
+      ...new Set([...origins, join(home, ".gitconfig"), join(folder, "config")]),
+      ...this.attributeFiles,
+      file("core.excludesfile", "ignore"),
+      join(commonDir, "info", "exclude"),
+    ];
+    this.#stamp = stampOf(this.#sources);
+    // Neither command needs the index, and a large one takes long to load.
+    const indexless = git.in(git.cwd, { GIT_INDEX_FILE: join(commonDir, "waymark-no-such-index"), GIT_FLUSH: "1" });
+    this.#ignore = new QueryProcess(indexless, ["check-ignore", "--no-index", "--stdin", "-z", "-v", "-n"]);
+    this.#attributes = new QueryProcess(indexless, ["check-attr", "--stdin", "-z", ...ATTRIBUTES]);
+  }
+
+  /** `sources` are further files whose change makes the rules stale. */
+  static async load(git: Git, commonDir: string, sources: string[] = []): Promise<Rules> {
+    const listing = await git.text(["config", "--list", "--show-origin", "-z"]);
+    const settings = new Map<string, string>();
+    const origins = [...sources];
+    for (const [, origin = "", name = "", value = "true"] of listing.matchAll(
+      /([^\0]*)\0([^\n\0]*)(?:\n([^\0]*))?\0/g,
+    )) {
+      settings.set(name, value);
+      if (origin.startsWith("file:")) origins.push(resolve(git.cwd, origin.slice("file:".length)));
+    }
+    return new Rules(git, commonDir, settings, origins);
+  }
+
+  /** Whether a source outside the work tree has changed. Those inside it are the watcher's business. */
+  get stale(): boolean {
+    return stampOf(this.#sources) !== this.#stamp;
+  }
+
+  /** By the rules alone, tracked or not. No directory above `path` may be a symlink. */
+  async ignores(path: RepoPath): Promise<boolean> {
+    // The leading "./" keeps a name that starts with a colon from being read as pathspec magic.
+    const pattern = (await this.#ignore.ask(`./${path}\0`, fields(4))).toString("latin1").split("\0")[2];
+    return pattern !== undefined && pattern !== "" && !pattern.startsWith("!");
+  }
+
+  async conversion(path: RepoPath): Promise<Conversion> {
+    const answer = (await this.#attributes.ask(`${path}\0`, fields(3 * ATTRIBUTES.length)))
+      .toString("latin1")
+      .split("\0");
+    const [filter, ident, encoding, text, legacy, eol] = ATTRIBUTES.map((_, at) => answer[at * 3 + 2]);
+    const has = (value?: string): boolean => value !== "unspecified" && value !== "unset";
+    const mode = text === "unspecified" ? legacy : text;
+    const normalised = mode !== "unset" && (has(mode) || has(eol) || this.autocrlf !== "false");
+    const crlf = normalised && (eol === "crlf" || (eol !== "lf" && mode !== "input" && this.#textIsCrlf));
+    return { filtered: has(filter), recoded: has(ident) || has(encoding), normalised, crlf };
+  }
+
+  /** Git reads the rule files afresh for the next question. */
+  close(): void {
+    this.#ignore.close();
+    this.#attributes.close();
+  }
+}

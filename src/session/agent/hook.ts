@@ -1,0 +1,113 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import {
+  agentNamed,
+  type HookEvent,
+  MAIN,
+  messagesIn,
+  parseHookPayload,
+  titleOf,
+  withoutMarks,
+} from "../../agents/index.ts";
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CaptureId, CheckpointId, Oid } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import { sameContents } from "../../timeline/facts.ts";
+import { saveIn } from "../checkpoints/save.ts";
+import { chunksOf } from "../conversation/chunks.ts";
+import type { Hinted } from "../conversation/current.ts";
+import { type ContextNow, contextNow } from "../conversation/current-context.ts";
+import { outlineOf } from "../conversation/stored.ts";
+import type { Device } from "../core/device.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { startSession } from "../sessions/new.ts";
+import type { Capture } from "../state/captures.ts";
+
+export interface Hooked {
+  capture: CaptureId | null;
+  checkpoint: CheckpointId | null;
+}
+
+type Moment = Pick<Capture, "title" | "contents" | "time">;
+
+const NOTHING: Hooked = { capture: null, checkpoint: null };
+const MOMENTS: Record<HookEvent, string> = {
+  prompt: "Before a prompt to",
+  turn: "After a turn of",
+  exit: "On leaving",
+};
+
+/** Agents write bookkeeping as they exit, which is not worth a checkpoint. */
+async function hasNewMessages({ session: { objects } }: Workspace, { part, before }: ContextNow): Promise<boolean> {
+  if (part === null) return false;
+  const mainChunks = async (of: Oid | null): Promise<Oid[]> => {
+    const main = of && (await outlineOf(objects, of)).files.get(MAIN);
+    return main ? chunksOf(objects, main) : [];
+  };
+  const { origin } = await outlineOf(objects, part);
+  const known = new Set(await mainChunks(before));
+  for (const chunk of await mainChunks(part)) {
+    if (known.has(chunk)) continue;
+    if (messagesIn(origin.agent, withoutMarks(await objects.read(chunk, "blob"), origin)).length > 0) return true;
+  }
+  return false;
+}
+
+async function capture(
+  workspace: Workspace,
+  { title, contents, time }: Moment,
+  now: ContextNow,
+): Promise<CaptureId | null> {
+  const { device, session, root, position } = workspace;
+  if (!device.settings.orDefaults(root).captures.auto) return null;
+  const last = await device.captures.latest(session.id, root);
+  if (last?.parent === position && last.context === now.context && sameContents(last.contents, contents)) return null;
+  // `rewind` takes the newest point that fits, so the position stands in for a capture only while it is the newest.
+  const saved = position && session.timeline.checkpoint(position);
+  if (saved && saved.time >= (last?.time ?? 0) && !now.isNew && sameContents(contents, workspace.saved)) return null;
+  const taken = { ...workspace.capture("auto", title, contents, now.context), time };
+  await device.database.write([device.captures.put(taken)]);
+  device.emit({ type: "timeline", space: session.space.id, session: session.id, source: "here" });
+  return taken.id;
+}
+
+async function react(workspace: Workspace, event: HookEvent, hinted: Hinted, saves: boolean): Promise<Hooked> {
+  // No title quotes a prompt: `publish` makes a commit message of it.
+  const title = `${MOMENTS[event]} ${titleOf(hinted.agent)}`;
+  const { contents } = await workspace.snapshot();
+  // Reading a long transcript for the first time takes seconds, in which the agent may go on.
+  const moment = { title, contents, time: workspace.device.clock.now() };
+  const now = await contextNow(workspace, { hinted });
+  // Saving would finish a merge that the user has yet to look at.
+  const due =
+    saves &&
+    !workspace.record.merging &&
+    (!sameContents(contents, workspace.saved) || (await hasNewMessages(workspace, now)));
+  if (!due) return { ...NOTHING, capture: await capture(workspace, moment, now) };
+  try {
+    return { ...NOTHING, checkpoint: (await saveIn(workspace, { title, hinted })).id };
+  } catch (error) {
+    await capture(workspace, moment, now);
+    throw error;
+  }
+}
+
+/** Captures the files and the conversation, or saves them as `agents.autosave` says. Only that starts a session. */
+export function hook(device: Device, { agent, event, payload }: Request<"hook">, caller: Call): Promise<Hooked> {
+  const given = parseHookPayload(payload);
+  if (!given)
+    throw new WaymarkError("usage", "the hook was not given a directory", "run `waymark agents install` again");
+  const hinted = { agent: agentNamed(agent), transcript: given.transcript };
+  // The hook's process leaves early rather than hold up the agent, and the work must go on without it.
+  const call = { ...caller, signal: undefined };
+  const root = device.workspaces.rootOf(given.cwd);
+  const { autosave } = device.settings.orDefaults(null).agents;
+  const saves = autosave === event || (autosave === "turn" && event === "exit");
+  const begins = autosave !== "off" && existsSync(join(root, ".git"));
+  if (!begins && !device.workspaces.get(root)) return Promise.resolve(NOTHING);
+  return device.workspaces.withLock(root, call, async (open) => {
+    const workspace = open ?? (begins ? await startSession(device, root, {}, call) : null);
+    return workspace ? react(workspace, event, hinted, saves) : NOTHING;
+  });
+}

@@ -1,0 +1,170 @@
+import type { Request } from "../../api/operations.ts";
+import { randomHex } from "../../crypto/sodium.ts";
+import type { Change } from "../../database/database.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CaptureId, CheckpointId } from "../../domain/ids.ts";
+import { pick } from "../../domain/pick.ts";
+import type { Call } from "../../runtime/call.ts";
+import { short } from "../../text/short-id.ts";
+import type { Checkpoint } from "../../timeline/timeline.ts";
+import { auditFact } from "../core/audit-fact.ts";
+import type { Device } from "../core/device.ts";
+import { resolveRef, type View, withView } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { type Capture, newCaptureId } from "../state/captures.ts";
+import type { UndoStep } from "../state/undo-log.ts";
+
+export interface DropPreview {
+  /** Parents before children. */
+  dropped: { id: CheckpointId | CaptureId; kind: "checkpoint" | "wip"; title: string; author: string; time: string }[];
+  /** The checkpoint that survives above them; null for the base. */
+  parent: CheckpointId | null;
+  /** This device's other workspaces whose position will fall back to `parent`. */
+  workspaces: string[];
+}
+
+export interface Dropped {
+  dropped: (CheckpointId | CaptureId)[];
+}
+
+type Doomed = { kind: "line"; top: Checkpoint; checkpoints: Checkpoint[] } | { kind: "wip"; capture: Capture };
+
+/** What `drop` would remove. It refuses whatever `drop` would. */
+export function dropPreview(device: Device, request: Request<"dropPreview">, call: Call): Promise<DropPreview> {
+  return withView(device, request, call, async (view) => {
+    const { session } = view;
+    const doomed = await findDoomed(view, request);
+    const items = doomed.kind === "line" ? doomed.checkpoints : [doomed.capture];
+    return {
+      dropped: items.map((item) => ({
+        id: item.id,
+        kind: "kind" in item ? "wip" : "checkpoint",
+        title: item.title,
+        author: session.authorOf("kind" in item ? device.identity.id : item.device),
+        time: new Date(item.time).toISOString(),
+      })),
+      parent: doomed.kind === "line" ? doomed.top.parent : session.timeline.surviving(doomed.capture.parent),
+      workspaces: doomed.kind === "line" ? workspacesAt(session, doomed.checkpoints) : [],
+    };
+  });
+}
+
+/** Removes a checkpoint and its descendants, or a WIP capture, from the timeline. No file on disk changes. */
+export function drop(device: Device, request: Request<"drop">, call: Call): Promise<Dropped> {
+  return withView(device, request, call, async (view) => {
+    const { session } = view;
+    const doomed = await findDoomed(view, request);
+    if (doomed.kind === "wip") return discard(view, doomed.capture);
+    const id = randomHex(24);
+    const checkpoints = doomed.checkpoints.map((checkpoint) => checkpoint.id);
+    await session.record(
+      {
+        facts: [
+          { type: "drop", id, checkpoints, time: device.clock.now() },
+          auditFact(device, "drop", doomed.top.id, doomed.top.parent),
+        ],
+      },
+      await remember(view, { kind: "drop", space: session.space.id, session: session.id, drop: id }),
+    );
+    return { dropped: checkpoints };
+  });
+}
+
+/** Takes back every drop that removed the checkpoint, whichever device made it. */
+export function undrop(device: Device, request: Request<"undrop">, call: Call): Promise<{ restored: CheckpointId[] }> {
+  return withView(device, request, call, async ({ session }) => {
+    const { timeline } = session;
+    const gone = timeline.facts("checkpoint").filter(({ id }) => timeline.isDropped(id));
+    const wanted = pick("ref", request.ref, gone);
+    if (!wanted)
+      throw new WaymarkError(
+        "not-dropped",
+        `no dropped checkpoint has the id "${request.ref}"`,
+        "give an id that `waymark drop` printed",
+      );
+    for (const { id, checkpoints } of timeline.facts("drop"))
+      if (checkpoints.includes(wanted.id)) await takeBackDrop(session, id, []);
+    return { restored: gone.map(({ id }) => id).filter((id) => !timeline.isDropped(id)) };
+  });
+}
+
+export async function takeBackDrop(session: Session, drop: string, changes: Change[]): Promise<void> {
+  const { timeline, device } = session;
+  if (timeline.facts("undrop").some((fact) => fact.drop === drop)) return device.database.write(changes);
+  const [top = null] = timeline.facts("drop").find(({ id }) => id === drop)?.checkpoints ?? [];
+  const facts = [{ type: "undrop", drop } as const, auditFact(device, "undo", timeline.surviving(top), top)];
+  await session.record({ facts }, changes);
+}
+
+export async function takeBackDiscard(
+  { device, session, call }: Workspace,
+  step: Extract<UndoStep, { kind: "discard" }>,
+  changes: Change[],
+): Promise<void> {
+  const { captures } = device;
+  const kept = (await captures.list(session.id, "auto")).find(({ id }) => id === step.kept);
+  if (!kept) call.warn(`the dropped capture ${short(step.wip)} has expired since, and cannot be brought back`);
+  const swap = kept ? [captures.delete(kept), captures.put({ ...kept, id: step.wip, kind: "wip" })] : [];
+  await writeCaptures(session, [...changes, ...swap]);
+}
+
+/** No fact is recorded, since other devices must not learn that there was a capture. */
+async function discard(view: View, capture: Capture): Promise<Dropped> {
+  const { captures, clock } = view.session.device;
+  const kept: Capture = { ...capture, id: newCaptureId(), kind: "auto", time: clock.now() };
+  const step = await remember(view, { kind: "discard", wip: capture.id, kept: kept.id });
+  await writeCaptures(view.session, [captures.delete(capture), captures.put(kept), ...step]);
+  return { dropped: [capture.id] };
+}
+
+async function writeCaptures({ device, space, id }: Session, changes: Change[]): Promise<void> {
+  await device.database.write(changes);
+  device.emit({ type: "timeline", space: space.id, session: id, source: "here" });
+}
+
+async function remember({ workspace }: View, step: UndoStep): Promise<Change[]> {
+  if (!workspace) return [];
+  const { undoLog } = workspace.device;
+  return [undoLog.set(workspace.root, [...(await undoLog.steps(workspace.root)), step])];
+}
+
+async function findDoomed(view: View, { ref, seen }: Request<"drop">): Promise<Doomed> {
+  const { session, workspace } = view;
+  const point = await resolveRef(view, ref);
+  if (point.kind === "base")
+    throw new WaymarkError("cannot-drop", "the base cannot be dropped", "name a checkpoint from `waymark log`");
+  if (point.kind === "capture") {
+    if (point.capture.kind === "wip") return { kind: "wip", capture: point.capture };
+    throw new WaymarkError(
+      "cannot-drop",
+      `${ref} is an automatic capture, which expires by itself`,
+      "name a checkpoint or a WIP capture from `waymark log`",
+    );
+  }
+
+  const top = point.checkpoint;
+  const below = new Map([[top.id, top]]);
+  for (const checkpoint of session.timeline.checkpoints())
+    if (checkpoint.parent && below.has(checkpoint.parent)) below.set(checkpoint.id, checkpoint);
+  const shown = seen && new Set(seen);
+  const checkpoints = [...below.values()].filter(({ id }) => !shown || shown.has(id));
+  if (checkpoints[0] !== top)
+    throw new WaymarkError("cannot-drop", `${ref} is not the checkpoint that the preview showed`, "preview it again");
+
+  const standing = workspacesAt(session, checkpoints).find((root) => !workspace || root === workspace.root);
+  if (standing === undefined) return { kind: "line", top, checkpoints };
+  throw new WaymarkError(
+    "cannot-drop",
+    `${short(top.id)} cannot be dropped while ${workspace ? "this workspace" : standing} is at it or at one of its descendants`,
+    `go elsewhere first, as with \`waymark restore ${top.parent ? short(top.parent) : "base"}\``,
+  );
+}
+
+function workspacesAt({ device, timeline, id }: Session, checkpoints: Checkpoint[]): string[] {
+  const ids = new Set<CheckpointId | null>(checkpoints.map((checkpoint) => checkpoint.id));
+  return device.workspaces
+    .all()
+    .filter(({ session, position }) => session === id && ids.has(timeline.surviving(position)))
+    .map(({ root }) => root);
+}

@@ -1,0 +1,66 @@
+import type { Request } from "../../api/operations.ts";
+import { randomHex } from "../../crypto/sodium.ts";
+import { type CheckpointId, SessionId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { PendingUpload } from "../../sync/replica.ts";
+import type { Anchor } from "../../timeline/facts.ts";
+import { anchorUploads } from "../core/anchors.ts";
+import { auditFact } from "../core/audit-fact.ts";
+import { describeCheckpoint } from "../core/checkpoint.ts";
+import type { Device } from "../core/device.ts";
+import { fetchPoint, resolveCheckpoint, type View, withView } from "../core/points.ts";
+import { Session } from "../core/session.ts";
+import { baseOf } from "../repository/behind-base.ts";
+import { checkName, unusedName } from "../sessions/new.ts";
+
+export interface Forked {
+  session: SessionId;
+  name: string;
+  /** The new session's only checkpoint. */
+  checkpoint: CheckpointId;
+  from: CheckpointId;
+}
+
+/** Makes a new session, in the same space, whose first checkpoint has another's files and context. No workspace moves. */
+export function fork(device: Device, request: Request<"fork">, call: Call): Promise<Forked> {
+  return withView(device, request, call, async (view) => {
+    const { session: source } = view;
+    const { space } = source;
+    space.membership.checkStanding();
+    const point = await resolveCheckpoint(view, request.ref ?? "@");
+    const { anchor, contents, context, checkpoint } = point;
+    if (request.name !== undefined) await checkName(space, request.name);
+    // The fork uploads its own copy of these, so that it outlives whatever is done to its source.
+    await fetchPoint(source, point, call);
+    if (context) await source.fetch([context], call);
+
+    const name = request.name ?? (await unusedName(space, `${source.header.name}-fork`));
+    const own = { id: SessionId.parse(randomHex(24)), name, time: device.clock.now() };
+    const header = { ...source.header, ...own, base: baseOf(source) };
+    const session = await Session.load(device, space, header);
+    const { title, description, agent } = checkpoint;
+    const draft = { contents, context, title, description, agent };
+    const { id, edit } = describeCheckpoint(session, { parent: null, anchor }, draft);
+    const audit = auditFact(device, "fork", checkpoint.id, id);
+    await space.replica.commit([
+      {
+        ...edit,
+        document: header.id,
+        facts: [{ type: "anchor", anchor, token: 0 }, ...(edit.facts ?? []), audit],
+        uploads: [...anchorUploadsFor(view, anchor), ...edit.uploads],
+      },
+      { document: "catalogue", facts: [{ type: "session", session: header }] },
+      { document: source.id, facts: [audit] },
+    ]);
+    return { session: header.id, name, checkpoint: id, from: checkpoint.id };
+  });
+}
+
+/** An anchor that had to travel whole with the source, because the git remote lost it, must travel with the fork too. */
+function anchorUploadsFor({ session, workspace }: View, anchor: Anchor): PendingUpload[] {
+  const { timeline } = session;
+  const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];
+  const whole = sent.find(({ commit }) => commit === anchor.commit);
+  if (whole) return [{ kind: "anchor", commit: whole.commit, from: null }];
+  return anchorUploads(anchor, session.device.settings.orDefaults(workspace?.root ?? null));
+}

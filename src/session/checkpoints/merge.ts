@@ -1,0 +1,107 @@
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
+import { showPath } from "../../git/objects/path.ts";
+import type { Call } from "../../runtime/call.ts";
+import { short } from "../../text/short-id.ts";
+import { ancestry, sourcesOf } from "../../timeline/ancestry.ts";
+import type { Contents } from "../../timeline/facts.ts";
+import { type CheckoutResult, checkOut } from "../core/checkout.ts";
+import type { Device } from "../core/device.ts";
+import { resolveCheckpoint, resolveRef } from "../core/points.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { type Conflict, mergeContents } from "../repository/merge-contents.ts";
+
+export interface Merged extends CheckoutResult {
+  source: CheckpointId;
+  /** All of it had been folded in before, so nothing was done. */
+  alreadyMerged: boolean;
+  conflicts: Pick<Conflict, "path" | "kind">[];
+}
+
+/** Folds another line into the workspace's files. The position stays, and the next save records the source. */
+export function merge(device: Device, { cwd, ref }: Request<"merge">, call: Call): Promise<Merged> {
+  return device.workspaces.use(cwd, call, async (workspace) => {
+    const { session, anchor } = workspace;
+    const { source, position } = await findSides(workspace, ref);
+    const mine = ancestry(session.timeline, [position]);
+    if (mine.has(source)) return { source, alreadyMerged: true, conflicts: [], wip: null, changes: [] };
+
+    const theirs = await revisionOf(workspace, source);
+    const base = await commonContents(workspace, mine, ancestry(session.timeline, [source]));
+    const ours = (await workspace.snapshot()).contents;
+    const labels = { ours: "workspace", theirs: short(source) };
+    const { contents, conflicts } = await mergeContents(session, { base, ours, theirs }, labels);
+    const result = await checkOut(workspace, {
+      action: "merge",
+      position,
+      anchor,
+      contents,
+      from: ours,
+      merging: { source, conflicts: conflicts.map(({ path }) => path) },
+      undoable: true,
+    });
+    const listed = conflicts.map(({ path, kind }) => ({ path: showPath(path), kind }));
+    return { source, alreadyMerged: false, conflicts: listed, ...result };
+  });
+}
+
+async function findSides(workspace: Workspace, ref: string): Promise<{ source: CheckpointId; position: CheckpointId }> {
+  const { session, position, record } = workspace;
+  const view = { session, workspace };
+  if (record.merging)
+    throw new WaymarkError(
+      "merge-unsaved",
+      `the merge of ${short(record.merging.source)} is not saved yet`,
+      "finish it with `waymark save`, or take it back with `waymark undo`",
+    );
+  const sameLine = (relation: string, name: string): WaymarkError =>
+    new WaymarkError(
+      "same-line",
+      `${name} is ${relation}, so there is nothing to merge`,
+      `to go there, run \`waymark restore ${name}\``,
+    );
+  if ((await resolveRef(view, ref)).kind === "base") throw sameLine("an ancestor of every checkpoint", "base");
+  const source = (await resolveCheckpoint(view, ref)).checkpoint.id;
+  const leadsTo = (from: CheckpointId, to: CheckpointId): boolean =>
+    [...session.timeline.line(to)].some(({ id }) => id === from);
+  if (source === position) throw sameLine("the current checkpoint", short(source));
+  if (position === null || leadsTo(position, source)) throw sameLine("a descendant of the position", short(source));
+  if (leadsTo(source, position)) throw sameLine("an ancestor of the position", short(source));
+  return { source, position };
+}
+
+/** The work that two histories share. Where lines have merged each other there are several nearest ancestors, which are merged as git does. */
+async function commonContents(workspace: Workspace, a: Set<CheckpointId>, b: Set<CheckpointId>): Promise<Contents> {
+  const { session, anchor } = workspace;
+  const { timeline } = session;
+  const shared = [...a].filter((id) => b.has(id) && (timeline.revision(id, anchor) || timeline.surviving(id) === id));
+  const older = ancestry(
+    timeline,
+    shared.flatMap((id) => sourcesOf(timeline, id)),
+  );
+  const [first, ...others] = shared.filter((id) => !older.has(id)).sort();
+  if (first === undefined) return session.baseContents(anchor);
+
+  const taken = [first];
+  let ours = await revisionOf(workspace, first);
+  for (const next of others) {
+    const base = await commonContents(workspace, ancestry(timeline, taken), ancestry(timeline, [next]));
+    const sides = { base, ours, theirs: await revisionOf(workspace, next) };
+    ours = (await mergeContents(session, sides, { ours: "earlier", theirs: short(next) })).contents;
+    taken.push(next);
+  }
+  return ours;
+}
+
+async function revisionOf({ session, anchor, call }: Workspace, id: CheckpointId): Promise<Contents> {
+  const contents = session.timeline.revision(id, anchor);
+  if (!contents)
+    throw new WaymarkError(
+      "checkpoint-pending",
+      `${short(id)} rests on another anchor than this workspace`,
+      "run `waymark update` first, which brings both to the same one",
+    );
+  await session.fetchContents(contents, anchor, call);
+  return contents;
+}

@@ -1,0 +1,83 @@
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
+import { lookUp } from "../../git/objects/trees.ts";
+import type { Call } from "../../runtime/call.ts";
+import { anchorId, type Contents } from "../../timeline/facts.ts";
+import { withPathsFrom } from "../../workspace/changes.ts";
+import { type ConversationCheckout, checkOutWithConversation, conversationAt } from "../conversation/checkout.ts";
+import { auditFact } from "../core/audit-fact.ts";
+import type { CheckoutPlan } from "../core/checkout.ts";
+import type { Device } from "../core/device.ts";
+import { fetchPoint, type Point, resolveRef } from "../core/points.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { pathInWorkspace } from "../state/paths.ts";
+
+export interface Restored extends ConversationCheckout {
+  /** The position afterwards. */
+  checkpoint: CheckpointId | null;
+  dryRun: boolean;
+}
+
+/** Goes to a checkpoint, a capture or the base. Unsaved work becomes a WIP capture first. */
+export function restore(device: Device, request: Request<"restore">, call: Call): Promise<Restored> {
+  const { cwd, ref, paths = [], dryRun = false } = request;
+  if (request.only === "conversation" && paths.length > 0)
+    throw new WaymarkError("usage", "paths were given with `--only conversation`", "leave out one or the other");
+  const only = paths.length > 0 ? "paths" : request.only;
+  return device.workspaces.use(cwd, call, async (workspace) => {
+    const { session } = workspace;
+    const point = await resolveRef({ session, workspace }, ref);
+    const part = only && only !== "conversation" ? undefined : await conversationAt(session, point, call);
+    if (only === "conversation" && !part)
+      throw new WaymarkError("no-conversation", `${ref} holds no conversation`, "see `waymark log` for one that does");
+    if (only !== "conversation") await fetchPoint(session, point, call);
+    const plan =
+      only === "conversation"
+        ? await noFiles(workspace)
+        : only === "paths"
+          ? await someFiles(workspace, point, cwd, paths)
+          : allFiles(workspace, point);
+    const facts = [auditFact(device, only ? `restore-${only}` : "restore", workspace.position, point.position)];
+    const result = await checkOutWithConversation(workspace, { ...plan, facts, dryRun }, { part });
+    return { checkpoint: plan.position, dryRun, ...result };
+  });
+}
+
+/** A plan on which the files and the position stay. */
+export async function noFiles(workspace: Workspace): Promise<CheckoutPlan & { from: Contents }> {
+  const { contents } = await workspace.snapshot();
+  const { position, anchor, record } = workspace;
+  return { action: "restore", position, anchor, contents, from: contents, merging: record.merging, undoable: true };
+}
+
+export function allFiles({ device, anchor: before, call }: Workspace, point: Point): CheckoutPlan {
+  const { position, anchor, contents } = point;
+  if (anchorId(anchor) !== anchorId(before))
+    call.warn("that point rests on another anchor, so `git status` will show the base's changes too");
+  const consumed =
+    point.kind === "capture" && point.capture.kind === "wip"
+      ? device.captures.consume(point.capture, device.clock.now())
+      : [];
+  return { action: "restore", position, anchor, contents, undoable: true, changes: consumed };
+}
+
+async function someFiles(workspace: Workspace, point: Point, cwd: string, paths: string[]): Promise<CheckoutPlan> {
+  const { objects } = workspace.session;
+  const staying = await noFiles(workspace);
+  const { from } = staying;
+  const chosen = paths.map((path) => pathInWorkspace(workspace.root, cwd, path));
+  const holds = async ({ files, raw }: Contents, path: RepoPath): Promise<boolean> =>
+    (await lookUp(objects, files, path)) !== null || (await lookUp(objects, raw, path)) !== null;
+  for (const [at, path] of chosen.entries()) {
+    if ((await holds(point.contents, path)) || (await holds(from, path)) || (await workspace.layout(from).at(path)))
+      continue;
+    throw new WaymarkError(
+      "unknown-path",
+      `${paths[at]} is neither in the workspace nor at that point`,
+      "check the path with `waymark show`",
+    );
+  }
+  return { ...staying, contents: await withPathsFrom(objects, from, point.contents, chosen) };
+}

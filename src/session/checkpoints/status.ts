@@ -1,0 +1,82 @@
+import type { Request } from "../../api/operations.ts";
+import type { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
+import { showPath } from "../../git/objects/path.ts";
+import type { Call } from "../../runtime/call.ts";
+import { changesBetween, type FileChange } from "../../workspace/changes.ts";
+import type { Skipped } from "../../workspace/limits.ts";
+import type { Device } from "../core/device.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { baseOf, isBehindBase } from "../repository/behind-base.ts";
+import { type SyncStatus, syncStatus } from "../syncing/sync.ts";
+import { summarise, type UpdateSummary } from "../update/summary.ts";
+import type { Updaters } from "../update/updater.ts";
+
+export interface Status {
+  session: SessionId;
+  name: string;
+  space: string;
+  path: string;
+  checkpoint: CheckpointId | null;
+  title: string | null;
+  base: string | null;
+  anchor: Oid | null;
+  behindBase: boolean;
+  /** An update that is under way, or that has left something behind. */
+  update: UpdateSummary | null;
+  /** A merge whose result has not been saved yet. */
+  merging: { source: CheckpointId; title: string; conflicts: string[] } | null;
+  changes: FileChange[];
+  skipped: Pick<Skipped, "path" | "reason">[];
+  unsynced: number;
+  sync: SyncStatus;
+  /** The latest checkpoint from another device, if it came after the position. */
+  newer: { id: CheckpointId; title: string; author: string; device: string } | null;
+}
+
+export function status(device: Device, { cwd }: Request<"status">, call: Call, updaters: Updaters): Promise<Status> {
+  return device.workspaces.use(cwd, call, async (workspace) => {
+    const { session, position } = workspace;
+    const { header, timeline, space } = session;
+    workspace.settings();
+    const { contents, skipped } = await workspace.snapshot();
+    const elsewhere = await otherBranch(workspace);
+    if (elsewhere) call.warn(elsewhere);
+
+    const waiting = (await space.replica.outbox()).filter(({ document }) => document === session.id);
+    const latest = timeline.latest();
+    const arrived = latest && latest.id !== position && latest.device !== device.identity.id ? latest : null;
+    const card = arrived && space.membership.cardOf(arrived.device);
+    const update = await summarise({ session, root: workspace.root }, updaters.of(session));
+    const { merging } = workspace.record;
+    return {
+      session: session.id,
+      name: header.name,
+      space: space.name,
+      path: workspace.root,
+      checkpoint: position,
+      title: (position && timeline.checkpoint(position)?.title) ?? null,
+      base: baseOf(session),
+      anchor: workspace.anchor.commit,
+      behindBase: await isBehindBase(workspace),
+      update: update.state === "done" ? null : update,
+      merging: merging && {
+        source: merging.source,
+        title: timeline.checkpoint(merging.source)?.title ?? "",
+        conflicts: merging.conflicts.map(showPath),
+      },
+      changes: await changesBetween(session.objects, workspace.layout(workspace.saved), workspace.layout(contents)),
+      skipped: skipped.map(({ path, reason }) => ({ path, reason })),
+      // Other edits, such as a new title, count as one.
+      unsynced: waiting.flatMap(({ checkpoints }) => checkpoints).length || Math.min(1, waiting.length),
+      sync: syncStatus(space),
+      newer: arrived && card && { id: arrived.id, title: arrived.title, author: card.user, device: card.device },
+    };
+  });
+}
+
+/** A warning if the checked-out branch is no longer the one that the session came here on. Call after a snapshot. */
+export async function otherBranch({ directory, record, session }: Workspace): Promise<string | null> {
+  const branch = directory.repository ? await directory.repository.branch() : null;
+  if (branch === null || record.branch === null || branch === record.branch) return null;
+  return `the session "${session.header.name}" is on the branch ${record.branch}, but ${branch} is checked out; if this is other work, run \`waymark new\``;
+}

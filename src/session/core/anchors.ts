@@ -1,0 +1,126 @@
+import type { Settings } from "../../config/settings.ts";
+import type { Change } from "../../database/database.ts";
+import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { type CommitRange, checkDelivered } from "../../git/packs/packs.ts";
+import { fetchCommit } from "../../git/repository/remote.ts";
+import { Repository } from "../../git/repository/repository.ts";
+import { seed } from "../../git/repository/seed.ts";
+import type { Call } from "../../runtime/call.ts";
+import { type LocalObjects, rangeOf } from "../../sync/local-objects.ts";
+import { fetchAnchorParcel } from "../../sync/parcels.ts";
+import type { PendingUpload } from "../../sync/replica.ts";
+import { short } from "../../text/short-id.ts";
+import type { Anchor } from "../../timeline/facts.ts";
+import type { Session } from "./session.ts";
+
+export function emptyAnchor(tree: Oid): Anchor {
+  return { commit: null, tree, pushed: null, subject: "", author: "", time: 0 };
+}
+
+/** Takes an anchor from a repository that has it. The changes record that it is held. */
+export async function seedAnchor(
+  localObjects: LocalObjects,
+  repository: Repository,
+  anchor: Anchor,
+): Promise<Change[]> {
+  const { commit, tree } = anchor;
+  if (commit === null || (await isHeld(localObjects, commit, tree))) return [];
+  const range = rangeOf(commit, anchor);
+  const history =
+    range.from && (await repository.commit(range.from)) ? [{ commit: range.from, from: null }, range] : [];
+  await seed(localObjects.objects, repository, history.length > 0 ? history : [{ commit, from: null }]);
+  if ((await localObjects.objects.treeOf(commit)) !== tree) throw wrongAnchor(commit);
+  return holdRange(localObjects, history.length > 0 ? range : { commit, from: null }, tree);
+}
+
+const isHeld = async (localObjects: LocalObjects, commit: Oid, tree: Oid): Promise<boolean> =>
+  (await localObjects.anchorRange(commit)) !== undefined && localObjects.holds([tree]);
+
+/** The commit at which the range starts came whole too, and may become an anchor itself. */
+async function holdRange(localObjects: LocalObjects, range: CommitRange, tree: Oid): Promise<Change[]> {
+  const { from } = range;
+  const older = from && (await localObjects.objects.treeOf(from));
+  return [
+    ...localObjects.holdAnchor(range, tree),
+    ...(from && older ? localObjects.holdAnchor({ commit: from, from: null }, older) : []),
+  ];
+}
+
+/** What of a new anchor must travel: nothing that the git remote has, unless the settings say so. */
+export function anchorUploads({ commit, pushed }: Anchor, settings: Settings): PendingUpload[] {
+  if (commit === null) return [];
+  if (pushed === null || settings.sync["upload-anchor"] === "always") return [{ kind: "anchor", commit, from: null }];
+  return pushed === commit ? [] : [{ kind: "anchor", commit, from: pushed }];
+}
+
+function wrongAnchor(commit: Oid): WaymarkError {
+  return new WaymarkError(
+    "bad-anchor",
+    `the session's anchor ${short(commit)} is not the commit that it claims to be`,
+    "start a new session on the device that made this one",
+  );
+}
+
+/** Brings an anchor to this device: from a clone that has it, else from the store, else from the git remote. */
+export async function fetchAnchor(
+  session: Session,
+  anchor: Anchor,
+  call: Call,
+  clone: Repository | null = null,
+): Promise<void> {
+  const { localObjects, objects, device, timeline } = session;
+  const { commit, tree } = anchor;
+  if (commit === null) {
+    if (tree !== objects.emptyTree) throw wrongAnchor(tree);
+    return;
+  }
+  if (await isHeld(localObjects, commit, tree)) return;
+  const clones = clone ? [clone] : await repositoriesOf(session);
+  const cloneWith = async (wanted: Oid): Promise<Repository | undefined> => {
+    for (const repository of clones)
+      if (repository.format === objects.format && (await repository.commit(wanted))) return repository;
+    return undefined;
+  };
+  const source = await cloneWith(commit);
+  if (source) return device.database.write(await seedAnchor(localObjects, source, anchor));
+
+  const parcels = timeline.facts("anchor-parcel").filter((parcel) => parcel.commit === commit);
+  const partial = parcels.find(({ from }) => from !== null);
+  const olderSource = partial?.from ? await cloneWith(partial.from) : undefined;
+  const parcel = olderSource ? partial : (parcels.find(({ from }) => from === null) ?? partial);
+  const needed = parcel ? parcel.from : commit;
+  if (needed && olderSource) await seed(objects, olderSource, [{ commit: needed, from: null }]);
+  else if (needed) await fetchFromRemote(session, needed, call);
+  if (parcel) await fetchAnchorParcel(await session.space.sync.route(session.id, call), parcel);
+
+  if ((await objects.treeOf(commit)) !== tree) throw wrongAnchor(commit);
+  const from = parcel?.from ?? null;
+  const older = from && (await objects.treeOf(from));
+  await checkDelivered(objects, { roots: older ? [tree, older] : [tree], from: [] });
+  await device.database.write(await holdRange(localObjects, { commit, from }, tree));
+}
+
+/** The repositories in which a session of the same project is open. */
+async function repositoriesOf({ device, space, header }: Session): Promise<Repository[]> {
+  const catalogue = await space.replica.catalogue();
+  const related = device.workspaces
+    .all()
+    .filter((record) => record.space === space.id && catalogue.session(record.session)?.project === header.project);
+  const repositories = await Promise.all(related.map(({ root }) => Repository.at(device.git, root).catch(() => null)));
+  return repositories.filter((repository) => repository !== null);
+}
+
+async function fetchFromRemote({ header, objects }: Session, commit: Oid, call: Call): Promise<void> {
+  const missing = (cause: string): WaymarkError =>
+    new WaymarkError(
+      "anchor-missing",
+      `the commit ${short(commit)}, which this session builds on, is not on this device, and ${cause}`,
+      "run this in a clone that has the commit, or check your access to the git remote",
+    );
+  if (header.remote === null) throw missing("the session has no git remote");
+  call.progress({ step: `fetching the anchor from ${header.remote}` });
+  await fetchCommit(objects, header.remote, commit, call).catch((error: unknown) => {
+    throw codeOf(error) === "git-failed" ? missing(messageOf(error)) : error;
+  });
+}

@@ -1,0 +1,161 @@
+import { mkdir } from "node:fs/promises";
+import type { Change } from "../../database/database.ts";
+import { explain, WaymarkError } from "../../domain/errors.ts";
+import type { CaptureId, CheckpointId, Oid } from "../../domain/ids.ts";
+import { unattended } from "../../runtime/call.ts";
+import { type Anchor, type Contents, type SessionFact, sameContents } from "../../timeline/facts.ts";
+import type { FileChange } from "../../workspace/changes.ts";
+import { differingPaths, Layout } from "../../workspace/layout.ts";
+import type { Capture } from "../state/captures.ts";
+import { type Merging, TimelineLocation } from "../state/workspace-record.ts";
+import { leaveMerge, mergeLeftIn } from "./left-merges.ts";
+import type { Workspace } from "./workspace.ts";
+
+export interface CheckoutPlan {
+  /** The command, for the WIP capture's title and for `undo`. */
+  action: string;
+  position: CheckpointId | null;
+  anchor: Anchor;
+  /** What the disk is to hold. Where it is not the position's own, it must be here already, and will show as unsaved changes. */
+  contents: Contents;
+  /** The snapshot that `contents` was worked out from, if there was one. */
+  from?: Contents;
+  merging?: Merging | null;
+  /** Whether `undo` can take this back. */
+  undoable: boolean;
+  /** The kind of capture that unsaved work becomes: `auto` suits work that comes along. */
+  leaving?: Capture["kind"];
+  /** The context of the work that is left, for its capture and for `undo`. Asked once, and never in a dry run. */
+  context?(): Promise<Oid | null>;
+  dryRun?: boolean;
+  /** Recorded in the same durable step as the new position. */
+  changes?: Change[];
+  facts?: SessionFact[];
+  /** Runs once the files are written. For what must be done to git's `HEAD` and index. */
+  afterWriting?(): Promise<void>;
+}
+
+export interface CheckoutResult {
+  /** The capture of the unsaved work that was left. */
+  wip: CaptureId | null;
+  changes: FileChange[];
+}
+
+/**
+ * The only way in which a workspace's files change. One durable write holds the capture of what is about to
+ * be overwritten, the new position and the journal entry, so after a crash the move is finished or never began.
+ */
+export async function checkOut(workspace: Workspace, plan: CheckoutPlan): Promise<CheckoutResult> {
+  const { device, session, call } = workspace;
+  const { position, anchor, contents, from, dryRun } = plan;
+  await session.fetchContents(session.contentsAt(position, anchor) ?? session.baseContents(anchor), anchor, call);
+  const staysPut = from && sameContents(from, contents) && plan.action !== "open";
+  const write = (): Promise<CheckoutResult> => moveFiles(workspace, plan);
+  if (dryRun || staysPut) return write();
+  return device.features.reduce(
+    (inner, { aroundCheckout }) => (aroundCheckout ? () => aroundCheckout(workspace, inner) : inner),
+    write,
+  )();
+}
+
+async function moveFiles(workspace: Workspace, plan: CheckoutPlan): Promise<CheckoutResult> {
+  const { device, session, directory, call, root } = workspace;
+  const { action, position, anchor, contents } = plan;
+  await mkdir(root, { recursive: true });
+  const current = plan.from ?? (await workspace.snapshot()).contents;
+  const from = workspace.layout(current);
+  const origin = device.workspaces.bind(workspace.record, session, call);
+  const context = plan.dryRun ? null : ((await plan.context?.()) ?? null);
+  const merging = plan.merging === undefined ? await mergeLeftIn(session, position, contents) : plan.merging;
+  const left: { contents: Contents; wip: Capture | null; begun: boolean } = {
+    contents: current,
+    wip: null,
+    begun: false,
+  };
+
+  const to = workspace.layout(contents, anchor);
+  const shielded = plan.dryRun ? [] : await directory.toShield(workspace.basis(from), to, call);
+  const arrivals = { ...workspace.record.arrivals, shielded };
+
+  const secure = async (held: Contents): Promise<void> => {
+    if (left.begun && sameContents(held, left.contents)) return;
+    const changes = left.begun ? [] : [...(plan.changes ?? [])];
+    const kind = sameContents(held, current) ? (plan.leaving ?? "wip") : "wip";
+    const unsaved = !sameContents(held, origin.saved) && !sameContents(held, contents);
+    const capture = unsaved ? origin.capture(kind, `Unsaved work before ${action}`, held, context) : null;
+    if (capture) changes.push(device.captures.put(capture));
+    if (capture) changes.push(...leaveMerge(origin, held));
+    const wip = capture?.kind === "wip" ? capture : left.wip;
+    if (plan.undoable) {
+      const steps = (await device.undoLog.steps(root)).slice(0, left.begun ? -1 : undefined);
+      const step = {
+        kind: "move",
+        action,
+        place: TimelineLocation.parse(origin.record),
+        contents: held,
+        context,
+        wip: wip?.id ?? null,
+        result: contents,
+      } as const;
+      changes.push(device.undoLog.set(root, [...steps, step]));
+    }
+    const moving = { from: held, ...from.ground, to: contents };
+    const edit = !left.begun && plan.facts?.length ? { facts: plan.facts } : undefined;
+    await workspace.update({ position, anchor, merging, moving, arrivals }, changes, edit);
+    Object.assign(left, { contents: held, wip, begun: true });
+  };
+
+  const order = { to, keep: workspace.callerDirectory, secure: plan.dryRun ? null : secure };
+  const changes = await directory.move(workspace.basis(from), order, call).catch((error: unknown) => {
+    throw left.begun ? unfinished(error) : error;
+  });
+  if (plan.dryRun) return { wip: null, changes };
+  await plan.afterWriting?.();
+  await settle(workspace, to);
+  return { wip: left.wip?.id ?? null, changes };
+}
+
+function unfinished(error: unknown): WaymarkError {
+  const { code, message } = explain(error);
+  const hint = "nothing is lost: fix that, and the next command here finishes writing the files";
+  return new WaymarkError(code, `only some of the files were written: ${message}`, hint, { cause: error });
+}
+
+async function settle(workspace: Workspace, written: Layout): Promise<void> {
+  const basis = workspace.basis(workspace.layout(workspace.saved));
+  await workspace.update({
+    arrivals: await workspace.directory.overridesAfterMove(basis, written, workspace.call),
+    moving: null,
+  });
+}
+
+/** Finishes the move that the journal names. What was written to its paths in the meantime is captured first. */
+export async function finishInterrupted(workspace: Workspace): Promise<void> {
+  const { device, session, directory, call, record } = workspace;
+  if (!record.moving) return;
+  const { from, anchor, found, to } = record.moving;
+  const [before, after] = [new Layout(session.objects, from, { anchor, found }), workspace.layout(to)];
+  const secure = async (held: Contents): Promise<void> => {
+    if (await isBetween(workspace, held, before, after)) return;
+    await device.database.write([
+      device.captures.put(workspace.capture("wip", "Unsaved work from an interrupted restore", held)),
+    ]);
+  };
+  try {
+    await directory.move(workspace.basis(before), { to: after, secure }, call);
+    await settle(workspace, after);
+  } catch (error) {
+    // Giving up is for a command to do, since someone must be told.
+    if (explain(error).code === "disk-full" || call === unattended) throw unfinished(error);
+    // Otherwise the workspace would be stuck for good. What was not written shows as unsaved changes.
+    await workspace.update({ moving: null });
+    call.warn(`an interrupted restore could not be finished: ${explain(error).message}; run it again`);
+  }
+}
+
+/** Whether each path of `held` is as one side or the other has it, so that it holds nothing of its own. */
+async function isBetween(workspace: Workspace, held: Contents, before: Layout, after: Layout): Promise<boolean> {
+  const { objects } = workspace.session;
+  const fromAfter = new Set(await differingPaths(objects, held, after.contents));
+  return !(await differingPaths(objects, held, before.contents)).some((path) => fromAfter.has(path));
+}

@@ -1,0 +1,58 @@
+import { randomHex } from "../../crypto/sodium.ts";
+import type { Change } from "../../database/database.ts";
+import { CheckpointId, type Oid } from "../../domain/ids.ts";
+import type { PendingUpload } from "../../sync/replica.ts";
+import type { Edit } from "../../timeline/document.ts";
+import { type Anchor, anchorId, type Contents, type SessionFact } from "../../timeline/facts.ts";
+import { contextUploads } from "./context.ts";
+import { labelFacts } from "./labels.ts";
+import type { Session } from "./session.ts";
+import type { Workspace } from "./workspace.ts";
+
+/** Its trees must be in the object store. */
+export interface Draft {
+  contents: Contents;
+  title?: string;
+  description?: string;
+  labels?: string[];
+  context?: Oid | null;
+  agent?: string | null;
+}
+
+/** A new checkpoint's id, and the edit that `Session.record` makes it with. */
+export function describeCheckpoint(
+  session: Session,
+  {
+    parent,
+    anchor,
+    mergedFrom = null,
+  }: { parent: CheckpointId | null; anchor: Anchor; mergedFrom?: CheckpointId | null },
+  { contents, title, description = "", labels = [], context = null, agent = null }: Draft,
+): { id: CheckpointId; edit: Edit<SessionFact> & { uploads: PendingUpload[] } } {
+  const id = CheckpointId.parse(randomHex(24));
+  const time = session.device.clock.now();
+  const facts: SessionFact[] = [
+    { type: "checkpoint", id, parent, title: title?.trim() || dateAndTime(time), time, context, agent, mergedFrom },
+    { type: "revision", checkpoint: id, anchor: anchorId(anchor), contents, token: 0 },
+    ...labelFacts(labels, id),
+  ];
+  const uploads = [
+    session.revisionUpload(contents, session.contentsAt(parent, anchor) ?? session.baseContents(anchor), anchor),
+    ...contextUploads(context, (parent && session.timeline.checkpoint(parent)?.context) ?? null),
+  ];
+  return { id, edit: { facts, texts: { [id]: description }, uploads } };
+}
+
+/** Adds a checkpoint at the workspace's position and moves there, in one durable step with `changes`. */
+export async function addCheckpoint(workspace: Workspace, draft: Draft, changes: Change[] = []): Promise<CheckpointId> {
+  const { session, anchor, position: parent, record } = workspace;
+  const { id, edit } = describeCheckpoint(session, { parent, anchor, mergedFrom: record.merging?.source }, draft);
+  await workspace.update({ position: id, merging: null }, changes, edit);
+  workspace.accountForObjects();
+  return id;
+}
+
+/** In the device's own time zone. */
+function dateAndTime(time: number): string {
+  return new Date(time - new Date(time).getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace("T", " ");
+}

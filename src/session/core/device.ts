@@ -1,0 +1,179 @@
+import { join } from "node:path";
+import { receiveLimits } from "../../config/settings.ts";
+import type { Identity } from "../../crypto/identity.ts";
+import type { Database } from "../../database/database.ts";
+import type { TableDefinition } from "../../database/table.ts";
+import { Table } from "../../database/table.ts";
+import type { DeviceEvent } from "../../domain/events.ts";
+import type { SessionId, SpaceId } from "../../domain/ids.ts";
+import { ObjectStore } from "../../git/objects/object-store.ts";
+import type { Git } from "../../git/process/git.ts";
+import { GitHomes } from "../../git/process/git-home.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import type { Threads } from "../../runtime/threads.ts";
+import type { Card } from "../../space/epochs.ts";
+import { directoryOf } from "../../store/location.ts";
+import type { StoreOpener } from "../../store/open.ts";
+import { LocalObjects } from "../../sync/local-objects.ts";
+import type { SessionHeader } from "../../timeline/facts.ts";
+import { CAPTURES, Captures } from "../state/captures.ts";
+import { CollectionLock } from "../state/collection-lock.ts";
+import { realPath } from "../state/paths.ts";
+import { SettingsFiles } from "../state/settings-files.ts";
+import { UNDO_STEPS, UndoLog } from "../state/undo-log.ts";
+import { WorkDirectories } from "../state/work-directories.ts";
+import { WORKSPACES, WorkspaceRegistry } from "../state/workspace-registry.ts";
+import type { Feature } from "./feature.ts";
+import { LEFT_MERGES } from "./left-merges.ts";
+import { UNFINISHED_SPACES, UNSHOWN_PHRASES } from "./space-creation.ts";
+import { CHOICES, SPACES, Spaces } from "./spaces.ts";
+import { Workspaces } from "./workspaces.ts";
+
+export interface DeviceOptions {
+  home: string;
+  database: Database;
+  clock: Clock;
+  git: Git;
+  identity: Identity;
+  openStore: StoreOpener;
+  threads: Threads;
+  /** Differs between copies of one home folder, so that each writes a log of its own. */
+  copy: string;
+  /** The machine's name, and its user's login and home directory. */
+  machine: { name: string; user: string; home: string };
+  features: Feature[];
+}
+
+const CORE_TABLES = [
+  SPACES,
+  CHOICES,
+  UNFINISHED_SPACES,
+  UNSHOWN_PHRASES,
+  WORKSPACES,
+  UNDO_STEPS,
+  CAPTURES,
+  LEFT_MERGES,
+];
+
+/**
+ * The state that all use cases share: the spaces, the workspaces and the captures. A service that only some need, such
+ * as the updaters, is not here: the daemon passes it to those.
+ */
+export class Device {
+  readonly home: string;
+  readonly database: Database;
+  readonly clock: Clock;
+  readonly git: Git;
+  readonly identity: Identity;
+  readonly openStore: StoreOpener;
+  readonly threads: Threads;
+  readonly copy: string;
+  readonly machine: DeviceOptions["machine"];
+  readonly features: Feature[];
+  /** The tables of the core and of every feature. */
+  readonly tables: TableDefinition[];
+  readonly settings: SettingsFiles;
+  readonly spaces: Spaces;
+  readonly workspaces: Workspaces;
+  readonly directories: WorkDirectories;
+  readonly captures: Captures;
+  readonly undoLog: UndoLog;
+  /** Every use case, and all background work that stores objects, runs inside `collectionLock.shared`. */
+  readonly collectionLock = new CollectionLock();
+  readonly #listeners = new Set<(event: DeviceEvent) => void>();
+  readonly #localObjects = new Map<string, Promise<LocalObjects>>();
+
+  private constructor(options: DeviceOptions, registry: WorkspaceRegistry) {
+    const { home, database, clock, git, features } = options;
+    const gitHomes = new GitHomes(git);
+    this.home = home;
+    this.database = database;
+    this.clock = clock;
+    this.git = git;
+    this.identity = options.identity;
+    this.openStore = options.openStore;
+    this.threads = options.threads;
+    this.copy = options.copy;
+    this.machine = options.machine;
+    this.features = features;
+    this.tables = [...CORE_TABLES, ...features.flatMap(({ tables }) => tables)];
+    this.settings = new SettingsFiles(home);
+    this.spaces = new Spaces(this);
+    this.workspaces = new Workspaces(this, registry, gitHomes);
+    this.directories = new WorkDirectories({ home, clock, gitHomes, excluded: () => this.#ownFolders() });
+    this.captures = new Captures(database);
+    this.undoLog = new UndoLog(database);
+  }
+
+  static async open(options: DeviceOptions): Promise<Device> {
+    const registry = new WorkspaceRegistry(options.database);
+    const device = new Device(options, registry);
+    await Promise.all([device.spaces.load(), registry.load()]);
+    return device;
+  }
+
+  /** Opens a table. One that no feature lists is refused, since an erase or a move would pass it over. */
+  table<Row>(definition: TableDefinition<Row>, partition?: string): Table<Row> {
+    if (this.tables.includes(definition)) return new Table(this.database, definition, partition);
+    throw new Error(`the table ${definition.name} is not listed by its owner, ${definition.owner}`);
+  }
+
+  /** Returns the function that ends the subscription. */
+  subscribe(listener: (event: DeviceEvent) => void): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  emit(event: DeviceEvent): void {
+    for (const listener of this.#listeners) listener(event);
+  }
+
+  /** Spaces share nothing, so a member of one can never name an object of another. */
+  localObjects(space: SpaceId, { project, format }: Pick<SessionHeader, "project" | "format">): Promise<LocalObjects> {
+    const name = `${space}-${project}-${format}`;
+    let localObjects = this.#localObjects.get(name);
+    if (!localObjects) {
+      const opening = ObjectStore.open(
+        this.git,
+        join(this.home, "objects", name),
+        format,
+        () => receiveLimits(this.settings.orDefaults(null)),
+        this.threads,
+      );
+      localObjects = opening.then((objects) => new LocalObjects(objects, this.database, name));
+      localObjects.catch(() => this.#localObjects.delete(name));
+      this.#localObjects.set(name, localObjects);
+    }
+    return localObjects;
+  }
+
+  /** The object store of a session, without loading its timeline. */
+  async localObjectsAt({ space, session }: { space: SpaceId; session: SessionId }): Promise<LocalObjects | undefined> {
+    const header = (await this.spaces.get(space)?.replica.catalogue())?.session(session);
+    return header && this.localObjects(space, header);
+  }
+
+  /** The names under which this device enters a space. */
+  async card(): Promise<Card> {
+    const { name, user } = this.settings.at(null).device;
+    const { machine } = this;
+    return {
+      device: name ?? machine.name,
+      user: user ?? ((await this.git.ask(["config", "--get", "user.name"])) || machine.user),
+    };
+  }
+
+  async close(): Promise<void> {
+    this.spaces.disconnect();
+    await this.workspaces.drain();
+    this.directories.closeAll();
+    for (const localObjects of await Promise.allSettled(this.#localObjects.values())) {
+      if (localObjects.status === "fulfilled") localObjects.value.objects.close();
+    }
+  }
+
+  /** The home folder and the stores that are on this disk. */
+  #ownFolders(): string[] {
+    return [this.home, ...this.spaces.all().flatMap(({ location }) => directoryOf(location) ?? [])].map(realPath);
+  }
+}

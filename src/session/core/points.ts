@@ -1,0 +1,158 @@
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId, Oid } from "../../domain/ids.ts";
+import { pick } from "../../domain/pick.ts";
+import type { Call } from "../../runtime/call.ts";
+import { short } from "../../text/short-id.ts";
+import { type Anchor, anchorId, type Contents } from "../../timeline/facts.ts";
+import type { Checkpoint } from "../../timeline/timeline.ts";
+import { comparableTrees } from "../../workspace/changes.ts";
+import type { Layout } from "../../workspace/layout.ts";
+import type { Capture } from "../state/captures.ts";
+import type { Device } from "./device.ts";
+import { Session } from "./session.ts";
+import type { Workspace } from "./workspace.ts";
+
+/** Which session an operation is about: the one named, or else the one open around `cwd`. */
+export interface Locator {
+  cwd?: string;
+  session?: string;
+}
+
+/** A session, seen from a workspace or from nowhere. */
+export interface View {
+  session: Session;
+  workspace: Workspace | null;
+}
+
+/** Runs `work` on a session. It has the workspace too, in its turn, if that session is the one open around `cwd`. */
+export async function withView<Result>(
+  device: Device,
+  { cwd, session: name }: Locator,
+  call: Call,
+  work: (view: View) => Promise<Result>,
+): Promise<Result> {
+  const inWorkspace = (at: string): Promise<Result> =>
+    device.workspaces.use(at, call, (workspace) => work({ session: workspace.session, workspace }));
+  if (name === undefined) {
+    if (cwd === undefined)
+      throw new WaymarkError("usage", "neither a directory nor a session was given", "pass `cwd` or `session`");
+    return inWorkspace(cwd);
+  }
+  const session = await Session.find(device, name);
+  const isHere = cwd !== undefined && device.workspaces.get(device.workspaces.rootOf(cwd))?.session === session.id;
+  return isHere ? inWorkspace(cwd) : work({ session, workspace: null });
+}
+
+/** What a REF names, with its files. */
+export type Point = { anchor: Anchor; contents: Contents; context: Oid | null; position: CheckpointId | null } & (
+  | { kind: "base" }
+  | { kind: "checkpoint"; checkpoint: Checkpoint }
+  | { kind: "capture"; capture: Capture }
+);
+
+const anchorOf = ({ session, workspace }: View): Anchor => workspace?.anchor ?? session.anchor;
+
+/** The workspace's position; without a workspace, the latest checkpoint. */
+export function currentOf({ session, workspace }: View): CheckpointId | null {
+  return workspace ? workspace.position : (session.timeline.latest()?.id ?? null);
+}
+
+/** The base, or a checkpoint: on the view's anchor if it has a revision there, and otherwise on the newest that it has. */
+export function pointAt(view: View, id: CheckpointId | null, anchor: Anchor = anchorOf(view)): Point {
+  const { timeline } = view.session;
+  if (id === null)
+    return { kind: "base", position: null, anchor, contents: view.session.baseContents(anchor), context: null };
+  const checkpoint = timeline.checkpoint(id);
+  const contents = timeline.revision(id, anchor);
+  const revision = contents ? { anchor, contents } : timeline.revisions(id)[0];
+  if (checkpoint && revision)
+    return { kind: "checkpoint", checkpoint, position: id, context: checkpoint.context, ...revision };
+  throw new WaymarkError(
+    "session-incomplete",
+    `the checkpoint ${short(id)} has not fully arrived`,
+    "run `waymark sync`, and try again",
+  );
+}
+
+export function pointOfCapture(view: View, capture: Capture): Point {
+  const { timeline } = view.session;
+  // Work that was found in a clone may rest on a commit that was never the session's anchor.
+  const anchor = timeline.anchorById(anchorId(capture.anchor)) ?? anchorOf(view);
+  const position = [...timeline.line(capture.parent)].find(({ id }) => timeline.revision(id, anchor))?.id ?? null;
+  return { kind: "capture", capture, position, anchor, contents: capture.contents, context: capture.context };
+}
+
+export const isReservedRef = (text: string): boolean => text === "base" || text.startsWith("@");
+
+/** A REF is `base`, `@`, `@~N`, a label, or an id or a unique prefix of one. */
+export async function resolveRef(view: View, ref: string): Promise<Point> {
+  const { timeline, device, id: session } = view.session;
+  if (ref === "base") return pointAt(view, null);
+  const back = /^@(?:~(\d*))?$/.exec(ref);
+  if (back) {
+    const steps = back[1] === undefined ? 0 : Number(back[1] || 1);
+    const line = [...timeline.line(currentOf(view))];
+    if (steps <= line.length) return pointAt(view, line[steps]?.id ?? null);
+    throw unknownRef(
+      `${ref} goes back past the base: this line has ${line.length} checkpoint${line.length === 1 ? "" : "s"}`,
+    );
+  }
+  const labelled = timeline.labels().get(ref);
+  if (labelled) return pointAt(view, labelled);
+  const found = pick<Checkpoint | Capture>("ref", ref, [
+    ...timeline.checkpoints(),
+    ...(await device.captures.list(session)),
+  ]);
+  if (found) return "kind" in found ? pointOfCapture(view, found) : pointAt(view, found.id);
+  const elsewhere = ref.length >= 4 ? (await device.captures.list()).find(({ id }) => id.startsWith(ref)) : undefined;
+  if (elsewhere) {
+    throw new WaymarkError(
+      "unknown-ref",
+      `the capture ${ref} belongs to another session`,
+      `run \`waymark open ${short(elsewhere.session)}\` first`,
+    );
+  }
+  const dropped = ref !== "" && timeline.facts("checkpoint").some(({ id }) => id.startsWith(ref));
+  throw unknownRef(
+    dropped ? `the checkpoint ${ref} was dropped` : `there is no checkpoint, capture or label "${ref}" in this session`,
+  );
+}
+
+function unknownRef(message: string): WaymarkError {
+  return new WaymarkError(
+    "unknown-ref",
+    message,
+    "see `waymark log --all`; `waymark sync` fetches what other devices saved",
+  );
+}
+
+export async function resolveCheckpoint(view: View, ref: string): Promise<Extract<Point, { kind: "checkpoint" }>> {
+  const point = await resolveRef(view, ref);
+  if (point.kind === "checkpoint") return point;
+  const hint =
+    point.kind === "base" ? "name a checkpoint from `waymark log`" : "restore it and save, to make a checkpoint of it";
+  throw new WaymarkError(
+    "not-a-checkpoint",
+    point.kind === "base" ? "the base is not a checkpoint" : `${ref} is a capture, not a checkpoint`,
+    hint,
+  );
+}
+
+/** Brings a point's files to this device. A capture's are here already. */
+export function fetchPoint(session: Session, point: Point, call: Call): Promise<void> {
+  return session.fetchContents(
+    point.kind === "capture" ? session.baseContents(point.anchor) : point.contents,
+    point.anchor,
+    call,
+  );
+}
+
+/** The trees whose difference is what changed from one point to another. */
+export async function treesBetween(view: View, from: Point, to: Point, call: Call): Promise<[Oid, Oid]> {
+  return comparableTrees(view.session.objects, await fetchLayout(view, from, call), await fetchLayout(view, to, call));
+}
+
+export async function fetchLayout({ session }: View, point: Point, call: Call): Promise<Layout> {
+  await fetchPoint(session, point, call);
+  return session.layout(point.contents, point.anchor);
+}

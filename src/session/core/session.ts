@@ -1,0 +1,165 @@
+import type { Change } from "../../database/database.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId, DeviceId, Oid, SessionId, SpaceId } from "../../domain/ids.ts";
+import { pick } from "../../domain/pick.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { LocalObjects } from "../../sync/local-objects.ts";
+import type { PendingUpload } from "../../sync/replica.ts";
+import type { Edit } from "../../timeline/document.ts";
+import type { Anchor, Contents, SessionFact, SessionHeader } from "../../timeline/facts.ts";
+import type { Timeline } from "../../timeline/timeline.ts";
+import { Layout } from "../../workspace/layout.ts";
+import { fetchAnchor } from "./anchors.ts";
+import type { Device } from "./device.ts";
+import type { Space } from "./space.ts";
+
+export const treesOf = ({ files, raw }: Contents): Oid[] => [files, raw];
+
+/** One session, loaded for one operation. */
+export class Session {
+  readonly device: Device;
+  readonly space: Space;
+  readonly header: SessionHeader;
+  readonly timeline: Timeline;
+  readonly localObjects: LocalObjects;
+  /** The current anchor. A workspace may still be on an earlier one. */
+  get anchor(): Anchor {
+    const { anchor } = this.timeline;
+    if (anchor) return anchor;
+    throw new WaymarkError(
+      "session-incomplete",
+      `the session "${this.header.name}" has not fully arrived`,
+      "run `waymark sync`, and try again",
+    );
+  }
+
+  private constructor(
+    device: Device,
+    space: Space,
+    header: SessionHeader,
+    timeline: Timeline,
+    localObjects: LocalObjects,
+  ) {
+    this.device = device;
+    this.space = space;
+    this.header = header;
+    this.timeline = timeline;
+    this.localObjects = localObjects;
+  }
+
+  static async load(device: Device, space: Space, header: SessionHeader): Promise<Session> {
+    const [timeline, localObjects] = await Promise.all([
+      space.replica.timeline(header.id),
+      device.localObjects(space.id, header),
+    ]);
+    return new Session(device, space, header, timeline, localObjects);
+  }
+
+  /** Null if this device does not have the session. */
+  static async at(
+    device: Device,
+    { space: id, session }: { space: SpaceId; session: SessionId },
+  ): Promise<Session | null> {
+    const space = device.spaces.get(id);
+    const header = space && (await space.replica.catalogue()).session(session);
+    return space && header ? Session.load(device, space, header) : null;
+  }
+
+  /** Loads every session of every space. */
+  static async all(device: Device): Promise<Session[]> {
+    const sessions: Session[] = [];
+    for (const space of device.spaces.all())
+      for (const header of (await space.replica.catalogue()).sessions())
+        sessions.push(await Session.load(device, space, header));
+    return sessions;
+  }
+
+  /** By id, name or a prefix of an id, in any of the device's spaces. */
+  static async find(device: Device, text: string): Promise<Session> {
+    const candidates = [];
+    for (const space of device.spaces.all()) {
+      for (const header of (await space.replica.catalogue()).sessions()) candidates.push({ ...header, header, space });
+    }
+    const found = pick("session", text, candidates, ({ name, space }) => `${name} in ${space.name}`);
+    if (found) return Session.load(device, found.space, found.header);
+    throw new WaymarkError(
+      "unknown-session",
+      `there is no session "${text}" on this device`,
+      "see `waymark sessions`; `waymark sync` fetches new ones",
+    );
+  }
+
+  get id(): SessionId {
+    return this.header.id;
+  }
+
+  get objects(): ObjectStore {
+    return this.localObjects.objects;
+  }
+
+  /** The files of the base: the anchor's own. */
+  baseContents(anchor: Anchor): Contents {
+    return { files: anchor.tree, raw: this.objects.emptyTree };
+  }
+
+  /** Undefined while the checkpoint is pending on that anchor. */
+  contentsAt(position: CheckpointId | null, anchor: Anchor): Contents | undefined {
+    return position === null ? this.baseContents(anchor) : this.timeline.revision(position, anchor);
+  }
+
+  /** For reading contents where there is no workspace. */
+  layout(contents: Contents, anchor: Anchor): Layout {
+    return new Layout(this.objects, contents, { anchor: anchor.tree, found: this.objects.emptyTree });
+  }
+
+  /** What must be uploaded so that other devices can get `contents`, a revision whose parent has the contents `parent`. */
+  revisionUpload(contents: Contents, parent: Contents, anchor: Anchor): PendingUpload {
+    return {
+      kind: "trees",
+      roots: treesOf(contents),
+      parent: treesOf(parent),
+      ground: treesOf(this.baseContents(anchor)),
+    };
+  }
+
+  /**
+   * Adds to the timeline, in one durable step with `changes`. The uploads' trees must be in the object store:
+   * from now on they are kept, and they are uploaded before any other device hears of the edit.
+   */
+  record(edit: Edit<SessionFact> & { uploads?: PendingUpload[] }, changes: Change[] = []): Promise<void> {
+    return this.space.replica.commit([{ ...edit, document: this.id }], [...changes, ...this.#hold(edit.uploads)]);
+  }
+
+  /** As `record`, for a session's first edit: the same step enters the session in the catalogue. */
+  recordFirst(edit: Edit<SessionFact> & { uploads?: PendingUpload[] }, changes: Change[] = []): Promise<void> {
+    return this.space.replica.commit(
+      [
+        { ...edit, document: this.id },
+        { document: "catalogue", facts: [{ type: "session", session: this.header }] },
+      ],
+      [...changes, ...this.#hold(edit.uploads)],
+    );
+  }
+
+  /** Makes sure that the trees of a revision or a context are on this device. */
+  async fetch(trees: Oid[], call: Call): Promise<void> {
+    if (await this.localObjects.holds(trees)) return;
+    await this.space.sync.fetch(this.id, trees, (anchor) => fetchAnchor(this, anchor, call), call);
+  }
+
+  /** Fetches a revision and the anchor that it is measured against. */
+  async fetchContents(contents: Contents, anchor: Anchor, call: Call): Promise<void> {
+    await fetchAnchor(this, anchor, call);
+    await this.fetch(treesOf(contents), call);
+  }
+
+  /** The name of the person whose device signed something. */
+  authorOf(device: DeviceId): string {
+    return this.space.membership.cardOf(device).user;
+  }
+
+  #hold(uploads: PendingUpload[] = []): Change[] {
+    return this.localObjects.hold(uploads.flatMap((item) => (item.kind === "trees" ? item.roots : [])));
+  }
+}

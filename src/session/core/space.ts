@@ -1,0 +1,99 @@
+import * as z from "zod";
+import { hash } from "../../crypto/sodium.ts";
+import { type SessionId, type SpaceId, WriterId } from "../../domain/ids.ts";
+import { Credentials, type Membership } from "../../space/membership.ts";
+import { describeLocation, StoreLocation } from "../../store/location.ts";
+import type { OpenStore } from "../../store/open.ts";
+import type { LocalObjects } from "../../sync/local-objects.ts";
+import { Replica } from "../../sync/replica.ts";
+import { SpaceSync } from "../../sync/space-sync.ts";
+import type { Device } from "./device.ts";
+import { forgetSession } from "./erasure.ts";
+
+export const SpaceRecord = z.object({
+  credentials: Credentials,
+  /** Null for the default store: a folder in the home folder, wherever that has been moved. */
+  location: StoreLocation.nullable(),
+  /** Whether it is this user's personal space, and not a team's. */
+  personal: z.boolean(),
+});
+export type SpaceRecord = z.infer<typeof SpaceRecord>;
+
+/** A space that this device is in, with everything that it takes to work in it. */
+export class Space {
+  readonly id: SpaceId;
+  readonly membership: Membership;
+  readonly replica: Replica;
+  readonly sync: SpaceSync;
+  record: SpaceRecord;
+  readonly #device: Device;
+  #store: OpenStore | null = null;
+
+  constructor(device: Device, membership: Membership, record: SpaceRecord) {
+    const { database, clock, identity } = device;
+    const space = membership.id;
+    this.id = space;
+    this.#device = device;
+    this.membership = membership;
+    this.record = record;
+    membership.onChange = () => device.emit({ type: "members", space });
+    this.replica = new Replica({
+      space,
+      device: identity.id,
+      database,
+      clock,
+      onChange: (document, source) =>
+        device.emit(
+          document === "catalogue"
+            ? { type: "sessions", space }
+            : { type: "timeline", space, session: document, source },
+        ),
+    });
+    this.sync = new SpaceSync({
+      membership,
+      replica: this.replica,
+      identity,
+      writer: WriterId.parse(hash(`${space}/${identity.id}/${device.copy}`).slice(0, 32)),
+      database,
+      clock,
+      threads: device.threads,
+      connect: () => ({ store: this.store, where: describeLocation(this.location) }),
+      localObjectsOf: (session) => this.#localObjectsOf(session),
+      onErase: (session) => forgetSession(device, space, session),
+    });
+  }
+
+  get name(): string {
+    return this.membership.chain.name;
+  }
+
+  get isRevoked(): boolean {
+    return !this.membership.chain.live(this.#device.identity.id);
+  }
+
+  /** The space's name, if other people will see what this device saves in it. */
+  get sharedWith(): string | null {
+    return this.record.personal || this.isRevoked ? null : this.name;
+  }
+
+  get location(): StoreLocation {
+    return this.record.location ?? this.#device.spaces.defaultLocation(this.id);
+  }
+
+  get store(): OpenStore {
+    this.#store ??= this.#device.openStore(this.location, { clock: this.#device.clock });
+    return this.#store;
+  }
+
+  /** The next request connects afresh, with the credentials that hold then. */
+  disconnect(): void {
+    this.#store?.close();
+    this.#store = null;
+  }
+
+  async #localObjectsOf(session: SessionId): Promise<LocalObjects> {
+    const localObjects = await this.#device.localObjectsAt({ space: this.id, session });
+    if (!localObjects) throw new Error(`the session ${session} is not in its space's catalogue`);
+    return localObjects;
+  }
+}

@@ -1,0 +1,149 @@
+import { mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import * as z from "zod";
+import { defineTable, Table } from "../../database/table.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import { SpaceId } from "../../domain/ids.ts";
+import { pick } from "../../domain/pick.ts";
+import { wrongStore } from "../../space/door.ts";
+import { Membership } from "../../space/membership.ts";
+import { describeLocation, parseLocation, type StoreLocation } from "../../store/location.ts";
+import type { OpenStore } from "../../store/open.ts";
+import type { Device } from "./device.ts";
+import { Space, SpaceRecord } from "./space.ts";
+import { settledSpaceIn, UNFINISHED_SPACES } from "./space-creation.ts";
+
+export const PERSONAL = "personal";
+
+export const SPACES = defineTable({ name: "spaces", owner: "core", scope: "space", row: SpaceRecord });
+export const CHOICES = defineTable({
+  name: "choices",
+  owner: "core",
+  scope: "device",
+  row: z.object({ space: SpaceId }),
+});
+
+/** The spaces that this device is in. */
+export class Spaces {
+  /** Making, joining and moving spaces take turns. */
+  readonly lock = pLimit(1);
+  readonly #device: Device;
+  readonly #records: Table<SpaceRecord>;
+  readonly #choices: Table<{ space: SpaceId }>;
+  readonly #spaces = new Map<SpaceId, Space>();
+  #default: SpaceId | undefined;
+
+  constructor(device: Device) {
+    this.#device = device;
+    this.#records = new Table(device.database, SPACES);
+    this.#choices = new Table(device.database, CHOICES);
+  }
+
+  async load(): Promise<void> {
+    for (const record of await this.#records.values()) {
+      const membership = await Membership.load(this.#device, record.credentials);
+      this.#spaces.set(membership.id, new Space(this.#device, membership, record));
+    }
+    this.#default = (await this.#choices.get("default-space"))?.space;
+  }
+
+  all(): Space[] {
+    return [...this.#spaces.values()];
+  }
+
+  get(id: SpaceId): Space | undefined {
+    return this.#spaces.get(id);
+  }
+
+  /** Where new sessions go. A team that revokes this device must not stop its other work. */
+  get default(): Space | undefined {
+    const chosen = this.#default && this.#spaces.get(this.#default);
+    return chosen?.isRevoked && !chosen.record.personal ? this.all().find(({ record }) => record.personal) : chosen;
+  }
+
+  get personal(): Space | undefined {
+    return [this.default, ...this.all()].find((space) => space?.record.personal);
+  }
+
+  /** By name, id or a prefix of one; with none given, the default. The personal space is made when first needed. */
+  async find(name?: string): Promise<Space> {
+    const own = name === undefined ? this.default : name === PERSONAL ? this.personal : undefined;
+    if (own) return own;
+    if (name === undefined || name === PERSONAL)
+      return this.lock(async () => this.personal ?? this.create(PERSONAL, null));
+    const space = pick("space", name, this.all());
+    if (space) return space;
+    throw new WaymarkError(
+      "unknown-space",
+      `this device is in no space called "${name}"`,
+      "see `waymark spaces`, or make one with `waymark init --space NAME --store URL`",
+    );
+  }
+
+  /** The space named, or else all. */
+  async chosen(name?: string): Promise<Space[]> {
+    return name === undefined ? this.all() : [await this.find(name)];
+  }
+
+  defaultLocation(space: SpaceId): StoreLocation {
+    return parseLocation(space, join(this.#device.home, "stores"));
+  }
+
+  /** Makes a space in an empty store, or in the default one. Call it in turn. */
+  async create(name: string, location: StoreLocation | null): Promise<Space> {
+    const id = Membership.newId();
+    const about = { name, personal: name === PERSONAL, card: await this.#device.card() };
+    const place = location ?? this.defaultLocation(id);
+    await mkdir(join(this.#device.home, "stores"), { recursive: true, mode: 0o700 });
+    await this.#device.database.write([this.#device.table(UNFINISHED_SPACES).put(id, true)]);
+    const membership = await this.visit(place, { mayCreate: true }, async (store) => {
+      const found = () => Membership.create(this.#device, store, id, about);
+      // Without conditional writes, the first try may only complete what a crashed one had claimed.
+      return (await found()) ?? ((await settledSpaceIn(this.#device, store)) ? null : found());
+    });
+    if (!membership) throw wrongStore(describeLocation(place), id);
+    return this.add(membership, { location, personal: about.personal }, { asDefault: about.personal && !this.default });
+  }
+
+  async add(
+    membership: Membership,
+    details: Omit<SpaceRecord, "credentials">,
+    { asDefault }: { asDefault: boolean },
+  ): Promise<Space> {
+    const record = { ...details, credentials: membership.credentials };
+    const choice = asDefault ? [this.#choices.put("default-space", { space: membership.id })] : [];
+    const finished = this.#device.table(UNFINISHED_SPACES).delete(membership.id);
+    await this.#device.database.write([this.#records.put(membership.id, record), finished, ...choice]);
+    const space = new Space(this.#device, membership, record);
+    this.#spaces.set(space.id, space);
+    if (asDefault) this.#default = space.id;
+    this.#device.emit({ type: "sessions", space: space.id });
+    return space;
+  }
+
+  async relocate(space: Space, location: StoreLocation): Promise<void> {
+    const record = { ...space.record, location };
+    await this.#device.database.write([this.#records.put(space.id, record)]);
+    space.record = record;
+    space.disconnect();
+  }
+
+  /** Uses a store that is not, or not yet, one of these spaces'. */
+  async visit<Result>(
+    location: StoreLocation,
+    { mayCreate = false },
+    work: (store: OpenStore) => Promise<Result>,
+  ): Promise<Result> {
+    const store = this.#device.openStore(location, { clock: this.#device.clock, mayCreate });
+    try {
+      return await work(store);
+    } finally {
+      store.close();
+    }
+  }
+
+  disconnect(): void {
+    for (const space of this.#spaces.values()) space.disconnect();
+  }
+}

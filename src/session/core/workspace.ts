@@ -1,0 +1,149 @@
+import type { Settings } from "../../config/settings.ts";
+import type { Change } from "../../database/database.ts";
+import type { CheckpointId, Oid } from "../../domain/ids.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { PendingUpload } from "../../sync/replica.ts";
+import type { Edit } from "../../timeline/document.ts";
+import type { Anchor, Contents, SessionFact } from "../../timeline/facts.ts";
+import { Layout } from "../../workspace/layout.ts";
+import { NO_OVERRIDES } from "../../workspace/scopes.ts";
+import type { Snapshot, SnapshotBasis, WorkDirectory } from "../../workspace/work-directory.ts";
+import { type Capture, newCaptureId } from "../state/captures.ts";
+import type { WorkspaceRecord } from "../state/workspace-record.ts";
+import type { Device } from "./device.ts";
+import type { Session } from "./session.ts";
+
+/** What each object store had written when its last capture was taken, to tell what the next one adds. */
+const accounted = new WeakMap<object, number>();
+
+export function recordAtBase(root: string, session: Session, anchor: Anchor, branch: string | null): WorkspaceRecord {
+  const place = { space: session.space.id, session: session.id, position: null, anchor, merging: null };
+  return { ...place, root, branch, arrivals: NO_OVERRIDES, found: null, moving: null };
+}
+
+/** A directory with a session open in it, for the length of one turn. */
+export class Workspace {
+  record: WorkspaceRecord;
+  /** A session that is not recorded yet. The next `update` records it, so that a first save is one step. */
+  unrecorded: { facts: SessionFact[]; uploads: PendingUpload[] } | null = null;
+  /** Where in the workspace the caller is. */
+  callerDirectory: RepoPath = "";
+  readonly session: Session;
+  readonly directory: WorkDirectory;
+  readonly call: Call;
+
+  constructor(record: WorkspaceRecord, session: Session, directory: WorkDirectory, call: Call) {
+    this.record = record;
+    this.session = session;
+    this.directory = directory;
+    this.call = call;
+  }
+
+  get device(): Device {
+    return this.session.device;
+  }
+
+  get root(): string {
+    return this.record.root;
+  }
+
+  get anchor(): Anchor {
+    return this.record.anchor;
+  }
+
+  /** The checkpoint that the workspace is at, or null on the base. One that was dropped gives way to its parent. */
+  get position(): CheckpointId | null {
+    for (const { id } of this.session.timeline.line(this.record.position)) {
+      if (this.session.timeline.revision(id, this.anchor)) return id;
+    }
+    return null;
+  }
+
+  /** The contents at the position. */
+  get saved(): Contents {
+    return this.session.contentsAt(this.position, this.anchor) ?? this.session.baseContents(this.anchor);
+  }
+
+  /** Throws if a settings file is broken, and warns of unknown names. */
+  settings(): Settings {
+    return this.device.settings.at(this.root, this.call);
+  }
+
+  /** What `contents` puts on this disk. */
+  layout(contents: Contents, anchor: Anchor = this.anchor): Layout {
+    const { objects } = this.session;
+    const { found } = this.record;
+    return new Layout(objects, contents, {
+      anchor: anchor.tree,
+      found: found?.anchor === anchor.tree ? found.tree : objects.emptyTree,
+    });
+  }
+
+  basis(baseline: Layout): SnapshotBasis {
+    const { limits } = this.device.settings.orDefaults(this.root);
+    const bounds = {
+      maxFileSize: limits["max-file-size"],
+      maxNewBytes: limits["max-new-bytes"],
+      maxNewFiles: limits["max-new-files"],
+    };
+    return { baseline, arrivals: this.record.arrivals, limits: bounds };
+  }
+
+  /** What is on disk now. Its objects are stored, but nothing keeps them until a checkpoint or a capture does. */
+  async snapshot(options: { thorough?: boolean } = {}): Promise<Snapshot> {
+    return this.directory.snapshot(await this.#ready(), this.call, options);
+  }
+
+  /** Starts the watcher. False where there can be none. */
+  async watch(): Promise<boolean> {
+    return this.directory.watch(await this.#ready(), this.call);
+  }
+
+  /** Describes a capture of `contents` at the position. It exists once `device.captures.put` of it is written. */
+  capture(kind: Capture["kind"], title: string, contents: Contents, context: Oid | null = null): Capture {
+    const { objects, space, id } = this.session;
+    const bytes = objects.written - (accounted.get(objects) ?? 0);
+    this.accountForObjects();
+    const where = { space: space.id, session: id, root: this.root, parent: this.position, anchor: this.anchor };
+    return { ...where, id: newCaptureId(), kind, contents, context, title, time: this.device.clock.now(), bytes };
+  }
+
+  /** Keeps the objects written so far from counting against the next capture. */
+  accountForObjects(): void {
+    accounted.set(this.session.objects, this.session.objects.written);
+  }
+
+  /** Changes the record, in one durable step with `changes` and with an edit of the timeline. */
+  async update(
+    fields: Partial<WorkspaceRecord>,
+    changes: Change[] = [],
+    edit?: Edit<SessionFact> & { uploads?: PendingUpload[] },
+  ): Promise<void> {
+    const record = { ...this.record, ...fields };
+    const { unrecorded, session, device } = this;
+    await device.workspaces.store(record, (change) => {
+      const all = [...changes, change];
+      if (!unrecorded) return edit ? session.record(edit, all) : device.database.write(all);
+      const [facts, uploads] = [
+        [...unrecorded.facts, ...(edit?.facts ?? [])],
+        [...unrecorded.uploads, ...(edit?.uploads ?? [])],
+      ];
+      return session.recordFirst({ ...edit, facts, uploads }, [device.undoLog.set(this.root, []), ...all]);
+    });
+    this.unrecorded = null;
+    this.record = record;
+  }
+
+  async #ready(): Promise<SnapshotBasis> {
+    const { anchor, saved } = this;
+    await this.session.fetchContents(saved, anchor, this.call);
+    if (this.record.found?.anchor !== anchor.tree) {
+      const found = { anchor: anchor.tree, tree: await this.directory.oddFiles(anchor.tree) };
+      const stored = this.device.workspaces.get(this.root) === this.record;
+      if (stored) await this.update({ found });
+      else this.record = { ...this.record, found };
+    }
+    return this.basis(this.layout(saved));
+  }
+}

@@ -1,0 +1,162 @@
+import { existsSync, statSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import pLimit from "p-limit";
+import type { Change } from "../../database/database.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import { toRepoPath } from "../../git/objects/path.ts";
+import { type GitHomes, sameGitHome } from "../../git/process/git-home.ts";
+import { type Call, unattended } from "../../runtime/call.ts";
+import { Locks } from "../../runtime/locks.ts";
+import { currentFingerprint, movesBetween, recordMovedTo } from "../state/move-detection.ts";
+import { realPath } from "../state/paths.ts";
+import type { WorkspaceRecord } from "../state/workspace-record.ts";
+import type { WorkspaceRegistry } from "../state/workspace-registry.ts";
+import { finishInterrupted } from "./checkout.ts";
+import type { Device } from "./device.ts";
+import { relocatedRows } from "./relocation.ts";
+import { Session } from "./session.ts";
+import { Workspace } from "./workspace.ts";
+
+export function noSession(root: string): WaymarkError {
+  return new WaymarkError(
+    "no-session",
+    `no session is open in ${root}`,
+    "start one with `waymark save`, or open one with `waymark open SESSION`",
+  );
+}
+
+/** Finds the workspace around a directory, and lets one operation at a time work in it. */
+export class Workspaces {
+  readonly #device: Device;
+  readonly #registry: WorkspaceRegistry;
+  readonly #gitHomes: GitHomes;
+  readonly #locks = new Locks<string>();
+  /** Following a move takes two workspaces' locks, so only one move is followed at a time. */
+  readonly #following = pLimit(1);
+
+  constructor(device: Device, registry: WorkspaceRegistry, gitHomes: GitHomes) {
+    this.#device = device;
+    this.#registry = registry;
+    this.#gitHomes = gitHomes;
+  }
+
+  all(): WorkspaceRecord[] {
+    return this.#registry.all();
+  }
+
+  /** The record at `root`. A directory that was moved there counts, though only `withLock` writes the move down. */
+  get(root: string): WorkspaceRecord | undefined {
+    const moved = recordMovedTo(this.#registry, root);
+    return moved ? { ...moved, root } : this.#registry.get(root);
+  }
+
+  /** The top of the workspace around `cwd`: the nearest directory with a session or a repository, or else `cwd`. */
+  rootOf(cwd: string): string {
+    const start = realPath(cwd);
+    for (let directory = start; ; directory = dirname(directory)) {
+      if (this.#registry.get(directory) || existsSync(join(directory, ".git")) || this.get(directory)) return directory;
+      if (directory === dirname(directory)) break;
+    }
+    if (statSync(start, { throwIfNoEntry: false })?.isDirectory()) return start;
+    throw new WaymarkError("no-such-directory", `${cwd} is not a directory`, "check the path, and try again");
+  }
+
+  /** Runs `work` when nothing else is working in `root`. It gets null if no session is open there. */
+  async withLock<Result>(
+    root: string,
+    call: Call,
+    work: (workspace: Workspace | null) => Promise<Result>,
+  ): Promise<Result> {
+    if (recordMovedTo(this.#registry, root)) await this.#following(() => this.#followMove(root, call));
+    return this.#locks.run(root, async () => {
+      call.signal?.throwIfAborted();
+      if (call !== unattended) await this.#refresh(root, call);
+      const record = this.#registry.get(root);
+      const session = record && (await Session.at(this.#device, record));
+      // A session is missing only if its author was revoked before sharing it. The files are as they were.
+      const workspace = record && session ? this.bind(record, session, call) : null;
+      if (workspace?.record.moving) await finishInterrupted(workspace);
+      try {
+        return await work(workspace);
+      } finally {
+        if (this.#registry.get(root)) this.#device.directories.reportIfUnwatched(root);
+      }
+    });
+  }
+
+  /** As `withLock`, in the workspace around `cwd`, which must have a session. */
+  use<Result>(cwd: string, call: Call, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
+    const root = this.rootOf(cwd);
+    return this.withLock(root, call, (workspace) => {
+      if (!workspace) throw noSession(root);
+      workspace.callerDirectory = toRepoPath(relative(root, realPath(cwd)));
+      return work(workspace);
+    });
+  }
+
+  /** Makes a `Workspace` of a record, which need not be stored yet. Call it holding the root's lock. */
+  bind(record: WorkspaceRecord, session: Session, call: Call): Workspace {
+    const known = this.#registry.get(record.root);
+    const whole = record === known || record.gitHome ? record : this.#refreshed(record, call, known);
+    return new Workspace(whole, session, this.#device.directories.of(whole, session.objects), call);
+  }
+
+  /** Stores the record with `write`, which must make the change that it is given durable. */
+  async store(record: WorkspaceRecord, write: (change: Change) => Promise<void>): Promise<void> {
+    await this.#registry.put(record, write);
+    this.#announce(record, record.root);
+  }
+
+  /** Forgets that a session is open in the directory. Its files stay. */
+  async close(record: WorkspaceRecord): Promise<void> {
+    const { database, undoLog, directories } = this.#device;
+    await this.#registry.delete(record.root, (change) => database.write([change, undoLog.delete(record.root)]));
+    directories.close(record.root);
+    this.#announce(record, record.root);
+  }
+
+  /** Waits for the work under way. */
+  drain(): Promise<void> {
+    return this.#locks.drain();
+  }
+
+  #announce({ session }: WorkspaceRecord, path: string): void {
+    this.#device.emit({ type: "workspace", session, path });
+  }
+
+  /** The record with the directory's present fingerprint, and the caller's git settings. */
+  #refreshed(record: WorkspaceRecord, call: Call, known: WorkspaceRecord | undefined): WorkspaceRecord {
+    return { ...record, fingerprint: currentFingerprint(record), gitHome: this.#gitHomes.of(call.env, known?.gitHome) };
+  }
+
+  /**
+   * Stores the refreshed record. Background work must not call this: a new directory at the path of one that was moved
+   * away takes over its session only when a command is run in it.
+   */
+  async #refresh(root: string, call: Call): Promise<void> {
+    const known = this.#registry.get(root);
+    if (!known) return;
+    const fresh = this.#refreshed(known, call, known);
+    if (isDeepStrictEqual(fresh.fingerprint, known.fingerprint) && sameGitHome(fresh.gitHome, known.gitHome)) return;
+    await this.#registry.put(fresh, (change) => this.#device.database.write([change]));
+  }
+
+  async #followMove(root: string, call: Call): Promise<void> {
+    const from = recordMovedTo(this.#registry, root)?.root;
+    if (from === undefined) return;
+    const relocate = async (): Promise<void> => {
+      const moves = movesBetween(this.#registry, from, root);
+      await this.#device.database.write(await relocatedRows(this.#device, moves));
+      this.#registry.noteMoves(moves, () => {
+        for (const { record } of moves) {
+          this.#device.directories.close(record.root);
+          this.#announce(record, record.root);
+        }
+      });
+      for (const { record, to } of moves) this.#announce(record, to);
+    };
+    await this.#locks.run(from, () => this.#locks.run(root, relocate));
+    call.warn(`this workspace was moved from ${from}, and its session has come along`);
+  }
+}

@@ -1,0 +1,26 @@
+import { conversationFeature } from "./conversation/feature.ts";
+import type { Feature } from "./core/feature.ts";
+import { projectCommandsFeature } from "./project-commands/feature.ts";
+import type { ProjectCommands } from "./project-commands/project-commands.ts";
+import { proposalsFeature } from "./proposals/feature.ts";
+import { publishFeature } from "./publish/feature.ts";
+import { recordingFeature } from "./recording/feature.ts";
+import { repositoryFeature } from "./repository/feature.ts";
+import { runsFeature } from "./runs/feature.ts";
+import { updateFeature } from "./update/feature.ts";
+import { upkeepFeature } from "./upkeep/feature.ts";
+
+/** Every feature that keeps data on the device, or that acts when a session is erased or files are checked out. */
+export function allFeatures(projectCommands: ProjectCommands): Feature[] {
+  return [
+    repositoryFeature,
+    projectCommandsFeature(projectCommands),
+    updateFeature,
+    publishFeature,
+    recordingFeature,
+    conversationFeature,
+    proposalsFeature,
+    runsFeature,
+    upkeepFeature,
+  ];
+}

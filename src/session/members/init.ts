@@ -1,0 +1,115 @@
+import { readdir, rm } from "node:fs/promises";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import type { Request } from "../../api/operations.ts";
+import { nullIfMissing, WaymarkError } from "../../domain/errors.ts";
+import type { SpaceId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../../space/door.ts";
+import { announce, CHANGED_KEY } from "../../space/membership.ts";
+import type { Store } from "../../store/contract/store.ts";
+import { describeLocation, directoryOf, isSameStore, parseLocation, type StoreLocation } from "../../store/location.ts";
+import { HEADS } from "../../sync/log-format.ts";
+import type { Device } from "../core/device.ts";
+import type { Space } from "../core/space.ts";
+import { phraseIfLacking, settledSpaceIn } from "../core/space-creation.ts";
+import { PERSONAL } from "../core/spaces.ts";
+
+export interface Initialised {
+  space: SpaceId;
+  name: string;
+  store: string;
+  /** Null if this person has one for the space already. It is shown this once, and kept nowhere. */
+  recoveryPhrase: string | null;
+}
+
+/** Puts a space in a store: a new space, or one that exists, with all that it has saved. */
+export function init(device: Device, request: Request<"init">, call: Call): Promise<Initialised> {
+  const { spaces } = device;
+  const location = parseLocation(request.store, request.cwd, request, call.env);
+  const name = request.space ?? PERSONAL;
+  return spaces.lock(async () => {
+    const found = await spaces.visit(location, { mayCreate: true }, (store) => settledSpaceIn(device, store));
+    const named =
+      name === PERSONAL ? spaces.personal : spaces.all().find((space) => space.name === name || space.id === name);
+    const existing = request.space === undefined && found ? (spaces.get(found) ?? named) : named;
+    if (found && found !== existing?.id) {
+      const { code, message } = wrongStore(describeLocation(location), found);
+      throw new WaymarkError(
+        code,
+        message,
+        "to enter that space use `waymark join` or `waymark recover`; for a new one, give another folder or prefix",
+      );
+    }
+    const directory = directoryOf(location);
+    if (!found && directory !== null) await refuseOccupied(directory);
+    const space = existing ?? (await spaces.create(name, location));
+    if (existing) await move(device, space, location, call);
+    const recoveryPhrase = await phraseIfLacking(device, space);
+    return { space: space.id, name: space.name, store: describeLocation(location), recoveryPhrase };
+  });
+}
+
+/** A store's folder is left out of every save, so it must not be one that holds the user's own files. */
+async function refuseOccupied(path: string): Promise<void> {
+  const names = (await readdir(path).catch(nullIfMissing)) ?? [];
+  // That is all that remains of a space that was never finished.
+  const isLeftOver = (await readdir(join(path, "members")).catch(() => null))?.length === 0;
+  const own = names.find(
+    (name) => !name.startsWith(".") && name !== "lost+found" && !(isLeftOver && name === "members"),
+  );
+  if (own === undefined) return;
+  throw new WaymarkError(
+    "store-not-empty",
+    `${path} is not empty: it holds ${own}`,
+    "give a new or empty folder; nothing was changed",
+  );
+}
+
+/** Copies the space's objects and then switches, so an interrupted move leaves the old store in use, and can be run again. */
+async function move(device: Device, space: Space, location: StoreLocation, call: Call): Promise<void> {
+  const old = space.location;
+  const wasDefault = space.record.location === null;
+  await space.sync.pause(async () => {
+    if (!isSameStore(old, location)) {
+      await device.spaces.visit(location, { mayCreate: true }, async (target) => {
+        const isThere = (await spaceIn(target)) === space.id;
+        if (!isThere && !(await target.create(FORMAT_KEY, formatObject(space.id))))
+          throw wrongStore(describeLocation(location), space.id);
+        // A store that has only changed its address leaves nothing behind to copy.
+        const reachable = isThere ? (await spaceIn(space.store).catch(() => null)) === space.id : true;
+        if (!reachable) return;
+        await copy(space, target, call);
+        if (!isThere) await space.sync.leaveForwardingAddress(space.store, describeLocation(location)).catch(() => {});
+      });
+    }
+    await device.spaces.relocate(space, location);
+  });
+  const [problem] = await space.sync.round(call, { thorough: true });
+  if (problem) call.warn(problem.message);
+  else if (wasDefault && !isSameStore(old, location)) await discardDefault(space, old);
+}
+
+async function copy(space: Space, target: Store, call: Call): Promise<void> {
+  const source = space.store;
+  const present = new Set((await target.list("")).map(({ key }) => key));
+  const keys = (await source.list("")).map(({ key }) => key).filter((key) => !present.has(key) && key !== CHANGED_KEY);
+  let done = 0;
+  // Heads go last, as in any push, so that whatever a reader can see is complete.
+  for (const batch of [keys.filter((key) => !key.startsWith(HEADS)), keys.filter((key) => key.startsWith(HEADS))]) {
+    await pLimit(8).map(batch, async (key) => {
+      const bytes = await source.get(key);
+      if (bytes) await target.put(key, bytes);
+      call.progress({ step: "copying to the new store", done: ++done, total: keys.length });
+    });
+  }
+  await announce(target);
+}
+
+/** The default store is Waymark's own, and is of no use once no other device can be reading it. */
+async function discardDefault(space: Space, old: StoreLocation): Promise<void> {
+  const devices = [...space.membership.chain.members.values()].filter(({ kind }) => kind === "device");
+  const directory = directoryOf(old);
+  if (directory === null || devices.length !== 1 || directoryOf(space.location)?.startsWith(directory)) return;
+  await rm(directory, { recursive: true, force: true });
+}

@@ -1,0 +1,82 @@
+import type { Request } from "../../api/operations.ts";
+import { fromPhrase } from "../../crypto/phrase.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { DeviceId, SpaceId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import { readDoor, spaceIn, wrongStore } from "../../space/door.ts";
+import { badInvite, parseInvite } from "../../space/invite-code.ts";
+import { Membership } from "../../space/membership.ts";
+import { describeLocation, fillFromInvite, parseLocation, type StoreLocation } from "../../store/location.ts";
+import type { Device } from "../core/device.ts";
+import { sessions } from "../sessions/sessions.ts";
+import { pullIfPossible } from "../syncing/sync.ts";
+
+export interface Joined {
+  space: SpaceId;
+  name: string;
+  device: DeviceId;
+  sessions: number;
+}
+
+export function join(device: Device, request: Request<"join">, call: Call): Promise<Joined> {
+  const { secret, first, location: given } = parseInvite(request.code);
+  const own = parseLocation(request.store ?? describeLocation(given), request.cwd, request, call.env);
+  const location = fillFromInvite(own, given, request);
+  return enter(device, location, secret, first, call);
+}
+
+/** Enters a space with its recovery phrase, which takes no other device. */
+export function recover(device: Device, request: Request<"recover">, call: Call): Promise<Joined> {
+  return enter(
+    device,
+    parseLocation(request.store, request.cwd, request, call.env),
+    fromPhrase(request.phrase),
+    null,
+    call,
+  );
+}
+
+/** `first` is the hash of the chain's first entry as an invite gives it; a recovery phrase has only the door's word. */
+function enter(
+  device: Device,
+  location: StoreLocation,
+  secret: Uint8Array,
+  first: string | null,
+  call: Call,
+): Promise<Joined> {
+  const { spaces } = device;
+  const where = describeLocation(location);
+  return spaces.lock(async () => {
+    const membership = await spaces.visit(location, {}, async (store) => {
+      const id = await spaceIn(store);
+      if (!id) throw wrongStore(where, null);
+      const door = await readDoor(store, id, secret);
+      if (!door && first === null)
+        throw new WaymarkError(
+          "bad-phrase",
+          `that recovery phrase is not for the space in ${where}`,
+          "check the store's address",
+        );
+      if (!door || (first !== null && door.first !== first))
+        throw badInvite(`that invite is not for the space in ${where}, or has been used or has expired`);
+      const known = spaces.get(id);
+      known?.membership.checkStanding();
+      if (known)
+        throw new WaymarkError(
+          "already-member",
+          `this device is already in the space "${known.name}"`,
+          "see `waymark sessions`; use the code on the new device",
+        );
+      return Membership.join(device, store, id, door, secret, await device.card());
+    });
+    const asDefault = (await sessions(device, { all: true })).length === 0;
+    const space = await spaces.add(membership, { location, personal: membership.chain.personal }, { asDefault });
+    await pullIfPossible([space], call);
+    return {
+      space: space.id,
+      name: space.name,
+      device: device.identity.id,
+      sessions: (await space.replica.catalogue()).sessions().length,
+    };
+  });
+}

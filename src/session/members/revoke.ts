@@ -1,0 +1,77 @@
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { DeviceId } from "../../domain/ids.ts";
+import { pick } from "../../domain/pick.ts";
+import type { Call } from "../../runtime/call.ts";
+import { isDamage } from "../../sync/log-entry.ts";
+import { short } from "../../text/short-id.ts";
+import type { Device } from "../core/device.ts";
+import type { Space } from "../core/space.ts";
+import type { DeviceSummary } from "./devices.ts";
+import { membersOf } from "./devices.ts";
+
+/**
+ * Shuts a device out of one space, or of all that it shares with this one. What it wrote until now stays.
+ * With `person`, so are its owner's other devices. Returns all that was revoked.
+ */
+export async function revoke(device: Device, request: Request<"revoke">, call: Call): Promise<DeviceSummary[]> {
+  const chosen = await device.spaces.chosen(request.space);
+  const problems = new Map<Space, WaymarkError[]>();
+  for (const space of chosen) problems.set(space, await space.sync.round(call, { thorough: true, push: false }));
+  const live = chosen.flatMap((space) => membersOf(device, space)).filter(({ revoked }) => !revoked);
+  const distinct = [...new Map(live.map((member) => [member.id, member])).values()];
+  const target = pick("device", request.device, distinct, ({ name, user }) => `${name} of ${user}`);
+  if (!target)
+    throw new WaymarkError(
+      "unknown-device",
+      `there is no device "${request.device}" to revoke`,
+      "see `waymark devices`",
+    );
+  const shared = chosen.filter(({ membership }) => membership.chain.live(target.id));
+  // Work that could not be read just now would be cut off. What the device itself may have spoilt must not protect it.
+  for (const problem of shared.flatMap((space) => problems.get(space) ?? [])) {
+    if (!isDamage(problem) && !["store-rolled-back", "store-moved", "newer-format"].includes(problem.code))
+      throw problem;
+    call.warn(problem.message);
+  }
+  const personIn = ({ membership: { chain } }: Space, id: DeviceId) => chain.members.get(id)?.person;
+  if (request.person && shared.some((space) => personIn(space, target.id) === personIn(space, device.identity.id)))
+    throw new WaymarkError(
+      "not-allowed",
+      `${target.name} is one of your own devices, and this one cannot revoke itself`,
+      "leave out --person, or ask another admin; nothing was changed",
+    );
+  const revoked: DeviceSummary[] = [];
+  for (const space of shared) {
+    const ids = await revokeIn(space, target.id, request.person ?? false);
+    for (const member of membersOf(device, space)) {
+      const { id, name, user } = member;
+      const other = id === device.identity.id ? undefined : space.membership.chain.live(id);
+      const isTheirs = other?.kind === "device" && other.person === personIn(space, target.id);
+      if (ids.includes(id)) revoked.push(member);
+      else if (other && ids.some((one) => one === other.addedBy))
+        call.warn(
+          `${target.name} added ${name} (${user}), which still works; if in doubt, \`waymark revoke ${short(id)}\``,
+        );
+      else if (isTheirs && other.person !== personIn(space, device.identity.id))
+        call.warn(
+          `${user} also has ${name}, which still works; \`waymark revoke --person ${short(id)}\` revokes all of theirs`,
+        );
+    }
+  }
+  return revoked.sort((a, b) => Number(b.id === target.id) - Number(a.id === target.id));
+}
+
+/** Each revocation reads the chain afresh, so a device that the person adds meanwhile goes too. */
+async function revokeIn({ membership, sync }: Space, target: DeviceId, wholePerson: boolean): Promise<DeviceId[]> {
+  const person = membership.chain.members.get(target)?.person;
+  const done: DeviceId[] = [];
+  for (let next: DeviceId | undefined = target; next; ) {
+    await sync.revoke(next);
+    done.push(next);
+    const theirs = [...membership.chain.members.values()].filter((one) => one.person === person && !one.revoked);
+    // Someone whose last device is revoked must not come back by their recovery phrase.
+    next = wholePerson || theirs.every(({ kind }) => kind === "recovery") ? theirs[0]?.id : undefined;
+  }
+  return done;
+}

@@ -1,0 +1,69 @@
+import { mkdir, readdir, stat } from "node:fs/promises";
+import { resolve } from "node:path";
+import type { Request } from "../../api/operations.ts";
+import { nullIfMissing, WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import { isSafePath, joinPath, type RepoPath, showPath } from "../../git/objects/path.ts";
+import { GITLINK } from "../../git/objects/tree-format.ts";
+import { leavesUnder } from "../../git/objects/trees.ts";
+import type { Call } from "../../runtime/call.ts";
+import { Disk } from "../../workspace/disk.ts";
+import { makeDirectory, placeFile } from "../../workspace/write-file.ts";
+import type { Device } from "../core/device.ts";
+import { fetchLayout, withView } from "../core/points.ts";
+import { resolveReadable } from "../proposals/proposal.ts";
+
+/** Writes a point's files into an empty directory, which does not become a workspace. Nothing is ever replaced. */
+export async function extract(
+  device: Device,
+  request: Request<"extract">,
+  call: Call,
+): Promise<{ path: string; files: number }> {
+  const root = resolve(request.cwd ?? "/", request.directory);
+  const stats = await stat(root).catch(nullIfMissing);
+  if (stats && (!stats.isDirectory() || (await readdir(root)).length > 0))
+    throw new WaymarkError("not-empty", `${root} is not an empty directory`, "give a new or an empty one");
+  const { objects, layout } = await withView(device, request, call, async (view) => ({
+    objects: view.session.objects,
+    layout: await fetchLayout(view, await resolveReadable(view, request.ref), call),
+  }));
+  const { files, raw } = layout.contents;
+  const paths = new Set([...(await pathsThroughLinks(objects, files)), ...(await leavesUnder(objects, raw)).keys()]);
+
+  await mkdir(root, { recursive: true });
+  const disk = new Disk(root, device.clock);
+  let done = 0;
+  for (const path of [...paths].sort()) {
+    call.signal?.throwIfAborted();
+    const entry = await layout.at(path);
+    if (!entry) continue;
+    const isFree = async (): Promise<boolean> => disk.stat(path) === null;
+    const written =
+      isSafePath(path) &&
+      (entry.mode === GITLINK
+        ? makeDirectory(disk, path)
+        : await placeFile(disk, objects, { path, entry, source: null }, isFree));
+    if (!written) {
+      throw new WaymarkError(
+        "unsafe-path",
+        `the checkpoint holds ${showPath(path)}, which cannot be written inside the directory`,
+        "use another checkpoint",
+      );
+    }
+    call.progress({ step: "writing files", done: ++done, total: paths.size });
+    await disk.pause();
+  }
+  return { path: root, files: done };
+}
+
+/** With the files of those submodules that the store has. */
+async function pathsThroughLinks(objects: ObjectStore, tree: Oid, prefix: RepoPath = ""): Promise<RepoPath[]> {
+  const found: RepoPath[][] = [];
+  for (const [name, { mode, oid }] of await leavesUnder(objects, tree)) {
+    const path = joinPath(prefix, name);
+    const inner = mode === GITLINK ? await objects.treeOf(oid) : null;
+    found.push([path], inner ? await pathsThroughLinks(objects, inner, path) : []);
+  }
+  return found.flat();
+}

@@ -1,0 +1,134 @@
+import { agentNamed, Format } from "../../agents/index.ts";
+import type { Request } from "../../api/operations.ts";
+import type { CaptureId, CheckpointId } from "../../domain/ids.ts";
+import { type RepoPath, toRepoPath } from "../../git/objects/path.ts";
+import { sameEntry } from "../../git/objects/tree-format.ts";
+import { lookUp } from "../../git/objects/trees.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Checkpoint, Timeline } from "../../timeline/timeline.ts";
+import type { Device } from "../core/device.ts";
+import { pointAt, pointOfCapture, treesBetween, type View, withView } from "../core/points.ts";
+import type { Capture } from "../state/captures.ts";
+import { pathsIn } from "./diff.ts";
+import { hasWords } from "./words.ts";
+
+export interface LogEntry {
+  id: CheckpointId | CaptureId;
+  parent: CheckpointId | null;
+  title: string;
+  description: string;
+  kind: "checkpoint" | "wip" | "auto";
+  author: string;
+  device: string;
+  time: string;
+  /** It has no revision on the session's anchor yet. */
+  pending: boolean;
+  labels: string[];
+  /** The workspace is at it. */
+  current: boolean;
+  agent: string | null;
+  /** The tip that was merged to make this one. */
+  mergedFrom: CheckpointId | null;
+  /** The checkpoint that this one was merged into. */
+  foldedInto: CheckpointId | null;
+  published: boolean;
+}
+
+/** The timeline with this device's captures, parents before children. A page is counted from the newest. */
+export function log(device: Device, request: Request<"log">, call: Call): Promise<LogEntry[]> {
+  return withView(device, request, call, async (view) => {
+    const { skip = 0, limit = Number.POSITIVE_INFINITY } = request;
+    const { timeline } = view.session;
+    const [describe, matches] = [describer(view), matcher(request)];
+    const paths = pathsIn(view, request.cwd, request.paths ?? []).map(toRepoPath);
+    const captures = await device.captures.list(view.session.id, request.all ? undefined : "wip");
+    const total = paths.length > 0 ? timeline.size + captures.length : 0;
+    const found: LogEntry[] = [];
+    let done = 0;
+    for (const item of newestFirst(timeline, captures)) {
+      if (found.length >= skip + limit) break;
+      done++;
+      const entry = describe(item);
+      if (!matches(entry, item.time)) continue;
+      if (paths.length > 0) call.progress({ step: "looking through checkpoints", done, total });
+      if (paths.length === 0 || (await changesAny(view, item, paths, call))) found.push(entry);
+    }
+    return found.slice(skip).reverse();
+  });
+}
+
+/** A capture goes among the checkpoints by its time, but is never older than its parent. */
+function* newestFirst(timeline: Timeline, captures: Capture[]): Generator<Checkpoint | Capture> {
+  const waiting = new Map(captures.toReversed().map((capture) => [capture, timeline.surviving(capture.parent)]));
+  for (const checkpoint of timeline.newestFirst()) {
+    for (const [capture, parent] of waiting) {
+      if (parent !== checkpoint.id && capture.time < checkpoint.time) continue;
+      waiting.delete(capture);
+      yield capture;
+    }
+    yield checkpoint;
+  }
+  yield* waiting.keys();
+}
+
+function matcher({
+  search = "",
+  author = "",
+  agent,
+  since,
+  until,
+}: Request<"log">): (entry: LogEntry, time: number) => boolean {
+  const [says, isBy] = [hasWords(search), hasWords(author)];
+  const format = agent === undefined ? undefined : (Format.safeParse(agent).data ?? agentNamed(agent));
+  const [from, to] = [since ? Date.parse(since) : -Infinity, until ? Date.parse(until) : Infinity];
+  return (entry, time) =>
+    time >= from &&
+    time <= to &&
+    says([entry.title, entry.description, ...entry.labels]) &&
+    isBy([entry.author, entry.device]) &&
+    (format === undefined || entry.agent === format);
+}
+
+async function changesAny(view: View, item: Checkpoint | Capture, paths: RepoPath[], call: Call): Promise<boolean> {
+  call.signal?.throwIfAborted();
+  const { objects } = view.session;
+  const point = "kind" in item ? pointOfCapture(view, item) : pointAt(view, item.id);
+  const parent = pointAt(view, "kind" in item ? point.position : item.parent, point.anchor);
+  const [before, after] = await treesBetween(view, parent, point, call);
+  for (const path of paths)
+    if (!sameEntry(await lookUp(objects, before, path), await lookUp(objects, after, path))) return true;
+  return false;
+}
+
+export function describer({ session, workspace }: View): (item: Checkpoint | Capture) => LogEntry {
+  const { timeline, space, device, anchor } = session;
+  const position = workspace?.position;
+  const labels = new Map<string, string[]>();
+  for (const [label, id] of timeline.labels()) labels.set(id, [...(labels.get(id) ?? []), label]);
+  const folded = timeline.folds();
+  const published = timeline.facts("publish").at(-1)?.checkpoint;
+  const cards = new Map([...space.membership.chain.members.keys()].map((id) => [id, space.membership.cardOf(id)]));
+
+  // One literal for both kinds: spreading a common part takes most of the time that a long log does.
+  return (item) => {
+    const saved = "kind" in item ? null : item;
+    const card = cards.get(saved?.device ?? device.identity.id);
+    return {
+      id: item.id,
+      parent: saved ? saved.parent : timeline.surviving(item.parent),
+      title: item.title,
+      description: saved?.description ?? "",
+      kind: "kind" in item ? item.kind : "checkpoint",
+      author: card?.user ?? "",
+      device: card?.device ?? "",
+      time: new Date(item.time).toISOString(),
+      pending: saved !== null && timeline.revision(saved.id, anchor) === undefined,
+      labels: labels.get(item.id) ?? [],
+      current: item.id === position,
+      agent: saved?.agent ?? null,
+      mergedFrom: saved?.mergedFrom ?? null,
+      foldedInto: (saved && folded.get(saved.id)) ?? null,
+      published: item.id === published,
+    };
+  };
+}

@@ -1,0 +1,86 @@
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Oid, SessionId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Checkpoint } from "../../timeline/timeline.ts";
+import { type Handoff, readHandoff } from "../conversation/stored.ts";
+import { partOf } from "../core/context.ts";
+import type { Device } from "../core/device.ts";
+import { pointAt, treesBetween, withView } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
+import { resolveReadable } from "../proposals/proposal.ts";
+import type { Capture } from "../state/captures.ts";
+import { type AnsweredToolCall, linesByAuthor, toolCallsBetween } from "./authorship.ts";
+import { type Diff, describeDiff } from "./diff.ts";
+import { describer, type LogEntry } from "./log.ts";
+import { visible } from "./messages.ts";
+import { newSince, transcriptOf } from "./transcript.ts";
+import { totalUsage, type Usage, usageOf } from "./usage.ts";
+
+/** What a context holds. The usage is what was added since the parent; the conversation's own is all of it. */
+interface Carried extends Usage {
+  conversation: (Usage & { agent: string; messages: number; newMessages: number; subagents: string[] }) | null;
+  handoff: Handoff | null;
+  recording: boolean;
+}
+
+export interface Details extends LogEntry, Diff, Carried {
+  lines: { agent: number; person: number };
+  session: SessionId;
+  anchor: Oid | null;
+}
+
+/** A checkpoint or capture, with what it changed since its parent. */
+export function show(device: Device, request: Request<"show">, call: Call): Promise<Details> {
+  return withView(device, request, call, async (view) => {
+    const point = await resolveReadable(view, request.ref);
+    if (point.kind === "base") {
+      throw new WaymarkError(
+        "not-a-checkpoint",
+        "the base has no changes of its own",
+        "see `waymark status`, or name a checkpoint from `waymark log`",
+      );
+    }
+    const item = point.kind === "checkpoint" ? point.checkpoint : point.capture;
+    const entry = describer(view)(item);
+    const parent = pointAt(view, entry.parent, point.anchor);
+    const trees = await treesBetween(view, parent, point, call);
+    const diff = await describeDiff(view, trees, [], request.patch ?? false);
+    const { toolCalls, ...carried } = await carriedBy(view.session, parent.context, item, call);
+    const lines = await linesByAuthor(view.session.objects, trees, diff.files, toolCalls);
+    return { ...entry, session: view.session.id, anchor: point.anchor.commit, ...diff, ...carried, lines };
+  });
+}
+
+/** A context that is out of reach, or from a newer version, must not keep the files from being shown. */
+async function carriedBy(
+  session: Session,
+  parent: Oid | null,
+  item: Checkpoint | Capture,
+  call: Call,
+): Promise<Carried & { toolCalls: AnsweredToolCall[] }> {
+  const { context } = item;
+  try {
+    const transcript = await transcriptOf(session, context, call);
+    const earlier = transcript && (await transcriptOf(session, parent, call));
+    const messages = visible(transcript?.messages ?? [], {});
+    return {
+      ...(await usageOf(session, item, call)),
+      conversation: transcript && {
+        agent: transcript.agent,
+        messages: messages.length,
+        newMessages: messages.filter(newSince(earlier)).length,
+        subagents: transcript.subagents.map(({ id }) => id),
+        ...totalUsage(transcript),
+      },
+      handoff: await readHandoff(session, context, call),
+      recording: (await partOf(session, context, "recording", call)) !== null,
+      toolCalls: await toolCallsBetween(session, parent, context, call),
+    };
+  } catch (error) {
+    call.signal?.throwIfAborted();
+    if (!(error instanceof WaymarkError)) throw error;
+    call.warn(`its conversation and note cannot be shown, so no line counts as the agent's: ${error.message}`);
+    return { tokens: null, cost: null, conversation: null, handoff: null, recording: false, toolCalls: [] };
+  }
+}

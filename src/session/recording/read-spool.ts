@@ -1,0 +1,92 @@
+import { type FileHandle, open } from "node:fs/promises";
+import { nullIfMissing } from "../../domain/errors.ts";
+import { decodeJson } from "../../text/json.ts";
+import { lastWordLength, redactOutput } from "./redact.ts";
+import { TerminalEvent } from "./segments.ts";
+import type { Cursor } from "./spools.ts";
+
+/** Bytes of a spool that make one segment. The recorder's lines are much shorter. */
+const SEGMENT = 2 ** 20;
+/** Bytes read on either side of a segment, to know a secret by what stands around it. */
+const MARGIN = 2 ** 17;
+const LONGEST_SECRET = 4096;
+
+interface Line {
+  offset: number;
+  event: TerminalEvent;
+}
+
+/** The whole lines between two offsets, and where the last ends. One that is cut short or damaged is passed over. */
+async function linesBetween(file: FileHandle, from: number, to: number): Promise<{ lines: Line[]; end: number }> {
+  const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(to - from), 0, to - from, from);
+  const bytes = buffer.subarray(0, bytesRead);
+  const lines: Line[] = [];
+  let start = 0;
+  for (let end = bytes.indexOf(10); end >= 0; start = end + 1, end = bytes.indexOf(10, start)) {
+    const event = decodeJson(TerminalEvent, bytes.subarray(start, end));
+    if (event) lines.push({ offset: from + start, event });
+  }
+  return { lines, end: from + start };
+}
+
+const outputOf = ({ event: [, code, data] }: Line): string => (code === "o" ? data : "");
+
+/** Where the word that is still being printed begins. */
+function unfinishedWord(lines: Line[]): Omit<Cursor, "size"> | null {
+  let length = lastWordLength(lines.map(outputOf).join("").slice(-LONGEST_SECRET));
+  if (length === 0) return null;
+  for (const line of lines.toReversed()) {
+    length -= outputOf(line).length;
+    if (length <= 0) return { offset: line.offset, skip: Math.abs(length) };
+  }
+  return null;
+}
+
+/** The events from `from` to `to`, among `lines`, which reach further on both sides. */
+async function eventsBetween(
+  lines: Line[],
+  from: Cursor,
+  to: Omit<Cursor, "size">,
+  redact: boolean,
+): Promise<TerminalEvent[]> {
+  const place = (line: Line, { offset, skip }: Omit<Cursor, "size">): number =>
+    line.offset < offset ? outputOf(line).length : line.offset === offset ? skip : 0;
+  const thirds = lines.flatMap((line) => {
+    const [text, start, end] = [outputOf(line), place(line, from), place(line, to)];
+    return [text.slice(0, start), text.slice(start, end), text.slice(end)];
+  });
+  const texts = redact ? await redactOutput(thirds) : thirds;
+  return lines.flatMap(({ offset, event }, at): TerminalEvent[] => {
+    if (event[1] === "r") return offset >= from.offset && offset < to.offset ? [event] : [];
+    const text = texts[3 * at + 1];
+    return text ? [[event[0], "o", text]] : [];
+  });
+}
+
+/** What a spool holds after `cursor`, a segment's worth at a time. */
+export async function* readSpool(
+  path: string,
+  cursor: Cursor,
+  { redact, running }: { redact: boolean; running: boolean },
+): AsyncGenerator<{ events: TerminalEvent[]; from: Cursor; to: Cursor }> {
+  const file = await open(path).catch(nullIfMissing);
+  if (!file) return;
+  try {
+    const { size: length } = await file.stat();
+    for (let from = cursor, more = from.offset < length; more; ) {
+      const limit = Math.min(length, from.offset + SEGMENT + MARGIN);
+      const { lines, end } = await linesBetween(file, Math.max(0, from.offset - MARGIN), limit);
+      more = limit < length;
+      const next = more ? lines.find(({ offset }) => offset >= from.offset + SEGMENT) : undefined;
+      const held = !more && redact && running ? unfinishedWord(lines) : null;
+      const stop = held ?? { offset: next?.offset ?? end, skip: 0 };
+      if (stop.offset < from.offset || (stop.offset === from.offset && stop.skip <= from.skip)) return;
+      const events = await eventsBetween(lines, from, stop, redact);
+      const to = { ...stop, size: events.findLast(([, code]) => code === "r")?.[2] ?? from.size };
+      yield { events, from, to };
+      from = to;
+    }
+  } finally {
+    await file.close();
+  }
+}

@@ -1,0 +1,153 @@
+import * as z from "zod";
+import { defineTable } from "../../database/table.ts";
+import { Oid, type SessionId } from "../../domain/ids.ts";
+import {
+  fetchTip,
+  isAncestor,
+  isOnlyElsewhere,
+  isReachable,
+  remoteHeads,
+  wasOn,
+} from "../../git/repository/base-branch.ts";
+import { type Remote, Repository } from "../../git/repository/repository.ts";
+import type { Call } from "../../runtime/call.ts";
+import { type Anchor, anchorId } from "../../timeline/facts.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
+import type { Space } from "../core/space.ts";
+import type { Workspace } from "../core/workspace.ts";
+
+/** Where the base branch stands. */
+export interface BaseTip {
+  base: string | null;
+  /** Null if there is no repository, or no such branch. */
+  tip: Oid | null;
+  /** The remote that has the branch. Null when the local branch is the base. */
+  remote: Remote | null;
+}
+
+export interface BaseCheck extends BaseTip {
+  behind: boolean;
+}
+
+/** The remote's last answer. It holds until the anchor moves or the user fetches. */
+const Verdict = z.object({ anchor: Oid, tracked: Oid.nullable(), behind: z.boolean() });
+export const BASE_CHECKS = defineTable({ name: "base-checks", owner: "repository", scope: "session", row: Verdict });
+
+/** The branch that the session is meant for. Repairing the anchor can name one. */
+export function baseOf({ timeline, header }: Session): string | null {
+  return timeline.base ?? header.base;
+}
+
+const trackedTip = (repository: Repository, remote: Remote, base: string): Promise<Oid | null> =>
+  repository.commit(`refs/remotes/${remote.name}/${base}`);
+
+/** Asks the repository's own remote, and never for a password. No ref changes. */
+export async function findBaseTip(repository: Repository | null, base: string | null, call: Call): Promise<BaseTip> {
+  if (!repository || base === null) return { base, tip: null, remote: null };
+  const remote = await repository.remote();
+  const tip = remote && (await fetchTip(repository, remote, base, call));
+  return tip ? { base, tip, remote } : { base, tip: await repository.commit(`refs/heads/${base}`), remote: null };
+}
+
+/**
+ * The newest commit of the anchor's history that came from the base, or null if none did. What follows it was
+ * never pushed there and is the user's own. What precedes it is the base's, even if the base has since dropped it.
+ */
+export async function forkPoint(repository: Repository, anchor: Anchor, found: BaseTip): Promise<Oid | null> {
+  const { commit, pushed } = anchor;
+  const { base, tip, remote } = found;
+  if (commit === null || tip === null || base === null) return commit;
+  const shared = await repository.mergeBase(commit, [tip]);
+  if (!remote) return (await wasOn(repository, `refs/heads/${base}`, commit)) ? commit : shared;
+  if (pushed === null || (shared && (await isAncestor(repository, pushed, shared)))) return shared;
+  return (await isOnlyElsewhere(repository, remote, base, pushed)) ? shared : pushed;
+}
+
+export async function isBehind(repository: Repository, anchor: Anchor, found: BaseTip): Promise<boolean> {
+  const { tip, remote } = found;
+  if (tip === null || tip === anchor.commit) return false;
+  if (anchor.commit === null) return true;
+  if (remote) return (await forkPoint(repository, anchor, found)) !== tip;
+  // A local branch may merely be older than the one that another device updated from.
+  return (await repository.commit(anchor.commit)) !== null && !(await isAncestor(repository, tip, anchor.commit));
+}
+
+/** Judges a session's anchor by the base's fresh tip, remembers the verdict, and saves an anchor that the remote has lost. */
+export async function recordBaseCheck(
+  session: Session,
+  repository: Repository,
+  found: BaseTip,
+  call: Call,
+): Promise<boolean> {
+  const { device, anchor } = session;
+  const { base, tip, remote } = found;
+  const behind = await isBehind(repository, anchor, found);
+  const verdict = {
+    anchor: anchorId(anchor),
+    tracked: remote && base ? await trackedTip(repository, remote, base) : null,
+    behind,
+  };
+  const known = await device.table(BASE_CHECKS).get(session.id);
+  if (JSON.stringify(known) !== JSON.stringify(verdict)) {
+    await device.database.write([device.table(BASE_CHECKS).put(session.id, verdict)]);
+    if (behind !== (known?.behind ?? false)) device.emit({ type: "base", session: session.id, behind });
+  }
+  if (!(remote && tip && anchor.pushed && (await isAncestor(repository, anchor.pushed, tip))))
+    await sendAnchorIfLost(session, repository, call);
+  return behind;
+}
+
+async function sendAnchorIfLost(session: Session, repository: Repository, call: Call): Promise<void> {
+  const { timeline, localObjects } = session;
+  const { commit, pushed } = session.anchor;
+  if (commit === null || pushed === null || !(await localObjects.anchorRange(commit))) return;
+  const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];
+  const remote = await repository.remote();
+  if (!remote || sent.some((fact) => fact.commit === commit)) return;
+  if (await isReachable(repository, pushed, [...(await remoteHeads(repository, remote, call)).values()])) return;
+  await session.record({ facts: [{ type: "anchor-lost", commit }], uploads: [{ kind: "anchor", commit, from: null }] });
+}
+
+export async function repositoryOf({ device, header }: Session, root: string): Promise<Repository | null> {
+  const repository = await Repository.at(device.git, root);
+  return repository?.format === header.format ? repository : null;
+}
+
+/** Asks the remote afresh, and throws `remote-unreachable` if it cannot. A workspace on an earlier anchor is behind too. */
+export async function checkBaseNow({ session, root, anchor, call }: Workspace): Promise<BaseCheck> {
+  const repository = await repositoryOf(session, root);
+  const found = await findBaseTip(repository, baseOf(session), call);
+  const behind = repository !== null && (await recordBaseCheck(session, repository, found, call));
+  return { ...found, behind: behind || anchorId(anchor) !== anchorId(session.anchor) };
+}
+
+/** By the last check, or by what the repository has fetched since. It needs no network. */
+export async function isKnownBehind(session: Session, repository: Repository | null): Promise<boolean> {
+  const { anchor, device } = session;
+  const base = baseOf(session);
+  if (!repository || base === null) return false;
+  const [remote, verdict] = await Promise.all([repository.remote(), device.table(BASE_CHECKS).get(session.id)]);
+  const tracked = remote && (await trackedTip(repository, remote, base));
+  const current = verdict?.anchor === anchorId(anchor) && verdict.tracked === tracked;
+  if (current && (tracked || (remote && verdict.behind))) return verdict.behind;
+  const tip = tracked ?? (await repository.commit(`refs/heads/${base}`));
+  return isBehind(repository, anchor, { base, tip, remote: null });
+}
+
+/** For a list of sessions. One that is open nowhere on this device goes by the last check. */
+export async function isSessionBehind(device: Device, space: Space, id: SessionId): Promise<boolean> {
+  const open = device.workspaces.all().filter(({ session }) => session === id);
+  const verdict = await device.table(BASE_CHECKS).get(id);
+  const session = open[0] || verdict?.behind ? await Session.at(device, { space: space.id, session: id }) : null;
+  const current = session?.timeline.anchor;
+  if (!session || !current) return false;
+  if (!open[0]) return anchorId(current) === verdict?.anchor;
+  if (open.some(({ anchor }) => anchorId(anchor) !== anchorId(current))) return true;
+  return isKnownBehind(session, await repositoryOf(session, open[0].root).catch(() => null));
+}
+
+/** Call after a snapshot. */
+export async function isBehindBase({ directory, session, anchor }: Workspace): Promise<boolean> {
+  return anchorId(anchor) !== anchorId(session.anchor) || isKnownBehind(session, directory.repository);
+}

@@ -1,0 +1,220 @@
+import type { Oid } from "../../domain/ids.ts";
+import { conflictsOf, type TreeConflict } from "../../git/diff/conflicts.ts";
+import { type Labels, Merger, type Three } from "../../git/diff/merge.ts";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import { ObjectWriter } from "../../git/objects/object-writer.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
+import { type Entry, GITLINK, isRegular, sameEntry } from "../../git/objects/tree-format.ts";
+import { diffTrees, editTree, leafAt, leafOnly, leavesUnder, type TreeEdits } from "../../git/objects/trees.ts";
+import { type Contents, sameContents } from "../../timeline/facts.ts";
+import { throughLinks, tombstone } from "../../workspace/layout.ts";
+import type { Session } from "../core/session.ts";
+
+export interface Conflict extends TreeConflict {
+  /** The file is inside a submodule or a nested repository, so it lives in `raw`. */
+  nested: boolean;
+}
+
+export interface MergedContents {
+  /** Text that diverged has conflict markers. Of a binary file it has our version. */
+  contents: Contents;
+  conflicts: Conflict[];
+}
+
+/** Git's rename-aware three-way merge. The sides must be on this device; the result is stored, but nothing holds it yet. */
+export function mergeContents(session: Session, sides: Three<Contents>, labels: Labels): Promise<MergedContents> {
+  return Merger.use(session.objects, labels, async (merger) => {
+    const { contents, conflicts } = await ContentsMerge.run(merger, sides);
+    await merger.keep();
+    return { contents, conflicts };
+  });
+}
+
+/** A `raw` tree, taken apart. */
+interface Raw {
+  /** Each file that is not on disk as git stores it. */
+  converted: Map<RepoPath, { clean: Entry; bytes: Entry }>;
+  nested: Map<RepoPath, Entry>;
+}
+
+const each = async <From, To>(sides: Three<From>, work: (side: From) => Promise<To>): Promise<Three<To>> => ({
+  base: await work(sides.base),
+  ours: await work(sides.ours),
+  theirs: await work(sides.theirs),
+});
+
+/** One merge. Its two trees, the files and the files of nested repositories, can be amended by decisions. */
+export class ContentsMerge implements MergedContents {
+  contents: Contents;
+  readonly conflicts: Conflict[] = [];
+  readonly sides: Three<Contents>;
+  readonly #store: ObjectStore;
+  #raw: Three<Raw> | null = null;
+  #nested: Oid;
+
+  private constructor(store: ObjectStore, sides: Three<Contents>, files: Oid) {
+    this.#store = store;
+    this.sides = sides;
+    this.#nested = store.emptyTree;
+    this.contents = { files, raw: store.emptyTree };
+  }
+
+  /** A clean result may still be in `merger` alone. */
+  static async run(merger: Merger, sides: Three<Contents>): Promise<ContentsMerge> {
+    const { store } = merger;
+    const trees = await each(sides, async ({ files }) => files);
+    const files = await merger.merge(trees);
+    const merge = new ContentsMerge(store, sides, files.tree);
+    const whole = sameContents(sides.base, sides.ours)
+      ? sides.theirs
+      : sameContents(sides.base, sides.theirs) && sides.ours;
+    if (whole) merge.contents = whole;
+    if (whole || (files.clean && Object.values(sides).every(({ raw }) => raw === store.emptyTree))) return merge;
+
+    await merger.keep();
+    const raw = await each(sides, (side) => takeApart(store, side));
+    merge.#raw = raw;
+    const opaque: TreeEdits = new Map();
+    for (const conflict of await conflictsOf(store, trees, files)) {
+      // Markers in an LFS pointer, say, would stand for neither side's file.
+      const filtered = conflict.ours && conflict.theirs && (await isFiltered(store, raw, conflict.path));
+      if (filtered) for (const [path, entry] of conflict.take.ours) opaque.set(path, entry);
+      merge.conflicts.push({ ...conflict, kind: filtered ? "binary" : conflict.kind, nested: false });
+    }
+    const nestedTrees = await each(raw, (side) => merge.#nestedTree(side));
+    const nested = await merger.merge(nestedTrees);
+    await merger.keep();
+    merge.#nested = nested.tree;
+    for (const conflict of await conflictsOf(store, nestedTrees, nested))
+      merge.conflicts.push({ ...conflict, nested: true });
+    merge.contents = await merge.amended(opaque, new Map());
+    return merge;
+  }
+
+  /** What the merge has at a conflict's path. */
+  at({ path, nested }: Pick<Conflict, "path" | "nested">): Promise<Entry | null> {
+    return leafAt(this.#store, nested ? this.#nested : this.contents.files, path);
+  }
+
+  /** The result with edits to the files and to those of nested repositories, and a `raw` that fits it. */
+  async amended(fileEdits: TreeEdits, nestedEdits: TreeEdits): Promise<Contents> {
+    const store = this.#store;
+    if (!this.#raw && fileEdits.size === 0) return this.contents;
+    const writer = new ObjectWriter(store);
+    const files = await editTree(writer, this.contents.files, fileEdits);
+    const nested = await editTree(writer, this.#nested, nestedEdits);
+    await writer.flush();
+    if (!this.#raw) return { files, raw: this.contents.raw };
+    const edits = await this.#convertedFiles(writer, this.#raw, files);
+    const inner = await leavesUnder(store, nested);
+    for (const path of new Set([...inner.keys(), ...this.#nestedPaths()])) {
+      const recorded = Object.values(this.#raw).map((side) => side.nested.get(path) ?? null);
+      const [entry, committed] = [inner.get(path), await this.#committed(path)];
+      if (entry && (!sameEntry(entry, committed) || !recorded.includes(null))) edits.set(path, entry);
+      else if (!entry && (committed || recorded[1]?.mode === GITLINK || recorded[2]?.mode === GITLINK))
+        edits.set(path, tombstone(store));
+    }
+    const raw = await editTree(writer, store.emptyTree, edits);
+    await writer.flush();
+    return { files, raw };
+  }
+
+  #nestedPaths(): Set<RepoPath> {
+    return new Set(Object.values(this.#raw ?? {}).flatMap((side) => [...side.nested.keys()]));
+  }
+
+  /** What a submodule's commit has at `path`: the file of a side whose `raw` is silent about it. */
+  async #committed(path: RepoPath): Promise<Entry | null> {
+    if (await leafAt(this.#store, this.sides.base.files, path)) return null;
+    return leafOnly(await throughLinks(this.#store, this.sides.base.files, path));
+  }
+
+  async #nestedTree(side: Raw): Promise<Oid> {
+    const edits: TreeEdits = new Map();
+    for (const path of this.#nestedPaths()) {
+      const entry = side.nested.get(path) ?? (await this.#committed(path));
+      if (entry && entry.mode !== GITLINK) edits.set(path, entry);
+    }
+    const writer = new ObjectWriter(this.#store);
+    const tree = await editTree(writer, this.#store.emptyTree, edits);
+    await writer.flush();
+    return tree;
+  }
+
+  /** A side's bytes stay only with the very blob that they belong to. Merged text is converted as the side's was. */
+  async #convertedFiles(writer: ObjectWriter, raw: Three<Raw>, files: Oid): Promise<TreeEdits> {
+    const store = this.#store;
+    const edits: TreeEdits = new Map();
+    for (const side of ["theirs", "ours"] as const) {
+      const { converted } = raw[side];
+      if (converted.size === 0) continue;
+      const byBlob = new Map([...converted.values()].map(({ clean, bytes }) => [clean.oid, bytes]));
+      for (const { path, before, after } of await diffTrees(store, this.sides[side].files, files)) {
+        const renamed = !before && after && byBlob.get(after.oid);
+        if (renamed) edits.set(path, { mode: after.mode, oid: renamed.oid });
+      }
+      for (const [path, { clean, bytes }] of converted) {
+        const merged = await leafAt(store, files, path);
+        if (!merged || !isRegular(merged)) continue;
+        const other = side === "ours" ? "theirs" : "ours";
+        const untouched = sameEntry(raw.base.converted.get(path)?.bytes ?? null, bytes);
+        if (untouched && (await leafAt(store, this.sides[other].files, path))?.oid === merged.oid) {
+          if (!sameEntry(raw[other].converted.get(path)?.bytes ?? null, bytes)) continue;
+        }
+        const mode = merged.mode === clean.mode ? bytes.mode : merged.mode;
+        if (merged.oid === clean.oid) edits.set(path, { mode, oid: bytes.oid });
+        else if (!edits.has(path)) {
+          const convert = await conversionOf(store, clean, bytes);
+          const oid = convert && (await writer.add("blob", convert(await store.read(merged.oid, "blob"))));
+          if (oid && oid !== merged.oid) edits.set(path, { mode, oid });
+        }
+      }
+    }
+    return edits;
+  }
+}
+
+async function takeApart(store: ObjectStore, { files, raw }: Contents): Promise<Raw> {
+  const parts: Raw = { converted: new Map(), nested: new Map() };
+  for (const [path, bytes] of await leavesUnder(store, raw)) {
+    const clean = await leafAt(store, files, path);
+    if (clean) parts.converted.set(path, { clean, bytes });
+    else parts.nested.set(path, bytes);
+  }
+  return parts;
+}
+
+type Conversion = (clean: Buffer) => Buffer;
+
+const LARGEST_CONVERTED = 32 * 2 ** 20;
+const asIs: Conversion = (clean) => clean;
+const crlf: Conversion = (clean) => Buffer.from(clean.toString("latin1").replace(/\r?\n/g, "\r\n"), "latin1");
+const UTF16: Conversion[] = ["\ufeff", ""].flatMap((mark) => [
+  (clean: Buffer) => Buffer.from(mark + clean.toString(), "utf16le"),
+  (clean: Buffer) => Buffer.from(mark + clean.toString(), "utf16le").swap16(),
+]);
+const CONVERSIONS = [
+  asIs,
+  crlf,
+  ...UTF16,
+  ...UTF16.map(
+    (encode): Conversion =>
+      (clean) =>
+        encode(crlf(clean)),
+  ),
+];
+
+/** How git's blob becomes the bytes on disk. Undefined if that takes a filter. */
+async function conversionOf(store: ObjectStore, clean: Entry, bytes: Entry): Promise<Conversion | undefined> {
+  if (((await store.info(bytes.oid))?.size ?? 0) > LARGEST_CONVERTED) return undefined;
+  const [stored, onDisk] = [await store.read(clean.oid, "blob"), await store.read(bytes.oid, "blob")];
+  const exact = CONVERSIONS.find((convert) => convert(stored).equals(onDisk));
+  // Mixed line ends cannot be carried over to other text.
+  return exact ?? (crlf(stored).equals(crlf(onDisk)) ? asIs : undefined);
+}
+
+async function isFiltered(store: ObjectStore, raw: Three<Raw>, path: RepoPath): Promise<boolean> {
+  for (const file of [raw.ours.converted.get(path), raw.theirs.converted.get(path)])
+    if (file && !(await conversionOf(store, file.clean, file.bytes))) return true;
+  return false;
+}

@@ -1,0 +1,40 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Oid } from "../../domain/ids.ts";
+import type { Repository } from "../../git/repository/repository.ts";
+import type { Session } from "../core/session.ts";
+import type { Workspace } from "../core/workspace.ts";
+
+/** The anchor that each repository was last seen to belong with. An instance is replaced when its `.git` changes. */
+const confirmed = new WeakMap<Repository, Oid>();
+
+/**
+ * Another project can come to lie at a workspace's path. Its files must not go into
+ * this session, which others may see. Call after a snapshot.
+ */
+export async function checkRepository({ directory, root, anchor, session, call }: Workspace): Promise<void> {
+  const { repository } = directory;
+  if (!repository && existsSync(join(root, ".git"))) {
+    call.warn(
+      `git cannot use ${join(root, ".git")}, so this is saved as a plain directory; \`git worktree repair\` may mend it`,
+    );
+  }
+  if (!repository || anchor.commit === null || confirmed.get(repository) === anchor.commit) return;
+  if (!(await repository.commit(anchor.commit)) && !(await sharesHistory(session, repository))) {
+    throw new WaymarkError(
+      "other-repository",
+      `the repository in ${root} is not the one that the session "${session.header.name}" builds on`,
+      "run `waymark new` to give it a session of its own, or save with --force",
+    );
+  }
+  confirmed.set(repository, anchor.commit);
+}
+
+/** Whether the repository has the session's remote, or a commit that the session has built on. It needs no network. */
+export async function sharesHistory({ header, timeline }: Session, repository: Repository): Promise<boolean> {
+  if ((await repository.remotes()).some(({ url }) => url === header.remote)) return true;
+  for (const { anchor } of timeline.facts("anchor"))
+    for (const commit of [anchor.commit, anchor.pushed]) if (commit && (await repository.commit(commit))) return true;
+  return false;
+}

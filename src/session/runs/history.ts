@@ -1,0 +1,173 @@
+import * as z from "zod";
+import type { Change } from "../../database/database.ts";
+import type { Table } from "../../database/table.ts";
+import { defineTable } from "../../database/table.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import { SessionId, SpaceId } from "../../domain/ids.ts";
+import { type RunKind, RunStep } from "../../domain/run-step.ts";
+import { DAY } from "../../runtime/durations.ts";
+import { Locks } from "../../runtime/locks.ts";
+import { type SessionFact, sameContents } from "../../timeline/facts.ts";
+import { type Session, treesOf } from "../core/session.ts";
+import { Capture } from "../state/captures.ts";
+
+/** How many of a run's captures are kept to fall back on. */
+const KEPT_CAPTURES = 20;
+const FENCE_MS = 7 * DAY;
+
+/** A step that is not in the timeline, or whose state is in a capture. */
+const Row = z.object({ space: SpaceId, session: SessionId, step: RunStep, capture: Capture.nullable() });
+type Row = z.infer<typeof Row>;
+
+const stepPin = ({ id }: RunStep): string => `run/${id}`;
+
+export const LOCAL_STEPS = defineTable({
+  name: "run-steps",
+  owner: "runs",
+  scope: "session",
+  row: Row,
+  rootOf: ([, { capture }]) => capture?.root,
+  movedTo: ([key, row], root) => [key, { ...row, capture: row.capture && { ...row.capture, root } }],
+  pinOf: ([, { step }]) => stepPin(step),
+});
+
+export interface RunKey {
+  kind: RunKind;
+  name: string;
+}
+
+export interface Step extends RunStep {
+  capture: Capture | null;
+  /** It is in the timeline, so other devices hear of it. */
+  shared: boolean;
+  /** It has a row on this device. */
+  local: boolean;
+}
+
+/** The steps under one name, the newest first. */
+export type History = [Step, ...Step[]];
+
+const newestFirst = (a: RunStep, b: RunStep): number =>
+  b.attempt - a.attempt || b.sequence - a.sequence || Number(b.id > a.id) - Number(b.id < a.id);
+
+export const isExpired = ({ expires }: RunStep, now: number): boolean => expires !== null && expires <= now;
+export const isUnfinished = (head: RunStep, now: number): boolean => head.phase !== "end" && !isExpired(head, now);
+
+/** Over for so long that no process can still think that it holds the run. */
+export const isLongOver = ({ phase, time, expires }: RunStep, now: number): boolean =>
+  now - (phase === "end" ? time : (expires ?? now)) > FENCE_MS;
+
+export function takenOver({ name }: RunKey): WaymarkError {
+  return new WaymarkError(
+    "run-taken-over",
+    `another process or device has moved the run "${name}" on`,
+    "stop this one, or resume the run to take it back",
+  );
+}
+
+/** The runs of one session: the steps in its timeline, together with those that stay on this device. */
+export class SessionRuns {
+  readonly session: Session;
+  readonly #table: Table<Row>;
+
+  constructor(session: Session) {
+    this.session = session;
+    this.#table = session.device.table(LOCAL_STEPS);
+  }
+
+  async histories(only?: RunKey): Promise<History[]> {
+    const steps = new Map<string, Step>();
+    for (const fact of this.session.timeline.facts("run")) {
+      if (steps.has(fact.id) || (only && (fact.kind !== only.kind || fact.name !== only.name))) continue;
+      steps.set(fact.id, { ...fact, capture: null, shared: true, local: false });
+    }
+    for (const { step, capture } of await this.#table.values(only ? this.#prefix(only) : `${this.session.id}/`))
+      steps.set(step.id, { ...step, capture, shared: steps.has(step.id), local: true });
+    const byName = new Map<string, History>();
+    for (const step of [...steps.values()].sort(newestFirst)) {
+      const history = byName.get(`${step.kind}/${step.name}`);
+      if (history) history.push(step);
+      else byName.set(`${step.kind}/${step.name}`, [step]);
+    }
+    return [...byName.values()];
+  }
+
+  async history(key: RunKey): Promise<History | undefined> {
+    return (await this.histories(key))[0];
+  }
+
+  /** What records `step`, to be written in one durable step. */
+  add(step: RunStep, capture: Capture | null, shared: boolean): { facts: SessionFact[]; changes: Change[] } {
+    const { device, localObjects } = this.session;
+    const changes = capture || !shared ? [this.#put(step, capture)] : [];
+    if (capture) {
+      // Pinned, because the capture itself may fall to the disk budget while the run still needs it.
+      const trees = [...treesOf(capture.contents), ...(capture.context ? [capture.context] : [])];
+      changes.push(device.captures.put(capture), localObjects.pin(stepPin(step), trees));
+    }
+    return { facts: shared ? [{ type: "run", ...step }] : [], changes };
+  }
+
+  async write({ facts, changes }: { facts: SessionFact[]; changes: Change[] }): Promise<void> {
+    const { device, space, id } = this.session;
+    if (facts.length > 0) return this.session.record({ facts }, changes);
+    await device.database.write(changes);
+    device.emit({ type: "timeline", space: space.id, session: id, source: "here" });
+  }
+
+  /**
+   * Lets go of the state that the run no longer needs: all of it once the run is over. The files of each capture
+   * stay behind as a plain `auto` capture, unless the next one has the same. The newest step stays a week, to fence off
+   * whoever held the run before.
+   */
+  clearing(history: History): Change[] {
+    const { device, localObjects } = this.session;
+    const [head] = history;
+    const now = device.clock.now();
+    const live = isUnfinished(head, now);
+    const changes: Change[] = [];
+    let newer: Capture | null = null;
+    let kept = 0;
+    for (const step of history.filter(({ local }) => local)) {
+      const { capture } = step;
+      if (live && step.attempt >= head.since && kept < KEPT_CAPTURES) kept += capture ? 1 : 0;
+      else {
+        if (step !== head || step.shared || isLongOver(head, now))
+          changes.push(this.#table.delete(this.#prefix(step) + step.id));
+        else if (capture) changes.push(this.#put(step, null));
+        if (capture) {
+          const repeated = newer !== null && sameContents(newer.contents, capture.contents);
+          changes.push(
+            repeated ? device.captures.delete(capture) : device.captures.put({ ...capture, context: null }),
+            localObjects.pin(stepPin(step), []),
+          );
+        }
+      }
+      newer = capture ?? newer;
+    }
+    return changes;
+  }
+
+  #prefix({ kind, name }: RunKey): string {
+    return `${this.session.id}/${kind}/${Buffer.from(name, "utf16le").toString("base64url")}/`;
+  }
+
+  #put(step: RunStep, capture: Capture | null): Change {
+    const { space, id: session } = this.session;
+    return this.#table.put(this.#prefix(step) + step.id, {
+      space: space.id,
+      session,
+      step: RunStep.parse(step),
+      capture,
+    });
+  }
+}
+
+/** A lock for each session's runs, since a session can be open in several workspaces. Take it after a workspace's lock. */
+export class RunLocks {
+  readonly #locks = new Locks<SessionId>();
+
+  use<Result>(session: Session, work: (runs: SessionRuns) => Promise<Result>): Promise<Result> {
+    return this.#locks.run(session.id, () => work(new SessionRuns(session)));
+  }
+}

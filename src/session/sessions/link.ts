@@ -1,0 +1,41 @@
+import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { SessionId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Device } from "../core/device.ts";
+import { withView } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
+
+/** One spelling for each page, without credentials. Null for anything but an http(s) URL. */
+export function canonicalUrl(text: string): string | null {
+  if (!/^https?:\/\//i.test(text.trim()) || !URL.canParse(text)) return null;
+  const { origin, pathname, search, hash } = new URL(text);
+  // A fragment is a place on the page, unless the site routes by it.
+  return `${origin}${pathname.replace(/\/+$/, "")}${search}${/^#!?\//.test(hash) ? hash : ""}`;
+}
+
+/** Ties a session to a URL, if one is given, and lists the URLs that lead to it. */
+export function link(
+  device: Device,
+  request: Request<"link">,
+  call: Call,
+): Promise<{ session: SessionId; links: string[] }> {
+  return withView(device, request, call, async ({ session }) => {
+    if (request.url !== undefined) await addLink(session, request.url, call);
+    const links = [...(await session.space.replica.catalogue()).links()];
+    // Another device could have recorded any text, and front ends make links of these.
+    const own = links.filter(([url, id]) => id === session.id && canonicalUrl(url) === url);
+    return { session: session.id, links: own.map(([url]) => url) };
+  });
+}
+
+export async function addLink({ space, id }: Session, text: string, call: Call): Promise<void> {
+  const url = canonicalUrl(text);
+  if (url === null)
+    throw new WaymarkError("bad-url", `"${text}" is not a web address`, "give a whole URL that starts with https://");
+  const catalogue = await space.replica.catalogue();
+  const holder = catalogue.links().get(url);
+  if (holder === id) return;
+  if (holder) call.warn(`that URL led to the session "${catalogue.session(holder)?.name}" until now`);
+  await space.replica.commit([{ document: "catalogue", facts: [{ type: "link", session: id, url }] }]);
+}

@@ -1,0 +1,188 @@
+import { existsSync } from "node:fs";
+import { basename, dirname, resolve } from "node:path";
+import type { Request } from "../../api/operations.ts";
+import { hash, randomHex } from "../../crypto/sodium.ts";
+import { WaymarkError } from "../../domain/errors.ts";
+import { type Oid, ProjectId, SessionId } from "../../domain/ids.ts";
+import { addWorktree, branchSlug } from "../../git/repository/checkout.ts";
+import { type Remote, Repository } from "../../git/repository/repository.ts";
+import type { Call } from "../../runtime/call.ts";
+import { short } from "../../text/short-id.ts";
+import type { SessionHeader } from "../../timeline/facts.ts";
+import { anchorUploads, emptyAnchor, seedAnchor } from "../core/anchors.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
+import type { Space } from "../core/space.ts";
+import { recordAtBase, type Workspace } from "../core/workspace.ts";
+import { refuseHome } from "../repository/refuse-home.ts";
+import { isEmptyOrMissing, realPath } from "../state/paths.ts";
+
+export interface Started {
+  session: SessionId;
+  name: string;
+  path: string;
+  base: string | null;
+  anchor: Oid | null;
+}
+
+/** Starts a session here, where the files stay as they are, or in a new git worktree at the base's tip. */
+export async function newSession(device: Device, request: Request<"new">, call: Call): Promise<Started> {
+  let root = device.workspaces.rootOf(request.cwd);
+  let { name, base } = request;
+  if (request.worktree !== undefined) {
+    const directory = realPath(resolve(request.cwd, request.worktree));
+    name ??= basename(directory);
+    await checkName(await device.spaces.find(request.space), name);
+    base = await makeWorktree(device, root, directory, name, base, call);
+    root = directory;
+  }
+  return device.workspaces.withLock(root, call, async () => {
+    const { session, anchor } = await startSession(device, root, { name, base, space: request.space }, call);
+    return {
+      session: session.id,
+      name: session.header.name,
+      path: root,
+      base: session.header.base,
+      anchor: anchor.commit,
+    };
+  });
+}
+
+async function makeWorktree(
+  device: Device,
+  root: string,
+  directory: string,
+  name: string,
+  wanted: string | undefined,
+  call: Call,
+): Promise<string | undefined> {
+  const repository = await Repository.at(device.git, root);
+  if (!repository)
+    throw new WaymarkError(
+      "no-repository",
+      `${root} is not a git repository`,
+      "leave out --worktree, or run this in a clone",
+    );
+  if (!isEmptyOrMissing(directory))
+    throw new WaymarkError(
+      "directory-not-empty",
+      `${directory} is not empty`,
+      "give a directory that does not exist yet",
+    );
+  const remote = await repository.remote();
+  const { base, tips } = await findBase(repository, remote, wanted ?? device.settings.at(root, call).session.base);
+  const [local, tracked] = tips;
+  const tip =
+    (local && tracked && (await repository.mergeBase(local, [tracked])) === local ? tracked : local) ??
+    (await repository.commit("HEAD"));
+  if (!tip)
+    throw new WaymarkError(
+      "no-commit",
+      `${root} has no commit to make a worktree of`,
+      "commit first, or leave out --worktree",
+    );
+  await addWorktree(repository, directory, `waymark/${branchSlug(name)}`, tip);
+  return base ?? undefined;
+}
+
+async function findBase(
+  repository: Repository,
+  remote: Remote | null,
+  wanted: string | undefined,
+): Promise<{ base: string | null; tips: Oid[] }> {
+  const base = wanted === undefined ? await repository.defaultBase(remote) : wanted;
+  const tips = base === null ? [] : await repository.tipsOf(base, remote);
+  if (wanted === undefined || tips.length > 0 || wanted === (await repository.branch())) return { base, tips };
+  if (remote && wanted.startsWith(`${remote.name}/`))
+    return findBase(repository, remote, wanted.slice(remote.name.length + 1));
+  throw new WaymarkError(
+    "unknown-branch",
+    `there is no branch "${wanted}" in ${repository.root}`,
+    "check the name with `git branch -a`, or fetch it first",
+  );
+}
+
+export async function checkName(space: Space, name: string): Promise<void> {
+  if (!(await space.replica.catalogue()).sessions().some((session) => session.name === name)) return;
+  throw new WaymarkError(
+    "name-taken",
+    `there is already a session called "${name}"`,
+    "choose another name, or open that one with `waymark open`",
+  );
+}
+
+export async function unusedName(space: Space, stem: string): Promise<string> {
+  const taken = new Set((await space.replica.catalogue()).sessions().map(({ name }) => name));
+  let name = stem;
+  for (let n = 2; taken.has(name); n++) name = `${stem}-${n}`;
+  return name;
+}
+
+/** A move to another file system is a copy, so such a directory cannot be known again. */
+async function mentionMissing(device: Device, { project, directory }: SessionHeader, call: Call): Promise<void> {
+  for (const record of device.workspaces.all().filter(({ root }) => !existsSync(root))) {
+    const other = (await Session.at(device, record))?.header;
+    if (other?.project !== project && other?.directory !== directory) continue;
+    call.warn(
+      `this starts a new session; to go on with "${other.name}", which was open in ${record.root}, run \`waymark open ${short(other.id)}\``,
+    );
+  }
+}
+
+/** Makes a session and opens it in `root`, in that root's turn. If the first snapshot is refused, nothing is made. */
+export async function startSession(...request: Parameters<typeof prepareSession>): Promise<Workspace> {
+  const workspace = await prepareSession(...request);
+  await workspace.snapshot();
+  await workspace.update({});
+  return workspace;
+}
+
+/** As `begin`, but the session exists only from the workspace's next `update`, in the same durable step. */
+export async function prepareSession(
+  device: Device,
+  root: string,
+  request: Omit<Request<"new">, "cwd" | "worktree">,
+  call: Call,
+): Promise<Workspace> {
+  const settings = device.settings.at(root, call);
+  refuseHome(device, root, settings.limits["allow-home"]);
+  const [space, repository] = await Promise.all([device.spaces.find(request.space), Repository.at(device.git, root)]);
+  space.membership.checkStanding();
+  if (request.name !== undefined) await checkName(space, request.name);
+  if (request.base !== undefined && !repository)
+    throw new WaymarkError("no-repository", `${root} is not a git repository`, "leave out --base");
+
+  const [remote = null, head, branch = null] = await Promise.all([
+    repository?.remote(),
+    repository?.commit("HEAD"),
+    repository?.branch(),
+  ]);
+  const { base, tips } = repository
+    ? await findBase(repository, remote, request.base ?? settings.session.base)
+    : { base: null, tips: [] };
+  const commit = repository && head ? ((await repository.mergeBase(head, tips)) ?? head) : null;
+  const directory = basename(
+    repository && basename(repository.commonDir) === ".git" ? dirname(repository.commonDir) : root,
+  );
+  const header: SessionHeader = {
+    id: SessionId.parse(randomHex(24)),
+    name: request.name ?? (await unusedName(space, branch !== null && branch !== base ? branch : basename(root))),
+    project: ProjectId.parse(
+      hash(remote?.url ?? `${device.identity.id}/${repository?.commonDir ?? root}`).slice(0, 24),
+    ),
+    directory,
+    format: repository?.format ?? "sha1",
+    base,
+    remote: remote?.url ?? null,
+    time: device.clock.now(),
+  };
+
+  if (!device.workspaces.get(root)) await mentionMissing(device, header, call);
+  const session = await Session.load(device, space, header);
+  const anchor =
+    repository && commit ? await repository.anchorAt(commit, remote) : emptyAnchor(session.objects.emptyTree);
+  if (repository) await device.database.write(await seedAnchor(session.localObjects, repository, anchor));
+  const workspace = device.workspaces.bind(recordAtBase(root, session, anchor, branch), session, call);
+  workspace.unrecorded = { facts: [{ type: "anchor", anchor, token: 0 }], uploads: anchorUploads(anchor, settings) };
+  return workspace;
+}

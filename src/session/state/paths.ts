@@ -1,0 +1,30 @@
+import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
+import { basename, dirname, join, relative, resolve } from "node:path";
+import { isMissing, WaymarkError } from "../../domain/errors.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
+import { toRepoPath } from "../../git/objects/path.ts";
+
+/** The path with symlinks resolved, as far as it exists. */
+export function realPath(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch (error) {
+    if (!isMissing(error)) throw error;
+    return join(realPath(dirname(path)), basename(path));
+  }
+}
+
+/** A path as the user typed it in `cwd`, from the top of the workspace. */
+export function pathInWorkspace(root: string, cwd: string, path: string): RepoPath {
+  const given = resolve(realPath(cwd), path);
+  // The last name may itself be a symlink that is meant; only the way to the workspace is resolved.
+  const inside = relative(
+    root,
+    `${given}/`.startsWith(`${root}/`) ? given : join(realPath(dirname(given)), basename(given)),
+  );
+  if (inside !== ".." && !inside.startsWith("../")) return toRepoPath(inside);
+  throw new WaymarkError("unknown-path", `${path} is outside the workspace ${root}`, "give a path inside it");
+}
+
+export const isEmptyOrMissing = (directory: string): boolean =>
+  !existsSync(directory) || (statSync(directory).isDirectory() && readdirSync(directory).length === 0);

@@ -1,0 +1,70 @@
+import { join } from "node:path";
+import type { ObjectStore } from "../../git/objects/object-store.ts";
+import type { Git } from "../../git/process/git.ts";
+import type { GitHomes } from "../../git/process/git-home.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import { WatchQueue } from "../../workspace/watch-queue.ts";
+import { WorkDirectory } from "../../workspace/work-directory.ts";
+import type { WorkspaceRecord } from "./workspace-record.ts";
+
+export interface WorkDirectoriesOptions {
+  home: string;
+  clock: Clock;
+  gitHomes: GitHomes;
+  /** The folders that no snapshot may include. */
+  excluded(): string[];
+}
+
+type Listener = (root: string) => void;
+
+/** Keeps each workspace's `WorkDirectory`, and so its watcher, from one operation to the next. */
+export class WorkDirectories {
+  readonly #options: WorkDirectoriesOptions;
+  readonly #queue: WatchQueue;
+  readonly #open = new Map<string, { store: ObjectStore; git: Git; directory: WorkDirectory }>();
+  readonly #editListeners: Listener[] = [];
+  readonly #unwatchedListeners: Listener[] = [];
+
+  constructor(options: WorkDirectoriesOptions) {
+    this.#options = options;
+    this.#queue = new WatchQueue(join(options.home, "run", "cookies"));
+  }
+
+  /** `listener` is called when a watched workspace's files change. */
+  onEdit(listener: Listener): void {
+    this.#editListeners.push(listener);
+  }
+
+  /** `listener` is called when an operation ends in a workspace that has no watcher. */
+  onUnwatched(listener: Listener): void {
+    this.#unwatchedListeners.push(listener);
+  }
+
+  /** The directory is opened afresh if the workspace has another object store or other git settings than before. */
+  of({ root, gitHome }: WorkspaceRecord, store: ObjectStore): WorkDirectory {
+    const { clock, gitHomes, excluded } = this.#options;
+    const [known, git] = [this.#open.get(root), gitHomes.git(gitHome)];
+    if (known?.store === store && known.git === git) return known.directory;
+    known?.directory.close();
+    const onEvent = (): void => {
+      for (const listener of this.#editListeners) listener(root);
+    };
+    const directory = new WorkDirectory({ root, git, store, clock, queue: this.#queue, excluded, onEvent });
+    this.#open.set(root, { store, git, directory });
+    return directory;
+  }
+
+  reportIfUnwatched(root: string): void {
+    if (!this.#open.get(root)?.directory.watching) for (const listener of this.#unwatchedListeners) listener(root);
+  }
+
+  close(root: string): void {
+    this.#open.get(root)?.directory.close();
+    this.#open.delete(root);
+  }
+
+  closeAll(): void {
+    for (const { directory } of this.#open.values()) directory.close();
+    this.#queue.close();
+  }
+}

@@ -1,0 +1,44 @@
+import type { Request } from "../../api/operations.ts";
+import type { CheckpointId, Oid } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Device } from "../core/device.ts";
+import { withView } from "../core/points.ts";
+import type { BaseCheck } from "../repository/behind-base.ts";
+import { baseOf, checkBaseNow } from "../repository/behind-base.ts";
+
+export interface Base {
+  branch: string | null;
+  commit: Oid | null;
+  subject: string;
+  author: string;
+  time: string | null;
+  published: { checkpoint: CheckpointId; branch: string; commit: Oid; time: string } | null;
+}
+
+/** The session's base branch and anchor, and what it last published on them. */
+export function base(device: Device, request: Request<"base">, call: Call): Promise<Base> {
+  return withView(device, request, call, async ({ session }) => {
+    const { commit, subject, author, time } = session.anchor;
+    const last = session.timeline.facts("publish").at(-1);
+    return {
+      branch: baseOf(session),
+      commit,
+      subject,
+      author,
+      time: commit && new Date(time).toISOString(),
+      published: last
+        ? {
+            checkpoint: last.checkpoint,
+            branch: last.branch,
+            commit: last.commit,
+            time: new Date(last.time).toISOString(),
+          }
+        : null,
+    };
+  });
+}
+
+/** Asks the git remote now whether the base has moved. */
+export function checkBase(device: Device, { cwd }: Request<"checkBase">, call: Call): Promise<BaseCheck> {
+  return device.workspaces.use(cwd, call, checkBaseNow);
+}

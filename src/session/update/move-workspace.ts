@@ -1,0 +1,122 @@
+import { messageOf } from "../../domain/errors.ts";
+import type { CaptureId, Oid } from "../../domain/ids.ts";
+import { isAncestor } from "../../git/repository/base-branch.ts";
+import { checkIdle } from "../../git/repository/checkout.ts";
+import { indexCanFollow, moveHead } from "../../git/repository/head.ts";
+import type { Repository } from "../../git/repository/repository.ts";
+import { short } from "../../text/short-id.ts";
+import { anchorId } from "../../timeline/facts.ts";
+import { type CheckoutResult, checkOut } from "../core/checkout.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { keepStaged } from "../repository/staged.ts";
+import { attempt } from "./questions.ts";
+import type { Replay } from "./replay.ts";
+import { setStop } from "./state.ts";
+
+export interface WorkspaceMove extends CheckoutResult {
+  moved: boolean;
+  /** Null if `HEAD` is at the anchor already, or there is none. */
+  head: { moved: boolean; reason: string | null } | null;
+  capturesLeft: CaptureId[];
+}
+
+type HeadPlan = { leave: string } | { repository: Repository; from: Oid; to: Oid; unstage: boolean };
+
+/** Brings the workspace, its unsaved edits and the WIP captures to the anchor. Null if the edits need a decision. */
+export async function moveWorkspace(workspace: Workspace, replay: Replay): Promise<WorkspaceMove | null> {
+  const { session } = workspace;
+  const { anchor } = replay;
+  const { merger, hold } = replay.options;
+  const moved = anchorId(workspace.anchor) !== anchorId(anchor);
+  const from = moved ? (await workspace.snapshot()).contents : null;
+  const step = from && (await replay.stepFor(workspace.position, workspace.anchor, from));
+  const settled = step && (await replay.settle(step));
+  if (step && !settled) return null;
+  await merger.keep();
+  await hold.token();
+  hold.signal.throwIfAborted();
+
+  const capturesLeft = await moveCaptures(workspace, replay);
+  const plan = await planHead(workspace, replay);
+  let head: WorkspaceMove["head"] = null;
+  const afterWriting = async (): Promise<void> => {
+    head = await followPlan(workspace, plan);
+  };
+  if (!step || !settled) {
+    await session.device.database.write(setStop(session, null));
+    if (plan && !("leave" in plan)) await afterWriting();
+    return { moved, head, capturesLeft, wip: null, changes: [] };
+  }
+  // Taking back an earlier move would silently return to the old anchor.
+  const undoable = (await session.device.undoLog.steps(workspace.root)).filter(({ kind }) => kind !== "move");
+  const result = await checkOut(workspace, {
+    action: "update",
+    position: step.onto,
+    anchor,
+    contents: settled.contents,
+    from: step.yours,
+    merging: workspace.record.merging,
+    undoable: false,
+    // A decision may have dropped some of the edits.
+    leaving: settled.decided ? "wip" : "auto",
+    changes: [...setStop(session, null), session.device.undoLog.set(workspace.root, undoable)],
+    afterWriting,
+  });
+  return { moved, head, capturesLeft, ...result };
+}
+
+/** A capture that conflicts stays as it is, on its own anchor: it is asked about if it is restored and updated. */
+async function moveCaptures({ session, device }: Workspace, replay: Replay): Promise<CaptureId[]> {
+  const { merger } = replay.options;
+  const left: CaptureId[] = [];
+  for (const capture of await device.captures.list(session.id, "wip")) {
+    const from = session.timeline.anchorById(anchorId(capture.anchor));
+    if (!from || anchorId(from) === anchorId(replay.anchor)) continue;
+    const step = await replay.stepFor(capture.parent, from, capture.contents);
+    const { contents, conflicts } = (await attempt(merger, step, "auto")).merge;
+    if (conflicts.length > 0) {
+      left.push(capture.id);
+      continue;
+    }
+    await merger.keep();
+    await device.database.write([
+      device.captures.put({ ...capture, parent: step.onto, anchor: replay.anchor, contents }),
+    ]);
+  }
+  return left;
+}
+
+/** Runs before the files change, since only then can it be told what the index alone holds. */
+async function planHead(workspace: Workspace, { anchor, options }: Replay): Promise<HeadPlan | null> {
+  const { timeline } = workspace.session;
+  const { repository } = options;
+  const [from, to] = [await repository?.commit("HEAD"), anchor.commit];
+  if (!repository || !from || !to || from === to) return null;
+  const earlier = timeline.anchorById(from);
+  if (!earlier) return { leave: `it is at ${short(from)}, which was not the anchor` };
+  if (timeline.groundOf(earlier).commit !== from && !(await isAncestor(repository, from, to)))
+    return { leave: "it has commits that the base lacks" };
+  try {
+    checkIdle(repository);
+  } catch (error) {
+    return { leave: messageOf(error) };
+  }
+  const unstage = !(await indexCanFollow(repository, from, to));
+  if (unstage) await keepStaged(workspace, repository, "update");
+  return { repository, from, to, unstage };
+}
+
+async function followPlan({ directory, call }: Workspace, plan: HeadPlan | null): Promise<WorkspaceMove["head"]> {
+  if (!plan) return null;
+  if ("leave" in plan) return { moved: false, reason: plan.leave };
+  try {
+    await moveHead(plan.repository, plan.from, plan.to, plan);
+  } catch (error) {
+    return { moved: false, reason: messageOf(error) };
+  } finally {
+    // The index has changed under everything that was known of the directory.
+    directory.close();
+  }
+  if (plan.unstage) call.warn("the base changed files that you had staged, so nothing is staged now");
+  return { moved: true, reason: null };
+}

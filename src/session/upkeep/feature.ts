@@ -1,0 +1,14 @@
+import { StoredParcels } from "../../sync/stored-parcels.ts";
+import type { Feature } from "../core/feature.ts";
+import { markUntidy, UNTIDY } from "./unwanted.ts";
+
+/** Has the objects of an erased session collected. */
+export const upkeepFeature: Feature = {
+  tables: [UNTIDY],
+  async onErase({ device, session }) {
+    if (!session) return [];
+    const uploads = new StoredParcels(session.timeline, new Set()).wanted(() => false);
+    const trees = uploads.flatMap((upload) => (upload.kind === "trees" ? upload.roots : []));
+    return [markUntidy(device, session.space.id, session.header, [session.objects.emptyTree, ...trees])];
+  },
+};

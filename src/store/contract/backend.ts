@@ -1,0 +1,40 @@
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Store } from "./store.ts";
+
+export const MAX_OBJECT_BYTES = 8 * 1024 * 1024;
+
+/** Short-lived objects of random bytes, written to learn something about the store. */
+export const PROBES = "probe/";
+/** The bookkeeping of `create` in a store without conditional writes. */
+export const CLAIMS = "claims/";
+
+/** A store as it is before any wrapper: it tries everything once, and trusts its keys. */
+export interface Backend extends Store {
+  close(): void;
+}
+
+/** A failure that may be gone a moment later. */
+export class TransientError extends WaymarkError {}
+
+/** A request that the store says it does not implement, such as a conditional write. */
+export class UnsupportedError extends WaymarkError {}
+
+export function isKey(key: string): boolean {
+  return /^[A-Za-z0-9-]+(?:\/[A-Za-z0-9-]+)*$/.test(key);
+}
+
+export function byKey(a: { key: string }, b: { key: string }): number {
+  return a.key < b.key ? -1 : Number(a.key > b.key);
+}
+
+export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
+  return Buffer.compare(a, b) === 0;
+}
+
+export function tooLargeToRead(key: string): WaymarkError {
+  return new WaymarkError(
+    "store-object-too-large",
+    `${key} in the store is larger than 8 MiB, which is more than Waymark ever writes`,
+    "something else has written to the store; run `waymark verify`",
+  );
+}

@@ -1,0 +1,23 @@
+import type { Store } from "./store.ts";
+
+export interface StoreRequest {
+  method: keyof Store;
+  /** For `list`, the prefix. */
+  key: string;
+  /** What is being written, if anything. */
+  bytes?: Uint8Array;
+}
+
+export type Interceptor = <T>(request: StoreRequest, send: () => Promise<T>) => Promise<T>;
+
+/** A store whose every call goes through `around`. */
+export function intercept(store: Store, around: Interceptor): Store {
+  return {
+    get: (key) => around({ method: "get", key }, () => store.get(key)),
+    poll: (key, known) => around({ method: "poll", key }, () => store.poll(key, known)),
+    put: (key, bytes) => around({ method: "put", key, bytes }, () => store.put(key, bytes)),
+    create: (key, bytes) => around({ method: "create", key, bytes }, () => store.create(key, bytes)),
+    list: (prefix) => around({ method: "list", key: prefix }, () => store.list(prefix)),
+    delete: (key) => around({ method: "delete", key }, () => store.delete(key)),
+  };
+}

@@ -1,0 +1,60 @@
+import type * as z from "zod";
+import { WaymarkError } from "../../domain/errors.ts";
+import type { Backend } from "./backend.ts";
+
+/** How `create` excludes racers: `link()` in a folder, `If-None-Match: *`, or write-a-claim-then-list. */
+export type Exclusion = "link" | "conditional-put" | "claims";
+
+/** What a user can say about a store beside its URL. Each kind reads the options that apply to it. */
+export interface LocationOptions {
+  endpoint?: string;
+  region?: string;
+  profile?: string;
+}
+
+/** A store's address as a user gave it. */
+export interface TypedAddress {
+  url: string;
+  /** In lower case. Undefined if the URL has no `scheme://`. */
+  scheme: string | undefined;
+  cwd: string;
+  options: LocationOptions;
+  env: Readonly<Record<string, string>>;
+}
+
+export interface Connecting {
+  /** The store's own root may be made if it is missing. */
+  mayCreate: boolean;
+  /** How long a server may stay silent before a request is given up. */
+  stallMs: number;
+  /** Fires when the store is closed. */
+  closed: AbortSignal;
+}
+
+/** All that differs between kinds of store. `kinds.ts` lists them. */
+export interface StoreKind<Location extends { kind: string }> {
+  name: Location["kind"];
+  /** Locations are stored on the device and sent in invites, so a released field never changes. */
+  schema: z.ZodType<Location>;
+  /** Null if the address is of another kind. A bad address of this kind throws `badUrl`. */
+  parse(address: TypedAddress): Location | null;
+  /** The URL that people are shown, and that `parse` reads again. */
+  describe(location: Location): string;
+  connect(location: Location, connecting: Connecting): Backend;
+  /** How `create` excludes racers, if that is known without a probe. */
+  exclusion?: Exclusion;
+  /** Requests cost nothing, so an idle device may poll often. */
+  isFreeToPoll: boolean;
+  /** The store's directory, if it is on this machine. */
+  directory?(location: Location): string;
+  /** The server, if the URL does not name it. */
+  server?(location: Location): string | undefined;
+  /** The location without what only holds on this device. */
+  forInvite?(location: Location): Location;
+  /** A joining device's own location, with what it left unsaid taken from the invite. */
+  fillFromInvite?(own: Location, invited: Location, options: LocationOptions): Location;
+}
+
+export function badUrl(message: string): WaymarkError {
+  return new WaymarkError("bad-store-url", message, "give a folder's path, or s3://bucket/prefix with --endpoint URL");
+}

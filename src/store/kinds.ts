@@ -1,0 +1,5 @@
+import { folderKind } from "./folder/kind.ts";
+import { s3Kind } from "./s3/kind.ts";
+
+/** Every kind of store. The first that can read an address takes it. */
+export const STORE_KINDS = [s3Kind, folderKind];
