@@ -1,5 +1,5 @@
-// Finds the files that go with a cut in the conversation. Time narrows the search, and what a checkpoint or capture
-// holds of the conversation decides, because turns that were abandoned lie in between in time.
+// Finds the checkpoint or capture whose files match a cut in the conversation. Time only narrows the search, because
+// abandoned turns fall in the same period. The messages that a candidate holds decide.
 import { type Message, readConversation } from "../../agents/index.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { loadConversation } from "../conversation/stored.ts";
@@ -9,6 +9,7 @@ import type { Workspace } from "../core/workspace.ts";
 /** How far another device's clock may be ahead of the agent's. */
 const SKEW_MS = 10 * 60_000;
 
+/** A conversation's messages, divided into those that a rewind keeps and those that it removes. */
 export interface Cut {
   kept: Message[];
   gone: Message[];
@@ -21,9 +22,9 @@ interface Candidate {
   point(): Point;
 }
 
-/** The plain form numbers its messages, so an id alone may stand for different ones. */
+/** Identifies a message. A prompt's text is included, because the plain format only numbers its messages. */
 const identity = ({ id, role, text }: Message): string => (role === "user" ? `${id}\n${text}` : id);
-const spoken = (messages: Message[]): Message[] => messages.filter(({ role }) => role !== "system");
+const withoutSystem = (messages: Message[]): Message[] => messages.filter(({ role }) => role !== "system");
 
 async function candidates(workspace: Workspace, deadline: number): Promise<Candidate[]> {
   const { device, session, root } = workspace;
@@ -45,8 +46,11 @@ async function candidates(workspace: Workspace, deadline: number): Promise<Candi
   return [...checkpoints, ...captures].filter(({ time, latest }) => time <= latest).sort((a, b) => b.time - a.time);
 }
 
-/** A capture from before this shows work that had been left by the deadline. */
-function lastMove({ device, session }: Workspace, deadline: number): number {
+/**
+ * Returns the time of this device's last restore, rewind or undo up to `deadline`. An older capture holds work that the
+ * user had abandoned by then.
+ */
+function lastCheckoutTime({ device, session }: Workspace, deadline: number): number {
   const moves = session.timeline
     .facts("audit")
     .filter(
@@ -56,13 +60,13 @@ function lastMove({ device, session }: Workspace, deadline: number): number {
   return moves.at(-1)?.time ?? Number.NEGATIVE_INFINITY;
 }
 
-/** The last checkpoint or capture from before the agent acted on anything that goes, and from before `time`. */
+/** Finds the last checkpoint or capture from before the agent acted on any removed message, and from before `time`. */
 export async function filesBefore(workspace: Workspace, { kept, gone }: Cut, time: number | null): Promise<Point> {
   const { session, call } = workspace;
   const answer = gone.findIndex(({ role }) => role === "assistant");
   const acted = answer < 0 ? Number.POSITIVE_INFINITY : (gone[answer]?.time ?? null);
   const deadline = Math.min(acted ?? Number.POSITIVE_INFINITY, time ?? Number.POSITIVE_INFINITY);
-  const moved = lastMove(workspace, deadline);
+  const checkedOut = lastCheckoutTime(workspace, deadline);
   // Some agents log a prompt before they run its hook, and others after.
   const allowed = new Set([...kept, ...(answer < 0 ? gone : gone.slice(0, answer))].map(identity));
   const all = new Set([...kept, ...gone].map(identity));
@@ -71,11 +75,11 @@ export async function filesBefore(workspace: Workspace, { kept, gone }: Cut, tim
     call.signal?.throwIfAborted();
     const point = candidate.point();
     const stored = await loadConversation(session, point.context, call);
-    const held = new Set(stored ? spoken(readConversation(stored).messages).map(identity) : []);
+    const held = new Set(stored ? withoutSystem(readConversation(stored).messages).map(identity) : []);
     const related = [...held].some((message) => all.has(message));
     const fits = related
       ? [...held].every((message) => allowed.has(message))
-      : (acted ?? time) !== null && candidate.time <= deadline && (!candidate.isCapture || candidate.time > moved);
+      : (acted ?? time) !== null && candidate.time <= deadline && (!candidate.isCapture || candidate.time > checkedOut);
     if (!fits) continue;
     const isLater = (message: Message): boolean =>
       related ? !held.has(identity(message)) : (message.time ?? 0) > candidate.time;

@@ -9,10 +9,10 @@ import { short } from "../../text/short-id.ts";
 import { changesBetween, type FileChange } from "../../workspace/changes.ts";
 import { contextNow, redacts } from "../conversation/current-context.ts";
 import {
-  type Addition,
   amended,
   combine,
   type Handoff,
+  type NoteAddition,
   readHandoff,
   redactNote,
   saysAnything,
@@ -35,12 +35,12 @@ export interface Brief {
   checkpoint: CheckpointId | null;
   agent: string | null;
   note: Handoff | null;
-  /** Since the base. */
+  /** The files changed since the base. */
   changes: FileChange[];
   turns: { prompt: string; answer: string }[];
-  /** Set when another branch is checked out than the work was done on. */
+  /** Set if the branch that is checked out is not the one that the work was done on. */
   otherBranch: { expected: string; current: string } | null;
-  /** All of it as Markdown. */
+  /** The whole brief as Markdown. */
   text: string;
 }
 
@@ -121,7 +121,7 @@ export async function briefOf(view: View, { ref, turns = TURNS }: Request<"hando
   return { ...brief, text: markdown(about.filter(Boolean).join("\n").trim(), brief) };
 }
 
-/** The first prompt of an agent that takes over. */
+/** Builds the first prompt for an agent that takes over. */
 export function openingPrompt({ text }: Brief): string {
   const opening =
     "You are taking over work in this directory, whose files are already as described. Go on from this brief.";
@@ -132,8 +132,12 @@ export function handoff(device: Device, request: Request<"handoff">, call: Call)
   return withView(device, request, call, (view) => briefOf(view, request, call));
 }
 
-/** Adds to the note that the next save will carry, and returns all that is waiting for it. */
-export function noteHandoff(device: Device, { cwd, ...given }: Request<"noteHandoff">, call: Call): Promise<Addition> {
+/** Adds to the hand-off note of the next save, and returns all the additions that wait for that save. */
+export function noteHandoff(
+  device: Device,
+  { cwd, ...given }: Request<"noteHandoff">,
+  call: Call,
+): Promise<NoteAddition> {
   return device.workspaces.use(cwd, call, async (workspace) => {
     const [table, key] = [workspace.device.table(WAITING_NOTES), waitingKey(workspace)];
     const waiting = combine((await table.get(key)) ?? {}, redacts(workspace) ? await redactNote(given) : given);

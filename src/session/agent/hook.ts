@@ -16,7 +16,7 @@ import type { Call } from "../../runtime/call.ts";
 import { sameContents } from "../../timeline/facts.ts";
 import { saveIn } from "../checkpoints/save.ts";
 import { chunksOf } from "../conversation/chunks.ts";
-import type { Hinted } from "../conversation/current.ts";
+import type { TranscriptHint } from "../conversation/current.ts";
 import { type ContextNow, contextNow } from "../conversation/current-context.ts";
 import { outlineOf } from "../conversation/stored.ts";
 import type { Device } from "../core/device.ts";
@@ -24,21 +24,24 @@ import type { Workspace } from "../core/workspace.ts";
 import { startSession } from "../sessions/new.ts";
 import type { Capture } from "../state/captures.ts";
 
-export interface Hooked {
+export interface HookResult {
   capture: CaptureId | null;
   checkpoint: CheckpointId | null;
 }
 
-type Moment = Pick<Capture, "title" | "contents" | "time">;
+type CaptureDraft = Pick<Capture, "title" | "contents" | "time">;
 
-const NOTHING: Hooked = { capture: null, checkpoint: null };
-const MOMENTS: Record<HookEvent, string> = {
+const NOTHING: HookResult = { capture: null, checkpoint: null };
+const TITLE_PREFIXES: Record<HookEvent, string> = {
   prompt: "Before a prompt to",
   turn: "After a turn of",
   exit: "On leaving",
 };
 
-/** Agents write bookkeeping as they exit, which is not worth a checkpoint. */
+/**
+ * Says whether the main transcript has messages that the position's lacks. New bytes are not enough: agents write
+ * bookkeeping as they exit, which is not worth a checkpoint.
+ */
 async function hasNewMessages({ session: { objects } }: Workspace, { part, before }: ContextNow): Promise<boolean> {
   if (part === null) return false;
   const mainChunks = async (of: Oid | null): Promise<Oid[]> => {
@@ -54,16 +57,18 @@ async function hasNewMessages({ session: { objects } }: Workspace, { part, befor
   return false;
 }
 
+/** Takes an `auto` capture, unless those are turned off or the newest capture or checkpoint holds the same. */
 async function capture(
   workspace: Workspace,
-  { title, contents, time }: Moment,
+  { title, contents, time }: CaptureDraft,
   now: ContextNow,
 ): Promise<CaptureId | null> {
   const { device, session, root, position } = workspace;
   if (!device.settings.orDefaults(root).captures.auto) return null;
   const last = await device.captures.latest(session.id, root);
   if (last?.parent === position && last.context === now.context && sameContents(last.contents, contents)) return null;
-  // `rewind` takes the newest point that fits, so the position stands in for a capture only while it is the newest.
+  // `rewind` takes the newest point that fits, so an equal checkpoint can replace this capture only if no capture is
+  // newer than that checkpoint.
   const saved = position && session.timeline.checkpoint(position);
   if (saved && saved.time >= (last?.time ?? 0) && !now.isNew && sameContents(contents, workspace.saved)) return null;
   const taken = { ...workspace.capture("auto", title, contents, now.context), time };
@@ -72,34 +77,42 @@ async function capture(
   return taken.id;
 }
 
-async function react(workspace: Workspace, event: HookEvent, hinted: Hinted, saves: boolean): Promise<Hooked> {
+async function saveOrCapture(
+  workspace: Workspace,
+  event: HookEvent,
+  hinted: TranscriptHint,
+  saves: boolean,
+): Promise<HookResult> {
   // No title quotes a prompt: `publish` makes a commit message of it.
-  const title = `${MOMENTS[event]} ${titleOf(hinted.agent)}`;
+  const title = `${TITLE_PREFIXES[event]} ${titleOf(hinted.agent)}`;
   const { contents } = await workspace.snapshot();
-  // Reading a long transcript for the first time takes seconds, in which the agent may go on.
-  const moment = { title, contents, time: workspace.device.clock.now() };
+  // Note the time first: reading a long transcript can take seconds, while the agent goes on working.
+  const draft = { title, contents, time: workspace.device.clock.now() };
   const now = await contextNow(workspace, { hinted });
   // Saving would finish a merge that the user has yet to look at.
   const due =
     saves &&
     !workspace.record.merging &&
     (!sameContents(contents, workspace.saved) || (await hasNewMessages(workspace, now)));
-  if (!due) return { ...NOTHING, capture: await capture(workspace, moment, now) };
+  if (!due) return { ...NOTHING, capture: await capture(workspace, draft, now) };
   try {
     return { ...NOTHING, checkpoint: (await saveIn(workspace, { title, hinted })).id };
   } catch (error) {
-    await capture(workspace, moment, now);
+    await capture(workspace, draft, now);
     throw error;
   }
 }
 
-/** Captures the files and the conversation, or saves them as `agents.autosave` says. Only that starts a session. */
-export function hook(device: Device, { agent, event, payload }: Request<"hook">, caller: Call): Promise<Hooked> {
+/**
+ * Handles an agent's hook: captures the files and the conversation, or saves them if `agents.autosave` says so. It
+ * starts a session only if autosave is on.
+ */
+export function hook(device: Device, { agent, event, payload }: Request<"hook">, caller: Call): Promise<HookResult> {
   const given = parseHookPayload(payload);
   if (!given)
     throw new WaymarkError("usage", "the hook was not given a directory", "run `waymark agents install` again");
   const hinted = { agent: agentNamed(agent), transcript: given.transcript };
-  // The hook's process leaves early rather than hold up the agent, and the work must go on without it.
+  // Ignore the caller's signal: the hook's process exits early so as not to delay the agent, and the work must finish.
   const call = { ...caller, signal: undefined };
   const root = device.workspaces.rootOf(given.cwd);
   const { autosave } = device.settings.orDefaults(null).agents;
@@ -108,6 +121,6 @@ export function hook(device: Device, { agent, event, payload }: Request<"hook">,
   if (!begins && !device.workspaces.get(root)) return Promise.resolve(NOTHING);
   return device.workspaces.withLock(root, call, async (open) => {
     const workspace = open ?? (begins ? await startSession(device, root, {}, call) : null);
-    return workspace ? react(workspace, event, hinted, saves) : NOTHING;
+    return workspace ? saveOrCapture(workspace, event, hinted, saves) : NOTHING;
   });
 }

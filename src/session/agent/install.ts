@@ -11,18 +11,20 @@ import {
 import { explain, WaymarkError } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
 
-interface Named {
+interface NamedAgent {
   agent: AgentName;
   title: string;
 }
 
-export type Changed = Named & SettingsChange;
+export type AgentSettingsChange = NamedAgent & SettingsChange;
 
-/** `waymark` is the argv that runs this installation. */
+/**
+ * Lists the agents, with whether each is present and has the hooks. `waymark` is the argv that runs this installation.
+ */
 export function agents(
   waymark: string[],
   { env, warn }: Call,
-): Promise<(Named & { found: boolean; installed: boolean })[]> {
+): Promise<(NamedAgent & { found: boolean; installed: boolean })[]> {
   const present = agentsPresent(env);
   return Promise.all(
     AgentName.options.map(async (agent) => {
@@ -34,12 +36,14 @@ export function agents(
   );
 }
 
-/** One agent's broken settings do not hold up the others. */
+/**
+ * Applies `change` to each agent and reports failures last, so that one agent's broken settings do not stop the others.
+ */
 async function changeEach(
   chosen: AgentName[],
   change: (agent: AgentName) => Promise<SettingsChange>,
-): Promise<Changed[]> {
-  const done: Changed[] = [];
+): Promise<AgentSettingsChange[]> {
+  const done: AgentSettingsChange[] = [];
   const failures: WaymarkError[] = [];
   for (const agent of new Set(chosen)) {
     try {
@@ -54,14 +58,14 @@ async function changeEach(
   throw new WaymarkError(first.code, failures.map(({ message }) => message).join("\n"), first.hint + others);
 }
 
-export function installAgents(waymark: string[], names: string[], { env }: Call): Promise<Changed[]> {
+export function installAgents(waymark: string[], names: string[], { env }: Call): Promise<AgentSettingsChange[]> {
   const chosen = names.length > 0 ? names.map(agentNamed) : agentsPresent(env);
   if (chosen.length > 0) return changeEach(chosen, (agent) => installHooks(agent, env, waymark));
   const hint = `run one once, or name it: ${AgentName.options.join(", ")}`;
   throw new WaymarkError("no-agent", "no agent has a settings folder in your home", hint);
 }
 
-export function uninstallAgents(names: string[], { env }: Call): Promise<Changed[]> {
+export function uninstallAgents(names: string[], { env }: Call): Promise<AgentSettingsChange[]> {
   return changeEach(names.length > 0 ? names.map(agentNamed) : agentsPresent(env), (agent) =>
     uninstallHooks(agent, env),
   );

@@ -8,7 +8,9 @@ import { outlineOf } from "../conversation/stored.ts";
 import type { Device } from "../core/device.ts";
 import { briefOf, openingPrompt } from "./handoff.ts";
 
-/** The command that takes up the workspace's conversation, or that starts another agent from the hand-off brief. */
+/**
+ * Returns the command that resumes the workspace's conversation, or that starts another agent from the hand-off brief.
+ */
 export function resume(
   device: Device,
   { cwd, agent: name, args }: Request<"resume">,

@@ -24,17 +24,17 @@ export interface Rewound extends ConversationCheckout {
   dryRun: boolean;
 }
 
-interface Plan {
+interface RewindPlan {
   point: Point | null;
   part: Oid | null;
-  /** `part` as it is to be, if it has been read. */
+  /** The conversation after the cut. Null if nothing is cut from `part`. */
   stored: Stored | null;
   before: Message | null;
 }
 
 const SHORTEST_PREFIX = 4;
 
-function named(messages: Message[], id: string): Message {
+function messageWithId(messages: Message[], id: string): Message {
   const exact = messages.find((message) => message.id === id) ?? messages.find(({ turn }) => turn === id);
   const like = id.length < SHORTEST_PREFIX ? [] : messages.filter((message) => message.id.startsWith(id));
   const found = exact ?? (like.length === 1 ? like[0] : undefined);
@@ -46,8 +46,8 @@ function named(messages: Message[], id: string): Message {
   );
 }
 
-function firstToGo(messages: Message[], { before, turns = 1, time }: Request<"rewind">): Message | undefined {
-  if (before !== undefined) return named(messages, before);
+function firstToRemove(messages: Message[], { before, turns = 1, time }: Request<"rewind">): Message | undefined {
+  if (before !== undefined) return messageWithId(messages, before);
   if (time !== undefined) return messages.find((message) => (message.time ?? 0) > Date.parse(time));
   const prompts = messages.filter(({ role }) => role === "user");
   if (turns <= prompts.length) return prompts.at(-turns);
@@ -55,21 +55,21 @@ function firstToGo(messages: Message[], { before, turns = 1, time }: Request<"re
   throw new WaymarkError("too-many-turns", message, "`waymark restore` goes back to any checkpoint");
 }
 
-async function toLabel(workspace: Workspace, { label = "", only }: Request<"rewind">): Promise<Plan> {
+async function planToLabel(workspace: Workspace, { label = "", only }: Request<"rewind">): Promise<RewindPlan> {
   const { session, call } = workspace;
   const point = await resolveRef({ session, workspace }, label);
   const part = only === "files" ? null : await partOf(session, point.context, "conversation", call);
   return { point, part, stored: null, before: null };
 }
 
-async function toMessage(workspace: Workspace, request: Request<"rewind">, part: Oid | null): Promise<Plan> {
+async function planToMessage(workspace: Workspace, request: Request<"rewind">, part: Oid | null): Promise<RewindPlan> {
   if (part === null && request.time === undefined) {
     const hint = "rewind by --time or --label, or use `waymark restore`";
     throw new WaymarkError("no-conversation", "this workspace has no conversation to go back in", hint);
   }
   const whole = part && (await loadPart(workspace.session.objects, part));
   const messages = whole ? readConversation(whole).messages : [];
-  const target = firstToGo(messages, request);
+  const target = firstToRemove(messages, request);
   const stored = whole && target ? cutBefore(whole, target.id) : whole;
   const kept = new Set(stored ? readConversation(stored).messages.map(({ id }) => id) : []);
   const gone = messages.filter(({ id }) => !kept.has(id));
@@ -79,7 +79,11 @@ async function toMessage(workspace: Workspace, request: Request<"rewind">, part:
   return { point, part, stored: target ? stored : null, before: gone.find(({ role }) => role !== "system") ?? null };
 }
 
-async function conversationOf(workspace: Workspace, { part, stored }: Plan, summary?: string): Promise<Oid | null> {
+async function storeRewoundConversation(
+  workspace: Workspace,
+  { part, stored }: RewindPlan,
+  summary?: string,
+): Promise<Oid | null> {
   const { device, session, call } = workspace;
   if (part === null && summary) call.warn("there is no conversation at that point to leave the summary in");
   if (part === null || (!stored && !summary)) return part;
@@ -107,20 +111,23 @@ function checkRequest({ before, turns, time, label, only, summary, prompt }: Req
     );
 }
 
-/** Takes the files and the conversation back to before a message. What is left stays in its transcript and in a capture. */
+/**
+ * Takes the files and the conversation back to before a message. The removed turns stay in the old transcript and in a
+ * checkpoint or a capture.
+ */
 export function rewind(device: Device, request: Request<"rewind">, call: Call): Promise<Rewound> {
   checkRequest(request);
   const { only, summary, prompt, dryRun = false } = request;
   return device.workspaces.use(request.cwd, call, async (workspace) => {
     const left = await contextNow(workspace);
     const plan = await (request.label === undefined
-      ? toMessage(workspace, request, left.part)
-      : toLabel(workspace, request));
+      ? planToMessage(workspace, request, left.part)
+      : planToLabel(workspace, request));
     const point = only === "conversation" ? null : plan.point;
     if (point) await fetchPoint(workspace.session, point, call);
     const checkout = point ? allFiles(workspace, point) : await noFiles(workspace);
     const facts = [auditFact(device, only ? `rewind-${only}` : "rewind", workspace.position, checkout.position)];
-    const part = only === "files" ? undefined : await conversationOf(workspace, plan, summary);
+    const part = only === "files" ? undefined : await storeRewoundConversation(workspace, plan, summary);
     const result = await checkOutWithConversation(
       workspace,
       { ...checkout, action: "rewind", facts, dryRun },

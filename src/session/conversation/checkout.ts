@@ -1,5 +1,5 @@
-// Moves the files and the conversation together. The switch of conversation is in the move's own durable write, and
-// the transcript is written afterwards: if that is cut short, `resume` writes it.
+// Checks out the files and the conversation together. The checkout's own durable write records the switch of
+// conversation. The transcript is written afterwards, and if that is interrupted, `waymark resume` writes it.
 import { existsSync } from "node:fs";
 import {
   type AgentName,
@@ -30,7 +30,7 @@ import { type ContextNow, contextNow, redacts } from "./current-context.ts";
 import { bookmarkRebuilt } from "./intake.ts";
 import { loadPart, outlineOf, sameTurns } from "./stored.ts";
 
-/** How to take up a conversation. */
+/** The command that resumes a conversation, and where to run it. */
 export interface Resumption {
   agent: AgentName;
   title: string;
@@ -39,12 +39,13 @@ export interface Resumption {
 }
 
 export interface ConversationCheckout extends CheckoutResult {
-  /** Null if there is no conversation here now that an agent can resume. */
+  /** Null if the checkout leaves no conversation that an agent can resume. */
   resume: Resumption | null;
-  /** The conversation is another than before, which an agent that is running cannot know. */
+  /** Whether the conversation changed. An agent that is running does not notice the change. */
   switched: boolean;
 }
 
+/** The workspace's context just before a checkout. */
 export type LeftContext = Pick<ContextNow, "context" | "part" | "found" | "isNew">;
 
 export function resumptionOf(located: Located, launch?: Launch): Resumption | null {
@@ -57,62 +58,74 @@ export function freshStart(agent: AgentName, cwd: string, launch?: Launch): Resu
   return { agent, title: titleOf(agent), command: startCommand(agent, launch), cwd };
 }
 
-/** Writes a new transcript of `part`, and makes it the workspace's. Null if it is in no agent's own format. */
-export async function rebuild(workspace: Workspace, part: Oid, launch?: Launch): Promise<Resumption | null> {
+/**
+ * Writes a new transcript from `part`, and makes it the workspace's conversation. Returns null if no agent can resume
+ * its format.
+ */
+export async function rebuildTranscript(workspace: Workspace, part: Oid, launch?: Launch): Promise<Resumption | null> {
   const { device, session, root, position } = workspace;
   const outline = await outlineOf(session.objects, part);
   const { agent } = outline.origin;
   if (!isResumable(agent)) return null;
   const stored = await loadPart(session.objects, part);
-  const place = agentWorkspaceOf(workspace);
-  const rebuilt = await rebuildConversation(stored, place, device.clock.now());
+  const agentWorkspace = agentWorkspaceOf(workspace);
+  const rebuilt = await rebuildConversation(stored, agentWorkspace, device.clock.now());
   if (!rebuilt) return freshStart(agent, root, launch);
 
-  // Later turns can be added to a stored file only if it is complete by itself, and ends where a line does.
+  // Bookmark only the stored files that later turns can be appended to: those that do not continue an earlier file, and
+  // that end with a complete line.
   for (const { name, bytes } of stored.files) {
     if (name.startsWith(EARLIER)) outline.files.delete(MAIN);
     if ((name === MAIN || name.endsWith(".jsonl")) && bytes.at(-1) !== 0x0a) outline.files.delete(name);
   }
-  const found = findConversation(place, { agent, transcript: rebuilt.transcript });
+  const found = findConversation(agentWorkspace, { agent, transcript: rebuilt.transcript });
   if (found) await bookmarkRebuilt(session, found, outline, redacts(workspace));
   await device.database.write(await switchTo(workspace, null, { position, part, transcript: rebuilt.transcript }));
   return resumptionOf(rebuilt, launch);
 }
 
-/** Turns that no checkpoint holds get a capture even where the files need none. */
-async function keepTurns(
+/**
+ * Returns a capture of the turns that no checkpoint holds. Returns nothing if the checkout will capture unsaved files,
+ * as that capture holds the turns too, or if the latest capture has them already.
+ */
+async function captureUnsavedTurns(
   workspace: Workspace,
   plan: CheckoutPlan,
-  held: Contents,
+  filesOnDisk: Contents,
   left: LeftContext,
 ): Promise<Change[]> {
   const { device, session, root } = workspace;
-  const filesNeedOne = !sameContents(held, workspace.saved) && !sameContents(held, plan.contents);
-  if (filesNeedOne) return [];
+  const filesWillBeCaptured = !sameContents(filesOnDisk, workspace.saved) && !sameContents(filesOnDisk, plan.contents);
+  if (filesWillBeCaptured) return [];
   const latest = await device.captures.latest(session.id, root);
-  if (latest?.context === left.context && sameContents(latest.contents, held)) return [];
-  return [device.captures.put(workspace.capture("auto", `Conversation before ${plan.action}`, held, left.context))];
+  if (latest?.context === left.context && sameContents(latest.contents, filesOnDisk)) return [];
+  return [
+    device.captures.put(workspace.capture("auto", `Conversation before ${plan.action}`, filesOnDisk, left.context)),
+  ];
 }
 
 export interface ConversationTarget {
-  /** The conversation to go to: null for none, and undefined to stay in the present one. */
+  /** The conversation to switch to: null for none, and undefined to keep the current one. */
   part: Oid | null | undefined;
-  /** A transcript on this disk that holds it already. */
+  /** A transcript on this disk that holds `part` already. */
   transcript?: string;
-  /** What is being left, if that is known already. */
+  /** The context before the checkout, if the caller has read it already. */
   left?: LeftContext;
   launch?: Launch;
-  /** In place of the departures that `undo` knows of. */
+  /** Replaces the stored list of switches that `undo` can take back. */
   departures?: Departure[];
 }
 
-/** A capture that no hook took knows nothing of the conversation, so going there leaves that as it is. */
+/**
+ * Returns the conversation to switch to at `point`. A capture without a context did not record the conversation, so for
+ * one of those it returns undefined, which keeps the current conversation.
+ */
 export async function conversationAt(session: Session, point: Point, call: Call): Promise<ConversationTarget["part"]> {
   if (point.kind === "capture" && point.context === null) return undefined;
   return partOf(session, point.context, "conversation", call);
 }
 
-/** `travel`, with the conversation. The transcript that is left is not touched. */
+/** Runs `checkOut`, and switches to the conversation in `to`. It never changes the old transcript. */
 export async function checkOutWithConversation(
   workspace: Workspace,
   plan: CheckoutPlan,
@@ -130,13 +143,13 @@ export async function checkOutWithConversation(
   const known = to.departures ?? (await lastSwitch(workspace))?.departures ?? [];
   const departures = switched && plan.undoable ? [...known, departure] : known;
   const unsaved = switched && left.isNew && existsSync(workspace.root);
-  const held = plan.from ?? (unsaved ? (await workspace.snapshot()).contents : undefined);
+  const filesOnDisk = plan.from ?? (unsaved ? (await workspace.snapshot()).contents : undefined);
   const changes = [
     ...(plan.changes ?? []),
-    ...(unsaved && held ? await keepTurns(workspace, plan, held, left) : []),
+    ...(unsaved && filesOnDisk ? await captureUnsavedTurns(workspace, plan, filesOnDisk, left) : []),
     ...(await switchTo(workspace, from, { position: plan.position, part, transcript, departures })),
   ];
-  const result = await checkOut(workspace, { ...plan, from: held, changes, context: async () => left.context });
+  const result = await checkOut(workspace, { ...plan, from: filesOnDisk, changes, context: async () => left.context });
   if (to.part === undefined || part === null) return { ...result, resume: null, switched };
   try {
     const live = transcript === null ? null : await liveConversation(workspace);
@@ -148,17 +161,19 @@ export async function checkOutWithConversation(
   }
 }
 
-/** The transcript that is on disk, as long as its directory is too, and otherwise a new one. */
+/** Resumes the transcript on disk if its working directory still exists, and otherwise rebuilds one from `part`. */
 export function resumeOrRebuild(
   workspace: Workspace,
   live: ConversationOnDisk | null,
   part: Oid,
   launch?: Launch,
 ): Promise<Resumption | null> {
-  return live && existsSync(live.cwd) ? Promise.resolve(resumptionOf(live, launch)) : rebuild(workspace, part, launch);
+  return live && existsSync(live.cwd)
+    ? Promise.resolve(resumptionOf(live, launch))
+    : rebuildTranscript(workspace, part, launch);
 }
 
-/** `travel` for `undo`. If the step switched conversations, the one that it left is the workspace's again. */
+/** Checks out the files for `undo`. If the undone step switched conversations, it also switches back. */
 export async function checkOutForUndo(
   workspace: Workspace,
   plan: CheckoutPlan,

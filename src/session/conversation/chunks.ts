@@ -1,5 +1,5 @@
-// A file that grows, as a git tree of chunks three levels deep. Adding to it writes the new chunks and three small
-// trees, however long it is.
+// Stores a growing file as a git tree of chunks, three levels deep. An append writes only the new chunks and three
+// small trees, however long the file is.
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import { hashObject, type ObjectStore } from "../../git/objects/object-store.ts";
@@ -11,7 +11,7 @@ const FAN_OUT = 64;
 const LEVELS = 3;
 const MOST_CHUNKS = 2 ** 20;
 
-export function damaged(what: string): WaymarkError {
+export function damagedConversation(what: string): WaymarkError {
   return new WaymarkError(
     "damaged-conversation",
     `the saved conversation ${what}`,
@@ -19,7 +19,7 @@ export function damaged(what: string): WaymarkError {
   );
 }
 
-/** Pieces of at least `size` bytes, or what is left, that end where a line does. */
+/** Splits `bytes` at line ends into pieces of at least `size` bytes. The last piece may be shorter. */
 export function* wholeLinePieces(bytes: Buffer, size: number): Generator<Buffer> {
   for (let start = 0; start < bytes.length; ) {
     const end = bytes.indexOf("\n", start + size - 1) + 1 || bytes.length;
@@ -38,14 +38,14 @@ export async function chunksOf(objects: ObjectStore, file: Oid): Promise<Oid[]> 
     const below: Oid[] = [];
     for (const tree of level) {
       for (const child of await childrenOf(objects, tree)) below.push(child);
-      if (below.length > MOST_CHUNKS) throw damaged("has more chunks than any transcript");
+      if (below.length > MOST_CHUNKS) throw damagedConversation("has more chunks than any transcript");
     }
     level = below;
   }
   return level;
 }
 
-/** The trees that take the place of `tree` once `chunks` are added below it: more than one if it overflows. */
+/** Adds `chunks` below `tree`, and returns the trees that replace it: more than one if it overflows. */
 async function grow(writer: ObjectWriter, tree: Oid | undefined, chunks: Oid[], level: number): Promise<Oid[]> {
   const old = tree ? await childrenOf(writer.store, tree) : [];
   const children =
@@ -72,7 +72,7 @@ export async function appendTo(writer: ObjectWriter, file: Oid, bytes: Buffer): 
   return bytes.length === 0 ? file : withChunks(writer, file, [], bytes);
 }
 
-/** Stores `bytes`, keeping the chunks of `earlier` as far as the two agree. */
+/** Stores `bytes`, and reuses the chunks of `earlier` up to the first that differs. */
 export async function storeWhole(writer: ObjectWriter, bytes: Buffer, earlier: Oid | undefined): Promise<Oid> {
   const { store } = writer;
   const kept: Oid[] = [];

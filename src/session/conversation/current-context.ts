@@ -6,11 +6,11 @@ import { Repository } from "../../git/repository/repository.ts";
 import { type ContextPart, partOf, withParts } from "../core/context.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { recordingPart } from "../recording/part.ts";
-import { agentWorkspaceOf, type Hinted, lastSwitch, liveConversation, pinConversation } from "./current.ts";
+import { agentWorkspaceOf, lastSwitch, liveConversation, pinConversation, type TranscriptHint } from "./current.ts";
 import {
-  type Addition,
   amended,
   combine,
+  type NoteAddition,
   readHandoff,
   redactNote,
   saysAnything,
@@ -18,44 +18,53 @@ import {
   waitingKey,
   writeHandoff,
 } from "./handoff-note.ts";
-import { takeIn } from "./intake.ts";
+import { storeConversation } from "./intake.ts";
 import { type Outline, outlineOf, sameTurns } from "./stored.ts";
 
 export interface ContextRequest {
-  /** A file that holds the conversation, or false to leave it out. */
+  /** A file to read the conversation from, or false to leave the conversation out. */
   conversation?: string | false;
-  handoff?: Addition;
-  hinted?: Hinted;
+  handoff?: NoteAddition;
+  hinted?: TranscriptHint;
 }
 
+/** The transcript that a save read, as it is reported to the user. */
 export interface Attached {
   agent: string;
-  /** The agent's name for people. */
+  /** The agent's display name. */
   title: string;
   id: string;
   transcript: string;
 }
 
+/** The context that a checkpoint or a capture of the workspace would have at this moment. */
 export interface ContextNow {
   context: Oid | null;
   agent: string | null;
   /** The `conversation` part of `context`. */
   part: Oid | null;
-  /** That of the position. */
+  /** The `conversation` part of the position's context. */
   before: Oid | null;
-  /** What `part` was read from. Null if it is carried over. */
+  /** The conversation on disk that `part` was read from. Null if none was read, and `part` is a stored one or null. */
   found: ConversationOnDisk | null;
   attached: Attached | null;
-  /** Whether it has turns or a note that the position's context lacks. */
+  /** Whether `context` has turns or a hand-off note that the position's context lacks. */
   isNew: boolean;
-  /** To be written together with the checkpoint. */
+  /** Changes to write with the checkpoint. They delete the waiting note and unpin the last switch's conversation. */
   onSaved: Change[];
 }
 
 export const redacts = ({ device, root }: Workspace): boolean => device.settings.orDefaults(root).agents.redact;
 
-/** The position's context. Only a move that left it behind makes this wait for the store, and then it may fail. */
-async function inherited({ session, position, call }: Workspace): Promise<{ context: Oid | null; complete: boolean }> {
+/**
+ * Returns the position's context, and fetches it if an earlier checkout did not. If the fetch fails, it warns and
+ * returns no context, with `complete` false.
+ */
+async function inheritedContext({
+  session,
+  position,
+  call,
+}: Workspace): Promise<{ context: Oid | null; complete: boolean }> {
   const context = (position && session.timeline.checkpoint(position)?.context) ?? null;
   try {
     await partOf(session, context, "conversation", call);
@@ -67,15 +76,19 @@ async function inherited({ session, position, call }: Workspace): Promise<{ cont
   }
 }
 
-/** With no transcript on disk: the conversation that the workspace went back to, or else the position's. */
-async function carriedOver(workspace: Workspace, parent: Oid | null): Promise<Oid | null> {
+/**
+ * Chooses the conversation to keep if there is no transcript on disk. That is the last switch's conversation while the
+ * workspace is still at that switch's position, and otherwise `parent`, the position's own.
+ */
+async function fallbackConversation(workspace: Workspace, parent: Oid | null): Promise<Oid | null> {
   const last = await lastSwitch(workspace);
   const { id, objects } = workspace.session;
   if (last?.session !== id || last.position !== workspace.position) return parent;
   return last.part === null || (await objects.has(last.part)) ? last.part : parent;
 }
 
-async function fromDisk(
+/** Finds the workspace's conversation on disk and stores it. Returns null if there is none. */
+async function storeFromDisk(
   workspace: Workspace,
   { conversation: file, hinted }: ContextRequest,
   earlier: Outline | undefined,
@@ -84,17 +97,24 @@ async function fromDisk(
     const found = file
       ? conversationInFile(agentWorkspaceOf(workspace), file)
       : await liveConversation(workspace, hinted);
-    return found && { found, part: await takeIn(workspace.session, found, redacts(workspace), earlier) };
+    return found && { found, part: await storeConversation(workspace.session, found, redacts(workspace), earlier) };
   } catch (error) {
     const { code, message } = explain(error);
-    // The files matter more than a conversation that nobody named.
+    // Unless the user named the file or the disk is full, only warn, so that the files are still saved.
     if (file || code === "disk-full") throw error;
     workspace.call.warn(`the agent's conversation could not be read: ${message}`);
     return null;
   }
 }
 
-async function renewedNote(workspace: Workspace, parent: Oid | null, given: Addition): Promise<Oid | undefined> {
+/**
+ * Adds the waiting and the given additions to the parent's note, and stores it. Returns undefined if it is the same.
+ */
+async function storeAmendedNote(
+  workspace: Workspace,
+  parent: Oid | null,
+  given: NoteAddition,
+): Promise<Oid | undefined> {
   const { device, session, root, call } = workspace;
   const addition = combine((await workspace.device.table(WAITING_NOTES).get(waitingKey(workspace))) ?? {}, given);
   if (!saysAnything(addition)) return undefined;
@@ -106,8 +126,9 @@ async function renewedNote(workspace: Workspace, parent: Oid | null, given: Addi
 }
 
 /**
- * The context for a snapshot taken now: the position's, with the conversation as it stands. With `saving`, also the
- * hand-off note that is waiting, and the recording. As with a snapshot, nothing keeps its objects until a checkpoint or a capture does.
+ * Builds the context for a snapshot of this moment: the position's context, with the current conversation. With
+ * `saving`, it also adds the waiting hand-off note and the new recording. As with a snapshot, its objects can be
+ * collected until a checkpoint or a capture refers to them.
  */
 export async function contextNow(
   workspace: Workspace,
@@ -115,20 +136,20 @@ export async function contextNow(
 ): Promise<ContextNow> {
   const { session, call } = workspace;
   const { objects } = session;
-  const inheritance = await inherited(workspace);
+  const inheritance = await inheritedContext(workspace);
   const parent = inheritance.context;
   const before = await partOf(session, parent, "conversation", call);
   const wanted = request.conversation !== false;
-  const carried = wanted ? await carriedOver(workspace, before) : null;
-  // One that this version cannot read is still carried over as it is.
+  const carried = wanted ? await fallbackConversation(workspace, before) : null;
+  // A conversation that this version cannot read is still carried over, unchanged.
   const earlier = carried ? await outlineOf(objects, carried).catch(() => undefined) : undefined;
-  const { found = null, part = carried } = (wanted ? await fromDisk(workspace, request, earlier) : null) ?? {};
+  const { found = null, part = carried } = (wanted ? await storeFromDisk(workspace, request, earlier) : null) ?? {};
   const origin = found?.origin ?? earlier?.origin;
 
   const parts: Partial<Record<ContextPart, Oid | null>> = { conversation: part };
   if (request.saving) {
-    parts.handoff = await renewedNote(workspace, parent, request.handoff ?? {});
-    // It builds on the position's recording, so it waits for a save that has that.
+    parts.handoff = await storeAmendedNote(workspace, parent, request.handoff ?? {});
+    // New output is appended to the position's recording, so it waits for a save that could fetch that recording.
     if (inheritance.complete) parts.recording = (await recordingPart(workspace)) ?? undefined;
   }
   return {

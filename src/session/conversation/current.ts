@@ -1,4 +1,5 @@
-// Which conversation is a workspace's. It is the one last written, except that going back sets the others aside.
+// Decides which conversation belongs to a workspace: the one whose transcript was written last. After a switch, such as
+// a rewind, Waymark ignores each older transcript until the user sends it another prompt.
 
 import { existsSync, statSync } from "node:fs";
 import * as z from "zod";
@@ -13,14 +14,14 @@ import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
 import { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
 import type { Workspace } from "../core/workspace.ts";
-import { readStretch } from "./intake.ts";
+import { readFileRange } from "./intake.ts";
 
-const MOST_LEFT = 20;
+const MOST_LEFT_TRANSCRIPTS = 20;
 const MOST_DEPARTURES = 50;
-/** An agent that has written this much more is going on, with or without a prompt. */
-const MOST_PARTING_BYTES = 1024 * 1024;
+/** A transcript that has grown by more than this since it was left counts as in use again, even without a prompt. */
+const MOST_BYTES_WITHOUT_PROMPT = 1024 * 1024;
 
-/** A switch that `undo` can take back: its step's action and context, and the transcript that it left. */
+/** A switch that `undo` can take back: the action and context of its undo step, and the transcript that it left. */
 const Departure = z.object({ action: z.string(), context: Oid.nullable(), transcript: z.string().nullable() });
 export type Departure = z.infer<typeof Departure>;
 
@@ -29,17 +30,18 @@ const Switch = z.object({
   session: SessionId,
   position: CheckpointId.nullable(),
   time: z.number(),
-  /** The conversation that it went to. */
+  /** The `conversation` part that the workspace switched to. */
   part: Oid.nullable(),
-  /** Where that is on this disk. Null until it is rebuilt, and if no agent can resume it. */
+  /** The transcript of `part` on this disk. Null until it is rebuilt, or if no agent can resume it. */
   transcript: z.string().nullable(),
-  /** The transcripts that were left, and how long they were. */
+  /** The transcripts that the workspace has left, with their sizes at this switch. */
   left: z.array(z.object({ transcript: z.string(), size: z.number() })),
   departures: z.array(Departure),
 });
 export type Switch = z.infer<typeof Switch>;
 
-export interface Hinted {
+/** The agent and the transcript that a hook reported. */
+export interface TranscriptHint {
   agent: AgentName;
   transcript: string | null;
 }
@@ -62,29 +64,36 @@ export function agentWorkspaceOf({ device, root, call }: Workspace): AgentWorksp
   return { env: call.env, root, excluding: device.workspaces.all().map((other) => other.root) };
 }
 
-/** The conversation that an agent has on disk for this workspace. `hinted`, from a hook, is looked at first. */
-export async function liveConversation(workspace: Workspace, hinted?: Hinted): Promise<ConversationOnDisk | null> {
+/** Finds the workspace's conversation among the agents' files. It tries `hinted`, from a hook, first. */
+export async function liveConversation(
+  workspace: Workspace,
+  hinted?: TranscriptHint,
+): Promise<ConversationOnDisk | null> {
   if (!existsSync(workspace.root)) return null;
   const last = await lastSwitch(workspace);
-  const place: AgentWorkspace = {
+  const agentWorkspace: AgentWorkspace = {
     ...agentWorkspaceOf(workspace),
     isPast(agent, { path, size, modified }) {
       if (!last || path === last.transcript) return false;
       const left = last.left.find(({ transcript }) => transcript === path);
       if (!left || agent === "specstory" || size < left.size) return modified <= last.time;
-      // An agent that is still running finishes its turn, and writes more as it exits. Only a prompt takes it up again.
-      if (size - left.size > MOST_PARTING_BYTES) return false;
-      return !messagesIn(agent, readStretch(path, left.size, size)).some(({ role }) => role === "user");
+      // An agent that was running at the switch finishes its turn, and writes more as it exits. So growth alone does
+      // not bring a transcript back into use: that takes a new prompt, or more bytes than an exit explains.
+      if (size - left.size > MOST_BYTES_WITHOUT_PROMPT) return false;
+      return !messagesIn(agent, readFileRange(path, left.size, size)).some(({ role }) => role === "user");
     },
   };
-  return (hinted?.transcript ? findConversation(place, hinted) : null) ?? findConversation(place);
+  return (hinted?.transcript ? findConversation(agentWorkspace, hinted) : null) ?? findConversation(agentWorkspace);
 }
 
-/** Keeps the conversation that was gone back to from collection, until a checkpoint holds it. */
+/**
+ * Pins the conversation that the workspace switched to, so that it is not collected before a checkpoint holds it. Null
+ * removes the pin.
+ */
 export const pinConversation = ({ session, root }: Pick<Workspace, "session" | "root">, part: Oid | null): Change =>
   session.localObjects.pin(switchPin(root), part ? [part] : []);
 
-/** The changes that make `to` the workspace's conversation, in place of the transcript `from`. */
+/** Returns the changes that make `to` the workspace's conversation, and that mark the transcript `from` as left. */
 export async function switchTo(
   workspace: Workspace,
   from: string | null,
@@ -93,7 +102,7 @@ export async function switchTo(
   const { device, session, root } = workspace;
   const last = await lastSwitch(workspace);
   const paths = new Set([...(last?.left.map(({ transcript }) => transcript) ?? []), last?.transcript, from]);
-  const left = [...paths].slice(-MOST_LEFT).flatMap((transcript) => {
+  const left = [...paths].slice(-MOST_LEFT_TRANSCRIPTS).flatMap((transcript) => {
     const stats = transcript && transcript !== to.transcript && statSync(transcript, { throwIfNoEntry: false });
     return stats ? [{ transcript, size: stats.size }] : [];
   });

@@ -25,24 +25,27 @@ const Handoff = z.object({
   failed: Remarks,
   next: Remarks,
   plan: Plan.nullable(),
-  /** The git branch that was checked out when it was last added to. */
+  /** The git branch that was checked out when the note last changed. */
   branch: z.string().nullable(),
 });
 export type Handoff = z.infer<typeof Handoff>;
 
-const Addition = z
+const NoteAddition = z
   .object({ summary: z.string(), learnings: Remarks, failed: Remarks, next: Remarks, plan: Plan })
   .partial();
 /** What is to be added to the note. */
-export type Addition = z.infer<typeof Addition>;
+export type NoteAddition = z.infer<typeof NoteAddition>;
 
 const BLANK: Handoff = { summary: "", learnings: [], failed: [], next: [], plan: null, branch: null };
 
-export const saysAnything = (addition: Addition): boolean =>
+export const saysAnything = (addition: NoteAddition): boolean =>
   Object.values(addition).some((value) => value !== undefined);
 
-/** Learnings and failed approaches pile up. The other fields say where things stand, so the later ones win. */
-export function combine(earlier: Addition, later: Addition): Addition {
+/**
+ * Combines two additions. Learnings and failed approaches accumulate. The other fields describe the current state, so
+ * the later value replaces the earlier.
+ */
+export function combine(earlier: NoteAddition, later: NoteAddition): NoteAddition {
   const both = (a?: string[], b?: string[]): string[] | undefined =>
     a && b ? [...new Set([...a, ...b])].slice(-MOST_REMARKS) : (a ?? b);
   return {
@@ -54,25 +57,25 @@ export function combine(earlier: Addition, later: Addition): Addition {
   };
 }
 
-export function amended(note: Handoff | null, addition: Addition): Handoff {
+export function amended(note: Handoff | null, addition: NoteAddition): Handoff {
   const { plan: before, ...rest } = note ?? BLANK;
   const { summary = "", learnings = [], failed = [], next = [], plan = before } = combine(rest, addition);
   return { summary, learnings, failed, next, plan, branch: rest.branch };
 }
 
-/** What is to be added to the note at each workspace's next save, by `waitingKey`. */
+/** The additions that wait for each workspace's next save, keyed by `waitingKey`. */
 export const WAITING_NOTES = defineTable({
   name: "handoff",
   owner: "conversation",
   scope: "session",
-  row: Addition,
+  row: NoteAddition,
   rootOf: ([key]) => key.slice(key.indexOf("/") + 1),
   movedTo: ([key, note], root) => [key.slice(0, key.indexOf("/") + 1) + root, note],
 });
 
 export const waitingKey = ({ session, root }: Pick<Workspace, "session" | "root">): string => `${session.id}/${root}`;
 
-export async function redactNote({ summary, learnings, failed, next, plan }: Addition): Promise<Addition> {
+export async function redactNote({ summary, learnings, failed, next, plan }: NoteAddition): Promise<NoteAddition> {
   const each = async (remarks?: string[]): Promise<string[] | undefined> =>
     remarks && Promise.all(remarks.map(redactText));
   return {
@@ -92,7 +95,9 @@ export async function writeHandoff(objects: ObjectStore, note: Handoff): Promise
   return part;
 }
 
-/** The hand-off note in a context, fetched if need be. A checkpoint that adds nothing to it has its parent's. */
+/**
+ * Reads the hand-off note in a context, and fetches it if needed. A checkpoint that adds nothing has its parent's note.
+ */
 export async function readHandoff(session: Session, context: Oid | null, call: Call): Promise<Handoff | null> {
   const part = await partOf(session, context, "handoff", call);
   const entry = part && (await session.objects.tree(part)).get("note");

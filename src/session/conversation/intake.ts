@@ -1,4 +1,4 @@
-// Takes an agent's files into the object store, reading only what has been added since the last time.
+// Copies an agent's files into the object store, reading only what was appended since the last time.
 
 import { createHash } from "node:crypto";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
@@ -22,12 +22,12 @@ import type { Session } from "../core/session.ts";
 import { appendTo, storeWhole, wholeLinePieces } from "./chunks.ts";
 import { LARGEST_CONVERSATION, type Outline, writeOutline } from "./stored.ts";
 
-/** Other work gets a turn after each slice. */
+/** Bytes processed between yields to the event loop. */
 const SLICE_BYTES = 256 * 1024;
 const SAMPLES = 16;
 const SAMPLE_BYTES = 64 * 1024;
 
-/** Says that the first `taken` bytes of a file are stored as `tree`. */
+/** Records that the first `taken` bytes of a file are stored as `tree`. */
 const Bookmark = z.object({
   tree: Oid,
   taken: z.number(),
@@ -38,7 +38,10 @@ const Bookmark = z.object({
 });
 type Bookmark = z.infer<typeof Bookmark>;
 
-/** Only a short cut: nothing keeps its trees from collection, and without it the files are read from their start. */
+/**
+ * The bookmarks of one conversation. They are only a cache: they do not pin their trees, and without them the files are
+ * read from the start.
+ */
 const Bookmarks = z.object({ root: z.string(), redacted: z.boolean(), files: z.record(z.string(), Bookmark) });
 
 export const BOOKMARKS = defineTable({ name: "bookmarks", owner: "conversation", scope: "session", row: Bookmarks });
@@ -48,7 +51,7 @@ function readRange(descriptor: number, start: number, end: number): Buffer {
   return bytes.subarray(0, readSync(descriptor, bytes, 0, bytes.length, start));
 }
 
-export function readStretch(path: string, start: number, end: number): Buffer {
+export function readFileRange(path: string, start: number, end: number): Buffer {
   const descriptor = openSync(path, "r");
   try {
     return readRange(descriptor, start, end);
@@ -57,7 +60,7 @@ export function readStretch(path: string, start: number, end: number): Buffer {
   }
 }
 
-/** Of the first `length` bytes: all of them up to 1 MiB, and beyond that 1 MiB spread from the first to the last. */
+/** Hashes the first `length` bytes: all of them up to 1 MiB, and beyond that 1 MiB of evenly spread samples. */
 function fingerprintOf(descriptor: number, length: number): string {
   const hash = createHash("sha1");
   const stride = Math.max(SAMPLE_BYTES, (length - SAMPLE_BYTES) / (SAMPLES - 1));
@@ -73,9 +76,10 @@ function withoutHalfLine(bytes: Buffer): Buffer {
   return parseJson(bytes.toString("utf8", end)) === undefined ? bytes.subarray(0, end) : bytes;
 }
 
-async function prepare(bytes: Buffer, origin: Origin, redacting: boolean): Promise<Buffer> {
+/** Redacts `bytes` if asked to, and replaces the conversation's id and root with marks. */
+async function prepareForStorage(bytes: Buffer, origin: Origin, redacting: boolean): Promise<Buffer> {
   const pieces: Buffer[] = [];
-  // In Markdown a key runs over several lines.
+  // SpecStory Markdown is not sliced, because a private key in it spans several lines.
   for (const slice of wholeLinePieces(bytes, origin.agent === "specstory" ? bytes.length : SLICE_BYTES)) {
     if (pieces.length > 0) await setImmediate();
     pieces.push(withMarks(redacting ? await redact(slice) : slice, origin));
@@ -83,11 +87,12 @@ async function prepare(bytes: Buffer, origin: Origin, redacting: boolean): Promi
   return Buffer.concat(pieces);
 }
 
-async function takeFile(
+/** Stores one file, and returns its new bookmark. Of a file that has only grown, it reads only the new bytes. */
+async function storeFile(
   writer: ObjectWriter,
   file: ConversationFile,
   from: { bookmark?: Bookmark; earlier?: Oid },
-  stored: (bytes: Buffer) => Promise<Buffer>,
+  prepare: (bytes: Buffer) => Promise<Buffer>,
 ): Promise<Bookmark> {
   const descriptor = openSync(file.path, "r");
   try {
@@ -106,16 +111,19 @@ async function takeFile(
     const taken = start + bytes.length;
     const fingerprint = fingerprintOf(descriptor, taken);
     const tree = grown
-      ? await appendTo(writer, known.tree, await stored(bytes))
-      : await storeWhole(writer, await stored(bytes), known?.tree ?? from.earlier);
+      ? await appendTo(writer, known.tree, await prepare(bytes))
+      : await storeWhole(writer, await prepare(bytes), known?.tree ?? from.earlier);
     return { tree, taken, fingerprint, inode, size, changed };
   } finally {
     closeSync(descriptor);
   }
 }
 
-/** Stores a conversation that is on disk, and returns its part. `earlier` may share its beginning. */
-export async function takeIn(
+/**
+ * Stores a conversation that is on disk, and returns its part. It reuses the chunks of `earlier` where both begin
+ * alike.
+ */
+export async function storeConversation(
   session: Session,
   found: ConversationOnDisk,
   redacting: boolean,
@@ -133,7 +141,7 @@ export async function takeIn(
   const files: Record<string, Bookmark> = {};
   for (const file of found.files) {
     const from = { bookmark: known[file.name], earlier: earlier?.files.get(file.name) };
-    files[file.name] = await takeFile(writer, file, from, (bytes) => prepare(bytes, origin, redacting));
+    files[file.name] = await storeFile(writer, file, from, (bytes) => prepareForStorage(bytes, origin, redacting));
   }
   const trees = new Map(Object.entries(files).map(([name, { tree }]) => [name, tree]));
   const part = await writeOutline(writer, { origin, redacted: redacting, files: trees });
@@ -147,11 +155,14 @@ export async function storeAltered(session: Session, { origin, files }: Stored, 
   const writer = new ObjectWriter(session.objects);
   const trees = new Map<string, Oid>();
   for (const { name, bytes } of files)
-    trees.set(name, await storeWhole(writer, await prepare(utf8Of(bytes), origin, false), earlier.files.get(name)));
+    trees.set(
+      name,
+      await storeWhole(writer, await prepareForStorage(utf8Of(bytes), origin, false), earlier.files.get(name)),
+    );
   return writeOutline(writer, { origin, redacted: earlier.redacted, files: trees });
 }
 
-/** Notes that a transcript which was just rebuilt stands for `source`, so that only what is added to it is stored. */
+/** Bookmarks a transcript that was just rebuilt from `source`, so that the next save stores only what is appended. */
 export async function bookmarkRebuilt(
   session: Session,
   rebuilt: ConversationOnDisk,

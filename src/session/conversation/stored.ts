@@ -9,13 +9,13 @@ import type { Call } from "../../runtime/call.ts";
 import { decodeJson, encodeJson } from "../../text/json.ts";
 import { partOf } from "../core/context.ts";
 import type { Session } from "../core/session.ts";
-import { chunksOf, damaged } from "./chunks.ts";
+import { chunksOf, damagedConversation } from "./chunks.ts";
 import { refuseNewer } from "./version.ts";
 
 export { type Handoff, readHandoff } from "./handoff-note.ts";
 
 const VERSION = 1;
-/** A conversation is read into memory whole. */
+/** The limit in bytes, needed because a conversation is read into memory whole. */
 export const LARGEST_CONVERSATION = 2 ** 30;
 
 const Manifest = z.object({ version: z.literal(VERSION), origin: Origin, redacted: z.boolean() });
@@ -34,7 +34,7 @@ export async function outlineOf(objects: ObjectStore, part: Oid): Promise<Outlin
   const bytes = manifest?.mode === FILE ? await objects.read(manifest.oid, "blob") : Buffer.of();
   refuseNewer("the conversation", bytes, VERSION);
   const read = decodeJson(Manifest, bytes);
-  if (!read || folder?.mode !== TREE) throw damaged("cannot be read");
+  if (!read || folder?.mode !== TREE) throw damagedConversation("cannot be read");
   const files = [...(await objects.tree(folder.oid))].map(([name, { oid }]): [string, Oid] => [
     Buffer.from(name, "base64url").toString(),
     oid,
@@ -42,7 +42,7 @@ export async function outlineOf(objects: ObjectStore, part: Oid): Promise<Outlin
   return { origin: read.origin, redacted: read.redacted, files: new Map(files) };
 }
 
-/** Flushes the writer. */
+/** Writes a `conversation` part, flushes the writer, and returns the part's tree. */
 export async function writeOutline(writer: ObjectWriter, { origin, redacted, files }: Outline): Promise<Oid> {
   const entries = [...files].map(([name, oid]): [string, Entry] => [
     Buffer.from(name).toString("base64url"),
@@ -58,7 +58,7 @@ export async function writeOutline(writer: ObjectWriter, { origin, redacted, fil
   return part;
 }
 
-/** Whether two parts hold the same turns, under whatever id and in whatever directory. */
+/** Says whether two parts hold the same turns, even if their conversation ids or directories differ. */
 export async function sameTurns(objects: ObjectStore, a: Oid | null, b: Oid | null): Promise<boolean> {
   if (a === null || b === null) return a === b;
   return (await objects.tree(a)).get("files")?.oid === (await objects.tree(b)).get("files")?.oid;
@@ -73,7 +73,7 @@ export async function loadPart(objects: ObjectStore, part: Oid): Promise<Stored>
     for (const chunk of await chunksOf(objects, file)) {
       const piece = withoutMarks(await objects.read(chunk, "blob"), origin);
       total += piece.length;
-      if (total > LARGEST_CONVERSATION) throw damaged("is larger than 1 GiB");
+      if (total > LARGEST_CONVERSATION) throw damagedConversation("is larger than 1 GiB");
       pieces.push(piece);
     }
     loaded.push({ name, bytes: Buffer.concat(pieces) });
@@ -81,7 +81,7 @@ export async function loadPart(objects: ObjectStore, part: Oid): Promise<Stored>
   return { origin, files: loaded };
 }
 
-/** The conversation in a checkpoint's or a capture's context, fetched if need be. */
+/** Loads the conversation in a checkpoint's or a capture's context, and fetches it if needed. */
 export async function loadConversation(session: Session, context: Oid | null, call: Call): Promise<Stored | null> {
   const part = await partOf(session, context, "conversation", call);
   return part && loadPart(session.objects, part);

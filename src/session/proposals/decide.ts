@@ -23,47 +23,47 @@ export interface Accepted {
 /** Makes a checkpoint of a proposal's files as they were captured. The files on disk are not touched. */
 export function acceptProposal(device: Device, request: Request<"acceptProposal">, call: Call): Promise<Accepted> {
   checkLabels(request.labels ?? []);
-  return deciding(device, request, call, (view, proposal) => acceptIn(view, proposal, request, call));
+  return withProposal(device, request, call, (view, proposal) => acceptIn(view, proposal, request, call));
 }
 
-/** The files stay on this device as an `auto` capture of the same id, for as long as those are kept. */
+/** Deletes a proposal. Its files stay on this device as an `auto` capture with the same id, which expires as usual. */
 export function declineProposal(
   device: Device,
   request: Request<"declineProposal">,
   call: Call,
 ): Promise<{ capture: string; title: string }> {
-  return deciding(device, request, call, async ({ session }, proposal) => {
+  return withProposal(device, request, call, async ({ session }, proposal) => {
     const { id, title } = proposal.capture;
     const capture = { ...proposal.capture, title: `Declined: ${title}`, time: device.clock.now() };
     await device.database.write([...deleteProposal(session, proposal), device.captures.put(capture)]);
-    announce(session, proposal);
+    emitProposalChange(session, proposal);
     return { capture: id, title };
   });
 }
 
-/** Runs `work` in the turn of the workspace that the proposal came from, wherever the decision is made. */
-async function deciding<Result>(
+/** Runs `work` under the lock of the workspace that the proposal came from, even if the request comes from another. */
+async function withProposal<Result>(
   device: Device,
   request: Locator & { id: string },
   call: Call,
   work: (view: View, proposal: Proposal) => Promise<Result>,
 ): Promise<Result> {
   const session = await withView(device, request, call, async (view) => view.session);
-  const { id, root } = (await find(session, request.id)).capture;
+  const { id, root } = (await requireProposal(session, request.id)).capture;
   return device.workspaces.withLock(root, call, async (open) =>
-    work({ session, workspace: open?.session.id === session.id ? open : null }, await find(session, id)),
+    work({ session, workspace: open?.session.id === session.id ? open : null }, await requireProposal(session, id)),
   );
 }
 
-async function find(session: Session, id: string): Promise<Proposal> {
+async function requireProposal(session: Session, id: string): Promise<Proposal> {
   const proposal = pickProposal(await proposalsOf(session), id);
   if (proposal) return proposal;
   throw new WaymarkError("unknown-proposal", `no proposal "${id}" is waiting`, "see `waymark proposals`");
 }
 
 /**
- * What grew out of the proposal comes to stand on the new checkpoint: the workspace, if it has not been saved or sent
- * elsewhere since, and the later proposals of the same stint.
+ * Makes a checkpoint of a proposal, and moves the work that continued from the proposal onto it. That work is the later
+ * proposals of the same stint, and the workspace itself if it has had no save or checkout since.
  */
 export async function acceptIn(
   view: View,
@@ -81,16 +81,17 @@ export async function acceptIn(
       "decline it, restore its capture, and save",
     );
   }
-  const below = pointAt(view, parent, anchor);
-  await fetchPoint(session, below, call);
+  const parentPoint = pointAt(view, parent, anchor);
+  await fetchPoint(session, parentPoint, call);
   const follows =
     workspace?.position === parent &&
     anchorId(workspace.anchor) === anchorId(anchor) &&
     (await stintOf(workspace)) === stint;
 
-  // The recording is added only now, so that each stretch of it goes into one checkpoint.
+  // The recording is added on acceptance, not on proposal, so that each stretch of output goes into one checkpoint.
   const recording =
-    (follows ? await recordingPart(workspace) : null) ?? (await partOf(session, below.context, "recording", call));
+    (follows ? await recordingPart(workspace) : null) ??
+    (await partOf(session, parentPoint.context, "recording", call));
   const context = await withParts(session.objects, capture.context, { recording, run: null });
   const { title = capture.title, description = proposal.description, labels = proposal.labels } = edits;
   const draft = { contents: capture.contents, title, description, labels, context, agent };
@@ -109,11 +110,11 @@ export async function acceptIn(
   ];
   if (follows) await workspace.update({ position: id, merging: null }, changes, edit);
   else await session.record(edit, changes);
-  announce(session, proposal);
+  emitProposalChange(session, proposal);
   const { space } = session;
   return { id, session: session.id, parent, title, sharedWith: space.sharedWith };
 }
 
-export function announce(session: Session, { capture }: Proposal): void {
+export function emitProposalChange(session: Session, { capture }: Proposal): void {
   session.device.emit({ type: "workspace", session: session.id, path: capture.root });
 }

@@ -9,9 +9,11 @@ import { type Session, treesOf } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { Capture } from "../state/captures.ts";
 
-/** A checkpoint that waits for a person's word. Like a capture it is in no document and no upload, so it cannot sync. */
+/**
+ * A checkpoint that waits for a person to accept it. Like a capture, it is in no document or upload, so it never syncs.
+ */
 export const Proposal = z.object({
-  /** Its id, title, files, context and place. */
+  /** Holds the proposal's id, title, files, context, parent and anchor. */
   capture: Capture,
   /** Its order among the session's proposals. */
   number: z.int(),
@@ -40,7 +42,7 @@ export const PROPOSALS = defineTable({
   pinOf: ([, proposal]) => pinOf(proposal),
 });
 
-/** Oldest first. */
+/** Lists the session's waiting proposals, oldest first. */
 export const proposalsOf = (session: Session): Promise<Proposal[]> =>
   session.device.table(PROPOSALS).values(`${session.id}/`);
 
@@ -63,15 +65,17 @@ export function pickProposal(proposals: Proposal[], id: string): Proposal | unde
 }
 
 /**
- * Stays the same for as long as the workspace is not sent elsewhere. Of two moments in one stint the later grew out of
- * the earlier, whereas after a restore the same position holds another attempt.
+ * Identifies the workspace's current stint, by hashing the `move` steps in its undo log. Within one stint, later files
+ * continue from earlier ones. After a restore, the same position may hold a different attempt.
  */
 export async function stintOf({ device, root }: Workspace): Promise<string> {
   const moves = (await device.undoLog.steps(root)).filter(({ kind }) => kind === "move");
   return hash(JSON.stringify([root, moves]));
 }
 
-/** As `resolveRef`, for what only reads: a proposal's id will do too. */
+/**
+ * Resolves a ref as `resolveRef` does, and also accepts a proposal's id. Only for operations that change no history.
+ */
 export async function resolveReadable(view: View, ref: string): Promise<Point> {
   try {
     return await resolveRef(view, ref);

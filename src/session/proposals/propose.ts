@@ -11,7 +11,7 @@ import { checkLabels } from "../core/labels.ts";
 import { fetchLayout, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
 import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
 import { startSession } from "../sessions/new.ts";
-import { acceptIn, announce } from "./decide.ts";
+import { acceptIn, emitProposalChange } from "./decide.ts";
 import { type Proposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
 
 const MOST_WAITING = 100;
@@ -67,24 +67,24 @@ export function propose(
       stint: await stintOf(workspace),
     };
     const view = { session, workspace };
-    const described = { ...(await shown(view, proposal, call)), skipped };
+    const described = { ...(await describeProposal(view, proposal, call)), skipped };
     if (accept === "all") return { ...described, checkpoint: (await acceptIn(view, proposal, {}, call)).id };
     await device.database.write(putProposal(session, proposal));
-    announce(session, proposal);
+    emitProposalChange(session, proposal);
     return { ...described, checkpoint: null };
   });
 }
 
-/** The proposals that wait on this device, oldest first. */
+/** Lists the proposals that wait on this device, oldest first. */
 export function proposals(device: Device, request: Request<"proposals">, call: Call): Promise<ShownProposal[]> {
   return withView(device, request, call, async (view) => {
     const found = [];
-    for (const proposal of await proposalsOf(view.session)) found.push(await shown(view, proposal, call));
+    for (const proposal of await proposalsOf(view.session)) found.push(await describeProposal(view, proposal, call));
     return found;
   });
 }
 
-async function shown(view: View, proposal: Proposal, call: Call): Promise<ShownProposal> {
+async function describeProposal(view: View, proposal: Proposal, call: Call): Promise<ShownProposal> {
   const { capture, description, labels, proposedBy } = proposal;
   const { objects, space } = view.session;
   const point = pointOfCapture(view, capture);

@@ -15,7 +15,7 @@ export interface AuditEvent {
   toTitle: string | null;
 }
 
-/** Who went where in a session, on every device, oldest first. */
+/** Lists a session's audit facts from every device, oldest first: who did what, and between which checkpoints. */
 export function audit(device: Device, request: Request<"audit">, call: Call): Promise<AuditEvent[]> {
   return withView(device, request, call, async ({ session: { timeline, space } }) =>
     timeline.facts("audit").map(({ action, from, to, time, stamp }) => {

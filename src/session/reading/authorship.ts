@@ -1,4 +1,4 @@
-// Who wrote a line is read off the conversation: it is the agent's if one of its tool calls spelled it out.
+// Decides from the conversation who wrote a line: it is the agent's if one of the agent's tool calls contains its text.
 import { basename } from "node:path/posix";
 import type { Message, ToolCall } from "../../agents/index.ts";
 import type { Oid } from "../../domain/ids.ts";
@@ -14,12 +14,12 @@ import { stringsIn } from "./messages.ts";
 import { type Transcript, transcriptOf, withSubagents } from "./transcript.ts";
 
 export const LARGEST_TEXT = 16 * 2 ** 20;
-/** Less than this, found within a longer text, is more likely chance. */
+/** A shorter text that matches inside a longer one probably does so by chance. */
 const SHORTEST_FRAGMENT = 4;
 const MOST_FRAGMENTS = 2000;
 const SHELL = /bash|shell|exec|terminal|command/i;
 
-/** A file's lines without their ends, or null if it is binary or too large. */
+/** Returns a file's lines without their line ends, or null if the file is binary or too large. */
 export async function linesIn(objects: ObjectStore, blob: Oid): Promise<string[] | null> {
   if (((await objects.info(blob))?.size ?? 0) > LARGEST_TEXT) return null;
   const bytes = await objects.read(blob, "blob");
@@ -58,7 +58,7 @@ function toolCallsIn(transcript: Transcript | null): AnsweredToolCall[] {
   return toolCalls;
 }
 
-/** The tool calls that finished between two contexts. */
+/** Lists the successful tool calls that the context `to` has and the context `from` lacks. */
 export async function toolCallsBetween(
   session: Session,
   from: Oid | null,
@@ -74,13 +74,16 @@ export async function toolCallsBetween(
   return toolCallsIn(await transcriptOf(session, to, call)).filter(({ tool }) => !known.has(keyOf(tool)));
 }
 
-/** The shell command of a call, if it names the file. */
+/** Returns a tool call's shell command if it names the file, and otherwise null. */
 function commandOn({ name, input }: ToolCall, path: string): string | null {
   const command = SHELL.test(name) ? stringsIn(input).join("\n") : "";
   return command.includes(basename(path)) ? command : null;
 }
 
-/** For each of a file's new lines, the toolCall that wrote it, or null. A line that was written once accounts for one. */
+/**
+ * Finds the tool call that wrote each of a file's new lines, or null. When whole lines are matched, a line that a tool
+ * wrote once accounts for only one of several equal lines.
+ */
 export function writersOf(
   lines: string[],
   paths: string[],
@@ -123,7 +126,7 @@ export function writersOf(
   });
 }
 
-/** How many of the lines that were added between two trees the agent wrote, and how many it did not. */
+/** Counts the lines added between two trees: those that the agent wrote, and the rest. */
 export async function linesByAuthor(
   objects: ObjectStore,
   [from, to]: [Oid, Oid],

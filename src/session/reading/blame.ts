@@ -32,7 +32,10 @@ export interface Blame {
 const LONGEST_PROMPT = 2000;
 const NOBODY = { checkpoint: null, title: null, author: null, agent: null, prompt: null };
 
-/** One version of the file, and for those of its lines that still want a source, their numbers in the blamed one. */
+/**
+ * One version of the file. `wanted` holds its lines that have no source yet, and maps each one's number in this version
+ * to its number in the blamed version.
+ */
 interface Version {
   layout: Layout;
   path: RepoPath;
@@ -64,12 +67,12 @@ export function blame(device: Device, request: Request<"blame">, call: Call): Pr
     const sources = lines.map((): Source => ({ ...NOBODY, by: "base" }));
     const version = { layout, path, blob, wanted: new Map(lines.map((_, line) => [line, line])) };
     const waiting: { point: Point; version: Version }[] = [];
-    const handOn = async (from: Version, to: Point): Promise<void> => {
+    const traceInto = async (from: Version, to: Point): Promise<void> => {
       const older = await takeUnchanged(view, from, await fetchLayout(view, to, call));
       if (older) waiting.push({ point: to, version: older });
     };
     if (onDisk || point.kind === "capture") {
-      await handOn(version, pointAt(view, point.position, point.anchor));
+      await traceInto(version, pointAt(view, point.position, point.anchor));
       for (const line of version.wanted.values()) sources[line] = { ...NOBODY, by: "unsaved" };
     } else waiting.push({ point, version });
 
@@ -78,9 +81,9 @@ export function blame(device: Device, request: Request<"blame">, call: Call): Pr
       if (next.point.kind !== "checkpoint") continue;
       const { checkpoint, anchor } = next.point;
       const parent = pointAt(view, checkpoint.parent, anchor);
-      await handOn(next.version, parent);
+      await traceInto(next.version, parent);
       const merged = mergedTip(view, checkpoint);
-      if (merged && next.version.wanted.size > 0) await handOn(next.version, pointAt(view, merged, anchor));
+      if (merged && next.version.wanted.size > 0) await traceInto(next.version, pointAt(view, merged, anchor));
       const own = [...next.version.wanted.values()];
       if (own.length === 0) continue;
 
@@ -102,20 +105,26 @@ export function blame(device: Device, request: Request<"blame">, call: Call): Pr
   });
 }
 
-/** A merged tip counts only if it was saved earlier, so that no set of facts can make a cycle. */
+/**
+ * Returns the tip that a checkpoint merged. It ignores a tip that was dropped, and one that was not saved earlier, so
+ * that no set of facts can make a cycle.
+ */
 function mergedTip({ session: { timeline } }: View, { id, mergedFrom }: Checkpoint): CheckpointId | null {
   if (mergedFrom === null || timeline.isDropped(mergedFrom)) return null;
   const order = timeline.checkpoints().map((checkpoint) => checkpoint.id);
   return order.slice(0, order.indexOf(id)).includes(mergedFrom) ? mergedFrom : null;
 }
 
-/** As git would store it, so that converted line ends are no change. */
+/** Returns the file's blob as git would store it, so that converted line ends do not count as a change. */
 async function blobAt(layout: Layout, path: RepoPath): Promise<Oid | null> {
   const entry = (await layout.file(path)) ?? (await layout.at(path));
   return entry && entry.mode !== GITLINK ? entry.oid : null;
 }
 
-/** Takes from `version` the lines that `layout` has too, under this name or one that the file was renamed from. */
+/**
+ * Moves the wanted lines that `layout` also has out of `version`, and returns them as an older version. It follows a
+ * rename of the file.
+ */
 async function takeUnchanged(
   { session: { objects } }: View,
   version: Version,

@@ -10,12 +10,12 @@ import { resolveReadable } from "../proposals/proposal.ts";
 import type { Capture } from "../state/captures.ts";
 import { sumOf, type Usage, usageOf } from "./usage.ts";
 
-const MOST = 20;
+const MOST_ATTEMPTS = 20;
 
 export interface Attempt extends Usage {
   id: string;
   title: string;
-  /** How many lie between the starting point and it, itself included. */
+  /** The number of checkpoints from the shared starting point to this attempt, which counts as one itself. */
   checkpoints: number;
   files: FileStat[];
   insertions: number;
@@ -24,7 +24,7 @@ export interface Attempt extends Usage {
 
 type Tip = Exclude<Point, { kind: "base" }>;
 
-/** Sets points side by side, each measured from the last checkpoint that they all share. With none named: the tips. */
+/** Compares points, each measured from the last checkpoint that they all share. With no refs, it compares the tips. */
 export function compare(
   device: Device,
   request: Request<"compare">,
@@ -32,10 +32,11 @@ export function compare(
 ): Promise<{ from: CheckpointId | null; attempts: Attempt[] }> {
   return withView(device, request, call, async (view) => {
     const { timeline, objects } = view.session;
-    const points = await chosen(view, request.refs ?? []);
-    const lines = points.map(({ position }) => new Set([...timeline.line(position)].map(({ id }) => id)));
+    const points = await pointsToCompare(view, request.refs ?? []);
+    const ancestries = points.map(({ position }) => new Set([...timeline.line(position)].map(({ id }) => id)));
     const own = new Set(points.map(idOf));
-    const from = [...(lines[0] ?? [])].find((id) => !own.has(id) && lines.every((line) => line.has(id))) ?? null;
+    const from =
+      [...(ancestries[0] ?? [])].find((id) => !own.has(id) && ancestries.every((ancestry) => ancestry.has(id))) ?? null;
 
     const attempts: Attempt[] = [];
     for (const point of points) {
@@ -72,11 +73,11 @@ function tipsOf(timeline: Timeline): CheckpointId[] {
   return checkpoints.map(({ id }) => id).filter((id) => !continued.has(id));
 }
 
-async function chosen(view: View, given: string[]): Promise<Tip[]> {
+async function pointsToCompare(view: View, given: string[]): Promise<Tip[]> {
   const refs = given.length > 0 ? given : tipsOf(view.session.timeline);
   if (refs.length === 0) throw new WaymarkError("no-checkpoints", "nothing is saved yet", "run `waymark save` first");
-  if (refs.length > MOST)
-    throw new WaymarkError("usage", `there are ${refs.length} to compare`, `name at most ${MOST} of them`);
+  if (refs.length > MOST_ATTEMPTS)
+    throw new WaymarkError("usage", `there are ${refs.length} to compare`, `name at most ${MOST_ATTEMPTS} of them`);
   const points = new Map<string, Tip>();
   for (const ref of refs) {
     const point = await resolveReadable(view, ref);

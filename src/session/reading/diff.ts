@@ -40,7 +40,10 @@ export function diff(device: Device, request: Request<"diff">, call: Call): Prom
   });
 }
 
-/** Paths as they were typed in `cwd`, from the top of the workspace. Without one they are from the top already. */
+/**
+ * Converts paths typed in `cwd` to paths from the workspace's root. Without a `cwd` or a workspace, it takes them to
+ * start at the root already.
+ */
 export function pathsIn({ workspace }: View, cwd: string | undefined, paths: string[]): string[] {
   const [root, from] = workspace && cwd !== undefined ? [workspace.root, cwd] : ["/", "/"];
   return paths.map((path) => showPath(pathInWorkspace(root, from, path)));

@@ -29,7 +29,7 @@ export async function extract(
     layout: await fetchLayout(view, await resolveReadable(view, request.ref), call),
   }));
   const { files, raw } = layout.contents;
-  const paths = new Set([...(await pathsThroughLinks(objects, files)), ...(await leavesUnder(objects, raw)).keys()]);
+  const paths = new Set([...(await pathsWithSubmodules(objects, files)), ...(await leavesUnder(objects, raw)).keys()]);
 
   await mkdir(root, { recursive: true });
   const disk = new Disk(root, device.clock);
@@ -57,13 +57,13 @@ export async function extract(
   return { path: root, files: done };
 }
 
-/** With the files of those submodules that the store has. */
-async function pathsThroughLinks(objects: ObjectStore, tree: Oid, prefix: RepoPath = ""): Promise<RepoPath[]> {
+/** Lists the paths in `tree`, including the files of each submodule that the object store has. */
+async function pathsWithSubmodules(objects: ObjectStore, tree: Oid, prefix: RepoPath = ""): Promise<RepoPath[]> {
   const found: RepoPath[][] = [];
   for (const [name, { mode, oid }] of await leavesUnder(objects, tree)) {
     const path = joinPath(prefix, name);
     const inner = mode === GITLINK ? await objects.treeOf(oid) : null;
-    found.push([path], inner ? await pathsThroughLinks(objects, inner, path) : []);
+    found.push([path], inner ? await pathsWithSubmodules(objects, inner, path) : []);
   }
   return found.flat();
 }

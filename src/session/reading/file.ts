@@ -8,7 +8,10 @@ import { fetchLayout, resolveRef, withView } from "../core/points.ts";
 
 const LARGEST = 8 * 2 ** 20;
 
-/** One file at a point; by default in the workspace as it is now, or at the latest checkpoint if there is none. */
+/**
+ * Reads one file at a point. With no ref, it reads the workspace's file, or without a workspace the latest
+ * checkpoint's.
+ */
 export function file(
   device: Device,
   request: Request<"file">,

@@ -34,7 +34,9 @@ export interface LogEntry {
   published: boolean;
 }
 
-/** The timeline with this device's captures, parents before children. A page is counted from the newest. */
+/**
+ * Lists the checkpoints and this device's captures, parents before children. `skip` and `limit` count from the newest.
+ */
 export function log(device: Device, request: Request<"log">, call: Call): Promise<LogEntry[]> {
   return withView(device, request, call, async (view) => {
     const { skip = 0, limit = Number.POSITIVE_INFINITY } = request;
@@ -57,7 +59,9 @@ export function log(device: Device, request: Request<"log">, call: Call): Promis
   });
 }
 
-/** A capture goes among the checkpoints by its time, but is never older than its parent. */
+/**
+ * Yields checkpoints and captures, newest first. A capture is ordered by its time, but never as older than its parent.
+ */
 function* newestFirst(timeline: Timeline, captures: Capture[]): Generator<Checkpoint | Capture> {
   const waiting = new Map(captures.toReversed().map((capture) => [capture, timeline.surviving(capture.parent)]));
   for (const checkpoint of timeline.newestFirst()) {
@@ -109,7 +113,7 @@ export function describer({ session, workspace }: View): (item: Checkpoint | Cap
   const published = timeline.facts("publish").at(-1)?.checkpoint;
   const cards = new Map([...space.membership.chain.members.keys()].map((id) => [id, space.membership.cardOf(id)]));
 
-  // One literal for both kinds: spreading a common part takes most of the time that a long log does.
+  // One object literal serves both kinds, because spreading a shared part would take most of a long log's time.
   return (item) => {
     const saved = "kind" in item ? null : item;
     const card = cards.get(saved?.device ?? device.identity.id);

@@ -2,7 +2,7 @@ import type { Conversation, Message, ToolCall } from "../../agents/index.ts";
 
 const SPEAKERS = { user: "User", system: "Context", compaction: "Summary of earlier turns", note: "Note" };
 
-/** For a heading or a label. */
+/** Puts text on one line and escapes its Markdown, for a heading or a label. */
 const inline = (text: string): string => text.replace(/\s+/g, " ").replace(/[\\`*_[\]<>&#!]/g, "\\$&");
 
 function fenced(text: string): string {
@@ -14,8 +14,9 @@ function fenced(text: string): string {
 const entities = (text: string): string => text.replace(/[&<[\\*_]/g, (char) => `&#${char.charCodeAt(0)};`);
 
 /**
- * A message's own Markdown, less what a viewer would run or fetch: HTML and images. Fenced code stays as it is. Its
- * fence is moved to the start of the line, where it is one in every context, and is closed if it was left open.
+ * Keeps a message's Markdown, but escapes HTML and images, which a viewer would run or fetch. Fenced code stays as it
+ * is. An opening fence moves to the start of its line, where every context reads it as a fence, and an unclosed fence
+ * is closed.
  */
 function prose(text: string): string {
   let fence: string | null = null;

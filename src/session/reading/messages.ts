@@ -19,7 +19,7 @@ export interface ShownMessage extends Omit<Message, "time" | "tools"> {
 interface Selection {
   transcript: Transcript | null;
   title: string;
-  /** The messages asked for, each with its place among all that can be seen. */
+  /** The requested messages, each with its index among all the visible ones. */
   chosen: { message: Message; index: number }[];
 }
 
@@ -32,7 +32,10 @@ export async function conversation(
   return chosen.map(({ message, index }) => shown(message, index, transcript));
 }
 
-/** A subagent's messages come with the call that started it, and the others' with the whole conversation. */
+/**
+ * Renders the selected messages as Markdown, SpecStory or JSON. It includes a subagent if the tool call that started it
+ * is selected, and every subagent if the whole conversation is.
+ */
 export async function exportConversation(
   device: Device,
   request: Request<"exportConversation">,
@@ -74,7 +77,7 @@ export async function exportConversation(
 }
 
 async function select(device: Device, request: Request<"conversation">, call: Call): Promise<Selection> {
-  // Only the REFs need the workspace's turn, so reading a long conversation holds up no save.
+  // Only resolving the refs needs the workspace's lock, so reading a long conversation delays no save.
   const { session, point, since } = await withView(device, request, call, async (view) => ({
     session: view.session,
     point: await resolveReadable(view, request.ref ?? "@"),
@@ -111,7 +114,7 @@ export function visible(messages: Message[], { thinking, system }: Request<"conv
     .filter(({ role, text, thinking, tools }) => role !== "assistant" || text || thinking || tools.length > 0);
 }
 
-/** The strings in a tool's arguments, without JSON's escapes. */
+/** Collects the strings in a tool's arguments, without JSON's escapes. */
 export function stringsIn(input: unknown): string[] {
   const found: string[] = [];
   for (const waiting = [input]; waiting.length > 0; ) {
@@ -122,7 +125,9 @@ export function stringsIn(input: unknown): string[] {
   return found;
 }
 
-/** A call matches when anything that its subagent said does. */
+/**
+ * Returns the filter for `request.search`. A message also matches if a subagent that it started has a matching message.
+ */
 function matcher(request: Request<"conversation">, transcript: Transcript | null): (message: Message) => boolean {
   if (request.search === undefined) return () => true;
   const hasAll = hasWords(request.search);

@@ -17,20 +17,22 @@ import { visible } from "./messages.ts";
 import { newSince, transcriptOf } from "./transcript.ts";
 import { totalUsage, type Usage, usageOf } from "./usage.ts";
 
-/** What a context holds. The usage is what was added since the parent; the conversation's own is all of it. */
-interface Carried extends Usage {
+/**
+ * What a context holds. The outer usage is what was added since the parent; the usage in `conversation` is the total.
+ */
+interface ContextDetails extends Usage {
   conversation: (Usage & { agent: string; messages: number; newMessages: number; subagents: string[] }) | null;
   handoff: Handoff | null;
   recording: boolean;
 }
 
-export interface Details extends LogEntry, Diff, Carried {
+export interface Details extends LogEntry, Diff, ContextDetails {
   lines: { agent: number; person: number };
   session: SessionId;
   anchor: Oid | null;
 }
 
-/** A checkpoint or capture, with what it changed since its parent. */
+/** Describes a checkpoint or a capture, with what it changed since its parent. */
 export function show(device: Device, request: Request<"show">, call: Call): Promise<Details> {
   return withView(device, request, call, async (view) => {
     const point = await resolveReadable(view, request.ref);
@@ -46,19 +48,22 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
     const parent = pointAt(view, entry.parent, point.anchor);
     const trees = await treesBetween(view, parent, point, call);
     const diff = await describeDiff(view, trees, [], request.patch ?? false);
-    const { toolCalls, ...carried } = await carriedBy(view.session, parent.context, item, call);
+    const { toolCalls, ...contextDetails } = await describeContext(view.session, parent.context, item, call);
     const lines = await linesByAuthor(view.session.objects, trees, diff.files, toolCalls);
-    return { ...entry, session: view.session.id, anchor: point.anchor.commit, ...diff, ...carried, lines };
+    return { ...entry, session: view.session.id, anchor: point.anchor.commit, ...diff, ...contextDetails, lines };
   });
 }
 
-/** A context that is out of reach, or from a newer version, must not keep the files from being shown. */
-async function carriedBy(
+/**
+ * Describes an item's context. It only warns if the context is unreachable or in a newer format, so that the files are
+ * still shown.
+ */
+async function describeContext(
   session: Session,
   parent: Oid | null,
   item: Checkpoint | Capture,
   call: Call,
-): Promise<Carried & { toolCalls: AnsweredToolCall[] }> {
+): Promise<ContextDetails & { toolCalls: AnsweredToolCall[] }> {
   const { context } = item;
   try {
     const transcript = await transcriptOf(session, context, call);

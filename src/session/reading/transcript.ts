@@ -10,10 +10,10 @@ export interface Transcript extends Conversation {
   agent: Format;
 }
 
-/** By the bytes that they were read from. It spares each page of a conversation the reading of all of it. */
+/** Parsed conversations, sized by their stored bytes. The cache saves parsing a whole conversation for each page. */
 const parsed = new LRUCache<Oid, Transcript>({ maxSize: 256 * 2 ** 20, ttl: 120_000, ttlAutopurge: true });
 
-/** The conversation in a context. It is shared, so change nothing in it. */
+/** Returns the parsed conversation in a context. The result is cached and shared, so do not change it. */
 export async function transcriptOf(session: Session, context: Oid | null, call: Call): Promise<Transcript | null> {
   const part = await partOf(session, context, "conversation", call);
   if (part === null) return null;
@@ -33,7 +33,7 @@ export const withSubagents = ({ messages, subagents }: Conversation): Message[] 
 /** Some formats number their messages, so an id alone does not tell two conversations apart. */
 const keyOf = ({ id, time, text }: Message): string => `${id} ${time ?? text}`;
 
-/** Says whether a message is one that `earlier` did not have. */
+/** Returns a test for whether a message is missing from `earlier`. */
 export function newSince(earlier: Conversation | null): (message: Message) => boolean {
   const known = new Set((earlier ? withSubagents(earlier) : []).map(keyOf));
   return (message) => !known.has(keyOf(message));

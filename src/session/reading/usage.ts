@@ -38,8 +38,9 @@ export function totalUsage(transcript: Transcript): Usage {
 }
 
 /**
- * What was used to make a checkpoint or a capture. An agent that tries several things keeps one conversation across
- * them, so this counts from the parent or from the device's previous checkpoint, whichever had more of it.
+ * Returns the tokens and the cost that went into a checkpoint or a capture. An agent that makes several attempts keeps
+ * one conversation across them. So this counts from the parent or from the device's previous checkpoint, whichever
+ * shares more of the conversation.
  */
 export async function usageOf(session: Session, item: Checkpoint | Capture, call: Call): Promise<Usage> {
   const transcript = await transcriptOf(session, item.context, call);

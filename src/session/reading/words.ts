@@ -1,4 +1,4 @@
-/** Says whether some texts have, between them, every word of a search, in any case. */
+/** Returns a test for whether some texts together contain every word of `search`, ignoring case. */
 export function hasWords(search: string): (texts: string[]) => boolean {
   const fold = (text: string): string => text.normalize().toLowerCase();
   const words = fold(search).split(/\s+/).filter(Boolean);

@@ -9,9 +9,9 @@ import { resolveRef, withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { type Segment, segmentsNewestFirst } from "./segments.ts";
 
-/** Characters in one answer. Of a longer recording it gives the end. */
+/** The most characters in one response. A longer recording loses its beginning. */
 const LONGEST = 48 * 2 ** 20;
-/** What an event costs beside its data. */
+/** The characters that an event takes in the cast, apart from its data. */
 const EVENT_LENGTH = 20;
 const PAUSE_BETWEEN_TAKES = 1;
 
@@ -29,7 +29,7 @@ export interface Recording {
   truncated: boolean;
 }
 
-/** The recording that a point carries, as asciicast v2 with a marker for each checkpoint. */
+/** Returns the recording at a point as asciicast v2, with a marker for each checkpoint. */
 export async function recording(device: Device, request: Request<"recording">, call: Call): Promise<Recording> {
   const { session, position, since } = await withView(device, request, call, async (view) => ({
     session: view.session,
@@ -57,23 +57,26 @@ export async function recording(device: Device, request: Request<"recording">, c
   if (!first) return { cast: null, duration: 0, ticks: [], truncated };
 
   const cast = new Cast(first, request.idleLimit ?? Number.POSITIVE_INFINITY);
-  const places = new Map<string | null, number>(line.map(({ savedOn }, at) => [savedOn, at]));
+  const indexBySavedOn = new Map<string | null, number>(line.map(({ savedOn }, at) => [savedOn, at]));
   // Checkpoints from before anything was recorded have no tick.
-  let ticked = continues ? 0 : (places.get(first.after) ?? 0);
-  const tickUpTo = (place: number): void => {
-    for (const checkpoint of line.slice(ticked, place))
+  let ticked = continues ? 0 : (indexBySavedOn.get(first.after) ?? 0);
+  const tickUpTo = (end: number): void => {
+    for (const checkpoint of line.slice(ticked, end))
       if (!session.timeline.isDropped(checkpoint.id)) cast.tick(checkpoint);
-    ticked = Math.max(ticked, place);
+    ticked = Math.max(ticked, end);
   };
   for (const segment of segments) {
-    tickUpTo(places.get(segment.after) ?? 0);
+    tickUpTo(indexBySavedOn.get(segment.after) ?? 0);
     cast.add(segment);
   }
   tickUpTo(line.length);
   return { cast: `${cast.lines.join("\n")}\n`, duration: cast.time, ticks: cast.ticks, truncated };
 }
 
-/** The checkpoints that `id` was saved on, and itself, oldest first. Dropped ones count, as they added segments too. */
+/**
+ * Lists `id` and the checkpoints that it was saved on, oldest first. Dropped ones are included, because they added
+ * segments too.
+ */
 function savedLine({ timeline }: Session, id: CheckpointId | null): Checkpoint[] {
   const line: Checkpoint[] = [];
   for (let next = id && timeline.checkpoint(id); next; next = next.savedOn && timeline.checkpoint(next.savedOn))
@@ -81,7 +84,10 @@ function savedLine({ timeline }: Session, id: CheckpointId | null): Checkpoint[]
   return line.reverse();
 }
 
-/** Joins segments on one clock. They may be another device's work, so all output passes the filter again. */
+/**
+ * Joins segments into one asciicast with one clock. It filters all output again, because a segment may come from
+ * another device.
+ */
 class Cast {
   readonly lines: string[];
   readonly ticks: Tick[] = [];

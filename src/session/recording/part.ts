@@ -8,46 +8,47 @@ import { storeSegment, withSegments } from "./segments.ts";
 import { type Cursor, isRunning, removeSpool, type Spool, spoolPath, spoolsIn, storeSpools } from "./spools.ts";
 
 /**
- * The `recording` part of a checkpoint saved now: the parent's, and then what was recorded since the last save.
- * Null when nothing is new, and the parent's part stands. Nothing is used up unless a checkpoint comes to hold it.
+ * Builds the `recording` part for a new checkpoint: the parent's segments, then the output since the last save. Returns
+ * null if nothing is new, and the caller keeps the parent's part. A spool's cursor advances only once a checkpoint
+ * holds the part, so a failed save loses no output.
  */
 export async function recordingPart(workspace: Workspace): Promise<Oid | null> {
-  const takes = await spoolsIn(workspace.device, workspace.root);
-  if (takes.length === 0) return null;
+  const spools = await spoolsIn(workspace.device, workspace.root);
+  if (spools.length === 0) return null;
   try {
-    return await extended(workspace, takes);
+    return await appendNewOutput(workspace, spools);
   } catch (error) {
-    // The files matter more. The parent's recording may be out of reach, or of a newer format.
+    // Warn and let the files be saved: the parent's recording may be unreachable, or in a newer format.
     workspace.call.signal?.throwIfAborted();
     workspace.call.warn(`the new recording waits for a later save: ${explain(error).message}`);
     return null;
   }
 }
 
-async function extended(workspace: Workspace, takes: Spool[]): Promise<Oid | null> {
+async function appendNewOutput(workspace: Workspace, spools: Spool[]): Promise<Oid | null> {
   const { device, session, position, call } = workspace;
   const { redact } = device.settings.orDefaults(null).agents;
   const writer = new ObjectWriter(session.objects);
   const segments: Oid[] = [];
-  const advanced: { take: Spool; to: Cursor }[] = [];
-  for (const stored of takes) {
+  const advanced: { spool: Spool; to: Cursor }[] = [];
+  for (const stored of spools) {
     const running = isRunning(stored);
     if (stored.session !== session.id) {
       if (running)
         call.warn("the terminal is being recorded for another session; `waymark run` again records this one");
       continue;
     }
-    const take = await settled(workspace, stored);
-    let reached = take.carried;
-    for await (const { events, from, to } of readSpool(spoolPath(device, take), take.carried, { redact, running })) {
+    const spool = await advanceIfSaved(workspace, stored);
+    let reached = spool.carried;
+    for await (const { events, from, to } of readSpool(spoolPath(device, spool), spool.carried, { redact, running })) {
       if (events.length === 0) continue;
-      const segment = { take: take.id, started: take.started, after: position, size: from.size, events };
+      const segment = { take: spool.id, started: spool.started, after: position, size: from.size, events };
       segments.push(await storeSegment(writer, segment));
       reached = to;
     }
-    if (reached !== take.carried) advanced.push({ take, to: reached });
-    else if (!running) await removeSpool(device, take);
-    else if (take !== stored) await storeSpools(device, [take]);
+    if (reached !== spool.carried) advanced.push({ spool, to: reached });
+    else if (!running) await removeSpool(device, spool);
+    else if (spool !== stored) await storeSpools(device, [spool]);
   }
   if (segments.length === 0) return null;
 
@@ -56,20 +57,20 @@ async function extended(workspace: Workspace, takes: Spool[]): Promise<Oid | nul
   const time = device.clock.now();
   await storeSpools(
     device,
-    advanced.map(({ take, to }) => ({ ...take, offered: { part, to, time } })),
+    advanced.map(({ spool, to }) => ({ ...spool, offered: { part, to, time } })),
   );
   return part;
 }
 
-/** The take, moved on if a checkpoint holds what it last offered. */
-async function settled({ device, session }: Workspace, take: Spool): Promise<Spool> {
-  const { offered } = take;
-  if (!offered) return take;
+/** Returns the spool with `carried` advanced, if a checkpoint holds the part that the spool last offered. */
+async function advanceIfSaved({ device, session }: Workspace, spool: Spool): Promise<Spool> {
+  const { offered } = spool;
+  if (!offered) return spool;
   for (const { context, stamp, time } of session.timeline.facts("checkpoint")) {
     if (context === null || stamp.device !== device.identity.id || time < offered.time) continue;
     if (!(await session.localObjects.holds([context]))) continue;
     if ((await session.objects.tree(context)).get("recording")?.oid === offered.part)
-      return { ...take, carried: offered.to, offered: null };
+      return { ...spool, carried: offered.to, offered: null };
   }
-  return take;
+  return spool;
 }

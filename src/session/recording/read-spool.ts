@@ -6,9 +6,9 @@ import { TerminalEvent } from "./segments.ts";
 import type { Cursor } from "./spools.ts";
 
 /** Bytes of a spool that make one segment. The recorder's lines are much shorter. */
-const SEGMENT = 2 ** 20;
-/** Bytes read on either side of a segment, to know a secret by what stands around it. */
-const MARGIN = 2 ** 17;
+const SEGMENT_BYTES = 2 ** 20;
+/** Bytes read on either side of a segment, because redaction recognises some secrets by the text around them. */
+const MARGIN_BYTES = 2 ** 17;
 const LONGEST_SECRET = 4096;
 
 interface Line {
@@ -16,7 +16,7 @@ interface Line {
   event: TerminalEvent;
 }
 
-/** The whole lines between two offsets, and where the last ends. One that is cut short or damaged is passed over. */
+/** Reads the complete lines between two offsets, and returns where the last ends. Skips a partial or damaged line. */
 async function linesBetween(file: FileHandle, from: number, to: number): Promise<{ lines: Line[]; end: number }> {
   const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(to - from), 0, to - from, from);
   const bytes = buffer.subarray(0, bytesRead);
@@ -31,7 +31,9 @@ async function linesBetween(file: FileHandle, from: number, to: number): Promise
 
 const outputOf = ({ event: [, code, data] }: Line): string => (code === "o" ? data : "");
 
-/** Where the word that is still being printed begins. */
+/**
+ * Finds the start of a last word that may still be incomplete. It waits for a later save, as it may be half a secret.
+ */
 function unfinishedWord(lines: Line[]): Omit<Cursor, "size"> | null {
   let length = lastWordLength(lines.map(outputOf).join("").slice(-LONGEST_SECRET));
   if (length === 0) return null;
@@ -42,17 +44,17 @@ function unfinishedWord(lines: Line[]): Omit<Cursor, "size"> | null {
   return null;
 }
 
-/** The events from `from` to `to`, among `lines`, which reach further on both sides. */
+/** Returns the events between `from` and `to`. `lines` reaches further on both sides, to give redaction its context. */
 async function eventsBetween(
   lines: Line[],
   from: Cursor,
   to: Omit<Cursor, "size">,
   redact: boolean,
 ): Promise<TerminalEvent[]> {
-  const place = (line: Line, { offset, skip }: Omit<Cursor, "size">): number =>
+  const charactersBefore = (line: Line, { offset, skip }: Omit<Cursor, "size">): number =>
     line.offset < offset ? outputOf(line).length : line.offset === offset ? skip : 0;
   const thirds = lines.flatMap((line) => {
-    const [text, start, end] = [outputOf(line), place(line, from), place(line, to)];
+    const [text, start, end] = [outputOf(line), charactersBefore(line, from), charactersBefore(line, to)];
     return [text.slice(0, start), text.slice(start, end), text.slice(end)];
   });
   const texts = redact ? await redactOutput(thirds) : thirds;
@@ -63,7 +65,7 @@ async function eventsBetween(
   });
 }
 
-/** What a spool holds after `cursor`, a segment's worth at a time. */
+/** Reads the events in a spool after `cursor`, one segment at a time. */
 export async function* readSpool(
   path: string,
   cursor: Cursor,
@@ -74,10 +76,10 @@ export async function* readSpool(
   try {
     const { size: length } = await file.stat();
     for (let from = cursor, more = from.offset < length; more; ) {
-      const limit = Math.min(length, from.offset + SEGMENT + MARGIN);
-      const { lines, end } = await linesBetween(file, Math.max(0, from.offset - MARGIN), limit);
+      const limit = Math.min(length, from.offset + SEGMENT_BYTES + MARGIN_BYTES);
+      const { lines, end } = await linesBetween(file, Math.max(0, from.offset - MARGIN_BYTES), limit);
       more = limit < length;
-      const next = more ? lines.find(({ offset }) => offset >= from.offset + SEGMENT) : undefined;
+      const next = more ? lines.find(({ offset }) => offset >= from.offset + SEGMENT_BYTES) : undefined;
       const held = !more && redact && running ? unfinishedWord(lines) : null;
       const stop = held ?? { offset: next?.offset ?? end, skip: 0 };
       if (stop.offset < from.offset || (stop.offset === from.offset && stop.skip <= from.skip)) return;

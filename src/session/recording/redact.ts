@@ -1,14 +1,17 @@
 // biome-ignore-all lint/suspicious/noControlCharactersInRegex: terminal output is made of them
 import { REDACTED, redactText } from "../../agents/index.ts";
 
-/** All that `DrawingFilter` lets through. */
+/** Matches every escape sequence that `DrawingFilter` lets through. */
 const ESCAPE = /(\x1b\[[0-?]* ?[@-~]|\x1b[()]?[0-~]|[\x0e\x0f])/;
-/** These leave the cursor where it is, so the text on both sides reads as one word: `grep` puts them inside a token. */
+/**
+ * Matches the escapes that do not move the cursor. The text on both sides of one reads as one word, as when `grep`
+ * colours a part of a token.
+ */
 const STYLE = /^(\x1b\[.*[mK]|\x1b[()].|[\x0e\x0f])$/;
 
 const asRead = (piece: string, at: number): string => (at % 2 === 0 ? piece : STYLE.test(piece) ? "" : "\n");
 
-/** The length of the word at the end of `output`, with the styles in it. It may be the first half of a secret. */
+/** Measures the last word of `output`, with the style escapes in it. That word may be the first half of a secret. */
 export function lastWordLength(output: string): number {
   let length = 0;
   for (const [at, piece] of [...output.split(ESCAPE).entries()].reverse()) {
@@ -34,8 +37,8 @@ export async function redactOutput(outputs: string[]): Promise<string[]> {
 }
 
 /**
- * Redacts texts as if they were one, so that a secret is found wherever it was split. What comes back is always the
- * redacted whole, cut up again: a wrong guess at where to cut could only move some output to another moment.
+ * Redacts several texts as one, so that a secret is found even if it is split between them. The result is always the
+ * redacted whole, cut up again, so a misplaced cut can change when output appears but cannot reveal a secret.
  */
 async function redactAcross(texts: string[]): Promise<string[]> {
   const whole = texts.join("");

@@ -11,7 +11,7 @@ import { decodeJson, encodeJson } from "../../text/json.ts";
 
 const VERSION = 1;
 const PER_FOLDER = 64;
-/** Far more than Waymark writes. It keeps what another device made from filling this one's memory. */
+/** Far larger than any segment that Waymark writes. It stops a segment from another device from filling the memory. */
 const LARGEST_SEGMENT = 32 * 2 ** 20;
 
 /** Columns and rows, as in "80x24". */
@@ -30,7 +30,7 @@ export const Segment = z.object({
   take: z.string(),
   /** When the take began, in milliseconds since 1970. */
   started: z.int().min(0).max(8.64e15),
-  /** The parent of the checkpoint that added this segment, which places that checkpoint's tick. */
+  /** The parent of the checkpoint that added this segment. It tells `recording` where that checkpoint's tick goes. */
   after: z.string().nullable(),
   /** The terminal's size before the first event. */
   size: Size,
@@ -38,17 +38,17 @@ export const Segment = z.object({
 });
 export type Segment = z.infer<typeof Segment>;
 
-const damaged = (): WaymarkError =>
+const damagedRecording = (): WaymarkError =>
   new WaymarkError("damaged-recording", "the saved recording cannot be read", "try an earlier checkpoint");
 
 async function readJson<Value>(objects: ObjectStore, oid: Oid | undefined, schema: z.ZodType<Value>): Promise<Value> {
   const fits = oid !== undefined && ((await objects.info(oid))?.size ?? 0) <= LARGEST_SEGMENT;
   const value = fits ? decodeJson(schema, await objects.read(oid, "blob")) : null;
-  if (value === null) throw damaged();
+  if (value === null) throw damagedRecording();
   return value;
 }
 
-/** Oldest first. */
+/** Lists the part's folders of segments, oldest first. Throws if the part is in a newer format. */
 async function foldersOf(objects: ObjectStore, part: Oid): Promise<Oid[]> {
   const tree = await objects.tree(part);
   const { version } = await readJson(objects, tree.get("format")?.oid, z.object({ version: z.int() }));
@@ -69,7 +69,7 @@ export async function* segmentsNewestFirst(objects: ObjectStore, part: Oid): Asy
 export const storeSegment = (writer: ObjectWriter, segment: Segment): Promise<Oid> =>
   writer.add("blob", encodeJson(segment));
 
-/** `part`, or a new one, with stored segments added at its end. */
+/** Appends stored segments to `part`, or to an empty part if it is null, and returns the new tree. */
 export async function withSegments(writer: ObjectWriter, part: Oid | null, segments: Oid[]): Promise<Oid> {
   const { store } = writer;
   const folders = part === null ? [] : await foldersOf(store, part);

@@ -1,5 +1,5 @@
-// A take is one run of `waymark run`. The recorder appends its events to a spool file, a line each, before it shows
-// them. So a save finds all that was on the screen, and the recorder does not depend on the daemon.
+// The recorder (`waymark run`) appends each event to a spool file, as one line, before it shows the event. So a save
+// finds all that was on the screen, and the recorder does not depend on the daemon.
 
 import { mkdir, rm, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
@@ -15,7 +15,7 @@ import type { Device } from "../core/device.ts";
 import { startSession } from "../sessions/new.ts";
 import { Size } from "./segments.ts";
 
-/** A place in a spool: the line at the byte `offset`, after `skip` characters of its output. */
+/** A position in a spool: the line at the byte `offset`, after `skip` characters of its output. */
 export const Cursor = z.object({ offset: z.int(), skip: z.int(), size: Size });
 export type Cursor = z.infer<typeof Cursor>;
 
@@ -27,9 +27,9 @@ const Spool = z.object({
   /** The recorder's process. */
   pid: z.int(),
   started: z.int(),
-  /** Checkpoints hold all before this. */
+  /** Checkpoints hold all the output before this cursor. */
   carried: Cursor,
-  /** The part that was last made, which counts as carried once a checkpoint turns out to hold it. */
+  /** The last part built from this spool. Once a checkpoint holds that part, `to` becomes `carried`. */
   offered: z.object({ part: Oid, to: Cursor, time: z.number() }).nullable(),
 });
 export type Spool = z.infer<typeof Spool>;
@@ -47,23 +47,24 @@ export const SPOOLS = defineTable({
 
 export const spoolPath = (device: Device, { id }: Spool): string => join(device.home, "recordings", id);
 
-/** Oldest first. */
+/** Lists the spools of the workspace at `root`, oldest first. */
 export async function spoolsIn(device: Device, root: string): Promise<Spool[]> {
   return (await device.table(SPOOLS).values(`${root}\0`)).sort((a, b) => a.started - b.started);
 }
 
-export function storeSpools(device: Device, takes: Spool[]): Promise<void> {
-  return device.database.write(takes.map((take) => device.table(SPOOLS).put(keyOf(take), take)));
+export function storeSpools(device: Device, spools: Spool[]): Promise<void> {
+  return device.database.write(spools.map((spool) => device.table(SPOOLS).put(keyOf(spool), spool)));
 }
 
-export async function removeSpool(device: Device, take: Spool): Promise<void> {
-  await rm(spoolPath(device, take), { force: true });
-  await device.database.write([device.table(SPOOLS).delete(keyOf(take))]);
+export async function removeSpool(device: Device, spool: Spool): Promise<void> {
+  await rm(spoolPath(device, spool), { force: true });
+  await device.database.write([device.table(SPOOLS).delete(keyOf(spool))]);
 }
 
-/** A recorder that is still running goes on writing to a file that has no name. */
+/** Deletes a session's spools. A recorder that is still running goes on writing to the unlinked file. */
 export async function removeSpoolsOf(device: Device, session: SessionId): Promise<void> {
-  for (const take of await device.table(SPOOLS).values()) if (take.session === session) await removeSpool(device, take);
+  for (const spool of await device.table(SPOOLS).values())
+    if (spool.session === session) await removeSpool(device, spool);
 }
 
 export function isRunning({ pid }: Spool): boolean {
@@ -74,17 +75,20 @@ export function isRunning({ pid }: Spool): boolean {
   }
 }
 
-/** A spool is not redacted, so one that no save took goes when a capture of its age would, or with its session. */
+/**
+ * Deletes each stopped recorder's spool that is older than `captures.keep-days`, or whose session is gone. Spools are
+ * not redacted, so they must not stay for ever.
+ */
 export async function expireSpools(device: Device): Promise<void> {
   const oldest = device.clock.now() - device.settings.at(null).captures["keep-days"] * DAY;
-  for (const take of await device.table(SPOOLS).values()) {
-    if (isRunning(take)) continue;
-    const written = (await stat(spoolPath(device, take)).catch(nullIfMissing))?.mtimeMs ?? 0;
-    if (written < oldest || !(await device.localObjectsAt(take))) await removeSpool(device, take);
+  for (const spool of await device.table(SPOOLS).values()) {
+    if (isRunning(spool)) continue;
+    const written = (await stat(spoolPath(device, spool)).catch(nullIfMissing))?.mtimeMs ?? 0;
+    if (written < oldest || !(await device.localObjectsAt(spool))) await removeSpool(device, spool);
   }
 }
 
-/** Begins a take, and a session if there is none. The take belongs to that session, and goes into no other. */
+/** Creates a spool for a new take, and a session if there is none. The take is saved only into that session. */
 export function record(
   device: Device,
   { cwd, pid, columns, rows }: Request<"record">,
@@ -95,7 +99,7 @@ export function record(
     const workspace = open ?? (await startSession(device, root, {}, call));
     const { id: session, space } = workspace.session;
     const carried = { offset: 0, skip: 0, size: `${columns}x${rows}` };
-    const take = {
+    const spool = {
       id: randomHex(16),
       root,
       space: space.id,
@@ -105,10 +109,10 @@ export function record(
       carried,
       offered: null,
     };
-    const spool = spoolPath(device, take);
-    await storeSpools(device, [take]);
-    await mkdir(dirname(spool), { recursive: true, mode: 0o700 });
-    await writeFile(spool, "", { mode: 0o600 });
-    return { spool, session, sharedWith: space.sharedWith };
+    const path = spoolPath(device, spool);
+    await storeSpools(device, [spool]);
+    await mkdir(dirname(path), { recursive: true, mode: 0o700 });
+    await writeFile(path, "", { mode: 0o600 });
+    return { spool: path, session, sharedWith: space.sharedWith };
   });
 }

@@ -1,5 +1,5 @@
-// Bytes as a git tree of chunks. Both the chunks and the folders that group them end where their content says,
-// so an edit anywhere makes a few new objects, however much it shifts what follows.
+// Stores bytes as a git tree of chunks. The content decides where each chunk and each folder of chunks ends, so an edit
+// makes only a few new objects, however far it shifts the bytes after it.
 import { createHash } from "node:crypto";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
@@ -19,7 +19,7 @@ const ENDS_FOLDER = /[02468ace]0$/;
 const FEWEST_ENTRIES = 8;
 const MOST_ENTRIES = 256;
 
-export function damaged(why: string): WaymarkError {
+export function damagedRunState(why: string): WaymarkError {
   return new WaymarkError("bad-run-state", `the run's stored state is damaged: ${why}`, "use an earlier checkpoint");
 }
 
@@ -51,7 +51,7 @@ async function addFolders(writer: ObjectWriter, entries: Entry[]): Promise<Oid> 
   return addFolders(writer, folders);
 }
 
-/** The tree of `bytes`, after the chunks `before`. */
+/** Stores `bytes` as chunks, and returns a tree of the chunks `before` followed by the new ones. */
 export async function writeChunks(writer: ObjectWriter, bytes: Uint8Array, before: Oid[] = []): Promise<Oid> {
   const chunks = [...before];
   for (let start = 0; start < bytes.length; ) {
@@ -65,7 +65,10 @@ export async function writeChunks(writer: ObjectWriter, bytes: Uint8Array, befor
   );
 }
 
-/** A tree from another device may name one subtree many times over, so the walk is bounded by the size that it claims. */
+/**
+ * Lists a tree's chunks in order. The claimed `size` bounds the walk, because a tree from another device may name one
+ * subtree many times.
+ */
 async function listChunks(objects: ObjectStore, root: Oid, size: number): Promise<Oid[]> {
   const chunks: Oid[] = [];
   const pending: Entry[] = [{ mode: TREE, oid: root }];
@@ -75,7 +78,7 @@ async function listChunks(objects: ObjectStore, root: Oid, size: number): Promis
     else {
       const tree = await objects.tree(entry.oid);
       allowed -= tree.size;
-      if (allowed < 0 || tree.size > MOST_ENTRIES) throw damaged("it has too many pieces");
+      if (allowed < 0 || tree.size > MOST_ENTRIES) throw damagedRunState("it has too many pieces");
       pending.push(...[...tree.values()].reverse());
     }
   }
@@ -85,17 +88,19 @@ async function listChunks(objects: ObjectStore, root: Oid, size: number): Promis
 async function measure(objects: ObjectStore, chunks: Oid[]): Promise<number> {
   const infos = await Promise.all(chunks.map((oid) => objects.info(oid)));
   if (infos.some((info) => info?.type !== "blob" || info.size > LARGEST))
-    throw damaged("a piece is missing or too large");
+    throw damagedRunState("a piece is missing or too large");
   return infos.reduce((sum, info) => sum + (info?.size ?? 0), 0);
 }
 
 export async function readChunks(objects: ObjectStore, root: Oid, size: number): Promise<Buffer> {
   const chunks = await listChunks(objects, root, size);
-  if ((await measure(objects, chunks)) !== size) throw damaged("its size is wrong");
+  if ((await measure(objects, chunks)) !== size) throw damagedRunState("its size is wrong");
   return Buffer.concat(await Promise.all(chunks.map((oid) => objects.read(oid, "blob"))));
 }
 
-/** The tree that `writeChunks` would give for the whole, made by reading only the last chunk. */
+/**
+ * Appends `more`, reading only the last chunk. The result is the tree that `writeChunks` would give for all the bytes.
+ */
 export async function appendChunks(writer: ObjectWriter, root: Oid, size: number, more: Uint8Array): Promise<Oid> {
   const chunks = await listChunks(writer.store, root, size);
   const last = chunks.splice(-1);

@@ -13,7 +13,7 @@ import { Capture } from "../state/captures.ts";
 
 /** How many of a run's captures are kept to fall back on. */
 const KEPT_CAPTURES = 20;
-const FENCE_MS = 7 * DAY;
+const KEEP_LAST_STEP_MS = 7 * DAY;
 
 /** A step that is not in the timeline, or whose state is in a capture. */
 const Row = z.object({ space: SpaceId, session: SessionId, step: RunStep, capture: Capture.nullable() });
@@ -38,9 +38,9 @@ export interface RunKey {
 
 export interface Step extends RunStep {
   capture: Capture | null;
-  /** It is in the timeline, so other devices hear of it. */
+  /** The step is in the timeline, so it syncs to other devices. */
   shared: boolean;
-  /** It has a row on this device. */
+  /** The step has a row in `LOCAL_STEPS`. */
   local: boolean;
 }
 
@@ -53,9 +53,9 @@ const newestFirst = (a: RunStep, b: RunStep): number =>
 export const isExpired = ({ expires }: RunStep, now: number): boolean => expires !== null && expires <= now;
 export const isUnfinished = (head: RunStep, now: number): boolean => head.phase !== "end" && !isExpired(head, now);
 
-/** Over for so long that no process can still think that it holds the run. */
+/** Says whether a run ended or expired so long ago that no process can still believe that it holds the run. */
 export const isLongOver = ({ phase, time, expires }: RunStep, now: number): boolean =>
-  now - (phase === "end" ? time : (expires ?? now)) > FENCE_MS;
+  now - (phase === "end" ? time : (expires ?? now)) > KEEP_LAST_STEP_MS;
 
 export function takenOver({ name }: RunKey): WaymarkError {
   return new WaymarkError(
@@ -65,7 +65,7 @@ export function takenOver({ name }: RunKey): WaymarkError {
   );
 }
 
-/** The runs of one session: the steps in its timeline, together with those that stay on this device. */
+/** Reads and writes one session's run steps: those in its timeline, and those that stay on this device. */
 export class SessionRuns {
   readonly session: Session;
   readonly #table: Table<Row>;
@@ -96,12 +96,12 @@ export class SessionRuns {
     return (await this.histories(key))[0];
   }
 
-  /** What records `step`, to be written in one durable step. */
+  /** Returns the facts and changes that record `step`. The caller must write them in one durable write. */
   add(step: RunStep, capture: Capture | null, shared: boolean): { facts: SessionFact[]; changes: Change[] } {
     const { device, localObjects } = this.session;
     const changes = capture || !shared ? [this.#put(step, capture)] : [];
     if (capture) {
-      // Pinned, because the capture itself may fall to the disk budget while the run still needs it.
+      // Pin the trees, because the disk budget may delete the capture while the run still needs it.
       const trees = [...treesOf(capture.contents), ...(capture.context ? [capture.context] : [])];
       changes.push(device.captures.put(capture), localObjects.pin(stepPin(step), trees));
     }
@@ -116,11 +116,11 @@ export class SessionRuns {
   }
 
   /**
-   * Lets go of the state that the run no longer needs: all of it once the run is over. The files of each capture
-   * stay behind as a plain `auto` capture, unless the next one has the same. The newest step stays a week, to fence off
-   * whoever held the run before.
+   * Returns the changes that delete the state that a run no longer needs, which is all of it once the run is over. Each
+   * capture's files stay as a plain `auto` capture, unless the next capture has the same files. The newest step stays
+   * for a week, so that a process that held the run earlier is still refused.
    */
-  clearing(history: History): Change[] {
+  cleanupChanges(history: History): Change[] {
     const { device, localObjects } = this.session;
     const [head] = history;
     const now = device.clock.now();
@@ -163,11 +163,14 @@ export class SessionRuns {
   }
 }
 
-/** A lock for each session's runs, since a session can be open in several workspaces. Take it after a workspace's lock. */
+/**
+ * Holds a lock for each session's runs, as a session can be open in several workspaces. Take it after a workspace's
+ * lock.
+ */
 export class RunLocks {
   readonly #locks = new Locks<SessionId>();
 
-  use<Result>(session: Session, work: (runs: SessionRuns) => Promise<Result>): Promise<Result> {
+  use<Result>(session: Session, work: (sessionRuns: SessionRuns) => Promise<Result>): Promise<Result> {
     return this.#locks.run(session.id, () => work(new SessionRuns(session)));
   }
 }

@@ -18,7 +18,7 @@ async function sessionsOf(device: Device, { cwd, session, all }: Request<"runs">
   return Session.all(device);
 }
 
-/** The unfinished runs, the most recently active first, and how many stand at each phase. */
+/** Lists the unfinished runs, the most recently active first, and counts them by phase. */
 export async function runs(
   device: Device,
   request: Request<"runs">,
@@ -30,16 +30,16 @@ export async function runs(
     const here = request.all || request.session !== undefined ? null : await sessionsOf(device, request);
     await pullIfPossible(here?.map(({ space }) => space) ?? device.spaces.all(), call);
   }
-  const runs: RunSummary[] = [];
+  const summaries: RunSummary[] = [];
   for (const session of await sessionsOf(device, request)) {
-    for (const [head] of await locks.use(session, (runs) => runs.histories())) {
+    for (const [head] of await locks.use(session, (sessionRuns) => sessionRuns.histories())) {
       if (head.kind === kind && head.name.startsWith(prefix) && isUnfinished(head, device.clock.now()))
-        runs.push(summarize(session, head));
+        summaries.push(summarize(session, head));
     }
   }
   const counts = Phase.exclude(["end"]).options.map((phase) => [
     phase,
-    runs.filter((run) => run.phase === phase).length,
+    summaries.filter((run) => run.phase === phase).length,
   ]);
-  return { runs: runs.sort((a, b) => b.updated.localeCompare(a.updated)), counts: Object.fromEntries(counts) };
+  return { runs: summaries.sort((a, b) => b.updated.localeCompare(a.updated)), counts: Object.fromEntries(counts) };
 }

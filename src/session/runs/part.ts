@@ -7,7 +7,7 @@ import type { ObjectStore } from "../../git/objects/object-store.ts";
 import { ObjectWriter } from "../../git/objects/object-writer.ts";
 import { type Entry, FILE, TREE } from "../../git/objects/tree-format.ts";
 import { decodeJson, encodeJson } from "../../text/json.ts";
-import { appendChunks, damaged, readChunks, writeChunks } from "./chunks.ts";
+import { appendChunks, damagedRunState, readChunks, writeChunks } from "./chunks.ts";
 
 const VERSION = 1;
 const LARGEST_HEAD = 4096;
@@ -28,12 +28,12 @@ async function fieldsOf(objects: ObjectStore, part: Oid): Promise<Fields> {
   const tree = await objects.tree(part);
   const oid = tree.get("head")?.oid;
   const info = oid && (await objects.info(oid));
-  if (!oid || info?.type !== "blob" || info.size > LARGEST_HEAD) throw damaged("it has no head");
+  if (!oid || info?.type !== "blob" || info.size > LARGEST_HEAD) throw damagedRunState("it has no head");
   const bytes = await objects.read(oid, "blob");
   const version = decodeJson(Version, bytes)?.version ?? 0;
   if (version > VERSION) throw newerFormat("the run's state", version);
   const head = version === VERSION && decodeJson(Head, bytes);
-  if (!head) throw damaged("its head cannot be read");
+  if (!head) throw damagedRunState("its head cannot be read");
   const field = (name: RunField): Fields[RunField] => ({
     tree: tree.get(name)?.oid ?? objects.emptyTree,
     size: head[name],
@@ -44,7 +44,7 @@ async function fieldsOf(objects: ObjectStore, part: Oid): Promise<Fields> {
 const asLines = (values: unknown[]): Buffer =>
   Buffer.from(values.map((value) => `${JSON.stringify(value ?? null)}\n`).join(""));
 
-/** With `earlier`, the messages are added to those of that part. */
+/** Stores a run's contents as a `run` part. With `earlier`, it appends the messages to those of that part. */
 export async function writePart(objects: ObjectStore, contents: RunContents, earlier: Oid | null): Promise<Oid> {
   for (const field of FIELDS) checkDepth(field, contents[field]);
   const kept = earlier && (await fieldsOf(objects, earlier)).messages;
@@ -86,6 +86,6 @@ export async function readPart(objects: ObjectStore, part: Oid): Promise<RunCont
     for (const field of FIELDS) checkDepth(field, contents[field]);
     return contents;
   } catch {
-    throw damaged("it is not JSON of the right shape");
+    throw damagedRunState("it is not JSON of the right shape");
   }
 }

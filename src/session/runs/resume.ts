@@ -12,14 +12,17 @@ import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
 import { fetchPoint, type Point, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
-import { damaged } from "./chunks.ts";
+import { damagedRunState } from "./chunks.ts";
 import type { RunLocks } from "./history.ts";
 import { type History, isExpired, type RunKey, type SessionRuns, type Step, takenOver } from "./history.ts";
 import { readPart } from "./part.ts";
 import { type RunSummary, summarize } from "./summary.ts";
 
-/** What makes one step unusable for good. Anything else, such as a store that is down, is no reason to go back. */
-const DAMAGE = ["bad-run-state", "bad-tree", "object-missing", "incomplete-checkpoint", "run-state-lost"];
+/**
+ * The error codes that make a step unusable for good, so that `runRead` tries an earlier one. Any other error, such as
+ * an unreachable store, may be temporary, and is thrown.
+ */
+const DAMAGE_CODES = ["bad-run-state", "bad-tree", "object-missing", "incomplete-checkpoint", "run-state-lost"];
 
 export function expiryFrom(now: number, ms: number | null): number | null {
   return ms === null ? null : Math.min(now + ms, 8.64e15);
@@ -30,11 +33,11 @@ function unknownRun(name: string): WaymarkError {
   return new WaymarkError("unknown-run", `this session has no unfinished run "${name}"`, hint);
 }
 
-/** The steps of the run that now has the name, without those of earlier runs. */
-async function unfinished(runs: SessionRuns, key: RunKey): Promise<History> {
-  const [head, ...earlier] = (await runs.history(key)) ?? [];
+/** Returns the steps of the unfinished run with this name, without those of earlier runs. Throws if there is none. */
+async function unfinishedHistory(sessionRuns: SessionRuns, key: RunKey): Promise<History> {
+  const [head, ...earlier] = (await sessionRuns.history(key)) ?? [];
   if (!head || head.phase === "end") throw unknownRun(key.name);
-  if (isExpired(head, runs.session.device.clock.now())) {
+  if (isExpired(head, sessionRuns.session.device.clock.now())) {
     const hint = "start it again, with a longer `expiresAfterMs`; its files are in `waymark log --all`";
     throw new WaymarkError("run-expired", `the run "${key.name}" has expired`, hint);
   }
@@ -55,11 +58,15 @@ function pointOfStep(view: View, step: Step | undefined): Point {
 export async function partOfStep(view: View, step: Step | undefined, call: Call): Promise<Oid> {
   const part = await partOf(view.session, pointOfStep(view, step).context, "run", call);
   if (part) return part;
-  throw damaged("its checkpoint holds none");
+  throw damagedRunState("its checkpoint holds none");
 }
 
-/** Puts back the files of a step, and leaves an agent's conversation as it is. Whatever was there is captured first. */
-export async function goToStep(workspace: Workspace, step: Step | undefined, action: string): Promise<CheckoutResult> {
+/** Checks out the files of a step, and leaves an agent's conversation as it is. Unsaved work is captured first. */
+export async function checkOutStep(
+  workspace: Workspace,
+  step: Step | undefined,
+  action: string,
+): Promise<CheckoutResult> {
   const { session, call } = workspace;
   const point = pointOfStep({ session, workspace }, step);
   await fetchPoint(session, point, call);
@@ -71,7 +78,9 @@ export async function goToStep(workspace: Workspace, step: Step | undefined, act
   return { wip, changes };
 }
 
-/** The calls that began at the step with this index or later, so that its state knows the outcome of none. */
+/**
+ * Lists the tool calls that began at the step with this index or later. That step's state has none of their outcomes.
+ */
 function callsSince(history: History, index: number): RunStep["calls"] {
   const calls = history.slice(0, index + 1).flatMap((step) => step.calls.toReversed());
   return [...new Map(calls.toReversed().map((call) => [call.id, call])).values()];
@@ -90,11 +99,11 @@ export interface RunRead {
   } | null;
 }
 
-/** The newest state that can be read, or the newest before the step `before`. It changes nothing. */
+/** Reads the newest readable state, or the newest that is older than the step `before`. It changes nothing. */
 export function runRead(device: Device, request: Request<"runRead">, call: Call, locks: RunLocks): Promise<RunRead> {
   return withView(device, request, call, (view) =>
-    locks.use(view.session, async (runs) => {
-      const history = await unfinished(runs, request);
+    locks.use(view.session, async (sessionRuns) => {
+      const history = await unfinishedHistory(sessionRuns, request);
       const after = history.findIndex(({ id }) => id === request.before);
       if (request.before !== undefined && after < 0) throw takenOver(request);
       const run = summarize(view.session, history[0]);
@@ -107,7 +116,7 @@ export function runRead(device: Device, request: Request<"runRead">, call: Call,
           const inFlight = callsSince(history, index).map((begun) => calls.find((one) => one.id === begun.id) ?? begun);
           return { run, skipped, found: { step: id, phase, awaitsApproval, ...contents, inFlight } };
         } catch (error) {
-          if (!DAMAGE.includes(codeOf(error) ?? "")) throw error;
+          if (!DAMAGE_CODES.includes(codeOf(error) ?? "")) throw error;
           skipped.push({ step: id, phase, reason: messageOf(error) });
         }
       }
@@ -116,7 +125,7 @@ export function runRead(device: Device, request: Request<"runRead">, call: Call,
   );
 }
 
-/** Goes back to the step `from` and takes the run over: whoever held it can save no more. */
+/** Goes back to the step `from` and takes the run over, so that the process that held it can no longer save. */
 export function runResume(
   device: Device,
   request: Request<"runResume">,
@@ -124,8 +133,8 @@ export function runResume(
   locks: RunLocks,
 ): Promise<{ run: RunSummary } & CheckoutResult> {
   return device.workspaces.use(request.cwd, call, (workspace) =>
-    locks.use(workspace.session, async (runs) => {
-      const history = await unfinished(runs, request);
+    locks.use(workspace.session, async (sessionRuns) => {
+      const history = await unfinishedHistory(sessionRuns, request);
       const [head] = history;
       const index = history.findIndex(({ id }) => id === request.from);
       const from = history[index];
@@ -135,7 +144,7 @@ export function runResume(
         const hint = "once they have decided, resume it on request with `resumeRun`, or discard it";
         throw new WaymarkError("run-awaits-approval", `the run "${head.name}" awaits a person's approval`, hint);
       }
-      const result = request.restoreFiles ? await goToStep(workspace, from, "resume") : { wip: null, changes: [] };
+      const result = request.restoreFiles ? await checkOutStep(workspace, from, "resume") : { wip: null, changes: [] };
       const time = device.clock.now();
       const step = RunStep.parse({
         ...head,
@@ -150,7 +159,7 @@ export function runResume(
         time,
         expires: expiryFrom(time, request.expiresAfterMs),
       });
-      await runs.write(runs.add(step, null, head.shared));
+      await sessionRuns.write(sessionRuns.add(step, null, head.shared));
       return { run: summarize(workspace.session, { ...step, shared: head.shared }), ...result };
     }),
   );
@@ -164,14 +173,14 @@ export function runDiscard(
   locks: RunLocks,
 ): Promise<{ name: string }> {
   return withView(device, request, call, ({ session }) =>
-    locks.use(session, async (runs) => {
-      const history = await runs.history(request);
+    locks.use(session, async (sessionRuns) => {
+      const history = await sessionRuns.history(request);
       if (!history || history[0].phase === "end") throw unknownRun(request.name);
       const [head] = history;
       const step = RunStep.parse({
         ...head,
         id: randomHex(32),
-        // Ahead of whatever its holder is saving meanwhile on another device.
+        // A higher attempt outranks any step that the run's holder is saving meanwhile on another device.
         attempt: head.attempt + 1,
         phase: "end",
         awaitsApproval: false,
@@ -180,9 +189,9 @@ export function runDiscard(
         checkpoint: null,
         time: device.clock.now(),
       });
-      const { facts, changes } = runs.add(step, null, head.shared);
+      const { facts, changes } = sessionRuns.add(step, null, head.shared);
       const ended: Step = { ...step, capture: null, shared: head.shared, local: false };
-      await runs.write({ facts, changes: [...runs.clearing([ended, ...history]), ...changes] });
+      await sessionRuns.write({ facts, changes: [...sessionRuns.cleanupChanges([ended, ...history]), ...changes] });
       return { name: head.name };
     }),
   );

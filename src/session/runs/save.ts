@@ -9,11 +9,11 @@ import type { Device } from "../core/device.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { refuseMarkers } from "../repository/save-checks.ts";
 import { startSession } from "../sessions/new.ts";
-import { announce } from "./announce.ts";
+import { announceToolCall } from "./announce.ts";
 import type { RunLocks } from "./history.ts";
 import { type History, isUnfinished, type SessionRuns, type Step, takenOver } from "./history.ts";
 import { writePart } from "./part.ts";
-import { expiryFrom, goToStep, partOfStep } from "./resume.ts";
+import { checkOutStep, expiryFrom, partOfStep } from "./resume.ts";
 import { type RunSummary, summarize } from "./summary.ts";
 
 export interface RunSaved {
@@ -33,9 +33,9 @@ export async function runSave(
   const { session, step } = await device.workspaces.withLock(root, call, async (open) => {
     const workspace = open ?? (await startSession(device, root, {}, call));
     const { session } = workspace;
-    return { session, step: await locks.use(session, (runs) => addStep(workspace, runs, request)) };
+    return { session, step: await locks.use(session, (sessionRuns) => addStep(workspace, sessionRuns, request)) };
   });
-  if (step.shared && step.phase === "during-tool") await announce(session, step, call, locks);
+  if (step.shared && step.phase === "during-tool") await announceToolCall(session, step, call, locks);
   return { run: summarize(session, step), checkpoint: step.checkpoint, capture: step.capture?.id ?? null };
 }
 
@@ -54,7 +54,7 @@ function nextStep(request: Request<"runSave">, head: Step | undefined, time: num
     since: previous?.since ?? attempt,
     sequence: (previous?.sequence ?? 0) + 1,
     phase,
-    // Failing while waiting is not an answer.
+    // An error while the run awaits approval is no decision, so the run still awaits one.
     awaitsApproval: phase === "awaiting-approval" || (phase === "error" && previous?.awaitsApproval === true),
     calls: request.calls.map((call) => ({ id: call.id, name: call.name })),
     saved: true,
@@ -64,14 +64,14 @@ function nextStep(request: Request<"runSave">, head: Step | undefined, time: num
   };
 }
 
-async function addStep(workspace: Workspace, runs: SessionRuns, request: Request<"runSave">): Promise<Step> {
+async function addStep(workspace: Workspace, sessionRuns: SessionRuns, request: Request<"runSave">): Promise<Step> {
   const { device, session, call } = workspace;
-  const history: History | [] = (await runs.history(request)) ?? [];
+  const history: History | [] = (await sessionRuns.history(request)) ?? [];
   const [head] = history;
-  // The client asks again when the daemon died before answering.
+  // A client repeats its request if the daemon died before it answered.
   if (head?.id === request.step) return head;
   const next = nextStep(request, head, device.clock.now());
-  // A run that other devices have heard of must tell them of its end too.
+  // Once a run is shared, all its later steps are, so that other devices learn of its end.
   const shared = request.sync || request.shared || (request.after !== null && head?.shared === true);
 
   const stepOf = (wanted: string): Step | undefined => history.find(({ id }) => id === wanted);
@@ -79,7 +79,7 @@ async function addStep(workspace: Workspace, runs: SessionRuns, request: Request
   const earlier = appendTo === undefined ? null : await partOfStep({ session, workspace }, stepOf(appendTo), call);
   const part = await writePart(session.objects, request, earlier);
   if (filesOf !== undefined) {
-    const { wip } = await goToStep(workspace, stepOf(filesOf), "rewind");
+    const { wip } = await checkOutStep(workspace, stepOf(filesOf), "rewind");
     if (wip) call.warn(`unsaved work is kept as the capture ${wip}`);
   }
 
@@ -89,10 +89,10 @@ async function addStep(workspace: Workspace, runs: SessionRuns, request: Request
   const title = request.title ?? `Run ${request.name}: ${request.phase}`;
   const record = (step: Step): ReturnType<SessionRuns["add"]> => {
     const { capture, shared: _, local: __, ...fields } = step;
-    const added = runs.add(fields, capture, shared);
+    const added = sessionRuns.add(fields, capture, shared);
     const keep = request.keepEarlier && step.phase !== "end";
-    // Clearing comes last, as at the end of a run it takes the state out of this step's own capture.
-    return { ...added, changes: [...added.changes, ...(keep ? [] : runs.clearing([step, ...history]))] };
+    // The cleanup comes last, because at the end of a run it removes the state from this step's own capture.
+    return { ...added, changes: [...added.changes, ...(keep ? [] : sessionRuns.cleanupChanges([step, ...history]))] };
   };
 
   const { context, agent } = await contextWith(workspace, part);
@@ -100,13 +100,13 @@ async function addStep(workspace: Workspace, runs: SessionRuns, request: Request
     if (workspace.unrecorded) await workspace.update({});
     const capture = workspace.capture("auto", title, contents, context);
     const step = { ...next, capture, shared, local: true };
-    await runs.write(record(step));
+    await sessionRuns.write(record(step));
     return step;
   }
   await refuseMarkers(workspace, contents);
   const { position: parent, anchor } = workspace;
-  const place = { parent, anchor, mergedFrom: workspace.record.merging?.source };
-  const { id, edit } = describeCheckpoint(session, place, { contents, title, context, agent });
+  const location = { parent, anchor, mergedFrom: workspace.record.merging?.source };
+  const { id, edit } = describeCheckpoint(session, location, { contents, title, context, agent });
   const step = { ...next, checkpoint: id, capture: null, shared, local: false };
   const { facts, changes } = record(step);
   await workspace.update({ position: id, merging: null }, changes, {
@@ -117,7 +117,9 @@ async function addStep(workspace: Workspace, runs: SessionRuns, request: Request
   return step;
 }
 
-/** The position's context with this run's part, so that a conversation or a hand-off carries on along the line. */
+/**
+ * Returns the position's context with this run's part added, so that the conversation and the hand-off note are kept.
+ */
 async function contextWith(
   { session, position, call }: Workspace,
   run: Oid,

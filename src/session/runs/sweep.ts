@@ -9,12 +9,12 @@ export async function sweepRuns(device: Device, locks: RunLocks): Promise<void> 
   const rows = (await device.table(LOCAL_STEPS).values()).filter(
     ({ step, capture }) => capture || isLongOver(step, now),
   );
-  for (const place of new Map(rows.map((row) => [row.session, row])).values()) {
-    const session = await Session.at(device, place);
+  for (const row of new Map(rows.map((row) => [row.session, row])).values()) {
+    const session = await Session.at(device, row);
     if (!session) continue;
-    await locks.use(session, async (runs) => {
-      const over = (await runs.histories()).filter(([head]) => !isUnfinished(head, now));
-      const changes = over.flatMap((history) => runs.clearing(history));
+    await locks.use(session, async (sessionRuns) => {
+      const over = (await sessionRuns.histories()).filter(([head]) => !isUnfinished(head, now));
+      const changes = over.flatMap((history) => sessionRuns.cleanupChanges(history));
       if (changes.length > 0) await device.database.write(changes);
     });
   }
