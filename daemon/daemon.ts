@@ -16,20 +16,20 @@ import { allFeatures } from "../src/session/features.ts";
 import { ProjectCommands } from "../src/session/project-commands/project-commands.ts";
 import { Updaters } from "../src/session/update/updater.ts";
 import { openStore } from "../src/store/open.ts";
-import type { Host } from "./handlers/host.ts";
+import type { Services } from "./handlers/handler-group.ts";
 import { allHandlers } from "./handlers.ts";
 import { adoptAwsVariables, gitEnvironment } from "./machine/environment.ts";
 import { loadIdentity, prepareHome } from "./machine/home.ts";
 import { type OpenDatabase, openDatabase } from "./machine/level.ts";
 import { Log } from "./machine/log.ts";
 import { ThreadPool } from "./machine/thread-pool.ts";
-import { routes, type Service } from "./routes.ts";
+import { type Backend, routes } from "./routes.ts";
 import { BaseSchedule } from "./schedules/base-schedule.ts";
 import { CaptureSchedule } from "./schedules/capture-schedule.ts";
 import { SyncSchedule } from "./schedules/sync-schedule.ts";
 
 const LOCK_WAIT_MS = 45_000;
-/** How long work under way may hold up a stop. Cutting it short is a crash, which costs nothing acknowledged. */
+/** How long running work may delay a stop. Cutting it short is like a crash, which loses nothing acknowledged. */
 const GRACE_MS = 20_000;
 const SOCKET_CHECK_MS = 5000;
 
@@ -40,7 +40,10 @@ export interface Daemon {
   stopped: Promise<void>;
 }
 
-/** The lock's holder is either about to answer, or about to exit. */
+/**
+ * Opens the database, whose lock allows one daemon for each home. While another process holds the lock this retries,
+ * because that process is about to answer a ping or about to exit.
+ */
 async function lockHome(home: string): Promise<OpenDatabase> {
   for (const started = performance.now(); performance.now() - started < LOCK_WAIT_MS; await pause(40)) {
     const database = await openDatabase(join(home, "state"));
@@ -89,23 +92,23 @@ export async function startDaemon(home: string): Promise<Daemon> {
     if (stopping.signal.aborted) throw new WaymarkError(STOPPING, "the daemon is stopping", "try again");
   };
   const baseSchedule = new BaseSchedule({ device, log, stopping: stopping.signal });
-  const endings: (() => unknown)[] = [() => baseSchedule.drain()];
-  const host: Host = {
+  const stopHooks: (() => unknown)[] = [() => baseSchedule.drain()];
+  const services: Services = {
     device,
     updaters: new Updaters(),
     projectCommands,
     baseSchedule,
     log,
     stopping: stopping.signal,
-    onStop: (work) => endings.push(work),
+    onStop: (work) => stopHooks.push(work),
     api: () => api,
   };
-  const service: Service = {
+  const backend: Backend = {
     device,
     build,
     log,
     handlers: {
-      ...allHandlers(host),
+      ...allHandlers(services),
       ping: () => {
         refuseIfStopping();
         return { pid: process.pid, version: build, device: device.identity.id, home, log: log.path };
@@ -125,33 +128,33 @@ export async function startDaemon(home: string): Promise<Daemon> {
     },
   };
 
-  const api: Hono = routes(service);
+  const api: Hono = routes(backend);
   const socket = socketPath(home);
   const server = createServer({ requestTimeout: 0 }, getRequestListener(api.fetch));
   rmSync(socket, { force: true });
   await once(server.listen(socket), "listening");
   chmodSync(socket, 0o600);
   const { ino } = statSync(socket);
-  // With its socket gone nobody could reach this daemon, or stop it.
+  // Stop if the socket is removed or replaced: nobody could reach this daemon, or stop it.
   const check = setInterval(() => statSync(socket, { throwIfNoEntry: false })?.ino === ino || stop(), SOCKET_CHECK_MS);
   log.note("started", { pid: process.pid, build });
 
-  async function wind(): Promise<void> {
+  async function shutDown(): Promise<void> {
     capturing.stop();
     const synced = syncing.stop();
     await Promise.allSettled(underWay);
     // Waits for a collection that is under way.
     await device.collectionLock.shared(async () => {});
-    await Promise.allSettled(endings.map(async (work) => work()));
+    await Promise.allSettled(stopHooks.map(async (work) => work()));
     await Promise.all([device.close(), synced]);
-    // Lets the last answers leave.
+    // Gives the last responses time to be sent.
     await pause(20);
     server.close();
     await database.close();
   }
   const stopped = once(stopping.signal, "abort").then(async () => {
     clearInterval(check);
-    await Promise.race([wind().catch((error: unknown) => log.failure("stop", error)), pause(GRACE_MS)]);
+    await Promise.race([shutDown().catch((error: unknown) => log.failure("stop", error)), pause(GRACE_MS)]);
     log.note("stopped");
   });
   return { log, stop, stopped };

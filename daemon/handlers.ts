@@ -1,8 +1,8 @@
 import type { operations } from "../src/api/operations.ts";
 import { agentHandlers } from "./handlers/agent.ts";
 import { checkpointsHandlers } from "./handlers/checkpoints.ts";
+import type { HandlerGroup } from "./handlers/handler-group.ts";
 import { healthHandlers } from "./handlers/health.ts";
-import type { HandlerGroup } from "./handlers/host.ts";
 import { membersHandlers } from "./handlers/members.ts";
 import { projectCommandsHandlers } from "./handlers/project-commands.ts";
 import { proposalsHandlers } from "./handlers/proposals.ts";

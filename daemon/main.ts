@@ -7,17 +7,17 @@ import { machineChecks } from "../src/session/health/machine.ts";
 import { startDaemon } from "./daemon.ts";
 import { gitEnvironment } from "./machine/environment.ts";
 
-/** With `--report`, the process that started this one is waiting for one line. */
+/** Reports how the start went. With `--report`, the parent process is waiting for it as one line of JSON. */
 function report(outcome: StartReport): void {
   if (process.argv.includes("--report")) process.stdout.on("error", () => {}).write(`${JSON.stringify(outcome)}\n`);
   else if ("error" in outcome) process.stderr.write(`error: ${outcome.error.message}\nhint: ${outcome.error.hint}\n`);
 }
 
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
-// They have done their work, and are not meant for the programs that the daemon runs.
+// The allocator has read these variables by now. Remove them so that the daemon's child processes do not inherit them.
 for (const name of Object.keys(ALLOCATOR)) delete process.env[name];
 if (process.argv.includes("--check")) {
-  // For `doctor`, when the daemon cannot start.
+  // `doctor` uses this to check the machine when the daemon cannot start.
   const checks = await machineChecks(homeFolder(process.env), new Git(gitEnvironment()));
   await new Promise((resolve) => process.stdout.write(JSON.stringify(checks), resolve));
   process.exit(0);

@@ -17,11 +17,12 @@ import {
 import { explain, WaymarkError } from "../src/domain/errors.ts";
 import type { Call } from "../src/runtime/call.ts";
 import type { Device } from "../src/session/core/device.ts";
-import type { Handlers } from "./handlers/host.ts";
+import type { Handlers } from "./handlers/handler-group.ts";
 import { callerEnvironment } from "./machine/environment.ts";
 import type { Log } from "./machine/log.ts";
 
-export interface Service {
+/** What the routes need from the daemon. */
+export interface Backend {
   device: Device;
   handlers: Handlers<typeof operations>;
   build: string;
@@ -47,20 +48,22 @@ function statusOf({ code }: Failure): 400 | 404 | 409 | 422 | 500 | 503 {
   return code === "internal" ? 500 : code === STOPPING ? 503 : 422;
 }
 
-/** The header is a build, or `>=` and the oldest version that will do. */
+/**
+ * Whether `build` satisfies the caller's header, which is an exact build, or `>=` and the oldest acceptable version.
+ */
 function satisfies(build: string, wanted: string | undefined): boolean {
   if (!wanted?.startsWith(">=")) return wanted === undefined || wanted === build;
   const version = (text: string): string => text.replace(/^>=|\+.*/g, "");
   return version(build).localeCompare(version(wanted), "en", { numeric: true }) >= 0;
 }
 
-async function perform(service: Service, context: Context, call: Call): Promise<unknown> {
+async function perform(backend: Backend, context: Context, call: Call): Promise<unknown> {
   const name = context.req.param("name") ?? "";
   const always = ALWAYS_ANSWERED.includes(name);
-  if (!always && !satisfies(service.build, context.req.header(BUILD_HEADER))) {
+  if (!always && !satisfies(backend.build, context.req.header(BUILD_HEADER))) {
     throw new WaymarkError(
       STALE_DAEMON,
-      `the daemon is of another version (${service.build})`,
+      `the daemon is of another version (${backend.build})`,
       "run `waymark daemon stop`, and try again",
     );
   }
@@ -86,19 +89,22 @@ async function perform(service: Service, context: Context, call: Call): Promise<
 
   const started = performance.now();
   const run = async (): Promise<unknown> =>
-    output.parse(await Reflect.apply(service.handlers[name], null, [service.device, request.data, call]));
+    output.parse(await Reflect.apply(backend.handlers[name], null, [backend.device, request.data, call]));
   try {
-    const result = await (always ? run() : service.admit(call, run));
-    service.log.note(name, { ms: Math.round(performance.now() - started) });
+    const result = await (always ? run() : backend.admit(call, run));
+    backend.log.note(name, { ms: Math.round(performance.now() - started) });
     return result;
   } catch (error) {
-    service.log.failure(name, error);
+    backend.log.failure(name, error);
     throw error;
   }
 }
 
-/** Most operations end with nothing to say on the way, and a plain answer is much cheaper than a stream. */
-function asLines(service: Service, context: Context, call: Pick<Call, "env" | "signal">): Promise<Response> {
+/**
+ * Runs an operation and answers in JSON lines: progress and warnings, then the result or the error. A stream begins
+ * only at the first progress or warning, since most operations have none and a plain response is much cheaper.
+ */
+function asLines(backend: Backend, context: Context, call: Pick<Call, "env" | "signal">): Promise<Response> {
   const headers = { "content-type": LINES };
   const warned = new Set<string>();
   let last = performance.now();
@@ -131,14 +137,14 @@ function asLines(service: Service, context: Context, call: Pick<Call, "env" | "s
       if (!warned.has(warning)) send({ warning });
       warned.add(warning);
     };
-    void perform(service, context, { ...call, progress, warn })
+    void perform(backend, context, { ...call, progress, warn })
       .then((result) => ({ result }), failureOf)
       .then((line) => send(line, true));
   });
 }
 
-/** The whole API. Whoever can reach it is trusted, so each listener must do its own guarding. */
-export function routes(service: Service): Hono {
+/** Makes the routes of the whole API. They trust every caller, so each listener must check access itself. */
+export function routes(backend: Backend): Hono {
   const app = new Hono();
   const limit = bodyLimit({
     maxSize: LARGEST_REQUEST,
@@ -151,14 +157,14 @@ export function routes(service: Service): Hono {
       : limit(context, next),
   );
 
-  app.get("/v1/openapi.json", (context) => context.json(openApiDocument(service.build)));
+  app.get("/v1/openapi.json", (context) => context.json(openApiDocument(backend.build)));
 
   // Hono's `streamSSE` insists on chunked encoding, which the client's HTTP/1.0 does not have.
   app.get("/v1/events", (context) => {
     context.header("content-type", "text/event-stream");
     context.header("cache-control", "no-store");
     return stream(context, async (events) => {
-      const unsubscribe = service.device.subscribe((event) => void events.write(`data: ${JSON.stringify(event)}\n\n`));
+      const unsubscribe = backend.device.subscribe((event) => void events.write(`data: ${JSON.stringify(event)}\n\n`));
       await events.write(": listening\n\n");
       await new Promise<void>((resolve) => events.onAbort(resolve));
       unsubscribe();
@@ -167,9 +173,9 @@ export function routes(service: Service): Hono {
 
   app.post("/v1/:name", async (context) => {
     const call = { env: callerEnvironment(context.req.header(ENVIRONMENT_HEADER)), signal: context.req.raw.signal };
-    if (context.req.header("accept")?.includes(LINES)) return asLines(service, context, call);
+    if (context.req.header("accept")?.includes(LINES)) return asLines(backend, context, call);
     try {
-      return Response.json(await perform(service, context, { ...call, progress() {}, warn() {} }));
+      return Response.json(await perform(backend, context, { ...call, progress() {}, warn() {} }));
     } catch (error) {
       const failure = failureOf(error);
       return context.json(failure, statusOf(failure.error));

@@ -1,15 +1,15 @@
-// The entry of a worker thread. It answers orders one at a time.
+// The entry point of a worker thread. It runs jobs one at a time.
 import { parentPort } from "node:worker_threads";
 import { accelerate } from "../src/crypto/native.ts";
 import { explain } from "../src/domain/errors.ts";
 import { PACK } from "../src/git/objects/pack-format.ts";
 import type { Job, Load } from "../src/runtime/threads.ts";
 import { ADDRESS, OPEN, SEAL } from "../src/sync/blob-jobs.ts";
-import { type Answer, GREETING, movable, type Order } from "./machine/thread-messages.ts";
+import { type JobReply, type JobRequest, transferList, WORKER_BUILD } from "./machine/thread-messages.ts";
 
 const JOBS: Job<Load, Load>[] = [PACK, ADDRESS, SEAL, OPEN];
 
-function answer({ job: name, input }: Order): Answer<Load> {
+function answer({ job: name, input }: JobRequest): JobReply<Load> {
   try {
     const job = JOBS.find((known) => known.name === name);
     if (!job) throw new Error(`a worker has no job "${name}"`);
@@ -21,8 +21,8 @@ function answer({ job: name, input }: Order): Answer<Load> {
 }
 
 accelerate();
-parentPort?.on("message", (order: Order) => {
-  const reply = answer(order);
-  parentPort?.postMessage(reply, "output" in reply ? movable(reply.output) : []);
+parentPort?.on("message", (request: JobRequest) => {
+  const reply = answer(request);
+  parentPort?.postMessage(reply, "output" in reply ? transferList(reply.output) : []);
 });
-parentPort?.postMessage(GREETING);
+parentPort?.postMessage(WORKER_BUILD);

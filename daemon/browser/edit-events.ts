@@ -2,7 +2,7 @@ import type { Device } from "../../src/session/core/device.ts";
 
 const GATHER_MS = 300;
 
-/** From now on, a workspace whose files are edited raises a `workspace` event: one for each burst. */
+/** Makes the device emit one `workspace` event for each burst of edits to a workspace's files. */
 export function announceEdits(device: Device): void {
   const { workspaces, directories } = device;
   const due = new Set<string>();

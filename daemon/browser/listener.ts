@@ -39,7 +39,9 @@ export interface WebListener {
   close(): void;
 }
 
-/** Read once, so that an upgrade on disk cannot give a page that does not match this daemon. */
+/**
+ * Reads the web app's files into memory, so that a later upgrade cannot serve a page that does not match this daemon.
+ */
 async function loadAssets(folder: string): Promise<Assets> {
   const names = (await readdir(folder).catch(nullIfMissing)) ?? [];
   if (!names.includes("index.html"))
@@ -67,7 +69,7 @@ function guarded(api: Hono, signIns: SignIns, assets: Assets, origin: string): H
     if (!context.res.headers.has("cache-control")) context.res.headers.set("cache-control", "no-store");
   });
 
-  // `Host` stops a page whose own name has been pointed at this address, and `Origin` any other page.
+  // The `Host` check refuses a site whose DNS name points at this address. The `Origin` check refuses any other site.
   app.use(async (context, next) => {
     const { host, origin: from = origin } = context.req.header();
     if (`http://${host}` !== origin) return refuse(context, 403, "wrong-host", `the app is served only as ${origin}`);
@@ -101,13 +103,15 @@ function guarded(api: Hono, signIns: SignIns, assets: Assets, origin: string): H
     return context.body(bytes, 200, { "content-type": type, "cache-control": "private, max-age=31536000, immutable" });
   });
 
-  // Every view has a URL, and the one page draws them all.
+  // Every other path gets the one page, which draws the view that the URL names.
   const page = new TextDecoder().decode(assets.get("index.html"));
   app.get("*", (context) => context.html(page));
   return app;
 }
 
-/** The system picks the port, so that no other program can know it beforehand and wait there. */
+/**
+ * Serves the web app and the API on loopback. The system picks the port, so no other program can take it beforehand.
+ */
 export async function listenOnLoopback(api: Hono, signIns: SignIns, folder: string): Promise<WebListener> {
   const assets = await loadAssets(folder);
   const server = createServer();

@@ -10,12 +10,12 @@ interface Link {
 }
 
 const newSecret = (): string => randomBytes(32).toString("base64url");
-/** Secrets are looked up by their hash, so the time that a look-up takes says nothing of them. */
+/** Hashes a secret for use as a key, so that the time of a look-up reveals nothing about the secret. */
 const hashOf = (secret: string): string => createHash("sha256").update(secret).digest("hex");
 
 /**
- * A link's code is exchanged once for a token, which lasts as long as the daemon. The token is no cookie,
- * since a browser sends its cookies to every port of 127.0.0.1.
+ * Issues sign-in links, and exchanges each link's code once for a token that lasts as long as the daemon. The token is
+ * not a cookie, since a browser sends its cookies to every port of 127.0.0.1.
  */
 export class SignIns {
   readonly #clock: Pick<Clock, "now">;
@@ -26,11 +26,11 @@ export class SignIns {
     this.#clock = clock;
   }
 
-  /** The browser will act with `env`: that of the command that asked for the link. */
+  /** Makes a link's code. The browser's requests will run with `env`, the environment of the command that asked. */
   issue(cwd: string, env: Readonly<Record<string, string>>): { code: string; expires: number } {
     const now = this.#clock.now();
     for (const [hash, { expires }] of this.#links) if (expires <= now) this.#links.delete(hash);
-    // The daemon has taken the AWS variables over already. Sent again, they would replace newer credentials.
+    // Leave out the AWS variables. The daemon has adopted them, and sending them again would replace newer credentials.
     const kept = Object.fromEntries(Object.entries(env).filter(([name]) => !name.startsWith("AWS_")));
     const [code, expires] = [newSecret(), now + LINK_LIFETIME_MS];
     this.#links.set(hashOf(code), { expires, cwd, environment: Buffer.from(JSON.stringify(kept)).toString("base64") });
@@ -46,7 +46,7 @@ export class SignIns {
     return { token, cwd: link.cwd };
   }
 
-  /** As `ENVIRONMENT_HEADER` carries it. Undefined for an unknown token. */
+  /** Returns a token's environment, encoded for `ENVIRONMENT_HEADER`. Undefined for an unknown token. */
   environmentOf(token: string): string | undefined {
     return this.#environments.get(hashOf(token));
   }

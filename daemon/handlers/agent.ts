@@ -8,9 +8,12 @@ import { agents, installAgents, uninstallAgents } from "../../src/session/agent/
 import { resume } from "../../src/session/agent/resume.ts";
 import { rewind } from "../../src/session/agent/rewind.ts";
 import type { Device } from "../../src/session/core/device.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 
-/** How an agent runs this installation. Agents pass on few variables, so an unusual home folder is spelled out. */
+/**
+ * Returns the command by which an agent runs this installation. Agents pass on few variables, so the command names the
+ * home folder unless it is the default.
+ */
 function waymarkCommand({ home }: Device, { env }: Call): string[] {
   const variables = home === homeFolder({ HOME: env.HOME }) ? [] : ["/usr/bin/env", `WAYMARK_HOME=${home}`];
   return [...variables, process.execPath, join(DIST, "waymark.cjs")];

@@ -8,7 +8,7 @@ import { restore } from "../../src/session/checkpoints/restore.ts";
 import { save } from "../../src/session/checkpoints/save.ts";
 import { status } from "../../src/session/checkpoints/status.ts";
 import { undo } from "../../src/session/checkpoints/undo.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 
 export const checkpointsHandlers: HandlerGroup<typeof checkpointsOperations> = ({ updaters, baseSchedule }) => ({
   save,

@@ -4,7 +4,7 @@ import { init } from "../../src/session/members/init.ts";
 import { invite, invites } from "../../src/session/members/invites.ts";
 import { join, recover } from "../../src/session/members/join.ts";
 import { revoke } from "../../src/session/members/revoke.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 
 export const membersHandlers: HandlerGroup<typeof membersOperations> = () => ({
   init,

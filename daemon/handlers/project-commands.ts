@@ -1,5 +1,5 @@
 import type { projectCommandsOperations } from "../../src/api/operations/project-commands.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 
 export const projectCommandsHandlers: HandlerGroup<typeof projectCommandsOperations> = ({
   device,
@@ -10,7 +10,7 @@ export const projectCommandsHandlers: HandlerGroup<typeof projectCommandsOperati
   device.subscribe((event) => {
     if (event.type === "workspace" && !device.workspaces.get(event.path)) void projectCommands.abandon(event.path);
   });
-  // Stop them at once: an operation that waits for an `init` command would hold up the daemon's stop.
+  // Stop the commands at once: an operation that waits for an `init` command would hold up the daemon's stop.
   stopping.addEventListener("abort", () => void projectCommands.close());
   onStop(() => projectCommands.close());
   return {

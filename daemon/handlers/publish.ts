@@ -3,7 +3,7 @@ import { branch } from "../../src/session/publish/branch.ts";
 import { publish } from "../../src/session/publish/publish.ts";
 import { publishCheck } from "../../src/session/publish/publish-check.ts";
 import { gitEnvironment } from "../machine/environment.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 
 export const publishHandlers: HandlerGroup<typeof publishOperations> = () => ({
   publish: (device, request, call) => publish(device, request, call, gitEnvironment()),

@@ -8,7 +8,7 @@ import { file } from "../../src/session/reading/file.ts";
 import { log } from "../../src/session/reading/log.ts";
 import { conversation, exportConversation } from "../../src/session/reading/messages.ts";
 import { show } from "../../src/session/reading/show.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 
 export const readingHandlers: HandlerGroup<typeof readingOperations> = () => ({
   log,

@@ -5,12 +5,14 @@ import { runs } from "../../src/session/runs/list.ts";
 import { runDiscard, runRead, runResume } from "../../src/session/runs/resume.ts";
 import { runSave } from "../../src/session/runs/save.ts";
 import { sweepRuns } from "../../src/session/runs/sweep.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 import { repeat } from "./repeat.ts";
 
-export const runsHandlers: HandlerGroup<typeof runsOperations> = (host) => {
+export const runsHandlers: HandlerGroup<typeof runsOperations> = (services) => {
   const locks = new RunLocks();
-  repeat(host, "sweep-runs", MINUTE, () => host.device.collectionLock.shared(() => sweepRuns(host.device, locks)));
+  repeat(services, "sweep-runs", MINUTE, () =>
+    services.device.collectionLock.shared(() => sweepRuns(services.device, locks)),
+  );
   return {
     runs: (device, request, call) => runs(device, request, call, locks),
     runSave: (device, request, call) => runSave(device, request, call, locks),

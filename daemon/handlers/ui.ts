@@ -5,17 +5,17 @@ import { Session } from "../../src/session/core/session.ts";
 import { announceEdits } from "../browser/edit-events.ts";
 import { listenOnLoopback, type WebListener } from "../browser/listener.ts";
 import { SignIns } from "../browser/sign-ins.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 
-export const uiHandlers: HandlerGroup<typeof uiOperations> = (host) => {
-  const signIns = new SignIns(host.device.clock);
+export const uiHandlers: HandlerGroup<typeof uiOperations> = (services) => {
+  const signIns = new SignIns(services.device.clock);
   let listening: Promise<WebListener> | null = null;
 
   async function listen(): Promise<WebListener> {
     try {
-      const listener = await listenOnLoopback(host.api(), signIns, join(DIST, "web"));
-      host.onStop(listener.close);
-      announceEdits(host.device);
+      const listener = await listenOnLoopback(services.api(), signIns, join(DIST, "web"));
+      services.onStop(listener.close);
+      announceEdits(services.device);
       return listener;
     } catch (error) {
       listening = null;

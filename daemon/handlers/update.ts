@@ -4,7 +4,7 @@ import { anchorCandidates, setAnchor } from "../../src/session/update/repair.ts"
 import { resolve } from "../../src/session/update/resolve.ts";
 import { cancelUpdate, update } from "../../src/session/update/update.ts";
 import { updateState } from "../../src/session/update/view.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 
 export const updateHandlers: HandlerGroup<typeof updateOperations> = ({ updaters, stopping, onStop }) => {
   stopping.addEventListener("abort", () => updaters.interrupt());

@@ -5,7 +5,7 @@ import { archive, erase, retain } from "../../src/session/upkeep/lifetime.ts";
 import { share } from "../../src/session/upkeep/transfer.ts";
 import { usage } from "../../src/session/upkeep/usage.ts";
 import { verify } from "../../src/session/upkeep/verify.ts";
-import type { HandlerGroup } from "./host.ts";
+import type { HandlerGroup } from "./handler-group.ts";
 
 export const upkeepHandlers: HandlerGroup<typeof upkeepOperations> = () => ({
   verify,

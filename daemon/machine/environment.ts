@@ -2,11 +2,11 @@ import * as z from "zod";
 import { isForwarded } from "../../src/api/protocol.ts";
 import { decodeJson } from "../../src/text/json.ts";
 
-/** Set when the command that started the daemon ran inside a git hook or alias. They describe that one repository. */
+/** Variables that describe one repository. The daemon inherits them if it is started from a git hook or alias. */
 const OF_ONE_REPOSITORY =
   /^GIT_(DIR|WORK_TREE|INDEX_FILE|INDEX_VERSION|OBJECT_DIRECTORY|ALTERNATE_OBJECT_DIRECTORIES|COMMON_DIR|PREFIX|NAMESPACE|SHALLOW_FILE|GRAFT_FILE|QUARANTINE_PATH|CONFIG|CONFIG_PARAMETERS|\w+_PATHSPECS|TRACE\w*|(AUTHOR|COMMITTER)_\w+)$/;
 
-/** The environment in which the daemon runs git. Bucket credentials are no business of git's filters or hooks. */
+/** Returns the environment for git. It omits the bucket's secrets, so that git's filters and hooks cannot read them. */
 export function gitEnvironment(): Record<string, string | undefined> {
   return Object.fromEntries(
     Object.entries(process.env).filter(
@@ -20,13 +20,13 @@ export function callerEnvironment(header: string | undefined): Record<string, st
   return Object.fromEntries(Object.entries(given).filter(([name]) => isForwarded(name)));
 }
 
-/** Each of these chooses where credentials come from, so they are only ever replaced together. */
+/** The variables that choose where AWS credentials come from. They are only ever replaced together. */
 const CREDENTIALS =
   /^AWS_(ACCESS_KEY_ID|SECRET_ACCESS_KEY|SESSION_TOKEN|CREDENTIAL_EXPIRATION|PROFILE|ROLE_\w+|WEB_IDENTITY_\w+|CONTAINER_\w+)$/;
 
 /**
- * Takes over a caller's AWS variables, where the SDK reads them, and says whether that changed any. A caller
- * with none, such as an agent's hook, leaves those that the daemon has. They are never written to disk.
+ * Copies a caller's AWS variables into `process.env`, where the AWS SDK reads them, and returns whether any changed. A
+ * caller with none, such as an agent's hook, leaves the daemon's as they are. They are never written to disk.
  */
 export function adoptAwsVariables(env: Readonly<Record<string, string>>): boolean {
   const wanted = new Map<string, string | undefined>(Object.entries(env).filter(([name]) => name.startsWith("AWS_")));

@@ -10,7 +10,7 @@ import { SettingsFiles } from "../../src/session/state/settings-files.ts";
 import { decodeJson, encodeJson, fromBase64, toBase64 } from "../../src/text/json.ts";
 import { systemKeyring } from "./keyring.ts";
 
-/** Covers all that is in the home folder: the database's records, the object stores and the key file. */
+/** The format version of the whole home folder: the database's records, the object stores and the key file. */
 const HOME_FORMAT = 1;
 const FOLDERS = ["keys", "state", "objects", "run", "logs"];
 
@@ -46,8 +46,8 @@ export async function prepareHome(home: string): Promise<void> {
 }
 
 /**
- * Reads the device's key, or makes it. Call it holding the database's lock. `copy` is the identity of a file
- * that is written once, so it differs in every copy of the folder.
+ * Reads the device's key, or makes it. Call it holding the database's lock. `copy` is the inode and birth time of a
+ * file that is written once, so it differs in every copy of the home folder.
  */
 export async function loadIdentity(
   home: string,
@@ -70,7 +70,7 @@ export async function loadIdentity(
   const identity = fromBase64(secret).length === KEY_BYTES ? new Identity(fromBase64(secret)) : null;
   if ("keyring" in key && identity?.id !== key.keyring) throw keyringUnavailable();
   if (!identity) throw damaged(keyPath);
-  // The file gives the key up only once the keyring has given it back. The keyring's item is never deleted,
+  // Remove the key from the file only after reading it back from the keyring. The keyring's item is never deleted,
   // because copies and backups of this folder name it too. If the disk is full, the key stays where it is.
   const wanted = wantsKeyring(home);
   if ("keyring" in key && wanted === false) await writeKey({ secret }).catch(() => {});
@@ -82,7 +82,7 @@ export async function loadIdentity(
   return { identity, copy: `${ino}/${birthtimeMs}` };
 }
 
-/** Null while the settings are broken. */
+/** Returns the setting `device.keyring`, or null if the settings cannot be read. */
 function wantsKeyring(home: string): boolean | null {
   try {
     return new SettingsFiles(home).at(null).device.keyring;

@@ -1,21 +1,21 @@
 import { spawnSync } from "node:child_process";
 
 /** Long enough for a person to answer the keyring's own prompt. */
-const PATIENCE_MS = 30_000;
+const TIMEOUT_MS = 30_000;
 
-/** Secrets by account. Accounts and secrets are plain words. Neither method throws: a keyring may be locked or absent. */
+/** Stores secrets by account. Both must need no quoting. Neither method throws: a keyring may be locked or absent. */
 export interface Keyring {
   read(account: string): string | null;
-  /** Whether that worked shows only in `read`. */
+  /** Reports no failure. Call `read` to learn whether the secret was stored. */
   write(account: string, secret: string): void;
 }
 
 function run(program: string, args: string[], input = ""): string | null {
-  const { status, stdout } = spawnSync(program, args, { input, timeout: PATIENCE_MS, encoding: "utf8" });
+  const { status, stdout } = spawnSync(program, args, { input, timeout: TIMEOUT_MS, encoding: "utf8" });
   return status === 0 ? stdout.trim() : null;
 }
 
-/** A secret travels on standard input, never as an argument, which other users could see. */
+/** Returns the platform's keyring. A secret is passed on standard input, as other users could see an argument. */
 export function systemKeyring(platform = process.platform): Keyring {
   if (platform === "darwin") {
     return {

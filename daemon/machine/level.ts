@@ -7,7 +7,10 @@ export interface OpenDatabase extends Database {
   close(): Promise<void>;
 }
 
-/** Null if another process has it open. That lock is what makes one daemon per home, and it dies with its holder. */
+/**
+ * Opens the database, or returns null if another process has it open. LevelDB's lock is what allows only one daemon for
+ * each home, and the system releases it when its holder dies.
+ */
 export async function openDatabase(path: string): Promise<OpenDatabase | null> {
   const level = new Level<string, Uint8Array>(path, { valueEncoding: "view" });
   try {
@@ -49,7 +52,7 @@ export async function openDatabase(path: string): Promise<OpenDatabase | null> {
     });
   };
   return {
-    // A lookup takes less time than handing it to another thread does.
+    // Read synchronously: a lookup takes less time than handing it to another thread.
     get: (key) => ready().then(() => level.getSync(key)),
     entries: (prefix) => ready().then(() => level.iterator({ gte: prefix, lt: `${prefix}\u{10ffff}` }).all()),
     async write(changes) {
@@ -60,7 +63,7 @@ export async function openDatabase(path: string): Promise<OpenDatabase | null> {
       await ready();
       // Level's types leave out what its build for browsers lacks.
       await Reflect.get(level, "compactRange").call(level, "", "\u{10ffff}");
-      // Only a write shows whether that failed.
+      // LevelDB reports a failed compaction only at the next write, so make one.
       await apply([{ key: "compacted", value: null }]);
     },
     close: () => level.close(),

@@ -5,8 +5,8 @@ const LARGEST = 2 ** 20;
 const KEPT = 3;
 
 /**
- * JSON lines, rotated by size. It is given names of operations, ids, times and error codes. An error's message
- * can quote a path or a file's text, so only its code and its stack frames are written.
+ * Writes the daemon's log as JSON lines, rotated by size. It is given names of operations, ids, times and error codes.
+ * An error's message can quote a path or a file's text, so only its code and its stack frames are written.
  */
 export class Log {
   readonly path: string;

@@ -2,17 +2,17 @@ import type { Load } from "../../src/runtime/threads.ts";
 
 declare const SOURCE_HASH: string;
 
-/** A worker says this first. An upgrade may have replaced its file under a running daemon. */
-export const GREETING = SOURCE_HASH;
+/** A worker's first message. The pool compares it, since an upgrade may replace the file under a running daemon. */
+export const WORKER_BUILD = SOURCE_HASH;
 
-export interface Order {
+export interface JobRequest {
   job: string;
   input: Load;
 }
 
-export type Answer<Output> = { output: Output } | { error: { code: string; message: string; hint: string } };
+export type JobReply<Output> = { output: Output } | { error: { code: string; message: string; hint: string } };
 
-/** Small buffers share their memory with others, and are copied. */
-export function movable({ bytes }: Load): ArrayBuffer[] {
+/** Lists the memory to transfer with a message. A small buffer shares its memory with others, so it is copied. */
+export function transferList({ bytes }: Load): ArrayBuffer[] {
   return bytes.length > Buffer.poolSize && bytes.buffer instanceof ArrayBuffer ? [bytes.buffer] : [];
 }

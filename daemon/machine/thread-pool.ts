@@ -5,19 +5,19 @@ import pLimit from "p-limit";
 import { WaymarkError } from "../../src/domain/errors.ts";
 import type { Job, Load, Threads } from "../../src/runtime/threads.ts";
 import type { Log } from "./log.ts";
-import { type Answer, GREETING, movable, type Order } from "./thread-messages.ts";
+import { type JobReply, type JobRequest, transferList, WORKER_BUILD } from "./thread-messages.ts";
 
-/** Each has a heap of its own, and two keep up with the disk and the network. */
+/** Each worker costs a heap of its own, and two keep up with the disk and the network. */
 const MOST_WORKERS = 2;
-/** Less than this is done sooner than a worker starts. */
+/** A job on fewer bytes runs on this thread, because it takes less time than starting a worker. */
 const WORTH_A_THREAD = 2 * 2 ** 20;
 const IDLE_MS = 10_000;
 
-/** Workers start when there is bulk work and end soon after it. Where none can start, the work is done on this thread. */
+/** Runs bulk jobs on workers that start on demand and end when idle. If none can start, jobs run on this thread. */
 export class ThreadPool implements Threads {
   readonly #entry: URL;
   readonly #log: Log;
-  readonly #turn = pLimit(Math.min(MOST_WORKERS, availableParallelism()));
+  readonly #limit = pLimit(Math.min(MOST_WORKERS, availableParallelism()));
   readonly #idle: { worker: Worker; ending: NodeJS.Timeout }[] = [];
   #usable = true;
 
@@ -28,12 +28,12 @@ export class ThreadPool implements Threads {
 
   async run<Input extends Load, Output extends Load>(job: Job<Input, Output>, input: Input): Promise<Output> {
     if (input.bytes.length < WORTH_A_THREAD) return job.run(input);
-    return this.#turn(async () => {
-      const worker = this.#wake() ?? (await this.#start());
+    return this.#limit(async () => {
+      const worker = this.#takeIdle() ?? (await this.#start());
       if (!worker) return job.run(input);
-      worker.postMessage({ job: job.name, input } satisfies Order, movable(input));
-      const answer: Answer<Output> = (await once(worker, "message"))[0];
-      this.#rest(worker);
+      worker.postMessage({ job: job.name, input } satisfies JobRequest, transferList(input));
+      const answer: JobReply<Output> = (await once(worker, "message"))[0];
+      this.#keepIdle(worker);
       if ("output" in answer) return answer.output;
       throw new WaymarkError(answer.error.code, answer.error.message, answer.error.hint);
     });
@@ -41,13 +41,13 @@ export class ThreadPool implements Threads {
 
   async #start(): Promise<Worker | null> {
     if (!this.#usable) return null;
-    // V8 counts buffers towards a small heap's limit, and would spend a third of the time collecting it.
-    // A large heap it would let grow several times over.
+    // Fix how fast the heap limit grows. By default V8, which counts buffers towards that limit, spends a third of the
+    // time collecting a small heap, and lets a large one grow several times over.
     process.getBuiltinModule("node:v8").setFlagsFromString("--heap-growing-percent=25");
     try {
       // A small young generation is collected often, and frees the buffers that it refers to.
       const worker = new Worker(this.#entry, { resourceLimits: { maxYoungGenerationSizeMb: 2 } });
-      if ((await once(worker, "message"))[0] === GREETING) return worker;
+      if ((await once(worker, "message"))[0] === WORKER_BUILD) return worker;
       await worker.terminate();
     } catch (error) {
       this.#log.failure("worker", error);
@@ -56,14 +56,14 @@ export class ThreadPool implements Threads {
     return null;
   }
 
-  #wake(): Worker | undefined {
-    const resting = this.#idle.pop();
-    clearTimeout(resting?.ending);
-    return resting?.worker;
+  #takeIdle(): Worker | undefined {
+    const idle = this.#idle.pop();
+    clearTimeout(idle?.ending);
+    return idle?.worker;
   }
 
-  #rest(worker: Worker): void {
-    // The one that has rested longest is always the first.
+  #keepIdle(worker: Worker): void {
+    // When this timer fires, its worker has been idle the longest, so it is the first in the list.
     this.#idle.push({ worker, ending: setTimeout(() => void this.#idle.shift()?.worker.terminate(), IDLE_MS) });
   }
 }

@@ -26,22 +26,22 @@ interface Watched {
 
 /** Asks each workspace's git remote, now and then, whether the base has moved. */
 export class BaseSchedule {
-  readonly #host: Needs;
+  readonly #needs: Needs;
   readonly #watched = new Map<string, Watched>();
   readonly #limit = pLimit(2);
   readonly #underWay = new Set<Promise<void>>();
   #env: Call["env"] = {};
 
-  constructor(host: Needs) {
-    this.#host = host;
+  constructor(needs: Needs) {
+    this.#needs = needs;
     const timer = setInterval(
       () => this.#checkOlderThan(({ used }) => (performance.now() - used < IN_USE_MS ? FRESH_MS.inUse : FRESH_MS.idle)),
       TICK_MS,
     );
-    host.device.subscribe((event) => {
+    needs.device.subscribe((event) => {
       if (event.type === "workspace") this.#at(event.path).used = performance.now();
     });
-    host.stopping.addEventListener("abort", () => clearInterval(timer));
+    needs.stopping.addEventListener("abort", () => clearInterval(timer));
   }
 
   /** Waits for the checks under way. */
@@ -49,7 +49,10 @@ export class BaseSchedule {
     await Promise.all(this.#underWay);
   }
 
-  /** Someone looked at a workspace, so a check follows soon. Their SSH agent serves it; nothing that could prompt does. */
+  /**
+   * Checks a workspace that a user asked about, unless its last check is recent. Checks use the caller's SSH agent, and
+   * none of the caller's other variables, which could lead to a prompt.
+   */
   asked(root: string, { env }: Call): void {
     if (env.SSH_AUTH_SOCK) this.#env = { SSH_AUTH_SOCK: env.SSH_AUTH_SOCK };
     const watched = this.#at(root);
@@ -57,7 +60,10 @@ export class BaseSchedule {
     this.#checkOlderThan((other) => (other === watched ? FRESH_MS.asked : Number.POSITIVE_INFINITY));
   }
 
-  /** One that is new to this run is first checked soon after, and not in the midst of the command that opened it. */
+  /**
+   * Returns a workspace's record. A new record is due a tick later, so that its first check does not run during the
+   * command that opened the workspace.
+   */
   #at(root: string): Watched {
     const now = performance.now();
     const watched = this.#watched.get(root) ?? {
@@ -71,7 +77,7 @@ export class BaseSchedule {
   }
 
   #checkOlderThan(freshFor: (watched: Watched) => number): void {
-    for (const { root } of this.#host.stopping.aborted ? [] : this.#host.device.workspaces.all()) {
+    for (const { root } of this.#needs.stopping.aborted ? [] : this.#needs.device.workspaces.all()) {
       const watched = this.#at(root);
       if (watched.busy || performance.now() - watched.checked < freshFor(watched)) continue;
       watched.busy = true;
@@ -81,7 +87,7 @@ export class BaseSchedule {
   }
 
   async #check(root: string, watched: Watched): Promise<void> {
-    const { device, log, stopping } = this.#host;
+    const { device, log, stopping } = this.#needs;
     try {
       await checkBasesFrom(device, root, { ...unattended, env: this.#env, signal: stopping });
       watched.problem = null;
@@ -90,7 +96,7 @@ export class BaseSchedule {
       if (code !== watched.problem && !stopping.aborted) log.failure("base-check", error);
       watched.problem = code;
     }
-    // A remote that refuses is not asked again at every `status`.
+    // After a failure, postpone the next check, so that a remote that refuses is not asked at every `status`.
     Object.assign(watched, { busy: false, checked: performance.now() + (watched.problem ? FRESH_MS.inUse : 0) });
   }
 }

@@ -7,21 +7,21 @@ import type { Log } from "../machine/log.ts";
 
 /** A workspace that never goes quiet is captured this often all the same. */
 const LONGEST_WAIT_MS = MINUTE;
-/** For what no watcher reports: writes through a memory map, or through a hard link from elsewhere. */
+/** How often to scan in full, for what no watcher reports: writes through a memory map or a hard link elsewhere. */
 const THOROUGH_EVERY_MS = 20 * MINUTE;
 /** Where nothing can be watched, scans take at most a fiftieth of the time. */
 const SCAN_SHARE = 50;
 const TIDY_EVERY_MS = 10 * MINUTE;
 
-interface Plan {
+interface CaptureState {
   timer?: NodeJS.Timeout;
   /** When the first change that is not yet captured came. */
   changedSince: number | null;
   lastThorough: number;
-  /** Set while there is no watcher, after a try at one. */
-  blind: boolean;
+  /** True if the last attempt to start a watcher failed. */
+  unwatched: boolean;
   failure?: string;
-  /** A look is under way. */
+  /** A check is under way. */
   busy: boolean;
 }
 
@@ -29,7 +29,7 @@ interface Plan {
 export class CaptureSchedule {
   readonly #device: Device;
   readonly #log: Log;
-  readonly #plans = new Map<string, Plan>();
+  readonly #states = new Map<string, CaptureState>();
   #tidying: NodeJS.Timeout | undefined;
   #stopped = false;
 
@@ -38,28 +38,28 @@ export class CaptureSchedule {
     this.#log = log;
     device.directories.onEdit((root) => this.#changed(root));
     device.directories.onUnwatched((root) => {
-      const plan = this.#plan(root);
-      if (!plan.busy && (!plan.blind || plan.failure)) this.#lookIn(root, 20, false);
+      const state = this.#state(root);
+      if (!state.busy && (!state.unwatched || state.failure)) this.#checkIn(root, 20, false);
     });
-    for (const { root } of device.workspaces.all()) this.#lookIn(root, 500, true);
+    for (const { root } of device.workspaces.all()) this.#checkIn(root, 500, true);
     this.#tidyIn(2 * SECOND);
   }
 
   stop(): void {
     this.#stopped = true;
     clearTimeout(this.#tidying);
-    for (const { timer } of this.#plans.values()) clearTimeout(timer);
+    for (const { timer } of this.#states.values()) clearTimeout(timer);
   }
 
-  #plan(root: string): Plan {
-    const plan = this.#plans.get(root) ?? {
+  #state(root: string): CaptureState {
+    const state = this.#states.get(root) ?? {
       changedSince: null,
       lastThorough: performance.now(),
-      blind: false,
+      unwatched: false,
       busy: false,
     };
-    this.#plans.set(root, plan);
-    return plan;
+    this.#states.set(root, state);
+    return state;
   }
 
   #quietMs(root: string): number {
@@ -67,46 +67,47 @@ export class CaptureSchedule {
   }
 
   #changed(root: string): void {
-    const plan = this.#plan(root);
-    if (plan.changedSince === null) {
-      plan.changedSince = performance.now();
-      this.#lookIn(root, this.#quietMs(root), true);
-    } else if (performance.now() - plan.changedSince < LONGEST_WAIT_MS) plan.timer?.refresh();
+    const state = this.#state(root);
+    if (state.changedSince === null) {
+      state.changedSince = performance.now();
+      this.#checkIn(root, this.#quietMs(root), true);
+    } else if (performance.now() - state.changedSince < LONGEST_WAIT_MS) state.timer?.refresh();
   }
 
-  #lookIn(root: string, ms: number, capture: boolean): void {
-    const plan = this.#plan(root);
-    clearTimeout(plan.timer);
-    if (!this.#stopped) plan.timer = setTimeout(() => void this.#look(root, plan, capture), ms);
+  #checkIn(root: string, ms: number, capture: boolean): void {
+    const state = this.#state(root);
+    clearTimeout(state.timer);
+    if (!this.#stopped) state.timer = setTimeout(() => void this.#check(root, state, capture), ms);
   }
 
-  async #look(root: string, plan: Plan, capture: boolean): Promise<void> {
+  async #check(root: string, state: CaptureState, capture: boolean): Promise<void> {
     const { collectionLock, workspaces } = this.#device;
     const started = performance.now();
-    const thorough = started - plan.lastThorough >= THOROUGH_EVERY_MS;
-    if (thorough) plan.lastThorough = started;
-    plan.busy = true;
-    if (capture) plan.changedSince = null;
+    const thorough = started - state.lastThorough >= THOROUGH_EVERY_MS;
+    if (thorough) state.lastThorough = started;
+    state.busy = true;
+    if (capture) state.changedSince = null;
     try {
       await collectionLock.shared(() =>
         workspaces.withLock(root, unattended, async (workspace) => {
           if (!workspace || this.#stopped) return;
           if (capture) await captureIfChanged(workspace, { thorough });
-          plan.blind = !workspace.directory.watching && !(await workspace.watch());
-          // What changed while there was no watcher raised no event.
-          if (capture && !plan.blind) await captureIfChanged(workspace);
+          state.unwatched = !workspace.directory.watching && !(await workspace.watch());
+          // Capture again: a change made before the watcher started raised no event.
+          if (capture && !state.unwatched) await captureIfChanged(workspace);
         }),
       );
-      plan.failure = undefined;
+      state.failure = undefined;
     } catch (error) {
-      if (codeOf(error) !== plan.failure) this.#log.failure("auto-capture", error);
-      Object.assign(plan, { blind: true, failure: codeOf(error) ?? "internal" });
+      if (codeOf(error) !== state.failure) this.#log.failure("auto-capture", error);
+      Object.assign(state, { unwatched: true, failure: codeOf(error) ?? "internal" });
     }
-    plan.busy = false;
-    if (!workspaces.get(root)) this.#plans.delete(root);
-    else if (plan.blind) this.#lookIn(root, Math.max(5 * SECOND, (performance.now() - started) * SCAN_SHARE), true);
-    else if (!capture || plan.changedSince !== null) this.#lookIn(root, this.#quietMs(root), true);
-    else this.#lookIn(root, THOROUGH_EVERY_MS, true);
+    state.busy = false;
+    if (!workspaces.get(root)) this.#states.delete(root);
+    else if (state.unwatched)
+      this.#checkIn(root, Math.max(5 * SECOND, (performance.now() - started) * SCAN_SHARE), true);
+    else if (!capture || state.changedSince !== null) this.#checkIn(root, this.#quietMs(root), true);
+    else this.#checkIn(root, THOROUGH_EVERY_MS, true);
   }
 
   #tidyIn(ms: number): void {

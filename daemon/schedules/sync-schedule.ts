@@ -8,7 +8,7 @@ import { prefetch } from "../../src/session/syncing/sync.ts";
 import { isFreeToPoll } from "../../src/store/location.ts";
 import type { Log } from "../machine/log.ts";
 
-/** A burst of saves goes out together, and none of them shares the processor with its own upload. */
+/** The delay between a save and its upload. A burst of saves goes out together, and no upload slows its own save. */
 const GATHER_MS = 150;
 const THOROUGH_EVERY_MS = 60 * MINUTE;
 
@@ -23,7 +23,7 @@ class SpaceSchedule {
   readonly #device: Device;
   readonly #space: Space;
   readonly #log: Log;
-  readonly #arrived = new Set<string>();
+  readonly #toPrefetch = new Set<string>();
   #timer: NodeJS.Timeout | undefined;
   #due = Number.POSITIVE_INFINITY;
   #running: Promise<void> | null = null;
@@ -37,20 +37,20 @@ class SpaceSchedule {
     this.#device = device;
     this.#space = space;
     this.#log = log;
-    for (const { session } of device.workspaces.all()) this.#arrived.add(session);
+    for (const { session } of device.workspaces.all()) this.#toPrefetch.add(session);
     this.within(GATHER_MS);
   }
 
-  /** Someone is at work, so the next round comes within `ms`. */
+  /** Notes activity, and brings the next round forward to within `ms`. */
   within(ms: number): void {
     this.#lastActive = performance.now();
     if (this.#running) this.#again ||= ms < SECOND;
     else this.#schedule(this.#failures > 0 ? Math.max(ms, SECOND) : ms);
   }
 
-  arrived(session: string): void {
+  noteRemoteChange(session: string): void {
     this.#lastActive = performance.now();
-    this.#arrived.add(session);
+    this.#toPrefetch.add(session);
   }
 
   async stop(): Promise<void> {
@@ -93,7 +93,7 @@ class SpaceSchedule {
     const [problem] = await space.sync.round(unattended, { thorough });
     this.#failures = problem ? this.#failures + 1 : 0;
     if (problem && problem.code !== known) this.#log.failure("background-sync", problem);
-    // A credentials file may have been put right, and it is read on connecting.
+    // Disconnect, so that the next round reads the credentials file again: it may have been corrected.
     if (problem?.code === "store-denied" || problem?.code === "store-no-credentials") space.disconnect();
     if (hadWork || problem?.code !== known) this.#device.emit({ type: "sync", space: space.id });
     await this.#prefetch();
@@ -104,8 +104,8 @@ class SpaceSchedule {
     const open = new Set<SessionId>(
       workspaces.all().flatMap(({ space, session }) => (space === this.#space.id ? [session] : [])),
     );
-    const wanted = [...open].filter((session) => this.#arrived.has(session));
-    this.#arrived.clear();
+    const wanted = [...open].filter((session) => this.#toPrefetch.has(session));
+    this.#toPrefetch.clear();
     for (const id of wanted) {
       const session = await Session.at(this.#device, { space: this.#space.id, session: id });
       if (session)
@@ -116,6 +116,7 @@ class SpaceSchedule {
   }
 }
 
+/** Keeps a `SpaceSchedule` for each space, and passes the device's events to it. */
 export class SyncSchedule {
   readonly #schedules = new Map<string, SpaceSchedule>();
 
@@ -130,12 +131,12 @@ export class SyncSchedule {
       if (event.type === "sessions") adopt();
       if (event.type !== "sessions" && event.type !== "timeline") return;
       const schedule = this.#schedules.get(event.space);
-      if (event.type === "timeline" && event.source === "elsewhere") schedule?.arrived(event.session);
+      if (event.type === "timeline" && event.source === "elsewhere") schedule?.noteRemoteChange(event.session);
       else schedule?.within(GATHER_MS);
     });
   }
 
-  /** A command was run, so someone may be waiting for news. */
+  /** Brings every space's next round forward, because a user who runs a command may be waiting for changes. */
   noteActivity(): void {
     for (const schedule of this.#schedules.values()) schedule.within(SECOND);
   }

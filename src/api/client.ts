@@ -11,7 +11,7 @@ type Method<Name extends OperationName> =
 /** A method for each operation, and `events`. Failures are `WaymarkError`s. */
 export type Client = { [Name in OperationName]: Method<Name> } & Pick<Connection, "events" | "home" | "cwd">;
 
-/** Rejects with the signal's reason as soon as it fires, even while the daemon is being started. */
+/** Runs `work`, but rejects with the signal's reason as soon as it fires, even while the daemon is being started. */
 async function abortable<Result>(signal: AbortSignal | undefined, work: () => Promise<Result>): Promise<Result> {
   if (!signal) return work();
   signal.throwIfAborted();
@@ -22,7 +22,7 @@ async function abortable<Result>(signal: AbortSignal | undefined, work: () => Pr
   }).finally(() => done.abort());
 }
 
-/** Nothing is contacted until the first call, which starts the daemon if need be. */
+/** Makes a client. Nothing is contacted until the first call, which starts the daemon if need be. */
 export function connect(options: ConnectOptions = {}): Client {
   const connection = new Connection(options, "older");
   const methods = Object.keys(operations).map((name) => [

@@ -26,8 +26,8 @@ export class Connection {
   readonly #replaces: "other" | "older";
 
   /**
-   * The command line replaces a daemon of any other build, since it is the installation. A library that
-   * some program bundles must not, so it replaces only an older one.
+   * `replaces` says which running daemon to replace. The command line is the installation, so it replaces any other
+   * build. The SDK may be bundled in some program, so it replaces only an older one.
    */
   constructor({ home, cwd = process.cwd(), env = process.env }: ConnectOptions, replaces: "other" | "older") {
     this.home = home === undefined ? homeFolder(env) : resolve(home);
@@ -41,7 +41,9 @@ export class Connection {
     return this.#withDaemon((target) => post<Output<Name>>(target, name, body, options));
   }
 
-  /** Resolves once the daemon is listening for this subscriber. The events end when `signal` fires. */
+  /**
+   * Subscribes to the device's events, and resolves once the daemon has the subscription. They end when `signal` fires.
+   */
   async events({ signal }: { signal?: AbortSignal } = {}): Promise<AsyncGenerator<DeviceEvent, void>> {
     await this.call("spaces", {}, { signal });
     const lines = exchange(this.#target(), "/v1/events", null, signal);
@@ -63,7 +65,7 @@ export class Connection {
         return await attempt(this.#target());
       } catch (error) {
         const code = codeOf(error);
-        if (code === STALE_DAEMON) await this.#retire();
+        if (code === STALE_DAEMON) await this.#stopStaleDaemon();
         else if (code === STOPPING) await pause(100 * tries);
         else if (!isNobodyThere(error)) throw error;
         await startDaemon(this.home, this.#env);
@@ -76,8 +78,8 @@ export class Connection {
     );
   }
 
-  /** Another command may have replaced the daemon already. */
-  async #retire(): Promise<void> {
+  /** Stops the daemon of another build, unless another command has replaced it already. */
+  async #stopStaleDaemon(): Promise<void> {
     if ((await pingDaemon(this.home))?.version !== installedBuild()) await stopDaemon(this.home);
   }
 

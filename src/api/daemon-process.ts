@@ -24,13 +24,13 @@ async function ask<Name extends "ping" | "shutdown">(home: string, name: Name): 
   }
 }
 
-/** Left to itself, glibc keeps the memory of large buffers once they are freed: about 100 MB after bulk work. */
+/** Variables that make glibc give large freed buffers back to the system. Otherwise it keeps about 100 MB. */
 export const ALLOCATOR = { MALLOC_MMAP_THRESHOLD_: "1048576", MALLOC_TRIM_THRESHOLD_: "8388608" };
 
-/** Null if no daemon is running for this home. */
+/** Asks this home's daemon who it is. Null if none is running. */
 export const pingDaemon = (home: string): Promise<Output<"ping"> | null> => ask(home, "ping");
 
-/** Returns once a daemon is listening. Many may be started at once: the lock on the database lets one through. */
+/** Starts a daemon, and returns once one is listening. If many start at once, the database's lock lets one through. */
 export async function startDaemon(home: string, env: Environment): Promise<void> {
   if (await Service.installed(home, env)?.start(() => pingDaemon(home))) return;
   const { spawn } = process.getBuiltinModule("node:child_process");
@@ -78,7 +78,7 @@ export async function waitForExit(pid: number): Promise<void> {
   }
 }
 
-/** Returns, with its id, once the process is gone. Null if none was running. */
+/** Stops the daemon, and returns its process id once it has exited. Null if none was running. */
 export async function stopDaemon(home: string): Promise<number | null> {
   const pid = (await ask(home, "shutdown"))?.pid ?? null;
   if (pid !== null) await waitForExit(pid);

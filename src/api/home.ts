@@ -15,10 +15,10 @@ export function installedVersion(): string {
   return version;
 }
 
-/** Tells apart two installations, even of one version. */
+/** Returns the version with a hash of the sources, which tells apart two builds of one version. */
 export const installedBuild = (): string => `${installedVersion()}+${SOURCE_HASH}`;
 
-/** Loads `node:os` only if it must, since every command comes here. */
+/** Returns the user's home directory. It loads `node:os` only if it must, since every command calls this. */
 export const userFolder = (env: Environment): string => env.HOME || process.getBuiltinModule("node:os").homedir();
 
 export function homeFolder(env: Environment): string {
@@ -33,7 +33,10 @@ export const logFile = (home: string): string => join(home, "logs", "daemon.log"
 /** macOS allows 103 bytes, and Linux 107. */
 const LONGEST_SOCKET_PATH = 100;
 
-/** In a folder that only the owner can enter: in the home folder, or under /tmp if that path is too long for a socket. */
+/**
+ * Returns the path of the daemon's socket, in a folder that only the owner can enter: in the home folder, or under /tmp
+ * if that path is too long for a socket.
+ */
 export function socketPath(home: string): string {
   const usual = join(home, "run", "daemon.sock");
   if (Buffer.byteLength(usual) <= LONGEST_SOCKET_PATH) return usual;
@@ -50,7 +53,9 @@ export function socketPath(home: string): string {
   );
 }
 
-/** One name for a folder, by whichever symlinks it is reached, and before it exists as after. */
+/**
+ * Resolves the symlinks in a path that may not exist yet, so that a folder has one name before and after it is made.
+ */
 function canonical(path: string): string {
   return existsSync(path) ? realpathSync(path) : join(canonical(dirname(path)), basename(path));
 }

@@ -16,7 +16,7 @@ import { uiOperations } from "./operations/ui.ts";
 import { updateOperations } from "./operations/update.ts";
 import { upkeepOperations } from "./operations/upkeep.ts";
 
-/** Each is served at `POST /v1/<name>`. */
+/** Every operation, by name. Each is served at `POST /v1/<name>`. */
 export const operations = {
   ...checkpointsOperations,
   ...readingOperations,
@@ -38,9 +38,9 @@ export const operations = {
 
 export type OperationName = keyof typeof operations;
 export type Output<Name extends OperationName> = z.output<(typeof operations)[Name]["output"]>;
-/** As the daemon gets it. */
+/** An operation's input after parsing, as its handler gets it. */
 export type Request<Name extends OperationName> = z.output<(typeof operations)[Name]["input"]>;
-/** As a client gives it: the client fills in `cwd`. */
+/** An operation's input as a caller gives it. The client fills in `cwd`. */
 export type Input<Name extends OperationName> = Omit<z.input<(typeof operations)[Name]["input"]>, "cwd"> & {
   cwd?: string;
 };

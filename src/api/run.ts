@@ -41,7 +41,8 @@ export interface Resumption {
   changes: FileChange[];
 }
 
-export interface Footing<State, Message> {
+/** What a `Run` starts with, whether it is new or resumed. */
+export interface InitialValues<State, Message> {
   step: string | null;
   state: State;
   messages: Message[];
@@ -50,14 +51,17 @@ export interface Footing<State, Message> {
   resumed: Resumption | null;
 }
 
-/** Resuming safely rests on these, so no policy leaves them out. */
+/** The phases that are saved whatever the policy, because a safe resume depends on them. */
 const ALWAYS_SAVED: readonly Phase[] = ["start", "during-tool", "awaiting-approval", "error", "end"];
 
 const MOST_TRIES = 4;
 
 export const warnOnProcess = (message: string): void => process.emitWarning(message, "WaymarkWarning");
 
-/** The value as JSON will bring it back, taken now so that later changes do not reach it. */
+/**
+ * Copies a value through JSON, so that later changes do not reach the save. It throws if the value is too large, or is
+ * not plain data.
+ */
 export function jsonCopy(field: RunField, value: unknown): ReturnType<typeof JSON.parse> {
   let text: string;
   try {
@@ -73,7 +77,7 @@ export function jsonCopy(field: RunField, value: unknown): ReturnType<typeof JSO
   return JSON.parse(text);
 }
 
-/** A save is whole or absent and names its own step, so it can be sent again to the next daemon. */
+/** Sends a save, and sends it again if the daemon dies. That is safe: a save is atomic and carries its step's id. */
 export async function saveStep(
   client: Client,
   input: Input<"runSave">,
@@ -90,7 +94,7 @@ export async function saveStep(
   }
 }
 
-/** One process's hold on a durable run. `startRun` and `resumeRun` make it. */
+/** A durable run, as the process that executes it sees it. `startRun` and `resumeRun` make it. */
 export class Run<State, Message = unknown> {
   readonly name: string;
   /** Change these in place, or replace them: each save takes them as they are at that moment. */
@@ -107,16 +111,16 @@ export class Run<State, Message = unknown> {
   #savedAt = performance.now();
   #queue: Promise<unknown> = Promise.resolve();
 
-  constructor(client: Client, options: RunOptions<State>, footing: Footing<State, Message>) {
+  constructor(client: Client, options: RunOptions<State>, initial: InitialValues<State, Message>) {
     this.name = options.name;
-    this.state = footing.state;
-    this.messages = footing.messages;
-    this.resumed = footing.resumed;
+    this.state = initial.state;
+    this.messages = initial.messages;
+    this.resumed = initial.resumed;
     this.#client = client;
     this.#options = options;
-    this.#unsettled = new Map(footing.inFlight.map((call) => [call.id, call]));
-    this.#step = footing.step;
-    this.#awaitsApproval = footing.awaitsApproval;
+    this.#unsettled = new Map(initial.inFlight.map((call) => [call.id, call]));
+    this.#step = initial.step;
+    this.#awaitsApproval = initial.awaitsApproval;
   }
 
   /** The calls that were cut short, by a crash or by throwing. Each may or may not have taken effect. */

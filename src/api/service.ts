@@ -9,12 +9,12 @@ export const MANAGERS = ["systemd", "launchd"] as const;
 export type Manager = (typeof MANAGERS)[number];
 
 const SCRIPT = join(DIST, "waymark.cjs");
-const PATIENCE_MS = 40_000;
-/** After this a command starts the daemon by itself, which also tells it what is wrong. */
+const TIMEOUT_MS = 40_000;
+/** How long to wait for the service. After that a command starts the daemon itself, and so learns what is wrong. */
 const START_MS = 10_000;
 
-/** The first answer that is not null, or null if none comes in time. */
-export async function eventually<Answer>(ask: () => Promise<Answer | null>, ms = PATIENCE_MS): Promise<Answer | null> {
+/** Calls `ask` until it returns something other than null. Null if that does not happen within `ms`. */
+export async function eventually<Answer>(ask: () => Promise<Answer | null>, ms = TIMEOUT_MS): Promise<Answer | null> {
   const { setTimeout: pause } = process.getBuiltinModule("node:timers/promises");
   for (const started = performance.now(); performance.now() - started < ms; await pause(25)) {
     const answer = await ask();
@@ -23,15 +23,15 @@ export async function eventually<Answer>(ask: () => Promise<Answer | null>, ms =
   return null;
 }
 
-interface Dialect {
+interface UnitFormat {
   template: string;
   folder(env: Environment): string;
   escape(value: string, field: string): string;
-  /** Command lines. */
+  /** The command lines to run for each action. */
   steps(name: string, file: string): Record<"enable" | "disable" | "start", string[][]>;
 }
 
-const DIALECTS: Record<Manager, Dialect> = {
+const UNIT_FORMATS: Record<Manager, UnitFormat> = {
   systemd: {
     template: "waymark.service",
     folder: (env) => join(env.XDG_CONFIG_HOME || join(userFolder(env), ".config"), "systemd", "user"),
@@ -69,7 +69,7 @@ export class Service {
   readonly file: string;
   readonly #home: string;
   readonly #env: Environment;
-  readonly #dialect: Dialect;
+  readonly #format: UnitFormat;
 
   constructor(manager: Manager, home: string, env: Environment) {
     const { createHash } = process.getBuiltinModule("node:crypto");
@@ -77,8 +77,8 @@ export class Service {
     this.name = `waymark-${createHash("sha256").update(home).digest("hex").slice(0, 8)}`;
     this.#home = home;
     this.#env = env;
-    this.#dialect = DIALECTS[manager];
-    this.file = join(this.#dialect.folder(env), this.#dialect.template.replace("waymark", this.name));
+    this.#format = UNIT_FORMATS[manager];
+    this.file = join(this.#format.folder(env), this.#format.template.replace("waymark", this.name));
   }
 
   static installed(home: string, env: Environment): Service | undefined {
@@ -88,11 +88,11 @@ export class Service {
   /** False once Waymark or Node has moved, as it does under a version manager: the unit would run the old one. */
   get isCurrent(): boolean {
     const text = readFileSync(this.file, "utf8");
-    const { escape: escaped } = this.#dialect;
+    const { escape: escaped } = this.#format;
     return text.includes(escaped(SCRIPT, "script")) && text.includes(escaped(process.execPath, "node"));
   }
 
-  /** It holds no credentials: the daemon takes them from each command, and from the AWS SDK's files. */
+  /** Returns the unit's text. It holds no credentials: the daemon gets them from commands and the AWS SDK's files. */
   text(): string {
     const path = this.#env.PATH ?? "/usr/local/bin:/usr/bin:/bin";
     const values: Record<string, string> = {
@@ -102,10 +102,10 @@ export class Service {
       home: this.#home,
       path,
     };
-    const template = readFileSync(join(DIST, "..", "infra", this.#dialect.template), "utf8");
+    const template = readFileSync(join(DIST, "..", "infra", this.#format.template), "utf8");
     return template.replace(/\{\{(\w+)\}\}/g, (_, field: string) => {
       const value = values[field] ?? "";
-      if (!/\p{Cc}/u.test(value)) return this.#dialect.escape(value, field);
+      if (!/\p{Cc}/u.test(value)) return this.#format.escape(value, field);
       throw new WaymarkError(
         "service-failed",
         `a unit cannot hold the path ${value}`,
@@ -114,7 +114,7 @@ export class Service {
     });
   }
 
-  /** Replaces an earlier unit. If the manager refuses, no file is left. */
+  /** Writes and enables the unit, replacing an earlier one. If the service manager refuses, no file is left. */
   install(): void {
     const text = this.text();
     if (existsSync(this.file)) this.#run("disable");
@@ -130,7 +130,7 @@ export class Service {
     );
   }
 
-  /** The file goes even if the manager cannot be reached, whose complaint is returned. */
+  /** Disables the unit and deletes its file, even if disabling fails. Returns the service manager's error, or null. */
   uninstall(): string | null {
     const refusal = this.#run("disable");
     rmSync(this.file, { force: true });
@@ -142,13 +142,13 @@ export class Service {
     return this.isCurrent && this.#run("start") === null && (await eventually(answers, START_MS)) !== null;
   }
 
-  /** Null if all went well, and otherwise what the manager said. */
+  /** Runs an action's commands. Returns null if all succeed, and otherwise the first error. */
   #run(action: "enable" | "disable" | "start"): string | null {
     const { spawnSync } = process.getBuiltinModule("node:child_process");
-    for (const [program = "", ...args] of this.#dialect.steps(this.name, this.file)[action]) {
+    for (const [program = "", ...args] of this.#format.steps(this.name, this.file)[action]) {
       const { status, stderr, error } = spawnSync(program, args, {
         env: this.#env,
-        timeout: PATIENCE_MS,
+        timeout: TIMEOUT_MS,
         encoding: "utf8",
       });
       if (status !== 0) return error?.message ?? (stderr.trim() || `${program} failed`);

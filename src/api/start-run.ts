@@ -24,13 +24,13 @@ export async function startRun<State, Message = unknown>(
   const { name, state, messages = [], resume = true } = options;
   const { runs } = await client.runs({ prefix: name, pull: true }, callOptions(options));
   if (resume && runs.some((run) => run.name === name)) return takeOver(client, options, true);
-  const footing = { step: null, state, messages, inFlight: [], awaitsApproval: false, resumed: null };
-  const run = new Run(client, options, footing);
+  const initial = { step: null, state, messages, inFlight: [], awaitsApproval: false, resumed: null };
+  const run = new Run(client, options, initial);
   await run.checkpoint("start");
   return run;
 }
 
-/** Resumes an unfinished run because somebody asked, so also one that awaits approval. */
+/** Resumes an unfinished run at a person's request. Unlike `startRun`, it also resumes one that awaits approval. */
 export async function resumeRun<State = unknown, Message = unknown>(
   client: Client,
   options: RunOptions<State>,
@@ -39,7 +39,7 @@ export async function resumeRun<State = unknown, Message = unknown>(
   return takeOver(client, options, false);
 }
 
-/** Where no schema is given, a value's type is the caller's word. */
+/** Gives a value the type that the caller declared, with no check. It is used where there is no schema. */
 const trusted = (value: ReturnType<typeof JSON.parse>): ReturnType<typeof JSON.parse> => value;
 
 async function takeOver<State, Message>(

@@ -17,7 +17,7 @@ export interface Target {
 
 export const toError = ({ code, message, hint }: Failure): WaymarkError => new WaymarkError(code, message, hint);
 
-/** A Unix socket is reset only if its other end closed with some of the request unread, as a dying daemon's does. */
+/** Whether the socket was reset. That happens only if the daemon closed it with some of the request unread. */
 const isReset = (error: unknown): boolean => ["ECONNRESET", "EPIPE"].includes(codeOf(error) ?? "");
 
 /** True when the request never reached a daemon, so that sending it again is safe. */

@@ -41,7 +41,10 @@ export const Settings = z.object({
 });
 export type Settings = z.infer<typeof Settings>;
 
-/** A repository's file can come from a teammate, so it has no say over what this device keeps or gives away. */
+/**
+ * Settings that are ignored in a repository's file. That file can come from a teammate, so it must not decide what this
+ * device keeps or shares.
+ */
 const DEVICE_ONLY = [
   "device",
   "captures",
@@ -93,7 +96,10 @@ function closest(name: string): string | undefined {
   return KNOWN.filter((known) => likeness(known) > 0.6).sort((a, b) => likeness(b) - likeness(a))[0];
 }
 
-/** Later files override earlier ones. A wrong value is an error; an unknown name, which a newer version may know, a warning. */
+/**
+ * Parses and merges settings files; later files override earlier ones. A wrong value is an error. An unknown name is
+ * only a warning, since a newer version may know it.
+ */
 export function readSettings(files: SettingsFile[]): { settings: Settings; warnings: string[] } {
   const tables = Object.fromEntries(
     Object.keys(Settings.shape).map((name): [string, Record<string, unknown>] => [name, {}]),

@@ -4,7 +4,10 @@ import type { Change, Database } from "./database.ts";
 
 export type KeyedRow<Row> = [key: string, row: Row];
 
-/** All that is said of a table, once, beside the code that uses it. Erasing a session and following a move go by it. */
+/**
+ * Declares a table, beside the code that uses it. The code that erases a session, and the code that follows a moved
+ * directory, read these declarations to find the rows.
+ */
 export interface TableDefinition<Row = unknown> {
   /** The prefix of its keys. It is stored, so it never changes. */
   name: string;
@@ -23,16 +26,18 @@ export interface TableDefinition<Row = unknown> {
   sessionOf?(row: Row): SessionId;
   /** For a row outside the `workspace` scope that names a workspace. The row moves with that directory. */
   rootOf?(entry: KeyedRow<Row>): string | undefined;
-  /** The row after its directory has moved to `root`. It is needed unless the path is the whole key, and only there. */
+  /**
+   * Returns the row after its directory has moved to `root`. Omit it if the path is the whole key and not in the row.
+   */
   movedTo?(entry: KeyedRow<Row>, root: string): KeyedRow<Row>;
   /** The name of the pin that keeps the row's trees from collection. The pin is deleted and moved with the row. */
   pinOf?(entry: KeyedRow<Row>): string;
 }
 
-/** Takes the type of the rows from their schema. */
+/** Declares a table, and infers the type of its rows from their schema. */
 export const defineTable = <Row>(definition: TableDefinition<Row>): TableDefinition<Row> => definition;
 
-/** JSON records of one shape under one prefix. */
+/** Reads JSON rows of one schema under one prefix, and describes changes to them. */
 export class Table<Row> {
   readonly #database: Database;
   readonly #prefix: string;

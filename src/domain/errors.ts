@@ -43,7 +43,7 @@ export function newerFormat(what: string, version: number): WaymarkError {
   );
 }
 
-/** Gives any thrown value a cause and a next step. */
+/** Turns any thrown value into a `WaymarkError`, with a code and a hint. */
 export function explain(error: unknown): WaymarkError {
   if (error instanceof WaymarkError) return error;
   const code = codeOf(error);

@@ -1,6 +1,6 @@
 import * as z from "zod";
 
-/** Something changed. An event says where to look; the operations say what is there now. */
+/** A notice that something changed. It says only where; a subscriber calls an operation to get the new state. */
 export const DeviceEvent = z.discriminatedUnion("type", [
   z.object({ type: z.literal("sessions"), space: z.string() }),
   z.object({

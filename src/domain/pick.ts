@@ -4,8 +4,8 @@ import { WaymarkError } from "./errors.ts";
 const SHOWN = 5;
 
 /**
- * The one candidate with this id, else this name, else an id that starts so. Undefined if there is none.
- * `tell` says what sets each apart, for when several fit.
+ * Finds the candidate whose id is `text`, else whose name is, else whose id starts with it. Undefined if there is none.
+ * It throws if several match, and `tell` then describes each one in the hint.
  */
 export function pick<Candidate extends { id: string; name?: string }>(
   what: string,

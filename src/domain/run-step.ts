@@ -17,7 +17,7 @@ export const Phase = z.enum([
 ]);
 export type Phase = z.infer<typeof Phase>;
 
-/** Each kind has names of its own: `loop` for people's own loops, `adk` for what the ADK service keeps. */
+/** Who made a run: `loop` for a user's own loop, `adk` for the ADK service. Each kind has its own set of run names. */
 export const RunKind = z.enum(["loop", "adk"]);
 export type RunKind = z.infer<typeof RunKind>;
 
@@ -31,12 +31,12 @@ export const ToolCall = z.object({
 });
 export type ToolCall = z.infer<typeof ToolCall>;
 
-/** How far a run got. It holds none of the run's state, so it may travel where the state may not. */
+/** A record of how far a run got. It holds none of the run's state, so it can sync even when the state must not. */
 export const RunStep = z.object({
   id: StepId,
   kind: RunKind,
   name: RunName,
-  /** Goes up each time that the name is started or resumed, which puts the new holder ahead of the old one. */
+  /** Goes up each time that the name is started or resumed, so the newest process outranks an earlier one. */
   attempt: z.int().min(1),
   /** The attempt in which this run started. Earlier ones were other runs of the same name. */
   since: z.int().min(1),
@@ -58,7 +58,7 @@ export type RunStep = z.infer<typeof RunStep>;
 export const DEFAULT_EXPIRY_MS = HOUR;
 
 const MIB = 2 ** 20;
-/** As JSON. Together they fit in one request. */
+/** The largest size of each part of a save, as JSON. Together they fit in one request. */
 export const MOST_BYTES = { state: 64 * MIB, messages: 48 * MIB, calls: 8 * MIB };
 export type RunField = keyof typeof MOST_BYTES;
 

@@ -1,9 +1,9 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 
-/** Enough that git answers them in one go, and few enough that they hold little memory and keep nobody waiting. */
+/** Large enough for git to answer a batch in one go, and small enough to use little memory and delay no request. */
 const BATCH = 256;
 
-/** For asking about many items: all of one batch at once, and the batches in turn. */
+/** Splits `items` into batches, for a caller that works on one whole batch at a time. */
 export function* batchesOf<Item>(items: readonly Item[]): Generator<Item[]> {
   for (let at = 0; at < items.length; at += BATCH) yield items.slice(at, at + BATCH);
 }

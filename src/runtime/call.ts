@@ -5,7 +5,7 @@ export interface Progress {
   total?: number;
 }
 
-/** Whoever asked for an operation: where its progress and warnings go, and how it is cancelled. */
+/** The caller's side of an operation: its environment, where progress and warnings go, and how it cancels. */
 export interface Call {
   signal?: AbortSignal;
   /** The caller's values of the variables that locate its home folder, its agents and its git credentials. */
@@ -14,5 +14,5 @@ export interface Call {
   warn(message: string): void;
 }
 
-/** For work that the daemon does by itself. */
+/** The `Call` for work that the daemon does by itself. It discards progress and warnings. */
 export const unattended: Call = { env: {}, progress() {}, warn() {} };

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 
-/** Time is passed in, so that tests can skew it and run it fast. */
+/** The source of time. It is passed in, so that tests can skew it and run it fast. */
 export interface Clock {
   /** Milliseconds since 1970. For showing to people and for local expiry; never for ordering devices' work. */
   now(): number;

@@ -23,7 +23,7 @@ export async function syncPath(path: string | Buffer): Promise<void> {
   }
 }
 
-/** After a crash `path` holds either its old bytes or all of the new ones. */
+/** Replaces a file atomically and durably. After a crash `path` holds either its old bytes or all of the new ones. */
 export async function replaceFile(path: string, bytes: Uint8Array | string, mode: number): Promise<void> {
   const temporary = `${path}.${randomUUID()}.tmp`;
   try {

@@ -1,4 +1,7 @@
-/** `bytes` passes between threads without a copy, so whoever hands it over must own its memory and not use it again. */
+/**
+ * A job's input or output. `bytes` moves between threads without a copy, so the sender must own its memory and not use
+ * it again.
+ */
 export interface Load {
   bytes: Uint8Array;
 }

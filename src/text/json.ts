@@ -4,7 +4,7 @@ export function encodeJson(value: unknown): Uint8Array {
   return Buffer.from(JSON.stringify(value));
 }
 
-/** Null unless the bytes are JSON of this shape. */
+/** Parses bytes as JSON of this schema. Null if they are not. */
 export function decodeJson<Value>(schema: z.ZodType<Value>, bytes: Uint8Array): Value | null {
   try {
     return schema.parse(JSON.parse(new TextDecoder().decode(bytes)));
@@ -13,7 +13,10 @@ export function decodeJson<Value>(schema: z.ZodType<Value>, bytes: Uint8Array): 
   }
 }
 
-/** JSON can be read at any depth, but how deep it can be written depends on the version of Node. */
+/**
+ * Whether `value` is nested more than `most` deep. Node parses JSON of any depth, but the depth that it can write
+ * depends on its version.
+ */
 export function isDeeperThan(most: number, value: unknown): boolean {
   if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return false;
   return most === 0 || Object.values(value).some((inner) => isDeeperThan(most - 1, inner));

@@ -1,7 +1,7 @@
 export interface Line {
   kind: "context" | "added" | "removed";
   text: string;
-  /** Its number before and after. */
+  /** The line's number in the old file and in the new one. */
   before: number | null;
   after: number | null;
   ending: "lf" | "crlf" | "none";
@@ -9,7 +9,7 @@ export interface Line {
 
 export interface Hunk {
   heading: string;
-  /** The number of its first line afterwards; if it has none there, that of the line before it. */
+  /** The number of the hunk's first line in the new file. If it has none there, that of the line before it. */
   start: number;
   lines: Line[];
 }
@@ -20,7 +20,7 @@ export interface FilePatch {
   modes: [string, string] | null;
 }
 
-/** The files of a git patch, in its order. */
+/** Parses a git patch into its files, in order. */
 export function parsePatch(patch: string): FilePatch[] {
   const files: FilePatch[] = [];
   let [header, oldMode, before, after] = ["", "", 0, 0];

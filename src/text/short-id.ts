@@ -1,4 +1,4 @@
-/** As much of an id as people are shown. */
+/** Shortens an id for display. */
 export function short(id: string): string {
   return id.slice(0, 8);
 }

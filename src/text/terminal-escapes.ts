@@ -17,7 +17,7 @@ const MODES = /^\x1b\[\?([\d;]+)([hl])$/;
 /** Wrapping, the cursor, the alternate screen and synchronized output. */
 const DRAWING_MODES = new Set(["7", "12", "25", "47", "1047", "1048", "1049", "2026"]);
 
-/** Puts back all that a recording can have changed, but for the alternate screen. */
+/** Escapes that reset all that a recording can have changed, except for the alternate screen. */
 export const PLAIN_TERMINAL = "\x1b[?2026l\x1b[0m\x0f\x1b(B\x1b[4l\x1b[0 q\x1b[?7h\x1b[?25h\x1b7\x1b[r\x1b8";
 
 function drawn(control: string): string {
@@ -32,9 +32,9 @@ function drawn(control: string): string {
 }
 
 /**
- * Keeps, of a terminal's output, the text and the escapes that draw it. Whatever is not known to draw goes: the
- * clipboard, titles, links, images, queries, mouse and keyboard modes. Only whole escapes come out, so no two pieces
- * of the result can be joined into one that was not let through.
+ * Filters a terminal's output down to its text and the escapes that draw it. It drops every other escape: the
+ * clipboard, titles, links, images, queries, mouse and keyboard modes. Only whole escapes come out, so no two pieces of
+ * the result can be joined into one that was not let through.
  */
 export class DrawingFilter {
   #unfinished = "";

@@ -1,6 +1,6 @@
 import { render } from "preact";
-import { followEvents } from "./daemon/events.ts";
-import { signIn } from "./daemon/sign-in.ts";
+import { followEvents } from "./client/events.ts";
+import { signIn } from "./client/sign-in.ts";
 import { App } from "./shell/app.tsx";
 import { applyTheme } from "./shell/theme.ts";
 import "./styles/app.css";

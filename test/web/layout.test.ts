@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { layOut, neighbour } from "../../src/web/history/layout.ts";
-import { BASE, lineThrough } from "../../src/web/history/lineage.ts";
+import { layOut, neighbour } from "../../src/web/graph/layout.ts";
+import { BASE, lineThrough } from "../../src/web/session/lineage.ts";
 
 const point = (id, parent = null, more = {}) => ({ id, parent, kind: "checkpoint", mergedFrom: null, ...more });
 

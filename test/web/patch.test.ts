@@ -2,8 +2,8 @@ import { chmodSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parsePatch } from "../../src/text/patch.ts";
+import { sharedEnds } from "../../src/web/components/highlight.ts";
 import { pairUp } from "../../src/web/diff/side-by-side.ts";
-import { sharedEnds } from "../../src/web/parts/highlight.ts";
 import { scratch } from "../support/scratch.ts";
 import { commit, git } from "../support/world.ts";
 

@@ -26,7 +26,7 @@ export const Name = z.string().trim().min(1).max(200);
 export const Title = z.string().max(1000);
 export const Description = z.string().max(100_000);
 
-/** For operations that need no workspace: the session named, or else the one open around `cwd`. */
+/** The fields that pick a session where no workspace is needed: the one named, or else the one open around `cwd`. */
 export const locator = {
   cwd: Cwd.optional(),
   session: z.string().optional().describe("An id, a prefix of one, or a name"),

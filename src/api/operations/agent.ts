@@ -2,7 +2,7 @@ import * as z from "zod";
 import { agent, HandoffNote, Only, Resumption, resumption } from "../fields/conversation.ts";
 import { Cwd, checkoutResult, FileChange, Id, locator, operation, Ref } from "../fields/operation.ts";
 
-/** As it is read back: another device may have had other limits. */
+/** A hand-off note in a response. It has no limits on length, since the device that wrote it may have had others. */
 const Note = z.object({
   summary: z.string(),
   learnings: z.array(z.string()),

@@ -2,21 +2,21 @@ import { ChevronLeft, ChevronRight, MessagesSquare, Rewind } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
 import type { Message } from "../../api/operations/reading.ts";
-import { useQuery } from "../daemon/queries.ts";
-import { ancestry, lineThrough } from "../history/lineage.ts";
-import { Button } from "../parts/button.tsx";
-import { openDialog } from "../parts/dialog.tsx";
-import { SearchField } from "../parts/search.tsx";
-import { Empty, Unanswered } from "../parts/states.tsx";
+import { useQuery } from "../client/queries.ts";
+import { Button } from "../components/button.tsx";
+import { openDialog } from "../components/dialog.tsx";
+import { SearchField } from "../components/search.tsx";
+import { Empty, Unanswered } from "../components/states.tsx";
 import { useSession } from "../session/context.ts";
-import { Found } from "./found.tsx";
+import { ancestry, lineThrough } from "../session/lineage.ts";
 import { Overview } from "./overview.tsx";
 import { RewindDialog } from "./rewind.tsx";
+import { SearchResults } from "./search-results.tsx";
 import { Thread } from "./thread.tsx";
 
 const TYPING_PAUSE_MS = 180;
 
-/** Steps along the line that the selected node is on. */
+/** The controls that select another checkpoint on the selected node's line. */
 function Stepper(): VNode {
   const { entries, byId, selected, position, select } = useSession();
   const line = useMemo(() => lineThrough(entries, selected, position), [entries, selected, position]);
@@ -66,7 +66,7 @@ export function Conversation(): VNode {
     setSearch("");
     go("conversation", { message: String(index) }, { replace: true });
   };
-  // Rewinding cuts the workspace's own conversation, which holds only what is on its line.
+  // A rewind cuts the workspace's own conversation, so it is offered only at the position and its ancestors.
   const isBehindPosition = useMemo(() => ancestry(entries, position).has(selected), [entries, position, selected]);
   const rewindButton = (message: Message): VNode | null =>
     cwd && isBehindPosition && message.role === "user" ? (
@@ -95,7 +95,7 @@ export function Conversation(): VNode {
               </p>
             </Empty>
           ) : search ? (
-            <Found search={search} onShow={show} />
+            <SearchResults search={search} onShow={show} />
           ) : (
             <Thread
               key={selected}

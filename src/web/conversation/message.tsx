@@ -2,25 +2,25 @@ import { Bot, Brain, ChevronRight, type IconNode, StickyNote, Users, Wrench } fr
 import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Message, Tokens } from "../../api/operations/reading.ts";
-import { useQuery } from "../daemon/queries.ts";
-import { Button } from "../parts/button.tsx";
-import { Code } from "../parts/code.tsx";
-import { languageOf } from "../parts/highlight.ts";
-import { Icon } from "../parts/icon.tsx";
-import { Markdown } from "../parts/markdown.tsx";
-import { Unanswered } from "../parts/states.tsx";
-import { Badge, When } from "../parts/text.tsx";
+import { compact, count, visible } from "../browser/wording.ts";
+import { useQuery } from "../client/queries.ts";
+import { Button } from "../components/button.tsx";
+import { Code } from "../components/code.tsx";
+import { languageOf } from "../components/highlight.ts";
+import { Icon } from "../components/icon.tsx";
+import { Markdown } from "../components/markdown.tsx";
+import { Unanswered } from "../components/states.tsx";
+import { Badge, When } from "../components/text.tsx";
 import { useSession } from "../session/context.ts";
-import { compact, count, visible } from "../wording.ts";
 
 type Tool = Message["tools"][number];
 
-/** In pixels: the guess for a message that has not been measured. */
+/** The height in pixels that is assumed for a message until it is measured. */
 export const USUAL_HEIGHT = 96;
 const LONGEST_SHOWN = 6000;
 const SUBAGENT_PAGE = 100;
 
-/** Rows that scroll out of sight are taken down, so what is unfolded is remembered here. */
+/** Which sections are unfolded. It is kept outside the rows, which are removed when they scroll out of sight. */
 const unfolded = new Set<string>();
 
 interface FoldProps {
@@ -131,7 +131,7 @@ export function Subagent({ id }: { id: string }): VNode {
   return (
     <div class="subagent">
       {query.data.map((message) => (
-        <Said key={message.index} message={message} />
+        <MessageView key={message.index} message={message} />
       ))}
       {query.data.length === limit && <Button onClick={() => setLimit(limit + SUBAGENT_PAGE)}>Show more</Button>}
     </div>
@@ -140,7 +140,7 @@ export function Subagent({ id }: { id: string }): VNode {
 
 export const tokensIn = ({ input, cacheRead, cacheWrite }: Tokens): number => input + cacheRead + cacheWrite;
 
-export function Said({ message, action }: { message: Message; action?: ComponentChildren }): VNode {
+export function MessageView({ message, action }: { message: Message; action?: ComponentChildren }): VNode {
   const { id, role, text, thinking, tools, tokens, model, time } = message;
   if (role !== "user" && role !== "assistant") {
     return (

@@ -2,12 +2,12 @@ import { ChevronRight, Users } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Details } from "../../api/operations/reading.ts";
-import { SCROLLS } from "../focus.ts";
-import { Button } from "../parts/button.tsx";
-import { Dialog, openDialog } from "../parts/dialog.tsx";
-import { Icon } from "../parts/icon.tsx";
-import { Markdown } from "../parts/markdown.tsx";
-import { capitalise, compact, count } from "../wording.ts";
+import { SCROLLS } from "../browser/focus.ts";
+import { capitalise, compact, count } from "../browser/wording.ts";
+import { Button } from "../components/button.tsx";
+import { Dialog, openDialog } from "../components/dialog.tsx";
+import { Icon } from "../components/icon.tsx";
+import { Markdown } from "../components/markdown.tsx";
 import { Subagent, tokensIn } from "./message.tsx";
 
 function Remarks({ title, remarks }: { title: string; remarks: string[] }): VNode | null {

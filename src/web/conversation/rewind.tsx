@@ -2,12 +2,12 @@ import { Rewind } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Message } from "../../api/operations/reading.ts";
-import { call } from "../daemon/call.ts";
-import { useTask } from "../daemon/task.ts";
-import { closeDialog, Dialog } from "../parts/dialog.tsx";
-import { Field, Options } from "../parts/fields.tsx";
+import { call } from "../client/call.ts";
+import { closeDialog, Dialog } from "../components/dialog.tsx";
+import { Field, Options } from "../components/fields.tsx";
+import { useTask } from "../components/task.ts";
 import { useSession } from "../session/context.ts";
-import { offerUndoOfMove } from "../session/undo.ts";
+import { offerUndoOfCheckout } from "../session/undo.ts";
 
 const SCOPES = [
   { value: "both", text: "Files and conversation" },
@@ -15,7 +15,7 @@ const SCOPES = [
   { value: "files", text: "Files only", note: "The agent keeps what it has been told." },
 ] as const;
 
-/** Goes back to just before a prompt. */
+/** The dialog that rewinds to just before a prompt. */
 export function RewindDialog({ cwd, message }: { cwd: string; message: Message }): VNode {
   const { select } = useSession();
   const [scope, setScope] = useState<(typeof SCOPES)[number]["value"]>("both");
@@ -32,7 +32,7 @@ export function RewindDialog({ cwd, message }: { cwd: string; message: Message }
         resume && switched
           ? "A running agent keeps its old context. Run `waymark resume` to go on from here."
           : undefined;
-      offerUndoOfMove(cwd, "Rewound", hint);
+      offerUndoOfCheckout(cwd, "Rewound", hint);
     });
   return (
     <Dialog title="Rewind to before this prompt" task={task} action={{ text: "Rewind", icon: Rewind, run: rewind }}>

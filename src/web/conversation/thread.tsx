@@ -1,14 +1,14 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import type { Message } from "../../api/operations/reading.ts";
-import { type Query, useQuery } from "../daemon/queries.ts";
-import { SCROLLS, useStrayFocus } from "../focus.ts";
-import { Unanswered } from "../parts/states.tsx";
-import { DrawnRows, useRows } from "../parts/virtual.tsx";
+import { SCROLLS, useFallbackFocus } from "../browser/focus.ts";
+import { type Query, useQuery } from "../client/queries.ts";
+import { Unanswered } from "../components/states.tsx";
+import { DrawnRows, useRows } from "../components/virtual.tsx";
 import { useSession } from "../session/context.ts";
-import { Said, USUAL_HEIGHT } from "./message.tsx";
+import { MessageView, USUAL_HEIGHT } from "./message.tsx";
 
-/** More than fit in any window, so the messages in sight lie on at most two pages. */
+/** Messages in one request. No window fits that many, so the visible messages lie on at most two pages. */
 const PAGE = 120;
 
 function usePage(index: number | undefined): Query<Message[]> {
@@ -36,11 +36,11 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
     overscan: 8,
     start,
   });
-  useStrayFocus(scroller, []);
+  useFallbackFocus(scroller, []);
   const drawn = rows.getVirtualIndexes();
   const pages = [usePage(drawn[0]), usePage(drawn.at(-1))];
   const loaded = new Map(pages.flatMap(({ data = [] }) => data).map((message) => [message.index, message]));
-  /** A jump is made again once the messages there have come, and their heights are known. */
+  /** The message to scroll to again once its page has arrived and the heights are known. */
   const goal = useRef<number | null>(start);
   const jumpTo = (index: number): void =>
     rows.scrollToIndex(index, { align: index === start && start < length - 1 ? "start" : "end" });
@@ -76,7 +76,7 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
             return (
               <div class={`turn ${index === sought ? "sought" : ""}`}>
                 {index === firstNew && index > 0 && <p class="divider">New in this checkpoint</p>}
-                <Said message={message} action={actionFor(message)} />
+                <MessageView message={message} action={actionFor(message)} />
               </div>
             );
           }}

@@ -1,18 +1,18 @@
 import { Cloud, HardDrive, KeyRound, Laptop, MonitorSmartphone, RefreshCw, Ticket, UserPlus } from "lucide";
 import type { VNode } from "preact";
 import type { Output } from "../../api/operations.ts";
-import type { Member, Space } from "../daemon/answers.ts";
-import { call } from "../daemon/call.ts";
-import { useQuery } from "../daemon/queries.ts";
-import { useTask } from "../daemon/task.ts";
-import { Button } from "../parts/button.tsx";
-import { Command } from "../parts/copy.tsx";
-import { openDialog } from "../parts/dialog.tsx";
-import { Icon } from "../parts/icon.tsx";
-import { Empty, Notice, Problem, Unanswered } from "../parts/states.tsx";
-import { Badge, useNow, When } from "../parts/text.tsx";
-import { PageHead } from "../shell/page-head.tsx";
-import { capitalise } from "../wording.ts";
+import { capitalise } from "../browser/wording.ts";
+import type { Member, Space } from "../client/answers.ts";
+import { call } from "../client/call.ts";
+import { useQuery } from "../client/queries.ts";
+import { Button } from "../components/button.tsx";
+import { Command } from "../components/copy.tsx";
+import { openDialog } from "../components/dialog.tsx";
+import { Icon } from "../components/icon.tsx";
+import { PageHead } from "../components/page-head.tsx";
+import { Empty, Notice, Problem, Unanswered } from "../components/states.tsx";
+import { useTask } from "../components/task.ts";
+import { Badge, useNow, When } from "../components/text.tsx";
 import { InviteDialog, RevokeDialog } from "./dialogs.tsx";
 
 function MemberRow({ space, member, mayRevoke }: { space: Space; member: Member; mayRevoke: boolean }): VNode {

@@ -1,14 +1,14 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
-import type { Member, Space } from "../daemon/answers.ts";
-import { call } from "../daemon/call.ts";
-import { useTask } from "../daemon/task.ts";
-import { Command } from "../parts/copy.tsx";
-import { closeDialog, Dialog } from "../parts/dialog.tsx";
-import { Options } from "../parts/fields.tsx";
-import { showToast } from "../shell/toasts.tsx";
-import { dateAndTime } from "../wording.ts";
+import { dateAndTime } from "../browser/wording.ts";
+import type { Member, Space } from "../client/answers.ts";
+import { call } from "../client/call.ts";
+import { Command } from "../components/copy.tsx";
+import { closeDialog, Dialog } from "../components/dialog.tsx";
+import { Options } from "../components/fields.tsx";
+import { useTask } from "../components/task.ts";
+import { showToast } from "../components/toasts.tsx";
 
 const GUESTS = [
   { value: "member", text: "A teammate", note: "Reads and saves in every session of the space." },

@@ -1,11 +1,11 @@
 import { Columns2, Rows2 } from "lucide";
 import type { VNode } from "preact";
-import { Segments } from "../parts/button.tsx";
-import { preference, State, useValue } from "../state.ts";
+import { preference, State, useValue } from "../browser/state.ts";
+import { Segments } from "../components/button.tsx";
 
 const arrangement = preference("diff", ["unified", "split"]);
 
-/** Two columns of code need this much. */
+/** Matches when the window is wide enough for two columns of code. */
 const room = matchMedia("(min-width: 721px)");
 const hasRoom = new State(room.matches);
 room.addEventListener("change", () => hasRoom.set(room.matches));

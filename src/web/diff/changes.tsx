@@ -1,13 +1,13 @@
 import { CircleCheck, FolderX, TriangleAlert, Undo2 } from "lucide";
 import type { VNode } from "preact";
-import { call } from "../daemon/call.ts";
-import { useQuery } from "../daemon/queries.ts";
-import { useTask } from "../daemon/task.ts";
-import { Button } from "../parts/button.tsx";
-import { Empty, Notice, Unanswered } from "../parts/states.tsx";
+import { plural, visible } from "../browser/wording.ts";
+import { call } from "../client/call.ts";
+import { useQuery } from "../client/queries.ts";
+import { Button } from "../components/button.tsx";
+import { Empty, Notice, Unanswered } from "../components/states.tsx";
+import { useTask } from "../components/task.ts";
 import { useSession } from "../session/context.ts";
-import { offerUndoOfMove } from "../session/undo.ts";
-import { plural, visible } from "../wording.ts";
+import { offerUndoOfCheckout } from "../session/undo.ts";
 import { ArrangementChoice } from "./arrangement.tsx";
 import { pathsOf } from "./file-diff.tsx";
 import { type FileStat, Totals } from "./file-label.tsx";
@@ -18,7 +18,7 @@ function Discard({ cwd, file }: { cwd: string; file: FileStat }): VNode {
   const discard = (): void =>
     task.run(async (options) => {
       await call("restore", { cwd, ref: "@", paths: pathsOf(file) }, options);
-      offerUndoOfMove(cwd, `Discarded the changes to ${visible(file.path)}`);
+      offerUndoOfCheckout(cwd, `Discarded the changes to ${visible(file.path)}`);
     });
   return (
     <Button tone="quiet" icon={Undo2} busy={task.busy} onClick={discard}>

@@ -1,16 +1,16 @@
 import { ArrowLeft, Equal } from "lucide";
 import type { VNode } from "preact";
-import { useQuery } from "../daemon/queries.ts";
-import { BASE } from "../history/lineage.ts";
-import { useKeys } from "../keys.ts";
-import { Button } from "../parts/button.tsx";
-import { Empty, Unanswered } from "../parts/states.tsx";
+import { useKeys } from "../browser/keys.ts";
+import { useQuery } from "../client/queries.ts";
+import { Button } from "../components/button.tsx";
+import { Empty, Unanswered } from "../components/states.tsx";
 import { useSession } from "../session/context.ts";
+import { BASE } from "../session/lineage.ts";
 import { ArrangementChoice } from "./arrangement.tsx";
 import { Totals } from "./file-label.tsx";
 import { Files } from "./files.tsx";
 
-/** The selected node against its parent, the base, or another tip. */
+/** The diff of the selected node against its parent, the base, or another tip. */
 export function Comparison(): VNode {
   const { locator, summary, entries, byId, selected, params, go } = useSession();
   const entry = byId.get(selected);

@@ -3,12 +3,12 @@ import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { parsePatch } from "../../text/patch.ts";
 import { formatBytes } from "../../text/sizes.ts";
-import { useQuery } from "../daemon/queries.ts";
-import { Button } from "../parts/button.tsx";
-import { languageOf } from "../parts/highlight.ts";
-import { Problem } from "../parts/states.tsx";
+import { plural } from "../browser/wording.ts";
+import { useQuery } from "../client/queries.ts";
+import { Button } from "../components/button.tsx";
+import { languageOf } from "../components/highlight.ts";
+import { Problem } from "../components/states.tsx";
 import { useSession } from "../session/context.ts";
-import { plural } from "../wording.ts";
 import { FileLabel, type FileStat } from "./file-label.tsx";
 import { Hunks } from "./hunks.tsx";
 

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { Diff } from "../../api/operations/reading.ts";
-import { Path } from "../parts/text.tsx";
-import { count, plural } from "../wording.ts";
+import { count, plural } from "../browser/wording.ts";
+import { Path } from "../components/text.tsx";
 
 export type FileStat = Diff["files"][number];
 

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useEffect, useId } from "preact/hooks";
-import { DrawnRows, useRows } from "../parts/virtual.tsx";
+import { DrawnRows, useRows } from "../components/virtual.tsx";
 import { FileLabel, type FileStat } from "./file-label.tsx";
 
 export function FileList({

@@ -1,26 +1,29 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
-import { SCROLLS, useStrayFocus } from "../focus.ts";
-import { SearchField } from "../parts/search.tsx";
-import { DrawnRows, useRows } from "../parts/virtual.tsx";
+import { SCROLLS, useFallbackFocus } from "../browser/focus.ts";
+import { matchesAll } from "../browser/wording.ts";
+import { SearchField } from "../components/search.tsx";
+import { DrawnRows, useRows } from "../components/virtual.tsx";
 import { useSession } from "../session/context.ts";
-import { matchesAll } from "../wording.ts";
 import { useSideBySide } from "./arrangement.tsx";
 import { estimateHeight, FileDiff, isLarge, pathsOf, type Range } from "./file-diff.tsx";
 import type { FileStat } from "./file-label.tsx";
 import { FileList } from "./file-list.tsx";
 
 const BATCH = 24;
-/** A narrow window has no list of files, and offers the filter only for more than this. */
+/** A narrow window hides the list of files, and shows the filter only if there are more files than this. */
 const FEW = 5;
 
-/** Patches are fetched a few files at a time as they come into sight, so a diff of any size opens at once. */
+/**
+ * Groups the files whose patches are fetched together, and gives each file the paths of its group. A group is fetched
+ * when it comes into sight, so a diff of any size opens at once.
+ */
 function batchesOf(files: FileStat[]): Map<FileStat, string[]> {
   const ordinary = files.filter((file) => file.insertions !== null && !isLarge(file));
   const batches = new Map<FileStat, string[]>();
   for (let at = 0; at < ordinary.length; at += BATCH) {
     const some = ordinary.slice(at, at + BATCH);
-    // A name that is not UTF-8 cannot be asked for, but its folder can.
+    // The API cannot be given a name that is not UTF-8, so ask for its folder instead.
     const paths = some.flatMap(pathsOf).map((path) => path.replace(/\/?[^/]*\ufffd.*$/s, ""));
     for (const file of some) batches.set(file, paths);
   }
@@ -46,7 +49,7 @@ export function Files({ view, files: all, range, actionFor }: FilesProps): VNode
   const isOpen = (file: FileStat): boolean => isLarge(file) === toggled.has(file.path);
   const estimate = (file: FileStat): number => 56 + (isOpen(file) ? estimateHeight(file) : 56);
   const { rows, scroller } = useRows({ items: files, keyOf: ({ path }) => path, estimate, overscan: 2 });
-  useStrayFocus(scroller, [all]);
+  useFallbackFocus(scroller, [all]);
 
   const chosenAt = files.findIndex(({ path }) => path === chosen);
   useEffect(() => (chosenAt > 0 ? rows.scrollToIndex(chosenAt, { align: "start" }) : undefined), []);
@@ -55,7 +58,7 @@ export function Files({ view, files: all, range, actionFor }: FilesProps): VNode
     go(view, { against: params.against, file: files[at]?.path }, { replace: true });
     rows.scrollToIndex(at, { align: "start" });
   };
-  // The list follows the diffs once the person scrolls them.
+  // Once the user scrolls the diffs, the list marks the file at the top instead of the chosen one.
   const release = (): void => setChosen(undefined);
   const active = chosenAt >= 0 ? chosenAt : (rows.getVirtualItemForOffset((rows.scrollOffset ?? 0) + 24)?.index ?? 0);
   const toggle = ({ path }: FileStat): void =>

@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import type { Hunk, Line } from "../../text/patch.ts";
-import { drawTokens } from "../parts/code.tsx";
-import { highlight, markChange, type Token } from "../parts/highlight.ts";
-import { count, visible } from "../wording.ts";
+import { count, visible } from "../browser/wording.ts";
+import { drawTokens } from "../components/code.tsx";
+import { highlight, markChange, type Token } from "../components/highlight.ts";
 import { pairUp } from "./side-by-side.ts";
 
 const LONGEST_SHOWN = 3000;
@@ -47,7 +47,7 @@ function Text({ line }: { line: Painted | null }): VNode {
   );
 }
 
-/** Numbers are drawn by the style sheet, so copying lines leaves them out. */
+/** Draws a line's number through the style sheet, so that copying the lines leaves it out. */
 const numbered = (line: Line | null, side: "before" | "after"): VNode => (
   <span class={`number ${line?.kind ?? "absent"}`} data-number={line?.[side]} />
 );

@@ -2,22 +2,22 @@ import { Anchor, FileDiff, GitFork, GitMerge, History, Trash2 } from "lucide";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/reading.ts";
-import { call } from "../daemon/call.ts";
-import { refresh } from "../daemon/queries.ts";
-import { useTask } from "../daemon/task.ts";
-import { Button } from "../parts/button.tsx";
-import { openDialog } from "../parts/dialog.tsx";
-import { Composer } from "../session/composer.tsx";
+import { plural } from "../browser/wording.ts";
+import { call } from "../client/call.ts";
+import { refresh } from "../client/queries.ts";
+import { Button } from "../components/button.tsx";
+import { openDialog } from "../components/dialog.tsx";
+import { useTask } from "../components/task.ts";
+import { showToast } from "../components/toasts.tsx";
 import { useSession } from "../session/context.ts";
-import { offerUndoOfMove } from "../session/undo.ts";
-import { showToast } from "../shell/toasts.tsx";
+import { subtree, workIn } from "../session/lineage.ts";
+import { SaveDialog } from "../session/save-dialog.tsx";
+import { offerUndoOfCheckout } from "../session/undo.ts";
 import { AnchorPicker } from "../update/anchor-picker.tsx";
-import { plural } from "../wording.ts";
 import type { DropPreview } from "./drop.tsx";
 import { ForkDialog } from "./fork-dialog.tsx";
-import { subtree, workIn } from "./lineage.ts";
 
-/** What can be done with the selected node. An action that does not apply to it is not shown. */
+/** The buttons that act on the selected node. An action that does not apply to it is not shown. */
 export function NodeActions({ onDrop }: { onDrop(preview: DropPreview): void }): VNode {
   const { cwd, status, locator, entries, byId, selected, position, select, go } = useSession();
   const [restoring, merging, previewing] = [useTask(), useTask(), useTask()];
@@ -36,7 +36,7 @@ export function NodeActions({ onDrop }: { onDrop(preview: DropPreview): void }):
       const { wip } = await call("restore", { cwd: at, ref: selected }, options);
       await refresh();
       select(undefined);
-      offerUndoOfMove(
+      offerUndoOfCheckout(
         at,
         `Restored ${entry ? `“${entry.title}”` : "the base"}`,
         wip ? "Your unsaved work is kept as a WIP tip." : undefined,
@@ -47,12 +47,12 @@ export function NodeActions({ onDrop }: { onDrop(preview: DropPreview): void }):
       const { alreadyMerged, conflicts } = await call("merge", { cwd: at, ref: selected }, options);
       if (alreadyMerged) return showToast({ message: "All of it has been merged already" });
       await refresh();
-      offerUndoOfMove(
+      offerUndoOfCheckout(
         at,
         `Merged “${title}” into your files`,
         conflicts.length > 0 ? `With conflicts in ${plural(conflicts.length, "file")}.` : undefined,
       );
-      openDialog(<Composer cwd={at} />);
+      openDialog(<SaveDialog cwd={at} />);
     });
   const preview = (): void =>
     previewing.run(async (options) => onDrop(await call("dropPreview", { ...locator, ref: selected }, options)));

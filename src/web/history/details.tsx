@@ -2,21 +2,21 @@ import { Pencil } from "lucide";
 import type { VNode } from "preact";
 import type { LogEntry } from "../../api/operations/reading.ts";
 import { short } from "../../text/short-id.ts";
-import { useQuery } from "../daemon/queries.ts";
+import { SCROLLS } from "../browser/focus.ts";
+import { MOD } from "../browser/keys.ts";
+import { count } from "../browser/wording.ts";
+import { useQuery } from "../client/queries.ts";
+import { Button } from "../components/button.tsx";
+import { CopyButton } from "../components/copy.tsx";
+import { openDialog } from "../components/dialog.tsx";
+import { Markdown } from "../components/markdown.tsx";
+import { Unanswered } from "../components/states.tsx";
+import { Avatar, When } from "../components/text.tsx";
 import { FileLabel, Totals } from "../diff/file-label.tsx";
-import { SCROLLS } from "../focus.ts";
-import { MOD } from "../keys.ts";
-import { Button } from "../parts/button.tsx";
-import { CopyButton } from "../parts/copy.tsx";
-import { openDialog } from "../parts/dialog.tsx";
-import { Markdown } from "../parts/markdown.tsx";
-import { Unanswered } from "../parts/states.tsx";
-import { Avatar, When } from "../parts/text.tsx";
+import { Badges, BaseBadges, baseTitle } from "../graph/cards.tsx";
 import { useSession } from "../session/context.ts";
-import { count } from "../wording.ts";
-import { Badges, BaseBadges, baseTitle } from "./cards.tsx";
+import { BASE } from "../session/lineage.ts";
 import { EditDialog } from "./edit-dialog.tsx";
-import { BASE } from "./lineage.ts";
 
 const MOST_FILES = 30;
 
@@ -81,7 +81,7 @@ function About({ entry }: { entry: LogEntry }): VNode {
   );
 }
 
-/** The selected node, and what can be done with it. */
+/** The panel with the selected node's details and actions. */
 export function Details({ actions }: { actions: VNode }): VNode {
   const { byId, entries, selected, base, cwd, position } = useSession();
   const entry = byId.get(selected);

@@ -2,20 +2,20 @@ import { Trash2 } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
-import { call } from "../daemon/call.ts";
-import { useTask } from "../daemon/task.ts";
-import { SCROLLS } from "../focus.ts";
-import { useKeys } from "../keys.ts";
-import { Button } from "../parts/button.tsx";
-import { Avatar, When } from "../parts/text.tsx";
+import { SCROLLS } from "../browser/focus.ts";
+import { useKeys } from "../browser/keys.ts";
+import { plural } from "../browser/wording.ts";
+import { call } from "../client/call.ts";
+import { Button } from "../components/button.tsx";
+import { useTask } from "../components/task.ts";
+import { Avatar, When } from "../components/text.tsx";
 import { useSession } from "../session/context.ts";
+import { BASE } from "../session/lineage.ts";
 import { offerUndo } from "../session/undo.ts";
-import { plural } from "../wording.ts";
-import { BASE } from "./lineage.ts";
 
 export type DropPreview = Output<"dropPreview">;
 
-/** Asks for consent under the graph, which shows in rose all that would go. */
+/** The panel that asks to confirm a drop. The graph above it marks the nodes that would be dropped. */
 export function DropPanel({
   preview: { dropped, parent, workspaces },
   onClose,

@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/reading.ts";
-import { call } from "../daemon/call.ts";
-import { useTask } from "../daemon/task.ts";
-import { closeDialog, Dialog } from "../parts/dialog.tsx";
+import { call } from "../client/call.ts";
+import { closeDialog, Dialog } from "../components/dialog.tsx";
+import { useTask } from "../components/task.ts";
 import { useSession } from "../session/context.ts";
 import { type Draft, DraftFields, KeyHints } from "../session/draft.tsx";
 
@@ -13,7 +13,7 @@ export function EditDialog({ entry }: { entry: LogEntry }): VNode {
   const task = useTask({ inline: true });
   const save = (): void =>
     task.run(async (options) => {
-      // Only what was edited is sent, so that a teammate's change to the other field stands.
+      // Send only the edited fields, so as not to overwrite a teammate's change to the other one.
       const title = draft.title === entry.title ? undefined : draft.title;
       const description = draft.description === entry.description ? undefined : draft.description;
       if (title !== undefined || description !== undefined)

@@ -2,14 +2,14 @@ import { GitFork } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/reading.ts";
-import { call } from "../daemon/call.ts";
-import { refresh } from "../daemon/queries.ts";
-import { useTask } from "../daemon/task.ts";
-import { closeDialog, Dialog } from "../parts/dialog.tsx";
-import { Field } from "../parts/fields.tsx";
-import { navigate, sessionUrl } from "../route.ts";
+import { navigate, sessionUrl } from "../browser/route.ts";
+import { call } from "../client/call.ts";
+import { refresh } from "../client/queries.ts";
+import { closeDialog, Dialog } from "../components/dialog.tsx";
+import { Field } from "../components/fields.tsx";
+import { useTask } from "../components/task.ts";
+import { showToast } from "../components/toasts.tsx";
 import { useSession } from "../session/context.ts";
-import { showToast } from "../shell/toasts.tsx";
 
 export function ForkDialog({ entry }: { entry: LogEntry }): VNode {
   const { summary, locator } = useSession();

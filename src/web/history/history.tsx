@@ -1,10 +1,10 @@
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import { Graph } from "../graph/graph.tsx";
 import { useSession } from "../session/context.ts";
 import { NodeActions } from "./actions.tsx";
 import { Details } from "./details.tsx";
 import { DropPanel, type DropPreview } from "./drop.tsx";
-import { Graph } from "./graph.tsx";
 
 export function History(): VNode {
   const { selected } = useSession();

@@ -4,10 +4,10 @@ import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
 import { explain, type WaymarkError } from "../../domain/errors.ts";
-import { Button, Segments } from "../parts/button.tsx";
-import { Problem } from "../parts/states.tsx";
+import { clockTime } from "../browser/wording.ts";
+import { Button, Segments } from "../components/button.tsx";
+import { Problem } from "../components/states.tsx";
 import { useSession } from "../session/context.ts";
-import { clockTime } from "../wording.ts";
 
 const CLOCK_EVERY_MS = 80;
 
@@ -22,7 +22,7 @@ interface PlayerProps {
 
 export function Player({ recording: { cast, duration, ticks, truncated }, line, cue, onChoose }: PlayerProps): VNode {
   const { selected, select } = useSession();
-  /** A checkpoint that added nothing to the recording stands at the tick before it. */
+  /** Returns the time of a node's tick. A checkpoint that recorded nothing gets the time of the tick before it. */
   const timeOf = (node: string): number => {
     const passed = new Set(line.slice(0, line.indexOf(node) + 1));
     return ticks.findLast(({ checkpoint }) => passed.has(checkpoint))?.time ?? 0;
@@ -59,7 +59,7 @@ export function Player({ recording: { cast, duration, ticks, truncated }, line, 
     };
   }, [cast, speed]);
 
-  /** What shows at a moment is the work that led to the next tick. */
+  /** Moves the clock to `moment`, and selects the checkpoint of the next tick, which holds the work on screen. */
   const follow = (moment: number): void => {
     setTime(moment);
     const tick = ticks.find((one) => one.time >= moment) ?? ticks.at(-1);

@@ -1,12 +1,12 @@
 import { SquareTerminal } from "lucide";
 import type { VNode } from "preact";
 import { useMemo, useRef, useState } from "preact/hooks";
-import { useQuery } from "../daemon/queries.ts";
-import { Graph } from "../history/graph.tsx";
-import { BASE, lineThrough } from "../history/lineage.ts";
-import { Command } from "../parts/copy.tsx";
-import { Empty, Unanswered } from "../parts/states.tsx";
+import { useQuery } from "../client/queries.ts";
+import { Command } from "../components/copy.tsx";
+import { Empty, Unanswered } from "../components/states.tsx";
+import { Graph } from "../graph/graph.tsx";
 import { useSession } from "../session/context.ts";
+import { BASE, lineThrough } from "../session/lineage.ts";
 import { Player } from "./player.tsx";
 
 const IDLE_LIMIT = 2;

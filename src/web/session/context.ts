@@ -2,17 +2,17 @@ import { createContext } from "preact";
 import { useContext } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/reading.ts";
 import type { Output } from "../../api/operations.ts";
-import type { Base, Summary } from "../daemon/answers.ts";
-import type { Topic } from "../daemon/queries.ts";
-import type { Params, View } from "../route.ts";
+import type { Params, View } from "../browser/route.ts";
+import type { Base, Summary } from "../client/answers.ts";
+import type { Topic } from "../client/queries.ts";
 
-/** The session on show, as all of its views need it. */
+/** What every view needs to know about the displayed session. */
 export interface Session {
   summary: Summary;
-  /** Its workspace. Without one it can only be read. */
+  /** The session's workspace. Without one the session can only be read. */
   cwd: string | undefined;
   locator: { session: string; cwd?: string };
-  /** What an answer about its timeline depends on. */
+  /** The topics on which a query about the session's timeline depends. */
   topics: Topic[];
   status: Output<"status"> | undefined;
   isBehindBase: boolean;
@@ -21,11 +21,11 @@ export interface Session {
   byId: ReadonlyMap<string, LogEntry>;
   /** The workspace's position, or else the latest checkpoint: an id, or `base`. */
   position: string;
-  /** An id, or `base`. It follows the position until a node is chosen. */
+  /** The selected node: an id, or `base`. It follows the position until the user chooses a node. */
   selected: string;
   params: Params;
   select(id: string | undefined): void;
-  /** The selection and the workspace are kept unless `params` names them. */
+  /** Makes a view's URL. The selection and the workspace are kept unless `params` names them. */
   url(view: View, params?: Params): string;
   go(view: View, params?: Params, options?: { replace: boolean }): void;
 }

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { Field } from "../parts/fields.tsx";
+import { Field } from "../components/fields.tsx";
 
 export interface Draft {
   title: string;

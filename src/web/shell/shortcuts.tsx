@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
-import { MOD } from "../keys.ts";
-import { Dialog } from "../parts/dialog.tsx";
+import { MOD } from "../browser/keys.ts";
+import { Dialog } from "../components/dialog.tsx";
 
 const SHORTCUTS: [what: string, ...keys: string[]][] = [
   ["Save a checkpoint", MOD, "K"],

@@ -1,4 +1,4 @@
-import { preference } from "../state.ts";
+import { preference } from "../browser/state.ts";
 
 export const theme = preference("theme", ["system", "light", "dark"]);
 

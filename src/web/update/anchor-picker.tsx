@@ -2,16 +2,16 @@ import { Anchor } from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { short } from "../../text/short-id.ts";
-import { call } from "../daemon/call.ts";
-import { useQuery } from "../daemon/queries.ts";
-import { useTask } from "../daemon/task.ts";
-import { closeDialog, Dialog } from "../parts/dialog.tsx";
-import { Options } from "../parts/fields.tsx";
-import { Loading, Problem } from "../parts/states.tsx";
-import { Badge, When } from "../parts/text.tsx";
+import { plural } from "../browser/wording.ts";
+import { call } from "../client/call.ts";
+import { useQuery } from "../client/queries.ts";
+import { closeDialog, Dialog } from "../components/dialog.tsx";
+import { Options } from "../components/fields.tsx";
+import { Loading, Problem } from "../components/states.tsx";
+import { useTask } from "../components/task.ts";
+import { Badge, When } from "../components/text.tsx";
+import { showToast } from "../components/toasts.tsx";
 import { useSession } from "../session/context.ts";
-import { showToast } from "../shell/toasts.tsx";
-import { plural } from "../wording.ts";
 
 export function AnchorPicker({ cwd }: { cwd: string }): VNode {
   const { topics } = useSession();

@@ -3,18 +3,18 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { ConflictFile } from "../../api/operations/update.ts";
 import type { Input } from "../../api/operations.ts";
-import { call } from "../daemon/call.ts";
-import { useTask } from "../daemon/task.ts";
-import { Button } from "../parts/button.tsx";
-import { closeDialog, Dialog, openDialog } from "../parts/dialog.tsx";
+import { capitalise, visible } from "../browser/wording.ts";
+import { call } from "../client/call.ts";
+import { Button } from "../components/button.tsx";
+import { closeDialog, Dialog, openDialog } from "../components/dialog.tsx";
+import { useTask } from "../components/task.ts";
 import { useSession } from "../session/context.ts";
-import { capitalise, visible } from "../wording.ts";
 
 export type Decide = (decision: Pick<Input<"resolve">, "region" | "take" | "suggestion" | "skip">) => void;
 
 type Choice = "merged" | "yours" | "theirs";
 
-/** The choice that a suggestion amounts to, if any. It lends that choice its title, and gets no button of its own. */
+/** Returns the choice that a suggestion equals, if any. That choice takes its title, and no button is added. */
 function amountsTo({ yours }: ConflictFile, suggestion: string): Choice | undefined {
   const [present, absent] = yours ? (["yours", "theirs"] as const) : (["theirs", "yours"] as const);
   const choices: Record<string, Choice> = {
@@ -41,7 +41,7 @@ const UNMERGEABLE: ConflictFile["kind"][] = [
   "renamed-twice",
 ];
 
-/** Only where taking the merged result would leave no conflict markers, and differs from the other choices. */
+/** Whether to offer the merged result: it must have no conflict markers, and differ from the other choices. */
 function canMerge({ kind, regions }: ConflictFile): boolean {
   if (regions.length === 0) return !UNMERGEABLE.includes(kind);
   return regions.every(({ chosen, suggestion }) => chosen !== null || suggestion?.confident);

@@ -2,13 +2,13 @@ import { Circle, CircleCheck, CirclePause } from "lucide";
 import type { VNode } from "preact";
 import { useRef, useState } from "preact/hooks";
 import type { ConflictFile, UpdateState } from "../../api/operations/update.ts";
-import { call } from "../daemon/call.ts";
-import { useTask } from "../daemon/task.ts";
-import { SCROLLS, useStrayFocus } from "../focus.ts";
-import { Icon } from "../parts/icon.tsx";
-import { Badge, Path } from "../parts/text.tsx";
+import { SCROLLS, useFallbackFocus } from "../browser/focus.ts";
+import { capitalise } from "../browser/wording.ts";
+import { call } from "../client/call.ts";
+import { Icon } from "../components/icon.tsx";
+import { useTask } from "../components/task.ts";
+import { Badge, Path } from "../components/text.tsx";
 import { useSession } from "../session/context.ts";
-import { capitalise } from "../wording.ts";
 import { Choices, type Decide } from "./choices.tsx";
 import { Regions, Versions } from "./sides.tsx";
 
@@ -35,7 +35,7 @@ export function Conflicts({ update }: { update: UpdateState }): VNode | null {
   const task = useTask({ overlapping: true });
   const file = files.find(({ path }) => path === shown) ?? files[0];
   const panel = useRef<HTMLDivElement>(null);
-  useStrayFocus(panel, [file], ".undecided button", ".actions button:enabled");
+  useFallbackFocus(panel, [file], ".undecided button", ".actions button:enabled");
   if (!file) return null;
   const decide: Decide = (decision) =>
     task.run(async (options) => {

@@ -1,10 +1,10 @@
 import type { Output } from "../../api/operations.ts";
 import { explain, type WaymarkError } from "../../domain/errors.ts";
-import { call } from "../daemon/call.ts";
-import { refresh } from "../daemon/queries.ts";
+import { State } from "../browser/state.ts";
+import { call } from "../client/call.ts";
+import { refresh } from "../client/queries.ts";
+import { showToast, showWarning } from "../components/toasts.tsx";
 import type { Session } from "../session/context.ts";
-import { showToast, showWarning } from "../shell/toasts.tsx";
-import { State } from "../state.ts";
 
 export type Run =
   | { state: "idle" }
@@ -14,7 +14,7 @@ export type Run =
 
 const runs = new Map<string, State<Run>>();
 
-/** The update that this page last started for a session. It goes on while other sessions are on show. */
+/** Returns the state of the update that this page last started for a session. It runs on while other sessions show. */
 export function runOf(session: string): State<Run> {
   const run = runs.get(session) ?? new State<Run>({ state: "idle" });
   runs.set(session, run);

@@ -3,11 +3,11 @@ import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import type { ConflictFile } from "../../api/operations/update.ts";
 import { formatBytes } from "../../text/sizes.ts";
-import { Button } from "../parts/button.tsx";
-import { Code } from "../parts/code.tsx";
-import { languageOf } from "../parts/highlight.ts";
-import { Badge } from "../parts/text.tsx";
-import { capitalise, plural, visible } from "../wording.ts";
+import { capitalise, plural, visible } from "../browser/wording.ts";
+import { Button } from "../components/button.tsx";
+import { Code } from "../components/code.tsx";
+import { languageOf } from "../components/highlight.ts";
+import { Badge } from "../components/text.tsx";
 
 const MOST_LINES = 1500;
 const CONTEXT_LINES = 2;
@@ -132,7 +132,7 @@ function Version({ version }: { version: ConflictFile["yours"] }): VNode {
   return <Lines text={text} path={path} />;
 }
 
-/** Both whole files, and what the decision makes of them. */
+/** Both whole versions of the file, and the result of the decision. */
 export function Versions({ file, base }: { file: ConflictFile; base: string | null }): VNode {
   const { path, yours, theirs, decision } = file;
   const result =

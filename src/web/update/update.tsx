@@ -2,19 +2,19 @@ import { Anchor, ArrowRight, CircleCheck, Lock, RefreshCw, TriangleAlert } from 
 import type { VNode } from "preact";
 import { useEffect, useMemo, useRef } from "preact/hooks";
 import type { UpdateState } from "../../api/operations/update.ts";
-import { call } from "../daemon/call.ts";
-import { useQuery } from "../daemon/queries.ts";
-import { useTask } from "../daemon/task.ts";
-import { useStrayFocus } from "../focus.ts";
-import { Graph } from "../history/graph.tsx";
-import { Button } from "../parts/button.tsx";
-import { openDialog } from "../parts/dialog.tsx";
-import { Notice, Problem, Unanswered } from "../parts/states.tsx";
-import { Sentence } from "../parts/text.tsx";
+import { useFallbackFocus } from "../browser/focus.ts";
+import { useValue } from "../browser/state.ts";
+import { capitalise, count, plural } from "../browser/wording.ts";
+import { call } from "../client/call.ts";
+import { useQuery } from "../client/queries.ts";
+import { Button } from "../components/button.tsx";
+import { openDialog } from "../components/dialog.tsx";
+import { Notice, Problem, Unanswered } from "../components/states.tsx";
+import { useTask } from "../components/task.ts";
+import { Sentence } from "../components/text.tsx";
+import { showToast } from "../components/toasts.tsx";
+import { Graph } from "../graph/graph.tsx";
 import { useSession } from "../session/context.ts";
-import { showToast } from "../shell/toasts.tsx";
-import { useValue } from "../state.ts";
-import { capitalise, count, plural } from "../wording.ts";
 import { AnchorPicker } from "./anchor-picker.tsx";
 import { Conflicts } from "./conflicts.tsx";
 import { type Run, runOf, startUpdate } from "./run.ts";
@@ -52,8 +52,8 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
   const bar = useRef<HTMLDivElement>(null);
   const isDecided = state === "conflicts" && conflicts.length === 0;
   useEffect(() => void (isDecided && bar.current?.querySelector<HTMLElement>(".primary")?.focus()), [isDecided]);
-  // Not while it runs: a second Enter on Continue would fall on Cancel.
-  useStrayFocus(bar, [state], ...(state === "done" ? ["button:last-child"] : []));
+  // Focus a button only when the update is done. While it runs, a second Enter meant for Continue would hit Cancel.
+  useFallbackFocus(bar, [state], ...(state === "done" ? ["button:last-child"] : []));
   const cancel = (): void =>
     cancelling.run(async (options) => {
       await call("cancelUpdate", locator, options);
@@ -120,7 +120,7 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
   );
 }
 
-/** The graph is the progress. */
+/** The update view. It shows progress as marks on the graph's nodes. */
 export function Update(): VNode {
   const { summary, locator, isBehindBase } = useSession();
   const run = useValue(runOf(summary.id));

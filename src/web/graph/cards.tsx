@@ -1,0 +1,125 @@
+import {
+  Bot,
+  Check,
+  CircleDashed,
+  GitBranch,
+  GitMerge,
+  LoaderCircle,
+  MapPin,
+  PencilLine,
+  Tag,
+  TriangleAlert,
+  Upload,
+} from "lucide";
+import type { VNode } from "preact";
+import type { LogEntry } from "../../api/operations/reading.ts";
+import { short } from "../../text/short-id.ts";
+import type { Base } from "../client/answers.ts";
+import { Icon } from "../components/icon.tsx";
+import { Avatar, Badge, When } from "../components/text.tsx";
+
+/** A node's state in an update, or `doomed` if a drop that awaits confirmation would remove it. */
+export type Mark = "pending" | "processing" | "done" | "conflict" | "doomed";
+
+const CurrentBadge = (): VNode => (
+  <Badge tone="accent" icon={MapPin}>
+    Current
+  </Badge>
+);
+
+function MarkBadge({ mark }: { mark: Mark | undefined }): VNode | null {
+  if (mark === undefined || mark === "doomed") return null;
+  const { text, ...look } = (
+    {
+      pending: { text: "Pending", tone: "amber", icon: CircleDashed },
+      processing: { text: "Processing", tone: "accent", icon: LoaderCircle },
+      done: { text: "Done", tone: "green", icon: Check },
+      conflict: { text: "Conflict", tone: "rose", icon: TriangleAlert },
+    } as const
+  )[mark];
+  return <Badge {...look}>{text}</Badge>;
+}
+
+/** A node's badges. With `brief`, only its first label is named. */
+export function Badges({ entry, mark, brief }: { entry: LogEntry; mark?: Mark; brief?: boolean }): VNode {
+  const { labels } = entry;
+  return (
+    <span class="badges">
+      <MarkBadge mark={mark ?? (entry.pending ? "pending" : undefined)} />
+      {entry.current && <CurrentBadge />}
+      {entry.kind !== "checkpoint" && <Badge icon={PencilLine}>{entry.kind === "wip" ? "WIP" : "Auto"}</Badge>}
+      {entry.published && (
+        <Badge tone="green" icon={Upload}>
+          Published
+        </Badge>
+      )}
+      {entry.mergedFrom && (
+        <Badge tone="violet" icon={GitMerge}>
+          Merged
+        </Badge>
+      )}
+      {entry.foldedInto && <Badge tone="violet">Folded in</Badge>}
+      {(brief ? labels.slice(0, 1) : labels).map((label) => (
+        <Badge key={label} icon={Tag}>
+          {label}
+          {brief && labels.length > 1 && ` +${labels.length - 1}`}
+        </Badge>
+      ))}
+    </span>
+  );
+}
+
+export function EntryCard({ entry, mark }: { entry: LogEntry; mark?: Mark }): VNode {
+  return (
+    <>
+      <span class="title" title={entry.title}>
+        {entry.title}
+      </span>
+      <span class="by">
+        <Avatar name={entry.author} />
+        <span class="who">{entry.author}</span>
+        <When time={entry.time} />
+        {entry.agent && (
+          <span class="agent" title={`With a ${entry.agent} conversation`}>
+            <Icon of={Bot} />
+          </span>
+        )}
+      </span>
+      <Badges entry={entry} mark={mark} brief />
+    </>
+  );
+}
+
+export const baseTitle = (base: Base): string => (base.commit ? base.subject : "An empty directory");
+
+export function BaseBadges({ base, isCurrent }: { base: Base; isCurrent: boolean }): VNode {
+  return (
+    <span class="badges">
+      <Badge icon={GitBranch}>{base.branch ?? "Base"}</Badge>
+      {isCurrent && <CurrentBadge />}
+    </span>
+  );
+}
+
+export function BaseCard({ base, isCurrent }: { base: Base; isCurrent: boolean }): VNode {
+  return (
+    <>
+      <span class="title" title={baseTitle(base)}>
+        {base.commit && <code>{short(base.commit)} </code>}
+        <span>{baseTitle(base)}</span>
+      </span>
+      <span class="by">
+        {base.time ? (
+          <>
+            <Avatar name={base.author} />
+            <span class="who">{base.author}</span>
+            <When time={base.time} />
+          </>
+        ) : (
+          "No commit to build on"
+        )}
+      </span>
+      <BaseBadges base={base} isCurrent={isCurrent} />
+    </>
+  );
+}

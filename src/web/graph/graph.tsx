@@ -1,0 +1,134 @@
+import { LocateFixed, Maximize, Minus, Plus } from "lucide";
+import type { VNode } from "preact";
+import { useId, useMemo, useRef } from "preact/hooks";
+import type { LogEntry } from "../../api/operations/reading.ts";
+import { useFallbackFocus } from "../browser/focus.ts";
+import { Button } from "../components/button.tsx";
+import { useSession } from "../session/context.ts";
+import { ancestry, BASE } from "../session/lineage.ts";
+import { useCamera } from "./camera.ts";
+import { BaseCard, EntryCard, type Mark } from "./cards.tsx";
+import { around, type Box, boxAt, edgePath, GAP, overlap } from "./geometry.ts";
+import { layOut, neighbour } from "./layout.ts";
+
+const ZOOM_STEP = 1.25;
+/** Below this, text is too small to read, and cards are drawn as plain shapes. */
+const LEGIBLE_ZOOM = 0.4;
+
+interface GraphProps {
+  /** The key under which the graph's pan and zoom are remembered. */
+  name: string;
+  marks?: ReadonlyMap<string, Mark>;
+  /** The node to keep in sight. By default the selected one. */
+  follow?: string;
+  onSelect?(id: string): void;
+}
+
+export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
+  const { summary, entries, byId, base, position, selected, cwd, go, select } = useSession();
+  const frame = useRef<HTMLDivElement>(null);
+  const prefix = useId();
+  const { spots, boxes, extent } = useMemo(() => {
+    const spots = layOut(entries);
+    const boxes = new Map([...spots].map(([id, spot]) => [id, boxAt(spot)]));
+    return { spots, boxes, extent: [...boxes.values()].reduce(around) };
+  }, [entries]);
+  const line = useMemo(() => ancestry(entries, selected), [entries, selected]);
+  const boxOf = (id: string | null): Box => boxes.get(id ?? BASE) ?? boxAt();
+  const followed = follow ?? selected;
+  const camera = useCamera(`${summary.id} ${name}`, frame, extent, { ...boxOf(followed), id: followed });
+  useFallbackFocus(frame, [selected, marks?.size]);
+
+  const choose = (id: string | undefined): void => {
+    if (id === undefined) return;
+    (onSelect ?? select)(id);
+    camera.reveal(boxOf(id));
+  };
+  const showDiff = (id: string): void => void (byId.has(id) && go("diff", { at: id }));
+  const onKeyDown = (event: KeyboardEvent): void => {
+    const keys: Record<string, () => void> = {
+      Home: () => choose(BASE),
+      End: () => choose(position),
+      Enter: () => showDiff(selected),
+      "+": () => camera.zoomBy(ZOOM_STEP),
+      "=": () => camera.zoomBy(ZOOM_STEP),
+      "-": () => camera.zoomBy(1 / ZOOM_STEP),
+      "0": camera.fit,
+    };
+    const { key } = event;
+    const act = key.startsWith("Arrow") ? () => choose(neighbour(entries, spots, selected, key)) : keys[key];
+    if (!act || event.metaKey || event.ctrlKey || event.altKey) return;
+    event.preventDefault();
+    act();
+  };
+  const nodeAt = ({ target }: Event): string | undefined =>
+    (target instanceof Element && target.closest("[data-node]")?.getAttribute("data-node")) || undefined;
+
+  const edges = { plain: "", line: "", wip: "", doomed: "", merge: "" };
+  for (const { id, parent, kind, mergedFrom } of entries) {
+    const [from, to] = [boxOf(parent), boxOf(id)];
+    const look =
+      marks?.get(id) === "doomed" ? "doomed" : kind !== "checkpoint" ? "wip" : line.has(id) ? "line" : "plain";
+    if (overlap(around(from, to), camera.sight)) edges[look] += edgePath(from, to, from.x + from.width + GAP.x / 2);
+    const source = mergedFrom === null ? undefined : boxes.get(mergedFrom);
+    if (source && overlap(around(source, to), camera.sight))
+      edges.merge += edgePath(source, to, to.x - GAP.x / 2 + 5, source.y > to.y ? 16 : -16);
+  }
+  const isLegible = camera.zoom >= LEGIBLE_ZOOM;
+  const card = (id: string, entry?: LogEntry): VNode | false => {
+    const { x, y } = boxOf(id);
+    const mark = marks?.get(id);
+    const isCurrent = cwd !== undefined && id === position;
+    return (
+      (id === selected || overlap(boxOf(id), camera.sight)) && (
+        // biome-ignore lint/a11y/useFocusableInteractive: the list has the focus, and names its active option
+        <div
+          key={id}
+          id={prefix + id}
+          role="option"
+          aria-selected={id === selected}
+          aria-label={isLegible ? undefined : (entry?.title ?? "Base")}
+          data-node={id}
+          data-mark={mark}
+          class={`node ${entry?.kind ?? "base"} ${isCurrent ? "current" : ""}`}
+          style={{ translate: `${x}px ${y}px` }}
+        >
+          {isLegible &&
+            (entry ? <EntryCard entry={entry} mark={mark} /> : <BaseCard base={base} isCurrent={isCurrent} />)}
+        </div>
+      )
+    );
+  };
+
+  return (
+    <div class="graph">
+      <div
+        ref={frame}
+        class="frame"
+        role="listbox"
+        tabIndex={0}
+        aria-label="Timeline"
+        aria-orientation="horizontal"
+        aria-activedescendant={prefix + selected}
+        onKeyDown={onKeyDown}
+        onClick={(event) => choose(nodeAt(event))}
+        onDblClick={(event) => showDiff(nodeAt(event) ?? BASE)}
+      >
+        <div class="pan" style={{ translate: `${Math.round(camera.x)}px ${Math.round(camera.y)}px` }}>
+          <div class={`plane ${isLegible ? "" : "far"}`} style={{ scale: String(camera.zoom) }}>
+            <svg class="edges" aria-hidden="true">
+              {Object.entries(edges).map(([look, path]) => path && <path key={look} class={look} d={path} />)}
+            </svg>
+            {[card(BASE), ...entries.map((entry) => card(entry.id, entry))].filter(Boolean)}
+          </div>
+        </div>
+      </div>
+      <div class="controls">
+        <Button tone="quiet" icon={Minus} label="Zoom out" onClick={() => camera.zoomBy(1 / ZOOM_STEP)} />
+        <Button tone="quiet" icon={Plus} label="Zoom in" onClick={() => camera.zoomBy(ZOOM_STEP)} />
+        <Button tone="quiet" icon={Maximize} label="Fit the graph" onClick={camera.fit} />
+        <Button tone="quiet" icon={LocateFixed} label="Go to the current position" onClick={() => choose(position)} />
+      </div>
+    </div>
+  );
+}
