@@ -10,14 +10,14 @@ export interface Sealing {
 /** The calls of libsodium whose cost grows with a blob. */
 export interface Primitives {
   keyedHash(length: number, message: Uint8Array, key: Uint8Array): Uint8Array;
-  /** `prefix`, and then `plain`, padded to a multiple of `block`, under XChaCha20-Poly1305. */
+  /** Returns `prefix`, followed by `plain` padded to a multiple of `block` and encrypted with XChaCha20-Poly1305. */
   encrypt(prefix: Uint8Array, plain: Uint8Array, block: number, sealing: Sealing): Uint8Array;
   /** Throws unless `sealed` is authentic. */
   decrypt(sealed: Uint8Array, sealing: Sealing): Uint8Array;
   unpad(padded: Uint8Array, block: number): Uint8Array;
 }
 
-/** In WebAssembly, until `accelerate` replaces them. */
+/** The primitives in use. They run in WebAssembly until `accelerate` replaces them. */
 export const bulk: Primitives = {
   keyedHash: (length, message, key) => sodium.crypto_generichash(length, message, key),
   encrypt: (prefix, plain, block, { key, nonce, data }) =>

@@ -18,7 +18,10 @@ export interface Header {
   epoch: number;
 }
 
-/** Sixteen sizes for each doubling: at most 6.25% overhead, and only the top bits of a length show. */
+/**
+ * Returns the block size to pad a length to. There are sixteen sizes for each doubling, so padding adds at most 6.25%
+ * and only the top bits of a length show.
+ */
 function blockFor(length: number): number {
   return Math.max(SMALLEST_BLOCK, 2 ** (Math.floor(Math.log2(length + 1)) - 4));
 }
@@ -27,7 +30,7 @@ function associatedData(header: Uint8Array, { space, name }: Binding): Uint8Arra
   return Buffer.concat([Buffer.from(`waymark\0${space}\0${name}\0`), header]);
 }
 
-/** version (1 byte), epoch (4), nonce (24), then the padded plain text under XChaCha20-Poly1305. */
+/** Makes an envelope: version (1 byte), epoch (4), nonce (24), then the padded plain text under XChaCha20-Poly1305. */
 export function seal(key: Uint8Array, epoch: number, binding: Binding, plain: Uint8Array): Uint8Array {
   const header = Buffer.alloc(HEADER_BYTES);
   header.writeUInt8(ENVELOPE_VERSION);
@@ -37,14 +40,14 @@ export function seal(key: Uint8Array, epoch: number, binding: Binding, plain: Ui
   return bulk.encrypt(Buffer.concat([header, nonce]), plain, blockFor(plain.length), { key, nonce, data });
 }
 
-/** Not to be trusted until `unseal` has accepted the envelope. */
+/** Reads an envelope's header. Do not trust it until `unseal` has accepted the envelope. */
 export function headerOf(envelope: Uint8Array): Header | null {
   if (envelope.length < HEADER_BYTES + NONCE_BYTES) return null;
   const view = new DataView(envelope.buffer, envelope.byteOffset);
   return { version: view.getUint8(0), epoch: view.getUint32(1) };
 }
 
-/** Null unless the envelope is exactly what `seal` made with this key for this place. */
+/** Opens an envelope. Returns null unless it is exactly what `seal` made with this key and this binding. */
 export function unseal(key: Uint8Array, binding: Binding, envelope: Uint8Array): Uint8Array | null {
   const data = associatedData(envelope.subarray(0, HEADER_BYTES), binding);
   const nonce = envelope.subarray(HEADER_BYTES, HEADER_BYTES + NONCE_BYTES);

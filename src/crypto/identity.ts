@@ -11,12 +11,15 @@ export type PublicKeys = z.infer<typeof PublicKeys>;
 
 export const SIGNATURE_BYTES = 64;
 
-/** The id commits to both keys, so neither can be swapped under it. */
+/** Returns the id of a pair of public keys. It is a hash of both, so neither can be swapped under the same id. */
 export function idOf(keys: PublicKeys): DeviceId {
   return DeviceId.parse(hash(`${keys.sign}${keys.box}`).slice(0, 32));
 }
 
-/** `label` says what is signed and where it belongs, so that no signature can be reused elsewhere. */
+/**
+ * Prefixes a message with `label`, which says what it is and where it belongs, so that its signature cannot be reused
+ * elsewhere.
+ */
 function labelled(label: string, message: Uint8Array): Uint8Array {
   return Buffer.concat([Buffer.from(`waymark1\0${label}\0`), message]);
 }

@@ -16,7 +16,7 @@ export function deriveKey(secret: Uint8Array, purpose: keyof typeof PURPOSES): U
   return sodium.crypto_kdf_derive_from_key(KEY_BYTES, PURPOSES[purpose], CONTEXT, secret);
 }
 
-/** Keyed, so that the store cannot test a guess at what a blob holds. */
+/** Returns a blob's address. The hash is keyed, so that the store cannot test a guess at what a blob holds. */
 export function addressOf(secret: Uint8Array, plain: Uint8Array): BlobAddress {
   return BlobAddress.parse(toHex(bulk.keyedHash(HASH_BYTES, plain, deriveKey(secret, "address"))));
 }

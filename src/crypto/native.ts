@@ -37,13 +37,13 @@ const primitivesOf = (native: Native): Primitives => ({
   },
   unpad(padded, block) {
     const length = native.sodium_unpad(padded, padded.length, block);
-    // It does not report bad padding, so the marker is looked for.
+    // `sodium_unpad` does not report bad padding, so check for the padding's first byte.
     if (padded[length] !== 0x80) throw new Error("the padding is invalid");
     return padded.subarray(0, length);
   },
 });
 
-/** Puts libsodium's native build behind this thread's bulk work. False if that optional package does not load here. */
+/** Makes this thread's `bulk` use libsodium's native build. Returns false if that optional package does not load. */
 export function accelerate(): boolean {
   try {
     Object.assign(bulk, primitivesOf(createRequire(import.meta.url)("sodium-native")));

@@ -10,7 +10,7 @@ export function toPhrase(secret: Uint8Array): string {
   return entropyToMnemonic(secret, wordlist);
 }
 
-/** Takes the words as people write them down: any case, any spacing, numbered or not. */
+/** Returns the secret behind a phrase. It accepts any case, any spacing, and words that are numbered. */
 export function fromPhrase(phrase: string): Uint8Array {
   const words = phrase.toLowerCase().match(/\p{L}+/gu) ?? [];
   const refuse = (cause: string): WaymarkError =>

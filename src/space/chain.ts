@@ -11,11 +11,14 @@ export type Role = z.infer<typeof Role>;
 
 const Time = z.number().min(0).max(8.64e15);
 
-/** How far a log has been read, or may be. */
+/** A position in a log: an entry's number and its hash. */
 export const LogEnd = z.object({ seq: z.int().min(0), hash: z.string() });
 export type LogEnd = z.infer<typeof LogEnd>;
 
-/** The door of an invite or a recovery phrase, so that any member can put it back, and take it away in time. */
+/**
+ * A copy of the door of an invite or a recovery phrase, so that any member can repair it, or delete it once it no
+ * longer works.
+ */
 const SealedDoor = z.object({ key: DoorKey, envelope: z.string() });
 export type SealedDoor = z.infer<typeof SealedDoor>;
 
@@ -35,7 +38,7 @@ const Action = z.discriminatedUnion("type", [
   /** `sponsor` is an invite or a recovery phrase, and `proof` its signature of the new device's id. */
   z.object({ type: z.literal("join"), keys: PublicKeys, card: z.string(), sponsor: DeviceId, proof: z.string() }),
   z.object({ type: z.literal("revoke"), device: DeviceId, pins: z.record(WriterId, LogEnd) }),
-  /** It is in the chain, which is read before any log, so that readers know which gaps in a log are meant. */
+  /** An erasure is in the chain, which is read before any log, so that readers know which updates a log may lack. */
   z.object({ type: z.literal("erase"), session: SessionId }),
 ]);
 export type Action = z.infer<typeof Action>;
@@ -45,7 +48,7 @@ export const ChainEntry = z.object({
   by: DeviceId,
   time: Time,
   action: Action,
-  /** The secret of the epoch that holds after this entry, sealed to each who gets it here. */
+  /** The secret of the epoch that holds after this entry, sealed to each recipient and listed by their id. */
   grants: z.record(z.string(), z.string()),
   /** When the entry starts an epoch: the last epoch's secret, sealed under the new one. */
   previous: z.string().nullable(),
@@ -81,7 +84,7 @@ export const memberKey = (n: number): string => `members/${n}`;
 export const joinLabel = (space: string): string => `${space}/join`;
 export const startsEpoch = ({ type }: Action): boolean => type === "join" || type === "revoke";
 
-/** The membership chain as far as it has been verified, and what follows from it. */
+/** The verified entries of the membership chain, and the members, invites and erasures that follow from them. */
 export class Chain {
   readonly entries: (ChainEntry & { hash: string; epoch: number })[] = [];
   readonly members = new Map<DeviceId, Member>();
@@ -98,7 +101,7 @@ export class Chain {
     this.first = first;
   }
 
-  /** Verifies the next entry, and returns what applies it. Until that is called nothing changes. */
+  /** Verifies the next entry, and returns a function that applies it. Nothing changes until that is called. */
   check(envelope: Uint8Array): () => void {
     const name = memberKey(this.entries.length);
     const { body: entry, hash, verify } = openSigned(this.cipher, ChainEntry, name, envelope);
@@ -116,6 +119,7 @@ export class Chain {
     };
   }
 
+  /** Returns the member with this id, unless it is revoked. */
   live(id: DeviceId): Member | undefined {
     const member = this.members.get(id);
     return member?.revoked ? undefined : member;
@@ -179,6 +183,7 @@ export class Chain {
     return invite?.state === "void" ? "the invite was cancelled when a device was revoked, or has expired" : null;
   }
 
+  /** Returns why the entry's grants are wrong, or null if they go to exactly those who should have them. */
   #grantFault({ action, grants, previous, time }: ChainEntry): string | null {
     const owed = startsEpoch(action)
       ? this.recipients(action, time).map(({ id }) => id)

@@ -3,7 +3,7 @@ import { addressOf, deriveKey } from "../crypto/keys.ts";
 import { newerFormat, WaymarkError } from "../domain/errors.ts";
 import type { BlobAddress, SpaceId } from "../domain/ids.ts";
 
-/** `name` is the object's key in the store. */
+/** The error for an object that fails verification. `name` is its key in the store. */
 export function tampered(name: string, how = "it was altered, or does not belong there"): WaymarkError {
   return new WaymarkError(
     "store-tampered",
@@ -12,6 +12,7 @@ export function tampered(name: string, how = "it was altered, or does not belong
   );
 }
 
+/** The error for an object that should be in the store and is not. */
 export function withheld(name: string): WaymarkError {
   return new WaymarkError(
     "store-incomplete",
@@ -20,6 +21,7 @@ export function withheld(name: string): WaymarkError {
   );
 }
 
+/** The error for a store that is older than what this device has already read from it. */
 export function rolledBack(name: string): WaymarkError {
   return new WaymarkError(
     "store-rolled-back",
@@ -59,7 +61,10 @@ export class Cipher {
     return addressOf(this.#secret("a blob", this.epoch), plain);
   }
 
-  /** Any member can seal anything under any name, so only the address shows that this is the blob that was meant. */
+  /**
+   * Opens a blob and checks it against its address. Any member can seal anything under any name, so only the address
+   * proves that this is the right blob.
+   */
   openBlob(address: BlobAddress, envelope: Uint8Array): Uint8Array {
     const name = blobKey(address);
     const plain = this.open(name, envelope);

@@ -39,7 +39,7 @@ export function wrongStore(where: string, found: SpaceId | null): WaymarkError {
       );
 }
 
-/** What it takes to read the membership chain and to know that it is the right one. */
+/** The key that opens the membership chain, and the hash that the chain's first entry must have. */
 export const Door = z.object({ chainKey: z.string(), first: z.string() });
 export type Door = z.infer<typeof Door>;
 
@@ -49,7 +49,10 @@ export const DoorKey = z.string().regex(/^doors\/[0-9a-f]{32}$/);
 export const doorKey = (secret: Uint8Array): string => `${DOORS}${toHex(deriveKey(secret, "door-name")).slice(0, 32)}`;
 const doorCipher = (space: SpaceId, secret: Uint8Array): Cipher => new Cipher(space, [deriveKey(secret, "door-seal")]);
 
-/** Lets the holder of an invite's or a recovery phrase's secret in. Only they can find the door, or forge it. */
+/**
+ * Seals a door under the secret of an invite or a recovery phrase. Only someone with that secret can work out the
+ * door's name, open it or forge it.
+ */
 export function sealDoor(space: SpaceId, secret: Uint8Array, door: Door): Uint8Array {
   return doorCipher(space, secret).seal(doorKey(secret), encodeJson(door));
 }

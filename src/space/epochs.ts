@@ -7,7 +7,7 @@ import { type Action, type Chain, memberKey, startsEpoch } from "./chain.ts";
 import { Cipher, tampered } from "./cipher.ts";
 import { type Sealed, signAndSeal } from "./signed.ts";
 
-/** What people call a device, and its user. */
+/** The names of a device and of its user, for people to read. */
 export const Card = z.object({ device: z.string(), user: z.string() });
 export type Card = z.infer<typeof Card>;
 
@@ -15,7 +15,7 @@ export function sealCard(cipher: Cipher, device: DeviceId, card: Card): string {
   return toBase64(cipher.seal(`card/${device}`, encodeJson(card)));
 }
 
-/** Null when the card is from an epoch that this device was left out of. */
+/** Opens a card. Returns null if it is from an epoch that this device was left out of. */
 export function openCard(cipher: Cipher, device: DeviceId, card: string): Card | null {
   try {
     return decodeJson(Card, cipher.open(`card/${device}`, fromBase64(card)));
@@ -24,12 +24,13 @@ export function openCard(cipher: Cipher, device: DeviceId, card: string): Card |
   }
 }
 
+/** Seals the current epoch's secret to each recipient. */
 export function grantsOf(cipher: Cipher, recipients: { id: DeviceId; keys: PublicKeys }[]): Record<string, string> {
   const secret = cipher.secrets.at(-1) ?? new Uint8Array();
   return Object.fromEntries(recipients.map(({ id, keys }) => [id, toBase64(sealTo(keys, secret))]));
 }
 
-/** The secrets that `holder` was given: that of its last epoch, and through it every earlier one. */
+/** Returns a cipher with the secrets that `holder` can reach: the last one granted to it, and every earlier one. */
 export function cipherFor(chain: Chain, holder: Identity): Cipher {
   const { space } = chain.cipher;
   const last = chain.entries.findLastIndex(({ grants }) => holder.id in grants);
@@ -45,8 +46,9 @@ export function cipherFor(chain: Chain, holder: Identity): Cipher {
 }
 
 /**
- * The chain's next entry. Joining and revoking start an epoch, so neither a used invite nor a revoked
- * device can read what comes later. `describe` gets the cipher that holds after the entry.
+ * Builds, signs and seals the chain's next entry. Joining and revoking start an epoch, so neither a used invite nor a
+ * revoked device can read what comes later. `describe` gets the new epoch's cipher, which is used only if the action
+ * starts one.
  */
 export function nextEntry(
   chain: Chain,

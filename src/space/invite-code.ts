@@ -27,7 +27,7 @@ export function formatInvite({ secret, first, location }: InviteCode): string {
   return `wm${VERSION}_${body}${hash(body).slice(0, CHECK_DIGITS)}`;
 }
 
-/** Forgives the line breaks and quotes that mail and chat add. */
+/** Parses an invite code, ignoring the line breaks and quotes that mail and chat add. */
 export function parseInvite(code: string): InviteCode {
   const [, version, rest = ""] = /^wm(\d+)_(.*)$/.exec(code.replace(/[\s"'`]/g, "")) ?? [];
   if (version === undefined) throw badInvite("that is not an invite code");

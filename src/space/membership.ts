@@ -17,7 +17,10 @@ import { type Card, cipherFor, nextEntry, openCard, sealCard } from "./epochs.ts
 export const CHANGED_KEY = "changed";
 const MOST_RACES = 20;
 
-/** Tells every polling device to look. Random, so that the store learns nothing and every tag is new. */
+/**
+ * Rewrites `changed`, which tells polling devices to pull. The bytes are random, so that the store learns nothing and
+ * every tag is new.
+ */
 export function announce(store: Store): Promise<void> {
   return store.put(CHANGED_KEY, randomBytes(16));
 }
@@ -26,7 +29,8 @@ export function announce(store: Store): Promise<void> {
 export const Credentials = z.object({ space: SpaceId, first: z.string(), chainKey: z.string() });
 export type Credentials = z.infer<typeof Credentials>;
 
-export interface Holder {
+/** What a membership needs of the device that it is on. */
+export interface MemberDevice {
   identity: Identity;
   database: Database;
   clock: Clock;
@@ -34,26 +38,26 @@ export interface Holder {
 
 const mirrorPrefix = (space: SpaceId): string => `mirror/${space}/members/`;
 
-/** One device's standing in a space: the verified chain, the keys that it gives, and the ways to change it. */
+/** One device's membership of a space: the verified chain, the keys that it grants, and the ways to add to it. */
 export class Membership {
   readonly id: SpaceId;
   readonly chain: Chain;
   /** Called when the chain has grown by an entry. */
   onChange = (): void => {};
-  readonly #holder: Holder;
+  readonly #device: MemberDevice;
   readonly #door: Door;
-  readonly #turn = pLimit(1);
+  readonly #withLock = pLimit(1);
   #cipher: { length: number; cipher: Cipher } | null = null;
 
-  private constructor(holder: Holder, space: SpaceId, door: Door) {
+  private constructor(device: MemberDevice, space: SpaceId, door: Door) {
     this.id = space;
-    this.#holder = holder;
+    this.#device = device;
     this.#door = door;
     this.chain = new Chain(new Cipher(space, [fromBase64(door.chainKey)]), door.first);
   }
 
-  static async load(holder: Holder, { space, first, chainKey }: Credentials): Promise<Membership> {
-    const key = holder.identity.unseal(fromBase64(chainKey));
+  static async load(device: MemberDevice, { space, first, chainKey }: Credentials): Promise<Membership> {
+    const key = device.identity.unseal(fromBase64(chainKey));
     if (!key) {
       throw new WaymarkError(
         "wrong-device-key",
@@ -61,8 +65,8 @@ export class Membership {
         "put the home folder's original `keys` folder back",
       );
     }
-    const membership = new Membership(holder, space, { first, chainKey: toBase64(key) });
-    for (const [, envelope] of await holder.database.entries(mirrorPrefix(space))) membership.chain.check(envelope)();
+    const membership = new Membership(device, space, { first, chainKey: toBase64(key) });
+    for (const [, envelope] of await device.database.entries(mirrorPrefix(space))) membership.chain.check(envelope)();
     return membership;
   }
 
@@ -70,14 +74,14 @@ export class Membership {
     return SpaceId.parse(randomHex(32));
   }
 
-  /** Makes a space in an empty store. Null if another got there first. */
+  /** Creates a space in an empty store. Returns null if another space was created there first. */
   static async create(
-    holder: Holder,
+    device: MemberDevice,
     store: Store,
     space: SpaceId,
     about: { name: string; personal: boolean; card: Card },
   ): Promise<Membership | null> {
-    const { identity, clock } = holder;
+    const { identity, clock } = device;
     const [chainKey, cipher] = [newSecret(), new Cipher(space, [newSecret()])];
     const action: Action = {
       ...about,
@@ -94,25 +98,25 @@ export class Membership {
     );
     if (!(await store.create(FORMAT_KEY, formatObject(space)))) return null;
     await store.put(memberKey(0), envelope);
-    const membership = new Membership(holder, space, { first: hash, chainKey: toBase64(chainKey) });
+    const membership = new Membership(device, space, { first: hash, chainKey: toBase64(chainKey) });
     await membership.#accept(envelope);
     return membership;
   }
 
   /**
-   * Adds this device on the word of an invite's or a recovery phrase's secret. If the device is a member
-   * already, as after an interrupted attempt, nothing is added.
+   * Adds this device to a space, using the secret of an invite or a recovery phrase. If the device is a member already,
+   * as after an interrupted attempt, nothing is added.
    */
   static async join(
-    holder: Holder,
+    device: MemberDevice,
     store: Store,
     space: SpaceId,
     door: Door,
     secret: Uint8Array,
     card: Card,
   ): Promise<Membership> {
-    const membership = new Membership(holder, space, door);
-    const { identity } = holder;
+    const membership = new Membership(device, space, door);
+    const { identity } = device;
     const sponsor = new Identity(secret);
     await membership.refresh(store);
     if (membership.chain.live(identity.id)) return membership;
@@ -126,14 +130,14 @@ export class Membership {
   }
 
   get credentials(): Credentials {
-    const chainKey = toBase64(sealTo(this.#holder.identity.keys, fromBase64(this.#door.chainKey)));
+    const chainKey = toBase64(sealTo(this.#device.identity.keys, fromBase64(this.#door.chainKey)));
     return { space: this.id, first: this.#door.first, chainKey };
   }
 
   get cipher(): Cipher {
     const { length } = this.chain.entries;
     if (this.#cipher?.length !== length)
-      this.#cipher = { length, cipher: cipherFor(this.chain, this.#holder.identity) };
+      this.#cipher = { length, cipher: cipherFor(this.chain, this.#device.identity) };
     return this.#cipher.cipher;
   }
 
@@ -150,12 +154,12 @@ export class Membership {
 
   /** Reads the entries that are new, and refuses a chain that has become shorter. */
   refresh(store: Store): Promise<void> {
-    return this.#turn(() => this.#catchUp(store));
+    return this.#withLock(() => this.#catchUp(store));
   }
 
   /** Throws if this device was revoked. */
   checkStanding(): void {
-    if (this.chain.live(this.#holder.identity.id)) return;
+    if (this.chain.live(this.#device.identity.id)) return;
     throw new WaymarkError(
       "revoked",
       `this device was revoked from the space "${this.chain.name}"`,
@@ -163,43 +167,44 @@ export class Membership {
     );
   }
 
-  /** Returns the invite's secret. */
+  /** Adds an invite, and returns its secret. */
   invite(store: Store, terms: { person: DeviceId | null; role: Role; expires: number }): Promise<Uint8Array> {
     return this.#admit(store, ({ keys }, door) => ({ type: "invite", keys, door, ...terms }));
   }
 
-  /** Returns the secret behind the recovery phrase. */
+  /** Adds a recovery phrase, and returns its secret. */
   addRecovery(store: Store): Promise<Uint8Array> {
     return this.#admit(store, ({ keys }, door) => ({ type: "recovery", keys, door }));
   }
 
   revoke(store: Store, device: DeviceId, pins: Record<WriterId, LogEnd>): Promise<void> {
-    return this.#append(store, this.#holder.identity, () => ({ type: "revoke", device, pins }));
+    return this.#append(store, this.#device.identity, () => ({ type: "revoke", device, pins }));
   }
 
   erase(store: Store, session: SessionId): Promise<void> {
-    return this.#append(store, this.#holder.identity, () => ({ type: "erase", session }));
+    return this.#append(store, this.#device.identity, () => ({ type: "erase", session }));
   }
 
   /** The chain's entries as they were sealed, by their keys in the store. */
   async envelopes(): Promise<Map<string, Uint8Array>> {
-    const mirror = await this.#holder.database.entries(mirrorPrefix(this.id));
+    const mirror = await this.#device.database.entries(mirrorPrefix(this.id));
     return new Map(mirror.map(([, envelope], n) => [memberKey(n), envelope]));
   }
 
+  /** Makes a new secret, stores its door, and adds the chain entry that `describe` gives. Returns the secret. */
   async #admit(store: Store, describe: (newcomer: Identity, door: SealedDoor) => Action): Promise<Uint8Array> {
     const secret = newSecret();
     const [key, envelope] = [doorKey(secret), sealDoor(this.id, secret, this.#door)];
     const door = { key, envelope: toBase64(envelope) };
     await store.put(key, envelope);
-    await this.#append(store, this.#holder.identity, () => describe(new Identity(secret), door));
+    await this.#append(store, this.#device.identity, () => describe(new Identity(secret), door));
     return secret;
   }
 
-  /** Whoever creates the next entry wins. The others read it, and try again on top of it. */
+  /** Appends an entry to the chain. If another device creates that entry first, reads it and tries again after it. */
   #append(store: Store, keyHolder: Identity, describe: (next: Cipher | null) => Action): Promise<void> {
-    const { identity, clock } = this.#holder;
-    return this.#turn(async () => {
+    const { identity, clock } = this.#device;
+    return this.#withLock(async () => {
       for (let race = 0; race < MOST_RACES; race++) {
         await this.#catchUp(store);
         const [action, time] = [describe(null), clock.now()];
@@ -209,7 +214,7 @@ export class Membership {
         const { envelope } = nextEntry(this.chain, cipherFor(this.chain, keyHolder), identity, time, describe);
         if (!(await store.create(memberKey(this.chain.entries.length), envelope))) continue;
         await this.#accept(envelope);
-        // The change stands without this; other devices would only learn of it later.
+        // The entry counts even if announcing it fails: other devices would only learn of it later.
         return announce(store).catch(() => {});
       }
       throw new WaymarkError("membership-busy", "other devices kept changing the space's members", "try again");
@@ -228,7 +233,7 @@ export class Membership {
       if (!envelope) throw withheld(memberKey(this.chain.entries.length));
       await this.#accept(envelope);
     }
-    // A gap could hide a revocation.
+    // Refuse a chain with a gap, since the missing entry could be a revocation.
     const length = this.chain.entries.length;
     if ([...present].some((key) => Number(/^members\/(\d+)$/.exec(key)?.[1]) > length))
       throw withheld(memberKey(length));
@@ -237,7 +242,7 @@ export class Membership {
   async #accept(envelope: Uint8Array): Promise<void> {
     const apply = this.chain.check(envelope);
     const change: Change = { key: mirrorPrefix(this.id) + sortable(this.chain.entries.length), value: envelope };
-    await this.#holder.database.write([change]);
+    await this.#device.database.write([change]);
     apply();
     this.onChange();
   }

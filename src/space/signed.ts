@@ -6,7 +6,7 @@ import { type Cipher, tampered } from "./cipher.ts";
 
 export interface Sealed {
   envelope: Uint8Array;
-  /** Of the signature and the body, for the next link of a chain. */
+  /** The hash of the signature and the body, which the next entry of a chain or log names. */
   hash: string;
 }
 
@@ -15,14 +15,14 @@ export interface Signed<Body> {
   hash: string;
   /** The signature and the body. */
   signed: Uint8Array;
-  /** Throws unless these keys signed the body for this place in this space. */
+  /** Throws unless these keys signed the body for this object name in this space. */
   verify(keys: PublicKeys | undefined): void;
 }
 
 export interface Opened<Body> extends Signed<Body> {
-  /** What follows the body, unsigned. The body must vouch for it. */
+  /** The bytes after the body. They are not signed, so the body must hold their hashes. */
   attachment: Uint8Array;
-  /** The same signed body with another attachment. Any member can make it. */
+  /** Seals the same signed body with another attachment. Any member can do that, as it needs no new signature. */
   reseal(attachment: Uint8Array): Uint8Array;
 }
 
@@ -31,7 +31,7 @@ const NEWLINE = 0x0a;
 const join = (signed: Uint8Array, attachment: Uint8Array): Uint8Array =>
   Buffer.concat([signed, Uint8Array.of(NEWLINE), attachment]);
 
-/** A signature, a line of JSON and an attachment, sealed together: the store does not learn who signed. */
+/** Signs `body` as JSON, and seals the signature, body and attachment together, so the store cannot tell who signed. */
 export function signAndSeal(
   cipher: Cipher,
   signer: Identity,
@@ -44,6 +44,7 @@ export function signAndSeal(
   return { envelope: cipher.seal(name, join(signed, attachment)), hash: hash(signed) };
 }
 
+/** Opens and parses what `signAndSeal` made. The signature is not checked until the caller calls `verify`. */
 export function openSigned<Body>(
   cipher: Cipher,
   schema: z.ZodType<Body>,

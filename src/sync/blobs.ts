@@ -4,14 +4,14 @@ import { blobKey, type Cipher, withheld } from "../space/cipher.ts";
 import type { Store } from "../store/contract/store.ts";
 import { ADDRESS, OPEN, SEAL } from "./blob-jobs.ts";
 
-/** A blob starts with a number, which gives the same bytes a new address once the old one is retired. */
+/** A blob starts with a salt. Changing the salt gives the same data a new address when the old one is retired. */
 const SALT_BYTES = 4;
 /** One byte short of a padding boundary, so that a full blob wastes nothing. */
 const BLOB_BYTES = 4 * 2 ** 20 - 1 - SALT_BYTES;
-/** How many full blobs travel at once, and how many small ones. */
+/** How many full blobs are transferred at once, and how many small ones. */
 const IN_FLIGHT = { full: 4, small: 16 };
 
-/** Each piece has memory of its own, and begins with room for the salt. */
+/** Cuts a stream into the plain texts of blobs. Each has its own buffer, which begins with room for the salt. */
 async function* cut(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   let parts: Uint8Array[] = [];
   let length = 0;
@@ -37,8 +37,8 @@ async function* cut(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Arra
   if (length > 0) yield piece();
 }
 
-/** A promise that may be left unawaited when another has failed first. */
-export function started<Value>(promise: Promise<Value>): Promise<Value> {
+/** Returns `promise`, marked as handled, so that it may go unawaited when another promise fails first. */
+export function markHandled<Value>(promise: Promise<Value>): Promise<Value> {
   promise.catch(() => {});
   return promise;
 }
@@ -55,35 +55,38 @@ export interface Destination extends Source {
 
 /** Seals streams into blobs. Those in `sent` are skipped, and each one stored is added to it, so a retry resumes. */
 export class BlobUpload {
-  /** How much has been taken from the streams. */
+  /** How many bytes have been read from the streams. */
   bytes = 0;
   readonly #destination: Destination;
   readonly #sent: Set<BlobAddress>;
-  readonly #flying: { stored: Promise<unknown>; bytes: number }[] = [];
+  readonly #inFlight: { stored: Promise<unknown>; bytes: number }[] = [];
 
   constructor(destination: Destination, sent: Set<BlobAddress>) {
     this.#destination = destination;
     this.#sent = sent;
   }
 
-  /** Returns once the stream is read, so that the next can be while this one's last blobs travel. */
+  /**
+   * Starts uploading a stream. Returns once the stream is read, so that the caller can read the next one while the last
+   * blobs are still in flight.
+   */
   async add(stream: AsyncIterable<Uint8Array>, onBlob?: () => void): Promise<{ stored: Promise<BlobAddress[]> }> {
     const blobs: Promise<BlobAddress>[] = [];
     for await (const plain of cut(stream)) {
       const bytes = plain.length;
-      const stored = started(this.#store(plain));
+      const stored = markHandled(this.#store(plain));
       blobs.push(stored);
-      this.#flying.push({ stored, bytes });
+      this.#inFlight.push({ stored, bytes });
       this.bytes += bytes;
-      while (this.#isFull()) await this.#flying.shift()?.stored;
+      while (this.#isFull()) await this.#inFlight.shift()?.stored;
       onBlob?.();
     }
-    return { stored: started(Promise.all(blobs)) };
+    return { stored: markHandled(Promise.all(blobs)) };
   }
 
   #isFull(): boolean {
-    const bytes = this.#flying.reduce((sum, blob) => sum + blob.bytes, 0);
-    return this.#flying.length >= IN_FLIGHT.small || bytes >= IN_FLIGHT.full * BLOB_BYTES;
+    const bytes = this.#inFlight.reduce((sum, blob) => sum + blob.bytes, 0);
+    return this.#inFlight.length >= IN_FLIGHT.small || bytes >= IN_FLIGHT.full * BLOB_BYTES;
   }
 
   async #store(plain: Uint8Array): Promise<BlobAddress> {
@@ -101,17 +104,21 @@ export class BlobUpload {
   }
 }
 
+/** Downloads and opens one blob, and returns its data without the salt. */
 export async function readBlob({ store, cipher, threads }: Source, address: BlobAddress): Promise<Uint8Array> {
   const envelope = await store.get(blobKey(address));
   if (!envelope) throw withheld(blobKey(address));
   return (await threads.run(OPEN, { cipher, address, bytes: envelope })).bytes.subarray(SALT_BYTES);
 }
 
-/** Reads blobs in order, well ahead of their use. Most are tiny, so many are asked for at once until large ones come. */
+/**
+ * Downloads blobs in order, ahead of their use. Most blobs are tiny, so it asks for many at once, unless a stream is
+ * long enough to have full blobs.
+ */
 export class Download {
   readonly #read: (address: BlobAddress) => Promise<Uint8Array>;
   readonly #waiting: BlobAddress[];
-  readonly #flying: Promise<Uint8Array>[] = [];
+  readonly #inFlight: Promise<Uint8Array>[] = [];
   readonly #ahead: number;
 
   /** `streams` holds the addresses of each stream that will be taken, in order. */
@@ -121,14 +128,15 @@ export class Download {
     this.#ahead = streams.some((blobs) => blobs.length > 1) ? IN_FLIGHT.full * 2 : 48;
   }
 
+  /** Yields the next `count` blobs. */
   async *take(count: number, onBlob: () => void): AsyncGenerator<Uint8Array> {
     for (let taken = 0; taken < count; taken++) {
-      while (this.#flying.length < this.#ahead) {
+      while (this.#inFlight.length < this.#ahead) {
         const address = this.#waiting.pop();
         if (!address) break;
-        this.#flying.push(started(this.#read(address)));
+        this.#inFlight.push(markHandled(this.#read(address)));
       }
-      const next = this.#flying.shift();
+      const next = this.#inFlight.shift();
       if (next) yield await next;
       onBlob();
     }

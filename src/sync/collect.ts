@@ -7,21 +7,21 @@ import { CLAIMS, PROBES } from "../store/contract/backend.ts";
 import type { Store, StoredObject } from "../store/contract/store.ts";
 import { timeInStore } from "../store/probe.ts";
 import type { Timeline } from "../timeline/timeline.ts";
-import { blobsBehind, lastWritesOfRevoked } from "./last-writes.ts";
+import { blobsNeededByLateWrites, lastWritesOfRevoked } from "./last-writes.ts";
 import { rewrite, surveyLog } from "./log-survey.ts";
 import type { SpaceSync } from "./space-sync.ts";
 import { StoredParcels } from "./stored-parcels.ts";
 
 export interface CollectOptions {
   graceMs: number;
-  /** For blobs that no fact names, which may be an upload that is still under way. */
+  /** The grace period of blobs that no fact names. They may belong to an upload that is still under way. */
   orphanGraceMs?: number;
   dryRun: boolean;
 }
 
 export type Garbage = Record<"blobs" | "logs" | "litter", StoredObject[]>;
 
-/** Whether a checkpoint is dropped, by a drop from before `cutoff`. */
+/** Returns a test of whether a checkpoint is dropped, by a drop from before `cutoff` that has not been undone. */
 export function goneBefore(timeline: Timeline, cutoff: number): (id: CheckpointId) => boolean {
   const undone = new Set(timeline.facts("undrop").map(({ drop }) => drop));
   const drops = timeline.facts("drop").filter(({ id, time }) => !undone.has(id) && time <= cutoff);
@@ -30,9 +30,9 @@ export function goneBefore(timeline: Timeline, cutoff: number): (id: CheckpointI
 }
 
 /**
- * Deletes from the store what nothing needs, with no lock. Blobs are retired in the log, the logs are read again,
- * and only then are those deleted that are still not needed. A writer reads the logs again after each push, and
- * sends afresh what rests on a retired blob. So of the two, at least one sees the other, however long either sleeps.
+ * Deletes from the store what nothing needs, with no lock. It retires blobs in the log, pulls again, and only then
+ * deletes those that are still not needed. A writer pulls after each push, and uploads again whatever depends on a
+ * retired blob. So at least one of the two sees the other, however long either is paused.
  */
 export async function collectStore(
   sync: SpaceSync,
@@ -41,7 +41,7 @@ export async function collectStore(
 ): Promise<Garbage> {
   const { replica, clock, connect } = sync.options;
   const { store } = connect();
-  // What cannot be read may be all that needs some blob.
+  // Delete nothing while a log entry is unreadable: it may be the only one that refers to a blob.
   const settle = async (): Promise<void> => {
     const [problem] = await sync.round(call, { thorough: true, push: !dryRun });
     if (problem) throw problem;
@@ -54,7 +54,7 @@ export async function collectStore(
   });
   await settle();
 
-  const { needed, named, unread } = await mark(sync, dropCutoff);
+  const { needed, named, unread } = await classifyBlobs(sync, dropCutoff);
   if (unread) call.warn("a newer Waymark has written to this space, so blobs that no known fact names are kept");
   const retired = new Set((await replica.catalogue()).retired);
   let blobs = listed.filter(
@@ -66,21 +66,25 @@ export async function collectStore(
     const fresh = blobs.map(({ address }) => address).filter((address) => !retired.has(address));
     await replica.retire(fresh);
     await settle();
-    const still = (await mark(sync, dropCutoff)).needed;
+    const still = (await classifyBlobs(sync, dropCutoff)).needed;
     blobs = blobs.filter(({ address }) => !still.has(address));
   }
 
   const garbage = { blobs, logs: await compactedLogs(sync, store, dryRun), litter: await litter(sync, store, now) };
-  const doomed = dryRun ? [] : Object.values(garbage).flat();
+  const toDelete = dryRun ? [] : Object.values(garbage).flat();
   let done = 0;
-  await pLimit(8).map(doomed, async ({ key }) => {
+  await pLimit(8).map(toDelete, async ({ key }) => {
     await store.delete(key);
-    call.progress({ step: "deleting", done: ++done, total: doomed.length });
+    call.progress({ step: "deleting", done: ++done, total: toDelete.length });
   });
   return garbage;
 }
 
-async function mark(
+/**
+ * Works out which blobs are `needed`, and which are `named` by a `parcel` fact. `unread` is true if there are facts
+ * that this version does not know, which may name more blobs.
+ */
+async function classifyBlobs(
   sync: SpaceSync,
   dropCutoff: number,
 ): Promise<{ needed: Set<BlobAddress>; named: Set<BlobAddress>; unread: boolean }> {
@@ -93,14 +97,17 @@ async function mark(
     for (const address of storedParcels.blobsFor(storedParcels.wanted(goneBefore(timeline, dropCutoff))))
       found.needed.add(address);
     const late = lastWrites.get(session);
-    if (late) for (const address of blobsBehind(late, timeline, storedParcels)) found.needed.add(address);
+    if (late) for (const address of blobsNeededByLateWrites(late, timeline, storedParcels)) found.needed.add(address);
     for (const { blobs } of timeline.facts("parcel")) for (const address of blobs) found.named.add(address);
     found.unread ||= timeline.unread > 0;
   }
   return found;
 }
 
-/** The log objects that a good, longer segment holds too. Those that stay lose the updates of erased sessions. */
+/**
+ * Returns the log objects that can be deleted, because a good, longer segment holds their entries too. Rewrites the
+ * others if they still hold updates of an erased session.
+ */
 async function compactedLogs({ logs }: SpaceSync, store: Store, dryRun: boolean): Promise<StoredObject[]> {
   const listed = await store.list("log/");
   const covered: StoredObject[] = [];
@@ -108,7 +115,7 @@ async function compactedLogs({ logs }: SpaceSync, store: Store, dryRun: boolean)
     const { steps, objects } = await surveyLog(store, logs, log, listed);
     let reach = 0;
     for (const object of objects.filter(({ last }) => last <= steps.length)) {
-      // The last entry stays, as what a head can be mended from.
+      // Keep the log's last entry: `LogWriter.mendHead` needs it to rebuild the head.
       if (object.last <= reach && object.first < log[1].seq) covered.push(object);
       else if (object.state === "stale" && !dryRun) await rewrite(store, object, steps);
       if (object.state === "good" || object.state === "stale") reach = Math.max(reach, object.last);
@@ -117,7 +124,10 @@ async function compactedLogs({ logs }: SpaceSync, store: Store, dryRun: boolean)
   return covered;
 }
 
-/** Old probes, settled claims, and the doors of invites and phrases that no longer work. Leases clear up after themselves. */
+/**
+ * Returns the old probes, the settled claims, and the doors of invites and phrases that no longer work. Old lease
+ * records are not included, as a lease deletes its own.
+ */
 async function litter({ options }: SpaceSync, store: Store, now: number): Promise<StoredObject[]> {
   const isOld = ({ modified }: StoredObject): boolean => modified <= now - DAY;
   const open = new Set(options.membership.chain.doors(now - DAY).flatMap(({ key, open }) => (open ? [key] : [])));
@@ -126,7 +136,7 @@ async function litter({ options }: SpaceSync, store: Store, now: number): Promis
     ...(await store.list(PROBES)).filter(isOld),
     ...(await store.list(DOORS)).filter((door) => known.has(door.key) && !open.has(door.key)),
   ];
-  // A claim on a key that does not exist yet may hold the value that its sleeping winner is about to write.
+  // Keep a claim whose key does not exist yet: it may hold the value that its paused winner is about to write.
   for (const claim of (await store.list(CLAIMS)).filter(isOld)) {
     const key = claim.key.slice(CLAIMS.length, claim.key.lastIndexOf("/"));
     if (key === "" || (await store.poll(key, null)) !== null) found.push(claim);

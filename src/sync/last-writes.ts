@@ -6,39 +6,40 @@ import { Catalogue } from "../timeline/catalogue.ts";
 import { Timeline } from "../timeline/timeline.ts";
 import { type Entry, orDamaged } from "./log-entry.ts";
 import { HEADS } from "./log-format.ts";
-import { getAnyway, looseEntries } from "./log-strays.ts";
+import { getOrEmptyIfTooLarge, readableEntries } from "./log-strays.ts";
 import type { Logs } from "./logs.ts";
 import type { Incoming, Replica } from "./replica.ts";
 import { StoredParcels } from "./stored-parcels.ts";
 
-/** A space as one device reads it. */
+/** The parts of a `SpaceSync` that this file needs. */
 interface Reader {
   logs: Logs;
   options: { membership: Membership; replica: Replica; identity: Identity; connect(): { store: Store } };
 }
 
-/** What revoked devices wrote beyond where their logs end for this device. */
+/** Reads the updates that revoked devices wrote after the last entry that this device accepts from them. */
 async function lateUpdates({ logs, options }: Reader): Promise<Incoming[]> {
   const { membership, connect } = options;
   const [{ store }, cursors] = [connect(), await logs.cursors()];
   const devices = new Map([...cursors].map(([writer, { device }]) => [writer, device]));
   for (const { key } of await store.list(HEADS)) {
     const writer = WriterId.safeParse(key.slice(HEADS.length)).data;
-    const bytes = writer && !devices.has(writer) && (await getAnyway(store, key));
+    const bytes = writer && !devices.has(writer) && (await getOrEmptyIfTooLarge(store, key));
     const head = bytes && orDamaged(() => logs.openHead(writer, bytes));
     if (head) devices.set(writer, head.device);
   }
   const entries: Entry[][] = [];
   for (const [writer, device] of devices) {
     if (membership.chain.live(device)) continue;
-    entries.push(await looseEntries(store, membership, writer, (seq) => seq > (cursors.get(writer)?.seq ?? 0)));
+    entries.push(await readableEntries(store, membership, writer, (seq) => seq > (cursors.get(writer)?.seq ?? 0)));
   }
   return entries.flat().flatMap(({ incoming }) => incoming);
 }
 
 /**
- * Those writes, as timelines of their facts alone. A member may have taken any of them in, and they count for
- * everyone when that member next pushes, however late that is.
+ * Returns the late writes of revoked devices, as one timeline for each session that holds only those facts. `gc` must
+ * allow for them: another member may have accepted any of them, and they count for everyone once that member next
+ * pushes, however late that is.
  */
 export async function lastWritesOfRevoked(sync: Reader): Promise<Map<SessionId, Timeline>> {
   const timelines = new Map<SessionId, Timeline>();
@@ -52,8 +53,9 @@ export async function lastWritesOfRevoked(sync: Reader): Promise<Map<SessionId, 
 }
 
 /**
- * The blobs that only those writes retire. A device that is revoked in the middle of `gc` may go on to delete them.
- * It published them before it last found itself a member, so one look after each revocation finds them all.
+ * Returns the blobs that only the late writes of revoked devices retire. A device that is revoked in the middle of `gc`
+ * may still delete them. It published its `retire` facts before it last checked that it was a member, so one search
+ * after each revocation finds them all.
  */
 export async function lastRetiredByRevoked(sync: Reader): Promise<BlobAddress[]> {
   const late = new Catalogue({ device: sync.options.identity.id, random: () => 0 });
@@ -62,8 +64,15 @@ export async function lastRetiredByRevoked(sync: Reader): Promise<BlobAddress[]>
   return [...late.retired].filter((address) => !retired.has(address));
 }
 
-/** The blobs that would be needed if any part of `late` were added to `timeline`, whose storedParcels is `storedParcels`. */
-export function blobsBehind(late: Timeline, timeline: Timeline, storedParcels: StoredParcels): BlobAddress[] {
+/**
+ * Returns the blobs that would be needed if any facts of `late` were added to `timeline`. `storedParcels` must be that
+ * of `timeline`.
+ */
+export function blobsNeededByLateWrites(
+  late: Timeline,
+  timeline: Timeline,
+  storedParcels: StoredParcels,
+): BlobAddress[] {
   const undone = new Set(late.facts("undrop").map(({ drop }) => drop));
   const revived = new Set(timeline.facts("drop").flatMap(({ id, checkpoints }) => (undone.has(id) ? checkpoints : [])));
   const uploads = [

@@ -2,14 +2,14 @@ import * as z from "zod";
 import { newerFormat } from "../domain/errors.ts";
 import { DeviceId, type SessionId } from "../domain/ids.ts";
 import type { Store } from "../store/contract/store.ts";
-import { getAnyway } from "./log-strays.ts";
+import { getOrEmptyIfTooLarge } from "./log-strays.ts";
 
 const VERSION = 1;
 /** No record can keep a session locked for longer than this. */
 const LONGEST_LEASE_MS = 15 * 60 * 1000;
-/** The one before the highest stays too, for a contender that listed it a moment ago. */
+/** How many records are kept. The one before the highest stays for a contender that listed it a moment ago. */
 const NUMBERS_KEPT = 2;
-/** Renewals would take millions of years to get this far. */
+/** A number this high is not genuine: renewals would take millions of years to reach it. */
 const ABSURD = 1e14;
 
 /** Seals a record to its key in the store. `open` throws if the bytes are not what was sealed for that key. */
@@ -34,7 +34,10 @@ export interface Numbered {
   modified: number;
 }
 
-/** The objects `leases/<session>/<n>`. The highest is the lease, and is never deleted, so numbers only grow. */
+/**
+ * Reads and writes the objects `leases/<session>/<n>`. The highest is the current lease and is not deleted, so numbers
+ * only grow.
+ */
 export class LeaseRecords {
   readonly #store: Store;
   readonly #codec: LeaseCodec;
@@ -46,7 +49,7 @@ export class LeaseRecords {
     this.#folder = `leases/${session}/`;
   }
 
-  /** Highest first. */
+  /** Lists the records, the highest number first. */
   async list(): Promise<Numbered[]> {
     return (await this.#store.list(this.#folder))
       .map(({ key, modified }) => ({ name: key.slice(this.#folder.length), modified }))
@@ -55,10 +58,10 @@ export class LeaseRecords {
       .sort((a, b) => b.number - a.number);
   }
 
-  /** Null if it has been deleted. */
+  /** Reads a record. Returns null if it has been deleted. */
   async read(number: number): Promise<LeaseRecord | "unreadable" | null> {
     const key = this.#folder + number;
-    const sealed = await getAnyway(this.#store, key);
+    const sealed = await getOrEmptyIfTooLarge(this.#store, key);
     if (!sealed) return null;
     let json: unknown;
     try {
@@ -71,7 +74,10 @@ export class LeaseRecords {
     return (version === VERSION && LeaseRecord.safeParse(json).data) || "unreadable";
   }
 
-  /** One planted object could otherwise use up the session's numbers. Call it only for a record that does not count. */
+  /**
+   * Deletes a record whose number is absurdly high, and returns whether it did. One planted object could otherwise use
+   * up the session's numbers. Call it only for a record that does not hold the lease.
+   */
   async discardIfAbsurd({ number }: Numbered): Promise<boolean> {
     if (number >= ABSURD) await this.#store.delete(this.#folder + number);
     return number >= ABSURD;
@@ -83,13 +89,13 @@ export class LeaseRecords {
   }
 
   /**
-   * Whether `sealed` is now the lease. Creating is not enough: a number that others passed long ago has been
-   * deleted, and can be created again. Safe to repeat with the same bytes.
+   * Writes `sealed` as the record `number`, and returns whether it is then the current lease. Creating the object is
+   * not enough: an old number has been deleted, and so can be created again. Safe to repeat with the same bytes.
    */
   async advance(number: number, sealed: Uint8Array): Promise<boolean> {
     if (!(await this.#store.create(this.#folder + number, sealed))) return false;
     const numbers = await this.list();
-    // Whatever cannot be deleted now goes with the next number.
+    // A failed deletion does no harm: the next call tries again.
     await Promise.allSettled(numbers.slice(NUMBERS_KEPT).map((old) => this.#store.delete(this.#folder + old.number)));
     return numbers[0]?.number === number;
   }

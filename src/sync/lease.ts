@@ -9,10 +9,16 @@ import { type LeaseCodec, type LeaseRecord, LeaseRecords, type Numbered } from "
 
 export type { LeaseCodec };
 
-/** With the wait for a dead claim, where the store has no conditional writes, this must stay under a minute. */
+/**
+ * How long a lease lasts without renewal. A crashed holder must block others for under a minute, including the wait for
+ * its claim to expire in a store with no conditional writes.
+ */
 const DURATION_MS = 40_000;
 const RENEW_EVERY_MS = 10_000;
-/** A holder stops this early, which covers a store's coarse times and clocks that run at different rates. */
+/**
+ * The share of the duration for which a holder trusts its lease. The margin covers a store's coarse times and clocks
+ * that run at different rates.
+ */
 const TRUSTED_SHARE = 0.9;
 const MAX_TRIES = 8;
 
@@ -33,7 +39,7 @@ export interface Lease {
   readonly token: number;
   /** Fires, with a `lease-lost` error as its reason, when another device has the lease or may soon take it. */
   readonly signal: AbortSignal;
-  /** Renews now and returns the new token, or throws. For just before a step that must not rest on old news. */
+  /** Renews the lease and returns the new token, or throws. Call it just before a step that needs the lease. */
   confirm(): Promise<number>;
   /** Frees the lease at once. It never throws: a lease that cannot be released lapses. */
   release(): Promise<void>;
@@ -41,6 +47,7 @@ export interface Lease {
 
 const seconds = (ms: number): string => `${Math.round(ms / 1000)} s`;
 
+/** Says that the lease is held, by which device, and when it lapses. */
 export class LeaseHeldError extends WaymarkError {
   readonly holder: DeviceId;
   readonly holderName: string;
@@ -59,8 +66,8 @@ export class LeaseHeldError extends WaymarkError {
 }
 
 /**
- * The leases of one space, as one run of the daemon sees them. Keep a single one per space: a lease in this device's
- * name that it did not hand out is taken for a crashed run's, and is taken over.
+ * Hands out the leases of one space for one run of the daemon. Keep only one for each space: it takes over any lease in
+ * this device's name that it did not hand out, assuming that a crashed run left it.
  */
 export class Leases {
   readonly #options: Required<LeaseOptions>;
@@ -88,7 +95,7 @@ export class Leases {
         const token = (highest?.number ?? 0) + 1;
         const since = clock.elapsed();
         if (!(await records.advance(token, records.seal(token, record)))) continue;
-        // After a long pause the lease was ours once, which says nothing about now.
+        // If the write took this long, the lease may have lapsed already, so start again.
         if (clock.elapsed() - since >= durationMs * TRUSTED_SHARE) continue;
         return new HeldLease(records, record, { token, since }, this.#options, ended);
       }
@@ -104,16 +111,17 @@ export class Leases {
   }
 
   /**
-   * Throws if the lease is held. False if `highest` has been replaced since it was listed. `over` has the acquisitions
-   * whose records do not count: this one, and those that were seen to lapse. Taking the next number may complete a
-   * renewal that a dead holder had begun, and that must not give it another term.
+   * Returns true if the lease can be taken, and false if `highest` has been replaced since it was listed. Throws if the
+   * lease is held. `over` has the acquisitions whose records do not count: this one, and those that were seen to lapse.
+   * Taking the next number may complete a renewal that a dead holder had begun, and that must not give it another term.
    */
   async #isFree(session: SessionId, records: LeaseRecords, highest: Numbered, over: Set<string>): Promise<boolean> {
     const { device, nameOf, durationMs } = this.#options;
     const record = await records.read(highest.number);
     if (!record) return false;
     if (record === "unreadable") {
-      // It may be a live lease under a key that has not arrived here yet. Damage must not lock a session for good.
+      // Wait one full duration, as this may be a live lease under a key that this device has yet to receive. Wait no
+      // longer, so that a damaged record cannot lock the session for good.
       const left = durationMs - (await this.#ageOf(session, highest));
       if (left <= 0) return true;
       throw new WaymarkError(
@@ -132,7 +140,10 @@ export class Leases {
     return true;
   }
 
-  /** Two measures, each on a single clock. Watching is for a store whose clock has been set back. */
+  /**
+   * Returns a record's age: by the store's clock, or by how long this device has watched it, whichever is more. Neither
+   * compares two clocks. The second covers a store whose clock has been set back.
+   */
   async #ageOf(session: SessionId, { number, modified }: Numbered): Promise<number> {
     const { store, clock } = this.#options;
     let watched = this.#watched.get(session);
@@ -150,6 +161,7 @@ interface Term {
   since: number;
 }
 
+/** A lease that this device holds, which renews itself until it is released or lost. */
 class HeldLease implements Lease {
   readonly #records: LeaseRecords;
   readonly #record: LeaseRecord;
@@ -157,9 +169,9 @@ class HeldLease implements Lease {
   readonly #lost = new AbortController();
   /** Fires when the lease is lost or released. */
   readonly #over = new AbortController();
-  readonly #inTurn = pLimit(1);
+  readonly #withLock = pLimit(1);
   #term: Term;
-  /** A renewal that may or may not have reached the store. Only the same bytes can find out. */
+  /** A renewal that may or may not have reached the store. Only sending the same bytes again can tell which. */
   #unsettled: (Term & { sealed: Uint8Array }) | undefined;
   #lastFailure: unknown;
   #released = false;
@@ -176,7 +188,7 @@ class HeldLease implements Lease {
     this.#term = term;
     this.#clock = clock;
     this.#over.signal.addEventListener("abort", ended);
-    // Both end by rejecting, when the lease is over.
+    // Both loops end by rejecting when the lease is lost or released.
     void Promise.allSettled([this.#keepRenewing(renewEveryMs), this.#watchDeadline()]);
   }
 
@@ -189,7 +201,7 @@ class HeldLease implements Lease {
   }
 
   confirm(): Promise<number> {
-    return this.#inTurn(async () => {
+    return this.#withLock(async () => {
       this.#throwIfOver();
       await this.#renew();
       this.#throwIfOver();
@@ -199,11 +211,11 @@ class HeldLease implements Lease {
 
   async release(): Promise<void> {
     this.#over.abort(new WaymarkError("lease-lost", "this session's lease has been released", "run the command again"));
-    await this.#inTurn(async () => {
+    await this.#withLock(async () => {
       if (this.#released) return;
       this.#released = true;
       if (this.#unsettled) await this.#renew();
-      // If another device has taken over, this number is taken or below its own, so nothing of its is freed.
+      // This cannot free the lease of a device that has taken over: `next` is then taken, or below its number.
       const next = this.token + 1;
       await this.#records.advance(next, this.#records.seal(next, { ...this.#record, state: "released" }));
     }).catch(() => {});
@@ -215,7 +227,7 @@ class HeldLease implements Lease {
     const term = this.#unsettled;
     const kept = await this.#records.advance(term.token, term.sealed);
     this.#unsettled = undefined;
-    // A renewal that lands after the term has ended revives nothing: others may have seen the lease lapse.
+    // A renewal that arrives after the term has ended does not extend it: others may have seen the lease lapse.
     if (kept) this.#term = this.#timeLeft() > 0 ? term : { ...this.#term, token: term.token };
     else this.#lose("another device has taken over this session's lease");
   }
@@ -231,7 +243,10 @@ class HeldLease implements Lease {
     }
   }
 
-  /** Apart from renewing, because a request that hangs must not keep the lease alive. */
+  /**
+   * Ends the lease when its term runs out. It runs apart from renewing, so that a request that hangs cannot keep the
+   * lease alive.
+   */
   async #watchDeadline(): Promise<void> {
     for (;;) {
       await this.#clock.sleep(this.#timeLeft(), this.#over.signal);

@@ -6,7 +6,10 @@ import type { ObjectStore } from "../git/objects/object-store.ts";
 import type { CommitRange, Roots } from "../git/packs/packs.ts";
 import type { Anchor } from "../timeline/facts.ts";
 
-/** The anchor with the commits that only this repository has; or the anchor alone, when there are none or it has no remote. */
+/**
+ * Returns the commits of an anchor that the git remote lacks. `from` is null, which means the anchor alone, if the
+ * remote lacks none or there is no remote.
+ */
 export function rangeOf(commit: Oid, { pushed }: Anchor): CommitRange {
   return { commit, from: pushed === commit ? null : pushed };
 }
@@ -21,8 +24,8 @@ const HELD_ANCHORS = defineTable({
 });
 
 /**
- * A project's object store, and which trees and anchors it holds whole. An object's presence does not say
- * that: a download can stop halfway, and a repository's objects may be partial.
+ * A project's object store, with a record of the trees and anchors that are complete in it. That an object is present
+ * does not prove this: a download can stop halfway, and a repository's objects may be partial.
  */
 export class LocalObjects {
   readonly objects: ObjectStore;
@@ -47,11 +50,12 @@ export class LocalObjects {
     return this.#anchors.get(commit);
   }
 
+  /** Returns the changes that record the trees as complete here. */
   hold(trees: readonly Oid[]): Change[] {
     return trees.filter((tree) => tree !== this.objects.emptyTree).map((tree) => this.#trees.put(tree, true));
   }
 
-  /** From now on the trees count as absent, and collection may take their objects. */
+  /** Returns the changes that record the trees as absent, after which collection may delete their objects. */
   release(trees: readonly Oid[]): Change[] {
     return trees.map((tree) => this.#trees.delete(tree));
   }
@@ -71,7 +75,10 @@ export class LocalObjects {
     return [this.#anchors.put(range.commit, range), ...this.hold([tree])];
   }
 
-  /** Keeps trees that are neither a checkpoint's nor a capture's, under `name`, until that is pinned to none. */
+  /**
+   * Returns the change that protects `trees` from collection under `name`; an empty list removes the pin. It is for
+   * trees that belong to neither a checkpoint nor a capture.
+   */
   pin(name: string, trees: Oid[]): Change {
     return trees.length > 0 ? this.#pins.put(name, trees) : this.#pins.delete(name);
   }
@@ -81,6 +88,7 @@ export class LocalObjects {
     return (await this.#pins.get(name)) ?? [];
   }
 
+  /** Returns what collection must keep: the held trees, the pinned trees and the held anchors. */
   async roots(): Promise<Roots> {
     const held = (await this.#trees.entries()).map(([tree]) => Oid.parse(tree));
     return { trees: [...held, ...(await this.#pins.values()).flat()], ranges: await this.#anchors.values() };

@@ -10,7 +10,7 @@ import { checkUpdate } from "../timeline/check-update.ts";
 import { Attached, entryKey, LogEntry, type Relayed } from "./log-format.ts";
 import type { Incoming } from "./replica.ts";
 
-/** An entry that its device signed for this place. Whether it continues the log is another matter. */
+/** An entry that its device signed for this position in this log. It may still not follow the entry before it. */
 export interface Entry extends Pick<LogEntry, "prev" | "seen"> {
   device: DeviceId;
   seq: number;
@@ -24,10 +24,11 @@ export interface Entry extends Pick<LogEntry, "prev" | "seen"> {
   forRelay(): { relayed: Relayed; attached: (string | null)[] };
 }
 
-/** Whether an object itself is at fault, and not the way to it. */
+/** Whether the error means that a stored object is bad or missing, as opposed to a failure to reach the store. */
 export const isDamage = (error: unknown): boolean =>
   ["store-tampered", "store-incomplete", "store-object-too-large"].includes(codeOf(error) ?? "");
 
+/** Runs `work`, and returns null if it fails because a stored object is damaged. */
 export function orDamaged<Value>(work: () => Value): Value | null {
   try {
     return work();
@@ -37,6 +38,7 @@ export function orDamaged<Value>(work: () => Value): Value | null {
   }
 }
 
+/** Decrypts an entry and checks its signature and its updates. Leaves out the updates of erased sessions. */
 export function openEntry({ cipher, chain }: Membership, writer: WriterId, seq: number, envelope: Uint8Array): Entry {
   const name = entryKey(writer, seq);
   const opened = openSigned(cipher, LogEntry, name, envelope);
@@ -53,8 +55,8 @@ export function openEntry({ cipher, chain }: Membership, writer: WriterId, seq: 
   const { updates, device: author } = (original ?? opened).body;
   const attached = decodeJson(Attached, opened.attachment);
   if (attached?.length !== updates.length) throw tampered(name, "it is malformed");
-  // With the hash in it, the updates of two histories of one log do not replace each other.
-  const place = `${writer}/${sortable(seq)}/${opened.hash.slice(0, 16)}`;
+  // The origin includes the hash, so that the updates of two histories of one log do not replace each other.
+  const position = `${writer}/${sortable(seq)}/${opened.hash.slice(0, 16)}`;
   const incoming: Incoming[] = [];
   const kept = updates.map(({ document, about, time, digest }, at) => {
     const subject = document === "catalogue" ? about : document;
@@ -62,7 +64,7 @@ export function openEntry({ cipher, chain }: Membership, writer: WriterId, seq: 
     const update = fromBase64(attached[at] ?? "");
     if (hash(update) !== digest) throw tampered(name, "an update in it was altered or taken out");
     if (!checkUpdate(update, author)) throw tampered(name, "it holds an update that is not allowed");
-    incoming.push({ document, about: subject, time, update, origin: `${place}/${sortable(at)}` });
+    incoming.push({ document, about: subject, time, update, origin: `${position}/${sortable(at)}` });
     return attached[at] ?? null;
   });
   return {

@@ -3,9 +3,9 @@ import { DeviceId, SessionId, WriterId } from "../domain/ids.ts";
 import { LogEnd } from "../space/chain.ts";
 import { DocumentId } from "./replica.ts";
 
-/** A place in a log, with the device that writes it. */
-export const Mark = LogEnd.extend({ device: DeviceId });
-export type Mark = z.infer<typeof Mark>;
+/** A position in a log, with the device that writes the log. */
+export const LogPosition = LogEnd.extend({ device: DeviceId });
+export type LogPosition = z.infer<typeof LogPosition>;
 
 /** The signature and the body of the entry `seq` of another log. */
 export const Relayed = z.object({ writer: WriterId, seq: z.int().min(1), signed: z.string() });
@@ -15,8 +15,8 @@ export const LogEntry = z.object({
   device: DeviceId,
   /** The hash of the entry before, or empty in the first. */
   prev: z.string(),
-  /** How far the writer had read each other log, where that has changed. Its work may build on all of that. */
-  seen: z.record(WriterId, Mark),
+  /** How far the writer had read each other log, where that has changed. Its updates may depend on any of that. */
+  seen: z.record(WriterId, LogPosition),
   /** The updates themselves are attached, so that those `about` an erased session can be taken out. */
   updates: z.array(
     z.object({
@@ -33,7 +33,7 @@ export type LogEntry = z.infer<typeof LogEntry>;
 
 export const Attached = z.array(z.string().nullable());
 
-export const Head = Mark.extend({
+export const Head = LogPosition.extend({
   /** Set in the old store when this writer moved the space to another. */
   movedTo: z.string().optional(),
 });
@@ -52,15 +52,15 @@ export const LARGEST_SEGMENT = 8 * 2 ** 20;
 export const segmentKey = (writer: WriterId, last: number, length: number): string =>
   `log/${writer}/${last - length + 1}-${last}`;
 
-/** An object of a log: a single entry, or a segment. */
-export interface Stretch {
+/** The key of one object of a log, a single entry or a segment, and the entries that it holds. */
+export interface LogSpan {
   key: string;
   first: number;
   last: number;
 }
 
 /** The objects that can hold the entry `seq`, the longest first. */
-export function stretchesAround(writer: WriterId, seq: number): Stretch[] {
+export function spansHolding(writer: WriterId, seq: number): LogSpan[] {
   const segments = SEGMENT_LENGTHS.map((length) => {
     const last = Math.ceil(seq / length) * length;
     return { key: segmentKey(writer, last, length), first: last - length + 1, last };
@@ -68,19 +68,22 @@ export function stretchesAround(writer: WriterId, seq: number): Stretch[] {
   return [...segments, { key: entryKey(writer, seq), first: seq, last: seq }];
 }
 
-/** Null for a key that no writer would use. */
-export function parseLogKey(key: string): (Stretch & { writer: WriterId }) | null {
+/** Parses the key of an entry or a segment. Returns null for a key that no writer would use. */
+export function parseLogKey(key: string): (LogSpan & { writer: WriterId }) | null {
   const [, name, first] = /^log\/(\w+)\/([1-9]\d{0,11})(?:-\d+)?$/.exec(key) ?? [];
   const writer = WriterId.safeParse(name).data;
-  const stretch = writer && stretchesAround(writer, Number(first)).find((candidate) => candidate.key === key);
-  return writer && stretch ? { ...stretch, writer } : null;
+  const span = writer && spansHolding(writer, Number(first)).find((candidate) => candidate.key === key);
+  return writer && span ? { ...span, writer } : null;
 }
 
-export function envelopesIn({ first, last }: Stretch, bytes: Uint8Array): Uint8Array[] | null {
+export function envelopesIn({ first, last }: LogSpan, bytes: Uint8Array): Uint8Array[] | null {
   return first === last ? [bytes] : parseSegment(bytes, last - first + 1);
 }
 
-/** The entries' envelopes as they are, each after its length, so that they are verified just as single ones. */
+/**
+ * Joins envelopes into a segment, each after its length. They are unchanged, so a reader verifies them as it does
+ * single entries.
+ */
 export function formatSegment(envelopes: Uint8Array[]): Uint8Array {
   return Buffer.concat(
     envelopes.flatMap((envelope) => {
@@ -91,7 +94,7 @@ export function formatSegment(envelopes: Uint8Array[]): Uint8Array {
   );
 }
 
-/** Null unless the bytes are exactly `count` envelopes. */
+/** Splits a segment into its envelopes. Returns null unless the bytes are exactly `count` envelopes. */
 export function parseSegment(bytes: Uint8Array, count: number): Uint8Array[] | null {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const envelopes: Uint8Array[] = [];

@@ -11,14 +11,14 @@ import { type Entry, isDamage, openEntry, orDamaged } from "./log-entry.ts";
 import { envelopesIn, parseLogKey } from "./log-format.ts";
 import type { Replica } from "./replica.ts";
 
-/** A relay is larger than the entry that it carries, and must still fit into one object. */
+/** Larger entries are not kept as strays: a relay is larger than the entry it carries, and must fit in one object. */
 const LARGEST_STRAY = 4 * 2 ** 20;
 
 const Stray = z.object({
   writer: WriterId,
   device: DeviceId,
   seq: z.int(),
-  /** It was part of the log here, until a repair went over to another history. */
+  /** True if the entry was part of the log on this device, until a repair switched to another history. */
   abandoned: z.boolean(),
   envelope: z.string(),
 });
@@ -26,25 +26,25 @@ type Stray = z.infer<typeof Stray>;
 
 const keyOf = (writer: WriterId, { seq, hash }: LogEnd): string => `${writer}/${sortable(seq)}/${hash}`;
 
-/** An object's bytes; none if it is too large to be one of Waymark's, and null if it is absent. */
-export function getAnyway(store: Store, key: string): Promise<Uint8Array | null> {
+/** Returns an object's bytes, or null if it is absent. An object too large to be Waymark's reads as empty. */
+export function getOrEmptyIfTooLarge(store: Store, key: string): Promise<Uint8Array | null> {
   return store.get(key).catch((error: unknown) => (isDamage(error) ? new Uint8Array() : Promise.reject(error)));
 }
 
-/** Every good entry in the objects of a log that hold a `wanted` place, oldest first, however broken the log is. */
-export async function looseEntries(
+/** Returns every valid entry of a log whose `seq` is `wanted`, oldest first, even if they do not form a chain. */
+export async function readableEntries(
   store: Store,
   membership: Membership,
   writer: WriterId,
   wanted: (seq: number) => boolean,
 ): Promise<Entry[]> {
-  const stretches = (await store.list(`log/${writer}/`)).flatMap(({ key }) => parseLogKey(key) ?? []);
-  const found = await pLimit(8).map(stretches, async (stretch) => {
-    const places = Array.from({ length: stretch.last - stretch.first + 1 }, (_, at) => stretch.first + at);
-    const bytes = places.some(wanted) ? await getAnyway(store, stretch.key) : null;
-    const envelopes = (bytes && envelopesIn(stretch, bytes)) ?? [];
+  const spans = (await store.list(`log/${writer}/`)).flatMap(({ key }) => parseLogKey(key) ?? []);
+  const found = await pLimit(8).map(spans, async (span) => {
+    const seqs = Array.from({ length: span.last - span.first + 1 }, (_, at) => span.first + at);
+    const bytes = seqs.some(wanted) ? await getOrEmptyIfTooLarge(store, span.key) : null;
+    const envelopes = (bytes && envelopesIn(span, bytes)) ?? [];
     return envelopes.flatMap((envelope, at) => {
-      const seq = stretch.first + at;
+      const seq = span.first + at;
       return (wanted(seq) && orDamaged(() => openEntry(membership, writer, seq, envelope))) || [];
     });
   });
@@ -55,9 +55,9 @@ const STRAYS = defineTable({ name: "strays", owner: "sync", scope: "space", row:
 const RELAYED = defineTable({ name: "relayed", owner: "sync", scope: "space", row: z.literal(true) });
 
 /**
- * The entries that this device has taken in although they are not in their log as it has verified that: those around
- * a damaged one, and those of a history that was given up. Work here may build on them. So each is kept until its log
- * is seen to hold it, or else until this device has relayed it in its own.
+ * Keeps the strays: entries whose updates this device has applied although they are not part of their log as verified
+ * here. They come after a damaged entry, or from a history that was abandoned. Work on this device may depend on them,
+ * so each is kept until its own log is seen to hold it, or until this device has relayed it.
  */
 export class Strays {
   readonly #membership: Membership;
@@ -73,20 +73,23 @@ export class Strays {
     this.#relayed = new Table(database, RELAYED, membership.id);
   }
 
-  /** Takes in what can be read of a member's log after `cursor`. */
+  /** Applies the readable entries of a live member's log after `cursor`, and keeps them as strays. */
   async salvage(store: Store, writer: WriterId, cursor: number): Promise<void> {
     const held = new Set((await this.#rows.values(`${writer}/`)).map(({ seq }) => seq));
-    const entries = await looseEntries(store, this.#membership, writer, (seq) => seq > cursor && !held.has(seq));
+    const entries = await readableEntries(store, this.#membership, writer, (seq) => seq > cursor && !held.has(seq));
     await this.#take(
       writer,
       entries.filter(({ device }) => this.#membership.chain.live(device)),
     );
   }
 
-  /** A revoked device can still sign. So of its log only those entries count whose hashes lead to a known `end`. */
+  /**
+   * Like `salvage`, for a revoked device's log. That device can still sign, so only the entries whose hashes lead to
+   * the known `end` are accepted.
+   */
   async salvageBefore(store: Store, writer: WriterId, cursor: number, end: LogEnd): Promise<void> {
     if (await this.#rows.get(keyOf(writer, end))) return;
-    const entries = await looseEntries(store, this.#membership, writer, (seq) => seq > cursor && seq <= end.seq);
+    const entries = await readableEntries(store, this.#membership, writer, (seq) => seq > cursor && seq <= end.seq);
     const vouched = new Set([end.hash]);
     for (const { hash, prev } of entries.toReversed()) if (vouched.has(hash)) vouched.add(prev);
     await this.#take(
@@ -95,13 +98,17 @@ export class Strays {
     );
   }
 
+  /** Returns the changes that keep the entries of an abandoned history as strays, to be relayed. */
   abandon(writer: WriterId, entries: Entry[]): Change[] {
     return entries
       .filter(({ envelope }) => envelope.length <= LARGEST_STRAY)
       .flatMap((entry) => [this.#put(writer, entry, true), this.#relayed.put(entry.hash, true)]);
   }
 
-  /** What follows from these entries being in their log. */
+  /**
+   * Returns the changes for entries that are verified in their own log: they stop being strays, and what they relay is
+   * recorded as relayed.
+   */
   async confirmed(writer: WriterId, entries: (LogEnd & { relays?: string })[]): Promise<Change[]> {
     if (entries.length === 0) return [];
     const held = new Set((await this.#rows.entries(`${writer}/`)).map(([key]) => key));
@@ -115,7 +122,10 @@ export class Strays {
     return (await this.#relayed.get(hash)) ?? false;
   }
 
-  /** Those that other devices will not get from their own log, each with the change that says it has been relayed. */
+  /**
+   * Returns the strays to relay, which other devices will not get from the original log. Write each one's `done` once
+   * it is relayed.
+   */
   async due(cursors: Map<WriterId, LogEnd>): Promise<(Stray & { entry: Entry; done: Change })[]> {
     return (await this.#rows.entries()).flatMap(([key, stray]) => {
       const { writer, device, seq, abandoned } = stray;
@@ -126,7 +136,7 @@ export class Strays {
     });
   }
 
-  /** Takes the updates of erased sessions out. */
+  /** Returns the changes that remove the updates of erased sessions from the strays. */
   async scrubbed(): Promise<Change[]> {
     return (await this.#rows.values()).flatMap((stray) => {
       const entry = this.#open(stray);

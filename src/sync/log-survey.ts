@@ -1,20 +1,23 @@
 import pLimit from "p-limit";
 import type { WriterId } from "../domain/ids.ts";
 import type { Store, StoredObject } from "../store/contract/store.ts";
-import { envelopesIn, formatSegment, parseLogKey, type Stretch } from "./log-format.ts";
-import { getAnyway } from "./log-strays.ts";
-import { type Cursor, type Logs, type Step, startOf } from "./logs.ts";
+import { envelopesIn, formatSegment, type LogSpan, parseLogKey } from "./log-format.ts";
+import { getOrEmptyIfTooLarge } from "./log-strays.ts";
+import { type Cursor, type LogStep, type Logs, startOf } from "./logs.ts";
 
-export interface LogObject extends Stretch, StoredObject {
-  /** `stale` holds updates of an erased session. `forked` is signed by the writer, but is of another history. */
+export interface LogObject extends LogSpan, StoredObject {
+  /**
+   * A `stale` object holds updates of an erased session. A `forked` one is signed by the writer, but belongs to another
+   * history.
+   */
   state: "good" | "stale" | "bad" | "forked";
 }
 
 export interface LogSurvey {
   /** The log from its start, from this device's copy or else the store's. It ends early where neither is good. */
-  steps: Step[];
+  steps: LogStep[];
   /** The entries of which this device's copy is missing or bad. */
-  badCopies: Step[];
+  badCopies: LogStep[];
   objects: LogObject[];
 }
 
@@ -25,22 +28,22 @@ export async function surveyLog(
   [writer, end]: [WriterId, Cursor],
   listed: StoredObject[],
 ): Promise<LogSurvey> {
-  const places = listed.flatMap((object) => {
-    const place = parseLogKey(object.key);
-    return place?.writer === writer && place.last <= end.seq ? [{ ...object, ...place }] : [];
+  const spans = listed.flatMap((object) => {
+    const span = parseLogKey(object.key);
+    return span?.writer === writer && span.last <= end.seq ? [{ ...object, ...span }] : [];
   });
   const copies = new Map<number, { object: LogObject; envelope: Uint8Array }[]>();
   const objects: LogObject[] = [];
-  await pLimit(8).map(places, async (place) => {
-    const bytes = await getAnyway(store, place.key);
+  await pLimit(8).map(spans, async (span) => {
+    const bytes = await getOrEmptyIfTooLarge(store, span.key);
     if (!bytes) return;
-    const envelopes = envelopesIn(place, bytes);
-    const object: LogObject = { ...place, state: envelopes ? "good" : "bad" };
+    const envelopes = envelopesIn(span, bytes);
+    const object: LogObject = { ...span, state: envelopes ? "good" : "bad" };
     objects.push(object);
     for (const [at, envelope] of envelopes?.entries() ?? [])
-      copies.set(place.first + at, [...(copies.get(place.first + at) ?? []), { object, envelope }]);
+      copies.set(span.first + at, [...(copies.get(span.first + at) ?? []), { object, envelope }]);
   });
-  const [steps, badCopies]: [Step[], Step[]] = [[], []];
+  const [steps, badCopies]: [LogStep[], LogStep[]] = [[], []];
   for (let cursor = startOf(end.device); cursor.seq < end.seq; ) {
     const own = await logs.envelope(writer, cursor.seq + 1);
     const kept = own && logs.tryOpen(writer, cursor, own);
@@ -49,7 +52,8 @@ export async function surveyLog(
       const isSame = own && kept?.envelope === own && Buffer.compare(own, envelope) === 0;
       const stored = isSame ? kept : logs.tryOpen(writer, cursor, envelope);
       step ??= stored;
-      if (!stored && logs.tryAlone(writer, cursor.seq + 1, envelope)?.device !== end.device) object.state = "bad";
+      if (!stored && logs.tryOpenUnlinked(writer, cursor.seq + 1, envelope)?.device !== end.device)
+        object.state = "bad";
       else if (!stored || stored.cursor.hash !== step?.cursor.hash) object.state = "forked";
       else if (!isSame && stored.envelope !== envelope && object.state === "good") object.state = "stale";
     }
@@ -61,8 +65,8 @@ export async function surveyLog(
   return { steps, badCopies, objects: objects.sort((a, b) => a.first - b.first || b.last - a.last) };
 }
 
-/** Writes a log's object afresh. False if the survey did not get that far. */
-export async function rewrite(store: Store, { key, first, last }: Stretch, steps: Step[]): Promise<boolean> {
+/** Writes an entry or a segment again from `steps`. Returns false if they do not reach its last entry. */
+export async function rewrite(store: Store, { key, first, last }: LogSpan, steps: LogStep[]): Promise<boolean> {
   const envelopes = steps.slice(first - 1, last).map(({ envelope }) => envelope);
   if (steps.length < last) return false;
   await store.put(key, first === last ? Buffer.concat(envelopes) : formatSegment(envelopes));

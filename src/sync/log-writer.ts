@@ -18,7 +18,7 @@ import {
   SEGMENT_LENGTHS,
   segmentKey,
 } from "./log-format.ts";
-import type { Cursor, Logs, Step } from "./logs.ts";
+import type { Cursor, LogStep, Logs } from "./logs.ts";
 import type { Outgoing, Replica } from "./replica.ts";
 
 const ENTRY_BYTES = 512 * 1024;
@@ -33,14 +33,14 @@ export interface LogWriterOptions {
 
 interface Batch extends Pick<LogEntry, "updates" | "relayed"> {
   attached: (string | null)[];
-  /** Takes back what earlier entries said of a history that has been given up. */
+  /** Corrects what earlier entries said that they had read, when that history has been abandoned. */
   seen?: LogEntry["seen"];
 }
 
 /**
- * Appends to this device's log. The outbox is cleared only after the head is written, and updates can be
- * applied twice, so after a crash at any step the whole can simply be done again. A cloned disk gives one log
- * two writers, so an entry that is already there is taken in, whoever made it.
+ * Appends to this device's log. The outbox is cleared only after the head is written, and updates can be applied twice,
+ * so an append can be repeated after a crash at any step. A cloned disk gives one log two writers, so an entry that is
+ * already in the store is accepted, whichever of them wrote it.
  */
 export class LogWriter {
   readonly #options: LogWriterOptions;
@@ -49,13 +49,16 @@ export class LogWriter {
     this.#options = options;
   }
 
-  /** With nothing outgoing, the entry only says how far this device has read. */
+  /**
+   * Writes the due relays and `outgoing` as entries, then any segments, then the head. With nothing outgoing, the entry
+   * only says how far this device has read.
+   */
   async append(store: Store, outgoing: Outgoing[]): Promise<void> {
     const { writer, identity, membership, replica, logs } = this.#options;
     const cursors = await logs.cursors();
-    const steps: Step[] = [];
+    const steps: LogStep[] = [];
     let cursor = await logs.cursor(writer, identity.id);
-    const advance = (step: Step): void => {
+    const advance = (step: LogStep): void => {
       steps.push(step);
       cursor = step.cursor;
     };
@@ -81,14 +84,15 @@ export class LogWriter {
         advance(logs.open(writer, cursor, earlier));
       }
     }
-    // A clone has gone further. What was created may lie in a gap that `gc` left, so it is sent again after a pull.
+    // Stop if a clone of this device has written at least as far. The new entries may lie in a gap that `gc` left,
+    // where no reader looks, so they stay in the outbox and are sent again after a pull.
     const head = await this.#storedHead(store);
     if (head && head.seq >= cursor.seq && head.hash !== cursor.hash) return;
     for (let compacted = 0; compacted < steps.length; ) {
       for (const step of steps.slice(compacted)) await this.#compact(store, step.cursor.seq, steps);
       compacted = steps.length;
       await this.writeHead(store, cursor);
-      // That head may have replaced a clone's later one.
+      // That head may have replaced a clone's later one, so look for a further entry and write the head again.
       const later = await store.get(entryKey(writer, cursor.seq + 1));
       if (later) advance(logs.open(writer, cursor, later));
     }
@@ -105,7 +109,7 @@ export class LogWriter {
     await announce(store);
   }
 
-  /** If only the head of this log is wrong, writes it again. */
+  /** Writes this log's head again, if the entries are sound and only the head is wrong. Returns whether it did. */
   async mendHead(store: Store): Promise<boolean> {
     const { writer, identity, membership, logs } = this.#options;
     const known = await logs.cursor(writer, identity.id);
@@ -126,8 +130,11 @@ export class LogWriter {
     return true;
   }
 
-  /** Whether this device has taken in more than anyone else is bound to: strays, or a revoked device's last writes. */
-  async owesWord(): Promise<boolean> {
+  /**
+   * Whether an entry is due even with an empty outbox. It is when this device has applied updates that the others would
+   * not read unless told: strays, or a revoked device's writes beyond its pins.
+   */
+  async hasUnreportedReads(): Promise<boolean> {
     const { writer, identity, membership, logs } = this.#options;
     const cursors = await logs.cursors();
     const mine = await logs.cursor(writer, identity.id);
@@ -167,7 +174,8 @@ export class LogWriter {
     yield batch;
   }
 
-  async #compact(store: Store, last: number, steps: Step[]): Promise<void> {
+  /** Writes the segments that end at the entry `last`, leaving out any that would be too large. */
+  async #compact(store: Store, last: number, steps: LogStep[]): Promise<void> {
     const { writer, logs } = this.#options;
     const first = steps[0]?.cursor.seq ?? last;
     for (const length of SEGMENT_LENGTHS.filter((length) => last % length === 0)) {
@@ -185,6 +193,7 @@ export class LogWriter {
   }
 }
 
+/** Returns the positions in other logs that this device has read to and that its own log does not mention yet. */
 function newlyRead(writer: WriterId, mine: Cursor, cursors: Map<WriterId, Cursor>): LogEntry["seen"] {
   const further = [...cursors].filter(([other, { seq }]) => other !== writer && seq > (mine.seen[other]?.seq ?? 0));
   return Object.fromEntries(further.map(([other, { device, seq, hash }]) => [other, { device, seq, hash }]));

@@ -7,20 +7,29 @@ import { tampered, withheld } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
 import { openSigned } from "../space/signed.ts";
 import type { Store } from "../store/contract/store.ts";
-import { started } from "./blobs.ts";
+import { markHandled } from "./blobs.ts";
 import { type Entry, isDamage, openEntry, orDamaged } from "./log-entry.ts";
-import { entryKey, envelopesIn, Head, headKey, LOG_START, Mark, type Stretch, stretchesAround } from "./log-format.ts";
+import {
+  entryKey,
+  envelopesIn,
+  Head,
+  headKey,
+  LOG_START,
+  LogPosition,
+  type LogSpan,
+  spansHolding,
+} from "./log-format.ts";
 import { Strays } from "./log-strays.ts";
 import type { Replica } from "./replica.ts";
 
 /** How far this device has verified one log, and how far that log says that its writer had read the others. */
-const Cursor = Mark.extend({ seen: z.record(WriterId, Mark) });
+const Cursor = LogPosition.extend({ seen: z.record(WriterId, LogPosition) });
 export type Cursor = z.infer<typeof Cursor>;
 
 export const startOf = (device: DeviceId): Cursor => ({ ...LOG_START, device, seen: {} });
 
 /** A verified entry that continues its log. */
-export interface Step extends Pick<Entry, "incoming" | "envelope" | "relays"> {
+export interface LogStep extends Pick<Entry, "incoming" | "envelope" | "relays"> {
   cursor: Cursor;
 }
 
@@ -34,7 +43,7 @@ const PARALLEL_READS = 16;
 
 const CURSORS = defineTable({ name: "cursors", owner: "sync", scope: "space", row: Cursor });
 
-/** The logs of one space as this device has them: a cursor for each, and a copy of every sealed entry and head. */
+/** Reads and verifies a space's logs, keeping a cursor for each and a copy of every sealed entry and head. */
 export class Logs {
   readonly strays: Strays;
   readonly #membership: Membership;
@@ -59,8 +68,8 @@ export class Logs {
     return (await this.#cursors.get(writer)) ?? startOf(device);
   }
 
-  /** Takes in entries that continue a log, in one durable step with `changes`. */
-  async accept(writer: WriterId, steps: Step[], changes: Change[] = []): Promise<void> {
+  /** Applies entries that continue a log and moves its cursor, in one durable step with `changes`. */
+  async accept(writer: WriterId, steps: LogStep[], changes: Change[] = []): Promise<void> {
     const last = steps.at(-1);
     const entries = steps.map(({ cursor, relays }) => ({ ...cursor, relays }));
     await this.#replica.ingest(
@@ -75,13 +84,14 @@ export class Logs {
   }
 
   /**
-   * If the store holds, up to `head`, another history of a log than this device has read, gives the first place where
-   * they differ, and a way to go over to it. What only this device's history holds is then relayed by its next push.
+   * Looks for a fork: a history in the store, up to `head`, that differs from the one this device has read. Returns the
+   * first entry that differs, and `follow`, which switches to the store's history. The next push then relays the
+   * entries that only this device's history had.
    */
   async forkAt(store: Store, writer: WriterId, head: Head): Promise<{ seq: number; follow(): Promise<void> } | null> {
     const own = async (seq: number): Promise<Entry | null> => {
       const envelope = await this.envelope(writer, seq);
-      return envelope ? this.tryAlone(writer, seq, envelope) : null;
+      return envelope ? this.tryOpenUnlinked(writer, seq, envelope) : null;
     };
     const end = await this.cursor(writer, head.device);
     if (end.device !== head.device || head.hash === end.hash || head.hash === (await own(head.seq))?.hash) return null;
@@ -104,7 +114,8 @@ export class Logs {
     return { seq, follow: () => this.accept(writer, steps.slice(seq - 1), changes) };
   }
 
-  mirror(writer: WriterId, { cursor, envelope }: Step): Change {
+  /** Returns the change that keeps this device's copy of an entry. */
+  mirror(writer: WriterId, { cursor, envelope }: LogStep): Change {
     return { key: this.#mirrorKey(entryKey(writer, cursor.seq)), value: envelope };
   }
 
@@ -127,7 +138,7 @@ export class Logs {
   }
 
   /** Verifies the entry after `cursor`. */
-  open(writer: WriterId, cursor: Cursor, envelope: Uint8Array): Step {
+  open(writer: WriterId, cursor: Cursor, envelope: Uint8Array): LogStep {
     const entry = openEntry(this.#membership, writer, cursor.seq + 1, envelope);
     const { device, seq, hash, prev, seen, incoming, relays } = entry;
     if (device !== cursor.device || prev !== cursor.hash)
@@ -136,12 +147,12 @@ export class Logs {
     return { cursor: next, incoming, relays, envelope: entry.envelope };
   }
 
-  /** Reads a log up to `goal`. The cursor moves only if all is good, so that it never ends up on a false history. */
+  /** Reads a log up to `goal`. The cursor moves only if every entry is valid, so it never enters a false history. */
   async read(store: Store, writer: WriterId, from: Cursor, goal: Goal, changes: Change[] = []): Promise<void> {
     await this.accept(writer, await this.#verify(store, writer, from, goal), changes);
   }
 
-  /** Takes the updates of erased sessions out of this device's copy of every log. */
+  /** Returns the changes that remove the updates of erased sessions from this device's copy of every log. */
   async scrubbed(): Promise<Change[]> {
     const changes = await this.strays.scrubbed();
     for (const [writer, end] of await this.cursors()) {
@@ -157,16 +168,18 @@ export class Logs {
     return changes;
   }
 
-  tryOpen(writer: WriterId, cursor: Cursor, envelope: Uint8Array): Step | null {
+  tryOpen(writer: WriterId, cursor: Cursor, envelope: Uint8Array): LogStep | null {
     return orDamaged(() => this.open(writer, cursor, envelope));
   }
 
-  tryAlone(writer: WriterId, seq: number, envelope: Uint8Array): Entry | null {
+  /** Opens an entry without checking that it follows the one before. Returns null if it is damaged. */
+  tryOpenUnlinked(writer: WriterId, seq: number, envelope: Uint8Array): Entry | null {
     return orDamaged(() => openEntry(this.#membership, writer, seq, envelope));
   }
 
-  #verify(store: Store, writer: WriterId, from: Cursor, goal: Goal): Promise<Step[]> {
-    // A copy of the writer that overslept can leave a false entry where a segment has replaced the true one.
+  #verify(store: Store, writer: WriterId, from: Cursor, goal: Goal): Promise<LogStep[]> {
+    // On damage, try again with segments first. A clone of the writer that was paused can create a false single entry
+    // where `gc` deleted the true one, which only a segment still holds.
     return this.#follow(store, writer, from, goal, false).catch((error: unknown) =>
       isDamage(error)
         ? this.#follow(store, writer, from, goal, true).catch(() => Promise.reject(error))
@@ -174,21 +187,24 @@ export class Logs {
     );
   }
 
-  /** Segments and single entries are copies of each other, so any that is good stands in for one that is not. */
-  async #follow(store: Store, writer: WriterId, from: Cursor, goal: Goal, segmentsFirst: boolean): Promise<Step[]> {
+  /**
+   * Downloads and verifies the entries up to `goal`. Segments and single entries are copies of each other, so when one
+   * is bad or missing the next is tried.
+   */
+  async #follow(store: Store, writer: WriterId, from: Cursor, goal: Goal, segmentsFirst: boolean): Promise<LogStep[]> {
     const asked = new Map<string, Promise<Uint8Array | null>>();
     const ask = (key: string): Promise<Uint8Array | null> => {
-      const answer = asked.get(key) ?? started(this.#reading(() => store.get(key)));
+      const answer = asked.get(key) ?? markHandled(this.#reading(() => store.get(key)));
       asked.set(key, answer);
       return answer;
     };
-    const sources = (seq: number): Stretch[] => {
-      const all = stretchesAround(writer, seq);
-      const worthwhile = ({ first, last }: Stretch): boolean =>
+    const sources = (seq: number): LogSpan[] => {
+      const all = spansHolding(writer, seq);
+      const worthwhile = ({ first, last }: LogSpan): boolean =>
         segmentsFirst || (last <= goal.seq && last - seq >= (last - first) / 8);
-      return [...all.filter(worthwhile), ...all.filter((stretch) => !worthwhile(stretch)).reverse()];
+      return [...all.filter(worthwhile), ...all.filter((span) => !worthwhile(span)).reverse()];
     };
-    const steps: Step[] = [];
+    const steps: LogStep[] = [];
     let cursor = from;
     while (cursor.seq < goal.seq) {
       const next = cursor.seq + 1;
@@ -198,12 +214,12 @@ export class Logs {
         seq = (best?.last ?? seq) + 1;
       }
       let fault: unknown;
-      for (const stretch of sources(next)) {
+      for (const span of sources(next)) {
         try {
-          const bytes = await ask(stretch.key);
-          const envelopes = bytes ? envelopesIn(stretch, bytes) : [];
-          if (!envelopes) throw tampered(stretch.key);
-          for (const envelope of envelopes.slice(next - stretch.first, goal.seq - stretch.first + 1)) {
+          const bytes = await ask(span.key);
+          const envelopes = bytes ? envelopesIn(span, bytes) : [];
+          if (!envelopes) throw tampered(span.key);
+          for (const envelope of envelopes.slice(next - span.first, goal.seq - span.first + 1)) {
             const step = this.open(writer, cursor, envelope);
             steps.push(step);
             cursor = step.cursor;

@@ -10,11 +10,12 @@ import { type Destination, Download } from "./blobs.ts";
 import type { LocalObjects } from "./local-objects.ts";
 import { type Parcel, StoredParcels } from "./stored-parcels.ts";
 
-/** How trees become bytes and back. The simulation has a codec of its own, since git is too slow for it. */
+/** Turns trees into packs and back. The simulation uses another codec, since git is too slow for it. */
 export const gitCodec = { thinPack, importPack, checkDelivered };
 export type PackCodec = typeof gitCodec;
 
-export interface Route extends Destination {
+/** What it takes to upload or download the parcels of one session. */
+export interface ParcelContext extends Destination {
   codec: PackCodec;
   database: Database;
   timeline: Timeline;
@@ -24,7 +25,7 @@ export interface Route extends Destination {
 
 /** The fewest parcels that lead to `roots` from trees that are here, or from an anchor, in the order to apply them. */
 async function findChain(
-  { timeline, localObjects }: Route,
+  { timeline, localObjects }: ParcelContext,
   roots: readonly Oid[],
   usable: (parcel: Parcel) => boolean,
 ): Promise<{ anchor: Anchor | null; chain: Parcel[] } | undefined> {
@@ -55,22 +56,26 @@ function notUploaded(): WaymarkError {
   );
 }
 
-/** Brings trees to this device. `getAnchor` is asked for an anchor that they build on and that is not here. */
+/**
+ * Downloads the parcels that give this device the trees `roots`. Calls `getAnchor` if they build on an anchor that is
+ * not here.
+ */
 export async function fetchTrees(
-  route: Route,
+  context: ParcelContext,
   roots: readonly Oid[],
   getAnchor: (anchor: Anchor) => Promise<void>,
 ): Promise<void> {
-  const { codec, retired, localObjects, database, call } = route;
-  // A retired blob is still there if nothing else leads to something that is wanted.
+  const { codec, retired, localObjects, database, call } = context;
+  // Prefer parcels with no retired blob, but fall back on the others: `gc` keeps a retired blob while it is the only
+  // way to trees that are wanted.
   const found =
-    (await findChain(route, roots, ({ blobs }) => !blobs.some((address) => retired.has(address)))) ??
-    (await findChain(route, roots, () => true));
+    (await findChain(context, roots, ({ blobs }) => !blobs.some((address) => retired.has(address)))) ??
+    (await findChain(context, roots, () => true));
   if (!found) throw notUploaded();
   const { anchor, chain } = found;
   if (anchor) await getAnchor(anchor);
   const download = new Download(
-    route,
+    context,
     chain.map(({ blobs }) => blobs),
   );
   const onBlob = counting(call, chain.flatMap(({ blobs }) => blobs).length);
@@ -81,11 +86,15 @@ export async function fetchTrees(
   }
 }
 
-export async function fetchAnchorParcel(route: Route, wanted: FactOf<"anchor-parcel">): Promise<void> {
-  const { timeline, retired, localObjects, call } = route;
+/** Downloads and imports an anchor's pack, from an equivalent parcel with no retired blob if there is one. */
+export async function fetchAnchorParcel(context: ParcelContext, wanted: FactOf<"anchor-parcel">): Promise<void> {
+  const { timeline, retired, localObjects, call } = context;
   const alike = new StoredParcels(timeline, retired).anchorParcels(wanted);
   const { blobs } = alike.find(({ from }) => from === wanted.from) ?? alike[0] ?? wanted;
-  await importPack(localObjects.objects, new Download(route, [blobs]).take(blobs.length, counting(call, blobs.length)));
+  await importPack(
+    localObjects.objects,
+    new Download(context, [blobs]).take(blobs.length, counting(call, blobs.length)),
+  );
 }
 
 function counting(call: Call, total: number): () => void {

@@ -5,7 +5,7 @@ import { rolledBack, tampered } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
 import type { Store } from "../store/contract/store.ts";
 import { isDamage } from "./log-entry.ts";
-import { HEADS, headKey, type Mark } from "./log-format.ts";
+import { HEADS, headKey, type LogPosition } from "./log-format.ts";
 import type { Logs } from "./logs.ts";
 
 export interface PullContext {
@@ -20,7 +20,7 @@ export interface PullContext {
 
 type Problems = Map<WriterId, WaymarkError>;
 
-/** Reads what is new in every log. One bad log never holds up the others: its problem is returned. */
+/** Reads what is new in every log, and returns each log's problem, if any. One bad log never holds up the others. */
 export async function pull(context: PullContext): Promise<Problems> {
   const { store, membership } = context;
   const problems = await readLogs(context);
@@ -55,7 +55,7 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
 
   const { chain } = membership;
   for (const [writer, { device }] of await logs.cursors()) {
-    // A revoked device's logs end where others say, whatever their heads do.
+    // Ignore a revoked device's heads: its pins and other members' entries say where its logs end.
     if (!chain.live(device)) heads.delete(writer);
     else if (!listed.has(writer)) problems.set(writer, rolledBack(headKey(writer)));
   }
@@ -77,18 +77,20 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
     headTags.set(writer, tag);
   });
 
-  // A bad entry or head costs only what is in it. The problem stands until it is mended.
+  // Apply the readable entries of each damaged log, so that only the bad entry's own updates are missed. The problem is
+  // still reported until it is repaired.
   await each(
     [...problems].filter(([, problem]) => isDamage(problem)),
     async (writer) => logs.strays.salvage(store, writer, (await logs.cursors()).get(writer)?.seq ?? 0),
   );
 
-  // Logs are also read as far as a revocation pins them, and as far as any entry says that its writer had read:
-  // its work may build on what it took from a device before it could know that the device was revoked.
+  // Also read each log as far as a revocation pins it, and as far as any entry says that its writer had read. That
+  // writer's work may depend on what it read from a device before it learnt that the device was revoked.
   const tried = new Set<string>();
   for (;;) {
     const cursors = await logs.cursors();
-    // `blame` is the log under which a failure is reported. Revoking a member must put an end to its false claims.
+    // `blame` is the log under which a failure is reported. It is null for a revoked device's claims, so that revoking
+    // a member ends the errors that its false claims cause.
     const claims = [
       ...[...chain.members.values()].flatMap(({ id, revoked }) =>
         Object.entries(revoked ?? {}).map(([name, end]) => ({
@@ -101,7 +103,7 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
         Object.entries(seen).map(([name, end]) => ({ name, end, blame: chain.live(device) ? by : null })),
       ),
     ];
-    const due = new Map<WriterId, { end: Mark; blame: WriterId | null }>();
+    const due = new Map<WriterId, { end: LogPosition; blame: WriterId | null }>();
     for (const { name, end, blame } of claims) {
       const writer = WriterId.parse(name);
       const { seq, device } = cursors.get(writer) ?? { seq: 0, device: end.device };
@@ -116,7 +118,7 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
       await logs.read(store, writer, cursor, end).catch(async (error: unknown) => {
         if (!isDamage(error)) throw error;
         const isLive = !!chain.live(end.device);
-        // That history of the log was given up, and another log has what it held.
+        // The claim names an abandoned history, and another log relays that entry, so nothing is missing.
         if (isLive && (await logs.strays.isRelayed(end.hash))) return;
         if (blame && !problems.has(writer)) problems.set(blame, explain(error));
         if (blame && !isLive) await logs.strays.salvageBefore(store, writer, cursor.seq, end);

@@ -15,9 +15,12 @@ const ADDRESSES_PER_FACT = 4000;
 export const DocumentId = z.union([z.literal("catalogue"), SessionId]);
 export type DocumentId = z.infer<typeof DocumentId>;
 
-/** Objects that must be in the store before an update may be. */
+/** Git objects that must be in the store before the update that refers to them is sent. */
 export const PendingUpload = z.discriminatedUnion("kind", [
-  /** `parent` is the same trees at the checkpoint before, and `ground` those that every reader can get elsewhere. */
+  /**
+   * `parent` is the matching trees of the checkpoint's parent. `ground` is the anchor's trees, which every reader can
+   * get elsewhere, or is empty.
+   */
   z.object({ kind: z.literal("trees"), roots: z.array(Oid), parent: z.array(Oid), ground: z.array(Oid) }),
   z.object({ kind: z.literal("anchor"), commit: Oid, from: Oid.nullable() }),
 ]);
@@ -26,9 +29,9 @@ export type PendingUpload = z.infer<typeof PendingUpload>;
 const Outgoing = z.object({
   n: z.int(),
   document: DocumentId,
-  /** The session with which it would be erased. */
+  /** The session whose erasure also erases this update. */
   about: SessionId.nullable(),
-  /** It undoes a drop, so it may need parcels that were given up. */
+  /** True if the update undoes a drop, and so may need parcels that `gc` has retired. */
   revives: z.boolean(),
   time: z.number(),
   /** What is still to be uploaded for it. */
@@ -38,11 +41,11 @@ const Outgoing = z.object({
 });
 export type Outgoing = z.infer<typeof Outgoing>;
 
-export type Commit =
+export type DocumentEdit =
   | ({ document: "catalogue" } & Edit<CatalogueFact>)
   | ({ document: SessionId; uploads?: PendingUpload[] } & Edit<SessionFact>);
 
-/** An update from a log. `origin` names its place there. */
+/** An update from a log. `origin` names its position there. */
 export interface Incoming {
   document: DocumentId;
   about: SessionId | null;
@@ -73,8 +76,8 @@ export class Replica {
   readonly #activity: Table<number>;
   readonly #counter: Table<number>;
   readonly #revivals: Table<number>;
-  /** Loading and writing take turns, so that no update is both missed by a load and applied before it. */
-  readonly #turn = pLimit(1);
+  /** Loading and writing share this lock. An update written during a load could otherwise be missed by both. */
+  readonly #withLock = pLimit(1);
   readonly #timelines = new Map<SessionId, Timeline>();
   #catalogue: Catalogue | null = null;
 
@@ -88,13 +91,13 @@ export class Replica {
     this.#revivals = new Table(database, REVIVALS);
   }
 
-  /** Ask again for each operation: an erasure replaces the document. */
+  /** Returns the catalogue. Do not keep it between operations: an erasure replaces it. */
   async catalogue(): Promise<Catalogue> {
-    return this.#catalogue ?? this.#turn(() => this.#loadCatalogue());
+    return this.#catalogue ?? this.#withLock(() => this.#loadCatalogue());
   }
 
   async timeline(session: SessionId): Promise<Timeline> {
-    return this.#timelines.get(session) ?? this.#turn(() => this.#loadTimeline(session));
+    return this.#timelines.get(session) ?? this.#withLock(() => this.#loadTimeline(session));
   }
 
   /** When each session last changed, by its authors' clocks. */
@@ -102,10 +105,10 @@ export class Replica {
     return new Map(await this.#activity.entries());
   }
 
-  /** Records edits in one durable step with `changes`. */
-  commit(commits: Commit[], changes: Change[] = []): Promise<void> {
+  /** Records this device's edits and adds them to the outbox, in one durable step with `changes`. */
+  commit(commits: DocumentEdit[], changes: Change[] = []): Promise<void> {
     const { database, space, clock, onChange } = this.#options;
-    return this.#turn(async () => {
+    return this.#withLock(async () => {
       let n = (await this.#counter.get(space)) ?? 0;
       const all = [...changes];
       const drafts: { target: Catalogue | Timeline; update: Uint8Array }[] = [];
@@ -135,7 +138,7 @@ export class Replica {
     });
   }
 
-  /** Says that blobs are lost or may be deleted. It rests on no other work, so it goes out with the next push. */
+  /** Records that blobs are lost or may be deleted. That depends on no other work, so the next push sends it. */
   async retire(addresses: BlobAddress[]): Promise<void> {
     for (let at = 0; at < addresses.length; at += ADDRESSES_PER_FACT) {
       const blobs = addresses.slice(at, at + ADDRESSES_PER_FACT);
@@ -143,14 +146,17 @@ export class Replica {
     }
   }
 
-  /** Grows whenever another device may have undone a drop, whose files only this one may still hold. */
+  /**
+   * Returns a count that grows whenever another device may have undone a drop. This device may then be the only one
+   * that still holds the files.
+   */
   async revivals(): Promise<number> {
     return (await this.#revivals.get(this.#options.space)) ?? 0;
   }
 
-  /** Takes in verified updates, in one durable step with `changes`. */
+  /** Stores and applies verified updates from logs, in one durable step with `changes`. */
   ingest(incoming: Incoming[], changes: Change[]): Promise<void> {
-    return this.#turn(async () => {
+    return this.#withLock(async () => {
       const byDocument = new Map<DocumentId, Incoming[]>();
       for (const item of incoming)
         byDocument
@@ -180,10 +186,10 @@ export class Replica {
     });
   }
 
-  /** Forgets all that is about a session, sent or not, in one durable step with `changes`. */
+  /** Deletes every update about a session, sent or not, in one durable step with `changes`. */
   erase(session: SessionId, changes: Change[]): Promise<void> {
     const { database, onChange } = this.#options;
-    return this.#turn(async () => {
+    return this.#withLock(async () => {
       const updates = [
         ...(await database.entries(this.#prefix(session))),
         ...(await database.entries(this.#updateKey({ document: "catalogue", about: session }, ""))),
@@ -232,7 +238,7 @@ export class Replica {
     return this.#outbox.delete(sortable(n));
   }
 
-  async #draft(commit: Commit): Promise<{ target: Catalogue | Timeline; update: Uint8Array }> {
+  async #draft(commit: DocumentEdit): Promise<{ target: Catalogue | Timeline; update: Uint8Array }> {
     if (isForCatalogue(commit)) {
       const target = await this.#loadCatalogue();
       return { target, update: target.draft(commit) };
@@ -272,11 +278,14 @@ function commonSubject(facts: CatalogueFact[]): SessionId | null {
   return others.every((subject) => subject === first) ? first : null;
 }
 
-/** A fact's type stands in its update as plain text. A false alarm costs one needless check. */
+/**
+ * Whether an update may undo a drop. A fact's type is plain text in its update, so a search of the bytes is enough. A
+ * false match costs one needless check.
+ */
 const mayRevive = ({ update }: Incoming): boolean =>
   Buffer.from(update.buffer, update.byteOffset, update.length).includes("undrop");
 
 const localOrigin = (n: number): string => `local/${sortable(n)}`;
 
-const isForCatalogue = (commit: Commit): commit is Extract<Commit, { document: "catalogue" }> =>
+const isForCatalogue = (commit: DocumentEdit): commit is Extract<DocumentEdit, { document: "catalogue" }> =>
   commit.document === "catalogue";

@@ -17,7 +17,7 @@ import { lastRetiredByRevoked } from "./last-writes.ts";
 import type { LocalObjects } from "./local-objects.ts";
 import { LogWriter } from "./log-writer.ts";
 import { Logs } from "./logs.ts";
-import { fetchTrees, gitCodec, type PackCodec, type Route } from "./parcels.ts";
+import { fetchTrees, gitCodec, type PackCodec, type ParcelContext } from "./parcels.ts";
 import { pull } from "./pull.ts";
 import type { DocumentId, Outgoing, PendingUpload, Replica } from "./replica.ts";
 import { StoredParcels } from "./stored-parcels.ts";
@@ -51,18 +51,25 @@ export interface SyncState {
 /** How far this device has acted on revocations, erasures and undone drops. */
 const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.int() });
 
-/** Keeps one space's replica and its store in step. Rounds take turns, and each can be repeated safely. */
+/** Keeps one space's replica and its store in step. One round runs at a time, and each can be repeated safely. */
 export class SpaceSync {
   readonly logs: Logs;
   readonly log: LogWriter;
+  /** The outcome of the last round. */
   state: SyncState = { lastSynced: null, problems: [] };
   readonly options: SpaceSyncOptions;
-  /** The retired blobs and revivals when all was last made sound, the revocations heeded, and the sessions erased here. */
+  /**
+   * `retired` counts the retired blobs and revivals at the last complete check for lost parcels, `revoked` counts the
+   * revocations acted on, and `erased/<hash>` marks each session that is erased here.
+   */
   readonly #done: Table<number>;
-  readonly #turn = pLimit(1);
+  readonly #withLock = pLimit(1);
   readonly #headTags = new Map<WriterId, string>();
   readonly #sent = new Set<BlobAddress>();
-  /** `settled` is false after a round that only pulled, since what came may call for a push. */
+  /**
+   * The tag of `changed` at the last round. `settled` is false after a round that only pulled, since what it read may
+   * call for a push.
+   */
   #seen: { tag: string | null; settled: boolean } | null = null;
 
   constructor(options: SpaceSyncOptions) {
@@ -77,7 +84,7 @@ export class SpaceSync {
    * It does not throw: what went wrong is returned, and kept in `state`.
    */
   round(call: Call, { thorough = false, push = true } = {}): Promise<WaymarkError[]> {
-    return this.#turn(async () => {
+    return this.#withLock(async () => {
       const problems = await this.#exchange(call, thorough, push).catch((error: unknown) => [explain(error)]);
       if (problems.length > 0) this.#seen = null;
       this.state = {
@@ -88,16 +95,16 @@ export class SpaceSync {
     });
   }
 
-  /** Runs `work` between rounds. The next round takes nothing about the store for granted. */
+  /** Runs `work` between rounds, and forgets the cached tags, so that the next round checks the store afresh. */
   pause<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.#turn(() => {
+    return this.#withLock(() => {
       this.#seen = null;
       this.#headTags.clear();
       return work();
     });
   }
 
-  /** Shuts a device out. Its logs end where this device has read them to, so pull first. */
+  /** Revokes a device, and pins its logs at the entries that this device has read. Pull first, or work is cut off. */
   revoke(device: DeviceId): Promise<void> {
     const { membership, connect } = this.options;
     return this.pause(async () => {
@@ -107,13 +114,16 @@ export class SpaceSync {
     });
   }
 
-  /** Leaves word in `store`, for the devices that still use it, of where the space is now. */
+  /** Writes the space's new address into this device's head in the old `store`, for the devices that still use it. */
   async leaveForwardingAddress(store: Store, movedTo: string): Promise<void> {
     const { writer, identity } = this.options;
     await this.log.writeHead(store, { ...(await this.logs.cursor(writer, identity.id)), movedTo });
   }
 
-  /** Brings trees to this device. After a pull that was cut short, their parcels may be in a log that it did not reach. */
+  /**
+   * Downloads trees to this device. If no known parcel gives them, it pulls and tries again: an earlier pull may have
+   * stopped before the log that has their parcels.
+   */
   async fetch(
     session: SessionId,
     roots: readonly Oid[],
@@ -128,7 +138,7 @@ export class SpaceSync {
     });
   }
 
-  async route(session: SessionId, call: Call): Promise<Route> {
+  async route(session: SessionId, call: Call): Promise<ParcelContext> {
     const {
       membership,
       replica,
@@ -154,8 +164,9 @@ export class SpaceSync {
   }
 
   /**
-   * A push comes after a pull, so that nothing is sealed for a device that has been revoked. It is also followed by
-   * one: `gc` pulls between retiring and deleting, so either it sees what was pushed, or this sees what was retired.
+   * Pulls and pushes until nothing is left to push. A pull comes before each push, so that nothing is sealed for a
+   * revoked device. A pull also follows each push: `gc` pulls between retiring and deleting, so either `gc` sees what
+   * was pushed, or this device sees what was retired.
    */
   async #exchange(call: Call, thorough: boolean, push: boolean): Promise<WaymarkError[]> {
     const { membership, replica, writer, connect } = this.options;
@@ -176,15 +187,18 @@ export class SpaceSync {
       const hasMoved = [...refused.values()].some(({ code }) => code === "store-moved");
       if (!hasMoved && refused.has(writer) && (await this.log.mendHead(store))) refused.delete(writer);
       if (!push || hasMoved || refused.has(writer)) return [...refused.values()];
-      await this.#heedRevocations();
+      await this.#retireAfterRevocations();
       const { pushed, stuck } = await this.#push(store, newest, refused.size === 0, call);
       if (pushed && pass < MOST_PASSES) continue;
       this.#seen = { tag, settled: !pushed };
-      return [...refused.values(), ...stuck, ...(pushed ? [overtaken()] : [])];
+      return [...refused.values(), ...stuck, ...(pushed ? [syncBusy()] : [])];
     }
   }
 
-  /** Blobs, log entry, head, `changed`: whatever a reader can see is complete. */
+  /**
+   * Sends the outbox, as far as the item `newest`. It writes blobs, log entries, the head and `changed` in that order,
+   * so that whatever a reader can see is complete. `isCurrent` says that the pull read every log.
+   */
   async #push(
     store: Store,
     newest: number,
@@ -197,7 +211,7 @@ export class SpaceSync {
       try {
         if (document !== "catalogue" && !stuck.has(document)) await work(document);
       } catch (error) {
-        // A session whose own objects are at fault waits alone.
+        // A store error ends the push. Any other error holds back only this session.
         if (codeOf(error)?.startsWith("store-")) throw error;
         stuck.set(document, explain(error));
       }
@@ -206,10 +220,10 @@ export class SpaceSync {
       (await replica.outbox()).filter(({ lane, n }) => lane === "work" && n <= newest);
     const withUploads = (await due()).filter(({ cargo }) => cargo.length > 0);
     for (const document of new Set(withUploads.map((item) => item.document))) {
-      const loads = withUploads
+      const groups = withUploads
         .filter((item) => item.document === document)
         .map((item) => ({ uploads: item.cargo, whenDone: [replica.markUploaded(item)] }));
-      await attempt(document, (session) => this.#upload(session, loads, call));
+      await attempt(document, (session) => this.#upload(session, groups, call));
     }
     // A session's updates go in order, as far as the first that still has something to upload.
     const waiting = new Set<DocumentId>();
@@ -220,31 +234,32 @@ export class SpaceSync {
     const retired = (await replica.catalogue()).retired.size;
     const causes = retired + (await replica.revivals());
     if (retired > 0 && (causes !== (await this.#done.get("retired")) || ready.some(({ revives }) => revives))) {
-      for (const session of await replica.sessionIds()) await attempt(session, () => this.#resupply(session, call));
+      for (const session of await replica.sessionIds()) await attempt(session, () => this.#uploadAgain(session, call));
       if (isCurrent && stuck.size === 0) await database.write([this.#done.put("retired", causes)]);
     }
     const outgoing = [...(await replica.outbox()).filter(({ lane }) => lane === "delivery"), ...ready];
-    const pushed = outgoing.length > 0 || (await this.log.owesWord());
+    const pushed = outgoing.length > 0 || (await this.log.hasUnreportedReads());
     if (pushed) await this.log.append(store, outgoing);
     return { pushed, stuck: [...stuck.values()] };
   }
 
+  /** Uploads parcels, and records their facts in batches. A group's `whenDone` is written once all of it is stored. */
   async #upload(
     session: SessionId,
-    loads: { uploads: PendingUpload[]; whenDone: Change[] }[],
+    groups: { uploads: PendingUpload[]; whenDone: Change[] }[],
     call: Call,
   ): Promise<void> {
     const { replica, database } = this.options;
     const batch = new UploadBatch(await this.route(session, call), this.#sent);
     const done: Change[] = [];
     const record = async (): Promise<void> => {
-      const [facts, changes] = [await batch.land(), done.splice(0)];
+      const [facts, changes] = [await batch.flush(), done.splice(0)];
       if (facts.length > 0) await replica.commit([{ document: session, facts, lane: "delivery" }], changes);
       else if (changes.length > 0) await database.write(changes);
       for (const { blobs } of facts) for (const address of blobs) this.#sent.delete(address);
     };
     try {
-      for (const { uploads, whenDone } of loads) {
+      for (const { uploads, whenDone } of groups) {
         for (const item of uploads) {
           if (batch.isFull) await record();
           await batch.add(item);
@@ -252,13 +267,13 @@ export class SpaceSync {
         done.push(...whenDone);
       }
     } finally {
-      // What came before a parcel that cannot be packed still goes out.
+      // Even if a parcel cannot be packed, record the ones before it.
       await record();
     }
   }
 
-  /** Sends again whatever is wanted, is held here, and rests on a retired blob. */
-  async #resupply(session: SessionId, call: Call): Promise<void> {
+  /** Uploads again whatever is still wanted, is held on this device, and depends on a retired blob. */
+  async #uploadAgain(session: SessionId, call: Call): Promise<void> {
     const { replica, localObjectsOf } = this.options;
     const [timeline, catalogue] = [await replica.timeline(session), await replica.catalogue()];
     const storedParcels = new StoredParcels(timeline, catalogue.retired);
@@ -274,7 +289,8 @@ export class SpaceSync {
     await this.#upload(session, [{ uploads: held, whenDone: [] }], call);
   }
 
-  async #heedRevocations(): Promise<void> {
+  /** After each revocation, retires the blobs that a revoked device may still be deleting in its own `gc`. */
+  async #retireAfterRevocations(): Promise<void> {
     const { membership, replica, database } = this.options;
     const count = [...membership.chain.members.values()].filter(({ revoked }) => revoked).length;
     if (count === 0 || count === (await this.#done.get("revoked"))) return;
@@ -282,7 +298,7 @@ export class SpaceSync {
     await database.write([this.#done.put("revoked", count)]);
   }
 
-  /** Forgets the sessions that the chain says are erased, and what was saved in one since. */
+  /** Deletes from this device the sessions that the chain says are erased, and anything saved in them since. */
   async #erase(): Promise<void> {
     const { membership, replica, database, onErase } = this.options;
     if (membership.chain.erased.size === 0) return;
@@ -291,7 +307,8 @@ export class SpaceSync {
       // The mark is a hash, so that no key names the session. Version 1 wrote the id itself, and left some rows behind.
       const mark = `erased/${hash(session)}`;
       if (!unsent.has(session) && (await this.#done.get(mark))) continue;
-      // LevelDB drops a value only when it merges two files, so the value must be in one before its deletion is.
+      // Compact before deleting too. LevelDB drops a value only when it merges two files, so the value must reach a
+      // file before its deletion does.
       await database.compact?.();
       await replica.erase(session, [
         ...((await onErase?.(session)) ?? []),
@@ -304,6 +321,6 @@ export class SpaceSync {
   }
 }
 
-function overtaken(): WaymarkError {
+function syncBusy(): WaymarkError {
   return new WaymarkError("sync-busy", "other devices kept changing what this one was sending", "try again");
 }

@@ -10,12 +10,13 @@ export type TreeUpload = Extract<PendingUpload, { kind: "trees" }>;
 
 const EMPTY = { sha1: hashObject("sha1", "tree", Buffer.of()), sha256: hashObject("sha256", "tree", Buffer.of()) };
 
-/** The files of an anchor, as the trees of a revision. */
+/** Returns an anchor's files in the form of a revision's trees: its tree, and an empty `raw`. */
 const groundOf = (tree: Oid): Oid[] => [tree, tree.length === EMPTY.sha1.length ? EMPTY.sha1 : EMPTY.sha256];
 
 /**
- * What the store can supply of one session, going by its facts. Trees are sound if parcels with no retired blob
- * lead to them from an anchor or from nothing. Only sound trees are built on, and `gc` deletes only retired blobs.
+ * Works out from one session's facts which trees and anchors the store can deliver. Trees are sound if parcels with no
+ * retired blob lead to them from an anchor or from nothing. Uploads build only on sound trees, and `gc` deletes only
+ * retired blobs.
  */
 export class StoredParcels {
   readonly #timeline: Timeline;
@@ -31,7 +32,7 @@ export class StoredParcels {
     this.#sound = new Set(this.#grounds);
   }
 
-  /** Counts on a parcel that is on its way. */
+  /** Treats a parcel that is still being uploaded as stored, so that later parcels can be packed against it. */
   expect(parcel: Parcel | FactOf<"anchor-parcel">): void {
     if (parcel.type === "anchor-parcel") return void this.#expected.anchors.add(parcel);
     this.#expected.trees.set(parcel.roots.join(), parcel);
@@ -70,7 +71,10 @@ export class StoredParcels {
     return upload.kind === "anchor" ? this.hasAnchor(upload) : this.isSound(upload.roots);
   }
 
-  /** All that must be supplied, oldest first: whatever was ever sent, except what only `gone` checkpoints have. */
+  /**
+   * Returns all that the store must be able to deliver, oldest first: every anchor and tree that was ever saved or
+   * sent, except the trees that only `gone` checkpoints have.
+   */
   wanted(gone: (checkpoint: CheckpointId) => boolean): PendingUpload[] {
     const owned = this.owned();
     const known = new Set(owned.map(({ upload }) => upload.roots.join()));
@@ -105,7 +109,10 @@ export class StoredParcels {
     }));
   }
 
-  /** The blobs behind `uploads`. For what is not sound that is all that might serve, retired or not. */
+  /**
+   * Returns the blobs that deliver `uploads`. For an upload that is not sound, it returns every blob that might help,
+   * retired or not.
+   */
   blobsFor(uploads: PendingUpload[]): Set<BlobAddress> {
     const parcels: { blobs: BlobAddress[] }[] = [];
     const queue = new Map<string, readonly Oid[]>();

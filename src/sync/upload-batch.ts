@@ -1,27 +1,27 @@
 import type { BlobAddress, Oid } from "../domain/ids.ts";
 import { packRange } from "../git/packs/packs.ts";
 import type { FactOf } from "../timeline/facts.ts";
-import { BlobUpload, started } from "./blobs.ts";
-import type { Route } from "./parcels.ts";
+import { BlobUpload, markHandled } from "./blobs.ts";
+import type { ParcelContext } from "./parcels.ts";
 import type { PendingUpload } from "./replica.ts";
 import { type Parcel, StoredParcels } from "./stored-parcels.ts";
 
 /**
- * Every 16th parcel after a line's first skips 16 back, and every 256th 256, so that no chain is long. The first, which
- * is often by far the largest, is never sent again.
+ * After a line's first parcel, every 16th is packed against the one 16 back, and every 256th against the one 256 back,
+ * so that chains stay short. The first, which is often by far the largest, is never sent again.
  */
 const STRIDES = [256, 16];
 
 /** The most that a crash makes a device send again, apart from the parcel under way. */
 const UNRECORDED = { parcels: 64, bytes: 16 * 2 ** 20 };
 
-type Receipt = Parcel | FactOf<"anchor-parcel">;
+type ParcelFact = Parcel | FactOf<"anchor-parcel">;
 
 const shallowest = (parcels: Parcel[]): Parcel | undefined => parcels.toSorted((a, b) => a.depth - b.depth)[0];
 
-/** What to pack `upload` against: only trees that readers can get, so never a capture's. */
+/** Chooses the trees to pack `upload` against. They must be trees that readers can get, so never a capture's. */
 async function chooseBase(
-  { localObjects }: Route,
+  { localObjects }: ParcelContext,
   storedParcels: StoredParcels,
   upload: Extract<PendingUpload, { kind: "trees" }>,
 ): Promise<{ from: Oid[]; depth: number }> {
@@ -40,30 +40,30 @@ async function chooseBase(
 }
 
 /**
- * Uploads one session's upload. Parcels are packed in order, each against those before it, and travel together.
- * So none may be recorded unless all before it are, and a batch is of no use after a failure of the store.
+ * Uploads the parcels of one session. They are packed in order, each against those before it, and sent concurrently. So
+ * a parcel may be recorded only with all those before it, and a batch cannot be used after the store fails.
  */
 export class UploadBatch {
-  readonly #route: Route;
+  readonly #context: ParcelContext;
   readonly #parcels: StoredParcels;
   readonly #blobs: BlobUpload;
-  readonly #receipts: Promise<Receipt>[] = [];
-  #landedBytes = 0;
+  readonly #facts: Promise<ParcelFact>[] = [];
+  #flushedBytes = 0;
 
-  constructor(route: Route, sent: Set<BlobAddress>) {
-    this.#route = route;
-    this.#parcels = new StoredParcels(route.timeline, route.retired);
-    this.#blobs = new BlobUpload(route, sent);
+  constructor(context: ParcelContext, sent: Set<BlobAddress>) {
+    this.#context = context;
+    this.#parcels = new StoredParcels(context.timeline, context.retired);
+    this.#blobs = new BlobUpload(context, sent);
   }
 
-  /** Whether it is time to `land`. */
+  /** Whether it is time to `flush`. */
   get isFull(): boolean {
-    return this.#receipts.length >= UNRECORDED.parcels || this.#blobs.bytes - this.#landedBytes >= UNRECORDED.bytes;
+    return this.#facts.length >= UNRECORDED.parcels || this.#blobs.bytes - this.#flushedBytes >= UNRECORDED.bytes;
   }
 
-  /** Starts the upload on its way, unless it is in the store already. */
+  /** Packs an upload and starts sending it, unless the store has it already. */
   async add(upload: PendingUpload): Promise<void> {
-    const [{ codec, localObjects }, storedParcels] = [this.#route, this.#parcels];
+    const [{ codec, localObjects }, storedParcels] = [this.#context, this.#parcels];
     if (upload.kind === "anchor") {
       if (storedParcels.hasAnchor(upload)) return;
       const { commit, from } = upload;
@@ -74,7 +74,7 @@ export class UploadBatch {
     }
     const { roots, ground } = upload;
     if (roots.join() === ground.join() || storedParcels.isSound(roots)) return;
-    const { from, depth } = await chooseBase(this.#route, storedParcels, upload);
+    const { from, depth } = await chooseBase(this.#context, storedParcels, upload);
     await this.#send(
       { type: "parcel", roots, from, depth, blobs: [] },
       codec.thinPack(localObjects.objects, { roots, from }),
@@ -82,18 +82,18 @@ export class UploadBatch {
   }
 
   /** Waits until all that was added is in the store, and returns the facts that say where. */
-  async land(): Promise<Receipt[]> {
-    const receipts = await Promise.all(this.#receipts);
-    this.#receipts.length = 0;
-    this.#landedBytes = this.#blobs.bytes;
-    return receipts;
+  async flush(): Promise<ParcelFact[]> {
+    const facts = await Promise.all(this.#facts);
+    this.#facts.length = 0;
+    this.#flushedBytes = this.#blobs.bytes;
+    return facts;
   }
 
-  async #send(receipt: Receipt, pack: AsyncIterable<Uint8Array>): Promise<void> {
+  async #send(fact: ParcelFact, pack: AsyncIterable<Uint8Array>): Promise<void> {
     const { stored } = await this.#blobs.add(pack, () =>
-      this.#route.call.progress({ step: "uploading MiB", done: Math.floor(this.#blobs.bytes / 2 ** 20) }),
+      this.#context.call.progress({ step: "uploading MiB", done: Math.floor(this.#blobs.bytes / 2 ** 20) }),
     );
-    this.#parcels.expect(receipt);
-    this.#receipts.push(started(stored.then((blobs) => ({ ...receipt, blobs }))));
+    this.#parcels.expect(fact);
+    this.#facts.push(markHandled(stored.then((blobs) => ({ ...fact, blobs }))));
   }
 }

@@ -14,8 +14,8 @@ import type { Store, StoredObject } from "../store/contract/store.ts";
 import { fromBase64 } from "../text/json.ts";
 import { readBlob } from "./blobs.ts";
 import { isDamage, orDamaged } from "./log-entry.ts";
-import { entryKey, HEADS, type Head, headKey, parseLogKey, type Stretch } from "./log-format.ts";
-import { getAnyway } from "./log-strays.ts";
+import { entryKey, HEADS, type Head, headKey, type LogSpan, parseLogKey } from "./log-format.ts";
+import { getOrEmptyIfTooLarge } from "./log-strays.ts";
 import { rewrite, surveyLog } from "./log-survey.ts";
 import type { Cursor } from "./logs.ts";
 import type { SpaceSync } from "./space-sync.ts";
@@ -53,8 +53,11 @@ export async function verifyStore(
   return { checked, findings };
 }
 
-/** Whether a member signed this for that place, so that overwriting it would hide a change of members. */
-function isRival(chain: Chain, key: string, envelope: Uint8Array): boolean {
+/**
+ * Whether `envelope` is a chain entry that a member signed for `key`. A repair must not overwrite one, as that would
+ * hide a change of members.
+ */
+function isSignedChainEntry(chain: Chain, key: string, envelope: Uint8Array): boolean {
   return !!orDamaged(() => {
     const { body, verify } = openSigned(chain.cipher, ChainEntry, key, envelope);
     verify(body.action.type === "join" ? body.action.keys : chain.live(body.by)?.keys);
@@ -62,6 +65,7 @@ function isRival(chain: Chain, key: string, envelope: Uint8Array): boolean {
   });
 }
 
+/** Checks the objects of one store, repairs them if asked to, and collects the findings. */
 class Inspection {
   checked = 0;
   readonly findings: Finding[] = [];
@@ -75,7 +79,7 @@ class Inspection {
     this.#repair = repair;
   }
 
-  /** All but the blobs. */
+  /** Checks everything except the blobs: `format`, the chain, the doors, the logs and the heads. */
   async records(): Promise<void> {
     const { logs, options } = this.#sync;
     await this.#chain();
@@ -92,14 +96,17 @@ class Inspection {
     for (const { key } of await this.#store.list(HEADS)) {
       const writer = WriterId.safeParse(key.slice(HEADS.length)).data;
       if (!writer || cursors.has(writer) || listed.some((object) => object.key.startsWith(`log/${writer}/`))) continue;
-      const bytes = await getAnyway(this.#store, key);
+      const bytes = await getOrEmptyIfTooLarge(this.#store, key);
       if (bytes && !orDamaged(() => logs.openHead(writer, bytes)))
-        await this.#found("store", key, "is the head of no log", () => this.#store.delete(key));
+        await this.#report("store", key, "is the head of no log", () => this.#store.delete(key));
     }
     if (this.findings.some(({ repaired }) => repaired)) await announce(this.#store);
   }
 
-  /** A pack cannot be made again byte for byte. So a bad blob is retired, and whoever holds its trees sends them afresh. */
+  /**
+   * Checks the blobs that are needed. A pack cannot be made again byte for byte, so a repair retires a bad blob, and
+   * whichever device holds its trees uploads them again.
+   */
   async blobs(call: Call, push: () => Promise<unknown>): Promise<void> {
     const { replica, membership, threads = thisThread } = this.#sync.options;
     const needed = await this.#neededBlobs();
@@ -125,7 +132,7 @@ class Inspection {
     }
   }
 
-  /** Each with the name of a session that needs it. */
+  /** Returns the blobs that are needed, each with the name of a session that needs it. */
   async #neededBlobs(): Promise<Map<BlobAddress, string>> {
     const { replica } = this.#sync.options;
     const catalogue = await replica.catalogue();
@@ -148,7 +155,7 @@ class Inspection {
     const copies = await pLimit(8).map(expected, async ([key, own]) => ({
       key,
       own,
-      stored: await getAnyway(store, key),
+      stored: await getOrEmptyIfTooLarge(store, key),
     }));
     const differing = copies.filter(({ own, stored }) => !stored || !sameBytes(own, stored));
     const space = await spaceIn(store).catch((error: unknown) => (isDamage(error) ? null : Promise.reject(error)));
@@ -156,39 +163,46 @@ class Inspection {
       throw wrongStore(connect().where, space);
     this.checked += copies.length + 1;
     if (space !== membership.id) {
-      const problem = wrong(await getAnyway(store, FORMAT_KEY));
-      await this.#found("store", FORMAT_KEY, problem, () => store.put(FORMAT_KEY, formatObject(membership.id)));
+      const problem = wrong(await getOrEmptyIfTooLarge(store, FORMAT_KEY));
+      await this.#report("store", FORMAT_KEY, problem, () => store.put(FORMAT_KEY, formatObject(membership.id)));
     }
     for (const { key, own, stored } of differing) {
-      if (stored && entries.has(key) && isRival(membership.chain, key, stored)) await this.#found("store", key, FORKED);
-      else await this.#found("store", key, wrong(stored), () => store.put(key, own));
+      if (stored && entries.has(key) && isSignedChainEntry(membership.chain, key, stored))
+        await this.#report("store", key, FORKED);
+      else await this.#report("store", key, wrong(stored), () => store.put(key, own));
     }
   }
 
-  /** A log forks when the store and its writer's home are both put back. The store's history is the one that goes on. */
+  /**
+   * In a repair, switches this device to the store's history of a forked log. A log forks when the store and its
+   * writer's home are both restored from backups.
+   */
   async #fork([writer]: [WriterId, Cursor]): Promise<void> {
     const { logs } = this.#sync;
-    const bytes = this.#repair ? await getAnyway(this.#store, headKey(writer)) : null;
+    const bytes = this.#repair ? await getOrEmptyIfTooLarge(this.#store, headKey(writer)) : null;
     const head = bytes && orDamaged(() => logs.openHead(writer, bytes));
     const fork = head && (await logs.forkAt(this.#store, writer, head));
-    if (fork) await this.#found("store", entryKey(writer, fork.seq), FORKED, fork.follow);
+    if (fork) await this.#report("store", entryKey(writer, fork.seq), FORKED, fork.follow);
   }
 
-  /** False if the store has another history of the log. Adding this device's to it would make both unreadable. */
+  /**
+   * Checks every copy of one log. Returns false if the store has another history of it: a repair then adds no missing
+   * entries, since mixing two histories would make both unreadable.
+   */
   async #log(log: [WriterId, Cursor], listed: StoredObject[], digests: Set<string>): Promise<boolean> {
     const { logs, options } = this.#sync;
     const [[writer, end], store] = [log, this.#store];
     const { steps, badCopies, objects } = await surveyLog(store, logs, log, listed);
     this.checked += objects.length;
     const covered = new Set<number>();
-    const isOutweighed = ({ first, last }: Stretch): boolean =>
+    const hasGoodCopy = ({ first, last }: LogSpan): boolean =>
       objects.some((other) => ["good", "stale"].includes(other.state) && other.first <= first && other.last >= last);
-    let isOneHistory = objects.every((object) => object.state !== "forked" || isOutweighed(object));
+    let isOneHistory = objects.every((object) => object.state !== "forked" || hasGoodCopy(object));
     for (const object of objects) {
-      if (object.state === "forked") await this.#found("store", object.key, FORKED);
+      if (object.state === "forked") await this.#report("store", object.key, FORKED);
       if (object.state === "bad") {
         const mend = object.last <= steps.length ? () => rewrite(store, object, steps) : undefined;
-        await this.#found("store", object.key, "was altered", mend);
+        await this.#report("store", object.key, "was altered", mend);
       }
       for (let seq = object.first; seq <= object.last; seq++) covered.add(seq);
     }
@@ -207,17 +221,17 @@ class Inspection {
       )
         continue;
       const envelope = steps[seq - 1]?.envelope;
-      // Its writer may be putting another entry there at this moment.
+      // Use `create`, not `put`: the log's writer may be storing another entry under this key at this moment.
       const mend = async (): Promise<boolean> => {
         if (envelope) isOneHistory &&= await store.create(key, envelope);
         return isOneHistory && !!envelope;
       };
-      await this.#found("store", key, "is missing", mend);
+      await this.#report("store", key, "is missing", mend);
     }
     const lacking = steps.filter(({ incoming }) => incoming.some(({ update }) => !digests.has(hash(update))));
     for (const step of new Set([...badCopies, ...lacking])) {
       const mend = () => options.replica.ingest(step.incoming, [logs.mirror(writer, step)]);
-      await this.#found("device", entryKey(writer, step.cursor.seq), "is damaged in this device's copy", mend);
+      await this.#report("device", entryKey(writer, step.cursor.seq), "is damaged in this device's copy", mend);
     }
     return isOneHistory;
   }
@@ -229,18 +243,28 @@ class Inspection {
       bytes ? orDamaged(() => logs.openHead(writer, bytes)) : null;
     const isCurrent = (head: Head | null): boolean =>
       head?.device === end.device && (head.seq > end.seq || head.hash === end.hash);
-    const [stored, own] = [await getAnyway(this.#store, key), await logs.headEnvelope(writer)];
+    const [stored, own] = [await getOrEmptyIfTooLarge(this.#store, key), await logs.headEnvelope(writer)];
     const head = read(stored);
     this.checked++;
     if (isCurrent(head)) return;
-    if (head?.device === end.device && head.seq === end.seq) return this.#found("store", key, FORKED);
+    if (head?.device === end.device && head.seq === end.seq) return this.#report("store", key, FORKED);
     const problem = head ? "is older than what this device has seen" : wrong(stored);
-    if (writer === options.writer) return this.#found("store", key, problem, () => log.mendHead(this.#store));
-    await this.#found("store", key, problem, own && isCurrent(read(own)) ? () => this.#store.put(key, own) : undefined);
+    if (writer === options.writer) return this.#report("store", key, problem, () => log.mendHead(this.#store));
+    await this.#report(
+      "store",
+      key,
+      problem,
+      own && isCurrent(read(own)) ? () => this.#store.put(key, own) : undefined,
+    );
   }
 
-  /** A `mend` that gives false has failed. */
-  async #found(where: Finding["where"], object: string, problem: string, mend?: () => Promise<unknown>): Promise<void> {
+  /** Records a finding, and in a repair runs `mend`, which returns false if it failed. */
+  async #report(
+    where: Finding["where"],
+    object: string,
+    problem: string,
+    mend?: () => Promise<unknown>,
+  ): Promise<void> {
     const repaired = this.#repair && mend !== undefined && (await mend()) !== false;
     this.findings.push({ where, object, problem, repaired });
   }

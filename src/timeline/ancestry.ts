@@ -1,7 +1,10 @@
 import type { CheckpointId } from "../domain/ids.ts";
 import type { Timeline } from "./timeline.ts";
 
-/** What a checkpoint's work came from. A dropped checkpoint counts: its work is still in those that survive it. */
+/**
+ * Returns the checkpoints that this one was saved on and merged from. A dropped one counts, since its work is still in
+ * the checkpoints after it.
+ */
 export function sourcesOf(timeline: Timeline, id: CheckpointId): CheckpointId[] {
   const checkpoint = timeline.checkpoint(id);
   return [checkpoint?.savedOn, checkpoint?.mergedFrom].flatMap((source) => source ?? []);

@@ -17,7 +17,7 @@ export type CatalogueFact = z.infer<typeof CatalogueFact>;
 
 type Known<Type extends CatalogueFact["type"]> = Stamped<Extract<CatalogueFact, { type: Type }>>;
 
-/** The session with which a fact is erased. */
+/** Returns the session whose erasure also erases this fact, if any. */
 export function subjectOf(fact: CatalogueFact): SessionId | null {
   if (fact.type === "session") return fact.session.id;
   return "session" in fact ? fact.session : null;
@@ -73,7 +73,7 @@ export class Catalogue extends FactDocument<CatalogueFact> {
     return this.#sessions.get(id)?.session;
   }
 
-  /** Oldest first, each with the stamp that says who began it. */
+  /** Returns the sessions, oldest first, each with the stamp that says who began it. */
   sessions(): Stamped<SessionHeader>[] {
     return [...this.#sessions.values()].sort(compareStamps).map(({ session, stamp }) => ({ ...session, stamp }));
   }

@@ -3,13 +3,19 @@ import type { DeviceId } from "../domain/ids.ts";
 import { isDeeperThan } from "../text/json.ts";
 
 export const FACTS = "facts";
-/** All devices must refuse the same updates, so the size of a stack must not decide it. */
+/** How deep a fact may nest. All devices must refuse the same updates, so a stack overflow must not set the limit. */
 const DEEPEST_FACT = 64;
 
-/** Until an item is applied, its parent is the name of a top-level type, or null when it follows from a neighbour. */
+/**
+ * Returns an item's parent. Before the item is applied, that is the name of a top-level type, or null if Yjs infers it
+ * from a neighbour.
+ */
 export const parentOf = (item: Y.Item): unknown => item.parent;
 
-/** Null unless the update only sets new keys of the map `facts`. Yjs would let it delete or overwrite anything. */
+/**
+ * Returns the facts in an update, or null if it does anything but set new keys of the map `facts`. Yjs itself would let
+ * it delete or overwrite anything.
+ */
 export function factsIn(update: Uint8Array): { key: string; value: unknown }[] | null {
   try {
     const { structs, ds } = Y.decodeUpdate(update);

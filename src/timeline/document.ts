@@ -4,7 +4,7 @@ import { DeviceId } from "../domain/ids.ts";
 import { FACTS, factsIn } from "./check-update.ts";
 import { reword, TextEdit, wordingOf } from "./shared-text.ts";
 
-/** Who recorded a fact, and its place in an order that all devices agree on and that no clock affects. */
+/** Who recorded a fact, and its position in an order that all devices agree on and that no clock affects. */
 export interface Stamp {
   device: DeviceId;
   /** One more than the highest that its author had seen. */
@@ -15,7 +15,10 @@ export type Stamped<Fact> = Fact & { stamp: Stamp };
 
 const compareText = (a: string, b: string): number => Number(a > b) - Number(a < b);
 
-/** Only a dishonest author gives two facts one key. Their contents then decide, so that all devices still agree. */
+/**
+ * Orders facts by `seq`, then by key. If a dishonest author gives two facts one key, their contents decide, so that all
+ * devices still agree.
+ */
 export function compareStamps(a: { stamp: Stamp }, b: { stamp: Stamp }): number {
   return (
     a.stamp.seq - b.stamp.seq ||
@@ -43,8 +46,11 @@ export interface Author {
   random(): number;
 }
 
-const Head = z.object({ seq: z.int().min(0), type: z.unknown().optional() });
-/** An honest `seq` is about the number of facts at most. Following a wild one would soon leave no numbers to use. */
+const FactHeader = z.object({ seq: z.int().min(0), type: z.unknown().optional() });
+/**
+ * Limits the `seq` of new facts to this many for each known fact. An honest `seq` is at most about the number of facts,
+ * and continuing from a huge dishonest one would soon leave no numbers to use.
+ */
 const SEQ_PER_FACT = 2 ** 20;
 
 /**
@@ -80,7 +86,10 @@ export abstract class FactDocument<Fact> {
     return text.wording;
   }
 
-  /** The update that would make this edit. The document changes only once that is durable and is passed to `apply`. */
+  /**
+   * Returns the update that would make this edit. The document changes only when the caller, having stored the update,
+   * passes it to `apply`.
+   */
   draft({ facts = [], texts = {} }: Edit<Fact>): Uint8Array {
     const edits = Object.entries(texts)
       .filter(([name, wording]) => wording !== this.text(name))
@@ -95,7 +104,7 @@ export abstract class FactDocument<Fact> {
   }
 
   #add(key: string, value: unknown): void {
-    const head = Head.safeParse(value).data;
+    const head = FactHeader.safeParse(value).data;
     const device = DeviceId.safeParse(key.split("/")[0]).data;
     const known = this.#values.get(key) ?? [];
     if (head === undefined || device === undefined) return;

@@ -51,18 +51,23 @@ export const SessionFact = z.discriminatedUnion("type", [
     anchor: Oid,
     contents: Contents,
     token: Token,
-    /** The ancestor's revision that an update replayed it onto. If that one loses to another, this one is redone. */
+    /**
+     * The ancestor's revision that an update replayed this one onto. If that is replaced, this one is replayed again.
+     */
     onto: z.object({ checkpoint: CheckpointId, contents: Contents }).optional(),
   }),
   fact("anchor", {
     anchor: Anchor,
     token: Token,
-    /** The anchor before, and what work on that one is measured against when it is replayed, if not that anchor itself. */
+    /**
+     * The previous anchor, and the `ground` that work on it is measured against when it is replayed. Absent if that is
+     * the previous anchor itself.
+     */
     left: z.object({ anchor: Oid, ground: Anchor }).optional(),
-    /** Replaces the header's. */
+    /** A new base branch, which replaces the one in the session's header. */
     base: z.string().optional(),
   }),
-  /** The git remote no longer has this anchor, so it travels through the store. */
+  /** The git remote no longer has this anchor, so devices get it through the store. */
   fact("anchor-lost", { commit: Oid }),
   fact("title", { checkpoint: CheckpointId, title: z.string() }),
   /** A label names at most one checkpoint; null takes it off. */

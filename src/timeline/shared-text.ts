@@ -10,7 +10,8 @@ const TEXT = "text";
 export const TextEdit = z.object({ type: z.literal("text"), name: z.string(), update: z.string() });
 export type TextEdit = z.infer<typeof TextEdit>;
 
-function isTyping(item: Y.Item): boolean {
+/** Whether an item only inserts characters into the text, and names no later item of its own client as a neighbour. */
+function isTextInsertion(item: Y.Item): boolean {
   const neighbours = [item.origin, item.rightOrigin].filter((id) => id !== null);
   return (
     item.content instanceof Y.ContentString &&
@@ -20,13 +21,16 @@ function isTyping(item: Y.Item): boolean {
   );
 }
 
-/** Every device applies the same edits in the same order, so even a malformed one cannot make them differ. */
+/**
+ * Applies the edits to a new document, skipping malformed ones. Every device applies the same edits in the same order,
+ * so even a malformed one cannot make them differ.
+ */
 function build(edits: TextEdit[]): Y.Doc {
   const doc = new Y.Doc({ guid: TEXT });
   for (const [at, edit] of edits.entries()) {
     const update = fromBase64(edit.update);
     try {
-      if (Y.decodeUpdate(update).structs.every((item) => item instanceof Y.Item && isTyping(item)))
+      if (Y.decodeUpdate(update).structs.every((item) => item instanceof Y.Item && isTextInsertion(item)))
         Y.applyUpdate(doc, update);
     } catch {
       return build(edits.toSpliced(at, 1));
@@ -35,12 +39,15 @@ function build(edits: TextEdit[]): Y.Doc {
   return doc;
 }
 
-/** `edits` are in the order of their stamps. */
+/** Returns the text that the edits make. They must be in the order of their stamps. */
 export function wordingOf(edits: TextEdit[]): string {
   return (edits.length === 1 && firstWording(edits[0]?.update ?? "")) || build(edits).getText(TEXT).toString();
 }
 
-/** Most texts are written once, and a document for each would make a long timeline slow to list. */
+/**
+ * Reads the text straight from an update that is a single insertion, or returns null. Most texts are written once, and
+ * building a document for each would make a long timeline slow to list.
+ */
 function firstWording(update: string): string | null {
   try {
     const [item, ...others] = Y.decodeUpdate(fromBase64(update)).structs;
@@ -52,6 +59,7 @@ function firstWording(update: string): string | null {
   }
 }
 
+/** Returns the edit that changes the text made by `edits` into `wording`. */
 export function reword(name: string, edits: TextEdit[], wording: string, client: number): TextEdit {
   const doc = build(edits);
   doc.clientID = client;

@@ -19,7 +19,10 @@ export interface Checkpoint {
   mergedFrom: CheckpointId | null;
 }
 
-/** A holder that slept past its lease has the lower token, so what it wrote late loses. */
+/**
+ * Returns the fact with the higher fencing token, or the later one in a tie. A device that was paused until its lease
+ * lapsed has the lower token, so what it wrote late loses.
+ */
 function fenced<Fact extends Known<"anchor" | "revision">>(known: Fact | undefined, other: Fact): Fact {
   if (known && known.token !== other.token) return known.token > other.token ? known : other;
   return later(known, other);
@@ -34,10 +37,10 @@ function append<Key, Value>(map: Map<Key, Value[]>, key: Key, value: Value): voi
 /** One session's timeline. Everything it answers is a function of the facts, whatever order they came in. */
 export class Timeline extends FactDocument<SessionFact> {
   readonly #byType = new Map<SessionFact["type"], Stamped<SessionFact>[]>();
-  /** The kinds of which a fact has come out of order. */
+  /** The fact types whose list needs sorting, because a fact arrived out of order. */
   readonly #unsorted = new Set<SessionFact["type"]>();
   readonly #checkpoints = new Map<CheckpointId, Known<"checkpoint">>();
-  /** The checkpoints that another was saved on, and the others. */
+  /** `#parents` has the checkpoints that another was saved on, and `#leaves` has the rest. */
   readonly #parents = new Set<CheckpointId | null>();
   readonly #leaves = new Set<CheckpointId | null>();
   readonly #revisions = new Map<CheckpointId, Map<Oid, Known<"revision">>>();
@@ -153,7 +156,7 @@ export class Timeline extends FactDocument<SessionFact> {
     return fact?.id ?? null;
   }
 
-  /** Finds dropped checkpoints too. */
+  /** Returns a checkpoint, even a dropped one. */
   checkpoint(id: CheckpointId): Checkpoint | undefined {
     const fact = this.#checkpoints.get(id);
     return fact && this.#describe(fact);
@@ -164,7 +167,7 @@ export class Timeline extends FactDocument<SessionFact> {
     return this.newest(Number.POSITIVE_INFINITY);
   }
 
-  /** The last `count` of those. */
+  /** The newest `count` surviving checkpoints, oldest first. */
   newest(count: number): Checkpoint[] {
     const found: Checkpoint[] = [];
     for (const checkpoint of this.newestFirst()) {
@@ -174,7 +177,10 @@ export class Timeline extends FactDocument<SessionFact> {
     return found.reverse();
   }
 
-  /** The same from the other end, for a reader who may stop early. Later checkpoints are not among them. */
+  /**
+   * Yields the surviving checkpoints, newest first, for a caller that may stop early. It leaves out those that are
+   * added meanwhile.
+   */
   *newestFirst(): Generator<Checkpoint> {
     const facts = this.#sorted("checkpoint");
     for (let at = facts.length - 1; at >= 0; at--) {
@@ -184,7 +190,10 @@ export class Timeline extends FactDocument<SessionFact> {
     }
   }
 
-  /** Where each line ends, or ended before it was dropped: every tip, and perhaps a few more. */
+  /**
+   * Returns the last surviving checkpoint of each line. That includes every tip, and may include ancestors of other
+   * tips where the end of a line was dropped.
+   */
   ends(): CheckpointId[] {
     return [...this.#leaves].flatMap((id) => this.surviving(id) ?? []);
   }
@@ -209,7 +218,7 @@ export class Timeline extends FactDocument<SessionFact> {
     }
   }
 
-  /** Undefined while the checkpoint is pending on that anchor. */
+  /** Returns a checkpoint's contents on an anchor, or undefined if it has not been replayed onto that anchor. */
   revision(id: CheckpointId, anchor: Anchor): Contents | undefined {
     return this.#revisions.get(id)?.get(anchorId(anchor))?.contents;
   }
@@ -246,13 +255,16 @@ export class Timeline extends FactDocument<SessionFact> {
     return this.#parcels.get(roots.join()) ?? [];
   }
 
-  /** A list is only ever added to or replaced, so that a reader in the midst of one keeps its place. */
+  /**
+   * Returns the facts of one type in order. It sorts into a new list, so that a caller that is iterating over the old
+   * one is not disturbed.
+   */
   #sorted(type: SessionFact["type"]): Stamped<SessionFact>[] {
     if (this.#unsorted.delete(type)) this.#byType.set(type, (this.#byType.get(type) ?? []).toSorted(compareStamps));
     return this.#byType.get(type) ?? [];
   }
 
-  /** A parent must have been recorded before its child, so that no set of facts can make a cycle. */
+  /** Returns a checkpoint's parent, but only if that was recorded first, so that no set of facts can make a cycle. */
   #parentOf(child: Known<"checkpoint">): Known<"checkpoint"> | undefined {
     const parent = child.parent === null ? undefined : this.#checkpoints.get(child.parent);
     return parent && compareStamps(parent, child) < 0 ? parent : undefined;

@@ -7,7 +7,7 @@ import { Cipher } from "../../src/space/cipher.ts";
 import { formatInvite, parseInvite } from "../../src/space/invite-code.ts";
 import { openSigned, signAndSeal } from "../../src/space/signed.ts";
 import { parseLocation } from "../../src/store/location.ts";
-import { formatSegment, parseLogKey, parseSegment, stretchesAround } from "../../src/sync/log-format.ts";
+import { formatSegment, parseLogKey, parseSegment, spansHolding } from "../../src/sync/log-format.ts";
 import { checkUpdate } from "../../src/timeline/check-update.ts";
 import { reword, wordingOf } from "../../src/timeline/shared-text.ts";
 import { Timeline } from "../../src/timeline/timeline.ts";
@@ -73,8 +73,7 @@ test("a segment gives back its envelopes, and no other bytes pass for them", () 
 
 test("a log's key is read back, and only at a segment's own bounds", () =>
   holds(fc.integer({ min: 1, max: 1e9 }), (seq) => {
-    for (const stretch of stretchesAround(ID, seq))
-      expect(parseLogKey(stretch.key)).toEqual({ ...stretch, writer: ID });
+    for (const stretch of spansHolding(ID, seq)) expect(parseLogKey(stretch.key)).toEqual({ ...stretch, writer: ID });
     expect(parseLogKey(`log/${ID}/${seq}-${seq + 7}`)).toBeNull();
   }));
 

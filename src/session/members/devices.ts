@@ -18,7 +18,7 @@ export interface DeviceSummary {
   revoked: boolean;
 }
 
-/** The devices of one space, or of all. Recovery phrases count as devices with `all`. */
+/** Lists the devices of one space, or of all spaces. With `all`, it lists recovery phrases too. */
 export async function devices(device: Device, request: Request<"devices">, call: Call): Promise<DeviceSummary[]> {
   const chosen = await device.spaces.chosen(request.space);
   await pullIfPossible(chosen, call);

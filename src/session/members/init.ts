@@ -19,11 +19,11 @@ export interface Initialised {
   space: SpaceId;
   name: string;
   store: string;
-  /** Null if this person has one for the space already. It is shown this once, and kept nowhere. */
+  /** Null if this person already has a phrase for the space. A phrase is shown only this once, and is not stored. */
   recoveryPhrase: string | null;
 }
 
-/** Puts a space in a store: a new space, or one that exists, with all that it has saved. */
+/** Creates a space in a store, or moves an existing space there with all that it has saved. */
 export function init(device: Device, request: Request<"init">, call: Call): Promise<Initialised> {
   const { spaces } = device;
   const location = parseLocation(request.store, request.cwd, request, call.env);
@@ -50,10 +50,10 @@ export function init(device: Device, request: Request<"init">, call: Call): Prom
   });
 }
 
-/** A store's folder is left out of every save, so it must not be one that holds the user's own files. */
+/** Throws if the folder holds the user's own files. Saves leave out a store's folder, so they would miss those. */
 async function refuseOccupied(path: string): Promise<void> {
   const names = (await readdir(path).catch(nullIfMissing)) ?? [];
-  // That is all that remains of a space that was never finished.
+  // An empty `members` folder is all that remains of a space whose creation was never finished.
   const isLeftOver = (await readdir(join(path, "members")).catch(() => null))?.length === 0;
   const own = names.find(
     (name) => !name.startsWith(".") && name !== "lost+found" && !(isLeftOver && name === "members"),
@@ -66,7 +66,10 @@ async function refuseOccupied(path: string): Promise<void> {
   );
 }
 
-/** Copies the space's objects and then switches, so an interrupted move leaves the old store in use, and can be run again. */
+/**
+ * Moves a space to another store. It copies the objects and then switches, so an interrupted move leaves the old store
+ * in use, and can be run again.
+ */
 async function move(device: Device, space: Space, location: StoreLocation, call: Call): Promise<void> {
   const old = space.location;
   const wasDefault = space.record.location === null;
@@ -76,7 +79,7 @@ async function move(device: Device, space: Space, location: StoreLocation, call:
         const isThere = (await spaceIn(target)) === space.id;
         if (!isThere && !(await target.create(FORMAT_KEY, formatObject(space.id))))
           throw wrongStore(describeLocation(location), space.id);
-        // A store that has only changed its address leaves nothing behind to copy.
+        // If the target has the space and the old address does not, only the address changed: there is nothing to copy.
         const reachable = isThere ? (await spaceIn(space.store).catch(() => null)) === space.id : true;
         if (!reachable) return;
         await copy(space, target, call);
@@ -106,7 +109,7 @@ async function copy(space: Space, target: Store, call: Call): Promise<void> {
   await announce(target);
 }
 
-/** The default store is Waymark's own, and is of no use once no other device can be reading it. */
+/** Deletes the default store after a move, unless another device may be reading it or the new store is inside it. */
 async function discardDefault(space: Space, old: StoreLocation): Promise<void> {
   const devices = [...space.membership.chain.members.values()].filter(({ kind }) => kind === "device");
   const directory = directoryOf(old);

@@ -42,6 +42,7 @@ export interface Invited {
   expires: string;
 }
 
+/** Makes an invite code. In a personal space, every invite is for another device of the same person. */
 export async function invite(device: Device, request: Request<"invite">, call: Call): Promise<Invited> {
   const space = await device.spaces.find(request.space);
   const { membership, location } = space;

@@ -18,6 +18,7 @@ export interface Joined {
   sessions: number;
 }
 
+/** Joins a space with an invite code. */
 export function join(device: Device, request: Request<"join">, call: Call): Promise<Joined> {
   const { secret, first, location: given } = parseInvite(request.code);
   const own = parseLocation(request.store ?? describeLocation(given), request.cwd, request, call.env);
@@ -25,7 +26,7 @@ export function join(device: Device, request: Request<"join">, call: Call): Prom
   return enter(device, location, secret, first, call);
 }
 
-/** Enters a space with its recovery phrase, which takes no other device. */
+/** Joins a space with its recovery phrase, which needs no other device. */
 export function recover(device: Device, request: Request<"recover">, call: Call): Promise<Joined> {
   return enter(
     device,
@@ -36,7 +37,10 @@ export function recover(device: Device, request: Request<"recover">, call: Call)
   );
 }
 
-/** `first` is the hash of the chain's first entry as an invite gives it; a recovery phrase has only the door's word. */
+/**
+ * Joins the space that `secret` opens, and pulls it. `first` is the hash of the chain's first entry, from an invite
+ * code. It is null for a recovery phrase, which trusts the hash in the door.
+ */
 function enter(
   device: Device,
   location: StoreLocation,

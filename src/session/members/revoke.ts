@@ -11,8 +11,8 @@ import type { DeviceSummary } from "./devices.ts";
 import { membersOf } from "./devices.ts";
 
 /**
- * Shuts a device out of one space, or of all that it shares with this one. What it wrote until now stays.
- * With `person`, so are its owner's other devices. Returns all that was revoked.
+ * Revokes a device in one space, or in all that it shares with this one. What it has already written stays. With
+ * `person`, revokes its owner's other devices too. Returns every member that was revoked.
  */
 export async function revoke(device: Device, request: Request<"revoke">, call: Call): Promise<DeviceSummary[]> {
   const chosen = await device.spaces.chosen(request.space);
@@ -28,7 +28,8 @@ export async function revoke(device: Device, request: Request<"revoke">, call: C
       "see `waymark devices`",
     );
   const shared = chosen.filter(({ membership }) => membership.chain.live(target.id));
-  // Work that could not be read just now would be cut off. What the device itself may have spoilt must not protect it.
+  // Stop if a pull failed, since the revocation would cut off the work that was not read. Only warn of problems that
+  // the target could have caused, so that it cannot block its own revocation.
   for (const problem of shared.flatMap((space) => problems.get(space) ?? [])) {
     if (!isDamage(problem) && !["store-rolled-back", "store-moved", "newer-format"].includes(problem.code))
       throw problem;
@@ -62,7 +63,10 @@ export async function revoke(device: Device, request: Request<"revoke">, call: C
   return revoked.sort((a, b) => Number(b.id === target.id) - Number(a.id === target.id));
 }
 
-/** Each revocation reads the chain afresh, so a device that the person adds meanwhile goes too. */
+/**
+ * Revokes `target` in one space, and with `wholePerson` every member of the same person. Returns their ids. Each
+ * revocation reads the chain again, so a device that the person adds meanwhile is revoked too.
+ */
 async function revokeIn({ membership, sync }: Space, target: DeviceId, wholePerson: boolean): Promise<DeviceId[]> {
   const person = membership.chain.members.get(target)?.person;
   const done: DeviceId[] = [];

@@ -54,7 +54,7 @@ export async function sync(device: Device, call: Call): Promise<{ spaces: SpaceS
 }
 
 async function syncSpace(device: Device, space: Space, call: Call): Promise<WaymarkError[]> {
-  // Credentials may have been put right since the store last refused them.
+  // Reconnect after a problem: the user may have corrected the credentials since the store refused them.
   if (space.sync.state.problems.length > 0) space.disconnect();
   const problems = await space.sync.round(call, { thorough: true });
   device.emit({ type: "sync", space: space.id });
@@ -67,10 +67,13 @@ async function syncSpace(device: Device, space: Space, call: Call): Promise<Waym
 }
 
 const BAD_CONTENT = ["bad-pack", "bad-tree", "too-large-to-receive", "incomplete-checkpoint"];
-/** Checkpoints that would be refused again, and are not downloaded unasked a second time. */
+/** Checkpoints whose contents were refused. They would be refused again, so `prefetch` skips them. */
 const refusals = new WeakMap<Timeline, Set<CheckpointId>>();
 
-/** Fetches a session's newest checkpoints ahead of time, so that they can be restored offline. All are tried. */
+/**
+ * Fetches a session's newest checkpoints and the end of each line, so that they can be restored offline. A bad
+ * checkpoint does not stop the others: the first failure is thrown at the end.
+ */
 export async function prefetch(session: Session, call: Call): Promise<void> {
   const refused = refusals.get(session.timeline) ?? new Set();
   refusals.set(session.timeline, refused);
@@ -93,7 +96,7 @@ export async function prefetch(session: Session, call: Call): Promise<void> {
   if (failures.length > 0) throw failures[0];
 }
 
-/** Pulls before a command that is best done with the latest news, and can do without. */
+/** Pulls the spaces, and only warns of problems. It is for commands that can go on with what this device has. */
 export async function pullIfPossible(spaces: Space[], call: Call): Promise<WaymarkError[]> {
   const problems = (await Promise.all(spaces.map((space) => space.sync.round(call, { push: false })))).flat();
   for (const { message } of problems) call.warn(`going by what this device already has: ${message}`);

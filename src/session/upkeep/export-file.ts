@@ -17,7 +17,10 @@ import { badExport, type Copied, type Frames, framesOf, receive } from "./transf
 const VERSION = 1;
 const MAGIC = `waymark-export ${VERSION}\n`;
 
-/** Each file has a secret of its own, and each frame is sealed to its place, so none can be moved or left out. */
+/**
+ * Returns the cipher of an export file. Each file has its own secret, and each frame is sealed under its number, so
+ * that no frame can be moved or left out.
+ */
 const cipherOf = (secret: Uint8Array): Cipher => new Cipher(SpaceId.parse("0".repeat(32)), [secret]);
 
 function openFile(path: string, flags: string, shown: string): Promise<FileHandle> {
@@ -27,6 +30,7 @@ function openFile(path: string, flags: string, shown: string): Promise<FileHandl
   });
 }
 
+/** Writes a session to a new encrypted file, and returns the phrase that opens it. */
 export async function exportSession(
   device: Device,
   request: Request<"exportSession">,
@@ -79,6 +83,7 @@ async function* framesIn(file: FileHandle, cipher: Cipher): Frames {
   }
 }
 
+/** Makes a new session from an export file. */
 export async function importSession(device: Device, request: Request<"importSession">): Promise<Copied> {
   const cipher = cipherOf(fromPhrase(request.phrase));
   const path = resolve(request.cwd, request.file);

@@ -2,7 +2,7 @@ import { StoredParcels } from "../../sync/stored-parcels.ts";
 import type { Feature } from "../core/feature.ts";
 import { markUntidy, UNTIDY } from "./unwanted.ts";
 
-/** Has the objects of an erased session collected. */
+/** When a session is erased, marks its trees so that the next `tidy` frees their objects. */
 export const upkeepFeature: Feature = {
   tables: [UNTIDY],
   async onErase({ device, session }) {

@@ -49,7 +49,10 @@ export async function gc(
   return { dryRun, spaces, deviceBytes };
 }
 
-/** Returns the bytes freed, or null if other work never paused. Call it inside the gate. */
+/**
+ * Runs `tidy` as soon as the device is idle. Returns the bytes freed, or null if other work never paused. The caller
+ * must be inside the `CollectionLock`, which this steps out of.
+ */
 export async function collectHere(device: Device, call: Call): Promise<number | null> {
   const before = await objectBytes(device);
   call.progress({ step: "collecting on this device" });
@@ -62,7 +65,10 @@ export async function collectHere(device: Device, call: Call): Promise<number | 
   return null;
 }
 
-/** Expiry is an ordinary drop: it can be undone within the grace period, and work that arrives later survives it. */
+/**
+ * Drops the checkpoints of sessions that have been unchanged for their retention period, and returns those sessions'
+ * names. It is an ordinary drop: it can be undone within the grace period, and work that arrives later survives it.
+ */
 async function dropExpired(
   device: Device,
   { replica, sync, store }: Space,
@@ -86,6 +92,7 @@ async function dropExpired(
   return expired;
 }
 
+/** Marks for `tidy` the trees on this device that belong only to checkpoints dropped before the grace period. */
 async function markDropped(device: Device, { id: space, replica }: Space, graceMs: number): Promise<void> {
   const catalogue = await replica.catalogue();
   for (const header of catalogue.sessions()) {

@@ -33,7 +33,7 @@ export async function captureIfChanged(
   return capture;
 }
 
-/** The `auto` captures that are too old, or beyond the budget. Each workspace's newest outlasts the budget. */
+/** Returns the `auto` captures that are too old or over the budget. The budget spares each workspace's newest. */
 export function expired(captures: Capture[], now: number, keep: { days: number; bytes: number }): Capture[] {
   const roots = new Set<string>();
   let total = 0;
@@ -48,10 +48,13 @@ export function expired(captures: Capture[], now: number, keep: { days: number; 
     });
 }
 
-/** What each store's `written` was when it was last collected. */
+/** Each object store's `written` count when it was last collected. */
 const writtenBefore = new WeakMap<ObjectStore, number>();
 
-/** Deletes expired captures and frees what nothing holds. False if the device was busy, and nothing was done. */
+/**
+ * Deletes expired captures, and then the objects that nothing refers to in each store marked untidy. Returns false,
+ * having done nothing, if the device is busy.
+ */
 export function tidy(device: Device): Promise<boolean> {
   return device.collectionLock.ifIdle(async () => {
     const settings = device.settings.at(null).captures;
@@ -109,13 +112,16 @@ export function tidy(device: Device): Promise<boolean> {
   });
 }
 
-/** Snapshots that were never kept, such as those of `status`, leave garbage too. */
+/**
+ * Whether an object store is worth collecting although nothing in it was deleted: it has many packs, or much was
+ * written to it. Snapshots that were never kept, such as those of `status`, leave garbage too.
+ */
 async function isCluttered(objects: ObjectStore, budget: number): Promise<boolean> {
   if (objects.written - (writtenBefore.get(objects) ?? 0) > budget) return true;
   const folder = join(objects.objects, "pack");
   const packs = (await readdir(folder)).filter((name) => name.endsWith(".pack"));
   if (packs.length <= MOST_PACKS) return false;
   const sizes = await Promise.all(packs.map(async (name) => (await stat(join(folder, name))).size));
-  // Each pack is a file that git keeps open, and looks through for what it lacks.
+  // Many packs slow git down: it keeps each one open, and searches all of them for an object that it lacks.
   return packs.length > 10 * MOST_PACKS || sizes.filter((size) => size < SMALL_PACK).length > MOST_PACKS;
 }

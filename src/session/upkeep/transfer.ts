@@ -34,7 +34,10 @@ export interface Copied {
   checkpoints: number;
 }
 
-/** The surviving checkpoints as they stand now. Dropped ones, earlier wordings and captures stay behind. */
+/**
+ * Builds the manifest of a copy, and fetches the objects that it lists. The copy has the surviving checkpoints as they
+ * stand, without dropped ones, earlier wordings or captures.
+ */
 async function describe(session: Session, call: Call): Promise<Manifest> {
   const { timeline, localObjects, header } = session;
   const checkpoints = timeline.checkpoints();
@@ -82,6 +85,7 @@ async function describe(session: Session, call: Call): Promise<Manifest> {
   return { header: { ...header, base }, facts, texts, packs };
 }
 
+/** Yields a session as frames: the manifest, and then each pack, which an empty frame ends. */
 export async function* framesOf(session: Session, call: Call): Frames {
   const manifest = await describe(session, call);
   yield encodeJson(manifest);
@@ -141,7 +145,7 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
     .flatMap((fact) => (fact.type === "anchor" ? anchorUploads(fact.anchor, device.settings.at(null)) : []))
     .map((item) => (item.kind === "anchor" && ranges.get(item.commit) !== item.from ? { ...item, from: null } : item));
   const { facts, texts } = manifest;
-  // A log entry has a limit, so a long session goes in several updates. The catalogue's comes last.
+  // A log entry's size is limited, so a long session is split into several updates. The catalogue's comes last.
   const edits = [];
   for (let at = 0; at < facts.length; at += 500) {
     const part = facts.slice(at, at + 500);
@@ -158,7 +162,7 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
   return { session: header.id, name, space: space.name, checkpoints: Object.keys(texts).length };
 }
 
-/** Copies a session into another space. The two go their own ways from here. */
+/** Copies a session into another space. Later changes to either copy do not reach the other. */
 export async function share(device: Device, request: Request<"share">, call: Call): Promise<Copied> {
   const [session, space] = [await Session.find(device, request.session), await device.spaces.find(request.space)];
   if (session.space === space)

@@ -13,7 +13,10 @@ export type Untidy = z.infer<typeof Untidy>;
 
 export const UNTIDY = defineTable({ name: "untidy", owner: "upkeep", scope: "space", row: Untidy });
 
-/** Has the next `tidy` collect in a session's object store. Write it with what makes the garbage, so that a crash cannot forget it. */
+/**
+ * Returns the change that makes the next `tidy` collect a session's object store. Write it in the same batch as
+ * whatever makes the garbage, so that a crash cannot lose the mark.
+ */
 export function markUntidy(
   device: Device,
   space: SpaceId,
@@ -28,7 +31,10 @@ export function markUntidy(
   });
 }
 
-/** Stops holding the marked trees that nothing wants now. A save can want any tree again, so call it with the gate closed. */
+/**
+ * Releases the marked trees that nothing wants any more. Call it only within `CollectionLock.ifIdle`, because a
+ * concurrent save could want any of them again.
+ */
 export async function releaseUnwanted(device: Device, mark: Untidy): Promise<void> {
   const replica = device.spaces.get(mark.space)?.replica;
   if (!replica || mark.trees.length === 0) return;

@@ -13,7 +13,7 @@ export interface Usage {
 
 export const sizeOf = (objects: StoredObject[]): number => objects.reduce((sum, { size }) => sum + size, 0);
 
-/** Files that are shared with a repository cost nothing, and are left out. */
+/** Adds up the sizes of the files under `path`. It leaves out hard links, which share a repository's disk space. */
 async function bytesUnder(path: string): Promise<number> {
   const stats = await lstat(path).catch(nullIfMissing);
   if (!stats?.isDirectory()) return stats?.nlink === 1 ? stats.size : 0;

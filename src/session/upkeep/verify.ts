@@ -22,7 +22,7 @@ export interface Verified {
   findings: (Finding & { space: string })[];
 }
 
-/** Something that this device should hold whole. `from` says where else it is. */
+/** An anchor, checkpoint or capture that should be complete on this device. `from` says where to get it again. */
 interface Held {
   session: Session;
   name: string;
@@ -30,7 +30,7 @@ interface Held {
   from: Anchor | "store" | "nowhere";
 }
 
-/** Checks every object, here and in the store. A repair rebuilds each from the other. */
+/** Checks every object, on this device and in the store. A repair rebuilds each side from the other. */
 export async function verify(device: Device, request: Request<"verify">, call: Call): Promise<Verified> {
   const repair = request.repair ?? false;
   const result: Verified = { ok: true, checked: 0, findings: [] };
@@ -47,11 +47,11 @@ export async function verify(device: Device, request: Request<"verify">, call: C
 }
 
 async function inStore(space: Space, repair: boolean, call: Call): Promise<{ checked: number; findings: Finding[] }> {
-  // Any other missing folder may be a disk that is not mounted.
+  // Recreate only the default store's folder. Any other missing folder may be a disk that is not mounted.
   const directory = space.record.location === null ? directoryOf(space.location) : null;
   if (repair && directory !== null) await mkdir(directory, { recursive: true, mode: 0o700 });
   const checked = space.isRevoked ? null : await verifyStore(space.sync, repair, call).catch(explain);
-  // The check itself may be what finds that out.
+  // Ask again, since the check itself may be how this device learns that it is revoked.
   if (!checked || space.isRevoked) {
     call.warn(`this device was revoked from ${space.name}, so its store is left alone`);
     return { checked: 0, findings: [] };
@@ -111,7 +111,7 @@ async function verifyHeld(
   if (repair && damaged.length > 0) {
     await evict(localObjects.objects, audit.bad);
     await fetchAgain(localObjects, damaged, call);
-    // All is checked again, since whole packs have been taken apart.
+    // Check everything again, since `evict` has taken whole packs apart.
     still = await damagedAmong(new Audit(localObjects.objects), held, call);
   }
   const findings = [...new Set([...damaged, ...still])].map((one): Finding => {
@@ -121,7 +121,10 @@ async function verifyHeld(
   return { checked: audit.checked, findings };
 }
 
-/** What cannot be fetched is held again, so that collection leaves what remains of it. */
+/**
+ * Fetches damaged trees and anchors again. Those that cannot be fetched are recorded as held again, so that collection
+ * does not delete what remains of them.
+ */
 async function fetchAgain(localObjects: LocalObjects, damaged: Held[], call: Call): Promise<void> {
   const database = damaged[0]?.session.device.database;
   const elsewhere = damaged.filter(({ from }) => from !== "nowhere");
