@@ -28,14 +28,14 @@ export interface Dropped {
   dropped: (CheckpointId | CaptureId)[];
 }
 
-type Doomed = { kind: "line"; top: Checkpoint; checkpoints: Checkpoint[] } | { kind: "wip"; capture: Capture };
+type DropTarget = { kind: "line"; top: Checkpoint; checkpoints: Checkpoint[] } | { kind: "wip"; capture: Capture };
 
-/** What `drop` would remove. It refuses whatever `drop` would. */
+/** Lists what `drop` would remove. It refuses whatever `drop` would. */
 export function dropPreview(device: Device, request: Request<"dropPreview">, call: Call): Promise<DropPreview> {
   return withView(device, request, call, async (view) => {
     const { session } = view;
-    const doomed = await findDoomed(view, request);
-    const items = doomed.kind === "line" ? doomed.checkpoints : [doomed.capture];
+    const target = await findDropTarget(view, request);
+    const items = target.kind === "line" ? target.checkpoints : [target.capture];
     return {
       dropped: items.map((item) => ({
         id: item.id,
@@ -44,8 +44,8 @@ export function dropPreview(device: Device, request: Request<"dropPreview">, cal
         author: session.authorOf("kind" in item ? device.identity.id : item.device),
         time: new Date(item.time).toISOString(),
       })),
-      parent: doomed.kind === "line" ? doomed.top.parent : session.timeline.surviving(doomed.capture.parent),
-      workspaces: doomed.kind === "line" ? workspacesAt(session, doomed.checkpoints) : [],
+      parent: target.kind === "line" ? target.top.parent : session.timeline.surviving(target.capture.parent),
+      workspaces: target.kind === "line" ? workspacesAt(session, target.checkpoints) : [],
     };
   });
 }
@@ -54,18 +54,18 @@ export function dropPreview(device: Device, request: Request<"dropPreview">, cal
 export function drop(device: Device, request: Request<"drop">, call: Call): Promise<Dropped> {
   return withView(device, request, call, async (view) => {
     const { session } = view;
-    const doomed = await findDoomed(view, request);
-    if (doomed.kind === "wip") return discard(view, doomed.capture);
+    const target = await findDropTarget(view, request);
+    if (target.kind === "wip") return discard(view, target.capture);
     const id = randomHex(24);
-    const checkpoints = doomed.checkpoints.map((checkpoint) => checkpoint.id);
+    const checkpoints = target.checkpoints.map((checkpoint) => checkpoint.id);
     await session.record(
       {
         facts: [
           { type: "drop", id, checkpoints, time: device.clock.now() },
-          auditFact(device, "drop", doomed.top.id, doomed.top.parent),
+          auditFact(device, "drop", target.top.id, target.top.parent),
         ],
       },
-      await remember(view, { kind: "drop", space: session.space.id, session: session.id, drop: id }),
+      await pushUndoStep(view, { kind: "drop", space: session.space.id, session: session.id, drop: id }),
     );
     return { dropped: checkpoints };
   });
@@ -109,11 +109,11 @@ export async function takeBackDiscard(
   await writeCaptures(session, [...changes, ...swap]);
 }
 
-/** No fact is recorded, since other devices must not learn that there was a capture. */
+/** Drops a WIP capture, and keeps it as an `auto` one for `undo`. It records no fact: captures stay on the device. */
 async function discard(view: View, capture: Capture): Promise<Dropped> {
   const { captures, clock } = view.session.device;
   const kept: Capture = { ...capture, id: newCaptureId(), kind: "auto", time: clock.now() };
-  const step = await remember(view, { kind: "discard", wip: capture.id, kept: kept.id });
+  const step = await pushUndoStep(view, { kind: "discard", wip: capture.id, kept: kept.id });
   await writeCaptures(view.session, [captures.delete(capture), captures.put(kept), ...step]);
   return { dropped: [capture.id] };
 }
@@ -123,13 +123,13 @@ async function writeCaptures({ device, space, id }: Session, changes: Change[]):
   device.emit({ type: "timeline", space: space.id, session: id, source: "here" });
 }
 
-async function remember({ workspace }: View, step: UndoStep): Promise<Change[]> {
+async function pushUndoStep({ workspace }: View, step: UndoStep): Promise<Change[]> {
   if (!workspace) return [];
   const { undoLog } = workspace.device;
   return [undoLog.set(workspace.root, [...(await undoLog.steps(workspace.root)), step])];
 }
 
-async function findDoomed(view: View, { ref, seen }: Request<"drop">): Promise<Doomed> {
+async function findDropTarget(view: View, { ref, seen }: Request<"drop">): Promise<DropTarget> {
   const { session, workspace } = view;
   const point = await resolveRef(view, ref);
   if (point.kind === "base")
@@ -152,11 +152,11 @@ async function findDoomed(view: View, { ref, seen }: Request<"drop">): Promise<D
   if (checkpoints[0] !== top)
     throw new WaymarkError("cannot-drop", `${ref} is not the checkpoint that the preview showed`, "preview it again");
 
-  const standing = workspacesAt(session, checkpoints).find((root) => !workspace || root === workspace.root);
-  if (standing === undefined) return { kind: "line", top, checkpoints };
+  const occupied = workspacesAt(session, checkpoints).find((root) => !workspace || root === workspace.root);
+  if (occupied === undefined) return { kind: "line", top, checkpoints };
   throw new WaymarkError(
     "cannot-drop",
-    `${short(top.id)} cannot be dropped while ${workspace ? "this workspace" : standing} is at it or at one of its descendants`,
+    `${short(top.id)} cannot be dropped while ${workspace ? "this workspace" : occupied} is at it or at one of its descendants`,
     `go elsewhere first, as with \`waymark restore ${top.parent ? short(top.parent) : "base"}\``,
   );
 }

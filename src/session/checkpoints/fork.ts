@@ -56,7 +56,10 @@ export function fork(device: Device, request: Request<"fork">, call: Call): Prom
   });
 }
 
-/** An anchor that had to travel whole with the source, because the git remote lost it, must travel with the fork too. */
+/**
+ * Returns the fork's anchor uploads. If the source uploaded its anchor whole, as when the remote lost it, so does the
+ * fork.
+ */
 function anchorUploadsFor({ session, workspace }: View, anchor: Anchor): PendingUpload[] {
   const { timeline } = session;
   const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];

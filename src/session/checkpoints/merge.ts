@@ -14,12 +14,12 @@ import { type Conflict, mergeContents } from "../repository/merge-contents.ts";
 
 export interface Merged extends CheckoutResult {
   source: CheckpointId;
-  /** All of it had been folded in before, so nothing was done. */
+  /** True if all of the source had been merged before, so nothing was done. */
   alreadyMerged: boolean;
   conflicts: Pick<Conflict, "path" | "kind">[];
 }
 
-/** Folds another line into the workspace's files. The position stays, and the next save records the source. */
+/** Merges another line into the workspace's files. The position stays, and the next save records the source. */
 export function merge(device: Device, { cwd, ref }: Request<"merge">, call: Call): Promise<Merged> {
   return device.workspaces.use(cwd, call, async (workspace) => {
     const { session, anchor } = workspace;
@@ -71,7 +71,10 @@ async function findSides(workspace: Workspace, ref: string): Promise<{ source: C
   return { source, position };
 }
 
-/** The work that two histories share. Where lines have merged each other there are several nearest ancestors, which are merged as git does. */
+/**
+ * Finds the merge base of two histories. Lines that have merged each other have several nearest common ancestors, and
+ * these are merged into one, as git does.
+ */
 async function commonContents(workspace: Workspace, a: Set<CheckpointId>, b: Set<CheckpointId>): Promise<Contents> {
   const { session, anchor } = workspace;
   const { timeline } = session;

@@ -40,7 +40,7 @@ export async function open(device: Device, request: Request<"open">, call: Call)
     const repository = await repositoryOf(session, root);
     if (repository) checkIdle(repository);
     const same = previous?.session.id === session.id ? previous : null;
-    const left = previous && !same ? await leave(previous) : null;
+    const left = previous && !same ? await captureUnsaved(previous) : null;
     const workspace = same ?? (await takeOver(session, root, repository, call));
     if (repository) await keepStaged(workspace, repository, "open");
 
@@ -54,7 +54,7 @@ export async function open(device: Device, request: Request<"open">, call: Call)
       changes: same ? [] : [device.undoLog.set(root, [])],
       afterWriting: () => switchBranch(workspace, point, repository),
     };
-    // A conversation that was going on in this directory is no part of the session that arrives.
+    // A conversation that was going on in this directory does not belong to the session that is being opened.
     const foreign = same
       ? undefined
       : { context: null, part: null, isNew: false, found: await liveConversation(workspace) };
@@ -73,8 +73,8 @@ export async function open(device: Device, request: Request<"open">, call: Call)
   });
 }
 
-/** Unsaved work stays with the session that it was done in. */
-async function leave(workspace: Workspace): Promise<CaptureId | null> {
+/** Captures a workspace's unsaved work in the session that it was done in, before another session is opened there. */
+async function captureUnsaved(workspace: Workspace): Promise<CaptureId | null> {
   const { device, session, call } = workspace;
   const { contents } = await workspace.snapshot();
   if (sameContents(contents, workspace.saved)) return null;
@@ -84,7 +84,10 @@ async function leave(workspace: Workspace): Promise<CaptureId | null> {
   return capture.id;
 }
 
-/** The directory as it stands, measured against its own `HEAD`, so that only what git does not have is captured. */
+/**
+ * Makes a workspace of the directory with its own `HEAD` as the anchor, so that only what git does not have is
+ * captured.
+ */
 async function takeOver(session: Session, root: string, repository: Repository | null, call: Call): Promise<Workspace> {
   const head = await repository?.commit("HEAD");
   const anchor = repository && head ? await repository.anchorAt(head, null) : emptyAnchor(session.objects.emptyTree);
@@ -100,7 +103,7 @@ async function switchBranch(workspace: Workspace, { anchor }: Point, repository:
   const branch = anchor.commit
     ? await switchTo(repository, branchFor(workspace.session), anchor.commit, { files: false })
     : await repository.branch();
-  // The index has changed under everything that was known of the directory.
+  // Git's index has changed, so drop all that is cached about the directory.
   workspace.directory.close();
   await workspace.update({ branch });
 }

@@ -45,7 +45,7 @@ export function restore(device: Device, request: Request<"restore">, call: Call)
   });
 }
 
-/** A plan on which the files and the position stay. */
+/** Returns a plan that changes neither the files nor the position. */
 export async function noFiles(workspace: Workspace): Promise<CheckoutPlan & { from: Contents }> {
   const { contents } = await workspace.snapshot();
   const { position, anchor, record } = workspace;

@@ -21,7 +21,7 @@ export interface Status {
   base: string | null;
   anchor: Oid | null;
   behindBase: boolean;
-  /** An update that is under way, or that has left something behind. */
+  /** An update that is running, awaits decisions or is unfinished. */
   update: UpdateSummary | null;
   /** A merge whose result has not been saved yet. */
   merging: { source: CheckpointId; title: string; conflicts: string[] } | null;
@@ -74,7 +74,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
   });
 }
 
-/** A warning if the checked-out branch is no longer the one that the session came here on. Call after a snapshot. */
+/** Returns a warning if git is on another branch than when the session was opened here. Call it after a snapshot. */
 export async function otherBranch({ directory, record, session }: Workspace): Promise<string | null> {
   const branch = directory.repository ? await directory.repository.branch() : null;
   if (branch === null || record.branch === null || branch === record.branch) return null;

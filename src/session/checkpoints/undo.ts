@@ -35,7 +35,7 @@ export function undo(device: Device, { cwd }: Request<"undo">, call: Call): Prom
     }
     const wip = (await device.captures.list(session.id, "wip")).find(({ id }) => id === step.wip);
     if (wip) changes.push(...device.captures.consume(wip, device.clock.now()));
-    // A merge's own result is nobody's work, and merging again gives it back.
+    // An unedited merge result needs no WIP capture, because merging again gives it back.
     const merged = step.action === "merge" ? step.result : undefined;
     const untouched = merged && sameContents(merged, (await workspace.snapshot()).contents);
     const plan: CheckoutPlan = {

@@ -18,7 +18,7 @@ export function emptyAnchor(tree: Oid): Anchor {
   return { commit: null, tree, pushed: null, subject: "", author: "", time: 0 };
 }
 
-/** Takes an anchor from a repository that has it. The changes record that it is held. */
+/** Brings an anchor's objects from a repository into the object store. Returns the changes that mark them as held. */
 export async function seedAnchor(
   localObjects: LocalObjects,
   repository: Repository,
@@ -37,7 +37,7 @@ export async function seedAnchor(
 const isHeld = async (localObjects: LocalObjects, commit: Oid, tree: Oid): Promise<boolean> =>
   (await localObjects.anchorRange(commit)) !== undefined && localObjects.holds([tree]);
 
-/** The commit at which the range starts came whole too, and may become an anchor itself. */
+/** Marks a range as held, and its first commit too: that one arrived whole, and may become an anchor itself. */
 async function holdRange(localObjects: LocalObjects, range: CommitRange, tree: Oid): Promise<Change[]> {
   const { from } = range;
   const older = from && (await localObjects.objects.treeOf(from));
@@ -47,7 +47,7 @@ async function holdRange(localObjects: LocalObjects, range: CommitRange, tree: O
   ];
 }
 
-/** What of a new anchor must travel: nothing that the git remote has, unless the settings say so. */
+/** Returns the uploads for a new anchor. They leave out what the git remote has, unless `upload-anchor` is `always`. */
 export function anchorUploads({ commit, pushed }: Anchor, settings: Settings): PendingUpload[] {
   if (commit === null) return [];
   if (pushed === null || settings.sync["upload-anchor"] === "always") return [{ kind: "anchor", commit, from: null }];

@@ -2,7 +2,10 @@ import type { CheckpointId } from "../../domain/ids.ts";
 import type { SessionFact } from "../../timeline/facts.ts";
 import type { Device } from "./device.ts";
 
-/** It syncs, so it has room for checkpoints alone: never a capture's id, title or files. Its stamp says who. */
+/**
+ * Makes an entry for the audit log. The entry syncs, so it names only checkpoints, and never a capture's id, title or
+ * files. The fact's stamp says which device acted.
+ */
 export function auditFact(
   device: Device,
   action: string,

@@ -16,22 +16,25 @@ export interface CheckoutPlan {
   action: string;
   position: CheckpointId | null;
   anchor: Anchor;
-  /** What the disk is to hold. Where it is not the position's own, it must be here already, and will show as unsaved changes. */
+  /**
+   * The files to write. If they are not the position's own, their objects must be on this device already, and they will
+   * show as unsaved changes.
+   */
   contents: Contents;
   /** The snapshot that `contents` was worked out from, if there was one. */
   from?: Contents;
   merging?: Merging | null;
   /** Whether `undo` can take this back. */
   undoable: boolean;
-  /** The kind of capture that unsaved work becomes: `auto` suits work that comes along. */
+  /** The kind of capture that unsaved work becomes: `wip` by default, and `auto` if that work is not being set aside. */
   leaving?: Capture["kind"];
-  /** The context of the work that is left, for its capture and for `undo`. Asked once, and never in a dry run. */
+  /** Returns the context of the work that is left, for its capture and for `undo`. Called once, and never in a dry run. */
   context?(): Promise<Oid | null>;
   dryRun?: boolean;
   /** Recorded in the same durable step as the new position. */
   changes?: Change[];
   facts?: SessionFact[];
-  /** Runs once the files are written. For what must be done to git's `HEAD` and index. */
+  /** Runs once the files are written, to update git's `HEAD` and index. */
   afterWriting?(): Promise<void>;
 }
 
@@ -42,23 +45,24 @@ export interface CheckoutResult {
 }
 
 /**
- * The only way in which a workspace's files change. One durable write holds the capture of what is about to
- * be overwritten, the new position and the journal entry, so after a crash the move is finished or never began.
+ * Makes the workspace's files and position those of `plan`. No other code changes a workspace's files. One durable
+ * write holds the capture of what is about to be overwritten, the new position and the journal entry, so after a crash
+ * the checkout either never began or can be finished.
  */
 export async function checkOut(workspace: Workspace, plan: CheckoutPlan): Promise<CheckoutResult> {
   const { device, session, call } = workspace;
   const { position, anchor, contents, from, dryRun } = plan;
   await session.fetchContents(session.contentsAt(position, anchor) ?? session.baseContents(anchor), anchor, call);
-  const staysPut = from && sameContents(from, contents) && plan.action !== "open";
-  const write = (): Promise<CheckoutResult> => moveFiles(workspace, plan);
-  if (dryRun || staysPut) return write();
+  const keepsFiles = from && sameContents(from, contents) && plan.action !== "open";
+  const write = (): Promise<CheckoutResult> => writeFiles(workspace, plan);
+  if (dryRun || keepsFiles) return write();
   return device.features.reduce(
     (inner, { aroundCheckout }) => (aroundCheckout ? () => aroundCheckout(workspace, inner) : inner),
     write,
   )();
 }
 
-async function moveFiles(workspace: Workspace, plan: CheckoutPlan): Promise<CheckoutResult> {
+async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<CheckoutResult> {
   const { device, session, directory, call, root } = workspace;
   const { action, position, anchor, contents } = plan;
   await mkdir(root, { recursive: true });
@@ -111,7 +115,7 @@ async function moveFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Chec
   });
   if (plan.dryRun) return { wip: null, changes };
   await plan.afterWriting?.();
-  await settle(workspace, to);
+  await markFinished(workspace, to);
   return { wip: left.wip?.id ?? null, changes };
 }
 
@@ -121,7 +125,7 @@ function unfinished(error: unknown): WaymarkError {
   return new WaymarkError(code, `only some of the files were written: ${message}`, hint, { cause: error });
 }
 
-async function settle(workspace: Workspace, written: Layout): Promise<void> {
+async function markFinished(workspace: Workspace, written: Layout): Promise<void> {
   const basis = workspace.basis(workspace.layout(workspace.saved));
   await workspace.update({
     arrivals: await workspace.directory.overridesAfterMove(basis, written, workspace.call),
@@ -129,7 +133,7 @@ async function settle(workspace: Workspace, written: Layout): Promise<void> {
   });
 }
 
-/** Finishes the move that the journal names. What was written to its paths in the meantime is captured first. */
+/** Finishes the checkout that the journal names. Edits made to its paths in the meantime are captured first. */
 export async function finishInterrupted(workspace: Workspace): Promise<void> {
   const { device, session, directory, call, record } = workspace;
   if (!record.moving) return;
@@ -143,17 +147,17 @@ export async function finishInterrupted(workspace: Workspace): Promise<void> {
   };
   try {
     await directory.move(workspace.basis(before), { to: after, secure }, call);
-    await settle(workspace, after);
+    await markFinished(workspace, after);
   } catch (error) {
-    // Giving up is for a command to do, since someone must be told.
+    // Background work never gives up on the checkout, because it has no user to warn.
     if (explain(error).code === "disk-full" || call === unattended) throw unfinished(error);
-    // Otherwise the workspace would be stuck for good. What was not written shows as unsaved changes.
+    // Drop the journal entry, or every later command would fail here. What was not written shows as unsaved changes.
     await workspace.update({ moving: null });
     call.warn(`an interrupted restore could not be finished: ${explain(error).message}; run it again`);
   }
 }
 
-/** Whether each path of `held` is as one side or the other has it, so that it holds nothing of its own. */
+/** Whether each path of `held` matches `before` or `after`. If so, it has no edit that needs a capture. */
 async function isBetween(workspace: Workspace, held: Contents, before: Layout, after: Layout): Promise<boolean> {
   const { objects } = workspace.session;
   const fromAfter = new Set(await differingPaths(objects, held, after.contents));

@@ -9,7 +9,7 @@ import { labelFacts } from "./labels.ts";
 import type { Session } from "./session.ts";
 import type { Workspace } from "./workspace.ts";
 
-/** Its trees must be in the object store. */
+/** What a new checkpoint is made from. Its trees must be in the object store. */
 export interface Draft {
   contents: Contents;
   title?: string;
@@ -19,7 +19,7 @@ export interface Draft {
   agent?: string | null;
 }
 
-/** A new checkpoint's id, and the edit that `Session.record` makes it with. */
+/** Returns a new checkpoint's id, and the edit that creates it when passed to `Session.record`. */
 export function describeCheckpoint(
   session: Session,
   {
@@ -52,7 +52,7 @@ export async function addCheckpoint(workspace: Workspace, draft: Draft, changes:
   return id;
 }
 
-/** In the device's own time zone. */
+/** Formats a time as a default title, in the device's own time zone. */
 function dateAndTime(time: number): string {
   return new Date(time - new Date(time).getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace("T", " ");
 }

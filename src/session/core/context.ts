@@ -7,8 +7,8 @@ import type { PendingUpload } from "../../sync/replica.ts";
 import type { Session } from "./session.ts";
 
 /**
- * A context is a git tree with one subtree for each of these. So it is stored, kept and sent as files are,
- * and what it shares with its parent's context costs nothing. Each part has a format version of its own.
+ * The parts of a context, which is a git tree with one subtree for each. A context is therefore stored and synced as
+ * files are, and what it shares with its parent's context costs nothing. Each part has a format version of its own.
  */
 export type ContextPart = "conversation" | "handoff" | "recording" | "run";
 
@@ -20,7 +20,7 @@ export async function partOf(
   call: Call,
 ): Promise<Oid | null> {
   if (context === null) return null;
-  // A capture's context was never uploaded, and is whole from the start.
+  // A context with no parcel, such as a capture's, was never uploaded and is all on this device.
   if (session.timeline.parcels([context]).length > 0) await session.fetch([context], call);
   const entry = (await session.objects.tree(context)).get(part);
   return entry?.mode === TREE ? entry.oid : null;
@@ -44,7 +44,10 @@ export async function withParts(
   return oid;
 }
 
-/** It travels apart from the files, so that a conversation can be read without the repository. */
+/**
+ * Returns the upload of a context. It is separate from the files', so a conversation can be read without the
+ * repository.
+ */
 export function contextUploads(context: Oid | null, parent: Oid | null): PendingUpload[] {
   return context === null
     ? []

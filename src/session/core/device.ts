@@ -112,13 +112,13 @@ export class Device {
     return device;
   }
 
-  /** Opens a table. One that no feature lists is refused, since an erase or a move would pass it over. */
+  /** Opens a table. Throws if no feature lists it, because erasing a session or moving a workspace would miss its rows. */
   table<Row>(definition: TableDefinition<Row>, partition?: string): Table<Row> {
     if (this.tables.includes(definition)) return new Table(this.database, definition, partition);
     throw new Error(`the table ${definition.name} is not listed by its owner, ${definition.owner}`);
   }
 
-  /** Returns the function that ends the subscription. */
+  /** Calls `listener` with every event, and returns the function that ends the subscription. */
   subscribe(listener: (event: DeviceEvent) => void): () => void {
     this.#listeners.add(listener);
     return () => this.#listeners.delete(listener);
@@ -128,7 +128,7 @@ export class Device {
     for (const listener of this.#listeners) listener(event);
   }
 
-  /** Spaces share nothing, so a member of one can never name an object of another. */
+  /** Opens a project's object store in a space. Spaces share no store, so a member of one cannot name another's objects. */
   localObjects(space: SpaceId, { project, format }: Pick<SessionHeader, "project" | "format">): Promise<LocalObjects> {
     const name = `${space}-${project}-${format}`;
     let localObjects = this.#localObjects.get(name);
@@ -153,7 +153,7 @@ export class Device {
     return header && this.localObjects(space, header);
   }
 
-  /** The names under which this device enters a space. */
+  /** Returns the device name and the user name that this device gives when it enters a space. */
   async card(): Promise<Card> {
     const { name, user } = this.settings.at(null).device;
     const { machine } = this;

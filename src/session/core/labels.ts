@@ -13,7 +13,7 @@ export function checkLabels(labels: string[]): void {
   );
 }
 
-/** A label that another checkpoint has moves to this one. */
+/** Returns the facts that put labels on a checkpoint, taking them from any other. A null checkpoint removes them. */
 export function labelFacts(labels: string[], checkpoint: CheckpointId | null): SessionFact[] {
   return labels.map((label) => ({ type: "label", label, checkpoint }));
 }

@@ -12,7 +12,7 @@ export const LEFT_MERGES = defineTable({ name: "left-merges", owner: "core", sco
 const table = ({ device, id }: Session): Table<Merging> => device.table(LEFT_MERGES, id);
 const keyOf = (position: CheckpointId | null, { files, raw }: Contents): string => `${position}/${files}/${raw}`;
 
-/** Notes that captured contents are an unsaved merge, so that restoring them takes the merge up again. */
+/** Notes that captured contents are an unsaved merge, so that restoring them resumes the merge. */
 export function leaveMerge({ session, position, record }: Workspace, held: Contents): Change[] {
   return record.merging ? [table(session).put(keyOf(position, held), record.merging)] : [];
 }

@@ -18,13 +18,13 @@ export interface Locator {
   session?: string;
 }
 
-/** A session, seen from a workspace or from nowhere. */
+/** A session, with the caller's workspace if the session is open there. */
 export interface View {
   session: Session;
   workspace: Workspace | null;
 }
 
-/** Runs `work` on a session. It has the workspace too, in its turn, if that session is the one open around `cwd`. */
+/** Runs `work` on a session. If that session is open around `cwd`, `work` also gets the workspace, under its lock. */
 export async function withView<Result>(
   device: Device,
   { cwd, session: name }: Locator,
@@ -57,7 +57,10 @@ export function currentOf({ session, workspace }: View): CheckpointId | null {
   return workspace ? workspace.position : (session.timeline.latest()?.id ?? null);
 }
 
-/** The base, or a checkpoint: on the view's anchor if it has a revision there, and otherwise on the newest that it has. */
+/**
+ * Returns the point of a checkpoint, or of the base for null. It takes the checkpoint's revision on `anchor` if there
+ * is one, and otherwise its newest revision.
+ */
 export function pointAt(view: View, id: CheckpointId | null, anchor: Anchor = anchorOf(view)): Point {
   const { timeline } = view.session;
   if (id === null)
@@ -84,7 +87,7 @@ export function pointOfCapture(view: View, capture: Capture): Point {
 
 export const isReservedRef = (text: string): boolean => text === "base" || text.startsWith("@");
 
-/** A REF is `base`, `@`, `@~N`, a label, or an id or a unique prefix of one. */
+/** Finds the point that a REF names. A REF is `base`, `@`, `@~N`, a label, or an id or a unique prefix of one. */
 export async function resolveRef(view: View, ref: string): Promise<Point> {
   const { timeline, device, id: session } = view.session;
   if (ref === "base") return pointAt(view, null);

@@ -4,7 +4,10 @@ import type { DirectoryMove } from "../state/workspace-registry.ts";
 import type { Device } from "./device.ts";
 import { Session } from "./session.ts";
 
-/** The changes that file every row of the moved workspaces under their new paths. Two may have swapped places. */
+/**
+ * Returns the changes that store every row of the moved workspaces under their new paths. Deletions come first, because
+ * two workspaces may have swapped paths.
+ */
 export async function relocatedRows(device: Device, moves: DirectoryMove[]): Promise<Change[]> {
   const removals: Change[] = [];
   const additions: Change[] = [];
@@ -12,7 +15,7 @@ export async function relocatedRows(device: Device, moves: DirectoryMove[]): Pro
     const localObjects = (await Session.at(device, record))?.localObjects;
     for (const definition of device.tables) {
       const table = device.table(definition);
-      // A row that an earlier workspace left at the new path is not this one's.
+      // Delete any row that an earlier workspace left at the new path, so that this one does not inherit it.
       if (definition.scope === "workspace") removals.push(table.delete(to));
       for (const entry of await rowsOf(device, definition, record.root)) {
         const moved: KeyedRow<unknown> = definition.movedTo?.(entry, to) ?? [to, entry[1]];

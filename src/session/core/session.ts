@@ -16,7 +16,7 @@ import type { Space } from "./space.ts";
 
 export const treesOf = ({ files, raw }: Contents): Oid[] => [files, raw];
 
-/** One session, loaded for one operation. */
+/** Gives one operation access to a session: its header, its timeline and its objects. */
 export class Session {
   readonly device: Device;
   readonly space: Space;
@@ -56,7 +56,7 @@ export class Session {
     return new Session(device, space, header, timeline, localObjects);
   }
 
-  /** Null if this device does not have the session. */
+  /** Loads a session by its id. Null if this device does not have it. */
   static async at(
     device: Device,
     { space: id, session }: { space: SpaceId; session: SessionId },
@@ -75,7 +75,7 @@ export class Session {
     return sessions;
   }
 
-  /** By id, name or a prefix of an id, in any of the device's spaces. */
+  /** Finds a session by id, name or a prefix of an id, in any of the device's spaces. */
   static async find(device: Device, text: string): Promise<Session> {
     const candidates = [];
     for (const space of device.spaces.all()) {
@@ -103,12 +103,15 @@ export class Session {
     return { files: anchor.tree, raw: this.objects.emptyTree };
   }
 
-  /** Undefined while the checkpoint is pending on that anchor. */
+  /**
+   * Returns the contents of a position on an anchor. Undefined while an update has yet to replay the checkpoint onto
+   * it.
+   */
   contentsAt(position: CheckpointId | null, anchor: Anchor): Contents | undefined {
     return position === null ? this.baseContents(anchor) : this.timeline.revision(position, anchor);
   }
 
-  /** For reading contents where there is no workspace. */
+  /** Returns the layout of `contents`, for reading them without a workspace. */
   layout(contents: Contents, anchor: Anchor): Layout {
     return new Layout(this.objects, contents, { anchor: anchor.tree, found: this.objects.emptyTree });
   }

@@ -1,5 +1,5 @@
-// Making a space takes several writes to the store and one here. Each is announced in the database first, so that
-// whatever a crash leaves in the store is known to be this device's own, and of no use to anyone.
+// Creating a space takes several writes to the store and one to the database. The device notes its intent in the
+// database first, so that after a crash it knows that the leftovers in the store are its own and safe to remove.
 
 import * as z from "zod";
 import { toPhrase } from "../../crypto/phrase.ts";
@@ -31,7 +31,7 @@ export const UNSHOWN_PHRASES = defineTable({
 export async function settledSpaceIn(device: Device, store: Store): Promise<SpaceId | null> {
   const id = await spaceIn(store);
   if (!id || !(await device.table(UNFINISHED_SPACES).get(id))) return id;
-  // A home that was put back from a backup may not know that the space was finished after all.
+  // Keep a space that has been used: a home restored from a backup may not know that it was finished.
   const [members, heads] = [await store.list("members/"), await store.list("heads/")];
   if (heads.length > 0 || members.some(({ key }) => key !== memberKey(0))) return id;
   await store.delete(memberKey(0));
@@ -39,7 +39,10 @@ export async function settledSpaceIn(device: Device, store: Store): Promise<Spac
   return null;
 }
 
-/** A new recovery phrase, or null if this person has been shown one that still works. */
+/**
+ * Makes a recovery phrase, or returns null if this person has been shown one that still works. A phrase that a crash
+ * kept from being shown is revoked.
+ */
 export async function phraseIfLacking(device: Device, space: Space): Promise<string | null> {
   const { identity, database } = device;
   const { membership, store, sync } = space;

@@ -19,7 +19,7 @@ export const SpaceRecord = z.object({
 });
 export type SpaceRecord = z.infer<typeof SpaceRecord>;
 
-/** A space that this device is in, with everything that it takes to work in it. */
+/** Joins the parts of one space that this device is in: its membership, its replica, its sync and its store. */
 export class Space {
   readonly id: SpaceId;
   readonly membership: Membership;
@@ -85,7 +85,7 @@ export class Space {
     return this.#store;
   }
 
-  /** The next request connects afresh, with the credentials that hold then. */
+  /** Closes the store, so that the next request connects afresh with the credentials that hold then. */
   disconnect(): void {
     this.#store?.close();
     this.#store = null;

@@ -24,9 +24,9 @@ export const CHOICES = defineTable({
   row: z.object({ space: SpaceId }),
 });
 
-/** The spaces that this device is in. */
+/** Loads, finds and creates the spaces that this device is in. */
 export class Spaces {
-  /** Making, joining and moving spaces take turns. */
+  /** Held while a space is created, joined or moved to another store. */
   readonly lock = pLimit(1);
   readonly #device: Device;
   readonly #records: Table<SpaceRecord>;
@@ -56,7 +56,10 @@ export class Spaces {
     return this.#spaces.get(id);
   }
 
-  /** Where new sessions go. A team that revokes this device must not stop its other work. */
+  /**
+   * The space for new sessions. If a team has revoked this device, it is the personal space, so that other work goes
+   * on.
+   */
   get default(): Space | undefined {
     const chosen = this.#default && this.#spaces.get(this.#default);
     return chosen?.isRevoked && !chosen.record.personal ? this.all().find(({ record }) => record.personal) : chosen;
@@ -66,7 +69,10 @@ export class Spaces {
     return [this.default, ...this.all()].find((space) => space?.record.personal);
   }
 
-  /** By name, id or a prefix of one; with none given, the default. The personal space is made when first needed. */
+  /**
+   * Finds a space by name, id or id prefix, or the default if none is given. Creates the personal space when first
+   * needed.
+   */
   async find(name?: string): Promise<Space> {
     const own = name === undefined ? this.default : name === PERSONAL ? this.personal : undefined;
     if (own) return own;
@@ -90,19 +96,20 @@ export class Spaces {
     return parseLocation(space, join(this.#device.home, "stores"));
   }
 
-  /** Makes a space in an empty store, or in the default one. Call it in turn. */
+  /** Creates a space in an empty store, or in the default one. Call it holding `lock`. */
   async create(name: string, location: StoreLocation | null): Promise<Space> {
     const id = Membership.newId();
     const about = { name, personal: name === PERSONAL, card: await this.#device.card() };
-    const place = location ?? this.defaultLocation(id);
+    const where = location ?? this.defaultLocation(id);
     await mkdir(join(this.#device.home, "stores"), { recursive: true, mode: 0o700 });
     await this.#device.database.write([this.#device.table(UNFINISHED_SPACES).put(id, true)]);
-    const membership = await this.visit(place, { mayCreate: true }, async (store) => {
-      const found = () => Membership.create(this.#device, store, id, about);
-      // Without conditional writes, the first try may only complete what a crashed one had claimed.
-      return (await found()) ?? ((await settledSpaceIn(this.#device, store)) ? null : found());
+    const membership = await this.visit(where, { mayCreate: true }, async (store) => {
+      const tryCreate = () => Membership.create(this.#device, store, id, about);
+      // Without conditional writes, the first try may only complete a crashed attempt's claim. Clear that, and try
+      // again.
+      return (await tryCreate()) ?? ((await settledSpaceIn(this.#device, store)) ? null : tryCreate());
     });
-    if (!membership) throw wrongStore(describeLocation(place), id);
+    if (!membership) throw wrongStore(describeLocation(where), id);
     return this.add(membership, { location, personal: about.personal }, { asDefault: about.personal && !this.default });
   }
 
@@ -129,7 +136,7 @@ export class Spaces {
     space.disconnect();
   }
 
-  /** Uses a store that is not, or not yet, one of these spaces'. */
+  /** Runs `work` on a connection of its own to a store, which need not belong to any of these spaces. */
   async visit<Result>(
     location: StoreLocation,
     { mayCreate = false },

@@ -18,11 +18,11 @@ import type { Session } from "./session.ts";
 const accounted = new WeakMap<object, number>();
 
 export function recordAtBase(root: string, session: Session, anchor: Anchor, branch: string | null): WorkspaceRecord {
-  const place = { space: session.space.id, session: session.id, position: null, anchor, merging: null };
-  return { ...place, root, branch, arrivals: NO_OVERRIDES, found: null, moving: null };
+  const location = { space: session.space.id, session: session.id, position: null, anchor, merging: null };
+  return { ...location, root, branch, arrivals: NO_OVERRIDES, found: null, moving: null };
 }
 
-/** A directory with a session open in it, for the length of one turn. */
+/** Gives one operation, which holds the workspace's lock, access to a directory and the session that is open in it. */
 export class Workspace {
   record: WorkspaceRecord;
   /** A session that is not recorded yet. The next `update` records it, so that a first save is one step. */
@@ -52,7 +52,7 @@ export class Workspace {
     return this.record.anchor;
   }
 
-  /** The checkpoint that the workspace is at, or null on the base. One that was dropped gives way to its parent. */
+  /** The workspace's checkpoint, or null on the base. If it was dropped, this is its nearest ancestor that remains. */
   get position(): CheckpointId | null {
     for (const { id } of this.session.timeline.line(this.record.position)) {
       if (this.session.timeline.revision(id, this.anchor)) return id;
@@ -65,12 +65,12 @@ export class Workspace {
     return this.session.contentsAt(this.position, this.anchor) ?? this.session.baseContents(this.anchor);
   }
 
-  /** Throws if a settings file is broken, and warns of unknown names. */
+  /** Reads the workspace's settings. Throws if a file is broken, and warns of unknown names. */
   settings(): Settings {
     return this.device.settings.at(this.root, this.call);
   }
 
-  /** What `contents` puts on this disk. */
+  /** Returns the layout of `contents`: the files as they would be on this disk. */
   layout(contents: Contents, anchor: Anchor = this.anchor): Layout {
     const { objects } = this.session;
     const { found } = this.record;
@@ -90,14 +90,14 @@ export class Workspace {
     return { baseline, arrivals: this.record.arrivals, limits: bounds };
   }
 
-  /** What is on disk now. Its objects are stored, but nothing keeps them until a checkpoint or a capture does. */
+  /** Takes a snapshot of the disk. Its objects may be collected unless a checkpoint or a capture comes to refer to them. */
   async snapshot(options: { thorough?: boolean } = {}): Promise<Snapshot> {
-    return this.directory.snapshot(await this.#ready(), this.call, options);
+    return this.directory.snapshot(await this.#prepareBasis(), this.call, options);
   }
 
   /** Starts the watcher. False where there can be none. */
   async watch(): Promise<boolean> {
-    return this.directory.watch(await this.#ready(), this.call);
+    return this.directory.watch(await this.#prepareBasis(), this.call);
   }
 
   /** Describes a capture of `contents` at the position. It exists once `device.captures.put` of it is written. */
@@ -135,7 +135,7 @@ export class Workspace {
     this.record = record;
   }
 
-  async #ready(): Promise<SnapshotBasis> {
+  async #prepareBasis(): Promise<SnapshotBasis> {
     const { anchor, saved } = this;
     await this.session.fetchContents(saved, anchor, this.call);
     if (this.record.found?.anchor !== anchor.tree) {

@@ -74,7 +74,8 @@ export class Workspaces {
       if (call !== unattended) await this.#refresh(root, call);
       const record = this.#registry.get(root);
       const session = record && (await Session.at(this.#device, record));
-      // A session is missing only if its author was revoked before sharing it. The files are as they were.
+      // A session is missing only if its author was revoked before sharing it. The directory then counts as having
+      // none.
       const workspace = record && session ? this.bind(record, session, call) : null;
       if (workspace?.record.moving) await finishInterrupted(workspace);
       try {

@@ -14,7 +14,7 @@ export const fine = (detail: string): Finding => ({ status: "ok", detail, hint: 
 export const warning = (detail: string, hint: string): Finding => ({ status: "warning", detail, hint });
 export const failed = (detail: string, hint: string): Finding => ({ status: "failed", detail, hint });
 
-/** An error is a failed check, so that one never hides the others. `subject` goes before the detail. */
+/** Runs one check. An error becomes a failed check, so that it never hides the others. `subject` goes before the detail. */
 export async function check(name: string, look: () => Finding | Promise<Finding>, subject?: string): Promise<Check> {
   let finding: Finding;
   try {

@@ -17,7 +17,10 @@ const EXCLUSIONS: Record<Exclusion, string> = {
   claims: "claims, since it does not enforce conditional writes",
 };
 
-/** Checks the set-up. It changes nothing, but for a probe in each store, and starts any watcher that is missing. */
+/**
+ * Checks the machine, the workspaces and the stores. It writes and deletes a probe in each store, and starts any
+ * watcher that is missing.
+ */
 export async function doctor(device: Device, call: Call): Promise<{ ok: boolean; checks: Check[] }> {
   const [machine, workspaces, stores] = await Promise.all([
     machineChecks(device.home, device.git),
@@ -57,13 +60,13 @@ async function checkWorkspace(device: Device, root: string, call: Call): Promise
   return [watching, settings, disk].find((finding) => finding?.status === "warning") ?? watching;
 }
 
-/** Over a connection of its own, so that the credentials that hold now are the ones tried. */
+/** Checks a space's store over a new connection, so that it tries the current credentials. */
 function checkStore(device: Device, space: Space): Promise<Finding> {
   return device.spaces.visit(space.location, {}, async (store) => {
     const found = await spaceIn(store);
     if (found !== space.id) throw wrongStore(describeLocation(space.location), found);
-    const lapse = await roundTrip(store);
-    if (lapse) return failed(`it ${lapse}`, "use a store whose reads and listings are consistent");
+    const fault = await roundTrip(store);
+    if (fault) return failed(`it ${fault}`, "use a store whose reads and listings are consistent");
     const detail = `read, write, list and delete work; writers exclude each other by ${EXCLUSIONS[await store.exclusion()]}`;
     const [problem] = space.sync.state.problems;
     if (problem) return warning(`${detail}; but the last sync failed: ${problem.message}`, problem.hint);
@@ -71,7 +74,7 @@ function checkStore(device: Device, space: Space): Promise<Finding> {
   });
 }
 
-/** What the store got wrong, if anything. */
+/** Writes, reads, lists and deletes a probe. Returns what the store got wrong, or null. */
 async function roundTrip(store: Store): Promise<string | null> {
   const [folder, bytes] = [`${PROBES}${randomBytes(16).toString("hex")}/`, randomBytes(16)];
   const key = `${folder}0`;

@@ -11,7 +11,7 @@ import { type Check, check, type Finding, failed, fine, warning } from "./check.
 
 const TOO_LITTLE = 16 * 2 ** 20;
 const LITTLE = 2 ** 30;
-/** A tree the size of Linux's takes 5,000, and editors take their share. */
+/** Fewer inotify watches than this get a warning. A tree the size of Linux's takes 5,000, and editors need some too. */
 const FEW_WATCHES = 16_384;
 
 /** The checks that need no running daemon. */
@@ -26,7 +26,7 @@ export function machineChecks(home: string, git: Git): Promise<Check[]> {
   ]);
 }
 
-/** Null if all is well. A broken file throws. */
+/** Returns a warning about unknown names in the settings, or null if there are none. Throws if a file is broken. */
 export function checkSettings(files: SettingsFiles, root: string | null): Finding | null {
   const warnings: string[] = [];
   files.at(root, { ...unattended, warn: (text) => warnings.push(text) });

@@ -31,7 +31,7 @@ const describe = ({ group, ...job }: Job): CommandState => ({
 
 export const notStarted = (lists: CommandLists): CommandState[] => jobsOf(lists, "stopped").map(describe);
 
-/** One pass through a workspace's commands: each `init` in turn and then, if none failed, every `run` at once. */
+/** Runs a workspace's commands once: the `init` commands in order and then, if none failed, every `run` at once. */
 export class CommandRunner {
   readonly lists: CommandLists;
   /** Resolves once the `run` commands have started, or never will. */
@@ -53,7 +53,7 @@ export class CommandRunner {
     return this.#jobs.map(describe);
   }
 
-  /** Also ends what a finished command left running in the background. */
+  /** Stops every command, and whatever a finished command left running in the background. */
   async stop(): Promise<void> {
     this.#stopping ??= Promise.all(this.#jobs.map(({ group }) => group?.stop()));
     await Promise.all([this.#stopping, this.initialised]);
@@ -75,7 +75,7 @@ export class CommandRunner {
       this.#onChange();
       job.exitCode = await job.group.exited;
     } catch {
-      // The system refuses to start a command that is too long, or holds a NUL. It has failed, as any other might.
+      // The system refuses to start a command that is too long or holds a NUL. That counts as an ordinary failure.
     }
     job.state = this.#stopping ? "stopped" : job.exitCode === 0 ? "done" : "failed";
     this.#onChange();

@@ -15,14 +15,14 @@ const GUARDED = `
 exec /bin/sh -c -- "$1" 3<&- 2>&1 9>&1
 `;
 
-/** One shell command, with every process that it starts. */
+/** Runs one shell command in a process group, so that it can be stopped with every process that it starts. */
 export class ProcessGroup {
   /** Resolves when the command itself has ended and its output is read, to its exit code; null if a signal ended it. */
   readonly exited: Promise<number | null>;
   readonly #child: ChildProcess;
   readonly #guard: Socket | null;
-  readonly #silent: Promise<unknown>;
-  readonly #unguarded: Promise<unknown>;
+  readonly #outputClosed: Promise<unknown>;
+  readonly #guardClosed: Promise<unknown>;
   #output = Buffer.alloc(0);
 
   constructor(command: string, cwd: string, env: Environment) {
@@ -37,10 +37,10 @@ export class ProcessGroup {
       new Promise((resolve) => (stream ? stream.on("error", resolve).on("close", resolve) : resolve(null)));
     this.#child = child;
     this.#guard = guard;
-    this.#silent = closed(child.stdout?.on("data", (chunk: Buffer) => this.#append(chunk)) ?? null);
-    this.#unguarded = closed(guard?.resume() ?? null);
+    this.#outputClosed = closed(child.stdout?.on("data", (chunk: Buffer) => this.#append(chunk)) ?? null);
+    this.#guardClosed = closed(guard?.resume() ?? null);
     this.exited = new Promise((resolve) => {
-      // Its last output may still be in the pipe, which what it left running can hold open. The next poll reads that.
+      // Wait for one more poll, which reads the last output. The pipe may not close: a background process can hold it.
       child.on("exit", (code) => setImmediate(() => setImmediate(resolve, code)));
       child.on("error", (error) => {
         this.#append(Buffer.from(error.message));
@@ -58,12 +58,12 @@ export class ProcessGroup {
     return this.#output.toString();
   }
 
-  /** SIGTERM, and SIGKILL for whatever is left once the output has closed or the grace has passed. */
+  /** Sends the group SIGTERM, and then SIGKILL once the output has closed or the grace period has passed. */
   async stop(): Promise<void> {
     const { pid } = this;
     if (pid === null) return;
     this.#guard?.write("\n");
-    await Promise.race([Promise.all([this.exited, this.#silent]), this.#unguarded]);
+    await Promise.race([Promise.all([this.exited, this.#outputClosed]), this.#guardClosed]);
     // While the guard or the command lives, the group's id cannot have passed to anybody else.
     const ours = this.#guard?.readable || (this.#child.exitCode === null && this.#child.signalCode === null);
     try {
@@ -71,7 +71,7 @@ export class ProcessGroup {
     } catch {
       // The group ended by itself just now.
     }
-    await Promise.all([this.exited, this.#unguarded]);
+    await Promise.all([this.exited, this.#guardClosed]);
   }
 
   #append(chunk: Buffer): void {

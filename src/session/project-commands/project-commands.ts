@@ -20,8 +20,8 @@ export interface CommandsReport {
 }
 
 const MOST_APPROVALS = 50;
-const OF_THE_CALLER = ["HOME", "PATH", "XDG_CONFIG_HOME", "SSH_AUTH_SOCK"];
-/** `paused`: the user stopped the commands, and a restore leaves them so. */
+const CALLER_VARIABLES = ["HOME", "PATH", "XDG_CONFIG_HOME", "SSH_AUTH_SOCK"];
+/** The approvals at one path. `paused` means that the user stopped the commands, so a checkout does not restart them. */
 const Consent = z.object({ approved: z.array(z.string()), paused: z.boolean() });
 type Consent = z.infer<typeof Consent>;
 
@@ -34,11 +34,11 @@ export const CONSENTS = defineTable({
 });
 
 const fingerprintOf = ({ init, run }: CommandLists): string => hash(JSON.stringify([init, run]));
-/** The same words mean something else once another project has taken the directory. */
+/** An approval names the project, because the same command does something else once another project has the directory. */
 const approvalOf = ({ session }: Workspace, fingerprint: string): string => `${session.header.project}/${fingerprint}`;
 const isEmpty = ({ init, run }: CommandLists): boolean => init.length + run.length === 0;
 
-/** The `init` and `run` commands of a device's workspaces. They start and stop only in their workspace's turn. */
+/** Approves, starts and stops the `init` and `run` commands of a device's workspaces, each under its workspace's lock. */
 export class ProjectCommands {
   readonly #env: Environment;
   readonly #runners = new Map<string, CommandRunner>();
@@ -78,7 +78,7 @@ export class ProjectCommands {
     await this.#runners.get(root)?.stop();
   }
 
-  /** Starts afresh, and waits for the `init` commands outside the turn, since they may call Waymark themselves. */
+  /** Restarts the commands. It waits for the `init` commands without the workspace's lock, since they may call Waymark. */
   async start(workspaces: Workspaces, cwd: string, call: Call): Promise<CommandsReport> {
     const runner = await workspaces.use(cwd, call, async (workspace) => {
       const lists = listsOf(workspace);
@@ -98,8 +98,8 @@ export class ProjectCommands {
     );
   }
 
-  /** Stops the workspace's commands while its files move, and then starts those that it has afterwards. */
-  async around<Result>(workspace: Workspace, move: () => Promise<Result>): Promise<Result> {
+  /** Stops the workspace's commands while a checkout writes its files, and then starts those that the new settings name. */
+  async around<Result>(workspace: Workspace, write: () => Promise<Result>): Promise<Result> {
     const runner = this.#runners.get(workspace.root);
     const wasBusy = runner?.states().some(({ state }) => state === "running");
     await runner?.stop();
@@ -107,8 +107,8 @@ export class ProjectCommands {
       this.#resume(workspace).catch((error: unknown) =>
         workspace.call.warn(`no project command was started: ${explain(error).message}`),
       );
-    const result = await move().catch(async (error: unknown) => {
-      // A move that was refused has changed nothing.
+    const result = await write().catch(async (error: unknown) => {
+      // A checkout that was refused has changed nothing, so restart what was running.
       if (wasBusy && !workspace.record.moving) await resume();
       throw error;
     });
@@ -134,7 +134,7 @@ export class ProjectCommands {
   #launch({ root, call, session }: Workspace, lists: CommandLists): CommandRunner | null {
     if (this.#closed) return null;
     const inherited = Object.entries(this.#env).filter(([name]) => !name.startsWith("AWS_"));
-    const given = Object.entries(call.env).filter(([name]) => OF_THE_CALLER.includes(name));
+    const given = Object.entries(call.env).filter(([name]) => CALLER_VARIABLES.includes(name));
     const runner = new CommandRunner(lists, { cwd: root, env: Object.fromEntries([...inherited, ...given]) }, () =>
       session.device.emit({ type: "workspace", session: session.id, path: root }),
     );

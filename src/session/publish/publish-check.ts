@@ -12,7 +12,7 @@ import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { baseOf, checkBaseNow, isBehindBase, repositoryOf } from "../repository/behind-base.ts";
 
-/** What publishing needs, in the order in which to see to it. */
+/** The preconditions of publishing, in the order in which the user should meet them. */
 export const PRECONDITIONS = ["remote", "saved", "changed", "branch", "unpublished", "current"] as const;
 export type Precondition = (typeof PRECONDITIONS)[number];
 
@@ -62,7 +62,7 @@ export function publishCheck(device: Device, request: Request<"publishCheck">, c
     });
 }
 
-/** Judges by what is on this device. Call it in the workspace's turn. */
+/** Checks the preconditions without using the network. Call it holding the workspace's lock. */
 export async function assess(workspace: Workspace, named: string | undefined): Promise<Assessment> {
   const { session, root, position, anchor, saved, record } = workspace;
   const { contents } = await workspace.snapshot();
@@ -119,7 +119,7 @@ function behindBase(session: Session): WaymarkError {
   return new WaymarkError("behind-base", message, "run `waymark update` first");
 }
 
-/** Without regard to case, since a remote's disk may have none. */
+/** Throws if `branch` is the base. It ignores case, because the remote's file system may. */
 export function refuseBase(branch: string, base: string | null): void {
   if (branch.toLowerCase() !== base?.toLowerCase()) return;
   throw new WaymarkError(
@@ -129,7 +129,10 @@ export function refuseBase(branch: string, base: string | null): void {
   );
 }
 
-/** Outside `waymark/`, only this device's user can say that a branch is the session's own. */
+/**
+ * Throws if the session may not publish to `branch`. A name outside `waymark/` must have been given on this device, so
+ * that another device cannot choose which branch is force-pushed.
+ */
 async function checkBranch(session: Session, branch: string, named: boolean): Promise<void> {
   const { device, timeline } = session;
   await checkBranchName(device.git, branch);

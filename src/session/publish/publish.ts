@@ -55,8 +55,8 @@ export const PUBLISH_ATTEMPTS = defineTable({
 });
 
 /**
- * Pushes the current checkpoint as one commit on the anchor. `env` is the environment for `gh` and `glab`.
- * The workspace's turn is held only while it is looked at, so that no save waits for the network.
+ * Pushes the current checkpoint as one commit on the anchor. `env` is the environment for `gh` and `glab`. It holds the
+ * workspace's lock only to read the workspace, so that no save waits for the network.
  */
 export async function publish(
   device: Device,
@@ -88,13 +88,13 @@ export async function publish(
   const publication = { session, repository, destination, point, branch, call };
   const { tip, defaultBranch } = await destination.look(branch);
   refuseBase(branch, defaultBranch);
-  const standing = published?.commit === tip && request.message === undefined && (await isOfPoint(publication, tip));
-  if (standing && target === null) throw published.refusal;
+  const isOnBranch = published?.commit === tip && request.message === undefined && (await isOfPoint(publication, tip));
+  if (isOnBranch && target === null) throw published.refusal;
   const behind = await freshBaseProblem(workspace);
   if (behind) throw behind;
 
   const message = commitMessage(session, point.checkpoint, request.message);
-  const commit = standing ? published.commit : await replaceBranch(publication, tip, message.text);
+  const commit = isOnBranch ? published.commit : await replaceBranch(publication, tip, message.text);
   const afterwards = (error: unknown): never => {
     const { code, message: cause, hint } = explain(error);
     throw new WaymarkError(code, `the commit is on ${branch}, but ${cause}`, hint, { cause: error });
@@ -111,7 +111,7 @@ export async function publish(
     subject: message.subject,
     remote: remote.name,
     base,
-    pushed: !standing,
+    pushed: !isOnBranch,
     merged: merge,
     pullRequest,
   };
@@ -154,7 +154,10 @@ async function replaceBranch(publication: Publication, tip: Oid | null, message:
   return commit;
 }
 
-/** A fact is only another device's word, so the commit itself must name the session too. */
+/**
+ * Whether the branch's tip may be overwritten: it is in the anchor's history, or this session published it. Another
+ * device could record a false `publish` fact, so the commit's own trailer must name the session too.
+ */
 async function mayReplace(publication: Publication, tip: Oid, attempted: Oid[]): Promise<boolean> {
   const { session, repository, point, branch } = publication;
   const { commit } = point.anchor;
@@ -164,7 +167,10 @@ async function mayReplace(publication: Publication, tip: Oid, attempted: Oid[]):
   return readTrailers(await readCommit(publication, tip))?.session === session.id;
 }
 
-/** Whether a commit is just these files on this anchor: `--merge` must not take a fact's word for what it puts on the base. */
+/**
+ * Whether a commit is exactly these files on this anchor. `--merge` puts it on the base, so a fact alone is not
+ * trusted.
+ */
 async function isOfPoint(publication: Publication, commit: Oid): Promise<boolean> {
   const { anchor, contents } = publication.point;
   const parent = anchor.commit ? `parent ${anchor.commit}\n` : "";
@@ -177,7 +183,7 @@ async function readCommit({ session, repository, destination, call }: Publicatio
   return (await repository.git.ask(["cat-file", "commit", commit])) ?? "";
 }
 
-/** Says where the branch will hold more, or less, than the checkpoint's changes. */
+/** Warns if the branch will hold more, or less, than the checkpoint's changes. */
 async function warnOfExtras({ session, repository, destination, point, call }: Publication): Promise<void> {
   const { anchor, contents } = point;
   const { commit, pushed } = anchor;

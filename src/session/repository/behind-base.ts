@@ -30,7 +30,7 @@ export interface BaseCheck extends BaseTip {
   behind: boolean;
 }
 
-/** The remote's last answer. It holds until the anchor moves or the user fetches. */
+/** The result of the last check against the remote. It is valid until the anchor moves or the user fetches. */
 const Verdict = z.object({ anchor: Oid, tracked: Oid.nullable(), behind: z.boolean() });
 export const BASE_CHECKS = defineTable({ name: "base-checks", owner: "repository", scope: "session", row: Verdict });
 
@@ -42,7 +42,7 @@ export function baseOf({ timeline, header }: Session): string | null {
 const trackedTip = (repository: Repository, remote: Remote, base: string): Promise<Oid | null> =>
   repository.commit(`refs/remotes/${remote.name}/${base}`);
 
-/** Asks the repository's own remote, and never for a password. No ref changes. */
+/** Finds the base's tip on the repository's remote, or else locally. It never asks for a password, and changes no ref. */
 export async function findBaseTip(repository: Repository | null, base: string | null, call: Call): Promise<BaseTip> {
   if (!repository || base === null) return { base, tip: null, remote: null };
   const remote = await repository.remote();
@@ -51,8 +51,9 @@ export async function findBaseTip(repository: Repository | null, base: string | 
 }
 
 /**
- * The newest commit of the anchor's history that came from the base, or null if none did. What follows it was
- * never pushed there and is the user's own. What precedes it is the base's, even if the base has since dropped it.
+ * Finds the newest commit of the anchor's history that came from the base, or null if none did. Later commits were
+ * never pushed to the base, and are the user's own. Earlier ones count as the base's, even if it has since dropped
+ * them.
  */
 export async function forkPoint(repository: Repository, anchor: Anchor, found: BaseTip): Promise<Oid | null> {
   const { commit, pushed } = anchor;
@@ -73,7 +74,10 @@ export async function isBehind(repository: Repository, anchor: Anchor, found: Ba
   return (await repository.commit(anchor.commit)) !== null && !(await isAncestor(repository, tip, anchor.commit));
 }
 
-/** Judges a session's anchor by the base's fresh tip, remembers the verdict, and saves an anchor that the remote has lost. */
+/**
+ * Works out whether the anchor is behind the tip that was just fetched, and stores the verdict. If the git remote has
+ * lost the anchor, this also queues it for upload, so that other devices can still get it.
+ */
 export async function recordBaseCheck(
   session: Session,
   repository: Repository,
@@ -114,7 +118,10 @@ export async function repositoryOf({ device, header }: Session, root: string): P
   return repository?.format === header.format ? repository : null;
 }
 
-/** Asks the remote afresh, and throws `remote-unreachable` if it cannot. A workspace on an earlier anchor is behind too. */
+/**
+ * Asks the remote whether the workspace is behind the base, and throws `remote-unreachable` if it cannot. A workspace
+ * on an earlier anchor than its session's is behind too.
+ */
 export async function checkBaseNow({ session, root, anchor, call }: Workspace): Promise<BaseCheck> {
   const repository = await repositoryOf(session, root);
   const found = await findBaseTip(repository, baseOf(session), call);
@@ -122,7 +129,10 @@ export async function checkBaseNow({ session, root, anchor, call }: Workspace): 
   return { ...found, behind: behind || anchorId(anchor) !== anchorId(session.anchor) };
 }
 
-/** By the last check, or by what the repository has fetched since. It needs no network. */
+/**
+ * Whether the session is behind its base, by the last check or by what the repository has fetched since. It works
+ * offline.
+ */
 export async function isKnownBehind(session: Session, repository: Repository | null): Promise<boolean> {
   const { anchor, device } = session;
   const base = baseOf(session);
@@ -135,7 +145,7 @@ export async function isKnownBehind(session: Session, repository: Repository | n
   return isBehind(repository, anchor, { base, tip, remote: null });
 }
 
-/** For a list of sessions. One that is open nowhere on this device goes by the last check. */
+/** Whether a listed session is behind its base. For one that is not open on this device, only the last check counts. */
 export async function isSessionBehind(device: Device, space: Space, id: SessionId): Promise<boolean> {
   const open = device.workspaces.all().filter(({ session }) => session === id);
   const verdict = await device.table(BASE_CHECKS).get(id);
@@ -147,7 +157,7 @@ export async function isSessionBehind(device: Device, space: Space, id: SessionI
   return isKnownBehind(session, await repositoryOf(session, open[0].root).catch(() => null));
 }
 
-/** Call after a snapshot. */
+/** Whether the workspace is known to be behind the base. Call it after a snapshot, which finds the repository. */
 export async function isBehindBase({ directory, session, anchor }: Workspace): Promise<boolean> {
   return anchorId(anchor) !== anchorId(session.anchor) || isKnownBehind(session, directory.repository);
 }

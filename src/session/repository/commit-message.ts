@@ -16,7 +16,7 @@ export interface Trailers {
 
 const UNTITLED = /^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/;
 
-/** The checkpoint's title and description, or the user's own words. Nothing of its context goes in. */
+/** Builds a commit message from `own`, or else from the checkpoint's title and description. None of its context goes in. */
 export function commitMessage({ id, header }: Session, checkpoint: Checkpoint, own?: string): CommitMessage {
   const title = UNTITLED.test(checkpoint.title) ? header.name : checkpoint.title;
   const given = own ?? `${title.replace(/\s+/g, " ")}\n${checkpoint.description}`;
@@ -35,7 +35,10 @@ export function commitMessage({ id, header }: Session, checkpoint: Checkpoint, o
   return { subject, body, text: `${subject}\n\n${body}\n` };
 }
 
-/** The last pair, wherever it stands: a forge that squashes commits joins their messages. */
+/**
+ * Reads the last of Waymark's trailers from anywhere in a message, because a forge that squashes commits joins
+ * messages.
+ */
 export function readTrailers(message: string): Trailers | null {
   const last = (name: string): string | undefined =>
     [...message.matchAll(new RegExp(`^[ \\t]*Waymark-${name}: *(\\w+)\\s*$`, "gm"))].at(-1)?.[1];

@@ -16,12 +16,15 @@ export interface Conflict extends TreeConflict {
 }
 
 export interface MergedContents {
-  /** Text that diverged has conflict markers. Of a binary file it has our version. */
+  /** Conflicting text has conflict markers. A conflicting binary file has our version. */
   contents: Contents;
   conflicts: Conflict[];
 }
 
-/** Git's rename-aware three-way merge. The sides must be on this device; the result is stored, but nothing holds it yet. */
+/**
+ * Merges three contents with git's rename-aware merge. The sides must be on this device. The result is stored, but may
+ * be collected until something refers to it.
+ */
 export function mergeContents(session: Session, sides: Three<Contents>, labels: Labels): Promise<MergedContents> {
   return Merger.use(session.objects, labels, async (merger) => {
     const { contents, conflicts } = await ContentsMerge.run(merger, sides);
@@ -30,7 +33,7 @@ export function mergeContents(session: Session, sides: Three<Contents>, labels: 
   });
 }
 
-/** A `raw` tree, taken apart. */
+/** A `raw` tree, split into converted files and the files of nested repositories. */
 interface Raw {
   /** Each file that is not on disk as git stores it. */
   converted: Map<RepoPath, { clean: Entry; bytes: Entry }>;
@@ -43,7 +46,7 @@ const each = async <From, To>(sides: Three<From>, work: (side: From) => Promise<
   theirs: await work(sides.theirs),
 });
 
-/** One merge. Its two trees, the files and the files of nested repositories, can be amended by decisions. */
+/** Merges the files and the files of nested repositories as two trees, and lets decisions amend the result. */
 export class ContentsMerge implements MergedContents {
   contents: Contents;
   readonly conflicts: Conflict[] = [];
@@ -59,7 +62,7 @@ export class ContentsMerge implements MergedContents {
     this.contents = { files, raw: store.emptyTree };
   }
 
-  /** A clean result may still be in `merger` alone. */
+  /** Runs the merge. The objects of a clean result may be only in `merger` until `merger.keep` is called. */
   static async run(merger: Merger, sides: Three<Contents>): Promise<ContentsMerge> {
     const { store } = merger;
     const trees = await each(sides, async ({ files }) => files);
@@ -76,7 +79,7 @@ export class ContentsMerge implements MergedContents {
     merge.#raw = raw;
     const opaque: TreeEdits = new Map();
     for (const conflict of await conflictsOf(store, trees, files)) {
-      // Markers in an LFS pointer, say, would stand for neither side's file.
+      // Treat a filtered file as binary: an LFS pointer with conflict markers, say, would name neither side's file.
       const filtered = conflict.ours && conflict.theirs && (await isFiltered(store, raw, conflict.path));
       if (filtered) for (const [path, entry] of conflict.take.ours) opaque.set(path, entry);
       merge.conflicts.push({ ...conflict, kind: filtered ? "binary" : conflict.kind, nested: false });
@@ -123,7 +126,7 @@ export class ContentsMerge implements MergedContents {
     return new Set(Object.values(this.#raw ?? {}).flatMap((side) => [...side.nested.keys()]));
   }
 
-  /** What a submodule's commit has at `path`: the file of a side whose `raw` is silent about it. */
+  /** Returns the entry at `path` in a submodule's commit. A side has that file unless its `raw` lists the path. */
   async #committed(path: RepoPath): Promise<Entry | null> {
     if (await leafAt(this.#store, this.sides.base.files, path)) return null;
     return leafOnly(await throughLinks(this.#store, this.sides.base.files, path));
@@ -141,7 +144,10 @@ export class ContentsMerge implements MergedContents {
     return tree;
   }
 
-  /** A side's bytes stay only with the very blob that they belong to. Merged text is converted as the side's was. */
+  /**
+   * Works out the bytes on disk of the converted files. A side's bytes are reused only if the merge kept that side's
+   * blob. Merged text is converted in the way that the side's text was.
+   */
   async #convertedFiles(writer: ObjectWriter, raw: Three<Raw>, files: Oid): Promise<TreeEdits> {
     const store = this.#store;
     const edits: TreeEdits = new Map();
@@ -204,7 +210,10 @@ const CONVERSIONS = [
   ),
 ];
 
-/** How git's blob becomes the bytes on disk. Undefined if that takes a filter. */
+/**
+ * Finds the conversion from git's blob to the bytes on disk. Undefined if that takes a filter, or the file is too
+ * large.
+ */
 async function conversionOf(store: ObjectStore, clean: Entry, bytes: Entry): Promise<Conversion | undefined> {
   if (((await store.info(bytes.oid))?.size ?? 0) > LARGEST_CONVERTED) return undefined;
   const [stored, onDisk] = [await store.read(clean.oid, "blob"), await store.read(bytes.oid, "blob")];

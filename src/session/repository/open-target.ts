@@ -89,13 +89,13 @@ export async function prepareTarget(
   return { root, kind: "clone" };
 }
 
-/** `root` is empty or missing, and `work` makes a repository there, but checks nothing out. */
+/** Runs `work`, which makes a repository with no files in the empty or missing `root`, and removes it if `work` fails. */
 async function undoingOnFailure(root: string, work: () => Promise<Repository>): Promise<Repository> {
   const existed = existsSync(root);
   try {
     return await work();
   } catch (error) {
-    // A repository that someone else made meanwhile has files or an index, which this one has not.
+    // Remove only a lone `.git` with no index: anything more may be a repository that someone else made meanwhile.
     const names = await readdir(root).catch(() => []);
     if (names.join() === ".git" && !existsSync(join(root, ".git", "index")))
       await rm(existed ? join(root, ".git") : root, { recursive: true, force: true });
@@ -162,7 +162,7 @@ async function makeRepository(session: Session, anchor: Anchor, root: string, ca
   return repository;
 }
 
-/** Afterwards both the repository and this device have the anchor. */
+/** Makes sure that both the repository and this device's object store have the anchor. */
 export async function giveAnchor(session: Session, anchor: Anchor, repository: Repository, call: Call): Promise<void> {
   const { commit, pushed } = anchor;
   if (commit === null || repository.format !== session.header.format) return fetchAnchor(session, anchor, call);

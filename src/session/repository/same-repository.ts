@@ -6,12 +6,12 @@ import type { Repository } from "../../git/repository/repository.ts";
 import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
 
-/** The anchor that each repository was last seen to belong with. An instance is replaced when its `.git` changes. */
+/** The anchor for which each repository last passed the check. A `Repository` is replaced when its `.git` changes. */
 const confirmed = new WeakMap<Repository, Oid>();
 
 /**
- * Another project can come to lie at a workspace's path. Its files must not go into
- * this session, which others may see. Call after a snapshot.
+ * Throws if another project's repository has taken the workspace's path: its files must not go into this session, which
+ * others may see. Call it after a snapshot.
  */
 export async function checkRepository({ directory, root, anchor, session, call }: Workspace): Promise<void> {
   const { repository } = directory;

@@ -7,7 +7,7 @@ import { sameContents } from "../../timeline/facts.ts";
 import { editContents } from "../../workspace/changes.ts";
 import type { Workspace } from "../core/workspace.ts";
 
-/** Before `action` resets git's index, a version of a file that only the index has gets a capture of its own. */
+/** Captures the versions of files that only git's index has, before `action` resets the index. */
 export async function keepStaged(workspace: Workspace, repository: Repository, action: string): Promise<void> {
   const { device, session, call } = workspace;
   const staged = await stagedOnly(repository, (await repository.commit("HEAD")) ?? session.objects.emptyTree);

@@ -25,8 +25,8 @@ interface Search {
 }
 
 /**
- * What `open` was asked for, after a pull: the session, and the REF to open it at. It takes a session, a linked
- * URL, or a published commit, branch or pull request.
+ * Pulls, and then finds the session that `open` was asked for and the REF to open it at. The request may name a
+ * session, a linked URL, or a published commit, branch or pull request.
  */
 export async function findSession(
   device: Device,
@@ -67,7 +67,7 @@ async function find(search: Search, text: string): Promise<SessionMatch> {
 const cloneAround = ({ device, cwd }: Search): Promise<Repository | null> =>
   Repository.at(device.git, device.workspaces.rootOf(cwd));
 
-/** By what the sessions have recorded, which needs neither a clone nor the git remote. */
+/** Finds a session by its `publish` facts. Unless several match, that needs neither a clone nor the git remote. */
 async function byPublication(search: Search, text: string): Promise<SessionMatch | null> {
   const isCommit = /^[0-9a-f]{7,64}$/.test(text);
   const matches = (await Session.all(search.device)).flatMap((session) => {
@@ -86,7 +86,7 @@ async function byPublication(search: Search, text: string): Promise<SessionMatch
   );
 }
 
-/** By the trailer of a commit that the clone around `cwd`, or its remote, has. */
+/** Finds a session by the trailer of a commit that the clone around `cwd`, or its remote, has. */
 async function byRevision(search: Search, text: string): Promise<SessionMatch | null> {
   const repository = await cloneAround(search);
   if (!repository || text === "" || /\p{Cc}/u.test(text)) return null;
@@ -130,12 +130,12 @@ async function byUrl(search: Search, url: string): Promise<SessionMatch> {
   );
 }
 
-/** The git URL of a repository's page: preferably one that is known to work, such as the clone's own over SSH. */
+/** Chooses the git URL for a repository's web page. It prefers one that is known to work, such as the clone's own. */
 async function remoteFor(search: Search, page: string): Promise<string> {
   const own = (await (await cloneAround(search))?.remotes()) ?? [];
   const recorded = (await Session.all(search.device)).flatMap(({ header }) => header.remote ?? []);
   const fits = (remote: string): boolean => webAddress(remote)?.toLowerCase() === page.toLowerCase();
-  // A clone of a folder may be a mirror of anything.
+  // A remote that is a local folder may mirror any repository, so it is worth a try.
   const folder = own.find(({ url }) => webAddress(url) === null)?.url;
   return [...own.map(({ url }) => url), ...recorded].find(fits) ?? folder ?? `${page}.git`;
 }

@@ -6,11 +6,11 @@ import type { Device } from "../core/device.ts";
 import { withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 
-/** One spelling for each page, without credentials. Null for anything but an http(s) URL. */
+/** Normalises a URL, so that each page has one spelling, without credentials. Null for anything but an http(s) URL. */
 export function canonicalUrl(text: string): string | null {
   if (!/^https?:\/\//i.test(text.trim()) || !URL.canParse(text)) return null;
   const { origin, pathname, search, hash } = new URL(text);
-  // A fragment is a place on the page, unless the site routes by it.
+  // Drop the fragment, which names a place on the page, unless it looks like a route (`#/` or `#!/`).
   return `${origin}${pathname.replace(/\/+$/, "")}${search}${/^#!?\//.test(hash) ? hash : ""}`;
 }
 
@@ -23,7 +23,7 @@ export function link(
   return withView(device, request, call, async ({ session }) => {
     if (request.url !== undefined) await addLink(session, request.url, call);
     const links = [...(await session.space.replica.catalogue()).links()];
-    // Another device could have recorded any text, and front ends make links of these.
+    // List only well-formed URLs: another device could have recorded any text, and front ends make links of these.
     const own = links.filter(([url, id]) => id === session.id && canonicalUrl(url) === url);
     return { session: session.id, links: own.map(([url]) => url) };
   });

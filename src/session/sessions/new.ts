@@ -118,7 +118,10 @@ export async function unusedName(space: Space, stem: string): Promise<string> {
   return name;
 }
 
-/** A move to another file system is a copy, so such a directory cannot be known again. */
+/**
+ * Warns if this project has a workspace whose directory is missing. The user may have moved it here from another file
+ * system: that is a copy, which the fingerprint does not recognise.
+ */
 async function mentionMissing(device: Device, { project, directory }: SessionHeader, call: Call): Promise<void> {
   for (const record of device.workspaces.all().filter(({ root }) => !existsSync(root))) {
     const other = (await Session.at(device, record))?.header;
@@ -129,7 +132,10 @@ async function mentionMissing(device: Device, { project, directory }: SessionHea
   }
 }
 
-/** Makes a session and opens it in `root`, in that root's turn. If the first snapshot is refused, nothing is made. */
+/**
+ * Makes a session and opens it in `root`, whose lock the caller holds. If the first snapshot is refused, nothing is
+ * made.
+ */
 export async function startSession(...request: Parameters<typeof prepareSession>): Promise<Workspace> {
   const workspace = await prepareSession(...request);
   await workspace.snapshot();
@@ -137,7 +143,10 @@ export async function startSession(...request: Parameters<typeof prepareSession>
   return workspace;
 }
 
-/** As `begin`, but the session exists only from the workspace's next `update`, in the same durable step. */
+/**
+ * As `startSession`, but records nothing yet: the workspace's next `update` records the session in the same durable
+ * step.
+ */
 export async function prepareSession(
   device: Device,
   root: string,

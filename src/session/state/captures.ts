@@ -17,7 +17,7 @@ export const Capture = z.object({
   parent: CheckpointId.nullable(),
   anchor: Anchor,
   contents: Contents,
-  /** As in a checkpoint. */
+  /** The tree with the conversation and the other context parts, as in a checkpoint. */
   context: Oid.nullable(),
   title: z.string(),
   time: z.number(),
@@ -37,6 +37,7 @@ export const CAPTURES = defineTable({
   movedTo: ([key, capture], root) => [key, { ...capture, root }],
 });
 
+/** Stores the captures of every session on this device. */
 export class Captures {
   readonly #table: Table<Capture>;
   readonly #latest = new Map<string, CaptureId>();
@@ -45,7 +46,7 @@ export class Captures {
     this.#table = new Table(database, CAPTURES);
   }
 
-  /** Oldest first; of one session, or of all. */
+  /** Lists the captures of one session, or of all, oldest first. */
   async list(session?: SessionId, kind?: Capture["kind"]): Promise<Capture[]> {
     const prefix = session === undefined ? "" : `${session}/${kind ?? ""}`;
     return (await this.#table.values(prefix)).sort((a, b) => a.time - b.time);
@@ -69,7 +70,7 @@ export class Captures {
     return this.#table.delete(keyOf(capture));
   }
 
-  /** A WIP capture that has been taken up again lives on as an `auto` one, in case its work is discarded at once. */
+  /** Turns a restored WIP capture into an `auto` one. It is not deleted, in case the user discards its work at once. */
   consume(capture: Capture, now: number): Change[] {
     return [this.delete(capture), this.put({ ...capture, id: newCaptureId(), kind: "auto", time: now })];
   }

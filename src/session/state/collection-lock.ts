@@ -1,4 +1,4 @@
-/** Keeps the deletion of objects apart from all work that may be about to use them. */
+/** A shared and exclusive lock that keeps garbage collection from deleting objects that other work is about to use. */
 export class CollectionLock {
   #users = 0;
   #closed: Promise<unknown> | null = null;
@@ -13,7 +13,7 @@ export class CollectionLock {
     }
   }
 
-  /** For a user of the gate that wants to delete: it does not count as one while `work` runs. */
+  /** Gives up the caller's shared hold while `work` runs, so that `work` can call `ifIdle`. */
   async stepOut<Result>(work: () => Promise<Result>): Promise<Result> {
     this.#users--;
     try {
@@ -24,7 +24,7 @@ export class CollectionLock {
     }
   }
 
-  /** Runs `work` alone, unless something else is running: then it returns false, so that nobody waits behind slow work. */
+  /** Runs `work` alone if the lock is free. Otherwise it returns false at once, so that nobody queues behind slow work. */
   async ifIdle(work: () => Promise<void>): Promise<boolean> {
     if (this.#users > 0 || this.#closed) return false;
     const running = work();

@@ -14,10 +14,10 @@ export function realPath(path: string): string {
   }
 }
 
-/** A path as the user typed it in `cwd`, from the top of the workspace. */
+/** Turns a path that the user typed in `cwd` into one from the top of the workspace. Throws if it is outside. */
 export function pathInWorkspace(root: string, cwd: string, path: string): RepoPath {
   const given = resolve(realPath(cwd), path);
-  // The last name may itself be a symlink that is meant; only the way to the workspace is resolved.
+  // Resolve symlinks only in the parent directories: the user may mean a symlink itself.
   const inside = relative(
     root,
     `${given}/`.startsWith(`${root}/`) ? given : join(realPath(dirname(given)), basename(given)),

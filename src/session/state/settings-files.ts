@@ -23,7 +23,7 @@ function read(path: string, owner: SettingsFile["owner"]): SettingsFile[] {
   }
 }
 
-/** `config.toml` in the home folder and `.waymark.toml` in a workspace, read again whenever they change. */
+/** Reads `config.toml` in the home folder and `.waymark.toml` in a workspace, and caches them until they change. */
 export class SettingsFiles {
   readonly #config: string;
   readonly #cache = new Map<string | null, { stamp: string } & ReturnType<typeof readSettings>>();
@@ -48,7 +48,10 @@ export class SettingsFiles {
     return cached.settings;
   }
 
-  /** For work that must go on while a file is broken: the safety net, and the restore that would mend the file. */
+  /**
+   * As `at`, but a broken file gives a warning, and the device's settings or the defaults apply. Automatic captures
+   * must go on meanwhile, and so must the restore that would mend the file.
+   */
   orDefaults(root: string | null, call?: Call): Settings {
     try {
       return this.at(root, call);

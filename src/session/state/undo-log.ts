@@ -17,7 +17,7 @@ export const UndoStep = z.discriminatedUnion("kind", [
     /** The context of the work that was left. */
     context: Oid.nullable().default(null),
     wip: CaptureId.nullable(),
-    /** What the move put on disk. It is only ever compared, so nothing keeps it. */
+    /** The contents that the checkout wrote. Only their ids are compared, so the objects need not be kept. */
     result: Contents.optional(),
   }),
   z.object({ kind: z.literal("drop"), space: SpaceId, session: SessionId, drop: z.string() }),
@@ -36,7 +36,7 @@ export class UndoLog {
     this.#table = new Table(database, UNDO_STEPS);
   }
 
-  /** Newest last. */
+  /** Returns a workspace's steps, newest last. */
   async steps(root: string): Promise<UndoStep[]> {
     return (await this.#table.get(root)) ?? [];
   }

@@ -40,7 +40,7 @@ export class WorkDirectories {
     this.#unwatchedListeners.push(listener);
   }
 
-  /** The directory is opened afresh if the workspace has another object store or other git settings than before. */
+  /** Returns the workspace's `WorkDirectory`. It is opened afresh if the object store or the git settings have changed. */
   of({ root, gitHome }: WorkspaceRecord, store: ObjectStore): WorkDirectory {
     const { clock, gitHomes, excluded } = this.#options;
     const [known, git] = [this.#open.get(root), gitHomes.git(gitHome)];

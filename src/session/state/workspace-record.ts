@@ -22,16 +22,16 @@ export type TimelineLocation = z.infer<typeof TimelineLocation>;
 
 export const WorkspaceRecord = TimelineLocation.extend({
   root: z.string(),
-  /** By which the directory is known again after it has been moved. */
+  /** Identifies the directory after it has been moved. */
   fingerprint: Fingerprint.optional(),
-  /** The last caller's, so that the safety net ignores what that caller's git would. */
+  /** Where the last caller's git finds its settings, so that automatic captures ignore the files that it would. */
   gitHome: GitHome.optional(),
-  /** The git branch that was checked out when the session came here. */
+  /** The git branch that was checked out when the session was opened here. */
   branch: z.string().nullable(),
   arrivals: TrackingOverrides,
-  /** The odd files that were found for one anchor's tree. */
+  /** The result of `findOddFiles` for one anchor's tree. */
   found: z.object({ anchor: Oid, tree: Oid }).nullable(),
-  /** The journal: a move that has begun, from the contents on disk to those that they must become. */
+  /** The journal entry of an unfinished checkout: the contents that were on disk, and those that must replace them. */
   moving: z.object({ from: Contents, anchor: Oid, found: Oid, to: Contents }).nullable(),
 });
 export type WorkspaceRecord = z.infer<typeof WorkspaceRecord>;

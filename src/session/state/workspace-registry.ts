@@ -16,7 +16,7 @@ export interface DirectoryMove {
   to: string;
 }
 
-/** The record of each directory in which a session is open, in the database and in memory. */
+/** Keeps the record of each directory in which a session is open, in the database and in memory. */
 export class WorkspaceRegistry {
   readonly #table: Table<WorkspaceRecord>;
   readonly #records = new Map<string, WorkspaceRecord>();
@@ -37,7 +37,7 @@ export class WorkspaceRegistry {
     return this.#records.get(root);
   }
 
-  /** `write` must make the change that it is given durable, and can add others to the same step. */
+  /** Stores a record. `write` must make the change that it is given durable, and can add others to the same batch. */
   async put(record: WorkspaceRecord, write: (change: Change) => Promise<void>): Promise<void> {
     await write(this.#table.put(record.root, record));
     this.#records.set(record.root, record);
@@ -48,7 +48,7 @@ export class WorkspaceRegistry {
     this.#records.delete(root);
   }
 
-  /** Takes note of moves whose rows have been written. `onVacated` runs while no record is at the old paths. */
+  /** Updates the records in memory after their moved rows are written. `onVacated` runs while the old paths have none. */
   noteMoves(moves: DirectoryMove[], onVacated: () => void): void {
     for (const { record } of moves) this.#records.delete(record.root);
     onVacated();

@@ -8,7 +8,7 @@ import { answersIn, assemble, type Region } from "./regions.ts";
 import { type Answer, type PastDecisions, UNANSWERED } from "./state.ts";
 import { type Outcome, suggestionsFor, withText } from "./suggestions.ts";
 
-/** Null while the file is undecided. */
+/** Works out what an answer does to the merged tree. Null while the file is undecided. */
 export async function outcomeOf(attempt: MergeAttempt, question: Question, answer: Answer): Promise<Outcome | null> {
   const { decision, regions } = answer;
   const { draft, take } = question;
@@ -32,7 +32,7 @@ export async function outcomeOf(attempt: MergeAttempt, question: Question, answe
   }
 }
 
-/** The step's result, or null if a file is undecided. `answers` are in the order of the questions. */
+/** Returns the step's result with `answers`, which are in the order of the questions. Null if a file is undecided. */
 export async function applyAnswers(attempt: MergeAttempt, answers: Answer[]): Promise<Contents | null> {
   const { merger, merge, questions } = attempt;
   if (questions.length === 0) return merge.contents;
@@ -57,7 +57,7 @@ const theirFileKey = ({ path, theirs }: Question): string => keyOf(path, "file",
 
 /** Notes a decision that has been applied, for the file as a whole and for each of its regions. */
 export async function remember(
-  memory: PastDecisions,
+  pastDecisions: PastDecisions,
   attempt: MergeAttempt,
   question: Question,
   answer: Answer,
@@ -66,9 +66,9 @@ export async function remember(
   const { draft, take } = question;
   const outcome = await outcomeOf(attempt, question, answer);
   const yieldTo = (key: string): void => {
-    if (checkpoint) memory.yielded[key] = [...(memory.yielded[key] ?? []), checkpoint];
+    if (checkpoint) pastDecisions.yielded[key] = [...(pastDecisions.yielded[key] ?? []), checkpoint];
   };
-  memory.files[question.key] = answer;
+  pastDecisions.files[question.key] = answer;
   if (!outcome || question.kind === "review") return;
   const side = outcome.file ? null : outcome.edits === take.theirs ? "theirs" : outcome.edits === take.yours && "yours";
   if (!draft && side === "theirs") yieldTo(theirFileKey(question));
@@ -78,23 +78,23 @@ export async function remember(
   for (const [at, region] of draft?.regions.entries() ?? []) {
     const text = texts?.[at];
     if (text === undefined) continue;
-    memory.regions[regionKey(question, region)] = text;
+    pastDecisions.regions[regionKey(question, region)] = text;
     if (text === region.theirs) yieldTo(theirRegionKey(question, region));
   }
 }
 
 /**
- * What earlier decisions say about a question. The same conflict gets the same answer anywhere. Where the base's
- * version was chosen at one of `ancestors`, it stands against later edits too, and `overrides` says so.
+ * Answers a question from earlier decisions. The same conflict gets the same answer in any checkpoint. Where the base's
+ * version was chosen at one of `ancestors`, it wins over later edits too, and `overrides` is then true.
  */
 export function recall(
-  memory: PastDecisions,
+  pastDecisions: PastDecisions,
   question: Question,
   ancestors: Set<CheckpointId>,
 ): { answer: Answer; overrides: boolean } {
-  const same = memory.files[question.key];
+  const same = pastDecisions.files[question.key];
   if (same || question.kind === "review") return { answer: same ?? UNANSWERED, overrides: false };
-  const yielded = (key: string): boolean => memory.yielded[key]?.some((id) => ancestors.has(id)) ?? false;
+  const yielded = (key: string): boolean => pastDecisions.yielded[key]?.some((id) => ancestors.has(id)) ?? false;
   if (!question.draft) {
     const overrides = yielded(theirFileKey(question));
     return { answer: { ...UNANSWERED, decision: overrides ? { kind: "theirs" } : null }, overrides };
@@ -102,7 +102,7 @@ export function recall(
   const regions: Answer["regions"] = {};
   let overrides = false;
   for (const [at, region] of question.draft.regions.entries()) {
-    const known = memory.regions[regionKey(question, region)];
+    const known = pastDecisions.regions[regionKey(question, region)];
     const stands = known === undefined && yielded(theirRegionKey(question, region));
     if (known !== undefined || stands) regions[at] = known ?? region.theirs;
     overrides ||= stands;

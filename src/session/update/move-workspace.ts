@@ -30,8 +30,8 @@ export async function moveWorkspace(workspace: Workspace, replay: Replay): Promi
   const moved = anchorId(workspace.anchor) !== anchorId(anchor);
   const from = moved ? (await workspace.snapshot()).contents : null;
   const step = from && (await replay.stepFor(workspace.position, workspace.anchor, from));
-  const settled = step && (await replay.settle(step));
-  if (step && !settled) return null;
+  const merged = step && (await replay.mergeStep(step));
+  if (step && !merged) return null;
   await merger.keep();
   await hold.token();
   hold.signal.throwIfAborted();
@@ -42,30 +42,33 @@ export async function moveWorkspace(workspace: Workspace, replay: Replay): Promi
   const afterWriting = async (): Promise<void> => {
     head = await followPlan(workspace, plan);
   };
-  if (!step || !settled) {
+  if (!step || !merged) {
     await session.device.database.write(setStop(session, null));
     if (plan && !("leave" in plan)) await afterWriting();
     return { moved, head, capturesLeft, wip: null, changes: [] };
   }
-  // Taking back an earlier move would silently return to the old anchor.
+  // Forget the checkouts in the undo log: undoing one would silently return to the old anchor.
   const undoable = (await session.device.undoLog.steps(workspace.root)).filter(({ kind }) => kind !== "move");
   const result = await checkOut(workspace, {
     action: "update",
     position: step.onto,
     anchor,
-    contents: settled.contents,
+    contents: merged.contents,
     from: step.yours,
     merging: workspace.record.merging,
     undoable: false,
     // A decision may have dropped some of the edits.
-    leaving: settled.decided ? "wip" : "auto",
+    leaving: merged.decided ? "wip" : "auto",
     changes: [...setStop(session, null), session.device.undoLog.set(workspace.root, undoable)],
     afterWriting,
   });
   return { moved, head, capturesLeft, ...result };
 }
 
-/** A capture that conflicts stays as it is, on its own anchor: it is asked about if it is restored and updated. */
+/**
+ * Replays the WIP captures onto the anchor, and returns those that conflict. These stay on their own anchor, and their
+ * conflicts come up if the user restores one and updates.
+ */
 async function moveCaptures({ session, device }: Workspace, replay: Replay): Promise<CaptureId[]> {
   const { merger } = replay.options;
   const left: CaptureId[] = [];
@@ -86,7 +89,10 @@ async function moveCaptures({ session, device }: Workspace, replay: Replay): Pro
   return left;
 }
 
-/** Runs before the files change, since only then can it be told what the index alone holds. */
+/**
+ * Decides whether git's `HEAD` can follow the anchor. It must run before the files change, because afterwards it cannot
+ * tell which versions only the index has.
+ */
 async function planHead(workspace: Workspace, { anchor, options }: Replay): Promise<HeadPlan | null> {
   const { timeline } = workspace.session;
   const { repository } = options;
@@ -114,7 +120,7 @@ async function followPlan({ directory, call }: Workspace, plan: HeadPlan | null)
   } catch (error) {
     return { moved: false, reason: messageOf(error) };
   } finally {
-    // The index has changed under everything that was known of the directory.
+    // Git's index has changed, so drop all that is cached about the directory.
     directory.close();
   }
   if (plan.unstage) call.warn("the base changed files that you had staged, so nothing is staged now");

@@ -11,12 +11,15 @@ import { type Conflict, ContentsMerge } from "../repository/merge-contents.ts";
 import { type Draft, draftOf, hasMarkers, textOf } from "./regions.ts";
 import type { Automation, ReplayStep } from "./state.ts";
 
-/** As in `git rebase`, git's "ours" is the branch being replayed onto. Past this file the sides have the user's names. */
+/**
+ * Swaps git's names for the user's. As in `git rebase`, git's "ours" is the branch being replayed onto. The rest of
+ * this folder calls the base's side "theirs" and the session's side "yours".
+ */
 export const LABELS: Labels = { ours: "theirs", theirs: "yours" };
 
 /** One file that needs a decision. */
 export interface Question {
-  /** The same for the same conflict, in whichever checkpoint. */
+  /** Identifies the conflict. It is the same in every checkpoint that has this conflict. */
   key: string;
   path: RepoPath;
   kind: ConflictKind;
@@ -50,7 +53,7 @@ export async function attempt(merger: Merger, step: ReplayStep, automation: Auto
   for (const conflict of [...merge.conflicts, ...reviews]) {
     const question = await ask(merger, step, merge, conflict);
     const oldName = conflict.kind === "renamed-and-edited" && oldNames?.get(conflict.path);
-    // Git gives every side under the new name.
+    // Git reports every side under the new name, so give the old name back to each side that did not rename.
     for (const side of ["base", "yours", "theirs"] as const) {
       const version = question[side];
       if (version && oldName && !(await leafAt(merger.store, step[side].files, version.path)))
@@ -73,7 +76,10 @@ async function ask(merger: Merger, step: ReplayStep, merge: ContentsMerge, confl
   const { store } = merger;
   const { path, kind, nested, base } = conflict;
   const take = { yours: new Map(conflict.take.theirs), theirs: new Map(conflict.take.ours) };
-  /** Where renames collide git gives a side as already merged, with markers. A side is then its own file. */
+  /**
+   * Where renames collide, git reports a side as already merged, with markers. This returns that side's own file
+   * instead.
+   */
   const unmixed = async (side: "yours" | "theirs", version: Version | null): Promise<Version | null> => {
     if (!version || !hasMarkers((await textOf(store, version)) ?? "")) return version;
     const own = await leafAt(store, step[side][nested ? "raw" : "files"], version.path);

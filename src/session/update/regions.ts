@@ -32,7 +32,7 @@ export interface RegionSuggestion {
 const LARGEST_TEXT = 32 * 2 ** 20;
 const MOST_TOKENS = 20_000;
 
-/** Null for what is not a text file. */
+/** Reads a text file. Null for anything else, and for a file that is too large. */
 export async function textOf(store: ObjectStore, entry: Entry | null): Promise<string | null> {
   if (!entry || !isRegular(entry) || ((await store.info(entry.oid))?.size ?? 0) > LARGEST_TEXT) return null;
   const bytes = await store.read(entry.oid, "blob");
@@ -62,7 +62,7 @@ export async function draftOf(merger: Merger, base: Entry | null, yours: Entry, 
   const draft: Draft = { between: parts.filter((_, at) => at % 4 === 0), regions: [] };
   for (let at = 1; at < parts.length; at += 4) {
     const region = { theirs: parts[at] ?? "", base: parts[at + 1] ?? "", yours: parts[at + 2] ?? "" };
-    // Git ends a last line that had no end, to put its marker after it.
+    // Git adds a line end to a last line that has none, to put its marker after it. Take that off again.
     for (const side of ["base", "yours", "theirs"] as const)
       if (at + 4 === parts.length && parts.at(-1) === "" && !texts[side]?.endsWith("\n"))
         region[side] = region[side].replace(/\r?\n$/, "");
@@ -107,7 +107,7 @@ export function answersIn({ between }: Draft, edited: string): string[] | null {
 const lines = (text: string): string[] => text.match(/[^\n]*\n|[^\n]+/g) ?? [];
 const words = (text: string): string[] => text.match(/[\w\x80-\xff]+|[^\w\x80-\xff]/g) ?? [];
 
-/** Spacing inside and at the end of lines. Indentation can carry meaning, so it counts. */
+/** Normalises the spacing inside and at the end of lines. Indentation can carry meaning, so it stays. */
 const squeezed = (text: string): string => text.replace(/(?<=\S)[ \t]+/g, " ").replace(/ ?\r?$/gm, "");
 
 export function suggestFor(region: Region): RegionSuggestion | null {

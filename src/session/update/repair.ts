@@ -28,7 +28,7 @@ export interface Candidate {
   current: boolean;
 }
 
-/** Recent commits of the base, the one that the files on disk differ least from first. */
+/** Lists recent commits of the base as possible anchors, sorted by how few files on disk differ from each. */
 export async function anchorCandidates(
   device: Device,
   request: Request<"anchorCandidates">,
@@ -57,7 +57,7 @@ export async function anchorCandidates(
   return candidates.sort((a, b) => a.changed - b.changed);
 }
 
-/** Declares what the work builds on. Nothing is merged: every checkpoint, and the disk, keeps exactly its files. */
+/** Makes a commit the session's anchor. Nothing is merged: every checkpoint, and the disk, keeps exactly its files. */
 export async function setAnchor(
   device: Device,
   request: Request<"setAnchor">,
@@ -107,7 +107,8 @@ export async function setAnchor(
         .map((capture) => device.captures.put({ ...capture, anchor }));
       const seeded = await seedAnchor(localObjects, repository, anchor);
       const token = await hold.token();
-      // With the new anchor as its ground, what other devices still save on the old one comes over unchanged too.
+      // Make the new anchor the old one's ground, so that what other devices still save on the old one replays
+      // unchanged.
       const left = anchorId(before) === commit ? {} : { left: { anchor: anchorId(before), ground: anchor } };
       const facts: SessionFact[] = [
         { type: "anchor", anchor, token, base, ...left },
@@ -116,10 +117,10 @@ export async function setAnchor(
       for (const [checkpoint, own] of revisions)
         if (checkpoint) facts.push({ type: "revision", checkpoint, anchor: commit, contents: own, token });
       await session.record({ facts, uploads }, [...seeded, ...captures]);
-      const place = { position, anchor, merging: record.merging };
+      const location = { position, anchor, merging: record.merging };
       await checkOut(workspace, {
         action: "anchor",
-        ...place,
+        ...location,
         contents,
         from: contents,
         undoable: false,
@@ -147,7 +148,7 @@ async function findSource(
     );
   }
   const remote = await repository.remote();
-  // A session that began with no commit may name a branch that never came to be.
+  // Try several names: a session that began with no commit may name a branch that was never created.
   for (const base of request.base === undefined
     ? [baseOf(session), await repository.defaultBase(remote), "main", "master"]
     : [request.base]) {

@@ -39,7 +39,7 @@ export interface ReplayOptions {
   processing: Set<CheckpointId>;
   call: Call;
   automation: Automation;
-  memory: PastDecisions;
+  pastDecisions: PastDecisions;
   /** Where the update stopped last, with the decisions that were made there. */
   stop: Stop | null;
 }
@@ -89,7 +89,7 @@ export class Replay {
     }
   }
 
-  /** The step that brings `yours`, which rests on `position` on the anchor `from`, to the same position here. */
+  /** Builds the step that replays `yours`, which rests on `position` on the anchor `from`, onto the session's anchor. */
   async stepFor(
     position: CheckpointId | null,
     from: Anchor,
@@ -111,9 +111,9 @@ export class Replay {
     return { checkpoint: null, onto, base, yours, theirs };
   }
 
-  /** A step's result, by git's merge and the decisions so far. Otherwise the stop is recorded, and this gives null. */
-  async settle(step: ReplayStep): Promise<{ contents: Contents; decided: boolean } | null> {
-    const { session, root, merger, automation, memory, stop, call } = this.options;
+  /** Merges a step, with the decisions so far. If a file still needs one, this records a stop and returns null. */
+  async mergeStep(step: ReplayStep): Promise<{ contents: Contents; decided: boolean } | null> {
+    const { session, root, merger, automation, pastDecisions, stop, call } = this.options;
     const tried = await attempt(merger, step, automation);
     if (tried.questions.length === 0) return { contents: tried.merge.contents, decided: false };
 
@@ -124,7 +124,7 @@ export class Replay {
     const files = tried.questions.map((question) => {
       const { key, path, kind } = question;
       const given = stop?.files.find((file) => file.key === key)?.answer;
-      const known = recall(memory, question, ancestors);
+      const known = recall(pastDecisions, question, ancestors);
       const published: Answer = { ...UNANSWERED, decision: { kind: "theirs" } };
       if (!given && !landed && known.overrides) overridden.push(showPath(path));
       return { key, path, kind, answer: given ?? (landed && kind !== "review" ? published : known.answer) };
@@ -145,7 +145,7 @@ export class Replay {
     if (landed)
       call.warn("the base already has this session's work, so where its checkpoints conflict the base's version stays");
     for (const [at, question] of landed ? [] : tried.questions.entries()) {
-      await remember(memory, tried, question, files[at]?.answer ?? UNANSWERED);
+      await remember(pastDecisions, tried, question, files[at]?.answer ?? UNANSWERED);
       this.#learnt = true;
     }
     return { contents, decided: true };
@@ -162,7 +162,7 @@ export class Replay {
       source.anchor,
       source.contents,
     );
-    const { contents } = (await this.settle({ ...step, checkpoint: id })) ?? {};
+    const { contents } = (await this.mergeStep({ ...step, checkpoint: id })) ?? {};
     if (!contents) return false;
     const basis = onto ? { onto: { checkpoint: onto, contents: step.theirs } } : {};
     this.#batch.set(id, {
@@ -172,16 +172,19 @@ export class Replay {
     return true;
   }
 
-  /** Objects first, and then the revisions in one write, so each checkpoint is whole or still pending. */
+  /**
+   * Makes the batch durable: objects first, and then the revisions in one write, so each checkpoint is whole or
+   * pending.
+   */
   async #flush(): Promise<void> {
-    const { session, merger, hold, memory } = this.options;
+    const { session, merger, hold, pastDecisions } = this.options;
     const batch = [...this.#batch.values()];
     await merger.keep();
     if (batch.length === 0) return;
     const token = await hold.token();
     await session.record(
       { facts: batch.map(({ revision }) => ({ ...revision, token })), uploads: batch.map(({ upload }) => upload) },
-      this.#learnt ? [setPastDecisions(session, memory)] : [],
+      this.#learnt ? [setPastDecisions(session, pastDecisions)] : [],
     );
     for (const id of this.#batch.keys()) this.#report(id, "done");
     this.count += batch.length;
@@ -189,7 +192,10 @@ export class Replay {
     this.#learnt = false;
   }
 
-  /** The checkpoints whose work is in one that the base has taken in. Their steps would clash with their own end result. */
+  /**
+   * Finds the checkpoints whose work the base already has, with their ancestors. Replaying these would conflict with
+   * their own end result, so the base's version wins.
+   */
   #landedCheckpoints(): Promise<Set<CheckpointId>> {
     this.#landed ??= (async () => {
       const { timeline } = this.options.session;
@@ -204,7 +210,7 @@ export class Replay {
     return this.#landed;
   }
 
-  /** As the commit itself, or squashed or rebased: then merging it again changes nothing. */
+  /** Whether the base has a published commit. If it was squashed or rebased, merging its files again changes nothing. */
   async #isInBase({ checkpoint, anchor, commit }: FactOf<"publish">): Promise<boolean> {
     const { session, repository, merger, call } = this.options;
     if (repository && this.anchor.commit && (await isAncestor(repository, commit, this.anchor.commit))) return true;

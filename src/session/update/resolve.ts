@@ -26,15 +26,15 @@ export async function resolve(device: Device, request: Request<"resolve">, updat
   const { take, suggestion, text, textBase64, skip } = request;
   if ([take, suggestion, text, textBase64, skip || undefined].filter((given) => given !== undefined).length !== 1)
     throw usage("a file takes one decision", "give one of: a side to take, a suggestion, a text, or skip");
-  const site = await locate(device, request);
-  const { session } = site;
+  const located = await locate(device, request);
+  const { session } = located;
   const updater = updaters.of(session);
   return updater.lock(async () => {
     const stop = await loadStop(session);
     if (!stop) throw new WaymarkError("no-conflicts", "no update awaits a decision here", "run `waymark update`");
     updater.touch();
     return atStop(session, stop, async (tried) => {
-      const question = questionAt(tried.questions, request, site.root);
+      const question = questionAt(tried.questions, request, located.root);
       const asked = { tried, question, before: answerAt(stop, question), suggest: stop.automation !== "off" };
       const answer =
         request.region === undefined ? await forFile(asked, request) : await forRegion(asked, request.region, request);
@@ -45,7 +45,7 @@ export async function resolve(device: Device, request: Request<"resolve">, updat
       };
       await device.database.write(setStop(session, next));
       device.emit({ type: "updating", session: session.id });
-      return stateOf(site, updater, await viewFiles(tried, next));
+      return stateOf(located, updater, await viewFiles(tried, next));
     });
   });
 }
@@ -76,7 +76,7 @@ async function forFile(asked: Asked, request: Request<"resolve">): Promise<Answe
   return { ...answer, regions, decision: { kind: "merged" } };
 }
 
-/** The file is decided once all its regions are. */
+/** Returns the answer with one region decided. The file is decided once all its regions are. */
 async function forRegion(asked: Asked, number: number, request: Request<"resolve">): Promise<Answer> {
   const { question, before, suggest } = asked;
   const { take, suggestion, skip } = request;
@@ -100,7 +100,10 @@ async function forRegion(asked: Asked, number: number, request: Request<"resolve
   return { regions, skipped: false, decision: Object.keys(regions).length === all.length ? { kind: "merged" } : null };
 }
 
-/** Editors and browsers change line ends unasked, so text gets those that both sides agree on. */
+/**
+ * Returns the user's text with the line ends that both sides agree on, because editors and browsers change them
+ * unasked.
+ */
 async function givenText({ tried, question }: Asked, { text, textBase64 = "" }: Request<"resolve">): Promise<string> {
   const bytes = (text === undefined ? Buffer.from(textBase64, "base64") : Buffer.from(text)).toString("latin1");
   const sides = await Promise.all([question.yours, question.theirs].map((side) => textOf(tried.merger.store, side)));

@@ -6,7 +6,7 @@ import { CheckpointId, Oid } from "../../domain/ids.ts";
 import { anchorId, Contents } from "../../timeline/facts.ts";
 import { type Session, treesOf } from "../core/session.ts";
 
-// The timeline says what is pending. This is the rest, which stays on the device: the decisions.
+// The timeline says which checkpoints are pending. The rest of an update's state is here, and stays on the device.
 
 export const Decision = z.discriminatedUnion("kind", [
   z.object({ kind: z.enum(["merged", "yours", "theirs"]) }),
@@ -15,7 +15,7 @@ export const Decision = z.discriminatedUnion("kind", [
 ]);
 export type Decision = z.infer<typeof Decision>;
 
-/** What has been said about one file. `regions` is by position. Texts are bytes, as latin1. */
+/** The user's answer for one file. `regions` is keyed by each region's index. Texts are bytes, as latin1. */
 export const Answer = z.object({
   decision: Decision.nullable(),
   regions: z.record(z.string(), z.string()),
@@ -75,7 +75,7 @@ export const UPDATE_DECISIONS = defineTable({
   row: PastDecisions,
 });
 
-/** Null too once another device, a drop or a restore has made the question moot. */
+/** Loads the session's stop. Null if there is none, or if another device, a drop or a restore has made it obsolete. */
 export async function loadStop(session: Session): Promise<Stop | null> {
   const stop = await session.device.table(UPDATE_STOPS).get(session.id);
   if (stop?.anchor !== anchorId(session.anchor)) return null;
@@ -94,10 +94,13 @@ export function setStop(session: Session, stop: Stop | null): Change[] {
 }
 
 export async function loadPastDecisions(session: Session): Promise<PastDecisions> {
-  const [memory, anchor] = [await session.device.table(UPDATE_DECISIONS).get(session.id), anchorId(session.anchor)];
-  return memory?.anchor === anchor ? memory : { anchor, files: {}, regions: {}, yielded: {} };
+  const [pastDecisions, anchor] = [
+    await session.device.table(UPDATE_DECISIONS).get(session.id),
+    anchorId(session.anchor),
+  ];
+  return pastDecisions?.anchor === anchor ? pastDecisions : { anchor, files: {}, regions: {}, yielded: {} };
 }
 
-export function setPastDecisions(session: Session, memory: PastDecisions): Change {
-  return session.device.table(UPDATE_DECISIONS).put(session.id, memory);
+export function setPastDecisions(session: Session, pastDecisions: PastDecisions): Change {
+  return session.device.table(UPDATE_DECISIONS).put(session.id, pastDecisions);
 }

@@ -17,7 +17,7 @@ export interface Suggestion extends Outcome {
 }
 
 /** Below git's own 50%, a rename is only worth suggesting. */
-const FAINT_LIKENESS = 20;
+const WEAK_RENAME_SIMILARITY = 20;
 
 /** The outcome in which a question's file has this text. */
 export function withText({ path, kind, merged, yours, theirs, take }: Question, text: string): Outcome {
@@ -38,7 +38,7 @@ export async function suggestionsFor(attempt: MergeAttempt, question: Question):
   switch (kind) {
     case "edited-and-deleted":
       return [
-        ...(await followFaintRename(attempt, question)),
+        ...(await followWeakRename(attempt, question)),
         offer("keep-edited-file", "Keep the file, with the edit", present),
         offer("delete-file", "Delete the file, and drop the edit", absent),
       ];
@@ -113,11 +113,11 @@ async function sideBySide({ merger, merge }: MergeAttempt, question: Question): 
 }
 
 /** The side that seems to have deleted the file may have renamed it and rewritten much of it. */
-async function followFaintRename({ merger, step, merge }: MergeAttempt, question: Question): Promise<Suggestion[]> {
+async function followWeakRename({ merger, step, merge }: MergeAttempt, question: Question): Promise<Suggestion[]> {
   const { base, yours, theirs, path, nested } = question;
   const [edited, deleter] = yours ? [yours, step.theirs] : [theirs, step.yours];
   if (!base || !edited || nested) return [];
-  const target = (await renamesBetween(merger.store, step.base.files, deleter.files, FAINT_LIKENESS)).get(path);
+  const target = (await renamesBetween(merger.store, step.base.files, deleter.files, WEAK_RENAME_SIMILARITY)).get(path);
   const renamed = target === undefined ? null : await merge.at({ path: target, nested });
   const draft = renamed && (await draftOf(merger, base, edited, renamed));
   if (target === undefined || !renamed || !draft || draft.regions.some((region) => !suggestFor(region))) return [];

@@ -17,7 +17,7 @@ export interface LocatedSession {
   root: string | null;
 }
 
-/** Takes no turn, so that it answers while an update is at work. */
+/** Finds a session and where it is open. It takes no workspace lock, so that it answers while an update is running. */
 export async function locate(device: Device, { cwd, session: name }: Locator): Promise<LocatedSession> {
   const { workspaces } = device;
   const here = cwd === undefined ? undefined : workspaces.rootOf(cwd);

@@ -34,7 +34,7 @@ export interface Updated extends UpdateSummary, WorkspaceMove {
   replayed: number;
 }
 
-const STAYED: WorkspaceMove = { moved: false, head: null, capturesLeft: [], wip: null, changes: [] };
+const NOT_MOVED: WorkspaceMove = { moved: false, head: null, capturesLeft: [], wip: null, changes: [] };
 
 /** Moves the anchor to the base's tip, replays every checkpoint onto it, and then brings the workspace there. */
 export async function update(
@@ -43,8 +43,8 @@ export async function update(
   call: Call,
   updaters: Updaters,
 ): Promise<Updated> {
-  const site = await locate(device, request);
-  const { session, root } = site;
+  const located = await locate(device, request);
+  const { session, root } = located;
   if (root === null) {
     const { name } = session.header;
     throw new WaymarkError("no-session", `"${name}" is not open on this device`, "open it with `waymark open` first");
@@ -54,13 +54,13 @@ export async function update(
   const settings = device.settings.at(root, call);
   const repository = await repositoryOf(session, root);
 
-  const work = async (hold: LeaseHold): Promise<{ arrived: WorkspaceMove | null; replayed: number }> => {
+  const work = async (hold: LeaseHold): Promise<{ workspaceMove: WorkspaceMove | null; replayed: number }> => {
     const held = { ...call, signal: hold.signal };
     const stop = await loadStop(session);
     if (repository) await giveAnchor(session, session.anchor, repository, held);
     if (!stop && !request.continue) await followBase(session, root, repository, settings, hold, held);
     const { automation } = settings.conflicts;
-    const memory = await loadPastDecisions(session);
+    const pastDecisions = await loadPastDecisions(session);
     return Merger.use(session.objects, LABELS, async (merger) => {
       const replay = new Replay({
         session,
@@ -71,20 +71,21 @@ export async function update(
         processing,
         call: held,
         automation,
-        memory,
+        pastDecisions,
         stop,
       });
-      if (!(await replay.checkpoints())) return { arrived: null, replayed: replay.count };
-      // The workspace was free until now, so something may have been saved meanwhile. A move is not cut short.
-      const arrived = await device.workspaces.use(root, { ...call, signal: undefined }, async (workspace) => {
+      if (!(await replay.checkpoints())) return { workspaceMove: null, replayed: replay.count };
+      // Replay again under the lock, since a checkpoint may have been saved meanwhile. The call has no signal here, so
+      // that the checkout is not cut short.
+      const workspaceMove = await device.workspaces.use(root, { ...call, signal: undefined }, async (workspace) => {
         if (workspace.session.id !== session.id) throw noSession(root);
         return (await replay.checkpoints()) ? moveWorkspace(workspace, replay) : null;
       });
-      return { arrived, replayed: replay.count };
+      return { workspaceMove, replayed: replay.count };
     });
   };
-  const { arrived, replayed } = await updater.hold(session, call, work, (result) => !result.arrived);
-  return { ...(await summarise(site, updater)), ...(arrived ?? STAYED), replayed };
+  const { workspaceMove, replayed } = await updater.hold(session, call, work, (result) => !result.workspaceMove);
+  return { ...(await summarise(located, updater)), ...(workspaceMove ?? NOT_MOVED), replayed };
 }
 
 /** Makes the base's tip the anchor, if the anchor is behind it. From then on every checkpoint is pending. */
@@ -149,7 +150,10 @@ async function followBase(
     call.warn("the old anchor has commits that are not on the base; their changes are now part of the session's work");
 }
 
-/** Other devices can fetch a commit only from the remote that the session names. */
+/**
+ * Describes a commit as an anchor. It counts as pushed only if the session names a remote, because other devices can
+ * fetch it from nowhere else.
+ */
 export async function anchorFrom(
   { header }: Session,
   repository: Repository,
@@ -163,19 +167,19 @@ export async function anchorFrom(
   return onRemote && header.remote !== null ? { ...anchor, pushed: commit } : anchor;
 }
 
-/** What is done stays done. Decisions on the checkpoint at which it stopped are forgotten. */
+/** Cancels an update. Replayed checkpoints stay replayed, and decisions at the current stop are forgotten. */
 export async function cancelUpdate(
   device: Device,
   request: Request<"cancelUpdate">,
   updaters: Updaters,
 ): Promise<UpdateSummary> {
-  const site = await locate(device, request);
-  const updater = updaters.of(site.session);
+  const located = await locate(device, request);
+  const updater = updaters.of(located.session);
   updater.interrupt();
   await updater.lock(async () => {
-    await device.database.write(setStop(site.session, null));
+    await device.database.write(setStop(located.session, null));
     await updater.release();
   });
-  device.emit({ type: "updating", session: site.session.id });
-  return summarise(site, updater);
+  device.emit({ type: "updating", session: located.session.id });
+  return summarise(located, updater);
 }

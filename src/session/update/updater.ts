@@ -18,7 +18,7 @@ export interface LeaseHold {
   token(): Promise<number>;
 }
 
-/** The store and the keys as they are at each request: both can be replaced while a lease is held. */
+/** Makes a space's `Leases`. They look up the store and the keys at each request: both can change while a lease is held. */
 function leasesOf(device: Device, space: Space): Leases {
   const store: Store = {
     get: (key) => space.store.get(key),
@@ -40,11 +40,11 @@ function leasesOf(device: Device, space: Space): Leases {
   });
 }
 
-/** What one session's update has in memory. */
+/** Holds the lease for one session's update, and tracks the work that runs under it. */
 export class Updater {
-  /** Updating, deciding and cancelling take turns. */
+  /** Held while an update runs, a decision is recorded or the update is cancelled. */
   readonly lock = pLimit(1);
-  /** Replayed or being replayed, and not durable yet. */
+  /** The checkpoints that are replayed or being replayed, and are not durable yet. */
   readonly processing = new Set<CheckpointId>();
   readonly #device: Device;
   readonly #leases: Leases;
@@ -102,7 +102,7 @@ export class Updater {
     });
   }
 
-  /** Someone is still deciding, so the lease is kept for another while. */
+  /** Keeps the lease for another `IDLE_MS`, because the user is still deciding. */
   touch(): void {
     this.#idle?.abort();
     if (!this.#lease) return;
@@ -133,7 +133,7 @@ export class Updater {
   }
 }
 
-/** The updates of one run of the daemon. */
+/** Keeps one `Updater` for each session, for as long as the daemon runs. */
 export class Updaters {
   readonly #leases = new Map<SpaceId, Leases>();
   readonly #updaters = new Map<SessionId, Updater>();

@@ -63,7 +63,10 @@ const decoded = (bytes: string): string => Buffer.from(bytes, "latin1").toString
 const shown = (bytes: string | null): string | null =>
   bytes !== null && bytes.length <= LARGEST_SHOWN && isUtf8(Buffer.from(bytes, "latin1")) ? decoded(bytes) : null;
 
-/** A stop keeps only the sides and the answers. The merge is made again, which gives the same result. */
+/**
+ * Repeats a stop's merge, and runs `work` on it. A stop stores only the sides and the answers, which give the same
+ * result.
+ */
 export function atStop<Result>(
   session: Session,
   stop: Stop,
@@ -99,20 +102,20 @@ export async function updateState(
   { path, ...request }: Request<"updateState">,
   updaters: Updaters,
 ): Promise<UpdateState> {
-  const site = await locate(device, request);
-  const updater = updaters.of(site.session);
-  const stop = updater.running ? null : await loadStop(site.session);
-  if (!stop) return stateOf(site, updater, []);
-  return atStop(site.session, stop, async (tried) => {
+  const located = await locate(device, request);
+  const updater = updaters.of(located.session);
+  const stop = updater.running ? null : await loadStop(located.session);
+  if (!stop) return stateOf(located, updater, []);
+  return atStop(located.session, stop, async (tried) => {
     const questions =
-      path === undefined ? tried.questions : [questionAt(tried.questions, { ...request, path }, site.root)];
-    return stateOf(site, updater, await viewFiles({ ...tried, questions }, stop));
+      path === undefined ? tried.questions : [questionAt(tried.questions, { ...request, path }, located.root)];
+    return stateOf(located, updater, await viewFiles({ ...tried, questions }, stop));
   });
 }
 
-export async function stateOf(site: LocatedSession, updater: Updater, files: FileView[]): Promise<UpdateState> {
-  const summary = await summarise(site, updater);
-  const { timeline } = site.session;
+export async function stateOf(located: LocatedSession, updater: Updater, files: FileView[]): Promise<UpdateState> {
+  const summary = await summarise(located, updater);
+  const { timeline } = located.session;
   const [pending, { processing }] = [new Set(timeline.pending()), updater];
   const checkpoints = timeline.checkpoints().map(({ id, title }) => {
     const waiting = id === summary.stoppedAt?.checkpoint ? "conflict" : processing.has(id) ? "processing" : "pending";

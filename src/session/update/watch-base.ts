@@ -3,10 +3,10 @@ import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import { type BaseTip, baseOf, findBaseTip, recordBaseCheck, repositoryOf } from "../repository/behind-base.ts";
 
-/** Beside the open one: the project's sessions that changed last. */
+/** How many of the project's other sessions are checked, the most recently changed first. */
 const MOST_OTHERS = 20;
 
-/** Checks the base of the session that is open in `root`, and of its project's other sessions. It takes no turn. */
+/** Checks the base of the session that is open in `root`, and of its project's other sessions. It takes no lock. */
 export async function checkBasesFrom(device: Device, root: string, call: Call): Promise<void> {
   const record = device.workspaces.get(root);
   const open = record && (await Session.at(device, record));
@@ -26,7 +26,7 @@ export async function checkBasesFrom(device: Device, root: string, call: Call): 
     const base = baseOf(session);
     const found = tips.get(base) ?? (await findBaseTip(repository, base, call));
     tips.set(base, found);
-    // An update that ended meanwhile knows of a later tip than this one.
+    // Skip a session whose anchor moved meanwhile: its update saw a later tip than this one.
     if (anchor && anchor === session.timeline.anchor) await recordBaseCheck(session, repository, found, call);
   }
 }
