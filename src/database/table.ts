@@ -23,7 +23,9 @@ export interface TableDefinition<Row = unknown> {
   scope: "device" | "space" | "session" | "workspace" | "path";
   row: z.ZodType<Row>;
   /** For a row outside the `session` scope that names a session. The row is deleted when that session is erased. */
-  sessionOf?(row: Row): SessionId;
+  sessionOf?(row: Row): SessionId | null;
+  /** What such a row becomes instead, if a part of it is about the directory and must outlive the session. */
+  withoutSession?(row: Row): Row;
   /** For a row outside the `workspace` scope that names a workspace. The row moves with that directory. */
   rootOf?(entry: KeyedRow<Row>): string | undefined;
   /**
@@ -58,6 +60,11 @@ export class Table<Row> {
   async entries(prefix = ""): Promise<KeyedRow<Row>[]> {
     const entries = await this.#database.entries(this.#prefix + prefix);
     return entries.map(([key, bytes]) => [key.slice(this.#prefix.length), this.#decode(bytes)]);
+  }
+
+  /** Describes deleting every row whose key starts with `prefix`. It reads none, so a damaged one goes too. */
+  async deleteAll(prefix: string): Promise<Change[]> {
+    return (await this.#database.entries(this.#prefix + prefix)).map(([key]) => ({ key, value: null }));
   }
 
   async values(prefix = ""): Promise<Row[]> {

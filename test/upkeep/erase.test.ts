@@ -92,3 +92,16 @@ test("after a move, no row of a workspace is filed under its old path", async ()
   expect(tablesIn(at(rows, repo))).toEqual(["bookmarks"]);
   expect(tablesIn(at(rows, moved))).toEqual(before.filter((table) => table !== "bookmarks"));
 });
+
+test("a conversation that was left by a restore is not attached to the next session after an erase", async () => {
+  const w = world();
+  const [ann, repo] = [w.device(), w.repo()];
+  const api = await ann.api(repo);
+  new Transcript(ann.userHome, repo).turn("a secret", () => write(repo, { "a.txt": "two\n" }));
+  const { session, conversation } = await api.save();
+  expect(conversation).toMatchObject({ agent: "claude" });
+  await api.restore({ ref: "base" });
+  await api.erase({ session });
+  write(repo, { "a.txt": "three\n" });
+  expect((await api.save()).conversation).toBe(null);
+});

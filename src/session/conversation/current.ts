@@ -27,7 +27,8 @@ export type Departure = z.infer<typeof Departure>;
 
 /** What the last restore, rewind, open or undo did to the conversation. */
 const Switch = z.object({
-  session: SessionId,
+  /** Null once that session has been erased. */
+  session: SessionId.nullable(),
   position: CheckpointId.nullable(),
   time: z.number(),
   /** The `conversation` part that the workspace switched to. */
@@ -54,6 +55,16 @@ export const SWITCHES = defineTable({
   scope: "workspace",
   row: Switch,
   sessionOf: ({ session }) => session,
+  // The transcripts that were left must stay ignored, or the next save here would attach one of them.
+  withoutSession: ({ time, left }) => ({
+    session: null,
+    position: null,
+    time,
+    part: null,
+    transcript: null,
+    left,
+    departures: [],
+  }),
   pinOf: ([root]) => switchPin(root),
 });
 

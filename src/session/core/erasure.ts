@@ -2,6 +2,7 @@ import type { Change } from "../../database/database.ts";
 import type { KeyedRow, TableDefinition } from "../../database/table.ts";
 import type { SessionId, SpaceId } from "../../domain/ids.ts";
 import type { Device } from "./device.ts";
+import type { ErasedSession } from "./feature.ts";
 import { Session } from "./session.ts";
 
 /** Closes an erased session's workspaces, whose files stay, and returns the changes that delete the rest of it. */
@@ -10,17 +11,19 @@ export async function forgetSession(device: Device, space: SpaceId, id: SessionI
   const changes: Change[] = [];
   for (const feature of device.features) changes.push(...((await feature.onErase?.({ device, id, session })) ?? []));
   for (const record of device.workspaces.all()) if (record.session === id) await device.workspaces.close(record);
-  for (const definition of device.tables) {
-    for (const entry of await rowsOf(device, definition, id)) {
-      changes.push(device.table(definition).delete(entry[0]));
-      if (session && definition.pinOf) changes.push(session.localObjects.pin(definition.pinOf(entry), []));
-    }
-  }
+  for (const definition of device.tables) changes.push(...(await eraseRows(definition, { device, id, session })));
   return changes;
 }
 
-async function rowsOf(device: Device, definition: TableDefinition, id: SessionId): Promise<KeyedRow<unknown>[]> {
-  const { scope, sessionOf } = definition;
-  if (scope === "session") return device.table(definition).entries(id);
-  return sessionOf ? (await device.table(definition).entries()).filter(([, row]) => sessionOf(row) === id) : [];
+async function eraseRows(definition: TableDefinition, { device, id, session }: ErasedSession): Promise<Change[]> {
+  const { scope, sessionOf, withoutSession, pinOf } = definition;
+  const table = device.table(definition);
+  const unpin = (entries: KeyedRow<unknown>[]): Change[] =>
+    session && pinOf ? entries.map((entry) => session.localObjects.pin(pinOf(entry), [])) : [];
+  if (scope === "session") return [...(await table.deleteAll(id)), ...(pinOf ? unpin(await table.entries(id)) : [])];
+  const entries = sessionOf ? (await table.entries()).filter(([, row]) => sessionOf(row) === id) : [];
+  return [
+    ...entries.map(([key, row]) => (withoutSession ? table.put(key, withoutSession(row)) : table.delete(key))),
+    ...unpin(entries),
+  ];
 }
