@@ -1,27 +1,28 @@
-// Rewinding: both changes make a new value, and leave the stored conversation as it is.
+// The two steps of a rewind: cutting a conversation, and adding a note. Each returns a new value and changes nothing.
 import { join } from "node:path";
 import { WaymarkError } from "../domain/errors.ts";
-import { type Entry, type Format, MAIN, type Stored, SUBAGENTS } from "./adapter.ts";
-import { adapters, isResumable } from "./adapters.ts";
-import { NOTE_HEADING } from "./entries.ts";
-import { linesOf, withRecord } from "./jsonl.ts";
+import { type Entry, MAIN, SUBAGENTS } from "./contract/adapter.ts";
+import type { Stored } from "./conversation-files.ts";
+import { linesOf, withRecord } from "./files/jsonl.ts";
+import { NOTE_HEADING } from "./parsing/entries.ts";
 import { callsIn, mainOf, parse, subagentFiles } from "./read.ts";
+import { adapterOf, type Format, isResumable } from "./registry.ts";
 
 function withMain({ origin, files }: Stored, bytes: Buffer): Stored {
   return { origin, files: [{ name: MAIN, bytes }, ...files.filter(({ name }) => name.startsWith(SUBAGENTS))] };
 }
 
-/** The first entry to go: `target`, or an earlier one whose calls are answered only after it. */
-function firstToGo(entries: readonly Entry[], target: Entry): Entry {
+/** Finds the first entry that a cut removes: `target`, or an earlier one whose calls are answered only after it. */
+function firstRemoved(entries: readonly Entry[], target: Entry): Entry {
   const earlier = entries.slice(0, entries.indexOf(target));
   return earlier.reduceRight((first, entry) => (entry.to > first.from ? entry : first), target);
 }
 
 /** A transcript without `first` and what follows it. */
 function truncated(agent: Format, bytes: Buffer, entries: readonly Entry[], first: Entry): Buffer {
-  const rewind = isResumable(agent) ? adapters[agent].rewind?.(first.message.id) : undefined;
+  const rewind = isResumable(agent) ? adapterOf(agent).rewind?.(first.message.id) : undefined;
   if (!rewind) return bytes.subarray(0, first.from);
-  // A record that takes turns back leaves their text in the file, so as little as will do is kept before it.
+  // A rewind record leaves the removed text in the file, so take the shortest file that parses to the wanted messages.
   const idsOf = (list: readonly Entry[]): string => list.map(({ message }) => message.id).join();
   const wanted = idsOf(entries.slice(0, entries.indexOf(first)));
   const mention = bytes.indexOf(JSON.stringify(first.message.id));
@@ -42,7 +43,7 @@ function subagentsBefore(stored: Stored, gone: string[], time: number | null): S
     } else if (later) {
       const cut = {
         name: `${SUBAGENTS}${id}.jsonl`,
-        bytes: truncated(agent, bytes, entries, firstToGo(entries, later)),
+        bytes: truncated(agent, bytes, entries, firstRemoved(entries, later)),
       };
       files = files.map((file) => (file.name === cut.name ? cut : file));
     }
@@ -63,7 +64,7 @@ export function cutBefore(stored: Stored, id: string): Stored {
     const hint = "`waymark conversation` lists the ids";
     throw new WaymarkError("unknown-message", `the conversation has no message or turn ${JSON.stringify(id)}`, hint);
   }
-  const first = firstToGo(entries, target);
+  const first = firstRemoved(entries, target);
   const gone = callsIn(entries.slice(entries.indexOf(first)).map(({ message }) => message));
   const files = subagentsBefore(stored, gone, first.message.time);
   return withMain({ ...stored, files }, truncated(agent, bytes, entries, first));
@@ -77,7 +78,7 @@ export function withNote(stored: Stored, note: string, now: number): Stored {
   const time = new Date(now).toISOString();
   if (agent === "specstory") return withMain(stored, Buffer.concat([bytes, Buffer.from(`\n_**User**_\n\n${text}\n`)]));
   const record = isResumable(agent)
-    ? adapters[agent].note(linesOf(bytes), { text, time, id, cwd: join(root, directory) })
+    ? adapterOf(agent).note(linesOf(bytes), { text, time, id, cwd: join(root, directory) })
     : { role: "note", text: note, time };
   return withMain(stored, withRecord(bytes, record));
 }

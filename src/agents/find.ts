@@ -2,31 +2,26 @@ import { lstatSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { LRUCache } from "lru-cache";
 import { codeOf, WaymarkError } from "../domain/errors.ts";
-import {
-  type Adapter,
-  type AgentName,
-  type AgentWorkspace,
-  type ConversationFile,
-  type ConversationOnDisk,
-  EARLIER,
-  type Format,
-  type Header,
-  MAIN,
-  type Origin,
-  SUBAGENTS,
-} from "./adapter.ts";
-import { adapters, isSafeId } from "./adapters.ts";
-import { filesBelow, filesIn, ifReadable, within } from "./folders.ts";
-import { firstInFile, readStart, utf8Of } from "./jsonl.ts";
-import { isPlain } from "./plain.ts";
-import { isSpecStory, SPECSTORY_FOLDER } from "./specstory.ts";
+import { type Adapter, EARLIER, type Header, MAIN, SUBAGENTS } from "./contract/adapter.ts";
+import type { AgentWorkspace, ConversationFile, ConversationOnDisk, Origin } from "./conversation-files.ts";
+import { filesBelow, filesIn, ifReadable, isSafeId, within } from "./files/folders.ts";
+import { firstInFile, readStart, utf8Of } from "./files/jsonl.ts";
+import { isPlain } from "./formats/plain.ts";
+import { isSpecStory, SPECSTORY_FOLDER } from "./formats/specstory.ts";
+import { type AgentName, adapterOf, adapters, type Format } from "./registry.ts";
 
-/** SpecStory copies a terminal agent's transcript moments after it changes; only the original can be resumed. */
+/**
+ * SpecStory's Markdown must be this much newer than an agent's own transcript to be chosen. SpecStory copies a
+ * transcript moments after it changes, and only the original can be resumed.
+ */
 const SPECSTORY_LAG_MS = 60_000;
 const SPECSTORY_HEAD = 256;
 const ENCODING_HEAD = 1024 * 1024;
 
-/** Where each transcript seen so far began, which never changes. Codex keeps all directories' transcripts together. */
+/**
+ * The directory that each transcript's agent was started in, which never changes. It saves rereading the headers of
+ * an agent that keeps all directories' transcripts together.
+ */
 const directories = new LRUCache<string, string>({ max: 100_000 });
 
 function describe(name: string, path: string, form: ConversationFile["form"]): ConversationFile | null {
@@ -38,7 +33,7 @@ function newestFirst(paths: readonly string[], form: ConversationFile["form"]): 
   return paths.flatMap((path) => describe(MAIN, path, form) ?? []).sort((a, b) => b.modified - a.modified);
 }
 
-/** A linked worktree is another checkout, even when it lies inside this one, as Claude Code's do. */
+/** Whether `directory` is a linked git worktree. One has its own conversations, even inside this workspace. */
 function isWorktree(directory: string): boolean {
   const link = ifReadable(() => readFileSync(join(directory, ".git"), "utf8"));
   return /^gitdir: .*\/worktrees\/[^/]+$/.test(link?.trim() ?? "");
@@ -60,13 +55,14 @@ function headerOf(adapter: Adapter, path: string): Header | null {
   return header && isSafeId(header.id) ? { ...header, cwd: header.cwd ?? adapter.cwdOf?.(path) ?? null } : null;
 }
 
-function found(origin: Origin, main: ConversationFile, others: readonly ConversationFile[] = []): ConversationOnDisk {
+function onDisk(origin: Origin, main: ConversationFile, others: readonly ConversationFile[] = []): ConversationOnDisk {
   const cwd = join(origin.root, origin.directory);
   return { origin, transcript: main.path, cwd, modified: main.modified, files: [main, ...others] };
 }
 
-function native(
-  adapter: Adapter,
+/** Describes an agent's conversation: the transcript, those that it was forked from, and its subagents' files. */
+function withRelatedFiles(
+  adapter: Adapter<AgentName>,
   { env }: AgentWorkspace,
   main: ConversationFile,
   origin: Omit<Origin, "agent">,
@@ -83,19 +79,23 @@ function native(
     return file ? [{ ...file, size: Math.min(size, file.size) }] : [];
   });
   const others = [...earlier, ...beside(".jsonl", "appended"), ...beside(adapter.subagentExtras, "rewritten")];
-  return found({ agent: adapter.name, ...origin }, main, others);
+  return onDisk({ agent: adapter.name, ...origin }, main, others);
 }
 
-function newestOf(adapter: Adapter, place: AgentWorkspace, paths: readonly string[]): ConversationOnDisk | null {
-  const { root } = place;
+function newestOf(
+  adapter: Adapter<AgentName>,
+  workspace: AgentWorkspace,
+  paths: readonly string[],
+): ConversationOnDisk | null {
+  const { root } = workspace;
   const possible = paths.filter((path) => directories.get(path)?.startsWith(root) ?? true);
   for (const main of newestFirst(possible, "appended")) {
     const header = headerOf(adapter, main.path);
     if (!header?.cwd) continue;
     directories.set(main.path, header.subagent ? "" : header.cwd);
-    const directory = header.subagent ? null : directoryIn(place, header.cwd);
-    if (directory === null || place.isPast?.(adapter.name, main)) continue;
-    return native(adapter, place, main, { id: header.id, root, directory });
+    const directory = header.subagent ? null : directoryIn(workspace, header.cwd);
+    if (directory === null || workspace.isPast?.(adapter.name, main)) continue;
+    return withRelatedFiles(adapter, workspace, main, { id: header.id, root, directory });
   }
   return null;
 }
@@ -108,7 +108,7 @@ function newestSpecStory({ root, isPast }: AgentWorkspace): ConversationOnDisk |
     ifReadable(() => isSpecStory(readStart(path, SPECSTORY_HEAD))),
   );
   if (!main || isPast?.("specstory", main)) return null;
-  return found({ agent: "specstory", id: basename(main.path, ".md"), root, directory: "" }, main);
+  return onDisk({ agent: "specstory", id: basename(main.path, ".md"), root, directory: "" }, main);
 }
 
 function candidatesOf(adapter: Adapter, { env, root }: AgentWorkspace): string[] {
@@ -120,29 +120,27 @@ function candidatesOf(adapter: Adapter, { env, root }: AgentWorkspace): string[]
   }
 }
 
-/** Agents record the directory with its symlinks resolved. */
-const resolved = (place: AgentWorkspace): AgentWorkspace => ({ ...place, root: realpathSync(place.root) });
+/** Resolves the symlinks in the workspace's root, because agents record their directory that way. */
+const resolved = (workspace: AgentWorkspace): AgentWorkspace => ({ ...workspace, root: realpathSync(workspace.root) });
 
 /**
  * The workspace's current conversation: the one last written by an agent that was started in the root or below it.
  * `only.agent` looks at one agent. With `only.transcript`, from a hook, the answer is that conversation or none.
  */
 export function findConversation(
-  workspace: AgentWorkspace,
+  given: AgentWorkspace,
   only?: { agent: AgentName; transcript?: string | null },
 ): ConversationOnDisk | null {
-  const place = resolved(workspace);
-  const search = (adapter: Adapter): ConversationOnDisk | null =>
-    newestOf(adapter, place, only?.transcript ? [only.transcript] : candidatesOf(adapter, place));
-  if (only) return search(adapters[only.agent]);
-  const [newest = null] = Object.values(adapters)
-    .flatMap((adapter) => search(adapter) ?? [])
-    .sort((a, b) => b.modified - a.modified);
-  const story = newestSpecStory(place);
+  const workspace = resolved(given);
+  const search = (adapter: Adapter<AgentName>): ConversationOnDisk | null =>
+    newestOf(adapter, workspace, only?.transcript ? [only.transcript] : candidatesOf(adapter, workspace));
+  if (only) return search(adapterOf(only.agent));
+  const [newest = null] = adapters.flatMap((adapter) => search(adapter) ?? []).sort((a, b) => b.modified - a.modified);
+  const story = newestSpecStory(workspace);
   return story && (!newest || story.modified > newest.modified + SPECSTORY_LAG_MS) ? story : newest;
 }
 
-/** Nothing in a file says which code page it is in, so its start is checked rather than guessed at. */
+/** Throws unless the file's start is UTF-8 or UTF-16. A file does not name its code page, so Waymark does not guess. */
 function refuseCodePage(path: string): void {
   try {
     new TextDecoder("utf-8", { fatal: true }).decode(utf8Of(readStart(path, ENCODING_HEAD)), { stream: true });
@@ -160,11 +158,11 @@ export function conversationInFile(workspace: AgentWorkspace, path: string): Con
   }
   const written = (agent: Format): ConversationOnDisk => {
     refuseCodePage(path);
-    return found({ agent, id: basename(path), root, directory: "" }, main);
+    return onDisk({ agent, id: basename(path), root, directory: "" }, main);
   };
   if (isSpecStory(readStart(path, SPECSTORY_HEAD))) return written("specstory");
   const format = firstInFile(path, (record) => {
-    return Object.values(adapters).find((adapter) => adapter.header(record)) ?? (isPlain(record) ? "plain" : null);
+    return adapters.find((adapter) => adapter.header(record)) ?? (isPlain(record) ? "plain" : null);
   });
   if (format === "plain") return written("plain");
   const header = format && headerOf(format, path);
@@ -178,5 +176,5 @@ export function conversationInFile(workspace: AgentWorkspace, path: string): Con
   const cwd = header.cwd ?? root;
   const directory = within(root, cwd);
   const origin = directory === null ? { root: cwd, directory: "" } : { root, directory };
-  return native(format, workspace, main, { id: header.id, ...origin });
+  return withRelatedFiles(format, workspace, main, { id: header.id, ...origin });
 }

@@ -5,11 +5,11 @@ import * as z from "zod";
 import { nullIfMissing, WaymarkError } from "../domain/errors.ts";
 import { replaceFile } from "../runtime/durable-files.ts";
 import { encodingOf } from "../text/text-file.ts";
-import { AgentName, type Environment, type SettingsEdit } from "./adapter.ts";
-import { adapters } from "./adapters.ts";
-import { maybe } from "./entries.ts";
-import { BrokenSettings } from "./jsonc.ts";
-import { parseJson } from "./jsonl.ts";
+import type { Environment, SettingsEdit } from "./contract/adapter.ts";
+import { parseJson } from "./files/jsonl.ts";
+import { maybe } from "./parsing/entries.ts";
+import { AGENT_VARIABLES, AgentName, adapterOf } from "./registry.ts";
+import { BrokenSettings } from "./settings/jsonc.ts";
 
 export interface SettingsChange {
   /** The files that were written or removed: none if all was as it should be. */
@@ -38,7 +38,7 @@ function edited(bytes: Buffer | null, { apply }: SettingsEdit): Buffer | null | 
   return after === null ? null : encode(mark + after);
 }
 
-/** Settings are often symlinks into a repository of dotfiles, and must stay so. */
+/** Writes a settings file and keeps its mode. It writes through a symlink, which often leads to the user's dotfiles. */
 async function write(path: string, bytes: Buffer): Promise<void> {
   const dangling = async (): Promise<string> => resolve(dirname(path), await readlink(path).catch(() => path));
   const target = (await realpath(path).catch(nullIfMissing)) ?? (await dangling());
@@ -72,7 +72,7 @@ async function change(edits: readonly SettingsEdit[]): Promise<string[]> {
 
 /** The agents that have a settings folder for this user. */
 export function agentsPresent(env: Environment): AgentName[] {
-  return AgentName.options.filter((agent) => existsSync(adapters[agent].home(env)));
+  return AgentName.options.filter((agent) => existsSync(adapterOf(agent).home(env)));
 }
 
 /** Adds the hooks and the MCP entry, or points them at `waymark`: the argv that runs Waymark, with absolute paths. */
@@ -81,22 +81,22 @@ export async function installHooks(
   env: Environment,
   waymark: readonly string[],
 ): Promise<SettingsChange> {
-  const changed = await change(adapters[agent].settings(env, waymark));
-  return { changed, notice: (changed.length > 0 && adapters[agent].afterInstall) || null };
+  const changed = await change(adapterOf(agent).settings(env, waymark, AGENT_VARIABLES));
+  return { changed, notice: (changed.length > 0 && adapterOf(agent).afterInstall) || null };
 }
 
 export async function uninstallHooks(agent: AgentName, env: Environment): Promise<SettingsChange> {
-  return { changed: await change(adapters[agent].settings(env, null)), notice: null };
+  return { changed: await change(adapterOf(agent).settings(env, null, AGENT_VARIABLES)), notice: null };
 }
 
 /** Whether `installHooks` would have nothing to do. */
 export async function hooksInstalled(agent: AgentName, env: Environment, waymark: readonly string[]): Promise<boolean> {
-  return (await plan(adapters[agent].settings(env, waymark))).size === 0;
+  return (await plan(adapterOf(agent).settings(env, waymark, AGENT_VARIABLES))).size === 0;
 }
 
 /**
- * What any agent's hook was given on stdin, or null if that makes no sense. The transcript may not exist yet at the
- * first prompt. A hook must print nothing: agents add its output to the model's context.
+ * Parses what an agent gave its hook on stdin, or returns null if that is invalid. The transcript may not exist yet at
+ * the first prompt. A hook must print nothing: agents add its output to the model's context.
  */
 export function parseHookPayload(text: string): { cwd: string; transcript: string | null } | null {
   const { data } = Payload.safeParse(parseJson(text));

@@ -1,25 +1,18 @@
 // What the rest of Waymark uses of this layer.
+export { EARLIER, type Environment, type HookEvent, type Launch, MAIN } from "./contract/adapter.ts";
+export * from "./contract/conversation.ts";
 export {
-  AgentName,
   type AgentWorkspace,
   type ConversationFile,
   type ConversationOnDisk,
-  EARLIER,
-  type Environment,
-  Format,
-  type HookEvent,
-  type Launch,
   type Located,
-  MAIN,
   Origin,
   type Stored,
-} from "./adapter.ts";
-export { agentNamed, isResumable, titleOf } from "./adapters.ts";
-export * from "./conversation.ts";
+} from "./conversation-files.ts";
 export { cutBefore, withNote } from "./cut.ts";
+export { parseJson, utf8Of } from "./files/jsonl.ts";
 export { conversationInFile, findConversation } from "./find.ts";
-export { withMarks, withoutMarks } from "./fit.ts";
-export { AGENT_VARIABLES } from "./folders.ts";
+export { SPECSTORY_FOLDER, toSpecStory } from "./formats/specstory.ts";
 export {
   agentsPresent,
   hooksInstalled,
@@ -28,8 +21,8 @@ export {
   type SettingsChange,
   uninstallHooks,
 } from "./hooks.ts";
-export { parseJson, utf8Of } from "./jsonl.ts";
+export { withMarks, withoutMarks } from "./id-and-paths.ts";
 export { mainOf, messagesIn, readConversation } from "./read.ts";
 export { type Rebuilt, rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
-export { REDACTED, redact, redactText } from "./redact.ts";
-export { SPECSTORY_FOLDER, toSpecStory } from "./specstory.ts";
+export { REDACTED, redact, redactText } from "./redaction/redact.ts";
+export { AGENT_VARIABLES, AgentName, agentNamed, Format, isResumable, titleOf } from "./registry.ts";

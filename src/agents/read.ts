@@ -1,12 +1,13 @@
 import { resolve } from "node:path";
 import { WaymarkError } from "../domain/errors.ts";
-import { EARLIER, type Format, MAIN, type Parsed, type Stored, SUBAGENTS } from "./adapter.ts";
-import { adapters, isResumable } from "./adapters.ts";
-import { type Conversation, type Message, type Subagent, totalCost, totalTokens } from "./conversation.ts";
-import { within } from "./folders.ts";
-import { linesOf, utf8Of } from "./jsonl.ts";
-import { parsePlain } from "./plain.ts";
-import { parseSpecStory } from "./specstory.ts";
+import { EARLIER, MAIN, type Parsed, SUBAGENTS } from "./contract/adapter.ts";
+import { type Conversation, type Message, type Subagent, totalCost, totalTokens } from "./contract/conversation.ts";
+import type { Stored } from "./conversation-files.ts";
+import { within } from "./files/folders.ts";
+import { linesOf, utf8Of } from "./files/jsonl.ts";
+import { parsePlain } from "./formats/plain.ts";
+import { parseSpecStory } from "./formats/specstory.ts";
+import { adapterOf, type Format, isResumable } from "./registry.ts";
 
 /** The transcript, joined to those that it was forked from. */
 export function mainOf({ origin: { agent }, files }: Stored): Buffer {
@@ -15,7 +16,7 @@ export function mainOf({ origin: { agent }, files }: Stored): Buffer {
     .filter(({ name }) => name.startsWith(EARLIER))
     .sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }))
     .map(({ bytes }) => utf8Of(bytes));
-  const forks = isResumable(agent) ? adapters[agent].forks : undefined;
+  const forks = isResumable(agent) ? adapterOf(agent).forks : undefined;
   if (main) return forks?.join(utf8Of(main.bytes), earlier) ?? utf8Of(main.bytes);
   throw new WaymarkError("damaged-conversation", "the saved conversation has no transcript", "run `waymark verify`");
 }
@@ -24,7 +25,7 @@ export function parse(format: Format, bytes: Buffer): Parsed & { damagedLines: n
   const damagedLines: number[] = [];
   const lines = linesOf(bytes, (line) => damagedLines.push(line));
   if (format === "specstory") return { ...parseSpecStory(bytes), damagedLines };
-  return { ...(format === "plain" ? parsePlain(lines) : adapters[format].parse(lines)), damagedLines };
+  return { ...(format === "plain" ? parsePlain(lines) : adapterOf(format).parse(lines)), damagedLines };
 }
 
 /** The messages in any stretch of a transcript. */
@@ -45,12 +46,12 @@ export function subagentFiles(
     .filter(({ name }) => name.startsWith(SUBAGENTS) && name.endsWith(".jsonl"))
     .map(({ name, bytes }) => {
       const id = name.slice(SUBAGENTS.length, -".jsonl".length);
-      const call = isResumable(agent) ? adapters[agent].callOf?.(id, stored, calls) : null;
+      const call = isResumable(agent) ? adapterOf(agent).callOf?.(id, stored.files, calls) : null;
       return { id, call: call ?? null, bytes: utf8Of(bytes) };
     });
 }
 
-/** Damaged lines, a half-written last line and unknown records are passed over. */
+/** Reads a stored conversation into the neutral model. It skips damaged or half-written lines and unknown records. */
 export function readConversation(stored: Stored): Conversation {
   const { agent, root, directory } = stored.origin;
   const messagesOf = ({ entries }: Parsed): Message[] => entries.map(({ message }) => message);

@@ -3,20 +3,13 @@ import { mkdir, realpath, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { WaymarkError } from "../domain/errors.ts";
 import { replaceFile } from "../runtime/durable-files.ts";
-import {
-  type Adapter,
-  type AgentName,
-  type AgentWorkspace,
-  type Launch,
-  type Located,
-  type Stored,
-  SUBAGENTS,
-} from "./adapter.ts";
-import { adapters, isResumable, isSafeId, titleOf } from "./adapters.ts";
-import { fit } from "./fit.ts";
-import { within } from "./folders.ts";
-import { firstOf, linesOf, parseJson, spansOf, utf8Of, wholeLines, withRecord } from "./jsonl.ts";
+import { type Adapter, type Launch, SUBAGENTS } from "./contract/adapter.ts";
+import type { AgentWorkspace, Located, Stored } from "./conversation-files.ts";
+import { isSafeId, within } from "./files/folders.ts";
+import { firstOf, linesOf, parseJson, spansOf, utf8Of, wholeLines, withRecord } from "./files/jsonl.ts";
+import { replaceIdAndPaths } from "./id-and-paths.ts";
 import { mainOf } from "./read.ts";
+import { type AgentName, adapterOf, isResumable, titleOf } from "./registry.ts";
 
 export interface Rebuilt extends Located {
   /** The argv that resumes it, to be run in `cwd`. */
@@ -32,7 +25,7 @@ function hasMessages(adapter: Adapter, bytes: Buffer): boolean {
 }
 
 /** The subdirectory that the agent ran in if this workspace really has it, and otherwise the root. */
-async function directoryIn(root: string, directory: string): Promise<string> {
+async function resumeDirectory(root: string, directory: string): Promise<string> {
   const path = await realpath(join(root, directory)).catch(() => root);
   const inner = within(root, path);
   return inner && !inner.split("/").includes(".git") && (await stat(path)).isDirectory() ? inner : "";
@@ -81,10 +74,14 @@ async function writePrivate(path: string, bytes: Buffer): Promise<void> {
  * the one that `findConversation` finds. Returns null, having written nothing, if there is nothing to resume: the format
  * is no agent's own, or no message is left.
  */
-export async function rebuildConversation(stored: Stored, place: AgentWorkspace, now: number): Promise<Rebuilt | null> {
+export async function rebuildConversation(
+  stored: Stored,
+  workspace: AgentWorkspace,
+  now: number,
+): Promise<Rebuilt | null> {
   const { agent } = stored.origin;
   if (!isResumable(agent)) return null;
-  const adapter = adapters[agent];
+  const adapter = adapterOf(agent);
   const main = wholeLines(mainOf(stored));
   if (!hasMessages(adapter, main)) return null;
   const header = firstOf(linesOf(main), adapter.header);
@@ -98,16 +95,16 @@ export async function rebuildConversation(stored: Stored, place: AgentWorkspace,
   }
   const subagents = subagentsOf(adapter, stored);
 
-  const root = await realpath(place.root);
-  const directory = await directoryIn(root, stored.origin.directory);
+  const root = await realpath(workspace.root);
+  const directory = await resumeDirectory(root, stored.origin.directory);
   const cwd = join(root, directory);
   const id = randomUUID();
   const {
     transcript,
     fields = {},
     trailer,
-  } = await adapter.layout(place.env, { id, cwd, time: new Date(now).toISOString() });
-  const fitting = {
+  } = await adapter.newTranscript(workspace.env, { id, cwd, time: new Date(now).toISOString() });
+  const replacements = {
     id: { from: header.id, to: id },
     root: { from: stored.origin.root, to: root },
     cwd: { from: header.cwd, to: cwd },
@@ -117,16 +114,16 @@ export async function rebuildConversation(stored: Stored, place: AgentWorkspace,
   const folder = adapter.subagentFolder?.(transcript, id);
   if (folder)
     for (const [path, bytes] of subagents)
-      await writePrivate(join(folder, path), fit(withoutSettings(adapter, bytes), fitting));
-  const fitted = fit(withoutSettings(adapter, main), fitting);
-  await writePrivate(transcript, trailer ? withRecord(fitted, trailer) : fitted);
+      await writePrivate(join(folder, path), replaceIdAndPaths(withoutSettings(adapter, bytes), replacements));
+  const rebuilt = replaceIdAndPaths(withoutSettings(adapter, main), replacements);
+  await writePrivate(transcript, trailer ? withRecord(rebuilt, trailer) : rebuilt);
   const located = { origin: { agent, id, root, directory }, transcript, cwd };
   return { ...located, command: resumeCommand(located) };
 }
 
 /** The argv that resumes a conversation that was found or rebuilt on this device. Run it in its `cwd`. */
 export function resumeCommand({ origin: { agent, id }, transcript }: Located, launch: Launch = {}): string[] {
-  if (isResumable(agent) && isSafeId(id)) return adapters[agent].command({ id, transcript }, launch);
+  if (isResumable(agent) && isSafeId(id)) return adapterOf(agent).command({ id, transcript }, launch);
   throw new WaymarkError(
     "not-resumable",
     `no agent can resume this ${titleOf(agent)} conversation`,
@@ -136,5 +133,5 @@ export function resumeCommand({ origin: { agent, id }, transcript }: Located, la
 
 /** The argv that starts a new conversation. */
 export function startCommand(agent: AgentName, launch: Launch = {}): string[] {
-  return adapters[agent].command(null, launch);
+  return adapterOf(agent).command(null, launch);
 }

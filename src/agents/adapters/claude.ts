@@ -1,0 +1,199 @@
+// Claude Code's transcript is a tree of records, one for each content block, mixed with bookkeeping records.
+import { randomUUID } from "node:crypto";
+import { dirname, join } from "node:path";
+import * as z from "zod";
+import { type Adapter, type Entry, type Environment, type Line, type Parsed, SUBAGENTS } from "../contract/adapter.ts";
+import type { Message } from "../contract/conversation.ts";
+import { dashed, filesIn, folderIn, foldersIn, userHome } from "../files/folders.ts";
+import { bufferOf, parseJson, recordsOf } from "../files/jsonl.ts";
+import {
+  blocksOf,
+  ContentText,
+  Count,
+  Entries,
+  joined,
+  liveBranch,
+  maybe,
+  Text,
+  type TreeNode,
+  timeOf,
+} from "../parsing/entries.ts";
+import { withHooks, withMcpServer } from "../settings/json-settings.ts";
+
+const Block = z.object({
+  type: z.string(),
+  text: Text,
+  thinking: Text,
+  id: Text,
+  name: Text,
+  input: z.unknown().optional(),
+  tool_use_id: Text,
+  content: maybe(ContentText),
+  is_error: maybe(z.boolean()),
+});
+const Usage = z
+  .object({
+    input_tokens: Count,
+    output_tokens: Count,
+    cache_read_input_tokens: Count,
+    cache_creation_input_tokens: Count,
+  })
+  .transform((usage) => ({
+    input: usage.input_tokens,
+    output: usage.output_tokens,
+    cacheRead: usage.cache_read_input_tokens,
+    cacheWrite: usage.cache_creation_input_tokens,
+  }));
+const Row = z.object({
+  type: z.string(),
+  uuid: Text,
+  parentUuid: maybe(z.string().nullable()),
+  logicalParentUuid: Text,
+  promptId: Text,
+  timestamp: Text,
+  isSidechain: maybe(z.boolean()),
+  isMeta: maybe(z.boolean()),
+  isCompactSummary: maybe(z.boolean()),
+  totalCostUSD: maybe(z.number()),
+  message: maybe(z.object({ id: Text, model: Text, content: blocksOf(Block), usage: maybe(Usage) })),
+});
+type Row = z.infer<typeof Row>;
+
+// Qwen Code's records also have `uuid`, `sessionId` and `cwd`. Refusing `systemPayload` and `parts` tells them apart.
+const Header = z.object({
+  uuid: z.string(),
+  sessionId: z.string(),
+  cwd: z.string(),
+  isSidechain: z.boolean().optional(),
+  systemPayload: z.never().optional(),
+  message: z.object({ parts: z.never().optional() }).optional(),
+});
+const Setting = z.object({ type: z.enum(["permission-mode", "worktree-state"]) });
+const SubagentMeta = z.object({ toolUseId: z.string() });
+
+const LONGEST_FOLDER = 200;
+const INJECTED = /^(<(command-name|local-command-|system-reminder|task-notification|bash-std)|\[Request interrupted)/;
+
+const home = (env: Environment): string => folderIn(env, "CLAUDE_CONFIG_DIR") ?? join(userHome(env), ".claude");
+
+/** Names `cwd`'s folder as Claude Code does: a long name is cut short, and ends in a hash of the path. */
+function projectFolder(cwd: string): string {
+  const name = dashed(cwd);
+  if (name.length <= LONGEST_FOLDER) return name;
+  const hash = cwd.split("").reduce((sum, unit) => (Math.imul(sum, 31) + unit.charCodeAt(0)) | 0, 0);
+  return `${name.slice(0, LONGEST_FOLDER)}-${Math.abs(hash).toString(36)}`;
+}
+
+function liveRows(rows: readonly TreeNode<Row>[]): TreeNode<Row>[] {
+  const linked = rows.filter(({ record }) => record.uuid);
+  // Old versions wrote subagents into the main file. In a subagent's own file every row is a sidechain.
+  const nodes = linked.filter(({ record }) => !record.isSidechain === !linked[0]?.record.isSidechain);
+  const branch = new Set(
+    liveBranch(
+      nodes,
+      (row) => row.uuid,
+      (row) => row.logicalParentUuid ?? row.parentUuid,
+    ),
+  );
+  // Parallel tool calls fork the tree: the other blocks of a live reply, and their results, are live too.
+  const replies = new Set([...branch].map(({ record }) => record.message?.id).filter(Boolean));
+  const calls = new Set<string | undefined>();
+  return nodes.filter((node) => {
+    const { id, content = [] } = node.record.message ?? {};
+    const kept = branch.has(node) || replies.has(id) || content.some((block) => calls.has(block.tool_use_id));
+    if (kept) for (const block of content) if (block.id) calls.add(block.id);
+    return kept;
+  });
+}
+
+function roleOf(row: Row, text: string): Message["role"] {
+  if (row.isCompactSummary) return "compaction";
+  return row.isMeta || INJECTED.test(text) ? "system" : "user";
+}
+
+function parse(lines: Iterable<Line>): Parsed {
+  const rows = [...recordsOf(lines, Row)];
+  const entries = new Entries();
+  const replies = new Map<string, Entry>();
+  let from = 0;
+  for (const { record: row, end } of liveRows(rows)) {
+    const { uuid: id = "", message } = row;
+    const blocks = message?.content ?? [];
+    const text = joined(blocks.map((block) => block.text));
+    const time = timeOf(row.timestamp);
+    if (message && row.type === "assistant") {
+      const entry = replies.get(message.id ?? id) ?? entries.add(from, { id, role: "assistant", time });
+      replies.set(message.id ?? id, entry);
+      const reply = entry.message;
+      reply.text = joined([reply.text, text]);
+      reply.thinking = joined([reply.thinking, ...blocks.map((block) => block.thinking)]);
+      reply.model = message.model ?? null;
+      // Every block's row repeats the usage of the whole reply.
+      reply.tokens = message.usage ?? reply.tokens;
+      for (const block of blocks) {
+        if (block.type === "tool_use" && block.id) entries.call(entry, block.id, block.name ?? "", block.input);
+      }
+    } else if (blocks.some((block) => block.type === "tool_result")) {
+      for (const { tool_use_id, content = "", is_error = false } of blocks) {
+        if (tool_use_id) entries.result(tool_use_id, content, is_error, end);
+      }
+    } else if (message && row.type === "user") {
+      entries.add(from, { id, role: roleOf(row, text), text, time, turn: row.promptId ?? null });
+    }
+    // Never cut between a compaction's boundary record and its summary: a final boundary would empty the context.
+    if (!row.logicalParentUuid) from = end;
+  }
+  return {
+    entries: entries.all,
+    cost: rows.findLast(({ record }) => record.type === "cost-state")?.record.totalCostUSD,
+  };
+}
+
+export const claude: Adapter<"claude"> = {
+  name: "claude",
+  title: "Claude Code",
+  variables: ["CLAUDE_CONFIG_DIR"],
+  home,
+  candidates: (env, root) =>
+    foldersIn(join(home(env), "projects"), dashed(root).slice(0, LONGEST_FOLDER)).flatMap((folder) =>
+      filesIn(folder, ".jsonl"),
+    ),
+  header(record) {
+    const { data } = Header.safeParse(record);
+    return data ? { id: data.sessionId, cwd: data.cwd, subagent: data.isSidechain } : null;
+  },
+  subagentFolder: (transcript, id) => join(dirname(transcript), id, "subagents"),
+  subagentExtras: ".meta.json",
+  parse,
+  callOf(name, files) {
+    const meta = files.find((file) => file.name === `${SUBAGENTS}${name}.meta.json`);
+    return (meta && SubagentMeta.safeParse(parseJson(bufferOf(meta.bytes).toString())).data?.toolUseId) ?? null;
+  },
+  note: (lines, { text, time, id, cwd }) => ({
+    parentUuid: liveRows([...recordsOf(lines, Row)]).at(-1)?.record.uuid ?? null,
+    isSidechain: false,
+    type: "user",
+    message: { role: "user", content: text },
+    uuid: randomUUID(),
+    timestamp: time,
+    cwd,
+    sessionId: id,
+  }),
+  withoutSettings: (record) => (Setting.safeParse(record).success ? null : record),
+  newTranscript: async (env, { id, cwd }) => ({
+    transcript: join(home(env), "projects", projectFolder(cwd), `${id}.jsonl`),
+  }),
+  command: (resume, { args = [], prompt }) => [
+    "claude",
+    ...(resume ? ["--resume", resume.id] : []),
+    ...args,
+    ...(prompt ? ["--", prompt] : []),
+  ],
+  settings: (env, waymark) => [
+    {
+      path: join(home(env), "settings.json"),
+      apply: withHooks("claude", waymark, { prompt: "UserPromptSubmit", turn: "Stop", exit: "SessionEnd" }),
+    },
+    { path: join(folderIn(env, "CLAUDE_CONFIG_DIR") ?? userHome(env), ".claude.json"), apply: withMcpServer(waymark) },
+  ],
+};

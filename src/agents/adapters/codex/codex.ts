@@ -1,0 +1,167 @@
+// Codex's transcript is a flat log of the items sent to the model, mixed with events for its own screen.
+import { randomUUID } from "node:crypto";
+import { join } from "node:path";
+import * as z from "zod";
+import type { Adapter, Entry, Environment, Line, Parsed } from "../../contract/adapter.ts";
+import { filesBelow, folderIn, userHome } from "../../files/folders.ts";
+import { parseJson, recordsOf } from "../../files/jsonl.ts";
+import { ContentText, Count, Entries, joined, maybe, Text, timeOf } from "../../parsing/entries.ts";
+import { withHooks } from "../../settings/json-settings.ts";
+import { forkedFrom, joinFork, Meta, Ordered } from "./forks.ts";
+import { withTomlMcpServer } from "./mcp-entry.ts";
+
+const Usage = z.object({
+  input_tokens: Count,
+  cached_input_tokens: Count,
+  cache_write_input_tokens: Count,
+  output_tokens: Count,
+  total_tokens: Count,
+});
+const Payload = z.object({
+  type: Text,
+  id: Text,
+  role: Text,
+  turn_id: Text,
+  model: Text,
+  message: Text,
+  content: maybe(ContentText),
+  summary: maybe(ContentText),
+  call_id: Text,
+  name: Text,
+  arguments: z.unknown().optional(),
+  input: z.unknown().optional(),
+  action: z.unknown().optional(),
+  output: maybe(ContentText),
+  num_turns: Count,
+  info: maybe(z.object({ total_token_usage: Usage, last_token_usage: Usage })),
+});
+type Payload = z.infer<typeof Payload>;
+const Row = z.object({ type: z.string(), timestamp: Text, payload: Payload });
+const Setting = z.union([
+  z.object({ type: z.literal("turn_context") }),
+  z.object({ payload: z.object({ type: z.literal("thread_settings_applied") }) }),
+]);
+const Header = z.object({
+  type: z.literal("session_meta"),
+  payload: z.object({ id: z.string(), cwd: z.string(), source: z.unknown().optional() }),
+});
+const Spawned = z.union([z.object({ subagent: z.json() }), z.object({ internal: z.json() })]);
+
+/** Codex sends its own context in the user's role. */
+const INJECTED = /^(# AGENTS\.md instructions|<([a-z]+_[a-z_]+|skill)[ >])/;
+const FAILED =
+  /^(Exit code: [1-9]|apply_patch verification failed|patch rejected|aborted)|^Process exited with code [1-9]/m;
+
+const home = (env: Environment): string => folderIn(env, "CODEX_HOME") ?? join(userHome(env), ".codex");
+
+function inputOf({ arguments: given, input, action }: Payload): unknown {
+  return typeof given === "string" ? (parseJson(given) ?? given) : (given ?? input ?? action);
+}
+
+function parse(lines: Iterable<Line>): Parsed {
+  const entries = new Entries();
+  let turn: string | null = null;
+  let model: string | null = null;
+  /** Where the current turn began, until its prompt is seen. */
+  let opening: number | null = null;
+  /** The reply that the model's next item belongs to. */
+  let reply: Entry | null = null;
+  let counted = 0;
+  let from = 0;
+  let position = 0;
+  for (const { record, end } of recordsOf(lines, Row)) {
+    const { payload } = record;
+    const kind = record.type === "response_item" || record.type === "event_msg" ? (payload.type ?? "") : record.type;
+    const item = record.type === "response_item";
+    const stamp = { id: payload.id ?? `item-${position}`, time: timeOf(record.timestamp), turn };
+    if (kind === "task_started") {
+      turn = payload.turn_id ?? null;
+      opening = from;
+    } else if (kind === "turn_context") {
+      model = payload.model ?? model;
+    } else if (kind === "token_usage_record") {
+      if (reply) reply.message.model = payload.model ?? model;
+    } else if (kind === "compacted") {
+      entries.add(from, { ...stamp, role: "compaction", text: payload.message ?? "" });
+      reply = null;
+    } else if (kind === "thread_rolled_back" && payload.num_turns > 0) {
+      const first = entries.all.filter(({ message }) => message.role === "user").slice(-payload.num_turns)[0];
+      if (first) entries.all.length = entries.all.indexOf(first);
+      reply = null;
+    } else if (kind === "token_count" && payload.info && payload.info.total_token_usage.total_tokens !== counted) {
+      // The event is repeated, with the same running total, whenever the rate limits change.
+      counted = payload.info.total_token_usage.total_tokens;
+      const usage = payload.info.last_token_usage;
+      const [cacheRead, cacheWrite] = [usage.cached_input_tokens, usage.cache_write_input_tokens];
+      const input = Math.max(0, usage.input_tokens - cacheRead - cacheWrite);
+      const last = entries.all.findLast(({ message }) => message.role === "assistant")?.message;
+      if (last) last.tokens ??= { input, output: usage.output_tokens, cacheRead, cacheWrite };
+    } else if (item && kind === "message" && payload.role !== "assistant") {
+      const text = payload.content ?? "";
+      const role = payload.role === "user" && !INJECTED.test(text) ? "user" : "system";
+      if (payload.role === "user") entries.add(opening ?? from, { ...stamp, role, text });
+      if (role === "user") opening = null;
+      reply = null;
+    } else if (item && kind.endsWith("_output") && payload.call_id) {
+      const text = payload.output ?? "";
+      entries.result(payload.call_id, text, FAILED.test(text.split("\nOutput:", 1)[0] ?? ""), end);
+      reply = null;
+    } else if (item && (kind === "message" || kind === "reasoning" || payload.call_id)) {
+      reply ??= entries.add(from, { ...stamp, role: "assistant", model });
+      const { message } = reply;
+      if (payload.call_id) entries.call(reply, payload.call_id, payload.name ?? kind, inputOf(payload));
+      else if (kind === "message") message.text = joined([message.text, payload.content]);
+      else message.thinking = joined([message.thinking, payload.summary, payload.content]);
+    }
+    // Codex logs an item's event just before the item, so a cut must not fall between the two.
+    if (kind !== "item_completed") from = end;
+    if (item || kind === "compacted") position++;
+  }
+  return { entries: entries.all };
+}
+
+export const codex: Adapter<"codex"> = {
+  name: "codex",
+  title: "Codex",
+  variables: ["CODEX_HOME"],
+  home,
+  candidates: (env) => filesBelow(join(home(env), "sessions"), ".jsonl", 3),
+  header(record) {
+    const meta = Header.safeParse(record).data?.payload;
+    return meta ? { id: meta.id, cwd: meta.cwd, subagent: Spawned.safeParse(meta.source).success } : null;
+  },
+  forks: { find: (env, transcript) => forkedFrom(home(env), transcript), join: joinFork },
+  parse,
+  note(lines, { text, time }) {
+    const last = [...recordsOf(lines, Ordered)].at(-1)?.record.ordinal;
+    return {
+      timestamp: time,
+      ordinal: last === undefined ? undefined : last + 1,
+      type: "response_item",
+      payload: { type: "message", id: `msg_${randomUUID()}`, role: "user", content: [{ type: "input_text", text }] },
+    };
+  },
+  withoutSettings(record) {
+    const meta = Meta.safeParse(record).data;
+    if (!meta) return Setting.safeParse(record).success ? null : record;
+    return { ...meta, payload: { ...meta.payload, model_provider: undefined, runtime_workspace_roots: undefined } };
+  },
+  async newTranscript(env, { id, time }) {
+    const name = `rollout-${time.slice(0, 19).replaceAll(":", "-")}-${id}.jsonl`;
+    return { transcript: join(home(env), "sessions", ...time.slice(0, 10).split("-"), name) };
+  },
+  command(resume, { args = [], prompt }) {
+    // `exec`, which runs without a screen, is a command of its own that must come before `resume`.
+    const mode = args[0] === "exec" ? 1 : 0;
+    const rest = [...args.slice(mode), ...(prompt ? ["--", prompt] : [])];
+    return ["codex", ...args.slice(0, mode), ...(resume ? ["resume", resume.id] : []), ...rest];
+  },
+  settings: (env, waymark, agentVariables) => [
+    {
+      path: join(home(env), "hooks.json"),
+      apply: withHooks("codex", waymark, { prompt: "UserPromptSubmit", turn: "Stop", exit: "SessionEnd" }),
+    },
+    { path: join(home(env), "config.toml"), apply: withTomlMcpServer(waymark, agentVariables) },
+  ],
+  afterInstall: "Codex runs a new hook only once you have approved it: start Codex and review them with /hooks",
+};

@@ -1,0 +1,181 @@
+// Gemini CLI's transcript is a log of changes to a list of messages. The file `.project_root` in the project's folder
+// names the directory that it ran in.
+import { createHash, randomUUID } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { mkdir } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import * as z from "zod";
+import { replaceFile } from "../../runtime/durable-files.ts";
+import type { Adapter, Environment, Line, Parsed } from "../contract/adapter.ts";
+import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } from "../files/folders.ts";
+import { parseJson, recordsOf } from "../files/jsonl.ts";
+import { Count, Entries, joined, listOf, maybe, Text, timeOf } from "../parsing/entries.ts";
+import { addCalls, addResults, Parts, textOf, thinkingOf } from "../parsing/gemini-api-parts.ts";
+import { withHooks, withMcpServer } from "../settings/json-settings.ts";
+
+const ChatMessage = z.object({
+  id: z.string(),
+  type: Text,
+  timestamp: Text,
+  model: Text,
+  content: maybe(Parts),
+  thoughts: maybe(listOf(z.object({ subject: Text, description: Text }))),
+  toolCalls: maybe(
+    listOf(z.object({ id: z.string(), name: Text, args: z.unknown().optional(), result: maybe(Parts) })),
+  ),
+  tokens: maybe(z.object({ input: Count, output: Count, cached: Count, thoughts: Count })),
+});
+type ChatMessage = z.infer<typeof ChatMessage>;
+const ids = maybe(listOf(z.string()));
+const Change = z.union([
+  z.object({ $rewindTo: z.string() }),
+  z.object({
+    $patch: ChatMessage.extend({ id: Text, updates: maybe(listOf(ChatMessage)), removeIds: ids, orderIds: ids }),
+  }),
+  ChatMessage,
+  z.object({ $set: z.object({ messages: maybe(listOf(ChatMessage)) }) }),
+]);
+const Header = z.object({ sessionId: z.string(), projectHash: z.string(), kind: Text });
+const Registry = z.object({
+  projects: z.record(
+    z.string(),
+    z
+      .string()
+      .regex(/^[a-z0-9-]+$/)
+      .catch(""),
+  ),
+});
+
+const MARKER = ".project_root";
+const INJECTED = /^\s*<(session|hook)_context>/;
+
+const home = (env: Environment): string => join(folderIn(env, "GEMINI_CLI_HOME") ?? userHome(env), ".gemini");
+const readText = (path: string): string | null => ifReadable(() => readFileSync(path, "utf8"));
+const ownerOf = (folder: string): string | null => readText(join(folder, MARKER))?.trim() ?? null;
+const hashOf = (cwd: string): string => createHash("sha256").update(cwd).digest("hex");
+
+/** Applies the log's changes in order, and returns the messages that are left. */
+function replay(lines: Iterable<Line>): ChatMessage[] {
+  let messages = new Map<string, ChatMessage>();
+  const keep = (kept: readonly ChatMessage[]): void => {
+    messages = new Map(kept.map((message) => [message.id, message]));
+  };
+  for (const { record } of recordsOf(lines, Change)) {
+    if ("$rewindTo" in record) {
+      keep([...messages.values()].slice(0, Math.max(0, [...messages.keys()].indexOf(record.$rewindTo))));
+    } else if ("$set" in record) {
+      if (record.$set.messages) keep(record.$set.messages);
+    } else if ("$patch" in record) {
+      const { updates = [], removeIds = [], orderIds = [] } = record.$patch;
+      for (const { id, content, toolCalls = [] } of [record.$patch, ...updates]) {
+        const message = messages.get(id ?? "");
+        if (message && content) message.content = content;
+        for (const call of message?.toolCalls ?? []) {
+          call.result = toolCalls.find((update) => update.id === call.id)?.result ?? call.result;
+        }
+      }
+      for (const id of removeIds) messages.delete(id);
+      for (const id of orderIds) {
+        const message = messages.get(id);
+        if (message && messages.delete(id)) messages.set(id, message);
+      }
+    } else {
+      messages.set(record.id, record);
+    }
+  }
+  return [...messages.values()];
+}
+
+function parse(lines: Iterable<Line>): Parsed {
+  const entries = new Entries();
+  // Messages are rewritten all over the file, so their positions in the list stand in for offsets.
+  for (const [position, message] of replay(lines).entries()) {
+    const { id, content = [], tokens, thoughts = [], toolCalls = [] } = message;
+    const said = { id, text: textOf(content), time: timeOf(message.timestamp) };
+    if (message.type === "gemini") {
+      const entry = entries.add(position, {
+        ...said,
+        role: "assistant",
+        thinking: thinkingOf(content) || joined(thoughts.flatMap(({ subject, description }) => [subject, description])),
+        model: message.model ?? null,
+        tokens: tokens
+          ? {
+              input: Math.max(0, tokens.input - tokens.cached),
+              output: tokens.output + tokens.thoughts,
+              cacheRead: tokens.cached,
+              cacheWrite: 0,
+            }
+          : null,
+      });
+      for (const call of toolCalls) {
+        entries.call(entry, call.id, call.name ?? "", call.args);
+        addResults(entries, call.result ?? [], position + 1);
+      }
+      addCalls(entries, entry, content);
+    } else if (message.type === "user" && !addResults(entries, content, position + 1)) {
+      const compacted = said.text.includes("<state_snapshot>");
+      entries.add(position, { ...said, role: compacted ? "compaction" : INJECTED.test(said.text) ? "system" : "user" });
+    }
+  }
+  return { entries: entries.all };
+}
+
+/**
+ * Finds or creates the folder for `cwd`'s transcripts. Like Gemini CLI, it looks in `projects.json` first, and then
+ * takes any folder whose marker names the directory.
+ */
+async function projectFolder(env: Environment, cwd: string): Promise<string> {
+  const folders = join(home(env), "tmp");
+  const registered = Registry.safeParse(parseJson(readText(join(home(env), "projects.json")) ?? "")).data?.projects[
+    cwd
+  ];
+  const folder =
+    registered && (ownerOf(join(folders, registered)) ?? cwd) === cwd
+      ? join(folders, registered)
+      : (foldersIn(folders).find((known) => ownerOf(known) === cwd) ??
+        join(folders, `${dashed(basename(cwd)).toLowerCase().slice(0, 64)}-${hashOf(cwd).slice(0, 12)}`));
+  if (ownerOf(folder) === null) {
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    await replaceFile(join(folder, MARKER), cwd, 0o600);
+  }
+  return folder;
+}
+
+export const gemini: Adapter<"gemini"> = {
+  name: "gemini",
+  title: "Gemini CLI",
+  variables: ["GEMINI_CLI_HOME"],
+  home,
+  candidates: (env, root) =>
+    foldersIn(join(home(env), "tmp"))
+      .filter((folder) => within(root, ownerOf(folder) ?? "") !== null)
+      .flatMap((folder) => filesIn(join(folder, "chats"), ".jsonl")),
+  header(record) {
+    const { data } = Header.safeParse(record);
+    return data ? { id: data.sessionId, cwd: null, subagent: data.kind === "subagent" } : null;
+  },
+  cwdOf: (transcript) => ownerOf(dirname(dirname(transcript))),
+  subagentFolder: (transcript, id) => join(dirname(transcript), id),
+  parse,
+  rewind: (id) => ({ $rewindTo: id }),
+  note: (_lines, { text, time }) => ({ id: randomUUID(), timestamp: time, type: "user", content: [{ text }] }),
+  async newTranscript(env, { id, cwd, time }) {
+    const name = `session-${time.slice(0, 16).replaceAll(":", "-")}-${id.slice(0, 8)}.jsonl`;
+    return {
+      transcript: join(await projectFolder(env, cwd), "chats", name),
+      fields: { projectHash: hashOf(cwd) },
+      // Gemini CLI deletes sessions that have not been updated for a while.
+      trailer: { $set: { lastUpdated: time } },
+    };
+  },
+  command: (resume, { args = [], prompt }) => [
+    "gemini",
+    ...(resume ? ["--resume", resume.id] : []),
+    ...args,
+    ...(prompt ? [`--prompt-interactive=${prompt}`] : []),
+  ],
+  settings(env, waymark) {
+    const hooks = withHooks("gemini", waymark, { prompt: "BeforeAgent", turn: "AfterAgent", exit: "SessionEnd" });
+    return [{ path: join(home(env), "settings.json"), apply: (text) => withMcpServer(waymark)(hooks(text)) }];
+  },
+};

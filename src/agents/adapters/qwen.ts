@@ -1,0 +1,97 @@
+// Qwen Code's transcript is a tree of records that hold Gemini API messages.
+import { randomUUID } from "node:crypto";
+import { dirname, join } from "node:path";
+import * as z from "zod";
+import type { Adapter, Environment, Line, Parsed } from "../contract/adapter.ts";
+import { dashed, filesIn, folderIn, foldersIn, userHome } from "../files/folders.ts";
+import { recordsOf } from "../files/jsonl.ts";
+import { Count, Entries, listOf, liveBranch, maybe, Text, timeOf } from "../parsing/entries.ts";
+import { addCalls, addResults, Parts, textOf, thinkingOf } from "../parsing/gemini-api-parts.ts";
+import { withHooks, withMcpServer } from "../settings/json-settings.ts";
+
+const Content = z.object({ parts: Parts });
+const Usage = z
+  .object({ promptTokenCount: Count, candidatesTokenCount: Count, cachedContentTokenCount: Count })
+  .transform((usage) => ({
+    input: Math.max(0, usage.promptTokenCount - usage.cachedContentTokenCount),
+    output: usage.candidatesTokenCount,
+    cacheRead: usage.cachedContentTokenCount,
+    cacheWrite: 0,
+  }));
+const Row = z.object({
+  uuid: z.string(),
+  parentUuid: maybe(z.string().nullable()),
+  type: z.string(),
+  subtype: Text,
+  provenance: Text,
+  timestamp: Text,
+  model: Text,
+  message: maybe(Content),
+  usageMetadata: maybe(Usage),
+  systemPayload: maybe(z.object({ compressedHistory: maybe(listOf(Content)) })),
+});
+const Header = z.object({ uuid: z.string(), sessionId: z.string(), cwd: z.string(), agentId: Text });
+
+const home = (env: Environment): string => folderIn(env, "QWEN_HOME") ?? join(userHome(env), ".qwen");
+const projects = (env: Environment): string => join(folderIn(env, "QWEN_RUNTIME_DIR") ?? home(env), "projects");
+
+function parse(lines: Iterable<Line>): Parsed {
+  const entries = new Entries();
+  let from = 0;
+  const branch = liveBranch(
+    [...recordsOf(lines, Row)],
+    (row) => row.uuid,
+    (row) => row.parentUuid,
+  );
+  for (const { record: row, end } of branch) {
+    const parts = row.message?.parts ?? [];
+    const said = { id: row.uuid, text: textOf(parts), time: timeOf(row.timestamp) };
+    if (row.type === "assistant") {
+      const reply = { thinking: thinkingOf(parts), model: row.model ?? null, tokens: row.usageMetadata ?? null };
+      addCalls(entries, entries.add(from, { ...said, ...reply, role: "assistant" }), parts);
+    } else if (row.subtype === "chat_compression") {
+      const text = textOf(row.systemPayload?.compressedHistory?.[0]?.parts ?? []);
+      entries.add(from, { ...said, role: "compaction", text });
+    } else if (!addResults(entries, parts, end) && row.type === "user") {
+      entries.add(from, { ...said, role: (row.provenance ?? "real_user") === "real_user" ? "user" : "system" });
+    }
+    from = end;
+  }
+  return { entries: entries.all };
+}
+
+export const qwen: Adapter<"qwen"> = {
+  name: "qwen",
+  title: "Qwen Code",
+  variables: ["QWEN_HOME", "QWEN_RUNTIME_DIR"],
+  home,
+  candidates: (env, root) =>
+    foldersIn(projects(env), dashed(root)).flatMap((folder) => filesIn(join(folder, "chats"), ".jsonl")),
+  header(record) {
+    const { data } = Header.safeParse(record);
+    return data ? { id: data.sessionId, cwd: data.cwd, subagent: data.agentId !== undefined } : null;
+  },
+  subagentFolder: (transcript, id) => join(dirname(dirname(transcript)), "subagents", id),
+  parse,
+  callOf: (name, _files, calls) => calls.find((call) => name.endsWith(`-${call}`)) ?? null,
+  note: (lines, { text, time, id, cwd }) => ({
+    uuid: randomUUID(),
+    parentUuid: [...recordsOf(lines, Row)].at(-1)?.record.uuid ?? null,
+    sessionId: id,
+    timestamp: time,
+    type: "user",
+    cwd,
+    message: { role: "user", parts: [{ text }] },
+  }),
+  newTranscript: async (env, { id, cwd }) => ({ transcript: join(projects(env), dashed(cwd), "chats", `${id}.jsonl`) }),
+  command: (resume, { args = [], prompt }) => [
+    "qwen",
+    ...(resume ? ["--resume", resume.id] : []),
+    ...args,
+    ...(prompt ? [`--prompt-interactive=${prompt}`] : []),
+  ],
+  settings(env, waymark) {
+    const hooks = withHooks("qwen", waymark, { prompt: "UserPromptSubmit", turn: "Stop", exit: "SessionEnd" });
+    return [{ path: join(home(env), "settings.json"), apply: (text) => withMcpServer(waymark)(hooks(text)) }];
+  },
+};

@@ -1,0 +1,132 @@
+import type { Message } from "./conversation.ts";
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+/** The name of the transcript itself among a conversation's files. */
+export const MAIN = "main";
+/** Begins the name of each file of a subagent. */
+export const SUBAGENTS = "subagents/";
+/** Begins the name of each transcript that a fork continues. */
+export const EARLIER = "earlier/";
+
+export interface StoredFile {
+  name: string;
+  bytes: Uint8Array;
+}
+
+/** One parsed line of a JSONL file, and the offset just past its line end. */
+export interface Line {
+  value: unknown;
+  end: number;
+}
+
+/** A message, and where it lies in its file. */
+export interface Entry {
+  message: Message;
+  /** The file, cut off at this offset, holds the conversation up to this message. */
+  from: number;
+  /** The offset just past the last result of its tool calls. */
+  to: number;
+}
+
+export interface Parsed {
+  entries: Entry[];
+  /** The whole conversation's cost, for agents that record it only as a running total. */
+  cost?: number;
+}
+
+/** What a transcript says about itself. */
+export interface Header {
+  id: string;
+  /** Null if the file does not say: see `Adapter.cwdOf`. */
+  cwd: string | null;
+  /** A subagent's transcript is never the current conversation. */
+  subagent?: boolean;
+}
+
+/** The part of another transcript that a fork continues. */
+export interface EarlierTranscript {
+  path: string;
+  size: number;
+}
+
+/** Where a new transcript goes, and what it needs beyond the new id and path. */
+export interface NewTranscript {
+  transcript: string;
+  /** New values for the string fields with these names. */
+  fields?: Record<string, string>;
+  /** A record to add at the end. */
+  trailer?: object;
+}
+
+export interface Launch {
+  /** The user's own arguments for the agent. */
+  args?: readonly string[];
+  /** The first thing said to the agent. */
+  prompt?: string;
+}
+
+export type HookEvent = "prompt" | "turn" | "exit";
+
+/** A change to one settings file: from its text (null if there is none) to its new text (null to have none). */
+export interface SettingsEdit {
+  path: string;
+  apply(text: string | null): string | null;
+}
+
+/** All that Waymark knows about one agent. */
+export interface Adapter<Name extends string = string> {
+  /** What users type to choose the agent. Checkpoints store it, so it can never change. */
+  name: Name;
+  /** The name that people know it by. */
+  title: string;
+  /** Every environment variable, other than `HOME`, that this adapter reads. The daemon is sent no others. */
+  variables: readonly string[];
+  /** Clients also send the daemon every variable whose name begins with this. */
+  variablePrefix?: string;
+  /** The folder of its settings. The agent counts as present if that exists. */
+  home(env: Environment): string;
+
+  /** Lists the paths that may be transcripts from `root` or below it, without opening any of them. */
+  candidates(env: Environment, root: string): string[];
+  /** Reads the header from a record, or returns null if it holds none. A transcript's first header counts. */
+  header(record: unknown): Header | null;
+  /** Finds the directory that the agent ran in, if the agent records that outside the transcript. */
+  cwdOf?(transcript: string): string | null;
+  /** The folder that holds the transcripts of this conversation's subagents. */
+  subagentFolder?(transcript: string, id: string): string;
+  /** The suffix of other files in that folder that are saved too. They must hold no settings. */
+  subagentExtras?: string;
+  /** For an agent whose forks do not copy what came before. Both list the earlier transcripts nearest first. */
+  forks?: {
+    find(env: Environment, transcript: string): EarlierTranscript[];
+    join(main: Buffer, earlier: readonly Buffer[]): Buffer;
+  };
+
+  /** Reads the messages of the live branch. It skips records that it does not know, and never throws. */
+  parse(lines: Iterable<Line>): Parsed;
+  /** Finds the id of the tool call that started a subagent. `name` is the subagent's file name without `.jsonl`. */
+  callOf?(name: string, files: readonly StoredFile[], calls: readonly string[]): string | null;
+  /** Makes a record that removes a message and all later ones. Only needed if truncating the file cannot do that. */
+  rewind?(id: string): object;
+  /** A record that, added after `lines`, makes the agent send `text` to its model. */
+  note(lines: Iterable<Line>, note: { text: string; time: string; id: string; cwd: string }): object;
+
+  /**
+   * Removes the settings that the agent would obey on resuming, such as its sandbox: another device must not set them.
+   * Returns the same record if it holds none, and null if it holds nothing else.
+   */
+  withoutSettings?(record: unknown): unknown;
+  /** Chooses where a rebuilt transcript goes, so that the agent finds it there. */
+  newTranscript(env: Environment, transcript: { id: string; cwd: string; time: string }): Promise<NewTranscript>;
+  /** The argv that resumes a conversation or, with null, starts a new one. */
+  command(resume: { id: string; transcript: string } | null, launch: Launch): string[];
+
+  /**
+   * Lists the edits that add the hooks and the MCP entry for the argv `waymark` or, with null, remove them.
+   * `agentVariables` is `AGENT_VARIABLES`, for an agent whose MCP entry must list the variables that the server needs.
+   */
+  settings(env: Environment, waymark: readonly string[] | null, agentVariables: readonly string[]): SettingsEdit[];
+  /** What the user still has to do after those edits. */
+  afterInstall?: string;
+}

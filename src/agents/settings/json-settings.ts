@@ -1,0 +1,71 @@
+// Hooks and MCP servers in JSON settings, which the agents that have them lay out alike.
+import { isDeepStrictEqual } from "node:util";
+import * as z from "zod";
+import type { HookEvent, SettingsEdit } from "../contract/adapter.ts";
+import { type JsonPath, put, remove, valueAt } from "./jsonc.ts";
+
+type Apply = SettingsEdit["apply"];
+
+export const MCP_NAME = "waymark";
+
+/** Ends each hook's command. `|| true` hides failures, as exit code 2 stops an agent. The comment marks it as ours. */
+const HOOK_ENDING = " || true # waymark";
+
+const Groups = z
+  .array(z.object({ hooks: z.array(z.object({ command: z.string() }).catch({ command: "" })) }).catch({ hooks: [] }))
+  .catch([]);
+const Group = z.record(z.string(), z.unknown());
+
+const quoted = (word: string): string => (/^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+/** Makes an edit of `change`. A missing or empty file counts as `{}`, and stays as it is if nothing is added. */
+function editing(change: (text: string) => string): Apply {
+  return (text) => {
+    const before = text?.trim() ? text : "{}\n";
+    const after = change(before);
+    return after === before ? text : after;
+  };
+}
+
+function ownHooks(text: string, event: string): JsonPath[] {
+  return Groups.parse(valueAt(text, ["hooks", event])).flatMap(({ hooks }, group) =>
+    hooks.flatMap(({ command }, index) =>
+      command.endsWith(HOOK_ENDING) ? [["hooks", event, group, "hooks", index]] : [],
+    ),
+  );
+}
+
+function withoutHook(text: string, path: JsonPath): string {
+  const group = path.slice(0, 3);
+  const { hooks } = Group.parse(valueAt(text, group));
+  return remove(text, Array.isArray(hooks) && hooks.length === 1 ? group : path);
+}
+
+/** Adds or updates Waymark's hooks or, if `waymark` is null, removes them. `events` has the agent's name for each. */
+export function withHooks(agent: string, waymark: readonly string[] | null, events: Record<HookEvent, string>): Apply {
+  return editing((original) =>
+    Object.entries(events).reduce((text, [ours, theirs]) => {
+      const own = ownHooks(text, theirs);
+      if (!waymark) return own.reduceRight(withoutHook, text);
+      const command = [...waymark, "hook", agent, ours].map(quoted).join(" ") + HOOK_ENDING;
+      const [first] = own;
+      if (first) return put(text, [...first, "command"], command);
+      return put(text, ["hooks", theirs, -1], { hooks: [{ type: "command", command }] });
+    }, original),
+  );
+}
+
+/** Adds or updates Waymark's MCP entry or, if `waymark` is null, removes it. An update keeps the user's own fields. */
+export function withMcpServer(waymark: readonly string[] | null, defaults: object = {}): Apply {
+  const path = ["mcpServers", MCP_NAME];
+  return editing((original) => {
+    if (!waymark) return remove(original, path);
+    const entry = { command: waymark[0], args: [...waymark.slice(1), "mcp"] };
+    if (valueAt(original, path) === undefined) return put(original, path, { ...entry, ...defaults });
+    return Object.entries(entry).reduce(
+      (text, [name, value]) =>
+        isDeepStrictEqual(valueAt(text, [...path, name]), value) ? text : put(text, [...path, name], value),
+      original,
+    );
+  });
+}
