@@ -8,8 +8,8 @@ function isPrefix(prefix: string): boolean {
 }
 
 /**
- * Refuses a key that could name something outside the store, and an object that nobody could read back.
- * Claims and probes are not content, so they are listed only under their own prefixes.
+ * Wraps a store to refuse a key that could name something outside it, and an object too large to read back. Claims and
+ * probes are not content, so they are listed only under their own prefixes.
  */
 export function checking(store: Store): Store {
   const checked = intercept(store, async ({ method, key, bytes }, send) => {

@@ -13,11 +13,11 @@ import { CLAIMS, sameBytes } from "./contract/backend.ts";
 import type { Store } from "./contract/store.ts";
 import { pause } from "./retrying.ts";
 
-/** How long a claim is watched before its owner is taken for dead. */
+/** How long another device's claim must stay the highest before its owner is presumed dead. */
 export const CLAIM_LAPSES_MS = 15_000;
 const FIRST_PAUSE_MS = 40;
 const LONGEST_PAUSE_MS = 1_000;
-const MAX_TURNS = 120;
+const MAX_ATTEMPTS = 120;
 const ROUND_DIGITS = 8;
 const CLAIM_NAME = /^(\d{8}-[0-9a-f]{32})(-value)?$/;
 
@@ -28,7 +28,7 @@ interface Claim {
   hasValue: boolean;
 }
 
-/** Lowest first. */
+/** Lists the claims in `folder`, the lowest rank first. */
 async function listClaims(store: Store, folder: string): Promise<Claim[]> {
   return (await store.list(folder)).flatMap(({ key }) => {
     const [, rank, value] = CLAIM_NAME.exec(key.slice(folder.length)) ?? [];
@@ -56,10 +56,11 @@ async function claim(
     return null;
   }
 
-  // From here on this claim may have been inherited, so it stays until the object exists.
+  // From here on a rival may have adopted this claim's value, so the claim stays until the object exists.
   await store.put(`${folder}${rank}-value`, value);
   claims = await listClaims(store, folder);
-  // Claims are cleared once the object exists, so only a read after the listing tells a win from a late arrival.
+  // Claims are cleared once the object exists, so read it after the listing: this claim may be highest only because the
+  // race is over.
   const existing = await store.get(key);
   if (!existing) {
     if (claims.at(-1)?.rank !== rank) return null;
@@ -69,11 +70,12 @@ async function claim(
   return existing ?? value;
 }
 
-/** The outcome is settled by now, so a claim that cannot be deleted is only litter. */
+/** Deletes claims once the object exists. Failures are ignored, since a leftover claim cannot change the outcome. */
 async function clear(store: Store, claims: Claim[]): Promise<void> {
   await Promise.allSettled(claims.map(({ key }) => store.delete(key)));
 }
 
+/** Does `Store.create` with claims, for a store that has no conditional writes. */
 export async function createByClaim(
   store: Store,
   key: string,
@@ -82,7 +84,7 @@ export async function createByClaim(
   closed: AbortSignal,
 ): Promise<boolean> {
   let watched: { rank: string; since: number } | undefined;
-  for (let turn = 0; turn < MAX_TURNS; turn++) {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const claims = await listClaims(store, `${CLAIMS}${key}/`);
     const existing = await store.get(key);
     if (existing) {
@@ -95,7 +97,7 @@ export async function createByClaim(
       const outcome = await claim(store, key, bytes, highest);
       if (outcome) return sameBytes(outcome, bytes);
     }
-    await pause(clock, Math.min(FIRST_PAUSE_MS * 2 ** turn, LONGEST_PAUSE_MS), closed);
+    await pause(clock, Math.min(FIRST_PAUSE_MS * 2 ** attempt, LONGEST_PAUSE_MS), closed);
   }
   throw new WaymarkError(
     "store-failed",

@@ -1,7 +1,7 @@
 import { intercept } from "./contract/intercept.ts";
 import type { Store } from "./contract/store.ts";
 
-/** Calls that reached the backend, retries included, and the bytes of the objects in them. */
+/** Counts the calls that reached the backend, retries included, and the bytes of the objects in them. */
 export class Traffic {
   readonly requests: Record<keyof Store, number> = { get: 0, poll: 0, put: 0, create: 0, list: 0, delete: 0 };
   bytesSent = 0;

@@ -11,7 +11,7 @@ import { enforcesCreate } from "./probe.ts";
 import { retrying } from "./retrying.ts";
 
 export interface OpenStore extends Store {
-  /** Probes the store the first time that it is asked. */
+  /** How `create` excludes racers. Unless the kind of store says, the first call probes for it. */
   exclusion(): Promise<Exclusion>;
   /** Cancels the requests under way and frees the connections. */
   close(): void;
@@ -27,7 +27,7 @@ export interface StoreOptions {
   stallMs?: number;
 }
 
-/** Opening does no I/O: the first request finds out what is wrong. */
+/** Opens a store. It does no I/O, so any problem shows at the first request. */
 export type StoreOpener = (location: StoreLocation, options: StoreOptions) => OpenStore;
 
 export const openStore: StoreOpener = (location, { clock, mayCreate = false, traffic, stallMs = 10_000 }) => {

@@ -7,7 +7,7 @@ async function withProbe<T>(store: Store, use: (key: string, folder: string) => 
   const folder = `${PROBES}${randomBytes(16).toString("hex")}/`;
   const key = `${folder}0`;
   const result = await use(key, folder);
-  // The answer stands even if a few random bytes stay behind.
+  // A failed delete leaves only a few random bytes behind, and does not affect the result.
   await store.delete(key).catch(() => {});
   return result;
 }
@@ -22,7 +22,7 @@ export function enforcesCreate(store: Store): Promise<boolean> {
       return (await store.create(key, randomBytes(16))) && !(await store.create(key, randomBytes(16)));
     } catch (error) {
       if (!(error instanceof UnsupportedError)) throw error;
-      // It was the condition that was refused only if a plain write is accepted.
+      // Check that a plain write succeeds. Only then was it the condition that the store refused.
       await store.put(key, randomBytes(16));
       return false;
     }

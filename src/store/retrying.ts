@@ -5,10 +5,10 @@ import type { Store } from "./contract/store.ts";
 
 const MAX_ATTEMPTS = 6;
 const FIRST_PAUSE_MS = 80;
-/** After this long only a first failure is retried: waiting out an outage is the caller's business. */
-const PATIENCE_MS = 4_000;
+/** After this long, only a first failure is retried. The caller decides whether to wait out an outage. */
+const RETRY_WINDOW_MS = 4_000;
 
-/** Repeats what failed in passing. Every call of a `Store` is safe to repeat, `create` included. */
+/** Wraps a store to retry each `TransientError`. Every call of a `Store` is safe to repeat, `create` included. */
 export function retrying(store: Store, clock: Clock, closed: AbortSignal): Store {
   return intercept(store, async (_request, send) => {
     const started = clock.elapsed();
@@ -17,7 +17,7 @@ export function retrying(store: Store, clock: Clock, closed: AbortSignal): Store
       try {
         return await send();
       } catch (error) {
-        const outOfTime = attempt > 1 && clock.elapsed() - started > PATIENCE_MS;
+        const outOfTime = attempt > 1 && clock.elapsed() - started > RETRY_WINDOW_MS;
         if (!(error instanceof TransientError) || attempt === MAX_ATTEMPTS || outOfTime) throw error;
       }
       await pause(clock, FIRST_PAUSE_MS * 2 ** (attempt - 1), closed);

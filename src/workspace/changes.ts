@@ -39,7 +39,7 @@ export async function editContents(
   return edited;
 }
 
-/** `contents`, but as in `source` at and under each of `paths`. */
+/** Returns `contents` with everything at and under `paths` taken from `source`. */
 export async function withPathsFrom(
   store: ObjectStore,
   contents: Contents,
@@ -55,8 +55,8 @@ export async function withPathsFrom(
 }
 
 /**
- * Trees for showing the difference between two layouts: `files`, with the changed files of submodules and
- * nested repositories put in their places.
+ * Builds the two trees to diff for two layouts: each `files` tree, with the changed files of submodules and nested
+ * repositories added at their paths.
  */
 export async function comparableTrees(store: ObjectStore, from: Layout, to: Layout): Promise<[Oid, Oid]> {
   const [before, after]: [TreeEdits, TreeEdits] = [new Map(), new Map()];

@@ -12,18 +12,21 @@ import type { Clock } from "../runtime/clock.ts";
 export const LARGE_FILE = 8 * 2 ** 20;
 /** A file written this recently could be written again without its times changing (FAT counts in 2 s steps). */
 const SETTLED_MS = 2000;
-const LONGEST_TURN_MS = 10;
+const LONGEST_BLOCK_MS = 10;
 
 export interface DiskFile extends Entry {
   /** False only when the file is known to hold no carriage return, so that no line-end rule can alter it. */
   mayHaveCr: boolean;
 }
 
-/** Joined, since a template's result keeps all its parts in memory. */
+/**
+ * Returns a string that changes when the file does. It uses `join`, since a template's result keeps all its parts in
+ * memory.
+ */
 export const signature = ({ ino, mode, size, mtimeMs, ctimeMs }: Stats): string =>
   [ino, mode, size, mtimeMs, ctimeMs].join(":");
 
-/** Null when nothing is there. A symlink is never followed at the last step. */
+/** Like `lstat`, but null when nothing is there. */
 export function statAt(path: Buffer): Stats | null {
   try {
     return lstatSync(path, { throwIfNoEntry: false }) ?? null;
@@ -41,7 +44,7 @@ export class Disk {
     maxSize: 250_000,
     sizeCalculation: () => 1,
   });
-  #turnStarted = 0;
+  #lastYield = 0;
 
   constructor(root: string, clock: Clock) {
     this.root = root;
@@ -66,14 +69,17 @@ export class Disk {
     return file;
   }
 
-  /** Call in long loops, so that the daemon goes on answering. */
+  /**
+   * Yields to the event loop if it has been blocked too long. Call it in long loops, so that the daemon goes on
+   * answering.
+   */
   async pause(): Promise<void> {
-    if (this.#clock.elapsed() - this.#turnStarted < LONGEST_TURN_MS) return;
+    if (this.#clock.elapsed() - this.#lastYield < LONGEST_BLOCK_MS) return;
     await yieldToOthers();
-    this.#turnStarted = this.#clock.elapsed();
+    this.#lastYield = this.#clock.elapsed();
   }
 
-  /** Call when what was read may not have reached the store, or may have left it. */
+  /** Clears the cache of files read. Call it when their objects may not have been stored, or may have been deleted. */
   forget(): void {
     this.#known.clear();
   }

@@ -15,15 +15,16 @@ import { checkLimits, type Limits, type Skipped, tooLarge } from "./limits.ts";
 import { respellings } from "./names.ts";
 import { type DirectoryScope, ScopeFinder, type Scopes, TEMPORARY } from "./scopes.ts";
 
-export interface Inquiry {
+/** What one snapshot or one write of a directory works with. */
+export interface DirectoryContext {
   store: ObjectStore;
   disk: Disk;
   scopes: Scopes;
-  /** What the workspace is known to have held. A path whose disk still agrees keeps these entries. */
+  /** What the workspace is known to have held. A path that is unchanged on disk keeps these entries. */
   baseline: Layout;
   limits: Limits;
   call: Call;
-  /** Takes in ignored files too: those that a restore is about to overwrite. */
+  /** Examines ignored files too, for when a checkout is about to overwrite them. */
   forced?: boolean;
 }
 
@@ -31,7 +32,7 @@ export interface Inquiry {
 export interface Findings {
   contents: Contents;
   skipped: Map<RepoPath, Skipped>;
-  /** The sizes of the files that count against the limits. */
+  /** The sizes of the new files, which count against the limits. */
   fresh: Map<RepoPath, number>;
 }
 
@@ -48,23 +49,23 @@ const plain = ({ mode, oid }: Entry): Entry => ({ mode, oid });
 export class Examination {
   /** The file that each path held when it was read. */
   readonly seen = new Map<RepoPath, Entry>();
-  readonly #inquiry: Inquiry;
+  readonly #context: DirectoryContext;
   readonly #findings: Findings;
   readonly #writer: ObjectWriter;
   readonly #finder: ScopeFinder;
   readonly #files: TreeEdits = new Map();
   readonly #raw: TreeEdits = new Map();
 
-  constructor(inquiry: Inquiry, findings: Findings) {
-    this.#inquiry = inquiry;
+  constructor(context: DirectoryContext, findings: Findings) {
+    this.#context = context;
     this.#findings = findings;
-    this.#writer = new ObjectWriter(inquiry.store);
-    this.#finder = new ScopeFinder(inquiry.scopes, inquiry.disk);
+    this.#writer = new ObjectWriter(context.store);
+    this.#finder = new ScopeFinder(context.scopes, context.disk);
   }
 
   /** Brings the findings up to date for `paths`. If it throws they must be thrown away. */
   async run(paths: Iterable<RepoPath>): Promise<void> {
-    const { disk, limits, call } = this.#inquiry;
+    const { disk, limits, call } = this.#context;
     const present: Present[] = [];
     for (const path of paths) {
       this.#findings.skipped.delete(path);
@@ -73,19 +74,19 @@ export class Examination {
       if (file) present.push(file);
       await disk.pause();
     }
-    const doubles = respellings(
+    const duplicates = respellings(
       disk.root,
       present.map(({ path }) => path),
     );
-    for (const { path, nested } of present) if (doubles.has(path)) await this.#absent(path, nested);
-    const followed = await this.#followed(present.filter(({ path }) => !doubles.has(path)));
+    for (const { path, nested } of present) if (duplicates.has(path)) await this.#absent(path, nested);
+    const followed = await this.#followed(present.filter(({ path }) => !duplicates.has(path)));
     checkLimits(this.#findings.fresh, limits);
 
     const converted = new Map<RepoPath, DiskFile>();
     let done = 0;
     for (const batch of batchesOf(followed)) {
       if (done > 0) call.progress({ step: "reading files", done, total: followed.length });
-      // Settling a file takes a question to git, and many of those cost little more than one.
+      // Each file needs a query to git, and many concurrent queries cost little more than one.
       const settle = async ([{ path, nested }, file]: [Present, DiskFile]): Promise<void> => {
         if (nested) await this.#nestedFile(path, file);
         else if (!(await this.#plainFile(path, file))) converted.set(path, file);
@@ -97,24 +98,33 @@ export class Examination {
     this.#findings.contents = await editContents(this.#writer, this.#findings.contents, this.#files, this.#raw);
   }
 
-  /** Settles a path that holds no file, and returns one that does. */
+  /**
+   * Returns the file at `path` for reading. If there is none to read, it records the path's entries and returns
+   * nothing.
+   */
   async #classify(path: RepoPath): Promise<Present | undefined> {
-    const { disk, scopes, forced } = this.#inquiry;
-    const place = await this.#finder.in(parentPath(path));
-    const nested = place.scope !== scopes.root;
+    const { disk, scopes, forced } = this.#context;
+    const directoryScope = await this.#finder.in(parentPath(path));
+    const nested = directoryScope.scope !== scopes.root;
     const frozen = scopes.root.workTree.index.frozen.get(path);
     if (frozen && !forced) return this.#frozen(path, frozen);
-    const stats = place.exists && (forced || !place.shut) && !TEMPORARY.test(baseName(path)) ? disk.stat(path) : null;
-    if (stats?.isDirectory()) return this.#directory(path, place);
+    const stats =
+      directoryScope.exists && (forced || !directoryScope.inIgnoredRepository) && !TEMPORARY.test(baseName(path))
+        ? disk.stat(path)
+        : null;
+    if (stats?.isDirectory()) return this.#directory(path, directoryScope);
     if (stats?.isFile() || stats?.isSymbolicLink()) return { path, size: stats.size, nested };
-    // Outside a sparse checkout, a file that is not there has not been deleted.
+    // A missing frozen file, such as one outside a sparse checkout, does not count as deleted.
     if (frozen) return this.#keep(path);
-    return this.#absent(path, nested && !place.shut && place.scope.reference !== this.#inquiry.store.emptyTree);
+    return this.#absent(
+      path,
+      nested && !directoryScope.inIgnoredRepository && directoryScope.scope.reference !== this.#context.store.emptyTree,
+    );
   }
 
-  /** Stores the files' bytes, and settles those that are gone or cannot be read. */
+  /** Stores the files' bytes and returns the files read. Those that are gone or unreadable are recorded as such. */
   async #read(files: Present[]): Promise<[Present, DiskFile][]> {
-    const { disk, call } = this.#inquiry;
+    const { disk, call } = this.#context;
     const read: [Present, DiskFile][] = [];
     for (const present of files) {
       const { path, nested } = present;
@@ -133,7 +143,7 @@ export class Examination {
 
   /** Drops the files that are ignored or over a limit. */
   async #followed(present: Present[]): Promise<Present[]> {
-    const { disk, scopes, baseline, limits, forced } = this.#inquiry;
+    const { disk, scopes, baseline, limits, forced } = this.#context;
     const scopeOf = async (path: RepoPath): Promise<DirectoryScope["scope"]> =>
       (await this.#finder.in(parentPath(path))).scope;
     const ignored = await mapInBatches(
@@ -158,11 +168,11 @@ export class Examination {
   }
 
   async #directory(path: RepoPath, outer: DirectoryScope): Promise<undefined> {
-    const { scopes, baseline, disk } = this.#inquiry;
+    const { scopes, baseline, disk } = this.#context;
     if (await scopes.ignores(outer.scope, path)) return this.#set(path, null, null);
     accessSync(disk.locate(path), constants.R_OK | constants.X_OK);
-    const { scope, shut } = await this.#finder.in(path);
-    if (shut) return this.#set(path, null, null);
+    const { scope, inIgnoredRepository } = await this.#finder.in(path);
+    if (inIgnoredRepository) return this.#set(path, null, null);
     if (outer.scope !== scopes.root || scope === outer.scope) return this.#absent(path, outer.scope !== scopes.root);
     const known = await baseline.file(path);
     const stands = scope.head === null || scopes.isPinned(path, scope.head);
@@ -170,18 +180,21 @@ export class Examination {
     return this.#set(path, link?.mode === GITLINK ? link : null, null);
   }
 
-  /** In a submodule that is checked out, the absence of one of its files must be recorded. */
+  /** Records that `path` holds no file. A file that was deleted from a populated submodule gets a tombstone. */
   async #absent(path: RepoPath, inSubmodule: boolean): Promise<undefined> {
-    const { baseline, store } = this.#inquiry;
+    const { baseline, store } = this.#context;
     const recorded =
       (await baseline.raw(path))?.mode === GITLINK && (await this.#finder.in(parentPath(path))).scope.prefix !== "";
     const deleted = recorded || (inSubmodule && (await baseline.inSubmodule(path)) !== null);
     return this.#set(path, null, deleted ? tombstone(store) : null);
   }
 
-  /** Git takes such a path from the index, whatever the disk holds. */
+  /**
+   * Records a frozen path from the index as git does, whatever the disk holds, unless the baseline has changed that
+   * path.
+   */
   async #frozen(path: RepoPath, staged: Entry): Promise<undefined> {
-    const { baseline, store, scopes } = this.#inquiry;
+    const { baseline, store, scopes } = this.#context;
     if (!sameEntry(await baseline.file(path), await baseline.anchored(path))) return this.#keep(path);
     if (staged.mode !== GITLINK && !(await store.has(staged.oid))) {
       await this.#writer.add("blob", await scopes.root.workTree.readBlob(staged.oid));
@@ -190,17 +203,17 @@ export class Examination {
   }
 
   async #nestedFile(path: RepoPath, file: DiskFile): Promise<void> {
-    const { baseline } = this.#inquiry;
+    const { baseline } = this.#context;
     if (sameEntry(await baseline.at(path), file)) await this.#keep(path);
     else this.#set(path, null, sameEntry(await baseline.inSubmodule(path), file) ? null : plain(file));
   }
 
-  /** False if git would convert the file, which takes a run of git to work out. */
+  /** Records a file that git stores unconverted. Returns false if git would convert it, which takes a run of git. */
   async #plainFile(path: RepoPath, file: DiskFile): Promise<boolean> {
-    const { baseline, scopes } = this.#inquiry;
-    const placed = await baseline.at(path);
-    const same = placed?.oid === file.oid && placed.mode === (await this.#modeOf(path, file, placed.checkedOut));
-    if (same && !placed.checkedOut) return this.#keep(path).then(() => true);
+    const { baseline, scopes } = this.#context;
+    const expected = await baseline.at(path);
+    const same = expected?.oid === file.oid && expected.mode === (await this.#modeOf(path, file, expected.checkedOut));
+    if (same && !expected.checkedOut) return this.#keep(path).then(() => true);
     if (isRegular(file)) {
       const { filtered, recoded, normalised, crlf } = await scopes.root.workTree.rules.conversion(path);
       const unchanged = file.oid === (await baseline.anchored(path))?.oid;
@@ -211,7 +224,7 @@ export class Examination {
   }
 
   async #convertedFiles(files: Map<RepoPath, DiskFile>): Promise<void> {
-    const { baseline, scopes, store } = this.#inquiry;
+    const { baseline, scopes, store } = this.#context;
     const { workTree } = scopes.root;
     const known = new Map<RepoPath, Entry | null>();
     for (const path of files.keys()) known.set(path, await baseline.anchored(path));
@@ -219,7 +232,7 @@ export class Examination {
       new Map([...known].map(([path, entry]) => [path, isRegular(entry) ? entry : null])),
     );
 
-    // A file that git sees as unchanged needs no `raw` entry if a checkout would give these same bytes.
+    // A file that git sees as unchanged needs no `raw` entry if `git checkout` would write these same bytes.
     const unsure: RepoPath[] = [];
     for (const [path, file] of files) {
       const clean = cleaned.get(path) ?? file;
@@ -240,17 +253,20 @@ export class Examination {
     });
   }
 
-  /** The attribute files as they now stand, where they differ from the anchor's. */
+  /** The current `.gitattributes` files that differ from the anchor's. */
   async #attributeEdits(): Promise<TreeEdits> {
-    const { store, baseline } = this.#inquiry;
+    const { store, baseline } = this.#context;
     const earlier = await diffTrees(store, baseline.ground.anchor, this.#findings.contents.files);
     const edits = [...earlier.map(({ path, after }): [RepoPath, Entry | null] => [path, after]), ...this.#files];
     return new Map(edits.filter(([path]) => baseName(path) === ".gitattributes"));
   }
 
-  /** `clean` is what git would store, and `restored` what a restore would write if there were no `raw` entry. */
+  /**
+   * Records a file's entries. `clean` is what git would store, and `restored` what a restore would write without a
+   * `raw` entry.
+   */
   async #record(path: RepoPath, file: DiskFile, clean: Entry, restored: Entry | null): Promise<void> {
-    const { baseline, store } = this.#inquiry;
+    const { baseline, store } = this.#context;
     const unchanged = clean.oid === (await baseline.anchored(path))?.oid;
     const found = unchanged && isRegular(file) ? await leafAt(store, baseline.ground.found, path) : null;
     const mode = await this.#modeOf(path, file, true);
@@ -258,9 +274,9 @@ export class Examination {
     this.#set(path, { mode, oid: clean.oid }, exact ? null : plain(file));
   }
 
-  /** Where git distrusts the executable bit, it keeps the mode that it has. */
+  /** The mode to record for a file. If git ignores the executable bit, the baseline's mode is kept. */
   async #modeOf(path: RepoPath, file: DiskFile, asGitSeesIt: boolean): Promise<Entry["mode"]> {
-    const { baseline, scopes } = this.#inquiry;
+    const { baseline, scopes } = this.#context;
     if (!asGitSeesIt || scopes.root.workTree.rules.trustsMode || !isRegular(file)) return file.mode;
     const known = await baseline.file(path);
     return known && isRegular(known) ? known.mode : FILE;
@@ -271,7 +287,7 @@ export class Examination {
       return await read();
     } catch (error) {
       const outside =
-        error instanceof Error && "path" in error && !String(error.path).startsWith(this.#inquiry.disk.root);
+        error instanceof Error && "path" in error && !String(error.path).startsWith(this.#context.disk.root);
       if (!isDenied(error) || outside) throw error;
       const reason = `it cannot be read (${messageOf(error).replace(/^\w+: |,.*/gs, "")})`;
       return this.#skip(path, { path: showPath(path), reason, kind: "unreadable" });
@@ -284,7 +300,7 @@ export class Examination {
   }
 
   async #keep(path: RepoPath): Promise<undefined> {
-    return this.#set(path, await this.#inquiry.baseline.file(path), await this.#inquiry.baseline.raw(path));
+    return this.#set(path, await this.#context.baseline.file(path), await this.#context.baseline.raw(path));
   }
 
   #set(path: RepoPath, file: Entry | null, raw: Entry | null): undefined {

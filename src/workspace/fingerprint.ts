@@ -3,12 +3,15 @@ import { join } from "node:path";
 import * as z from "zod";
 
 /**
- * What a directory keeps when it is renamed, and what no copy of it has. The inode alone will not do, since the
- * next directory to be made often gets that of one just deleted.
+ * Identifies a directory: a rename keeps it, and a copy does not. The inode alone is not enough, since a new directory
+ * often gets the inode of one just deleted.
  */
 export const Fingerprint = z.object({
   inode: z.number(),
-  /** Its own time of birth under the name "", and where there is none, the stamps of some things in it. */
+  /**
+   * Pairs of name and stamp. The name "" has the directory's birth time; if that is unreliable, some entries are
+   * stamped too.
+   */
   marks: z.array(z.tuple([z.string(), z.string()])),
 });
 export type Fingerprint = z.infer<typeof Fingerprint>;
@@ -29,8 +32,8 @@ function markOf(directory: string, name: string): string | undefined {
   return stats && (name === "" ? String(stats.birthtimeMs) : `${stats.ino}:${stats.ctimeMs}`);
 }
 
-/** The things in a directory that are least likely to change. */
-function landmarks(directory: string): string[] {
+/** Picks the entries of a directory that are least likely to change. */
+function stableEntries(directory: string): string[] {
   const ofGit = [".git/description", ".git"].find((name) => statOf(join(directory, name))?.isFile());
   if (ofGit) return [ofGit];
   return readdirSync(directory)
@@ -46,11 +49,11 @@ export function fingerprintOf(directory: string): Fingerprint | undefined {
   if (!stats?.isDirectory()) return undefined;
   // A system that keeps no time of birth gives zero, or the time of the last change.
   const born = stats.birthtimeMs > 0 ? [""] : [];
-  const names = born.length > 0 && stats.birthtimeMs !== stats.ctimeMs ? born : [...born, ...landmarks(directory)];
+  const names = born.length > 0 && stats.birthtimeMs !== stats.ctimeMs ? born : [...born, ...stableEntries(directory)];
   return { inode: stats.ino, marks: names.map((name) => [name, markOf(directory, name) ?? ""]) };
 }
 
-/** How many of the fingerprint's marks `directory` bears. One is enough to know it by. */
+/** Counts the fingerprint's marks that `directory` matches. One match identifies it. */
 export function marksBorne(directory: string, fingerprint: Fingerprint | undefined): number {
   if (!fingerprint || statOf(directory)?.ino !== fingerprint.inode) return 0;
   return fingerprint.marks.filter(([name, mark]) => markOf(directory, name) === mark).length;

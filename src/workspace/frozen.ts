@@ -11,7 +11,7 @@ import { ScopeFinder, type Scopes } from "./scopes.ts";
 const REASON =
   "git is told to overlook its edits; `git update-index --no-assume-unchanged` or `--no-skip-worktree` ends that";
 
-/** For each index, its frozen paths whose directory is there, with the blob that each made when it was last read. */
+/** For each index, its frozen paths whose directory exists, with each file's signature and blob id when last read. */
 const watched = new WeakMap<IndexListing, Map<RepoPath, { signature: string; oid?: Oid }>>();
 
 /** The `assume-unchanged` and `skip-worktree` files whose bytes on disk are not those in the tree `files`. */
@@ -24,8 +24,8 @@ export async function editedFrozen(scopes: Scopes, disk: Disk, store: ObjectStor
     known = new Map();
     const finder = new ScopeFinder(scopes, disk);
     for (const [path, { mode }] of index.frozen) {
-      const place = await finder.in(parentPath(path)).catch(() => null);
-      if (place?.exists && mode !== GITLINK && isSafePath(path)) known.set(path, { signature: "" });
+      const directoryScope = await finder.in(parentPath(path)).catch(() => null);
+      if (directoryScope?.exists && mode !== GITLINK && isSafePath(path)) known.set(path, { signature: "" });
     }
     watched.set(index, known);
   }
@@ -39,7 +39,7 @@ export async function editedFrozen(scopes: Scopes, disk: Disk, store: ObjectStor
     if (now !== last.signature && now !== "") changed.set(path, isRegular(staged) ? staged : null);
     await disk.pause();
   }
-  // No such file goes into the snapshot, so one that git cannot read is no reason to fail it.
+  // Frozen files are not saved from the disk, so an unreadable one must not fail the snapshot.
   const cleaned = changed.size > 0 ? await workTree.clean(changed).catch(() => []) : [];
   for (const [path, { oid }] of cleaned) Object.assign(known.get(path) ?? {}, { oid });
 

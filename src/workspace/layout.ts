@@ -6,8 +6,8 @@ import { diffTrees, leafAt, leafOnly, lookUp } from "../git/objects/trees.ts";
 import type { Contents } from "../timeline/facts.ts";
 
 /** What a path holds on disk. */
-export interface Placed extends Entry {
-  /** The file is as the anchor has it, so on disk it is whatever a checkout makes of the blob. */
+export interface DiskEntry extends Entry {
+  /** The file is unchanged from the anchor, so its bytes on disk are what `git checkout` makes of the blob. */
   checkedOut: boolean;
 }
 
@@ -15,11 +15,11 @@ export interface Placed extends Entry {
 export interface Ground {
   /** The anchor's tree. */
   anchor: Oid;
-  /** This workspace's own bytes of unchanged files, where a checkout would not give them back. See `findOddFiles`. */
+  /** A tree of the unchanged files whose bytes here are not what `git checkout` writes. See `findLineEndMismatches`. */
   found: Oid;
 }
 
-/** In `raw`, marks a file that was deleted from a submodule. */
+/** The entry in `raw` that marks a file as deleted from a submodule. */
 export function tombstone(store: ObjectStore): Entry {
   return { mode: GITLINK, oid: store.emptyTree };
 }
@@ -51,8 +51,8 @@ export class Layout {
     return new Layout(this.#store, contents, this.ground);
   }
 
-  /** A gitlink stands for a directory. */
-  async at(path: RepoPath): Promise<Placed | null> {
+  /** What the disk holds at `path`. A gitlink means the directory of a submodule or nested repository. */
+  async at(path: RepoPath): Promise<DiskEntry | null> {
     const [raw, file] = [await lookUp(this.#store, this.contents.raw, path), await this.file(path)];
     if (raw && raw.mode !== TREE) return raw.mode === GITLINK ? null : { ...raw, checkedOut: false };
     if (file?.mode === GITLINK) return { ...file, checkedOut: false };
@@ -75,8 +75,11 @@ export class Layout {
     return leafAt(this.#store, this.ground.anchor, path);
   }
 
-  /** The file that the anchor's commit of a submodule has at `path`: what `raw` is measured against there. */
-  async inSubmodule(path: RepoPath): Promise<Placed | null> {
+  /**
+   * The file at `path` in the submodule commit that the anchor names. Inside a submodule, `raw` holds differences from
+   * that.
+   */
+  async inSubmodule(path: RepoPath): Promise<DiskEntry | null> {
     for (const above of ancestors(path)) {
       const entry = await lookUp(this.#store, this.contents.files, above);
       if (entry?.mode === TREE) continue;

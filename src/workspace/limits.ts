@@ -2,7 +2,7 @@ import { WaymarkError } from "../domain/errors.ts";
 import { type RepoPath, showPath } from "../git/objects/path.ts";
 import { formatBytes } from "../text/sizes.ts";
 
-/** These bound only new files: those that neither git nor the current checkpoint has. */
+/** Limits on new files: those that neither git nor the current checkpoint has. */
 export interface Limits {
   maxFileSize: number;
   maxNewBytes: number;
@@ -12,13 +12,13 @@ export interface Limits {
 export interface Skipped {
   path: string;
   reason: string;
-  /** Saving without an unreadable file would be a guess, so that fails; the other kinds are only reported. */
+  /** An unreadable file fails a save, since its contents are unknown. The other kinds are only reported. */
   kind: "too-large" | "was-ignored" | "frozen" | "unreadable" | "unsafe-name";
 }
 
 const SHOWN = 5;
 
-/** The top-level paths that weigh most. */
+/** Lists the top-level paths with the largest total weight, for a message. */
 function heaviest(files: Iterable<[RepoPath, number]>, format: (weight: number) => string): string {
   const totals = new Map<RepoPath, number>();
   for (const [path, weight] of files) {
@@ -45,7 +45,7 @@ export function tooManyFiles(paths: RepoPath[], limits: Limits): WaymarkError {
   );
 }
 
-/** `sizes` has every new file that would be stored. */
+/** Throws if the new files are too many, or too large together. `sizes` has every new file that would be stored. */
 export function checkLimits(sizes: Map<RepoPath, number>, limits: Limits): void {
   if (sizes.size > limits.maxNewFiles) throw tooManyFiles([...sizes.keys()], limits);
   const total = [...sizes.values()].reduce((sum, size) => sum + size, 0);

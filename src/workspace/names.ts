@@ -23,12 +23,13 @@ const SHORT_NAME = 140;
 /** The room that a file's temporary name needs. */
 const TEMPORARY_NAME = 30;
 
-/** Whether the disk would take any two of `names` in `directory` for one. */
+/** Whether the disk would treat any two of `names` in `directory` as the same name. */
 export type Probe = (directory: RepoPath, names: RepoPath[]) => boolean;
 
 /**
- * Tries the very names, since disks differ in what they ignore, and on ext4 so do directories. It makes only
- * empty directories, which neither git nor a snapshot sees, inside the nearest one that exists.
+ * Returns a probe that creates the names to see if they collide, since disks differ in what they ignore, and on ext4 so
+ * do directories. It makes only empty directories, which neither git nor a snapshot sees, inside the nearest one that
+ * exists.
  */
 export function probeAt(root: string): Probe {
   return (directory, names) => {
@@ -73,8 +74,8 @@ function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): It
 }
 
 /**
- * Refuses paths that the disk would take for one, where `matters` says so of any of them. Directories may be one,
- * as they may for git, so long as what is in them is not. `aliases` are the spellings of the directory to check.
+ * Throws if the disk would treat two paths as one and `matters` accepts either. As in git, two directories may collide
+ * so long as their contents do not. `aliases` are the spellings of the directory to check.
  */
 export async function checkSpellings(
   list: Listing,
@@ -104,7 +105,7 @@ export async function checkSpellings(
   }
 }
 
-/** Of paths that all exist, those that are only another spelling of one that the disk lists. */
+/** Finds those of the existing `paths` that are only another spelling of a path that the disk lists. */
 export function respellings(root: string, paths: RepoPath[]): Set<RepoPath> {
   const listings = new Map<RepoPath, Set<RepoPath>>();
   const namesIn = (directory: RepoPath): Set<RepoPath> => {
@@ -119,7 +120,7 @@ export function respellings(root: string, paths: RepoPath[]): Set<RepoPath> {
   const found = new Set<RepoPath>();
   for (const group of groupBy(paths, (path) => path.split("/").map(foldName).join("/"))) {
     if (group.length === 1) continue;
-    // A directory can be listed under a third spelling, and then the first stands for them all.
+    // The disk may list a directory under a third spelling. Then the group's first path is kept.
     const listed = group.filter(isListed);
     const kept = listed.length > 0 ? listed : group.slice(0, 1);
     for (const path of group)

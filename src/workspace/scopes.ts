@@ -12,15 +12,18 @@ import type { Disk } from "./disk.ts";
 import { throughLinks } from "./layout.ts";
 
 /**
- * Where git, left to itself, would see the workspace differently after a restore. Without this the next save
- * would silently drop what the restore brought, or take in what was private until then.
+ * Corrections to git's view of the workspace after a checkout. Without them the next save would silently drop files
+ * that the checkout wrote, or save files that were private until then.
  */
 export const TrackingOverrides = z.object({
   /** Files of the checkpoint that this workspace's rules ignore. */
   adopted: z.array(z.string()),
   /** Files and directories that were ignored until a restore changed the rules. They stay out until git tracks them. */
   shielded: z.array(z.string()).default([]),
-  /** Each nested repository's commit at the time, or null if there was none. Its gitlink stands until that moves. */
+  /**
+   * Each nested repository's commit at the checkout, or null if it had none. The checkpoint's gitlink is kept until
+   * that changes.
+   */
   pinned: z.array(z.tuple([z.string(), Oid.nullable()])),
 });
 export type TrackingOverrides = z.infer<typeof TrackingOverrides>;
@@ -36,7 +39,7 @@ export interface Scope {
   head: Oid | null;
 }
 
-export interface Surroundings {
+export interface ScopeDependencies {
   git: Git;
   store: ObjectStore;
   disk: Disk;
@@ -53,7 +56,7 @@ const local = (scope: Scope, path: RepoPath): RepoPath =>
 /** Decides which repository's rules hold at each path of a workspace, and so which paths are followed. */
 export class Scopes {
   readonly root: Scope;
-  readonly #around: Surroundings;
+  readonly #dependencies: ScopeDependencies;
   readonly #nested = new Map<RepoPath, Promise<Scope | null>>();
   readonly excluded: RepoPath[];
   readonly #excludedAtFirst: string;
@@ -61,28 +64,28 @@ export class Scopes {
   #shielded = new Set<RepoPath>();
   #pinned = new Map<RepoPath, Oid | null>();
 
-  private constructor(around: Surroundings, root: Scope) {
-    this.#around = around;
+  private constructor(dependencies: ScopeDependencies, root: Scope) {
+    this.#dependencies = dependencies;
     this.root = root;
     const { repository } = root.workTree;
-    this.#excludedAtFirst = around.excluded().join();
-    this.excluded = [...around.excluded(), ...(repository ? [repository.gitDir, repository.commonDir] : [])]
-      .map((path) => toRepoPath(relative(around.disk.root, path)))
+    this.#excludedAtFirst = dependencies.excluded().join();
+    this.excluded = [...dependencies.excluded(), ...(repository ? [repository.gitDir, repository.commonDir] : [])]
+      .map((path) => toRepoPath(relative(dependencies.disk.root, path)))
       .filter((path) => path !== "" && !isWithin(path, ".."));
   }
 
-  static async open(around: Surroundings, anchor: Oid, earlier: Scopes | null): Promise<Scopes> {
-    const { git, store, disk } = around;
+  static async open(dependencies: ScopeDependencies, anchor: Oid, earlier: Scopes | null): Promise<Scopes> {
+    const { git, store, disk } = dependencies;
     const repository = await Repository.at(git, disk.root);
     const workTree = await WorkTree.open(git, disk.root, store, repository, anchor, earlier?.root.workTree);
-    return new Scopes(around, { prefix: "", workTree, reference: anchor, head: null });
+    return new Scopes(dependencies, { prefix: "", workTree, reference: anchor, head: null });
   }
 
   get shielded(): RepoPath[] {
     return [...this.#shielded];
   }
 
-  set arrivals({ adopted, shielded, pinned }: TrackingOverrides) {
+  set overrides({ adopted, shielded, pinned }: TrackingOverrides) {
     this.#shielded = new Set(shielded);
     this.#adopted = new Set(adopted.flatMap((path) => [path, ...ancestors(path)]));
     this.#pinned = new Map(pinned);
@@ -97,11 +100,11 @@ export class Scopes {
     return (await Promise.all(this.#nested.values())).filter((scope) => scope !== null);
   }
 
-  /** Whether anything that no watcher covers has changed so much that these scopes must be opened again. */
+  /** Whether these scopes must be opened again, because something that the watcher does not cover has changed. */
   async stale(): Promise<boolean> {
     const nested = await this.nested();
     return (
-      this.#around.excluded().join() !== this.#excludedAtFirst ||
+      this.#dependencies.excluded().join() !== this.#excludedAtFirst ||
       this.root.workTree.rules.stale ||
       nested.some(({ workTree }) => workTree.rules.stale || workTree.headMayHaveMoved)
     );
@@ -115,7 +118,10 @@ export class Scopes {
     return scope.workTree.index.has(local(scope, path)) || this.#adopted.has(path);
   }
 
-  /** Whether the file or directory is left out: as by `git add -A`, which stores no untracked file of a nested repository either. */
+  /**
+   * Whether snapshots leave the path out. As in `git add -A`, the workspace's rules also hide a nested repository's
+   * untracked files.
+   */
   async ignores(scope: Scope, path: RepoPath): Promise<boolean> {
     if (this.isExcluded(path)) return true;
     if (this.tracks(scope, path)) return false;
@@ -133,18 +139,18 @@ export class Scopes {
     const { index } = outer.workTree;
     if (index.hasDirectory(local(outer, directory))) return outer;
     const linked = index.gitlinks.has(local(outer, directory)) || this.#pinned.get(directory) === null;
-    if (!linked && !this.#around.disk.stat(joinPath(directory, ".git"))) return outer;
+    if (!linked && !this.#dependencies.disk.stat(joinPath(directory, ".git"))) return outer;
     const scope = this.#nested.get(directory) ?? this.#open(directory, linked);
     this.#nested.set(directory, scope);
     return (await scope) ?? outer;
   }
 
   async #open(prefix: RepoPath, linked: boolean): Promise<Scope | null> {
-    const { git, store, disk } = this.#around;
+    const { git, store, disk } = this.#dependencies;
     const root = join(disk.root, showPath(prefix));
     const repository = await Repository.at(git, root);
     if (!repository && !linked) return null;
-    // Another worktree of this same repository is other work, even when it lies inside this one.
+    // Another worktree of the same repository is not part of this workspace, even when it lies inside it.
     if (repository && repository.commonDir === this.root.workTree.repository?.commonDir) this.excluded.push(prefix);
     const link = await throughLinks(store, this.root.reference, prefix);
     let reference = store.emptyTree;
@@ -164,7 +170,10 @@ export class Scopes {
   }
 }
 
-/** Finds the scope of many paths, looking at each directory once. It is good for one pass over a quiet disk. */
+/**
+ * Finds the scopes of many paths, looking at each directory once. Its cache is valid only while the disk does not
+ * change.
+ */
 export class ScopeFinder {
   readonly #scopes: Scopes;
   readonly #disk: Disk;
@@ -175,20 +184,21 @@ export class ScopeFinder {
     this.#disk = disk;
   }
 
-  /** Where the entries of `directory` stand. */
+  /** The scope of the entries of `directory`. */
   in(directory: RepoPath): Promise<DirectoryScope> {
-    const place = this.#directories.get(directory) ?? this.#find(directory);
-    this.#directories.set(directory, place);
-    return place;
+    const directoryScope = this.#directories.get(directory) ?? this.#find(directory);
+    this.#directories.set(directory, directoryScope);
+    return directoryScope;
   }
 
   async #find(directory: RepoPath): Promise<DirectoryScope> {
-    if (directory === "") return { scope: this.#scopes.root, exists: true, shut: false };
+    if (directory === "") return { scope: this.#scopes.root, exists: true, inIgnoredRepository: false };
     const outer = await this.in(ancestors(directory).at(-1) ?? "");
     if (!outer.exists || !this.#disk.stat(directory)?.isDirectory()) return { ...outer, exists: false };
-    const scope = outer.shut ? outer.scope : await this.#scopes.inside(outer.scope, directory);
-    const shut = outer.shut || (scope !== outer.scope && (await this.#scopes.ignores(outer.scope, directory)));
-    return { scope, exists: true, shut };
+    const scope = outer.inIgnoredRepository ? outer.scope : await this.#scopes.inside(outer.scope, directory);
+    const inIgnoredRepository =
+      outer.inIgnoredRepository || (scope !== outer.scope && (await this.#scopes.ignores(outer.scope, directory)));
+    return { scope, exists: true, inIgnoredRepository };
   }
 }
 
@@ -197,5 +207,5 @@ export interface DirectoryScope {
   /** False when the directory, or one above it, is missing or is not a real directory. */
   exists: boolean;
   /** Inside a nested repository that the outer one ignores. */
-  shut: boolean;
+  inIgnoredRepository: boolean;
 }

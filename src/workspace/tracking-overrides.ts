@@ -2,19 +2,22 @@ import { baseName, parentPath, type RepoPath, showPath } from "../git/objects/pa
 import { GITLINK, sameEntry } from "../git/objects/tree-format.ts";
 import { mapInBatches } from "../runtime/batches.ts";
 import type { Disk } from "./disk.ts";
-import type { Inquiry } from "./examine.ts";
+import type { DirectoryContext } from "./examine.ts";
 import { differingPaths, type Layout } from "./layout.ts";
 import type { Skipped } from "./limits.ts";
 import { ScopeFinder, type Scopes, type TrackingOverrides } from "./scopes.ts";
 
-/** Before a move to `to`: what is shielded now and, if the move changes an ignore rule, all that is ignored now. */
-export async function toShield({ store, scopes, baseline }: Inquiry, to: Layout): Promise<RepoPath[]> {
+/**
+ * Lists the paths to shield before writing `to`: those shielded already and, if a `.gitignore` changes, all that are
+ * ignored.
+ */
+export async function toShield({ store, scopes, baseline }: DirectoryContext, to: Layout): Promise<RepoPath[]> {
   const paths = await differingPaths(store, baseline.contents, to.contents);
   const ignored = paths.some((path) => baseName(path) === ".gitignore") ? await scopes.root.workTree.ignored() : [];
   return [...new Set([...scopes.shielded, ...ignored])];
 }
 
-/** The shielded paths that nothing but their shield keeps out. */
+/** Those of the shielded `paths` that exist and that git neither tracks nor ignores. */
 async function exposed(scopes: Scopes, disk: Disk, paths: RepoPath[]): Promise<RepoPath[]> {
   const finder = new ScopeFinder(scopes, disk);
   const isExposed = async (path: RepoPath): Promise<boolean> =>
@@ -36,11 +39,11 @@ export async function stillShielded(scopes: Scopes, disk: Disk): Promise<Skipped
 }
 
 /**
- * After a move that put `written` on the disk, at the checkpoint that is the baseline. An ignored file is
- * adopted only as the checkpoint has it: any other bytes at that path may be private.
+ * Works out the overrides after a checkout that wrote `written`, with its checkpoint as the baseline. An ignored file
+ * is adopted only if it has the checkpoint's bytes: any other bytes at that path may be private.
  */
 export async function overridesAfterMove(
-  { store, disk, scopes, baseline }: Inquiry,
+  { store, disk, scopes, baseline }: DirectoryContext,
   before: TrackingOverrides,
   written: Layout,
 ): Promise<TrackingOverrides> {
@@ -57,14 +60,15 @@ export async function overridesAfterMove(
   }
   const shielded: RepoPath[] = [];
   for (const path of await exposed(scopes, disk, before.shielded)) if (!(await written.at(path))) shielded.push(path);
-  scopes.arrivals = { adopted: [], shielded, pinned };
+  scopes.overrides = { adopted: [], shielded, pinned };
 
   const finder = new ScopeFinder(scopes, disk);
   const known = new Set(before.adopted);
   const isAdopted = async (path: RepoPath): Promise<boolean> => {
-    const [place, saved] = [await finder.in(parentPath(path)), await baseline.at(path)];
-    if (!place.exists || !saved || !(known.has(path) || sameEntry(saved, await written.at(path)))) return false;
-    return place.shut || scopes.ignores(place.scope, path);
+    const [directoryScope, saved] = [await finder.in(parentPath(path)), await baseline.at(path)];
+    if (!directoryScope.exists || !saved || !(known.has(path) || sameEntry(saved, await written.at(path))))
+      return false;
+    return directoryScope.inIgnoredRepository || scopes.ignores(directoryScope.scope, path);
   };
   const adopted = await mapInBatches(paths, isAdopted);
   return { adopted: paths.filter((_, at) => adopted[at]), shielded, pinned };

@@ -26,8 +26,9 @@ export function inotifyLimit(name: "max_queued_events" | "max_user_watches"): nu
 }
 
 /**
- * On Linux all of a process's watches share one ordered queue. So the event of a cookie file proves that
- * every earlier write has been reported, unless the queue overflowed, which it does silently.
+ * Owns the process's file watches, and tells when their events are complete. On Linux all of a process's watches share
+ * one ordered queue. So the event of a cookie file proves that every earlier write has been reported, unless the queue
+ * overflowed, which it does silently.
  */
 export class WatchQueue {
   /** Goes up whenever events may have been lost. */
@@ -44,7 +45,7 @@ export class WatchQueue {
     this.#folder = folder;
   }
 
-  /** Whether a barrier proves anything for this directory. */
+  /** Whether every write in this directory raises an event, which `barrier` relies on. */
   covers(directory: string): boolean {
     return this.#length !== null && !REMOTE_FILE_SYSTEMS.has(statfsSync(directory).type);
   }
@@ -57,7 +58,7 @@ export class WatchQueue {
     return watcher.on("error", () => this.losses++);
   }
 
-  /** The kernel queues an event for each watch that ends, which Node never reports. */
+  /** Ends a watch, and counts the event that the kernel queues for that, which Node never reports. */
   unwatch(watcher: FSWatcher): void {
     watcher.close();
     this.#count();
@@ -95,7 +96,10 @@ export class WatchQueue {
     return this.watch(Buffer.from(this.#folder), (name) => this.#waiting.get(String(name))?.());
   }
 
-  /** Node drains the queue in one turn of its loop, so a queue that was full shows as one long burst. */
+  /**
+   * Counts an event, and records a loss if the queue may have overflowed. Node drains the queue in one iteration of its
+   * event loop, so a full queue shows as one long burst.
+   */
   #count(): void {
     if (this.#burst === 0) {
       setImmediate(() => {

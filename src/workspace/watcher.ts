@@ -18,7 +18,7 @@ export class Watcher {
   readonly #onEvent: () => void;
   readonly #watches = new Map<RepoPath, FSWatcher>();
   #dirty = new Set<RepoPath>();
-  #doubt = false;
+  #needsScan = false;
   #losses: number;
 
   constructor(queue: WatchQueue, disk: Disk, onEvent: () => void) {
@@ -33,7 +33,7 @@ export class Watcher {
     await this.#queue.barrier();
     const dirty = this.#dirty;
     this.#dirty = new Set();
-    return this.#doubt || this.#losses !== this.#queue.losses ? null : dirty;
+    return this.#needsScan || this.#losses !== this.#queue.losses ? null : dirty;
   }
 
   watches(directory: RepoPath): boolean {
@@ -69,7 +69,10 @@ export class Watcher {
     }
   }
 
-  /** A watch follows its directory when that is moved, so the old name's watches must go before the new one's come. */
+  /**
+   * Ends the watches at and under `directory`. A watch follows a renamed directory, so call this before watching its
+   * new name.
+   */
   uncover(directory: RepoPath): void {
     if (!this.#watches.has(directory)) return;
     for (const [path, watch] of this.#watches) {
@@ -83,7 +86,8 @@ export class Watcher {
     const name = bytes?.toString("latin1") ?? "";
     // An event on a watched directory itself comes with no name, or its own. Only the top has no parent to report it.
     const onItself = name === "" || (directory === "" && name === toRepoPath(basename(this.#disk.root)));
-    if (RULE_NAMES.has(name) || (onItself && directory === "") || this.#dirty.size >= MOST_DIRTY) this.#doubt = true;
+    if (RULE_NAMES.has(name) || (onItself && directory === "") || this.#dirty.size >= MOST_DIRTY)
+      this.#needsScan = true;
     else if (name !== "") this.#dirty.add(joinPath(directory, name));
     this.#onEvent();
   }

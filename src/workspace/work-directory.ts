@@ -9,19 +9,19 @@ import { ignoresCase } from "../git/repository/work-tree.ts";
 import type { Call } from "../runtime/call.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type Contents, sameContents } from "../timeline/facts.ts";
+import { scan, widen } from "./candidates.ts";
 import type { FileChange } from "./changes.ts";
 import { Disk } from "./disk.ts";
-import { Examination, type Findings, type Inquiry } from "./examine.ts";
+import { type DirectoryContext, Examination, type Findings } from "./examine.ts";
 import { editedFrozen } from "./frozen.ts";
 import { differingPaths, type Layout } from "./layout.ts";
 import type { Limits, Skipped } from "./limits.ts";
-import { type Move, move } from "./move.ts";
-import { findOddFiles } from "./odd-files.ts";
-import { Scopes, type Surroundings, type TrackingOverrides } from "./scopes.ts";
-import { scan, widen } from "./suspects.ts";
+import { findLineEndMismatches } from "./line-ends.ts";
+import { type ScopeDependencies, Scopes, type TrackingOverrides } from "./scopes.ts";
 import { overridesAfterMove, stillShielded, toShield } from "./tracking-overrides.ts";
 import type { WatchQueue } from "./watch-queue.ts";
 import { Watcher } from "./watcher.ts";
+import { type WriteOrder, writeLayout } from "./write-layout.ts";
 
 export interface DirectoryOptions {
   root: string;
@@ -57,14 +57,14 @@ const OUT_OF_WATCHES = {
   hint: "raise `fs.inotify.max_user_watches` and `fs.inotify.max_user_instances` with sysctl",
 };
 
-interface Memory {
+interface LastSnapshot {
   basis: SnapshotBasis;
   findings: Findings;
 }
 
 /**
- * Snapshots and writes one directory. A snapshot looks only at the paths that the watcher reported, and scans
- * in any doubt; either way the objects are on the disk when it returns. Calls must not overlap.
+ * Snapshots and writes one directory. A snapshot looks only at the paths that the watcher reported, or scans if events
+ * may be missing. Either way its objects are durable when it returns. Calls must not overlap.
  */
 export class WorkDirectory {
   readonly root: string;
@@ -74,7 +74,7 @@ export class WorkDirectory {
   readonly #disk: Disk;
   #scopes: Scopes | null = null;
   #watcher: Watcher | null = null;
-  #memory: Memory | null = null;
+  #last: LastSnapshot | null = null;
   #generation: number;
 
   constructor(options: DirectoryOptions) {
@@ -84,7 +84,9 @@ export class WorkDirectory {
     this.#generation = options.store.generation;
   }
 
-  /** False until `watch` has succeeded, and again after a doubt. Meanwhile every snapshot scans. */
+  /**
+   * False until `watch` has succeeded, and again once the watcher cannot be relied on. Meanwhile every snapshot scans.
+   */
   get watching(): boolean {
     return this.#watcher !== null;
   }
@@ -107,11 +109,11 @@ export class WorkDirectory {
       this.#forget();
     }
     try {
-      // Whatever went wrong on the quick path, a scan either gets past it or reports it.
+      // If the watcher's snapshot fails, fall back to a scan, which either succeeds or reports the error.
       const watched = await this.#fromWatcher(basis, call).catch(() => this.#forget());
       const scanned = thorough || !watched;
       const findings = scanned ? await this.#fromScan(basis, call) : watched;
-      this.#memory = { basis, findings };
+      this.#last = { basis, findings };
       return {
         contents: findings.contents,
         skipped: [...findings.skipped.values(), ...(await this.#leftOut(findings.contents))],
@@ -123,7 +125,10 @@ export class WorkDirectory {
     }
   }
 
-  /** Starts watching, which is slow in a large tree, so it is best done after answering. False where it cannot work. */
+  /**
+   * Starts watching, or returns false if that cannot work here. It is slow in a large tree, so call it after answering
+   * the request.
+   */
   async watch(basis: SnapshotBasis, call: Call): Promise<boolean> {
     this.#stopWatching();
     this.whyUnwatched = UNWATCHABLE;
@@ -131,7 +136,7 @@ export class WorkDirectory {
     if (!this.#options.queue.covers(this.root) || ignoresCase(this.root)) return false;
     const watcher = new Watcher(this.#options.queue, this.#disk, this.#options.onEvent);
     try {
-      const { scopes } = await this.#inquiry(basis, call, "afresh");
+      const { scopes } = await this.#context(basis, call, "afresh");
       await watcher.cover(scopes, scopes.root, "");
     } catch (error) {
       this.whyUnwatched = ["ENOSPC", "EMFILE"].includes(codeOf(error) ?? "") ? OUT_OF_WATCHES : explain(error);
@@ -140,21 +145,21 @@ export class WorkDirectory {
     }
     // What changed before its directory was watched raised no event, so one scan must follow.
     this.#watcher = watcher;
-    this.#memory = null;
+    this.#last = null;
     await this.snapshot(basis, call);
     return true;
   }
 
-  /** See `findOddFiles`. */
+  /** See `findLineEndMismatches`. */
   async oddFiles(anchor: Oid): Promise<Oid> {
     const scopes = await this.#openScopes(anchor);
-    return findOddFiles(this.#surroundings(), scopes.root.workTree, anchor);
+    return findLineEndMismatches(this.#dependencies(), scopes.root.workTree, anchor);
   }
 
-  /** Makes the disk hold `to`. The basis's baseline must be a snapshot just taken. See `move`. */
-  async move(basis: SnapshotBasis, order: Move, call: Call): Promise<FileChange[]> {
+  /** Makes the disk hold `order.to`. The basis's baseline must be a snapshot just taken. See `writeLayout`. */
+  async move(basis: SnapshotBasis, order: WriteOrder, call: Call): Promise<FileChange[]> {
     try {
-      return await move(await this.#inquiry(basis, call, "as known"), order);
+      return await writeLayout(await this.#context(basis, call, "as known"), order);
     } catch (error) {
       this.#forget();
       throw error;
@@ -163,19 +168,22 @@ export class WorkDirectory {
 
   /** See `toShield`. */
   async toShield(basis: SnapshotBasis, to: Layout, call: Call): Promise<RepoPath[]> {
-    return toShield(await this.#inquiry(basis, call, "as known"), to);
+    return toShield(await this.#context(basis, call, "as known"), to);
   }
 
-  /** What to remember after a move that wrote `written`, to the checkpoint whose layout is the basis's baseline. */
+  /**
+   * Works out the overrides after a checkout that wrote `written`. The basis's baseline must be the checkpoint's
+   * layout.
+   */
   async overridesAfterMove(basis: SnapshotBasis, written: Layout, call: Call): Promise<TrackingOverrides> {
-    return overridesAfterMove(await this.#inquiry(basis, call, "as known"), basis.arrivals, written);
+    return overridesAfterMove(await this.#context(basis, call, "as known"), basis.arrivals, written);
   }
 
   close(): void {
     this.#forget();
   }
 
-  /** What a snapshot passes over without examining it. */
+  /** Lists the shielded and the edited frozen files, which a snapshot skips without examining them. */
   async #leftOut({ files }: Contents): Promise<Skipped[]> {
     const [scopes, disk] = [this.#scopes, this.#disk];
     if (!scopes) return [];
@@ -183,8 +191,8 @@ export class WorkDirectory {
   }
 
   async #fromWatcher(basis: SnapshotBasis, call: Call): Promise<Findings | null> {
-    const [watcher, memory, scopes] = [this.#watcher, this.#memory, this.#scopes];
-    if (!watcher || !memory || !scopes) return null;
+    const [watcher, last, scopes] = [this.#watcher, this.#last, this.#scopes];
+    if (!watcher || !last || !scopes) return null;
     const dirty = await watcher.drain();
     const retracked = await scopes.root.workTree.refreshIndex();
     const { index } = scopes.root.workTree;
@@ -196,53 +204,53 @@ export class WorkDirectory {
       this.#disk.stat(path) !== null;
     if (
       !dirty ||
-      !sameFooting(memory.basis, basis) ||
+      !sameExceptContents(last.basis, basis) ||
       (await scopes.stale()) ||
       retracked.map(parentPath).some(unwatched)
     ) {
       return this.#stopWatching();
     }
-    const inquiry = await this.#inquiry(basis, call, "as known");
-    const { findings } = memory;
-    const paths = await widen(inquiry, watcher, new Set([...dirty, ...retracked]), findings.contents);
+    const context = await this.#context(basis, call, "as known");
+    const { findings } = last;
+    const paths = await widen(context, watcher, new Set([...dirty, ...retracked]), findings.contents);
     if (!paths) return this.#stopWatching();
 
     for (const path of findings.skipped.keys()) paths.add(path);
-    const [before, now] = [memory.basis.baseline.contents, basis.baseline.contents];
+    const [before, now] = [last.basis.baseline.contents, basis.baseline.contents];
     if (sameContents(findings.contents, now)) findings.fresh.clear();
-    else for (const path of await differingPaths(inquiry.store, before, now)) paths.add(path);
+    else for (const path of await differingPaths(context.store, before, now)) paths.add(path);
     for (const path of findings.fresh.keys()) if (!paths.has(path) && dirty.has(parentPath(path))) paths.add(path);
-    await new Examination(inquiry, findings).run(paths);
+    await new Examination(context, findings).run(paths);
     return findings;
   }
 
   async #fromScan(basis: SnapshotBasis, call: Call): Promise<Findings> {
     call.progress({ step: "scanning" });
-    const inquiry = await this.#inquiry(basis, call, this.#watcher ? "as known" : "afresh");
+    const context = await this.#context(basis, call, this.#watcher ? "as known" : "afresh");
     const findings: Findings = { contents: basis.baseline.contents, skipped: new Map(), fresh: new Map() };
-    await new Examination(inquiry, findings).run(await scan(inquiry));
+    await new Examination(context, findings).run(await scan(context));
     return findings;
   }
 
-  async #inquiry(
+  async #context(
     { baseline, arrivals, limits }: SnapshotBasis,
     call: Call,
     rules: "afresh" | "as known",
-  ): Promise<Inquiry> {
+  ): Promise<DirectoryContext> {
     const known = rules === "as known" && this.#scopes?.root.reference === baseline.ground.anchor ? this.#scopes : null;
     const scopes = known ?? (await this.#openScopes(baseline.ground.anchor));
-    scopes.arrivals = arrivals;
+    scopes.overrides = arrivals;
     return { store: this.#options.store, disk: this.#disk, scopes, baseline, limits, call };
   }
 
   async #openScopes(anchor: Oid): Promise<Scopes> {
     await this.#scopes?.reloadRules();
-    this.#memory = null;
-    this.#scopes = await Scopes.open(this.#surroundings(), anchor, this.#scopes);
+    this.#last = null;
+    this.#scopes = await Scopes.open(this.#dependencies(), anchor, this.#scopes);
     return this.#scopes;
   }
 
-  #surroundings(): Surroundings {
+  #dependencies(): ScopeDependencies {
     const { git, store, excluded } = this.#options;
     return { git, store, disk: this.#disk, excluded };
   }
@@ -256,15 +264,15 @@ export class WorkDirectory {
   #forget(): null {
     void this.#scopes?.reloadRules();
     this.#scopes = null;
-    this.#memory = null;
+    this.#last = null;
     this.#disk.forget();
     return this.#stopWatching();
   }
 }
 
 /** Whether findings made from one basis still hold from another, apart from the baseline's contents. */
-function sameFooting(a: SnapshotBasis, b: SnapshotBasis): boolean {
-  const footing = ({ baseline, arrivals, limits }: SnapshotBasis): string =>
+function sameExceptContents(a: SnapshotBasis, b: SnapshotBasis): boolean {
+  const key = ({ baseline, arrivals, limits }: SnapshotBasis): string =>
     JSON.stringify([baseline.ground, arrivals, limits]);
-  return footing(a) === footing(b);
+  return key(a) === key(b);
 }

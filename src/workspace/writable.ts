@@ -4,8 +4,8 @@ import { LONGEST_PATH } from "../git/objects/extent.ts";
 import type { ObjectStore } from "../git/objects/object-store.ts";
 import { ancestors, baseName, joinPath, parentPath, type RepoPath, showPath } from "../git/objects/path.ts";
 import { GITLINK, SYMLINK } from "../git/objects/tree-format.ts";
-import type { Inquiry } from "./examine.ts";
-import type { Layout, Placed } from "./layout.ts";
+import type { DirectoryContext } from "./examine.ts";
+import type { DiskEntry, Layout } from "./layout.ts";
 import { checkLength, checkSpellings, type Listing, listingOf, probeAt } from "./names.ts";
 import { TEMPORARY } from "./scopes.ts";
 
@@ -17,11 +17,14 @@ export function unsafePath(path: RepoPath, reason = "lies outside the workspace'
   );
 }
 
-/** Finds, before anything is written, whatever in `to` would stop a move halfway or send it astray. */
+/**
+ * Throws, before anything is written, if a path in `to` would fail halfway through the write or land in the wrong
+ * place.
+ */
 export async function checkWritable(
-  { store, disk, scopes }: Inquiry,
+  { store, disk, scopes }: DirectoryContext,
   to: Layout,
-  wanted: ReadonlyMap<RepoPath, Placed | null>,
+  wanted: ReadonlyMap<RepoPath, DiskEntry | null>,
 ): Promise<void> {
   const directories = new Set<RepoPath>();
   for (const [path, entry] of wanted) {
@@ -43,7 +46,7 @@ export async function checkWritable(
       // In `raw` a gitlink marks a deletion.
       if ((await to.raw(joinPath(directory, name)))?.mode !== GITLINK) names.set(name, isDirectory);
     }
-    // Another spelling of an excluded directory would lead into it, so that counts as a file.
+    // List an excluded directory as a file, so that another spelling of it collides instead of leading into it.
     for (const path of scopes.excluded)
       for (const step of [...ancestors(path), path])
         if (parentPath(step) === directory) names.set(baseName(step), step !== path);

@@ -18,7 +18,10 @@ import { ancestors, joinPath, parentPath, type RepoPath } from "../git/objects/p
 import { type Entry, EXECUTABLE, SYMLINK } from "../git/objects/tree-format.ts";
 import { type Disk, LARGE_FILE, statAt } from "./disk.ts";
 
-/** The same for a path every time, so that finishing an interrupted restore also clears up after it. */
+/**
+ * The temporary name for writing `path`. It is always the same, so that finishing an interrupted checkout removes
+ * leftovers.
+ */
 function temporaryFor(path: RepoPath): RepoPath {
   return joinPath(
     parentPath(path),
@@ -37,9 +40,9 @@ export function makeDirectory(disk: Disk, directory: RepoPath): boolean {
 }
 
 /** Removes a directory that holds nothing but empty directories. False if it holds anything else. */
-function removeHollow(disk: Disk, directory: RepoPath): boolean {
+function removeIfEmpty(disk: Disk, directory: RepoPath): boolean {
   const entries = readdirSync(disk.locate(directory), { withFileTypes: true, encoding: "latin1" });
-  if (!entries.every((entry) => entry.isDirectory() && removeHollow(disk, joinPath(directory, entry.name))))
+  if (!entries.every((entry) => entry.isDirectory() && removeIfEmpty(disk, joinPath(directory, entry.name))))
     return false;
   rmdirSync(disk.locate(directory));
   return true;
@@ -70,7 +73,7 @@ export async function placeFile(
   // A file that only its owner could read stays so.
   const kept = old?.isFile() ? old.mode & 0o666 : null;
   const options = { flag: "wx", mode: kept === null ? (entry.mode === EXECUTABLE ? 0o777 : 0o666) : 0o600 };
-  // Removing what is not there costs an exception, and so more than writing a small file does.
+  // Check first: removing a missing file throws internally, which costs more than writing a small file.
   const clear = (): void => void (statAt(temporary) && rmSync(temporary, { force: true }));
   try {
     clear();
@@ -84,7 +87,7 @@ export async function placeFile(
     if (kept !== null && entry.mode !== SYMLINK) {
       chmodSync(temporary, entry.mode === EXECUTABLE ? kept | 0o100 | ((kept & 0o444) >> 2) : kept);
     }
-    if (old?.isDirectory() ? !removeHollow(disk, path) : !(await mayReplace())) return false;
+    if (old?.isDirectory() ? !removeIfEmpty(disk, path) : !(await mayReplace())) return false;
     renameSync(temporary, disk.locate(path));
     return true;
   } finally {

@@ -10,15 +10,15 @@ export interface Version extends Entry {
   path: RepoPath;
 }
 
-/** One thing to decide. A rename can involve several paths. */
+/** One conflict for the user to resolve. A rename can involve several paths. */
 export interface TreeConflict extends Three<Version | null> {
   path: RepoPath;
   kind: ConflictKind;
-  /** What turns the merged tree into each side's outcome. */
+  /** The edits to the merged tree that resolve the conflict in favour of each side. */
   take: { ours: TreeEdits; theirs: TreeEdits };
 }
 
-/** Where several apply, the first names the conflict. */
+/** Maps git's note types to kinds of conflict. If several patterns match, the first one wins. */
 const KINDS: [RegExp, ConflictKind][] = [
   [/file\/directory/, "file-against-directory"],
   [/rename\/rename/, "renamed-twice"],
@@ -34,7 +34,7 @@ interface Group {
   notes: Note[];
 }
 
-/** Joins the paths that git's notes name together. */
+/** Groups the conflicted paths: those that one of git's notes names together belong to one conflict. */
 function groupsOf({ stages, notes }: TreeMerge): Group[] {
   const groups = new Map<RepoPath, Group>(
     [...stages.keys()].map((path) => [path, { paths: new Set([path]), notes: [] }]),
@@ -64,7 +64,7 @@ async function describe(
   { paths, notes }: Group,
 ): Promise<TreeConflict> {
   const staged = [...paths].filter((path) => stages.has(path)).sort();
-  // A file that git moved aside, as `name~side`, goes by its own name.
+  // Git moves a displaced file aside as `name~side`. The conflict reports it under its original name.
   const displaced = notes
     .filter(({ type }) => /file\/directory|distinct modes/.test(type))
     .flatMap(({ paths }) => paths);
@@ -86,7 +86,8 @@ async function describe(
   const kind = KINDS.find(([pattern]) => notes.some(({ type }) => pattern.test(type)))?.[1];
   if (kind) return { ...found, kind, path: kind === "renamed-twice" && base ? base.path : found.path };
   if (!ours || !theirs) {
-    // One side added a file to a directory that the other renamed. It stays where it was put, or goes along.
+    // One side added a file to a directory that the other renamed. The file either stays where it was added, or moves
+    // to the renamed directory.
     const [moved, original] = notes.find(({ type }) => type.includes("directory rename suggested"))?.paths ?? [];
     const added = ours ?? theirs;
     const stay: TreeEdits = new Map();

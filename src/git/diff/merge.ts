@@ -23,7 +23,7 @@ export interface Labels {
   theirs: string;
 }
 
-/** What git says about some paths. `type` is its stable name, such as "CONFLICT (rename/delete)". */
+/** One of the messages of `git merge-tree`. `type` is its stable name, such as "CONFLICT (rename/delete)". */
 export interface Note {
   type: string;
   paths: RepoPath[];
@@ -37,10 +37,10 @@ export interface TreeMerge {
   notes: Note[];
 }
 
-/** So long that no line of a real file is taken for a marker. */
+/** The length of a conflict marker, chosen so that no line of a real file is mistaken for one. */
 export const LONG_MARKER = 61;
 
-/** No setting of this device counts, so that every device gets the same result and no merge driver is run. */
+/** Turns off this device's git settings, so that every device gets the same result and no merge driver is run. */
 const ISOLATED = { GIT_CONFIG_GLOBAL: "/dev/null", GIT_CONFIG_NOSYSTEM: "1", GIT_ATTR_NOSYSTEM: "1" };
 
 const FOUND = /^\w+ (\w+) (\d+)\n$/;
@@ -80,7 +80,7 @@ export class Merger {
     this.#reader = new QueryProcess(this.#git, ["cat-file", "--batch"]);
   }
 
-  /** What `work` has not kept is gone afterwards. */
+  /** Runs `work` with a new merger, and then deletes every result that it did not `keep`. */
   static async use<Result>(
     store: ObjectStore,
     labels: Labels,
@@ -102,7 +102,7 @@ export class Merger {
     }
   }
 
-  /** As in a checkout of our side, its `.gitattributes` files say how each file is merged. */
+  /** Merges three trees. Our side's `.gitattributes` files say how each file is merged, as in `git merge`. */
   async merge(trees: Three<Oid>): Promise<TreeMerge> {
     const { base, ours, theirs } = trees;
     if (base === ours || base === theirs || ours === theirs)
@@ -136,7 +136,10 @@ export class Merger {
     this.#commits.clear();
   }
 
-  /** Git 2.39 finds the base only by history, so each side becomes a throwaway commit on top of it. */
+  /**
+   * Runs `git merge-tree`. Git 2.39 finds the base only by history, so each side becomes a throwaway commit on top of
+   * it.
+   */
   async #run({ base, ours, theirs }: Three<Oid>, git: Git): Promise<TreeMerge> {
     const parent = this.#commit(base, null);
     this.#write(`refs/heads/${this.#refs.ours}`, `${this.#commit(ours, parent)}\n`);
@@ -191,7 +194,10 @@ export class Merger {
 
 const SIDES: Record<string, keyof Three<unknown>> = { 1: "base", 2: "ours", 3: "theirs" };
 
-/** The tree, the conflicted entries, an empty field, and then notes: a count, that many paths, a type and a sentence. */
+/**
+ * Parses the output of `git merge-tree -z`: the tree, the conflicted entries, an empty field, and then the notes. Each
+ * note is a count, that many paths, a type and a sentence.
+ */
 function parseMerge(fields: string[], clean: boolean): TreeMerge {
   const merge: TreeMerge = { tree: Oid.parse(fields[0]), clean, stages: new Map(), notes: [] };
   let at = 1;

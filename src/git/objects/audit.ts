@@ -10,9 +10,9 @@ import { GITLINK, parseTree, TREE } from "./tree-format.ts";
 
 const LARGEST_IN_MEMORY = 4 * 2 ** 20;
 
-/** Reads objects back and hashes them, each once. */
+/** Checks objects for corruption by reading them back and hashing them, each once. */
 export class Audit {
-  /** The objects that are missing, or are not what their ids say. */
+  /** The objects that are missing, or whose bytes do not hash to their ids. */
   readonly bad = new Set<Oid>();
   readonly #store: ObjectStore;
   readonly #verdicts = new Map<Oid, Promise<boolean>>();
@@ -28,7 +28,7 @@ export class Audit {
     return this.#verdicts.size;
   }
 
-  /** For a tree: with all that is in it. */
+  /** Whether the object is intact and, for a tree, everything under it too. */
   isWhole(oid: Oid, type: ObjectType = "tree"): Promise<boolean> {
     if (oid === this.#store.emptyTree) return Promise.resolve(true);
     const verdict = this.#verdicts.get(oid) ?? this.#check(oid, type);
@@ -36,7 +36,7 @@ export class Audit {
     return verdict;
   }
 
-  /** Whether the object itself is what its id says, whatever it names. */
+  /** Whether the object's bytes hash to its id. The objects that it refers to are not checked. */
   async isIntact(oid: Oid): Promise<boolean> {
     const type =
       (await this.#reading(() => this.#store.info(oid)).catch(() => null))?.type ??
@@ -44,7 +44,10 @@ export class Audit {
     return (type === "blob" || type === "tree" || type === "commit") && (await this.#bytesOf(oid, type)) !== null;
   }
 
-  /** A corrupt object ends the git that reads it, and with it the questions about good ones. */
+  /**
+   * Reads an object, or returns null if it is corrupt. A corrupt object kills the shared git process and fails the
+   * pending reads of good objects too, so a failed read is repeated in a process of its own.
+   */
   async #bytesOf(oid: Oid, type: ObjectType): Promise<Buffer | null> {
     return (
       (await this.#reading(() => this.#read(oid, type)).catch(() => null)) ??
@@ -68,7 +71,7 @@ export class Audit {
     return hashObject(this.#store.format, type, bytes) === oid ? bytes : null;
   }
 
-  /** A blob's bytes are not kept. */
+  /** Reads and hashes an object in a git process of its own. A good blob gives an empty buffer, to save memory. */
   async #readAlone(oid: Oid, type: ObjectType): Promise<Buffer | null> {
     const { git, format } = this.#store;
     const digest = createHash(format).update(`${type} ${await git.text(["cat-file", "-s", oid])}\0`);
@@ -81,7 +84,10 @@ export class Audit {
   }
 }
 
-/** Removes corrupt objects, which git would take for good and never replace. What a bad pack still gives is kept. */
+/**
+ * Removes corrupt objects, since git never replaces an object that it believes it has. The readable objects of a
+ * damaged pack are kept.
+ */
 export async function evict(store: ObjectStore, bad: Iterable<Oid>): Promise<void> {
   await store.journal.empty();
   for (const oid of bad) await rm(join(store.objects, oid.slice(0, 2), oid.slice(2)), { force: true });
@@ -105,7 +111,10 @@ async function intactIn(store: ObjectStore, pack: string): Promise<Oid[]> {
   return oids.filter((_, at) => verdicts[at]);
 }
 
-/** Read from its start, a pack gives nothing beyond the damage. Read by its index, it gives nothing if that is the damage. */
+/**
+ * Copies the readable objects of a damaged pack into loose files. It reads the pack both ways: reading from the start
+ * stops at the damage, and reading by the index finds nothing if the index is damaged.
+ */
 async function salvage(store: ObjectStore, pack: string): Promise<void> {
   const saved = await mkdtemp(join(store.scratch, "salvage-"));
   const [env, intact] = [{ GIT_OBJECT_DIRECTORY: saved }, await intactIn(store, pack)];

@@ -5,7 +5,7 @@ import { formatBytes } from "../../text/sizes.ts";
 export interface Bounds {
   bytes: number;
   paths: number;
-  /** For one clone or fetch from a git remote that it names. */
+  /** The time limit for one clone or fetch from a git remote that another device recorded. */
   seconds: number;
 }
 

@@ -9,16 +9,16 @@ import { GITLINK, SYMLINK, TREE } from "./tree-format.ts";
 /** Linux's PATH_MAX, which also bounds a symlink's target. */
 export const LONGEST_PATH = 4095;
 const LARGEST_TREE = 64 * 2 ** 20;
-/** A longer path counts as several, since each is held in memory. */
+/** A path longer than this counts as several against the limit on paths, since each is held in memory. */
 const USUAL_PATH = 200;
 
-/** What a tree comes to when it is written out. */
+/** The size of a tree once it is written to disk. */
 export interface Extent {
   /** Directories count too. */
   paths: number;
   bytes: number;
-  /** The lengths of all its paths, added up, and of the longest. */
-  letters: number;
+  /** The total length of all its paths, and the length of the longest. */
+  pathBytes: number;
   longest: number;
   /** A path that git would refuse to check out. */
   unsafe: RepoPath | null;
@@ -39,8 +39,8 @@ function incomplete(type: string, oid: Oid): WaymarkError {
 }
 
 /**
- * Checks that a tree is whole and within the store's bounds. A few hundred bytes of trees that repeat each other
- * can name billions of paths, so each tree is read once and its extent reused, in later calls too.
+ * Measures a tree, and throws if it is incomplete or beyond the store's bounds. A few hundred bytes of trees that
+ * repeat each other can name billions of paths, so each tree is read once and its extent is cached, across calls too.
  */
 export async function measure(store: ObjectStore, root: Oid): Promise<Extent> {
   const known = measured.get(store);
@@ -49,14 +49,14 @@ export async function measure(store: ObjectStore, root: Oid): Promise<Extent> {
   const bounds = store.bounds();
   const check = (extent: Extent, above: number): Extent => {
     if (above + extent.longest > LONGEST_PATH) throw badTree(`a path of more than ${LONGEST_PATH} bytes`);
-    if (Math.max(extent.paths, extent.letters / USUAL_PATH) > bounds.paths)
+    if (Math.max(extent.paths, extent.pathBytes / USUAL_PATH) > bounds.paths)
       throw overBound("the checkpoint expands to", "paths", bounds);
     if (extent.bytes > bounds.bytes) throw overBound("the checkpoint expands to", "bytes", bounds);
     return extent;
   };
 
   async function visit(oid: Oid, above: number): Promise<Extent> {
-    const extent: Extent = { paths: 0, bytes: 0, letters: 0, longest: 0, unsafe: null };
+    const extent: Extent = { paths: 0, bytes: 0, pathBytes: 0, longest: 0, unsafe: null };
     const seen = oid === store.emptyTree ? extent : extents.get(oid);
     check(seen ?? extent, above);
     if (seen) return seen;
@@ -74,7 +74,7 @@ export async function measure(store: ObjectStore, root: Oid): Promise<Extent> {
       const badLink = entry.mode === SYMLINK && (/^\.gitmodules$/i.test(name) || (blob?.size ?? 0) > LONGEST_PATH);
       extent.paths += 1 + (inner?.paths ?? 0);
       extent.bytes += inner?.bytes ?? blob?.size ?? 0;
-      extent.letters += name.length + (inner ? inner.letters + inner.paths * (name.length + 1) : 0);
+      extent.pathBytes += name.length + (inner ? inner.pathBytes + inner.paths * (name.length + 1) : 0);
       extent.longest = Math.max(extent.longest, name.length + (inner?.longest ? inner.longest + 1 : 0));
       extent.unsafe ??= !isSafeName(name) || badLink ? name : inner?.unsafe ? joinPath(name, inner.unsafe) : null;
       check(extent, above);

@@ -9,7 +9,10 @@ import { type Entry, GITLINK, parseMode } from "./tree-format.ts";
 
 const GITLINK_MODE = GITLINK.toString(8);
 
-/** What an index tracks. Git lists it in order, so the listing is searched as it is: indexing a large one takes long. */
+/**
+ * The paths that a git index tracks. Git's sorted listing is searched in place, because building a map of a large one
+ * is slow.
+ */
 export class IndexListing {
   readonly gitlinks = new Set<RepoPath>();
   /** Entries whose file git was told not to look at: `assume-unchanged`, `skip-worktree`, a sparse checkout. */
@@ -43,7 +46,7 @@ export class IndexListing {
     return this.#firstFrom(`${path}/`)?.startsWith(`${path}/`) ?? false;
   }
 
-  /** As a file or as a directory. */
+  /** Whether `path` is tracked, as a file or as a directory. */
   has(path: RepoPath): boolean {
     return this.hasFile(path) || this.hasDirectory(path);
   }
@@ -96,7 +99,7 @@ export class IndexListing {
   }
 }
 
-/** One row of `ls-files --stage`. */
+/** Parses one row of `ls-files --stage`. */
 export function parseStage(row: string): [RepoPath, Entry] {
   const [mode = "", oid] = row.split(" ", 2);
   return [row.slice(row.indexOf("\t") + 1), { mode: parseMode(mode), oid: Oid.parse(oid) }];

@@ -11,7 +11,7 @@ import { installPack } from "./pack-install.ts";
 const CHUNK_BYTES = 2 ** 20;
 
 /** One pass over the first `size` bytes of an open file. */
-class Reading {
+class FilePass {
   /** Less than `size` at the end if the file has shrunk. */
   length = 0;
   readonly #descriptor: number;
@@ -45,13 +45,13 @@ class Reading {
  * new and whether it compresses, and once more to store it. The id is always that of the bytes that were stored.
  */
 export async function storeLargeFile(store: ObjectStore, descriptor: number, size: number): Promise<Oid> {
-  const first = new Reading(store, descriptor, size);
+  const first = new FilePass(store, descriptor, size);
   let compressible = 0;
   for await (const chunk of first.chunks()) if (levelFor(chunk) > 0) compressible += chunk.length;
   if (first.length < size) return storeLargeFile(store, descriptor, first.length);
   if (await store.has(first.oid())) return first.oid();
 
-  const second = new Reading(store, descriptor, size);
+  const second = new FilePass(store, descriptor, size);
   await installPack(store, async (file) => {
     const [checksum, header] = [createHash(store.format), entryHeader("blob", size)];
     const write = (bytes: Buffer): Promise<void> => {

@@ -26,7 +26,7 @@ export interface LooseObject {
   file: Buffer;
 }
 
-/** A page of the journal is closed at either size, and goes once its objects' own files have been flushed. */
+/** A page of the journal is closed at either size, and is deleted once its objects' own files have been flushed. */
 const PAGE = { objects: 256, bytes: 4 * 2 ** 20 };
 /** A record is the length and the CRC-32 of its body, which is the id, a space, and the file. */
 const HEADER = 8;
@@ -44,7 +44,7 @@ function formatRecord({ oid, file }: LooseObject): Buffer {
   return record;
 }
 
-/** Stops at the first record that is torn. Nothing after that one was acknowledged. */
+/** Parses a page up to its first torn record. No later record can have been acknowledged. */
 function* parseRecords(bytes: Buffer): Generator<LooseObject> {
   for (let at = 0; at + HEADER <= bytes.length; ) {
     const body = bytes.subarray(at + HEADER, at + HEADER + bytes.readUInt32BE(at));
@@ -57,14 +57,14 @@ function* parseRecords(bytes: Buffer): Generator<LooseObject> {
 }
 
 /**
- * Makes a few loose objects durable with one flush, where their files and folders would take two each. The objects
- * are appended to a journal, and only then given their files. After a power cut those are made again from it.
+ * Makes a few loose objects durable with one flush, where their files and folders would take two each. Objects are
+ * appended to the journal first, and then get their own files. After a power cut, `recover` rewrites those files.
  */
 export class ObjectJournal {
   readonly #folder: string;
   readonly #objects: string;
   readonly #scratch: string;
-  readonly #turn = pLimit(1);
+  readonly #lock = pLimit(1);
   readonly #retiring = pLimit(1);
   readonly #closed = new Set<Page>();
   #page: Page | null = null;
@@ -75,26 +75,26 @@ export class ObjectJournal {
     this.#scratch = folders.scratch;
   }
 
-  /** Call before anything reads the objects. */
+  /** Rewrites the journalled objects' missing or damaged files. Call it before anything reads the objects. */
   recover(): void {
     for (const name of readdirSync(this.#folder)) {
       const path = join(this.#folder, name);
       const objects = [...parseRecords(readFileSync(path))];
       for (const { oid, file } of objects) {
-        const place = this.#placeOf(oid);
-        if (!existsSync(place) || !readFileSync(place).equals(file)) this.#name(this.#stage(file), oid);
+        const target = this.#pathOf(oid);
+        if (!existsSync(target) || !readFileSync(target).equals(file)) this.#install(this.#stage(file), oid);
       }
       this.#close({ path, oids: objects.map(({ oid }) => oid), bytes: 0 });
     }
   }
 
   has(oid: Oid): boolean {
-    return existsSync(this.#placeOf(oid));
+    return existsSync(this.#pathOf(oid));
   }
 
-  /** When this returns git can read the objects, and they survive a power cut. */
+  /** Stores the objects. When this returns, git can read them and they survive a power cut. */
   add(objects: LooseObject[]): Promise<void> {
-    return this.#turn(async () => {
+    return this.#lock(async () => {
       const page = this.#page ?? { path: join(this.#folder, randomUUID()), oids: [], bytes: 0 };
       const records = Buffer.concat(objects.map(formatRecord));
       const staged = new Map<Oid, string>();
@@ -106,7 +106,7 @@ export class ObjectJournal {
           for (const { oid, file } of objects) staged.set(oid, this.#stage(file));
         });
         if (page.bytes === 0) await syncPath(this.#folder);
-        for (const [oid, temporary] of staged) this.#name(temporary, oid);
+        for (const [oid, temporary] of staged) this.#install(temporary, oid);
         page.bytes += records.length;
         if (page.oids.length < PAGE.objects && page.bytes < PAGE.bytes) this.#page = page;
       } catch (error) {
@@ -118,9 +118,12 @@ export class ObjectJournal {
     });
   }
 
-  /** Call before deleting objects, which the journal would otherwise keep and bring back. */
+  /**
+   * Flushes the objects' files and deletes every page. Call it before deleting objects, or `recover` would restore
+   * them.
+   */
   empty(): Promise<void> {
-    return this.#turn(async () => {
+    return this.#lock(async () => {
       if (this.#page) this.#closed.add(this.#page);
       this.#page = null;
       await this.#retire();
@@ -134,11 +137,14 @@ export class ObjectJournal {
     this.#retire().catch(() => {});
   }
 
-  /** One flush at a time, which leaves the other threads to whatever is being saved. */
+  /**
+   * Flushes the files of each closed page, and deletes the page. It flushes one file at a time, to leave Node's other
+   * I/O threads free for a save.
+   */
   #retire(): Promise<void> {
     return this.#retiring(async () => {
       for (const page of this.#closed) {
-        const files = page.oids.map((oid) => this.#placeOf(oid));
+        const files = page.oids.map((oid) => this.#pathOf(oid));
         for (const path of new Set([...files, ...files.map(dirname), this.#objects]))
           await syncPath(path).catch((error: unknown) => (isMissing(error) ? undefined : Promise.reject(error)));
         await rm(page.path, { force: true });
@@ -147,7 +153,7 @@ export class ObjectJournal {
     });
   }
 
-  #placeOf(oid: Oid): string {
+  #pathOf(oid: Oid): string {
     return `${this.#objects}/${oid.slice(0, 2)}/${oid.slice(2)}`;
   }
 
@@ -162,14 +168,14 @@ export class ObjectJournal {
     return temporary;
   }
 
-  #name(temporary: string, oid: Oid): void {
-    const place = this.#placeOf(oid);
-    if (!existsSync(dirname(place))) mkdirSync(dirname(place), { recursive: true });
-    renameSync(temporary, place);
+  #install(temporary: string, oid: Oid): void {
+    const target = this.#pathOf(oid);
+    if (!existsSync(dirname(target))) mkdirSync(dirname(target), { recursive: true });
+    renameSync(temporary, target);
   }
 }
 
-/** Appends durably, and does `meanwhile` while the disk is at work. */
+/** Appends durably, and runs `meanwhile` during the flush. */
 async function append(path: string, bytes: Buffer, meanwhile: () => void): Promise<void> {
   const descriptor = openSync(path, "a", 0o600);
   let flushed: Promise<void> | undefined;

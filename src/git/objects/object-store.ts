@@ -30,7 +30,9 @@ const lineAndBody: Framing = (bytes) => {
   return end && size ? end + Number(size) + 1 : end;
 };
 
-/** Removes what git left half written. Not by a recursive `readdir`, which asks about every file once more. */
+/**
+ * Removes the temporary files that git left behind. It recurses by hand, since a recursive `readdir` stats every file.
+ */
 export async function removeTemporaries(folder: string): Promise<void> {
   const work = (await readdir(folder, { withFileTypes: true })).flatMap((entry) => {
     if (/^\.?tmp[_-]/.test(entry.name)) return rm(join(folder, entry.name), { recursive: true, force: true });
@@ -70,15 +72,15 @@ export class ObjectStore {
   readonly emptyTree: Oid;
   readonly bounds: () => Bounds;
   readonly threads: Threads;
-  /** Goes up whenever objects are deleted, which voids what anyone remembers to be stored. */
+  /** Goes up whenever objects are deleted. A cache of what is stored is valid for one generation only. */
   generation = 0;
-  /** Bytes on disk that this run has added. */
+  /** The bytes that this process has added to the store on disk. */
   written = 0;
   readonly journal: ObjectJournal;
   readonly #reader: QueryProcess;
   readonly #trees = new LRUCache<Oid, Tree>({ maxSize: CACHED_TREE_ENTRIES, sizeCalculation: (tree) => tree.size + 1 });
-  /** Trees that are being read, which many may ask for at once. */
-  readonly #arriving = new Map<Oid, Promise<Tree>>();
+  /** Reads of trees that are under way, so that concurrent callers share one. */
+  readonly #loading = new Map<Oid, Promise<Tree>>();
 
   private constructor(git: Git, path: string, format: ObjectFormat, bounds: () => Bounds, threads: Threads) {
     this.threads = threads;
@@ -91,7 +93,7 @@ export class ObjectStore {
     this.#reader = new QueryProcess(this.git, ["cat-file", "--batch-command"]);
   }
 
-  /** Makes the repository if need be, and clears away what a killed run left half written. */
+  /** Opens the repository, creating it if need be, and cleans up after a process that was killed. */
   static async open(
     git: Git,
     path: string,
@@ -141,12 +143,12 @@ export class ObjectStore {
     );
   }
 
-  /** Null if the object has more than `most` bytes. */
+  /** Reads an object, or returns null if it has more than `most` bytes. */
   async readUpTo(most: number, oid: Oid, type: ObjectType): Promise<Buffer | null> {
     return ((await this.info(oid))?.size ?? 0) > most ? null : this.#contents(oid, type);
   }
 
-  /** As many of the blobs as fit in `most` bytes, in two exchanges with git for all of them. */
+  /** Reads as many of the blobs as fit in `most` bytes, in two exchanges with git for all of them. */
   async readMany(oids: Oid[], most: number): Promise<Map<Oid, Buffer>> {
     const infos = await Promise.all(oids.map((oid) => this.info(oid)));
     let room = most;
@@ -170,16 +172,18 @@ export class ObjectStore {
     );
   }
 
-  /** For blobs too large to hold in memory. */
+  /** Streams a blob that is too large to hold in memory. */
   stream(oid: Oid): AsyncGenerator<Buffer> {
     return this.git.output(["cat-file", "blob", oid]);
   }
 
   async tree(oid: Oid): Promise<Tree> {
-    return this.knownTree(oid) ?? this.#arriving.get(oid) ?? this.#readTree(oid);
+    return this.knownTree(oid) ?? this.#loading.get(oid) ?? this.#readTree(oid);
   }
 
-  /** The tree if it is in memory. Where that is the rule, waiting for a promise would be most of the cost. */
+  /**
+   * Returns the tree if it is cached. It is synchronous because awaiting a promise would be most of the cost of a hit.
+   */
   knownTree(oid: Oid): Tree | undefined {
     return oid === this.emptyTree ? new Map() : this.#trees.get(oid);
   }
@@ -187,8 +191,8 @@ export class ObjectStore {
   #readTree(oid: Oid): Promise<Tree> {
     const tree = this.#contents(oid, "tree")
       .then((bytes) => this.remember(oid, parseTree(oid, bytes)))
-      .finally(() => this.#arriving.delete(oid));
-    this.#arriving.set(oid, tree);
+      .finally(() => this.#loading.delete(oid));
+    this.#loading.set(oid, tree);
     return tree;
   }
 
@@ -203,7 +207,7 @@ export class ObjectStore {
     return Oid.parse(/^tree (\w+)/.exec((await this.read(commit, "commit")).toString("latin1"))?.[1]);
   }
 
-  /** Call after deleting objects. */
+  /** Drops the caches and starts a new generation. Call it after deleting objects. */
   forget(): void {
     this.generation++;
     this.#trees.clear();

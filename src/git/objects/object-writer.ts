@@ -9,28 +9,31 @@ import { formatTree, type Tree } from "./tree-format.ts";
 
 /** Beyond these, one pack costs less than a file for each object. */
 const MOST_LOOSE = { objects: 40, bytes: 4 * 2 ** 20 };
-const LARGEST_UNASKED = 2 ** 19;
-const ASKED_ONE_IN = 16;
+const LARGE_OBJECT = 2 ** 19;
+const SAMPLE_ONE_IN = 16;
 const BATCH_BYTES = 8 * 2 ** 20;
-/** Batches that are being packed while the next is gathered. */
+/** How many batches may be under way before `add` waits for one. */
 const MOST_UNDER_WAY = 3;
 
-const TREES_IN_A_TURN = 100;
-const NO_ROOM = Buffer.alloc(0);
+const TREES_BETWEEN_YIELDS = 100;
+const EMPTY = Buffer.alloc(0);
 
 const isFew = (objects: NewObject[]): boolean =>
   objects.length <= MOST_LOOSE.objects && objects.reduce((sum, { length }) => sum + length, 0) <= MOST_LOOSE.bytes;
-const isLarge = ({ length }: NewObject): boolean => length > LARGEST_UNASKED;
+const isLarge = ({ length }: NewObject): boolean => length > LARGE_OBJECT;
 
 /** Gathers new objects. They can be read, and will survive a crash, once `flush` has returned. */
 export class ObjectWriter {
   readonly store: ObjectStore;
   readonly #pending = new Map<Oid, NewObject>();
-  /** Their bytes are copied here at once. Thousands of buffers that wait for a batch would long outlive it. */
-  #room = NO_ROOM;
+  /**
+   * The pending objects' bytes, copied into one buffer: thousands of separate ones would stay in memory long after
+   * their batch.
+   */
+  #buffer = EMPTY;
   #used = 0;
   #trees = 0;
-  /** One that has failed stays, so that no later `flush` can succeed. */
+  /** The batches being written. A failed batch stays in the set, so that no later `flush` can succeed. */
   readonly #underWay = new Set<Promise<void>>();
 
   constructor(store: ObjectStore) {
@@ -50,7 +53,7 @@ export class ObjectWriter {
   async addTree(tree: Tree): Promise<Oid> {
     const oid = await this.add("tree", formatTree(tree));
     this.store.remember(oid, tree);
-    if (++this.#trees % TREES_IN_A_TURN === 0) await yieldToOthers();
+    if (++this.#trees % TREES_BETWEEN_YIELDS === 0) await yieldToOthers();
     return oid;
   }
 
@@ -61,22 +64,22 @@ export class ObjectWriter {
 
   #append(bytes: Uint8Array): void {
     const needed = this.#used + bytes.length;
-    if (needed > this.#room.length) {
-      const room = Buffer.allocUnsafeSlow(needed < BATCH_BYTES / 16 ? 2 * needed : Math.max(needed, BATCH_BYTES));
-      room.set(this.#room.subarray(0, this.#used));
-      this.#room = room;
+    if (needed > this.#buffer.length) {
+      const buffer = Buffer.allocUnsafeSlow(needed < BATCH_BYTES / 16 ? 2 * needed : Math.max(needed, BATCH_BYTES));
+      buffer.set(this.#buffer.subarray(0, this.#used));
+      this.#buffer = buffer;
     }
-    this.#room.set(bytes, this.#used);
+    this.#buffer.set(bytes, this.#used);
     this.#used = needed;
   }
 
   #startBatch(): void {
-    const written = this.#write([...this.#pending.values()], this.#room.subarray(0, this.#used));
+    const written = this.#write([...this.#pending.values()], this.#buffer.subarray(0, this.#used));
     const batch: Promise<void> = written.then(() => void this.#underWay.delete(batch));
     batch.catch(() => {});
     this.#underWay.add(batch);
     this.#pending.clear();
-    [this.#room, this.#used] = [NO_ROOM, 0];
+    [this.#buffer, this.#used] = [EMPTY, 0];
   }
 
   async #write(batch: NewObject[], bytes: Buffer): Promise<void> {
@@ -93,14 +96,15 @@ export class ObjectWriter {
   }
 
   /**
-   * Git is slow to say that it lacks an object, and a few that a pack has already cost little to write again. So of
-   * small objects it is asked about a sample, and about the others only if it has one of those.
+   * Returns the objects to write, leaving out those known to be stored. Git is slow to report a missing object, and a
+   * few duplicates cost little. So it is asked about the large objects and a sample of the small ones, and about the
+   * rest only if it has one of those.
    */
   async #lacking(objects: NewObject[]): Promise<NewObject[]> {
     const { store } = this;
     if (isFew(objects) && !objects.some(isLarge)) return objects.filter(({ oid }) => !store.journal.has(oid));
     const stored = (some: NewObject[]): Promise<boolean[]> => Promise.all(some.map(({ oid }) => store.has(oid)));
-    const sample = objects.filter((object, at) => isLarge(object) || at % ASKED_ONE_IN === 0);
+    const sample = objects.filter((object, at) => isLarge(object) || at % SAMPLE_ONE_IN === 0);
     if (!(await stored(sample)).includes(true)) return objects;
     const found = await stored(objects);
     return objects.filter((_, at) => !found[at]);

@@ -33,7 +33,7 @@ function numbers(values: number[]): Buffer {
   return bytes;
 }
 
-/** Seven bits a byte, lowest first. */
+/** Encodes a number at seven bits a byte, lowest first. */
 function varint(value: number): number[] {
   return value < 0x80 ? [value] : [(value & 0x7f) | 0x80, ...varint(Math.floor(value / 0x80))];
 }
@@ -44,8 +44,8 @@ export function entryHeader(type: keyof typeof TYPE_CODES, length: number): Buff
 }
 
 /**
- * The level at which to deflate. Media and archives are stored as they are, since deflate is at its slowest on what it
- * cannot shrink. They show by their bytes being spread evenly, so that two of them rarely agree.
+ * Chooses the deflate level. Media and archives get 0, since deflate is slowest on what it cannot shrink. They are
+ * recognised by their evenly spread bytes: two sampled bytes are rarely equal.
  */
 export function levelFor(bytes: Uint8Array): 0 | 1 {
   if (bytes.length < 2 * SAMPLES) return 1;
@@ -121,7 +121,7 @@ export function formatIndex(
   return { name: `pack-${checksum.toString("hex")}`, index: index.bytes };
 }
 
-/** The rows of an index in the order of the pack. None if it is of another version, or of a pack beyond 2 GiB. */
+/** Parses an index into rows, in pack order. Returns none for another version of index, or for a pack beyond 2 GiB. */
 export function parseIndex(format: ObjectFormat, index: Buffer): { oid: string; crc: number; offset: number }[] {
   const [idBytes, ids] = [format === "sha1" ? 20 : 32, 8 + 256 * 4];
   if (index.length < ids || !index.subarray(0, 8).equals(numbers([INDEX_MAGIC, VERSION]))) return [];
@@ -136,7 +136,7 @@ export function parseIndex(format: ObjectFormat, index: Buffer): { oid: string; 
 }
 
 /** Whether the entry that begins with these bytes is a blob, and not a delta. */
-export const isWhole = (entry: Buffer): boolean => ((entry.readUInt8(0) >> 4) & 7) === TYPE_CODES.blob;
+export const isPlainBlob = (entry: Buffer): boolean => ((entry.readUInt8(0) >> 4) & 7) === TYPE_CODES.blob;
 
 interface Batch extends Load {
   format: ObjectFormat;

@@ -6,8 +6,8 @@ import type { ObjectStore } from "./object-store.ts";
 import type { PackIndex } from "./pack-format.ts";
 
 /**
- * Adds the pack that `write` writes, unless that returns null. A file gets its name only once it is on the disk, and the
- * index comes last, so a pack that git finds is whole.
+ * Adds the pack that `write` writes, unless that returns null. Each file is renamed into place only after it is
+ * flushed, and the index last, so git never finds a partial pack.
  */
 export async function installPack(
   store: ObjectStore,

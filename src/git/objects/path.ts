@@ -8,7 +8,7 @@ export function toRepoPath(text: string): RepoPath {
   return Buffer.from(text).toString("latin1");
 }
 
-/** For people and for JSON. */
+/** Decodes a path as UTF-8, for display and for JSON. */
 export function showPath(path: RepoPath): string {
   return Buffer.from(path, "latin1").toString();
 }
@@ -21,7 +21,7 @@ export function joinPath(directory: RepoPath, name: RepoPath): RepoPath {
   return directory === "" ? name : `${directory}/${name}`;
 }
 
-/** The empty string for a name at the top. */
+/** The directory of `path`, which is the empty string for a name at the top. */
 export function parentPath(path: RepoPath): RepoPath {
   return path.slice(0, Math.max(0, path.lastIndexOf("/")));
 }
@@ -59,7 +59,10 @@ export function isSafeName(name: RepoPath): boolean {
   return !DOT_GIT.test(/[\x80-\xff]/.test(name) ? showPath(name).replace(IGNORED_BY_HFS, "") : name);
 }
 
-/** The same for all names that some file system takes for one: it ignores case, Unicode form, and dots at the end. */
+/**
+ * Normalises a name, so that names which some file system treats as one become equal. It ignores case, Unicode form,
+ * and trailing dots and spaces.
+ */
 export function foldName(name: RepoPath): string {
   const folded = /[\x80-\xff]/.test(name)
     ? showPath(name).replace(IGNORED_BY_HFS, "").normalize("NFD").toLowerCase().toUpperCase().normalize("NFD")

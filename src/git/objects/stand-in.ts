@@ -1,4 +1,3 @@
-// With no usable repository, a small one in the private store stands in, and keeps the real one's `info/exclude`.
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { mkdir, readFile, stat } from "node:fs/promises";
@@ -8,13 +7,17 @@ import type { ObjectStore } from "./object-store.ts";
 
 const EXCLUDE = join("info", "exclude");
 
-/** Null for whatever is no readable file: a `.git` that git refuses can hold anything. */
+/** Reads a file, or returns null if it is not a readable file: a `.git` that git refuses can hold anything. */
 async function readIfFile(path: string): Promise<Buffer | null> {
   return (await stat(path).catch(() => null))?.isFile() ? readFile(path).catch(() => null) : null;
 }
 
+/**
+ * A small git directory in the object store, used when a workspace has no usable repository. It keeps a copy of the
+ * real one's `info/exclude`.
+ */
 export class StandIn {
-  /** The git directory that stands in. */
+  /** The substitute git directory. */
   readonly path: string;
   /** The real repository's `info/exclude`, which need not exist. */
   readonly excludeFile: string;
@@ -26,7 +29,10 @@ export class StandIn {
     this.excludeFile = join(commonDir, EXCLUDE);
   }
 
-  /** Follows `.git` by hand. A worktree goes by what its link says, which stays the same when a move breaks it. */
+  /**
+   * Finds the stand-in for `root`, resolving `.git` without git. A worktree's stand-in is keyed by the path in its
+   * `.git` file, which stays the same when a move breaks the link.
+   */
   static async for(store: ObjectStore, root: string): Promise<StandIn> {
     const link = /^gitdir: (.*)/.exec(String(await readIfFile(join(root, ".git"))))?.[1];
     const gitDir = resolve(root, link ?? ".git");
@@ -34,7 +40,9 @@ export class StandIn {
     return new StandIn(store, gitDir, resolve(gitDir, common?.toString().trim() ?? "."));
   }
 
-  /** Copies the exclude file while it can be read, so that what it kept private stays so once it cannot. */
+  /**
+   * Copies the exclude file while it is readable, so that the files it ignores stay ignored if the repository breaks.
+   */
   async remember({ usable }: { usable: boolean }): Promise<void> {
     const [own, copy] = await Promise.all([readIfFile(this.excludeFile), readIfFile(join(this.path, EXCLUDE))]);
     const rules = own ?? (usable ? Buffer.alloc(0) : null);

@@ -25,7 +25,7 @@ export function isRegular(entry: Entry | null): boolean {
   return entry?.mode === FILE || entry?.mode === EXECUTABLE;
 }
 
-/** Reads a mode as git does, which includes those that its early versions wrote (100664). */
+/** Reads a mode as git does, including the modes that early versions of git wrote (100664). */
 export function parseMode(octal: string): Mode {
   const mode = Number.parseInt(octal, 8);
   const type = mode & 0o170000;

@@ -74,8 +74,9 @@ export async function leavesUnder(store: ObjectStore, root: Oid, path: RepoPath 
 export type TreeEdits = Map<RepoPath, Entry | null>;
 
 /**
- * Rewrites only the trees above the edits. Null removes a leaf and leaves a directory alone; an entry
- * replaces whatever is there. Where a name would be both a leaf and a directory with entries, it is the directory.
+ * Applies `edits` and returns the new root, rewriting only the trees above them. Null removes a leaf and leaves a
+ * directory alone; an entry replaces whatever is there. If a name would be both a leaf and a non-empty directory, the
+ * directory wins.
  */
 export async function editTree(writer: ObjectWriter, root: Oid, edits: TreeEdits): Promise<Oid> {
   if (edits.size === 0) return root;

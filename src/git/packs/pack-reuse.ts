@@ -6,9 +6,9 @@ import { crc32 } from "node:zlib";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
-import { isWhole, packHeader, parseIndex } from "../objects/pack-format.ts";
+import { isPlainBlob, packHeader, parseIndex } from "../objects/pack-format.ts";
 
-/** Packs that Waymark writes have far smaller ones. A repository's may be huge, and holds few new files. */
+/** Larger indexes are not searched. Waymark's own are far smaller, and a repository's huge pack holds few new files. */
 const LARGEST_INDEX = 4 * 2 ** 20;
 const WINDOW = 2 ** 20;
 const HEADER_BYTES = packHeader(0).length;
@@ -23,7 +23,7 @@ interface StoredEntry {
 /** Entries that can be copied from one pack into another, by the path of the pack. */
 export type Reusable = Map<string, StoredEntry[]>;
 
-/** Finds those of `oids` that a pack holds as they are, and not as deltas. */
+/** Finds those of `oids` that a pack holds as plain blobs, and not as deltas. */
 export async function findReusable(store: ObjectStore, oids: Oid[]): Promise<Reusable> {
   const [folder, wanted] = [join(store.objects, "pack"), new Map<string, Oid>(oids.map((oid) => [oid, oid]))];
   const found: Reusable = new Map();
@@ -39,7 +39,7 @@ export async function findReusable(store: ObjectStore, oids: Oid[]): Promise<Reu
       const entries: StoredEntry[] = [];
       for (const [at, { oid: name, crc, offset: start }] of rows.entries()) {
         const oid = wanted.get(name);
-        if (!oid || readSync(file.fd, first, 0, 1, start) === 0 || !isWhole(first)) continue;
+        if (!oid || readSync(file.fd, first, 0, 1, start) === 0 || !isPlainBlob(first)) continue;
         wanted.delete(oid);
         entries.push({ oid, crc, start, end: rows[at + 1]?.offset ?? last });
       }
@@ -75,7 +75,9 @@ async function* copied(path: string, entries: StoredEntry[]): AsyncGenerator<Buf
   }
 }
 
-/** `pack` with the entries added to it. Git would do the same, but checksums a pack several times more slowly. */
+/**
+ * Streams `pack` with the reusable entries appended. Git could do the same, but its checksum is several times slower.
+ */
 export async function* withReused(
   store: ObjectStore,
   pack: AsyncIterable<Buffer>,

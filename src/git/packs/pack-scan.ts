@@ -6,12 +6,12 @@ import type { ObjectFormat } from "../../domain/ids.ts";
 import { formatBytes } from "../../text/sizes.ts";
 import { type Bounds, overBound } from "../objects/bounds.ts";
 
-/** Git holds all but a plain blob in memory, and by default makes no delta of anything larger than this. */
+/** Git holds every object except a plain blob in memory, and by default makes no delta of anything larger than this. */
 const LARGEST_IN_MEMORY = 512 * 2 ** 20;
 const WINDOW = 4 * 2 ** 20;
 /** An object up to this size fits the window however badly it was deflated. */
 const SMALL = WINDOW / 4;
-/** More than a type, a size and a base take, or the two sizes that a delta begins with. */
+/** Enough bytes for an entry's type, size and base, or for the two sizes that a delta begins with. */
 const HEADER = 64;
 const [BLOB, OFFSET_DELTA, REF_DELTA] = [3, 6, 7];
 
@@ -23,7 +23,10 @@ export function badPack(reason: string): WaymarkError {
   );
 }
 
-/** The little-endian number at `start`, seven bits a byte but for the `firstBits` of the first, and where it ends. */
+/**
+ * Reads the little-endian size at `start`, and says where it ends. The first byte holds `firstBits` bits, and the
+ * others seven.
+ */
 function sizeAt(bytes: Buffer, start: number, firstBits = 7): { size: number; end: number } {
   let size = 0;
   for (let at = start, scale = 1, bits = firstBits; at < Math.min(bytes.length, start + 10); at++) {
@@ -40,7 +43,7 @@ interface Inflated {
   /** The first bytes. */
   head: Buffer;
   length: number;
-  /** How much of the pack it took up. */
+  /** How many bytes of the pack the deflated object took up. */
   taken: number;
 }
 

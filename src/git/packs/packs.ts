@@ -9,12 +9,12 @@ import type { RunOptions } from "../process/git.ts";
 import { badPack, scanPack } from "./pack-scan.ts";
 import type { Delivery } from "./thin-pack.ts";
 
-/** Checks that a pack really gave all that it promised, and that this is within the store's bounds. */
+/** Checks that every tree that a pack promised is complete, and within the store's bounds. */
 export async function checkDelivered(store: ObjectStore, { roots }: Delivery): Promise<void> {
   for (const root of roots) await measure(store, root);
 }
 
-/** Takes in a pack from elsewhere. One that is malformed or beyond the store's bounds leaves nothing behind. */
+/** Imports an untrusted pack. One that is malformed or beyond the store's bounds leaves nothing behind. */
 export function importPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
   return inScratch(store, async (folder) => {
     const path = join(folder, "received");
@@ -31,7 +31,7 @@ export function importPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>):
   });
 }
 
-/** Takes in a pack that one of this device's own repositories made. */
+/** Imports a pack that one of this device's own repositories made, without checking its bounds. */
 export function copyPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
   return inScratch(store, (folder) => install(store, folder, pack));
 }
@@ -41,7 +41,10 @@ async function inScratch(store: ObjectStore, work: (folder: string) => Promise<v
   await work(folder).finally(() => rm(folder, { recursive: true, force: true }));
 }
 
-/** Git would leave a pack that it gives up on among the others, so it works in `folder`. */
+/**
+ * Indexes a pack in `folder`, and then moves it into the store. Working in the store, git would leave a rejected pack
+ * there.
+ */
 async function install(store: ObjectStore, folder: string, input: RunOptions["input"]): Promise<void> {
   const said = await store.git.text(["index-pack", "--stdin", "--fix-thin", join(folder, "new.pack")], { input });
   const name = join(store.objects, "pack", `pack-${Oid.parse(/^pack\t(\w+)/.exec(said)?.[1])}`);
@@ -90,13 +93,13 @@ export async function collect(store: ObjectStore, { trees, ranges }: Roots): Pro
   for (const range of ranges) lists.push(await listRange(store.git, range));
   const keep = [...shared].map((file) => `--keep-pack=${file}`);
   const args = ["pack-objects", "-q", "--non-empty", "--delta-base-offset", ...keep, join(folder, "pack")];
-  // On a full disk git gives up, and its unfinished pack would keep the last of the room.
+  // On a full disk git gives up, and its unfinished pack would use up the remaining space.
   const written = await store.git.text(args, { input: Buffer.concat(lists) }).finally(() => removeTemporaries(folder));
   for (const name of written.split("\n")) shared.add(`pack-${name}.pack`);
   await syncPath(folder);
 
   try {
-    // An index goes before its pack, so that git never finds one without the other.
+    // Sorting deletes each index before its pack, so that git never finds an index without one.
     const stale = files.filter((file) => !shared.has(file.replace(/\.\w+$/, ".pack"))).sort();
     for (const file of stale) await rm(join(folder, file), { force: true });
     const loose = (await readdir(store.objects)).filter((name) => /^[0-9a-f]{2}$/.test(name));

@@ -11,24 +11,26 @@ export interface Delivery {
   from: readonly Oid[];
 }
 
-interface Novelty {
+interface AddedObject {
   path: string;
   type: "tree" | "blob";
   /** What the receiver has at that path, if it is of the same type. */
   base: Oid | null;
 }
 
-/** Within these a pack is made here. Starting git costs more than the rest of a small save and its upload. */
+/**
+ * Up to these sizes a pack is made in process: starting git costs more than the rest of a small save and its upload.
+ */
 const SMALL = { objects: 32, objectBytes: 2 ** 20, splicedBytes: 1024 };
 
-/** Beyond these, new files are sent as they are stored. Seeking deltas among them would take longer than all the rest. */
+/** Beyond these sizes, new files are sent as they are stored: searching them for deltas would take most of the time. */
 const BULK = { files: 4000, bytes: 32 * 2 ** 20 };
 
-const typeOf = ({ mode }: Entry): Novelty["type"] => (mode === TREE ? "tree" : "blob");
+const typeOf = ({ mode }: Entry): AddedObject["type"] => (mode === TREE ? "tree" : "blob");
 
-/** The objects of `roots` that `from` lacks at the same path. One that only moved is not among them. */
-async function novelties(store: ObjectStore, { roots, from }: Delivery): Promise<Map<Oid, Novelty>> {
-  const added = new Map<Oid, Novelty>();
+/** Finds the objects of `roots` that `from` lacks at the same path, leaving out those that only moved. */
+async function addedObjects(store: ObjectStore, { roots, from }: Delivery): Promise<Map<Oid, AddedObject>> {
+  const added = new Map<Oid, AddedObject>();
   const held = new Set([store.emptyTree, ...from]);
   for (const [at, root] of roots.entries()) {
     const old = from[at] ?? store.emptyTree;
@@ -45,8 +47,8 @@ async function novelties(store: ObjectStore, { roots, from }: Delivery): Promise
   return added;
 }
 
-/** How many bytes agree, counted by `same`, which is asked about a stretch. Halving keeps the comparing native. */
-function agreeing(most: number, same: (from: number, to: number) => boolean): number {
+/** Counts the matching bytes, up to `most`. It bisects, so that `same` can compare whole ranges in native code. */
+function matchingLength(most: number, same: (from: number, to: number) => boolean): number {
   let [low, high] = [0, most];
   while (low < high) {
     const middle = Math.ceil((low + high) / 2);
@@ -56,19 +58,22 @@ function agreeing(most: number, same: (from: number, to: number) => boolean): nu
   return low;
 }
 
-/** `bytes` as the start of `old`, something new, and the end of `old`. */
+/** Describes `bytes` as a prefix of `old`, a new middle, and a suffix of `old`. */
 function spliceOf(base: Oid, old: Buffer, bytes: Buffer): Splice {
   const most = Math.min(old.length, bytes.length);
-  const start = agreeing(most, (from, to) => old.compare(bytes, from, to, from, to) === 0);
-  const end = agreeing(
+  const start = matchingLength(most, (from, to) => old.compare(bytes, from, to, from, to) === 0);
+  const end = matchingLength(
     most - start,
     (from, to) => old.compare(bytes, bytes.length - to, bytes.length - from, old.length - to, old.length - from) === 0,
   );
   return { base, baseLength: old.length, start, middle: bytes.subarray(start, bytes.length - end), end };
 }
 
-/** Null unless each object is its base with one short stretch replaced, where git could do no better. */
-async function smallPack(store: ObjectStore, objects: Map<Oid, Novelty>): Promise<Buffer | null> {
+/**
+ * Makes the pack in process if each object is its base with one short range replaced, as git could do no better.
+ * Otherwise null.
+ */
+async function smallPack(store: ObjectStore, objects: Map<Oid, AddedObject>): Promise<Buffer | null> {
   const edits = [...objects].flatMap(([oid, { type, base }]) => (base ? [{ oid, type, base }] : []));
   if (objects.size > SMALL.objects || edits.length < objects.size) return null;
   const splices = await Promise.all(
@@ -83,7 +88,7 @@ async function smallPack(store: ObjectStore, objects: Map<Oid, Novelty>): Promis
 }
 
 /** The new files to send as they are stored: none unless they come in bulk. */
-async function inBulk(store: ObjectStore, objects: Map<Oid, Novelty>): Promise<Reusable> {
+async function inBulk(store: ObjectStore, objects: Map<Oid, AddedObject>): Promise<Reusable> {
   const files = [...objects].flatMap(([oid, { type, base }]) => (type === "blob" && base === null ? [oid] : []));
   if (files.length <= BULK.files) {
     const infos = await Promise.all(files.map((oid) => store.info(oid)));
@@ -92,9 +97,12 @@ async function inBulk(store: ObjectStore, objects: Map<Oid, Novelty>): Promise<R
   return findReusable(store, files);
 }
 
-/** A pack of just what is new, as deltas against `from` where that is smaller. It holds nothing else of the store. */
+/**
+ * Streams a pack of the new objects, as deltas against `from` where that is smaller. It holds nothing else of the
+ * store.
+ */
 export async function* thinPack(store: ObjectStore, delivery: Delivery): AsyncGenerator<Buffer> {
-  const objects = await novelties(store, delivery);
+  const objects = await addedObjects(store, delivery);
   const small = await smallPack(store, objects);
   if (small) return yield small;
   const reusable = await inBulk(store, objects);

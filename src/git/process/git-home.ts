@@ -11,7 +11,7 @@ export type GitHome = z.infer<typeof GitHome>;
 export const sameGitHome = (a?: GitHome, b?: GitHome): boolean =>
   a?.HOME === b?.HOME && a?.XDG_CONFIG_HOME === b?.XDG_CONFIG_HOME;
 
-/** Git for each home, made once, since what is known of a repository goes with the `Git` that found it out. */
+/** Keeps one `Git` for each home, because `Repository.at` reuses its cache only for the same `Git` instance. */
 export class GitHomes {
   readonly #own: GitHome;
   readonly #git: Git;
@@ -23,8 +23,9 @@ export class GitHomes {
   }
 
   /**
-   * The caller's home, or else the one known so far. An agent may start its MCP server without `XDG_CONFIG_HOME`,
-   * and private files must not slip in that way: the known value stays, unless the usual place has git's files.
+   * Returns the caller's home, or `known` if the caller gives none. An agent may start its MCP server without
+   * `XDG_CONFIG_HOME`, which would hide the user's ignore file and let private files be saved. So the known value stays
+   * in that case too, unless `~/.config/git` exists.
    */
   of({ HOME, XDG_CONFIG_HOME }: Environment, known: GitHome = this.#own): GitHome {
     if (!HOME) return known;

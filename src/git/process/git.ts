@@ -46,7 +46,7 @@ export class Git {
     return new Git({ ...this.#env, ...env }, cwd);
   }
 
-  /** With settings that override every configuration file. */
+  /** Returns a `Git` with `settings` that override every configuration file. */
   with(settings: Record<string, string>): Git {
     let count = Number(this.#env.GIT_CONFIG_COUNT ?? 0);
     const env: Record<string, string> = {};
@@ -68,7 +68,7 @@ export class Git {
       env: { ...this.#env, ...env },
       stdio: [typeof input === "number" ? input : "pipe", "pipe", "pipe"],
       signal,
-      // With no terminal, neither ssh nor a credential helper can ask on that of a daemon run in the foreground.
+      // Detach git from the terminal, so that ssh and credential helpers cannot prompt on a foreground daemon's.
       detached: true,
     });
     // Git may exit before it has read its input; its exit status tells why.
@@ -101,7 +101,7 @@ export class Git {
     if (status !== 0) throw gitFailed(args, stderr);
   }
 
-  /** For commands whose exit status is an answer. */
+  /** Runs git and returns its outcome whatever the exit status, for commands whose status is an answer. */
   async attempt(args: readonly string[], options: RunOptions = {}): Promise<Outcome> {
     const chunks: Buffer[] = [];
     const stream = this.stream(args, options);
@@ -118,7 +118,7 @@ export class Git {
     return stdout;
   }
 
-  /** The output without its last line end. */
+  /** Like `run`, but returns text without its last line end. */
   async text(args: readonly string[], options: RunOptions = {}): Promise<string> {
     return (await this.run(args, options)).toString().replace(/\n$/, "");
   }
@@ -148,7 +148,10 @@ export class Git {
   }
 }
 
-/** Resolves to the input's own failure, if any, which explains more than git's complaint about a short read. */
+/**
+ * Writes `input` to git. Resolves to the input's own error, if any, which explains more than git's error about a short
+ * read.
+ */
 async function feed(child: ChildProcess, input: RunOptions["input"]): Promise<unknown> {
   if (!child.stdin || typeof input === "number") return null;
   if (input === undefined || typeof input === "string" || input instanceof Uint8Array) {

@@ -6,7 +6,7 @@ const IDLE_MS = 5 * 60_000;
 /** The length of the answer at the start of `bytes`, or null while too little has come to tell. */
 export type Framing = (bytes: Buffer) => number | null;
 
-/** Answers of `count` NUL-terminated fields. */
+/** Frames answers that consist of `count` NUL-terminated fields. */
 export function fields(count: number): Framing {
   return (bytes) => {
     let end = 0;

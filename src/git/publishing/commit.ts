@@ -10,20 +10,20 @@ import { type Git, gitFailed } from "../process/git.ts";
 import type { Repository } from "../repository/repository.ts";
 
 /** The caller's variables that say who commits, and where their keys and signing programs are. */
-const OF_THE_USER =
+const USER_VARIABLES =
   /^(HOME|PATH|XDG_CONFIG_HOME|SSH_AUTH_SOCK|GNUPGHOME|GPG_TTY|(WAYLAND_)?DISPLAY|GIT_(AUTHOR|COMMITTER)_\w+)$/;
 
-/** Without relative entries, which would find programs among the workspace's files. */
-export const absolutePath = (path: string): string =>
+/** Drops the relative entries of a `PATH`, which would find programs among the workspace's files. */
+export const withoutRelativeEntries = (path: string): string =>
   path
     .split(":")
     .filter((entry) => entry.startsWith("/"))
     .join(":");
 
-/** Git as the caller would run it, whichever shell started the daemon. */
+/** Returns a `Git` with the caller's identity, keys and `PATH`, whichever shell started the daemon. */
 export function asCaller(git: Git, { env }: Call): Git {
-  const own = Object.fromEntries(Object.entries(env).filter(([name]) => OF_THE_USER.test(name)));
-  return git.in(git.cwd, { ...own, PATH: absolutePath(env.PATH ?? git.variable("PATH") ?? "") });
+  const own = Object.fromEntries(Object.entries(env).filter(([name]) => USER_VARIABLES.test(name)));
+  return git.in(git.cwd, { ...own, PATH: withoutRelativeEntries(env.PATH ?? git.variable("PATH") ?? "") });
 }
 
 /** Commits a tree of the store on the anchor, which the repository must have. It adds objects there, and moves no ref. */
@@ -65,7 +65,7 @@ export async function commitOnAnchor(
   );
 }
 
-/** Whether git takes the name for a branch's, and for nothing else: no option, no `@{-1}`, no refspec. */
+/** Whether git reads `name` as a branch name and nothing else: not as an option, `@{-1}` or a refspec. */
 export async function isBranchName(git: Git, name: string): Promise<boolean> {
   if (/^[-+]|^refs\/|\p{Cc}/u.test(name) || name === "HEAD" || name === "@") return false;
   return (await git.ask(["check-ref-format", `refs/heads/${name}`])) !== null;
@@ -76,7 +76,7 @@ export async function checkBranchName(git: Git, name: string): Promise<void> {
   throw new WaymarkError("bad-branch", `"${name}" cannot be a branch's name`, "use a name such as fix/login");
 }
 
-/** Fails if the branch exists, so that no commit is ever cut off. */
+/** Creates a branch. It fails if the branch exists, so that no commit becomes unreachable. */
 export async function createBranch({ git }: Repository, name: string, commit: Oid): Promise<void> {
   await git.with({ "core.hooksPath": "/dev/null" }).run(["branch", "-q", "--no-track", "--", name, commit]);
 }

@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { codeOf } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Environment } from "../process/git.ts";
-import { absolutePath } from "./commit.ts";
+import { withoutRelativeEntries } from "./commit.ts";
 
 export interface PullRequestDraft {
   /** The git remote's URL. */
@@ -51,7 +51,10 @@ export function newPullRequestPage({ remote, branch, base }: Omit<PullRequestDra
   return `${page}/compare/${to}...${from}?expand=1`;
 }
 
-/** Each value is joined to its option, so that none can be read as another. */
+/**
+ * Builds the `gh` and `glab` commands to try. Each value is joined to its option, so that it cannot be read as another
+ * option.
+ */
 function commandsFor({ remote, branch, base, title, body }: PullRequestDraft): [string, string[]][] {
   const page = webAddress(remote);
   const host = hostOf(page);
@@ -69,7 +72,10 @@ function commandsFor({ remote, branch, base, title, body }: PullRequestDraft): [
   return commands;
 }
 
-/** Opens a pull request with `gh` or `glab`, or finds the one that is open. Where neither can, it gives the page to do it on. */
+/**
+ * Opens a pull request with `gh` or `glab`, or finds the open one. If neither tool can, returns the web page for
+ * opening one.
+ */
 export async function openPullRequest(
   draft: PullRequestDraft,
   { cwd, env: inherited }: { cwd: string; env: Environment },
@@ -78,7 +84,7 @@ export async function openPullRequest(
   const merged = { ...inherited, ...call.env };
   const env = {
     ...Object.fromEntries(Object.entries(merged).filter(([name]) => !name.startsWith("AWS_"))),
-    PATH: absolutePath(merged.PATH ?? ""),
+    PATH: withoutRelativeEntries(merged.PATH ?? ""),
     GH_PROMPT_DISABLED: "1",
     NO_PROMPT: "1",
     NO_COLOR: "1",

@@ -24,18 +24,18 @@ async function lfs(git: Git, args: string[], options: RunOptions): Promise<strin
 }
 
 /**
- * Gives the repository the LFS objects of the files that differ from `ground`, and lists them. They are made
- * from the checkpoint's own bytes, because only the repository in which it was saved has them.
+ * Writes the LFS objects of the files that differ from `anchorTree` into the repository, and returns their ids. They
+ * are made from the checkpoint's own bytes, because only the repository in which it was saved has them.
  */
 export async function keepLargeFiles(
   git: Git,
   store: ObjectStore,
   { files, raw }: Contents,
-  ground: Oid,
+  anchorTree: Oid,
   call: Call,
 ): Promise<string[]> {
   const objects = new Set<string>();
-  for (const { path, after } of await diffTrees(store, ground, files)) {
+  for (const { path, after } of await diffTrees(store, anchorTree, files)) {
     const bytes = await leafAt(store, raw, path);
     if (!after || !isRegular(after) || !bytes || bytes.oid === after.oid) continue;
     if (((await store.info(after.oid))?.size ?? 0) > LARGEST_POINTER) continue;
@@ -54,7 +54,7 @@ export async function keepLargeFiles(
   return [...objects];
 }
 
-/** This does not rest on the pre-push hook, which a clone may lack. */
+/** Uploads LFS objects explicitly, because a clone may lack the pre-push hook that would do it. */
 export async function pushLargeFiles(git: Git, remote: string, objects: string[], call: Call): Promise<void> {
   for (let done = 0; done < objects.length; done += AT_ONCE) {
     call.progress({ step: "uploading LFS objects", done, total: objects.length });

@@ -5,12 +5,12 @@ import type { Call } from "../../runtime/call.ts";
 import type { Contents } from "../../timeline/facts.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import type { Git } from "../process/git.ts";
-import { complaint, online, unreachable } from "../repository/remote.ts";
+import { complaint, forNetwork, unreachable } from "../repository/remote.ts";
 import type { Remote, Repository } from "../repository/repository.ts";
 import { asCaller } from "./commit.ts";
 import { keepLargeFiles, pushLargeFiles } from "./lfs.ts";
 
-/** The repository's own remote, as a place to push to. Branch names must have passed `isBranchName`. */
+/** Pushes to one of the repository's own remotes. Branch names must have passed `isBranchName`. */
 export class Destination {
   readonly remote: Remote;
   readonly #git: Git;
@@ -22,16 +22,19 @@ export class Destination {
     this.#call = call;
   }
 
-  /** Hooks run as for `git push`, unless they are among the workspace's files, which another device may have written. */
+  /**
+   * Prepares to push to `remote`. With `hooks`, they run as for `git push`, unless they are among the workspace's
+   * files, which another device may have written.
+   */
   static async of(repository: Repository, remote: Remote, hooks: boolean, call: Call): Promise<Destination> {
-    const git = online(asCaller(repository.git, call), call).with({ [`remote.${remote.name}.mirror`]: "false" });
+    const git = forNetwork(asCaller(repository.git, call), call).with({ [`remote.${remote.name}.mirror`]: "false" });
     const folder = resolve(repository.root, await git.text(["rev-parse", "--git-path", "hooks"]));
-    const travels = !/^(\.\.|\.git)(\/|$)/.test(relative(repository.root, folder));
-    if (hooks && travels) call.warn(`the hooks in ${folder} are not run, since a checkpoint can change them`);
-    return new Destination(hooks && !travels ? git : git.with({ "core.hooksPath": "/dev/null" }), remote, call);
+    const isInWorkspace = !/^(\.\.|\.git)(\/|$)/.test(relative(repository.root, folder));
+    if (hooks && isInWorkspace) call.warn(`the hooks in ${folder} are not run, since a checkpoint can change them`);
+    return new Destination(hooks && !isInWorkspace ? git : git.with({ "core.hooksPath": "/dev/null" }), remote, call);
   }
 
-  /** Where a branch stands now, and which branch is the remote's default. */
+  /** Asks the remote for the tip of `branch`, and for its default branch. */
   async look(branch: string): Promise<{ tip: Oid | null; defaultBranch: string | null }> {
     const { name } = this.remote;
     const url = await this.#git.text(["remote", "get-url", "--push", "--", name]);
@@ -50,7 +53,7 @@ export class Destination {
     };
   }
 
-  /** Replaces the branch, provided that it still stands at `expected`, or is still absent. */
+  /** Force-pushes the branch, provided that its tip is still `expected`. Null expects the branch to be absent. */
   replace(branch: string, commit: Oid, expected: Oid | null): Promise<void> {
     return this.#push(branch, commit, [`--force-with-lease=refs/heads/${branch}:${expected ?? ""}`]);
   }
@@ -59,8 +62,8 @@ export class Destination {
     return this.#push(branch, commit, []);
   }
 
-  async sendLargeFiles(store: ObjectStore, contents: Contents, ground: Oid): Promise<void> {
-    const objects = await keepLargeFiles(this.#git, store, contents, ground, this.#call);
+  async sendLargeFiles(store: ObjectStore, contents: Contents, anchorTree: Oid): Promise<void> {
+    const objects = await keepLargeFiles(this.#git, store, contents, anchorTree, this.#call);
     await pushLargeFiles(this.#git, this.remote.name, objects, this.#call);
   }
 

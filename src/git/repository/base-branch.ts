@@ -3,14 +3,17 @@ import type { Call } from "../../runtime/call.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import { splitPaths } from "../objects/path.ts";
 import type { Git } from "../process/git.ts";
-import { online, unreachable } from "./remote.ts";
+import { forNetwork, unreachable } from "./remote.ts";
 import type { Remote, Repository } from "./repository.ts";
 
 const LISTING_MS = 30_000;
 
-/** As `online`, and with no hook and no question from a credential helper either. */
-async function silent(repository: Repository, call: Call): Promise<Git> {
-  const git = online(repository.git, call).with({ "credential.interactive": "false", "core.hooksPath": "/dev/null" });
+/** Like `forNetwork`, but it also runs no hooks, and lets neither ssh nor a credential helper prompt. */
+async function nonInteractive(repository: Repository, call: Call): Promise<Git> {
+  const git = forNetwork(repository.git, call).with({
+    "credential.interactive": "false",
+    "core.hooksPath": "/dev/null",
+  });
   const ownSsh =
     git.variable("GIT_SSH_COMMAND") ?? git.variable("GIT_SSH") ?? (await repository.setting("core.sshCommand"));
   return ownSsh ? git : git.in(git.cwd, { GIT_SSH_COMMAND: "ssh -o BatchMode=yes -o ConnectTimeout=20" });
@@ -26,7 +29,7 @@ export async function remoteHeads(
   const timeout = AbortSignal.timeout(LISTING_MS);
   const signal = AbortSignal.any([timeout, ...(call.signal ? [call.signal] : [])]);
   const args = ["ls-remote", "--heads", "--", remote.name, ...(branch === undefined ? [] : [`refs/heads/${branch}`])];
-  const git = await silent(repository, call);
+  const git = await nonInteractive(repository, call);
   const { status, stdout, stderr } = await git.attempt(args, { signal }).catch((error: unknown) => {
     throw timeout.aborted ? unreachable(remote, "it did not answer in time") : error;
   });
@@ -35,7 +38,7 @@ export async function remoteHeads(
   return new Map(rows.map(([, oid, name = ""]) => [name, Oid.parse(oid)]));
 }
 
-/** Where `branch` stands on the remote now, or null if it is not there. The repository gains its objects, and no ref changes. */
+/** Fetches the tip of `branch` and returns it, or null if the remote has no such branch. No ref changes. */
 export async function fetchTip(
   repository: Repository,
   remote: Remote,
@@ -45,9 +48,9 @@ export async function fetchTip(
   const tip = (await remoteHeads(repository, remote, call, branch)).get(branch);
   if (!tip) return null;
   if ((await repository.commit(`refs/remotes/${remote.name}/${branch}`)) === tip) return tip;
-  // Git skips the transfer if the commit is here whole, which its presence alone would not show.
+  // Fetch even if the commit is present, since its objects may be incomplete. Git skips the transfer if they are not.
   const options = ["-q", "--no-tags", "--no-write-fetch-head", "--no-recurse-submodules", "--refmap="];
-  const git = await silent(repository, call);
+  const git = await nonInteractive(repository, call);
   const { status, stderr } = await git.attempt(["fetch", ...options, "--", remote.name, tip], { signal: call.signal });
   if (status !== 0) throw unreachable(remote, stderr);
   return tip;
@@ -64,12 +67,12 @@ export async function isReachable(repository: Repository, commit: Oid, tips: Oid
   return (await repository.git.ask(["rev-list", "-1", "--ignore-missing", "--stdin"], { input })) === "";
 }
 
-/** Whether the branch has ever stood at `commit`, going by its reflog. */
+/** Whether the branch has ever pointed at `commit`, according to its reflog. */
 export async function wasOn(repository: Repository, ref: string, commit: Oid): Promise<boolean> {
   return (await repository.git.askOid(["merge-base", "--fork-point", ref, commit])) === commit;
 }
 
-/** Whether `commit` reached the remote only by some other branch than `branch`, as far as this repository remembers. */
+/** Whether the remote has `commit` only on branches other than `branch`, according to the remote-tracking branches. */
 export async function isOnlyElsewhere(
   repository: Repository,
   remote: Remote,
@@ -83,7 +86,7 @@ export async function isOnlyElsewhere(
   return holders !== "" && !holders.split("\n").includes(tracking);
 }
 
-/** The branch's own commits, newest first. */
+/** Lists the last `count` first-parent commits of `tip`, newest first. */
 export async function recentCommits(
   repository: Repository,
   tip: Oid,

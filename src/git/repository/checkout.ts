@@ -11,12 +11,13 @@ import { type RepoPath, showPath, splitPaths } from "../objects/path.ts";
 import { type Entry, parseMode } from "../objects/tree-format.ts";
 import { type CommitRange, packRange } from "../packs/packs.ts";
 import type { Git } from "../process/git.ts";
-import { inTime, online, towards } from "./remote.ts";
+import { forNetwork, forUntrustedUrl, withFetchTimeout } from "./remote.ts";
 import type { Remote, Repository } from "./repository.ts";
 
-// What `open` and `new --worktree` do to the user's repository. They add objects, branches and worktrees, and move no branch.
+// The changes that `open` and `new --worktree` make to the user's repository. They add objects, branches and worktrees,
+// and never move an existing branch.
 
-const quiet = (git: Git): Git => git.with({ "core.hooksPath": "/dev/null" });
+const withoutHooks = (git: Git): Git => git.with({ "core.hooksPath": "/dev/null" });
 
 const OPERATIONS = {
   MERGE_HEAD: "merge",
@@ -44,7 +45,7 @@ export function checkIdle({ gitDir, root }: Repository): void {
 
 export async function clone(git: Git, url: string, directory: string, bounds: Bounds, call: Call): Promise<void> {
   const args = ["clone", "-q", "--no-checkout", "--", url, directory];
-  await inTime(url, bounds, call, (options) => towards(url, git, call).run(args, options));
+  await withFetchTimeout(url, bounds, call, (options) => forUntrustedUrl(url, git, call).run(args, options));
 }
 
 export async function initialise(git: Git, directory: string, format: ObjectFormat, branch: string): Promise<void> {
@@ -70,7 +71,9 @@ export async function fetchInto(
     remote.name,
     commit,
   ];
-  await inTime(remote.url, bounds, call, (options) => online(quiet(repository.git), call).attempt(args, options));
+  await withFetchTimeout(remote.url, bounds, call, (options) =>
+    forNetwork(withoutHooks(repository.git), call).attempt(args, options),
+  );
 }
 
 export async function parentsOf(store: ObjectStore, commit: Oid): Promise<Oid[]> {
@@ -78,7 +81,7 @@ export async function parentsOf(store: ObjectStore, commit: Oid): Promise<Oid[]>
   return [...header.matchAll(/^parent (\w+)$/gm)].map(([, parent]) => Oid.parse(parent));
 }
 
-/** Refuses a tree that git would stop halfway through, or never finish, checking out. */
+/** Refuses a tree on which `git checkout` would fail halfway, or never finish. */
 export async function checkCommitted(store: ObjectStore, tree: Oid): Promise<void> {
   const { unsafe } = await measure(store, tree);
   if (unsafe === null) return;
@@ -99,7 +102,7 @@ export async function receive(repository: Repository, store: ObjectStore, range:
   if (parents.includes(null)) await appendFile(join(repository.commonDir, "shallow"), `${range.commit}\n`);
 }
 
-/** A session's name made fit to be part of a branch's. */
+/** Turns a session's name into text that is valid in a branch name. */
 export function branchSlug(name: string): string {
   return (
     name
@@ -109,7 +112,7 @@ export function branchSlug(name: string): string {
   );
 }
 
-/** The first of `name`, `name-2`, … that is unused, or stands at `commit` and is not checked out anywhere. */
+/** Finds the first of `name`, `name-2`, … that is unused, or that points at `commit` and is current in no worktree. */
 export async function freeBranch(
   repository: Repository,
   name: string,
@@ -123,7 +126,7 @@ export async function freeBranch(
   const taken = new Map(
     rows.split("\n").map((row) => [row.slice(0, row.indexOf(" ")), row.slice(row.indexOf(" ") + 1)]),
   );
-  // A branch called "waymark" leaves no room for one called "waymark/x".
+  // Git cannot create "waymark/x" while a branch "waymark" exists.
   const stem = taken.has(name.split("/")[0] ?? "") ? name.replaceAll("/", "-") : name;
   for (let n = 1; ; n++) {
     const candidate = n === 1 ? stem : `${stem}-${n}`;
@@ -133,7 +136,10 @@ export async function freeBranch(
   }
 }
 
-/** `directory` is empty or missing. The force is for one that git still lists because it was deleted by hand. */
+/**
+ * Adds a worktree in `directory`, which is empty or missing. `--force` allows a directory that was deleted by hand, and
+ * that git still lists.
+ */
 export async function addWorktree(
   repository: Repository,
   directory: string,
@@ -141,7 +147,7 @@ export async function addWorktree(
   commit: Oid,
 ): Promise<void> {
   const { name, exists } = await freeBranch(repository, wanted, commit);
-  const git = quiet(repository.git.in(repository.root, { GIT_DIR: undefined, GIT_WORK_TREE: undefined }));
+  const git = withoutHooks(repository.git.in(repository.root, { GIT_DIR: undefined, GIT_WORK_TREE: undefined }));
   await git.run([
     "worktree",
     "add",
@@ -152,8 +158,8 @@ export async function addWorktree(
 }
 
 /**
- * Puts `HEAD` on a branch at `commit` and makes the index match, and returns the branch. With `files` it
- * checks the files out too, which is only for an empty directory.
+ * Puts `HEAD` on a branch at `commit`, makes the index match, and returns the branch. With `files`, git also writes the
+ * files, which is safe only in an empty directory.
  */
 export async function switchTo(
   repository: Repository,
@@ -161,7 +167,7 @@ export async function switchTo(
   commit: Oid,
   { files }: { files: boolean },
 ): Promise<string> {
-  const git = quiet(repository.git);
+  const git = withoutHooks(repository.git);
   let branch = (await repository.commit("HEAD")) === commit ? await repository.branch() : null;
   if (branch === null) {
     const { name, exists } = await freeBranch(repository, wanted, commit);
@@ -174,7 +180,10 @@ export async function switchTo(
   return branch;
 }
 
-/** The files whose staged version is in neither `HEAD` nor the work tree, and would be gone with the index. */
+/**
+ * Lists the files whose staged version is in neither `HEAD` nor the work tree, and which resetting the index would
+ * lose.
+ */
 export async function stagedOnly(repository: Repository, head: Oid): Promise<Map<RepoPath, Entry>> {
   const { git } = repository;
   const edited = new Set(splitPaths(await git.run(["diff-files", "--name-only", "-z", "--ignore-submodules=all"])));

@@ -13,15 +13,21 @@ import { type Remote, withoutCredentials } from "./repository.ts";
 /** The caller's variables that git needs in order to reach a remote. */
 const CREDENTIAL_VARIABLES = ["SSH_AUTH_SOCK", "GIT_SSH", "GIT_SSH_COMMAND", "GIT_ASKPASS"];
 
-/** Git with the caller's credentials, which gives up on a silent remote and opens no password dialog but the caller's own. */
-export function online(git: Git, call: Call): Git {
+/**
+ * Returns a `Git` with the caller's credentials. It gives up on a stalled HTTP remote, and opens no password dialog
+ * except the caller's `GIT_ASKPASS`.
+ */
+export function forNetwork(git: Git, call: Call): Git {
   const given = CREDENTIAL_VARIABLES.flatMap((name) => (call.env[name] ? [[name, call.env[name]]] : []));
   return git
     .in(git.cwd, { GIT_ASKPASS: "", ...Object.fromEntries(given), SSH_ASKPASS_REQUIRE: "never" })
     .with({ "http.lowSpeedLimit": "1", "http.lowSpeedTime": "30", "gc.auto": "0", "maintenance.auto": "false" });
 }
 
-/** What git and ssh said, whole, since a banner or a warning may come before the cause. */
+/**
+ * Cleans up git's and ssh's error output for a message. It keeps several lines, since a banner may come before the
+ * cause.
+ */
 export function complaint(stderr: string): string {
   const said = stderr.replace(/^fatal: Could not read from remote repository\..*/ms, "").replaceAll("\r", "");
   return (
@@ -51,8 +57,10 @@ function isUnsafe(url: string): boolean {
   return login !== undefined && /[^\w.@:+[\]-]|(^|[@[])-/.test(login);
 }
 
-/** As `online`, for a URL that another device recorded: no transport that runs a command, and no hooks. */
-export function towards(url: string, git: Git, call: Call): Git {
+/**
+ * Like `forNetwork`, for a URL that another device recorded: it allows no transport that runs a command, and no hooks.
+ */
+export function forUntrustedUrl(url: string, git: Git, call: Call): Git {
   if (isUnsafe(url)) {
     throw new WaymarkError(
       "unsafe-remote",
@@ -60,13 +68,16 @@ export function towards(url: string, git: Git, call: Call): Git {
       "clone the repository yourself, and run `waymark open` in the clone",
     );
   }
-  return online(git, call)
+  return forNetwork(git, call)
     .in(git.cwd, { GIT_ALLOW_PROTOCOL: "file:git:http:https:ssh" })
     .with({ "core.hooksPath": "/dev/null" });
 }
 
-/** Gives a clone or a fetch its time. Git itself waits for ever on a remote that is silent, or that never ends. */
-export async function inTime<Result>(
+/**
+ * Runs a clone or a fetch under the time limit. Git itself waits for ever on a remote that is silent, or that never
+ * ends.
+ */
+export async function withFetchTimeout<Result>(
   url: string,
   { seconds }: Bounds,
   call: Call,
@@ -87,11 +98,11 @@ export async function inTime<Result>(
 /** Copies one commit and its tree from a remote into the store. */
 export async function fetchCommit(store: ObjectStore, url: string, commit: Oid, call: Call): Promise<void> {
   const directory = join(store.scratch, randomUUID());
-  const git = towards(url, store.git.in(store.scratch, { GIT_DIR: directory }), call);
+  const git = forUntrustedUrl(url, store.git.in(store.scratch, { GIT_DIR: directory }), call);
   try {
     await git.run(["init", "-q", "--bare", "--template=", `--object-format=${store.format}`]);
     const args = ["fetch", "-q", "--depth=1", "--no-tags", "--", url, commit];
-    await inTime(url, store.bounds(), call, (options) => git.run(args, options));
+    await withFetchTimeout(url, store.bounds(), call, (options) => git.run(args, options));
     await importPack(store, packRange(git, { commit, from: null }));
   } finally {
     await rm(directory, { recursive: true, force: true });

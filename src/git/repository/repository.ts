@@ -23,7 +23,7 @@ export function withoutCredentials(url: string): string {
   return scheme + (/http/i.test(scheme) ? rest.replace(/[?#].*$/s, "") : rest);
 }
 
-/** The user's own repository. Nothing here writes to it. */
+/** Reads the user's own repository. No method of this class writes to it. */
 export class Repository {
   readonly root: string;
   readonly gitDir: string;
@@ -59,17 +59,20 @@ export class Repository {
     const ask = (): Promise<Oid | null> =>
       this.git.askOid(["rev-parse", "-q", "--verify", "--end-of-options", `${revision}^{commit}`]);
     if (!/^refs\/(heads|remotes)\/[\w/-]+$/.test(revision)) return ask();
-    // Every `status` asks where the base stands, and git need only be started when a file that says so has changed.
+    // Every `status` asks for the base branch's tip, so the answer is cached until a file that holds the ref changes.
     const loose = readOrNothing(join(this.commonDir, revision));
     const packed = stampOf(["packed-refs", "reftable/tables.list"].map((name) => join(this.commonDir, name)));
     return loose.startsWith("ref:") ? ask() : this.#remembered(`${revision} ${loose} ${packed}`, ask);
   }
 
-  /** The checked-out branch; null when `HEAD` is detached. Every save asks, so this reads the file where it can. */
+  /**
+   * The current branch, or null when `HEAD` is detached. Every save asks, so this reads the file instead of running
+   * git.
+   */
   async branch(): Promise<string | null> {
     const head = await readFile(join(this.gitDir, "HEAD"), "utf8").catch(() => "");
     const name = /^ref: refs\/heads\/(.*)/.exec(head)?.[1] ?? null;
-    // The reftable format leaves this stand-in.
+    // The reftable format puts this placeholder in `HEAD`.
     return name === ".invalid" ? this.git.ask(["symbolic-ref", "-q", "--short", "HEAD"]) : name;
   }
 
@@ -92,13 +95,13 @@ export class Repository {
     }));
   }
 
-  /** `origin`, or else the first. */
+  /** The remote `origin`, or else the first remote. */
   async remote(): Promise<Remote | null> {
     const remotes = await this.remotes();
     return remotes.find(({ name }) => name === "origin") ?? remotes[0] ?? null;
   }
 
-  /** The branch that work here is most likely meant for. */
+  /** Guesses the base branch: the remote's default, then a conventional name, then the current branch. */
   async defaultBase(remote: Remote | null): Promise<string | null> {
     const prefix = `refs/remotes/${remote?.name}/`;
     const head = remote && (await this.git.ask(["symbolic-ref", "-q", `${prefix}HEAD`]));
@@ -107,7 +110,7 @@ export class Repository {
     return this.branch();
   }
 
-  /** Where a branch stands here and on the remote, as far as this repository knows. */
+  /** The tips of the local branch and of its remote-tracking branch, where they exist. */
   async tipsOf(branch: string, remote: Remote | null): Promise<Oid[]> {
     const refs = [`refs/heads/${branch}`, ...(remote ? [`refs/remotes/${remote.name}/${branch}`] : [])];
     return (await Promise.all(refs.map((ref) => this.commit(ref)))).filter((oid) => oid !== null);
@@ -117,7 +120,8 @@ export class Repository {
   async mergeBase(commit: Oid, others: Oid[]): Promise<Oid | null> {
     if (others.length === 0) return null;
     const ask = (): Promise<Oid | null> => this.git.askOid(["merge-base", commit, ...others]);
-    // No answer may mean that a commit has not been fetched yet, and a shallow history can grow.
+    // A null is not cached, since a commit may be fetched later. The key includes `shallow`, since that history can
+    // grow.
     const question = `${commit} ${others} ${stampOf([join(this.commonDir, "shallow")])}`;
     const known = this.#answers.get(question)?.oid ?? (await ask());
     if (known) this.#answers.set(question, { oid: known });
@@ -149,7 +153,9 @@ export class Repository {
     return { commit, tree: Oid.parse(tree), pushed, subject, author, time: Number(seconds) * 1000 || 0 };
   }
 
-  /** An instance is handed out again, with what it remembers, only while this is the same. */
+  /**
+   * Stamps the files that define the repository. `at` reuses an instance and its caches only while this stays the same.
+   */
   #stamp(): string {
     return stampOf([join(this.root, ".git"), join(this.gitDir, "HEAD"), join(this.commonDir, "config")]);
   }

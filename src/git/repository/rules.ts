@@ -10,16 +10,16 @@ export interface Conversion {
   filtered: boolean;
   /** `ident` or `working-tree-encoding`. */
   recoded: boolean;
-  /** CRLF may become LF on the way in. */
+  /** CRLF may become LF when git stores the file. */
   normalised: boolean;
-  /** LF may become CRLF on the way out. */
+  /** LF may become CRLF when git writes the file. */
   crlf: boolean;
 }
 
 const ATTRIBUTES = ["filter", "ident", "working-tree-encoding", "text", "crlf", "eol"];
 const isFalse = (value: string): boolean => ["false", "no", "off", "0", ""].includes(value.toLowerCase());
 
-/** Changes whenever one of the files is written, replaced, made or removed. */
+/** Returns a string that changes whenever one of the files is written, replaced, made or removed. */
 export function stampOf(paths: readonly string[]): string {
   const stamp = (path: string): string => {
     try {
@@ -34,7 +34,7 @@ export function stampOf(paths: readonly string[]): string {
 
 /** The ignore rules, attributes and settings of one work tree, as git itself reads them. */
 export class Rules {
-  /** False where git pays no heed to the executable bit. */
+  /** False if git ignores the executable bit (`core.filemode`). */
   readonly trustsMode: boolean;
   /** Attribute files that lie outside the work tree. */
   readonly attributeFiles: string[];
@@ -68,7 +68,7 @@ export class Rules {
     this.#attributes = new QueryProcess(indexless, ["check-attr", "--stdin", "-z", ...ATTRIBUTES]);
   }
 
-  /** `sources` are further files whose change makes the rules stale. */
+  /** Reads git's settings. `sources` are further files whose change makes the rules stale. */
   static async load(git: Git, commonDir: string, sources: string[] = []): Promise<Rules> {
     const listing = await git.text(["config", "--list", "--show-origin", "-z"]);
     const settings = new Map<string, string>();
@@ -82,12 +82,12 @@ export class Rules {
     return new Rules(git, commonDir, settings, origins);
   }
 
-  /** Whether a source outside the work tree has changed. Those inside it are the watcher's business. */
+  /** Whether a rule or settings file outside the work tree has changed. The watcher reports those inside it. */
   get stale(): boolean {
     return stampOf(this.#sources) !== this.#stamp;
   }
 
-  /** By the rules alone, tracked or not. No directory above `path` may be a symlink. */
+  /** Whether the ignore rules match `path`, tracked or not. No directory above `path` may be a symlink. */
   async ignores(path: RepoPath): Promise<boolean> {
     // The leading "./" keeps a name that starts with a colon from being read as pathspec magic.
     const pattern = (await this.#ignore.ask(`./${path}\0`, fields(4))).toString("latin1").split("\0")[2];
@@ -106,7 +106,7 @@ export class Rules {
     return { filtered: has(filter), recoded: has(ident) || has(encoding), normalised, crlf };
   }
 
-  /** Git reads the rule files afresh for the next question. */
+  /** Ends the git processes. The next question starts new ones, which read the rule files afresh. */
   close(): void {
     this.#ignore.close();
     this.#attributes.close();

@@ -39,8 +39,8 @@ async function linkObjects(store: ObjectStore, source: string): Promise<boolean>
 }
 
 /**
- * Gives the store its own hold on these commits, so that they outlive the repository. Links cost no space;
- * where they fail (another disk) or are not enough (alternates, a partial clone) the objects are copied.
+ * Puts these commits' objects in the store, so that they outlive the repository. Hard links cost no space; where they
+ * fail (another disk) or are not enough (alternates, a partial clone) the objects are copied.
  */
 export async function seed(store: ObjectStore, repository: Repository, ranges: CommitRange[]): Promise<void> {
   if (await linkObjects(store, join(repository.commonDir, "objects"))) return;
@@ -49,7 +49,9 @@ export async function seed(store: ObjectStore, repository: Repository, ranges: C
 
 const seeded = new WeakMap<ObjectStore, Map<Oid, number>>();
 
-/** Seeds a commit that nothing keeps, such as a submodule's, unless that was done since objects were last deleted. */
+/**
+ * Seeds a commit that garbage collection does not keep, such as a submodule's, once in each generation of the store.
+ */
 export async function seedOnce(store: ObjectStore, repository: Repository, commit: Oid): Promise<void> {
   const generations = seeded.get(store) ?? new Map<Oid, number>();
   if (generations.get(commit) === store.generation) return;

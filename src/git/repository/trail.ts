@@ -5,9 +5,9 @@ import type { Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import type { Git } from "../process/git.ts";
-import { inTime, towards } from "./remote.ts";
+import { forUntrustedUrl, withFetchTimeout } from "./remote.ts";
 
-/** How far below a branch's tip to look, for when commits were added on top of a published one. */
+/** How many commits below a branch's tip to read, since commits may have been added on top of a published one. */
 const DEPTH = 50;
 
 /** The messages of `tip` and of the commits below it that `others` lack, newest first. */
@@ -18,7 +18,10 @@ export async function messagesFrom(git: Git, tip: string, others: Oid[]): Promis
   return `${own}${below}`.split("\0");
 }
 
-/** The same for a remote's ref, down to where its default branch begins. Null if it cannot be fetched. No repository of the user's changes. */
+/**
+ * Like `messagesFrom` for a remote's ref, down to where it leaves the default branch. Null if the ref cannot be
+ * fetched. It fetches into a scratch repository, so the user's does not change.
+ */
 export async function fetchMessages(
   store: ObjectStore,
   url: string,
@@ -26,14 +29,14 @@ export async function fetchMessages(
   call: Call,
 ): Promise<string[] | null> {
   const directory = join(store.scratch, randomUUID());
-  const git = towards(url, store.git.in(store.scratch, { GIT_DIR: directory }), call);
+  const git = forUntrustedUrl(url, store.git.in(store.scratch, { GIT_DIR: directory }), call);
   try {
     await git.run(["init", "-q", "--bare", "--template=", `--object-format=${store.format}`]);
     await git.run(["config", "--", "remote.origin.url", url]);
-    // The first fails where the default branch has the commit already.
+    // The first form fails if the default branch already has the commit.
     for (const extent of ["--shallow-exclude=HEAD", "--depth=1"]) {
       const args = ["fetch", "-q", "--no-tags", "--filter=tree:0", extent, "--", "origin", ref];
-      const fetched = await inTime(url, store.bounds(), call, (options) => git.ask(args, options));
+      const fetched = await withFetchTimeout(url, store.bounds(), call, (options) => git.ask(args, options));
       if (fetched !== null) return await messagesFrom(git, "FETCH_HEAD", []);
     }
     return null;

@@ -12,7 +12,8 @@ import { type Git, gitFailed } from "../process/git.ts";
 import type { Repository } from "./repository.ts";
 import { Rules, stampOf } from "./rules.ts";
 
-export interface Suspects {
+/** The paths at which the disk may differ from a tree. */
+export interface Candidates {
   /** A directory among them is a nested repository, or one that cannot be read. */
   paths: RepoPath[];
   /** False if the listing of untracked files was cut short. */
@@ -72,7 +73,7 @@ export class WorkTree {
     if (opened) return opened;
 
     const index = { GIT_INDEX_FILE: join(store.scratch, `index-${createHash("sha256").update(root).digest("hex")}`) };
-    // `git init` would have found this out. Without it a file whose case changed would be seen under both names.
+    // Set `core.ignoreCase` as `git init` would. Without it, a file whose case changed would be seen under both names.
     const plain = git
       .in(root, { ...index, ...(await standIn.prepare()), GIT_WORK_TREE: root })
       .with({ "core.ignoreCase": String(ignoresCase(root)) });
@@ -87,13 +88,16 @@ export class WorkTree {
     return this.#index;
   }
 
-  /** Which entries of a sparse checkout git calls skipped also depends on the disk, so those are asked again. */
+  /**
+   * Reuses the index listing if it is current. One with frozen entries is always read again, because which entries of a
+   * sparse checkout git skips also depends on the disk.
+   */
   async #listing(git: Git, stamp: string): Promise<IndexListing> {
     const same = git === this.#git && stamp === this.#indexStamp && this.#index.frozen.size === 0;
     return same ? this.#index : IndexListing.read(git);
   }
 
-  /** Whether a commit or a checkout may have happened since this was opened. */
+  /** Whether `HEAD` or the index may have changed since this was opened. */
   get headMayHaveMoved(): boolean {
     return stampOf(this.#headFiles) !== this.#headStamp;
   }
@@ -108,8 +112,11 @@ export class WorkTree {
     return before.differences(this.#index);
   }
 
-  /** Every path at which the disk may differ from the tree `reference`. The index vouches for the rest. */
-  async suspects(reference: Oid, mostUntracked: number, leftOut: RepoPath[] = []): Promise<Suspects> {
+  /**
+   * Lists every path at which the disk may differ from the tree `reference`. The index shows that the rest are
+   * unchanged.
+   */
+  async candidates(reference: Oid, mostUntracked: number, leftOut: RepoPath[] = []): Promise<Candidates> {
     const names = ["--name-only", "-z", "--no-renames", "--ignore-submodules=all"];
     const env = { GIT_ALTERNATE_OBJECT_DIRECTORIES: quoted(this.#store.objects) };
     const [staged, edited, untracked] = await Promise.all([
@@ -123,7 +130,7 @@ export class WorkTree {
     };
   }
 
-  /** The untracked files that the rules ignore. A directory that holds nothing else stands for them. */
+  /** Lists the untracked files that the rules ignore. A directory that holds nothing else is listed in their place. */
   async ignored(): Promise<RepoPath[]> {
     const args = [
       "ls-files",
@@ -137,8 +144,8 @@ export class WorkTree {
     return splitPaths(await this.#git.run(args)).map((path) => path.replace(/\/$/, ""));
   }
 
-  async #untracked(most: number, leftOut: RepoPath[]): Promise<Suspects> {
-    // This only saves listing them, so a bound keeps the command line short.
+  async #untracked(most: number, leftOut: RepoPath[]): Promise<Candidates> {
+    // Excluding these paths is only an optimisation, so their number is capped to keep the command line short.
     const patterns = leftOut.slice(0, 200).map((path) => `--exclude=/${showPath(path).replace(/[\\*?[ ]/g, "\\$&")}`);
     const args = ["ls-files", "-z", "--others", "--exclude-standard", ...patterns];
     const stream = this.#git.stream(args);
@@ -163,7 +170,10 @@ export class WorkTree {
     return { paths, complete: false };
   }
 
-  /** Stores the files as `git add` would, given the entry that each has now: git keeps CRLF that is already in a blob. */
+  /**
+   * Stores the files as `git add` would. It needs each file's current entry, because git keeps CRLF that is already in
+   * a blob.
+   */
   clean(files: Map<RepoPath, Entry | null>): Promise<Map<RepoPath, Entry>> {
     const known = [...files].flatMap(([path, entry]): [RepoPath, Entry][] => (entry ? [[path, entry]] : []));
     return withScratchIndex(this.#git.with({ "core.ignoreStat": "false" }), this.#store, known, async (git) => {
@@ -174,7 +184,7 @@ export class WorkTree {
     });
   }
 
-  /** Checks `paths` of `tree` out into a scratch directory, under that tree's own attributes, for `work` to read. */
+  /** Has git write `paths` of `tree` into a scratch directory, under that tree's own attributes, for `work` to read. */
   async smudge<Result>(
     tree: Oid,
     paths: RepoPath[],
@@ -194,7 +204,7 @@ export class WorkTree {
     });
   }
 
-  /** A blob that the repository has, and the private store may not. */
+  /** Reads a blob from the user's repository, for when the object store lacks it. */
   readBlob(oid: Oid): Promise<Buffer> {
     return this.#git.run(["cat-file", "blob", oid]);
   }
@@ -208,7 +218,9 @@ export class WorkTree {
   }
 }
 
-/** Whether a name in `directory` can also be reached in the other case. It writes nothing, so an empty directory says no. */
+/**
+ * Whether the file system ignores case in `directory`. It only tries existing names, so an empty directory gives false.
+ */
 export function ignoresCase(directory: string): boolean {
   const names = new Set(existsSync(directory) ? readdirSync(directory) : []);
   for (const name of names) {
@@ -218,7 +230,7 @@ export function ignoresCase(directory: string): boolean {
   return false;
 }
 
-/** In a list of paths, git reads a colon as a separator unless the path is quoted. */
+/** Quotes a path for a list of paths, in which git would read a colon as a separator. */
 function quoted(path: string): string {
   return `"${path.replace(/["\\]/g, "\\$&")}"`;
 }

@@ -8,12 +8,12 @@ export const PROBES = "probe/";
 /** The bookkeeping of `create` in a store without conditional writes. */
 export const CLAIMS = "claims/";
 
-/** A store as it is before any wrapper: it tries everything once, and trusts its keys. */
+/** A store without wrappers: it tries each request once, and does not check keys. */
 export interface Backend extends Store {
   close(): void;
 }
 
-/** A failure that may be gone a moment later. */
+/** A failure that may be gone a moment later, so the request is retried. */
 export class TransientError extends WaymarkError {}
 
 /** A request that the store says it does not implement, such as a conditional write. */

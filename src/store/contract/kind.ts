@@ -49,9 +49,9 @@ export interface StoreKind<Location extends { kind: string }> {
   directory?(location: Location): string;
   /** The server, if the URL does not name it. */
   server?(location: Location): string | undefined;
-  /** The location without what only holds on this device. */
+  /** Removes from a location what is valid only on this device. */
   forInvite?(location: Location): Location;
-  /** A joining device's own location, with what it left unsaid taken from the invite. */
+  /** Completes a joining device's own location with the invite's, where the device gave no value. */
   fillFromInvite?(own: Location, invited: Location, options: LocationOptions): Location;
 }
 

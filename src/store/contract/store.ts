@@ -1,3 +1,4 @@
+/** An object as `list` describes it. */
 export interface StoredObject {
   key: string;
   size: number;
@@ -13,7 +14,7 @@ export interface StoredObject {
  * Failures are `WaymarkError`s whose code starts with `store-`.
  */
 export interface Store {
-  /** Null when there is no such object. A store that is missing as a whole is an error, never null. */
+  /** Reads an object, or returns null if it is absent. If the whole store is missing, it throws. */
   get(key: string): Promise<Uint8Array | null>;
   /** The object's current tag, or null if it is absent: one cheap request, conditional on the `known` tag. */
   poll(key: string, known: string | null): Promise<string | null>;
@@ -25,6 +26,6 @@ export interface Store {
   create(key: string, bytes: Uint8Array): Promise<boolean>;
   /** Every object whose key starts with `prefix` (empty, or ending in `/`), at any depth, sorted by key. */
   list(prefix: string): Promise<StoredObject[]>;
-  /** Does nothing if the object is absent. */
+  /** Deletes an object. Does nothing if it is absent. */
   delete(key: string): Promise<void>;
 }

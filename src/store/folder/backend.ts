@@ -17,7 +17,7 @@ import {
 import { intercept } from "../contract/intercept.ts";
 import type { Store, StoredObject } from "../contract/store.ts";
 
-/** No key has a dot, so nothing in here is ever listed. */
+/** The directory for writes under way. No key has a dot, so nothing in it is ever listed. */
 const STAGING = ".tmp";
 const STALE_AFTER_MS = 60 * 60 * 1000;
 /** Small objects are rewritten faster than file times tick, on reused inodes, so their tag is a hash. */
@@ -26,6 +26,7 @@ const HASHED_UP_TO_BYTES = 4096;
 const FILE_MODE = 0o666;
 const OPEN_FILES = 32;
 
+/** A store that keeps each object as a file under one root directory. */
 class Folder implements Store {
   readonly #root: string;
   readonly #mayCreate: boolean;
@@ -83,14 +84,17 @@ class Folder implements Store {
     }
   }
 
-  /** Tells a missing object from a missing store. */
+  /** Returns null for a missing object, but throws if the store itself is missing. */
   async #absent(): Promise<null> {
     const root = await stat(this.#root).catch(nullIfMissing);
     if (root ? root.isDirectory() : this.#mayCreate) return null;
     throw missingFolder(this.#root, root ? "is not a folder" : "does not exist");
   }
 
-  /** Whoever shares the folder could otherwise have this user read or delete files elsewhere. */
+  /**
+   * Throws if a directory above `key` is a symlink. Whoever shares the folder could use one to make this user read or
+   * delete files elsewhere.
+   */
   async #refuseLinksAbove(key: string): Promise<void> {
     let path = this.#root;
     for (const name of key.split("/").slice(0, -1)) {
@@ -99,7 +103,7 @@ class Folder implements Store {
     }
   }
 
-  /** Only regular files are objects: a link is not followed, and a pipe does not block. */
+  /** Opens an object for `use`. Only a regular file is an object: a link is not followed, and a pipe does not block. */
   #read<T>(key: string, use: (file: FileHandle, stats: BigIntStats) => Promise<T>): Promise<T | null> {
     return this.#reading(async () => {
       const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
@@ -125,7 +129,10 @@ class Folder implements Store {
     }));
   }
 
-  /** An object that vanishes under the walk may have a successor, as a lease does, so the walk looks again. */
+  /**
+   * Lists the objects under `prefix`. If one vanishes meanwhile it lists again, since a successor may have replaced it,
+   * as with leases.
+   */
   async #walk(prefix: string): Promise<StoredObject[]> {
     const found = new Map<string, StoredObject[]>();
     for (let vanished = true; vanished; ) {
@@ -171,7 +178,10 @@ class Folder implements Store {
     for (let made = this.#root; made.length >= first.length; made = dirname(made)) await syncPath(dirname(made));
   }
 
-  /** One level at a time, so that a root that has just gone is never made again, and no link leads out of it. */
+  /**
+   * Makes directories one level at a time, so that a root that has just vanished is not recreated, and no symlink is
+   * followed.
+   */
   async #makeDirectories(names: string[]): Promise<void> {
     let path = this.#root;
     for (const name of names) {
@@ -185,7 +195,10 @@ class Folder implements Store {
     }
   }
 
-  /** Removes what crashed writers left. Age is measured against `fresh`, so by the folder's own clock. */
+  /**
+   * Removes the staged files of crashed writers. Their age is measured against the file `fresh`, so by the folder's own
+   * clock.
+   */
   async #sweep(fresh: string): Promise<void> {
     this.#swept = true;
     const cutoff = (await stat(fresh)).mtimeMs - STALE_AFTER_MS;

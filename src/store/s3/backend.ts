@@ -24,7 +24,7 @@ function nullIfNoSuchKey(error: unknown): null {
   throw error;
 }
 
-/** Null, with the connection dropped, as soon as the body proves longer than `limit`. */
+/** Reads a response's body. As soon as it proves longer than `limit`, drops the connection and returns null. */
 async function readBody(
   { Body, ContentLength = 0 }: GetObjectCommandOutput,
   limit: number,
@@ -51,12 +51,12 @@ async function readBody(
   return bytes;
 }
 
-/** Servers differ on whether they quote an ETag in a listing. */
+/** Strips an ETag's quotes, since servers differ on whether they quote it in a listing. */
 function unquoted(etag: string): string {
   return etag.replace(/^(?:W\/)?"|"$/g, "");
 }
 
-/** `create` sends `If-None-Match: *`, which excludes nobody unless the server enforces it. */
+/** A store in an S3 bucket. `create` sends `If-None-Match: *`, which excludes racers only if the server enforces it. */
 export class S3Backend implements Backend {
   readonly #location: S3Location;
   readonly #root: string;
@@ -79,7 +79,7 @@ export class S3Backend implements Backend {
     });
   }
 
-  /** A GET, because the answer to a HEAD does not say whether it is the object or the bucket that is missing. */
+  /** Polls with a GET, because the answer to a HEAD does not say whether the object or the bucket is missing. */
   poll(key: string, known: string | null): Promise<string | null> {
     return this.#connection.exchange(0, async ({ sdk, client, abortSignal, progress }) => {
       const command = new sdk.GetObjectCommand({
@@ -142,13 +142,13 @@ export class S3Backend implements Backend {
     this.#connection.close();
   }
 
-  /** False if the condition failed. */
+  /** Uploads an object. Returns false if the `IfNoneMatch` condition failed. */
   #upload(key: string, bytes: Uint8Array, IfNoneMatch: "*" | undefined): Promise<boolean> {
     return this.#connection.exchange(bytes.length, async ({ sdk, client, abortSignal }) => {
       const command = new sdk.PutObjectCommand({ ...this.#address(key), Body: bytes, IfNoneMatch });
       try {
         const { ETag } = await client.send(command, { abortSignal });
-        // Any web server can say 200, and the caller would take its bytes for stored.
+        // Require an ETag: any web server can answer 200, and the caller would believe that its bytes were stored.
         if (!ETag) throw this.#notS3("no ETag for an upload");
         return true;
       } catch (error) {

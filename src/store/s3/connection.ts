@@ -6,11 +6,14 @@ import type { S3Location } from "./location.ts";
 
 const DEFAULT_REGION = "us-east-1";
 const CONNECT_MS = 4_000;
-/** Fewer than the SDK's 50 sockets, so that no request's time runs while it waits for one. */
+/** Fewer than the SDK's 50 sockets, so that no request's timeout runs while it waits for a socket. */
 const PARALLEL_REQUESTS = 32;
 /** An upload that keeps moving is given as long as it would take at this rate. */
 const SLOWEST_BYTES_PER_MS = 2;
-/** Bytes that the kernel is still sending look like silence, so an upload may be silent for this many stalls. */
+/**
+ * An upload may be silent for this many times `stallMs`, since bytes that the kernel is still sending look like
+ * silence.
+ */
 const UPLOAD_STALLS = 6;
 
 interface Loaded {
@@ -54,7 +57,8 @@ export class S3Connection {
         const explained = explainS3Error(error, this.#location);
         const { status, region = signedFor } = refusalIn(error) ?? {};
         if (region === signedFor || ![301, 307, 400].includes(status ?? 0)) throw explained;
-        // The SDK can follow a redirect, but forgets it, which would double every request.
+        // Remember the bucket's region and retry. The SDK would follow the redirect anew each time, doubling every
+        // request.
         this.#region = region;
         throw new TransientError(explained.code, explained.message, explained.hint, { cause: error });
       }
@@ -65,7 +69,10 @@ export class S3Connection {
     this.#client?.destroy();
   }
 
-  /** Limits are in real time, not the `Clock`'s: they measure a socket, which no simulation speeds up. */
+  /**
+   * Runs a request, and aborts it after `ms` without progress or when the store closes. It uses real time and not the
+   * `Clock`, since no simulation speeds up a socket.
+   */
   async #watch<T>(ms: number, run: (watch: Omit<Exchange, keyof Loaded>) => Promise<T>): Promise<T> {
     this.#closed.throwIfAborted();
     const request = new AbortController();
@@ -95,7 +102,8 @@ export class S3Connection {
       ...common,
       endpoint,
       region: async () => this.#region,
-      // Other servers rarely have a host name per bucket. Only here is an endpoint from the SDK's own settings seen too.
+      // Use path-style URLs for any custom endpoint, as such servers rarely have a host name per bucket. Only this hook
+      // also sees an endpoint from the SDK's own settings.
       endpointProvider: (parameters, context) =>
         defaults.endpointProvider({ ...parameters, ForcePathStyle: parameters.Endpoint !== undefined }, context),
       maxAttempts: 1,

@@ -42,12 +42,13 @@ export function refusalIn(error: unknown): Refusal | null {
 }
 
 const BAD_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired)$/;
-const PASSING = /^(RequestTimeout|SlowDown|Throttling\w*|OperationAborted|ConditionalRequestConflict|IncompleteBody)$/;
+const TRANSIENT =
+  /^(RequestTimeout|SlowDown|Throttling\w*|OperationAborted|ConditionalRequestConflict|IncompleteBody)$/;
 const UNSUPPORTED = /^(NotImplemented|InvalidArgument|InvalidRequest)$/;
 const FULL = /QuotaExceeded|StorageFull|InsufficientCapacity/;
 const BAD_CERTIFICATE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY/;
 
-/** The server is not trusted, and its words end up in a terminal. */
+/** Reduces text to short, printable ASCII, since the server is not trusted and its words end up in a terminal. */
 function printable(text: string): string {
   return text.replace(/[^ -~]+/g, " ").slice(0, 200);
 }
@@ -100,7 +101,7 @@ export function explainS3Error(error: unknown, location: S3Location): WaymarkErr
     const message = `${store} does not support a request ${answer}`;
     return as(UnsupportedError, "store-failed", message, "check that the endpoint is an S3 server");
   }
-  if (status >= 500 || [408, 409, 429].includes(status) || PASSING.test(name)) {
+  if (status >= 500 || [408, 409, 429].includes(status) || TRANSIENT.test(name)) {
     return as(TransientError, "store-failed", `${store} is failing or busy ${answer}`, "try again in a while");
   }
   const hint = "check that the endpoint is an S3 server, and the bucket's name and region";

@@ -22,7 +22,10 @@ function checkEndpoint(endpoint: string): void {
     throw badUrl("the endpoint holds a user name or password, which invites would pass on");
 }
 
-/** What the caller's environment says goes into the location, so that the store is found again without it. */
+/**
+ * Parses an `s3://` address. Settings from the caller's environment are copied into the location, so that it works
+ * without them.
+ */
 export function parseS3({ url, scheme, options, env }: TypedAddress): S3Location | null {
   if (scheme !== "s3") return null;
   const [bucket = "", ...prefix] = url.slice("s3://".length).split("/");

@@ -7,7 +7,7 @@ import { editTree, leafAt, type TreeEdits } from "../git/objects/trees.ts";
 import type { WorkTree } from "../git/repository/work-tree.ts";
 import { mapInBatches } from "../runtime/batches.ts";
 import { LARGE_FILE } from "./disk.ts";
-import type { Surroundings } from "./scopes.ts";
+import type { ScopeDependencies } from "./scopes.ts";
 
 const LINE_END_ATTRIBUTE = /\s(text|eol|crlf)(\s|=|$)/m;
 
@@ -20,18 +20,21 @@ async function convertsLineEnds(root: string, workTree: WorkTree): Promise<boole
 }
 
 /**
- * Git calls a file unchanged even when its line ends are not those that a checkout would write. This finds
- * such files and returns a tree of their bytes, so that an edit of one can later be undone exactly.
- * Sizes tell most files apart, so few are read.
+ * Returns a tree of the files that git calls unchanged although their line ends are not those that `git checkout`
+ * writes. With their bytes, a later edit of one can be undone exactly. Sizes rule out most files, so few are read.
  */
-export async function findOddFiles({ store, disk }: Surroundings, workTree: WorkTree, anchor: Oid): Promise<Oid> {
+export async function findLineEndMismatches(
+  { store, disk }: ScopeDependencies,
+  workTree: WorkTree,
+  anchor: Oid,
+): Promise<Oid> {
   if (anchor === store.emptyTree || !(await convertsLineEnds(disk.root, workTree))) return store.emptyTree;
-  const [sizes, suspects] = await Promise.all([workTree.blobSizes(anchor), workTree.suspects(anchor, 0)]);
-  const changed = new Set(suspects.paths);
+  const [sizes, candidates] = await Promise.all([workTree.blobSizes(anchor), workTree.candidates(anchor, 0)]);
+  const changed = new Set(candidates.paths);
   const paths = [...sizes.keys()].filter((path) => !changed.has(path) && !workTree.index.frozen.has(path));
   const conversions = await mapInBatches(paths, (path) => workTree.rules.conversion(path));
   const writer = new ObjectWriter(store);
-  const odd: TreeEdits = new Map();
+  const mismatches: TreeEdits = new Map();
 
   const examine = async (path: RepoPath, crlf: boolean): Promise<void> => {
     const stats = disk.stat(path);
@@ -41,7 +44,7 @@ export async function findOddFiles({ store, disk }: Surroundings, workTree: Work
     if (!entry || !isRegular(entry)) return;
     const bytes = sameSize ? null : await readFile(disk.locate(path));
     if (bytes && crlf && !/(?<!\r)\n/.test(bytes.toString("latin1"))) return;
-    odd.set(path, bytes ? { mode: entry.mode, oid: await writer.add("blob", bytes) } : entry);
+    mismatches.set(path, bytes ? { mode: entry.mode, oid: await writer.add("blob", bytes) } : entry);
   };
   for (const [at, path] of paths.entries()) {
     const conversion = conversions[at];
@@ -50,7 +53,7 @@ export async function findOddFiles({ store, disk }: Surroundings, workTree: Work
       await examine(path, conversion.crlf).catch(() => {});
     await disk.pause();
   }
-  const tree = await editTree(writer, store.emptyTree, odd);
+  const tree = await editTree(writer, store.emptyTree, mismatches);
   await writer.flush();
   return tree;
 }

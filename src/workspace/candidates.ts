@@ -2,32 +2,34 @@ import { joinPath, parentPath, type RepoPath } from "../git/objects/path.ts";
 import { GITLINK } from "../git/objects/tree-format.ts";
 import { leafAt, leavesUnder } from "../git/objects/trees.ts";
 import type { Contents } from "../timeline/facts.ts";
-import type { Inquiry } from "./examine.ts";
+import type { DirectoryContext } from "./examine.ts";
 import { differingPaths } from "./layout.ts";
 import { tooManyFiles } from "./limits.ts";
 import { type Scope, ScopeFinder } from "./scopes.ts";
 import { MOST_DIRTY, type Watcher } from "./watcher.ts";
 
 /** Every path at which the disk may differ from the baseline, found without a watcher. */
-export async function scan({ store, disk, scopes, baseline, limits }: Inquiry): Promise<Set<RepoPath>> {
+export async function scan({ store, disk, scopes, baseline, limits }: DirectoryContext): Promise<Set<RepoPath>> {
   const anchored = { files: baseline.ground.anchor, raw: store.emptyTree };
   const paths = new Set(await differingPaths(store, anchored, baseline.contents));
   const known = paths.size;
   const finder = new ScopeFinder(scopes, disk);
 
   const scanScope = async (scope: Scope): Promise<void> => {
-    const suspects = await scope.workTree.suspects(
+    const candidates = await scope.workTree.candidates(
       scope.reference,
       limits.maxNewFiles + known,
       scope === scopes.root ? scopes.shielded : [],
     );
-    const found = suspects.paths.map((path) => joinPath(scope.prefix, path)).filter((path) => !scopes.isExcluded(path));
-    if (!suspects.complete) throw tooManyFiles(found, limits);
+    const found = candidates.paths
+      .map((path) => joinPath(scope.prefix, path))
+      .filter((path) => !scopes.isExcluded(path));
+    if (!candidates.complete) throw tooManyFiles(found, limits);
     for (const path of found) paths.add(path);
     for (const path of new Set(found)) {
       // A directory that cannot be read is reported when it is examined.
       const inner = await finder.in(path).catch(() => null);
-      if (inner?.exists && !inner.shut && inner.scope.prefix === path) await scanScope(inner.scope);
+      if (inner?.exists && !inner.inIgnoredRepository && inner.scope.prefix === path) await scanScope(inner.scope);
       await disk.pause();
     }
   };
@@ -38,16 +40,16 @@ export async function scan({ store, disk, scopes, baseline, limits }: Inquiry): 
 class TooMany extends Error {}
 
 /**
- * Widens the paths that a watcher reported to all that they stand for, since a directory that came or went
- * is one event, and moves the watches along. Null if a scan would serve better.
+ * Expands the paths that a watcher reported to all the paths under them, since a directory that appeared or vanished is
+ * only one event, and updates the watches. Returns null if a scan is needed or would be quicker.
  */
 export async function widen(
-  inquiry: Inquiry,
+  context: DirectoryContext,
   watcher: Watcher,
   dirty: Set<RepoPath>,
   last: Contents,
 ): Promise<Set<RepoPath> | null> {
-  const { store, disk, scopes, baseline } = inquiry;
+  const { store, disk, scopes, baseline } = context;
   const nested = await scopes.nested();
   const paths = new Set(dirty);
   const add = (path: RepoPath): void => {
@@ -60,7 +62,10 @@ export async function widen(
     for (const path of [...dirty].sort()) {
       const outer = await finder.in(parentPath(path));
       const followed =
-        outer.exists && !outer.shut && disk.stat(path)?.isDirectory() && !(await scopes.ignores(outer.scope, path));
+        outer.exists &&
+        !outer.inIgnoredRepository &&
+        disk.stat(path)?.isDirectory() &&
+        !(await scopes.ignores(outer.scope, path));
       if (!followed && !wasWatched.has(path)) continue;
       const touchesNested =
         outer.scope !== scopes.root || nested.some(({ prefix }) => `${prefix}/`.startsWith(`${path}/`));

@@ -7,19 +7,19 @@ import { batchesOf, mapInBatches } from "../runtime/batches.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { describeChange, type FileChange } from "./changes.ts";
 import { LARGE_FILE } from "./disk.ts";
-import { Examination, type Findings, type Inquiry } from "./examine.ts";
-import { differingPaths, type Layout, type Placed } from "./layout.ts";
+import { type DirectoryContext, Examination, type Findings } from "./examine.ts";
+import { type DiskEntry, differingPaths, type Layout } from "./layout.ts";
 import { ScopeFinder, TEMPORARY } from "./scopes.ts";
 import { checkWritable, unsafePath } from "./writable.ts";
 import { makeDirectory, placeFile, removeFile } from "./write-file.ts";
 
-export interface Move {
+export interface WriteOrder {
   to: Layout;
   /** A directory that stays even if it is left empty, since the user's shell is in it. */
   keep?: RepoPath;
   /**
-   * Called before anything is written, with contents that hold every byte about to be overwritten or deleted.
-   * It must make them durable. It is called again if files change under the move. Null makes a dry run.
+   * Called before anything is written, with contents that hold every byte about to be overwritten or deleted. It must
+   * make them durable. It is called again if files change during the write. Null makes a dry run.
    */
   secure: ((held: Contents) => Promise<void>) | null;
 }
@@ -28,7 +28,7 @@ interface Step {
   path: RepoPath;
   /** What the disk held when it was last read, all of it secured. */
   held: Entry | null;
-  wanted: Placed | null;
+  wanted: DiskEntry | null;
 }
 
 const MOST_ROUNDS = 5;
@@ -42,26 +42,26 @@ function inTheWay(path: RepoPath, reason: string): WaymarkError {
 }
 
 /**
- * Writes only the paths at which `to` differs from the baseline. Nothing rests on the baseline being right:
- * each path is read, secured, and checked again just before it is replaced.
+ * Makes the disk hold `to`, writing only the paths at which it differs from the baseline. A stale baseline loses
+ * nothing: each path is read, secured, and checked again just before it is replaced.
  */
-export async function move(inquiry: Inquiry, { to, keep, secure }: Move): Promise<FileChange[]> {
-  const wanted = await wantedAt(inquiry, to);
+export async function writeLayout(context: DirectoryContext, { to, keep, secure }: WriteOrder): Promise<FileChange[]> {
+  const wanted = await wantedAt(context, to);
   const changes = new Map<RepoPath, FileChange>();
-  let { baseline } = inquiry;
+  let { baseline } = context;
   for (let round = 0; round < MOST_ROUNDS; round++) {
-    const { steps, held } = await survey({ ...inquiry, baseline }, wanted);
+    const { steps, held } = await planSteps({ ...context, baseline }, wanted);
     const record = (step: Step): void => {
       if (!changes.has(step.path)) changes.set(step.path, describeChange(step.path, step.held, step.wanted));
     };
     const smudged = steps.filter((step) => step.wanted?.checkedOut).map((step) => step.path);
-    const finished = await withCheckout(inquiry, to, smudged, async (sourceOf) => {
+    const finished = await withSmudged(context, to, smudged, async (sourceOf) => {
       if (!secure) {
         for (const step of steps) record(step);
         return true;
       }
       await secure(held);
-      return carryOut(inquiry, { steps, keep }, sourceOf, (step) => {
+      return applySteps(context, { steps, keep }, sourceOf, (step) => {
         wanted.delete(step.path);
         record(step);
       });
@@ -76,9 +76,9 @@ export async function move(inquiry: Inquiry, { to, keep, secure }: Move): Promis
   );
 }
 
-async function wantedAt(inquiry: Inquiry, to: Layout): Promise<Map<RepoPath, Placed | null>> {
-  const { store, scopes, baseline } = inquiry;
-  const wanted = new Map<RepoPath, Placed | null>();
+async function wantedAt(context: DirectoryContext, to: Layout): Promise<Map<RepoPath, DiskEntry | null>> {
+  const { store, scopes, baseline } = context;
+  const wanted = new Map<RepoPath, DiskEntry | null>();
   for (const path of await differingPaths(store, baseline.contents, to.contents)) {
     const [before, after] = [await baseline.at(path), await to.at(path)];
     if ((sameEntry(before, after) && before?.checkedOut === after?.checkedOut) || TEMPORARY.test(baseName(path)))
@@ -86,16 +86,19 @@ async function wantedAt(inquiry: Inquiry, to: Layout): Promise<Map<RepoPath, Pla
     if (isSafePath(path) && !scopes.isExcluded(path)) wanted.set(path, after);
     else if (after) throw unsafePath(path);
   }
-  await checkWritable(inquiry, to, wanted);
+  await checkWritable(context, to, wanted);
   return wanted;
 }
 
-/** Reads all that stands at the wanted paths or in their way, ignored files included. */
-async function survey(
-  inquiry: Inquiry,
-  wanted: Map<RepoPath, Placed | null>,
+/**
+ * Reads every file at the wanted paths or in their way, ignored files included, and returns the steps and what was
+ * read.
+ */
+async function planSteps(
+  context: DirectoryContext,
+  wanted: Map<RepoPath, DiskEntry | null>,
 ): Promise<{ steps: Step[]; held: Contents }> {
-  const { disk, scopes, baseline } = inquiry;
+  const { disk, scopes, baseline } = context;
   const finder = new ScopeFinder(scopes, disk);
   const obstacle = (path: RepoPath): void => {
     const stats = disk.stat(path);
@@ -121,7 +124,7 @@ async function survey(
   }
 
   const findings: Findings = { contents: baseline.contents, skipped: new Map(), fresh: new Map() };
-  const examination = new Examination({ ...inquiry, forced: true }, findings);
+  const examination = new Examination({ ...context, forced: true }, findings);
   await examination.run(wanted.keys());
   for (const [path, { reason }] of findings.skipped) throw inTheWay(path, reason);
 
@@ -136,9 +139,12 @@ async function survey(
   return { steps: steps.sort((a, b) => (a.path < b.path ? -1 : 1)), held: findings.contents };
 }
 
-/** Has git check out those of `paths` that it would convert, so that a failing filter stops the move before it starts. */
-async function withCheckout<Result>(
-  { scopes, baseline, store }: Inquiry,
+/**
+ * Has git convert the files that need it into a scratch directory, and then runs `work`. So a failing filter stops the
+ * write before it starts.
+ */
+async function withSmudged<Result>(
+  { scopes, baseline, store }: DirectoryContext,
   to: Layout,
   paths: RepoPath[],
   work: (sourceOf: (path: RepoPath) => Buffer | null) => Promise<Result>,
@@ -157,9 +163,9 @@ async function withCheckout<Result>(
   );
 }
 
-/** False if the disk no longer was as surveyed, at which point it stops. */
-async function carryOut(
-  { store, disk, scopes, call }: Inquiry,
+/** Applies the steps. It stops and returns false at the first path that has changed since it was read. */
+async function applySteps(
+  { store, disk, scopes, call }: DirectoryContext,
   { steps, keep }: { steps: Step[]; keep?: RepoPath },
   sourceOf: (path: RepoPath) => Buffer | null,
   onDone: (step: Step) => void,
@@ -176,7 +182,7 @@ async function carryOut(
   };
   const submodules = new Set((await scopes.nested()).map(({ prefix }) => prefix));
   let done = 0;
-  const take = async (step: Step, blob?: Buffer): Promise<boolean> => {
+  const apply = async (step: Step, blob?: Buffer): Promise<boolean> => {
     const { path, wanted } = step;
     if (wanted?.mode === GITLINK) {
       if (!(realParents(path) ? await stillHeld(step) : true)) return false;
@@ -200,7 +206,7 @@ async function carryOut(
   const isRule = ({ path, wanted }: Step): boolean =>
     baseName(path) === ".gitignore" && wanted?.mode !== GITLINK && realParents(path) && !disk.stat(path)?.isDirectory();
   const rules = new Set(steps.filter(isRule).sort((a, b) => Number(a.wanted !== null) - Number(b.wanted !== null)));
-  for (const step of rules) if (!(await take(step))) return false;
+  for (const step of rules) if (!(await apply(step))) return false;
   if (rules.size > 0) await scopes.reloadRules();
 
   const writes = steps.filter((step) => step.wanted && !rules.has(step));
@@ -210,8 +216,8 @@ async function carryOut(
   const removals = steps.filter((step) => !step.wanted && !rules.has(step)).reverse();
   const spare = async ({ path }: Step): Promise<boolean> => {
     if (rules.size === 0 || needed.has(path) || ancestors(path).some((above) => written.has(above))) return false;
-    const place = await finder.in(parentPath(path));
-    return place.exists && scopes.ignores(place.scope, path);
+    const directoryScope = await finder.in(parentPath(path));
+    return directoryScope.exists && scopes.ignores(directoryScope.scope, path);
   };
   const spared = await mapInBatches(removals, spare);
   for (const batch of batchesOf([...removals.filter((_, at) => !spared[at]), ...writes])) {
@@ -220,7 +226,7 @@ async function carryOut(
     );
     const blobs = await store.readMany(oids, LARGE_FILE);
     for (const step of batch)
-      if (!(await take(step, step.wanted ? blobs.get(step.wanted.oid) : undefined))) return false;
+      if (!(await apply(step, step.wanted ? blobs.get(step.wanted.oid) : undefined))) return false;
   }
   if (steps.some(({ path }) => /^\.git(ignore|attributes)$/.test(baseName(path)))) await scopes.reloadRules();
   return true;
