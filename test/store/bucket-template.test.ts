@@ -44,7 +44,8 @@ test.for(["enforced", "ignored"])(
 );
 
 test("the policy covers every S3 command that the source names", () => {
-  const source = readdirSync("src/store").map((name) => readFileSync(`src/store/${name}`, "utf8"));
+  const files = readdirSync("src/store", { recursive: true, encoding: "utf8" }).filter((name) => name.endsWith(".ts"));
+  const source = files.map((name) => readFileSync(`src/store/${name}`, "utf8"));
   const commands = [...source.join("\n").matchAll(/new (?:\w+\.)?(\w+)Command\(/g)].map(([, name]) => name);
   expect(new Set(commands.map((name) => NEEDS[name] ?? name))).toEqual(granted);
 });
