@@ -39,7 +39,7 @@ const common = {
   logLevel: "warning",
   minifyWhitespace: true,
   minifySyntax: true,
-  // Node prints the whole line of an uncaught error.
+  // Keep lines short, because Node prints the whole line of an uncaught error.
   lineLimit: 200,
   legalComments: "eof",
   external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !BUNDLED.includes(name)),
@@ -48,7 +48,7 @@ const common = {
 
 const libraries = { sdk: "src/api/index.ts", mcp: "src/mcp/index.ts", adk: "src/adk/index.ts" };
 
-// Commander loads this module at once, and needs it only for a feature that is not used here.
+// Leaves node:child_process out of Commander, which loads it at once for a feature that Waymark does not use.
 const withoutChildProcess = {
   name: "commander-without-child-process",
   setup(bundler) {
@@ -68,7 +68,9 @@ const commandLine = {
   define: { ...common.define, "import.meta.dirname": "__dirname" },
 };
 
-/** Writes a function of `require` and the folder, and beside it V8's code for all of that function. */
+/**
+ * Bundles `entry` as one function of `require` and `__dirname`, and writes V8's compiled code for all of it beside it.
+ */
 async function buildCompiled(entry, filename) {
   await build({
     ...commandLine,
@@ -78,7 +80,7 @@ async function buildCompiled(entry, filename) {
   });
   setFlagsFromString("--no-lazy");
   const script = new Script(readFileSync(filename, "utf8"), { filename });
-  // The code is marked with the flags, and is only accepted where they are the same.
+  // Restore the flag first: V8 marks compiled code with its flags, and accepts it only under the same ones.
   setFlagsFromString("--lazy");
   writeFileSync(`${filename}.${process.version}-${process.platform}-${process.arch}`, script.createCachedData());
 }

@@ -15,25 +15,27 @@ export const Entry = z.object({
   step: z.string(),
   /** Null in the first entry, which holds the initial state. */
   event: StoredEvent.nullable(),
-  /** What it changed of the session's own state. Pairs, as a key may be `__proto__`. */
+  /** The entry's writes to the session's own state. They are pairs, because a key may be `__proto__`. */
   writes: z.array(z.tuple([z.string(), z.unknown()])),
-  /** The invocation that it rewinds to before. */
+  /** For a rewind: the invocation that the session goes back to before. */
   rewind: z.string().optional(),
 });
 export type Entry = z.infer<typeof Entry>;
 
 export interface LoggedEvent {
   event: Event;
-  /** A rewind has hidden it from the model. */
+  /** Whether a rewind has hidden the event from the model. */
   rewound: boolean;
-  /** On the event that records a rewind. */
+  /** Set only on the event that records a rewind. */
   rewindBeforeInvocationId?: string;
 }
 
 export const startOf = (log: Entry[], invocation: string): number =>
   log.findIndex(({ event }) => event?.invocationId === invocation);
 
-/** The entries that count. Reading back from the end, a rewind skips to just before its invocation began. */
+/**
+ * Returns the entries that no rewind has hidden. Read from the end, a rewind skips to just before its invocation began.
+ */
 export function inEffect(log: Entry[]): Entry[] {
   const kept: Entry[] = [];
   for (let at = log.length - 1; at >= 0; at--) {
@@ -48,7 +50,7 @@ export function inEffect(log: Entry[]): Entry[] {
 
 export const stateOf = (entries: Entry[]): [string, unknown][] => entries.flatMap(({ writes }) => writes);
 
-/** An event that is appended again takes the place of the one with its id. */
+/** Returns the entries' events. An event that is appended again replaces the earlier one with its id. */
 export function eventsOf(entries: Entry[]): Event[] {
   return [...new Map(entries.flatMap(({ event }) => (event ? [[event.id, revive(event)] as const] : []))).values()];
 }
@@ -63,7 +65,7 @@ export function describeLog(log: Entry[]): LoggedEvent[] {
   });
 }
 
-/** ADK knows its events by a symbol, which JSON does not keep. */
+/** Rebuilds an ADK event from stored JSON. ADK recognises its events by a symbol, which JSON does not keep. */
 function revive({ actions, ...fields }: z.infer<typeof StoredEvent>): Event {
   return createEvent({ ...fields, actions: createEventActions(actions) });
 }

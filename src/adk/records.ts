@@ -16,11 +16,11 @@ const kind = "adk";
 const Version = z.object({ version: z.int() });
 const Stored = z.object({ state: z.object({ value: z.unknown().optional() }), messages: z.array(Entry) });
 
-/** The names of records nest, so that a prefix finds all of one app or one user. */
+/** Joins parts into a record's name. Names nest, so that a prefix finds all records of one app or one user. */
 export const nameOf = (...parts: string[]): string => parts.map((part) => `${encodeURIComponent(part)}/`).join("");
 export const partsOf = (name: string): string[] => name.split("/").slice(0, -1).map(decodeURIComponent);
 
-/** What the next write follows: the newest step, and the newest whose log can be read. */
+/** The steps that the next write builds on: `after` is the newest, and `appendTo` the newest whose log can be read. */
 export interface Tip {
   after: string;
   appendTo: string;
@@ -38,8 +38,8 @@ export type Write = Pick<Input<"runSave">, "phase" | "title" | "filesOf"> & {
   value?: unknown;
 };
 
-/** Tries again for as long as someone else's write gets in first, or the save to build on has been dropped. */
-export async function untilFirst<Result>(attempt: (again: boolean) => Promise<Result>): Promise<Result> {
+/** Runs `attempt`, and tries again if another writer got in first or the save to build on has been dropped. */
+export async function retryOnConflict<Result>(attempt: (again: boolean) => Promise<Result>): Promise<Result> {
   for (let tries = 1; ; tries++) {
     try {
       return await attempt(tries > 1);
@@ -49,6 +49,7 @@ export async function untilFirst<Result>(attempt: (again: boolean) => Promise<Re
   }
 }
 
+/** Reads and writes records as durable runs of the daemon. */
 export class Records {
   readonly #client: Client;
   readonly #options: CallOptions;
@@ -62,7 +63,10 @@ export class Records {
     return (await this.#client.runs({ kind, prefix, pull }, this.#options)).runs;
   }
 
-  /** The newest version that can be read, with a warning if that is not the newest. Null if there is no such record. */
+  /**
+   * Reads a record's newest readable save, and warns if that is not the newest. Returns null if there is no such
+   * record.
+   */
   async read(name: string, before?: string): Promise<Loaded | null> {
     const read = await this.#client
       .runRead({ kind, name, before }, this.#options)
@@ -91,7 +95,7 @@ export class Records {
     return { tip, log: stored.messages, value: stored.state.value, updated: Date.parse(run.updated) };
   }
 
-  /** One checkpoint, with the files. With no tip it makes the record. */
+  /** Saves one step of a record as a checkpoint, with the files. An empty `tip` creates the record. */
   async write(
     name: string,
     tip: Partial<Tip>,
@@ -100,31 +104,31 @@ export class Records {
     const step = randomUUID();
     const state = jsonCopy("state", { version: VERSION, value });
     const messages = jsonCopy("messages", entry ? [{ step, ...entry }] : []);
-    // One entry that cannot be read back would hide all that follow it.
+    // Check the entry before saving it: one that cannot be read back would hide all that follow it.
     const [issue] = z.array(Entry).safeParse(messages).error?.issues ?? [];
     if (issue) {
       const message = `${issue.path.slice(1).join(".")}: ${issue.message}`;
       throw new WaymarkError("usage", message, "make the event with ADK's `createEvent`");
     }
-    const place = { kind, name, step, after: tip.after ?? null, appendTo: tip.appendTo } as const;
-    const input = { ...place, ...fields, state, messages, sync: true, expiresAfterMs: null };
+    const position = { kind, name, step, after: tip.after ?? null, appendTo: tip.appendTo } as const;
+    const input = { ...position, ...fields, state, messages, sync: true, expiresAfterMs: null };
     const { run } = await saveStep(this.#client, input, this.#options);
     return { tip: { after: step, appendTo: step }, updated: Date.parse(run.updated) };
   }
 
   /** Sets a record's one value, whatever it was. */
   async set(name: string, title: string, value: unknown): Promise<void> {
-    await untilFirst(async () => {
+    await retryOnConflict(async () => {
       const [known] = await this.list(name);
       await this.write(name, { after: known?.step }, { phase: "iteration-end", title, value });
     });
   }
 
-  /** The values of the records under `prefix`, by the last part of their names. */
+  /** Returns the values of the records under `prefix`, keyed by the last part of their names. */
   async values(prefix: string): Promise<[string, unknown][]> {
     const values: [string, unknown][] = [];
     for (const { name } of await this.list(prefix)) {
-      // A value whose checkpoints were all dropped is unset, and must not lock every session of the app.
+      // Treat a value whose checkpoints were all dropped as unset. Failing would block every session of the app.
       const loaded = await this.read(name).catch((error: unknown) => {
         if (!isWaymarkError(error, "run-state-lost")) throw error;
         this.#options.onWarning?.(error.message);

@@ -18,7 +18,7 @@ import { warnOnProcess } from "../api/run.ts";
 import { isWaymarkError } from "../api/typed-errors.ts";
 import { WaymarkError } from "../domain/errors.ts";
 import { describeLog, eventsOf, inEffect, type LoggedEvent, startOf, stateOf } from "./log.ts";
-import { type Loaded, nameOf, partsOf, Records, type Tip, untilFirst } from "./records.ts";
+import { type Loaded, nameOf, partsOf, Records, retryOnConflict, type Tip } from "./records.ts";
 
 export interface ServiceOptions extends ConnectOptions {
   onWarning?(message: string): void;
@@ -37,7 +37,7 @@ const sessionName = ({ appName, userId, sessionId }: CompositeSessionKey): strin
 const keyOf = ({ appName, userId, id }: Session): CompositeSessionKey => ({ appName, userId, sessionId: id });
 const isOwn = ([key]: Writes[number]): boolean => !/^(app|user|temp):/.test(key);
 
-/** Where the state with each of ADK's prefixes is kept. */
+/** Pairs each of ADK's prefixes for shared state with the prefix of the records that hold that state. */
 const scopesOf = ({ appName, userId }: CompositeSessionKey): [string, string][] => [
   ["app:", nameOf("app", appName)],
   ["user:", nameOf("user", appName, userId)],
@@ -46,8 +46,8 @@ const scopesOf = ({ appName, userId }: CompositeSessionKey): [string, string][] 
 /** Keeps ADK's sessions in the Waymark session that is open in `cwd`. Each event is a checkpoint, with the files. */
 export class WaymarkSessionService extends BaseSessionService {
   readonly #records: Records;
-  /** Events are stored in the order in which they were appended. The daemon takes a workspace's saves in turn anyway. */
-  readonly #turn = pLimit(1);
+  /** Runs writes one at a time, so that events are stored in order. The daemon saves a workspace serially anyway. */
+  readonly #withLock = pLimit(1);
   readonly #tips = new WeakMap<Session, Tip>();
   /** Each session's state as its stored events left it, without the writes that tools have yet to commit. */
   readonly #committed = new WeakMap<Session, Session["state"]>();
@@ -61,7 +61,7 @@ export class WaymarkSessionService extends BaseSessionService {
     const key = { appName, userId, sessionId: sessionId || randomUUID() };
     const writes = Object.entries(state);
     const first = { phase: "start", title: `ADK ${appName}: new session`.slice(0, 200) } as const;
-    await this.#turn(async () => {
+    await this.#withLock(async () => {
       await this.#records
         .write(sessionName(key), {}, { ...first, entry: { event: null, writes: writes.filter(isOwn) } })
         .catch((error: unknown) => {
@@ -69,7 +69,7 @@ export class WaymarkSessionService extends BaseSessionService {
           const message = `the ADK session "${key.sessionId}" already exists`;
           throw new WaymarkError("run-exists", message, "use `getOrCreateSession`, or another id");
         });
-      await this.#share(key, writes);
+      await this.#saveSharedState(key, writes);
     });
     return this.#assemble(key, await this.#load(key));
   }
@@ -77,7 +77,7 @@ export class WaymarkSessionService extends BaseSessionService {
   async getSession({ config = {}, ...key }: GetSessionRequest): Promise<Session | undefined> {
     const name = sessionName(key);
     const known = await this.#records.read(name);
-    // Another device may have made it a moment ago.
+    // If the record is unknown, pull and look again: another device may have made it a moment ago.
     const loaded = known ?? ((await this.#records.list(name, true)).length > 0 && (await this.#records.read(name)));
     if (!loaded) return undefined;
     const session = await this.#assemble(key, loaded);
@@ -119,12 +119,12 @@ export class WaymarkSessionService extends BaseSessionService {
   }
 
   deleteSession(key: CompositeSessionKey): Promise<void> {
-    return this.#turn(() => this.#records.delete(sessionName(key)));
+    return this.#withLock(() => this.#records.delete(sessionName(key)));
   }
 
   override async appendEvent({ session, event }: AppendEventRequest): Promise<Event> {
     if (event.partial) return event;
-    return this.#turn(async () => {
+    return this.#withLock(async () => {
       const key = keyOf(session);
       // ADK's own method drops `temp:` keys, and ignores a write that a parallel branch has already overtaken.
       const state = this.#committed.get(session) ?? {};
@@ -134,12 +134,12 @@ export class WaymarkSessionService extends BaseSessionService {
 
       const entry = { event: { ...event, actions: { ...event.actions } }, writes: writes.filter(isOwn) };
       const title = `ADK ${session.appName}: ${event.author ?? "event"}`.slice(0, 200);
-      const { tip, updated } = await untilFirst(async (again) => {
+      const { tip, updated } = await retryOnConflict(async (again) => {
         const follows = (!again && this.#tips.get(session)) || (await this.#load(key)).tip;
         return this.#records.write(sessionName(key), follows, { phase: "iteration-end", title, entry });
       });
       this.#tips.set(session, tip);
-      await this.#share(key, writes);
+      await this.#saveSharedState(key, writes);
       session.lastUpdateTime = updated;
       return super.appendEvent({ session, event });
     });
@@ -150,8 +150,8 @@ export class WaymarkSessionService extends BaseSessionService {
    * The events since stay in the log. App and user state stay as they are.
    */
   async rewind({ rewindBeforeInvocationId: rewind, restoreFiles = true, ...key }: RewindRequest): Promise<Session> {
-    await this.#turn(() =>
-      untilFirst(async () => {
+    await this.#withLock(() =>
+      retryOnConflict(async () => {
         const { log, tip } = await this.#load(key);
         const start = log[startOf(log, rewind)];
         if (!start) {
@@ -170,7 +170,7 @@ export class WaymarkSessionService extends BaseSessionService {
     return this.#assemble(key, await this.#load(key));
   }
 
-  /** Every event that was ever appended, the rewound ones and the rewinds included. */
+  /** Returns every event that was ever appended, the rewound ones and the rewinds included. */
   async getLog(key: CompositeSessionKey): Promise<LoggedEvent[]> {
     return describeLog((await this.#load(key)).log);
   }
@@ -182,7 +182,7 @@ export class WaymarkSessionService extends BaseSessionService {
     throw new WaymarkError("unknown-run", `there is no ADK session "${key.sessionId}" of that app and user`, hint);
   }
 
-  async #share(key: CompositeSessionKey, writes: Writes): Promise<void> {
+  async #saveSharedState(key: CompositeSessionKey, writes: Writes): Promise<void> {
     for (const [prefix, scope] of scopesOf(key)) {
       for (const [name, value] of writes.filter(([name]) => name.startsWith(prefix)))
         await this.#records.set(scope + nameOf(name), `ADK ${key.appName}: ${name}`.slice(0, 200), value);

@@ -1,53 +1,71 @@
-import type { Commands } from "./command.ts";
-import { agentCommands } from "./commands/agents.ts";
-import { checkpointCommands } from "./commands/checkpoints.ts";
-import { compareCommands } from "./commands/compare.ts";
-import { conversationCommands } from "./commands/conversation.ts";
-import { daemonCommands } from "./commands/daemon.ts";
-import { demoCommands } from "./commands/demo.ts";
-import { healthCommands } from "./commands/health.ts";
-import { historyCommands } from "./commands/history.ts";
-import { hookCommands } from "./commands/hook.ts";
-import { lineCommands } from "./commands/lines.ts";
-import { mcpCommands } from "./commands/mcp.ts";
-import { projectCommands } from "./commands/project-commands.ts";
-import { proposalCommands } from "./commands/proposals.ts";
-import { publishCommands } from "./commands/publish.ts";
-import { readingCommands } from "./commands/reading.ts";
-import { recordingCommands } from "./commands/recording.ts";
-import { runCommands } from "./commands/runs.ts";
-import { sessionCommands } from "./commands/sessions.ts";
-import { spaceCommands } from "./commands/spaces.ts";
-import { updateCommands } from "./commands/update.ts";
-import { upkeepCommands } from "./commands/upkeep.ts";
-import { webCommands } from "./commands/web.ts";
-import { workspaceCommands } from "./commands/workspace.ts";
-import { runProgram } from "./program.ts";
+import { runProgram } from "./program/program.ts";
 
-const COMMANDS: Commands[] = [
-  checkpointCommands,
-  workspaceCommands,
-  historyCommands,
-  sessionCommands,
-  spaceCommands,
-  lineCommands,
-  updateCommands,
-  publishCommands,
-  projectCommands,
-  conversationCommands,
-  readingCommands,
-  agentCommands,
-  recordingCommands,
-  proposalCommands,
-  compareCommands,
-  runCommands,
-  mcpCommands,
-  hookCommands,
-  webCommands,
-  upkeepCommands,
-  healthCommands,
-  daemonCommands,
-  demoCommands,
+/** Every command. Help lists each under its `group`, and the commands of one group in this order. */
+const COMMANDS = [
+  import("./commands/checkpoints/save.ts"),
+  import("./commands/checkpoints/restore.ts"),
+  import("./commands/checkpoints/status.ts"),
+  import("./commands/checkpoints/undo.ts"),
+  import("./commands/reading/log.ts"),
+
+  import("./commands/reading/show.ts"),
+  import("./commands/reading/diff.ts"),
+  import("./commands/checkpoints/edit.ts"),
+  import("./commands/checkpoints/merge.ts"),
+  import("./commands/checkpoints/drop.ts"),
+  import("./commands/checkpoints/undrop.ts"),
+  import("./commands/update/update.ts"),
+  import("./commands/update/resolve.ts"),
+  import("./commands/update/anchor.ts"),
+  import("./commands/publish/publish.ts"),
+  import("./commands/publish/branch.ts"),
+  import("./commands/reading/audit.ts"),
+  import("./commands/reading/blame.ts"),
+  import("./commands/reading/compare.ts"),
+  import("./commands/ui.ts"),
+
+  import("./commands/sessions/new.ts"),
+  import("./commands/sessions/sessions.ts"),
+  import("./commands/checkpoints/open.ts"),
+  import("./commands/sessions/close.ts"),
+  import("./commands/checkpoints/fork.ts"),
+  import("./commands/sessions/link.ts"),
+  import("./commands/project-commands.ts"),
+
+  import("./commands/agent/resume.ts"),
+  import("./commands/agent/rewind.ts"),
+  import("./commands/agent/handoff.ts"),
+  import("./commands/reading/conversation.ts"),
+  import("./commands/agent/agents.ts"),
+  import("./commands/recording/run.ts"),
+  import("./commands/recording/play.ts"),
+  import("./commands/proposals.ts"),
+  import("./commands/runs.ts"),
+  import("./commands/mcp.ts"),
+  import("./commands/agent/hook.ts"),
+
+  import("./commands/members/init.ts"),
+  import("./commands/members/invite.ts"),
+  import("./commands/members/join.ts"),
+  import("./commands/syncing/sync.ts"),
+  import("./commands/syncing/spaces.ts"),
+  import("./commands/members/devices.ts"),
+  import("./commands/members/revoke.ts"),
+  import("./commands/members/recover.ts"),
+  import("./commands/upkeep/share.ts"),
+
+  import("./commands/upkeep/verify.ts"),
+  import("./commands/upkeep/gc.ts"),
+  import("./commands/upkeep/usage.ts"),
+  import("./commands/upkeep/archive.ts"),
+  import("./commands/upkeep/retain.ts"),
+  import("./commands/upkeep/erase.ts"),
+  import("./commands/upkeep/export.ts"),
+  import("./commands/upkeep/import.ts"),
+  import("./commands/health.ts"),
+  import("./commands/daemon.ts"),
+  import("./commands/demo.ts"),
+  import("./commands/completion.ts"),
 ];
 
-void runProgram(COMMANDS);
+void Promise.all(COMMANDS).then(runProgram);

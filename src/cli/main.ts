@@ -7,7 +7,9 @@ import type { Frequent } from "./frequent-commands.ts";
 
 const FREQUENT = ["save", "restore", "status", "undo", "log", "show", "diff", "hook"] as const satisfies Frequent[];
 
-/** A Node other than the build's finds no compiled code, and compiles the source as usual. */
+/**
+ * Runs a command from the small bundle. Another Node than the build's finds no compiled code, and compiles the source.
+ */
 function runFrequent(name: Frequent): void {
   const filename = join(import.meta.dirname, "frequent-commands.js");
   const compiled = `${filename}.${process.version}-${process.platform}-${process.arch}`;
@@ -21,7 +23,7 @@ function runFrequent(name: Frequent): void {
 const args = process.argv.slice(2);
 const at = args.findIndex((arg, index) => !arg.startsWith("-") && args[index - 1] !== "-C");
 const name = FREQUENT.find((one) => one === args[at]);
-// The picker imports a module, which compiled code cannot do.
+// `restore` with no ref opens the picker. That needs `import()`, which the compiled bundle cannot use.
 const mayPick = name === "restore" && (args[at + 1] ?? "-").startsWith("-");
 if (name && !mayPick) runFrequent(name);
 else require("./all-commands.cjs");

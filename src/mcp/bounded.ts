@@ -1,4 +1,4 @@
-/** Characters of JSON in one answer: about 6,000 tokens. */
+/** The most characters of JSON in one answer: about 6,000 tokens. */
 export const LARGEST_ANSWER = 24_000;
 
 const TRUNCATED = "Long lists and texts were cut to fit. Ask for less, or for the next page.";
@@ -10,7 +10,7 @@ function cut(value: unknown, longest: number, most: number): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, cut(item, longest, most)]));
 }
 
-/** The answer as it is if it fits, and otherwise with its lists and texts cut, and a field that says so. */
+/** Returns the answer unchanged if it fits. Otherwise it cuts the lists and texts, and adds the field `truncated`. */
 export function bounded(answer: object): Record<string, unknown> {
   let fitted: Record<string, unknown> = { ...answer };
   for (let size = LARGEST_ANSWER; JSON.stringify(fitted).length > LARGEST_ANSWER; size = Math.floor(size * 0.7)) {

@@ -2,7 +2,7 @@ import type { ElicitRequestFormParams } from "@modelcontextprotocol/sdk/types.js
 import type { Proposal } from "../api/operations/proposals.ts";
 import type { Invocation } from "./tool.ts";
 
-const PATIENCE_MS = 5 * 60_000;
+const ANSWER_TIMEOUT_MS = 5 * 60_000;
 const MOST_PATHS = 10;
 
 type Outcome = { state: "accepted"; checkpoint: string; title: string } | { state: "declined" | "waiting" };
@@ -30,8 +30,8 @@ function formFor({ proposedBy, title, description, changes, sharedWith }: Propos
 }
 
 /**
- * Puts a proposal to the person, where the client can ask. Clients that run unattended decline forms, or accept them
- * empty, by themselves, so only the form's own field decides. Without it the proposal goes on waiting.
+ * Asks the person to decide on a proposal, if the client can show forms. Only the form's `decision` field counts,
+ * because unattended clients decline forms or accept them empty. Without that field the proposal goes on waiting.
  */
 export async function askPerson(
   proposal: Proposal,
@@ -39,7 +39,7 @@ export async function askPerson(
 ): Promise<Outcome> {
   if (!server.server.getClientCapabilities()?.elicitation?.form) return { state: "waiting" };
   const asking = server.server
-    .elicitInput(formFor(proposal), { signal: options.signal, timeout: PATIENCE_MS, relatedRequestId: requestId })
+    .elicitInput(formFor(proposal), { signal: options.signal, timeout: ANSWER_TIMEOUT_MS, relatedRequestId: requestId })
     .catch(() => null);
   // A client that has closed our input will not answer, and the wait would keep this process alive.
   const close = (): Promise<void> => server.close();

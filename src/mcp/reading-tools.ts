@@ -3,14 +3,14 @@ import { Ref } from "../api/fields/operation.ts";
 import { LARGEST_ANSWER } from "./bounded.ts";
 import { type Tool, tool } from "./tool.ts";
 
-/** It leaves room for JSON's escapes and for the list of files. */
+/** The most characters in a page of a patch. The rest of the answer is for JSON's escapes and the list of files. */
 const PATCH_PAGE = LARGEST_ANSWER * 0.75;
 const MOST_FILES = 30;
 
 const Paths = z.array(z.string()).optional().describe("Files or directories, relative to the working directory");
 const Limit = z.int().min(1).max(50).default(20);
 
-/** As much from `offset` as fits in an answer, ending at a line's end where there is one. */
+/** Returns as much of the patch from `offset` as fits in an answer, ending at a line's end where there is one. */
 function pageOf(patch: string, offset: number): string {
   let page = patch.slice(offset, offset + PATCH_PAGE);
   while (JSON.stringify(page).length > PATCH_PAGE) page = page.slice(0, page.length * 0.8);

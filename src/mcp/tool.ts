@@ -8,7 +8,7 @@ import { bounded } from "./bounded.ts";
 /** What a tool has to work with, for one call. */
 export interface Invocation {
   waymark: Client;
-  /** To be passed to every operation. */
+  /** Pass these to every operation: they carry the call's cancellation and collect its warnings. */
   options: CallOptions;
   server: McpServer;
   requestId: RequestId;
@@ -29,7 +29,7 @@ interface Definition<Shape extends z.ZodRawShape> {
   run(input: z.output<z.ZodObject<Shape>>, invocation: Invocation): Promise<object>;
 }
 
-/** Adds itself to a server. */
+/** Registers one tool with a server. */
 export type Tool = (server: McpServer, waymark: Client) => void;
 
 function answer(result: object): CallToolResult {
@@ -37,7 +37,10 @@ function answer(result: object): CallToolResult {
   return { structuredContent, content: [{ type: "text", text: JSON.stringify(structuredContent) }] };
 }
 
-/** Warnings join the answer, and a failure is an answer too, so that the model can act on its hint. */
+/**
+ * Makes a tool from its definition. Warnings and failures are returned in the answer, so that the model can act on
+ * them.
+ */
 export function tool<Shape extends z.ZodRawShape>({
   name,
   title,

@@ -3,9 +3,9 @@ import { DAEMON_SCRIPT, pingDaemon, stopDaemon } from "../../api/daemon-process.
 import { logFile } from "../../api/home.ts";
 import { eventually, MANAGERS, type Manager, Service } from "../../api/service.ts";
 import { WaymarkError } from "../../domain/errors.ts";
-import { type Commands, withExamples } from "../command.ts";
+import { type DefineCommand, withExamples } from "../program/command.ts";
 
-export const daemonCommands: Commands = (define, terminal) => {
+export const defineCommand: DefineCommand = (define, terminal) => {
   const daemon = define({
     usage: "daemon",
     group: "upkeep",
@@ -43,7 +43,7 @@ export const daemonCommands: Commands = (define, terminal) => {
       stopped === null ? "The daemon was not running." : "The daemon has stopped.",
     ]);
   });
-  // In this process, so that a service manager's signals, and its idea of the process id, are right.
+  // The daemon runs in this process, so that a service manager signals and tracks the right process id.
   subcommand("run", "run it in the foreground", async ({ takeOver }: { takeOver?: boolean }) => {
     if (takeOver) await stopDaemon(terminal.connection.home);
     process.env.WAYMARK_HOME = terminal.connection.home;
@@ -63,7 +63,7 @@ export const daemonCommands: Commands = (define, terminal) => {
           { manager, name, file, lines: service.text().trimEnd().split("\n") },
           ({ lines }) => lines,
         );
-      // Whatever stops the daemon from starting is better told here than in the manager's log.
+      // Start the daemon first, so that a failure to start is shown here and not only in the manager's log.
       await terminal.call("spaces", {});
       const before = await pingDaemon(home);
       service.install();

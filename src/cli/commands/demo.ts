@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { WaymarkError } from "../../domain/errors.ts";
-import type { Commands } from "../command.ts";
+import type { DefineCommand } from "../program/command.ts";
 
-/** The top of the clone that `start` is in, or a bare repository. */
+/** Returns the top of the clone that holds `start`, or `start` itself if it is a bare repository. */
 function repositoryAround(start: string): string {
   for (let at = start; existsSync(at) && at !== dirname(at); at = dirname(at))
     if (existsSync(join(at, ".git")) || (at === start && existsSync(join(at, "HEAD")))) return at;
@@ -14,7 +14,7 @@ function repositoryAround(start: string): string {
   );
 }
 
-export const demoCommands: Commands = (define, terminal) => {
+export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "demo [repo]",
     group: "upkeep",

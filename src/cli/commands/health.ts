@@ -2,14 +2,14 @@ import { DAEMON_SCRIPT } from "../../api/daemon-process.ts";
 import type { Output } from "../../api/operations.ts";
 import { Service } from "../../api/service.ts";
 import { explain } from "../../domain/errors.ts";
-import type { Commands } from "../command.ts";
-import { green, red, yellow } from "../text.ts";
+import type { DefineCommand } from "../program/command.ts";
+import { green, red, yellow } from "../terminal/text.ts";
 
 type Check = Output<"doctor">["checks"][number];
 
 const COLOURS = { ok: green, warning: yellow, failed: red };
 
-/** Why there is no daemon, and all that its program can check without becoming one. */
+/** Reports why the daemon cannot be reached, and runs the checks that its program can do with `--check`. */
 function withoutDaemon(home: string, error: unknown): Check[] {
   const { message, hint } = explain(error);
   const { status, stdout } = process
@@ -33,7 +33,7 @@ function serviceCheck(home: string): Check {
   return { name: "service", status: "warning", detail, hint: "run `waymark daemon install` again" };
 }
 
-export const healthCommands: Commands = (define, terminal) => {
+export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "doctor",
     group: "upkeep",

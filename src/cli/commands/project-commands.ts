@@ -1,11 +1,11 @@
 import type { Output } from "../../api/operations.ts";
-import { type Commands, withExamples } from "../command.ts";
-import type { Lines } from "../terminal.ts";
-import { bold, columns, inert, yellow } from "../text.ts";
+import { type DefineCommand, withExamples } from "../program/command.ts";
+import type { Lines } from "../terminal/terminal.ts";
+import { bold, columns, inert, yellow } from "../terminal/text.ts";
 
 type Report = Output<"commands">;
 
-/** What a terminal draws as nothing, or as a plain space, could hide a part of a command. */
+/** Escapes the characters that a terminal draws as nothing or as a space, because they could hide part of a command. */
 const visible = (text: string): string =>
   inert(text).replace(/(?! )[\p{Cf}\p{Z}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
 
@@ -25,7 +25,7 @@ function reportLines({ approved, commands, init, run }: Report): Lines {
   ];
 }
 
-export const projectCommands: Commands = (define, terminal) => {
+export const defineCommand: DefineCommand = (define, terminal) => {
   const commands = define({
     usage: "commands",
     group: "sessions",

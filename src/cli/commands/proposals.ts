@@ -2,11 +2,13 @@ import { Argument } from "commander";
 import type { Proposal } from "../../api/operations/proposals.ts";
 import type { Output } from "../../api/operations.ts";
 import { short } from "../../text/short-id.ts";
-import { changeLines, filesChanged } from "../changes.ts";
-import { type Commands, repeated, SESSION_OPTION } from "../command.ts";
-import { printPatch } from "../patch.ts";
-import { type Lines, type Terminal, usage } from "../terminal.ts";
-import { ago, bold, dim, green, yellow } from "../text.ts";
+import { repeated } from "../program/arguments.ts";
+import type { DefineCommand } from "../program/command.ts";
+import { SESSION_OPTION } from "../program/options.ts";
+import { type Lines, type Terminal, usage } from "../terminal/terminal.ts";
+import { ago, bold, dim, green, yellow } from "../terminal/text.ts";
+import { changeLines, filesChanged } from "../views/changes.ts";
+import { printPatch } from "../views/patch.ts";
 
 interface ProposalOptions {
   title?: string;
@@ -32,7 +34,9 @@ const acceptedLine = ({ id, title }: Output<"acceptProposal">): string => `Saved
 const declinedLine = ({ capture, title }: Output<"declineProposal">): string =>
   `Declined ${title}; for now \`waymark restore ${short(capture)}\` still brings its files back`;
 
-/** Asks about each in turn. The list is read again each time, since accepting one changes those after it. */
+/**
+ * Asks the person about each proposal. It reads the list again each time, because accepting one changes the later ones.
+ */
 async function review(terminal: Terminal, session: string | undefined): Promise<void> {
   const passed = new Set<string>();
   for (;;) {
@@ -58,7 +62,7 @@ async function review(terminal: Terminal, session: string | undefined): Promise<
   }
 }
 
-/** The one named; or all; or, with neither, the only one. */
+/** Returns the ids to decide: the one that was named, all with `--all`, or else the only one that is waiting. */
 async function chosen(
   terminal: Terminal,
   id: string | undefined,
@@ -71,7 +75,7 @@ async function chosen(
   throw usage(`${waiting.length} proposals are waiting`, "see `waymark proposals list`, and give an id or --all");
 }
 
-export const proposalCommands: Commands = (define, terminal) => {
+export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "proposals",
     group: "agents",

@@ -1,7 +1,8 @@
-import { type Commands, SESSION_OPTION } from "../command.ts";
-import { ago, columns } from "../text.ts";
+import type { DefineCommand } from "../program/command.ts";
+import { SESSION_OPTION } from "../program/options.ts";
+import { ago, columns } from "../terminal/text.ts";
 
-export const runCommands: Commands = (define, terminal) => {
+export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "runs",
     group: "agents",

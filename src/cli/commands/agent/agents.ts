@@ -1,0 +1,46 @@
+import { Argument } from "commander";
+import type { Output } from "../../../api/operations.ts";
+import type { DefineCommand } from "../../program/command.ts";
+import type { Lines } from "../../terminal/terminal.ts";
+import { columns } from "../../terminal/text.ts";
+
+const changedLines = (changes: Output<"installAgents">, done: string): Lines =>
+  changes.map(({ title, changed, notice }) => [
+    `${title}: ${changed.length > 0 ? done : "nothing to change"}`,
+    changed.map((path) => `  ${path}`),
+    notice && `  ${notice}.`,
+  ]);
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "agents",
+    group: "agents",
+    summary: "list the agents, or install or uninstall Waymark's hooks and MCP entry",
+    examples: ["agents", "agents install", "agents uninstall codex"],
+  })
+    .addArgument(new Argument("[action]").choices(["list", "install", "uninstall"]))
+    .argument("[agents...]")
+    .usage("[install|uninstall] [agents...]")
+    .action(async (action: string | undefined, agents: string[]) => {
+      if (action === "install") {
+        terminal.print(await terminal.call("installAgents", { agents }), (changes) => [
+          changedLines(changes, "added the hooks and the MCP entry"),
+          "Restart any agent that is running. The hooks act wherever a session is open; `waymark save` starts one.",
+        ]);
+      } else if (action === "uninstall") {
+        terminal.print(await terminal.call("uninstallAgents", { agents }), (changes) =>
+          changes.length > 0 ? changedLines(changes, "removed the hooks and the MCP entry") : ["No agent was found."],
+        );
+      } else {
+        terminal.print(await terminal.call("agents", {}), (all) =>
+          columns(
+            all.map(({ agent, title, found, installed }) => [
+              agent,
+              title,
+              installed ? "hooks installed" : found ? "found, with no hooks of this Waymark" : "not found",
+            ]),
+          ),
+        );
+      }
+    });
+};

@@ -1,0 +1,49 @@
+import type { Input, Output } from "../../../api/operations.ts";
+import { short } from "../../../text/short-id.ts";
+import { parseTime, wholeNumber } from "../../program/arguments.ts";
+import type { DefineCommand } from "../../program/command.ts";
+import { onlyOption } from "../../program/options.ts";
+import type { Lines } from "../../terminal/terminal.ts";
+import { changeLines, filesChanged, pointName, wipLine } from "../../views/changes.ts";
+import { firstLine } from "../../views/messages.ts";
+import { resumeLines } from "../../views/resumption.ts";
+import { launch } from "./launch.ts";
+
+function rewoundLines(rewound: Output<"rewind">): Lines {
+  const { before, checkpoint, source, changes, wip, dryRun } = rewound;
+  const where = before
+    ? `before ${before.text ? `"${firstLine(before.text, 60)}"` : before.id}`
+    : pointName(checkpoint);
+  return [
+    `${dryRun ? "This would go back" : "Back"} to ${where}, ${filesChanged(changes)}${source && changes.length > 0 ? ` (from ${short(source)})` : ""}`,
+    changeLines(changes, dryRun ? changes.length : undefined),
+    !dryRun && [wipLine(wip), resumeLines(rewound), "`waymark undo` takes this back."],
+  ];
+}
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "rewind [id]",
+    group: "agents",
+    summary: "take files and conversation back to before a message or turn; by default the last turn",
+    examples: [
+      "rewind",
+      "rewind --time 20m --only files",
+      'rewind --turns 2 --summary "Caching made it slower" --prompt "Try an index"',
+    ],
+  })
+    .option("--turns <n>", "go back this many prompts", wholeNumber(1))
+    .option("--time <time>", "go back to a time, such as 20m or 14:30", parseTime)
+    .option("--label <label>", "go back to the checkpoint with this label")
+    .addOption(onlyOption())
+    .option("--summary <text>", "what the detour taught, for the agent to read when it resumes")
+    .option("--prompt <text>", "resume at once, with this instruction")
+    .option("--print", "with --prompt, only print the command, as --json does")
+    .option("-n, --dry-run", "only say what would change")
+    .action(async (before: string | undefined, { print, ...options }: Input<"rewind"> & { print?: boolean }) => {
+      const rewound = await terminal.call("rewind", { before, ...options });
+      const now = options.prompt && !print && !terminal.json ? rewound.resume : null;
+      terminal.print(now ? { ...rewound, resume: null, switched: false } : rewound, rewoundLines);
+      if (now) await launch(now);
+    });
+};

@@ -1,0 +1,60 @@
+import type { Output } from "../../../api/operations.ts";
+import { short } from "../../../text/short-id.ts";
+import type { DefineCommand } from "../../program/command.ts";
+import type { Lines } from "../../terminal/terminal.ts";
+import { bold, dim, plural, yellow } from "../../terminal/text.ts";
+import { changeLines, pointName } from "../../views/changes.ts";
+import { conflictLines } from "../../views/conflicts.ts";
+
+function syncLines({ unsynced, sync }: Output<"status">): Lines {
+  const waiting = sync.problems.length > 0 ? "not synced" : "on the way";
+  return [
+    unsynced > 0
+      ? yellow(`${plural(unsynced, "save")} ${waiting} to ${sync.store}`)
+      : !sync.localOnly && sync.problems.length === 0 && `Synced with ${sync.store}`,
+    sync.problems.map(({ message, hint }) => [yellow(`Sync is held up: ${message}`), dim(`  ${hint}`)]),
+    sync.localOnly &&
+      yellow("Only on this disk: the store is the default folder. `waymark init --store URL` puts it somewhere safer."),
+  ];
+}
+
+function baseLines({ base, behindBase, update }: Output<"status">): Lines {
+  if (!update) return [behindBase && yellow(`The session is behind ${base}; \`waymark update\` catches up.`)];
+  const { state, done, pending } = update;
+  if (state === "conflicts") return conflictLines(update);
+  if (state === "running") return [yellow(`An update is under way: ${done} done, ${pending} pending`)];
+  const left = pending > 0 ? `${plural(pending, "checkpoint")} pending` : "this workspace still on an earlier anchor";
+  return [yellow(`An update has left ${left}; \`waymark update\` finishes it.`)];
+}
+
+function statusLines(status: Output<"status">): Lines {
+  const { name, space, checkpoint, title, base, anchor, merging, changes, skipped, newer } = status;
+  return [
+    `Session ${bold(name)} in ${space}${anchor ? `, on ${base ?? "commit"} at ${short(anchor)}` : ""}`,
+    `At ${pointName(checkpoint)} ${title ?? ""}`.trimEnd(),
+    baseLines(status),
+    merging && [
+      yellow(`The merge of ${short(merging.source)} ${merging.title} is not saved yet.`),
+      merging.conflicts.length > 0 && dim(`  it left conflicts in ${merging.conflicts.join(", ")}`),
+    ],
+    newer &&
+      yellow(
+        `A newer checkpoint has arrived from ${newer.author} on ${newer.device}: ${short(newer.id)} ${newer.title}`,
+      ),
+    newer && dim(`  \`waymark restore ${short(newer.id)}\` goes to it`),
+    changes.length === 0
+      ? "No unsaved changes"
+      : [`${plural(changes.length, "unsaved change")}:`, changeLines(changes, 100)],
+    skipped.map(({ path, reason }) => yellow(`${path} will not be saved: ${reason}`)),
+    syncLines(status),
+  ];
+}
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "status",
+    group: "start",
+    summary: "show the position, unsaved changes and sync",
+    examples: ["status"],
+  }).action(async () => terminal.print(await terminal.call("status", {}), statusLines));
+};

@@ -1,0 +1,18 @@
+import type { DefineCommand } from "../../program/command.ts";
+import { SESSION_OPTION } from "../../program/options.ts";
+import { plural } from "../../terminal/text.ts";
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "undrop <id>",
+    group: "timeline",
+    summary: "bring back dropped checkpoints, whichever device dropped them",
+    examples: ["undrop 4f2a9c"],
+  })
+    .option(...SESSION_OPTION)
+    .action(async (ref: string, { session }: { session?: string }) =>
+      terminal.print(await terminal.call("undrop", { ref, session }), ({ restored }) => [
+        `Brought back ${plural(restored.length, "checkpoint")}.`,
+      ]),
+    );
+};

@@ -1,0 +1,54 @@
+import { extname } from "node:path";
+import { Option } from "commander";
+import type { Input } from "../../../api/operations.ts";
+import { wholeNumber } from "../../program/arguments.ts";
+import type { DefineCommand } from "../../program/command.ts";
+import { SESSION_OPTION } from "../../program/options.ts";
+import { type ExportOptions, exportFile, FORCE_OPTION } from "../../terminal/export-file.ts";
+import { paged } from "../../terminal/pager.ts";
+import { inert, inertJson } from "../../terminal/text.ts";
+import { messageLines } from "../../views/messages.ts";
+
+interface ConversationOptions extends Omit<Input<"conversation">, "ref">, ExportOptions {
+  last?: number;
+  full?: boolean;
+  format?: Input<"exportConversation">["format"];
+}
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "conversation [ref]",
+    group: "agents",
+    summary: "show, search or export the conversation that a checkpoint carries",
+    examples: ["conversation --last 10", 'conversation --search "timeout" --full', "conversation @~2 -o chat.md"],
+  })
+    .option("--search <text>", "only messages with all these words, in their text or their tool calls")
+    .option("--since <ref>", "only messages that this point did not have")
+    .option("--subagent <id>", "that subagent's messages")
+    .option("--offset <count>", "pass over this many messages", wholeNumber(0))
+    .option("-n, --limit <count>", "at most this many", wholeNumber(1))
+    .addOption(new Option("--last <count>", "only the last ones").argParser(wholeNumber(1)).conflicts("offset"))
+    .option("--thinking", "add the model's thinking")
+    .option("--system", "add the text that the agent put into its own context")
+    .option("--full", "show tool calls and their results whole")
+    .addOption(new Option("--format <format>", "export it").choices(["markdown", "json", "specstory"]))
+    .option("-o, --output <file>", "export it to this file: JSON if it ends in .json, and otherwise Markdown")
+    .option(...FORCE_OPTION)
+    .option(...SESSION_OPTION)
+    .action(async (ref: string | undefined, options: ConversationOptions) => {
+      const { last, full = false, format, output, force, ...selection } = options;
+      const input = { ...selection, ref, offset: last === undefined ? selection.offset : -last };
+      if (format === undefined && output === undefined) {
+        const none = selection.search === undefined ? "There are no messages at that point." : "Nothing matches.";
+        return paged(terminal, await terminal.call("conversation", input), (messages) =>
+          messages.length === 0 ? [none] : messages.map((message, at) => [at > 0 && "", messageLines(message, full)]),
+        );
+      }
+      const chosen = format ?? (extname(output ?? "").toLowerCase() === ".json" ? "json" : "markdown");
+      const exported = await terminal.call("exportConversation", { ...input, format: chosen });
+      const text =
+        chosen === "json" ? `${inertJson(JSON.parse(exported.text))}\n` : inert(exported.text, { multiline: true });
+      if (output !== undefined && output !== "-") exportFile(terminal, output, text, force);
+      else terminal.print(exported, () => [text.trimEnd()]);
+    });
+};

@@ -1,0 +1,40 @@
+import type { Input } from "../../../api/operations.ts";
+import { parseTime, wholeNumber } from "../../program/arguments.ts";
+import type { DefineCommand } from "../../program/command.ts";
+import { SESSION_OPTION } from "../../program/options.ts";
+import { paged } from "../../terminal/pager.ts";
+import { dim } from "../../terminal/text.ts";
+import { entryLine, graph } from "../../views/graph.ts";
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "log [paths...]",
+    group: "start",
+    summary: "show the timeline",
+    examples: ["log", 'log --all --search "parser"', "log --agent codex --since 2h -- src", "log -n 20 --skip 20"],
+  })
+    .option("--search <text>", "only those whose title, description or labels have all these words")
+    .option("--author <name>", "only those of this person or device")
+    .option("--agent <agent>", "only those that carry this agent's conversation")
+    .option("--since <time>", "only those saved since then: 2h, 3 days ago, yesterday, 14:30, 2026-01-31", parseTime)
+    .option("--until <time>", "only those saved before then", parseTime)
+    .option("-n, --limit <count>", "only this many, the newest", wholeNumber(1))
+    .option("--skip <count>", "pass over this many of the newest", wholeNumber(0))
+    .option("-a, --all", "add the automatic captures")
+    .option(...SESSION_OPTION)
+    .action(async (paths: string[], options: Input<"log">) => {
+      const { search, author, agent, since, until, limit, skip = 0, session } = options;
+      const filtered = [search, author, agent, since, until, paths[0]].some((given) => given !== undefined);
+      // Ask for one more than is shown, to learn whether there is another page.
+      const found = await terminal.call("log", { ...options, paths, limit: limit && limit + 1 });
+      const more = limit !== undefined && found.length > limit;
+      paged(terminal, found.slice(more ? 1 : 0), (entries) => {
+        const atBase = session === undefined && skip === 0 && !entries.some(({ current }) => current);
+        return [
+          filtered ? entries.toReversed().map(entryLine) : graph(entries, { atBase, whole: !more }),
+          filtered && entries.length === 0 && "Nothing matches.",
+          more && dim(`There are older ones: add --skip ${skip + limit}`),
+        ];
+      });
+    });
+};

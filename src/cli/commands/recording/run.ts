@@ -1,0 +1,28 @@
+import { resolve } from "node:path";
+import type { DefineCommand } from "../../program/command.ts";
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "run <command...>",
+    group: "agents",
+    summary: "run a command and record its terminal; checkpoints carry the recording",
+    examples: ["run -- claude", "run -- npm test"],
+  })
+    .usage("[options] -- <command...>")
+    .action(async (command: string[]) => {
+      const [{ checkProgram, runInPty, terminalSize }, { Recorder }] = await Promise.all([
+        import("./pty.ts"),
+        import("./recorder.ts"),
+      ]);
+      const cwd = resolve(terminal.directory);
+      checkProgram(command[0] ?? "", cwd);
+      const { spool, session, sharedWith } = await terminal.call("record", { pid: process.pid, ...terminalSize() });
+      if (sharedWith) terminal.warn(`once saved, everyone in the team space "${sharedWith}" can replay this terminal`);
+      const recorder = new Recorder(spool, terminal.json ? process.stderr : process.stdout);
+      const ending = await runInPty(command, cwd, recorder);
+      process.exitCode = ending.exitCode;
+      if (recorder.stopped) terminal.warn(`the recording ended before the command did: ${recorder.stopped}`);
+      else if (terminal.interactive) process.stderr.write("Recorded; the next checkpoint will carry it.\n");
+      terminal.print({ session, ...ending }, () => []);
+    });
+};

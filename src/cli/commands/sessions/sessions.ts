@@ -1,0 +1,35 @@
+import { short } from "../../../text/short-id.ts";
+import type { DefineCommand } from "../../program/command.ts";
+import { ago, columns } from "../../terminal/text.ts";
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "sessions",
+    group: "sessions",
+    summary: "list the sessions of all your spaces",
+    examples: ["sessions"],
+  })
+    .option("-a, --all", "add archived sessions")
+    .action(async (options: { all?: boolean }) =>
+      terminal.print(await terminal.call("sessions", options), (sessions) => {
+        if (sessions.length === 0)
+          return [
+            `No sessions yet. \`waymark save\` starts one${options.all ? "" : ", and --all lists any that are archived"}.`,
+          ];
+        const rows = sessions.map(
+          ({ id, name, project, space, author, updated, unsynced, archived, behindBase, paths }) => {
+            const notes = [
+              archived && "archived",
+              unsynced && "unsynced",
+              behindBase && "behind its base",
+              ...paths.map((path) => `open in ${path}`),
+            ]
+              .filter(Boolean)
+              .join(", ");
+            return [short(id), name, project, space, author, ago(updated), notes];
+          },
+        );
+        return columns([["ID", "NAME", "PROJECT", "SPACE", "BEGUN BY", "UPDATED", ""], ...rows]);
+      }),
+    );
+};

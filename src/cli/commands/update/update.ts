@@ -1,0 +1,52 @@
+import { Option } from "commander";
+import type { Output } from "../../../api/operations.ts";
+import { short } from "../../../text/short-id.ts";
+import type { DefineCommand } from "../../program/command.ts";
+import type { Lines } from "../../terminal/terminal.ts";
+import { dim, plural, yellow } from "../../terminal/text.ts";
+import { filesChanged, wipLine } from "../../views/changes.ts";
+import { conflictLines } from "../../views/conflicts.ts";
+
+function updatedLines(result: Output<"update">): Lines {
+  const { base, anchor, state, replayed, moved, head, changes, wip, capturesLeft } = result;
+  if (state === "conflicts") return conflictLines(result);
+  const onto = `${base ?? "the base"}${anchor ? ` at ${yellow(short(anchor))}` : ""}`;
+  return [
+    moved || replayed > 0
+      ? `Updated to ${onto}: ${plural(replayed, "checkpoint")} replayed, ${filesChanged(changes)}`
+      : `Already up to date with ${onto}`,
+    head?.moved && "Git's HEAD moved there too.",
+    head &&
+      !head.moved &&
+      yellow(`Git's HEAD was left alone, because ${head.reason}. \`git status\` may show the base's changes too.`),
+    wipLine(wip),
+    capturesLeft.map((id) => [
+      yellow(`The WIP capture ${short(id)} conflicts with the base, and stays on its old anchor.`),
+      dim(`  \`waymark restore ${short(id)}\` and then \`waymark update\` bring it over`),
+    ]),
+    state !== "done" && yellow("More has arrived meanwhile; `waymark update` brings it over."),
+  ];
+}
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "update",
+    group: "timeline",
+    summary: "replay the timeline onto the base's new tip; moves git's HEAD if it is at the anchor",
+    examples: ["update", "update --continue", "update --cancel"],
+  })
+    .addOption(new Option("--continue", "go on once every file is decided").conflicts("cancel"))
+    .option("--cancel", "stop, and free the lease; what is done stays done")
+    .action(async (options: { continue?: boolean; cancel?: boolean }) => {
+      if (options.cancel) {
+        return terminal.print(await terminal.call("cancelUpdate", {}), ({ state, done, pending }) => [
+          state === "done"
+            ? "No update is under way"
+            : `Cancelled with ${plural(done, "checkpoint")} done and ${pending} pending. \`waymark update\` finishes the rest, on any device.`,
+        ]);
+      }
+      const result = await terminal.call("update", { continue: options.continue });
+      terminal.print(result, updatedLines);
+      if (result.state === "conflicts") process.exitCode = 3;
+    });
+};

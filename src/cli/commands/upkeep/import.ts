@@ -1,0 +1,17 @@
+import type { DefineCommand } from "../../program/command.ts";
+import { readPhrase } from "../../terminal/phrase.ts";
+import { copiedLines } from "../../views/sessions.ts";
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "import <file>",
+    group: "upkeep",
+    summary: "make a session from an exported file; its phrase is read from standard input",
+    examples: ["import login-fix.waymark"],
+  })
+    .option("--space <space>", "the space to put it in (default: the one that new sessions go to)")
+    .action(async (file: string, { space }: { space?: string }) => {
+      const phrase = await readPhrase(terminal, "The file's phrase");
+      terminal.print(await terminal.call("importSession", { file, phrase, space }), copiedLines);
+    });
+};

@@ -1,0 +1,1 @@
+export const SPACE_OPTION = ["--space <space>", "only this space"] as const;

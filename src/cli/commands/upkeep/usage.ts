@@ -1,0 +1,24 @@
+import { formatBytes } from "../../../text/sizes.ts";
+import type { DefineCommand } from "../../program/command.ts";
+import { columns, plural } from "../../terminal/text.ts";
+
+export const defineCommand: DefineCommand = (define, terminal) => {
+  define({
+    usage: "usage",
+    group: "upkeep",
+    summary: "show how much this device and each store hold",
+    examples: ["usage"],
+  }).action(async () =>
+    terminal.print(await terminal.call("usage", {}), ({ device, spaces }) =>
+      columns([
+        ["files on this device", formatBytes(device.objects), `captures: about ${formatBytes(device.captures)}`],
+        ["timelines on this device", formatBytes(device.state), ""],
+        ...spaces.map(({ name, objects, bytes }) => [
+          `store of ${name}`,
+          bytes === null ? "unknown" : formatBytes(bytes),
+          objects === null ? "" : plural(objects, "object"),
+        ]),
+      ]),
+    ),
+  );
+};

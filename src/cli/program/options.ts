@@ -1,0 +1,8 @@
+import { Option } from "commander";
+
+export type Only = "files" | "conversation";
+
+export const onlyOption = (): Option =>
+  new Option("--only <what>", "leave the other as it is").choices(["files", "conversation"]);
+
+export const SESSION_OPTION = ["-s, --session <session>", "another session than the one open here"] as const;

@@ -1,0 +1,23 @@
+import type { Output } from "../../api/operations.ts";
+import type { Lines } from "../terminal/terminal.ts";
+import { shellWord } from "../terminal/text.ts";
+
+type ConversationChange = Pick<Output<"restore">, "resume" | "switched">;
+export type Resumption = NonNullable<ConversationChange["resume"]>;
+
+export function commandLine({ command, cwd }: Resumption): string {
+  const words = command.map(shellWord).join(" ");
+  return cwd === process.cwd() ? words : `cd ${shellWord(cwd)} && ${words}`;
+}
+
+/**
+ * Tells the person how to resume the conversation. `wasHere` is false for a new directory, where no agent can be
+ * running.
+ */
+export function resumeLines({ resume, switched }: ConversationChange, wasHere = true): Lines {
+  return [
+    resume && [`To go on in ${resume.title}, run \`waymark resume\`, or:`, `  ${commandLine(resume)}`],
+    switched && !resume && "No agent can resume from here; `waymark resume --agent AGENT` starts one from a brief.",
+    switched && wasHere && "An agent that is still running keeps its old context: quit it first.",
+  ];
+}
