@@ -27,6 +27,8 @@ const LEVELS = {
   ],
   daemon: [["machine"], ["schedules", "browser"], ["handlers"]],
   "src/api": [["fields"], ["operations"]],
+  "src/cli": [["terminal"], ["program", "views", "demo"], ["commands"]],
+  "src/agents": [["contract"], ["files"], ["parsing", "settings", "redaction"], ["adapters", "formats"]],
   "src/git": [["process"], ["objects"], ["packs", "diff"], ["repository"], ["publishing"]],
   "src/store": [["contract"], ["folder", "s3"]],
 };

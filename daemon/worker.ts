@@ -3,13 +3,13 @@ import { parentPort } from "node:worker_threads";
 import { accelerate } from "../src/crypto/native.ts";
 import { explain } from "../src/domain/errors.ts";
 import { PACK } from "../src/git/objects/pack-format.ts";
-import type { Job, Load } from "../src/runtime/threads.ts";
+import type { Job, JobData } from "../src/runtime/threads.ts";
 import { ADDRESS, OPEN, SEAL } from "../src/sync/blob-jobs.ts";
 import { type JobReply, type JobRequest, transferList, WORKER_BUILD } from "./machine/thread-messages.ts";
 
-const JOBS: Job<Load, Load>[] = [PACK, ADDRESS, SEAL, OPEN];
+const JOBS: Job<JobData, JobData>[] = [PACK, ADDRESS, SEAL, OPEN];
 
-function answer({ job: name, input }: JobRequest): JobReply<Load> {
+function answer({ job: name, input }: JobRequest): JobReply<JobData> {
   try {
     const job = JOBS.find((known) => known.name === name);
     if (!job) throw new Error(`a worker has no job "${name}"`);

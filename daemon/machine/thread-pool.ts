@@ -3,7 +3,7 @@ import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import pLimit from "p-limit";
 import { WaymarkError } from "../../src/domain/errors.ts";
-import type { Job, Load, Threads } from "../../src/runtime/threads.ts";
+import type { Job, JobData, Threads } from "../../src/runtime/threads.ts";
 import type { Log } from "./log.ts";
 import { type JobReply, type JobRequest, transferList, WORKER_BUILD } from "./thread-messages.ts";
 
@@ -26,7 +26,7 @@ export class ThreadPool implements Threads {
     this.#log = log;
   }
 
-  async run<Input extends Load, Output extends Load>(job: Job<Input, Output>, input: Input): Promise<Output> {
+  async run<Input extends JobData, Output extends JobData>(job: Job<Input, Output>, input: Input): Promise<Output> {
     if (input.bytes.length < WORTH_A_THREAD) return job.run(input);
     return this.#limit(async () => {
       const worker = this.#takeIdle() ?? (await this.#start());

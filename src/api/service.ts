@@ -5,8 +5,8 @@ import { DIST, userFolder } from "./home.ts";
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
-export const MANAGERS = ["systemd", "launchd"] as const;
-export type Manager = (typeof MANAGERS)[number];
+export const INIT_SYSTEMS = ["systemd", "launchd"] as const;
+export type InitSystem = (typeof INIT_SYSTEMS)[number];
 
 const SCRIPT = join(DIST, "waymark.cjs");
 const TIMEOUT_MS = 40_000;
@@ -31,7 +31,7 @@ interface UnitFormat {
   steps(name: string, file: string): Record<"enable" | "disable" | "start", string[][]>;
 }
 
-const UNIT_FORMATS: Record<Manager, UnitFormat> = {
+const UNIT_FORMATS: Record<InitSystem, UnitFormat> = {
   systemd: {
     template: "waymark.service",
     folder: (env) => join(env.XDG_CONFIG_HOME || join(userFolder(env), ".config"), "systemd", "user"),
@@ -64,14 +64,14 @@ const UNIT_FORMATS: Record<Manager, UnitFormat> = {
 
 /** The unit that runs one home folder's daemon. Its file is the only record that it is installed. */
 export class Service {
-  readonly manager: Manager;
+  readonly manager: InitSystem;
   readonly name: string;
   readonly file: string;
   readonly #home: string;
   readonly #env: Environment;
   readonly #format: UnitFormat;
 
-  constructor(manager: Manager, home: string, env: Environment) {
+  constructor(manager: InitSystem, home: string, env: Environment) {
     const { createHash } = process.getBuiltinModule("node:crypto");
     this.manager = manager;
     this.name = `waymark-${createHash("sha256").update(home).digest("hex").slice(0, 8)}`;
@@ -82,7 +82,7 @@ export class Service {
   }
 
   static installed(home: string, env: Environment): Service | undefined {
-    return MANAGERS.map((manager) => new Service(manager, home, env)).find(({ file }) => existsSync(file));
+    return INIT_SYSTEMS.map((manager) => new Service(manager, home, env)).find(({ file }) => existsSync(file));
   }
 
   /** False once Waymark or Node has moved, as it does under a version manager: the unit would run the old one. */

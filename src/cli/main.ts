@@ -25,5 +25,7 @@ const at = args.findIndex((arg, index) => !arg.startsWith("-") && args[index - 1
 const name = FREQUENT.find((one) => one === args[at]);
 // `restore` with no ref opens the picker. That needs `import()`, which the compiled bundle cannot use.
 const mayPick = name === "restore" && (args[at + 1] ?? "-").startsWith("-");
-if (name && !mayPick) runFrequent(name);
+// Help that is asked for before the command is the whole program's.
+const listsCommands = args.slice(0, at).some((arg) => arg === "-h" || arg === "--help");
+if (name && !mayPick && !listsCommands) runFrequent(name);
 else require("./all-commands.cjs");

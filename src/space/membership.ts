@@ -158,7 +158,7 @@ export class Membership {
   }
 
   /** Throws if this device was revoked. */
-  checkStanding(): void {
+  throwIfRevoked(): void {
     if (this.chain.live(this.#device.identity.id)) return;
     throw new WaymarkError(
       "revoked",
@@ -208,7 +208,7 @@ export class Membership {
       for (let race = 0; race < MOST_RACES; race++) {
         await this.#catchUp(store);
         const [action, time] = [describe(null), clock.now()];
-        if (action.type !== "join") this.checkStanding();
+        if (action.type !== "join") this.throwIfRevoked();
         const fault = this.chain.faultOf(identity.id, action, time);
         if (fault) throw refused(action, fault);
         const { envelope } = nextEntry(this.chain, cipherFor(this.chain, keyHolder), identity, time, describe);

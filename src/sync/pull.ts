@@ -51,7 +51,7 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
   const moved = [...listed].filter(([writer, tag]) => headTags.get(writer) !== tag);
   await each(moved, async (writer, tag) => heads.set(writer, { tag, envelope: await store.get(headKey(writer)) }));
   await membership.refresh(store);
-  membership.checkStanding();
+  membership.throwIfRevoked();
 
   const { chain } = membership;
   for (const [writer, { device }] of await logs.cursors()) {

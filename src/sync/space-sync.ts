@@ -130,7 +130,7 @@ export class SpaceSync {
     getAnchor: (anchor: Anchor) => Promise<void>,
     call: Call,
   ): Promise<void> {
-    const attempt = async (): Promise<void> => fetchTrees(await this.route(session, call), roots, getAnchor);
+    const attempt = async (): Promise<void> => fetchTrees(await this.parcelContext(session, call), roots, getAnchor);
     await attempt().catch(async (error: unknown) => {
       if (codeOf(error) !== "not-uploaded") throw error;
       const [problem] = await this.round(call, { thorough: true, push: false });
@@ -138,7 +138,7 @@ export class SpaceSync {
     });
   }
 
-  async route(session: SessionId, call: Call): Promise<ParcelContext> {
+  async parcelContext(session: SessionId, call: Call): Promise<ParcelContext> {
     const {
       membership,
       replica,
@@ -250,7 +250,7 @@ export class SpaceSync {
     call: Call,
   ): Promise<void> {
     const { replica, database } = this.options;
-    const batch = new UploadBatch(await this.route(session, call), this.#sent);
+    const batch = new UploadBatch(await this.parcelContext(session, call), this.#sent);
     const done: Change[] = [];
     const record = async (): Promise<void> => {
       const [facts, changes] = [await batch.flush(), done.splice(0)];

@@ -54,7 +54,7 @@ export function fingerprintOf(directory: string): Fingerprint | undefined {
 }
 
 /** Counts the fingerprint's marks that `directory` matches. One match identifies it. */
-export function marksBorne(directory: string, fingerprint: Fingerprint | undefined): number {
+export function countMatchingMarks(directory: string, fingerprint: Fingerprint | undefined): number {
   if (!fingerprint || statOf(directory)?.ino !== fingerprint.inode) return 0;
   return fingerprint.marks.filter(([name, mark]) => markOf(directory, name) === mark).length;
 }

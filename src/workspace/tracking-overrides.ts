@@ -42,7 +42,7 @@ export async function stillShielded(scopes: Scopes, disk: Disk): Promise<Skipped
  * Works out the overrides after a checkout that wrote `written`, with its checkpoint as the baseline. An ignored file
  * is adopted only if it has the checkpoint's bytes: any other bytes at that path may be private.
  */
-export async function overridesAfterMove(
+export async function overridesAfterWrite(
   { store, disk, scopes, baseline }: DirectoryContext,
   before: TrackingOverrides,
   written: Layout,

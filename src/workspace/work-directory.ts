@@ -18,7 +18,7 @@ import { differingPaths, type Layout } from "./layout.ts";
 import type { Limits, Skipped } from "./limits.ts";
 import { findLineEndMismatches } from "./line-ends.ts";
 import { type ScopeDependencies, Scopes, type TrackingOverrides } from "./scopes.ts";
-import { overridesAfterMove, stillShielded, toShield } from "./tracking-overrides.ts";
+import { overridesAfterWrite, stillShielded, toShield } from "./tracking-overrides.ts";
 import type { WatchQueue } from "./watch-queue.ts";
 import { Watcher } from "./watcher.ts";
 import { type WriteOrder, writeLayout } from "./write-layout.ts";
@@ -38,7 +38,7 @@ export interface DirectoryOptions {
 /** What a snapshot is measured against, and within which limits. */
 export interface SnapshotBasis {
   baseline: Layout;
-  arrivals: TrackingOverrides;
+  overrides: TrackingOverrides;
   limits: Limits;
 }
 
@@ -151,13 +151,13 @@ export class WorkDirectory {
   }
 
   /** See `findLineEndMismatches`. */
-  async oddFiles(anchor: Oid): Promise<Oid> {
+  async lineEndMismatches(anchor: Oid): Promise<Oid> {
     const scopes = await this.#openScopes(anchor);
     return findLineEndMismatches(this.#dependencies(), scopes.root.workTree, anchor);
   }
 
   /** Makes the disk hold `order.to`. The basis's baseline must be a snapshot just taken. See `writeLayout`. */
-  async move(basis: SnapshotBasis, order: WriteOrder, call: Call): Promise<FileChange[]> {
+  async write(basis: SnapshotBasis, order: WriteOrder, call: Call): Promise<FileChange[]> {
     try {
       return await writeLayout(await this.#context(basis, call, "as known"), order);
     } catch (error) {
@@ -175,8 +175,8 @@ export class WorkDirectory {
    * Works out the overrides after a checkout that wrote `written`. The basis's baseline must be the checkpoint's
    * layout.
    */
-  async overridesAfterMove(basis: SnapshotBasis, written: Layout, call: Call): Promise<TrackingOverrides> {
-    return overridesAfterMove(await this.#context(basis, call, "as known"), basis.arrivals, written);
+  async overridesAfterWrite(basis: SnapshotBasis, written: Layout, call: Call): Promise<TrackingOverrides> {
+    return overridesAfterWrite(await this.#context(basis, call, "as known"), basis.overrides, written);
   }
 
   close(): void {
@@ -233,13 +233,13 @@ export class WorkDirectory {
   }
 
   async #context(
-    { baseline, arrivals, limits }: SnapshotBasis,
+    { baseline, overrides, limits }: SnapshotBasis,
     call: Call,
     rules: "afresh" | "as known",
   ): Promise<DirectoryContext> {
     const known = rules === "as known" && this.#scopes?.root.reference === baseline.ground.anchor ? this.#scopes : null;
     const scopes = known ?? (await this.#openScopes(baseline.ground.anchor));
-    scopes.overrides = arrivals;
+    scopes.overrides = overrides;
     return { store: this.#options.store, disk: this.#disk, scopes, baseline, limits, call };
   }
 
@@ -272,7 +272,7 @@ export class WorkDirectory {
 
 /** Whether findings made from one basis still hold from another, apart from the baseline's contents. */
 function sameExceptContents(a: SnapshotBasis, b: SnapshotBasis): boolean {
-  const key = ({ baseline, arrivals, limits }: SnapshotBasis): string =>
-    JSON.stringify([baseline.ground, arrivals, limits]);
+  const key = ({ baseline, overrides, limits }: SnapshotBasis): string =>
+    JSON.stringify([baseline.ground, overrides, limits]);
   return key(a) === key(b);
 }

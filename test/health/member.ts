@@ -96,7 +96,7 @@ export async function asMember(testDevice, name) {
   const { space } = honest;
   const newId = () => randomBytes(12).toString("hex");
   const send = async (pack) => {
-    const route = await space.sync.route(honest.id, unattended);
+    const route = await space.sync.parcelContext(honest.id, unattended);
     return (await new BlobUpload(route, new Set()).add([pack instanceof Pack ? pack.bytes() : pack])).stored;
   };
 

@@ -62,7 +62,7 @@ test("the lease is kept while decisions keep coming, and freed once the update h
   const store = memoryStore();
   const codec = { seal: (_, bytes) => bytes, open: (_, bytes) => bytes };
   const leases = (device) => new Leases({ store, clock: systemClock, codec, device, nameOf: String });
-  const space = { sync: { round: async () => [] }, membership: { checkStanding() {} } };
+  const space = { sync: { round: async () => [] }, membership: { throwIfRevoked() {} } };
   const session = { id: ONE, space, timeline: new Timeline({ device: ANN, random: () => 1 }) };
   const updater = new Updater({ clock, emit() {} }, leases(ANN));
   const isFree = () =>

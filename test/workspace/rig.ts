@@ -29,7 +29,7 @@ export async function rig(parent, files) {
   const options = { root, git: runner, store, clock: systemClock, queue, excluded: () => [], onEvent() {} };
   const directory = new WorkDirectory(options);
   const anchor = await store.treeOf(head);
-  const ground = { anchor, found: await directory.oddFiles(anchor) };
+  const ground = { anchor, found: await directory.lineEndMismatches(anchor) };
 
   const self = {
     root,
@@ -38,7 +38,7 @@ export async function rig(parent, files) {
     saved: { files: anchor, raw: store.emptyTree },
     basis: (contents = self.saved) => ({
       baseline: new Layout(store, contents, ground),
-      arrivals: NO_OVERRIDES,
+      overrides: NO_OVERRIDES,
       limits,
     }),
     /** As the daemon does it: a snapshot, and afterwards a new watcher if that one gave up. */
@@ -62,7 +62,7 @@ export async function rig(parent, files) {
       return execFileSync("git", ["write-tree"], { cwd: root, env }).toString().trim();
     },
     move: (from, to, secure) =>
-      directory.move(self.basis(from), { to: new Layout(store, to, ground), secure }, unattended),
+      directory.write(self.basis(from), { to: new Layout(store, to, ground), secure }, unattended),
     close() {
       directory.close();
       queue.close();

@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import { DAEMON_SCRIPT, pingDaemon, stopDaemon } from "../../api/daemon-process.ts";
 import { logFile } from "../../api/home.ts";
-import { eventually, MANAGERS, type Manager, Service } from "../../api/service.ts";
+import { eventually, INIT_SYSTEMS, type InitSystem, Service } from "../../api/service.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { type DefineCommand, withExamples } from "../program/command.ts";
 
@@ -54,7 +54,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
   subcommand(
     "install",
     "have systemd or launchd start it at login, and again after a crash",
-    async (options: { manager: Manager; print?: boolean }) => {
+    async (options: { manager: InitSystem; print?: boolean }) => {
       const { home } = terminal.connection;
       const service = new Service(options.manager, home, process.env);
       const { manager, name, file } = service;
@@ -85,7 +85,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
   )
     .addOption(
       new Option("--manager <name>", "the service manager")
-        .choices(MANAGERS)
+        .choices(INIT_SYSTEMS)
         .default(process.platform === "darwin" ? "launchd" : "systemd"),
     )
     .option("--print", "print the unit, and install nothing");

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { crc32, deflateSync } from "node:zlib";
 import type { ObjectFormat, Oid } from "../../domain/ids.ts";
-import type { Job, Load } from "../../runtime/threads.ts";
+import type { Job, JobData } from "../../runtime/threads.ts";
 import type { ObjectType } from "./object-store.ts";
 
 /** Where an object lies among the bytes of a batch. */
@@ -138,13 +138,13 @@ export function parseIndex(format: ObjectFormat, index: Buffer): { oid: string; 
 /** Whether the entry that begins with these bytes is a blob, and not a delta. */
 export const isPlainBlob = (entry: Buffer): boolean => ((entry.readUInt8(0) >> 4) & 7) === TYPE_CODES.blob;
 
-interface Batch extends Load {
+interface Batch extends JobData {
   format: ObjectFormat;
   objects: NewObject[];
 }
 
 /** Makes a version 2 pack without deltas, and its index. */
-export const PACK: Job<Batch, Load & PackIndex> = {
+export const PACK: Job<Batch, JobData & PackIndex> = {
   name: "pack",
   run({ format, objects, bytes }) {
     const header = packHeader(objects.length);

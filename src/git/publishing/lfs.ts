@@ -27,7 +27,7 @@ async function lfs(git: Git, args: string[], options: RunOptions): Promise<strin
  * Writes the LFS objects of the files that differ from `anchorTree` into the repository, and returns their ids. They
  * are made from the checkpoint's own bytes, because only the repository in which it was saved has them.
  */
-export async function keepLargeFiles(
+export async function writeLfsObjects(
   git: Git,
   store: ObjectStore,
   { files, raw }: Contents,

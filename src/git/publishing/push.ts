@@ -5,10 +5,10 @@ import type { Call } from "../../runtime/call.ts";
 import type { Contents } from "../../timeline/facts.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import type { Git } from "../process/git.ts";
-import { complaint, forNetwork, unreachable } from "../repository/remote.ts";
+import { errorOutput, forNetwork, unreachable } from "../repository/remote.ts";
 import type { Remote, Repository } from "../repository/repository.ts";
 import { asCaller } from "./commit.ts";
-import { keepLargeFiles, pushLargeFiles } from "./lfs.ts";
+import { pushLargeFiles, writeLfsObjects } from "./lfs.ts";
 
 /** Pushes to one of the repository's own remotes. Branch names must have passed `isBranchName`. */
 export class Destination {
@@ -35,7 +35,7 @@ export class Destination {
   }
 
   /** Asks the remote for the tip of `branch`, and for its default branch. */
-  async look(branch: string): Promise<{ tip: Oid | null; defaultBranch: string | null }> {
+  async readBranch(branch: string): Promise<{ tip: Oid | null; defaultBranch: string | null }> {
     const { name } = this.remote;
     const url = await this.#git.text(["remote", "get-url", "--push", "--", name]);
     const address = url === (await this.#git.text(["remote", "get-url", "--", name])) ? name : url;
@@ -63,7 +63,7 @@ export class Destination {
   }
 
   async sendLargeFiles(store: ObjectStore, contents: Contents, anchorTree: Oid): Promise<void> {
-    const objects = await keepLargeFiles(this.#git, store, contents, anchorTree, this.#call);
+    const objects = await writeLfsObjects(this.#git, store, contents, anchorTree, this.#call);
     await pushLargeFiles(this.#git, this.remote.name, objects, this.#call);
   }
 
@@ -85,7 +85,7 @@ export class Destination {
       );
     throw new WaymarkError(
       "push-failed",
-      `${branch} could not be pushed to ${name}: ${complaint(`${verdict}\n${stderr}`)}`,
+      `${branch} could not be pushed to ${name}: ${errorOutput(`${verdict}\n${stderr}`)}`,
       "fix what git reports, and try again",
     );
   }

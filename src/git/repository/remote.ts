@@ -28,7 +28,7 @@ export function forNetwork(git: Git, call: Call): Git {
  * Cleans up git's and ssh's error output for a message. It keeps several lines, since a banner may come before the
  * cause.
  */
-export function complaint(stderr: string): string {
+export function errorOutput(stderr: string): string {
   const said = stderr.replace(/^fatal: Could not read from remote repository\..*/ms, "").replaceAll("\r", "");
   return (
     said
@@ -41,7 +41,7 @@ export function complaint(stderr: string): string {
 export function unreachable(remote: Remote, stderr: string): WaymarkError {
   return new WaymarkError(
     "remote-unreachable",
-    `the git remote ${remote.url} could not be read: ${complaint(stderr)}`,
+    `the git remote ${remote.url} could not be read: ${errorOutput(stderr)}`,
     `check the network, and that \`git fetch ${remote.name}\` works without asking for a password`,
   );
 }

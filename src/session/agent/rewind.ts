@@ -3,7 +3,7 @@ import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { CaptureId, CheckpointId, Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
-import { allFiles, noFiles } from "../checkpoints/restore.ts";
+import { planForAllFiles, planKeepingFiles } from "../checkpoints/restore.ts";
 import { type ConversationCheckout, checkOutWithConversation } from "../conversation/checkout.ts";
 import { contextNow, redacts } from "../conversation/current-context.ts";
 import { storeAltered } from "../conversation/intake.ts";
@@ -125,7 +125,7 @@ export function rewind(device: Device, request: Request<"rewind">, call: Call): 
       : planToLabel(workspace, request));
     const point = only === "conversation" ? null : plan.point;
     if (point) await fetchPoint(workspace.session, point, call);
-    const checkout = point ? allFiles(workspace, point) : await noFiles(workspace);
+    const checkout = point ? planForAllFiles(workspace, point) : await planKeepingFiles(workspace);
     const facts = [auditFact(device, only ? `rewind-${only}` : "rewind", workspace.position, checkout.position)];
     const part = only === "files" ? undefined : await storeRewoundConversation(workspace, plan, summary);
     const result = await checkOutWithConversation(

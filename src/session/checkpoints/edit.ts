@@ -5,7 +5,7 @@ import type { SessionFact } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { checkLabels, labelFacts } from "../core/labels.ts";
 import { resolveCheckpoint, withView } from "../core/points.ts";
-import { describer, type LogEntry } from "../reading/log.ts";
+import { type LogEntry, logEntryBuilder } from "../reading/log.ts";
 
 /** Rewords a checkpoint. Its files and its id stay. */
 export function edit(device: Device, request: Request<"edit">, call: Call): Promise<LogEntry> {
@@ -28,6 +28,6 @@ export function edit(device: Device, request: Request<"edit">, call: Call): Prom
         ? undefined
         : { [checkpoint.id]: description };
     if (facts.length > 0 || texts) await view.session.record({ facts, texts });
-    return describer(view)(timeline.checkpoint(checkpoint.id) ?? checkpoint);
+    return logEntryBuilder(view)(timeline.checkpoint(checkpoint.id) ?? checkpoint);
   });
 }

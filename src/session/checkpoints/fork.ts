@@ -26,7 +26,7 @@ export function fork(device: Device, request: Request<"fork">, call: Call): Prom
   return withView(device, request, call, async (view) => {
     const { session: source } = view;
     const { space } = source;
-    space.membership.checkStanding();
+    space.membership.throwIfRevoked();
     const point = await resolveCheckpoint(view, request.ref ?? "@");
     const { anchor, contents, context, checkpoint } = point;
     if (request.name !== undefined) await checkName(space, request.name);

@@ -1,6 +1,6 @@
 import type { Request } from "../../api/operations.ts";
 import type { CaptureId, CheckpointId, SessionId } from "../../domain/ids.ts";
-import { checkIdle, switchTo } from "../../git/repository/checkout.ts";
+import { checkIdle, switchTo } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";

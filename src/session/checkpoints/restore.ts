@@ -35,10 +35,10 @@ export function restore(device: Device, request: Request<"restore">, call: Call)
     if (only !== "conversation") await fetchPoint(session, point, call);
     const plan =
       only === "conversation"
-        ? await noFiles(workspace)
+        ? await planKeepingFiles(workspace)
         : only === "paths"
           ? await someFiles(workspace, point, cwd, paths)
-          : allFiles(workspace, point);
+          : planForAllFiles(workspace, point);
     const facts = [auditFact(device, only ? `restore-${only}` : "restore", workspace.position, point.position)];
     const result = await checkOutWithConversation(workspace, { ...plan, facts, dryRun }, { part });
     return { checkpoint: plan.position, dryRun, ...result };
@@ -46,13 +46,13 @@ export function restore(device: Device, request: Request<"restore">, call: Call)
 }
 
 /** Returns a plan that changes neither the files nor the position. */
-export async function noFiles(workspace: Workspace): Promise<CheckoutPlan & { from: Contents }> {
+export async function planKeepingFiles(workspace: Workspace): Promise<CheckoutPlan & { from: Contents }> {
   const { contents } = await workspace.snapshot();
   const { position, anchor, record } = workspace;
   return { action: "restore", position, anchor, contents, from: contents, merging: record.merging, undoable: true };
 }
 
-export function allFiles({ device, anchor: before, call }: Workspace, point: Point): CheckoutPlan {
+export function planForAllFiles({ device, anchor: before, call }: Workspace, point: Point): CheckoutPlan {
   const { position, anchor, contents } = point;
   if (anchorId(anchor) !== anchorId(before))
     call.warn("that point rests on another anchor, so `git status` will show the base's changes too");
@@ -65,7 +65,7 @@ export function allFiles({ device, anchor: before, call }: Workspace, point: Poi
 
 async function someFiles(workspace: Workspace, point: Point, cwd: string, paths: string[]): Promise<CheckoutPlan> {
   const { objects } = workspace.session;
-  const staying = await noFiles(workspace);
+  const staying = await planKeepingFiles(workspace);
   const { from } = staying;
   const chosen = paths.map((path) => pathInWorkspace(workspace.root, cwd, path));
   const holds = async ({ files, raw }: Contents, path: RepoPath): Promise<boolean> =>

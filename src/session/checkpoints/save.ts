@@ -6,7 +6,7 @@ import { short } from "../../text/short-id.ts";
 import { sameContents } from "../../timeline/facts.ts";
 import { changesBetween, type FileChange } from "../../workspace/changes.ts";
 import type { Skipped } from "../../workspace/limits.ts";
-import { type Attached, type ContextRequest, contextNow } from "../conversation/current-context.ts";
+import { type AttachedConversation, type ContextRequest, contextNow } from "../conversation/current-context.ts";
 import { addCheckpoint } from "../core/checkpoint.ts";
 import type { Device } from "../core/device.ts";
 import { checkLabels, labelFacts } from "../core/labels.ts";
@@ -28,7 +28,7 @@ export interface Saved {
   /** The team space whose members will see it, if it is in one. */
   sharedWith: string | null;
   /** The conversation that this save attached. */
-  conversation: Attached | null;
+  conversation: AttachedConversation | null;
 }
 
 /** Saves a checkpoint. It makes the space and the session if there are none, and never waits for the network. */

@@ -29,7 +29,7 @@ export interface ContextRequest {
 }
 
 /** The transcript that a save read, as it is reported to the user. */
-export interface Attached {
+export interface AttachedConversation {
   agent: string;
   /** The agent's display name. */
   title: string;
@@ -47,7 +47,7 @@ export interface ContextNow {
   before: Oid | null;
   /** The conversation on disk that `part` was read from. Null if none was read, and `part` is a stored one or null. */
   found: ConversationOnDisk | null;
-  attached: Attached | null;
+  attached: AttachedConversation | null;
   /** Whether `context` has turns or a hand-off note that the position's context lacks. */
   isNew: boolean;
   /** Changes to write with the checkpoint. They delete the waiting note and unpin the last switch's conversation. */

@@ -92,7 +92,7 @@ export async function fetchAnchor(
   const needed = parcel ? parcel.from : commit;
   if (needed && olderSource) await seed(objects, olderSource, [{ commit: needed, from: null }]);
   else if (needed) await fetchFromRemote(session, needed, call);
-  if (parcel) await fetchAnchorParcel(await session.space.sync.route(session.id, call), parcel);
+  if (parcel) await fetchAnchorParcel(await session.space.sync.parcelContext(session.id, call), parcel);
 
   if ((await objects.treeOf(commit)) !== tree) throw wrongAnchor(commit);
   const from = parcel?.from ?? null;

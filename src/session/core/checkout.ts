@@ -110,7 +110,7 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
   };
 
   const order = { to, keep: workspace.callerDirectory, secure: plan.dryRun ? null : secure };
-  const changes = await directory.move(workspace.basis(from), order, call).catch((error: unknown) => {
+  const changes = await directory.write(workspace.basis(from), order, call).catch((error: unknown) => {
     throw left.begun ? unfinished(error) : error;
   });
   if (plan.dryRun) return { wip: null, changes };
@@ -128,7 +128,7 @@ function unfinished(error: unknown): WaymarkError {
 async function markFinished(workspace: Workspace, written: Layout): Promise<void> {
   const basis = workspace.basis(workspace.layout(workspace.saved));
   await workspace.update({
-    arrivals: await workspace.directory.overridesAfterMove(basis, written, workspace.call),
+    arrivals: await workspace.directory.overridesAfterWrite(basis, written, workspace.call),
     moving: null,
   });
 }
@@ -146,7 +146,7 @@ export async function finishInterrupted(workspace: Workspace): Promise<void> {
     ]);
   };
   try {
-    await directory.move(workspace.basis(before), { to: after, secure }, call);
+    await directory.write(workspace.basis(before), { to: after, secure }, call);
     await markFinished(workspace, after);
   } catch (error) {
     // Background work never gives up on the checkout, because it has no user to warn.

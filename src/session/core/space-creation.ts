@@ -28,7 +28,7 @@ export const UNSHOWN_PHRASES = defineTable({
 });
 
 /** The space that a store holds, after clearing away one that this device never finished making. */
-export async function settledSpaceIn(device: Device, store: Store): Promise<SpaceId | null> {
+export async function finishedSpaceIn(device: Device, store: Store): Promise<SpaceId | null> {
   const id = await spaceIn(store);
   if (!id || !(await device.table(UNFINISHED_SPACES).get(id))) return id;
   // Keep a space that has been used: a home restored from a backup may not know that it was finished.
@@ -43,7 +43,7 @@ export async function settledSpaceIn(device: Device, store: Store): Promise<Spac
  * Makes a recovery phrase, or returns null if this person has been shown one that still works. A phrase that a crash
  * kept from being shown is revoked.
  */
-export async function phraseIfLacking(device: Device, space: Space): Promise<string | null> {
+export async function ensureRecoveryPhrase(device: Device, space: Space): Promise<string | null> {
   const { identity, database } = device;
   const { membership, store, sync } = space;
   await membership.refresh(store);

@@ -12,7 +12,7 @@ import { describeLocation, parseLocation, type StoreLocation } from "../../store
 import type { OpenStore } from "../../store/open.ts";
 import type { Device } from "./device.ts";
 import { Space, SpaceRecord } from "./space.ts";
-import { settledSpaceIn, UNFINISHED_SPACES } from "./space-creation.ts";
+import { finishedSpaceIn, UNFINISHED_SPACES } from "./space-creation.ts";
 
 export const PERSONAL = "personal";
 
@@ -103,11 +103,11 @@ export class Spaces {
     const where = location ?? this.defaultLocation(id);
     await mkdir(join(this.#device.home, "stores"), { recursive: true, mode: 0o700 });
     await this.#device.database.write([this.#device.table(UNFINISHED_SPACES).put(id, true)]);
-    const membership = await this.visit(where, { mayCreate: true }, async (store) => {
+    const membership = await this.withStore(where, { mayCreate: true }, async (store) => {
       const tryCreate = () => Membership.create(this.#device, store, id, about);
       // Without conditional writes, the first try may only complete a crashed attempt's claim. Clear that, and try
       // again.
-      return (await tryCreate()) ?? ((await settledSpaceIn(this.#device, store)) ? null : tryCreate());
+      return (await tryCreate()) ?? ((await finishedSpaceIn(this.#device, store)) ? null : tryCreate());
     });
     if (!membership) throw wrongStore(describeLocation(where), id);
     return this.add(membership, { location, personal: about.personal }, { asDefault: about.personal && !this.default });
@@ -137,7 +137,7 @@ export class Spaces {
   }
 
   /** Runs `work` on a connection of its own to a store, which need not belong to any of these spaces. */
-  async visit<Result>(
+  async withStore<Result>(
     location: StoreLocation,
     { mayCreate = false },
     work: (store: OpenStore) => Promise<Result>,

@@ -87,7 +87,7 @@ export class Workspace {
       maxNewBytes: limits["max-new-bytes"],
       maxNewFiles: limits["max-new-files"],
     };
-    return { baseline, arrivals: this.record.arrivals, limits: bounds };
+    return { baseline, overrides: this.record.arrivals, limits: bounds };
   }
 
   /** Takes a snapshot of the disk. Its objects may be collected unless a checkpoint or a capture comes to refer to them. */
@@ -139,7 +139,7 @@ export class Workspace {
     const { anchor, saved } = this;
     await this.session.fetchContents(saved, anchor, this.call);
     if (this.record.found?.anchor !== anchor.tree) {
-      const found = { anchor: anchor.tree, tree: await this.directory.oddFiles(anchor.tree) };
+      const found = { anchor: anchor.tree, tree: await this.directory.lineEndMismatches(anchor.tree) };
       const stored = this.device.workspaces.get(this.root) === this.record;
       if (stored) await this.update({ found });
       else this.record = { ...this.record, found };

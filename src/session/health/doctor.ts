@@ -62,7 +62,7 @@ async function checkWorkspace(device: Device, root: string, call: Call): Promise
 
 /** Checks a space's store over a new connection, so that it tries the current credentials. */
 function checkStore(device: Device, space: Space): Promise<Finding> {
-  return device.spaces.visit(space.location, {}, async (store) => {
+  return device.spaces.withStore(space.location, {}, async (store) => {
     const found = await spaceIn(store);
     if (found !== space.id) throw wrongStore(describeLocation(space.location), found);
     const fault = await roundTrip(store);

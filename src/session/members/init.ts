@@ -12,7 +12,7 @@ import { describeLocation, directoryOf, isSameStore, parseLocation, type StoreLo
 import { HEADS } from "../../sync/log-format.ts";
 import type { Device } from "../core/device.ts";
 import type { Space } from "../core/space.ts";
-import { phraseIfLacking, settledSpaceIn } from "../core/space-creation.ts";
+import { ensureRecoveryPhrase, finishedSpaceIn } from "../core/space-creation.ts";
 import { PERSONAL } from "../core/spaces.ts";
 
 export interface Initialised {
@@ -29,7 +29,7 @@ export function init(device: Device, request: Request<"init">, call: Call): Prom
   const location = parseLocation(request.store, request.cwd, request, call.env);
   const name = request.space ?? PERSONAL;
   return spaces.lock(async () => {
-    const found = await spaces.visit(location, { mayCreate: true }, (store) => settledSpaceIn(device, store));
+    const found = await spaces.withStore(location, { mayCreate: true }, (store) => finishedSpaceIn(device, store));
     const named =
       name === PERSONAL ? spaces.personal : spaces.all().find((space) => space.name === name || space.id === name);
     const existing = request.space === undefined && found ? (spaces.get(found) ?? named) : named;
@@ -45,7 +45,7 @@ export function init(device: Device, request: Request<"init">, call: Call): Prom
     if (!found && directory !== null) await refuseOccupied(directory);
     const space = existing ?? (await spaces.create(name, location));
     if (existing) await move(device, space, location, call);
-    const recoveryPhrase = await phraseIfLacking(device, space);
+    const recoveryPhrase = await ensureRecoveryPhrase(device, space);
     return { space: space.id, name: space.name, store: describeLocation(location), recoveryPhrase };
   });
 }
@@ -75,7 +75,7 @@ async function move(device: Device, space: Space, location: StoreLocation, call:
   const wasDefault = space.record.location === null;
   await space.sync.pause(async () => {
     if (!isSameStore(old, location)) {
-      await device.spaces.visit(location, { mayCreate: true }, async (target) => {
+      await device.spaces.withStore(location, { mayCreate: true }, async (target) => {
         const isThere = (await spaceIn(target)) === space.id;
         if (!isThere && !(await target.create(FORMAT_KEY, formatObject(space.id))))
           throw wrongStore(describeLocation(location), space.id);

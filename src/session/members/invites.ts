@@ -46,7 +46,7 @@ export interface Invited {
 export async function invite(device: Device, request: Request<"invite">, call: Call): Promise<Invited> {
   const space = await device.spaces.find(request.space);
   const { membership, location } = space;
-  membership.checkStanding();
+  membership.throwIfRevoked();
   const self = membership.chain.members.get(device.identity.id);
   const own = self && (request.ownDevice || membership.chain.personal) ? self : null;
   const role: Role = own?.role ?? (request.admin ? "admin" : "member");

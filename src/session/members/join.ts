@@ -51,7 +51,7 @@ function enter(
   const { spaces } = device;
   const where = describeLocation(location);
   return spaces.lock(async () => {
-    const membership = await spaces.visit(location, {}, async (store) => {
+    const membership = await spaces.withStore(location, {}, async (store) => {
       const id = await spaceIn(store);
       if (!id) throw wrongStore(where, null);
       const door = await readDoor(store, id, secret);
@@ -64,7 +64,7 @@ function enter(
       if (!door || (first !== null && door.first !== first))
         throw badInvite(`that invite is not for the space in ${where}, or has been used or has expired`);
       const known = spaces.get(id);
-      known?.membership.checkStanding();
+      known?.membership.throwIfRevoked();
       if (known)
         throw new WaymarkError(
           "already-member",

@@ -2,13 +2,13 @@ import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId, Oid } from "../../domain/ids.ts";
 import { checkBranchName, commitOnAnchor, createBranch } from "../../git/publishing/commit.ts";
-import { keepLargeFiles } from "../../git/publishing/lfs.ts";
+import { writeLfsObjects } from "../../git/publishing/lfs.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { fetchPoint, resolveCheckpoint } from "../core/points.ts";
 import { repositoryOf } from "../repository/behind-base.ts";
 import { commitMessage } from "../repository/commit-message.ts";
-import { giveAnchor } from "../repository/open-target.ts";
+import { ensureAnchorIn } from "../repository/open-target.ts";
 
 /** Makes a local git branch with one commit: a checkpoint's files on its anchor. `HEAD`, the index and the files stay. */
 export function branch(
@@ -30,9 +30,9 @@ export function branch(
       );
     const point = await resolveCheckpoint({ session, workspace }, ref);
     const { anchor, contents, checkpoint } = point;
-    await giveAnchor(session, anchor, repository, call);
+    await ensureAnchorIn(session, anchor, repository, call);
     await fetchPoint(session, point, call);
-    await keepLargeFiles(repository.git, session.objects, contents, anchor.tree, call);
+    await writeLfsObjects(repository.git, session.objects, contents, anchor.tree, call);
     const { text } = commitMessage(session, checkpoint, message);
     const commit = await commitOnAnchor(
       repository,

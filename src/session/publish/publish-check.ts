@@ -2,7 +2,7 @@ import type { Request } from "../../api/operations.ts";
 import { explain, WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId, Oid } from "../../domain/ids.ts";
 import { checkBranchName } from "../../git/publishing/commit.ts";
-import { branchSlug } from "../../git/repository/checkout.ts";
+import { branchSlug } from "../../git/repository/prepare.ts";
 import type { Remote, Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";

@@ -9,7 +9,7 @@ import type { Environment } from "../../git/process/git.ts";
 import { checkBranchName, commitOnAnchor } from "../../git/publishing/commit.ts";
 import { openPullRequest, type PullRequest } from "../../git/publishing/forge.ts";
 import { Destination } from "../../git/publishing/push.ts";
-import { fetchInto } from "../../git/repository/checkout.ts";
+import { fetchInto } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
@@ -19,7 +19,7 @@ import { type Point, resolveCheckpoint } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { baseOf } from "../repository/behind-base.ts";
 import { commitMessage, readTrailers } from "../repository/commit-message.ts";
-import { giveAnchor } from "../repository/open-target.ts";
+import { ensureAnchorIn } from "../repository/open-target.ts";
 import { addLink } from "../sessions/link.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
 import { assess, freshBaseProblem, refuseBase } from "./publish-check.ts";
@@ -86,7 +86,7 @@ export async function publish(
 
   const destination = await Destination.of(repository, remote, verify, call);
   const publication = { session, repository, destination, point, branch, call };
-  const { tip, defaultBranch } = await destination.look(branch);
+  const { tip, defaultBranch } = await destination.readBranch(branch);
   refuseBase(branch, defaultBranch);
   const isOnBranch = published?.commit === tip && request.message === undefined && (await isOfPoint(publication, tip));
   if (isOnBranch && target === null) throw published.refusal;
@@ -132,7 +132,7 @@ async function replaceBranch(publication: Publication, tip: Oid | null, message:
   const { session, repository, destination, point, branch, call } = publication;
   const { device, objects } = session;
   const { anchor, contents, checkpoint } = point;
-  await giveAnchor(session, anchor, repository, call);
+  await ensureAnchorIn(session, anchor, repository, call);
   const attempted = (await device.table(PUBLISH_ATTEMPTS).get(session.id)) ?? [];
   if (tip && !(await mayReplace(publication, tip, attempted)))
     throw new WaymarkError(

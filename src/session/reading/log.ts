@@ -41,7 +41,7 @@ export function log(device: Device, request: Request<"log">, call: Call): Promis
   return withView(device, request, call, async (view) => {
     const { skip = 0, limit = Number.POSITIVE_INFINITY } = request;
     const { timeline } = view.session;
-    const [describe, matches] = [describer(view), matcher(request)];
+    const [describe, matches] = [logEntryBuilder(view), matcher(request)];
     const paths = pathsIn(view, request.cwd, request.paths ?? []).map(toRepoPath);
     const captures = await device.captures.list(view.session.id, request.all ? undefined : "wip");
     const total = paths.length > 0 ? timeline.size + captures.length : 0;
@@ -104,7 +104,7 @@ async function changesAny(view: View, item: Checkpoint | Capture, paths: RepoPat
   return false;
 }
 
-export function describer({ session, workspace }: View): (item: Checkpoint | Capture) => LogEntry {
+export function logEntryBuilder({ session, workspace }: View): (item: Checkpoint | Capture) => LogEntry {
   const { timeline, space, device, anchor } = session;
   const position = workspace?.position;
   const labels = new Map<string, string[]>();

@@ -12,7 +12,7 @@ import { resolveReadable } from "../proposals/proposal.ts";
 import type { Capture } from "../state/captures.ts";
 import { type AnsweredToolCall, linesByAuthor, toolCallsBetween } from "./authorship.ts";
 import { type Diff, describeDiff } from "./diff.ts";
-import { describer, type LogEntry } from "./log.ts";
+import { type LogEntry, logEntryBuilder } from "./log.ts";
 import { visible } from "./messages.ts";
 import { newSince, transcriptOf } from "./transcript.ts";
 import { totalUsage, type Usage, usageOf } from "./usage.ts";
@@ -44,7 +44,7 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
       );
     }
     const item = point.kind === "checkpoint" ? point.checkpoint : point.capture;
-    const entry = describer(view)(item);
+    const entry = logEntryBuilder(view)(item);
     const parent = pointAt(view, entry.parent, point.anchor);
     const trees = await treesBetween(view, parent, point, call);
     const diff = await describeDiff(view, trees, [], request.patch ?? false);

@@ -6,15 +6,15 @@ import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
 import {
   addWorktree,
   branchSlug,
-  checkCommitted,
+  checkTreeIsSafe,
   clone,
+  copyCommits,
   fetchInto,
   initialise,
   parentsOf,
-  receive,
   switchTo,
-} from "../../git/repository/checkout.ts";
-import { complaint } from "../../git/repository/remote.ts";
+} from "../../git/repository/prepare.ts";
+import { errorOutput } from "../../git/repository/remote.ts";
 import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Anchor } from "../../timeline/facts.ts";
@@ -65,7 +65,7 @@ export async function prepareTarget(
       );
     }
     const own = top === root ? repository : null;
-    if (own) await giveAnchor(session, anchor, own, call);
+    if (own) await ensureAnchorIn(session, anchor, own, call);
     return { root, kind: "existing" };
   }
   if (anchor.commit === null) {
@@ -73,7 +73,7 @@ export async function prepareTarget(
     return { root, kind: "directory" };
   }
   if (around?.format === header.format && (await isRelated(session, anchor, around, call))) {
-    await giveAnchor(session, anchor, around, call);
+    await ensureAnchorIn(session, anchor, around, call);
     await checkSpellings(listingOf(session.objects, anchor.tree), probeAt(root));
     call.progress({ step: "making a worktree" });
     await addWorktree(around, root, branchFor(session), anchor.commit);
@@ -81,7 +81,7 @@ export async function prepareTarget(
   }
   const repository = await undoingOnFailure(root, async () => {
     const made = await makeRepository(session, anchor, root, call);
-    await giveAnchor(session, anchor, made, call);
+    await ensureAnchorIn(session, anchor, made, call);
     await checkSpellings(listingOf(session.objects, anchor.tree), probeAt(root));
     return made;
   });
@@ -138,7 +138,7 @@ async function makeRepository(session: Session, anchor: Anchor, root: string, ca
       cloned = true;
     } catch (error) {
       if (codeOf(error) !== "git-failed" && !(local && codeOf(error) === "remote-too-slow")) throw error;
-      const cause = `${header.remote} could not be cloned: ${complaint(messageOf(error))}`;
+      const cause = `${header.remote} could not be cloned: ${errorOutput(messageOf(error))}`;
       if (!local)
         throw new WaymarkError(
           "clone-failed",
@@ -163,7 +163,12 @@ async function makeRepository(session: Session, anchor: Anchor, root: string, ca
 }
 
 /** Makes sure that both the repository and this device's object store have the anchor. */
-export async function giveAnchor(session: Session, anchor: Anchor, repository: Repository, call: Call): Promise<void> {
+export async function ensureAnchorIn(
+  session: Session,
+  anchor: Anchor,
+  repository: Repository,
+  call: Call,
+): Promise<void> {
   const { commit, pushed } = anchor;
   if (commit === null || repository.format !== session.header.format) return fetchAnchor(session, anchor, call);
   const remote = await repository.remote();
@@ -171,8 +176,8 @@ export async function giveAnchor(session: Session, anchor: Anchor, repository: R
     await fetchInto(repository, remote, pushed, session.objects.bounds(), call);
   await fetchAnchor(session, anchor, call, repository);
   if ((await repository.commit("HEAD")) === commit) return;
-  await checkCommitted(session.objects, anchor.tree);
+  await checkTreeIsSafe(session.objects, anchor.tree);
   if (await repository.commit(commit)) return;
   const from = (await session.localObjects.anchorRange(commit))?.from ?? null;
-  await receive(repository, session.objects, { commit, from: from && (await repository.commit(from)) });
+  await copyCommits(repository, session.objects, { commit, from: from && (await repository.commit(from)) });
 }

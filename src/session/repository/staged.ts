@@ -1,6 +1,6 @@
 import { ObjectWriter } from "../../git/objects/object-writer.ts";
 import { GITLINK } from "../../git/objects/tree-format.ts";
-import { stagedOnly } from "../../git/repository/checkout.ts";
+import { stagedOnly } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import { short } from "../../text/short-id.ts";
 import { sameContents } from "../../timeline/facts.ts";

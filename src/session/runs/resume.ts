@@ -5,7 +5,7 @@ import type { Oid } from "../../domain/ids.ts";
 import { type Phase, RunStep, type ToolCall } from "../../domain/run-step.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
-import { allFiles } from "../checkpoints/restore.ts";
+import { planForAllFiles } from "../checkpoints/restore.ts";
 import { checkOutWithConversation } from "../conversation/checkout.ts";
 import type { CheckoutResult } from "../core/checkout.ts";
 import { partOf } from "../core/context.ts";
@@ -72,7 +72,7 @@ export async function checkOutStep(
   await fetchPoint(session, point, call);
   const { wip, changes } = await checkOutWithConversation(
     workspace,
-    { ...allFiles(workspace, point), action },
+    { ...planForAllFiles(workspace, point), action },
     { part: undefined },
   );
   return { wip, changes };

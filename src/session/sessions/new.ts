@@ -4,7 +4,7 @@ import type { Request } from "../../api/operations.ts";
 import { hash, randomHex } from "../../crypto/sodium.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { type Oid, ProjectId, SessionId } from "../../domain/ids.ts";
-import { addWorktree, branchSlug } from "../../git/repository/checkout.ts";
+import { addWorktree, branchSlug } from "../../git/repository/prepare.ts";
 import { type Remote, Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
@@ -156,7 +156,7 @@ export async function prepareSession(
   const settings = device.settings.at(root, call);
   refuseHome(device, root, settings.limits["allow-home"]);
   const [space, repository] = await Promise.all([device.spaces.find(request.space), Repository.at(device.git, root)]);
-  space.membership.checkStanding();
+  space.membership.throwIfRevoked();
   if (request.name !== undefined) await checkName(space, request.name);
   if (request.base !== undefined && !repository)
     throw new WaymarkError("no-repository", `${root} is not a git repository`, "leave out --base");

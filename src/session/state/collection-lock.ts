@@ -14,7 +14,7 @@ export class CollectionLock {
   }
 
   /** Gives up the caller's shared hold while `work` runs, so that `work` can call `ifIdle`. */
-  async stepOut<Result>(work: () => Promise<Result>): Promise<Result> {
+  async whileReleased<Result>(work: () => Promise<Result>): Promise<Result> {
     this.#users--;
     try {
       return await work();

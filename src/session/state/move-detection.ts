@@ -1,9 +1,9 @@
 // Waymark recognises a moved workspace by its fingerprint, which is taken from files that move with the directory.
-import { type Fingerprint, fingerprintOf, marksBorne } from "../../workspace/fingerprint.ts";
+import { countMatchingMarks, type Fingerprint, fingerprintOf } from "../../workspace/fingerprint.ts";
 import type { WorkspaceRecord } from "./workspace-record.ts";
 import type { DirectoryMove, WorkspaceRegistry } from "./workspace-registry.ts";
 
-const isAt = (path: string, record?: WorkspaceRecord): boolean => marksBorne(path, record?.fingerprint) > 0;
+const isAt = (path: string, record?: WorkspaceRecord): boolean => countMatchingMarks(path, record?.fingerprint) > 0;
 
 /** Finds the record of the directory that is now at `root`, if that record is still stored under another path. */
 export function recordMovedTo(registry: WorkspaceRegistry, root: string): WorkspaceRecord | undefined {
@@ -24,6 +24,6 @@ export function movesBetween(registry: WorkspaceRegistry, from: string, to: stri
 
 /** The record's fingerprint while all of it still fits the directory, and otherwise a new one. */
 export function currentFingerprint({ root, fingerprint }: WorkspaceRecord): Fingerprint | undefined {
-  const matching = marksBorne(root, fingerprint);
+  const matching = countMatchingMarks(root, fingerprint);
   return (matching > 0 && matching === fingerprint?.marks.length ? null : fingerprintOf(root)) ?? fingerprint;
 }

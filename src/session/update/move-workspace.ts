@@ -1,8 +1,8 @@
 import { messageOf } from "../../domain/errors.ts";
 import type { CaptureId, Oid } from "../../domain/ids.ts";
 import { isAncestor } from "../../git/repository/base-branch.ts";
-import { checkIdle } from "../../git/repository/checkout.ts";
 import { indexCanFollow, moveHead } from "../../git/repository/head.ts";
+import { checkIdle } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import { short } from "../../text/short-id.ts";
 import { anchorId } from "../../timeline/facts.ts";

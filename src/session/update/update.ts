@@ -22,7 +22,7 @@ import {
   recordBaseCheck,
   repositoryOf,
 } from "../repository/behind-base.ts";
-import { giveAnchor } from "../repository/open-target.ts";
+import { ensureAnchorIn } from "../repository/open-target.ts";
 import { moveWorkspace, type WorkspaceMove } from "./move-workspace.ts";
 import { LABELS } from "./questions.ts";
 import { Replay } from "./replay.ts";
@@ -57,7 +57,7 @@ export async function update(
   const work = async (hold: LeaseHold): Promise<{ workspaceMove: WorkspaceMove | null; replayed: number }> => {
     const held = { ...call, signal: hold.signal };
     const stop = await loadStop(session);
-    if (repository) await giveAnchor(session, session.anchor, repository, held);
+    if (repository) await ensureAnchorIn(session, session.anchor, repository, held);
     if (!stop && !request.continue) await followBase(session, root, repository, settings, hold, held);
     const { automation } = settings.conflicts;
     const pastDecisions = await loadPastDecisions(session);

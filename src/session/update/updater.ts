@@ -77,7 +77,7 @@ export class Updater {
       const working = new AbortController();
       this.#working = working;
       try {
-        membership.checkStanding();
+        membership.throwIfRevoked();
         const lease = await this.#acquire(session.id);
         this.#device.emit({ type: "updating", session: session.id });
         const [problem] = await sync.round(call, { push: false });

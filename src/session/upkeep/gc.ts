@@ -57,7 +57,7 @@ export async function collectHere(device: Device, call: Call): Promise<number | 
   const before = await objectBytes(device);
   call.progress({ step: "collecting on this device" });
   for (let tries = 0; tries < IDLE_TRIES; tries++) {
-    if (await device.collectionLock.stepOut(() => tidy(device)))
+    if (await device.collectionLock.whileReleased(() => tidy(device)))
       return Math.max(0, before - (await objectBytes(device)));
     await device.clock.sleep(100, call.signal);
   }

@@ -107,7 +107,7 @@ export function badExport(cause: string): WaymarkError {
 
 /** Makes a new session of the frames, in one durable step once all of them have come. */
 export async function receive(device: Device, space: Space, frames: Frames): Promise<Copied> {
-  space.membership.checkStanding();
+  space.membership.throwIfRevoked();
   const next = async (): Promise<Uint8Array> => {
     const frame = await frames.next();
     if (frame.done) throw badExport("the file is cut short");

@@ -1,3 +1,4 @@
+import { AGENT_NAMES } from "../../../api/protocol.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { inert } from "../../terminal/text.ts";
 import { commandLine } from "../../views/resumption.ts";
@@ -11,7 +12,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     examples: ["resume", "resume --agent codex", "resume -- --model opus"],
   })
     .usage("[options] [-- args...]")
-    .option("--agent <agent>", "claude, codex, pi, gemini or qwen")
+    .option("--agent <agent>", `${AGENT_NAMES.slice(0, -1).join(", ")} or ${AGENT_NAMES.at(-1)}`)
     .option("--print", "only print the command, as --json does")
     .action(async (args: string[], { agent, print }: { agent?: string; print?: boolean }) => {
       const resumption = await terminal.call("resume", { agent, args });

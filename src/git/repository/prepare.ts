@@ -82,7 +82,7 @@ export async function parentsOf(store: ObjectStore, commit: Oid): Promise<Oid[]>
 }
 
 /** Refuses a tree on which `git checkout` would fail halfway, or never finish. */
-export async function checkCommitted(store: ObjectStore, tree: Oid): Promise<void> {
+export async function checkTreeIsSafe(store: ObjectStore, tree: Oid): Promise<void> {
   const { unsafe } = await measure(store, tree);
   if (unsafe === null) return;
   throw new WaymarkError(
@@ -93,10 +93,10 @@ export async function checkCommitted(store: ObjectStore, tree: Oid): Promise<voi
 }
 
 /** Copies commits from the store. A commit whose parents the repository lacks becomes the end of a shallow history. */
-export async function receive(repository: Repository, store: ObjectStore, range: CommitRange): Promise<void> {
+export async function copyCommits(repository: Repository, store: ObjectStore, range: CommitRange): Promise<void> {
   const listing = ["rev-list", "--no-commit-header", "--format=%T", range.commit, `^${range.from}`, "--"];
   const trees = range.from ? (await store.git.text(listing)).split("\n") : [await store.treeOf(range.commit)];
-  for (const tree of trees) if (tree) await checkCommitted(store, Oid.parse(tree));
+  for (const tree of trees) if (tree) await checkTreeIsSafe(store, Oid.parse(tree));
   await repository.git.run(["index-pack", "--stdin"], { input: packRange(store.git, range) });
   const parents = await Promise.all((await parentsOf(store, range.commit)).map((parent) => repository.commit(parent)));
   if (parents.includes(null)) await appendFile(join(repository.commonDir, "shallow"), `${range.commit}\n`);
