@@ -17,3 +17,9 @@ test("help shows the five commands that matter first, and every command has an e
   const unquoted = await ann.fails(w.root, "save", "two", "words");
   expect(unquoted).toMatchObject({ status: 2, hint: expect.stringMatching(/in quotes.*`waymark help save`/) });
 });
+
+test("--help before a command lists every command", async () => {
+  const w = world();
+  const ann = w.device();
+  expect(await ann.text(w.root, "--help", "save")).toBe(await ann.text(w.root, "--help"));
+});
