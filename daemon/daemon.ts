@@ -33,7 +33,7 @@ const LOCK_WAIT_MS = 45_000;
 const GRACE_MS = 20_000;
 const SOCKET_CHECK_MS = 5000;
 
-export interface Daemon {
+interface Daemon {
   log: Log;
   stop(): void;
   /** Resolves when the process may exit. */

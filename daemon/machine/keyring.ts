@@ -4,7 +4,7 @@ import { spawnSync } from "node:child_process";
 const TIMEOUT_MS = 30_000;
 
 /** Stores secrets by account. Both must need no quoting. Neither method throws: a keyring may be locked or absent. */
-export interface Keyring {
+interface Keyring {
   read(account: string): string | null;
   /** Reports no failure. Call `read` to learn whether the secret was stored. */
   write(account: string, secret: string): void;

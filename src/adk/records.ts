@@ -33,7 +33,7 @@ export interface Loaded {
   updated: number;
 }
 
-export type Write = Pick<Input<"runSave">, "phase" | "title" | "filesOf"> & {
+type Write = Pick<Input<"runSave">, "phase" | "title" | "filesOf"> & {
   entry?: Omit<Entry, "step">;
   value?: unknown;
 };

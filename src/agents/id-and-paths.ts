@@ -4,7 +4,7 @@ import type { Origin } from "./conversation-files.ts";
 import { parseJson, spansOf } from "./files/jsonl.ts";
 import { isResumable } from "./registry.ts";
 
-export interface Replacements {
+interface Replacements {
   id: { from: string; to: string };
   root: { from: string; to: string };
   /** The directory that the agent was started in. Agents go back to it, so it is replaced wherever it lies. */

@@ -1,5 +1,5 @@
 // What the rest of Waymark uses of this layer.
-export { EARLIER, type Environment, type HookEvent, type Launch, MAIN } from "./contract/adapter.ts";
+export { EARLIER, type HookEvent, type Launch, MAIN } from "./contract/adapter.ts";
 export * from "./contract/conversation.ts";
 export {
   type AgentWorkspace,
@@ -12,7 +12,7 @@ export {
 export { cutBefore, withNote } from "./cut.ts";
 export { parseJson, utf8Of } from "./files/jsonl.ts";
 export { conversationInFile, findConversation } from "./find.ts";
-export { SPECSTORY_FOLDER, toSpecStory } from "./formats/specstory.ts";
+export { toSpecStory } from "./formats/specstory.ts";
 export {
   agentsPresent,
   hooksInstalled,
@@ -22,7 +22,7 @@ export {
   uninstallHooks,
 } from "./hooks.ts";
 export { withMarks, withoutMarks } from "./id-and-paths.ts";
-export { mainOf, messagesIn, readConversation } from "./read.ts";
-export { type Rebuilt, rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
+export { messagesIn, readConversation } from "./read.ts";
+export { rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
 export { REDACTED, redact, redactText } from "./redaction/redact.ts";
-export { AGENT_VARIABLES, AgentName, agentNamed, Format, isResumable, titleOf } from "./registry.ts";
+export { AgentName, agentNamed, Format, isResumable, titleOf } from "./registry.ts";

@@ -11,7 +11,7 @@ import { replaceIdAndPaths } from "./id-and-paths.ts";
 import { mainOf } from "./read.ts";
 import { type AgentName, adapterOf, isResumable, titleOf } from "./registry.ts";
 
-export interface Rebuilt extends Located {
+interface Rebuilt extends Located {
   /** The argv that resumes it, to be run in `cwd`. */
   command: string[];
 }

@@ -67,7 +67,7 @@ function isAlive(pid: number): boolean {
   }
 }
 
-export async function waitForExit(pid: number): Promise<void> {
+async function waitForExit(pid: number): Promise<void> {
   for (const started = performance.now(); isAlive(pid); await pause(10)) {
     if (performance.now() - started < STOP_TIMEOUT_MS) continue;
     throw new WaymarkError(

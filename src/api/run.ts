@@ -42,7 +42,7 @@ export interface Resumption {
 }
 
 /** What a `Run` starts with, whether it is new or resumed. */
-export interface InitialValues<State, Message> {
+interface InitialValues<State, Message> {
   step: string | null;
   state: State;
   messages: Message[];

@@ -8,12 +8,12 @@ const NONCE_BYTES = 24;
 const SMALLEST_BLOCK = 256;
 
 /** Where a sealed object belongs. `name` is its key in the store, which starts with its kind. */
-export interface Binding {
+interface Binding {
   space: SpaceId;
   name: string;
 }
 
-export interface Header {
+interface Header {
   version: number;
   epoch: number;
 }

@@ -55,7 +55,7 @@ export const ChainEntry = z.object({
 });
 export type ChainEntry = z.infer<typeof ChainEntry>;
 
-export interface Member {
+interface Member {
   id: DeviceId;
   keys: PublicKeys;
   kind: "device" | "recovery";
@@ -70,7 +70,7 @@ export interface Member {
   revoked: Record<WriterId, LogEnd> | null;
 }
 
-export interface Invite {
+interface Invite {
   id: DeviceId;
   keys: PublicKeys;
   by: DeviceId;

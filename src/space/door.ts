@@ -7,7 +7,7 @@ import type { Store } from "../store/contract/store.ts";
 import { decodeJson, encodeJson } from "../text/json.ts";
 import { Cipher, tampered } from "./cipher.ts";
 
-export const STORE_FORMAT = 1;
+const STORE_FORMAT = 1;
 export const FORMAT_KEY = "format";
 
 export function formatObject(space: SpaceId): Uint8Array {

@@ -25,7 +25,7 @@ export function openCard(cipher: Cipher, device: DeviceId, card: string): Card |
 }
 
 /** Seals the current epoch's secret to each recipient. */
-export function grantsOf(cipher: Cipher, recipients: { id: DeviceId; keys: PublicKeys }[]): Record<string, string> {
+function grantsOf(cipher: Cipher, recipients: { id: DeviceId; keys: PublicKeys }[]): Record<string, string> {
   const secret = cipher.secrets.at(-1) ?? new Uint8Array();
   return Object.fromEntries(recipients.map(({ id, keys }) => [id, toBase64(sealTo(keys, secret))]));
 }

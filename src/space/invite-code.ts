@@ -7,7 +7,7 @@ import { decodeJson, encodeJson, fromBase64, toBase64 } from "../text/json.ts";
 const VERSION = 1;
 const CHECK_DIGITS = 8;
 
-export interface InviteCode {
+interface InviteCode {
   secret: Uint8Array;
   /** The hash of the membership chain's first entry. */
   first: string;

@@ -30,7 +30,7 @@ export const Credentials = z.object({ space: SpaceId, first: z.string(), chainKe
 export type Credentials = z.infer<typeof Credentials>;
 
 /** What a membership needs of the device that it is on. */
-export interface MemberDevice {
+interface MemberDevice {
   identity: Identity;
   database: Database;
   clock: Clock;

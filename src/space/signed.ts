@@ -10,7 +10,7 @@ export interface Sealed {
   hash: string;
 }
 
-export interface Signed<Body> {
+interface Signed<Body> {
   body: Body;
   hash: string;
   /** The signature and the body. */
@@ -19,7 +19,7 @@ export interface Signed<Body> {
   verify(keys: PublicKeys | undefined): void;
 }
 
-export interface Opened<Body> extends Signed<Body> {
+interface Opened<Body> extends Signed<Body> {
   /** The bytes after the body. They are not signed, so the body must hold their hashes. */
   attachment: Uint8Array;
   /** Seals the same signed body with another attachment. Any member can do that, as it needs no new signature. */

@@ -12,14 +12,14 @@ import { rewrite, surveyLog } from "./log-survey.ts";
 import type { SpaceSync } from "./space-sync.ts";
 import { StoredParcels } from "./stored-parcels.ts";
 
-export interface CollectOptions {
+interface CollectOptions {
   graceMs: number;
   /** The grace period of blobs that no fact names. They may belong to an upload that is still under way. */
   orphanGraceMs?: number;
   dryRun: boolean;
 }
 
-export type Garbage = Record<"blobs" | "logs" | "litter", StoredObject[]>;
+type Garbage = Record<"blobs" | "logs" | "litter", StoredObject[]>;
 
 /** Returns a test of whether a checkpoint is dropped, by a drop from before `cutoff` that has not been undone. */
 export function goneBefore(timeline: Timeline, cutoff: number): (id: CheckpointId) => boolean {

@@ -7,8 +7,6 @@ import type { Store } from "../store/contract/store.ts";
 import { timeInStore } from "../store/probe.ts";
 import { type LeaseCodec, type LeaseRecord, LeaseRecords, type Numbered } from "./lease-record.ts";
 
-export type { LeaseCodec };
-
 /**
  * How long a lease lasts without renewal. A crashed holder must block others for under a minute, including the wait for
  * its claim to expire in a store with no conditional writes.
@@ -22,7 +20,7 @@ const RENEW_EVERY_MS = 10_000;
 const TRUSTED_SHARE = 0.9;
 const MAX_TRIES = 8;
 
-export interface LeaseOptions {
+interface LeaseOptions {
   store: Store;
   clock: Clock;
   codec: LeaseCodec;
@@ -48,7 +46,7 @@ export interface Lease {
 const seconds = (ms: number): string => `${Math.round(ms / 1000)} s`;
 
 /** Says that the lease is held, by which device, and when it lapses. */
-export class LeaseHeldError extends WaymarkError {
+class LeaseHeldError extends WaymarkError {
   readonly holder: DeviceId;
   readonly holderName: string;
   readonly lapsesInMs: number;

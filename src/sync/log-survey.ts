@@ -5,7 +5,7 @@ import { envelopesIn, formatSegment, type LogSpan, parseLogKey } from "./log-for
 import { getOrEmptyIfTooLarge } from "./log-strays.ts";
 import { type Cursor, type LogStep, type Logs, startOf } from "./logs.ts";
 
-export interface LogObject extends LogSpan, StoredObject {
+interface LogObject extends LogSpan, StoredObject {
   /**
    * A `stale` object holds updates of an erased session. A `forked` one is signed by the writer, but belongs to another
    * history.
@@ -13,7 +13,7 @@ export interface LogObject extends LogSpan, StoredObject {
   state: "good" | "stale" | "bad" | "forked";
 }
 
-export interface LogSurvey {
+interface LogSurvey {
   /** The log from its start, from this device's copy or else the store's. It ends early where neither is good. */
   steps: LogStep[];
   /** The entries of which this device's copy is missing or bad. */

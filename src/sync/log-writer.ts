@@ -23,7 +23,7 @@ import type { Outgoing, Replica } from "./replica.ts";
 
 const ENTRY_BYTES = 512 * 1024;
 
-export interface LogWriterOptions {
+interface LogWriterOptions {
   writer: WriterId;
   identity: Identity;
   membership: Membership;

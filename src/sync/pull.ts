@@ -8,7 +8,7 @@ import { isDamage } from "./log-entry.ts";
 import { HEADS, headKey, type LogPosition } from "./log-format.ts";
 import type { Logs } from "./logs.ts";
 
-export interface PullContext {
+interface PullContext {
   store: Store;
   /** The store's address, as people see it. */
   where: string;

@@ -41,7 +41,7 @@ const Outgoing = z.object({
 });
 export type Outgoing = z.infer<typeof Outgoing>;
 
-export type DocumentEdit =
+type DocumentEdit =
   | ({ document: "catalogue" } & Edit<CatalogueFact>)
   | ({ document: SessionId; uploads?: PendingUpload[] } & Edit<SessionFact>);
 
@@ -54,7 +54,7 @@ export interface Incoming {
   update: Uint8Array;
 }
 
-export interface ReplicaOptions {
+interface ReplicaOptions {
   space: SpaceId;
   device: DeviceId;
   database: Database;

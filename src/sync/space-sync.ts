@@ -25,7 +25,7 @@ import { UploadBatch } from "./upload-batch.ts";
 
 const MOST_PASSES = 6;
 
-export interface SpaceSyncOptions {
+interface SpaceSyncOptions {
   membership: Membership;
   replica: Replica;
   identity: Identity;
@@ -41,7 +41,7 @@ export interface SpaceSyncOptions {
   threads?: Threads;
 }
 
-export interface SyncState {
+interface SyncState {
   /** When a round last ended with nothing wrong. */
   lastSynced: number | null;
   /** What stopped the last round, or the objects that it refused. */

@@ -6,7 +6,7 @@ import type { Timeline } from "../timeline/timeline.ts";
 import type { PendingUpload } from "./replica.ts";
 
 export type Parcel = FactOf<"parcel">;
-export type TreeUpload = Extract<PendingUpload, { kind: "trees" }>;
+type TreeUpload = Extract<PendingUpload, { kind: "trees" }>;
 
 const EMPTY = { sha1: hashObject("sha1", "tree", Buffer.of()), sha256: hashObject("sha256", "tree", Buffer.of()) };
 

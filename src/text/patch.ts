@@ -14,7 +14,7 @@ export interface Hunk {
   lines: Line[];
 }
 
-export interface FilePatch {
+interface FilePatch {
   hunks: Hunk[];
   /** The modes before and after, if they differ. */
   modes: [string, string] | null;

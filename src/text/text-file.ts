@@ -1,4 +1,4 @@
-export type TextEncoding = "utf-8" | "utf-16le" | "utf-16be";
+type TextEncoding = "utf-8" | "utf-16le" | "utf-16be";
 
 /** Tells the encoding from a byte-order mark, or from the zero byte that UTF-16 gives a leading ASCII character. */
 export function encodingOf(bytes: Uint8Array): TextEncoding {

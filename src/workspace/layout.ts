@@ -12,7 +12,7 @@ export interface DiskEntry extends Entry {
 }
 
 /** What a workspace's contents are measured against. */
-export interface Ground {
+interface Ground {
   /** The anchor's tree. */
   anchor: Oid;
   /** A tree of the unchanged files whose bytes here are not what `git checkout` writes. See `findLineEndMismatches`. */

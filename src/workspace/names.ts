@@ -24,7 +24,7 @@ const SHORT_NAME = 140;
 const TEMPORARY_NAME = 30;
 
 /** Whether the disk would treat any two of `names` in `directory` as the same name. */
-export type Probe = (directory: RepoPath, names: RepoPath[]) => boolean;
+type Probe = (directory: RepoPath, names: RepoPath[]) => boolean;
 
 /**
  * Returns a probe that creates the names to see if they collide, since disks differ in what they ignore, and on ext4 so

@@ -23,7 +23,7 @@ import type { WatchQueue } from "./watch-queue.ts";
 import { Watcher } from "./watcher.ts";
 import { type WriteOrder, writeLayout } from "./write-layout.ts";
 
-export interface DirectoryOptions {
+interface DirectoryOptions {
   root: string;
   git: Git;
   store: ObjectStore;

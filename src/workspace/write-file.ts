@@ -48,7 +48,7 @@ function removeIfEmpty(disk: Disk, directory: RepoPath): boolean {
   return true;
 }
 
-export interface Placement {
+interface Placement {
   path: RepoPath;
   entry: Entry;
   /** A file to copy in place of the blob. */

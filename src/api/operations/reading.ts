@@ -9,7 +9,7 @@ export const Tokens = z.object({
 });
 export type Tokens = z.infer<typeof Tokens>;
 
-export const usage = {
+const usage = {
   tokens: Tokens.nullable(),
   cost: z.number().nullable().describe("US dollars, where the agent records it"),
 };
@@ -82,7 +82,7 @@ export const Diff = z.object({
 });
 export type Diff = z.infer<typeof Diff>;
 
-export const Lines = z
+const Lines = z
   .object({ agent: z.int(), person: z.int() })
   .describe("Added lines that the agent's tool calls spelled out, and the rest");
 

@@ -34,7 +34,7 @@ const Suggestion = z.object({
   result: z.string().nullable().describe("The text that it gives, if it gives one"),
 });
 
-export const Region = z.object({
+const Region = z.object({
   number: z.int().describe("From 1"),
   line: z.int().describe("Where it starts in `merged`"),
   base: z.string(),

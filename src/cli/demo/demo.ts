@@ -15,7 +15,7 @@ const SYNC_TIMEOUT_MS = 60_000;
 /** The signals that end the demo: Ctrl-C, a closed terminal and `kill`. */
 const STOP_SIGNALS = ["SIGINT", "SIGHUP", "SIGTERM"];
 
-export interface DemoReport {
+interface DemoReport {
   session: string;
   files: number;
   storeObjects: number;

@@ -5,7 +5,7 @@ import type { ObjectStore } from "../objects/object-store.ts";
 const FLAGS = ["--unified=0", "--inter-hunk-context=0", "--text", "--no-color", "--no-ext-diff", "--no-textconv"];
 
 /** Maps a line of the blob `after` to the same line in `before`, or to null if it is new. Both count from 0. */
-export type LineOrigins = (line: number) => number | null;
+type LineOrigins = (line: number) => number | null;
 
 export async function lineOrigins(store: ObjectStore, before: Oid | null, after: Oid): Promise<LineOrigins> {
   if (before === null) return () => null;

@@ -13,7 +13,7 @@ const LARGEST_TREE = 64 * 2 ** 20;
 const USUAL_PATH = 200;
 
 /** The size of a tree once it is written to disk. */
-export interface Extent {
+interface Extent {
   /** Directories count too. */
   paths: number;
   bytes: number;

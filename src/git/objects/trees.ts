@@ -4,7 +4,7 @@ import type { ObjectWriter } from "./object-writer.ts";
 import { joinPath, type RepoPath } from "./path.ts";
 import { type Entry, sameEntry, TREE } from "./tree-format.ts";
 
-export interface Difference {
+interface Difference {
   path: RepoPath;
   before: Entry | null;
   after: Entry | null;

@@ -71,7 +71,7 @@ async function inflateLarge(path: string, start: number, size: number): Promise<
   return { head, length, taken: engine.bytesWritten };
 }
 
-export interface PackFile {
+interface PackFile {
   path: string;
   descriptor: number;
   size: number;

@@ -64,7 +64,7 @@ export interface Roots {
 }
 
 /** Lists objects in the form that `pack-objects` reads. `git` may be the store's own, or a repository's. */
-export async function listRange(git: ObjectStore["git"], { commit, from }: CommitRange): Promise<Buffer> {
+async function listRange(git: ObjectStore["git"], { commit, from }: CommitRange): Promise<Buffer> {
   if (from) return git.run(["rev-list", "--objects", commit, `^${from}`, "--"]);
   return Buffer.concat([
     Buffer.from(`${commit}\n`),

@@ -17,7 +17,7 @@ export interface RunOptions {
   signal?: AbortSignal;
 }
 
-export interface Outcome {
+interface Outcome {
   status: number | null;
   stdout: Buffer;
   stderr: string;

@@ -4,7 +4,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { Environment } from "../process/git.ts";
 import { withoutRelativeEntries } from "./commit.ts";
 
-export interface PullRequestDraft {
+interface PullRequestDraft {
   /** The git remote's URL. */
   remote: string;
   branch: string;

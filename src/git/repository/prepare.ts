@@ -113,7 +113,7 @@ export function branchSlug(name: string): string {
 }
 
 /** Finds the first of `name`, `name-2`, … that is unused, or that points at `commit` and is current in no worktree. */
-export async function freeBranch(
+async function freeBranch(
   repository: Repository,
   name: string,
   commit: Oid,

@@ -5,7 +5,7 @@ import type { Git } from "../process/git.ts";
 import { fields, QueryProcess } from "../process/query-process.ts";
 
 /** What git does to one path's bytes between the disk and a blob. */
-export interface Conversion {
+interface Conversion {
   /** A filter such as LFS. */
   filtered: boolean;
   /** `ident` or `working-tree-encoding`. */

@@ -13,7 +13,7 @@ import type { Repository } from "./repository.ts";
 import { Rules, stampOf } from "./rules.ts";
 
 /** The paths at which the disk may differ from a tree. */
-export interface Candidates {
+interface Candidates {
   /** A directory among them is a nested repository, or one that cannot be read. */
   paths: RepoPath[];
   /** False if the listing of untracked files was cut short. */

@@ -10,7 +10,7 @@ import type { Workspace } from "../core/workspace.ts";
 const SKEW_MS = 10 * 60_000;
 
 /** A conversation's messages, divided into those that a rewind keeps and those that it removes. */
-export interface Cut {
+interface Cut {
   kept: Message[];
   gone: Message[];
 }

@@ -30,7 +30,7 @@ const MOST_FILES = 100;
 /** A brief is one argument of a command, and Linux allows that 128 KiB. */
 const LONGEST_BRIEF = 40_000;
 
-export interface Brief {
+interface Brief {
   session: SessionId;
   checkpoint: CheckpointId | null;
   agent: string | null;

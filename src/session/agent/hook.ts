@@ -24,7 +24,7 @@ import type { Workspace } from "../core/workspace.ts";
 import { startSession } from "../sessions/new.ts";
 import type { Capture } from "../state/captures.ts";
 
-export interface HookResult {
+interface HookResult {
   capture: CaptureId | null;
   checkpoint: CheckpointId | null;
 }

@@ -16,7 +16,7 @@ interface NamedAgent {
   title: string;
 }
 
-export type AgentSettingsChange = NamedAgent & SettingsChange;
+type AgentSettingsChange = NamedAgent & SettingsChange;
 
 /**
  * Lists the agents, with whether each is present and has the hooks. `waymark` is the argv that runs this installation.

@@ -15,7 +15,7 @@ import { fetchPoint, type Point, resolveRef } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { filesBefore } from "./files-before.ts";
 
-export interface Rewound extends ConversationCheckout {
+interface Rewound extends ConversationCheckout {
   checkpoint: CheckpointId | null;
   /** The checkpoint or capture that the files come from. */
   source: CheckpointId | CaptureId | null;

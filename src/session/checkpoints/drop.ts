@@ -15,7 +15,7 @@ import type { Workspace } from "../core/workspace.ts";
 import { type Capture, newCaptureId } from "../state/captures.ts";
 import type { UndoStep } from "../state/undo-log.ts";
 
-export interface DropPreview {
+interface DropPreview {
   /** Parents before children. */
   dropped: { id: CheckpointId | CaptureId; kind: "checkpoint" | "wip"; title: string; author: string; time: string }[];
   /** The checkpoint that survives above them; null for the base. */
@@ -24,7 +24,7 @@ export interface DropPreview {
   workspaces: string[];
 }
 
-export interface Dropped {
+interface Dropped {
   dropped: (CheckpointId | CaptureId)[];
 }
 

@@ -13,7 +13,7 @@ import { Session } from "../core/session.ts";
 import { baseOf } from "../repository/behind-base.ts";
 import { checkName, unusedName } from "../sessions/new.ts";
 
-export interface Forked {
+interface Forked {
   session: SessionId;
   name: string;
   /** The new session's only checkpoint. */

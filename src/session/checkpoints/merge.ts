@@ -12,7 +12,7 @@ import { resolveCheckpoint, resolveRef } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { type Conflict, mergeContents } from "../repository/merge-contents.ts";
 
-export interface Merged extends CheckoutResult {
+interface Merged extends CheckoutResult {
   source: CheckpointId;
   /** True if all of the source had been merged before, so nothing was done. */
   alreadyMerged: boolean;

@@ -19,7 +19,7 @@ import { branchFor, type OpenTarget, prepareTarget } from "../repository/open-ta
 import { keepStaged } from "../repository/staged.ts";
 import { findSession } from "../sessions/find.ts";
 
-export interface Opened extends ConversationCheckout {
+interface Opened extends ConversationCheckout {
   session: SessionId;
   name: string;
   checkpoint: CheckpointId | null;

@@ -14,7 +14,7 @@ import { fetchPoint, type Point, resolveRef } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { pathInWorkspace } from "../state/paths.ts";
 
-export interface Restored extends ConversationCheckout {
+interface Restored extends ConversationCheckout {
   /** The position afterwards. */
   checkpoint: CheckpointId | null;
   dryRun: boolean;

@@ -16,7 +16,7 @@ import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
 import { prepareSession } from "../sessions/new.ts";
 import { otherBranch } from "./status.ts";
 
-export interface Saved {
+interface Saved {
   id: CheckpointId;
   session: SessionId;
   parent: CheckpointId | null;

@@ -11,7 +11,7 @@ import { type SyncStatus, syncStatus } from "../syncing/sync.ts";
 import { summarise, type UpdateSummary } from "../update/summary.ts";
 import type { Updaters } from "../update/updater.ts";
 
-export interface Status {
+interface Status {
   session: SessionId;
   name: string;
   space: string;

@@ -9,7 +9,7 @@ import type { CheckoutPlan } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
 import { takeBackDiscard, takeBackDrop } from "./drop.ts";
 
-export interface Undone extends ConversationCheckout {
+interface Undone extends ConversationCheckout {
   /** The command that was taken back. */
   undone: string;
   checkpoint: CheckpointId | null;

@@ -46,9 +46,9 @@ export interface ConversationCheckout extends CheckoutResult {
 }
 
 /** The workspace's context just before a checkout. */
-export type LeftContext = Pick<ContextNow, "context" | "part" | "found" | "isNew">;
+type LeftContext = Pick<ContextNow, "context" | "part" | "found" | "isNew">;
 
-export function resumptionOf(located: Located, launch?: Launch): Resumption | null {
+function resumptionOf(located: Located, launch?: Launch): Resumption | null {
   const { agent } = located.origin;
   if (!isResumable(agent)) return null;
   return { agent, title: titleOf(agent), command: resumeCommand(located, launch), cwd: located.cwd };
@@ -62,7 +62,7 @@ export function freshStart(agent: AgentName, cwd: string, launch?: Launch): Resu
  * Writes a new transcript from `part`, and makes it the workspace's conversation. Returns null if no agent can resume
  * its format.
  */
-export async function rebuildTranscript(workspace: Workspace, part: Oid, launch?: Launch): Promise<Resumption | null> {
+async function rebuildTranscript(workspace: Workspace, part: Oid, launch?: Launch): Promise<Resumption | null> {
   const { device, session, root, position } = workspace;
   const outline = await outlineOf(session.objects, part);
   const { agent } = outline.origin;
@@ -104,7 +104,7 @@ async function captureUnsavedTurns(
   ];
 }
 
-export interface ConversationTarget {
+interface ConversationTarget {
   /** The conversation to switch to: null for none, and undefined to keep the current one. */
   part: Oid | null | undefined;
   /** A transcript on this disk that holds `part` already. */

@@ -39,7 +39,7 @@ const Switch = z.object({
   left: z.array(z.object({ transcript: z.string(), size: z.number() })),
   departures: z.array(Departure),
 });
-export type Switch = z.infer<typeof Switch>;
+type Switch = z.infer<typeof Switch>;
 
 /** The agent and the transcript that a hook reported. */
 export interface TranscriptHint {

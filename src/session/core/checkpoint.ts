@@ -10,7 +10,7 @@ import type { Session } from "./session.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** What a new checkpoint is made from. Its trees must be in the object store. */
-export interface Draft {
+interface Draft {
   contents: Contents;
   title?: string;
   description?: string;

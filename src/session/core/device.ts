@@ -29,7 +29,7 @@ import { UNFINISHED_SPACES, UNSHOWN_PHRASES } from "./space-creation.ts";
 import { CHOICES, SPACES, Spaces } from "./spaces.ts";
 import { Workspaces } from "./workspaces.ts";
 
-export interface DeviceOptions {
+interface DeviceOptions {
   home: string;
   database: Database;
   clock: Clock;

@@ -53,7 +53,7 @@ export type Point = { anchor: Anchor; contents: Contents; context: Oid | null; p
 const anchorOf = ({ session, workspace }: View): Anchor => workspace?.anchor ?? session.anchor;
 
 /** The workspace's position; without a workspace, the latest checkpoint. */
-export function currentOf({ session, workspace }: View): CheckpointId | null {
+function currentOf({ session, workspace }: View): CheckpointId | null {
   return workspace ? workspace.position : (session.timeline.latest()?.id ?? null);
 }
 

@@ -15,7 +15,7 @@ import type { Space } from "../core/space.ts";
 import { ensureRecoveryPhrase, finishedSpaceIn } from "../core/space-creation.ts";
 import { PERSONAL } from "../core/spaces.ts";
 
-export interface Initialised {
+interface Initialised {
   space: SpaceId;
   name: string;
   store: string;

@@ -6,7 +6,7 @@ import type { Role } from "../../space/chain.ts";
 import { formatInvite } from "../../space/invite-code.ts";
 import type { Device } from "../core/device.ts";
 
-export interface InviteSummary {
+interface InviteSummary {
   id: DeviceId;
   spaceId: SpaceId;
   by: string;
@@ -35,7 +35,7 @@ export async function invites(device: Device, request: Request<"invites">): Prom
   );
 }
 
-export interface Invited {
+interface Invited {
   code: string;
   space: SpaceId;
   name: string;

@@ -11,7 +11,7 @@ import type { Device } from "../core/device.ts";
 import { sessions } from "../sessions/sessions.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
 
-export interface Joined {
+interface Joined {
   space: SpaceId;
   name: string;
   device: DeviceId;

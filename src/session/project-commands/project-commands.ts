@@ -8,7 +8,7 @@ import type { Workspace } from "../core/workspace.ts";
 import type { Workspaces } from "../core/workspaces.ts";
 import { type CommandLists, CommandRunner, type CommandState, notStarted } from "./command-runner.ts";
 
-export interface CommandsReport {
+interface CommandsReport {
   path: string;
   /** What the settings name now. */
   init: string[];

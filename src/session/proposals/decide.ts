@@ -12,7 +12,7 @@ import type { Session } from "../core/session.ts";
 import { recordingPart } from "../recording/part.ts";
 import { deleteProposal, type Proposal, pickProposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
 
-export interface Accepted {
+interface Accepted {
   id: CheckpointId;
   session: string;
   parent: CheckpointId | null;

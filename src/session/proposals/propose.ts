@@ -16,7 +16,7 @@ import { type Proposal, proposalsOf, putProposal, stintOf } from "./proposal.ts"
 
 const MOST_WAITING = 100;
 
-export interface ShownProposal {
+interface ShownProposal {
   id: string;
   session: string;
   parent: CheckpointId | null;

@@ -13,10 +13,10 @@ import type { Workspace } from "../core/workspace.ts";
 import { baseOf, checkBaseNow, isBehindBase, repositoryOf } from "../repository/behind-base.ts";
 
 /** The preconditions of publishing, in the order in which the user should meet them. */
-export const PRECONDITIONS = ["remote", "saved", "changed", "branch", "unpublished", "current"] as const;
-export type Precondition = (typeof PRECONDITIONS)[number];
+const PRECONDITIONS = ["remote", "saved", "changed", "branch", "unpublished", "current"] as const;
+type Precondition = (typeof PRECONDITIONS)[number];
 
-export interface Assessment {
+interface Assessment {
   repository: Repository | null;
   remote: Remote | null;
   branch: string;
@@ -26,7 +26,7 @@ export interface Assessment {
   problems: Record<Precondition, WaymarkError | null>;
 }
 
-export interface PublishCheck {
+interface PublishCheck {
   ready: boolean;
   checkpoint: CheckpointId | null;
   branch: string;

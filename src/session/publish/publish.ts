@@ -24,7 +24,7 @@ import { addLink } from "../sessions/link.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
 import { assess, freshBaseProblem, refuseBase } from "./publish-check.ts";
 
-export interface Published {
+interface Published {
   branch: string;
   commit: Oid;
   checkpoint: CheckpointId;

@@ -4,7 +4,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { withView } from "../core/points.ts";
 
-export interface AuditEvent {
+interface AuditEvent {
   action: string;
   author: string;
   device: string;

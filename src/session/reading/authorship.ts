@@ -13,7 +13,7 @@ import type { Session } from "../core/session.ts";
 import { stringsIn } from "./messages.ts";
 import { type Transcript, transcriptOf, withSubagents } from "./transcript.ts";
 
-export const LARGEST_TEXT = 16 * 2 ** 20;
+const LARGEST_TEXT = 16 * 2 ** 20;
 /** A shorter text that matches inside a longer one probably does so by chance. */
 const SHORTEST_FRAGMENT = 4;
 const MOST_FRAGMENTS = 2000;

@@ -14,7 +14,7 @@ import { linesIn, toolCallsBetween, writersOf } from "./authorship.ts";
 import { pathsIn } from "./diff.ts";
 
 /** Where some lines came from. */
-export interface Source {
+interface Source {
   by: "base" | "agent" | "person" | "unsaved";
   checkpoint: CheckpointId | null;
   title: string | null;
@@ -23,7 +23,7 @@ export interface Source {
   prompt: { id: string; text: string } | null;
 }
 
-export interface Blame {
+interface Blame {
   path: string;
   /** Runs of lines with one source, in order. */
   ranges: (Source & { start: number; lines: string[] })[];

@@ -12,7 +12,7 @@ import { sumOf, type Usage, usageOf } from "./usage.ts";
 
 const MOST_ATTEMPTS = 20;
 
-export interface Attempt extends Usage {
+interface Attempt extends Usage {
   id: string;
   title: string;
   /** The number of checkpoints from the shared starting point to this attempt, which counts as one itself. */

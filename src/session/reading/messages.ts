@@ -9,7 +9,7 @@ import { toMarkdown } from "./markdown.ts";
 import { newSince, type Transcript, transcriptOf } from "./transcript.ts";
 import { hasWords } from "./words.ts";
 
-export interface ShownMessage extends Omit<Message, "time" | "tools"> {
+interface ShownMessage extends Omit<Message, "time" | "tools"> {
   index: number;
   time: string | null;
   tokens: Tokens | null;

@@ -26,7 +26,7 @@ interface ContextDetails extends Usage {
   recording: boolean;
 }
 
-export interface Details extends LogEntry, Diff, ContextDetails {
+interface Details extends LogEntry, Diff, ContextDetails {
   lines: { agent: number; person: number };
   session: SessionId;
   anchor: Oid | null;

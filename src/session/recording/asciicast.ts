@@ -15,14 +15,14 @@ const LONGEST = 48 * 2 ** 20;
 const EVENT_LENGTH = 20;
 const PAUSE_BETWEEN_TAKES = 1;
 
-export interface Tick {
+interface Tick {
   checkpoint: CheckpointId;
   title: string;
   /** Seconds into the cast. */
   time: number;
 }
 
-export interface Recording {
+interface Recording {
   cast: string | null;
   duration: number;
   ticks: Tick[];

@@ -65,7 +65,7 @@ export async function forkPoint(repository: Repository, anchor: Anchor, found: B
   return (await isOnlyElsewhere(repository, remote, base, pushed)) ? shared : pushed;
 }
 
-export async function isBehind(repository: Repository, anchor: Anchor, found: BaseTip): Promise<boolean> {
+async function isBehind(repository: Repository, anchor: Anchor, found: BaseTip): Promise<boolean> {
   const { tip, remote } = found;
   if (tip === null || tip === anchor.commit) return false;
   if (anchor.commit === null) return true;
@@ -133,7 +133,7 @@ export async function checkBaseNow({ session, root, anchor, call }: Workspace): 
  * Whether the session is behind its base, by the last check or by what the repository has fetched since. It works
  * offline.
  */
-export async function isKnownBehind(session: Session, repository: Repository | null): Promise<boolean> {
+async function isKnownBehind(session: Session, repository: Repository | null): Promise<boolean> {
   const { anchor, device } = session;
   const base = baseOf(session);
   if (!repository || base === null) return false;

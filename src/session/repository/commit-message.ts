@@ -2,14 +2,14 @@ import { CheckpointId, SessionId } from "../../domain/ids.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import type { Session } from "../core/session.ts";
 
-export interface CommitMessage {
+interface CommitMessage {
   subject: string;
   /** It ends with the trailers. */
   body: string;
   text: string;
 }
 
-export interface Trailers {
+interface Trailers {
   session: SessionId;
   checkpoint: CheckpointId | null;
 }

@@ -15,7 +15,7 @@ export interface Conflict extends TreeConflict {
   nested: boolean;
 }
 
-export interface MergedContents {
+interface MergedContents {
   /** Conflicting text has conflict markers. A conflicting binary file has our version. */
   contents: Contents;
   conflicts: Conflict[];

@@ -16,7 +16,7 @@ const Version = z.object({ version: z.int() });
 const Head = z.object({ state: size("state"), messages: size("messages"), calls: size("calls") });
 const FIELDS = Head.keyof().options;
 
-export interface RunContents {
+interface RunContents {
   state: unknown;
   messages: unknown[];
   calls: ToolCall[];

@@ -86,7 +86,7 @@ function callsSince(history: History, index: number): RunStep["calls"] {
   return [...new Map(calls.toReversed().map((call) => [call.id, call])).values()];
 }
 
-export interface RunRead {
+interface RunRead {
   run: RunSummary;
   skipped: { step: string; phase: Phase; reason: string }[];
   found: {

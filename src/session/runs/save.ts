@@ -16,7 +16,7 @@ import { writePart } from "./part.ts";
 import { checkOutStep, expiryFrom, partOfStep } from "./resume.ts";
 import { type RunSummary, summarize } from "./summary.ts";
 
-export interface RunSaved {
+interface RunSaved {
   run: RunSummary;
   checkpoint: string | null;
   capture: string | null;

@@ -17,7 +17,7 @@ import { recordAtBase, type Workspace } from "../core/workspace.ts";
 import { refuseHome } from "../repository/refuse-home.ts";
 import { isEmptyOrMissing, realPath } from "../state/paths.ts";
 
-export interface Started {
+interface Started {
   session: SessionId;
   name: string;
   path: string;

@@ -5,7 +5,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { isSessionBehind } from "../repository/behind-base.ts";
 
-export interface SessionSummary {
+interface SessionSummary {
   id: SessionId;
   name: string;
   space: string;

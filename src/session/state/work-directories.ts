@@ -7,7 +7,7 @@ import { WatchQueue } from "../../workspace/watch-queue.ts";
 import { WorkDirectory } from "../../workspace/work-directory.ts";
 import type { WorkspaceRecord } from "./workspace-record.ts";
 
-export interface WorkDirectoriesOptions {
+interface WorkDirectoriesOptions {
   home: string;
   clock: Clock;
   gitHomes: GitHomes;

@@ -17,7 +17,7 @@ export interface SyncStatus {
   problems: { code: string; message: string; hint: string }[];
 }
 
-export interface SpaceSummary extends SyncStatus {
+interface SpaceSummary extends SyncStatus {
   id: SpaceId;
   name: string;
   personal: boolean;

@@ -6,7 +6,7 @@ import { withView } from "../core/points.ts";
 import type { BaseCheck } from "../repository/behind-base.ts";
 import { baseOf, checkBaseNow } from "../repository/behind-base.ts";
 
-export interface Base {
+interface Base {
   branch: string | null;
   commit: Oid | null;
   subject: string;

@@ -22,7 +22,7 @@ export interface Draft {
   regions: Region[];
 }
 
-export interface RegionSuggestion {
+interface RegionSuggestion {
   name: string;
   title: string;
   text: string;

@@ -19,7 +19,7 @@ import { locate } from "./summary.ts";
 import { anchorFrom } from "./update.ts";
 import type { LeaseHold, Updaters } from "./updater.ts";
 
-export interface Candidate {
+interface Candidate {
   commit: Oid;
   subject: string;
   author: string;

@@ -29,7 +29,7 @@ const BATCH_MS = 500;
 /** With a slow disk or a distant store batches grow, so that flushing stays a small part of the time. */
 const BATCH_PER_FLUSH = 8;
 
-export interface ReplayOptions {
+interface ReplayOptions {
   session: Session;
   root: string;
   repository: Repository | null;

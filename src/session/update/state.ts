@@ -8,12 +8,11 @@ import { type Session, treesOf } from "../core/session.ts";
 
 // The timeline says which checkpoints are pending. The rest of an update's state is here, and stays on the device.
 
-export const Decision = z.discriminatedUnion("kind", [
+const Decision = z.discriminatedUnion("kind", [
   z.object({ kind: z.enum(["merged", "yours", "theirs"]) }),
   z.object({ kind: z.literal("suggestion"), name: z.string() }),
   z.object({ kind: z.literal("edited"), text: z.string() }),
 ]);
-export type Decision = z.infer<typeof Decision>;
 
 /** The user's answer for one file. `regions` is keyed by each region's index. Texts are bytes, as latin1. */
 export const Answer = z.object({

@@ -11,7 +11,7 @@ export interface Outcome {
   file?: { path: RepoPath; mode: number; text: string };
 }
 
-export interface Suggestion extends Outcome {
+interface Suggestion extends Outcome {
   name: string;
   title: string;
 }

@@ -30,7 +30,7 @@ import { loadPastDecisions, loadStop, setStop } from "./state.ts";
 import { locate, summarise, type UpdateSummary } from "./summary.ts";
 import type { LeaseHold, Updaters } from "./updater.ts";
 
-export interface Updated extends UpdateSummary, WorkspaceMove {
+interface Updated extends UpdateSummary, WorkspaceMove {
   replayed: number;
 }
 

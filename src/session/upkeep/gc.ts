@@ -14,7 +14,7 @@ import { objectBytes, sizeOf } from "./usage.ts";
 const GRACE_DAYS = 14;
 const IDLE_TRIES = 100;
 
-export interface Collected {
+interface Collected {
   dryRun: boolean;
   spaces: { name: string; objects: number; bytes: number; expired: string[] }[];
   /** Freed on this device. Null in a dry run, and when the device was too busy. */

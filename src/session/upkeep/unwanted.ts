@@ -9,7 +9,7 @@ import type { Device } from "../core/device.ts";
 
 /** An object store that may hold garbage, and the trees in it that may no longer be wanted. */
 const Untidy = SessionHeader.pick({ project: true, format: true }).extend({ space: SpaceId, trees: z.array(Oid) });
-export type Untidy = z.infer<typeof Untidy>;
+type Untidy = z.infer<typeof Untidy>;
 
 export const UNTIDY = defineTable({ name: "untidy", owner: "upkeep", scope: "space", row: Untidy });
 

@@ -5,7 +5,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { StoredObject } from "../../store/contract/store.ts";
 import type { Device } from "../core/device.ts";
 
-export interface Usage {
+interface Usage {
   device: { objects: number; captures: number; state: number };
   /** Null where the store cannot be reached. */
   spaces: { name: string; objects: number | null; bytes: number | null }[];

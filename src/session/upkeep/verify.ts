@@ -15,7 +15,7 @@ import type { Device } from "../core/device.ts";
 import { Session, treesOf } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
 
-export interface Verified {
+interface Verified {
   /** Nothing is damaged any more. */
   ok: boolean;
   checked: number;

@@ -1,6 +1,6 @@
 import type { Store } from "./store.ts";
 
-export interface StoreRequest {
+interface StoreRequest {
   method: keyof Store;
   /** For `list`, the prefix. */
   key: string;
@@ -8,7 +8,7 @@ export interface StoreRequest {
   bytes?: Uint8Array;
 }
 
-export type Interceptor = <T>(request: StoreRequest, send: () => Promise<T>) => Promise<T>;
+type Interceptor = <T>(request: StoreRequest, send: () => Promise<T>) => Promise<T>;
 
 /** A store whose every call goes through `around`. */
 export function intercept(store: Store, around: Interceptor): Store {

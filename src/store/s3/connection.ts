@@ -21,7 +21,7 @@ interface Loaded {
   client: Sdk.S3Client;
 }
 
-export interface Exchange extends Loaded {
+interface Exchange extends Loaded {
   abortSignal: AbortSignal;
   /** Says that part of the answer has arrived. */
   progress(): void;

@@ -20,7 +20,7 @@ const SdkError = z.object({
     .catch(undefined),
 });
 
-export interface Refusal {
+interface Refusal {
   status: number;
   /** S3's error code, such as `NoSuchKey`. */
   name: string;

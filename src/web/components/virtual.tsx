@@ -9,7 +9,7 @@ import type { ComponentChildren, RefObject, VNode } from "preact";
 import { useCallback, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { useRedraw } from "../browser/state.ts";
 
-export type Rows = Virtualizer<HTMLElement, HTMLElement>;
+type Rows = Virtualizer<HTMLElement, HTMLElement>;
 
 interface RowsOptions<Item> {
   items: readonly Item[];

@@ -11,7 +11,7 @@ interface Pose {
   zoom: number;
 }
 
-export interface Camera extends Pose {
+interface Camera extends Pose {
   /** The part of the graph that is in sight. */
   sight: Box;
   zoomBy(factor: number): void;

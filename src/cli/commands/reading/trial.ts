@@ -12,7 +12,7 @@ const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 /** After the command's end, how long a process that escaped its group may keep the output open. */
 const OUTPUT_GRACE_MS = 1000;
 
-export interface TrialOptions {
+interface TrialOptions {
   command: string;
   /** Seconds. */
   timeout: number;

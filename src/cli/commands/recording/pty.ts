@@ -24,7 +24,7 @@ export interface PtyListener {
   resized(size: Size): void;
 }
 
-export interface PtyExit {
+interface PtyExit {
   /** The exit code as a shell reports it: 128 plus the signal's number, if a signal ended the command. */
   exitCode: number;
   signal: number | null;
