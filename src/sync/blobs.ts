@@ -10,6 +10,9 @@ const SALT_BYTES = 4;
 const BLOB_BYTES = 4 * 2 ** 20 - 1 - SALT_BYTES;
 /** How many full blobs are transferred at once, and how many small ones. */
 const IN_FLIGHT = { full: 4, small: 16 };
+export type Pace = typeof IN_FLIGHT;
+/** The pace of an upload that nobody waits for. It leaves most of a slow link to the saves. */
+export const GENTLE: Pace = { full: 1, small: 4 };
 
 /** Cuts a stream into the plain texts of blobs. Each has its own buffer, which begins with room for the salt. */
 async function* cut(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
@@ -59,9 +62,11 @@ export class BlobUpload {
   bytes = 0;
   readonly #destination: Destination;
   readonly #sent: Set<BlobAddress>;
+  readonly #pace: Pace;
   readonly #inFlight: { stored: Promise<unknown>; bytes: number }[] = [];
 
-  constructor(destination: Destination, sent: Set<BlobAddress>) {
+  constructor(destination: Destination, sent: Set<BlobAddress>, pace = IN_FLIGHT) {
+    this.#pace = pace;
     this.#destination = destination;
     this.#sent = sent;
   }
@@ -86,7 +91,7 @@ export class BlobUpload {
 
   #isFull(): boolean {
     const bytes = this.#inFlight.reduce((sum, blob) => sum + blob.bytes, 0);
-    return this.#inFlight.length >= IN_FLIGHT.small || bytes >= IN_FLIGHT.full * BLOB_BYTES;
+    return this.#inFlight.length >= this.#pace.small || bytes >= this.#pace.full * BLOB_BYTES;
   }
 
   async #store(plain: Uint8Array): Promise<BlobAddress> {

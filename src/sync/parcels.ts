@@ -1,6 +1,6 @@
 import type { Database } from "../database/database.ts";
 import { WaymarkError } from "../domain/errors.ts";
-import type { Oid } from "../domain/ids.ts";
+import type { BlobAddress, Oid } from "../domain/ids.ts";
 import { checkDelivered, importPack } from "../git/packs/packs.ts";
 import { thinPack } from "../git/packs/thin-pack.ts";
 import type { Call } from "../runtime/call.ts";
@@ -8,7 +8,7 @@ import type { Anchor, FactOf } from "../timeline/facts.ts";
 import type { Timeline } from "../timeline/timeline.ts";
 import { type Destination, Download } from "./blobs.ts";
 import type { LocalObjects } from "./local-objects.ts";
-import { type Parcel, StoredParcels } from "./stored-parcels.ts";
+import { groundOf, type Parcel, StoredParcels } from "./stored-parcels.ts";
 
 /** Turns trees into packs and back. The simulation uses another codec, since git is too slow for it. */
 export const gitCodec = { thinPack, importPack, checkDelivered };
@@ -88,13 +88,40 @@ export async function fetchTrees(
 
 /** Downloads and imports an anchor's pack, from an equivalent parcel with no retired blob if there is one. */
 export async function fetchAnchorParcel(context: ParcelContext, wanted: FactOf<"anchor-parcel">): Promise<void> {
-  const { timeline, retired, localObjects, call } = context;
+  const { timeline, retired } = context;
   const alike = new StoredParcels(timeline, retired).anchorParcels(wanted);
-  const { blobs } = alike.find(({ from }) => from === wanted.from) ?? alike[0] ?? wanted;
-  await importPack(
-    localObjects.objects,
-    new Download(context, [blobs]).take(blobs.length, counting(call, blobs.length)),
-  );
+  await importParcels(context, [alike.find(({ from }) => from === wanted.from) ?? alike[0] ?? wanted]);
+}
+
+/**
+ * Downloads what the trees `roots` changed in an anchor, and the anchor's own unpushed commits, without the rest of the
+ * anchor. The trees stay incomplete, so they are not recorded as held. Returns false if the parcels need the anchor.
+ */
+export async function fetchChanges(context: ParcelContext, roots: readonly Oid[], anchor: Anchor): Promise<boolean> {
+  const stored = new StoredParcels(context.timeline, context.retired);
+  const { commit, tree, pushed } = anchor;
+  const unpushed = commit && pushed ? stored.anchorParcels({ commit, from: pushed }).slice(0, 1) : [];
+  const queue = new Map<string, { trees: readonly Oid[]; chain: Parcel[] }>([
+    [roots.join(), { trees: roots, chain: [] }],
+  ]);
+  for (const [key, { trees, chain }] of queue) {
+    if (key === groundOf(tree).join() || (await context.localObjects.holds(trees))) {
+      await importParcels(context, [...unpushed, ...chain]);
+      return true;
+    }
+    for (const parcel of stored.independentParcels(trees, tree)) {
+      if (!queue.has(parcel.from.join()))
+        queue.set(parcel.from.join(), { trees: parcel.from, chain: [parcel, ...chain] });
+    }
+  }
+  return false;
+}
+
+/** Downloads and imports packs in order. The caller checks what they delivered. */
+export async function importParcels(context: ParcelContext, parcels: { blobs: BlobAddress[] }[]): Promise<void> {
+  const streams = parcels.map(({ blobs }) => blobs);
+  const [download, onBlob] = [new Download(context, streams), counting(context.call, streams.flat().length)];
+  for (const { length } of streams) await importPack(context.localObjects.objects, download.take(length, onBlob));
 }
 
 function counting(call: Call, total: number): () => void {

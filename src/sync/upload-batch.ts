@@ -1,7 +1,7 @@
 import type { BlobAddress, Oid } from "../domain/ids.ts";
 import { packRange } from "../git/packs/packs.ts";
 import type { FactOf } from "../timeline/facts.ts";
-import { BlobUpload, markHandled } from "./blobs.ts";
+import { BlobUpload, markHandled, type Pace } from "./blobs.ts";
 import type { ParcelContext } from "./parcels.ts";
 import type { PendingUpload } from "./replica.ts";
 import { type Parcel, StoredParcels } from "./stored-parcels.ts";
@@ -25,7 +25,10 @@ async function chooseBase(
   storedParcels: StoredParcels,
   upload: Extract<PendingUpload, { kind: "trees" }>,
 ): Promise<{ from: Oid[]; depth: number }> {
-  const parent = shallowest(storedParcels.soundParcels(upload.parent));
+  const [tree] = upload.ground;
+  const parcelsOf = (roots: Oid[]): Parcel[] =>
+    tree ? storedParcels.independentParcels(roots, tree) : storedParcels.soundParcels(roots);
+  const parent = upload.parent.length > 0 ? shallowest(parcelsOf(upload.parent)) : undefined;
   if (!parent || !(await localObjects.holds(parent.roots))) return { from: upload.ground, depth: 1 };
   const depth = parent.depth + 1;
   const stride = STRIDES.find((length) => (depth - 1) % length === 0) ?? 1;
@@ -34,7 +37,7 @@ async function chooseBase(
   while (base && base.depth > depth - stride) {
     const below: number = base.depth;
     from = base.from;
-    base = shallowest(storedParcels.soundParcels(from).filter((parcel) => parcel.depth < below));
+    base = shallowest(parcelsOf(from).filter((parcel) => parcel.depth < below));
   }
   return { from: (await localObjects.holds(from)) ? from : parent.roots, depth };
 }
@@ -50,10 +53,10 @@ export class UploadBatch {
   readonly #facts: Promise<ParcelFact>[] = [];
   #flushedBytes = 0;
 
-  constructor(context: ParcelContext, sent: Set<BlobAddress>) {
+  constructor(context: ParcelContext, sent: Set<BlobAddress>, pace?: Pace) {
     this.#context = context;
     this.#parcels = new StoredParcels(context.timeline, context.retired);
-    this.#blobs = new BlobUpload(context, sent);
+    this.#blobs = new BlobUpload(context, sent, pace);
   }
 
   /** Whether it is time to `flush`. */
@@ -73,11 +76,14 @@ export class UploadBatch {
       );
     }
     const { roots, ground } = upload;
-    if (roots.join() === ground.join() || storedParcels.isSound(roots)) return;
+    const [tree] = ground;
+    if (tree ? storedParcels.isIndependent(roots, tree) : storedParcels.isSound(roots)) return;
     const { from, depth } = await chooseBase(this.#context, storedParcels, upload);
+    // A parcel may build on the anchor's objects only if the store has them: the git remote can vanish.
+    const independentOf = tree && !storedParcels.hasGround(tree) ? tree : undefined;
     await this.#send(
-      { type: "parcel", roots, from, depth, blobs: [] },
-      codec.thinPack(localObjects.objects, { roots, from }),
+      { type: "parcel", roots, from, depth, blobs: [], ...(independentOf && { independentOf }) },
+      codec.thinPack(localObjects.objects, { roots, from, without: independentOf && ground }),
     );
   }
 

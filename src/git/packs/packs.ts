@@ -36,9 +36,13 @@ export function copyPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): P
   return inScratch(store, (folder) => install(store, folder, pack));
 }
 
-async function inScratch(store: ObjectStore, work: (folder: string) => Promise<void>): Promise<void> {
+/** Runs `work` with a temporary folder on the same disk as the objects. */
+export async function inScratch<Result>(
+  store: ObjectStore,
+  work: (folder: string) => Promise<Result>,
+): Promise<Result> {
   const folder = await mkdtemp(join(store.scratch, "pack-"));
-  await work(folder).finally(() => rm(folder, { recursive: true, force: true }));
+  return work(folder).finally(() => rm(folder, { recursive: true, force: true }));
 }
 
 /**

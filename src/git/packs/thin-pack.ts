@@ -1,14 +1,18 @@
 import type { Oid } from "../../domain/ids.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import { formatThinPack, type Splice } from "../objects/pack-format.ts";
-import { type Entry, GITLINK, TREE } from "../objects/tree-format.ts";
-import { walkDifferences } from "../objects/trees.ts";
+import { type Entry, GITLINK, sameEntry, TREE } from "../objects/tree-format.ts";
+import { type Difference, lookUp, walkDifferences } from "../objects/trees.ts";
 import { findReusable, type Reusable, withReused } from "./pack-reuse.ts";
 
 /** Trees to deliver, each paired by position with one that the receiver holds, or with none. */
 export interface Delivery {
   roots: readonly Oid[];
   from: readonly Oid[];
+  /** Trees that the receiver may lack, paired in the same way. Of `from` it then holds only what differs from these. */
+  without?: readonly Oid[];
+  /** A commit to send along. */
+  commit?: Oid;
 }
 
 interface AddedObject {
@@ -28,23 +32,56 @@ const BULK = { files: 4000, bytes: 32 * 2 ** 20 };
 
 const typeOf = ({ mode }: Entry): AddedObject["type"] => (mode === TREE ? "tree" : "blob");
 
-/** Finds the objects of `roots` that `from` lacks at the same path, leaving out those that only moved. */
-async function addedObjects(store: ObjectStore, { roots, from }: Delivery): Promise<Map<Oid, AddedObject>> {
+/** Whether `entry`, which is at `path` in the `at`th tree of `from`, is one that the receiver may lack. */
+async function mayLack(
+  store: ObjectStore,
+  { without }: Delivery,
+  at: number,
+  path: string,
+  entry: Entry | null,
+): Promise<boolean> {
+  const tree = without?.[at];
+  return entry !== null && tree !== undefined && sameEntry(entry, await lookUp(store, tree, path));
+}
+
+/** Finds the objects of `roots` that `from` lacks at the same path, leaving out those that the receiver holds. */
+async function addedObjects(store: ObjectStore, delivery: Delivery): Promise<Map<Oid, AddedObject>> {
   const added = new Map<Oid, AddedObject>();
-  const held = new Set([store.emptyTree, ...from]);
-  for (const [at, root] of roots.entries()) {
-    const old = from[at] ?? store.emptyTree;
-    added.set(root, { path: "", type: "tree", base: old === store.emptyTree ? null : old });
-    await walkDifferences(store, old, root, ({ path, before, after }) => {
-      const stored = before && before.mode !== GITLINK ? before : null;
-      if (stored) held.add(stored.oid);
-      if (!after || after.mode === GITLINK) return;
+  const held = new Set([store.emptyTree]);
+  for (const [at, root] of delivery.roots.entries()) {
+    const old = delivery.from[at] ?? store.emptyTree;
+    if (old === root) continue;
+    const top = (oid: Oid): Entry | null => (oid === store.emptyTree ? null : { mode: TREE, oid });
+    const differences: Difference[] = [{ path: "", before: top(old), after: top(root) }];
+    await walkDifferences(store, old, root, (difference) => differences.push(difference));
+    for (const { path, before, after } of differences) {
+      const isHeld = before && before.mode !== GITLINK && !(await mayLack(store, delivery, at, path, before));
+      if (isHeld) held.add(before.oid);
+      if (!after || after.mode === GITLINK) continue;
       const type = typeOf(after);
-      added.set(after.oid, { path, type, base: stored && typeOf(stored) === type ? stored.oid : null });
-    });
+      added.set(after.oid, { path, type, base: isHeld && typeOf(before) === type ? before.oid : null });
+    }
   }
   for (const oid of held) added.delete(oid);
   return added;
+}
+
+/**
+ * Lists the objects for `pack-objects`. Git looks up each object's name in every tree of `bases`, and may make a delta
+ * against what it finds. So a name that leads to something the receiver may lack is moved to where no tree has anything.
+ */
+async function packList(store: ObjectStore, delivery: Delivery, objects: Map<Oid, AddedObject>): Promise<Buffer> {
+  const bases = [...delivery.from.entries()].filter(
+    ([at, tree]) => tree !== store.emptyTree && tree !== delivery.without?.[at],
+  );
+  const lines = [...bases.map(([, tree]) => `-${tree}`), ...(delivery.commit ? [delivery.commit] : [])];
+  for (const [oid, { path }] of objects) {
+    let name = path.replaceAll("\n", "").slice(-1000);
+    for (const [at, tree] of delivery.without ? bases : [])
+      if (await mayLack(store, delivery, at, name, await lookUp(store, tree, name))) name = `.git/${name}`;
+    lines.push(`${oid} ${name}`);
+  }
+  return Buffer.from(lines.map((line) => `${line}\n`).join(""), "latin1");
 }
 
 /** Counts the matching bytes, up to `most`. It bisects, so that `same` can compare whole ranges in native code. */
@@ -103,16 +140,11 @@ async function inBulk(store: ObjectStore, objects: Map<Oid, AddedObject>): Promi
  */
 export async function* thinPack(store: ObjectStore, delivery: Delivery): AsyncGenerator<Buffer> {
   const objects = await addedObjects(store, delivery);
-  const small = await smallPack(store, objects);
+  const small = delivery.commit ? null : await smallPack(store, objects);
   if (small) return yield small;
   const reusable = await inBulk(store, objects);
   for (const entries of reusable.values()) for (const { oid } of entries) objects.delete(oid);
-  const lines = [
-    ...delivery.from.filter((oid) => oid !== store.emptyTree).map((oid) => `-${oid}`),
-    // The path is only git's hint for finding a delta base.
-    ...[...objects].map(([oid, { path }]) => `${oid} ${path.replaceAll("\n", "").slice(-1000)}`),
-  ];
-  const input = Buffer.from(lines.map((line) => `${line}\n`).join(""), "latin1");
+  const input = await packList(store, delivery, objects);
   const settings = ["-c", "core.bigFileThreshold=32m", "-c", "pack.windowMemory=64m"];
   const pack = store.git.output([...settings, "pack-objects", "--stdout", "--delta-base-offset", "-q"], { input });
   yield* reusable.size > 0 ? withReused(store, pack, reusable) : pack;

@@ -3,7 +3,8 @@ import { randomHex } from "../../crypto/sodium.ts";
 import { type CheckpointId, SessionId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
-import type { Anchor } from "../../timeline/facts.ts";
+import { StoredParcels } from "../../sync/stored-parcels.ts";
+import { type Anchor, SessionFact } from "../../timeline/facts.ts";
 import { anchorUploads } from "../core/anchors.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import { describeCheckpoint } from "../core/checkpoint.ts";
@@ -46,7 +47,12 @@ export function fork(device: Device, request: Request<"fork">, call: Call): Prom
       {
         ...edit,
         document: header.id,
-        facts: [{ type: "anchor", anchor, token: 0 }, ...(edit.facts ?? []), audit],
+        facts: [
+          { type: "anchor", anchor, token: 0 },
+          ...(await anchorFactsOf(source, anchor)),
+          ...(edit.facts ?? []),
+          audit,
+        ],
         uploads: [...anchorUploadsFor(view, anchor), ...edit.uploads],
       },
       { document: "catalogue", facts: [{ type: "session", session: header }] },
@@ -54,6 +60,16 @@ export function fork(device: Device, request: Request<"fork">, call: Call): Prom
     ]);
     return { session: header.id, name, checkpoint: id, from: checkpoint.id };
   });
+}
+
+/** Returns the facts that say where the source keeps an anchor in the store, so that the fork shares those blobs. */
+async function anchorFactsOf({ timeline, space }: Session, { commit, pushed }: Anchor): Promise<SessionFact[]> {
+  if (commit === null) return [];
+  const stored = new StoredParcels(timeline, (await space.replica.catalogue()).retired);
+  const copy = stored.copyOf(commit) ?? (pushed && stored.copyOf(pushed)) ?? [];
+  return [...new Set([...copy, ...stored.anchorParcels({ commit, from: pushed })])].map((fact) =>
+    SessionFact.parse(fact),
+  );
 }
 
 /**

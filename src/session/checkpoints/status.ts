@@ -5,6 +5,7 @@ import type { Call } from "../../runtime/call.ts";
 import { changesBetween, type FileChange } from "../../workspace/changes.ts";
 import type { Skipped } from "../../workspace/limits.ts";
 import type { Device } from "../core/device.ts";
+import { dependenciesOf, type RemoteDependency } from "../core/remote-dependence.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { baseOf, isBehindBase } from "../repository/behind-base.ts";
 import { type SyncStatus, syncStatus } from "../syncing/sync.ts";
@@ -29,6 +30,7 @@ export interface Status {
   skipped: Pick<Skipped, "path" | "reason">[];
   unsynced: number;
   sync: SyncStatus;
+  dependsOnRemote: RemoteDependency[];
   /** The latest checkpoint from another device, if it came after the position. */
   newer: { id: CheckpointId; title: string; author: string; device: string } | null;
 }
@@ -69,6 +71,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
       // Other edits, such as a new title, count as one.
       unsynced: waiting.flatMap(({ checkpoints }) => checkpoints).length || Math.min(1, waiting.length),
       sync: syncStatus(space),
+      dependsOnRemote: await dependenciesOf(session),
       newer: arrived && card && { id: arrived.id, title: arrived.title, author: card.user, device: card.device },
     };
   });

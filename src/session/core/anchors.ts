@@ -8,8 +8,10 @@ import { Repository } from "../../git/repository/repository.ts";
 import { seed } from "../../git/repository/seed.ts";
 import type { Call } from "../../runtime/call.ts";
 import { type LocalObjects, rangeOf } from "../../sync/local-objects.ts";
-import { fetchAnchorParcel } from "../../sync/parcels.ts";
+import { isDamage } from "../../sync/log-entry.ts";
+import { fetchAnchorParcel, importParcels } from "../../sync/parcels.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
+import { StoredParcels } from "../../sync/stored-parcels.ts";
 import { short } from "../../text/short-id.ts";
 import type { Anchor } from "../../timeline/facts.ts";
 import type { Session } from "./session.ts";
@@ -41,13 +43,17 @@ const isHeld = async (localObjects: LocalObjects, commit: Oid, tree: Oid): Promi
 async function holdRange(localObjects: LocalObjects, range: CommitRange, tree: Oid): Promise<Change[]> {
   const { from } = range;
   const older = from && (await localObjects.objects.treeOf(from));
+  const known = from && (await localObjects.anchorRange(from));
   return [
     ...localObjects.holdAnchor(range, tree),
-    ...(from && older ? localObjects.holdAnchor({ commit: from, from: null }, older) : []),
+    ...(from && older ? localObjects.holdAnchor(known ?? { commit: from, from: null }, older) : []),
   ];
 }
 
-/** Returns the uploads for a new anchor. They leave out what the git remote has, unless `upload-anchor` is `always`. */
+/**
+ * Returns the uploads that must precede a new anchor. They leave out what the git remote has, unless `upload-anchor` is
+ * `always`. In a personal space, `makeIndependent` sends the rest later.
+ */
 export function anchorUploads({ commit, pushed }: Anchor, settings: Settings): PendingUpload[] {
   if (commit === null) return [];
   if (pushed === null || settings.sync["upload-anchor"] === "always") return [{ kind: "anchor", commit, from: null }];
@@ -88,10 +94,13 @@ export async function fetchAnchor(
   const parcels = timeline.facts("anchor-parcel").filter((parcel) => parcel.commit === commit);
   const partial = parcels.find(({ from }) => from !== null);
   const olderSource = partial?.from ? await cloneWith(partial.from) : undefined;
-  const parcel = olderSource ? partial : (parcels.find(({ from }) => from === null) ?? partial);
-  const needed = parcel ? parcel.from : commit;
-  if (needed && olderSource) await seed(objects, olderSource, [{ commit: needed, from: null }]);
-  else if (needed) await fetchFromRemote(session, needed, call);
+  const stored = new StoredParcels(timeline, (await session.space.replica.catalogue()).retired);
+  const isWhole = stored.copyOf(commit) !== undefined || parcels.some(({ from }) => from === null);
+  // The unpushed commits come with their history, so they are preferred wherever the commit under them can be had.
+  const parcel = partial?.from && (olderSource || stored.copyOf(partial.from) || !isWhole) ? partial : undefined;
+  const needed = parcel?.from ?? commit;
+  if (olderSource) await seed(objects, olderSource, [{ commit: needed, from: null }]);
+  else await fetchWhole(session, stored, needed, call);
   if (parcel) await fetchAnchorParcel(await session.space.sync.parcelContext(session.id, call), parcel);
 
   if ((await objects.treeOf(commit)) !== tree) throw wrongAnchor(commit);
@@ -100,6 +109,21 @@ export async function fetchAnchor(
   await checkDelivered(objects, { roots: older ? [tree, older] : [tree], from: [] });
   await device.database.write(await holdRange(localObjects, { commit, from }, tree));
 }
+
+/** Fetches a commit and its whole tree from the store, or from the git remote if the store has no good copy. */
+async function fetchWhole(session: Session, stored: StoredParcels, commit: Oid, call: Call): Promise<void> {
+  const retired = session.timeline.facts("anchor-parcel").find((one) => one.commit === commit && one.from === null);
+  const copy = stored.copyOf(commit) ?? (retired && [retired]);
+  if (!copy) return fetchFromRemote(session, commit, call);
+  await importParcels(await session.space.sync.parcelContext(session.id, call), copy).catch((error: unknown) => {
+    if (!isDamage(error) && !codeOf(error)?.startsWith("store-")) throw error;
+    return fetchFromRemote(session, commit, call).catch(() => Promise.reject(error));
+  });
+}
+
+/** Whether an error says that an anchor could be had from neither a clone, the store nor the git remote. */
+export const lacksAnchor = (error: unknown): boolean =>
+  ["anchor-missing", "clone-failed", "remote-too-slow"].includes(codeOf(error) ?? "");
 
 /** The repositories in which a session of the same project is open. */
 async function repositoriesOf({ device, space, header }: Session): Promise<Repository[]> {
@@ -116,7 +140,7 @@ async function fetchFromRemote({ header, objects }: Session, commit: Oid, call: 
     new WaymarkError(
       "anchor-missing",
       `the commit ${short(commit)}, which this session builds on, is not on this device, and ${cause}`,
-      "run this in a clone that has the commit, or check your access to the git remote",
+      `run this in a clone that has the commit, or check your access to the git remote; \`waymark open ${short(header.id)} NEW-DIRECTORY\` gives the files that the session added or changed`,
     );
   if (header.remote === null) throw missing("the session has no git remote");
   call.progress({ step: `fetching the anchor from ${header.remote}` });

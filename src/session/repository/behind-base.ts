@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import * as z from "zod";
 import { defineTable } from "../../database/table.ts";
 import { Oid, type SessionId } from "../../domain/ids.ts";
@@ -109,8 +111,32 @@ async function sendAnchorIfLost(session: Session, repository: Repository, call: 
   const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];
   const remote = await repository.remote();
   if (!remote || sent.some((fact) => fact.commit === commit)) return;
-  if (await isReachable(repository, pushed, [...(await remoteHeads(repository, remote, call)).values()])) return;
+  if (!(await shouldSendAsLost(session, repository, remote, pushed, call))) return;
   await session.record({ facts: [{ type: "anchor-lost", commit }], uploads: [{ kind: "anchor", commit, from: null }] });
+}
+
+/**
+ * Whether to upload a commit because no branch of the remote has it any more. A remote that cannot be read is an error.
+ * Teammates may have no right to the remote's files, so in a team space any doubt counts as not lost: a shallow clone
+ * cannot see all of a branch's history, and another remote than the session's says nothing about that one.
+ */
+export async function shouldSendAsLost(
+  { space, header }: Session,
+  repository: Repository,
+  remote: Remote,
+  commit: Oid,
+  call: Call,
+): Promise<boolean> {
+  const heads = await remoteHeads(repository, remote, call);
+  if (await isReachable(repository, commit, [...heads.values()])) return false;
+  if (space.record.personal) return true;
+  if (remote.url !== header.remote || existsSync(join(repository.commonDir, "shallow"))) return false;
+  for (const [branch, known] of heads) {
+    if (await repository.commit(known)) continue;
+    const tip = await fetchTip(repository, remote, branch, call);
+    if (tip && (await isReachable(repository, commit, [tip]))) return false;
+  }
+  return true;
 }
 
 export async function repositoryOf({ device, header }: Session, root: string): Promise<Repository | null> {

@@ -17,6 +17,7 @@ import {
 import { errorOutput } from "../../git/repository/remote.ts";
 import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
+import { StoredParcels } from "../../sync/stored-parcels.ts";
 import type { Anchor } from "../../timeline/facts.ts";
 import { checkSpellings, listingOf, probeAt } from "../../workspace/names.ts";
 import { fetchAnchor } from "../core/anchors.ts";
@@ -33,6 +34,19 @@ export interface OpenTarget {
 
 export const branchFor = ({ header }: Session): string => `waymark/${branchSlug(header.name)}`;
 
+/** Chooses the directory to open a session in. `around` is the repository that the caller is in. */
+export async function chooseRoot(
+  { device, header }: Session,
+  request: Request<"open">,
+): Promise<{ root: string; around: Repository | null }> {
+  const here = device.workspaces.rootOf(request.cwd);
+  const around = await Repository.at(device.git, here);
+  const inPlace = around !== null || device.workspaces.get(here) !== undefined || isEmptyOrMissing(here);
+  const fallback = inPlace ? here : join(here, branchSlug(header.directory));
+  const root = request.directory === undefined ? fallback : realPath(resolve(request.cwd, request.directory));
+  return { root, around };
+}
+
 /** Chooses the directory, and makes it if it is new. Its repository, if it has one, then has the anchor. */
 export async function prepareTarget(
   session: Session,
@@ -41,12 +55,7 @@ export async function prepareTarget(
   call: Call,
 ): Promise<OpenTarget> {
   const { device, header } = session;
-  const here = device.workspaces.rootOf(request.cwd);
-  const around = await Repository.at(device.git, here);
-  const inPlace = around !== null || device.workspaces.get(here) !== undefined || isEmptyOrMissing(here);
-  const fallback = inPlace ? here : join(here, branchSlug(header.directory));
-  const root = request.directory === undefined ? fallback : realPath(resolve(request.cwd, request.directory));
-
+  const { root, around } = await chooseRoot(session, request);
   refuseHome(device, root, device.settings.at(null).limits["allow-home"]);
   if (statSync(root, { throwIfNoEntry: false })?.isDirectory() === false)
     throw new WaymarkError("no-such-directory", `${root} is a file`, "give a directory");
@@ -126,10 +135,9 @@ async function isRelated(session: Session, anchor: Anchor, repository: Repositor
 
 async function makeRepository(session: Session, anchor: Anchor, root: string, call: Call): Promise<Repository> {
   const { device, header, timeline } = session;
-  const selfContained = timeline
-    .facts("anchor-parcel")
-    .some(({ commit, from }) => commit === anchor.commit && from === null);
-  const local = selfContained || (await session.localObjects.holds([anchor.tree]));
+  // A retired blob counts, since `gc` keeps it while it is the only copy.
+  const local =
+    new StoredParcels(timeline, new Set()).hasWhole(anchor) || (await session.localObjects.holds([anchor.tree]));
   let cloned = false;
   if (header.remote !== null) {
     call.progress({ step: `cloning ${header.remote}` });

@@ -8,6 +8,7 @@ import type { Device } from "../core/device.ts";
 import { pointAt } from "../core/points.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
+import { makeIndependent } from "./independence.ts";
 
 export interface SyncStatus {
   store: string;
@@ -63,7 +64,16 @@ async function syncSpace(device: Device, space: Space, call: Call): Promise<Waym
     const session = await Session.at(device, record);
     if (session) await prefetch(session, call).catch((error: unknown) => problems.push(explain(error)));
   }
-  return problems;
+  if (problems.length > 0) return problems;
+  // This comes after the saves, so that they are in the store even if the user does not wait for it.
+  const { failures } = await makeIndependent(device, space, call);
+  for (const failure of failures) {
+    if (failure.code.startsWith("store-")) problems.push(failure);
+    else call.warn(`a session still depends on its git remote: ${failure.message}`);
+  }
+  // Look in the outbox, since a pass in the background may have recorded the parcels.
+  const isUnsent = (await space.replica.outbox()).some(({ lane }) => lane === "delivery");
+  return isUnsent ? [...problems, ...(await space.sync.round(call))] : problems;
 }
 
 const BAD_CONTENT = ["bad-pack", "bad-tree", "too-large-to-receive", "incomplete-checkpoint"];

@@ -21,6 +21,7 @@ import {
   forkPoint,
   recordBaseCheck,
   repositoryOf,
+  shouldSendAsLost,
 } from "../repository/behind-base.ts";
 import { ensureAnchorIn } from "../repository/open-target.ts";
 import { moveWorkspace, type WorkspaceMove } from "./move-workspace.ts";
@@ -142,8 +143,10 @@ async function followBase(
   const left = { anchor: anchorId(before), ground };
   const fact = { type: "anchor", anchor, left, base, token: await hold.token() } as const;
   const uploads = anchorUploads(anchor, settings);
-  if (fork && fork !== before.commit && !(await isAncestor(repository, fork, tip)))
-    uploads.push({ kind: "anchor", commit: fork, from: null });
+  if (fork && fork !== before.commit && !(await isAncestor(repository, fork, tip))) {
+    if (!remote || (await shouldSendAsLost(session, repository, remote, fork, call)))
+      uploads.push({ kind: "anchor", commit: fork, from: null });
+  }
   await session.record({ facts: [fact, auditFact(session.device, "update", null, null)], uploads }, seeded);
   if (remote) await track(repository, remote, base, tip);
   if (fork !== before.commit)

@@ -3,6 +3,7 @@ import type { Request } from "../../api/operations.ts";
 import { explain } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import { Audit, evict } from "../../git/objects/audit.ts";
+import type { CommitRange } from "../../git/packs/packs.ts";
 import type { Call } from "../../runtime/call.ts";
 import { directoryOf } from "../../store/location.ts";
 import type { LocalObjects } from "../../sync/local-objects.ts";
@@ -12,6 +13,7 @@ import { short } from "../../text/short-id.ts";
 import type { Anchor } from "../../timeline/facts.ts";
 import { fetchAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
+import { dependenciesIn, type RemoteDependency } from "../core/remote-dependence.ts";
 import { Session, treesOf } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
 
@@ -20,6 +22,7 @@ export interface Verified {
   ok: boolean;
   checked: number;
   findings: (Finding & { space: string })[];
+  dependsOnRemote: RemoteDependency[];
 }
 
 /** An anchor, checkpoint or capture that should be complete on this device. `from` says where to get it again. */
@@ -33,7 +36,7 @@ interface Held {
 /** Checks every object, on this device and in the store. A repair rebuilds each side from the other. */
 export async function verify(device: Device, request: Request<"verify">, call: Call): Promise<Verified> {
   const repair = request.repair ?? false;
-  const result: Verified = { ok: true, checked: 0, findings: [] };
+  const result: Verified = { ok: true, checked: 0, findings: [], dependsOnRemote: [] };
   for (const space of await device.spaces.chosen(request.space)) {
     const parts = [await inStore(space, repair, call)];
     for (const [localObjects, held] of await heldIn(device, space))
@@ -42,6 +45,7 @@ export async function verify(device: Device, request: Request<"verify">, call: C
       result.checked += checked;
       for (const finding of findings) result.findings.push({ ...finding, space: space.name });
     }
+    result.dependsOnRemote.push(...(await dependenciesIn(device, space)));
   }
   return { ...result, ok: result.findings.every(({ repaired }) => repaired) };
 }
@@ -130,6 +134,8 @@ async function fetchAgain(localObjects: LocalObjects, damaged: Held[], call: Cal
   const elsewhere = damaged.filter(({ from }) => from !== "nowhere");
   const anchors = elsewhere.flatMap(({ from }) => (typeof from === "object" && from.commit ? [from.commit] : []));
   const trees = elsewhere.flatMap((one) => one.trees);
+  const ranges = new Map<Oid | null, CommitRange | undefined>();
+  for (const commit of anchors) ranges.set(commit, await localObjects.anchorRange(commit));
   await database?.write([
     ...localObjects.release(trees),
     ...anchors.map((commit) => localObjects.releaseAnchor(commit)),
@@ -145,11 +151,9 @@ async function fetchAgain(localObjects: LocalObjects, damaged: Held[], call: Cal
     );
   }
   await database?.write(
-    failed.flatMap(({ from, trees }) => [
-      ...localObjects.hold(trees),
-      ...(typeof from === "object" && from.commit
-        ? localObjects.holdAnchor({ commit: from.commit, from: null }, from.tree)
-        : []),
-    ]),
+    failed.flatMap(({ from, trees }) => {
+      const range = typeof from === "object" && ranges.get(from.commit);
+      return [...localObjects.hold(trees), ...(range ? localObjects.holdAnchor(range, from.tree) : [])];
+    }),
   );
 }

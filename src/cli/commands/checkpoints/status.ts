@@ -5,6 +5,7 @@ import type { Lines } from "../../terminal/terminal.ts";
 import { bold, dim, plural, yellow } from "../../terminal/text.ts";
 import { changeLines, pointName } from "../../views/changes.ts";
 import { conflictLines } from "../../views/conflicts.ts";
+import { dependencyLines } from "../../views/remotes.ts";
 
 function syncLines({ unsynced, sync }: Output<"status">): Lines {
   const waiting = sync.problems.length > 0 ? "not synced" : "on the way";
@@ -47,6 +48,7 @@ function statusLines(status: Output<"status">): Lines {
       : [`${plural(changes.length, "unsaved change")}:`, changeLines(changes, 100)],
     skipped.map(({ path, reason }) => yellow(`${path} will not be saved: ${reason}`)),
     syncLines(status),
+    !status.sync.localOnly && dependencyLines(status.dependsOnRemote, false),
   ];
 }
 

@@ -2,23 +2,26 @@ import type { Output } from "../../../api/operations.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import type { Lines } from "../../terminal/terminal.ts";
 import { plural } from "../../terminal/text.ts";
+import { dependencyLines } from "../../views/remotes.ts";
 import { SPACE_OPTION } from "./options.ts";
 
 const FINDINGS_SHOWN = 40;
 
-function verifiedLines({ ok, checked, findings }: Output<"verify">, repair: boolean): Lines {
+function verifiedLines({ ok, checked, findings, dependsOnRemote }: Output<"verify">, repair: boolean): Lines {
   const left = findings.filter(({ repaired }) => !repaired);
   const shown = [...left, ...findings.filter(({ repaired }) => repaired)].slice(0, FINDINGS_SHOWN);
   const next = repair
     ? "Run `waymark verify --repair` on another device that has the data, or put the objects back from a backup."
     : "`waymark verify --repair` rebuilds what it can.";
+  const well = dependsOnRemote.some(({ reason }) => reason !== "local-only") ? "none is damaged." : "all is well.";
   return [
     shown.map(
       ({ space, where, object, problem, repaired }) =>
         `${repaired ? "repaired" : "damaged"} (${space}, ${where}): ${object}: ${problem}`,
     ),
     findings.length > shown.length && `and ${findings.length - shown.length} more, which --json lists`,
-    `Checked ${plural(checked, "object")}: ${ok ? "all is well." : `${plural(left.length, "problem")}. ${next}`}`,
+    dependencyLines(dependsOnRemote, true),
+    `Checked ${plural(checked, "object")}: ${ok ? well : `${plural(left.length, "problem")}. ${next}`}`,
   ];
 }
 
