@@ -7,6 +7,7 @@ import type { Space } from "../../src/session/core/space.ts";
 import { prefetch } from "../../src/session/syncing/sync.ts";
 import { isFreeToPoll } from "../../src/store/location.ts";
 import type { Log } from "../machine/log.ts";
+import { IndependenceSchedule } from "./independence-schedule.ts";
 
 /** The delay between a save and its upload. A burst of saves goes out together, and no upload slows its own save. */
 const GATHER_MS = 150;
@@ -23,6 +24,7 @@ class SpaceSchedule {
   readonly #device: Device;
   readonly #space: Space;
   readonly #log: Log;
+  readonly #independence: IndependenceSchedule;
   readonly #toPrefetch = new Set<string>();
   #timer: NodeJS.Timeout | undefined;
   #due = Number.POSITIVE_INFINITY;
@@ -37,6 +39,7 @@ class SpaceSchedule {
     this.#device = device;
     this.#space = space;
     this.#log = log;
+    this.#independence = new IndependenceSchedule(device, space, log, () => this.within(GATHER_MS));
     for (const { session } of device.workspaces.all()) this.#toPrefetch.add(session);
     this.within(GATHER_MS);
   }
@@ -55,6 +58,7 @@ class SpaceSchedule {
 
   async stop(): Promise<void> {
     this.#stopped = true;
+    this.#independence.stop();
     clearTimeout(this.#timer);
     await this.#running;
   }
@@ -97,6 +101,7 @@ class SpaceSchedule {
     if (problem?.code === "store-denied" || problem?.code === "store-no-credentials") space.disconnect();
     if (hadWork || problem?.code !== known) this.#device.emit({ type: "sync", space: space.id });
     await this.#prefetch();
+    if (!problem) this.#independence.afterRound();
   }
 
   async #prefetch(): Promise<void> {

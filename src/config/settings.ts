@@ -37,7 +37,7 @@ export const Settings = z.object({
   commands: section({ init: CommandList, run: CommandList }),
   agents: section({ autosave: z.enum(["off", "turn", "exit"]).default("off"), redact: z.boolean().default(true) }),
   proposals: section({ accept: z.enum(["ask", "all"]).default("ask") }),
-  sync: section({ "upload-anchor": z.enum(["when-needed", "always"]).default("when-needed") }),
+  sync: section({ "upload-anchor": z.enum(["auto", "when-needed", "always"]).default("auto") }),
 });
 export type Settings = z.infer<typeof Settings>;
 

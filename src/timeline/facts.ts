@@ -79,7 +79,16 @@ export const SessionFact = z.discriminatedUnion("type", [
   /** A step of a durable run that syncs. */
   fact("run", RunStep.shape),
   /** The blobs make a thin pack that gives the trees `roots` to whoever holds the trees `from`. */
-  fact("parcel", { roots: z.array(Oid), from: z.array(Oid), depth: z.int().min(1), blobs: z.array(BlobAddress) }),
+  fact("parcel", {
+    roots: z.array(Oid),
+    from: z.array(Oid),
+    depth: z.int().min(1),
+    blobs: z.array(BlobAddress),
+    /** An anchor's tree. The pack gives all that `roots` changed in that tree, with no need of the tree's objects. */
+    independentOf: Oid.optional(),
+    /** With no `roots`: the pack gives the commit `commit` and its tree to whoever holds the tree of the commit `from`. */
+    anchor: z.object({ commit: Oid, from: Oid }).optional(),
+  }),
   /** The blobs make a pack that gives the anchor `commit` to whoever holds the commit `from`, or to anybody. */
   fact("anchor-parcel", { commit: Oid, from: Oid.nullable(), blobs: z.array(BlobAddress) }),
 ]);

@@ -160,6 +160,7 @@ describe.for(["folder", "s3"])("on a %s store", (kind) => {
   test("an altered or swapped blob is refused by name, and no file changes", async (context) => {
     const w = world();
     const { ann, bob, store } = await w.pair(await storeFor(w, context, kind));
+    ann.configure('[sync]\nupload-anchor = "when-needed"');
     const repo = w.repo();
     const clone = w.clone(repo);
     const api = await ann.api(repo);
@@ -245,6 +246,7 @@ test("opening in a clone captures its unsaved and staged work, and moves no bran
 test("a session opens when its anchor was never pushed, when there is no remote, and when there is no repository", async () => {
   const w = world();
   const { ann, bob } = await w.pair();
+  ann.configure('[sync]\nupload-anchor = "when-needed"');
   const unpushed = w.repo({ "a.txt": "one\n", "big.bin": randomBytes(2 ** 20) }, { name: "unpushed" });
   const clone = w.clone(unpushed);
   commit(unpushed, { "b.txt": "local\n" });

@@ -15,6 +15,7 @@ import {
   Time,
   Title,
 } from "../fields/operation.ts";
+import { Incomplete, RemoteDependency } from "../fields/remote.ts";
 import { LogEntry } from "./reading.ts";
 import { UpdateSummary } from "./update.ts";
 
@@ -86,6 +87,7 @@ export const checkpointsOperations = {
       skipped: z.array(Skipped),
       unsynced: z.int().describe("Checkpoints not yet in the store, or 1 if only other edits are waiting"),
       sync: SyncStatus,
+      dependsOnRemote: z.array(RemoteDependency),
       newer: z.object({ id: Id, title: z.string(), author: z.string(), device: z.string() }).nullable(),
     }),
   ),
@@ -156,6 +158,7 @@ export const checkpointsOperations = {
       checkpoint: Id.nullable(),
       path: z.string(),
       site: z.enum(["existing", "worktree", "clone", "directory"]),
+      incomplete: Incomplete.optional(),
       branch: z.string().nullable(),
       ...checkoutResult,
       ...resumption,

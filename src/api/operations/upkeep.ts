@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { Cwd, Id, Name, operation } from "../fields/operation.ts";
+import { RemoteDependency } from "../fields/remote.ts";
 
 const session = z.string().describe("An id, a prefix of one, or a name");
 const Named = z.object({ session: Id, name: z.string() });
@@ -22,6 +23,7 @@ export const upkeepOperations = {
           repaired: z.boolean(),
         }),
       ),
+      dependsOnRemote: z.array(RemoteDependency),
     }),
   ),
   gc: operation(

@@ -8,7 +8,7 @@ import { GITLINK, SYMLINK, TREE } from "./tree-format.ts";
 
 /** Linux's PATH_MAX, which also bounds a symlink's target. */
 export const LONGEST_PATH = 4095;
-const LARGEST_TREE = 64 * 2 ** 20;
+export const LARGEST_TREE = 64 * 2 ** 20;
 /** A path longer than this counts as several against the limit on paths, since each is held in memory. */
 const USUAL_PATH = 200;
 

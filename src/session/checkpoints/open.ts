@@ -18,6 +18,7 @@ import { repositoryOf } from "../repository/behind-base.ts";
 import { branchFor, type OpenTarget, prepareTarget } from "../repository/open-target.ts";
 import { keepStaged } from "../repository/staged.ts";
 import { findSession } from "../sessions/find.ts";
+import { openChanges } from "./open-changes.ts";
 
 export interface Opened extends ConversationCheckout {
   session: SessionId;
@@ -33,7 +34,11 @@ export interface Opened extends ConversationCheckout {
 export async function open(device: Device, request: Request<"open">, call: Call): Promise<Opened> {
   const { session, ref } = await findSession(device, request, call);
   const point = await resolveRef({ session, workspace: null }, request.ref ?? ref);
-  const { root, kind } = await prepareTarget(session, point.anchor, request, call);
+  const target = await prepareTarget(session, point.anchor, request, call).catch((error: unknown) =>
+    openChanges(session, point, request, error, call),
+  );
+  if ("incomplete" in target) return target;
+  const { root, kind } = target;
   const [part] = await Promise.all([conversationAt(session, point, call), fetchPoint(session, point, call)]);
 
   return device.workspaces.withLock(root, call, async (previous) => {

@@ -25,6 +25,7 @@ import { WorkDirectories } from "../state/work-directories.ts";
 import { WORKSPACES, WorkspaceRegistry } from "../state/workspace-registry.ts";
 import type { Feature } from "./feature.ts";
 import { LEFT_MERGES } from "./left-merges.ts";
+import { UNCOPIED_PROJECTS } from "./remote-dependence.ts";
 import { UNFINISHED_SPACES, UNSHOWN_PHRASES } from "./space-creation.ts";
 import { CHOICES, SPACES, Spaces } from "./spaces.ts";
 import { Workspaces } from "./workspaces.ts";
@@ -53,6 +54,7 @@ const CORE_TABLES = [
   UNDO_STEPS,
   CAPTURES,
   LEFT_MERGES,
+  UNCOPIED_PROJECTS,
 ];
 
 /**

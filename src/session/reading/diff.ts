@@ -11,6 +11,7 @@ import type { Device } from "../core/device.ts";
 import { fetchLayout, type View, withView } from "../core/points.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 import { pathInWorkspace } from "../state/paths.ts";
+import { readableTrees } from "./without-anchor.ts";
 
 export interface Diff {
   files: FileStat[];
@@ -22,7 +23,7 @@ export interface Diff {
 export function diff(device: Device, request: Request<"diff">, call: Call): Promise<Diff> {
   return withView(device, request, call, async (view) => {
     const { session, workspace } = view;
-    const layoutOf = async (ref: string): Promise<Layout> => fetchLayout(view, await resolveReadable(view, ref), call);
+    const from = await resolveReadable(view, request.from ?? "@");
     const now = async (): Promise<Layout> => {
       if (workspace) return workspace.layout((await workspace.snapshot()).contents);
       throw new WaymarkError(
@@ -31,11 +32,10 @@ export function diff(device: Device, request: Request<"diff">, call: Call): Prom
         "name two points to compare",
       );
     };
-    const trees = await comparableTrees(
-      session.objects,
-      await layoutOf(request.from ?? "@"),
-      request.to === undefined ? await now() : await layoutOf(request.to),
-    );
+    const trees =
+      request.to === undefined
+        ? await comparableTrees(session.objects, await fetchLayout(view, from, call), await now())
+        : await readableTrees(view, from, await resolveReadable(view, request.to), call);
     return describeDiff(view, trees, pathsIn(view, request.cwd, request.paths ?? []), !request.stat);
   });
 }

@@ -9,6 +9,7 @@ import { GITLINK } from "../../git/objects/tree-format.ts";
 import { leavesUnder } from "../../git/objects/trees.ts";
 import type { Call } from "../../runtime/call.ts";
 import { Disk } from "../../workspace/disk.ts";
+import type { Layout } from "../../workspace/layout.ts";
 import { makeDirectory, placeFile } from "../../workspace/write-file.ts";
 import type { Device } from "../core/device.ts";
 import { fetchLayout, withView } from "../core/points.ts";
@@ -28,6 +29,17 @@ export async function extract(
     objects: view.session.objects,
     layout: await fetchLayout(view, await resolveReadable(view, request.ref), call),
   }));
+  return { path: root, files: await writeFiles(device, objects, layout, root, call) };
+}
+
+/** Writes a layout's files into an empty or missing directory, and returns how many there are. */
+export async function writeFiles(
+  device: Device,
+  objects: ObjectStore,
+  layout: Layout,
+  root: string,
+  call: Call,
+): Promise<number> {
   const { files, raw } = layout.contents;
   const paths = new Set([...(await pathsWithSubmodules(objects, files)), ...(await leavesUnder(objects, raw)).keys()]);
 
@@ -54,7 +66,7 @@ export async function extract(
     call.progress({ step: "writing files", done: ++done, total: paths.size });
     await disk.pause();
   }
-  return { path: root, files: done };
+  return done;
 }
 
 /** Lists the paths in `tree`, including the files of each submodule that the object store has. */

@@ -6,7 +6,7 @@ import type { Checkpoint } from "../../timeline/timeline.ts";
 import { type Handoff, readHandoff } from "../conversation/stored.ts";
 import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
-import { pointAt, treesBetween, withView } from "../core/points.ts";
+import { pointAt, withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 import type { Capture } from "../state/captures.ts";
@@ -16,6 +16,7 @@ import { type LogEntry, logEntryBuilder } from "./log.ts";
 import { visible } from "./messages.ts";
 import { newSince, transcriptOf } from "./transcript.ts";
 import { totalUsage, type Usage, usageOf } from "./usage.ts";
+import { readableTrees } from "./without-anchor.ts";
 
 /**
  * What a context holds. The outer usage is what was added since the parent; the usage in `conversation` is the total.
@@ -46,7 +47,7 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
     const item = point.kind === "checkpoint" ? point.checkpoint : point.capture;
     const entry = logEntryBuilder(view)(item);
     const parent = pointAt(view, entry.parent, point.anchor);
-    const trees = await treesBetween(view, parent, point, call);
+    const trees = await readableTrees(view, parent, point, call);
     const diff = await describeDiff(view, trees, [], request.patch ?? false);
     const { toolCalls, ...contextDetails } = await describeContext(view.session, parent.context, item, call);
     const lines = await linesByAuthor(view.session.objects, trees, diff.files, toolCalls);

@@ -139,7 +139,7 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
     if (item.kind === "trees") uploads.push(item);
     else if (tree && !(await localObjects.anchorRange(item.commit)))
       changes.push(...localObjects.holdAnchor({ commit: item.commit, from: item.from }, tree));
-    if (item.kind === "anchor") ranges.set(item.commit, item.from);
+    if (item.kind === "anchor") ranges.set(item.commit, item.from ?? ranges.get(item.commit) ?? null);
   }
   const anchors = manifest.facts
     .flatMap((fact) => (fact.type === "anchor" ? anchorUploads(fact.anchor, device.settings.at(null)) : []))

@@ -1,6 +1,7 @@
 import type { DefineCommand } from "../../program/command.ts";
 import { bold } from "../../terminal/text.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../../views/changes.ts";
+import { incompleteLines } from "../../views/remotes.ts";
 import { resumeLines } from "../../views/resumption.ts";
 import { TARGET_PREFIXES } from "../../views/sessions.ts";
 import { pickSession } from "./picker.ts";
@@ -22,13 +23,16 @@ export const defineCommand: DefineCommand = (define, terminal) => {
       ) =>
         terminal.print(
           await terminal.call("open", { session: session ?? (await pickSession(terminal)), directory, ref: at, force }),
-          (opened) => [
-            `Opened ${bold(opened.name)} at ${pointName(opened.checkpoint)} in ${TARGET_PREFIXES[opened.site]}${opened.path}, ${filesChanged(opened.changes)}`,
-            changeLines(opened.changes),
-            opened.branch && `Git is on the branch ${opened.branch}, at the session's anchor.`,
-            wipLine(opened.wip),
-            opened.resume && resumeLines(opened, opened.site === "existing"),
-          ],
+          (opened) =>
+            opened.incomplete
+              ? incompleteLines(opened, opened.incomplete)
+              : [
+                  `Opened ${bold(opened.name)} at ${pointName(opened.checkpoint)} in ${TARGET_PREFIXES[opened.site]}${opened.path}, ${filesChanged(opened.changes)}`,
+                  changeLines(opened.changes),
+                  opened.branch && `Git is on the branch ${opened.branch}, at the session's anchor.`,
+                  wipLine(opened.wip),
+                  opened.resume && resumeLines(opened, opened.site === "existing"),
+                ],
         ),
     );
 };
