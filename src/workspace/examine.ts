@@ -95,6 +95,7 @@ export class Examination {
       done += batch.length;
     }
     if (converted.size > 0) await this.#convertedFiles(converted);
+    await this.#withholdGuarded(followed);
     this.#findings.contents = await editContents(this.#writer, this.#findings.contents, this.#files, this.#raw);
   }
 
@@ -165,6 +166,22 @@ export class Examination {
       await disk.pause();
     }
     return followed;
+  }
+
+  /** Takes back the entries of each guarded file that differs from the baseline's, and reports the file as skipped. */
+  async #withholdGuarded(files: Present[]): Promise<void> {
+    const { scopes, baseline, forced } = this.#context;
+    if (forced || !scopes.hasGuards) return;
+    for (const { path } of files) {
+      const isSame =
+        sameEntry(this.#files.get(path) ?? null, await baseline.file(path)) &&
+        sameEntry(this.#raw.get(path) ?? null, await baseline.raw(path));
+      if (isSame || !this.seen.has(path)) continue;
+      if (!(await scopes.guards((await this.#finder.in(parentPath(path))).scope, path))) continue;
+      const reason = "it is or was ignored here, so your version may be private; `git add -f` it to have that saved";
+      this.#findings.fresh.delete(path);
+      await this.#skip(path, { path: showPath(path), reason, kind: "was-ignored" });
+    }
   }
 
   async #directory(path: RepoPath, outer: DirectoryScope): Promise<undefined> {

@@ -4,6 +4,7 @@ import { Oid } from "../domain/ids.ts";
 import type { ObjectStore } from "../git/objects/object-store.ts";
 import { ancestors, isWithin, joinPath, type RepoPath, showPath, toRepoPath } from "../git/objects/path.ts";
 import { GITLINK } from "../git/objects/tree-format.ts";
+import { leafAt } from "../git/objects/trees.ts";
 import type { Git } from "../git/process/git.ts";
 import { Repository } from "../git/repository/repository.ts";
 import { seedOnce } from "../git/repository/seed.ts";
@@ -11,15 +12,25 @@ import { WorkTree } from "../git/repository/work-tree.ts";
 import type { Disk } from "./disk.ts";
 import { throughLinks } from "./layout.ts";
 
+/** Keeps the files that were ignored on this device out of snapshots. It belongs to the directory, not to a session. */
+export const Protection = z.object({
+  /** Files and directories that were ignored until a checkout changed the rules. They stay out until git tracks them. */
+  shielded: z.array(z.string()).default([]),
+  /**
+   * Paths at which an ignored file met a checkpoint's or a commit's, each with the blob that git's index had there.
+   * Snapshots keep the checkpoint's version until the user stages another.
+   */
+  guarded: z.array(z.tuple([z.string(), Oid.nullable()])).default([]),
+});
+export type Protection = z.infer<typeof Protection>;
+
 /**
  * Corrections to git's view of the workspace after a checkout. Without them the next save would silently drop files
  * that the checkout wrote, or save files that were private until then.
  */
-export const TrackingOverrides = z.object({
-  /** Files of the checkpoint that this workspace's rules ignore. */
+export const TrackingOverrides = Protection.extend({
+  /** Files of the checkpoint that this workspace's rules ignore. They stay in the session, and are guarded. */
   adopted: z.array(z.string()),
-  /** Files and directories that were ignored until a restore changed the rules. They stay out until git tracks them. */
-  shielded: z.array(z.string()).default([]),
   /**
    * Each nested repository's commit at the checkout, or null if it had none. The checkpoint's gitlink is kept until
    * that changes.
@@ -27,7 +38,7 @@ export const TrackingOverrides = z.object({
   pinned: z.array(z.tuple([z.string(), Oid.nullable()])),
 });
 export type TrackingOverrides = z.infer<typeof TrackingOverrides>;
-export const NO_OVERRIDES: TrackingOverrides = { adopted: [], shielded: [], pinned: [] };
+export const NO_OVERRIDES: TrackingOverrides = { adopted: [], shielded: [], guarded: [], pinned: [] };
 
 /** The workspace itself, or a submodule or repository nested in it. Each has its own rules. */
 export interface Scope {
@@ -62,6 +73,7 @@ export class Scopes {
   readonly #excludedAtFirst: string;
   #adopted = new Set<RepoPath>();
   #shielded = new Set<RepoPath>();
+  #guarded = new Map<RepoPath, Oid | null>();
   #pinned = new Map<RepoPath, Oid | null>();
 
   private constructor(dependencies: ScopeDependencies, root: Scope) {
@@ -85,7 +97,8 @@ export class Scopes {
     return [...this.#shielded];
   }
 
-  set overrides({ adopted, shielded, pinned }: TrackingOverrides) {
+  set overrides({ adopted, shielded, guarded, pinned }: TrackingOverrides) {
+    this.#guarded = new Map(guarded);
     this.#shielded = new Set(shielded);
     this.#adopted = new Set(adopted.flatMap((path) => [path, ...ancestors(path)]));
     this.#pinned = new Map(pinned);
@@ -114,24 +127,53 @@ export class Scopes {
     return this.excluded.some((directory) => isWithin(path, directory));
   }
 
+  /** Whether git's index has the path, as a file or as a directory. */
+  isIndexed(scope: Scope, path: RepoPath): boolean {
+    return scope.workTree.index.has(local(scope, path));
+  }
+
+  /** The blob that git's index has at `path`. */
+  staged(scope: Scope, path: RepoPath): Oid | null {
+    return scope.workTree.index.oidAt(local(scope, path));
+  }
+
   tracks(scope: Scope, path: RepoPath): boolean {
-    return scope.workTree.index.has(local(scope, path)) || this.#adopted.has(path);
+    return this.isIndexed(scope, path) || this.#adopted.has(path);
+  }
+
+  /** Whether snapshots leave the path out. */
+  async ignores(scope: Scope, path: RepoPath): Promise<boolean> {
+    return this.isExcluded(path) || (!this.tracks(scope, path) && this.#hides(scope, path));
+  }
+
+  /** Whether any path can be guarded. */
+  get hasGuards(): boolean {
+    return this.#guarded.size > 0 || this.#adopted.size > 0;
+  }
+
+  /** Whether snapshots keep the baseline's version of a followed file, because other bytes there may be private. */
+  async guards(scope: Scope, path: RepoPath): Promise<boolean> {
+    const known = this.#guarded.get(path);
+    if (known === undefined && !this.#adopted.has(path)) return false;
+    const staged = this.staged(scope, path);
+    // The user did not stage the anchor's own version: it gets into the index when `HEAD` follows an update.
+    const anchored = await leafAt(this.#dependencies.store, scope.reference, local(scope, path));
+    if (staged !== null && staged !== known && staged !== anchored?.oid) return false;
+    return known !== undefined || this.#hides(scope, path);
+  }
+
+  async #hides(scope: Scope, path: RepoPath): Promise<boolean> {
+    if (this.#shielded.size > 0 && [path, ...ancestors(path)].some((at) => this.#shielded.has(at))) return true;
+    return this.ruledOut(scope, path);
   }
 
   /**
-   * Whether snapshots leave the path out. As in `git add -A`, the workspace's rules also hide a nested repository's
-   * untracked files.
+   * Whether the ignore rules match, tracked or not. As in `git add -A`, the workspace's rules also hide a nested
+   * repository's files.
    */
-  async ignores(scope: Scope, path: RepoPath): Promise<boolean> {
-    if (this.isExcluded(path)) return true;
-    if (this.tracks(scope, path)) return false;
-    if (this.#shielded.size > 0 && [path, ...ancestors(path)].some((at) => this.#shielded.has(at))) return true;
-    return (await this.ruledOut(scope, path)) || (scope !== this.root && this.ruledOut(this.root, path));
-  }
-
-  /** Whether the ignore rules match, tracked or not. */
-  ruledOut(scope: Scope, path: RepoPath): Promise<boolean> {
-    return scope.workTree.rules.ignores(local(scope, path));
+  async ruledOut(scope: Scope, path: RepoPath): Promise<boolean> {
+    if (await scope.workTree.rules.ignores(local(scope, path))) return true;
+    return scope !== this.root && this.root.workTree.rules.ignores(path);
   }
 
   /** The scope of what lies in `directory`, a real directory whose own entry belongs to `outer`. */

@@ -17,8 +17,14 @@ import { editedFrozen } from "./frozen.ts";
 import { differingPaths, type Layout } from "./layout.ts";
 import type { Limits, Skipped } from "./limits.ts";
 import { findLineEndMismatches } from "./line-ends.ts";
-import { type ScopeDependencies, Scopes, type TrackingOverrides } from "./scopes.ts";
-import { overridesAfterWrite, stillShielded, toShield } from "./tracking-overrides.ts";
+import { type Protection, type ScopeDependencies, Scopes, type TrackingOverrides } from "./scopes.ts";
+import {
+  overridesAfterWrite,
+  privateAmong,
+  protectionBeforeWrite,
+  stillShielded,
+  withGuards,
+} from "./tracking-overrides.ts";
 import type { WatchQueue } from "./watch-queue.ts";
 import { Watcher } from "./watcher.ts";
 import { type WriteOrder, writeLayout } from "./write-layout.ts";
@@ -75,6 +81,7 @@ export class WorkDirectory {
   #scopes: Scopes | null = null;
   #watcher: Watcher | null = null;
   #last: LastSnapshot | null = null;
+  #withheld: RepoPath[] = [];
   #generation: number;
 
   constructor(options: DirectoryOptions) {
@@ -96,6 +103,11 @@ export class WorkDirectory {
     return this.#scopes?.root.workTree.repository ?? null;
   }
 
+  /** The guarded files whose bytes the last snapshot left out. */
+  get withheld(): RepoPath[] {
+    return this.#withheld;
+  }
+
   async snapshot(basis: SnapshotBasis, call: Call, { thorough = false } = {}): Promise<Snapshot> {
     if (!existsSync(this.root)) {
       throw new WaymarkError(
@@ -114,6 +126,7 @@ export class WorkDirectory {
       const scanned = thorough || !watched;
       const findings = scanned ? await this.#fromScan(basis, call) : watched;
       this.#last = { basis, findings };
+      this.#withheld = [...findings.skipped].flatMap(([path, { kind }]) => (kind === "was-ignored" ? [path] : []));
       return {
         contents: findings.contents,
         skipped: [...findings.skipped.values(), ...(await this.#leftOut(findings.contents))],
@@ -166,9 +179,23 @@ export class WorkDirectory {
     }
   }
 
-  /** See `toShield`. */
-  async toShield(basis: SnapshotBasis, to: Layout, call: Call): Promise<RepoPath[]> {
-    return toShield(await this.#context(basis, call, "as known"), to);
+  /** See `protectionBeforeWrite`. */
+  async protectionBeforeWrite(
+    basis: SnapshotBasis,
+    write: { to: Layout; changesIndex: boolean },
+    call: Call,
+  ): Promise<Protection> {
+    return protectionBeforeWrite(await this.#context(basis, call, "as known"), basis.overrides, write);
+  }
+
+  /** See `privateAmong`. */
+  async privateAmong(basis: SnapshotBasis, paths: RepoPath[], shielded: RepoPath[], call: Call): Promise<RepoPath[]> {
+    return paths.length > 0 ? privateAmong(await this.#context(basis, call, "as known"), paths, shielded) : [];
+  }
+
+  /** See `withGuards`. */
+  async withGuards(basis: SnapshotBasis, protection: Protection, paths: RepoPath[], call: Call): Promise<Protection> {
+    return paths.length > 0 ? withGuards(await this.#context(basis, call, "as known"), protection, paths) : protection;
   }
 
   /**

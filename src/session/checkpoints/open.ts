@@ -1,23 +1,25 @@
 import type { Request } from "../../api/operations.ts";
-import type { CaptureId, CheckpointId, SessionId } from "../../domain/ids.ts";
+import type { CheckpointId, SessionId } from "../../domain/ids.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
 import { checkIdle, switchTo } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
-import { sameContents } from "../../timeline/facts.ts";
+import { type Contents, sameContents } from "../../timeline/facts.ts";
 import { type ConversationCheckout, checkOutWithConversation, conversationAt } from "../conversation/checkout.ts";
 import { liveConversation } from "../conversation/current.ts";
-import { contextNow } from "../conversation/current-context.ts";
 import { emptyAnchor, seedAnchor } from "../core/anchors.ts";
 import type { CheckoutPlan } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
-import { fetchPoint, type Point, resolveRef } from "../core/points.ts";
+import { fetchPoint, ignoredIn, type Point, resolveRef } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { recordAtBase, type Workspace } from "../core/workspace.ts";
 import { repositoryOf } from "../repository/behind-base.ts";
 import { branchFor, type OpenTarget, prepareTarget } from "../repository/open-target.ts";
 import { keepStaged } from "../repository/staged.ts";
 import { findSession } from "../sessions/find.ts";
+import type { Capture } from "../state/captures.ts";
+import { Departure } from "./departure.ts";
 
 interface Opened extends ConversationCheckout {
   session: SessionId;
@@ -40,17 +42,24 @@ export async function open(device: Device, request: Request<"open">, call: Call)
     const repository = await repositoryOf(session, root);
     if (repository) checkIdle(repository);
     const same = previous?.session.id === session.id ? previous : null;
-    const left = previous && !same ? await captureUnsaved(previous) : null;
+    const departure = previous && !same ? await Departure.of(previous) : null;
+    if (repository && previous) await keepStaged(previous, repository, "open");
     const workspace = same ?? (await takeOver(session, root, repository, call));
-    if (repository) await keepStaged(workspace, repository, "open");
+    if (repository && !previous) await keepStaged(workspace, repository, "open", "all");
 
+    // The checkout moves `workspace` on, and may capture again afterwards.
+    const before = device.workspaces.bind(workspace.record, session, call);
     const plan: CheckoutPlan = {
       action: "open",
       position: point.position,
       anchor: point.anchor,
       contents: point.contents,
       undoable: same !== null,
-      leaving: previous && !same ? "auto" : "wip",
+      ignored: ignoredIn(point),
+      setAside: same
+        ? undefined
+        : (held, ignored) =>
+            departure ? departure.capture(before, held, ignored) : captureDisplaced(before, held, point, ignored),
       changes: same ? [] : [device.undoLog.set(root, [])],
       afterWriting: () => switchBranch(workspace, point, repository),
     };
@@ -59,10 +68,11 @@ export async function open(device: Device, request: Request<"open">, call: Call)
       ? undefined
       : { context: null, part: null, isNew: false, found: await liveConversation(workspace) };
     const result = await checkOutWithConversation(workspace, plan, { part, left: foreign });
+    if (departure && result.wip)
+      call.warn(`the unsaved work is kept in the session "${departure.session.header.name}", as ${short(result.wip)}`);
     const { branch } = workspace.record;
     return {
       ...result,
-      wip: result.wip ?? left,
       session: session.id,
       name: session.header.name,
       checkpoint: point.position,
@@ -73,15 +83,15 @@ export async function open(device: Device, request: Request<"open">, call: Call)
   });
 }
 
-/** Captures a workspace's unsaved work in the session that it was done in, before another session is opened there. */
-async function captureUnsaved(workspace: Workspace): Promise<CaptureId | null> {
-  const { device, session, call } = workspace;
-  const { contents } = await workspace.snapshot();
-  if (sameContents(contents, workspace.saved)) return null;
-  const capture = workspace.capture("wip", "Unsaved work before open", contents, (await contextNow(workspace)).context);
-  await device.database.write([device.captures.put(capture)]);
-  call.warn(`the unsaved work is kept in the session "${session.header.name}", as ${short(capture.id)}`);
-  return capture.id;
+/** Describes the capture of what a directory held before any session was open in it. Null if git has all of that. */
+async function captureDisplaced(
+  workspace: Workspace,
+  held: Contents,
+  point: Point,
+  ignored: RepoPath[],
+): Promise<Capture | null> {
+  if (sameContents(held, workspace.saved) || sameContents(held, point.contents)) return null;
+  return { ...workspace.capture("wip", "Unsaved work before open", held), ignored, displaced: "all" };
 }
 
 /**

@@ -1,7 +1,9 @@
+import { relative } from "node:path";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId } from "../../domain/ids.ts";
-import type { RepoPath } from "../../git/objects/path.ts";
+import { pick } from "../../domain/pick.ts";
+import { isWithin, type RepoPath, toRepoPath } from "../../git/objects/path.ts";
 import { lookUp } from "../../git/objects/trees.ts";
 import type { Call } from "../../runtime/call.ts";
 import { anchorId, type Contents } from "../../timeline/facts.ts";
@@ -10,9 +12,13 @@ import { type ConversationCheckout, checkOutWithConversation, conversationAt } f
 import { auditFact } from "../core/audit-fact.ts";
 import type { CheckoutPlan } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
-import { fetchPoint, type Point, resolveRef } from "../core/points.ts";
+import { directoryWork } from "../core/directory-work.ts";
+import { fetchPoint, ignoredIn, type Point, resolveRef } from "../core/points.ts";
+import { PERSONAL } from "../core/spaces.ts";
 import type { Workspace } from "../core/workspace.ts";
-import { pathInWorkspace } from "../state/paths.ts";
+import { noSessionIn } from "../core/workspaces.ts";
+import { prepareSession } from "../sessions/new.ts";
+import { pathInWorkspace, realPath } from "../state/paths.ts";
 
 interface Restored extends ConversationCheckout {
   /** The position afterwards. */
@@ -26,7 +32,10 @@ export function restore(device: Device, request: Request<"restore">, call: Call)
   if (request.only === "conversation" && paths.length > 0)
     throw new WaymarkError("usage", "paths were given with `--only conversation`", "leave out one or the other");
   const only = paths.length > 0 ? "paths" : request.only;
-  return device.workspaces.use(cwd, call, async (workspace) => {
+  const root = device.workspaces.rootOf(cwd);
+  return device.workspaces.withLock(root, call, async (open) => {
+    const workspace = open ?? (await sessionForKeptWork(device, root, ref, call));
+    workspace.callerDirectory = toRepoPath(relative(root, realPath(cwd)));
     const { session } = workspace;
     const point = await resolveRef({ session, workspace }, ref);
     const part = only && only !== "conversation" ? undefined : await conversationAt(session, point, call);
@@ -41,8 +50,23 @@ export function restore(device: Device, request: Request<"restore">, call: Call)
           : planForAllFiles(workspace, point);
     const facts = [auditFact(device, only ? `restore-${only}` : "restore", workspace.position, point.position)];
     const result = await checkOutWithConversation(workspace, { ...plan, facts, dryRun }, { part });
+    if (!open && !dryRun)
+      call.warn(`no session was open here, so "${session.header.name}" was started in your personal space`);
+    else if (point.kind === "capture" && point.isCopy && !dryRun && session.space.sharedWith)
+      call.warn(
+        `this work is not from "${session.header.name}"; a save here would share it with ${session.space.sharedWith}`,
+      );
     return { checkpoint: plan.position, dryRun, ...result };
   });
+}
+
+/**
+ * Prepares a session in a directory that has none, if `ref` names work that was set aside there. Only the checkout
+ * records it. It is a personal one, because the user has not chosen to share that work.
+ */
+async function sessionForKeptWork(device: Device, root: string, ref: string, call: Call): Promise<Workspace> {
+  if (!pick("ref", ref, await directoryWork(device, root))) throw await noSessionIn(device, root);
+  return prepareSession(device, root, { space: PERSONAL }, call);
 }
 
 /** Returns a plan that changes neither the files nor the position. */
@@ -57,10 +81,18 @@ export function planForAllFiles({ device, anchor: before, call }: Workspace, poi
   if (anchorId(anchor) !== anchorId(before))
     call.warn("that point rests on another anchor, so `git status` will show the base's changes too");
   const consumed =
-    point.kind === "capture" && point.capture.kind === "wip"
+    point.kind === "capture" && point.capture.kind === "wip" && !point.isCopy
       ? device.captures.consume(point.capture, device.clock.now())
       : [];
-  return { action: "restore", position, anchor, contents, undoable: true, changes: consumed };
+  return {
+    action: "restore",
+    position,
+    anchor,
+    contents,
+    ignored: ignoredIn(point),
+    undoable: true,
+    changes: consumed,
+  };
 }
 
 async function someFiles(workspace: Workspace, point: Point, cwd: string, paths: string[]): Promise<CheckoutPlan> {
@@ -79,5 +111,11 @@ async function someFiles(workspace: Workspace, point: Point, cwd: string, paths:
       "check the path with `waymark show`",
     );
   }
-  return { ...staying, contents: await withPathsFrom(objects, from, point.contents, chosen) };
+  const ignored = ignoredIn(point).filter((path) => chosen.some((top) => isWithin(path, top)));
+  return {
+    ...staying,
+    contents: await withPathsFrom(objects, from, point.contents, chosen),
+    ignored,
+    replacing: chosen,
+  };
 }

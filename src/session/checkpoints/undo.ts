@@ -42,6 +42,8 @@ export function undo(device: Device, { cwd }: Request<"undo">, call: Call): Prom
       ...step.place,
       action: "undo",
       contents: step.contents,
+      ignored: step.ignored,
+      replacing: step.ignoredWritten,
       undoable: false,
       leaving: untouched ? "auto" : "wip",
       changes,

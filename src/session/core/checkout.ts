@@ -2,9 +2,14 @@ import { mkdir } from "node:fs/promises";
 import type { Change } from "../../database/database.ts";
 import { explain, WaymarkError } from "../../domain/errors.ts";
 import type { CaptureId, CheckpointId, Oid } from "../../domain/ids.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
+import { sameEntry } from "../../git/objects/tree-format.ts";
+import { mapInBatches } from "../../runtime/batches.ts";
 import { unattended } from "../../runtime/call.ts";
+import { short } from "../../text/short-id.ts";
 import { type Anchor, type Contents, type SessionFact, sameContents } from "../../timeline/facts.ts";
 import type { FileChange } from "../../workspace/changes.ts";
+import { aroundGuarded } from "../../workspace/guarded-files.ts";
 import { differingPaths, Layout } from "../../workspace/layout.ts";
 import type { Capture } from "../state/captures.ts";
 import { type Merging, TimelineLocation } from "../state/workspace-record.ts";
@@ -23,11 +28,17 @@ export interface CheckoutPlan {
   contents: Contents;
   /** The snapshot that `contents` was worked out from, if there was one. */
   from?: Contents;
+  /** The paths of the ignored files in `contents`. Their bytes are written, and stay out of checkpoints. */
+  ignored?: RepoPath[];
+  /** Paths at and under which even the user's own version of a guarded file gives way to `contents`. */
+  replacing?: RepoPath[];
   merging?: Merging | null;
   /** Whether `undo` can take this back. */
   undoable: boolean;
   /** The kind of capture that unsaved work becomes: `wip` by default, and `auto` if that work is not being set aside. */
   leaving?: Capture["kind"];
+  /** Describes the capture of what is left, for work that is not this session's. Null if none is needed. */
+  setAside?(held: Contents, ignored: RepoPath[]): Promise<Capture | null>;
   /** Returns the context of the work that is left, for its capture and for `undo`. Called once, and never in a dry run. */
   context?(): Promise<Oid | null>;
   dryRun?: boolean;
@@ -67,7 +78,10 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
   const { action, position, anchor, contents } = plan;
   await mkdir(root, { recursive: true });
   const current = plan.from ?? (await workspace.snapshot()).contents;
-  const from = workspace.layout(current);
+  const { withheld } = directory;
+  const write = await aroundGuarded(session.objects, { from: current, to: contents }, withheld, plan.replacing ?? []);
+  const [from, to] = [workspace.layout(write.from), workspace.layout(write.to, anchor)];
+  const basis = workspace.basis(from);
   const origin = device.workspaces.bind(workspace.record, session, call);
   const context = plan.dryRun ? null : ((await plan.context?.()) ?? null);
   const merging = plan.merging === undefined ? await mergeLeftIn(session, position, contents) : plan.merging;
@@ -77,16 +91,27 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
     begun: false,
   };
 
-  const to = workspace.layout(contents, anchor);
-  const shielded = plan.dryRun ? [] : await directory.toShield(workspace.basis(from), to, call);
-  const arrivals = { ...workspace.record.arrivals, shielded };
+  const changesIndex = plan.afterWriting !== undefined;
+  const protection = plan.dryRun
+    ? basis.overrides
+    : await directory.protectionBeforeWrite(basis, { to, changesIndex }, call);
+
+  const captureOf = async (held: Contents, ignored: RepoPath[]): Promise<Capture | null> => {
+    if (plan.setAside) return plan.setAside(held, ignored);
+    if (sameContents(held, origin.saved) || sameContents(held, contents)) return null;
+    const kind = sameContents(held, current) ? (plan.leaving ?? "wip") : "wip";
+    const displaced = action === "open" && ignored.length > 0 ? "ignored" : undefined;
+    return { ...origin.capture(kind, `Unsaved work before ${action}`, held, context), ignored, displaced };
+  };
 
   const secure = async (held: Contents): Promise<void> => {
     if (left.begun && sameContents(held, left.contents)) return;
     const changes = left.begun ? [] : [...(plan.changes ?? [])];
-    const kind = sameContents(held, current) ? (plan.leaving ?? "wip") : "wip";
-    const unsaved = !sameContents(held, origin.saved) && !sameContents(held, contents);
-    const capture = unsaved ? origin.capture(kind, `Unsaved work before ${action}`, held, context) : null;
+    const swept = await differingPaths(session.objects, current, held);
+    const ignored = await directory.privateAmong(basis, swept, protection.shielded, call);
+    const toGuard = [...withheld, ...(await replacedAmong(ignored, from.with(held), to)), ...(plan.ignored ?? [])];
+    const arrivals = { ...basis.overrides, ...(await directory.withGuards(basis, protection, toGuard, call)) };
+    const capture = await captureOf(held, ignored);
     if (capture) changes.push(device.captures.put(capture));
     if (capture) changes.push(...leaveMerge(origin, held));
     const wip = capture?.kind === "wip" ? capture : left.wip;
@@ -99,24 +124,36 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
         contents: held,
         context,
         wip: wip?.id ?? null,
+        ignored,
+        ignoredWritten: plan.ignored,
         result: contents,
       } as const;
       changes.push(device.undoLog.set(root, [...steps, step]));
     }
-    const moving = { from: held, ...from.ground, to: contents };
+    const moving = { from: held, ...from.ground, to: to.contents };
     const edit = !left.begun && plan.facts?.length ? { facts: plan.facts } : undefined;
+    workspace.throwIfErased();
     await workspace.update({ position, anchor, merging, moving, arrivals }, changes, edit);
     Object.assign(left, { contents: held, wip, begun: true });
   };
 
   const order = { to, keep: workspace.callerDirectory, secure: plan.dryRun ? null : secure };
-  const changes = await directory.write(workspace.basis(from), order, call).catch((error: unknown) => {
+  const changes = await directory.write(basis, order, call).catch((error: unknown) => {
     throw left.begun ? unfinished(error) : error;
   });
   if (plan.dryRun) return { wip: null, changes };
   await plan.afterWriting?.();
   await markFinished(workspace, to);
   return { wip: left.wip?.id ?? null, changes };
+}
+
+/** Returns those of `paths` whose file `to` replaces or removes. */
+async function replacedAmong(paths: RepoPath[], held: Layout, to: Layout): Promise<RepoPath[]> {
+  const isReplaced = await mapInBatches(paths, async (path) => {
+    const file = await held.at(path);
+    return file !== null && !sameEntry(file, await to.at(path));
+  });
+  return paths.filter((_, at) => isReplaced[at]);
 }
 
 function unfinished(error: unknown): WaymarkError {
@@ -139,21 +176,29 @@ export async function finishInterrupted(workspace: Workspace): Promise<void> {
   if (!record.moving) return;
   const { from, anchor, found, to } = record.moving;
   const [before, after] = [new Layout(session.objects, from, { anchor, found }), workspace.layout(to)];
+  const basis = workspace.basis(before);
   const secure = async (held: Contents): Promise<void> => {
     if (await isBetween(workspace, held, before, after)) return;
-    await device.database.write([
-      device.captures.put(workspace.capture("wip", "Unsaved work from an interrupted restore", held)),
-    ]);
+    const changed = await differingPaths(session.objects, after.contents, held);
+    const ignored = await directory.privateAmong(basis, changed, record.arrivals.shielded, call);
+    const capture = workspace.capture("wip", "Unsaved work from an interrupted restore", held);
+    await device.database.write([device.captures.put({ ...capture, ignored })]);
   };
   try {
-    await directory.write(workspace.basis(before), { to: after, secure }, call);
+    await directory.write(basis, { to: after, secure }, call);
     await markFinished(workspace, after);
   } catch (error) {
     // Background work never gives up on the checkout, because it has no user to warn.
     if (explain(error).code === "disk-full" || call === unattended) throw unfinished(error);
     // Drop the journal entry, or every later command would fail here. What was not written shows as unsaved changes.
-    await workspace.update({ moving: null });
-    call.warn(`an interrupted restore could not be finished: ${explain(error).message}; run it again`);
+    // The checkout may have consumed a WIP capture, so the work that it was writing becomes one again.
+    const ignored = record.arrivals.guarded.map(([path]) => path);
+    const capture = sameContents(to, workspace.saved)
+      ? null
+      : { ...workspace.capture("wip", "Unsaved work that was being restored", to), ignored };
+    await workspace.update({ moving: null }, capture ? [device.captures.put(capture)] : []);
+    const next = capture ? `what it was writing is kept as ${short(capture.id)}` : "run it again";
+    call.warn(`an interrupted restore could not be finished: ${explain(error).message}; ${next}`);
   }
 }
 

@@ -6,6 +6,7 @@ import type { TableDefinition } from "../../database/table.ts";
 import { Table } from "../../database/table.ts";
 import type { DeviceEvent } from "../../domain/events.ts";
 import type { SessionId, SpaceId } from "../../domain/ids.ts";
+import type { Bounds } from "../../git/objects/bounds.ts";
 import { ObjectStore } from "../../git/objects/object-store.ts";
 import type { Git } from "../../git/process/git.ts";
 import { GitHomes } from "../../git/process/git-home.ts";
@@ -17,7 +18,9 @@ import type { StoreOpener } from "../../store/open.ts";
 import { LocalObjects } from "../../sync/local-objects.ts";
 import type { SessionHeader } from "../../timeline/facts.ts";
 import { CAPTURES, Captures } from "../state/captures.ts";
+import { CLOSED_DIRECTORIES } from "../state/closed-directories.ts";
 import { CollectionLock } from "../state/collection-lock.ts";
+import { KEPT_CAPTURES, KeptWork } from "../state/kept-work.ts";
 import { realPath } from "../state/paths.ts";
 import { SettingsFiles } from "../state/settings-files.ts";
 import { UNDO_STEPS, UndoLog } from "../state/undo-log.ts";
@@ -52,6 +55,8 @@ const CORE_TABLES = [
   WORKSPACES,
   UNDO_STEPS,
   CAPTURES,
+  KEPT_CAPTURES,
+  CLOSED_DIRECTORIES,
   LEFT_MERGES,
 ];
 
@@ -77,6 +82,7 @@ export class Device {
   readonly workspaces: Workspaces;
   readonly directories: WorkDirectories;
   readonly captures: Captures;
+  readonly keptWork: KeptWork;
   readonly undoLog: UndoLog;
   /** Every use case, and all background work that stores objects, runs inside `collectionLock.shared`. */
   readonly collectionLock = new CollectionLock();
@@ -102,6 +108,7 @@ export class Device {
     this.workspaces = new Workspaces(this, registry, gitHomes);
     this.directories = new WorkDirectories({ home, clock, gitHomes, excluded: () => this.#ownFolders() });
     this.captures = new Captures(database);
+    this.keptWork = new KeptWork(database, (name, format) => this.#openObjects(name, format));
     this.undoLog = new UndoLog(database);
   }
 
@@ -109,6 +116,9 @@ export class Device {
     const registry = new WorkspaceRegistry(options.database);
     const device = new Device(options, registry);
     await Promise.all([device.spaces.load(), registry.load()]);
+    // A damaged capture must not keep the daemon from starting.
+    const mended = await device.captures.mendDisplaced().catch(() => []);
+    if (mended.length > 0) await options.database.write(mended);
     return device;
   }
 
@@ -133,14 +143,7 @@ export class Device {
     const name = `${space}-${project}-${format}`;
     let localObjects = this.#localObjects.get(name);
     if (!localObjects) {
-      const opening = ObjectStore.open(
-        this.git,
-        join(this.home, "objects", name),
-        format,
-        () => receiveLimits(this.settings.orDefaults(null)),
-        this.threads,
-      );
-      localObjects = opening.then((objects) => new LocalObjects(objects, this.database, name));
+      localObjects = this.#openObjects(name, format).then((objects) => new LocalObjects(objects, this.database, name));
       localObjects.catch(() => this.#localObjects.delete(name));
       this.#localObjects.set(name, localObjects);
     }
@@ -167,9 +170,15 @@ export class Device {
     this.spaces.disconnect();
     await this.workspaces.drain();
     this.directories.closeAll();
+    await this.keptWork.close();
     for (const localObjects of await Promise.allSettled(this.#localObjects.values())) {
       if (localObjects.status === "fulfilled") localObjects.value.objects.close();
     }
+  }
+
+  #openObjects(name: string, format: SessionHeader["format"]): Promise<ObjectStore> {
+    const bounds = (): Bounds => receiveLimits(this.settings.orDefaults(null));
+    return ObjectStore.open(this.git, join(this.home, "objects", name), format, bounds, this.threads);
   }
 
   /** The home folder and the stores that are on this disk. */

@@ -1,6 +1,7 @@
 import { WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId, Oid } from "../../domain/ids.ts";
 import { pick } from "../../domain/pick.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import { type Anchor, anchorId, type Contents } from "../../timeline/facts.ts";
@@ -9,6 +10,7 @@ import { comparableTrees } from "../../workspace/changes.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import type { Capture } from "../state/captures.ts";
 import type { Device } from "./device.ts";
+import { asCaptureIn, directoryWork } from "./directory-work.ts";
 import { Session } from "./session.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -47,7 +49,8 @@ export async function withView<Result>(
 export type Point = { anchor: Anchor; contents: Contents; context: Oid | null; position: CheckpointId | null } & (
   | { kind: "base" }
   | { kind: "checkpoint"; checkpoint: Checkpoint }
-  | { kind: "capture"; capture: Capture }
+  /** `isCopy` marks the directory's work from outside this session, which is not recorded in it. */
+  | { kind: "capture"; capture: Capture; isCopy?: boolean }
 );
 
 const anchorOf = ({ session, workspace }: View): Anchor => workspace?.anchor ?? session.anchor;
@@ -85,6 +88,15 @@ export function pointOfCapture(view: View, capture: Capture): Point {
   return { kind: "capture", capture, position, anchor, contents: capture.contents, context: capture.context };
 }
 
+/** The point of a capture that `asCaptureIn` described. */
+function pointOfCopy(capture: Capture): Point {
+  const { parent: position, anchor, contents } = capture;
+  return { kind: "capture", capture, isCopy: true, position, anchor, contents, context: null };
+}
+
+/** The paths at which a point holds files that were ignored on this device. */
+export const ignoredIn = (point: Point): RepoPath[] => (point.kind === "capture" && point.capture.ignored) || [];
+
 export const isReservedRef = (text: string): boolean => text === "base" || text.startsWith("@");
 
 /** Finds the point that a REF names. A REF is `base`, `@`, `@~N`, a label, or an id or a unique prefix of one. */
@@ -107,6 +119,17 @@ export async function resolveRef(view: View, ref: string): Promise<Point> {
     ...(await device.captures.list(session)),
   ]);
   if (found) return "kind" in found ? pointOfCapture(view, found) : pointAt(view, found.id);
+  const { workspace } = view;
+  const work = workspace && pick("ref", ref, await directoryWork(device, workspace.root));
+  const copy = work && (await asCaptureIn(workspace, work));
+  if (copy) return pointOfCopy(copy);
+  const kept = ref.length >= 4 ? (await device.keptWork.list()).find(({ id }) => id.startsWith(ref)) : undefined;
+  if (kept)
+    throw new WaymarkError(
+      "unknown-ref",
+      `the capture ${ref} is kept for ${kept.root}`,
+      "run the command in that directory",
+    );
   const elsewhere = ref.length >= 4 ? (await device.captures.list()).find(({ id }) => id.startsWith(ref)) : undefined;
   if (elsewhere) {
     throw new WaymarkError(

@@ -11,13 +11,13 @@ import { Session } from "./session.ts";
 export async function relocatedRows(device: Device, moves: DirectoryMove[]): Promise<Change[]> {
   const removals: Change[] = [];
   const additions: Change[] = [];
-  for (const { record, to } of moves) {
-    const localObjects = (await Session.at(device, record))?.localObjects;
+  for (const { from, record, to } of moves) {
+    const localObjects = record && (await Session.at(device, record))?.localObjects;
     for (const definition of device.tables) {
       const table = device.table(definition);
       // Delete any row that an earlier workspace left at the new path, so that this one does not inherit it.
       if (definition.scope === "workspace") removals.push(table.delete(to));
-      for (const entry of await rowsOf(device, definition, record.root)) {
+      for (const entry of await rowsOf(device, definition, from)) {
         const moved: KeyedRow<unknown> = definition.movedTo?.(entry, to) ?? [to, entry[1]];
         removals.push(table.delete(entry[0]));
         additions.push(table.put(...moved));

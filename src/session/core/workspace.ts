@@ -1,5 +1,6 @@
 import type { Settings } from "../../config/settings.ts";
 import type { Change } from "../../database/database.ts";
+import { WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId, Oid } from "../../domain/ids.ts";
 import type { RepoPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
@@ -19,7 +20,8 @@ const accounted = new WeakMap<object, number>();
 
 export function recordAtBase(root: string, session: Session, anchor: Anchor, branch: string | null): WorkspaceRecord {
   const location = { space: session.space.id, session: session.id, position: null, anchor, merging: null };
-  return { ...location, root, branch, arrivals: NO_OVERRIDES, found: null, moving: null };
+  const arrivals = { ...NO_OVERRIDES, ...session.device.workspaces.protectionAt(root) };
+  return { ...location, root, branch, arrivals, found: null, moving: null };
 }
 
 /** Gives one operation, which holds the workspace's lock, access to a directory and the session that is open in it. */
@@ -106,7 +108,19 @@ export class Workspace {
     const bytes = objects.written - (accounted.get(objects) ?? 0);
     this.accountForObjects();
     const where = { space: space.id, session: id, root: this.root, parent: this.position, anchor: this.anchor };
-    return { ...where, id: newCaptureId(), kind, contents, context, title, time: this.device.clock.now(), bytes };
+    const time = this.device.clock.now();
+    return { ...where, id: newCaptureId(), kind, contents, context, title, time, bytes, ignored: [] };
+  }
+
+  /** Throws once the session's erasure has reached this device, because a capture made now would be deleted with it. */
+  throwIfErased(): void {
+    const { space, id, header } = this.session;
+    if (!space.membership.chain.erased.has(id)) return;
+    throw new WaymarkError(
+      "unknown-session",
+      `the session "${header.name}" has just been erased`,
+      "run `waymark sync`, and try again",
+    );
   }
 
   /** Keeps the objects written so far from counting against the next capture. */

@@ -8,21 +8,35 @@ import { toRepoPath } from "../../git/objects/path.ts";
 import { type GitHomes, sameGitHome } from "../../git/process/git-home.ts";
 import { type Call, unattended } from "../../runtime/call.ts";
 import { Locks } from "../../runtime/locks.ts";
-import { currentFingerprint, movesBetween, recordMovedTo } from "../state/move-detection.ts";
+import { short } from "../../text/short-id.ts";
+import type { Protection } from "../../workspace/scopes.ts";
+import { type DirectoryRecord, protectionAt } from "../state/closed-directories.ts";
+import { currentFingerprint, formerPath, movesBetween, recordMovedTo } from "../state/move-detection.ts";
 import { realPath } from "../state/paths.ts";
 import type { WorkspaceRecord } from "../state/workspace-record.ts";
 import type { WorkspaceRegistry } from "../state/workspace-registry.ts";
 import { finishInterrupted } from "./checkout.ts";
 import type { Device } from "./device.ts";
+import { directoryWork, isDirectorysOwn } from "./directory-work.ts";
 import { relocatedRows } from "./relocation.ts";
 import { Session } from "./session.ts";
 import { Workspace } from "./workspace.ts";
 
-export function noSession(root: string): WaymarkError {
+export function noSession(root: string, kept = ""): WaymarkError {
   return new WaymarkError(
     "no-session",
     `no session is open in ${root}`,
-    "start one with `waymark save`, or open one with `waymark open SESSION`",
+    `start one with \`waymark save\`, or open one with \`waymark open SESSION\`${kept}`,
+  );
+}
+
+/** As `noSession`, and names the unsaved work that is kept for the directory. */
+export async function noSessionIn(device: Device, root: string): Promise<WaymarkError> {
+  const newest = (await directoryWork(device, root)).findLast(isDirectorysOwn);
+  return noSession(
+    root,
+    newest &&
+      `; unsaved work from here is kept: see \`waymark log --all\`, or run \`waymark restore ${short(newest.id)}\``,
   );
 }
 
@@ -68,7 +82,7 @@ export class Workspaces {
     call: Call,
     work: (workspace: Workspace | null) => Promise<Result>,
   ): Promise<Result> {
-    if (recordMovedTo(this.#registry, root)) await this.#following(() => this.#followMove(root, call));
+    if (formerPath(this.#registry, root)) await this.#following(() => this.#followMove(root, call));
     return this.#locks.run(root, async () => {
       call.signal?.throwIfAborted();
       if (call !== unattended) await this.#refresh(root, call);
@@ -89,8 +103,8 @@ export class Workspaces {
   /** As `withLock`, in the workspace around `cwd`, which must have a session. */
   use<Result>(cwd: string, call: Call, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
     const root = this.rootOf(cwd);
-    return this.withLock(root, call, (workspace) => {
-      if (!workspace) throw noSession(root);
+    return this.withLock(root, call, async (workspace) => {
+      if (!workspace) throw await noSessionIn(this.#device, root);
       workspace.callerDirectory = toRepoPath(relative(root, realPath(cwd)));
       return work(workspace);
     });
@@ -98,9 +112,14 @@ export class Workspaces {
 
   /** Makes a `Workspace` of a record, which need not be stored yet. Call it holding the root's lock. */
   bind(record: WorkspaceRecord, session: Session, call: Call): Workspace {
-    const known = this.#registry.get(record.root);
+    const known = this.#registry.directory(record.root);
     const whole = record === known || record.gitHome ? record : this.#refreshed(record, call, known);
     return new Workspace(whole, session, this.#device.directories.of(whole, session.objects), call);
+  }
+
+  /** The protection of once-ignored files that a session takes over when it is opened in `root`. */
+  protectionAt(root: string): Protection {
+    return protectionAt(root, this.#registry.directories());
   }
 
   /** Stores the record with `write`, which must make the change that it is given durable. */
@@ -109,10 +128,10 @@ export class Workspaces {
     this.#announce(record, record.root);
   }
 
-  /** Forgets that a session is open in the directory. Its files stay. */
+  /** Forgets that a session is open in the directory. Its files stay, and so does their protection. */
   async close(record: WorkspaceRecord): Promise<void> {
     const { database, undoLog, directories } = this.#device;
-    await this.#registry.delete(record.root, (change) => database.write([change, undoLog.delete(record.root)]));
+    await this.#registry.close(record, (changes) => database.write([...changes, undoLog.delete(record.root)]));
     directories.close(record.root);
     this.#announce(record, record.root);
   }
@@ -127,7 +146,7 @@ export class Workspaces {
   }
 
   /** The record with the directory's present fingerprint, and the caller's git settings. */
-  #refreshed(record: WorkspaceRecord, call: Call, known: WorkspaceRecord | undefined): WorkspaceRecord {
+  #refreshed(record: WorkspaceRecord, call: Call, known: DirectoryRecord | undefined): WorkspaceRecord {
     return { ...record, fingerprint: currentFingerprint(record), gitHome: this.#gitHomes.of(call.env, known?.gitHome) };
   }
 
@@ -144,20 +163,20 @@ export class Workspaces {
   }
 
   async #followMove(root: string, call: Call): Promise<void> {
-    const from = recordMovedTo(this.#registry, root)?.root;
+    const from = formerPath(this.#registry, root);
     if (from === undefined) return;
     const relocate = async (): Promise<void> => {
       const moves = movesBetween(this.#registry, from, root);
       await this.#device.database.write(await relocatedRows(this.#device, moves));
       this.#registry.noteMoves(moves, () => {
-        for (const { record } of moves) {
-          this.#device.directories.close(record.root);
-          this.#announce(record, record.root);
+        for (const { from, record } of moves) {
+          this.#device.directories.close(from);
+          if (record) this.#announce(record, from);
         }
       });
-      for (const { record, to } of moves) this.#announce(record, to);
+      for (const { record, to } of moves) if (record) this.#announce(record, to);
     };
     await this.#locks.run(from, () => this.#locks.run(root, relocate));
-    call.warn(`this workspace was moved from ${from}, and its session has come along`);
+    if (this.#registry.get(root)) call.warn(`this workspace was moved from ${from}, and its session has come along`);
   }
 }

@@ -5,9 +5,12 @@ import { type RepoPath, toRepoPath } from "../../git/objects/path.ts";
 import { sameEntry } from "../../git/objects/tree-format.ts";
 import { lookUp } from "../../git/objects/trees.ts";
 import type { Call } from "../../runtime/call.ts";
+import type { Card } from "../../space/epochs.ts";
 import type { Checkpoint, Timeline } from "../../timeline/timeline.ts";
 import type { Device } from "../core/device.ts";
-import { pointAt, pointOfCapture, treesBetween, type View, withView } from "../core/points.ts";
+import { type DirectoryWork, directoryWork, isDirectorysOwn } from "../core/directory-work.ts";
+import { pointAt, pointOfCapture, resolveRef, treesBetween, type View, withView } from "../core/points.ts";
+import { noSessionIn } from "../core/workspaces.ts";
 import type { Capture } from "../state/captures.ts";
 import { pathsIn } from "./diff.ts";
 import { hasWords } from "./words.ts";
@@ -38,31 +41,72 @@ export interface LogEntry {
  * Lists the checkpoints and this device's captures, parents before children. `skip` and `limit` count from the newest.
  */
 export function log(device: Device, request: Request<"log">, call: Call): Promise<LogEntry[]> {
-  return withView(device, request, call, async (view) => {
+  const { cwd, session, all } = request;
+  if (cwd === undefined || session !== undefined)
+    return withView(device, request, call, (view) => sessionLog(view, request, call));
+  const root = device.workspaces.rootOf(cwd);
+  return device.workspaces.withLock(root, call, async (workspace) => {
+    if (workspace) return sessionLog({ session: workspace.session, workspace }, request, call);
+    const works = all && !request.paths?.length ? await directoryWork(device, root) : [];
+    if (works.length === 0) throw await noSessionIn(device, root);
     const { skip = 0, limit = Number.POSITIVE_INFINITY } = request;
-    const { timeline } = view.session;
-    const [describe, matches] = [logEntryBuilder(view), matcher(request)];
-    const paths = pathsIn(view, request.cwd, request.paths ?? []).map(toRepoPath);
-    const captures = await device.captures.list(view.session.id, request.all ? undefined : "wip");
-    const total = paths.length > 0 ? timeline.size + captures.length : 0;
-    const found: LogEntry[] = [];
-    let done = 0;
-    for (const item of newestFirst(timeline, captures)) {
-      if (found.length >= skip + limit) break;
-      done++;
-      const entry = describe(item);
-      if (!matches(entry, item.time)) continue;
-      if (paths.length > 0) call.progress({ step: "looking through checkpoints", done, total });
-      if (paths.length === 0 || (await changesAny(view, item, paths, call))) found.push(entry);
-    }
-    return found.slice(skip).reverse();
+    const [card, matches] = [await device.card(), matcher(request)];
+    const entries = works
+      .map((work) => entryOfWork(work, card))
+      .filter((entry) => matches(entry, Date.parse(entry.time)));
+    return entries
+      .reverse()
+      .slice(skip, skip + limit)
+      .reverse();
   });
+}
+
+async function sessionLog(view: View, request: Request<"log">, call: Call): Promise<LogEntry[]> {
+  const { skip = 0, limit = Number.POSITIVE_INFINITY } = request;
+  const { timeline, device, space } = view.session;
+  const [describe, matches] = [logEntryBuilder(view), matcher(request)];
+  const paths = pathsIn(view, request.cwd, request.paths ?? []).map(toRepoPath);
+  const captures = await device.captures.list(view.session.id, request.all ? undefined : "wip");
+  const works = view.workspace ? await directoryWork(device, view.workspace.root) : [];
+  const outside = works
+    .filter((work) => request.all || isDirectorysOwn(work))
+    .map((work) => ({ work, time: work.time, parent: null }));
+  const local: Local[] = [...captures, ...outside].sort((a, b) => a.time - b.time);
+  const total = paths.length > 0 ? timeline.size + local.length : 0;
+  const found: LogEntry[] = [];
+  let done = 0;
+  for (const item of newestFirst(timeline, local)) {
+    if (found.length >= skip + limit) break;
+    done++;
+    const entry = "work" in item ? entryOfWork(item.work, space.membership.cardOf(device.identity.id)) : describe(item);
+    if (!matches(entry, item.time)) continue;
+    if (paths.length > 0) call.progress({ step: "looking through checkpoints", done, total });
+    if (paths.length === 0 || (await changesAny(view, item, paths, call))) found.push(entry);
+  }
+  return found.slice(skip).reverse();
+}
+
+/** A capture of the session, or the directory's work from outside it, which is shown on the base. */
+type Local = Capture | { work: DirectoryWork; time: number; parent: null };
+
+function entryOfWork({ id, title, time }: DirectoryWork, { user, device }: Card): LogEntry {
+  const unmarked = {
+    pending: false,
+    labels: [],
+    current: false,
+    agent: null,
+    mergedFrom: null,
+    foldedInto: null,
+    published: false,
+  };
+  const when = new Date(time).toISOString();
+  return { id, parent: null, title, description: "", kind: "wip", author: user, device, time: when, ...unmarked };
 }
 
 /**
  * Yields checkpoints and captures, newest first. A capture is ordered by its time, but never as older than its parent.
  */
-function* newestFirst(timeline: Timeline, captures: Capture[]): Generator<Checkpoint | Capture> {
+function* newestFirst(timeline: Timeline, captures: Local[]): Generator<Checkpoint | Local> {
   const waiting = new Map(captures.toReversed().map((capture) => [capture, timeline.surviving(capture.parent)]));
   for (const checkpoint of timeline.newestFirst()) {
     for (const [capture, parent] of waiting) {
@@ -93,11 +137,16 @@ function matcher({
     (format === undefined || entry.agent === format);
 }
 
-async function changesAny(view: View, item: Checkpoint | Capture, paths: RepoPath[], call: Call): Promise<boolean> {
+async function changesAny(view: View, item: Checkpoint | Local, paths: RepoPath[], call: Call): Promise<boolean> {
   call.signal?.throwIfAborted();
   const { objects } = view.session;
-  const point = "kind" in item ? pointOfCapture(view, item) : pointAt(view, item.id);
-  const parent = pointAt(view, "kind" in item ? point.position : item.parent, point.anchor);
+  const point =
+    "work" in item
+      ? await resolveRef(view, item.work.id)
+      : "kind" in item
+        ? pointOfCapture(view, item)
+        : pointAt(view, item.id);
+  const parent = pointAt(view, point.kind === "checkpoint" ? point.checkpoint.parent : point.position, point.anchor);
   const [before, after] = await treesBetween(view, parent, point, call);
   for (const path of paths)
     if (!sameEntry(await lookUp(objects, before, path), await lookUp(objects, after, path))) return true;

@@ -6,9 +6,15 @@ import { short } from "../../text/short-id.ts";
 import { sameContents } from "../../timeline/facts.ts";
 import { editContents } from "../../workspace/changes.ts";
 import type { Workspace } from "../core/workspace.ts";
+import type { Capture } from "../state/captures.ts";
 
 /** Captures the versions of files that only git's index has, before `action` resets the index. */
-export async function keepStaged(workspace: Workspace, repository: Repository, action: string): Promise<void> {
+export async function keepStaged(
+  workspace: Workspace,
+  repository: Repository,
+  action: string,
+  displaced?: Capture["displaced"],
+): Promise<void> {
   const { device, session, call } = workspace;
   const staged = await stagedOnly(repository, (await repository.commit("HEAD")) ?? session.objects.emptyTree);
   if (staged.size === 0) return;
@@ -25,6 +31,6 @@ export async function keepStaged(workspace: Workspace, repository: Repository, a
   );
   if (sameContents(asStaged, contents)) return;
   const capture = workspace.capture("wip", `Staged changes before ${action}`, asStaged);
-  await device.database.write([device.captures.put(capture)]);
+  await device.database.write([device.captures.put({ ...capture, displaced })]);
   call.warn(`staged versions that differed from the files are kept as ${short(capture.id)}`);
 }

@@ -23,10 +23,20 @@ export const Capture = z.object({
   time: z.number(),
   /** About how much disk it added. */
   bytes: z.number(),
+  /** The paths of the ignored files that it holds, because they were in a checkout's way. Version 1 did not list them. */
+  ignored: z.array(z.string()).optional(),
+  /** The part of it that `open` displaced and that was never the session's work. */
+  displaced: z.enum(["all", "ignored"]).optional(),
+  /** It was a WIP capture until it was restored. */
+  restored: z.boolean().optional(),
 });
 export type Capture = z.infer<typeof Capture>;
 
 export const newCaptureId = (): CaptureId => CaptureId.parse(randomHex(24));
+
+/** Version 1 filed what `open` displaced on the arriving session's base, and marked it only by its title. */
+const wasDisplacedByVersion1 = ({ ignored, parent, title }: Capture): boolean =>
+  !ignored && parent === null && /^(Unsaved work|Staged changes) before open$/.test(title);
 
 export const CAPTURES = defineTable({
   name: "captures",
@@ -39,10 +49,12 @@ export const CAPTURES = defineTable({
 
 /** Stores the captures of every session on this device. */
 export class Captures {
+  readonly #database: Database;
   readonly #table: Table<Capture>;
   readonly #latest = new Map<string, CaptureId>();
 
   constructor(database: Database) {
+    this.#database = database;
     this.#table = new Table(database, CAPTURES);
   }
 
@@ -50,6 +62,17 @@ export class Captures {
   async list(session?: SessionId, kind?: Capture["kind"]): Promise<Capture[]> {
     const prefix = session === undefined ? "" : `${session}/${kind ?? ""}`;
     return (await this.#table.values(prefix)).sort((a, b) => a.time - b.time);
+  }
+
+  /** Lists the WIP captures of every session. */
+  allWip(): Promise<Capture[]> {
+    return this.#matching('"kind":"wip"');
+  }
+
+  /** Lists the captures whose stored JSON has `text`. Parsing every row would be slow, as most are `auto` captures. */
+  async #matching(text: string): Promise<Capture[]> {
+    const rows = (await this.#database.entries(`${CAPTURES.name}/`)).map(([, bytes]) => Buffer.from(bytes));
+    return rows.filter((row) => row.includes(text)).map((row) => Capture.parse(JSON.parse(row.toString())));
   }
 
   /** The newest `auto` capture of a workspace. */
@@ -72,7 +95,23 @@ export class Captures {
 
   /** Turns a restored WIP capture into an `auto` one. It is not deleted, in case the user discards its work at once. */
   consume(capture: Capture, now: number): Change[] {
-    return [this.delete(capture), this.put({ ...capture, id: newCaptureId(), kind: "auto", time: now })];
+    return [
+      this.delete(capture),
+      this.put({ ...capture, id: newCaptureId(), kind: "auto", time: now, restored: true }),
+    ];
+  }
+
+  /**
+   * Returns the changes that mark what `open` of version 1 displaced, and keep it for good. Between two sessions it went
+   * into an `auto` capture, which may have the only copy of files that had been ignored.
+   */
+  async mendDisplaced(): Promise<Change[]> {
+    return (await this.#matching(" before open"))
+      .filter(wasDisplacedByVersion1)
+      .flatMap((capture) => [
+        this.delete(capture),
+        this.put({ ...capture, kind: "wip", ignored: [], displaced: "all" }),
+      ]);
   }
 }
 

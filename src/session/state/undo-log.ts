@@ -17,6 +17,10 @@ export const UndoStep = z.discriminatedUnion("kind", [
     /** The context of the work that was left. */
     context: Oid.nullable().default(null),
     wip: CaptureId.nullable(),
+    /** The paths of the ignored files in `contents`. */
+    ignored: z.array(z.string()).optional(),
+    /** The paths of the ignored files that the checkout wrote. */
+    ignoredWritten: z.array(z.string()).optional(),
     /** The contents that the checkout wrote. Only their ids are compared, so the objects need not be kept. */
     result: Contents.optional(),
   }),

@@ -20,7 +20,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--until <time>", "only those saved before then", parseTime)
     .option("-n, --limit <count>", "only this many, the newest", wholeNumber(1))
     .option("--skip <count>", "pass over this many of the newest", wholeNumber(0))
-    .option("-a, --all", "add the automatic captures")
+    .option("-a, --all", "add the automatic captures, and the unsaved work that other sessions left here")
     .option(...SESSION_OPTION)
     .action(async (paths: string[], options: Input<"log">) => {
       const { search, author, agent, since, until, limit, skip = 0, session } = options;
