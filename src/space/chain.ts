@@ -90,6 +90,8 @@ export class Chain {
   readonly members = new Map<DeviceId, Member>();
   readonly invites = new Map<DeviceId, Invite>();
   readonly erased = new Set<SessionId>();
+  /** The device that erased each of those sessions. */
+  readonly erasedBy = new Map<SessionId, DeviceId>();
   name = "";
   personal = false;
   readonly cipher: Cipher;
@@ -203,6 +205,7 @@ export class Chain {
     }
     if (action.type === "erase") {
       this.erased.add(action.session);
+      this.erasedBy.set(action.session, by);
       return;
     }
     if (action.type === "revoke") {

@@ -42,6 +42,14 @@ export class IndexListing {
     return this.#firstFrom(path) === path;
   }
 
+  /** The blob that is staged at `path`. */
+  oidAt(path: RepoPath): Oid | null {
+    const row = this.#rowFrom(path);
+    const start = this.#starts[row];
+    if (start === undefined || this.#pathAt(row) !== path) return null;
+    return parseStage(this.#text.slice(this.#text.lastIndexOf("\0", start) + 3, start))[1].oid;
+  }
+
   hasDirectory(path: RepoPath): boolean {
     return this.#firstFrom(`${path}/`)?.startsWith(`${path}/`) ?? false;
   }
@@ -89,13 +97,17 @@ export class IndexListing {
 
   /** The first path that does not sort before `path`. */
   #firstFrom(path: RepoPath): RepoPath | undefined {
+    return this.#pathAt(this.#rowFrom(path));
+  }
+
+  #rowFrom(path: RepoPath): number {
     let [low, high] = [0, this.#starts.length];
     while (low < high) {
       const middle = (low + high) >>> 1;
       if ((this.#pathAt(middle) ?? path) < path) low = middle + 1;
       else high = middle;
     }
-    return this.#pathAt(low);
+    return low;
   }
 }
 

@@ -130,17 +130,10 @@ export class WorkTree {
     };
   }
 
-  /** Lists the untracked files that the rules ignore. A directory that holds nothing else is listed in their place. */
+  /** Lists the untracked files that the rules ignore. A directory that holds nothing else may be listed in their place. */
   async ignored(): Promise<RepoPath[]> {
-    const args = [
-      "ls-files",
-      "-z",
-      "--others",
-      "--ignored",
-      "--exclude-standard",
-      "--directory",
-      "--no-empty-directory",
-    ];
+    // With `--no-empty-directory`, git would miss the ignored files in a directory that also has untracked ones.
+    const args = ["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"];
     return splitPaths(await this.#git.run(args)).map((path) => path.replace(/\/$/, ""));
   }
 

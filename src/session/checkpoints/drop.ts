@@ -9,6 +9,7 @@ import { short } from "../../text/short-id.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import type { Device } from "../core/device.ts";
+import { forgetDirectoryWork } from "../core/directory-work.ts";
 import { resolveRef, type View, withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
@@ -115,6 +116,7 @@ async function discard(view: View, capture: Capture): Promise<Dropped> {
   const kept: Capture = { ...capture, id: newCaptureId(), kind: "auto", time: clock.now() };
   const step = await pushUndoStep(view, { kind: "discard", wip: capture.id, kept: kept.id });
   await writeCaptures(view.session, [captures.delete(capture), captures.put(kept), ...step]);
+  if (view.workspace) await forgetDirectoryWork(view.workspace, capture.id);
   return { dropped: [capture.id] };
 }
 

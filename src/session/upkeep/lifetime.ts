@@ -5,6 +5,7 @@ import { DAY } from "../../runtime/durations.ts";
 import { collectStore } from "../../sync/collect.ts";
 import type { CatalogueFact } from "../../timeline/catalogue.ts";
 import type { Device } from "../core/device.ts";
+import { mentionKept } from "../core/own-work.ts";
 import { Session } from "../core/session.ts";
 import { collectHere } from "./gc.ts";
 
@@ -34,9 +35,11 @@ export async function erase(device: Device, request: Request<"erase">, call: Cal
   const { id, header, space } = await Session.find(device, request.session);
   const [problem] = await space.sync.round(call, { thorough: true, push: false });
   if (problem) throw problem;
+  const captures = await device.captures.list(id);
   await space.membership.erase(space.store, id);
   // Delete at once only the blobs that no fact names any more. Other sessions' drops keep their grace period.
   await collectStore(space.sync, { graceMs: 36_500 * DAY, orphanGraceMs: 0, dryRun: false }, call);
   await collectHere(device, call);
+  await mentionKept(device, captures, call);
   return { session: id, name: header.name };
 }
