@@ -14,6 +14,7 @@ import { WaymarkError } from "../../domain/errors.ts";
 import type { CaptureId, CheckpointId, Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { sameContents } from "../../timeline/facts.ts";
+import { countMatchingMarks } from "../../workspace/fingerprint.ts";
 import { saveIn } from "../checkpoints/save.ts";
 import { chunksOf } from "../conversation/chunks.ts";
 import type { TranscriptHint } from "../conversation/current.ts";
@@ -21,6 +22,7 @@ import { type ContextNow, contextNow } from "../conversation/current-context.ts"
 import { outlineOf } from "../conversation/stored.ts";
 import type { Device } from "../core/device.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { checkAutosave } from "../sessions/autosave-guard.ts";
 import { startSession } from "../sessions/new.ts";
 import type { Capture } from "../state/captures.ts";
 
@@ -81,7 +83,7 @@ async function saveOrCapture(
   workspace: Workspace,
   event: HookEvent,
   hinted: TranscriptHint,
-  saves: boolean,
+  { saves, isReplaced }: { saves: boolean; isReplaced: boolean },
 ): Promise<HookResult> {
   // No title quotes a prompt: `publish` makes a commit message of it.
   const title = `${TITLE_PREFIXES[event]} ${titleOf(hinted.agent)}`;
@@ -96,6 +98,7 @@ async function saveOrCapture(
     (!sameContents(contents, workspace.saved) || (await hasNewMessages(workspace, now)));
   if (!due) return { ...NOTHING, capture: await capture(workspace, draft, now) };
   try {
+    await checkAutosave(workspace, contents, isReplaced);
     return { ...NOTHING, checkpoint: (await saveIn(workspace, { title, hinted })).id };
   } catch (error) {
     await capture(workspace, draft, now);
@@ -105,7 +108,7 @@ async function saveOrCapture(
 
 /**
  * Handles an agent's hook: captures the files and the conversation, or saves them if `agents.autosave` says so. It
- * starts a session only if autosave is on.
+ * starts a session only if autosave is on, and in a team space only if the project is tied to it.
  */
 export function hook(device: Device, { agent, event, payload }: Request<"hook">, caller: Call): Promise<HookResult> {
   const given = parseHookPayload(payload);
@@ -118,9 +121,12 @@ export function hook(device: Device, { agent, event, payload }: Request<"hook">,
   const { autosave } = device.settings.orDefaults(null).agents;
   const saves = autosave === event || (autosave === "turn" && event === "exit");
   const begins = autosave !== "off" && existsSync(join(root, ".git"));
-  if (!begins && !device.workspaces.get(root)) return Promise.resolve(NOTHING);
+  const record = device.workspaces.get(root);
+  if (!begins && !record) return Promise.resolve(NOTHING);
+  // Look before taking the lock, which renews the record's fingerprint.
+  const isReplaced = record?.fingerprint !== undefined && countMatchingMarks(root, record.fingerprint) === 0;
   return device.workspaces.withLock(root, call, async (open) => {
-    const workspace = open ?? (begins ? await startSession(device, root, {}, call) : null);
-    return workspace ? saveOrCapture(workspace, event, hinted, saves) : NOTHING;
+    const workspace = open ?? (begins ? await startSession(device, root, { sharing: "if-tied" }, call) : null);
+    return workspace ? saveOrCapture(workspace, event, hinted, { saves, isReplaced }) : NOTHING;
   });
 }

@@ -7,8 +7,11 @@ import type { OpenStore } from "../../store/open.ts";
 import type { LocalObjects } from "../../sync/local-objects.ts";
 import { Replica } from "../../sync/replica.ts";
 import { SpaceSync } from "../../sync/space-sync.ts";
+import { short } from "../../text/short-id.ts";
 import type { Device } from "./device.ts";
 import { forgetSession } from "./erasure.ts";
+
+export const PERSONAL = "personal";
 
 export const SpaceRecord = z.object({
   credentials: Credentials,
@@ -63,8 +66,15 @@ export class Space {
     });
   }
 
+  /** The space's name on this device. Only one space is called `personal`: any other has a part of its id added. */
   get name(): string {
-    return this.membership.chain.name;
+    const { name } = this.membership.chain;
+    return name === PERSONAL && this !== this.#device.spaces.personal ? `${name}-${short(this.id)}` : name;
+  }
+
+  /** Whether this is a personal space that only this device has ever been in, and that is still in the default store. */
+  get isLocal(): boolean {
+    return this.record.personal && this.record.location === null && this.membership.chain.members.size === 1;
   }
 
   get isRevoked(): boolean {

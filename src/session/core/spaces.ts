@@ -2,6 +2,7 @@ import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import pLimit from "p-limit";
 import * as z from "zod";
+import type { Change } from "../../database/database.ts";
 import { defineTable, Table } from "../../database/table.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { SpaceId } from "../../domain/ids.ts";
@@ -11,10 +12,8 @@ import { Membership } from "../../space/membership.ts";
 import { describeLocation, parseLocation, type StoreLocation } from "../../store/location.ts";
 import type { OpenStore } from "../../store/open.ts";
 import type { Device } from "./device.ts";
-import { Space, SpaceRecord } from "./space.ts";
+import { PERSONAL, Space, SpaceRecord } from "./space.ts";
 import { finishedSpaceIn, UNFINISHED_SPACES } from "./space-creation.ts";
-
-export const PERSONAL = "personal";
 
 export const SPACES = defineTable({ name: "spaces", owner: "core", scope: "space", row: SpaceRecord });
 export const CHOICES = defineTable({
@@ -33,6 +32,7 @@ export class Spaces {
   readonly #choices: Table<{ space: SpaceId }>;
   readonly #spaces = new Map<SpaceId, Space>();
   #default: SpaceId | undefined;
+  #personal: SpaceId | undefined;
 
   constructor(device: Device) {
     this.#device = device;
@@ -45,7 +45,7 @@ export class Spaces {
       const membership = await Membership.load(this.#device, record.credentials);
       this.#spaces.set(membership.id, new Space(this.#device, membership, record));
     }
-    this.#default = (await this.#choices.get("default-space"))?.space;
+    await this.#loadChoices();
   }
 
   all(): Space[] {
@@ -62,11 +62,26 @@ export class Spaces {
    */
   get default(): Space | undefined {
     const chosen = this.#default && this.#spaces.get(this.#default);
-    return chosen?.isRevoked && !chosen.record.personal ? this.all().find(({ record }) => record.personal) : chosen;
+    return chosen?.isRevoked || chosen?.record.personal ? this.personal : chosen;
   }
 
+  /**
+   * The space that is called `personal`. Of several personal spaces it is the chosen one, or else the first that this
+   * device entered. A local space and a revoked one come last, since work in them reaches no other device.
+   */
   get personal(): Space | undefined {
-    return [this.default, ...this.all()].find((space) => space?.record.personal);
+    const chosen = this.#personal ?? this.#default;
+    const rank = (space: Space): number => (space.isRevoked ? 3 : space.isLocal ? 2 : Number(space.id !== chosen));
+    const joined = ({ membership }: Space): number =>
+      membership.chain.members.get(this.#device.identity.id)?.joined ?? 0;
+    const own = this.all().filter(({ record }) => record.personal);
+    return own.sort((a, b) => rank(a) - rank(b) || joined(a) - joined(b))[0];
+  }
+
+  /** Makes one of several personal spaces the one that is called `personal`. */
+  async choosePersonal({ id }: Space): Promise<void> {
+    await this.#device.database.write([this.#choices.put("personal-space", { space: id })]);
+    this.#personal = id;
   }
 
   /**
@@ -119,14 +134,23 @@ export class Spaces {
     { asDefault }: { asDefault: boolean },
   ): Promise<Space> {
     const record = { ...details, credentials: membership.credentials };
-    const choice = asDefault ? [this.#choices.put("default-space", { space: membership.id })] : [];
+    const roles = asDefault ? ["default-space", ...(details.personal ? ["personal-space"] : [])] : [];
+    const choice = roles.map((role) => this.#choices.put(role, { space: membership.id }));
     const finished = this.#device.table(UNFINISHED_SPACES).delete(membership.id);
     await this.#device.database.write([this.#records.put(membership.id, record), finished, ...choice]);
     const space = new Space(this.#device, membership, record);
     this.#spaces.set(space.id, space);
-    if (asDefault) this.#default = space.id;
+    await this.#loadChoices();
     this.#device.emit({ type: "sessions", space: space.id });
     return space;
+  }
+
+  /** Forgets a space. `write` must make the change that it is given durable, and can add others to the same batch. */
+  async remove(space: Space, write: (change: Change) => Promise<void>): Promise<void> {
+    await write(this.#records.delete(space.id));
+    this.#spaces.delete(space.id);
+    space.disconnect();
+    await this.#loadChoices();
   }
 
   async relocate(space: Space, location: StoreLocation): Promise<void> {
@@ -152,5 +176,10 @@ export class Spaces {
 
   disconnect(): void {
     for (const space of this.#spaces.values()) space.disconnect();
+  }
+
+  async #loadChoices(): Promise<void> {
+    this.#default = (await this.#choices.get("default-space"))?.space;
+    this.#personal = (await this.#choices.get("personal-space"))?.space;
   }
 }

@@ -11,9 +11,9 @@ import type { Store } from "../../store/contract/store.ts";
 import { describeLocation, directoryOf, isSameStore, parseLocation, type StoreLocation } from "../../store/location.ts";
 import { HEADS } from "../../sync/log-format.ts";
 import type { Device } from "../core/device.ts";
-import type { Space } from "../core/space.ts";
+import { PERSONAL, type Space } from "../core/space.ts";
 import { ensureRecoveryPhrase, finishedSpaceIn } from "../core/space-creation.ts";
-import { PERSONAL } from "../core/spaces.ts";
+import { settlePersonalSpaces } from "./personal-spaces.ts";
 
 interface Initialised {
   space: SpaceId;
@@ -24,11 +24,11 @@ interface Initialised {
 }
 
 /** Creates a space in a store, or moves an existing space there with all that it has saved. */
-export function init(device: Device, request: Request<"init">, call: Call): Promise<Initialised> {
+export async function init(device: Device, request: Request<"init">, call: Call): Promise<Initialised> {
   const { spaces } = device;
   const location = parseLocation(request.store, request.cwd, request, call.env);
   const name = request.space ?? PERSONAL;
-  return spaces.lock(async () => {
+  const { space, recoveryPhrase } = await spaces.lock(async () => {
     const found = await spaces.withStore(location, { mayCreate: true }, (store) => finishedSpaceIn(device, store));
     const named =
       name === PERSONAL ? spaces.personal : spaces.all().find((space) => space.name === name || space.id === name);
@@ -45,9 +45,15 @@ export function init(device: Device, request: Request<"init">, call: Call): Prom
     if (!found && directory !== null) await refuseOccupied(directory);
     const space = existing ?? (await spaces.create(name, location));
     if (existing) await move(device, space, location, call);
-    const recoveryPhrase = await ensureRecoveryPhrase(device, space);
-    return { space: space.id, name: space.name, store: describeLocation(location), recoveryPhrase };
+    if (name === PERSONAL && space.record.personal) await spaces.choosePersonal(space);
+    return { space, recoveryPhrase: await ensureRecoveryPhrase(device, space) };
   });
+  if (space.record.personal) await settlePersonalSpaces(device, call);
+  else if (request.space === undefined)
+    call.warn(
+      `that store holds the team space "${space.name}", so your personal space was not put there; give it another folder or prefix`,
+    );
+  return { space: space.id, name: space.name, store: describeLocation(location), recoveryPhrase };
 }
 
 /** Throws if the folder holds the user's own files. Saves leave out a store's folder, so they would miss those. */

@@ -10,12 +10,15 @@ import { describeLocation, fillFromInvite, parseLocation, type StoreLocation } f
 import type { Device } from "../core/device.ts";
 import { sessions } from "../sessions/sessions.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
+import { settlePersonalSpaces } from "./personal-spaces.ts";
 
 interface Joined {
   space: SpaceId;
   name: string;
   device: DeviceId;
   sessions: number;
+  /** How many of them were saved on this device before it joined, and have moved into the space. */
+  moved: number;
 }
 
 /** Joins a space with an invite code. */
@@ -41,7 +44,7 @@ export function recover(device: Device, request: Request<"recover">, call: Call)
  * Joins the space that `secret` opens, and pulls it. `first` is the hash of the chain's first entry, from an invite
  * code. It is null for a recovery phrase, which trusts the hash in the door.
  */
-function enter(
+async function enter(
   device: Device,
   location: StoreLocation,
   secret: Uint8Array,
@@ -50,7 +53,7 @@ function enter(
 ): Promise<Joined> {
   const { spaces } = device;
   const where = describeLocation(location);
-  return spaces.lock(async () => {
+  const space = await spaces.lock(async () => {
     const membership = await spaces.withStore(location, {}, async (store) => {
       const id = await spaceIn(store);
       if (!id) throw wrongStore(where, null);
@@ -74,13 +77,15 @@ function enter(
       return Membership.join(device, store, id, door, secret, await device.card());
     });
     const asDefault = (await sessions(device, { all: true })).length === 0;
-    const space = await spaces.add(membership, { location, personal: membership.chain.personal }, { asDefault });
-    await pullIfPossible([space], call);
-    return {
-      space: space.id,
-      name: space.name,
-      device: device.identity.id,
-      sessions: (await space.replica.catalogue()).sessions().length,
-    };
+    return spaces.add(membership, { location, personal: membership.chain.personal }, { asDefault });
   });
+  await pullIfPossible([space], call);
+  const moved = space.record.personal ? await settlePersonalSpaces(device, call) : 0;
+  return {
+    space: space.id,
+    name: space.name,
+    device: device.identity.id,
+    sessions: (await space.replica.catalogue()).sessions().length,
+    moved,
+  };
 }

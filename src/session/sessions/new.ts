@@ -16,6 +16,7 @@ import type { Space } from "../core/space.ts";
 import { recordAtBase, type Workspace } from "../core/workspace.ts";
 import { refuseHome } from "../repository/refuse-home.ts";
 import { isEmptyOrMissing, realPath } from "../state/paths.ts";
+import { applyChoice, chooseSpace } from "./choose-space.ts";
 
 interface Started {
   session: SessionId;
@@ -28,16 +29,18 @@ interface Started {
 /** Starts a session here, where the files stay as they are, or in a new git worktree at the base's tip. */
 export async function newSession(device: Device, request: Request<"new">, call: Call): Promise<Started> {
   let root = device.workspaces.rootOf(request.cwd);
+  const { space, sharing } = request;
   let { name, base } = request;
   if (request.worktree !== undefined) {
     const directory = realPath(resolve(request.cwd, request.worktree));
     name ??= basename(directory);
-    await checkName(await device.spaces.find(request.space), name);
+    const project = { root, repository: await Repository.at(device.git, root) };
+    await checkName((await chooseSpace(device, project, request)).space, name);
     base = await makeWorktree(device, root, directory, name, base, call);
     root = directory;
   }
   return device.workspaces.withLock(root, call, async () => {
-    const { session, anchor } = await startSession(device, root, { name, base, space: request.space }, call);
+    const { session, anchor } = await startSession(device, root, { name, base, space, sharing }, call);
     return {
       session: session.id,
       name: session.header.name,
@@ -112,7 +115,10 @@ export async function checkName(space: Space, name: string): Promise<void> {
 }
 
 export async function unusedName(space: Space, stem: string): Promise<string> {
-  const taken = new Set((await space.replica.catalogue()).sessions().map(({ name }) => name));
+  return firstFreeName(new Set((await space.replica.catalogue()).sessions().map(({ name }) => name)), stem);
+}
+
+export function firstFreeName(taken: ReadonlySet<string>, stem: string): string {
   let name = stem;
   for (let n = 2; taken.has(name); n++) name = `${stem}-${n}`;
   return name;
@@ -155,7 +161,9 @@ export async function prepareSession(
 ): Promise<Workspace> {
   const settings = device.settings.at(root, call);
   refuseHome(device, root, settings.limits["allow-home"]);
-  const [space, repository] = await Promise.all([device.spaces.find(request.space), Repository.at(device.git, root)]);
+  const repository = await Repository.at(device.git, root);
+  const choice = await chooseSpace(device, { root, repository }, request);
+  const { space } = choice;
   space.membership.throwIfRevoked();
   if (request.name !== undefined) await checkName(space, request.name);
   if (request.base !== undefined && !repository)
@@ -193,5 +201,8 @@ export async function prepareSession(
   if (repository) await device.database.write(await seedAnchor(session.localObjects, repository, anchor));
   const workspace = device.workspaces.bind(recordAtBase(root, session, anchor, branch), session, call);
   workspace.unrecorded = { facts: [{ type: "anchor", anchor, token: 0 }], uploads: anchorUploads(anchor, settings) };
+  // Take the first snapshot before the choice is recorded, so that a session that is refused ties nothing.
+  if (choice.by === "user") await workspace.snapshot();
+  await applyChoice(workspace, { root, repository }, choice);
   return workspace;
 }

@@ -12,6 +12,7 @@ import { syncPath } from "../../runtime/durable-files.ts";
 import { Cipher } from "../../space/cipher.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
+import { chooseSpace } from "../sessions/choose-space.ts";
 import { badExport, type Copied, type Frames, framesOf, receive } from "./transfer.ts";
 
 const VERSION = 1;
@@ -84,12 +85,13 @@ async function* framesIn(file: FileHandle, cipher: Cipher): Frames {
 }
 
 /** Makes a new session from an export file. */
-export async function importSession(device: Device, request: Request<"importSession">): Promise<Copied> {
+export async function importSession(device: Device, request: Request<"importSession">, call: Call): Promise<Copied> {
   const cipher = cipherOf(fromPhrase(request.phrase));
   const path = resolve(request.cwd, request.file);
   const file = await openFile(path, "r", path);
   try {
-    return await receive(device, await device.spaces.find(request.space), framesIn(file, cipher));
+    const { space } = await chooseSpace(device, null, request);
+    return await receive(device, space, framesIn(file, cipher), call);
   } finally {
     await file.close();
   }

@@ -15,6 +15,8 @@ import { anchorUploads, fetchAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
+import { describeReaders } from "../sessions/choose-space.ts";
+import { unusedName } from "../sessions/new.ts";
 
 export type Frames = AsyncGenerator<Uint8Array>;
 
@@ -106,7 +108,7 @@ export function badExport(cause: string): WaymarkError {
 }
 
 /** Makes a new session of the frames, in one durable step once all of them have come. */
-export async function receive(device: Device, space: Space, frames: Frames): Promise<Copied> {
+export async function receive(device: Device, space: Space, frames: Frames, call: Call): Promise<Copied> {
   space.membership.throwIfRevoked();
   const next = async (): Promise<Uint8Array> => {
     const frame = await frames.next();
@@ -118,9 +120,7 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
   }
   const manifest = decodeJson(Manifest, await next());
   if (!manifest) throw badExport("the file's list of contents is malformed");
-  const taken = new Set((await space.replica.catalogue()).sessions().map(({ name }) => name));
-  let { name } = manifest.header;
-  for (let n = 2; taken.has(name); n++) name = `${manifest.header.name}-${n}`;
+  const name = await unusedName(space, manifest.header.name);
   const header = { ...manifest.header, id: SessionId.parse(randomHex(24)), name };
   const localObjects = await device.localObjects(space.id, header);
   const { objects } = localObjects;
@@ -159,6 +159,7 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
     ],
     changes,
   );
+  if (space.sharedWith) call.warn(`the copy is in ${describeReaders(device, space)}`);
   return { session: header.id, name, space: space.name, checkpoints: Object.keys(texts).length };
 }
 
@@ -172,5 +173,5 @@ export async function share(device: Device, request: Request<"share">, call: Cal
       "name another space; `waymark spaces` lists them",
     );
   const frames = framesOf(session, call);
-  return receive(device, space, frames).finally(() => frames.return(null));
+  return receive(device, space, frames, call).finally(() => frames.return(null));
 }

@@ -2,6 +2,7 @@ import { InvalidArgumentError } from "commander";
 import { short } from "../../../text/short-id.ts";
 import { repeated } from "../../program/arguments.ts";
 import type { DefineCommand } from "../../program/command.ts";
+import { askingToShare } from "../../terminal/sharing.ts";
 import { yellow } from "../../terminal/text.ts";
 import { filesChanged } from "../../views/changes.ts";
 
@@ -44,7 +45,9 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .action(async (title: string | undefined, options: SaveOptions) => {
       const { description, label: labels, force, conversation, summary, learning, failed, next, step } = options;
       const handoff = { summary, learnings: learning, failed, next, plan: step };
-      const result = await terminal.call("save", { title, description, labels, force, conversation, handoff });
+      const result = await askingToShare(terminal, (sharing) =>
+        terminal.call("save", { title, description, labels, force, conversation, handoff, sharing }),
+      );
       for (const { path, reason } of result.skipped) terminal.warn(`${path} was not saved: ${reason}`);
       terminal.print(result, ({ id, title, created, changes, sharedWith, conversation: attached }) => [
         created

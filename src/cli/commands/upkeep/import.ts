@@ -1,5 +1,6 @@
 import type { DefineCommand } from "../../program/command.ts";
 import { readPhrase } from "../../terminal/phrase.ts";
+import { askingToShare } from "../../terminal/sharing.ts";
 import { copiedLines } from "../../views/sessions.ts";
 
 export const defineCommand: DefineCommand = (define, terminal) => {
@@ -12,6 +13,9 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--space <space>", "the space to put it in (default: the one that new sessions go to)")
     .action(async (file: string, { space }: { space?: string }) => {
       const phrase = await readPhrase(terminal, "The file's phrase");
-      terminal.print(await terminal.call("importSession", { file, phrase, space }), copiedLines);
+      const copied = await askingToShare(terminal, (sharing) =>
+        terminal.call("importSession", { file, phrase, space, sharing }),
+      );
+      terminal.print(copied, copiedLines);
     });
 };

@@ -1,0 +1,4 @@
+import type { Feature } from "../core/feature.ts";
+import { EMPTIED_SPACES } from "./local-space.ts";
+
+export const membersFeature: Feature = { tables: [EMPTIED_SPACES] };
