@@ -6,6 +6,8 @@ import type { HandlerGroup } from "./handler-group.ts";
 import { repeat } from "./repeat.ts";
 
 export const recordingHandlers: HandlerGroup<typeof recordingOperations> = (services) => {
-  repeat(services, "expiring recordings", HOUR, () => expireSpools(services.device));
+  repeat(services, "expiring recordings", HOUR, () =>
+    services.device.collectionLock.shared(() => expireSpools(services.device)),
+  );
   return { record, recording };
 };

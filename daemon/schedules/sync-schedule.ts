@@ -82,6 +82,8 @@ class SpaceSchedule {
 
   async #round(): Promise<void> {
     const space = this.#space;
+    this.#stopped ||= !this.#device.spaces.get(space.id);
+    if (this.#stopped) return;
     if (space.isRevoked) {
       this.#failures++;
       if (space.sync.state.problems.length > 0) return;

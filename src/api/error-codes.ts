@@ -110,6 +110,7 @@ export type KnownErrorCode =
   | "same-space"
   | "service-failed"
   | "session-incomplete"
+  | "sharing-undecided"
   | "signing-failed"
   | "stale-daemon"
   | "state-damaged"

@@ -15,7 +15,8 @@ export interface TableDefinition<Row = unknown> {
   owner: string;
   /**
    * What each row is about.
-   * - `device`, `space`: neither an erased session nor a moved directory touches the row.
+   * - `device`, `space`: neither an erased session nor a moved directory touches the row. A row whose key starts with a
+   *   space's id is deleted with that space, and in any scope a row that names a space follows its sessions to another.
    * - `session`: the key starts with a session's id, and the row is deleted when that session is erased.
    * - `workspace`: the key is a workspace's path, or that path, a NUL and more. The row moves with the directory.
    * - `path`: the key is a path, and the row stays when the directory is moved away.

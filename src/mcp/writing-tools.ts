@@ -19,7 +19,10 @@ export const writingTools: Tool[] = [
       "Saves the files and this conversation as a checkpoint, a child of the current one. It makes no git commit. Save before a risky change and after each attempt. It syncs to everyone who shares the session; to let the person approve it first, use `propose`.",
     input: wording,
     async run(request, { waymark, options }) {
-      const { id, parent, created, title, changes, skipped, sharedWith } = await waymark.save(request, options);
+      const { id, parent, created, title, changes, skipped, sharedWith } = await waymark.save(
+        { ...request, sharing: "if-tied" },
+        options,
+      );
       return { id, parent, created, title, changes, skipped, sharedWith };
     },
   }),

@@ -1,5 +1,6 @@
 import { conversationFeature } from "./conversation/feature.ts";
 import type { Feature } from "./core/feature.ts";
+import { membersFeature } from "./members/feature.ts";
 import { projectCommandsFeature } from "./project-commands/feature.ts";
 import type { ProjectCommands } from "./project-commands/project-commands.ts";
 import { proposalsFeature } from "./proposals/feature.ts";
@@ -7,6 +8,7 @@ import { publishFeature } from "./publish/feature.ts";
 import { recordingFeature } from "./recording/feature.ts";
 import { repositoryFeature } from "./repository/feature.ts";
 import { runsFeature } from "./runs/feature.ts";
+import { sessionsFeature } from "./sessions/feature.ts";
 import { updateFeature } from "./update/feature.ts";
 import { upkeepFeature } from "./upkeep/feature.ts";
 
@@ -14,6 +16,8 @@ import { upkeepFeature } from "./upkeep/feature.ts";
 export function allFeatures(projectCommands: ProjectCommands): Feature[] {
   return [
     repositoryFeature,
+    sessionsFeature,
+    membersFeature,
     projectCommandsFeature(projectCommands),
     updateFeature,
     publishFeature,

@@ -60,6 +60,15 @@ export class LocalObjects {
     return trees.map((tree) => this.#trees.delete(tree));
   }
 
+  /** Returns the changes that hold and pin here all that `other` does. Its objects must be here already. */
+  async holdAllOf(other: LocalObjects): Promise<Change[]> {
+    const changes = (await other.#trees.entries()).map(([tree]) => this.#trees.put(tree, true));
+    for (const [name, trees] of await other.#pins.entries()) changes.push(this.#pins.put(name, trees));
+    for (const range of await other.#anchors.values())
+      if (range.from || !(await this.anchorRange(range.commit))) changes.push(this.#anchors.put(range.commit, range));
+    return changes;
+  }
+
   async releaseAll(): Promise<Change[]> {
     const changes: Change[] = [];
     for (const table of [this.#trees, this.#pins, this.#anchors])

@@ -41,7 +41,7 @@ const Outgoing = z.object({
 });
 export type Outgoing = z.infer<typeof Outgoing>;
 
-type DocumentEdit =
+export type DocumentEdit =
   | ({ document: "catalogue" } & Edit<CatalogueFact>)
   | ({ document: SessionId; uploads?: PendingUpload[] } & Edit<SessionFact>);
 
@@ -121,7 +121,7 @@ export class Replica {
           document,
           about: isForCatalogue(commit) ? commonSubject(commit.facts ?? []) : commit.document,
           revives: facts.some(({ type }) => type === "undrop"),
-          time: clock.now(),
+          time: commit.time ?? clock.now(),
           cargo: ("uploads" in commit && commit.uploads) || [],
           lane,
           checkpoints: facts.flatMap((fact) => (fact.type === "checkpoint" ? [fact.id] : [])),

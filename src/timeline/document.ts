@@ -38,6 +38,8 @@ export interface Edit<Fact> {
   texts?: Record<string, string>;
   /** `delivery` is for what sync itself records, which is sent ahead of the work that needs it. */
   lane?: "work" | "delivery";
+  /** When the edit was first made, if it is being recorded again in another space. */
+  time?: number;
 }
 
 export interface Author {
@@ -77,6 +79,15 @@ export abstract class FactDocument<Fact> {
   /** Applying an update twice, or out of order, does no harm. */
   apply(updates: Uint8Array[]): void {
     for (const update of updates) for (const { key, value } of factsIn(update) ?? []) this.#add(key, value);
+  }
+
+  /** Every fact that this version can read, oldest first, without its stamp. */
+  allFacts(): Fact[] {
+    const all = [...this.#values].flatMap(([key, values]) =>
+      values.map((value) => ({ key, value, seq: FactHeader.parse(value).seq })),
+    );
+    all.sort((a, b) => a.seq - b.seq || compareText(a.key, b.key));
+    return all.flatMap(({ value }) => this.#schema.safeParse(value).data ?? []);
   }
 
   text(name: string): string {

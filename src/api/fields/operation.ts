@@ -23,6 +23,11 @@ export const Ref = z.string().describe("An id or a unique prefix of one, a label
 export const Id = z.string();
 export const Time = z.string().describe("ISO 8601, by the author's clock");
 export const Name = z.string().trim().min(1).max(200);
+export const Sharing = z
+  .enum(["ask", "yes", "no", "if-tied"])
+  .describe(
+    "For a new session that would go to a team space by default: `ask` fails with `sharing-undecided`, `yes` and `no` are the user's answer and tie the project, and `if-tied`, for what a program does unasked, uses the project's tie or else the personal space",
+  );
 export const Title = z.string().max(1000);
 export const Description = z.string().max(100_000);
 

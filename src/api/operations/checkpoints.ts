@@ -10,6 +10,7 @@ import {
   Name,
   operation,
   Ref,
+  Sharing,
   Skipped,
   SyncStatus,
   Time,
@@ -32,6 +33,7 @@ export const checkpointsOperations = {
         .optional()
         .describe("A file that holds the conversation, or false to leave it out; by default the agent's is found"),
       handoff: HandoffNote.optional(),
+      sharing: Sharing.optional(),
     },
     z.object({
       id: Id,

@@ -4,7 +4,13 @@ import { Cwd, Id, Name, operation, Time } from "../fields/operation.ts";
 const s3 = { endpoint: z.string().optional(), region: z.string().optional(), profile: z.string().optional() };
 const StoreUrl = z.string().describe("A folder's path, or s3://bucket/prefix");
 
-const Joined = z.object({ space: Id, name: z.string(), device: Id, sessions: z.int() });
+const Joined = z.object({
+  space: Id,
+  name: z.string(),
+  device: Id,
+  sessions: z.int(),
+  moved: z.int().describe("How many of the sessions this device had saved before it joined"),
+});
 const Devices = z.array(
   z.object({
     id: Id,

@@ -1,12 +1,18 @@
 import * as z from "zod";
-import { Cwd, Id, locator, operation, Ref } from "../fields/operation.ts";
+import { Cwd, Id, locator, operation, Ref, Sharing } from "../fields/operation.ts";
 
 const Cells = z.int().min(1).max(9999);
 
 export const recordingOperations = {
   record: operation(
     "Begin recording a terminal, making the session if there is none",
-    { cwd: Cwd, pid: z.int32().positive().describe("The recorder's process"), columns: Cells, rows: Cells },
+    {
+      cwd: Cwd,
+      pid: z.int32().positive().describe("The recorder's process"),
+      columns: Cells,
+      rows: Cells,
+      sharing: Sharing.optional(),
+    },
     z.object({
       spool: z.string().describe("The file to append asciicast `o` and `r` events to, a line each"),
       session: Id,

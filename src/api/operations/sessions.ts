@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { Cwd, Id, locator, Name, operation, Time } from "../fields/operation.ts";
+import { Cwd, Id, locator, Name, operation, Sharing, Time } from "../fields/operation.ts";
 
 export const sessionsOperations = {
   new: operation(
@@ -10,6 +10,7 @@ export const sessionsOperations = {
       base: Name.optional(),
       worktree: z.string().min(1).optional(),
       space: Name.optional(),
+      sharing: Sharing.optional(),
     },
     z.object({ session: Id, name: z.string(), path: z.string(), base: z.string().nullable(), anchor: Id.nullable() }),
   ),

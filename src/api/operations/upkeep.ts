@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { Cwd, Id, Name, operation } from "../fields/operation.ts";
+import { Cwd, Id, Name, operation, Sharing } from "../fields/operation.ts";
 
 const session = z.string().describe("An id, a prefix of one, or a name");
 const Named = z.object({ session: Id, name: z.string() });
@@ -67,7 +67,7 @@ export const upkeepOperations = {
   ),
   importSession: operation(
     "Make a session from an exported file",
-    { cwd: Cwd, file: z.string().min(1), phrase: z.string(), space: Name.optional() },
+    { cwd: Cwd, file: z.string().min(1), phrase: z.string(), space: Name.optional(), sharing: Sharing.optional() },
     Copied,
   ),
 };

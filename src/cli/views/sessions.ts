@@ -11,8 +11,9 @@ export const TARGET_PREFIXES = {
   directory: "",
 };
 
-export const joinedLines = ({ name, sessions }: Output<"join">): Lines => [
+export const joinedLines = ({ name, sessions, moved }: Output<"join">): Lines => [
   `This device is now in the space ${bold(name)}, which has ${plural(sessions, "session")}.`,
+  moved > 0 && `That includes ${plural(moved, "session")} that this device had saved before, and has moved there.`,
   sessions > 0 && "`waymark sessions` lists them, and `waymark open NAME` opens one.",
 ];
 

@@ -17,6 +17,7 @@ import { recordAtBase, type Workspace } from "../core/workspace.ts";
 import { repositoryOf } from "../repository/behind-base.ts";
 import { branchFor, type OpenTarget, prepareTarget } from "../repository/open-target.ts";
 import { keepStaged } from "../repository/staged.ts";
+import { tieOpened } from "../sessions/choose-space.ts";
 import { findSession } from "../sessions/find.ts";
 
 interface Opened extends ConversationCheckout {
@@ -59,6 +60,7 @@ export async function open(device: Device, request: Request<"open">, call: Call)
       ? undefined
       : { context: null, part: null, isNew: false, found: await liveConversation(workspace) };
     const result = await checkOutWithConversation(workspace, plan, { part, left: foreign });
+    await tieOpened(workspace, { root, repository });
     const { branch } = workspace.record;
     return {
       ...result,

@@ -13,6 +13,7 @@ import { checkLabels, labelFacts } from "../core/labels.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { checkRepository } from "../repository/same-repository.ts";
 import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
+import { checkAutosave } from "../sessions/autosave-guard.ts";
 import { prepareSession } from "../sessions/new.ts";
 import { otherBranch } from "./status.ts";
 
@@ -38,7 +39,10 @@ export function save(device: Device, request: Request<"save">, call: Call): Prom
   const { conversation: file } = request;
   const conversation = typeof file === "string" ? resolve(request.cwd, file) : file;
   return device.workspaces.withLock(root, call, async (open) =>
-    saveIn(open ?? (await prepareSession(device, root, {}, call)), { ...request, conversation }),
+    saveIn(open ?? (await prepareSession(device, root, { sharing: request.sharing }, call)), {
+      ...request,
+      conversation,
+    }),
   );
 }
 
@@ -52,6 +56,7 @@ export async function saveIn(
   refuseUnreadable(skipped);
   if (!request.force) await refuseMarkers(workspace, contents);
   if (!request.force) await checkRepository(workspace);
+  if (request.sharing === "if-tied") await checkAutosave(workspace, contents);
   const elsewhere = await otherBranch(workspace);
   if (elsewhere) call.warn(elsewhere);
 

@@ -38,7 +38,7 @@ export function propose(
   checkLabels(labels);
   const root = device.workspaces.rootOf(cwd);
   return device.workspaces.withLock(root, call, async (open) => {
-    const workspace = open ?? (await startSession(device, root, {}, call));
+    const workspace = open ?? (await startSession(device, root, { sharing: "if-tied" }, call));
     const { session, record } = workspace;
     const { accept } = workspace.settings().proposals;
     const waiting = await proposalsOf(session);

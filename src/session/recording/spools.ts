@@ -91,12 +91,12 @@ export async function expireSpools(device: Device): Promise<void> {
 /** Creates a spool for a new take, and a session if there is none. The take is saved only into that session. */
 export function record(
   device: Device,
-  { cwd, pid, columns, rows }: Request<"record">,
+  { cwd, pid, columns, rows, sharing }: Request<"record">,
   call: Call,
 ): Promise<{ spool: string; session: SessionId; sharedWith: string | null }> {
   const root = device.workspaces.rootOf(cwd);
   return device.workspaces.withLock(root, call, async (open) => {
-    const workspace = open ?? (await startSession(device, root, {}, call));
+    const workspace = open ?? (await startSession(device, root, { sharing }, call));
     const { id: session, space } = workspace.session;
     const carried = { offset: 0, skip: 0, size: `${columns}x${rows}` };
     const spool = {

@@ -136,13 +136,13 @@ export class Updater {
 /** Keeps one `Updater` for each session, for as long as the daemon runs. */
 export class Updaters {
   readonly #leases = new Map<SpaceId, Leases>();
-  readonly #updaters = new Map<SessionId, Updater>();
+  readonly #updaters = new Map<`${SpaceId}/${SessionId}`, Updater>();
 
   of({ device, space, id }: Session): Updater {
     const leases = this.#leases.get(space.id) ?? leasesOf(device, space);
-    const updater = this.#updaters.get(id) ?? new Updater(device, leases);
+    const updater = this.#updaters.get(`${space.id}/${id}`) ?? new Updater(device, leases);
     this.#leases.set(space.id, leases);
-    this.#updaters.set(id, updater);
+    this.#updaters.set(`${space.id}/${id}`, updater);
     return updater;
   }
 

@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import type { DefineCommand } from "../../program/command.ts";
+import { askingToShare } from "../../terminal/sharing.ts";
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
@@ -16,7 +17,9 @@ export const defineCommand: DefineCommand = (define, terminal) => {
       ]);
       const cwd = resolve(terminal.directory);
       checkProgram(command[0] ?? "", cwd);
-      const { spool, session, sharedWith } = await terminal.call("record", { pid: process.pid, ...terminalSize() });
+      const { spool, session, sharedWith } = await askingToShare(terminal, (sharing) =>
+        terminal.call("record", { pid: process.pid, ...terminalSize(), sharing }),
+      );
       if (sharedWith) terminal.warn(`once saved, everyone in the team space "${sharedWith}" can replay this terminal`);
       const recorder = new Recorder(spool, terminal.json ? process.stderr : process.stdout);
       const ending = await runInPty(command, cwd, recorder);
