@@ -17,6 +17,7 @@ import { recordAtBase, type Workspace } from "../core/workspace.ts";
 import { repositoryOf } from "../repository/behind-base.ts";
 import { branchFor, type OpenTarget, prepareTarget } from "../repository/open-target.ts";
 import { keepStaged } from "../repository/staged.ts";
+import { tieOpened } from "../sessions/choose-space.ts";
 import { findSession } from "../sessions/find.ts";
 import type { Capture } from "../state/captures.ts";
 import { Departure } from "./departure.ts";
@@ -75,6 +76,7 @@ export async function open(device: Device, request: Request<"open">, call: Call)
     const result = await checkOutWithConversation(workspace, plan, { part, left: foreign });
     if (departure && result.wip)
       call.warn(`the unsaved work is kept in the session "${departure.session.header.name}", as ${short(result.wip)}`);
+    await tieOpened(workspace, { root, repository });
     const { branch } = workspace.record;
     return {
       ...result,

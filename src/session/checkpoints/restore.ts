@@ -14,7 +14,7 @@ import type { CheckoutPlan } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
 import { directoryWork } from "../core/directory-work.ts";
 import { fetchPoint, ignoredIn, type Point, resolveRef } from "../core/points.ts";
-import { PERSONAL } from "../core/spaces.ts";
+import { PERSONAL } from "../core/space.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { noSessionIn } from "../core/workspaces.ts";
 import { prepareSession } from "../sessions/new.ts";
