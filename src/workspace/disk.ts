@@ -7,6 +7,7 @@ import type { ObjectWriter } from "../git/objects/object-writer.ts";
 import { pathOnDisk, type RepoPath } from "../git/objects/path.ts";
 import { type Entry, EXECUTABLE, FILE, SYMLINK } from "../git/objects/tree-format.ts";
 import type { Clock } from "../runtime/clock.ts";
+import { AccessMemory, type AccessStorage } from "./access-memory.ts";
 
 /** Files above this size are streamed, and never held in memory. */
 export const LARGE_FILE = 8 * 2 ** 20;
@@ -39,6 +40,8 @@ export function statAt(path: Buffer): Stats | null {
 /** Reads a directory's files into the object store. Its calls block, as that is several times faster; see `pause`. */
 export class Disk {
   readonly root: string;
+  /** It is told of every directory that `stat` finds, and every file that `read` reads. */
+  readonly access: AccessMemory;
   readonly #clock: Clock;
   readonly #known = new LRUCache<RepoPath, { signature: string; file: DiskFile }>({
     maxSize: 250_000,
@@ -46,8 +49,9 @@ export class Disk {
   });
   #lastYield = 0;
 
-  constructor(root: string, clock: Clock) {
+  constructor(root: string, clock: Clock, storage?: AccessStorage) {
     this.root = root;
+    this.access = new AccessMemory(root, storage);
     this.#clock = clock;
   }
 
@@ -56,11 +60,19 @@ export class Disk {
   }
 
   stat(path: RepoPath): Stats | null {
-    return statAt(this.locate(path));
+    const stats = statAt(this.locate(path));
+    if (stats?.isDirectory()) this.access.observe(path, stats, null);
+    return stats;
   }
 
   /** Stores the file or symlink that `stats` describes. Null if it has just gone. */
   async read(writer: ObjectWriter, path: RepoPath, stats: Stats): Promise<DiskFile | null> {
+    const file = await this.#read(writer, path, stats);
+    if (file && stats.isFile()) this.access.observe(path, stats, file);
+    return file;
+  }
+
+  async #read(writer: ObjectWriter, path: RepoPath, stats: Stats): Promise<DiskFile | null> {
     const known = this.#known.get(path);
     if (known?.signature === signature(stats)) return known.file;
     const settled = this.#clock.now() - Math.max(stats.ctimeMs, stats.mtimeMs) > SETTLED_MS;
@@ -77,6 +89,12 @@ export class Disk {
     if (this.#clock.elapsed() - this.#lastYield < LONGEST_BLOCK_MS) return;
     await yieldToOthers();
     this.#lastYield = this.#clock.elapsed();
+  }
+
+  /** Stores, in the background, the access that a snapshot has seen. A checkout stores it too, and reports a failure. */
+  rememberAccess(): void {
+    this.stat("");
+    this.access.save().catch(() => {});
   }
 
   /** Clears the cache of files read. Call it when their objects may not have been stored, or may have been deleted. */

@@ -1,8 +1,7 @@
 import { createHash } from "node:crypto";
 import {
-  chmodSync,
-  constants,
-  copyFileSync,
+  createReadStream,
+  existsSync,
   mkdirSync,
   readdirSync,
   renameSync,
@@ -13,9 +12,12 @@ import {
   writeFileSync,
 } from "node:fs";
 import { writeFile } from "node:fs/promises";
+import { dirname } from "node:path";
 import type { ObjectStore } from "../git/objects/object-store.ts";
 import { ancestors, joinPath, parentPath, type RepoPath } from "../git/objects/path.ts";
 import { type Entry, EXECUTABLE, SYMLINK } from "../git/objects/tree-format.ts";
+import { type Access, grant, modeFor } from "./access.ts";
+import { isInherited, writeAcl } from "./acl.ts";
 import { type Disk, LARGE_FILE, statAt } from "./disk.ts";
 
 /**
@@ -29,11 +31,59 @@ function temporaryFor(path: RepoPath): RepoPath {
   );
 }
 
+/** Removes what an earlier attempt left under a temporary name. */
+function clear(temporary: Buffer): void {
+  // Check first: removing a missing file throws internally, which costs more than writing a small file.
+  const stats = statAt(temporary);
+  if (stats?.isDirectory()) rmdirSync(temporary);
+  else if (stats) rmSync(temporary, { force: true });
+}
+
+/** Gives `access` to the temporary for `path`, which is a directory if `file` is null. */
+function grantTemporary(disk: Disk, path: RepoPath, access: Access, file: Entry | null): Promise<void> {
+  const temporary = temporaryFor(path);
+  // The owner must be able to put files in a directory. Root always is.
+  const mode = modeFor(access, file) | (file || process.geteuid?.() === 0 ? 0 : 0o700);
+  const hasAcl = isInherited(access.acl, disk.access.aclAbove(path), !file);
+  return grant(disk.locate(temporary), access, mode, hasAcl ? null : () => writeAcl(disk.root, temporary, access.acl));
+}
+
+/** Makes one directory. If it was there before, it appears in one step with the access that it had. */
+async function remakeDirectory(disk: Disk, path: RepoPath): Promise<void> {
+  const access = disk.access.recall(path, null);
+  if (!access) return mkdirSync(disk.locate(path));
+  const temporary = disk.locate(temporaryFor(path));
+  try {
+    clear(temporary);
+    mkdirSync(temporary, 0o700);
+    await grantTemporary(disk, path, access, null);
+    renameSync(temporary, disk.locate(path));
+  } finally {
+    clear(temporary);
+  }
+}
+
+/** Makes the workspace's own directory if it is gone, with the access that it had. */
+export async function makeRoot(disk: Disk): Promise<void> {
+  if (existsSync(disk.root)) return;
+  await disk.access.load();
+  const access = disk.access.recall("", null);
+  mkdirSync(dirname(disk.root), { recursive: true });
+  mkdirSync(disk.root, { recursive: true, mode: access ? 0o700 : 0o777 });
+  if (!access) return;
+  await grant(
+    disk.locate(""),
+    access,
+    access.mode | 0o700,
+    access.acl ? () => writeAcl(disk.root, "", access.acl) : null,
+  );
+}
+
 /** Makes `directory` and those above it. False if something else is in the way: a symlink is never followed. */
-export function makeDirectory(disk: Disk, directory: RepoPath): boolean {
+export async function makeDirectory(disk: Disk, directory: RepoPath): Promise<boolean> {
   for (const path of directory === "" ? [] : [...ancestors(directory), directory]) {
     const stats = disk.stat(path);
-    if (!stats) mkdirSync(disk.locate(path));
+    if (!stats) await remakeDirectory(disk, path);
     else if (!stats.isDirectory()) return false;
   }
   return true;
@@ -51,6 +101,8 @@ function removeIfEmpty(disk: Disk, directory: RepoPath): boolean {
 interface Placement {
   path: RepoPath;
   entry: Entry;
+  /** What the path held when it was last read. */
+  held?: Entry | null;
   /** A file to copy in place of the blob. */
   source: Buffer | null;
   /** The blob, if it has been read already. */
@@ -58,40 +110,38 @@ interface Placement {
 }
 
 /**
- * Puts a file or symlink at `path` in one step.
+ * Puts a file or symlink at `path` in one step, with the access of the file that is there or that last was.
  * `mayReplace` is asked at the last moment. False if it says no, or if something is in the way.
  */
 export async function placeFile(
   disk: Disk,
   store: ObjectStore,
-  { path, entry, source, blob }: Placement,
+  { path, entry, held, source, blob }: Placement,
   mayReplace: () => Promise<boolean>,
 ): Promise<boolean> {
-  if (!makeDirectory(disk, parentPath(path))) return false;
+  if (!(await makeDirectory(disk, parentPath(path)))) return false;
   const temporary = disk.locate(temporaryFor(path));
   const old = disk.stat(path);
-  // A file that only its owner could read stays so.
-  const kept = old?.isFile() ? old.mode & 0o666 : null;
-  const options = { flag: "wx", mode: kept === null ? (entry.mode === EXECUTABLE ? 0o777 : 0o666) : 0o600 };
-  // Check first: removing a missing file throws internally, which costs more than writing a small file.
-  const clear = (): void => void (statAt(temporary) && rmSync(temporary, { force: true }));
+  const replaced = old?.isFile() ? { stats: old, file: held ?? entry } : undefined;
+  const access = entry.mode === SYMLINK ? undefined : disk.access.recall(path, entry, replaced);
+  // Only the owner may use the temporary until it has its group, or somebody else could open it and read it later.
+  const mode = access ? modeFor(access, entry) & 0o700 : entry.mode === EXECUTABLE ? 0o777 : 0o666;
+  const options = { flag: "wx", mode };
   try {
-    clear();
+    clear(temporary);
     if (entry.mode === SYMLINK) symlinkSync(blob ?? (await store.read(entry.oid, "blob")), temporary);
-    else if (source) copyFileSync(source, temporary, constants.COPYFILE_EXCL);
+    else if (source) await writeFile(temporary, createReadStream(source), options);
     else {
       const bytes = blob ?? (await store.readUpTo(LARGE_FILE, entry.oid, "blob"));
       if (bytes) writeFileSync(temporary, bytes, options);
       else await writeFile(temporary, store.stream(entry.oid), options);
     }
-    if (kept !== null && entry.mode !== SYMLINK) {
-      chmodSync(temporary, entry.mode === EXECUTABLE ? kept | 0o100 | ((kept & 0o444) >> 2) : kept);
-    }
+    if (access) await grantTemporary(disk, path, access, entry);
     if (old?.isDirectory() ? !removeIfEmpty(disk, path) : !(await mayReplace())) return false;
     renameSync(temporary, disk.locate(path));
     return true;
   } finally {
-    clear();
+    clear(temporary);
   }
 }
 

@@ -5,8 +5,9 @@ import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, s
 import { type Entry, GITLINK, sameEntry } from "../git/objects/tree-format.ts";
 import { batchesOf, mapInBatches } from "../runtime/batches.ts";
 import type { Contents } from "../timeline/facts.ts";
+import type { Touched } from "./access-memory.ts";
 import { describeChange, type FileChange } from "./changes.ts";
-import { LARGE_FILE } from "./disk.ts";
+import { type Disk, LARGE_FILE } from "./disk.ts";
 import { type DirectoryContext, Examination, type Findings } from "./examine.ts";
 import { type DiskEntry, differingPaths, type Layout } from "./layout.ts";
 import { ScopeFinder, TEMPORARY } from "./scopes.ts";
@@ -60,6 +61,7 @@ export async function writeLayout(context: DirectoryContext, { to, keep, secure 
         for (const step of steps) record(step);
         return true;
       }
+      await context.disk.access.secure(await touchedBy(context.disk, steps));
       await secure(held);
       return applySteps(context, { steps, keep }, sourceOf, (step) => {
         wanted.delete(step.path);
@@ -139,6 +141,28 @@ async function planSteps(
   return { steps: steps.sort((a, b) => (a.path < b.path ? -1 : 1)), held: findings.contents };
 }
 
+/** Lists the files that the steps replace or remove, and the directories that they write in or may leave empty. */
+async function touchedBy(disk: Disk, steps: Step[]): Promise<Touched[]> {
+  const touched: Touched[] = [];
+  const directories = new Map<RepoPath, boolean>(steps.length > 0 ? [["", false]] : []);
+  for (const { path, held, wanted } of steps) {
+    const stats = held && disk.stat(path);
+    if (stats?.isFile()) touched.push({ path, stats, file: held, leaving: held?.mode !== wanted?.mode });
+    for (const directory of [...ancestors(path), ...(held ? [] : [path])])
+      directories.set(directory, directories.get(directory) || !wanted);
+    await disk.pause();
+  }
+  const found = new Set<RepoPath>();
+  for (const [path, leaving] of directories) {
+    // Look only under real directories, so that no symlink is followed.
+    const stats = path === "" || found.has(parentPath(path)) ? disk.stat(path) : null;
+    if (!stats?.isDirectory()) continue;
+    found.add(path);
+    touched.push({ path, stats, file: null, leaving });
+  }
+  return touched;
+}
+
 /**
  * Has git convert the files that need it into a scratch directory, and then runs `work`. So a failing filter stops the
  * write before it starts.
@@ -187,10 +211,10 @@ async function applySteps(
     if (wanted?.mode === GITLINK) {
       if (!(realParents(path) ? await stillHeld(step) : true)) return false;
       if (realParents(path) && step.held) removeFile(disk, path, () => true);
-      if (!makeDirectory(disk, path)) return false;
+      if (!(await makeDirectory(disk, path))) return false;
     } else if (wanted) {
-      if (!(await placeFile(disk, store, { path, entry: wanted, source: sourceOf(path), blob }, () => stillHeld(step))))
-        return false;
+      const placement = { path, entry: wanted, held: step.held, source: sourceOf(path), blob };
+      if (!(await placeFile(disk, store, placement, () => stillHeld(step)))) return false;
     } else if (realParents(path)) {
       if (!(await stillHeld(step))) return false;
       removeFile(disk, path, (directory) => directory === keep || (directory !== path && submodules.has(directory)));
