@@ -15,6 +15,7 @@ import {
   STOPPING,
 } from "../src/api/protocol.ts";
 import { explain, WaymarkError } from "../src/domain/errors.ts";
+import type { DeviceEvent } from "../src/domain/events.ts";
 import type { Call } from "../src/runtime/call.ts";
 import type { Device } from "../src/session/core/device.ts";
 import type { Handlers } from "./handlers/handler-group.ts";
@@ -32,6 +33,8 @@ export interface Backend {
 }
 
 const PROGRESS_EVERY_MS = 100;
+/** A listener that is this many events behind has stopped reading, and is cut off. */
+const MOST_UNSENT_EVENTS = 10_000;
 const ALWAYS_ANSWERED: string[] = ["ping", "shutdown"];
 
 const isOperation = (name: string): name is OperationName => Object.hasOwn(operations, name);
@@ -57,7 +60,23 @@ function satisfies(build: string, wanted: string | undefined): boolean {
   return version(build).localeCompare(version(wanted), "en", { numeric: true }) >= 0;
 }
 
-async function perform(backend: Backend, context: Context, call: Call): Promise<unknown> {
+/** Writes a result as JSON. That fails if the result is too long for a string, or too deep for this Node. */
+function serialise(result: unknown): string {
+  try {
+    return JSON.stringify(result ?? null);
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    throw new WaymarkError(
+      "answer-too-large",
+      "the operation was carried out, but its answer is too large or too deeply nested to send",
+      "ask for less at a time",
+      { cause: error },
+    );
+  }
+}
+
+/** Runs the requested operation, and returns its result as JSON. So a result that cannot be sent is a failure too. */
+async function perform(backend: Backend, context: Context, call: Call): Promise<string> {
   const name = context.req.param("name") ?? "";
   const always = ALWAYS_ANSWERED.includes(name);
   if (!always && !satisfies(backend.build, context.req.header(BUILD_HEADER))) {
@@ -88,8 +107,8 @@ async function perform(backend: Backend, context: Context, call: Call): Promise<
     );
 
   const started = performance.now();
-  const run = async (): Promise<unknown> =>
-    output.parse(await Reflect.apply(backend.handlers[name], null, [backend.device, request.data, call]));
+  const run = async (): Promise<string> =>
+    serialise(output.parse(await Reflect.apply(backend.handlers[name], null, [backend.device, request.data, call])));
   try {
     const result = await (always ? run() : backend.admit(call, run));
     backend.log.note(name, { ms: Math.round(performance.now() - started) });
@@ -110,14 +129,22 @@ function asLines(backend: Backend, context: Context, call: Pick<Call, "env" | "s
   let last = performance.now();
   let lines: ReadableStreamDefaultController<Uint8Array> | undefined;
   let open = true;
-  return new Promise((respond) => {
-    const send = (line: Line<unknown>, isLast = false): void => {
+  return new Promise((respond, fail) => {
+    const send = (json: string, isLast = false): void => {
       if (!open) return;
-      const text = `${JSON.stringify(line)}\n`;
+      const text = `${json}\n`;
       if (!lines) respond(new Response(isLast ? text : beginStream(), { headers }));
       lines?.enqueue(Buffer.from(text));
       if (isLast) lines?.close();
       open = !isLast;
+    };
+    // A note that cannot be sent is left out, so that it does not interrupt the operation.
+    const note = (line: Line<never>): void => {
+      try {
+        send(JSON.stringify(line));
+      } catch (error) {
+        backend.log.failure("note", error);
+      }
     };
     const beginStream = (): ReadableStream<Uint8Array> =>
       new ReadableStream({
@@ -131,15 +158,16 @@ function asLines(backend: Backend, context: Context, call: Pick<Call, "env" | "s
     const progress: Call["progress"] = (step) => {
       if (performance.now() - last < PROGRESS_EVERY_MS) return;
       last = performance.now();
-      send({ progress: step });
+      note({ progress: step });
     };
     const warn: Call["warn"] = (warning) => {
-      if (!warned.has(warning)) send({ warning });
+      if (!warned.has(warning)) note({ warning });
       warned.add(warning);
     };
     void perform(backend, context, { ...call, progress, warn })
-      .then((result) => ({ result }), failureOf)
-      .then((line) => send(line, true));
+      .then((result) => send(`{"result":${result}}`, true))
+      .catch((error: unknown) => send(JSON.stringify(failureOf(error)), true))
+      .catch((error: unknown) => (lines ? lines.error(error) : fail(error)));
   });
 }
 
@@ -164,9 +192,17 @@ export function routes(backend: Backend): Hono {
     context.header("content-type", "text/event-stream");
     context.header("cache-control", "no-store");
     return stream(context, async (events) => {
-      const unsubscribe = backend.device.subscribe((event) => void events.write(`data: ${JSON.stringify(event)}\n\n`));
-      await events.write(": listening\n\n");
-      await new Promise<void>((resolve) => events.onAbort(resolve));
+      const ended = new Promise<void>((resolve) => events.onAbort(resolve));
+      let unsent = 0;
+      const send = async (event: DeviceEvent): Promise<void> => {
+        if (++unsent > MOST_UNSENT_EVENTS) return events.abort();
+        await events.write(`data: ${JSON.stringify(event)}\n\n`);
+        unsent--;
+      };
+      // End the stream if an event cannot be sent, so that the listener knows that it has missed one.
+      const unsubscribe = backend.device.subscribe((event) => void send(event).catch(() => events.abort()));
+      void events.write(": listening\n\n");
+      await ended;
       unsubscribe();
     });
   });
@@ -174,12 +210,16 @@ export function routes(backend: Backend): Hono {
   app.post("/v1/:name", async (context) => {
     const call = { env: callerEnvironment(context.req.header(ENVIRONMENT_HEADER)), signal: context.req.raw.signal };
     if (context.req.header("accept")?.includes(LINES)) return asLines(backend, context, call);
-    try {
-      return Response.json(await perform(backend, context, { ...call, progress() {}, warn() {} }));
-    } catch (error) {
-      const failure = failureOf(error);
-      return context.json(failure, statusOf(failure.error));
-    }
+    const result = await perform(backend, context, { ...call, progress() {}, warn() {} }).catch((error: unknown) => {
+      // Hono hands only an `Error` to `onError`.
+      throw explain(error);
+    });
+    return new Response(result, { headers: { "content-type": "application/json" } });
+  });
+
+  app.onError((error, context) => {
+    const failure = failureOf(error);
+    return context.json(failure, statusOf(failure.error));
   });
 
   app.notFound((context) =>

@@ -15,6 +15,10 @@ export interface Target {
   headers: Record<string, string>;
 }
 
+const CHECK_EVERY_MS = 5000;
+/** Checks are counted, not timed, so that a client that was itself suspended does not blame the daemon. */
+const MOST_SILENT_CHECKS = 6;
+
 export const toError = ({ code, message, hint }: Failure): WaymarkError => new WaymarkError(code, message, hint);
 
 /** Whether the socket was reset. That happens only if the daemon closed it with some of the request unread. */
@@ -62,17 +66,64 @@ export function daemonDied(): WaymarkError {
   );
 }
 
+function daemonSilent(): WaymarkError {
+  return new WaymarkError(
+    "daemon-stuck",
+    `the daemon has answered nothing for ${(MOST_SILENT_CHECKS * CHECK_EVERY_MS) / 1000} seconds`,
+    "the operation may still finish; if `waymark status` gets no answer either, end the daemon's process, which loses nothing saved",
+  );
+}
+
+/**
+ * Pings the daemon while a request waits, and aborts `waiting` if it stops answering. An operation may take any time as
+ * long as the daemon is alive. Returns the function that ends the checks.
+ */
+function watchDaemon({ socket }: Target, waiting: AbortController): () => void {
+  let silent = 0;
+  let pinging: AbortController | undefined;
+  const ping = async (): Promise<void> => {
+    pinging = new AbortController();
+    for await (const _ of exchange({ socket, headers: {} }, "/v1/ping", "{}", pinging.signal)) silent = 0;
+  };
+  const timer = setInterval(() => {
+    if (++silent >= MOST_SILENT_CHECKS) waiting.abort(daemonSilent());
+    else if (!pinging)
+      void ping()
+        .catch(() => {})
+        .then(() => {
+          pinging = undefined;
+        });
+  }, CHECK_EVERY_MS);
+  return () => {
+    clearInterval(timer);
+    pinging?.abort();
+  };
+}
+
+function encodeRequest(input: object): string {
+  try {
+    const body = JSON.stringify(input);
+    if (Buffer.byteLength(body) > LARGEST_REQUEST) throw requestTooLarge();
+    return body;
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    throw new WaymarkError("usage", "the request is too large or too deeply nested to send", "send less at a time");
+  }
+}
+
 export async function post<Result>(
   target: Target,
   name: string,
   input: object,
   options: CallOptions = {},
 ): Promise<Result> {
-  const body = JSON.stringify(input);
-  if (Buffer.byteLength(body) > LARGEST_REQUEST) throw requestTooLarge();
+  const body = encodeRequest(input);
+  const waiting = new AbortController();
+  const signal = options.signal ? AbortSignal.any([options.signal, waiting.signal]) : waiting.signal;
+  const stopWatching = watchDaemon(target, waiting);
   let begun = false;
   try {
-    for await (const text of exchange(target, `/v1/${name}`, body, options.signal)) {
+    for await (const text of exchange(target, `/v1/${name}`, body, signal)) {
       begun = true;
       const line: Line<Result> = JSON.parse(text);
       if ("result" in line) return line.result;
@@ -81,8 +132,10 @@ export async function post<Result>(
       else options.onProgress?.(line.progress);
     }
   } catch (error) {
-    options.signal?.throwIfAborted();
+    signal.throwIfAborted();
     if (!begun || !isReset(error)) throw error;
+  } finally {
+    stopWatching();
   }
   throw daemonDied();
 }

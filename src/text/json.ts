@@ -22,5 +22,20 @@ export function isDeeperThan(most: number, value: unknown): boolean {
   return most === 0 || Object.values(value).some((inner) => isDeeperThan(most - 1, inner));
 }
 
+/** How deep a record of a transcript may be nested. Every version of Node, and every JSON tool, can write this much. */
+const DEEPEST_SHOWN = 200;
+const TOO_DEEP = "[cut: nested too deep to show]";
+
+/** Replaces, in place, whatever is nested too deep in a parsed value with a text that says so. Returns the value. */
+export function cutDeep(value: unknown, room = DEEPEST_SHOWN): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (room === 0) return TOO_DEEP;
+  for (const key of Object.keys(value)) {
+    const inner: unknown = Reflect.get(value, key);
+    if (cutDeep(inner, room - 1) !== inner) Reflect.set(value, key, TOO_DEEP);
+  }
+  return value;
+}
+
 export const toBase64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString("base64url");
 export const fromBase64 = (text: string): Uint8Array => Buffer.from(text, "base64url");
