@@ -2,6 +2,9 @@ import { codeOf } from "../../src/domain/errors.ts";
 import { unattended } from "../../src/runtime/call.ts";
 import { MINUTE, SECOND } from "../../src/runtime/durations.ts";
 import type { Device } from "../../src/session/core/device.ts";
+import { expiredAccess } from "../../src/session/state/access-table.ts";
+import { compactDefaultStores } from "../../src/session/upkeep/default-store.ts";
+import { markOvergrown } from "../../src/session/upkeep/overgrown.ts";
 import { captureIfChanged, tidy } from "../../src/session/upkeep/safety-net.ts";
 import type { Log } from "../machine/log.ts";
 
@@ -12,6 +15,8 @@ const THOROUGH_EVERY_MS = 20 * MINUTE;
 /** Where nothing can be watched, scans take at most a fiftieth of the time. */
 const SCAN_SHARE = 50;
 const TIDY_EVERY_MS = 10 * MINUTE;
+/** The wait after the daemon starts, and after a workspace gets another anchor, which may have linked new packs. */
+const TIDY_SOON_MS = 2 * SECOND;
 
 interface CaptureState {
   timer?: NodeJS.Timeout;
@@ -21,16 +26,20 @@ interface CaptureState {
   /** True if the last attempt to start a watcher failed. */
   unwatched: boolean;
   failure?: string;
+  /** The commit of the anchor that the workspace last had. */
+  anchor?: string | null;
   /** A check is under way. */
   busy: boolean;
 }
 
-/** Keeps each workspace watched, and takes an `auto` capture when one has changed and gone quiet. */
+/** Keeps each workspace watched, and takes an `auto` capture when one has changed and gone quiet. It also tidies. */
 export class CaptureSchedule {
   readonly #device: Device;
   readonly #log: Log;
   readonly #states = new Map<string, CaptureState>();
   #tidying: NodeJS.Timeout | undefined;
+  /** Rounds of tidying run one after another. */
+  #round = Promise.resolve();
   #stopped = false;
 
   constructor(device: Device, log: Log) {
@@ -41,8 +50,12 @@ export class CaptureSchedule {
       const state = this.#state(root);
       if (!state.busy && (!state.unwatched || state.failure)) this.#checkIn(root, 20, false);
     });
-    for (const { root } of device.workspaces.all()) this.#checkIn(root, 500, true);
-    this.#tidyIn(2 * SECOND);
+    for (const { root, anchor } of device.workspaces.all()) {
+      this.#state(root).anchor = anchor.commit;
+      this.#checkIn(root, 500, true);
+    }
+    device.subscribe((event) => event.type === "workspace" && this.#noteAnchor(event.path));
+    this.#tidyIn(TIDY_SOON_MS);
   }
 
   stop(): void {
@@ -60,6 +73,13 @@ export class CaptureSchedule {
     };
     this.#states.set(root, state);
     return state;
+  }
+
+  #noteAnchor(root: string): void {
+    const anchor = this.#device.workspaces.get(root)?.anchor.commit;
+    if (anchor === undefined || anchor === this.#state(root).anchor) return;
+    this.#state(root).anchor = anchor;
+    this.#tidyIn(TIDY_SOON_MS);
   }
 
   #quietMs(root: string): number {
@@ -110,13 +130,35 @@ export class CaptureSchedule {
     else this.#checkIn(root, THOROUGH_EVERY_MS, true);
   }
 
-  #tidyIn(ms: number): void {
-    this.#tidying = setTimeout(async () => {
-      const done = await tidy(this.#device).catch((error: unknown) => {
-        this.#log.failure("tidy", error);
-        return true;
+  #tidyIn(ms: number, survey = true): void {
+    clearTimeout(this.#tidying);
+    if (this.#stopped) return;
+    const timer = setTimeout(() => {
+      this.#round = this.#round.then(async () => {
+        const done = await this.#tidy(survey);
+        // Another round may have been asked for meanwhile.
+        if (this.#tidying === timer) this.#tidyIn(done ? TIDY_EVERY_MS : SECOND, done);
       });
-      if (!this.#stopped) this.#tidyIn(done ? TIDY_EVERY_MS : SECOND);
     }, ms);
+    this.#tidying = timer;
+  }
+
+  /** Returns false if the device was busy. The survey runs beside other work, and is not repeated for another try. */
+  async #tidy(survey: boolean): Promise<boolean> {
+    const device = this.#device;
+    const attempt = async <Result>(work: () => Promise<Result>): Promise<Result | undefined> => {
+      try {
+        return this.#stopped ? undefined : await work();
+      } catch (error) {
+        this.#log.failure("tidy", error);
+        return undefined;
+      }
+    };
+    if (survey) {
+      await attempt(() => device.collectionLock.shared(() => markOvergrown(device)));
+      await attempt(() => device.collectionLock.shared(() => compactDefaultStores(device)));
+      await attempt(async () => device.database.write(await expiredAccess(device.database, device.clock.now())));
+    }
+    return (await attempt(() => tidy(device))) ?? true;
   }
 }

@@ -1,21 +1,22 @@
-import { readdir, stat } from "node:fs/promises";
-import { join } from "node:path";
-import type { Oid } from "../../domain/ids.ts";
+import { basename } from "node:path";
+import type { Oid, SessionId } from "../../domain/ids.ts";
 import type { ObjectStore } from "../../git/objects/object-store.ts";
-import { collect } from "../../git/packs/packs.ts";
 import { DAY } from "../../runtime/durations.ts";
 import type { LocalObjects } from "../../sync/local-objects.ts";
-import { sameContents } from "../../timeline/facts.ts";
+import { type Contents, sameContents } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { treesOf } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
 import type { Capture } from "../state/captures.ts";
 import type { TimelineLocation } from "../state/workspace-record.ts";
+import { collectObjects } from "./overgrown.ts";
 import { markUntidy, releaseUnwanted, UNTIDY } from "./unwanted.ts";
 
-const MOST_PACKS = 60;
-/** Larger packs come from bulk work, and merging them would cost much and gain little. */
-const SMALL_PACK = 2 ** 19;
+/**
+ * The latest snapshot of each workspace that takes no `auto` captures. Collection keeps it, because the next snapshot
+ * would write it again, and so cause the next collection.
+ */
+const uncaptured = new WeakMap<ObjectStore, Map<string, { session: SessionId; contents: Contents }>>();
 
 /** Takes an `auto` capture if the workspace holds something that neither its position nor its last capture does. */
 export async function captureIfChanged(
@@ -24,7 +25,11 @@ export async function captureIfChanged(
 ): Promise<Capture | null> {
   const { device, session, root } = workspace;
   const { contents } = await workspace.snapshot(options);
-  if (!device.settings.orDefaults(root).captures.auto || sameContents(contents, workspace.saved)) return null;
+  const { auto } = device.settings.orDefaults(root).captures;
+  const snapshots = uncaptured.get(session.objects) ?? new Map();
+  if (auto) snapshots.delete(root);
+  else uncaptured.set(session.objects, snapshots.set(root, { session: session.id, contents }));
+  if (!auto || sameContents(contents, workspace.saved)) return null;
   const last = await device.captures.latest(session.id, root);
   if (last && sameContents(last.contents, contents)) return null;
   const capture = workspace.capture("auto", "Automatic capture", contents);
@@ -48,9 +53,6 @@ export function expired(captures: Capture[], now: number, keep: { days: number; 
     });
 }
 
-/** Each object store's `written` count when it was last collected. */
-const writtenBefore = new WeakMap<ObjectStore, number>();
-
 /**
  * Deletes expired captures, and then the objects that nothing refers to in each store marked untidy. Returns false,
  * having done nothing, if the device is busy.
@@ -72,8 +74,7 @@ export function tidy(device: Device): Promise<boolean> {
       const header = (await device.spaces.get(space)?.replica.catalogue())?.session(session);
       if (!header) return;
       const localObjects = await device.localObjects(space, header);
-      if (freed || (!kept.has(localObjects) && (await isCluttered(localObjects.objects, settings.budget))))
-        changes.push(markUntidy(device, space, header));
+      if (freed) changes.push(markUntidy(device, space, header));
       const set = kept.get(localObjects) ?? new Set();
       for (const tree of trees) if (tree) set.add(tree);
       kept.set(localObjects, set);
@@ -91,6 +92,9 @@ export function tidy(device: Device): Promise<boolean> {
     }
     await device.database.write(changes);
 
+    const strays: Capture[] = [];
+    for (const capture of captures)
+      if (!gone.has(capture) && !(await device.localObjectsAt(capture))) strays.push(capture);
     const failures: unknown[] = [];
     const marks = new Map<LocalObjects, string[]>();
     for (const [key, mark] of await device.table(UNTIDY).entries()) {
@@ -101,8 +105,9 @@ export function tidy(device: Device): Promise<boolean> {
     for (const [localObjects, keys] of marks) {
       const { trees, ranges } = await localObjects.roots();
       try {
-        await collect(localObjects.objects, { trees: [...trees, ...(kept.get(localObjects) ?? [])], ranges });
-        writtenBefore.set(localObjects.objects, localObjects.objects.written);
+        const { objects } = localObjects;
+        for (const tree of await unlistedTrees(device, objects, strays)) trees.push(tree);
+        await collectObjects(device, objects, { trees: [...trees, ...(kept.get(localObjects) ?? [])], ranges });
         await device.database.write(keys.map((key) => device.table(UNTIDY).delete(key)));
       } catch (error) {
         failures.push(error);
@@ -113,15 +118,15 @@ export function tidy(device: Device): Promise<boolean> {
 }
 
 /**
- * Whether an object store is worth collecting although nothing in it was deleted: it has many packs, or much was
- * written to it. Snapshots that were never kept, such as those of `status`, leave garbage too.
+ * Returns the trees in a store that nothing lists for it but that must stay: those of `strays`, which are captures
+ * whose session is not in the catalogue, and the `uncaptured` snapshots of open workspaces.
  */
-async function isCluttered(objects: ObjectStore, budget: number): Promise<boolean> {
-  if (objects.written - (writtenBefore.get(objects) ?? 0) > budget) return true;
-  const folder = join(objects.objects, "pack");
-  const packs = (await readdir(folder)).filter((name) => name.endsWith(".pack"));
-  if (packs.length <= MOST_PACKS) return false;
-  const sizes = await Promise.all(packs.map(async (name) => (await stat(join(folder, name))).size));
-  // Many packs slow git down: it keeps each one open, and searches all of them for an object that it lacks.
-  return packs.length > 10 * MOST_PACKS || sizes.filter((size) => size < SMALL_PACK).length > MOST_PACKS;
+async function unlistedTrees(device: Device, objects: ObjectStore, strays: Capture[]): Promise<Oid[]> {
+  const trees = strays
+    .filter(({ space }) => basename(objects.path).startsWith(space))
+    .flatMap(({ contents, context }) => [...treesOf(contents), ...(context ? [context] : [])]);
+  for (const [root, { session, contents }] of uncaptured.get(objects) ?? [])
+    if (device.workspaces.get(root)?.session === session) trees.push(...treesOf(contents));
+  const present = await Promise.all(trees.map((tree) => objects.has(tree)));
+  return trees.filter((_, at) => present[at]);
 }

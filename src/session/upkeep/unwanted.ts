@@ -8,8 +8,11 @@ import { SessionHeader } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 
 /** An object store that may hold garbage, and the trees in it that may no longer be wanted. */
-const Untidy = SessionHeader.pick({ project: true, format: true }).extend({ space: SpaceId, trees: z.array(Oid) });
-type Untidy = z.infer<typeof Untidy>;
+export const Untidy = SessionHeader.pick({ project: true, format: true }).extend({
+  space: SpaceId,
+  trees: z.array(Oid),
+});
+export type Untidy = z.infer<typeof Untidy>;
 
 export const UNTIDY = defineTable({ name: "untidy", owner: "upkeep", scope: "space", row: Untidy });
 
@@ -20,7 +23,7 @@ export const UNTIDY = defineTable({ name: "untidy", owner: "upkeep", scope: "spa
 export function markUntidy(
   device: Device,
   space: SpaceId,
-  { project, format }: SessionHeader,
+  { project, format }: Pick<SessionHeader, "project" | "format">,
   trees: Oid[] = [],
 ): Change {
   return device.table(UNTIDY).put(trees.length > 0 ? randomHex(16) : `${space}-${project}-${format}`, {

@@ -13,6 +13,10 @@ export const defineCommand: DefineCommand = (define, terminal) => {
       columns([
         ["files on this device", formatBytes(device.objects), `captures: about ${formatBytes(device.captures)}`],
         ["timelines on this device", formatBytes(device.state), ""],
+        ["default stores", formatBytes(device.stores), ""],
+        ["terminal recordings", formatBytes(device.recordings), ""],
+        ["logs and the rest", formatBytes(device.logs + device.other), ""],
+        ["all on this device", formatBytes(device.total), `not counting ${formatBytes(device.shared)} shared with git`],
         ...spaces.map(({ name, objects, bytes }) => [
           `store of ${name}`,
           bytes === null ? "unknown" : formatBytes(bytes),
