@@ -1,4 +1,4 @@
-import { connect } from "node:net";
+import { connect, type Socket } from "node:net";
 import { codeOf, WaymarkError } from "../domain/errors.ts";
 import type { Progress } from "../runtime/call.ts";
 import type { Failure } from "./fields/operation.ts";
@@ -37,11 +37,13 @@ export async function* exchange(
   path: string,
   body: string | null,
   signal?: AbortSignal,
+  onConnect?: (stream: Socket) => void,
 ): AsyncGenerator<string, void> {
   const fields = { ...headers, host: "localhost", accept: LINES, "content-length": Buffer.byteLength(body ?? "") };
   const head = Object.entries(fields).map(([name, value]) => `${name}: ${value}\r\n`);
   signal?.throwIfAborted();
   const stream = connect({ path: socket, signal }).setEncoding("utf8");
+  onConnect?.(stream);
   stream.write(`${body === null ? "GET" : "POST"} ${path} HTTP/1.0\r\n${head.join("")}\r\n${body ?? ""}`);
   let inBody = false;
   let rest = "";
@@ -75,10 +77,10 @@ function daemonSilent(): WaymarkError {
 }
 
 /**
- * Pings the daemon while a request waits, and aborts `waiting` if it stops answering. An operation may take any time as
- * long as the daemon is alive. Returns the function that ends the checks.
+ * Pings the daemon while a request waits, and fails the request's stream if it stops answering. An operation may take
+ * any time as long as the daemon is alive.
  */
-function watchDaemon({ socket }: Target, waiting: AbortController): () => void {
+function watchDaemon({ socket }: Target, waiting: Socket): void {
   let silent = 0;
   let pinging: AbortController | undefined;
   const ping = async (): Promise<void> => {
@@ -86,7 +88,7 @@ function watchDaemon({ socket }: Target, waiting: AbortController): () => void {
     for await (const _ of exchange({ socket, headers: {} }, "/v1/ping", "{}", pinging.signal)) silent = 0;
   };
   const timer = setInterval(() => {
-    if (++silent >= MOST_SILENT_CHECKS) waiting.abort(daemonSilent());
+    if (++silent >= MOST_SILENT_CHECKS) waiting.destroy(daemonSilent());
     else if (!pinging)
       void ping()
         .catch(() => {})
@@ -94,10 +96,10 @@ function watchDaemon({ socket }: Target, waiting: AbortController): () => void {
           pinging = undefined;
         });
   }, CHECK_EVERY_MS);
-  return () => {
+  waiting.once("close", () => {
     clearInterval(timer);
     pinging?.abort();
-  };
+  });
 }
 
 function encodeRequest(input: object): string {
@@ -118,12 +120,10 @@ export async function post<Result>(
   options: CallOptions = {},
 ): Promise<Result> {
   const body = encodeRequest(input);
-  const waiting = new AbortController();
-  const signal = options.signal ? AbortSignal.any([options.signal, waiting.signal]) : waiting.signal;
-  const stopWatching = watchDaemon(target, waiting);
+  const watch = (stream: Socket): void => watchDaemon(target, stream);
   let begun = false;
   try {
-    for await (const text of exchange(target, `/v1/${name}`, body, signal)) {
+    for await (const text of exchange(target, `/v1/${name}`, body, options.signal, watch)) {
       begun = true;
       const line: Line<Result> = JSON.parse(text);
       if ("result" in line) return line.result;
@@ -132,10 +132,8 @@ export async function post<Result>(
       else options.onProgress?.(line.progress);
     }
   } catch (error) {
-    signal.throwIfAborted();
+    options.signal?.throwIfAborted();
     if (!begun || !isReset(error)) throw error;
-  } finally {
-    stopWatching();
   }
   throw daemonDied();
 }
