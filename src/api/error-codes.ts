@@ -7,6 +7,7 @@ export type KnownErrorCode =
   | "ambiguous-session"
   | "ambiguous-space"
   | "anchor-missing"
+  | "answer-too-large"
   | "bad-anchor"
   | "bad-branch"
   | "bad-export"

@@ -108,7 +108,7 @@ async function classifyBlobs(
  * Returns the log objects that can be deleted, because a good, longer segment holds their entries too. Rewrites the
  * others if they still hold updates of an erased session.
  */
-async function compactedLogs({ logs }: SpaceSync, store: Store, dryRun: boolean): Promise<StoredObject[]> {
+export async function compactedLogs({ logs }: SpaceSync, store: Store, dryRun: boolean): Promise<StoredObject[]> {
   const listed = await store.list("log/");
   const covered: StoredObject[] = [];
   for (const log of await logs.cursors()) {

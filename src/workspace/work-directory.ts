@@ -9,6 +9,7 @@ import { ignoresCase } from "../git/repository/work-tree.ts";
 import type { Call } from "../runtime/call.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type Contents, sameContents } from "../timeline/facts.ts";
+import type { AccessStorage } from "./access-memory.ts";
 import { scan, widen } from "./candidates.ts";
 import type { FileChange } from "./changes.ts";
 import { Disk } from "./disk.ts";
@@ -21,6 +22,7 @@ import { type ScopeDependencies, Scopes, type TrackingOverrides } from "./scopes
 import { overridesAfterWrite, stillShielded, toShield } from "./tracking-overrides.ts";
 import type { WatchQueue } from "./watch-queue.ts";
 import { Watcher } from "./watcher.ts";
+import { makeRoot } from "./write-file.ts";
 import { type WriteOrder, writeLayout } from "./write-layout.ts";
 
 interface DirectoryOptions {
@@ -29,6 +31,7 @@ interface DirectoryOptions {
   store: ObjectStore;
   clock: Clock;
   queue: WatchQueue;
+  access?: AccessStorage;
   /** Directories that are never part of a workspace, such as Waymark's own home. */
   excluded(): string[];
   /** Called at each event from the watcher. */
@@ -80,7 +83,7 @@ export class WorkDirectory {
   constructor(options: DirectoryOptions) {
     this.root = options.root;
     this.#options = options;
-    this.#disk = new Disk(options.root, options.clock);
+    this.#disk = new Disk(options.root, options.clock, options.access);
     this.#generation = options.store.generation;
   }
 
@@ -114,6 +117,7 @@ export class WorkDirectory {
       const scanned = thorough || !watched;
       const findings = scanned ? await this.#fromScan(basis, call) : watched;
       this.#last = { basis, findings };
+      this.#disk.rememberAccess();
       return {
         contents: findings.contents,
         skipped: [...findings.skipped.values(), ...(await this.#leftOut(findings.contents))],
@@ -164,6 +168,11 @@ export class WorkDirectory {
       this.#forget();
       throw error;
     }
+  }
+
+  /** See `makeRoot`. */
+  make(): Promise<void> {
+    return makeRoot(this.#disk);
   }
 
   /** See `toShield`. */
@@ -244,6 +253,7 @@ export class WorkDirectory {
   }
 
   async #openScopes(anchor: Oid): Promise<Scopes> {
+    await this.#disk.access.load();
     await this.#scopes?.reloadRules();
     this.#last = null;
     this.#scopes = await Scopes.open(this.#dependencies(), anchor, this.#scopes);

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { closeSync, openSync, readSync } from "node:fs";
 import type * as z from "zod";
+import { cutDeep } from "../../text/json.ts";
 import { decodeText, encodingOf } from "../../text/text-file.ts";
 import type { Line } from "../contract/adapter.ts";
 
@@ -20,10 +21,10 @@ export function utf8Of(bytes: Uint8Array): Buffer {
   return wide ? Buffer.from(decodeText(bytes)) : bufferOf(bytes);
 }
 
-/** Parses JSON, or returns undefined if the text is not JSON. */
+/** Parses JSON, or returns undefined if the text is not JSON. What is nested too deep to write again is cut. */
 export function parseJson(text: string): unknown {
   try {
-    return JSON.parse(text.trim());
+    return cutDeep(JSON.parse(text.trim()));
   } catch {
     return undefined;
   }

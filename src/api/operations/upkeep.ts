@@ -44,7 +44,17 @@ export const upkeepOperations = {
     "How much this device and each store hold",
     {},
     z.object({
-      device: z.object({ objects: Bytes, captures: Bytes.describe("About this much of `objects`"), state: Bytes }),
+      device: z.object({
+        objects: Bytes,
+        captures: Bytes.describe("About this much of `objects`"),
+        state: Bytes,
+        stores: Bytes.describe("The default stores, which `spaces` lists too"),
+        recordings: Bytes,
+        logs: Bytes,
+        other: Bytes,
+        shared: Bytes.describe("Hard links to repositories' files. They take no disk, and are in no other figure"),
+        total: Bytes.describe("All the disk that only Waymark keeps in use on this device, as `du` counts it"),
+      }),
       spaces: z.array(z.object({ name: z.string(), objects: z.int().nullable(), bytes: Bytes.nullable() })),
     }),
   ),

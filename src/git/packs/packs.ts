@@ -1,4 +1,4 @@
-import { mkdtemp, open, readdir, rename, rm, stat, writeFile } from "node:fs/promises";
+import { mkdtemp, open, readdir, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { codeOf, messageOf } from "../../domain/errors.ts";
 import { Oid } from "../../domain/ids.ts";
@@ -80,12 +80,17 @@ export async function* packRange(git: ObjectStore["git"], range: CommitRange): A
  * Deletes every object that the roots do not reach, except in packs still shared with a repository, which
  * cost nothing. Nothing else may use the store meanwhile. If any root is incomplete, nothing is deleted.
  */
-export async function collect(store: ObjectStore, { trees, ranges }: Roots): Promise<void> {
+export async function collect(
+  store: ObjectStore,
+  { trees, ranges }: Roots,
+  isShared: (pack: string) => boolean = () => false,
+): Promise<void> {
   await store.journal.empty();
   const folder = join(store.objects, "pack");
   const files = await readdir(folder);
-  const shared = new Set<string>();
-  for (const file of files) if (file.endsWith(".pack") && (await stat(join(folder, file))).nlink > 1) shared.add(file);
+  const shared = new Set(
+    files.filter((file) => isShared(join(folder, file)) && files.includes(file.replace(/pack$/, "idx"))),
+  );
 
   const lists = [
     await store.git.run(["rev-list", "--objects", "--stdin"], { input: trees.map((oid) => `${oid}\n`).join("") }),

@@ -1,4 +1,3 @@
-import { mkdir } from "node:fs/promises";
 import type { Change } from "../../database/database.ts";
 import { explain, WaymarkError } from "../../domain/errors.ts";
 import type { CaptureId, CheckpointId, Oid } from "../../domain/ids.ts";
@@ -65,7 +64,7 @@ export async function checkOut(workspace: Workspace, plan: CheckoutPlan): Promis
 async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<CheckoutResult> {
   const { device, session, directory, call, root } = workspace;
   const { action, position, anchor, contents } = plan;
-  await mkdir(root, { recursive: true });
+  await directory.make();
   const current = plan.from ?? (await workspace.snapshot()).contents;
   const from = workspace.layout(current);
   const origin = device.workspaces.bind(workspace.record, session, call);

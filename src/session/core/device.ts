@@ -16,6 +16,7 @@ import { directoryOf } from "../../store/location.ts";
 import type { StoreOpener } from "../../store/open.ts";
 import { LocalObjects } from "../../sync/local-objects.ts";
 import type { SessionHeader } from "../../timeline/facts.ts";
+import { ACCESS } from "../state/access-table.ts";
 import { CAPTURES, Captures } from "../state/captures.ts";
 import { CollectionLock } from "../state/collection-lock.ts";
 import { realPath } from "../state/paths.ts";
@@ -53,6 +54,7 @@ const CORE_TABLES = [
   UNDO_STEPS,
   CAPTURES,
   LEFT_MERGES,
+  ACCESS,
 ];
 
 /**
@@ -100,7 +102,7 @@ export class Device {
     this.settings = new SettingsFiles(home);
     this.spaces = new Spaces(this);
     this.workspaces = new Workspaces(this, registry, gitHomes);
-    this.directories = new WorkDirectories({ home, clock, gitHomes, excluded: () => this.#ownFolders() });
+    this.directories = new WorkDirectories({ home, database, clock, gitHomes, excluded: () => this.#ownFolders() });
     this.captures = new Captures(database);
     this.undoLog = new UndoLog(database);
   }

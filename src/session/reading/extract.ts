@@ -42,7 +42,7 @@ export async function extract(
     const written =
       isSafePath(path) &&
       (entry.mode === GITLINK
-        ? makeDirectory(disk, path)
+        ? await makeDirectory(disk, path)
         : await placeFile(disk, objects, { path, entry, source: null }, isFree));
     if (!written) {
       throw new WaymarkError(

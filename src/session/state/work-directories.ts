@@ -1,14 +1,17 @@
 import { join } from "node:path";
+import type { Database } from "../../database/database.ts";
 import type { ObjectStore } from "../../git/objects/object-store.ts";
 import type { Git } from "../../git/process/git.ts";
 import type { GitHomes } from "../../git/process/git-home.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import { WatchQueue } from "../../workspace/watch-queue.ts";
 import { WorkDirectory } from "../../workspace/work-directory.ts";
+import { accessStorage } from "./access-table.ts";
 import type { WorkspaceRecord } from "./workspace-record.ts";
 
 interface WorkDirectoriesOptions {
   home: string;
+  database: Database;
   clock: Clock;
   gitHomes: GitHomes;
   /** The folders that no snapshot may include. */
@@ -49,7 +52,8 @@ export class WorkDirectories {
     const onEvent = (): void => {
       for (const listener of this.#editListeners) listener(root);
     };
-    const directory = new WorkDirectory({ root, git, store, clock, queue: this.#queue, excluded, onEvent });
+    const access = accessStorage(this.#options.database, clock, root);
+    const directory = new WorkDirectory({ root, git, store, clock, queue: this.#queue, access, excluded, onEvent });
     this.#open.set(root, { store, git, directory });
     return directory;
   }

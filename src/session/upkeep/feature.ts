@@ -1,10 +1,11 @@
 import { StoredParcels } from "../../sync/stored-parcels.ts";
 import type { Feature } from "../core/feature.ts";
+import { COLLECTED_SIZES } from "./overgrown.ts";
 import { markUntidy, UNTIDY } from "./unwanted.ts";
 
 /** When a session is erased, marks its trees so that the next `tidy` frees their objects. */
 export const upkeepFeature: Feature = {
-  tables: [UNTIDY],
+  tables: [UNTIDY, COLLECTED_SIZES],
   async onErase({ device, session }) {
     if (!session) return [];
     const uploads = new StoredParcels(session.timeline, new Set()).wanted(() => false);
