@@ -1,4 +1,4 @@
-import { connect } from "node:net";
+import { connect, type Socket } from "node:net";
 import { codeOf, WaymarkError } from "../domain/errors.ts";
 import type { Progress } from "../runtime/call.ts";
 import type { Failure } from "./fields/operation.ts";
@@ -14,6 +14,10 @@ export interface Target {
   socket: string;
   headers: Record<string, string>;
 }
+
+const CHECK_EVERY_MS = 5000;
+/** Checks are counted, not timed, so that a client that was itself suspended does not blame the daemon. */
+const MOST_SILENT_CHECKS = 6;
 
 export const toError = ({ code, message, hint }: Failure): WaymarkError => new WaymarkError(code, message, hint);
 
@@ -33,11 +37,13 @@ export async function* exchange(
   path: string,
   body: string | null,
   signal?: AbortSignal,
+  onConnect?: (stream: Socket) => void,
 ): AsyncGenerator<string, void> {
   const fields = { ...headers, host: "localhost", accept: LINES, "content-length": Buffer.byteLength(body ?? "") };
   const head = Object.entries(fields).map(([name, value]) => `${name}: ${value}\r\n`);
   signal?.throwIfAborted();
   const stream = connect({ path: socket, signal }).setEncoding("utf8");
+  onConnect?.(stream);
   stream.write(`${body === null ? "GET" : "POST"} ${path} HTTP/1.0\r\n${head.join("")}\r\n${body ?? ""}`);
   let inBody = false;
   let rest = "";
@@ -62,17 +68,62 @@ export function daemonDied(): WaymarkError {
   );
 }
 
+function daemonSilent(): WaymarkError {
+  return new WaymarkError(
+    "daemon-stuck",
+    `the daemon has answered nothing for ${(MOST_SILENT_CHECKS * CHECK_EVERY_MS) / 1000} seconds`,
+    "the operation may still finish; if `waymark status` gets no answer either, end the daemon's process, which loses nothing saved",
+  );
+}
+
+/**
+ * Pings the daemon while a request waits, and fails the request's stream if it stops answering. An operation may take
+ * any time as long as the daemon is alive.
+ */
+function watchDaemon({ socket }: Target, waiting: Socket): void {
+  let silent = 0;
+  let pinging: AbortController | undefined;
+  const ping = async (): Promise<void> => {
+    pinging = new AbortController();
+    for await (const _ of exchange({ socket, headers: {} }, "/v1/ping", "{}", pinging.signal)) silent = 0;
+  };
+  const timer = setInterval(() => {
+    if (++silent >= MOST_SILENT_CHECKS) waiting.destroy(daemonSilent());
+    else if (!pinging)
+      void ping()
+        .catch(() => {})
+        .then(() => {
+          pinging = undefined;
+        });
+  }, CHECK_EVERY_MS);
+  waiting.once("close", () => {
+    clearInterval(timer);
+    pinging?.abort();
+  });
+}
+
+function encodeRequest(input: object): string {
+  try {
+    const body = JSON.stringify(input);
+    if (Buffer.byteLength(body) > LARGEST_REQUEST) throw requestTooLarge();
+    return body;
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    throw new WaymarkError("usage", "the request is too large or too deeply nested to send", "send less at a time");
+  }
+}
+
 export async function post<Result>(
   target: Target,
   name: string,
   input: object,
   options: CallOptions = {},
 ): Promise<Result> {
-  const body = JSON.stringify(input);
-  if (Buffer.byteLength(body) > LARGEST_REQUEST) throw requestTooLarge();
+  const body = encodeRequest(input);
+  const watch = (stream: Socket): void => watchDaemon(target, stream);
   let begun = false;
   try {
-    for await (const text of exchange(target, `/v1/${name}`, body, options.signal)) {
+    for await (const text of exchange(target, `/v1/${name}`, body, options.signal, watch)) {
       begun = true;
       const line: Line<Result> = JSON.parse(text);
       if ("result" in line) return line.result;

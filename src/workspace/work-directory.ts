@@ -9,6 +9,7 @@ import { ignoresCase } from "../git/repository/work-tree.ts";
 import type { Call } from "../runtime/call.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type Contents, sameContents } from "../timeline/facts.ts";
+import type { AccessStorage } from "./access-memory.ts";
 import { scan, widen } from "./candidates.ts";
 import type { FileChange } from "./changes.ts";
 import { Disk } from "./disk.ts";
@@ -27,6 +28,7 @@ import {
 } from "./tracking-overrides.ts";
 import type { WatchQueue } from "./watch-queue.ts";
 import { Watcher } from "./watcher.ts";
+import { makeRoot } from "./write-file.ts";
 import { type WriteOrder, writeLayout } from "./write-layout.ts";
 
 interface DirectoryOptions {
@@ -35,6 +37,7 @@ interface DirectoryOptions {
   store: ObjectStore;
   clock: Clock;
   queue: WatchQueue;
+  access?: AccessStorage;
   /** Directories that are never part of a workspace, such as Waymark's own home. */
   excluded(): string[];
   /** Called at each event from the watcher. */
@@ -87,7 +90,7 @@ export class WorkDirectory {
   constructor(options: DirectoryOptions) {
     this.root = options.root;
     this.#options = options;
-    this.#disk = new Disk(options.root, options.clock);
+    this.#disk = new Disk(options.root, options.clock, options.access);
     this.#generation = options.store.generation;
   }
 
@@ -127,6 +130,7 @@ export class WorkDirectory {
       const findings = scanned ? await this.#fromScan(basis, call) : watched;
       this.#last = { basis, findings };
       this.#withheld = [...findings.skipped].flatMap(([path, { kind }]) => (kind === "was-ignored" ? [path] : []));
+      this.#disk.rememberAccess();
       return {
         contents: findings.contents,
         skipped: [...findings.skipped.values(), ...(await this.#leftOut(findings.contents))],
@@ -177,6 +181,11 @@ export class WorkDirectory {
       this.#forget();
       throw error;
     }
+  }
+
+  /** See `makeRoot`. */
+  make(): Promise<void> {
+    return makeRoot(this.#disk);
   }
 
   /** See `protectionBeforeWrite`. */
@@ -271,6 +280,7 @@ export class WorkDirectory {
   }
 
   async #openScopes(anchor: Oid): Promise<Scopes> {
+    await this.#disk.access.load();
     await this.#scopes?.reloadRules();
     this.#last = null;
     this.#scopes = await Scopes.open(this.#dependencies(), anchor, this.#scopes);

@@ -17,6 +17,7 @@ import { directoryOf } from "../../store/location.ts";
 import type { StoreOpener } from "../../store/open.ts";
 import { LocalObjects } from "../../sync/local-objects.ts";
 import type { SessionHeader } from "../../timeline/facts.ts";
+import { ACCESS } from "../state/access-table.ts";
 import { CAPTURES, Captures } from "../state/captures.ts";
 import { CLOSED_DIRECTORIES } from "../state/closed-directories.ts";
 import { CollectionLock } from "../state/collection-lock.ts";
@@ -60,6 +61,7 @@ const CORE_TABLES = [
   CLOSED_DIRECTORIES,
   LEFT_MERGES,
   UNCOPIED_PROJECTS,
+  ACCESS,
 ];
 
 /**
@@ -108,7 +110,7 @@ export class Device {
     this.settings = new SettingsFiles(home);
     this.spaces = new Spaces(this);
     this.workspaces = new Workspaces(this, registry, gitHomes);
-    this.directories = new WorkDirectories({ home, clock, gitHomes, excluded: () => this.#ownFolders() });
+    this.directories = new WorkDirectories({ home, database, clock, gitHomes, excluded: () => this.#ownFolders() });
     this.captures = new Captures(database);
     this.keptWork = new KeptWork(database, (name, format) => this.#openObjects(name, format));
     this.undoLog = new UndoLog(database);

@@ -54,7 +54,7 @@ export async function writeFiles(
     const written =
       isSafePath(path) &&
       (entry.mode === GITLINK
-        ? makeDirectory(disk, path)
+        ? await makeDirectory(disk, path)
         : await placeFile(disk, objects, { path, entry, source: null }, isFree));
     if (!written) {
       throw new WaymarkError(
