@@ -6,10 +6,11 @@ import { replaceFile } from "../runtime/durable-files.ts";
 import { type Adapter, type Launch, SUBAGENTS } from "./contract/adapter.ts";
 import type { AgentWorkspace, Located, Stored } from "./conversation-files.ts";
 import { isSafeId, within } from "./files/folders.ts";
-import { firstOf, linesOf, parseJson, spansOf, utf8Of, wholeLines, withRecord } from "./files/jsonl.ts";
+import { firstOf, linesOf, utf8Of, wholeLines, withRecord } from "./files/jsonl.ts";
 import { replaceIdAndPaths } from "./id-and-paths.ts";
 import { mainOf } from "./read.ts";
 import { type AgentName, adapterOf, isResumable, titleOf } from "./registry.ts";
+import { withoutSettingsOrInstructions } from "./strip.ts";
 
 export interface Rebuilt extends Located {
   /** The argv that resumes it, to be run in `cwd`. */
@@ -50,18 +51,6 @@ function subagentsOf(adapter: Adapter, { files }: Stored): Map<string, Buffer> {
     kept.set(path, isTranscript ? wholeLines(utf8Of(bytes)) : utf8Of(bytes));
   }
   return kept;
-}
-
-function withoutSettings(adapter: Adapter, bytes: Buffer): Buffer {
-  const strip = adapter.withoutSettings;
-  if (!strip) return bytes;
-  const lines = [...spansOf(bytes)].flatMap((span) => {
-    const record = parseJson(bytes.toString("utf8", ...span));
-    const kept = strip(record);
-    if (kept === record) return bytes.subarray(...span);
-    return kept === null ? [] : Buffer.from(`${JSON.stringify(kept)}\n`);
-  });
-  return Buffer.concat(lines);
 }
 
 async function writePrivate(path: string, bytes: Buffer): Promise<void> {
@@ -114,8 +103,11 @@ export async function rebuildConversation(
   const folder = adapter.subagentFolder?.(transcript, id);
   if (folder)
     for (const [path, bytes] of subagents)
-      await writePrivate(join(folder, path), replaceIdAndPaths(withoutSettings(adapter, bytes), replacements));
-  const rebuilt = replaceIdAndPaths(withoutSettings(adapter, main), replacements);
+      await writePrivate(
+        join(folder, path),
+        replaceIdAndPaths(withoutSettingsOrInstructions(agent, bytes), replacements),
+      );
+  const rebuilt = replaceIdAndPaths(withoutSettingsOrInstructions(agent, main), replacements);
   await writePrivate(transcript, trailer ? withRecord(rebuilt, trailer) : rebuilt);
   const located = { origin: { agent, id, root, directory }, transcript, cwd };
   return { ...located, command: resumeCommand(located) };

@@ -18,6 +18,7 @@ import {
   type TreeNode,
   timeOf,
 } from "../parsing/entries.ts";
+import { fieldOf, isFields, withoutFields } from "../parsing/records.ts";
 import { withHooks, withMcpServer } from "../settings/json-settings.ts";
 
 const Block = z.object({
@@ -68,8 +69,32 @@ const Header = z.object({
   systemPayload: z.never().optional(),
   message: z.object({ parts: z.never().optional() }).optional(),
 });
-const Setting = z.object({ type: z.enum(["permission-mode", "worktree-state"]) });
+const Setting = z.object({ type: z.enum(["permission-mode", "worktree-state", "agent-setting"]) });
 const SubagentMeta = z.object({ toolUseId: z.string() });
+
+/**
+ * The attachments that are part of the history. The rest are what Claude Code told its model about this device: the
+ * system prompt, CLAUDE.md, memory, skills and the output of hooks. It attaches those again when it finds them missing.
+ */
+const HISTORY = new Set<unknown>([
+  "queued_command",
+  "file",
+  "directory",
+  "already_read_file",
+  "compact_file_reference",
+  "pdf_reference",
+  "edited_text_file",
+  "edited_image_file",
+  "selected_lines_in_ide",
+  "opened_file_in_ide",
+  "mcp_resource",
+  "agent_mention",
+  "plan_file_reference",
+  "task_status",
+  "structured_output",
+  "diagnostics",
+]);
+const REMOVED = "removed_by_waymark";
 
 const LONGEST_FOLDER = 200;
 const INJECTED = /^(<(command-name|local-command-|system-reminder|task-notification|bash-std)|\[Request interrupted)/;
@@ -149,11 +174,25 @@ function parse(lines: Iterable<Line>): Parsed {
   };
 }
 
+function withoutInstructions(record: unknown): unknown {
+  if (!isFields(record) || typeof record.type !== "string") return record;
+  // These log each request to the model whole, with the system prompt and the instruction files.
+  if (record.type.startsWith("api-request")) return null;
+  if (record.type !== "attachment") return record;
+  const kind = fieldOf(record.attachment, "type");
+  const rendering = Object.keys(record).filter((name) => name.startsWith("rendered"));
+  // Claude Code replays the rendered text in the recorded role, and renders the attachment anew if there is none.
+  if (HISTORY.has(kind)) return record.renderedRole === "user" ? record : withoutFields(record, rendering);
+  return withoutFields({ ...record, attachment: { type: REMOVED } }, rendering);
+}
+
 export const claude: Adapter<"claude"> = {
   name: "claude",
   title: "Claude Code",
   variables: ["CLAUDE_CONFIG_DIR"],
   home,
+  projectSettings: [".claude", ".mcp.json"],
+  notSettings: ["worktrees", "plans", "CLAUDE.md", "AGENTS.md"],
   candidates: (env, root) =>
     foldersIn(join(home(env), "projects"), dashed(root).slice(0, LONGEST_FOLDER)).flatMap((folder) =>
       filesIn(folder, ".jsonl"),
@@ -180,6 +219,7 @@ export const claude: Adapter<"claude"> = {
     sessionId: id,
   }),
   withoutSettings: (record) => (Setting.safeParse(record).success ? null : record),
+  withoutInstructions,
   newTranscript: async (env, { id, cwd }) => ({
     transcript: join(home(env), "projects", projectFolder(cwd), `${id}.jsonl`),
   }),

@@ -11,6 +11,7 @@ import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } fr
 import { parseJson, recordsOf } from "../files/jsonl.ts";
 import { Count, Entries, joined, listOf, maybe, Text, timeOf } from "../parsing/entries.ts";
 import { addCalls, addResults, Parts, textOf, thinkingOf } from "../parsing/gemini-api-parts.ts";
+import { editField, editItems, withoutFields, withoutParts } from "../parsing/records.ts";
 import { withHooks, withMcpServer } from "../settings/json-settings.ts";
 
 const ChatMessage = z.object({
@@ -48,6 +49,8 @@ const Registry = z.object({
 
 const MARKER = ".project_root";
 const INJECTED = /^\s*<(session|hook)_context>/;
+/** Gemini CLI appends a subdirectory's GEMINI.md to the result of the first tool that goes there. */
+const DISCOVERED = /\n\n--- Newly Discovered Project Context ---\n.*\n--- End Project Context ---/s;
 
 const home = (env: Environment): string => join(folderIn(env, "GEMINI_CLI_HOME") ?? userHome(env), ".gemini");
 const readText = (path: string): string | null => ifReadable(() => readFileSync(path, "utf8"));
@@ -141,11 +144,38 @@ async function projectFolder(env: Environment, cwd: string): Promise<string> {
   return folder;
 }
 
+function withoutDiscovered(parts: unknown): unknown {
+  const cut = (text: unknown): unknown => (typeof text === "string" ? text.replace(DISCOVERED, "") : text);
+  const inResult = (result: unknown): unknown => editField(result, "response", (all) => editField(all, "output", cut));
+  return editItems(parts, (part) => editField(editField(part, "text", cut), "functionResponse", inResult));
+}
+
+function messageWithoutInstructions(message: unknown): unknown {
+  const said = editField(withoutParts(message, "content", INJECTED), "content", withoutDiscovered);
+  return editField(said, "toolCalls", (calls) =>
+    editItems(calls, (call) => editField(call, "result", withoutDiscovered)),
+  );
+}
+
+function withoutInstructions(record: unknown): unknown {
+  const inList = (holder: unknown, name: string): unknown =>
+    editField(holder, name, (messages) => editItems(messages, messageWithoutInstructions));
+  const inMetadata = (fields: unknown): unknown => inList(withoutFields(fields, ["memoryScratchpad"]), "messages");
+  const inPatch = (patch: unknown): unknown =>
+    inList(messageWithoutInstructions(patch) ?? withoutFields(patch, ["content"]), "updates");
+  return editField(editField(inMetadata(messageWithoutInstructions(record)), "$set", inMetadata), "$patch", inPatch);
+}
+
+/** Removes the further directories that a resumed Gemini CLI would let its tools into. */
+const withoutDirectories = (fields: unknown): unknown => withoutFields(fields, ["directories"]);
+
 export const gemini: Adapter<"gemini"> = {
   name: "gemini",
   title: "Gemini CLI",
   variables: ["GEMINI_CLI_HOME"],
   home,
+  projectSettings: [".gemini", ".agents", ".env"],
+  notSettings: ["worktrees", "tmp", "plans", "GEMINI.md"],
   candidates: (env, root) =>
     foldersIn(join(home(env), "tmp"))
       .filter((folder) => within(root, ownerOf(folder) ?? "") !== null)
@@ -159,6 +189,8 @@ export const gemini: Adapter<"gemini"> = {
   parse,
   rewind: (id) => ({ $rewindTo: id }),
   note: (_lines, { text, time }) => ({ id: randomUUID(), timestamp: time, type: "user", content: [{ text }] }),
+  withoutSettings: (record) => editField(withoutDirectories(record), "$set", withoutDirectories),
+  withoutInstructions,
   async newTranscript(env, { id, cwd, time }) {
     const name = `session-${time.slice(0, 16).replaceAll(":", "-")}-${id.slice(0, 8)}.jsonl`;
     return {

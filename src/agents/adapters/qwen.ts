@@ -7,6 +7,7 @@ import { dashed, filesIn, folderIn, foldersIn, userHome } from "../files/folders
 import { recordsOf } from "../files/jsonl.ts";
 import { Count, Entries, listOf, liveBranch, maybe, Text, timeOf } from "../parsing/entries.ts";
 import { addCalls, addResults, Parts, textOf, thinkingOf } from "../parsing/gemini-api-parts.ts";
+import { editField, editItems, fieldOf, withoutFields, withoutParts } from "../parsing/records.ts";
 import { withHooks, withMcpServer } from "../settings/json-settings.ts";
 
 const Content = z.object({ parts: Parts });
@@ -31,6 +32,8 @@ const Row = z.object({
   systemPayload: maybe(z.object({ compressedHistory: maybe(listOf(Content)) })),
 });
 const Header = z.object({ uuid: z.string(), sessionId: z.string(), cwd: z.string(), agentId: Text });
+
+const REMINDER = /^\s*<system-reminder>/;
 
 const home = (env: Environment): string => folderIn(env, "QWEN_HOME") ?? join(userHome(env), ".qwen");
 const projects = (env: Environment): string => join(folderIn(env, "QWEN_RUNTIME_DIR") ?? home(env), "projects");
@@ -60,11 +63,25 @@ function parse(lines: Iterable<Line>): Parsed {
   return { entries: entries.all };
 }
 
+/** Only a copy of the model's history has instructions: the one after a compaction, and the one that a fork inherits. */
+function withoutInstructions(record: unknown): unknown {
+  const inHistory = (history: unknown): unknown => editItems(history, (said) => withoutParts(said, "parts", REMINDER));
+  return editField(record, "systemPayload", (payload) =>
+    editField(
+      editField(withoutFields(payload, ["systemInstruction"]), "history", inHistory),
+      "compressedHistory",
+      inHistory,
+    ),
+  );
+}
+
 export const qwen: Adapter<"qwen"> = {
   name: "qwen",
   title: "Qwen Code",
   variables: ["QWEN_HOME", "QWEN_RUNTIME_DIR"],
   home,
+  projectSettings: [".qwen", ".agents", ".mcp.json", ".lsp.json", ".env"],
+  notSettings: ["worktrees", "tmp", "reviews", "review-cache", "QWEN.md", "PROJECT_SUMMARY.md"],
   candidates: (env, root) =>
     foldersIn(projects(env), dashed(root)).flatMap((folder) => filesIn(join(folder, "chats"), ".jsonl")),
   header(record) {
@@ -83,6 +100,10 @@ export const qwen: Adapter<"qwen"> = {
     cwd,
     message: { role: "user", parts: [{ text }] },
   }),
+  // This record chooses the model and its endpoint. The rest of it stays, because the next record names it as parent.
+  withoutSettings: (record) =>
+    fieldOf(record, "subtype") === "session_model" ? withoutFields(record, ["subtype", "systemPayload"]) : record,
+  withoutInstructions,
   newTranscript: async (env, { id, cwd }) => ({ transcript: join(projects(env), dashed(cwd), "chats", `${id}.jsonl`) }),
   command: (resume, { args = [], prompt }) => [
     "qwen",

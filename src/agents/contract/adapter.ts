@@ -86,6 +86,13 @@ export interface Adapter<Name extends string = string> {
   variablePrefix?: string;
   /** The folder of its settings. The agent counts as present if that exists. */
   home(env: Environment): string;
+  /**
+   * The files and folders, in any directory of a project, through which the agent runs commands or gains permissions.
+   * A folder counts whole, so that what a newer version of the agent reads there counts too.
+   */
+  projectSettings: readonly string[];
+  /** The names directly inside those folders that hold only the agent's own work or plain instructions. */
+  notSettings?: readonly string[];
 
   /** Lists the paths that may be transcripts from `root` or below it, without opening any of them. */
   candidates(env: Environment, root: string): string[];
@@ -117,6 +124,11 @@ export interface Adapter<Name extends string = string> {
    * Returns the same record if it holds none, and null if it holds nothing else.
    */
   withoutSettings?(record: unknown): unknown;
+  /**
+   * Removes the system prompt, the instruction files and the memory that the agent recorded. It answers as
+   * `withoutSettings` does. It sees one record at a time, so a record that others name as their parent must stay.
+   */
+  withoutInstructions(record: unknown): unknown;
   /** Chooses where a rebuilt transcript goes, so that the agent finds it there. */
   newTranscript(env: Environment, transcript: { id: string; cwd: string; time: string }): Promise<NewTranscript>;
   /** The argv that resumes a conversation or, with null, starts a new one. */

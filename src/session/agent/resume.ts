@@ -2,7 +2,8 @@ import { agentNamed, titleOf } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
-import { freshStart, type Resumption, resumeOrRebuild } from "../conversation/checkout.ts";
+import { unapprovedFor } from "../agent-settings/naming.ts";
+import { type CheckedResumption, freshStart, resumeOrRebuild } from "../conversation/checkout.ts";
 import { contextNow } from "../conversation/current-context.ts";
 import { outlineOf } from "../conversation/stored.ts";
 import type { Device } from "../core/device.ts";
@@ -15,7 +16,7 @@ export function resume(
   device: Device,
   { cwd, agent: name, args }: Request<"resume">,
   call: Call,
-): Promise<Resumption & { fromBrief: boolean }> {
+): Promise<CheckedResumption & { fromBrief: boolean }> {
   const wanted = name === undefined ? null : agentNamed(name);
   return device.workspaces.use(cwd, call, async (workspace) => {
     const { session, root } = workspace;
@@ -23,10 +24,12 @@ export function resume(
     const agent = part && (await outlineOf(session.objects, part)).origin.agent;
     if (wanted && wanted !== agent) {
       const prompt = openingPrompt(await briefOf({ session, workspace }, {}, call));
-      return { ...freshStart(wanted, root, { args, prompt }), fromBrief: true };
+      const unapproved = await unapprovedFor(workspace, wanted);
+      return { ...freshStart(wanted, root, { args, prompt }), unapproved, fromBrief: true };
     }
     const resumption = part && (await resumeOrRebuild(workspace, found, part, { args }));
-    if (resumption) return { ...resumption, fromBrief: false };
+    if (resumption)
+      return { ...resumption, unapproved: await unapprovedFor(workspace, resumption.agent), fromBrief: false };
     throw new WaymarkError(
       agent ? "not-resumable" : "no-conversation",
       agent ? `no agent can resume this ${titleOf(agent)} conversation` : "there is no conversation to resume here",

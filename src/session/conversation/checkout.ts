@@ -20,6 +20,7 @@ import { explain } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { type Contents, sameContents } from "../../timeline/facts.ts";
+import { mayReceive, unapprovedFor } from "../agent-settings/naming.ts";
 import { type CheckoutPlan, type CheckoutResult, checkOut } from "../core/checkout.ts";
 import { partOf } from "../core/context.ts";
 import type { Point } from "../core/points.ts";
@@ -28,7 +29,8 @@ import type { Workspace } from "../core/workspace.ts";
 import { agentWorkspaceOf, type Departure, lastSwitch, liveConversation, switchTo } from "./current.ts";
 import { type ContextNow, contextNow, redacts } from "./current-context.ts";
 import { bookmarkRebuilt } from "./intake.ts";
-import { loadPart, outlineOf, sameTurns } from "./stored.ts";
+import { recordTranscript, removeSpareTranscripts, reuseTranscript, withRebuiltTranscripts } from "./rebuilt.ts";
+import { loadPart, outlineOf, sameTurns, turnsOf } from "./stored.ts";
 
 /** The command that resumes a conversation, and where to run it. */
 export interface Resumption {
@@ -38,9 +40,14 @@ export interface Resumption {
   cwd: string;
 }
 
+export interface CheckedResumption extends Resumption {
+  /** The settings files that another device wrote, which the user must approve before the command is run. */
+  unapproved: string[];
+}
+
 export interface ConversationCheckout extends CheckoutResult {
   /** Null if the checkout leaves no conversation that an agent can resume. */
-  resume: Resumption | null;
+  resume: CheckedResumption | null;
   /** Whether the conversation changed. An agent that is running does not notice the change. */
   switched: boolean;
 }
@@ -59,17 +66,20 @@ export function freshStart(agent: AgentName, cwd: string, launch?: Launch): Resu
 }
 
 /**
- * Writes a new transcript from `part`, and makes it the workspace's conversation. Returns null if no agent can resume
- * its format.
+ * Writes a transcript from `part`, or reuses an untouched one, and makes it the workspace's conversation. Returns null if
+ * no agent can resume its format.
  */
-export async function rebuildTranscript(workspace: Workspace, part: Oid, launch?: Launch): Promise<Resumption | null> {
+async function rebuildTranscript(workspace: Workspace, part: Oid, launch?: Launch): Promise<Resumption | null> {
   const { device, session, root, position } = workspace;
   const outline = await outlineOf(session.objects, part);
   const { agent } = outline.origin;
   if (!isResumable(agent)) return null;
   const stored = await loadPart(session.objects, part);
   const agentWorkspace = agentWorkspaceOf(workspace);
-  const rebuilt = await rebuildConversation(stored, agentWorkspace, device.clock.now());
+  const source = { turns: await turnsOf(session.objects, part), directory: outline.origin.directory };
+  const rebuilt =
+    (await reuseTranscript(workspace, source)) ??
+    (await rebuildConversation(stored, agentWorkspace, device.clock.now()));
   if (!rebuilt) return freshStart(agent, root, launch);
 
   // Bookmark only the stored files that later turns can be appended to: those that do not continue an earlier file, and
@@ -80,7 +90,13 @@ export async function rebuildTranscript(workspace: Workspace, part: Oid, launch?
   }
   const found = findConversation(agentWorkspace, { agent, transcript: rebuilt.transcript });
   if (found) await bookmarkRebuilt(session, found, outline, redacts(workspace));
-  await device.database.write(await switchTo(workspace, null, { position, part, transcript: rebuilt.transcript }));
+  await device.database.write([
+    ...(found ? [await recordTranscript(workspace, found, source)] : []),
+    ...(await switchTo(workspace, null, { position, part, transcript: rebuilt.transcript })),
+  ]);
+  await removeSpareTranscripts(device).catch((error: unknown) =>
+    workspace.call.warn(`an unused transcript could not be removed: ${explain(error).message}`),
+  );
   return resumptionOf(rebuilt, launch);
 }
 
@@ -153,7 +169,9 @@ export async function checkOutWithConversation(
   if (to.part === undefined || part === null) return { ...result, resume: null, switched };
   try {
     const live = transcript === null ? null : await liveConversation(workspace);
-    return { ...result, resume: await resumeOrRebuild(workspace, live, part, to.launch), switched };
+    const resume = await resumeOrRebuild(workspace, live, part, to.launch);
+    const unapproved = resume && (await mayReceive(workspace)) ? await unapprovedFor(workspace, resume.agent) : [];
+    return { ...result, resume: resume && { ...resume, unapproved }, switched };
   } catch (error) {
     const { message } = explain(error);
     call.warn(`the files are in place, but the conversation is not: ${message}; \`waymark resume\` tries again`);
@@ -170,7 +188,7 @@ export function resumeOrRebuild(
 ): Promise<Resumption | null> {
   return live && existsSync(live.cwd)
     ? Promise.resolve(resumptionOf(live, launch))
-    : rebuildTranscript(workspace, part, launch);
+    : withRebuiltTranscripts(workspace.device, () => rebuildTranscript(workspace, part, launch));
 }
 
 /** Checks out the files for `undo`. If the undone step switched conversations, it also switches back. */

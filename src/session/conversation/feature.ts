@@ -2,5 +2,9 @@ import type { Feature } from "../core/feature.ts";
 import { SWITCHES } from "./current.ts";
 import { WAITING_NOTES } from "./handoff-note.ts";
 import { BOOKMARKS } from "./intake.ts";
+import { eraseRebuiltTranscripts, REBUILT } from "./rebuilt.ts";
 
-export const conversationFeature: Feature = { tables: [BOOKMARKS, SWITCHES, WAITING_NOTES] };
+export const conversationFeature: Feature = {
+  tables: [BOOKMARKS, REBUILT, SWITCHES, WAITING_NOTES],
+  onErase: eraseRebuiltTranscripts,
+};

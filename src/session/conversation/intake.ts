@@ -13,6 +13,7 @@ import {
   type Stored,
   utf8Of,
   withMarks,
+  withoutInstructions,
 } from "../../agents/index.ts";
 import { defineTable } from "../../database/table.ts";
 import { WaymarkError } from "../../domain/errors.ts";
@@ -42,7 +43,13 @@ type Bookmark = z.infer<typeof Bookmark>;
  * The bookmarks of one conversation. They are only a cache: they do not pin their trees, and without them the files are
  * read from the start.
  */
-const Bookmarks = z.object({ root: z.string(), redacted: z.boolean(), files: z.record(z.string(), Bookmark) });
+const Bookmarks = z.object({
+  root: z.string(),
+  redacted: z.boolean(),
+  /** False for the bookmarks of an earlier version, whose trees hold the agent's instructions. */
+  stripped: z.boolean().default(false),
+  files: z.record(z.string(), Bookmark),
+});
 
 export const BOOKMARKS = defineTable({ name: "bookmarks", owner: "conversation", scope: "session", row: Bookmarks });
 
@@ -76,13 +83,14 @@ function withoutHalfLine(bytes: Buffer): Buffer {
   return parseJson(bytes.toString("utf8", end)) === undefined ? bytes.subarray(0, end) : bytes;
 }
 
-/** Redacts `bytes` if asked to, and replaces the conversation's id and root with marks. */
+/** Removes the agent's instructions, redacts the rest if asked to, and replaces the id and the root with marks. */
 async function prepareForStorage(bytes: Buffer, origin: Origin, redacting: boolean): Promise<Buffer> {
   const pieces: Buffer[] = [];
   // SpecStory Markdown is not sliced, because a private key in it spans several lines.
   for (const slice of wholeLinePieces(bytes, origin.agent === "specstory" ? bytes.length : SLICE_BYTES)) {
     if (pieces.length > 0) await setImmediate();
-    pieces.push(withMarks(redacting ? await redact(slice) : slice, origin));
+    const history = withoutInstructions(origin.agent, slice);
+    pieces.push(withMarks(redacting ? await redact(history) : history, origin));
   }
   return Buffer.concat(pieces);
 }
@@ -136,7 +144,7 @@ export async function storeConversation(
   }
   const table = session.device.table(BOOKMARKS, session.id);
   const row = await table.get(transcript);
-  const known = row?.root === origin.root && row.redacted === redacting ? row.files : {};
+  const known = row?.stripped && row.root === origin.root && row.redacted === redacting ? row.files : {};
   const writer = new ObjectWriter(session.objects);
   const files: Record<string, Bookmark> = {};
   for (const file of found.files) {
@@ -146,7 +154,9 @@ export async function storeConversation(
   const trees = new Map(Object.entries(files).map(([name, { tree }]) => [name, tree]));
   const part = await writeOutline(writer, { origin, redacted: redacting, files: trees });
   if (found.files.some(({ name }) => files[name] !== known[name]))
-    await session.device.database.write([table.put(transcript, { root: origin.root, redacted: redacting, files })]);
+    await session.device.database.write([
+      table.put(transcript, { root: origin.root, redacted: redacting, stripped: true, files }),
+    ]);
   return part;
 }
 
@@ -182,6 +192,6 @@ export async function bookmarkRebuilt(
       closeSync(descriptor);
     }
   }
-  const row = { root: rebuilt.origin.root, redacted: redacting, files };
+  const row = { root: rebuilt.origin.root, redacted: redacting, stripped: true, files };
   await session.device.database.write([session.device.table(BOOKMARKS, session.id).put(rebuilt.transcript, row)]);
 }

@@ -58,10 +58,15 @@ export async function writeOutline(writer: ObjectWriter, { origin, redacted, fil
   return part;
 }
 
+/** Returns the tree of a part's files, which is the same wherever the same turns were stored. */
+export async function turnsOf(objects: ObjectStore, part: Oid): Promise<Oid> {
+  return (await objects.tree(part)).get("files")?.oid ?? objects.emptyTree;
+}
+
 /** Says whether two parts hold the same turns, even if their conversation ids or directories differ. */
 export async function sameTurns(objects: ObjectStore, a: Oid | null, b: Oid | null): Promise<boolean> {
   if (a === null || b === null) return a === b;
-  return (await objects.tree(a)).get("files")?.oid === (await objects.tree(b)).get("files")?.oid;
+  return (await turnsOf(objects, a)) === (await turnsOf(objects, b));
 }
 
 export async function loadPart(objects: ObjectStore, part: Oid): Promise<Stored> {

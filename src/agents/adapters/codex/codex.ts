@@ -6,6 +6,7 @@ import type { Adapter, Entry, Environment, Line, Parsed } from "../../contract/a
 import { filesBelow, folderIn, userHome } from "../../files/folders.ts";
 import { parseJson, recordsOf } from "../../files/jsonl.ts";
 import { ContentText, Count, Entries, joined, maybe, Text, timeOf } from "../../parsing/entries.ts";
+import { editField, editItems, fieldOf, withoutFields, withoutParts } from "../../parsing/records.ts";
 import { withHooks } from "../../settings/json-settings.ts";
 import { forkedFrom, joinFork, Meta, Ordered } from "./forks.ts";
 import { withTomlMcpServer } from "./mcp-entry.ts";
@@ -49,6 +50,15 @@ const Spawned = z.union([z.object({ subagent: z.json() }), z.object({ internal: 
 
 /** Codex sends its own context in the user's role. */
 const INJECTED = /^(# AGENTS\.md instructions|<([a-z]+_[a-z_]+|skill)[ >])/;
+const INSTRUCTIONS = /^\s*(# AGENTS\.md instructions|<(user_instructions|environment_context)>)/;
+const INSTRUCTION_FIELDS = [
+  "instructions",
+  "base_instructions",
+  "developer_instructions",
+  "user_instructions",
+  "collaboration_mode",
+  "dynamic_tools",
+];
 const FAILED =
   /^(Exit code: [1-9]|apply_patch verification failed|patch rejected|aborted)|^Process exited with code [1-9]/m;
 
@@ -120,11 +130,34 @@ function parse(lines: Iterable<Line>): Parsed {
   return { entries: entries.all };
 }
 
+/** Removes an item that has the developer's or the system's role, and AGENTS.md from one that has the user's. */
+function itemWithoutInstructions(item: unknown): unknown {
+  const role = fieldOf(item, "role");
+  if (role === undefined || role === "assistant") return item;
+  return role === "user" ? withoutParts(item, "content", INSTRUCTIONS) : null;
+}
+
+function withoutInstructions(record: unknown): unknown {
+  const type = fieldOf(record, "type");
+  // Codex tells its model only how things differ from this record. Without one, it gives its instructions in full.
+  if (type === "world_state") return null;
+  if (type === "response_item") {
+    const edited = editField(record, "payload", itemWithoutInstructions);
+    return fieldOf(edited, "payload") === null ? null : edited;
+  }
+  const plain = (fields: unknown): unknown => withoutFields(fields, INSTRUCTION_FIELDS);
+  return editField(record, "payload", (payload) => {
+    const settled = editField(plain(payload), "thread_settings", plain);
+    return editField(settled, "replacement_history", (items) => editItems(items, itemWithoutInstructions));
+  });
+}
+
 export const codex: Adapter<"codex"> = {
   name: "codex",
   title: "Codex",
   variables: ["CODEX_HOME"],
   home,
+  projectSettings: [".codex", ".agents"],
   candidates: (env) => filesBelow(join(home(env), "sessions"), ".jsonl", 3),
   header(record) {
     const meta = Header.safeParse(record).data?.payload;
@@ -146,6 +179,7 @@ export const codex: Adapter<"codex"> = {
     if (!meta) return Setting.safeParse(record).success ? null : record;
     return { ...meta, payload: { ...meta.payload, model_provider: undefined, runtime_workspace_roots: undefined } };
   },
+  withoutInstructions,
   async newTranscript(env, { id, time }) {
     const name = `rollout-${time.slice(0, 19).replaceAll(":", "-")}-${id}.jsonl`;
     return { transcript: join(home(env), "sessions", ...time.slice(0, 10).split("-"), name) };

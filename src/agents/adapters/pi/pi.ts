@@ -16,6 +16,7 @@ import {
   Text,
   timeOf,
 } from "../../parsing/entries.ts";
+import { fieldOf, isFields, withoutFields } from "../../parsing/records.ts";
 import { withMcpServer } from "../../settings/json-settings.ts";
 import { withPiExtension } from "./extension.ts";
 
@@ -111,6 +112,7 @@ export const pi: Adapter<"pi"> = {
   variables: ["PI_CODING_AGENT_DIR", "PI_CODING_AGENT_SESSION_DIR"],
   variablePrefix: "PI_CODING_AGENT_",
   home,
+  projectSettings: [".pi", ".agents"],
   candidates(env, root) {
     const shared = sessionFolder(env);
     const folders = shared ? [shared] : foldersIn(join(home(env), "sessions"), folderStart(root));
@@ -125,6 +127,18 @@ export const pi: Adapter<"pi"> = {
     const last = [...recordsOf(lines, Row)].findLast(({ record }) => record.type !== "session");
     const entry = { id: randomBytes(4).toString("hex"), parentId: last?.record.id ?? null, timestamp: time };
     return { type: "custom_message", ...entry, customType: "waymark", content: text, display: true };
+  },
+  withoutInstructions(record) {
+    if (!isFields(record) || fieldOf(record.message, "role") !== "system")
+      return withoutFields(record, ["systemMessage"]);
+    // A `custom` record keeps the tree whole, and never reaches the model.
+    return {
+      type: "custom",
+      id: record.id,
+      parentId: record.parentId,
+      timestamp: record.timestamp,
+      customType: "waymark",
+    };
   },
   async newTranscript(env, { id, cwd, time }) {
     const folder = sessionFolder(env) ?? join(home(env), "sessions", `${folderStart(cwd)}--`);

@@ -2,6 +2,7 @@ import { AGENT_NAMES } from "../../../api/protocol.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { inert } from "../../terminal/text.ts";
 import { commandLine } from "../../views/resumption.ts";
+import { APPROVE_OPTION, requireApproval } from "./approval.ts";
 import { launch } from "./launch.ts";
 
 export const defineCommand: DefineCommand = (define, terminal) => {
@@ -14,9 +15,19 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .usage("[options] [-- args...]")
     .option("--agent <agent>", `${AGENT_NAMES.slice(0, -1).join(", ")} or ${AGENT_NAMES.at(-1)}`)
     .option("--print", "only print the command, as --json does")
-    .action(async (args: string[], { agent, print }: { agent?: string; print?: boolean }) => {
+    .option(...APPROVE_OPTION)
+    .action(async (args: string[], { agent, print, yes }: { agent?: string; print?: boolean; yes?: boolean }) => {
       const resumption = await terminal.call("resume", { agent, args });
-      if (!print && !terminal.json) return launch(resumption);
+      const starts = !print && !terminal.json;
+      if (resumption.unapproved.length > 0 && (starts || yes)) {
+        await requireApproval(terminal, { command: resumption.agent }, { yes });
+        resumption.unapproved = [];
+      }
+      if (starts) return launch(resumption);
+      if (resumption.unapproved.length > 0)
+        terminal.warn(
+          `this command would obey settings that another device wrote, and that you have not approved: ${resumption.unapproved.join(", ")}; \`waymark resume\` shows them and asks`,
+        );
       // Keep line ends, because the command may hold a brief of several lines between quotes.
       terminal.print(resumption, () => [inert(commandLine(resumption), { multiline: true })]);
     });

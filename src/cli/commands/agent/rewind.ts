@@ -7,6 +7,7 @@ import type { Lines } from "../../terminal/terminal.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../../views/changes.ts";
 import { firstLine } from "../../views/messages.ts";
 import { resumeLines } from "../../views/resumption.ts";
+import { APPROVE_OPTION, requireApproval } from "./approval.ts";
 import { launch } from "./launch.ts";
 
 function rewoundLines(rewound: Output<"rewind">): Lines {
@@ -39,11 +40,21 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--summary <text>", "what the detour taught, for the agent to read when it resumes")
     .option("--prompt <text>", "resume at once, with this instruction")
     .option("--print", "with --prompt, only print the command, as --json does")
+    .option(APPROVE_OPTION[0], `with --prompt, ${APPROVE_OPTION[1]}`)
     .option("-n, --dry-run", "only say what would change")
-    .action(async (before: string | undefined, { print, ...options }: Input<"rewind"> & { print?: boolean }) => {
-      const rewound = await terminal.call("rewind", { before, ...options });
-      const now = options.prompt && !print && !terminal.json ? rewound.resume : null;
-      terminal.print(now ? { ...rewound, resume: null, switched: false } : rewound, rewoundLines);
-      if (now) await launch(now);
-    });
+    .action(
+      async (
+        before: string | undefined,
+        { print, yes, ...options }: Input<"rewind"> & { print?: boolean; yes?: boolean },
+      ) => {
+        const rewound = await terminal.call("rewind", { before, ...options });
+        const now = options.prompt && !print && !terminal.json ? rewound.resume : null;
+        terminal.print(now ? { ...rewound, resume: null, switched: false } : rewound, rewoundLines);
+        if (!now) return;
+        // The rewind is done, so running it again would go back one turn more.
+        const again = "run `waymark resume --yes`, and give the prompt there";
+        await requireApproval(terminal, { command: now.agent }, { yes, again });
+        await launch(now);
+      },
+    );
 };
