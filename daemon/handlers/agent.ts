@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { DIST, homeFolder } from "../../src/api/home.ts";
 import type { agentOperations } from "../../src/api/operations/agent.ts";
 import type { Call } from "../../src/runtime/call.ts";
+import { agentSettings, approveAgentSettings } from "../../src/session/agent/approve-settings.ts";
 import { handoff, noteHandoff } from "../../src/session/agent/handoff.ts";
 import { hook } from "../../src/session/agent/hook.ts";
 import { agents, installAgents, uninstallAgents } from "../../src/session/agent/install.ts";
@@ -21,6 +22,8 @@ function waymarkCommand({ home }: Device, { env }: Call): string[] {
 
 export const agentHandlers: HandlerGroup<typeof agentOperations> = () => ({
   resume,
+  agentSettings,
+  approveAgentSettings,
   rewind,
   handoff,
   noteHandoff,

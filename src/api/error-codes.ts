@@ -1,5 +1,6 @@
 // Made from the source by test/sdk/error-codes.test.ts: `npx vitest run error-codes -u` brings it up to date.
 export type KnownErrorCode =
+  | "agent-settings-changed"
   | "already-member"
   | "ambiguous-device"
   | "ambiguous-proposal"

@@ -1,3 +1,4 @@
+import { agentSettingsFeature } from "./agent-settings/feature.ts";
 import { conversationFeature } from "./conversation/feature.ts";
 import type { Feature } from "./core/feature.ts";
 import { projectCommandsFeature } from "./project-commands/feature.ts";
@@ -15,6 +16,7 @@ export function allFeatures(projectCommands: ProjectCommands): Feature[] {
   return [
     repositoryFeature,
     projectCommandsFeature(projectCommands),
+    agentSettingsFeature,
     updateFeature,
     publishFeature,
     recordingFeature,

@@ -21,6 +21,7 @@ export const Resumption = z.object({
   ...agent,
   command: z.array(z.string()),
   cwd: z.string().describe("Where to run it"),
+  unapproved: z.array(z.string()).describe("Settings that another device wrote: get them approved before running it"),
 });
 
 /** What every operation that can change the conversation reports. */

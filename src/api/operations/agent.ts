@@ -24,11 +24,41 @@ const SettingsChanges = z.array(
   }),
 );
 
+const settingsRequest = {
+  cwd: Cwd,
+  command: z.string().optional().describe("Only for the agents that this command line names; by default for all"),
+  extracted: z
+    .object({ session: locator.session, ref: Ref, directory: z.string() })
+    .optional()
+    .describe("For the files that `extract` wrote, and not the workspace's"),
+};
+
 export const agentOperations = {
   resume: operation(
     "The command that takes up the workspace's conversation, or starts another agent from the hand-off brief",
     { cwd: Cwd, agent: z.string().optional(), args: z.array(Argument).optional() },
     Resumption.extend({ fromBrief: z.boolean() }),
+  ),
+  agentSettings: operation(
+    "The agents' project settings that another device wrote, and that the user has not approved",
+    settingsRequest,
+    z.object({
+      agents: z.array(z.string()).describe("Their names for people"),
+      files: z.array(
+        z.object({
+          path: z.string(),
+          link: z.boolean(),
+          bytes: z.int(),
+          text: z.string().nullable().describe("A symlink's target; null if the file is binary or long"),
+        }),
+      ),
+      fingerprint: z.string(),
+    }),
+  ),
+  approveAgentSettings: operation(
+    "Let agents start under the settings that `agentSettings` gave with this fingerprint",
+    { ...settingsRequest, fingerprint: z.string() },
+    z.object({ approved: z.array(z.string()) }),
   ),
   rewind: operation(
     "Take the files and the conversation back; by default to before the last prompt",

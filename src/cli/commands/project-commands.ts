@@ -1,13 +1,9 @@
 import type { Output } from "../../api/operations.ts";
 import { type DefineCommand, withExamples } from "../program/command.ts";
 import type { Lines } from "../terminal/terminal.ts";
-import { bold, columns, inert, yellow } from "../terminal/text.ts";
+import { bold, columns, visible, yellow } from "../terminal/text.ts";
 
 type Report = Output<"commands">;
-
-/** Escapes the characters that a terminal draws as nothing or as a space, because they could hide part of a command. */
-const visible = (text: string): string =>
-  inert(text).replace(/(?! )[\p{Cf}\p{Z}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
 
 function reportLines({ approved, commands, init, run }: Report): Lines {
   if (commands.length === 0) return ["This project names no commands. They go under `[commands]` in .waymark.toml."];

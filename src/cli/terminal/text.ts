@@ -39,6 +39,10 @@ export function inertJson(value: unknown): string {
   return JSON.stringify(value).replace(UNSAFE, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
+/** Escapes the characters that a terminal draws as nothing or as a space, because they could hide part of a command. */
+export const visible = (text: string): string =>
+  inert(text).replace(/(?! )[\p{Cf}\p{Z}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
+
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }

@@ -16,7 +16,11 @@ export function commandLine({ command, cwd }: Resumption): string {
  */
 export function resumeLines({ resume, switched }: ConversationChange, wasHere = true): Lines {
   return [
-    resume && [`To go on in ${resume.title}, run \`waymark resume\`, or:`, `  ${commandLine(resume)}`],
+    // The agent's own command would skip the approval of settings that another device wrote.
+    resume &&
+      (resume.unapproved.length > 0
+        ? `To go on in ${resume.title}, run \`waymark resume\`, which first asks you to approve its settings.`
+        : [`To go on in ${resume.title}, run \`waymark resume\`, or:`, `  ${commandLine(resume)}`]),
     switched && !resume && "No agent can resume from here; `waymark resume --agent AGENT` starts one from a brief.",
     switched && wasHere && "An agent that is still running keeps its old context: quit it first.",
   ];

@@ -1,6 +1,7 @@
 import type { Change } from "../../database/database.ts";
 import type { TableDefinition } from "../../database/table.ts";
 import type { SessionId } from "../../domain/ids.ts";
+import type { CheckoutResult } from "./checkout.ts";
 import type { Device } from "./device.ts";
 import type { Session } from "./session.ts";
 import type { Workspace } from "./workspace.ts";
@@ -19,5 +20,5 @@ export interface Feature {
   /** Removes what the feature has of a session outside its tables. The changes are written with the erasure. */
   onErase?(erased: ErasedSession): Promise<Change[]>;
   /** Wraps a checkout that changes files. It must call `write` once, and return its result. */
-  aroundCheckout?<Result>(workspace: Workspace, write: () => Promise<Result>): Promise<Result>;
+  aroundCheckout?<Result extends CheckoutResult>(workspace: Workspace, write: () => Promise<Result>): Promise<Result>;
 }

@@ -11,6 +11,7 @@ import { PendingUpload } from "../../sync/replica.ts";
 import { StoredParcels } from "../../sync/stored-parcels.ts";
 import { decodeJson, encodeJson } from "../../text/json.ts";
 import { type Anchor, anchorId, SessionFact, SessionHeader } from "../../timeline/facts.ts";
+import { recordCopy } from "../agent-settings/authors.ts";
 import { anchorUploads, fetchAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
@@ -145,6 +146,7 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
     .flatMap((fact) => (fact.type === "anchor" ? anchorUploads(fact.anchor, device.settings.at(null)) : []))
     .map((item) => (item.kind === "anchor" && ranges.get(item.commit) !== item.from ? { ...item, from: null } : item));
   const { facts, texts } = manifest;
+  changes.push(recordCopy(device, header.id, facts));
   // A log entry's size is limited, so a long session is split into several updates. The catalogue's comes last.
   const edits = [];
   for (let at = 0; at < facts.length; at += 500) {

@@ -8,6 +8,7 @@ import { columns, dim, yellow } from "../../terminal/text.ts";
 import { pointName } from "../../views/changes.ts";
 import { dollars, number } from "../../views/details.ts";
 import { firstLine } from "../../views/messages.ts";
+import { APPROVE_OPTION } from "../agent/approval.ts";
 import type { Trial } from "./trial.ts";
 
 type Attempt = Output<"compare">["attempts"][number] & { run: Trial | null };
@@ -16,6 +17,7 @@ interface CompareOptions {
   run?: string;
   timeout: number;
   keep?: boolean;
+  yes?: boolean;
   session?: string;
 }
 
@@ -68,8 +70,9 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--run <command>", "run this shell command on each, in a scratch directory")
     .option("--timeout <seconds>", "stop the command after this long", positiveNumber, 600)
     .option("--keep", "leave the scratch directories")
+    .option(...APPROVE_OPTION)
     .option(...SESSION_OPTION)
-    .action(async (refs: string[], { run: command, timeout, keep = false, session }: CompareOptions) => {
+    .action(async (refs: string[], { run: command, timeout, keep = false, session, yes }: CompareOptions) => {
       if (command?.trim() === "") throw usage("--run has no command", 'give one, as in --run "npm test"');
       const { from, attempts: found } = await terminal.call("compare", { refs, session });
       const { tryOn } = await import("./trial.ts");
@@ -77,7 +80,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
       for (const attempt of found) {
         if (command)
           process.stderr.write(`running on ${short(attempt.id)}, ${attempts.length + 1} of ${found.length}\n`);
-        const run = command ? await tryOn(terminal, attempt.id, { command, timeout, keep, session }) : null;
+        const run = command ? await tryOn(terminal, attempt.id, { command, timeout, keep, session, yes }) : null;
         attempts.push({ ...attempt, run });
       }
       terminal.print({ from, attempts }, (shown) => [

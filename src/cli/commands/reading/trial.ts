@@ -6,6 +6,7 @@ import { join, resolve } from "node:path";
 import { messageOf, WaymarkError } from "../../../domain/errors.ts";
 import { short } from "../../../text/short-id.ts";
 import type { Terminal } from "../../terminal/terminal.ts";
+import { requireApproval } from "../agent/approval.ts";
 
 const KEPT_OUTPUT = 4000;
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
@@ -17,6 +18,7 @@ export interface TrialOptions {
   /** Seconds. */
   timeout: number;
   keep: boolean;
+  yes: boolean | undefined;
   session: string | undefined;
 }
 
@@ -39,6 +41,8 @@ export async function tryOn(terminal: Terminal, ref: string, options: TrialOptio
   for (const signal of SIGNALS) process.on(signal, interrupt);
   try {
     await terminal.call("extract", { ref, directory, session: options.session });
+    const extracted = { ref, directory, session: options.session };
+    await requireApproval(terminal, { command: options.command, extracted }, options);
     const env = { ...process.env, PWD: directory, WAYMARK_CHECKPOINT: ref, WAYMARK_FROM: resolve(terminal.directory) };
     const outcome = interrupted.signal.aborted ? null : await run(directory, env, options, interrupted.signal);
     if (outcome && !interrupted.signal.aborted) return { ...outcome, directory: options.keep ? directory : null };

@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import type { DefineCommand } from "../../program/command.ts";
+import { APPROVE_OPTION, requireApproval } from "../agent/approval.ts";
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
@@ -9,7 +10,8 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     examples: ["run -- claude", "run -- npm test"],
   })
     .usage("[options] -- <command...>")
-    .action(async (command: string[]) => {
+    .option(...APPROVE_OPTION)
+    .action(async (command: string[], { yes }: { yes?: boolean }) => {
       const [{ checkProgram, runInPty, terminalSize }, { Recorder }] = await Promise.all([
         import("./pty.ts"),
         import("./recorder.ts"),
@@ -17,6 +19,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
       const cwd = resolve(terminal.directory);
       checkProgram(command[0] ?? "", cwd);
       const { spool, session, sharedWith } = await terminal.call("record", { pid: process.pid, ...terminalSize() });
+      await requireApproval(terminal, { command: command.join(" ") }, { yes });
       if (sharedWith) terminal.warn(`once saved, everyone in the team space "${sharedWith}" can replay this terminal`);
       const recorder = new Recorder(spool, terminal.json ? process.stderr : process.stdout);
       const ending = await runInPty(command, cwd, recorder);
