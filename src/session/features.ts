@@ -1,3 +1,4 @@
+import { agentSettingsFeature } from "./agent-settings/feature.ts";
 import { conversationFeature } from "./conversation/feature.ts";
 import type { Feature } from "./core/feature.ts";
 import { membersFeature } from "./members/feature.ts";
@@ -19,6 +20,7 @@ export function allFeatures(projectCommands: ProjectCommands): Feature[] {
     sessionsFeature,
     membersFeature,
     projectCommandsFeature(projectCommands),
+    agentSettingsFeature,
     updateFeature,
     publishFeature,
     recordingFeature,
