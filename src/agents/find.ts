@@ -1,4 +1,4 @@
-import { lstatSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { lstatSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { LRUCache } from "lru-cache";
 import { codeOf, WaymarkError } from "../domain/errors.ts";
@@ -33,10 +33,9 @@ function newestFirst(paths: readonly string[], form: ConversationFile["form"]): 
   return paths.flatMap((path) => describe(MAIN, path, form) ?? []).sort((a, b) => b.modified - a.modified);
 }
 
-/** Whether `directory` is a linked git worktree. One has its own conversations, even inside this workspace. */
-function isWorktree(directory: string): boolean {
-  const link = ifReadable(() => readFileSync(join(directory, ".git"), "utf8"));
-  return /^gitdir: .*\/worktrees\/[^/]+$/.test(link?.trim() ?? "");
+/** Whether `directory` is a repository, a submodule or a linked worktree. Each has its own conversations. */
+function isRepository(directory: string): boolean {
+  return Boolean(ifReadable(() => lstatSync(join(directory, ".git"))));
 }
 
 /** `cwd` relative to the workspace, or null if it is not this workspace's. */
@@ -45,7 +44,7 @@ function directoryIn({ root, excluding = [] }: AgentWorkspace, cwd: string): str
   if (directory === null) return null;
   if (excluding.some((other) => within(root, other) && within(other, cwd) !== null)) return null;
   for (let inner = directory; inner !== "" && inner !== "."; inner = dirname(inner)) {
-    if (isWorktree(join(root, inner))) return null;
+    if (isRepository(join(root, inner))) return null;
   }
   return directory;
 }

@@ -1,8 +1,10 @@
 // Secrets are looked for in a view of the bytes with JSON's escapes and terminal colours taken out, and replaced in
 // the bytes themselves. Bytes are handled as Latin-1, one character each, so everything else comes through exactly.
+
 import * as z from "zod";
 import { bufferOf, parseJson, utf8Of } from "../files/jsonl.ts";
 import { findSecrets, type Range } from "./secrets.ts";
+import { mayHoldSecret } from "./signs.ts";
 
 export const REDACTED = "[REDACTED]";
 
@@ -89,4 +91,10 @@ export async function redact(bytes: Uint8Array): Promise<Buffer> {
 
 export async function redactText(text: string): Promise<string> {
   return (await redact(Buffer.from(text))).toString();
+}
+
+/** Whether `redact` would replace anything. It loads the scanner only if the bytes show a sign of a secret. */
+export async function holdsSecret(bytes: Uint8Array): Promise<boolean> {
+  const view = utf8Of(bytes).toString("latin1").replace(ENCODED, plainOf);
+  return mayHoldSecret(view) && piecesOf(view, await findSecrets(view)).length > 0;
 }

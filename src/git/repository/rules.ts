@@ -3,11 +3,14 @@ import { join, resolve } from "node:path";
 import type { RepoPath } from "../objects/path.ts";
 import type { Git } from "../process/git.ts";
 import { fields, QueryProcess } from "../process/query-process.ts";
+import { opaqueFilter } from "./filters.ts";
 
 /** What git does to one path's bytes between the disk and a blob. */
 export interface Conversion {
   /** A filter such as LFS. */
   filtered: boolean;
+  /** The name of that filter, unless it is LFS. Waymark cannot know what any other does. */
+  opaqueFilter: string | null;
   /** `ident` or `working-tree-encoding`. */
   recoded: boolean;
   /** CRLF may become LF when git stores the file. */
@@ -39,6 +42,9 @@ export class Rules {
   /** Attribute files that lie outside the work tree. */
   readonly attributeFiles: string[];
   readonly autocrlf: "true" | "input" | "false";
+  /** Runs git in the work tree, with its settings. */
+  readonly git: Git;
+  readonly #settings: Map<string, string>;
   readonly #textIsCrlf: boolean;
   readonly #sources: string[];
   readonly #stamp: string;
@@ -46,6 +52,8 @@ export class Rules {
   readonly #attributes: QueryProcess;
 
   private constructor(git: Git, commonDir: string, settings: Map<string, string>, origins: string[]) {
+    this.git = git;
+    this.#settings = settings;
     const home = git.variable("HOME") ?? "/";
     const folder = join(git.variable("XDG_CONFIG_HOME") || join(home, ".config"), "git");
     const file = (name: string, usual: string): string =>
@@ -103,7 +111,14 @@ export class Rules {
     const mode = text === "unspecified" ? legacy : text;
     const normalised = mode !== "unset" && (has(mode) || has(eol) || this.autocrlf !== "false");
     const crlf = normalised && (eol === "crlf" || (eol !== "lf" && mode !== "input" && this.#textIsCrlf));
-    return { filtered: has(filter), recoded: has(ident) || has(encoding), normalised, crlf };
+    const recoded = has(ident) || has(encoding);
+    return { filtered: has(filter), opaqueFilter: opaqueFilter(filter), recoded, normalised, crlf };
+  }
+
+  /** Whether `filter` is set up here, and changes a file only on its way out of git. */
+  onlySmudges(filter: string): boolean {
+    const has = (command: string): boolean => Boolean(this.#settings.get(`filter.${filter}.${command}`));
+    return has("smudge") && !has("clean") && !has("process");
   }
 
   /** Ends the git processes. The next question starts new ones, which read the rule files afresh. */

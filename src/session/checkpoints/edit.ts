@@ -5,11 +5,12 @@ import type { SessionFact } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { checkLabels, labelFacts } from "../core/labels.ts";
 import { resolveCheckpoint, withView } from "../core/points.ts";
+import { redactWording } from "../core/wording.ts";
 import { type LogEntry, logEntryBuilder } from "../reading/log.ts";
 
 /** Rewords a checkpoint. Its files and its id stay. */
 export function edit(device: Device, request: Request<"edit">, call: Call): Promise<LogEntry> {
-  const { title, description, addLabels = [], removeLabels = [] } = request;
+  const { addLabels = [], removeLabels = [] } = request;
   checkLabels(addLabels);
   return withView(device, request, call, async (view) => {
     const { timeline } = view.session;
@@ -21,7 +22,8 @@ export function edit(device: Device, request: Request<"edit">, call: Call): Prom
         `that checkpoint has no label "${absent}"`,
         "see its labels with `waymark show`",
       );
-    const facts: SessionFact[] = [...labelFacts(removeLabels, null), ...labelFacts(addLabels, checkpoint.id)];
+    const { title, description, labels } = await redactWording(device, call, { ...request, labels: addLabels });
+    const facts: SessionFact[] = [...labelFacts(removeLabels, null), ...labelFacts(labels, checkpoint.id)];
     if (title !== undefined) facts.push({ type: "title", checkpoint: checkpoint.id, title });
     const texts =
       description === undefined || description === checkpoint.description

@@ -10,7 +10,9 @@ import { type AttachedConversation, type ContextRequest, contextNow } from "../c
 import { addCheckpoint } from "../core/checkpoint.ts";
 import type { Device } from "../core/device.ts";
 import { checkLabels, labelFacts } from "../core/labels.ts";
+import { redactWording } from "../core/wording.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { formsAt, outgoingFrom, refuseSecrets, warnOfFiles } from "../outgoing/outgoing.ts";
 import { checkRepository } from "../repository/same-repository.ts";
 import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
 import { prepareSession } from "../sessions/new.ts";
@@ -35,34 +37,43 @@ export interface Saved {
 export function save(device: Device, request: Request<"save">, call: Call): Promise<Saved> {
   checkLabels(request.labels ?? []);
   const root = device.workspaces.rootOf(request.cwd);
-  const { conversation: file } = request;
+  const { conversation: file, secrets = "warn" } = request;
   const conversation = typeof file === "string" ? resolve(request.cwd, file) : file;
   return device.workspaces.withLock(root, call, async (open) =>
-    saveIn(open ?? (await prepareSession(device, root, {}, call)), { ...request, conversation }),
+    saveIn(open ?? (await prepareSession(device, root, {}, call)), { ...request, conversation, secrets }),
   );
 }
 
+/**
+ * Saves in a workspace whose lock the caller holds. Without `secrets`, new files that look like secrets stay on this
+ * device, because a caller such as a hook has nobody to warn.
+ */
 export async function saveIn(
   workspace: Workspace,
-  request: Omit<Request<"save">, "cwd"> & ContextRequest,
+  given: Omit<Request<"save">, "cwd"> & ContextRequest,
 ): Promise<Saved> {
-  const { session, call } = workspace;
+  const { device, session, call } = workspace;
   workspace.settings();
   const { contents, skipped } = await workspace.snapshot();
   refuseUnreadable(skipped);
-  if (!request.force) await refuseMarkers(workspace, contents);
-  if (!request.force) await checkRepository(workspace);
+  if (!given.force) await refuseMarkers(workspace, contents);
+  if (!given.force) await checkRepository(workspace);
+  const forms = await outgoingFrom(workspace, contents, { force: given.force, holdSecrets: !given.secrets });
+  if (given.secrets === "refuse") refuseSecrets(session, forms);
+  const request = await redactWording(device, call, given);
   const elsewhere = await otherBranch(workspace);
   if (elsewhere) call.warn(elsewhere);
 
-  const { position, saved } = workspace;
+  const { position, anchor, saved } = workspace;
   const changes = await changesBetween(session.objects, workspace.layout(saved), workspace.layout(contents));
   const { context, agent, attached, isNew, onSaved } = await contextNow(workspace, { ...request, saving: true });
-  const current = sameContents(contents, saved) && !isNew && !workspace.record.merging ? position : null;
+  const sameFiles = sameContents(contents, saved) && sameContents(forms.sent, formsAt(session, position, anchor).sent);
+  const current = sameFiles && !isNew && !workspace.record.merging ? position : null;
   if (current && request.labels?.length) await session.record({ facts: labelFacts(request.labels, current) });
   if (current && (request.title || request.description))
     call.warn(`nothing is new, so no checkpoint was made; \`waymark edit ${short(current)}\` rewords this one`);
-  const id = current ?? (await addCheckpoint(workspace, { ...request, contents, context, agent }, onSaved));
+  const id = current ?? (await addCheckpoint(workspace, { ...request, forms, context, agent }, onSaved));
+  if (request.secrets) warnOfFiles(session, forms, call);
 
   if (session.space.isRevoked)
     call.warn(

@@ -3,15 +3,17 @@ import type { Change } from "../../database/database.ts";
 import { CheckpointId, type Oid } from "../../domain/ids.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
 import type { Edit } from "../../timeline/document.ts";
-import { type Anchor, anchorId, type Contents, type SessionFact } from "../../timeline/facts.ts";
+import { type Anchor, anchorId, type SessionFact } from "../../timeline/facts.ts";
 import { contextUploads } from "./context.ts";
+import type { RevisionForms } from "./exact-contents.ts";
 import { labelFacts } from "./labels.ts";
 import type { Session } from "./session.ts";
 import type { Workspace } from "./workspace.ts";
 
-/** What a new checkpoint is made from. Its trees must be in the object store. */
+/** What a new checkpoint is made from. Its trees must be in the object store, and its wording redacted. */
 export interface Draft {
-  contents: Contents;
+  /** Its files, from `outgoing`. */
+  forms: RevisionForms;
   title?: string;
   description?: string;
   labels?: string[];
@@ -19,7 +21,7 @@ export interface Draft {
   agent?: string | null;
 }
 
-/** Returns a new checkpoint's id, and the edit that creates it when passed to `Session.record`. */
+/** Returns a new checkpoint's id, and the edit and the changes that create it when passed to `Session.record`. */
 export function describeCheckpoint(
   session: Session,
   {
@@ -27,8 +29,9 @@ export function describeCheckpoint(
     anchor,
     mergedFrom = null,
   }: { parent: CheckpointId | null; anchor: Anchor; mergedFrom?: CheckpointId | null },
-  { contents, title, description = "", labels = [], context = null, agent = null }: Draft,
-): { id: CheckpointId; edit: Edit<SessionFact> & { uploads: PendingUpload[] } } {
+  { forms, title, description = "", labels = [], context = null, agent = null }: Draft,
+): { id: CheckpointId; edit: Edit<SessionFact> & { uploads: PendingUpload[] }; changes: Change[] } {
+  const contents = forms.sent;
   const id = CheckpointId.parse(randomHex(24));
   const time = session.device.clock.now();
   const facts: SessionFact[] = [
@@ -40,14 +43,18 @@ export function describeCheckpoint(
     session.revisionUpload(contents, session.contentsAt(parent, anchor) ?? session.baseContents(anchor), anchor),
     ...contextUploads(context, (parent && session.timeline.checkpoint(parent)?.context) ?? null),
   ];
-  return { id, edit: { facts, texts: { [id]: description }, uploads } };
+  return { id, edit: { facts, texts: { [id]: description }, uploads }, changes: session.exact.add(id, forms) };
 }
 
 /** Adds a checkpoint at the workspace's position and moves there, in one durable step with `changes`. */
 export async function addCheckpoint(workspace: Workspace, draft: Draft, changes: Change[] = []): Promise<CheckpointId> {
   const { session, anchor, position: parent, record } = workspace;
-  const { id, edit } = describeCheckpoint(session, { parent, anchor, mergedFrom: record.merging?.source }, draft);
-  await workspace.update({ position: id, merging: null }, changes, edit);
+  const {
+    id,
+    edit,
+    changes: kept,
+  } = describeCheckpoint(session, { parent, anchor, mergedFrom: record.merging?.source }, draft);
+  await workspace.update({ position: id, merging: null }, [...changes, ...kept], edit);
   workspace.accountForObjects();
   return id;
 }

@@ -7,8 +7,10 @@ import { describeCheckpoint } from "../core/checkpoint.ts";
 import { partOf, withParts } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
 import { checkLabels } from "../core/labels.ts";
-import { fetchPoint, type Locator, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
+import { fetchPoint, type Locator, type Point, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
+import { redactWording } from "../core/wording.ts";
+import { formsAt, type Outgoing, outgoing, warnOfFiles } from "../outgoing/outgoing.ts";
 import { recordingPart } from "../recording/part.ts";
 import { deleteProposal, type Proposal, pickProposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
 
@@ -73,7 +75,8 @@ export async function acceptIn(
 ): Promise<Accepted> {
   const { session, workspace } = view;
   const { capture, stint, mergedFrom, agent } = proposal;
-  const { position: parent, anchor } = pointOfCapture(view, capture);
+  const point = pointOfCapture(view, capture);
+  const { position: parent, anchor } = point;
   if (anchorId(anchor) !== anchorId(capture.anchor)) {
     throw new WaymarkError(
       "unknown-anchor",
@@ -94,13 +97,15 @@ export async function acceptIn(
     (await partOf(session, parentPoint.context, "recording", call));
   const context = await withParts(session.objects, capture.context, { recording, run: null });
   const { title = capture.title, description = proposal.description, labels = proposal.labels } = edits;
-  const draft = { contents: capture.contents, title, description, labels, context, agent };
-  const { id, edit } = describeCheckpoint(session, { parent, anchor, mergedFrom }, draft);
+  const forms = await outgoingOf(view, point);
+  const draft = await redactWording(session.device, call, { forms, title, description, labels, context, agent });
+  const { id, edit, changes: kept } = describeCheckpoint(session, { parent, anchor, mergedFrom }, draft);
 
   const later = (await proposalsOf(session)).filter(
     (other) => other.number > proposal.number && other.stint === stint && other.capture.parent === capture.parent,
   );
   const changes = [
+    ...kept,
     ...deleteProposal(session, proposal),
     ...later
       .filter((other) => anchorId(other.capture.anchor) === anchorId(anchor))
@@ -111,8 +116,13 @@ export async function acceptIn(
   if (follows) await workspace.update({ position: id, merging: null }, changes, edit);
   else await session.record(edit, changes);
   emitProposalChange(session, proposal);
-  const { space } = session;
-  return { id, session: session.id, parent, title, sharedWith: space.sharedWith };
+  warnOfFiles(session, forms, call);
+  return { id, session: session.id, parent, title: draft.title, sharedWith: session.space.sharedWith };
+}
+
+/** Works out what other devices get of a proposal's files. Its parent must be on this device. */
+export function outgoingOf(view: View, { contents, position, anchor }: Point): Promise<Outgoing> {
+  return outgoing(view, { contents, anchor, parent: formsAt(view.session, position, anchor) });
 }
 
 export function emitProposalChange(session: Session, { capture }: Proposal): void {

@@ -9,9 +9,10 @@ import { contextNow } from "../conversation/current-context.ts";
 import type { Device } from "../core/device.ts";
 import { checkLabels } from "../core/labels.ts";
 import { fetchLayout, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
+import { redactWording } from "../core/wording.ts";
 import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
 import { startSession } from "../sessions/new.ts";
-import { acceptIn, emitProposalChange } from "./decide.ts";
+import { acceptIn, emitProposalChange, outgoingOf } from "./decide.ts";
 import { type Proposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
 
 const MOST_WAITING = 100;
@@ -27,15 +28,18 @@ export interface ShownProposal {
   time: string;
   changes: FileChange[];
   sharedWith: string | null;
+  /** New files that look like secrets, which accepting gives to the team. */
+  secrets: string[];
 }
 
 /** Captures the files and the conversation as they are now, for a person to make a checkpoint of. */
 export function propose(
   device: Device,
-  { cwd, title, description = "", labels = [], proposedBy }: Request<"propose">,
+  request: Request<"propose">,
   call: Call,
 ): Promise<ShownProposal & { checkpoint: CheckpointId | null; skipped: Pick<Skipped, "path" | "reason">[] }> {
-  checkLabels(labels);
+  const { cwd, proposedBy } = request;
+  checkLabels(request.labels ?? []);
   const root = device.workspaces.rootOf(cwd);
   return device.workspaces.withLock(root, call, async (open) => {
     const workspace = open ?? (await startSession(device, root, {}, call));
@@ -56,6 +60,7 @@ export function propose(
     if (sameContents(contents, workspace.saved) && !isNew && !record.merging)
       throw new WaymarkError("nothing-new", "nothing has changed since the last save", "change something first");
 
+    const { title, description = "", labels = [] } = await redactWording(device, call, request);
     const proposal: Proposal = {
       capture: workspace.capture("auto", title, contents, context),
       number: (waiting.at(-1)?.number ?? 0) + 1,
@@ -100,5 +105,6 @@ async function describeProposal(view: View, proposal: Proposal, call: Call): Pro
     time: new Date(capture.time).toISOString(),
     changes: await changesBetween(objects, before, await fetchLayout(view, point, call)),
     sharedWith: space.sharedWith,
+    secrets: space.sharedWith === null ? [] : (await outgoingOf(view, point)).secrets,
   };
 }

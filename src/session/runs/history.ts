@@ -9,7 +9,9 @@ import { DAY } from "../../runtime/durations.ts";
 import { Locks } from "../../runtime/locks.ts";
 import { type SessionFact, sameContents } from "../../timeline/facts.ts";
 import { type Session, treesOf } from "../core/session.ts";
+import { redacted } from "../core/wording.ts";
 import { Capture } from "../state/captures.ts";
+import { storedName } from "./stored-name.ts";
 
 /** How many of a run's captures are kept to fall back on. */
 const KEPT_CAPTURES = 20;
@@ -92,8 +94,12 @@ export class SessionRuns {
     return [...byName.values()];
   }
 
-  async history(key: RunKey): Promise<History | undefined> {
-    return (await this.histories(key))[0];
+  /** Finds a run by the name that its program gave, which may hold a secret that the stored name lacks. */
+  async history({ kind, name }: RunKey): Promise<History | undefined> {
+    const [history] = await this.histories({ kind, name });
+    if (history) return history;
+    const stored = storedName(name, await redacted(name));
+    return stored === name ? undefined : (await this.histories({ kind, name: stored }))[0];
   }
 
   /** Returns the facts and changes that record `step`. The caller must write them in one durable write. */

@@ -3,9 +3,11 @@ import { Phase } from "../../domain/run-step.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
+import { redacted } from "../core/wording.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
 import type { RunLocks } from "./history.ts";
 import { isUnfinished } from "./history.ts";
+import { storedName } from "./stored-name.ts";
 import { type RunSummary, summarize } from "./summary.ts";
 
 async function sessionsOf(device: Device, { cwd, session, all }: Request<"runs">): Promise<Session[]> {
@@ -30,11 +32,14 @@ export async function runs(
     const here = request.all || request.session !== undefined ? null : await sessionsOf(device, request);
     await pullIfPossible(here?.map(({ space }) => space) ?? device.spaces.all(), call);
   }
+  // A program looks for its own run by its whole name, which may hold a secret that the stored name lacks.
+  const stored = storedName(prefix, await redacted(prefix));
   const summaries: RunSummary[] = [];
   for (const session of await sessionsOf(device, request)) {
     for (const [head] of await locks.use(session, (sessionRuns) => sessionRuns.histories())) {
-      if (head.kind === kind && head.name.startsWith(prefix) && isUnfinished(head, device.clock.now()))
-        summaries.push(summarize(session, head));
+      const name = head.name === stored ? prefix : head.name;
+      if (head.kind === kind && name.startsWith(prefix) && isUnfinished(head, device.clock.now()))
+        summaries.push(summarize(session, { ...head, name }));
     }
   }
   const counts = Phase.exclude(["end"]).options.map((phase) => [

@@ -6,7 +6,9 @@ import type { Call } from "../../runtime/call.ts";
 import { describeCheckpoint } from "../core/checkpoint.ts";
 import { withParts } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
+import { withoutSecrets } from "../core/wording.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { outgoingFrom, warnOfFiles } from "../outgoing/outgoing.ts";
 import { refuseMarkers } from "../repository/save-checks.ts";
 import { startSession } from "../sessions/new.ts";
 import { announceToolCall } from "./announce.ts";
@@ -14,6 +16,7 @@ import type { RunLocks } from "./history.ts";
 import { type History, isUnfinished, type SessionRuns, type Step, takenOver } from "./history.ts";
 import { writePart } from "./part.ts";
 import { checkOutStep, expiryFrom, partOfStep } from "./resume.ts";
+import { storedName } from "./stored-name.ts";
 import { type RunSummary, summarize } from "./summary.ts";
 
 export interface RunSaved {
@@ -70,7 +73,12 @@ async function addStep(workspace: Workspace, sessionRuns: SessionRuns, request: 
   const [head] = history;
   // A client repeats its request if the daemon died before it answered.
   if (head?.id === request.step) return head;
-  const next = nextStep(request, head, device.clock.now());
+  const redact = (what: string, text: string): Promise<string> => withoutSecrets(device, call, what, text);
+  const name = head?.name ?? storedName(request.name, await redact("the run's name", request.name));
+  const calls = await Promise.all(
+    request.calls.map(async ({ id, name }) => ({ id, name: await redact("a tool's name", name) })),
+  );
+  const next = nextStep({ ...request, name, calls }, head, device.clock.now());
   // Once a run is shared, all its later steps are, so that other devices learn of its end.
   const shared = request.sync || request.shared || (request.after !== null && head?.shared === true);
 
@@ -86,7 +94,7 @@ async function addStep(workspace: Workspace, sessionRuns: SessionRuns, request: 
   workspace.settings();
   const { contents, skipped } = await workspace.snapshot();
   for (const { path, reason } of skipped) call.warn(`${path} is not saved: ${reason}`);
-  const title = request.title ?? `Run ${request.name}: ${request.phase}`;
+  const title = await redact("the title", request.title ?? `Run ${name}: ${request.phase}`);
   const record = (step: Step): ReturnType<SessionRuns["add"]> => {
     const { capture, shared: _, local: __, ...fields } = step;
     const added = sessionRuns.add(fields, capture, shared);
@@ -106,14 +114,16 @@ async function addStep(workspace: Workspace, sessionRuns: SessionRuns, request: 
   await refuseMarkers(workspace, contents);
   const { position: parent, anchor } = workspace;
   const location = { parent, anchor, mergedFrom: workspace.record.merging?.source };
-  const { id, edit } = describeCheckpoint(session, location, { contents, title, context, agent });
+  const forms = await outgoingFrom(workspace, contents);
+  const { id, edit, changes: kept } = describeCheckpoint(session, location, { forms, title, context, agent });
   const step = { ...next, checkpoint: id, capture: null, shared, local: false };
   const { facts, changes } = record(step);
-  await workspace.update({ position: id, merging: null }, changes, {
+  await workspace.update({ position: id, merging: null }, [...changes, ...kept], {
     ...edit,
     facts: [...(edit.facts ?? []), ...facts],
   });
   workspace.accountForObjects();
+  warnOfFiles(session, forms, call);
   return step;
 }
 

@@ -1,0 +1,109 @@
+import * as z from "zod";
+import type { Change } from "../../database/database.ts";
+import { defineTable, type Table } from "../../database/table.ts";
+import { CheckpointId, type SessionId, type SpaceId } from "../../domain/ids.ts";
+import type { LocalObjects } from "../../sync/local-objects.ts";
+import { Contents, sameContents } from "../../timeline/facts.ts";
+import type { Device } from "./device.ts";
+
+/** A revision in its two forms. They differ only in a session that is, or once was, in a team space. */
+export const RevisionForms = z.object({
+  /** What the timeline names, and other devices get. */
+  sent: Contents,
+  /** What the disk holds on this device, such as the plain text of a file that a filter encrypts. */
+  exact: Contents,
+  /** The paths whose change `sent` leaves out altogether. Each save looks at them again. */
+  held: z.array(z.string()),
+  /** `exact` is only what this device's filters made of `sent`. Each checkout makes it again, as a key may have changed. */
+  derived: z.boolean().optional(),
+});
+export type RevisionForms = z.infer<typeof RevisionForms>;
+
+const Row = RevisionForms.extend({ checkpoint: CheckpointId });
+type Row = z.infer<typeof Row>;
+
+const pinOf = (key: string): string => `exact/${key}`;
+const keyOf = ({ files, raw }: Contents): string => `${files},${raw}`;
+
+export const EXACT_CONTENTS = defineTable({
+  name: "exact-contents",
+  owner: "core",
+  scope: "session",
+  row: Row,
+  pinOf: ([key]) => pinOf(key),
+});
+
+export const sentWhole = (contents: Contents): RevisionForms => ({ sent: contents, exact: contents, held: [] });
+
+/**
+ * The revisions of one session that have other bytes on this device than in the timeline. Like a capture, an exact form
+ * is in no document or upload, so it never syncs.
+ */
+export class ExactContents {
+  readonly #device: Device;
+  readonly #table: Table<Row>;
+  readonly #prefix: string;
+  readonly #localObjects: LocalObjects;
+  readonly #byCheckpoint = new Map<CheckpointId, RevisionForms[]>();
+  readonly #sentByExact = new Map<string, Contents>();
+
+  private constructor(device: Device, prefix: string, localObjects: LocalObjects) {
+    this.#device = device;
+    this.#table = device.table(EXACT_CONTENTS);
+    this.#prefix = prefix;
+    this.#localObjects = localObjects;
+  }
+
+  static async load(
+    device: Device,
+    space: SpaceId,
+    session: SessionId,
+    localObjects: LocalObjects,
+  ): Promise<ExactContents> {
+    const loaded = new ExactContents(device, `${session}/${space}/`, localObjects);
+    for (const row of await loaded.#table.values(loaded.#prefix)) loaded.#index(row.checkpoint, row);
+    return loaded;
+  }
+
+  /** Returns both forms of the revision of `checkpoint` that the timeline gives as `sent`. */
+  of(checkpoint: CheckpointId | null, sent: Contents): RevisionForms {
+    return this.all(checkpoint).find((forms) => sameContents(forms.sent, sent)) ?? sentWhole(sent);
+  }
+
+  /** The revisions of a checkpoint, on any anchor, that have an exact form of their own. */
+  all(checkpoint: CheckpointId | null): RevisionForms[] {
+    return (checkpoint && this.#byCheckpoint.get(checkpoint)) ?? [];
+  }
+
+  /** Returns the sent form of `contents`, or `contents` if they are no revision's exact form. */
+  sentFor(contents: Contents): Contents {
+    return this.#sentByExact.get(keyOf(contents)) ?? contents;
+  }
+
+  /** Returns the changes that keep a new checkpoint's exact form. Write them in the step that records the checkpoint. */
+  add(checkpoint: CheckpointId, forms: RevisionForms): Change[] {
+    if (sameContents(forms.sent, forms.exact)) return [];
+    this.#index(checkpoint, forms);
+    return this.#changes(checkpoint, forms);
+  }
+
+  /** Stores the exact form of a revision that is in the timeline already. */
+  async put(checkpoint: CheckpointId, forms: RevisionForms): Promise<void> {
+    await this.#device.database.write(this.#changes(checkpoint, forms));
+    this.#index(checkpoint, forms);
+  }
+
+  #changes(checkpoint: CheckpointId, { sent, exact, held, derived }: RevisionForms): Change[] {
+    const key = `${this.#prefix}${checkpoint}/${keyOf(sent)}`;
+    return [
+      this.#table.put(key, { checkpoint, sent, exact, held, derived }),
+      this.#localObjects.pin(pinOf(key), [sent.files, sent.raw, exact.files, exact.raw]),
+    ];
+  }
+
+  #index(checkpoint: CheckpointId, forms: RevisionForms): void {
+    const others = this.all(checkpoint).filter(({ sent }) => !sameContents(sent, forms.sent));
+    this.#byCheckpoint.set(checkpoint, [...others, forms]);
+    this.#sentByExact.set(keyOf(forms.exact), forms.sent);
+  }
+}

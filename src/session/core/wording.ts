@@ -1,0 +1,32 @@
+// Redacts the text that people and agents give to checkpoints and sessions, before it becomes a fact.
+import { holdsSecret, REDACTED, redactText } from "../../agents/index.ts";
+import type { Call } from "../../runtime/call.ts";
+import type { Device } from "./device.ts";
+
+export interface Wording {
+  title?: string;
+  description?: string;
+  labels?: string[];
+}
+
+/** Returns `text` without its secrets, whatever the settings say. */
+export async function redacted(text: string): Promise<string> {
+  return (await holdsSecret(Buffer.from(text))) ? redactText(text) : text;
+}
+
+/** Returns `text` as it may be recorded, and tells the caller if that differs. `what` names it, as in "the title". */
+export async function withoutSecrets(device: Device, call: Call, what: string, text: string): Promise<string> {
+  const kept = device.settings.orDefaults(null).agents.redact ? await redacted(text) : text;
+  if (kept !== text) call.warn(`${what} held what looks like a secret, which was replaced with ${REDACTED}`);
+  return kept;
+}
+
+/** Applies `withoutSecrets` to a checkpoint's title, description and labels. */
+export async function redactWording<Given extends Wording>(device: Device, call: Call, given: Given): Promise<Given> {
+  const wording: Wording = {};
+  if (given.title) wording.title = await withoutSecrets(device, call, "the title", given.title);
+  if (given.description) wording.description = await withoutSecrets(device, call, "the description", given.description);
+  if (given.labels)
+    wording.labels = await Promise.all(given.labels.map((label) => withoutSecrets(device, call, "a label", label)));
+  return { ...given, ...wording };
+}
