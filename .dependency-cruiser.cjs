@@ -15,7 +15,7 @@ const LEVELS = {
   "src/session": [
     ["state"],
     ["core"],
-    ["repository", "project-commands", "health", "syncing"],
+    ["repository", "project-commands", "health", "syncing", "outgoing"],
     ["sessions", "update"],
     ["members", "publish", "recording"],
     ["conversation"],

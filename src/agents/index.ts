@@ -24,5 +24,5 @@ export {
 export { withMarks, withoutMarks } from "./id-and-paths.ts";
 export { mainOf, messagesIn, readConversation } from "./read.ts";
 export { type Rebuilt, rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
-export { REDACTED, redact, redactText } from "./redaction/redact.ts";
+export { holdsSecret, REDACTED, redact, redactText } from "./redaction/redact.ts";
 export { AGENT_VARIABLES, AgentName, agentNamed, Format, isResumable, titleOf } from "./registry.ts";

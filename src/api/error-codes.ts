@@ -108,6 +108,7 @@ export type KnownErrorCode =
   | "run-taken-over"
   | "same-line"
   | "same-space"
+  | "secret-files"
   | "service-failed"
   | "session-incomplete"
   | "signing-failed"

@@ -7,13 +7,14 @@ const MOST_PATHS = 10;
 
 type Outcome = { state: "accepted"; checkpoint: string; title: string } | { state: "declined" | "waiting" };
 
-function formFor({ proposedBy, title, description, changes, sharedWith }: Proposal): ElicitRequestFormParams {
+function formFor({ proposedBy, title, description, changes, sharedWith, secrets }: Proposal): ElicitRequestFormParams {
   const paths = changes.slice(0, MOST_PATHS).map(({ path }) => JSON.stringify(path));
   const others = changes.length > MOST_PATHS ? ` and ${changes.length - MOST_PATHS} more` : "";
   const sentences = [
     `Save this Waymark checkpoint? Its title and description were filled in by ${proposedBy}.`,
     changes.length > 0 ? `It changes ${paths.join(", ")}${others}.` : "It changes no file.",
     ...(sharedWith ? [`Everyone in the team space ${JSON.stringify(sharedWith)} will see it.`] : []),
+    ...secrets.slice(0, MOST_PATHS).map((path) => `${JSON.stringify(path)} looks like a secret.`),
   ];
   return {
     message: sentences.join(" "),

@@ -9,11 +9,12 @@ import { batchesOf, mapInBatches } from "../runtime/batches.ts";
 import type { Call } from "../runtime/call.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { editContents } from "./changes.ts";
-import { type Disk, type DiskFile, statAt, storeFile } from "./disk.ts";
+import type { Disk, DiskFile } from "./disk.ts";
 import { type Layout, tombstone } from "./layout.ts";
 import { checkLimits, type Limits, type Skipped, tooLarge } from "./limits.ts";
 import { respellings } from "./names.ts";
 import { type DirectoryScope, ScopeFinder, type Scopes, TEMPORARY } from "./scopes.ts";
+import { checkedOutBlobs } from "./withheld.ts";
 
 /** What one snapshot or one write of a directory works with. */
 export interface DirectoryContext {
@@ -236,21 +237,20 @@ export class Examination {
     const unsure: RepoPath[] = [];
     for (const [path, file] of files) {
       const clean = cleaned.get(path) ?? file;
+      const { filtered, opaqueFilter } = await workTree.rules.conversion(path);
       if (clean.oid !== known.get(path)?.oid) await this.#record(path, file, clean, clean);
-      else if ((await workTree.rules.conversion(path)).filtered) await this.#record(path, file, clean, file);
+      // LFS loses nothing, but another filter may, as one that strips a notebook's outputs does.
+      else if (filtered && !opaqueFilter) await this.#record(path, file, clean, file);
       else unsure.push(path);
     }
     if (unsure.length === 0) return;
     const tree = await editTree(this.#writer, baseline.ground.anchor, await this.#attributeEdits());
     await this.#writer.flush();
-    await workTree.smudge(tree, unsure, async (locate) => {
-      const unkept = new ObjectWriter(store);
-      for (const path of unsure) {
-        const [file, clean, stats] = [files.get(path), known.get(path), statAt(locate(path))];
-        if (file && clean)
-          await this.#record(path, file, clean, stats && (await storeFile(unkept, locate(path), stats)));
-      }
-    });
+    const restored = await checkedOutBlobs(new ObjectWriter(store), workTree, tree, unsure);
+    for (const path of unsure) {
+      const [file, clean] = [files.get(path), known.get(path)];
+      if (file && clean) await this.#record(path, file, clean, restored.get(path) ?? null);
+    }
   }
 
   /** The current `.gitattributes` files that differ from the anchor's. */

@@ -8,8 +8,9 @@ import type { WorkTree } from "../git/repository/work-tree.ts";
 import { mapInBatches } from "../runtime/batches.ts";
 import { LARGE_FILE } from "./disk.ts";
 import type { ScopeDependencies } from "./scopes.ts";
+import { checkedOutBlobs } from "./withheld.ts";
 
-const LINE_END_ATTRIBUTE = /\s(text|eol|crlf)(\s|=|$)/m;
+const LINE_END_ATTRIBUTE = /\s((text|eol|crlf)(\s|=|$)|filter=(?!lfs\s))/m;
 
 async function convertsLineEnds(root: string, workTree: WorkTree): Promise<boolean> {
   if (workTree.rules.autocrlf !== "false") return true;
@@ -20,8 +21,9 @@ async function convertsLineEnds(root: string, workTree: WorkTree): Promise<boole
 }
 
 /**
- * Returns a tree of the files that git calls unchanged although their line ends are not those that `git checkout`
- * writes. With their bytes, a later edit of one can be undone exactly. Sizes rule out most files, so few are read.
+ * Returns a tree of the files that git calls unchanged although `git checkout` would write other line ends, or a filter
+ * has dropped a part of them. With their bytes, a later edit of one can be undone exactly. Sizes rule out most files,
+ * so few are read.
  */
 export async function findLineEndMismatches(
   { store, disk }: ScopeDependencies,
@@ -52,6 +54,14 @@ export async function findLineEndMismatches(
     if (conversion?.normalised && !conversion.filtered && !conversion.recoded)
       await examine(path, conversion.crlf).catch(() => {});
     await disk.pause();
+  }
+  const filtered = paths.filter(
+    (path, at) => conversions[at]?.opaqueFilter && (disk.stat(path)?.size ?? sizes.get(path)) !== sizes.get(path),
+  );
+  for (const [path, restored] of await checkedOutBlobs(new ObjectWriter(store), workTree, anchor, filtered)) {
+    const stats = disk.stat(path);
+    const file = stats?.isFile() ? await disk.read(writer, path, stats).catch(() => null) : null;
+    if (file && file.oid !== restored.oid) mismatches.set(path, { mode: restored.mode, oid: file.oid });
   }
   const tree = await editTree(writer, store.emptyTree, mismatches);
   await writer.flush();

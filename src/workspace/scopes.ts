@@ -191,6 +191,11 @@ export class ScopeFinder {
     return directoryScope;
   }
 
+  /** Whether snapshots leave `path` out. */
+  async ignores(path: RepoPath): Promise<boolean> {
+    return this.#scopes.ignores((await this.in(ancestors(path).at(-1) ?? "")).scope, path);
+  }
+
   async #find(directory: RepoPath): Promise<DirectoryScope> {
     if (directory === "") return { scope: this.#scopes.root, exists: true, inIgnoredRepository: false };
     const outer = await this.in(ancestors(directory).at(-1) ?? "");

@@ -17,7 +17,7 @@ import { editedFrozen } from "./frozen.ts";
 import { differingPaths, type Layout } from "./layout.ts";
 import type { Limits, Skipped } from "./limits.ts";
 import { findLineEndMismatches } from "./line-ends.ts";
-import { type ScopeDependencies, Scopes, type TrackingOverrides } from "./scopes.ts";
+import { type ScopeDependencies, ScopeFinder, Scopes, type TrackingOverrides } from "./scopes.ts";
 import { overridesAfterWrite, stillShielded, toShield } from "./tracking-overrides.ts";
 import type { WatchQueue } from "./watch-queue.ts";
 import { Watcher } from "./watcher.ts";
@@ -154,6 +154,11 @@ export class WorkDirectory {
   async lineEndMismatches(anchor: Oid): Promise<Oid> {
     const scopes = await this.#openScopes(anchor);
     return findLineEndMismatches(this.#dependencies(), scopes.root.workTree, anchor);
+  }
+
+  /** Finds the rules at each path, as the last snapshot saw them. `anchor` is needed only if there has been none. */
+  async scopeFinder(anchor: Oid): Promise<ScopeFinder> {
+    return new ScopeFinder(this.#scopes ?? (await this.#openScopes(anchor)), this.#disk);
   }
 
   /** Makes the disk hold `order.to`. The basis's baseline must be a snapshot just taken. See `writeLayout`. */

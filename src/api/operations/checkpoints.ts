@@ -32,6 +32,10 @@ export const checkpointsOperations = {
         .optional()
         .describe("A file that holds the conversation, or false to leave it out; by default the agent's is found"),
       handoff: HandoffNote.optional(),
+      secrets: z
+        .enum(["warn", "refuse"])
+        .optional()
+        .describe("What to do if a new file that looks like a secret would go to a team; by default, save and warn"),
     },
     z.object({
       id: Id,
@@ -84,6 +88,8 @@ export const checkpointsOperations = {
         .describe("A merge whose result has not been saved yet"),
       changes: z.array(FileChange),
       skipped: z.array(Skipped),
+      secrets: z.array(z.string()).describe("New files that look like secrets, which the next save gives to the team"),
+      unfiltered: z.array(Skipped).describe("Files that stay on this device because their git filter does not run"),
       unsynced: z.int().describe("Checkpoints not yet in the store, or 1 if only other edits are waiting"),
       sync: SyncStatus,
       newer: z.object({ id: Id, title: z.string(), author: z.string(), device: z.string() }).nullable(),

@@ -27,6 +27,7 @@ export const Proposal = z.object({
   time: Time,
   changes: z.array(FileChange),
   sharedWith: SharedWith,
+  secrets: z.array(z.string()).describe("New files that look like secrets, which accepting gives to the team"),
 });
 export type Proposal = z.infer<typeof Proposal>;
 

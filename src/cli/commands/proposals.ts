@@ -20,11 +20,22 @@ interface ProposalOptions {
 
 const NONE_WAITING = "No proposals are waiting.";
 
-function proposalLines({ id, title, description, labels, proposedBy, time, changes, sharedWith }: Proposal): Lines {
+function proposalLines({
+  id,
+  title,
+  description,
+  labels,
+  proposedBy,
+  time,
+  changes,
+  sharedWith,
+  secrets,
+}: Proposal): Lines {
   return [
     `${yellow(short(id))}  ${bold(title)}${labels.length > 0 ? green(`  (${labels.join(", ")})`) : ""}`,
     dim(`  filled in by ${proposedBy}, ${ago(time)}; ${filesChanged(changes)}`),
     sharedWith && dim(`  once it is accepted, everyone in the team space "${sharedWith}" can see it`),
+    secrets.map((path) => yellow(`  ${path} looks like a secret`)),
     description !== "" && description.replace(/^/gm, "    "),
     changeLines(changes, 10),
   ];

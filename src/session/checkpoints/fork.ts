@@ -8,8 +8,11 @@ import { anchorUploads } from "../core/anchors.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import { describeCheckpoint } from "../core/checkpoint.ts";
 import type { Device } from "../core/device.ts";
+import { sentWhole } from "../core/exact-contents.ts";
 import { fetchPoint, resolveCheckpoint, type View, withView } from "../core/points.ts";
-import { Session } from "../core/session.ts";
+import { Session, treesOf } from "../core/session.ts";
+import { redactWording, withoutSecrets } from "../core/wording.ts";
+import { formsAt, outgoing } from "../outgoing/outgoing.ts";
 import { baseOf } from "../repository/behind-base.ts";
 import { checkName, unusedName } from "../sessions/new.ts";
 
@@ -28,30 +31,41 @@ export function fork(device: Device, request: Request<"fork">, call: Call): Prom
     const { space } = source;
     space.membership.throwIfRevoked();
     const point = await resolveCheckpoint(view, request.ref ?? "@");
-    const { anchor, contents, context, checkpoint } = point;
-    if (request.name !== undefined) await checkName(space, request.name);
+    const { anchor, context, checkpoint } = point;
+    const wanted = await withoutSecrets(device, call, "the name", request.name ?? `${source.header.name}-fork`);
+    if (request.name !== undefined) await checkName(space, wanted);
     // The fork uploads its own copy of these, so that it outlives whatever is done to its source.
     await fetchPoint(source, point, call);
     if (context) await source.fetch([context], call);
 
-    const name = request.name ?? (await unusedName(space, `${source.header.name}-fork`));
+    const name = await unusedName(space, wanted);
     const own = { id: SessionId.parse(randomHex(24)), name, time: device.clock.now() };
     const header = { ...source.header, ...own, base: baseOf(source) };
     const session = await Session.load(device, space, header);
     const { title, description, agent } = checkpoint;
-    const draft = { contents, context, title, description, agent };
-    const { id, edit } = describeCheckpoint(session, { parent: null, anchor }, draft);
+    const forms = formsAt(source, checkpoint.id, anchor);
+    // Release 1 sent what is withheld now, so the sent form is checked again.
+    const { sent } = await outgoing(view, {
+      contents: forms.sent,
+      anchor,
+      parent: sentWhole(source.baseContents(anchor)),
+    });
+    const draft = await redactWording(device, call, { forms: { ...forms, sent }, context, title, description, agent });
+    const { id, edit, changes } = describeCheckpoint(session, { parent: null, anchor }, draft);
     const audit = auditFact(device, "fork", checkpoint.id, id);
-    await space.replica.commit([
-      {
-        ...edit,
-        document: header.id,
-        facts: [{ type: "anchor", anchor, token: 0 }, ...(edit.facts ?? []), audit],
-        uploads: [...anchorUploadsFor(view, anchor), ...edit.uploads],
-      },
-      { document: "catalogue", facts: [{ type: "session", session: header }] },
-      { document: source.id, facts: [audit] },
-    ]);
+    await space.replica.commit(
+      [
+        {
+          ...edit,
+          document: header.id,
+          facts: [{ type: "anchor", anchor, token: 0 }, ...(edit.facts ?? []), audit],
+          uploads: [...anchorUploadsFor(view, anchor), ...edit.uploads],
+        },
+        { document: "catalogue", facts: [{ type: "session", session: header }] },
+        { document: source.id, facts: [audit] },
+      ],
+      [...changes, ...session.localObjects.hold(treesOf(sent))],
+    );
     return { session: header.id, name, checkpoint: id, from: checkpoint.id };
   });
 }

@@ -6,6 +6,7 @@ import { changesBetween, type FileChange } from "../../workspace/changes.ts";
 import type { Skipped } from "../../workspace/limits.ts";
 import type { Device } from "../core/device.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { type Outgoing, outgoingFrom } from "../outgoing/outgoing.ts";
 import { baseOf, isBehindBase } from "../repository/behind-base.ts";
 import { type SyncStatus, syncStatus } from "../syncing/sync.ts";
 import { summarise, type UpdateSummary } from "../update/summary.ts";
@@ -27,6 +28,9 @@ export interface Status {
   merging: { source: CheckpointId; title: string; conflicts: string[] } | null;
   changes: FileChange[];
   skipped: Pick<Skipped, "path" | "reason">[];
+  /** New files that look like secrets, which the next save gives to the team. */
+  secrets: string[];
+  unfiltered: Outgoing["unfiltered"];
   unsynced: number;
   sync: SyncStatus;
   /** The latest checkpoint from another device, if it came after the position. */
@@ -47,6 +51,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
     const arrived = latest && latest.id !== position && latest.device !== device.identity.id ? latest : null;
     const card = arrived && space.membership.cardOf(arrived.device);
     const update = await summarise({ session, root: workspace.root }, updaters.of(session));
+    const { secrets, unfiltered } = await outgoingFrom(workspace, contents);
     const { merging } = workspace.record;
     return {
       session: session.id,
@@ -66,6 +71,8 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
       },
       changes: await changesBetween(session.objects, workspace.layout(workspace.saved), workspace.layout(contents)),
       skipped: skipped.map(({ path, reason }) => ({ path, reason })),
+      secrets: space.sharedWith === null ? [] : secrets,
+      unfiltered,
       // Other edits, such as a new title, count as one.
       unsynced: waiting.flatMap(({ checkpoints }) => checkpoints).length || Math.min(1, waiting.length),
       sync: syncStatus(space),

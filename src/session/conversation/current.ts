@@ -3,17 +3,12 @@
 
 import { existsSync, statSync } from "node:fs";
 import * as z from "zod";
-import {
-  type AgentName,
-  type AgentWorkspace,
-  type ConversationOnDisk,
-  findConversation,
-  messagesIn,
-} from "../../agents/index.ts";
+import { type AgentName, type AgentWorkspace, type ConversationOnDisk, messagesIn } from "../../agents/index.ts";
 import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
 import { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { findOwnConversation } from "./belonging.ts";
 import { readFileRange } from "./intake.ts";
 
 const MOST_LEFT_TRANSCRIPTS = 20;
@@ -94,7 +89,10 @@ export async function liveConversation(
       return !messagesIn(agent, readFileRange(path, left.size, size)).some(({ role }) => role === "user");
     },
   };
-  return (hinted?.transcript ? findConversation(agentWorkspace, hinted) : null) ?? findConversation(agentWorkspace);
+  return (
+    (hinted?.transcript ? await findOwnConversation(workspace, agentWorkspace, hinted) : null) ??
+    findOwnConversation(workspace, agentWorkspace)
+  );
 }
 
 /**

@@ -9,6 +9,7 @@ import { differingPaths, Layout } from "../../workspace/layout.ts";
 import type { Capture } from "../state/captures.ts";
 import { type Merging, TimelineLocation } from "../state/workspace-record.ts";
 import { leaveMerge, mergeLeftIn } from "./left-merges.ts";
+import { throughOwnFilters } from "./own-filters.ts";
 import type { Workspace } from "./workspace.ts";
 
 export interface CheckoutPlan {
@@ -64,9 +65,10 @@ export async function checkOut(workspace: Workspace, plan: CheckoutPlan): Promis
 
 async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<CheckoutResult> {
   const { device, session, directory, call, root } = workspace;
-  const { action, position, anchor, contents } = plan;
+  const { action, position, anchor } = plan;
   await mkdir(root, { recursive: true });
   const current = plan.from ?? (await workspace.snapshot()).contents;
+  const contents = await throughOwnFilters(workspace, plan);
   const from = workspace.layout(current);
   const origin = device.workspaces.bind(workspace.record, session, call);
   const context = plan.dryRun ? null : ((await plan.context?.()) ?? null);

@@ -23,6 +23,7 @@ import { SettingsFiles } from "../state/settings-files.ts";
 import { UNDO_STEPS, UndoLog } from "../state/undo-log.ts";
 import { WorkDirectories } from "../state/work-directories.ts";
 import { WORKSPACES, WorkspaceRegistry } from "../state/workspace-registry.ts";
+import { EXACT_CONTENTS } from "./exact-contents.ts";
 import type { Feature } from "./feature.ts";
 import { LEFT_MERGES } from "./left-merges.ts";
 import { UNFINISHED_SPACES, UNSHOWN_PHRASES } from "./space-creation.ts";
@@ -53,6 +54,7 @@ const CORE_TABLES = [
   UNDO_STEPS,
   CAPTURES,
   LEFT_MERGES,
+  EXACT_CONTENTS,
 ];
 
 /**

@@ -43,7 +43,7 @@ export async function withView<Result>(
   return isHere ? inWorkspace(cwd) : work({ session, workspace: null });
 }
 
-/** What a REF names, with its files. */
+/** What a REF names, with its files in their exact form. */
 export type Point = { anchor: Anchor; contents: Contents; context: Oid | null; position: CheckpointId | null } & (
   | { kind: "base" }
   | { kind: "checkpoint"; checkpoint: Checkpoint }
@@ -68,8 +68,10 @@ export function pointAt(view: View, id: CheckpointId | null, anchor: Anchor = an
   const checkpoint = timeline.checkpoint(id);
   const contents = timeline.revision(id, anchor);
   const revision = contents ? { anchor, contents } : timeline.revisions(id)[0];
-  if (checkpoint && revision)
-    return { kind: "checkpoint", checkpoint, position: id, context: checkpoint.context, ...revision };
+  if (checkpoint && revision) {
+    const { exact } = view.session.exact.of(id, revision.contents);
+    return { kind: "checkpoint", checkpoint, position: id, context: checkpoint.context, ...revision, contents: exact };
+  }
   throw new WaymarkError(
     "session-incomplete",
     `the checkpoint ${short(id)} has not fully arrived`,

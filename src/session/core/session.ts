@@ -12,9 +12,13 @@ import type { Timeline } from "../../timeline/timeline.ts";
 import { Layout } from "../../workspace/layout.ts";
 import { fetchAnchor } from "./anchors.ts";
 import type { Device } from "./device.ts";
+import { ExactContents } from "./exact-contents.ts";
 import type { Space } from "./space.ts";
 
 export const treesOf = ({ files, raw }: Contents): Oid[] => [files, raw];
+
+/** Each is loaded once, and lives as long as its timeline. */
+const exactContents = new WeakMap<Timeline, ExactContents>();
 
 /** Gives one operation access to a session: its header, its timeline and its objects. */
 export class Session {
@@ -23,6 +27,7 @@ export class Session {
   readonly header: SessionHeader;
   readonly timeline: Timeline;
   readonly localObjects: LocalObjects;
+  readonly exact: ExactContents;
   /** The current anchor. A workspace may still be on an earlier one. */
   get anchor(): Anchor {
     const { anchor } = this.timeline;
@@ -40,12 +45,14 @@ export class Session {
     header: SessionHeader,
     timeline: Timeline,
     localObjects: LocalObjects,
+    exact: ExactContents,
   ) {
     this.device = device;
     this.space = space;
     this.header = header;
     this.timeline = timeline;
     this.localObjects = localObjects;
+    this.exact = exact;
   }
 
   static async load(device: Device, space: Space, header: SessionHeader): Promise<Session> {
@@ -53,7 +60,10 @@ export class Session {
       space.replica.timeline(header.id),
       device.localObjects(space.id, header),
     ]);
-    return new Session(device, space, header, timeline, localObjects);
+    const loaded = exactContents.get(timeline) ?? (await ExactContents.load(device, space.id, header.id, localObjects));
+    const exact = exactContents.get(timeline) ?? loaded;
+    exactContents.set(timeline, exact);
+    return new Session(device, space, header, timeline, localObjects, exact);
   }
 
   /** Loads a session by its id. Null if this device does not have it. */
@@ -154,7 +164,7 @@ export class Session {
   /** Fetches a revision and the anchor that it is measured against. */
   async fetchContents(contents: Contents, anchor: Anchor, call: Call): Promise<void> {
     await fetchAnchor(this, anchor, call);
-    await this.fetch(treesOf(contents), call);
+    await this.fetch(treesOf(this.exact.sentFor(contents)), call);
   }
 
   /** The name of the person whose device signed something. */

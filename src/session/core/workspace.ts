@@ -60,9 +60,10 @@ export class Workspace {
     return null;
   }
 
-  /** The contents at the position. */
+  /** The contents at the position, in their exact form. */
   get saved(): Contents {
-    return this.session.contentsAt(this.position, this.anchor) ?? this.session.baseContents(this.anchor);
+    const { session, position, anchor } = this;
+    return session.exact.of(position, session.contentsAt(position, anchor) ?? session.baseContents(anchor)).exact;
   }
 
   /** Reads the workspace's settings. Throws if a file is broken, and warns of unknown names. */

@@ -224,6 +224,7 @@ async function conversionOf(store: ObjectStore, clean: Entry, bytes: Entry): Pro
 
 async function isFiltered(store: ObjectStore, raw: Three<Raw>, path: RepoPath): Promise<boolean> {
   for (const file of [raw.ours.converted.get(path), raw.theirs.converted.get(path)])
-    if (file && !(await conversionOf(store, file.clean, file.bytes))) return true;
+    if (file && (sameEntry(file.clean, file.bytes) || !(await conversionOf(store, file.clean, file.bytes))))
+      return true;
   return false;
 }

@@ -8,6 +8,7 @@ import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
+import { redacted } from "../core/wording.ts";
 import { readTrailers } from "../repository/commit-message.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
 import { canonicalUrl } from "./link.ts";
@@ -117,7 +118,7 @@ async function byUrl(search: Search, url: string): Promise<SessionMatch> {
   const pull = parsePullRequest(url);
   for (const space of search.device.spaces.all()) {
     const links = (await space.replica.catalogue()).links();
-    const id = links.get(url) ?? (pull && links.get(pull.url));
+    const id = links.get(url) ?? links.get(await redacted(url)) ?? (pull && links.get(pull.url));
     const session = id && (await Session.at(search.device, { space: space.id, session: id }));
     if (session) return { session, checkpoint: (pull && session.timeline.facts("publish").at(-1)?.checkpoint) ?? null };
   }

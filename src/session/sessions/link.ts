@@ -5,6 +5,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
+import { withoutSecrets } from "../core/wording.ts";
 
 /** Normalises a URL, so that each page has one spelling, without credentials. Null for anything but an http(s) URL. */
 export function canonicalUrl(text: string): string | null {
@@ -29,8 +30,9 @@ export function link(
   });
 }
 
-export async function addLink({ space, id }: Session, text: string, call: Call): Promise<void> {
-  const url = canonicalUrl(text);
+export async function addLink({ device, space, id }: Session, text: string, call: Call): Promise<void> {
+  const given = canonicalUrl(text);
+  const url = given && canonicalUrl(await withoutSecrets(device, call, "the URL", given));
   if (url === null)
     throw new WaymarkError("bad-url", `"${text}" is not a web address`, "give a whole URL that starts with https://");
   const catalogue = await space.replica.catalogue();

@@ -13,6 +13,7 @@ import { anchorUploads, emptyAnchor, seedAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
+import { withoutSecrets } from "../core/wording.ts";
 import { recordAtBase, type Workspace } from "../core/workspace.ts";
 import { refuseHome } from "../repository/refuse-home.ts";
 import { isEmptyOrMissing, realPath } from "../state/paths.ts";
@@ -31,7 +32,7 @@ export async function newSession(device: Device, request: Request<"new">, call: 
   let { name, base } = request;
   if (request.worktree !== undefined) {
     const directory = realPath(resolve(request.cwd, request.worktree));
-    name ??= basename(directory);
+    name = await withoutSecrets(device, call, "the name", name ?? basename(directory));
     await checkName(await device.spaces.find(request.space), name);
     base = await makeWorktree(device, root, directory, name, base, call);
     root = directory;
@@ -157,7 +158,9 @@ export async function prepareSession(
   refuseHome(device, root, settings.limits["allow-home"]);
   const [space, repository] = await Promise.all([device.spaces.find(request.space), Repository.at(device.git, root)]);
   space.membership.throwIfRevoked();
-  if (request.name !== undefined) await checkName(space, request.name);
+  const redact = (text: string): Promise<string> => withoutSecrets(device, call, "the name", text);
+  const name = request.name && (await redact(request.name));
+  if (name !== undefined) await checkName(space, name);
   if (request.base !== undefined && !repository)
     throw new WaymarkError("no-repository", `${root} is not a git repository`, "leave out --base");
 
@@ -175,7 +178,7 @@ export async function prepareSession(
   );
   const header: SessionHeader = {
     id: SessionId.parse(randomHex(24)),
-    name: request.name ?? (await unusedName(space, branch !== null && branch !== base ? branch : basename(root))),
+    name: name ?? (await unusedName(space, await redact(branch !== null && branch !== base ? branch : basename(root)))),
     project: ProjectId.parse(
       hash(remote?.url ?? `${device.identity.id}/${repository?.commonDir ?? root}`).slice(0, 24),
     ),

@@ -2,6 +2,7 @@ import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { showPath } from "../../git/objects/path.ts";
 import type { Device } from "../core/device.ts";
+import { refuseTextUnderFilter } from "../outgoing/outgoing.ts";
 import { outcomeOf } from "./decisions.ts";
 import type { MergeAttempt, Question } from "./questions.ts";
 import { hasMarkers, suggestFor, textOf } from "./regions.ts";
@@ -35,6 +36,8 @@ export async function resolve(device: Device, request: Request<"resolve">, updat
     updater.touch();
     return atStop(session, stop, async (tried) => {
       const question = questionAt(tried.questions, request, located.root);
+      if ((text ?? textBase64) !== undefined && tried.step.checkpoint && !request.force)
+        await refuseTextUnderFilter(session, tried.step.yours, question.path);
       const asked = { tried, question, before: answerAt(stop, question), suggest: stop.automation !== "off" };
       const answer =
         request.region === undefined ? await forFile(asked, request) : await forRegion(asked, request.region, request);

@@ -84,12 +84,12 @@ async function* framesIn(file: FileHandle, cipher: Cipher): Frames {
 }
 
 /** Makes a new session from an export file. */
-export async function importSession(device: Device, request: Request<"importSession">): Promise<Copied> {
+export async function importSession(device: Device, request: Request<"importSession">, call: Call): Promise<Copied> {
   const cipher = cipherOf(fromPhrase(request.phrase));
   const path = resolve(request.cwd, request.file);
   const file = await openFile(path, "r", path);
   try {
-    return await receive(device, await device.spaces.find(request.space), framesIn(file, cipher));
+    return await receive(device, await device.spaces.find(request.space), framesIn(file, cipher), call);
   } finally {
     await file.close();
   }

@@ -15,6 +15,8 @@ import { anchorUploads, fetchAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
+import { withoutSecrets } from "../core/wording.ts";
+import { outgoingCopy } from "../outgoing/copy.ts";
 
 export type Frames = AsyncGenerator<Uint8Array>;
 
@@ -106,7 +108,7 @@ export function badExport(cause: string): WaymarkError {
 }
 
 /** Makes a new session of the frames, in one durable step once all of them have come. */
-export async function receive(device: Device, space: Space, frames: Frames): Promise<Copied> {
+export async function receive(device: Device, space: Space, frames: Frames, call: Call): Promise<Copied> {
   space.membership.throwIfRevoked();
   const next = async (): Promise<Uint8Array> => {
     const frame = await frames.next();
@@ -119,8 +121,9 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
   const manifest = decodeJson(Manifest, await next());
   if (!manifest) throw badExport("the file's list of contents is malformed");
   const taken = new Set((await space.replica.catalogue()).sessions().map(({ name }) => name));
-  let { name } = manifest.header;
-  for (let n = 2; taken.has(name); n++) name = `${manifest.header.name}-${n}`;
+  const stem = await withoutSecrets(device, call, "the name", manifest.header.name);
+  let name = stem;
+  for (let n = 2; taken.has(name); n++) name = `${stem}-${n}`;
   const header = { ...manifest.header, id: SessionId.parse(randomHex(24)), name };
   const localObjects = await device.localObjects(space.id, header);
   const { objects } = localObjects;
@@ -144,12 +147,13 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
   const anchors = manifest.facts
     .flatMap((fact) => (fact.type === "anchor" ? anchorUploads(fact.anchor, device.settings.at(null)) : []))
     .map((item) => (item.kind === "anchor" && ranges.get(item.commit) !== item.from ? { ...item, from: null } : item));
-  const { facts, texts } = manifest;
+  const copy = await outgoingCopy(await Session.load(device, space, header), { ...manifest, uploads, changes }, call);
+  const { facts, texts } = copy;
   // A log entry's size is limited, so a long session is split into several updates. The catalogue's comes last.
   const edits = [];
   for (let at = 0; at < facts.length; at += 500) {
     const part = facts.slice(at, at + 500);
-    edits.push({ facts: part, uploads: at === 0 ? [...anchors, ...uploads] : [] });
+    edits.push({ facts: part, uploads: at === 0 ? [...anchors, ...copy.uploads] : [] });
   }
   for (const [id, text] of Object.entries(texts)) if (text !== "") edits.push({ texts: { [id]: text } });
   await space.replica.commit(
@@ -157,7 +161,7 @@ export async function receive(device: Device, space: Space, frames: Frames): Pro
       ...edits.map((edit) => ({ ...edit, document: header.id })),
       { document: "catalogue", facts: [{ type: "session", session: header }] },
     ],
-    changes,
+    copy.changes,
   );
   return { session: header.id, name, space: space.name, checkpoints: Object.keys(texts).length };
 }
@@ -172,5 +176,5 @@ export async function share(device: Device, request: Request<"share">, call: Cal
       "name another space; `waymark spaces` lists them",
     );
   const frames = framesOf(session, call);
-  return receive(device, space, frames).finally(() => frames.return(null));
+  return receive(device, space, frames, call).finally(() => frames.return(null));
 }

@@ -19,7 +19,7 @@ const offered = new Set<string>();
 
 function ProposalComposer({ proposal }: { proposal: Proposal }): VNode {
   const { locator, select } = useSession();
-  const { id, title, description, proposedBy, changes, sharedWith } = proposal;
+  const { id, title, description, proposedBy, changes, sharedWith, secrets } = proposal;
   const [draft, setDraft] = useState<Draft>({ title, description });
   const task = useTask({ inline: true });
   const accept = (): void =>
@@ -59,6 +59,7 @@ function ProposalComposer({ proposal }: { proposal: Proposal }): VNode {
         {plural(changes.length, "changed file")}
         {changes.length > 0 && ` (${firstFew(changes.map(({ path }) => path))})`}, as they were when the agent proposed
         this.{sharedWith && ` Everyone in ${sharedWith} will see it.`}
+        {secrets.length > 0 && ` It holds what looks like a secret: ${firstFew(secrets)}.`}
       </p>
       <DraftFields draft={draft} onChange={setDraft} />
     </Dialog>

@@ -51,6 +51,11 @@ export function SaveDialog({ cwd }: { cwd: string }): VNode {
           save.
         </Notice>
       )}
+      {status && status.secrets.length > 0 && (
+        <Notice tone="amber" icon={TriangleAlert}>
+          Saving sends the team what looks like a secret: <strong>{firstFew(status.secrets)}</strong>.
+        </Notice>
+      )}
       <DraftFields draft={draft} onChange={setDraft} />
     </Dialog>
   );

@@ -4,6 +4,7 @@ import { repeated } from "../../program/arguments.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { yellow } from "../../terminal/text.ts";
 import { filesChanged } from "../../views/changes.ts";
+import { askingAboutSecrets } from "./secret-files.ts";
 
 interface SaveOptions {
   description?: string;
@@ -32,7 +33,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
   })
     .option("-d, --description <text>", "more about it")
     .option("-l, --label <label>", "a name to find it by; may be repeated", repeated)
-    .option("--force", "save even though conflict markers are left in a file")
+    .option("--force", "save even though conflict markers are left in a file, or its git filter does not run")
     .option("--conversation <file>", "attach this transcript, SpecStory Markdown or plain JSONL")
     .option("--no-conversation", "leave the agent's conversation out")
     .optionsGroup("For whoever takes over (see `waymark handoff`):")
@@ -44,7 +45,9 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .action(async (title: string | undefined, options: SaveOptions) => {
       const { description, label: labels, force, conversation, summary, learning, failed, next, step } = options;
       const handoff = { summary, learnings: learning, failed, next, plan: step };
-      const result = await terminal.call("save", { title, description, labels, force, conversation, handoff });
+      const result = await askingAboutSecrets(terminal, (secrets) =>
+        terminal.call("save", { title, description, labels, force, conversation, handoff, secrets }),
+      );
       for (const { path, reason } of result.skipped) terminal.warn(`${path} was not saved: ${reason}`);
       terminal.print(result, ({ id, title, created, changes, sharedWith, conversation: attached }) => [
         created

@@ -46,6 +46,10 @@ function statusLines(status: Output<"status">): Lines {
       ? "No unsaved changes"
       : [`${plural(changes.length, "unsaved change")}:`, changeLines(changes, 100)],
     skipped.map(({ path, reason }) => yellow(`${path} will not be saved: ${reason}`)),
+    status.secrets.map((path) =>
+      yellow(`${path} looks like a secret, and \`waymark save\` will send it to the team; .gitignore keeps it here`),
+    ),
+    status.unfiltered.map(({ path, reason }) => yellow(`${path} stays on this device: ${reason}`)),
     syncLines(status),
   ];
 }
