@@ -15,7 +15,7 @@ const LEVELS = {
   "src/session": [
     ["state"],
     ["core"],
-    ["repository", "project-commands", "agent-settings", "health", "syncing"],
+    ["repository", "project-commands", "agent-settings", "health", "syncing", "outgoing"],
     ["sessions", "update"],
     ["members", "publish", "recording"],
     ["conversation"],

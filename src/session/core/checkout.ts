@@ -13,6 +13,7 @@ import { differingPaths, Layout } from "../../workspace/layout.ts";
 import type { Capture } from "../state/captures.ts";
 import { type Merging, TimelineLocation } from "../state/workspace-record.ts";
 import { leaveMerge, mergeLeftIn } from "./left-merges.ts";
+import { throughOwnFilters } from "./own-filters.ts";
 import type { Workspace } from "./workspace.ts";
 
 export interface CheckoutPlan {
@@ -74,10 +75,11 @@ export async function checkOut(workspace: Workspace, plan: CheckoutPlan): Promis
 
 async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<CheckoutResult> {
   const { device, session, directory, call, root } = workspace;
-  const { action, position, anchor, contents } = plan;
+  const { action, position, anchor } = plan;
   await directory.make();
   const current = plan.from ?? (await workspace.snapshot()).contents;
   const { withheld } = directory;
+  const contents = await throughOwnFilters(workspace, plan);
   const write = await aroundGuarded(session.objects, { from: current, to: contents }, withheld, plan.replacing ?? []);
   const [from, to] = [workspace.layout(write.from), workspace.layout(write.to, anchor)];
   const basis = workspace.basis(from);

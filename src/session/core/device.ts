@@ -27,6 +27,7 @@ import { SettingsFiles } from "../state/settings-files.ts";
 import { UNDO_STEPS, UndoLog } from "../state/undo-log.ts";
 import { WorkDirectories } from "../state/work-directories.ts";
 import { WORKSPACES, WorkspaceRegistry } from "../state/workspace-registry.ts";
+import { EXACT_CONTENTS } from "./exact-contents.ts";
 import type { Feature } from "./feature.ts";
 import { LEFT_MERGES } from "./left-merges.ts";
 import { UNCOPIED_PROJECTS } from "./remote-dependence.ts";
@@ -62,6 +63,7 @@ const CORE_TABLES = [
   LEFT_MERGES,
   UNCOPIED_PROJECTS,
   ACCESS,
+  EXACT_CONTENTS,
 ];
 
 /**

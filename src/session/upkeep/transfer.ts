@@ -16,6 +16,8 @@ import { anchorUploads, fetchAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
+import { withoutSecrets } from "../core/wording.ts";
+import { outgoingCopy } from "../outgoing/copy.ts";
 import { describeReaders } from "../sessions/choose-space.ts";
 import { unusedName } from "../sessions/new.ts";
 
@@ -121,7 +123,7 @@ export async function receive(device: Device, space: Space, frames: Frames, call
   }
   const manifest = decodeJson(Manifest, await next());
   if (!manifest) throw badExport("the file's list of contents is malformed");
-  const name = await unusedName(space, manifest.header.name);
+  const name = await unusedName(space, await withoutSecrets(device, call, "the name", manifest.header.name));
   const header = { ...manifest.header, id: SessionId.parse(randomHex(24)), name };
   const localObjects = await device.localObjects(space.id, header);
   const { objects } = localObjects;
@@ -145,13 +147,14 @@ export async function receive(device: Device, space: Space, frames: Frames, call
   const anchors = manifest.facts
     .flatMap((fact) => (fact.type === "anchor" ? anchorUploads(fact.anchor, device.settings.at(null)) : []))
     .map((item) => (item.kind === "anchor" && ranges.get(item.commit) !== item.from ? { ...item, from: null } : item));
-  const { facts, texts } = manifest;
-  changes.push(recordCopy(device, header.id, facts));
+  changes.push(recordCopy(device, header.id, manifest.facts));
+  const copy = await outgoingCopy(await Session.load(device, space, header), { ...manifest, uploads, changes }, call);
+  const { facts, texts } = copy;
   // A log entry's size is limited, so a long session is split into several updates. The catalogue's comes last.
   const edits = [];
   for (let at = 0; at < facts.length; at += 500) {
     const part = facts.slice(at, at + 500);
-    edits.push({ facts: part, uploads: at === 0 ? [...anchors, ...uploads] : [] });
+    edits.push({ facts: part, uploads: at === 0 ? [...anchors, ...copy.uploads] : [] });
   }
   for (const [id, text] of Object.entries(texts)) if (text !== "") edits.push({ texts: { [id]: text } });
   await space.replica.commit(
@@ -159,7 +162,7 @@ export async function receive(device: Device, space: Space, frames: Frames, call
       ...edits.map((edit) => ({ ...edit, document: header.id })),
       { document: "catalogue", facts: [{ type: "session", session: header }] },
     ],
-    changes,
+    copy.changes,
   );
   if (space.sharedWith) call.warn(`the copy is in ${describeReaders(device, space)}`);
   return { session: header.id, name, space: space.name, checkpoints: Object.keys(texts).length };
