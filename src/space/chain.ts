@@ -37,7 +37,13 @@ const Action = z.discriminatedUnion("type", [
   z.object({ type: z.literal("recovery"), keys: PublicKeys, door: SealedDoor }),
   /** `sponsor` is an invite or a recovery phrase, and `proof` its signature of the new device's id. */
   z.object({ type: z.literal("join"), keys: PublicKeys, card: z.string(), sponsor: DeviceId, proof: z.string() }),
-  z.object({ type: z.literal("revoke"), device: DeviceId, pins: z.record(WriterId, LogEnd) }),
+  /** `finalRead` asks for the device's logs to be read once more after this entry. Version 1 never sets it. */
+  z.object({
+    type: z.literal("revoke"),
+    device: DeviceId,
+    pins: z.record(WriterId, LogEnd),
+    finalRead: z.boolean().optional(),
+  }),
   /** An erasure is in the chain, which is read before any log, so that readers know which updates a log may lack. */
   z.object({ type: z.literal("erase"), session: SessionId }),
 ]);
@@ -123,6 +129,17 @@ export class Chain {
   live(id: DeviceId): Member | undefined {
     const member = this.members.get(id);
     return member?.revoked ? undefined : member;
+  }
+
+  /** Whether two members belong to one person. */
+  isSamePerson(one: DeviceId, other: DeviceId): boolean {
+    const person = this.members.get(one)?.person;
+    return person !== undefined && person === this.members.get(other)?.person;
+  }
+
+  /** Whether `by` may shorten the life of what `author` saved. An admin may, and so may the author's own devices. */
+  mayShorten(by: DeviceId, author: DeviceId): boolean {
+    return this.members.get(by)?.role === "admin" || this.isSamePerson(by, author);
   }
 
   /** Every door that was made, and whether it is still meant to let anyone in. */

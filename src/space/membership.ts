@@ -157,14 +157,20 @@ export class Membership {
     return this.#withLock(() => this.#catchUp(store));
   }
 
-  /** Throws if this device was revoked. */
-  throwIfRevoked(): void {
-    if (this.chain.live(this.#device.identity.id)) return;
-    throw new WaymarkError(
+  /** The error that says that this device was revoked, or null while it is a member. */
+  get revocation(): WaymarkError | null {
+    if (this.chain.live(this.#device.identity.id)) return null;
+    return new WaymarkError(
       "revoked",
       `this device was revoked from the space "${this.chain.name}"`,
       "what it has saved stays readable here; to sync again, join from a new home folder with a new invite",
     );
+  }
+
+  /** Throws if this device was revoked. */
+  throwIfRevoked(): void {
+    const { revocation } = this;
+    if (revocation) throw revocation;
   }
 
   /** Adds an invite, and returns its secret. */
@@ -177,8 +183,8 @@ export class Membership {
     return this.#admit(store, ({ keys }, door) => ({ type: "recovery", keys, door }));
   }
 
-  revoke(store: Store, device: DeviceId, pins: Record<WriterId, LogEnd>): Promise<void> {
-    return this.#append(store, this.#device.identity, () => ({ type: "revoke", device, pins }));
+  revoke(store: Store, device: DeviceId, pins: Record<WriterId, LogEnd>, finalRead = false): Promise<void> {
+    return this.#append(store, this.#device.identity, () => ({ type: "revoke", device, pins, finalRead }));
   }
 
   erase(store: Store, session: SessionId): Promise<void> {

@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { BlobAddress, type CheckpointId } from "../domain/ids.ts";
+import { BlobAddress, type CheckpointId, type SessionId } from "../domain/ids.ts";
 import type { Call } from "../runtime/call.ts";
 import { DAY } from "../runtime/durations.ts";
 import { DOORS } from "../space/door.ts";
@@ -7,12 +7,15 @@ import { CLAIMS, PROBES } from "../store/contract/backend.ts";
 import type { Store, StoredObject } from "../store/contract/store.ts";
 import { timeInStore } from "../store/probe.ts";
 import type { Timeline } from "../timeline/timeline.ts";
+import { type DueDrops, GRACE_MS, type Moment } from "./grace.ts";
 import { blobsNeededByLateWrites, lastWritesOfRevoked } from "./last-writes.ts";
 import { rewrite, surveyLog } from "./log-survey.ts";
+import type { DocumentEdit } from "./replica.ts";
 import type { SpaceSync } from "./space-sync.ts";
 import { StoredParcels } from "./stored-parcels.ts";
 
 export interface CollectOptions {
+  /** Only an admin can make it shorter than `GRACE_MS` for other people's work. */
   graceMs: number;
   /** The grace period of blobs that no fact names. They may belong to an upload that is still under way. */
   orphanGraceMs?: number;
@@ -21,12 +24,18 @@ export interface CollectOptions {
 
 export type Garbage = Record<"blobs" | "logs" | "litter", StoredObject[]>;
 
-/** Returns a test of whether a checkpoint is dropped, by a drop from before `cutoff` that has not been undone. */
-export function goneBefore(timeline: Timeline, cutoff: number): (id: CheckpointId) => boolean {
-  const undone = new Set(timeline.facts("undrop").map(({ drop }) => drop));
-  const drops = timeline.facts("drop").filter(({ id, time }) => !undone.has(id) && time <= cutoff);
-  const gone = new Set(drops.flatMap(({ checkpoints }) => checkpoints));
-  return (id) => gone.has(id) && timeline.isDropped(id);
+export interface Collection {
+  garbage: Garbage;
+  due: DueDrops;
+  /** How many of other people's dropped checkpoints were left, because this device may not shorten their grace. */
+  spared: number;
+}
+
+/** Returns a test of whether a checkpoint is dropped by a drop that is `due`, and has not been undone since. */
+export function goneBy(due: DueDrops, session: SessionId, timeline: Timeline): (id: CheckpointId) => boolean {
+  const standing = new Set(timeline.standingDrops().map(({ id }) => id));
+  const gone = new Set(due.get(session)?.flatMap(({ drop, checkpoints }) => (standing.has(drop) ? checkpoints : [])));
+  return (id) => gone.has(id);
 }
 
 /**
@@ -38,8 +47,8 @@ export async function collectStore(
   sync: SpaceSync,
   { graceMs, orphanGraceMs = graceMs, dryRun }: CollectOptions,
   call: Call,
-): Promise<Garbage> {
-  const { replica, clock, connect } = sync.options;
+): Promise<Collection> {
+  const { replica, clock, connect, membership, identity } = sync.options;
   const { store } = connect();
   // Delete nothing while a log entry is unreadable: it may be the only one that refers to a blob.
   const settle = async (): Promise<void> => {
@@ -47,26 +56,32 @@ export async function collectStore(
     if (problem) throw problem;
   };
   const now = await timeInStore(store);
-  const dropCutoff = graceMs === 0 ? Number.POSITIVE_INFINITY : Math.min(now, clock.now()) - graceMs;
+  // Nothing says whose an unnamed blob is.
+  const mayShortenAll = [...membership.chain.members.keys()].every((id) =>
+    membership.chain.mayShorten(identity.id, id),
+  );
+  const orphanCutoff = now - (mayShortenAll ? orphanGraceMs : Math.max(orphanGraceMs, GRACE_MS));
   const listed = (await store.list("blobs/")).flatMap((object) => {
     const address = BlobAddress.safeParse(object.key.slice("blobs/".length)).data;
     return address ? [{ ...object, address }] : [];
   });
   await settle();
 
-  const { needed, named, unread } = await classifyBlobs(sync, dropCutoff);
+  // The drops are chosen once, before the last push, so that none is collected that the other devices may never hear of.
+  await sync.dropAges.note(store, await replica.sessionIds());
+  const { due, spared } = await dueDrops(sync, graceMs, { store: await timeInStore(store), here: clock.now() });
+  const { needed, named, unread } = await classifyBlobs(sync, due);
   if (unread) call.warn("a newer Waymark has written to this space, so blobs that no known fact names are kept");
   const retired = new Set((await replica.catalogue()).retired);
   let blobs = listed.filter(
     ({ address, modified }) =>
-      !needed.has(address) &&
-      (retired.has(address) || named.has(address) || (!unread && modified <= now - orphanGraceMs)),
+      !needed.has(address) && (retired.has(address) || named.has(address) || (!unread && modified <= orphanCutoff)),
   );
   if (!dryRun && blobs.length > 0) {
     const fresh = blobs.map(({ address }) => address).filter((address) => !retired.has(address));
-    await replica.retire(fresh);
+    await replica.retire(fresh, await auditEvents(sync, due, new Set(fresh)));
     await settle();
-    const still = (await classifyBlobs(sync, dropCutoff)).needed;
+    const still = (await classifyBlobs(sync, due)).needed;
     blobs = blobs.filter(({ address }) => !still.has(address));
   }
 
@@ -77,7 +92,55 @@ export async function collectStore(
     await store.delete(key);
     call.progress({ step: "deleting", done: ++done, total: toDelete.length });
   });
-  return garbage;
+  return { garbage, due, spared };
+}
+
+/** Works out for which dropped checkpoints the grace period is over. */
+async function dueDrops(sync: SpaceSync, graceMs: number, now: Moment): Promise<Omit<Collection, "garbage">> {
+  const { replica, membership, identity } = sync.options;
+  const due: DueDrops = new Map();
+  let spared = 0;
+  for (const session of await replica.sessionIds()) {
+    const timeline = await replica.timeline(session);
+    const mayShorten = (id: CheckpointId): boolean => {
+      const author = timeline.checkpoint(id)?.device;
+      return !!author && membership.chain.mayShorten(identity.id, author);
+    };
+    const asked = (await sync.dropAges.of(session, now)).filter(({ age }) => age >= graceMs);
+    const drops = asked.map(({ drop, age }) => ({
+      drop: drop.id,
+      checkpoints: drop.checkpoints.filter((id) => age >= GRACE_MS || mayShorten(id)),
+    }));
+    due.set(session, drops);
+    spared += new Set(asked.flatMap(({ drop }) => drop.checkpoints)).size;
+    spared -= new Set(drops.flatMap(({ checkpoints }) => checkpoints)).size;
+  }
+  return { due, spared };
+}
+
+/** Returns a `collect` audit event for each due drop that loses files with the blobs that are about to be retired. */
+async function auditEvents({ options }: SpaceSync, due: DueDrops, retiring: Set<BlobAddress>): Promise<DocumentEdit[]> {
+  const edits: DocumentEdit[] = [];
+  const time = Math.max(0, Math.floor(options.clock.now()));
+  for (const [session, drops] of due) {
+    if (drops.length === 0) continue;
+    const timeline = await options.replica.timeline(session);
+    const losing = new Set<CheckpointId>();
+    for (const { checkpoint, upload } of new StoredParcels(timeline, retiring).owned()) {
+      if (timeline.parcels(upload.roots).some(({ blobs }) => blobs.some((address) => retiring.has(address))))
+        losing.add(checkpoint);
+    }
+    const firsts = new Set(drops.flatMap(({ checkpoints }) => checkpoints.find((id) => losing.has(id)) ?? []));
+    const facts = [...firsts].map((from) => ({
+      type: "audit" as const,
+      action: "collect",
+      from,
+      to: timeline.surviving(from),
+      time,
+    }));
+    if (facts.length > 0) edits.push({ document: session, facts, lane: "delivery" });
+  }
+  return edits;
 }
 
 /**
@@ -86,7 +149,7 @@ export async function collectStore(
  */
 async function classifyBlobs(
   sync: SpaceSync,
-  dropCutoff: number,
+  due: DueDrops,
 ): Promise<{ needed: Set<BlobAddress>; named: Set<BlobAddress>; unread: boolean }> {
   const { replica } = sync.options;
   const [lastWrites, catalogue] = [await lastWritesOfRevoked(sync), await replica.catalogue()];
@@ -94,7 +157,7 @@ async function classifyBlobs(
   for (const session of new Set([...(await replica.sessionIds()), ...lastWrites.keys()])) {
     const timeline = await replica.timeline(session);
     const storedParcels = new StoredParcels(timeline, catalogue.retired);
-    for (const address of storedParcels.blobsFor(storedParcels.wanted(goneBefore(timeline, dropCutoff))))
+    for (const address of storedParcels.blobsFor(storedParcels.wanted(goneBy(due, session, timeline))))
       found.needed.add(address);
     const late = lastWrites.get(session);
     if (late) for (const address of blobsNeededByLateWrites(late, timeline, storedParcels)) found.needed.add(address);

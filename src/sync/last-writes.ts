@@ -1,5 +1,5 @@
 import type { Identity } from "../crypto/identity.ts";
-import { type BlobAddress, type SessionId, WriterId } from "../domain/ids.ts";
+import { type BlobAddress, type DeviceId, type SessionId, WriterId } from "../domain/ids.ts";
 import type { Membership } from "../space/membership.ts";
 import type { Store } from "../store/contract/store.ts";
 import { Catalogue } from "../timeline/catalogue.ts";
@@ -7,7 +7,7 @@ import { Timeline } from "../timeline/timeline.ts";
 import { type Entry, orDamaged } from "./log-entry.ts";
 import { HEADS } from "./log-format.ts";
 import { getOrEmptyIfTooLarge, readableEntries } from "./log-strays.ts";
-import type { Logs } from "./logs.ts";
+import type { LogStep, Logs } from "./logs.ts";
 import type { Incoming, Replica } from "./replica.ts";
 import { StoredParcels } from "./stored-parcels.ts";
 
@@ -17,8 +17,18 @@ interface Reader {
   options: { membership: Membership; replica: Replica; identity: Identity; connect(): { store: Store } };
 }
 
-/** Reads the updates that revoked devices wrote after the last entry that this device accepts from them. */
-async function lateUpdates({ logs, options }: Reader): Promise<Incoming[]> {
+/** The valid entries of one log beyond those that this device accepts, oldest first. */
+export interface LateEntries {
+  writer: WriterId;
+  device: DeviceId;
+  entries: Entry[];
+}
+
+/** Reads the entries that the `wanted` devices wrote after the last that this device accepts from them. */
+export async function lateEntries(
+  { logs, options }: Reader,
+  wanted: (device: DeviceId) => boolean,
+): Promise<LateEntries[]> {
   const { membership, connect } = options;
   const [{ store }, cursors] = [connect(), await logs.cursors()];
   const devices = new Map([...cursors].map(([writer, { device }]) => [writer, device]));
@@ -28,12 +38,34 @@ async function lateUpdates({ logs, options }: Reader): Promise<Incoming[]> {
     const head = bytes && orDamaged(() => logs.openHead(writer, bytes));
     if (head) devices.set(writer, head.device);
   }
-  const entries: Entry[][] = [];
+  const found: LateEntries[] = [];
   for (const [writer, device] of devices) {
-    if (membership.chain.live(device)) continue;
-    entries.push(await readableEntries(store, membership, writer, (seq) => seq > (cursors.get(writer)?.seq ?? 0)));
+    if (!wanted(device)) continue;
+    const isLate = (seq: number): boolean => seq > (cursors.get(writer)?.seq ?? 0);
+    found.push({ writer, device, entries: await readableEntries(store, membership, writer, isLate) });
   }
-  return entries.flat().flatMap(({ incoming }) => incoming);
+  return found;
+}
+
+/** Applies the longest run of late entries that continues their log. */
+export async function acceptLate(logs: Logs, { writer, device, entries }: LateEntries): Promise<void> {
+  const start = await logs.cursor(writer, device);
+  const reached = new Map<string, { step: LogStep; prev: string }>();
+  for (const { seq, hash, prev, envelope } of entries) {
+    const before = prev === start.hash ? start : reached.get(prev)?.step.cursor;
+    const step = before?.seq === seq - 1 && logs.tryOpen(writer, before, envelope);
+    if (step) reached.set(hash, { step, prev });
+  }
+  const steps: LogStep[] = [];
+  for (let link = [...reached.values()].at(-1); link; link = reached.get(link.prev)) steps.push(link.step);
+  if (steps.length > 0) await logs.accept(writer, steps.reverse());
+}
+
+async function lateUpdates(sync: Reader): Promise<Incoming[]> {
+  const { chain } = sync.options.membership;
+  if ([...chain.members.values()].every(({ revoked }) => !revoked)) return [];
+  const late = await lateEntries(sync, (device) => !chain.live(device));
+  return late.flatMap(({ entries }) => entries).flatMap(({ incoming }) => incoming);
 }
 
 /**

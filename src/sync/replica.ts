@@ -66,6 +66,15 @@ const OUTBOX = defineTable({ name: "outbox", owner: "sync", scope: "space", row:
 const OUTBOX_COUNTER = defineTable({ name: "outbox-counter", owner: "sync", scope: "space", row: z.int() });
 /** When each document last changed. `Replica.erase` deletes an erased session's row. */
 const ACTIVITY = defineTable({ name: "activity", owner: "sync", scope: "space", row: z.number() });
+/** When this device last made or received a change to each document, by its own clock. */
+const CHANGED_HERE = defineTable({ name: "changed-here", owner: "sync", scope: "space", row: z.number() });
+/** The updates that may hold a drop whose arrival has not been noted yet. Each key starts with the session. */
+const NEW_DROPS = defineTable({
+  name: "new-drops",
+  owner: "sync",
+  scope: "space",
+  row: z.object({ session: SessionId }),
+});
 const REVIVALS = defineTable({ name: "revivals", owner: "sync", scope: "space", row: z.int() });
 
 /** This device's copy of a space's documents, and the outbox of its own updates. */
@@ -74,6 +83,8 @@ export class Replica {
   readonly #author: Author;
   readonly #outbox: Table<Outgoing>;
   readonly #activity: Table<number>;
+  readonly #changedHere: Table<number>;
+  readonly #newDrops: Table<{ session: SessionId }>;
   readonly #counter: Table<number>;
   readonly #revivals: Table<number>;
   /** Loading and writing share this lock. An update written during a load could otherwise be missed by both. */
@@ -87,6 +98,8 @@ export class Replica {
     this.#author = { device, random: () => Number.parseInt(randomHex(12), 16) % 2 ** 47 };
     this.#outbox = new Table(database, OUTBOX, space);
     this.#activity = new Table(database, ACTIVITY, space);
+    this.#changedHere = new Table(database, CHANGED_HERE, space);
+    this.#newDrops = new Table(database, NEW_DROPS, space);
     this.#counter = new Table(database, OUTBOX_COUNTER);
     this.#revivals = new Table(database, REVIVALS);
   }
@@ -103,6 +116,29 @@ export class Replica {
   /** When each session last changed, by its authors' clocks. */
   async activity(): Promise<Map<string, number>> {
     return new Map(await this.#activity.entries());
+  }
+
+  /**
+   * Returns when this device last made or received a change to a session. If that was never noted, or by a clock that
+   * was ahead, it counts from now.
+   */
+  lastChangedHere(session: SessionId): Promise<number> {
+    const { database, clock } = this.#options;
+    return this.#withLock(async () => {
+      const [noted, now] = [await this.#changedHere.get(session), clock.now()];
+      if (noted !== undefined && noted <= now) return noted;
+      await database.write([this.#changedHere.put(session, now)]);
+      return now;
+    });
+  }
+
+  /** Returns the sessions that may have new drops, and the changes to write once those are noted. */
+  async newDrops(): Promise<{ sessions: SessionId[]; whenNoted: Change[] }> {
+    const rows = await this.#newDrops.entries();
+    return {
+      sessions: [...new Set(rows.map(([, { session }]) => session))],
+      whenNoted: rows.map(([key]) => this.#newDrops.delete(key)),
+    };
   }
 
   /** Records this device's edits and adds them to the outbox, in one durable step with `changes`. */
@@ -130,7 +166,10 @@ export class Replica {
           { key: this.#updateKey(outgoing, localOrigin(n)), value: draft.update },
           this.#outbox.put(sortable(n), outgoing),
         );
-        if (lane === "work") all.push(this.#activity.put(document, outgoing.time));
+        if (lane === "work")
+          all.push(this.#activity.put(document, outgoing.time), this.#changedHere.put(document, outgoing.time));
+        if (document !== "catalogue" && facts.some(({ type }) => type === "drop"))
+          all.push(this.#newDrops.put(`${document}/${localOrigin(n)}`, { session: document }));
       }
       await database.write([...all, this.#counter.put(space, n)]);
       for (const { target, update } of drafts) target.apply([update]);
@@ -138,12 +177,17 @@ export class Replica {
     });
   }
 
-  /** Records that blobs are lost or may be deleted. That depends on no other work, so the next push sends it. */
-  async retire(addresses: BlobAddress[]): Promise<void> {
+  /**
+   * Records that blobs are lost or may be deleted, in one durable step with `others`. That depends on no other work, so
+   * the next push sends it.
+   */
+  async retire(addresses: BlobAddress[], others: DocumentEdit[] = []): Promise<void> {
+    const edits = [...others];
     for (let at = 0; at < addresses.length; at += ADDRESSES_PER_FACT) {
       const blobs = addresses.slice(at, at + ADDRESSES_PER_FACT);
-      await this.commit([{ document: "catalogue", facts: [{ type: "retire", blobs }], lane: "delivery" }]);
+      edits.push({ document: "catalogue", facts: [{ type: "retire", blobs }], lane: "delivery" });
     }
+    if (edits.length > 0) await this.commit(edits);
   }
 
   /**
@@ -174,9 +218,14 @@ export class Replica {
             document,
             items.reduce((latest, { time }) => Math.max(latest, time), known),
           ),
+          this.#changedHere.put(document, this.#options.clock.now()),
         );
+        const drop = items.find((item) => mentions(item, "drop"));
+        if (drop && document !== "catalogue")
+          all.push(this.#newDrops.put(`${document}/${drop.origin}`, { session: document }));
       }
-      if (incoming.some(mayRevive)) all.push(this.#revivals.put(this.#options.space, (await this.revivals()) + 1));
+      if (incoming.some((item) => mentions(item, "undrop")))
+        all.push(this.#revivals.put(this.#options.space, (await this.revivals()) + 1));
       await this.#options.database.write(all);
       for (const [document, items] of byDocument) {
         const loaded = document === "catalogue" ? this.#catalogue : this.#timelines.get(document);
@@ -199,6 +248,8 @@ export class Replica {
         ...updates.map(([key]) => ({ key, value: null })),
         ...(await this.outbox()).filter(({ about }) => about === session).map((item) => this.markSent(item)),
         this.#activity.delete(session),
+        this.#changedHere.delete(session),
+        ...(await this.#newDrops.deleteAll(`${session}/`)),
       ]);
       this.#catalogue = null;
       this.#timelines.delete(session);
@@ -279,11 +330,11 @@ function commonSubject(facts: CatalogueFact[]): SessionId | null {
 }
 
 /**
- * Whether an update may undo a drop. A fact's type is plain text in its update, so a search of the bytes is enough. A
- * false match costs one needless check.
+ * Whether an update may hold a fact of this type. A fact's type is plain text in its update, so a search of the bytes
+ * is enough. A false match costs one needless check.
  */
-const mayRevive = ({ update }: Incoming): boolean =>
-  Buffer.from(update.buffer, update.byteOffset, update.length).includes("undrop");
+const mentions = ({ update }: Incoming, type: SessionFact["type"]): boolean =>
+  Buffer.from(update.buffer, update.byteOffset, update.length).includes(type);
 
 const localOrigin = (n: number): string => `local/${sortable(n)}`;
 

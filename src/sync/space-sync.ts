@@ -6,21 +6,24 @@ import type { Change, Database } from "../database/database.ts";
 import { defineTable, Table } from "../database/table.ts";
 import { codeOf, explain, WaymarkError } from "../domain/errors.ts";
 import type { BlobAddress, DeviceId, Oid, SessionId, WriterId } from "../domain/ids.ts";
-import type { Call } from "../runtime/call.ts";
+import { type Call, unattended } from "../runtime/call.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type Threads, thisThread } from "../runtime/threads.ts";
 import { spaceIn, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
 import type { Store } from "../store/contract/store.ts";
 import type { Anchor } from "../timeline/facts.ts";
-import { lastRetiredByRevoked } from "./last-writes.ts";
+import { DropAges } from "./grace.ts";
+import { acceptLate, lastRetiredByRevoked, lateEntries } from "./last-writes.ts";
 import type { LocalObjects } from "./local-objects.ts";
+import { isDamage } from "./log-entry.ts";
 import { LogWriter } from "./log-writer.ts";
 import { Logs } from "./logs.ts";
 import { fetchTrees, gitCodec, type PackCodec, type ParcelContext } from "./parcels.ts";
 import { pull } from "./pull.ts";
 import type { DocumentId, Outgoing, PendingUpload, Replica } from "./replica.ts";
 import { StoredParcels } from "./stored-parcels.ts";
+import { namingUndelivered, type Undelivered, writtenAfter } from "./undelivered.ts";
 import { UploadBatch } from "./upload-batch.ts";
 
 const MOST_PASSES = 6;
@@ -48,6 +51,9 @@ export interface SyncState {
   problems: WaymarkError[];
 }
 
+/** What a round sends: everything, only sync's own records, or nothing. */
+type Push = boolean | "delivery";
+
 /** How far this device has acted on revocations, erasures and undone drops. */
 const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.int() });
 
@@ -55,12 +61,12 @@ const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.i
 export class SpaceSync {
   readonly logs: Logs;
   readonly log: LogWriter;
-  /** The outcome of the last round. */
-  state: SyncState = { lastSynced: null, problems: [] };
+  readonly dropAges: DropAges;
   readonly options: SpaceSyncOptions;
   /**
    * `retired` counts the retired blobs and revivals at the last complete check for lost parcels, `revoked` counts the
-   * revocations acted on, and `erased/<hash>` marks each session that is erased here.
+   * revocations acted on, and `erased/<hash>` marks each session that is erased here. `drops` is set once the drops
+   * that this device began with are noted, and `confirmed/<writer>` is that log's length at its last good round.
    */
   readonly #done: Table<number>;
   readonly #withLock = pLimit(1);
@@ -71,25 +77,56 @@ export class SpaceSync {
    * call for a push.
    */
   #seen: { tag: string | null; settled: boolean } | null = null;
+  #state: SyncState = { lastSynced: null, problems: [] };
 
   constructor(options: SpaceSyncOptions) {
     this.options = options;
     this.logs = new Logs(options.membership, options.replica, options.database);
     this.#done = new Table(options.database, DONE, options.membership.id);
     this.log = new LogWriter({ ...options, logs: this.logs });
+    this.dropAges = new DropAges(options.membership.id, options);
+  }
+
+  /** The outcome of the last round. A revoked device always has a problem, even before its first round. */
+  get state(): SyncState {
+    const { revocation } = this.options.membership;
+    return revocation && this.#state.problems.length === 0 ? { ...this.#state, problems: [revocation] } : this.#state;
+  }
+
+  /**
+   * Returns this device's updates that others cannot be relied on to have: the outbox and, on a revoked device, what it
+   * wrote beyond its pins or in a round that it never finished. Some of those may have arrived, but it cannot tell.
+   */
+  async undelivered(): Promise<Undelivered[]> {
+    const { membership, replica, identity } = this.options;
+    const pins = membership.chain.members.get(identity.id)?.revoked;
+    if (!pins) return replica.outbox();
+    const delivered = async (writer: WriterId): Promise<number> =>
+      Math.min(pins[writer]?.seq ?? 0, (await this.#done.get(`confirmed/${writer}`)) ?? Number.POSITIVE_INFINITY);
+    const all = [...(await writtenAfter(this.logs, identity.id, delivered)), ...(await replica.outbox())];
+    // A push that was cut short leaves an update both in the log and in the outbox.
+    return [...new Map(all.map((item) => [`${item.about} ${item.checkpoints.join()}`, item])).values()];
   }
 
   /**
    * Pulls, then pushes. With nothing to push and nothing new, a round that is not `thorough` is one request.
    * It does not throw: what went wrong is returned, and kept in `state`.
    */
-  round(call: Call, { thorough = false, push = true } = {}): Promise<WaymarkError[]> {
+  round(
+    call: Call,
+    { thorough = false, push = true }: { thorough?: boolean; push?: Push } = {},
+  ): Promise<WaymarkError[]> {
     return this.#withLock(async () => {
-      const problems = await this.#exchange(call, thorough, push).catch((error: unknown) => [explain(error)]);
+      const problems = await this.#exchange(call, thorough, push).catch(async (error: unknown) => {
+        const problem = explain(error);
+        return [
+          problem.code === "revoked" ? namingUndelivered(problem, await this.undelivered().catch(() => [])) : problem,
+        ];
+      });
       if (problems.length > 0) this.#seen = null;
-      this.state = {
+      this.#state = {
         problems,
-        lastSynced: problems.length > 0 || !push ? this.state.lastSynced : this.options.clock.now(),
+        lastSynced: problems.length > 0 || push !== true ? this.#state.lastSynced : this.options.clock.now(),
       };
       return problems;
     });
@@ -104,14 +141,19 @@ export class SpaceSync {
     });
   }
 
-  /** Revokes a device, and pins its logs at the entries that this device has read. Pull first, or work is cut off. */
-  revoke(device: DeviceId): Promise<void> {
+  /**
+   * Revokes a device, pins its logs at the entries that this device has read, and makes the final read. Returns the
+   * problems of that read. If it failed, the revocation holds, and the next member to sync makes the read.
+   */
+  async revoke(device: DeviceId, call: Call = unattended): Promise<WaymarkError[]> {
     const { membership, connect } = this.options;
-    return this.pause(async () => {
+    const hasLogs = membership.chain.members.get(device)?.kind !== "recovery";
+    await this.pause(async () => {
       const theirs = [...(await this.logs.cursors())].filter(([, cursor]) => cursor.device === device);
       const pins = Object.fromEntries(theirs.map(([writer, { seq, hash }]) => [writer, { seq, hash }]));
-      await membership.revoke(connect().store, device, pins);
+      await membership.revoke(connect().store, device, pins, hasLogs);
     });
+    return hasLogs ? this.round(call, { push: "delivery" }) : [];
   }
 
   /** Writes the space's new address into this device's head in the old `store`, for the devices that still use it. */
@@ -168,10 +210,16 @@ export class SpaceSync {
    * revoked device. A pull also follows each push: `gc` pulls between retiring and deleting, so either `gc` sees what
    * was pushed, or this device sees what was retired.
    */
-  async #exchange(call: Call, thorough: boolean, push: boolean): Promise<WaymarkError[]> {
+  async #exchange(call: Call, thorough: boolean, push: Push): Promise<WaymarkError[]> {
     const { membership, replica, writer, connect } = this.options;
+    membership.throwIfRevoked();
     const { store, where } = connect();
-    const newest = push ? ((await replica.outbox()).at(-1)?.n ?? 0) : 0;
+    const newest = push === true ? ((await replica.outbox()).at(-1)?.n ?? 0) : 0;
+    const read = async (): Promise<Map<WriterId, WaymarkError>> => {
+      const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
+      await this.#erase();
+      return refused;
+    };
     for (let pass = 1; ; pass++) {
       // The tag is read first, so a change made during the pull shows at the next poll.
       const tag = await store.poll(CHANGED_KEY, this.#seen?.tag ?? null);
@@ -181,18 +229,78 @@ export class SpaceSync {
         const space = await spaceIn(store);
         if (space !== membership.id) throw wrongStore(where, space);
       }
-      const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
-      await this.#erase();
+      let refused = await read();
+      if (push) refused = await this.#finalReads(refused, read);
       this.#seen = { tag, settled: false };
       const hasMoved = [...refused.values()].some(({ code }) => code === "store-moved");
       if (!hasMoved && refused.has(writer) && (await this.log.mendHead(store))) refused.delete(writer);
       if (!push || hasMoved || refused.has(writer)) return [...refused.values()];
       await this.#retireAfterRevocations();
+      if ((await this.#done.get(`confirmed/${writer}`)) === undefined) await this.#confirm();
       const { pushed, stuck } = await this.#push(store, newest, refused.size === 0, call);
       if (pushed && pass < MOST_PASSES) continue;
       this.#seen = { tag, settled: !pushed };
-      return [...refused.values(), ...stuck, ...(pushed ? [syncBusy()] : [])];
+      const problems = [...refused.values(), ...stuck, ...(pushed ? [syncBusy()] : [])];
+      if (problems.length === 0) await this.#confirm();
+      await this.#noteDrops(store);
+      return problems;
     }
+  }
+
+  /**
+   * Makes the final read for each revocation that has had none, and returns the problems of the last pull. A device
+   * checks the chain after each push, before it reports the push or deletes anything. So a read of its logs that begins
+   * after the revocation finds all that it reported as synced, and every drop that it went on to collect.
+   */
+  async #finalReads(
+    refused: Map<WriterId, WaymarkError>,
+    read: () => Promise<Map<WriterId, WaymarkError>>,
+  ): Promise<Map<WriterId, WaymarkError>> {
+    const { membership, replica, identity } = this.options;
+    const owed = async (problems: Map<WriterId, WaymarkError>): Promise<{ hash: string; device: DeviceId }[]> => {
+      const catalogue = await replica.catalogue();
+      // A log that was not read may close the revocation. Only the revoker goes on in spite of damage.
+      const mayRead = (by: DeviceId): boolean =>
+        [...problems.values()].every(
+          (problem) => by === identity.id && (isDamage(problem) || problem.code === "store-rolled-back"),
+        );
+      return membership.chain.entries.flatMap(({ action, hash, by }) =>
+        action.type === "revoke" && action.finalRead && !catalogue.isClosed(hash) && mayRead(by)
+          ? [{ hash, device: action.device }]
+          : [],
+      );
+    };
+    const begun = await owed(refused);
+    if (begun.length === 0) return refused;
+    const late = await lateEntries(this, (id) => begun.some(({ device }) => device === id));
+    // Pull before accepting them: if another device has closed the revocation, they may have been written after that.
+    const again = await read();
+    const open = (await owed(again)).filter(({ hash }) => begun.some((one) => one.hash === hash));
+    if (open.length === 0) return again;
+    const accepted = late.filter((log) => log.entries.length > 0 && open.some(({ device }) => device === log.device));
+    for (const log of accepted) await acceptLate(this.logs, log);
+    const facts = open.map(({ hash }) => ({ type: "retire" as const, blobs: [], closes: hash }));
+    await replica.commit([{ document: "catalogue", facts, lane: "delivery" }]);
+    // The accepted entries may say that their writer had read further in other logs.
+    return accepted.length > 0 ? read() : again;
+  }
+
+  /** Records that all of this device's log so far is known to be delivered. */
+  async #confirm(): Promise<void> {
+    const { writer, identity, database } = this.options;
+    const [key, { seq }] = [`confirmed/${writer}`, await this.logs.cursor(writer, identity.id)];
+    if (seq !== (await this.#done.get(key))) await database.write([this.#done.put(key, seq)]);
+  }
+
+  /** Starts the grace period of the drops that are new here. */
+  async #noteDrops(store: Store): Promise<void> {
+    const { replica } = this.options;
+    const { sessions, whenNoted } = await replica.newDrops();
+    const noted = (await this.#done.get("drops"))
+      ? this.dropAges.note(store, sessions, whenNoted)
+      : this.dropAges.note(store, await replica.sessionIds(), [...whenNoted, this.#done.put("drops", 1)]);
+    // If the store does not tell its time, a later round notes them, which only makes their grace longer.
+    await noted.catch((error: unknown) => (codeOf(error)?.startsWith("store-") ? null : Promise.reject(error)));
   }
 
   /**
@@ -307,17 +415,33 @@ export class SpaceSync {
       // The mark is a hash, so that no key names the session. Version 1 wrote the id itself, and left some rows behind.
       const mark = `erased/${hash(session)}`;
       if (!unsent.has(session) && (await this.#done.get(mark))) continue;
+      await replica.retire(await this.#blobsOnlyOf(session));
       // Compact before deleting too. LevelDB drops a value only when it merges two files, so the value must reach a
       // file before its deletion does.
       await database.compact?.();
       await replica.erase(session, [
         ...((await onErase?.(session)) ?? []),
         ...(await this.logs.scrubbed()),
+        ...(await this.dropAges.forget(session)),
         this.#done.delete(`erased/${session}`),
       ]);
       await database.compact?.();
       await database.write([this.#done.put(mark, 1)]);
     }
+  }
+
+  /** Returns the blobs that only this session's facts name, and that are not retired yet. */
+  async #blobsOnlyOf(session: SessionId): Promise<BlobAddress[]> {
+    const { replica, membership } = this.options;
+    const namedBy = async (id: SessionId): Promise<BlobAddress[]> => {
+      const timeline = await replica.timeline(id);
+      return [...timeline.facts("parcel"), ...timeline.facts("anchor-parcel")].flatMap(({ blobs }) => blobs);
+    };
+    const { retired } = await replica.catalogue();
+    const own = new Set((await namedBy(session)).filter((address) => !retired.has(address)));
+    for (const other of own.size > 0 ? await replica.sessionIds() : [])
+      if (!membership.chain.erased.has(other)) for (const address of await namedBy(other)) own.delete(address);
+    return [...own];
   }
 }
 

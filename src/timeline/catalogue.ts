@@ -10,8 +10,12 @@ export const CatalogueFact = z.discriminatedUnion("type", [
   fact("archive", { session: SessionId, archived: z.boolean() }),
   /** After this many days with no change, `gc` drops the session's checkpoints. Null keeps them. */
   fact("retention", { session: SessionId, days: z.number().positive().nullable() }),
-  /** These blobs are lost or about to be deleted. Nothing may rely on them, and their addresses are never used again. */
-  fact("retire", { blobs: z.array(BlobAddress) }),
+  /**
+   * These blobs are lost or about to be deleted. Nothing may rely on them, and their addresses are never used again.
+   * `closes` is the hash of a revocation whose final read the author has made. It is not a fact of its own, because
+   * version 1 stops collecting unnamed blobs once it meets a type that it does not know.
+   */
+  fact("retire", { blobs: z.array(BlobAddress), closes: z.string().optional() }),
 ]);
 export type CatalogueFact = z.infer<typeof CatalogueFact>;
 
@@ -28,7 +32,8 @@ export class Catalogue extends FactDocument<CatalogueFact> {
   readonly #sessions = new Map<SessionId, Known<"session">>();
   readonly #links = new Map<string, Known<"link">>();
   readonly #archived = new Map<SessionId, Known<"archive">>();
-  readonly #retention = new Map<SessionId, Known<"retention">>();
+  readonly #retention = new Map<SessionId, Known<"retention">[]>();
+  readonly #closed = new Set<string>();
   readonly #retired = new Set<BlobAddress>();
 
   constructor(author: Author) {
@@ -49,10 +54,11 @@ export class Catalogue extends FactDocument<CatalogueFact> {
         this.#archived.set(fact.session, later(this.#archived.get(fact.session), fact));
         break;
       case "retention":
-        this.#retention.set(fact.session, later(this.#retention.get(fact.session), fact));
+        this.#retention.set(fact.session, [...this.retentions(fact.session), fact].sort(compareStamps));
         break;
       case "retire":
         for (const address of fact.blobs) this.#retired.add(address);
+        if (fact.closes) this.#closed.add(fact.closes);
         break;
     }
   }
@@ -65,8 +71,14 @@ export class Catalogue extends FactDocument<CatalogueFact> {
     return this.#archived.get(id)?.archived ?? false;
   }
 
-  retentionDays(id: SessionId): number | null {
-    return this.#retention.get(id)?.days ?? null;
+  /** Every retention period that was set for a session, oldest first. */
+  retentions(id: SessionId): Known<"retention">[] {
+    return this.#retention.get(id) ?? [];
+  }
+
+  /** Whether some device has made the final read for the revocation with this hash. */
+  isClosed(revocation: string): boolean {
+    return this.#closed.has(revocation);
   }
 
   session(id: SessionId): SessionHeader | undefined {

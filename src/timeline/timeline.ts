@@ -149,6 +149,11 @@ export class Timeline extends FactDocument<SessionFact> {
     return this.#drops.get(id)?.some((drop) => !this.#undropped.has(drop)) ?? false;
   }
 
+  /** The drops that have not been undone, oldest first. */
+  standingDrops(): Known<"drop">[] {
+    return this.facts("drop").filter(({ id }) => !this.#undropped.has(id));
+  }
+
   /** `id` itself, or its nearest ancestor if it was dropped; null for the base. */
   surviving(id: CheckpointId | null): CheckpointId | null {
     let fact = id === null ? undefined : this.#checkpoints.get(id);

@@ -14,7 +14,7 @@ import { Replica } from "../../src/sync/replica.ts";
 import { SpaceSync } from "../../src/sync/space-sync.ts";
 
 const EMPTY = hashObject("sha1", "tree", Buffer.of());
-const oidOf = (text) => createHash("sha1").update(text).digest("hex");
+export const oidOf = (text) => createHash("sha1").update(text).digest("hex");
 const anchorOf = (name) => ({
   commit: oidOf(`commit ${name}`),
   tree: oidOf(name),
@@ -106,8 +106,8 @@ export class Node {
     return this.sync.round(unattended, options);
   }
 
-  collect(graceMs = 0) {
-    return collectStore(this.sync, { graceMs, dryRun: false }, unattended);
+  async collect(graceMs = 0) {
+    return (await collectStore(this.sync, { graceMs, dryRun: false }, unattended)).garbage;
   }
 
   async begin(name = "work") {
@@ -163,13 +163,16 @@ export class Node {
   /** The text of each revision of a checkpoint, fetched if need be. */
   async restore(session, id) {
     const texts = [];
-    for (const { contents } of (await this.replica.timeline(session)).revisions(id)) {
-      const roots = [contents.files, contents.raw];
-      if (!(await this.localObjects.holds(roots)))
-        await this.sync.fetch(session, roots, (anchor) => this.#getAnchor(anchor), unattended);
-      texts.push(this.disk.trees.get(contents.files));
-    }
+    for (const { contents } of (await this.replica.timeline(session)).revisions(id))
+      texts.push(await this.read(session, contents.files));
     return texts;
+  }
+
+  /** The text of one revision's tree, fetched if need be. */
+  async read(session, files) {
+    if (!(await this.localObjects.holds([files, EMPTY])))
+      await this.sync.fetch(session, [files, EMPTY], (anchor) => this.#getAnchor(anchor), unattended);
+    return this.disk.trees.get(files);
   }
 
   /** All that a person could see of the space. */

@@ -1,5 +1,9 @@
 import { afterEach, expect, test, vi } from "vitest";
+import { Chain } from "../../src/space/chain.ts";
+import { Membership } from "../../src/space/membership.ts";
+import { DropAges } from "../../src/sync/grace.ts";
 import { Logs } from "../../src/sync/logs.ts";
+import { SpaceSync } from "../../src/sync/space-sync.ts";
 import { StoredParcels } from "../../src/sync/stored-parcels.ts";
 import { Node } from "./node.ts";
 import { simulate } from "./simulation.ts";
@@ -39,6 +43,23 @@ const planted = {
       const problems = await round.apply(this, args);
       if (problems.length > 0) await database.write(outbox.map((item) => replica.markSent(item)));
       return problems;
+    });
+  },
+  "revoking with no final read": () => {
+    const { revoke } = Membership.prototype;
+    vi.spyOn(Membership.prototype, "revoke").mockImplementation(function (store, device, pins) {
+      return revoke.call(this, store, device, pins, false);
+    });
+  },
+  "a revoked device that reports only its outbox": () =>
+    vi.spyOn(SpaceSync.prototype, "undelivered").mockImplementation(function () {
+      return this.options.replica.outbox();
+    }),
+  "letting any member shorten a grace period": () => vi.spyOn(Chain.prototype, "mayShorten").mockReturnValue(true),
+  "counting a grace period by the dropper's clock": () => {
+    const { of } = DropAges.prototype;
+    vi.spyOn(DropAges.prototype, "of").mockImplementation(async function (session, now) {
+      return (await of.call(this, session, now)).map(({ drop }) => ({ drop, age: now.store - drop.time }));
     });
   },
   "ignoring what others had read of a revoked device": () => {

@@ -4,10 +4,11 @@ import { sodium } from "../../src/crypto/sodium.ts";
 import { WaymarkError } from "../../src/domain/errors.ts";
 import { intercept } from "../../src/store/contract/intercept.ts";
 import { memoryStore } from "../support/memory-store.ts";
-import { copyOf, Node } from "./node.ts";
+import { copyOf, Node, oidOf } from "./node.ts";
 
 const STEPS = 90;
 const DAY = 86_400_000;
+const GRACE = 14 * DAY;
 const settled = () => new Promise((resolve) => setImmediate(resolve));
 
 function generator(seed) {
@@ -48,10 +49,15 @@ class Simulation {
   waiting = [];
   nodes = [];
   tasks = new Set();
-  /** What `save` acknowledged: `synced` once a round that began later has ended well. */
-  saves = new Map();
-  /** Each drop's device and checkpoints, with the devices that ran a collection after it. */
-  drops = [];
+  /**
+   * Each revision that a save or an update acknowledged. It is `synced` once a round that began later has ended well,
+   * and `stored` if nobody had dropped its checkpoint by then. `holders` are the disks that owe the store its files.
+   */
+  revisions = [];
+  /** Each checkpoint's author, when it was first dropped by the true time, and whether a collection was free to take it. */
+  checkpoints = new Map();
+  /** Each device's person and role. */
+  members = new Map();
   counts = {};
   unexpected = [];
 
@@ -61,10 +67,10 @@ class Simulation {
   }
 
   pick = (items) => items[Math.floor(this.random() * items.length)];
+  skew = () => (this.random() - 0.5) * 400 * DAY;
   count = (what, by = 1) => Object.assign(this.counts, { [what]: (this.counts[what] ?? 0) + by });
 
   node(name, disk) {
-    const skew = (this.random() - 0.5) * 400 * DAY;
     const connect = (isAlive) =>
       intercept(this.store, async (_, send) => {
         const fail = (code) => Promise.reject(new WaymarkError(code, "simulated", "try again"));
@@ -77,8 +83,8 @@ class Simulation {
         const reply = await send();
         return luck < 1 ? fail("store-unreachable") : reply;
       });
-    const node = new Node(name, connect, { now: () => this.time + skew }, disk);
-    return node;
+    const node = new Node(name, connect, { now: () => this.time + node.skew }, disk);
+    return Object.assign(node, { skew: this.skew() });
   }
 
   /** Serves some waiting requests, in any order. A sleeping device's requests hang. */
@@ -100,7 +106,7 @@ class Simulation {
     node.busy = run;
     const task = work()
       .catch((error) => {
-        if (node.run === run && !/^(store-|revoked|not-allowed|sync-busy)/.test(error.code))
+        if (node.run === run && !/^(store-|revoked|not-allowed|sync-busy|not-uploaded)/.test(error.code))
           this.unexpected.push(error);
       })
       .finally(() => {
@@ -110,11 +116,26 @@ class Simulation {
     this.tasks.add(task);
   }
 
-  async sync(node) {
-    const mine = [...this.saves.values()].filter(({ disk }) => disk === node.disk);
-    const [problem] = await node.round();
+  async sync(node, options) {
+    const mine = this.revisions.filter(({ disk }) => disk === node.disk);
+    const [problem] = await node.round(options);
     if (problem) throw problem;
-    for (const save of mine) save.synced = true;
+    for (const revision of mine) {
+      revision.synced = true;
+      revision.stored ||= this.checkpoints.get(revision.id).dropped === null;
+    }
+  }
+
+  /** Runs a collection, and notes which checkpoints it had the right to take. No device's clock has a say in that. */
+  async collect(node, graceMs) {
+    const { role, person } = this.members.get(node.id);
+    const garbage = await node.collect(graceMs).finally(() => {
+      for (const checkpoint of this.checkpoints.values()) {
+        const grace = role === "admin" || person === checkpoint.author ? graceMs : Math.max(graceMs, GRACE);
+        checkpoint.collectable ||= checkpoint.dropped !== null && this.time - checkpoint.dropped >= grace;
+      }
+    });
+    this.count("collected", Object.values(garbage).flat().length);
   }
 
   async step(n) {
@@ -123,12 +144,20 @@ class Simulation {
     const timeline = await node.replica.timeline(session);
     const all = timeline.checkpoints();
     const some = this.random() < 0.7 ? all.at(-1) : this.pick(all);
+    const acknowledge = (id, text, isSave) =>
+      this.revisions.push({ session, id, text, isSave, disk: node.disk, device: node.id, holders: [node.disk] });
     const save = async () => {
       // Equal files come up again, as after a revert.
       const text = this.random() < 0.15 ? `common ${this.pick([1, 2, 3])}` : `files ${n}`;
       const id = await node.save(session, text, some?.id ?? null);
-      this.saves.set(id, { session, text, disk: node.disk, device: node.id });
+      this.checkpoints.set(id, { author: this.members.get(node.id).person, dropped: null, collectable: false });
+      acknowledge(id, text, true);
       this.count("saves");
+    };
+    const update = async () => {
+      const replayed = all.slice(0, this.random() * 5);
+      await node.update(session, `anchor ${n}`, n, replayed);
+      for (const { id } of replayed) acknowledge(id, `${id} on anchor ${n}`, false);
     };
     const work = () =>
       this.spawn(node, async () => {
@@ -139,21 +168,17 @@ class Simulation {
       });
     const drop = async () => {
       const ids = all.filter(({ id }) => [...timeline.line(id)].some((up) => up.id === some.id)).map(({ id }) => id);
-      const drop = await node.drop(session, ids);
-      // A drop is undone only where its files are still held; elsewhere they are gone once the grace period is.
-      const isHeld = async () => {
-        const now = await node.replica.timeline(session);
-        return ids.every((id) => now.revisions(id).every(({ contents }) => node.disk.trees.has(contents.files)));
-      };
-      for (const id of ids) Object.assign(this.saves.get(id) ?? {}, { drops: (this.saves.get(id)?.drops ?? 0) + 1 });
-      this.drops.push({ device: node.id, ids, collectors: new Set() });
-      if (await isHeld()) node.undo = { session, drop, disk: node.disk, isHeld };
+      await node.drop(session, ids);
+      for (const id of ids) this.checkpoints.get(id).dropped ??= this.time;
     };
-    const collect = async () => {
-      const garbage = await node.collect(this.pick([0, 0, 14 * DAY])).finally(() => {
-        for (const { collectors } of this.drops) collectors.add(node.id);
-      });
-      this.count("collected", Object.values(garbage).flat().length);
+    const undrop = async () => {
+      const { id: drop, checkpoints } = this.pick(timeline.standingDrops());
+      await node.record(session, { facts: [{ type: "undrop", drop }] });
+      for (const { id, text, holders } of this.revisions.filter(({ id }) => checkpoints.includes(id))) {
+        const known = timeline.revisions(id).find(({ contents }) => contents.files === oidOf(text));
+        if (known && (await node.localObjects.holds([oidOf(text), known.anchor.tree]))) holders.push(node.disk);
+      }
+      this.count("undrops");
     };
     const actions = [
       [12, save],
@@ -161,14 +186,8 @@ class Simulation {
       [24, () => this.spawn(node, () => this.sync(node))],
       [2, () => node.begin(`session ${n}`)],
       [7, () => some && drop()],
-      [
-        2,
-        async () =>
-          node.undo?.disk === node.disk &&
-          (await node.undo.isHeld()) &&
-          node.record(node.undo.session, { facts: [{ type: "undrop", drop: node.undo.drop }] }),
-      ],
-      [2, () => node.update(session, `anchor ${n}`, n, all.slice(0, this.random() * 5))],
+      [3, () => timeline.standingDrops().length > 0 && undrop()],
+      [2, update],
       [4, () => some && node.record(session, { texts: { [some.id]: `${some.description.slice(2)} ${n}` } })],
       [
         2,
@@ -181,15 +200,16 @@ class Simulation {
             ],
           }),
       ],
-      [7, () => this.spawn(node, collect)],
-      [2, () => this.revoke(node)],
+      [7, () => this.spawn(node, () => this.collect(node, this.pick([0, 0, GRACE])))],
+      [3, () => this.revoke(node)],
       [2, () => Object.assign(node, { cutOff: !node.cutOff })],
       [2, () => Object.assign(node, { asleep: !node.asleep })],
       [3, () => Object.assign(this.pick(this.nodes), { cutOff: false, asleep: false })],
       [2, () => Object.assign(this, { time: this.time + this.random() * 90 * DAY })],
+      [2, () => Object.assign(node, { skew: this.skew() })],
       [3, () => this.count("restarts") && node.restart()],
       [2, () => Object.assign(node, { backup: copyOf(node.disk) })],
-      [4, () => node.backup && this.restoreBackup(node)],
+      [2, () => node.backup && this.restoreBackup(node)],
       [1, () => this.nodes.length < 7 && this.clone(node, n)],
     ];
     let roll = this.random() * actions.reduce((sum, [weight]) => sum + weight, 0);
@@ -214,9 +234,6 @@ class Simulation {
 
   /** What was saved since the backup and never sent is gone with the old disk. */
   async restoreBackup(node) {
-    // So is the only device that could finish a push which raced with a collection.
-    if (node.busy || (await node.replica.outbox()).length > 0 || node.sync.state.problems.length > 0) return;
-    if (node.sync.state.lastSynced === null) return;
     this.count("backups restored");
     await node.restart({ ...copyOf(node.backup), copy: this.pick([node.disk.copy, `restored ${this.random()}`]) });
   }
@@ -231,7 +248,15 @@ class Simulation {
   async run() {
     const founder = await this.node("0").found();
     this.nodes.push(founder);
-    for (const name of "1234") this.nodes.push(await this.node(name).join(await founder.invite()));
+    this.members.set(founder.id, { person: founder.id, role: "admin" });
+    for (const name of "1234") {
+      // One device in four is a further device of somebody who has joined already.
+      const owner = this.random() < 0.25 ? this.members.get(this.pick(this.nodes).id) : null;
+      const terms = owner ?? { person: null, role: this.pick(["admin", "member"]) };
+      const node = await this.node(name).join(await founder.invite(terms));
+      this.members.set(node.id, { person: terms.person ?? node.id, role: terms.role });
+      this.nodes.push(node);
+    }
     const session = await founder.begin();
     // A log that is about to fill its first segment.
     for (let entry = this.pick([0, 0, 12]); entry > 0; entry--) {
@@ -257,13 +282,10 @@ class Simulation {
   async check(founder) {
     await founder.membership.refresh(founder.store);
     const live = this.nodes.filter(({ id }) => founder.membership.chain.live(id));
-    let problems = [];
-    for (let pass = 0; pass < 3; pass++) {
-      problems = [];
-      for (const node of live) problems.push(...(await node.round({ thorough: pass === 0 })));
-    }
-    assert.deepEqual(problems, []);
-    await this.pick(live).collect();
+    for (let pass = 0; pass < 3; pass++) for (const node of live) await node.round({ thorough: pass === 0 });
+    for (const node of live) await this.sync(node);
+    await this.collect(this.pick(live), 0);
+    for (const node of live) await this.sync(node);
     const newcomer = await this.node("newcomer").join(await founder.invite());
     assert.deepEqual(await newcomer.round(), []);
     const view = await newcomer.view();
@@ -272,27 +294,45 @@ class Simulation {
       assert.deepEqual(await node.view(), view, `device ${node.name} shows another timeline`);
     }
 
-    const isLive = (device) => !!founder.membership.chain.live(device);
-    // A member may drop and collect while it is being revoked. The drop then does not count, but the files have gone.
-    const wasGivenUp = (id) =>
-      this.drops.some(
-        ({ device, ids, collectors }) => ids.includes(id) && !isLive(device) && ![...collectors].every(isLive),
-      );
-    const sessions = new Set(view.map(({ id }) => id));
-    for (const [id, { session, text, device, synced, drops = 0 }] of this.saves) {
-      const timeline = await newcomer.replica.timeline(session);
-      if (!isLive(device) && !timeline.checkpoint(id)) continue;
-      assert.ok(sessions.has(session) && timeline.checkpoint(id), `the checkpoint ${id} is lost`);
-      if (timeline.isDropped(id) || drops > 1) continue;
-      const texts = await newcomer.restore(session, id).catch((error) => {
-        if (error.code === "store-incomplete" && wasGivenUp(id)) this.count("collected by a revoked device");
-        // A device that is revoked in the middle of a round may never finish it.
-        else if (!isLive(device) && !synced) this.count("unfinished by a revoked device");
-        else throw error;
-      });
-      if (!texts) continue;
-      assert.ok(texts.includes(text), `the checkpoint ${id} has other files`);
-      this.count("restored");
+    for (const revision of this.revisions) this.count(await this.fateOf(revision, newcomer, live));
+  }
+
+  /** Says what became of a revision, and throws unless that is allowed. Each "exempt" is in docs/security.md. */
+  async fateOf({ session, id, text, isSave, disk, synced, stored, holders }, newcomer, live) {
+    const timeline = await newcomer.replica.timeline(session);
+    const isListed =
+      !!(await newcomer.replica.catalogue()).session(session) &&
+      !!timeline.checkpoint(id) &&
+      timeline.revisions(id).some(({ contents }) => contents.files === oidOf(text));
+    assert.ok(isListed || !synced, `the checkpoint ${id} is lost`);
+    const { dropped, collectable } = this.checkpoints.get(id);
+    const isDropped = isListed && timeline.isDropped(id);
+    if (isDropped && collectable) return "dropped, and free to collect";
+
+    const isMissing = (error) => ["store-incomplete", "not-uploaded"].includes(error.code);
+    const read = () =>
+      newcomer.read(session, oidOf(text)).catch((error) => (isMissing(error) ? null : Promise.reject(error)));
+    const found = isListed ? await read() : null;
+    if (found !== null) {
+      assert.equal(found, text, `the checkpoint ${id} has other files`);
+      return isDropped ? "restored within its grace period" : "restored";
     }
+
+    const isOwed = isListed && !isDropped && live.some((node) => holders.includes(node.disk));
+    assert.ok(!isOwed && (!stored || collectable), `the checkpoint ${id} is lost: its files are not in the store`);
+    if (isListed && collectable) return "exempt: brought back after its collection";
+    if (isListed && dropped !== null) return "exempt: dropped before it had synced";
+    const owner = this.nodes.find((node) => node.disk === disk);
+    if (!owner) return "exempt: not yet synced when its disk was replaced";
+
+    // All that is left is work that raced with its device's revocation.
+    const [problem] = await owner.round({ thorough: true });
+    assert.equal(problem?.code, "revoked", `the checkpoint ${id} is lost`);
+    assert.equal(await owner.read(session, oidOf(text)), text);
+    const undelivered = (await owner.sync.undelivered()).filter(({ document }) => document === session);
+    const isReported = undelivered.some(({ checkpoints }) => !isSave || checkpoints.includes(id));
+    assert.ok(isReported, `the checkpoint ${id} is lost to the others, and its device does not say so`);
+    if (isSave) assert.match(problem.message, /not delivered/);
+    return "kept on a revoked device, which says so";
   }
 }

@@ -62,8 +62,8 @@ test("a revoked device can open nothing new and its writes are ignored, while a 
   await bob.sync.log.append(store, await bob.replica.outbox());
   expect(await bob.round()).toMatchObject([{ code: "revoked" }]);
   const fresh = keys("").filter((key) => !old.has(key) && !key.includes(bob.writer));
-  expect(fresh).toHaveLength(3);
-  for (const key of fresh)
+  expect(fresh).toHaveLength(2);
+  for (const key of [...fresh, `heads/${ann.writer}`])
     expect(() => bob.membership.cipher.open(key, store.objects.get(key).bytes)).toThrow(/does not have/);
 
   const dan = await node("dan").join(await ann.invite());

@@ -8,6 +8,12 @@ import { line, numbered, team, titles, verify } from "../trust/team.ts";
 const DAY = 86_400_000;
 const GRACE = 14 * DAY;
 
+/** Version 1 pins a device's logs where it has read them to, and makes no final read. */
+async function revokeAsVersion1({ membership, store, sync }, target) {
+  const { seq, hash } = await sync.logs.cursor(target.writer, target.id);
+  await membership.revoke(store, target.id, seq > 0 ? { [target.writer]: { seq, hash } } : {});
+}
+
 test("dropped checkpoints go only after the grace period, and a dry run deletes nothing", async () => {
   const { ann, bob, clock, keys, store } = await team("ann", "bob");
   const session = await ann.begin();
@@ -16,7 +22,7 @@ test("dropped checkpoints go only after the grace period, and a dry run deletes 
   expect((await ann.collect(GRACE)).blobs).toEqual([]);
   clock.time += GRACE;
   const before = new Map(store.objects);
-  expect((await collectStore(ann.sync, { graceMs: GRACE, dryRun: true }, unattended)).blobs).toHaveLength(2);
+  expect((await collectStore(ann.sync, { graceMs: GRACE, dryRun: true }, unattended)).garbage.blobs).toHaveLength(2);
   expect(store.objects).toEqual(before);
   await ann.collect(GRACE);
   expect(keys("blobs/")).toHaveLength(1);
@@ -43,6 +49,7 @@ test.for(["before it packs", `before its log entry`, "before its head"])(
     nap = async () => {
       nap = null;
       await ann.drop(session, [parent]);
+      await ann.round();
       clock.time += 200 * DAY;
       deleted = (await ann.collect(GRACE)).blobs;
     };
@@ -120,8 +127,9 @@ test.for(["has written before", "has never written"])(
     await ann.round();
     const [last] = await line(dan, session, ["last"], parent);
     await bob.round({ push: false });
-    await ann.sync.revoke(dan.id);
+    await revokeAsVersion1(ann, dan);
     await ann.drop(session, [parent]);
+    await ann.round();
     clock.time += 200 * DAY;
     expect((await ann.collect(GRACE)).blobs).toEqual([]);
     expect(await titles(ann)).not.toContain("last");
@@ -141,7 +149,7 @@ test("what a collector deletes while it is being revoked is sent again by a devi
   await dan.round();
   await ann.round();
   await dan.collect();
-  await ann.sync.revoke(dan.id);
+  await revokeAsVersion1(ann, dan);
   const [second] = await line(bob, session, ["second"], first);
   const newcomer = await node("new").join(await ann.invite());
   expect([await newcomer.round(), await newcomer.restore(session, second)]).toEqual([[], ["second"]]);

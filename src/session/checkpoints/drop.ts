@@ -5,6 +5,7 @@ import { WaymarkError } from "../../domain/errors.ts";
 import type { CaptureId, CheckpointId } from "../../domain/ids.ts";
 import { pick } from "../../domain/pick.ts";
 import type { Call } from "../../runtime/call.ts";
+import { StoredParcels } from "../../sync/stored-parcels.ts";
 import { short } from "../../text/short-id.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import { auditFact } from "../core/audit-fact.ts";
@@ -26,6 +27,12 @@ export interface DropPreview {
 
 export interface Dropped {
   dropped: (CheckpointId | CaptureId)[];
+}
+
+export interface Undropped {
+  restored: CheckpointId[];
+  /** Those of `restored` whose files have been collected, in the store and on this device. */
+  filesGone: CheckpointId[];
 }
 
 type DropTarget = { kind: "line"; top: Checkpoint; checkpoints: Checkpoint[] } | { kind: "wip"; capture: Capture };
@@ -72,7 +79,7 @@ export function drop(device: Device, request: Request<"drop">, call: Call): Prom
 }
 
 /** Takes back every drop that removed the checkpoint, whichever device made it. */
-export function undrop(device: Device, request: Request<"undrop">, call: Call): Promise<{ restored: CheckpointId[] }> {
+export function undrop(device: Device, request: Request<"undrop">, call: Call): Promise<Undropped> {
   return withView(device, request, call, async ({ session }) => {
     const { timeline } = session;
     const gone = timeline.facts("checkpoint").filter(({ id }) => timeline.isDropped(id));
@@ -84,12 +91,38 @@ export function undrop(device: Device, request: Request<"undrop">, call: Call): 
         "give an id that `waymark drop` printed",
       );
     for (const { id, checkpoints } of timeline.facts("drop"))
-      if (checkpoints.includes(wanted.id)) await takeBackDrop(session, id, []);
-    return { restored: gone.map(({ id }) => id).filter((id) => !timeline.isDropped(id)) };
+      if (checkpoints.includes(wanted.id)) await recordUndrop(session, id, []);
+    const restored = gone.map(({ id }) => id).filter((id) => !timeline.isDropped(id));
+    return { restored, filesGone: await warnIfCollected(session, restored, call) };
   });
 }
 
-export async function takeBackDrop(session: Session, drop: string, changes: Change[]): Promise<void> {
+export async function takeBackDrop({ session, call }: Workspace, drop: string, changes: Change[]): Promise<void> {
+  await recordUndrop(session, drop, changes);
+  const { checkpoints = [] } = session.timeline.facts("drop").find(({ id }) => id === drop) ?? {};
+  await warnIfCollected(session, checkpoints, call);
+}
+
+/** Returns the checkpoints whose files are neither here nor in the store, and warns of them. */
+async function warnIfCollected(session: Session, checkpoints: CheckpointId[], call: Call): Promise<CheckpointId[]> {
+  const { timeline, localObjects, space } = session;
+  const wanted = new Set(checkpoints);
+  const elsewhere = [];
+  for (const owned of new StoredParcels(timeline, new Set()).owned())
+    if (wanted.has(owned.checkpoint) && !(await localObjects.holds(owned.upload.roots))) elsewhere.push(owned);
+  if (elsewhere.length === 0) return [];
+  const [problem] = await space.sync.round(call, { push: false });
+  if (problem) call.warn(`could not check that the store still has the files: ${problem.message}`);
+  const stored = new StoredParcels(timeline, (await space.replica.catalogue()).retired);
+  const gone = [...new Set(elsewhere.flatMap(({ checkpoint, upload }) => (stored.has(upload) ? [] : [checkpoint])))];
+  if (gone.length > 0)
+    call.warn(
+      `the files of ${gone.map((id) => short(id)).join(", ")} are gone: \`waymark gc\` has freed them, and they come back only if another device still holds them and syncs`,
+    );
+  return gone;
+}
+
+async function recordUndrop(session: Session, drop: string, changes: Change[]): Promise<void> {
   const { timeline, device } = session;
   if (timeline.facts("undrop").some((fact) => fact.drop === drop)) return device.database.write(changes);
   const [top = null] = timeline.facts("drop").find(({ id }) => id === drop)?.checkpoints ?? [];

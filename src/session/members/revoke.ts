@@ -44,7 +44,7 @@ export async function revoke(device: Device, request: Request<"revoke">, call: C
     );
   const revoked: DeviceSummary[] = [];
   for (const space of shared) {
-    const ids = await revokeIn(space, target.id, request.person ?? false);
+    const ids = await revokeIn(space, target.id, request.person ?? false, call);
     for (const member of membersOf(device, space)) {
       const { id, name, user } = member;
       const other = id === device.identity.id ? undefined : space.membership.chain.live(id);
@@ -67,11 +67,20 @@ export async function revoke(device: Device, request: Request<"revoke">, call: C
  * Revokes `target` in one space, and with `wholePerson` every member of the same person. Returns their ids. Each
  * revocation reads the chain again, so a device that the person adds meanwhile is revoked too.
  */
-async function revokeIn({ membership, sync }: Space, target: DeviceId, wholePerson: boolean): Promise<DeviceId[]> {
+async function revokeIn(
+  { membership, sync }: Space,
+  target: DeviceId,
+  wholePerson: boolean,
+  call: Call,
+): Promise<DeviceId[]> {
   const person = membership.chain.members.get(target)?.person;
   const done: DeviceId[] = [];
   for (let next: DeviceId | undefined = target; next; ) {
-    await sync.revoke(next);
+    const failure = (await sync.revoke(next, call)).find((problem) => !isDamage(problem));
+    if (failure)
+      call.warn(
+        `${membership.cardOf(next).device} is revoked, but what it writes still counts until \`waymark sync\` has read its log once more: ${failure.message}`,
+      );
     done.push(next);
     const theirs = [...membership.chain.members.values()].filter((one) => one.person === person && !one.revoked);
     // Someone whose last device is revoked must not come back by their recovery phrase.

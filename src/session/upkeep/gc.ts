@@ -3,15 +3,17 @@ import { randomHex } from "../../crypto/sodium.ts";
 import type { Call } from "../../runtime/call.ts";
 import { DAY } from "../../runtime/durations.ts";
 import { timeInStore } from "../../store/probe.ts";
-import { collectStore, goneBefore } from "../../sync/collect.ts";
+import { collectStore, goneBy } from "../../sync/collect.ts";
+import { type DueDrops, GRACE_DAYS } from "../../sync/grace.ts";
 import { StoredParcels } from "../../sync/stored-parcels.ts";
+import { auditFact } from "../core/audit-fact.ts";
 import type { Device } from "../core/device.ts";
 import type { Space } from "../core/space.ts";
+import { retentionDays } from "./retention.ts";
 import { tidy } from "./safety-net.ts";
 import { markUntidy } from "./unwanted.ts";
 import { objectBytes, sizeOf } from "./usage.ts";
 
-const GRACE_DAYS = 14;
 const IDLE_TRIES = 100;
 
 export interface Collected {
@@ -37,9 +39,11 @@ export async function gc(
     }
     try {
       const expired = await dropExpired(device, space, dryRun, call);
-      const garbage = Object.values(await collectStore(space.sync, { graceMs, dryRun }, call)).flat();
-      spaces.push({ name: space.name, objects: garbage.length, bytes: sizeOf(garbage), expired });
-      if (!dryRun) await markDropped(device, space, graceMs);
+      const { garbage, due, spared } = await collectStore(space.sync, { graceMs, dryRun }, call);
+      const objects = Object.values(garbage).flat();
+      spaces.push({ name: space.name, objects: objects.length, bytes: sizeOf(objects), expired });
+      if (spared > 0) call.warn(sparedWarning(space, spared));
+      if (!dryRun) await markDropped(device, space, due);
     } catch (error) {
       failures.push(error);
     }
@@ -47,6 +51,12 @@ export async function gc(
   const deviceBytes = dryRun ? null : await collectHere(device, call);
   if (failures.length > 0) throw failures[0];
   return { dryRun, spaces, deviceBytes };
+}
+
+function sparedWarning({ name }: Space, count: number): string {
+  const what =
+    count === 1 ? "1 dropped checkpoint that someone else" : `${count} dropped checkpoints that other people`;
+  return `left ${what} saved in ${name}: only an admin or the author can shorten the grace period of ${GRACE_DAYS} days`;
 }
 
 /**
@@ -68,36 +78,42 @@ export async function collectHere(device: Device, call: Call): Promise<number | 
 /**
  * Drops the checkpoints of sessions that have been unchanged for their retention period, and returns those sessions'
  * names. It is an ordinary drop: it can be undone within the grace period, and work that arrives later survives it.
+ * Idle time counts from when the last change reached this device, so no other device's clock can shorten it.
  */
 async function dropExpired(
   device: Device,
-  { replica, sync, store }: Space,
+  { replica, sync, store, membership }: Space,
   dryRun: boolean,
   call: Call,
 ): Promise<string[]> {
   const [problem] = await sync.round(call, { thorough: true, push: false });
   if (problem) throw problem;
-  const [catalogue, activity] = [await replica.catalogue(), await replica.activity()];
-  const limited = catalogue.sessions().filter(({ id }) => catalogue.retentionDays(id) !== null);
-  const now = limited.length > 0 ? Math.floor(Math.min(device.clock.now(), await timeInStore(store))) : 0;
+  const catalogue = await replica.catalogue();
+  const limited = catalogue.sessions().filter(({ id }) => catalogue.retentions(id).some(({ days }) => days !== null));
+  const now = limited.length > 0 ? Math.min(device.clock.now(), await timeInStore(store)) : 0;
   const expired: string[] = [];
-  for (const { id, name, time } of limited) {
-    if (now - (activity.get(id) ?? time) < (catalogue.retentionDays(id) ?? 0) * DAY) continue;
-    const checkpoints = (await replica.timeline(id)).checkpoints().map((checkpoint) => checkpoint.id);
-    if (checkpoints.length === 0) continue;
+  for (const { id, name } of limited) {
+    const [timeline, idle] = [await replica.timeline(id), now - (await replica.lastChangedHere(id))];
+    const ended = timeline
+      .checkpoints()
+      .filter((checkpoint) => idle >= retentionDays(membership.chain, catalogue, id, checkpoint.device) * DAY);
+    const [first] = ended;
+    if (!first) continue;
     expired.push(name);
-    if (!dryRun)
-      await replica.commit([{ document: id, facts: [{ type: "drop", id: randomHex(24), checkpoints, time: now }] }]);
+    if (dryRun) continue;
+    const checkpoints = ended.map((checkpoint) => checkpoint.id);
+    const drop = { type: "drop", id: randomHex(24), checkpoints, time: device.clock.now() } as const;
+    await replica.commit([{ document: id, facts: [drop, auditFact(device, "expire", first.id, first.parent)] }]);
   }
   return expired;
 }
 
-/** Marks for `tidy` the trees on this device that belong only to checkpoints dropped before the grace period. */
-async function markDropped(device: Device, { id: space, replica }: Space, graceMs: number): Promise<void> {
+/** Marks for `tidy` the trees on this device that belong only to checkpoints whose drop is `due`. */
+async function markDropped(device: Device, { id: space, replica }: Space, due: DueDrops): Promise<void> {
   const catalogue = await replica.catalogue();
   for (const header of catalogue.sessions()) {
     const timeline = await replica.timeline(header.id);
-    const isGone = goneBefore(timeline, graceMs === 0 ? Number.POSITIVE_INFINITY : device.clock.now() - graceMs);
+    const isGone = goneBy(due, header.id, timeline);
     const owned = new StoredParcels(timeline, catalogue.retired).owned();
     const kept = new Set(owned.flatMap(({ checkpoint, upload }) => (isGone(checkpoint) ? [] : upload.roots)));
     const localObjects = await device.localObjects(space, header);

@@ -1,32 +1,49 @@
 import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
 import type { SessionId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
-import { DAY } from "../../runtime/durations.ts";
 import { collectStore } from "../../sync/collect.ts";
+import { GRACE_MS } from "../../sync/grace.ts";
 import type { CatalogueFact } from "../../timeline/catalogue.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import { collectHere } from "./gc.ts";
+import { retentionDays } from "./retention.ts";
 
 interface Named {
   session: SessionId;
   name: string;
 }
 
-async function recordFact(device: Device, name: string, fact: (session: SessionId) => CatalogueFact): Promise<Named> {
-  const { id, header, space } = await Session.find(device, name);
-  await space.replica.commit([{ document: "catalogue", facts: [fact(id)] }]);
+async function recordFact({ id, header, space }: Session, fact: CatalogueFact): Promise<Named> {
+  await space.replica.commit([{ document: "catalogue", facts: [fact] }]);
   return { session: id, name: header.name };
 }
 
 /** Archives a session, or unarchives it. An archived session is left out of lists, and loses nothing. */
-export function archive(device: Device, { session, archived = true }: Request<"archive">): Promise<Named> {
-  return recordFact(device, session, (id) => ({ type: "archive", session: id, archived }));
+export async function archive(device: Device, { session: name, archived = true }: Request<"archive">): Promise<Named> {
+  const session = await Session.find(device, name);
+  return recordFact(session, { type: "archive", session: session.id, archived });
 }
 
 /** Sets after how many days with no change `gc` drops a session's checkpoints. */
-export function retain(device: Device, { session, days }: Request<"retain">): Promise<Named> {
-  return recordFact(device, session, (id) => ({ type: "retention", session: id, days }));
+export async function retain(device: Device, { session: name, days }: Request<"retain">): Promise<Named> {
+  const session = await Session.find(device, name);
+  const { id, space, timeline } = session;
+  const [{ chain }, catalogue] = [space.membership, await space.replica.catalogue()];
+  const writers = new Set(
+    [...timeline.facts("anchor").slice(0, 1), ...timeline.facts("checkpoint")].map(({ stamp }) => stamp.device),
+  );
+  for (const author of writers) {
+    if (days === null || chain.mayShorten(device.identity.id, author)) continue;
+    if (days < retentionDays(chain, catalogue, id, author))
+      throw new WaymarkError(
+        "not-allowed",
+        `"${session.header.name}" has work by ${session.authorOf(author)}, and only an admin or its author may make that expire sooner`,
+        "ask an admin; `waymark archive` leaves the session out of lists, and loses nothing",
+      );
+  }
+  return recordFact(session, { type: "retention", session: id, days });
 }
 
 /** Erases a session from the store and this device at once, and from each other device when that next syncs. */
@@ -35,8 +52,14 @@ export async function erase(device: Device, request: Request<"erase">, call: Cal
   const [problem] = await space.sync.round(call, { thorough: true, push: false });
   if (problem) throw problem;
   await space.membership.erase(space.store, id);
-  // Delete at once only the blobs that no fact names any more. Other sessions' drops keep their grace period.
-  await collectStore(space.sync, { graceMs: 36_500 * DAY, orphanGraceMs: 0, dryRun: false }, call);
+  // The erasure retires the session's blobs. An unnamed blob may be left from its unfinished upload, but goes at once only
+  // where it cannot be another person's upload. Other sessions' drops keep their grace period.
+  const { chain } = space.membership;
+  const isAlone = [...chain.members.values()].every(
+    (one) => one.revoked || chain.isSamePerson(one.id, device.identity.id),
+  );
+  const orphanGraceMs = isAlone ? 0 : GRACE_MS;
+  await collectStore(space.sync, { graceMs: Number.POSITIVE_INFINITY, orphanGraceMs, dryRun: false }, call);
   await collectHere(device, call);
   return { session: id, name: header.name };
 }

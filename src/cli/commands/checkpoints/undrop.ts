@@ -11,8 +11,8 @@ export const defineCommand: DefineCommand = (define, terminal) => {
   })
     .option(...SESSION_OPTION)
     .action(async (ref: string, { session }: { session?: string }) =>
-      terminal.print(await terminal.call("undrop", { ref, session }), ({ restored }) => [
-        `Brought back ${plural(restored.length, "checkpoint")}.`,
+      terminal.print(await terminal.call("undrop", { ref, session }), ({ restored, filesGone }) => [
+        `Brought back ${plural(restored.length, "checkpoint")}${filesGone.length > 0 ? `, but the files of ${filesGone.length} are gone` : ""}.`,
       ]),
     );
 };

@@ -17,7 +17,11 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     examples: ["gc --dry-run", "gc"],
   })
     .option("--dry-run", "only say what would go from the store")
-    .option("--grace-days <n>", "how long a drop can still be undone (default: 14)", days)
+    .option(
+      "--grace-days <n>",
+      "how long a drop can still be undone (default: 14); for others' work, only an admin can shorten it",
+      days,
+    )
     .option(...SPACE_OPTION)
     .action(async (options: { dryRun?: boolean; graceDays?: number; space?: string }) =>
       terminal.print(await terminal.call("gc", options), ({ dryRun, spaces, deviceBytes }) => [
