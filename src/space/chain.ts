@@ -3,7 +3,7 @@ import { idOf, isSignedBy, PublicKeys } from "../crypto/identity.ts";
 import { DeviceId, SessionId, WriterId } from "../domain/ids.ts";
 import { fromBase64 } from "../text/json.ts";
 import { type Cipher, tampered } from "./cipher.ts";
-import { DoorKey } from "./door.ts";
+import { DoorKey, STORE_FORMAT } from "./door.ts";
 import { openSigned } from "./signed.ts";
 
 export const Role = z.enum(["admin", "member"]);
@@ -45,7 +45,10 @@ const Action = z.discriminatedUnion("type", [
     finalRead: z.boolean().optional(),
   }),
   /** An erasure is in the chain, which is read before any log, so that readers know which updates a log may lack. */
-  z.object({ type: z.literal("erase"), session: SessionId }),
+  z.object({ type: z.literal("erase"), session: SessionId, request: z.string().optional() }),
+  /** A member's `erase` must name their open request by its hash. Any member's `keep` ends that request. */
+  z.object({ type: z.literal("erase-request"), session: SessionId }),
+  z.object({ type: z.literal("keep"), session: SessionId }),
 ]);
 export type Action = z.infer<typeof Action>;
 
@@ -96,6 +99,11 @@ export class Chain {
   readonly members = new Map<DeviceId, Member>();
   readonly invites = new Map<DeviceId, Invite>();
   readonly erased = new Set<SessionId>();
+  /** Those of `erased` that no admin has erased, each with the device that did. */
+  readonly erasedByAuthor = new Map<SessionId, DeviceId>();
+  readonly eraseRequests = new Map<SessionId, { by: DeviceId; hash: string }>();
+  /** The lowest version that the store's `format` may have. */
+  storeFormat = 1;
   name = "";
   personal = false;
   readonly cipher: Cipher;
@@ -120,7 +128,7 @@ export class Chain {
     const fault = this.faultOf(entry.by, action, entry.time) ?? this.#grantFault(entry);
     if (fault) throw tampered(name, fault);
     return () => {
-      this.#apply(entry);
+      this.#apply(entry, hash);
       this.entries.push({ ...entry, hash, epoch: (last?.epoch ?? 0) + Number(startsEpoch(action)) });
     };
   }
@@ -154,7 +162,14 @@ export class Chain {
 
   /** Why `by` may not do this, or null if it may. */
   faultOf(by: DeviceId, action: Action, time: number): string | null {
-    if (action.type === "erase") return this.live(by)?.role === "admin" ? null : "only an admin may erase a session";
+    if (action.type === "erase") {
+      if (this.live(by)?.role === "admin") return null;
+      if (action.request === undefined) return "only an admin may erase a session without asking first";
+      const open = this.eraseRequests.get(action.session);
+      return open?.by === by && open.hash === action.request ? null : "someone else has work in that session";
+    }
+    if (action.type === "erase-request") return this.erased.has(action.session) ? "that session is erased" : null;
+    if (action.type === "keep") return this.eraseRequests.has(action.session) ? null : "nobody is erasing that session";
     if (action.type === "revoke") {
       const [actor, target] = [this.live(by), this.live(action.device)];
       if (!target) return "that device is not a member";
@@ -213,12 +228,21 @@ export class Chain {
       : "it gives the space's key to the wrong devices";
   }
 
-  #apply({ by, action, grants, time }: ChainEntry): void {
+  #apply({ by, action, grants, time }: ChainEntry, hash: string): void {
     if (startsEpoch(action)) {
       for (const invite of this.invites.values())
         if (invite.state === "open" && !(invite.id in grants)) invite.state = "void";
     }
-    if (action.type === "erase") {
+    if (action.type === "erase-request") {
+      this.eraseRequests.set(action.session, { by, hash });
+      this.storeFormat = STORE_FORMAT;
+      return;
+    }
+    if (action.type === "erase" || action.type === "keep") {
+      this.eraseRequests.delete(action.session);
+      if (action.type === "keep") return;
+      if (this.members.get(by)?.role === "admin") this.erasedByAuthor.delete(action.session);
+      else this.erasedByAuthor.set(action.session, by);
       this.erased.add(action.session);
       return;
     }

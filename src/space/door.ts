@@ -7,22 +7,31 @@ import type { Store } from "../store/contract/store.ts";
 import { decodeJson, encodeJson } from "../text/json.ts";
 import { Cipher, tampered } from "./cipher.ts";
 
-export const STORE_FORMAT = 1;
+/**
+ * A store has version 1 until a member first asks to erase a session. Version 1 would take that entry of the chain for
+ * tampering, and with version 2 it says that it needs upgrading.
+ */
+export const STORE_FORMAT = 2;
 export const FORMAT_KEY = "format";
 
-export function formatObject(space: SpaceId): Uint8Array {
-  return encodeJson({ version: STORE_FORMAT, space });
+export function formatObject(space: SpaceId, version = 1): Uint8Array {
+  return encodeJson({ version, space });
 }
 
 /** The space that a store holds, or null if it holds none. */
 export async function spaceIn(store: Store): Promise<SpaceId | null> {
+  return (await formatOf(store))?.space ?? null;
+}
+
+/** A store's version and space, or null if it holds none. */
+export async function formatOf(store: Store): Promise<{ version: number; space: SpaceId } | null> {
   const bytes = await store.get(FORMAT_KEY);
   if (!bytes) return null;
   const version = decodeJson(z.object({ version: z.int() }), bytes)?.version ?? 0;
   if (version > STORE_FORMAT) throw newerFormat("the store", version);
-  const format = decodeJson(z.object({ version: z.literal(STORE_FORMAT), space: SpaceId }), bytes);
+  const format = decodeJson(z.object({ version: z.int().min(1), space: SpaceId }), bytes);
   if (!format) throw tampered(FORMAT_KEY, "it names no known format");
-  return format.space;
+  return format;
 }
 
 export function wrongStore(where: string, found: SpaceId | null): WaymarkError {

@@ -11,7 +11,7 @@ import type { Store } from "../store/contract/store.ts";
 import { fromBase64, toBase64 } from "../text/json.ts";
 import { type Action, Chain, joinLabel, type LogEnd, memberKey, type Role, type SealedDoor } from "./chain.ts";
 import { Cipher, rolledBack, withheld } from "./cipher.ts";
-import { type Door, doorKey, FORMAT_KEY, formatObject, sealDoor } from "./door.ts";
+import { type Door, doorKey, FORMAT_KEY, formatObject, STORE_FORMAT, sealDoor } from "./door.ts";
 import { type Card, cipherFor, nextEntry, openCard, sealCard } from "./epochs.ts";
 
 export const CHANGED_KEY = "changed";
@@ -187,8 +187,20 @@ export class Membership {
     return this.#append(store, this.#device.identity, () => ({ type: "revoke", device, pins, finalRead }));
   }
 
-  erase(store: Store, session: SessionId): Promise<void> {
-    return this.#append(store, this.#device.identity, () => ({ type: "erase", session }));
+  /** Erases a session. A member who is not an admin must give the hash of their `request`. */
+  erase(store: Store, session: SessionId, request?: string): Promise<void> {
+    return this.#append(store, this.#device.identity, () => ({ type: "erase", session, request }));
+  }
+
+  /** Says that this device is about to erase a session. The store's version is raised first. */
+  async requestErase(store: Store, session: SessionId): Promise<void> {
+    await store.put(FORMAT_KEY, formatObject(this.id, STORE_FORMAT));
+    await this.#append(store, this.#device.identity, () => ({ type: "erase-request", session }));
+  }
+
+  /** Ends the request to erase a session. */
+  keep(store: Store, session: SessionId): Promise<void> {
+    return this.#append(store, this.#device.identity, () => ({ type: "keep", session }));
   }
 
   /** The chain's entries as they were sealed, by their keys in the store. */

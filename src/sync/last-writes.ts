@@ -4,7 +4,7 @@ import type { Membership } from "../space/membership.ts";
 import type { Store } from "../store/contract/store.ts";
 import { Catalogue } from "../timeline/catalogue.ts";
 import { Timeline } from "../timeline/timeline.ts";
-import { type Entry, orDamaged } from "./log-entry.ts";
+import { type Entry, orUnreadable } from "./log-entry.ts";
 import { HEADS } from "./log-format.ts";
 import { getOrEmptyIfTooLarge, readableEntries } from "./log-strays.ts";
 import type { LogStep, Logs } from "./logs.ts";
@@ -35,14 +35,14 @@ export async function lateEntries(
   for (const { key } of await store.list(HEADS)) {
     const writer = WriterId.safeParse(key.slice(HEADS.length)).data;
     const bytes = writer && !devices.has(writer) && (await getOrEmptyIfTooLarge(store, key));
-    const head = bytes && orDamaged(() => logs.openHead(writer, bytes));
+    const head = bytes && orUnreadable(() => logs.openHead(writer, bytes));
     if (head) devices.set(writer, head.device);
   }
   const found: LateEntries[] = [];
   for (const [writer, device] of devices) {
     if (!wanted(device)) continue;
     const isLate = (seq: number): boolean => seq > (cursors.get(writer)?.seq ?? 0);
-    found.push({ writer, device, entries: await readableEntries(store, membership, writer, isLate) });
+    found.push({ writer, device, entries: await readableEntries(store, membership, writer, isLate, orUnreadable) });
   }
   return found;
 }

@@ -38,6 +38,16 @@ export function orDamaged<Value>(work: () => Value): Value | null {
   }
 }
 
+/** Like `orDamaged`, and also null for a newer format, with which a revoked device must not be able to stop sync. */
+export function orUnreadable<Value>(work: () => Value): Value | null {
+  try {
+    return orDamaged(work);
+  } catch (error) {
+    if (codeOf(error) === "newer-format") return null;
+    throw error;
+  }
+}
+
 /** Decrypts an entry and checks its signature and its updates. Leaves out the updates of erased sessions. */
 export function openEntry({ cipher, chain }: Membership, writer: WriterId, seq: number, envelope: Uint8Array): Entry {
   const name = entryKey(writer, seq);

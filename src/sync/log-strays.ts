@@ -37,6 +37,7 @@ export async function readableEntries(
   membership: Membership,
   writer: WriterId,
   wanted: (seq: number) => boolean,
+  attempt = orDamaged,
 ): Promise<Entry[]> {
   const spans = (await store.list(`log/${writer}/`)).flatMap(({ key }) => parseLogKey(key) ?? []);
   const found = await pLimit(8).map(spans, async (span) => {
@@ -45,7 +46,7 @@ export async function readableEntries(
     const envelopes = (bytes && envelopesIn(span, bytes)) ?? [];
     return envelopes.flatMap((envelope, at) => {
       const seq = span.first + at;
-      return (wanted(seq) && orDamaged(() => openEntry(membership, writer, seq, envelope))) || [];
+      return (wanted(seq) && attempt(() => openEntry(membership, writer, seq, envelope))) || [];
     });
   });
   return [...new Map(found.flat().map((entry) => [entry.hash, entry])).values()].sort((a, b) => a.seq - b.seq);

@@ -1,7 +1,6 @@
 import pLimit from "p-limit";
 import * as z from "zod";
 import type { Identity } from "../crypto/identity.ts";
-import { hash } from "../crypto/sodium.ts";
 import type { Change, Database } from "../database/database.ts";
 import { defineTable, Table } from "../database/table.ts";
 import { codeOf, explain, WaymarkError } from "../domain/errors.ts";
@@ -9,10 +8,11 @@ import type { BlobAddress, DeviceId, Oid, SessionId, WriterId } from "../domain/
 import { type Call, unattended } from "../runtime/call.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type Threads, thisThread } from "../runtime/threads.ts";
-import { spaceIn, wrongStore } from "../space/door.ts";
+import { FORMAT_KEY, formatObject, formatOf, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
 import type { Store } from "../store/contract/store.ts";
 import type { Anchor } from "../timeline/facts.ts";
+import { type ErasureOptions, Erasures } from "./erasures.ts";
 import { DropAges } from "./grace.ts";
 import { acceptLate, lastRetiredByRevoked, lateEntries } from "./last-writes.ts";
 import type { LocalObjects } from "./local-objects.ts";
@@ -28,7 +28,7 @@ import { UploadBatch } from "./upload-batch.ts";
 
 const MOST_PASSES = 6;
 
-export interface SpaceSyncOptions {
+export interface SpaceSyncOptions extends ErasureOptions {
   membership: Membership;
   replica: Replica;
   identity: Identity;
@@ -38,8 +38,6 @@ export interface SpaceSyncOptions {
   /** The store and its address, asked for at each round since either can change. */
   connect(): { store: Store; where: string };
   localObjectsOf(session: SessionId): Promise<LocalObjects>;
-  /** Called before an erased session's facts go. Returns the changes that forget all else about it. */
-  onErase?(session: SessionId): Promise<Change[]>;
   codec?: PackCodec;
   threads?: Threads;
 }
@@ -62,11 +60,12 @@ export class SpaceSync {
   readonly logs: Logs;
   readonly log: LogWriter;
   readonly dropAges: DropAges;
+  readonly erasures: Erasures;
   readonly options: SpaceSyncOptions;
   /**
-   * `retired` counts the retired blobs and revivals at the last complete check for lost parcels, `revoked` counts the
-   * revocations acted on, and `erased/<hash>` marks each session that is erased here. `drops` is set once the drops
-   * that this device began with are noted, and `confirmed/<writer>` is that log's length at its last good round.
+   * `retired` counts the retired blobs and revivals at the last complete check for lost parcels, and `revoked` counts
+   * the revocations acted on. `drops` is set once the drops that this device began with are noted, and
+   * `confirmed/<writer>` is that log's length at its last good round. `Erasures` keeps its marks here too.
    */
   readonly #done: Table<number>;
   readonly #withLock = pLimit(1);
@@ -85,6 +84,12 @@ export class SpaceSync {
     this.#done = new Table(options.database, DONE, options.membership.id);
     this.log = new LogWriter({ ...options, logs: this.logs });
     this.dropAges = new DropAges(options.membership.id, options);
+    this.erasures = new Erasures(options, {
+      done: this.#done,
+      unfinished: this.#sent,
+      scrubbed: () => this.logs.scrubbed(),
+      forget: (session) => this.dropAges.forget(session),
+    });
   }
 
   /** The outcome of the last round. A revoked device always has a problem, even before its first round. */
@@ -96,16 +101,24 @@ export class SpaceSync {
   /**
    * Returns this device's updates that others cannot be relied on to have: the outbox and, on a revoked device, what it
    * wrote beyond its pins or in a round that it never finished. Some of those may have arrived, but it cannot tell.
+   * Its checkpoints in a session that is erased everywhere else count too.
    */
   async undelivered(): Promise<Undelivered[]> {
     const { membership, replica, identity } = this.options;
     const pins = membership.chain.members.get(identity.id)?.revoked;
-    if (!pins) return replica.outbox();
+    const all: Undelivered[] = await replica.outbox();
+    for (const session of (await this.erasures.kept()).keys()) {
+      const own = (await replica.timeline(session)).checkpoints().filter(({ device }) => device === identity.id);
+      all.push({ document: session, about: session, checkpoints: [] });
+      for (const { id } of own) all.push({ document: session, about: session, checkpoints: [id] });
+    }
     const delivered = async (writer: WriterId): Promise<number> =>
-      Math.min(pins[writer]?.seq ?? 0, (await this.#done.get(`confirmed/${writer}`)) ?? Number.POSITIVE_INFINITY);
-    const all = [...(await writtenAfter(this.logs, identity.id, delivered)), ...(await replica.outbox())];
+      Math.min(pins?.[writer]?.seq ?? 0, (await this.#done.get(`confirmed/${writer}`)) ?? Number.POSITIVE_INFINITY);
+    if (pins) all.unshift(...(await writtenAfter(this.logs, identity.id, delivered)));
     // A push that was cut short leaves an update both in the log and in the outbox.
-    return [...new Map(all.map((item) => [`${item.about} ${item.checkpoints.join()}`, item])).values()];
+    return [
+      ...new Map(all.map((item) => [`${item.document} ${item.about} ${item.checkpoints.join()}`, item])).values(),
+    ];
   }
 
   /**
@@ -154,6 +167,40 @@ export class SpaceSync {
       await membership.revoke(connect().store, device, pins, hasLogs);
     });
     return hasLogs ? this.round(call, { push: "delivery" }) : [];
+  }
+
+  /**
+   * Erases a session. An admin may erase any. Another member may erase one that only they wrote to: the request goes
+   * into the chain, and the logs are read again before the erasure follows it. A teammate reads the chain after each
+   * push, so either that read finds their save, or they find the request and object, or they keep the session.
+   */
+  async erase(session: SessionId, call: Call): Promise<void> {
+    const { membership, identity, connect } = this.options;
+    const { chain } = membership;
+    const readAll = async (): Promise<void> => {
+      const [problem] = await this.round(call, { thorough: true, push: false });
+      if (problem) throw problem;
+    };
+    await readAll();
+    if (chain.erased.has(session)) return this.pause(() => this.erasures.eraseHere(session));
+    const { store } = connect();
+    if (chain.live(identity.id)?.role === "admin") return membership.erase(store, session);
+    const refuseIfShared = async (): Promise<void> => {
+      const other = await this.erasures.otherWriter(session, identity.id);
+      if (!other) return;
+      await this.erasures.object(store);
+      throw new WaymarkError(
+        "not-allowed",
+        `${membership.cardOf(other).user} has written to that session, so only an admin may erase it`,
+        "ask an admin; `waymark drop` and `waymark gc --grace-days 0` remove your own checkpoints' files",
+      );
+    };
+    await refuseIfShared();
+    await membership.requestErase(store, session);
+    const request = chain.eraseRequests.get(session)?.hash ?? "";
+    await readAll();
+    await refuseIfShared();
+    await membership.erase(store, session, request);
   }
 
   /** Writes the space's new address into this device's head in the old `store`, for the devices that still use it. */
@@ -211,13 +258,14 @@ export class SpaceSync {
    * was pushed, or this device sees what was retired.
    */
   async #exchange(call: Call, thorough: boolean, push: Push): Promise<WaymarkError[]> {
-    const { membership, replica, writer, connect } = this.options;
+    const { membership, writer, connect } = this.options;
     membership.throwIfRevoked();
     const { store, where } = connect();
-    const newest = push === true ? ((await replica.outbox()).at(-1)?.n ?? 0) : 0;
+    const newest = push === true ? ((await this.#sendable()).at(-1)?.n ?? 0) : 0;
     const read = async (): Promise<Map<WriterId, WaymarkError>> => {
       const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
-      await this.#erase();
+      if (push) await this.erasures.object(store);
+      await this.erasures.apply();
       return refused;
     };
     for (let pass = 1; ; pass++) {
@@ -225,11 +273,12 @@ export class SpaceSync {
       const tag = await store.poll(CHANGED_KEY, this.#seen?.tag ?? null);
       const isQuiet = tag === this.#seen?.tag && (this.#seen.settled || !push);
       if (pass === 1 && !thorough && newest === 0 && isQuiet) return [];
-      if (pass === 1 && (thorough || !this.#seen)) {
-        const space = await spaceIn(store);
-        if (space !== membership.id) throw wrongStore(where, space);
-      }
+      const format = pass === 1 && (thorough || !this.#seen) ? await formatOf(store) : undefined;
+      if (format !== undefined && format?.space !== membership.id) throw wrongStore(where, format?.space ?? null);
       let refused = await read();
+      // The store may have been moved or put back with an older `format` than its chain needs.
+      if (push && format && format.version < membership.chain.storeFormat)
+        await store.put(FORMAT_KEY, formatObject(membership.id, membership.chain.storeFormat));
       if (push) refused = await this.#finalReads(refused, read);
       this.#seen = { tag, settled: false };
       const hasMoved = [...refused.values()].some(({ code }) => code === "store-moved");
@@ -325,7 +374,7 @@ export class SpaceSync {
       }
     };
     const due = async (): Promise<Outgoing[]> =>
-      (await replica.outbox()).filter(({ lane, n }) => lane === "work" && n <= newest);
+      (await this.#sendable()).filter(({ lane, n }) => lane === "work" && n <= newest);
     const withUploads = (await due()).filter(({ cargo }) => cargo.length > 0);
     for (const document of new Set(withUploads.map((item) => item.document))) {
       const groups = withUploads
@@ -345,10 +394,16 @@ export class SpaceSync {
       for (const session of await replica.sessionIds()) await attempt(session, () => this.#uploadAgain(session, call));
       if (isCurrent && stuck.size === 0) await database.write([this.#done.put("retired", causes)]);
     }
-    const outgoing = [...(await replica.outbox()).filter(({ lane }) => lane === "delivery"), ...ready];
+    const outgoing = [...(await this.#sendable()).filter(({ lane }) => lane === "delivery"), ...ready];
     const pushed = outgoing.length > 0 || (await this.log.hasUnreportedReads());
     if (pushed) await this.log.append(store, outgoing);
     return { pushed, stuck: [...stuck.values()] };
+  }
+
+  /** Returns the outbox without the updates of erased sessions that this device keeps. */
+  async #sendable(): Promise<Outgoing[]> {
+    const { replica, membership } = this.options;
+    return (await replica.outbox()).filter(({ about }) => !about || !membership.chain.erased.has(about));
   }
 
   /** Uploads parcels, and records their facts in batches. A group's `whenDone` is written once all of it is stored. */
@@ -382,7 +437,8 @@ export class SpaceSync {
 
   /** Uploads again whatever is still wanted, is held on this device, and depends on a retired blob. */
   async #uploadAgain(session: SessionId, call: Call): Promise<void> {
-    const { replica, localObjectsOf } = this.options;
+    const { replica, membership, localObjectsOf } = this.options;
+    if (membership.chain.erased.has(session)) return;
     const [timeline, catalogue] = [await replica.timeline(session), await replica.catalogue()];
     const storedParcels = new StoredParcels(timeline, catalogue.retired);
     const lacking = storedParcels.wanted((id) => timeline.isDropped(id)).filter((upload) => !storedParcels.has(upload));
@@ -404,44 +460,6 @@ export class SpaceSync {
     if (count === 0 || count === (await this.#done.get("revoked"))) return;
     await replica.retire(await lastRetiredByRevoked(this));
     await database.write([this.#done.put("revoked", count)]);
-  }
-
-  /** Deletes from this device the sessions that the chain says are erased, and anything saved in them since. */
-  async #erase(): Promise<void> {
-    const { membership, replica, database, onErase } = this.options;
-    if (membership.chain.erased.size === 0) return;
-    const unsent = new Set((await replica.outbox()).map(({ about }) => about));
-    for (const session of membership.chain.erased) {
-      // The mark is a hash, so that no key names the session. Version 1 wrote the id itself, and left some rows behind.
-      const mark = `erased/${hash(session)}`;
-      if (!unsent.has(session) && (await this.#done.get(mark))) continue;
-      await replica.retire(await this.#blobsOnlyOf(session));
-      // Compact before deleting too. LevelDB drops a value only when it merges two files, so the value must reach a
-      // file before its deletion does.
-      await database.compact?.();
-      await replica.erase(session, [
-        ...((await onErase?.(session)) ?? []),
-        ...(await this.logs.scrubbed()),
-        ...(await this.dropAges.forget(session)),
-        this.#done.delete(`erased/${session}`),
-      ]);
-      await database.compact?.();
-      await database.write([this.#done.put(mark, 1)]);
-    }
-  }
-
-  /** Returns the blobs that only this session's facts name, and that are not retired yet. */
-  async #blobsOnlyOf(session: SessionId): Promise<BlobAddress[]> {
-    const { replica, membership } = this.options;
-    const namedBy = async (id: SessionId): Promise<BlobAddress[]> => {
-      const timeline = await replica.timeline(id);
-      return [...timeline.facts("parcel"), ...timeline.facts("anchor-parcel")].flatMap(({ blobs }) => blobs);
-    };
-    const { retired } = await replica.catalogue();
-    const own = new Set((await namedBy(session)).filter((address) => !retired.has(address)));
-    for (const other of own.size > 0 ? await replica.sessionIds() : [])
-      if (!membership.chain.erased.has(other)) for (const address of await namedBy(other)) own.delete(address);
-    return [...own];
   }
 }
 

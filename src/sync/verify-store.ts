@@ -6,7 +6,7 @@ import type { Call } from "../runtime/call.ts";
 import { thisThread } from "../runtime/threads.ts";
 import { type Chain, ChainEntry } from "../space/chain.ts";
 import { blobKey } from "../space/cipher.ts";
-import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../space/door.ts";
+import { FORMAT_KEY, formatObject, formatOf, wrongStore } from "../space/door.ts";
 import { announce } from "../space/membership.ts";
 import { openSigned } from "../space/signed.ts";
 import { sameBytes } from "../store/contract/backend.ts";
@@ -134,10 +134,11 @@ class Inspection {
 
   /** Returns the blobs that are needed, each with the name of a session that needs it. */
   async #neededBlobs(): Promise<Map<BlobAddress, string>> {
-    const { replica } = this.#sync.options;
+    const { replica, membership } = this.#sync.options;
     const catalogue = await replica.catalogue();
     const needed = new Map<BlobAddress, string>();
     for (const { id, name } of catalogue.sessions()) {
+      if (membership.chain.erased.has(id)) continue;
       const timeline = await replica.timeline(id);
       const storedParcels = new StoredParcels(timeline, catalogue.retired);
       for (const address of storedParcels.blobsFor(storedParcels.wanted((one) => timeline.isDropped(one))))
@@ -158,13 +159,16 @@ class Inspection {
       stored: await getOrEmptyIfTooLarge(store, key),
     }));
     const differing = copies.filter(({ own, stored }) => !stored || !sameBytes(own, stored));
-    const space = await spaceIn(store).catch((error: unknown) => (isDamage(error) ? null : Promise.reject(error)));
+    const format = await formatOf(store).catch((error: unknown) => (isDamage(error) ? null : Promise.reject(error)));
+    const [space, { storeFormat }] = [format?.space, membership.chain];
     if (space && space !== membership.id && differing.length === copies.length)
       throw wrongStore(connect().where, space);
     this.checked += copies.length + 1;
-    if (space !== membership.id) {
+    if (format?.space !== membership.id || format.version < storeFormat) {
       const problem = wrong(await getOrEmptyIfTooLarge(store, FORMAT_KEY));
-      await this.#report("store", FORMAT_KEY, problem, () => store.put(FORMAT_KEY, formatObject(membership.id)));
+      await this.#report("store", FORMAT_KEY, problem, () =>
+        store.put(FORMAT_KEY, formatObject(membership.id, storeFormat)),
+      );
     }
     for (const { key, own, stored } of differing) {
       if (stored && entries.has(key) && isSignedChainEntry(membership.chain, key, stored))

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { BlobAddress, SessionId } from "../domain/ids.ts";
+import { BlobAddress, type DeviceId, SessionId } from "../domain/ids.ts";
 import { type Author, compareStamps, FactDocument, later, type Stamped } from "./document.ts";
 import { fact, SessionHeader } from "./facts.ts";
 
@@ -33,6 +33,7 @@ export class Catalogue extends FactDocument<CatalogueFact> {
   readonly #links = new Map<string, Known<"link">>();
   readonly #archived = new Map<SessionId, Known<"archive">>();
   readonly #retention = new Map<SessionId, Known<"retention">[]>();
+  readonly #writersOf = new Map<SessionId, Set<DeviceId>>();
   readonly #closed = new Set<string>();
   readonly #retired = new Set<BlobAddress>();
 
@@ -41,6 +42,8 @@ export class Catalogue extends FactDocument<CatalogueFact> {
   }
 
   protected override index(fact: Stamped<CatalogueFact>): void {
+    const subject = subjectOf(fact);
+    if (subject) this.#writersOf.set(subject, new Set(this.writersOf(subject)).add(fact.stamp.device));
     switch (fact.type) {
       case "session": {
         const known = this.#sessions.get(fact.session.id);
@@ -65,6 +68,11 @@ export class Catalogue extends FactDocument<CatalogueFact> {
 
   get retired(): ReadonlySet<BlobAddress> {
     return this.#retired;
+  }
+
+  /** The devices that began, linked, archived or set a retention period for a session. */
+  writersOf(id: SessionId): ReadonlySet<DeviceId> {
+    return this.#writersOf.get(id) ?? new Set();
   }
 
   isArchived(id: SessionId): boolean {

@@ -65,6 +65,7 @@ export abstract class FactDocument<Fact> {
   readonly #author: Author;
   readonly #values = new Map<string, unknown[]>();
   readonly #texts = new Map<string, { edits: Stamped<TextEdit>[]; wording?: string }>();
+  readonly #writers = new Set<DeviceId>();
   #seq = 0;
 
   constructor(schema: z.ZodType<Fact>, author: Author) {
@@ -73,6 +74,16 @@ export abstract class FactDocument<Fact> {
   }
 
   protected abstract index(fact: Stamped<Fact>): void;
+
+  /** Whether a fact is somebody's work, as opposed to a record that Waymark keeps by itself. */
+  protected isWork(_fact: Fact): boolean {
+    return true;
+  }
+
+  /** The devices that have work in this document. A text counts, and so does a fact of an unknown type. */
+  writers(): ReadonlySet<DeviceId> {
+    return this.#writers;
+  }
 
   /** Applying an update twice, or out of order, does no harm. */
   apply(updates: Uint8Array[]): void {
@@ -116,6 +127,7 @@ export abstract class FactDocument<Fact> {
     // A parse that fails is slow, so only the schema that fits is tried.
     const edit = head.type === "text" ? TextEdit.safeParse(value).data : undefined;
     const fact = edit ? undefined : this.#schema.safeParse(value).data;
+    if (!fact || this.isWork(fact)) this.#writers.add(device);
     if (fact) this.index(Object.assign(fact, { stamp }));
     else if (!edit) this.unread++;
     else

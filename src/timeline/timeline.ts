@@ -56,6 +56,10 @@ export class Timeline extends FactDocument<SessionFact> {
     super(SessionFact, author);
   }
 
+  protected override isWork({ type }: SessionFact): boolean {
+    return !["audit", "parcel", "anchor-parcel", "anchor-lost"].includes(type);
+  }
+
   protected override index(fact: Stamped<SessionFact>): void {
     const last = this.#byType.get(fact.type)?.at(-1);
     if (last && compareStamps(last, fact) > 0) this.#unsorted.add(fact.type);

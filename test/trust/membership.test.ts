@@ -5,7 +5,7 @@ import { line, team, titles } from "./team.ts";
 const codes = async (attempts) =>
   (await Promise.allSettled(attempts)).map(({ reason }) => reason?.code ?? "done").sort();
 
-test("a member invites and revokes only their own devices, and erases nothing", async () => {
+test("a member invites and revokes only their own devices, and erases nothing without asking first", async () => {
   const { ann, node } = await team("ann");
   const bob = await node("bob").join(await ann.invite({ role: "member" }));
   const laptop = await node("laptop").join(await bob.invite({ person: bob.id, role: "member" }));

@@ -31,7 +31,8 @@ export function unseal(space, secrets, name, envelope) {
 
 export function readStore(root, secret) {
   const get = (key) => (existsSync(join(root, key)) ? readFileSync(join(root, key)) : null);
-  const { space } = JSON.parse(get("format"));
+  const { version, space } = JSON.parse(get("format"));
+  assert.ok(version === 1 || version === 2);
   const idOf = (keys) => hash(keys.sign + keys.box).slice(0, 32);
   const keys = {};
   const signed = (secrets, name, envelope, signerOf) =>
@@ -71,6 +72,7 @@ export function readStore(root, secret) {
     if (previous) secrets[epoch - 1] = unseal(space, secrets, `epoch/${epoch}`, bytesOf(previous));
 
   const actions = (type) => chain.map(({ action }) => action).filter((action) => action.type === type);
+  assert.ok(version === 2 || actions("erase-request").length === 0);
   const erased = actions("erase").map(({ session }) => session);
   const byDevice = ({ device }) => keys[device];
   const goals = actions("revoke").flatMap(({ pins }) => Object.entries(pins));

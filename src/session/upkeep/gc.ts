@@ -89,7 +89,9 @@ async function dropExpired(
   const [problem] = await sync.round(call, { thorough: true, push: false });
   if (problem) throw problem;
   const catalogue = await replica.catalogue();
-  const limited = catalogue.sessions().filter(({ id }) => catalogue.retentions(id).some(({ days }) => days !== null));
+  const limited = catalogue
+    .sessions()
+    .filter(({ id }) => catalogue.retentions(id).some(({ days }) => days !== null) && !membership.chain.erased.has(id));
   const now = limited.length > 0 ? Math.min(device.clock.now(), await timeInStore(store)) : 0;
   const expired: string[] = [];
   for (const { id, name } of limited) {

@@ -49,9 +49,7 @@ export async function retain(device: Device, { session: name, days }: Request<"r
 /** Erases a session from the store and this device at once, and from each other device when that next syncs. */
 export async function erase(device: Device, request: Request<"erase">, call: Call): Promise<Named> {
   const { id, header, space } = await Session.find(device, request.session);
-  const [problem] = await space.sync.round(call, { thorough: true, push: false });
-  if (problem) throw problem;
-  await space.membership.erase(space.store, id);
+  await space.sync.erase(id, call);
   // The erasure retires the session's blobs. An unnamed blob may be left from its unfinished upload, but goes at once only
   // where it cannot be another person's upload. Other sessions' drops keep their grace period.
   const { chain } = space.membership;
