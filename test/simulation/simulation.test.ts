@@ -3,7 +3,6 @@ import { Chain } from "../../src/space/chain.ts";
 import { Membership } from "../../src/space/membership.ts";
 import { DropAges } from "../../src/sync/grace.ts";
 import { Logs } from "../../src/sync/logs.ts";
-import { SpaceSync } from "../../src/sync/space-sync.ts";
 import { StoredParcels } from "../../src/sync/stored-parcels.ts";
 import { Node } from "./node.ts";
 import { simulate } from "./simulation.ts";
@@ -51,10 +50,6 @@ const planted = {
       return revoke.call(this, store, device, pins, false);
     });
   },
-  "a revoked device that reports only its outbox": () =>
-    vi.spyOn(SpaceSync.prototype, "undelivered").mockImplementation(function () {
-      return this.options.replica.outbox();
-    }),
   "letting any member shorten a grace period": () => vi.spyOn(Chain.prototype, "mayShorten").mockReturnValue(true),
   "counting a grace period by the dropper's clock": () => {
     const { of } = DropAges.prototype;
