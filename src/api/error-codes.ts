@@ -109,6 +109,7 @@ export type KnownErrorCode =
   | "same-line"
   | "same-space"
   | "service-failed"
+  | "session-erased"
   | "session-incomplete"
   | "signing-failed"
   | "stale-daemon"

@@ -134,7 +134,7 @@ export const checkpointsOperations = {
   undrop: operation(
     "Bring back a dropped checkpoint, with those that were dropped together with it",
     { ...locator, ref: Id.describe("A dropped checkpoint's id, or a prefix of it") },
-    z.object({ restored: z.array(Id) }),
+    z.object({ restored: z.array(Id), filesGone: z.array(Id).describe("Those whose files `gc` has freed") }),
   ),
   fork: operation(
     "Make a new session of a checkpoint, conversation included; no workspace moves",

@@ -42,7 +42,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
     const elsewhere = await otherBranch(workspace);
     if (elsewhere) call.warn(elsewhere);
 
-    const waiting = (await space.replica.outbox()).filter(({ document }) => document === session.id);
+    const waiting = (await space.sync.undelivered()).filter(({ document }) => document === session.id);
     const latest = timeline.latest();
     const arrived = latest && latest.id !== position && latest.device !== device.identity.id ? latest : null;
     const card = arrived && space.membership.cardOf(arrived.device);
@@ -68,7 +68,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
       skipped: skipped.map(({ path, reason }) => ({ path, reason })),
       // Other edits, such as a new title, count as one.
       unsynced: waiting.flatMap(({ checkpoints }) => checkpoints).length || Math.min(1, waiting.length),
-      sync: syncStatus(space),
+      sync: syncStatus(space, (await space.sync.erasures.kept()).get(session.id)),
       newer: arrived && card && { id: arrived.id, title: arrived.title, author: card.user, device: card.device },
     };
   });

@@ -29,7 +29,7 @@ export function undo(device: Device, { cwd }: Request<"undo">, call: Call): Prom
       );
     const changes = [device.undoLog.set(root, steps)];
     if (step.kind !== "move") {
-      if (step.kind === "drop") await takeBackDrop(session, step.drop, changes);
+      if (step.kind === "drop") await takeBackDrop(workspace, step.drop, changes);
       else await takeBackDiscard(workspace, step, changes);
       return { undone: "drop", checkpoint: workspace.position, wip: null, changes: [], resume: null, switched: false };
     }

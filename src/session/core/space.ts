@@ -60,6 +60,7 @@ export class Space {
       connect: () => ({ store: this.store, where: describeLocation(this.location) }),
       localObjectsOf: (session) => this.#localObjectsOf(session),
       onErase: (session) => forgetSession(device, space, session),
+      hasCapturedWork: async (session) => (await device.captures.list(session, "wip")).length > 0,
     });
   }
 

@@ -77,7 +77,7 @@ async function move(device: Device, space: Space, location: StoreLocation, call:
     if (!isSameStore(old, location)) {
       await device.spaces.withStore(location, { mayCreate: true }, async (target) => {
         const isThere = (await spaceIn(target)) === space.id;
-        if (!isThere && !(await target.create(FORMAT_KEY, formatObject(space.id))))
+        if (!isThere && !(await target.create(FORMAT_KEY, formatObject(space.id, space.membership.chain.storeFormat))))
           throw wrongStore(describeLocation(location), space.id);
         // If the target has the space and the old address does not, only the address changed: there is nothing to copy.
         const reachable = isThere ? (await spaceIn(space.store).catch(() => null)) === space.id : true;

@@ -30,7 +30,7 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
     const [catalogue, activity, outbox] = await Promise.all([
       replica.catalogue(),
       replica.activity(),
-      replica.outbox(),
+      space.sync.undelivered(),
     ]);
     const waiting = new Set(outbox.map(({ document }) => document));
     for (const { id, name, directory, base, time, stamp } of catalogue.sessions()) {

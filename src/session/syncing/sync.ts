@@ -25,8 +25,9 @@ export interface SpaceSummary extends SyncStatus {
   default: boolean;
 }
 
-export function syncStatus({ location, record, sync }: Space): SyncStatus {
-  const { lastSynced, problems } = sync.state;
+export function syncStatus({ location, record, sync }: Space, more?: WaymarkError): SyncStatus {
+  const { lastSynced } = sync.state;
+  const problems = [...sync.state.problems, ...(more ? [more] : [])];
   return {
     store: describeLocation(location),
     localOnly: record.location === null,
@@ -58,6 +59,7 @@ async function syncSpace(device: Device, space: Space, call: Call): Promise<Waym
   if (space.sync.state.problems.length > 0) space.disconnect();
   const problems = await space.sync.round(call, { thorough: true });
   device.emit({ type: "sync", space: space.id });
+  for (const { message, hint } of (await space.sync.erasures.kept()).values()) call.warn(`${message}; ${hint}`);
   const isReachable = problems.every(isDamage);
   for (const record of device.workspaces.all().filter((workspace) => workspace.space === space.id && isReachable)) {
     const session = await Session.at(device, record);
@@ -75,6 +77,7 @@ const refusals = new WeakMap<Timeline, Set<CheckpointId>>();
  * checkpoint does not stop the others: the first failure is thrown at the end.
  */
 export async function prefetch(session: Session, call: Call): Promise<void> {
+  if (session.space.membership.chain.erased.has(session.id)) return;
   const refused = refusals.get(session.timeline) ?? new Set();
   refusals.set(session.timeline, refused);
   const failures: unknown[] = [];

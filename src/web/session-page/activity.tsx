@@ -28,6 +28,8 @@ const ACTIONS = new Map<string, { icon: IconNode; verb: string; about?: "from" |
   ["rewind-conversation", { icon: Rewind, verb: "rewound the conversation at", about: "to" }],
   ["undo", { icon: Undo2, verb: "undid a step, back to", about: "to" }],
   ["drop", { icon: Trash2, verb: "dropped", about: "from" }],
+  ["expire", { icon: Trash2, verb: "dropped, as its retention period had ended,", about: "from" }],
+  ["collect", { icon: Trash2, verb: "freed the stored files of", about: "from" }],
   ["update", { icon: RefreshCw, verb: "began an update from the base" }],
   ["anchor", { icon: Anchor, verb: "chose another anchor" }],
   ["fork", { icon: GitFork, verb: "forked a session from", about: "from" }],
@@ -51,8 +53,9 @@ function Event({ event }: { event: AuditEvent }): VNode {
   const { icon, verb, about } = ACTIONS.get(action) ?? { icon: Pulse, verb: action, about: "to" };
   const bringBack = (ref: string): void =>
     task.run(async (options) => {
-      const { restored } = await call("undrop", { ...locator, ref }, options);
-      showToast({ message: `Brought back ${plural(restored.length, "checkpoint")}` });
+      const { restored, filesGone } = await call("undrop", { ...locator, ref }, options);
+      const but = filesGone.length > 0 ? `, but the files of ${filesGone.length} are gone` : "";
+      showToast({ message: `Brought back ${plural(restored.length, "checkpoint")}${but}` });
     });
   return (
     <li>
@@ -70,7 +73,7 @@ function Event({ event }: { event: AuditEvent }): VNode {
           )}
         </small>
       </span>
-      {action === "drop" && from && !byId.has(from) && (
+      {(action === "drop" || action === "expire") && from && !byId.has(from) && (
         <Button busy={task.busy} onClick={() => bringBack(from)}>
           Bring back
         </Button>
