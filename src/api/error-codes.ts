@@ -112,6 +112,7 @@ export type KnownErrorCode =
   | "same-space"
   | "secret-files"
   | "service-failed"
+  | "session-erased"
   | "session-incomplete"
   | "sharing-undecided"
   | "signing-failed"

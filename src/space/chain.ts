@@ -3,7 +3,7 @@ import { idOf, isSignedBy, PublicKeys } from "../crypto/identity.ts";
 import { DeviceId, SessionId, WriterId } from "../domain/ids.ts";
 import { fromBase64 } from "../text/json.ts";
 import { type Cipher, tampered } from "./cipher.ts";
-import { DoorKey } from "./door.ts";
+import { DoorKey, STORE_FORMAT } from "./door.ts";
 import { openSigned } from "./signed.ts";
 
 export const Role = z.enum(["admin", "member"]);
@@ -37,9 +37,18 @@ const Action = z.discriminatedUnion("type", [
   z.object({ type: z.literal("recovery"), keys: PublicKeys, door: SealedDoor }),
   /** `sponsor` is an invite or a recovery phrase, and `proof` its signature of the new device's id. */
   z.object({ type: z.literal("join"), keys: PublicKeys, card: z.string(), sponsor: DeviceId, proof: z.string() }),
-  z.object({ type: z.literal("revoke"), device: DeviceId, pins: z.record(WriterId, LogEnd) }),
+  /** `finalRead` asks for the device's logs to be read once more after this entry. Version 1 never sets it. */
+  z.object({
+    type: z.literal("revoke"),
+    device: DeviceId,
+    pins: z.record(WriterId, LogEnd),
+    finalRead: z.boolean().optional(),
+  }),
   /** An erasure is in the chain, which is read before any log, so that readers know which updates a log may lack. */
-  z.object({ type: z.literal("erase"), session: SessionId }),
+  z.object({ type: z.literal("erase"), session: SessionId, request: z.string().optional() }),
+  /** A member's `erase` must name their open request by its hash. Any member's `keep` ends that request. */
+  z.object({ type: z.literal("erase-request"), session: SessionId }),
+  z.object({ type: z.literal("keep"), session: SessionId }),
 ]);
 export type Action = z.infer<typeof Action>;
 
@@ -92,6 +101,11 @@ export class Chain {
   readonly erased = new Set<SessionId>();
   /** The device that erased each of those sessions. */
   readonly erasedBy = new Map<SessionId, DeviceId>();
+  /** Those of `erased` that no admin has erased, each with the device that did. */
+  readonly erasedByAuthor = new Map<SessionId, DeviceId>();
+  readonly eraseRequests = new Map<SessionId, { by: DeviceId; hash: string }>();
+  /** The lowest version that the store's `format` may have. */
+  storeFormat = 1;
   name = "";
   personal = false;
   readonly cipher: Cipher;
@@ -116,7 +130,7 @@ export class Chain {
     const fault = this.faultOf(entry.by, action, entry.time) ?? this.#grantFault(entry);
     if (fault) throw tampered(name, fault);
     return () => {
-      this.#apply(entry);
+      this.#apply(entry, hash);
       this.entries.push({ ...entry, hash, epoch: (last?.epoch ?? 0) + Number(startsEpoch(action)) });
     };
   }
@@ -125,6 +139,17 @@ export class Chain {
   live(id: DeviceId): Member | undefined {
     const member = this.members.get(id);
     return member?.revoked ? undefined : member;
+  }
+
+  /** Whether two members belong to one person. */
+  isSamePerson(one: DeviceId, other: DeviceId): boolean {
+    const person = this.members.get(one)?.person;
+    return person !== undefined && person === this.members.get(other)?.person;
+  }
+
+  /** Whether `by` may shorten the life of what `author` saved. An admin may, and so may the author's own devices. */
+  mayShorten(by: DeviceId, author: DeviceId): boolean {
+    return this.members.get(by)?.role === "admin" || this.isSamePerson(by, author);
   }
 
   /** Every door that was made, and whether it is still meant to let anyone in. */
@@ -139,7 +164,14 @@ export class Chain {
 
   /** Why `by` may not do this, or null if it may. */
   faultOf(by: DeviceId, action: Action, time: number): string | null {
-    if (action.type === "erase") return this.live(by)?.role === "admin" ? null : "only an admin may erase a session";
+    if (action.type === "erase") {
+      if (this.live(by)?.role === "admin") return null;
+      if (action.request === undefined) return "only an admin may erase a session without asking first";
+      const open = this.eraseRequests.get(action.session);
+      return open?.by === by && open.hash === action.request ? null : "someone else has work in that session";
+    }
+    if (action.type === "erase-request") return this.erased.has(action.session) ? "that session is erased" : null;
+    if (action.type === "keep") return this.eraseRequests.has(action.session) ? null : "nobody is erasing that session";
     if (action.type === "revoke") {
       const [actor, target] = [this.live(by), this.live(action.device)];
       if (!target) return "that device is not a member";
@@ -198,12 +230,21 @@ export class Chain {
       : "it gives the space's key to the wrong devices";
   }
 
-  #apply({ by, action, grants, time }: ChainEntry): void {
+  #apply({ by, action, grants, time }: ChainEntry, hash: string): void {
     if (startsEpoch(action)) {
       for (const invite of this.invites.values())
         if (invite.state === "open" && !(invite.id in grants)) invite.state = "void";
     }
-    if (action.type === "erase") {
+    if (action.type === "erase-request") {
+      this.eraseRequests.set(action.session, { by, hash });
+      this.storeFormat = STORE_FORMAT;
+      return;
+    }
+    if (action.type === "erase" || action.type === "keep") {
+      this.eraseRequests.delete(action.session);
+      if (action.type === "keep") return;
+      if (this.members.get(by)?.role === "admin") this.erasedByAuthor.delete(action.session);
+      else this.erasedByAuthor.set(action.session, by);
       this.erased.add(action.session);
       this.erasedBy.set(action.session, by);
       return;

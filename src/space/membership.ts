@@ -11,7 +11,7 @@ import type { Store } from "../store/contract/store.ts";
 import { fromBase64, toBase64 } from "../text/json.ts";
 import { type Action, Chain, joinLabel, type LogEnd, memberKey, type Role, type SealedDoor } from "./chain.ts";
 import { Cipher, rolledBack, withheld } from "./cipher.ts";
-import { type Door, doorKey, FORMAT_KEY, formatObject, sealDoor } from "./door.ts";
+import { type Door, doorKey, FORMAT_KEY, formatObject, STORE_FORMAT, sealDoor } from "./door.ts";
 import { type Card, cipherFor, nextEntry, openCard, sealCard } from "./epochs.ts";
 
 export const CHANGED_KEY = "changed";
@@ -157,14 +157,20 @@ export class Membership {
     return this.#withLock(() => this.#catchUp(store));
   }
 
-  /** Throws if this device was revoked. */
-  throwIfRevoked(): void {
-    if (this.chain.live(this.#device.identity.id)) return;
-    throw new WaymarkError(
+  /** The error that says that this device was revoked, or null while it is a member. */
+  get revocation(): WaymarkError | null {
+    if (this.chain.live(this.#device.identity.id)) return null;
+    return new WaymarkError(
       "revoked",
       `this device was revoked from the space "${this.chain.name}"`,
       "what it has saved stays readable here; to sync again, join from a new home folder with a new invite",
     );
+  }
+
+  /** Throws if this device was revoked. */
+  throwIfRevoked(): void {
+    const { revocation } = this;
+    if (revocation) throw revocation;
   }
 
   /** Adds an invite, and returns its secret. */
@@ -177,12 +183,24 @@ export class Membership {
     return this.#admit(store, ({ keys }, door) => ({ type: "recovery", keys, door }));
   }
 
-  revoke(store: Store, device: DeviceId, pins: Record<WriterId, LogEnd>): Promise<void> {
-    return this.#append(store, this.#device.identity, () => ({ type: "revoke", device, pins }));
+  revoke(store: Store, device: DeviceId, pins: Record<WriterId, LogEnd>, finalRead = false): Promise<void> {
+    return this.#append(store, this.#device.identity, () => ({ type: "revoke", device, pins, finalRead }));
   }
 
-  erase(store: Store, session: SessionId): Promise<void> {
-    return this.#append(store, this.#device.identity, () => ({ type: "erase", session }));
+  /** Erases a session. A member who is not an admin must give the hash of their `request`. */
+  erase(store: Store, session: SessionId, request?: string): Promise<void> {
+    return this.#append(store, this.#device.identity, () => ({ type: "erase", session, request }));
+  }
+
+  /** Says that this device is about to erase a session. The store's version is raised first. */
+  async requestErase(store: Store, session: SessionId): Promise<void> {
+    await store.put(FORMAT_KEY, formatObject(this.id, STORE_FORMAT));
+    await this.#append(store, this.#device.identity, () => ({ type: "erase-request", session }));
+  }
+
+  /** Ends the request to erase a session. */
+  keep(store: Store, session: SessionId): Promise<void> {
+    return this.#append(store, this.#device.identity, () => ({ type: "keep", session }));
   }
 
   /** The chain's entries as they were sealed, by their keys in the store. */

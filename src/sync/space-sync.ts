@@ -1,31 +1,34 @@
 import pLimit from "p-limit";
 import * as z from "zod";
 import type { Identity } from "../crypto/identity.ts";
-import { hash } from "../crypto/sodium.ts";
 import type { Change, Database } from "../database/database.ts";
 import { defineTable, Table } from "../database/table.ts";
 import { codeOf, explain, WaymarkError } from "../domain/errors.ts";
 import type { BlobAddress, DeviceId, Oid, SessionId, WriterId } from "../domain/ids.ts";
-import type { Call } from "../runtime/call.ts";
+import { type Call, unattended } from "../runtime/call.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type Threads, thisThread } from "../runtime/threads.ts";
-import { spaceIn, wrongStore } from "../space/door.ts";
+import { FORMAT_KEY, formatObject, formatOf, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
 import type { Store } from "../store/contract/store.ts";
 import type { Anchor } from "../timeline/facts.ts";
-import { lastRetiredByRevoked } from "./last-writes.ts";
+import { type ErasureOptions, Erasures } from "./erasures.ts";
+import { DropAges } from "./grace.ts";
+import { acceptLate, lastRetiredByRevoked, lateEntries } from "./last-writes.ts";
 import type { LocalObjects } from "./local-objects.ts";
+import { isDamage } from "./log-entry.ts";
 import { LogWriter } from "./log-writer.ts";
 import { Logs } from "./logs.ts";
 import { fetchTrees, gitCodec, type PackCodec, type ParcelContext } from "./parcels.ts";
 import { pull } from "./pull.ts";
 import type { DocumentId, Outgoing, PendingUpload, Replica } from "./replica.ts";
 import { StoredParcels } from "./stored-parcels.ts";
+import { namingUndelivered, type Undelivered, writtenAfter } from "./undelivered.ts";
 import { UploadBatch } from "./upload-batch.ts";
 
 const MOST_PASSES = 6;
 
-interface SpaceSyncOptions {
+export interface SpaceSyncOptions extends ErasureOptions {
   membership: Membership;
   replica: Replica;
   identity: Identity;
@@ -35,8 +38,6 @@ interface SpaceSyncOptions {
   /** The store and its address, asked for at each round since either can change. */
   connect(): { store: Store; where: string };
   localObjectsOf(session: SessionId): Promise<LocalObjects>;
-  /** Called before an erased session's facts go. Returns the changes that forget all else about it. */
-  onErase?(session: SessionId): Promise<Change[]>;
   codec?: PackCodec;
   threads?: Threads;
 }
@@ -48,6 +49,9 @@ interface SyncState {
   problems: WaymarkError[];
 }
 
+/** What a round sends: everything, only sync's own records, or nothing. */
+type Push = boolean | "delivery";
+
 /** How far this device has acted on revocations, erasures and undone drops. */
 const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.int() });
 
@@ -55,12 +59,13 @@ const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.i
 export class SpaceSync {
   readonly logs: Logs;
   readonly log: LogWriter;
-  /** The outcome of the last round. */
-  state: SyncState = { lastSynced: null, problems: [] };
+  readonly dropAges: DropAges;
+  readonly erasures: Erasures;
   readonly options: SpaceSyncOptions;
   /**
-   * `retired` counts the retired blobs and revivals at the last complete check for lost parcels, `revoked` counts the
-   * revocations acted on, and `erased/<hash>` marks each session that is erased here.
+   * `retired` counts the retired blobs and revivals at the last complete check for lost parcels, and `revoked` counts
+   * the revocations acted on. `drops` is set once the drops that this device began with are noted, and
+   * `confirmed/<writer>` is that log's length at its last good round. `Erasures` keeps its marks here too.
    */
   readonly #done: Table<number>;
   readonly #withLock = pLimit(1);
@@ -71,25 +76,70 @@ export class SpaceSync {
    * call for a push.
    */
   #seen: { tag: string | null; settled: boolean } | null = null;
+  #state: SyncState = { lastSynced: null, problems: [] };
 
   constructor(options: SpaceSyncOptions) {
     this.options = options;
     this.logs = new Logs(options.membership, options.replica, options.database);
     this.#done = new Table(options.database, DONE, options.membership.id);
     this.log = new LogWriter({ ...options, logs: this.logs });
+    this.dropAges = new DropAges(options.membership.id, options);
+    this.erasures = new Erasures(options, {
+      done: this.#done,
+      unfinished: this.#sent,
+      scrubbed: () => this.logs.scrubbed(),
+      forget: (session) => this.dropAges.forget(session),
+    });
+  }
+
+  /** The outcome of the last round. A revoked device always has a problem, even before its first round. */
+  get state(): SyncState {
+    const { revocation } = this.options.membership;
+    return revocation && this.#state.problems.length === 0 ? { ...this.#state, problems: [revocation] } : this.#state;
+  }
+
+  /**
+   * Returns this device's updates that others cannot be relied on to have: the outbox and, on a revoked device, what it
+   * wrote beyond its pins or in a round that it never finished. Some of those may have arrived, but it cannot tell.
+   * Its checkpoints in a session that is erased everywhere else count too.
+   */
+  async undelivered(): Promise<Undelivered[]> {
+    const { membership, replica, identity } = this.options;
+    const pins = membership.chain.members.get(identity.id)?.revoked;
+    const all: Undelivered[] = await replica.outbox();
+    for (const session of (await this.erasures.kept()).keys()) {
+      const own = (await replica.timeline(session)).checkpoints().filter(({ device }) => device === identity.id);
+      all.push({ document: session, about: session, checkpoints: [] });
+      for (const { id } of own) all.push({ document: session, about: session, checkpoints: [id] });
+    }
+    const delivered = async (writer: WriterId): Promise<number> =>
+      Math.min(pins?.[writer]?.seq ?? 0, (await this.#done.get(`confirmed/${writer}`)) ?? Number.POSITIVE_INFINITY);
+    if (pins) all.unshift(...(await writtenAfter(this.logs, identity.id, delivered)));
+    // A push that was cut short leaves an update both in the log and in the outbox.
+    return [
+      ...new Map(all.map((item) => [`${item.document} ${item.about} ${item.checkpoints.join()}`, item])).values(),
+    ];
   }
 
   /**
    * Pulls, then pushes. With nothing to push and nothing new, a round that is not `thorough` is one request.
    * It does not throw: what went wrong is returned, and kept in `state`.
    */
-  round(call: Call, { thorough = false, push = true } = {}): Promise<WaymarkError[]> {
+  round(
+    call: Call,
+    { thorough = false, push = true }: { thorough?: boolean; push?: Push } = {},
+  ): Promise<WaymarkError[]> {
     return this.#withLock(async () => {
-      const problems = await this.#exchange(call, thorough, push).catch((error: unknown) => [explain(error)]);
+      const problems = await this.#exchange(call, thorough, push).catch(async (error: unknown) => {
+        const problem = explain(error);
+        return [
+          problem.code === "revoked" ? namingUndelivered(problem, await this.undelivered().catch(() => [])) : problem,
+        ];
+      });
       if (problems.length > 0) this.#seen = null;
-      this.state = {
+      this.#state = {
         problems,
-        lastSynced: problems.length > 0 || !push ? this.state.lastSynced : this.options.clock.now(),
+        lastSynced: problems.length > 0 || push !== true ? this.#state.lastSynced : this.options.clock.now(),
       };
       return problems;
     });
@@ -104,14 +154,53 @@ export class SpaceSync {
     });
   }
 
-  /** Revokes a device, and pins its logs at the entries that this device has read. Pull first, or work is cut off. */
-  revoke(device: DeviceId): Promise<void> {
+  /**
+   * Revokes a device, pins its logs at the entries that this device has read, and makes the final read. Returns the
+   * problems of that read. If it failed, the revocation holds, and the next member to sync makes the read.
+   */
+  async revoke(device: DeviceId, call: Call = unattended): Promise<WaymarkError[]> {
     const { membership, connect } = this.options;
-    return this.pause(async () => {
+    const hasLogs = membership.chain.members.get(device)?.kind !== "recovery";
+    await this.pause(async () => {
       const theirs = [...(await this.logs.cursors())].filter(([, cursor]) => cursor.device === device);
       const pins = Object.fromEntries(theirs.map(([writer, { seq, hash }]) => [writer, { seq, hash }]));
-      await membership.revoke(connect().store, device, pins);
+      await membership.revoke(connect().store, device, pins, hasLogs);
     });
+    return hasLogs ? this.round(call, { push: "delivery" }) : [];
+  }
+
+  /**
+   * Erases a session. An admin may erase any. Another member may erase one that only they wrote to: the request goes
+   * into the chain, and the logs are read again before the erasure follows it. A teammate reads the chain after each
+   * push, so either that read finds their save, or they find the request and object, or they keep the session.
+   */
+  async erase(session: SessionId, call: Call): Promise<void> {
+    const { membership, identity, connect } = this.options;
+    const { chain } = membership;
+    const readAll = async (): Promise<void> => {
+      const [problem] = await this.round(call, { thorough: true, push: false });
+      if (problem) throw problem;
+    };
+    await readAll();
+    if (chain.erased.has(session)) return this.pause(() => this.erasures.eraseHere(session));
+    const { store } = connect();
+    if (chain.live(identity.id)?.role === "admin") return membership.erase(store, session);
+    const refuseIfShared = async (): Promise<void> => {
+      const other = await this.erasures.otherWriter(session, identity.id);
+      if (!other) return;
+      await this.erasures.object(store);
+      throw new WaymarkError(
+        "not-allowed",
+        `${membership.cardOf(other).user} has written to that session, so only an admin may erase it`,
+        "ask an admin; `waymark drop` and `waymark gc --grace-days 0` remove your own checkpoints' files",
+      );
+    };
+    await refuseIfShared();
+    await membership.requestErase(store, session);
+    const request = chain.eraseRequests.get(session)?.hash ?? "";
+    await readAll();
+    await refuseIfShared();
+    await membership.erase(store, session, request);
   }
 
   /** Writes the space's new address into this device's head in the old `store`, for the devices that still use it. */
@@ -168,31 +257,99 @@ export class SpaceSync {
    * revoked device. A pull also follows each push: `gc` pulls between retiring and deleting, so either `gc` sees what
    * was pushed, or this device sees what was retired.
    */
-  async #exchange(call: Call, thorough: boolean, push: boolean): Promise<WaymarkError[]> {
-    const { membership, replica, writer, connect } = this.options;
+  async #exchange(call: Call, thorough: boolean, push: Push): Promise<WaymarkError[]> {
+    const { membership, writer, connect } = this.options;
+    membership.throwIfRevoked();
     const { store, where } = connect();
-    const newest = push ? ((await replica.outbox()).at(-1)?.n ?? 0) : 0;
+    const newest = push === true ? ((await this.#sendable()).at(-1)?.n ?? 0) : 0;
+    const read = async (): Promise<Map<WriterId, WaymarkError>> => {
+      const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
+      if (push) await this.erasures.object(store);
+      await this.erasures.apply();
+      return refused;
+    };
     for (let pass = 1; ; pass++) {
       // The tag is read first, so a change made during the pull shows at the next poll.
       const tag = await store.poll(CHANGED_KEY, this.#seen?.tag ?? null);
       const isQuiet = tag === this.#seen?.tag && (this.#seen.settled || !push);
       if (pass === 1 && !thorough && newest === 0 && isQuiet) return [];
-      if (pass === 1 && (thorough || !this.#seen)) {
-        const space = await spaceIn(store);
-        if (space !== membership.id) throw wrongStore(where, space);
-      }
-      const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
-      await this.#erase();
+      const format = pass === 1 && (thorough || !this.#seen) ? await formatOf(store) : undefined;
+      if (format !== undefined && format?.space !== membership.id) throw wrongStore(where, format?.space ?? null);
+      let refused = await read();
+      // The store may have been moved or put back with an older `format` than its chain needs.
+      if (push && format && format.version < membership.chain.storeFormat)
+        await store.put(FORMAT_KEY, formatObject(membership.id, membership.chain.storeFormat));
+      if (push) refused = await this.#finalReads(refused, read);
       this.#seen = { tag, settled: false };
       const hasMoved = [...refused.values()].some(({ code }) => code === "store-moved");
       if (!hasMoved && refused.has(writer) && (await this.log.mendHead(store))) refused.delete(writer);
       if (!push || hasMoved || refused.has(writer)) return [...refused.values()];
       await this.#retireAfterRevocations();
+      if ((await this.#done.get(`confirmed/${writer}`)) === undefined) await this.#confirm();
       const { pushed, stuck } = await this.#push(store, newest, refused.size === 0, call);
       if (pushed && pass < MOST_PASSES) continue;
       this.#seen = { tag, settled: !pushed };
-      return [...refused.values(), ...stuck, ...(pushed ? [syncBusy()] : [])];
+      const problems = [...refused.values(), ...stuck, ...(pushed ? [syncBusy()] : [])];
+      if (problems.length === 0) await this.#confirm();
+      await this.#noteDrops(store);
+      return problems;
     }
+  }
+
+  /**
+   * Makes the final read for each revocation that has had none, and returns the problems of the last pull. A device
+   * checks the chain after each push, before it reports the push or deletes anything. So a read of its logs that begins
+   * after the revocation finds all that it reported as synced, and every drop that it went on to collect.
+   */
+  async #finalReads(
+    refused: Map<WriterId, WaymarkError>,
+    read: () => Promise<Map<WriterId, WaymarkError>>,
+  ): Promise<Map<WriterId, WaymarkError>> {
+    const { membership, replica, identity } = this.options;
+    const owed = async (problems: Map<WriterId, WaymarkError>): Promise<{ hash: string; device: DeviceId }[]> => {
+      const catalogue = await replica.catalogue();
+      // A log that was not read may close the revocation. Only the revoker goes on in spite of damage.
+      const mayRead = (by: DeviceId): boolean =>
+        [...problems.values()].every(
+          (problem) => by === identity.id && (isDamage(problem) || problem.code === "store-rolled-back"),
+        );
+      return membership.chain.entries.flatMap(({ action, hash, by }) =>
+        action.type === "revoke" && action.finalRead && !catalogue.isClosed(hash) && mayRead(by)
+          ? [{ hash, device: action.device }]
+          : [],
+      );
+    };
+    const begun = await owed(refused);
+    if (begun.length === 0) return refused;
+    const late = await lateEntries(this, (id) => begun.some(({ device }) => device === id));
+    // Pull before accepting them: if another device has closed the revocation, they may have been written after that.
+    const again = await read();
+    const open = (await owed(again)).filter(({ hash }) => begun.some((one) => one.hash === hash));
+    if (open.length === 0) return again;
+    const accepted = late.filter((log) => log.entries.length > 0 && open.some(({ device }) => device === log.device));
+    for (const log of accepted) await acceptLate(this.logs, log);
+    const facts = open.map(({ hash }) => ({ type: "retire" as const, blobs: [], closes: hash }));
+    await replica.commit([{ document: "catalogue", facts, lane: "delivery" }]);
+    // The accepted entries may say that their writer had read further in other logs.
+    return accepted.length > 0 ? read() : again;
+  }
+
+  /** Records that all of this device's log so far is known to be delivered. */
+  async #confirm(): Promise<void> {
+    const { writer, identity, database } = this.options;
+    const [key, { seq }] = [`confirmed/${writer}`, await this.logs.cursor(writer, identity.id)];
+    if (seq !== (await this.#done.get(key))) await database.write([this.#done.put(key, seq)]);
+  }
+
+  /** Starts the grace period of the drops that are new here. */
+  async #noteDrops(store: Store): Promise<void> {
+    const { replica } = this.options;
+    const { sessions, whenNoted } = await replica.newDrops();
+    const noted = (await this.#done.get("drops"))
+      ? this.dropAges.note(store, sessions, whenNoted)
+      : this.dropAges.note(store, await replica.sessionIds(), [...whenNoted, this.#done.put("drops", 1)]);
+    // If the store does not tell its time, a later round notes them, which only makes their grace longer.
+    await noted.catch((error: unknown) => (codeOf(error)?.startsWith("store-") ? null : Promise.reject(error)));
   }
 
   /**
@@ -217,7 +374,7 @@ export class SpaceSync {
       }
     };
     const due = async (): Promise<Outgoing[]> =>
-      (await replica.outbox()).filter(({ lane, n }) => lane === "work" && n <= newest);
+      (await this.#sendable()).filter(({ lane, n }) => lane === "work" && n <= newest);
     const withUploads = (await due()).filter(({ cargo }) => cargo.length > 0);
     for (const document of new Set(withUploads.map((item) => item.document))) {
       const groups = withUploads
@@ -237,10 +394,16 @@ export class SpaceSync {
       for (const session of await replica.sessionIds()) await attempt(session, () => this.#uploadAgain(session, call));
       if (isCurrent && stuck.size === 0) await database.write([this.#done.put("retired", causes)]);
     }
-    const outgoing = [...(await replica.outbox()).filter(({ lane }) => lane === "delivery"), ...ready];
+    const outgoing = [...(await this.#sendable()).filter(({ lane }) => lane === "delivery"), ...ready];
     const pushed = outgoing.length > 0 || (await this.log.hasUnreportedReads());
     if (pushed) await this.log.append(store, outgoing);
     return { pushed, stuck: [...stuck.values()] };
+  }
+
+  /** Returns the outbox without the updates of erased sessions that this device keeps. */
+  async #sendable(): Promise<Outgoing[]> {
+    const { replica, membership } = this.options;
+    return (await replica.outbox()).filter(({ about }) => !about || !membership.chain.erased.has(about));
   }
 
   /** Uploads parcels, and records their facts in batches. A group's `whenDone` is written once all of it is stored. */
@@ -274,7 +437,8 @@ export class SpaceSync {
 
   /** Uploads again whatever is still wanted, is held on this device, and depends on a retired blob. */
   async #uploadAgain(session: SessionId, call: Call): Promise<void> {
-    const { replica, localObjectsOf } = this.options;
+    const { replica, membership, localObjectsOf } = this.options;
+    if (membership.chain.erased.has(session)) return;
     const [timeline, catalogue] = [await replica.timeline(session), await replica.catalogue()];
     const storedParcels = new StoredParcels(timeline, catalogue.retired);
     const lacking = storedParcels.wanted((id) => timeline.isDropped(id)).filter((upload) => !storedParcels.has(upload));
@@ -296,28 +460,6 @@ export class SpaceSync {
     if (count === 0 || count === (await this.#done.get("revoked"))) return;
     await replica.retire(await lastRetiredByRevoked(this));
     await database.write([this.#done.put("revoked", count)]);
-  }
-
-  /** Deletes from this device the sessions that the chain says are erased, and anything saved in them since. */
-  async #erase(): Promise<void> {
-    const { membership, replica, database, onErase } = this.options;
-    if (membership.chain.erased.size === 0) return;
-    const unsent = new Set((await replica.outbox()).map(({ about }) => about));
-    for (const session of membership.chain.erased) {
-      // The mark is a hash, so that no key names the session. Version 1 wrote the id itself, and left some rows behind.
-      const mark = `erased/${hash(session)}`;
-      if (!unsent.has(session) && (await this.#done.get(mark))) continue;
-      // Compact before deleting too. LevelDB drops a value only when it merges two files, so the value must reach a
-      // file before its deletion does.
-      await database.compact?.();
-      await replica.erase(session, [
-        ...((await onErase?.(session)) ?? []),
-        ...(await this.logs.scrubbed()),
-        this.#done.delete(`erased/${session}`),
-      ]);
-      await database.compact?.();
-      await database.write([this.#done.put(mark, 1)]);
-    }
   }
 }
 

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { BlobAddress, SessionId } from "../domain/ids.ts";
+import { BlobAddress, type DeviceId, SessionId } from "../domain/ids.ts";
 import { type Author, compareStamps, FactDocument, later, type Stamped } from "./document.ts";
 import { fact, SessionHeader } from "./facts.ts";
 
@@ -10,8 +10,12 @@ export const CatalogueFact = z.discriminatedUnion("type", [
   fact("archive", { session: SessionId, archived: z.boolean() }),
   /** After this many days with no change, `gc` drops the session's checkpoints. Null keeps them. */
   fact("retention", { session: SessionId, days: z.number().positive().nullable() }),
-  /** These blobs are lost or about to be deleted. Nothing may rely on them, and their addresses are never used again. */
-  fact("retire", { blobs: z.array(BlobAddress) }),
+  /**
+   * These blobs are lost or about to be deleted. Nothing may rely on them, and their addresses are never used again.
+   * `closes` is the hash of a revocation whose final read the author has made. It is not a fact of its own, because
+   * version 1 stops collecting unnamed blobs once it meets a type that it does not know.
+   */
+  fact("retire", { blobs: z.array(BlobAddress), closes: z.string().optional() }),
 ]);
 export type CatalogueFact = z.infer<typeof CatalogueFact>;
 
@@ -28,7 +32,9 @@ export class Catalogue extends FactDocument<CatalogueFact> {
   readonly #sessions = new Map<SessionId, Known<"session">>();
   readonly #links = new Map<string, Known<"link">>();
   readonly #archived = new Map<SessionId, Known<"archive">>();
-  readonly #retention = new Map<SessionId, Known<"retention">>();
+  readonly #retention = new Map<SessionId, Known<"retention">[]>();
+  readonly #writersOf = new Map<SessionId, Set<DeviceId>>();
+  readonly #closed = new Set<string>();
   readonly #retired = new Set<BlobAddress>();
 
   constructor(author: Author) {
@@ -36,6 +42,8 @@ export class Catalogue extends FactDocument<CatalogueFact> {
   }
 
   protected override index(fact: Stamped<CatalogueFact>): void {
+    const subject = subjectOf(fact);
+    if (subject) this.#writersOf.set(subject, new Set(this.writersOf(subject)).add(fact.stamp.device));
     switch (fact.type) {
       case "session": {
         const known = this.#sessions.get(fact.session.id);
@@ -49,10 +57,11 @@ export class Catalogue extends FactDocument<CatalogueFact> {
         this.#archived.set(fact.session, later(this.#archived.get(fact.session), fact));
         break;
       case "retention":
-        this.#retention.set(fact.session, later(this.#retention.get(fact.session), fact));
+        this.#retention.set(fact.session, [...this.retentions(fact.session), fact].sort(compareStamps));
         break;
       case "retire":
         for (const address of fact.blobs) this.#retired.add(address);
+        if (fact.closes) this.#closed.add(fact.closes);
         break;
     }
   }
@@ -61,12 +70,23 @@ export class Catalogue extends FactDocument<CatalogueFact> {
     return this.#retired;
   }
 
+  /** The devices that began, linked, archived or set a retention period for a session. */
+  writersOf(id: SessionId): ReadonlySet<DeviceId> {
+    return this.#writersOf.get(id) ?? new Set();
+  }
+
   isArchived(id: SessionId): boolean {
     return this.#archived.get(id)?.archived ?? false;
   }
 
-  retentionDays(id: SessionId): number | null {
-    return this.#retention.get(id)?.days ?? null;
+  /** Every retention period that was set for a session, oldest first. */
+  retentions(id: SessionId): Known<"retention">[] {
+    return this.#retention.get(id) ?? [];
+  }
+
+  /** Whether some device has made the final read for the revocation with this hash. */
+  isClosed(revocation: string): boolean {
+    return this.#closed.has(revocation);
   }
 
   session(id: SessionId): SessionHeader | undefined {

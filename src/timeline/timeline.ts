@@ -56,6 +56,10 @@ export class Timeline extends FactDocument<SessionFact> {
     super(SessionFact, author);
   }
 
+  protected override isWork({ type }: SessionFact): boolean {
+    return !["audit", "parcel", "anchor-parcel", "anchor-lost"].includes(type);
+  }
+
   protected override index(fact: Stamped<SessionFact>): void {
     const last = this.#byType.get(fact.type)?.at(-1);
     if (last && compareStamps(last, fact) > 0) this.#unsorted.add(fact.type);
@@ -147,6 +151,11 @@ export class Timeline extends FactDocument<SessionFact> {
 
   isDropped(id: CheckpointId): boolean {
     return this.#drops.get(id)?.some((drop) => !this.#undropped.has(drop)) ?? false;
+  }
+
+  /** The drops that have not been undone, oldest first. */
+  standingDrops(): Known<"drop">[] {
+    return this.facts("drop").filter(({ id }) => !this.#undropped.has(id));
   }
 
   /** `id` itself, or its nearest ancestor if it was dropped; null for the base. */

@@ -5,7 +5,7 @@ import { line, team, titles } from "./team.ts";
 const codes = async (attempts) =>
   (await Promise.allSettled(attempts)).map(({ reason }) => reason?.code ?? "done").sort();
 
-test("a member invites and revokes only their own devices, and erases nothing", async () => {
+test("a member invites and revokes only their own devices, and erases nothing without asking first", async () => {
   const { ann, node } = await team("ann");
   const bob = await node("bob").join(await ann.invite({ role: "member" }));
   const laptop = await node("laptop").join(await bob.invite({ person: bob.id, role: "member" }));
@@ -62,8 +62,8 @@ test("a revoked device can open nothing new and its writes are ignored, while a 
   await bob.sync.log.append(store, await bob.replica.outbox());
   expect(await bob.round()).toMatchObject([{ code: "revoked" }]);
   const fresh = keys("").filter((key) => !old.has(key) && !key.includes(bob.writer));
-  expect(fresh).toHaveLength(3);
-  for (const key of fresh)
+  expect(fresh).toHaveLength(2);
+  for (const key of [...fresh, `heads/${ann.writer}`])
     expect(() => bob.membership.cipher.open(key, store.objects.get(key).bytes)).toThrow(/does not have/);
 
   const dan = await node("dan").join(await ann.invite());
