@@ -1,4 +1,4 @@
-import { chmod, mkdir, readdir, readFile, rm, stat } from "node:fs/promises";
+import { chmod, mkdir, open, readdir, readFile, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import * as z from "zod";
 import { KeyFile, keyFileIn } from "../../src/config/key-file.ts";
@@ -10,8 +10,12 @@ import { SettingsFiles } from "../../src/session/state/settings-files.ts";
 import { decodeJson, encodeJson, fromBase64, toBase64 } from "../../src/text/json.ts";
 import { systemKeyring } from "./keyring.ts";
 
-/** The format version of the whole home folder: the database's records, the object stores and the key file. */
-const HOME_FORMAT = 1;
+/**
+ * The format version of the whole home folder. Version 2 only adds records, so a home of version 1 needs no migration.
+ * A daemon of version 1 must not run on it, because it would ignore the records that keep private files off the store.
+ */
+const HOME_FORMAT = 2;
+const KEY_FILE_FORMAT = 1;
 const FOLDERS = ["keys", "state", "objects", "run", "logs"];
 
 const Versioned = z.object({ version: z.int() });
@@ -55,12 +59,13 @@ export async function loadIdentity(
 ): Promise<{ identity: Identity; copy: string }> {
   const [keyPath, formatPath] = [keyFileIn(home), join(home, "format")];
   const writeKey = (key: { secret: string } | { keyring: string }): Promise<void> =>
-    replaceFile(keyPath, encodeJson({ version: HOME_FORMAT, ...key }), 0o600);
+    replaceFile(keyPath, encodeJson({ version: KEY_FILE_FORMAT, ...key }), 0o600);
   // A killed run can leave a copy of the key under a temporary name.
   for (const name of await readdir(dirname(keyPath))) if (name.endsWith(".tmp")) await rm(join(dirname(keyPath), name));
   const isNew = (await stat(formatPath).catch(nullIfMissing)) === null;
   if (isNew && (await stat(keyPath).catch(nullIfMissing)) === null) await writeKey({ secret: toBase64(newSecret()) });
   if (isNew) await replaceFile(formatPath, encodeJson({ version: HOME_FORMAT }), 0o600);
+  else await raiseFormat(formatPath);
   const bytes = await readFile(keyPath).catch(nullIfMissing);
   const key = bytes && decodeJson(KeyFile, bytes);
   if (!key) throw damaged(keyPath);
@@ -97,4 +102,18 @@ function keyringUnavailable(): WaymarkError {
     "this device's key is in the system keyring, which is locked, out of reach, or no longer has it",
     "unlock the keyring, or run this in your desktop session; if the key is gone, use a new home folder and `waymark recover`",
   );
+}
+
+/** Writes over the file in place, since its identity names this copy of the folder. Only one digit changes. */
+async function raiseFormat(path: string): Promise<void> {
+  if (decodeJson(Versioned, await readFile(path))?.version === HOME_FORMAT) return;
+  const bytes = encodeJson({ version: HOME_FORMAT });
+  const file = await open(path, "r+");
+  try {
+    await file.writeFile(bytes);
+    await file.truncate(bytes.length);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
 }

@@ -109,7 +109,7 @@ test("the daemon is replaced when the installed version changes, and a newer hom
   expect(await ann.pid()).toBe(upgraded.pid);
 
   await ann.stop();
-  write(ann.home, { format: '{"version":2}' });
+  write(ann.home, { format: '{"version":3}' });
   expect(await ann.fails(repo, "status")).toMatchObject({ code: "newer-format" });
 });
 

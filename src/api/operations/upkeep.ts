@@ -55,6 +55,7 @@ export const upkeepOperations = {
         logs: Bytes,
         other: Bytes,
         shared: Bytes.describe("Hard links to repositories' files. They take no disk, and are in no other figure"),
+        transcripts: Bytes.describe("Rebuilt conversations in the agents' folders, which no agent has added to"),
         total: Bytes.describe("All the disk that only Waymark keeps in use on this device, as `du` counts it"),
       }),
       spaces: z.array(z.object({ name: z.string(), objects: z.int().nullable(), bytes: Bytes.nullable() })),

@@ -3,6 +3,7 @@ import type { Output } from "../../api/operations.ts";
 import { explain } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { StoredObject } from "../../store/contract/store.ts";
+import { rebuiltTranscriptBytes } from "../conversation/rebuilt.ts";
 import type { Device } from "../core/device.ts";
 import { addUse, type DiskUse, measureAll, NO_USE, namesIn } from "./disk-use.ts";
 
@@ -27,6 +28,7 @@ async function deviceUsage(device: Device): Promise<Usage["device"]> {
   const { uses } = await measureAll(names.map((name) => join(device.home, name)));
   const of = (some: string[]): DiskUse =>
     some.map((name) => uses.get(join(device.home, name)) ?? NO_USE).reduce(addUse, NO_USE);
+  const transcripts = await rebuiltTranscriptBytes(device);
   return {
     objects: of(["objects"]).bytes,
     captures: (await device.captures.list()).reduce((sum, { bytes }) => sum + bytes, 0),
@@ -36,7 +38,8 @@ async function deviceUsage(device: Device): Promise<Usage["device"]> {
     logs: of(["logs"]).bytes,
     other: of(names.slice(FOLDERS.length)).bytes,
     shared: of(names).shared,
-    total: of(names).disk,
+    transcripts,
+    total: of(names).disk + transcripts,
   };
 }
 
