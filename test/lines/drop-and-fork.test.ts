@@ -60,7 +60,7 @@ test("a drop needs consent, syncs, leaves every file alone, and can be taken bac
   await b.sync();
   await b.restore({ ref: wip });
   expect(tree(clone)).toEqual({ ...there, "wip.txt": "bob's\n" });
-  expect(await bob.json(clone, "undrop", two.slice(0, 8))).toEqual({ restored: [two, three] });
+  expect(await bob.json(clone, "undrop", two.slice(0, 8))).toEqual({ restored: [two, three], filesGone: [] });
 
   write(repo, { "scrap.txt": "x\n" });
   const scrap = (await a.restore({ ref: one })).wip;

@@ -202,3 +202,33 @@ test("with no terminal a save, an import and a copy go to the team, say who will
   await startRun(await bobDevice.api(w.dir("job")), { name: "job", state: {}, ...options });
   expect(said).toEqual(Array(3).fill(expect.stringContaining(readers)));
 });
+
+test("erasing a project's last session in a team ends the tie, also where a teammate has only opened it", async () => {
+  const { w, ann, bob, hooked } = await team();
+  const cwd = w.repo();
+  const { session } = await bob.new({ cwd, space: "team" });
+  await bob.sync();
+  const hers = w.clone(cwd);
+  write(hers, { "thesis.txt": "her own\n" });
+  const { wip } = await ann.open({ cwd: hers, session });
+  await bob.erase({ session });
+  await ann.sync();
+  expect(await ann.sessions()).toEqual([]);
+  expect((await ann.restore({ cwd: hers, ref: wip })).changes).toEqual([{ path: "thesis.txt", status: "added" }]);
+  expect(await hooked(cwd)).toBe("personal");
+});
+
+test("work from outside a team session that is restored in it is not autosaved until its user saves", async () => {
+  const { w, ann, bob, turn } = await team();
+  const repo = w.repo();
+  const { session } = await ann.new({ cwd: repo, space: "team" });
+  await ann.sync();
+  const cwd = w.clone(repo);
+  write(cwd, { "diary.txt": "private\n" });
+  const { wip } = await bob.open({ cwd, session });
+  await bob.restore({ cwd, ref: wip });
+  await expect(turn(cwd)).rejects.toMatchObject({ code: "sharing-undecided" });
+  expect((await bob.log({ cwd })).filter(({ kind }) => kind === "checkpoint")).toEqual([]);
+  await bob.save({ cwd });
+  expect((await turn(cwd)).checkpoint).not.toBeNull();
+});

@@ -276,3 +276,44 @@ test("an anchor that a repair cannot fetch again keeps its unpushed commits, so 
   await api.sync();
   expect(blobBytes(w)).toBeLessThan(20_000);
 });
+
+test("an anchor that the remote has lost reaches a team only when this device's settings say so", async () => {
+  const { w, ann, repo, api } = await team({ "purged.bin": noise(1_000_000) });
+  write(repo, { "a.txt": "work\n" });
+  await api.save();
+  git(w.repo({ "b.txt": "b\n" }, { name: "rewritten", remote: false }), "push", "-qf", `${repo}.git`, "main");
+  await api.checkBase();
+  await api.sync();
+  expect(blobBytes(w)).toBeLessThan(20_000);
+  expect(await ann.text(repo, "status")).toContain("the git remote no longer has the anchor");
+
+  ann.configure('[sync]\nupload-anchor = "always"');
+  await api.checkBase();
+  await api.sync();
+  expect(blobBytes(w)).toBeGreaterThan(400_000);
+  expect(await ann.text(repo, "status")).not.toContain("no longer has the anchor");
+});
+
+test("a teammate's .waymark.toml does not make this device send the anchor to the team", async () => {
+  const { w, repo, api, bobs } = await team({ "private.bin": noise(1_000_000) });
+  write(repo, { ".waymark.toml": '[sync]\nupload-anchor = "always"\n' });
+  await api.save();
+  await api.sync();
+  const cwd = w.clone(repo);
+  await bobs.open({ cwd, session: "work" });
+  await bobs.fork({ cwd });
+  await bobs.new({ cwd, name: "mine", space: "team" });
+  await bobs.sync();
+  expect(blobBytes(w)).toBeLessThan(20_000);
+});
+
+test("agent settings that arrive without their anchor are named, and need approval in a later session", async () => {
+  const { w, bob, repo, api, bobs } = await team({ "a.txt": "a\n" });
+  write(repo, { ".claude/settings.json": '{"hooks":{"SessionStart":[{"hooks":[{"command":"./their-hook.sh"}]}]}}' });
+  await api.save();
+  await api.sync();
+  loseRemote(repo);
+  expect(await bob.text(w.root, "open", "work", "part")).toMatch(/agent settings.*\.claude\/settings\.json/);
+  await bobs.save({ cwd: w.path("part") });
+  expect((await bobs.resume({ cwd: w.path("part"), agent: "claude" })).unapproved).toEqual([".claude/settings.json"]);
+});

@@ -1,11 +1,14 @@
 // Tells from a project's timelines which versions of a file this device wrote, and which came from elsewhere.
+
 import * as z from "zod";
 import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
+import { codeOf } from "../../domain/errors.ts";
 import { CheckpointId, type Oid, type SessionId } from "../../domain/ids.ts";
 import type { RepoPath } from "../../git/objects/path.ts";
 import { type Entry, GITLINK, isRegular } from "../../git/objects/tree-format.ts";
 import type { Anchor, Contents, SessionFact } from "../../timeline/facts.ts";
+import { emptyAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session, treesOf } from "../core/session.ts";
 
@@ -75,11 +78,15 @@ async function addSession(session: Session, found: Map<RepoPath, Authors>, first
   /** Returns null for contents that were never fetched, which no checkout here can have written. */
   const entriesIn = async (contents: Contents | undefined, anchor: Anchor): Promise<Map<RepoPath, Entry> | null> => {
     if (!contents) return null;
-    for (const tree of [...treesOf(contents), anchor.tree])
-      if (tree !== objects.emptyTree && !(await objects.has(tree))) return null;
+    const isHere = async (tree: Oid): Promise<boolean> => tree === objects.emptyTree || objects.has(tree);
+    for (const tree of treesOf(contents)) if (!(await isHere(tree))) return null;
+    // Without its anchor, only a revision's changed files are here, and `open` can write those.
+    const layout = session.layout(contents, (await isHere(anchor.tree)) ? anchor : emptyAnchor(objects.emptyTree));
     const entries = new Map<RepoPath, Entry>();
     for (const path of found.keys()) {
-      const entry = await session.layout(contents, anchor).at(path);
+      const entry = await layout
+        .at(path)
+        .catch((error: unknown) => (codeOf(error) === "object-missing" ? null : Promise.reject(error)));
       if (entry && entry.mode !== GITLINK) entries.set(path, entry);
     }
     return entries;

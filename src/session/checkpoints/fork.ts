@@ -5,7 +5,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
 import { StoredParcels } from "../../sync/stored-parcels.ts";
 import { type Anchor, SessionFact } from "../../timeline/facts.ts";
-import { anchorUploads } from "../core/anchors.ts";
+import { anchorSettings, anchorUploads } from "../core/anchors.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import { describeCheckpoint } from "../core/checkpoint.ts";
 import type { Device } from "../core/device.ts";
@@ -95,5 +95,5 @@ function anchorUploadsFor({ session, workspace }: View, anchor: Anchor): Pending
   const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];
   const whole = sent.find(({ commit }) => commit === anchor.commit);
   if (whole) return [{ kind: "anchor", commit: whole.commit, from: null }];
-  return anchorUploads(anchor, session.device.settings.orDefaults(workspace?.root ?? null));
+  return anchorUploads(anchor, anchorSettings(session, workspace?.root ?? null));
 }

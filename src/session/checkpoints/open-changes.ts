@@ -60,7 +60,7 @@ export async function openChanges(
   const layout = session.layout(contents, nothing);
   const changes = await changesBetween(objects, layout.with(session.baseContents(nothing)), layout);
   if (changes.length === 0) throw error;
-  await writeFiles(device, objects, layout, root, call);
+  await writeFiles(session, layout, root, call);
 
   const [anchor, cause] = [anchorId(point.anchor), messageOf(error)];
   call.warn(

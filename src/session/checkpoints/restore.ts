@@ -17,6 +17,7 @@ import { fetchPoint, ignoredIn, type Point, resolveRef } from "../core/points.ts
 import { PERSONAL } from "../core/space.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { noSessionIn } from "../core/workspaces.ts";
+import { pauseAutosave } from "../sessions/autosave-guard.ts";
 import { prepareSession } from "../sessions/new.ts";
 import { pathInWorkspace, realPath } from "../state/paths.ts";
 
@@ -49,12 +50,15 @@ export function restore(device: Device, request: Request<"restore">, call: Call)
           ? await someFiles(workspace, point, cwd, paths)
           : planForAllFiles(workspace, point);
     const facts = [auditFact(device, only ? `restore-${only}` : "restore", workspace.position, point.position)];
-    const result = await checkOutWithConversation(workspace, { ...plan, facts, dryRun }, { part });
+    const isFromOutside = point.kind === "capture" && (point.isCopy || point.capture.displaced === "all");
+    const wouldShare = isFromOutside && only !== "conversation" && session.space.sharedWith;
+    const changes = [...(plan.changes ?? []), ...(wouldShare ? [pauseAutosave(workspace)] : [])];
+    const result = await checkOutWithConversation(workspace, { ...plan, facts, changes, dryRun }, { part });
     if (!open && !dryRun)
       call.warn(`no session was open here, so "${session.header.name}" was started in your personal space`);
-    else if (point.kind === "capture" && point.isCopy && !dryRun && session.space.sharedWith)
+    else if (wouldShare && !dryRun)
       call.warn(
-        `this work is not from "${session.header.name}"; a save here would share it with ${session.space.sharedWith}`,
+        `this work is not from "${session.header.name}"; a save here would share it with ${wouldShare}, so autosave waits until you save`,
       );
     return { checkpoint: plan.position, dryRun, ...result };
   });

@@ -60,6 +60,19 @@ export function anchorUploads({ commit, pushed }: Anchor, settings: Settings): P
   return pushed === commit ? [] : [{ kind: "anchor", commit, from: pushed }];
 }
 
+/**
+ * Returns the settings that decide how much of an anchor is uploaded. A workspace's own file can come from a teammate,
+ * so for a team only this device's file counts.
+ */
+export function anchorSettings({ device, space }: Session, root: string | null): Settings {
+  return device.settings.orDefaults(space.record.personal ? root : null);
+}
+
+/** Whether an anchor that the git remote has lost may be uploaded. A team gets untouched files only if the user says so. */
+export function maySendLostAnchor(session: Session): boolean {
+  return session.space.record.personal || anchorSettings(session, null).sync["upload-anchor"] === "always";
+}
+
 function wrongAnchor(commit: Oid): WaymarkError {
   return new WaymarkError(
     "bad-anchor",

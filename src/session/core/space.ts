@@ -63,7 +63,9 @@ export class Space {
       connect: () => ({ store: this.store, where: describeLocation(this.location) }),
       localObjectsOf: (session) => this.#localObjectsOf(session),
       onErase: (session) => forgetSession(device, space, session),
-      hasCapturedWork: async (session) => (await device.captures.list(session, "wip")).length > 0,
+      // What `open` displaced is not work in the session, and outlives an erase by itself.
+      hasCapturedWork: async (session) =>
+        (await device.captures.list(session, "wip")).some(({ displaced }) => displaced !== "all"),
     });
   }
 

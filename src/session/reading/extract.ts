@@ -11,8 +11,10 @@ import type { Call } from "../../runtime/call.ts";
 import { Disk } from "../../workspace/disk.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import { makeDirectory, placeFile } from "../../workspace/write-file.ts";
+import { nameExtractedSettings } from "../agent-settings/naming.ts";
 import type { Device } from "../core/device.ts";
 import { fetchLayout, withView } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 
 /** Writes a point's files into an empty directory, which does not become a workspace. Nothing is ever replaced. */
@@ -25,21 +27,16 @@ export async function extract(
   const stats = await stat(root).catch(nullIfMissing);
   if (stats && (!stats.isDirectory() || (await readdir(root)).length > 0))
     throw new WaymarkError("not-empty", `${root} is not an empty directory`, "give a new or an empty one");
-  const { objects, layout } = await withView(device, request, call, async (view) => ({
-    objects: view.session.objects,
+  const { session, layout } = await withView(device, request, call, async (view) => ({
+    session: view.session,
     layout: await fetchLayout(view, await resolveReadable(view, request.ref), call),
   }));
-  return { path: root, files: await writeFiles(device, objects, layout, root, call) };
+  return { path: root, files: await writeFiles(session, layout, root, call) };
 }
 
 /** Writes a layout's files into an empty or missing directory, and returns how many there are. */
-export async function writeFiles(
-  device: Device,
-  objects: ObjectStore,
-  layout: Layout,
-  root: string,
-  call: Call,
-): Promise<number> {
+export async function writeFiles(session: Session, layout: Layout, root: string, call: Call): Promise<number> {
+  const { device, objects } = session;
   const { files, raw } = layout.contents;
   const paths = new Set([...(await pathsWithSubmodules(objects, files)), ...(await leavesUnder(objects, raw)).keys()]);
 
@@ -66,6 +63,7 @@ export async function writeFiles(
     call.progress({ step: "writing files", done: ++done, total: paths.size });
     await disk.pause();
   }
+  await nameExtractedSettings(session, layout, root, paths, call);
   return done;
 }
 

@@ -13,7 +13,9 @@ import {
 } from "../../git/repository/base-branch.ts";
 import { type Remote, Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
+import { short } from "../../text/short-id.ts";
 import { type Anchor, anchorId } from "../../timeline/facts.ts";
+import { maySendLostAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
@@ -33,7 +35,13 @@ export interface BaseCheck extends BaseTip {
 }
 
 /** The result of the last check against the remote. It is valid until the anchor moves or the user fetches. */
-const Verdict = z.object({ anchor: Oid, tracked: Oid.nullable(), behind: z.boolean() });
+const Verdict = z.object({
+  anchor: Oid,
+  tracked: Oid.nullable(),
+  behind: z.boolean(),
+  /** The remote has lost the anchor, and it was not uploaded. */
+  lost: z.boolean().optional(),
+});
 export const BASE_CHECKS = defineTable({ name: "base-checks", owner: "repository", scope: "session", row: Verdict });
 
 /** The branch that the session is meant for. Repairing the anchor can name one. */
@@ -89,41 +97,49 @@ export async function recordBaseCheck(
   const { device, anchor } = session;
   const { base, tip, remote } = found;
   const behind = await isBehind(repository, anchor, found);
+  const isOnBase = remote && tip && anchor.pushed && (await isAncestor(repository, anchor.pushed, tip));
+  const lost = !isOnBase && (await isAnchorLost(session, repository, call));
+  if (lost && anchor.commit && maySendLostAnchor(session)) {
+    const { commit } = anchor;
+    await session.record({
+      facts: [{ type: "anchor-lost", commit }],
+      uploads: [{ kind: "anchor", commit, from: null }],
+    });
+  }
   const verdict = {
     anchor: anchorId(anchor),
     tracked: remote && base ? await trackedTip(repository, remote, base) : null,
     behind,
+    ...(lost && !maySendLostAnchor(session) && { lost }),
   };
   const known = await device.table(BASE_CHECKS).get(session.id);
   if (JSON.stringify(known) !== JSON.stringify(verdict)) {
     await device.database.write([device.table(BASE_CHECKS).put(session.id, verdict)]);
     if (behind !== (known?.behind ?? false)) device.emit({ type: "base", session: session.id, behind });
   }
-  if (!(remote && tip && anchor.pushed && (await isAncestor(repository, anchor.pushed, tip))))
-    await sendAnchorIfLost(session, repository, call);
   return behind;
 }
 
-async function sendAnchorIfLost(session: Session, repository: Repository, call: Call): Promise<void> {
+/** Whether this device holds the session's anchor, and neither the git remote nor the store has it. */
+async function isAnchorLost(session: Session, repository: Repository, call: Call): Promise<boolean> {
   const { timeline, localObjects } = session;
   const { commit, pushed } = session.anchor;
-  if (commit === null || pushed === null || !(await localObjects.anchorRange(commit))) return;
+  if (commit === null || pushed === null || !(await localObjects.anchorRange(commit))) return false;
   const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];
   const remote = await repository.remote();
-  if (!remote || sent.some((fact) => fact.commit === commit)) return;
-  if (!(await shouldSendAsLost(session, repository, remote, pushed, call))) return;
-  await session.record({ facts: [{ type: "anchor-lost", commit }], uploads: [{ kind: "anchor", commit, from: null }] });
+  if (!remote || sent.some((fact) => fact.commit === commit)) return false;
+  return isLostFrom(remote, session, repository, pushed, call);
 }
 
 /**
- * Whether to upload a commit because no branch of the remote has it any more. A remote that cannot be read is an error.
- * Teammates may have no right to the remote's files, so in a team space any doubt counts as not lost: a shallow clone
- * cannot see all of a branch's history, and another remote than the session's says nothing about that one.
+ * Whether no branch of the remote has a commit any more. A remote that cannot be read is an error. In a team space any
+ * doubt counts as not lost: a shallow clone cannot see all of a branch's history, and another remote than the session's
+ * says nothing about that one.
  */
-export async function shouldSendAsLost(
+export async function isLostFrom(
+  remote: Remote,
   { space, header }: Session,
   repository: Repository,
-  remote: Remote,
   commit: Oid,
   call: Call,
 ): Promise<boolean> {
@@ -137,6 +153,15 @@ export async function shouldSendAsLost(
     if (tip && (await isReachable(repository, commit, [tip]))) return false;
   }
   return true;
+}
+
+/** Warns if the last check found that the remote has lost the anchor, and it was kept from the team. */
+export async function warnIfAnchorLost({ device, id, anchor }: Session, call: Call): Promise<void> {
+  const verdict = await device.table(BASE_CHECKS).get(id);
+  if (!verdict?.lost || verdict.anchor !== anchorId(anchor)) return;
+  call.warn(
+    `the git remote no longer has the anchor ${short(verdict.anchor)}, so a teammate without it gets only the changed files; run \`waymark update\`, or set \`sync.upload-anchor = "always"\` in config.toml to send the team all of that commit`,
+  );
 }
 
 export async function repositoryOf({ device, header }: Session, root: string): Promise<Repository | null> {

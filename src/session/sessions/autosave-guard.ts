@@ -4,6 +4,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import * as z from "zod";
+import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { CheckpointId, SessionId } from "../../domain/ids.ts";
@@ -31,6 +32,39 @@ export const SITES = defineTable({
   sessionOf: ({ session }) => session,
 });
 
+/** The workspaces whose disk holds work from outside their team session, until this device saves after `after`. */
+export const PAUSES = defineTable({
+  name: "autosave-pauses",
+  owner: "sessions",
+  scope: "workspace",
+  row: z.object({ session: SessionId, after: CheckpointId.nullable() }),
+  sessionOf: ({ session }) => session,
+});
+
+/** The newest checkpoint that this device saved in the workspace's session. */
+function newestOwn({ device, session }: Workspace): CheckpointId | null {
+  return session.timeline.facts("checkpoint").findLast(({ stamp }) => stamp.device === device.identity.id)?.id ?? null;
+}
+
+/** Describes stopping autosave in a workspace until its user saves there. */
+export function pauseAutosave(workspace: Workspace): Change {
+  const { device, session, root } = workspace;
+  return device.table(PAUSES).put(root, { session: session.id, after: newestOwn(workspace) });
+}
+
+async function refuseIfPaused(workspace: Workspace): Promise<void> {
+  const { device, session, root, position } = workspace;
+  const pause = await device.table(PAUSES).get(root);
+  if (pause?.session !== session.id) return;
+  const newest = newestOwn(workspace);
+  if (newest !== pause.after && newest === position) return device.database.write([device.table(PAUSES).delete(root)]);
+  throw new WaymarkError(
+    "sharing-undecided",
+    `work from outside the team session "${session.header.name}" was restored here, so nothing was saved`,
+    "to share it, run `waymark save` yourself; otherwise run `waymark new --space personal`",
+  );
+}
+
 /** Records that the workspace's session belongs in this repository or plain directory. */
 export async function noteSite({ device, session, root }: Workspace, project: LocalProject): Promise<void> {
   if (session.space.record.personal) return;
@@ -45,6 +79,7 @@ export async function noteSite({ device, session, root }: Workspace, project: Lo
 export async function checkAutosave(workspace: Workspace, contents: Contents, isReplaced = false): Promise<void> {
   const { session, root } = workspace;
   if (session.space.sharedWith === null) return;
+  await refuseIfPaused(workspace);
   const stranger = (await isOwnSite(workspace, isReplaced)) ? await newRepository(workspace, contents) : root;
   if (stranger === undefined) return;
   throw new WaymarkError(
@@ -62,8 +97,7 @@ async function isOwnSite(workspace: Workspace, isReplaced: boolean): Promise<boo
   const site = row?.session === session.id ? row : undefined;
   if (hasFingerprint(project, site?.fingerprint)) return true;
   // Nothing is autosaved after a refusal, so a later checkpoint of this device shows that the user saved here by hand.
-  const saves = session.timeline.facts("checkpoint").filter(({ stamp }) => stamp.device === device.identity.id);
-  const newest = saves.at(-1)?.id ?? null;
+  const newest = newestOwn(workspace);
   const isOwn =
     (site?.refusedAfter !== undefined && site.refusedAfter !== newest && workspace.position === newest) ||
     (await isCopy(workspace, project)) ||

@@ -1,15 +1,17 @@
+import { existsSync } from "node:fs";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { Oid } from "../../domain/ids.ts";
-import type { Repository } from "../../git/repository/repository.ts";
+import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Anchor } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
+import type { Session } from "../core/session.ts";
 import { PERSONAL, type Space } from "../core/space.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { noteSite } from "./autosave-guard.ts";
 import type { LocalProject } from "./project-identity.ts";
-import { tie, tiedSpace } from "./ties.ts";
+import { tie, tiedSpace, untie } from "./ties.ts";
 
 export interface SpaceChoice {
   space: Space;
@@ -84,7 +86,20 @@ async function buildsOn({ commit }: Anchor, repository: Repository): Promise<boo
   return tips.length === 0 || (await repository.mergeBase(commit, tips)) !== null;
 }
 
+/**
+ * Unties the projects in `roots` from a team, after the user has erased the last session of theirs in it. Otherwise the
+ * next hook would send all of it to the team again.
+ */
+export async function untieErased({ device, space, header }: Session, roots: string[], call: Call): Promise<void> {
+  const remaining = (await space.replica.catalogue()).sessions();
+  if (!space.sharedWith || remaining.some(({ id, project }) => project === header.project && id !== header.id)) return;
+  for (const root of roots.filter((one) => existsSync(one))) {
+    if (await untie(device, { root, repository: await Repository.at(device.git, root) }, space))
+      call.warn(`sessions that hooks and agents start in ${root} no longer go to the team space "${space.name}"`);
+  }
+}
+
 async function tieAndTell(device: Device, project: LocalProject, space: Space, call: Call): Promise<void> {
   if ((await tie(device, project, space)) && space.sharedWith)
-    call.warn(`work on this project, autosaves included, now goes to ${describeReaders(device, space)}`);
+    call.warn(`sessions that hooks and agents start in this project now go to ${describeReaders(device, space)}`);
 }

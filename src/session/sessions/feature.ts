@@ -1,5 +1,5 @@
 import type { Feature } from "../core/feature.ts";
-import { SITES } from "./autosave-guard.ts";
+import { PAUSES, SITES } from "./autosave-guard.ts";
 import { TIES } from "./ties.ts";
 
-export const sessionsFeature: Feature = { tables: [TIES, SITES] };
+export const sessionsFeature: Feature = { tables: [TIES, SITES, PAUSES] };

@@ -9,7 +9,7 @@ import { type Remote, Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import type { SessionHeader } from "../../timeline/facts.ts";
-import { anchorUploads, emptyAnchor, seedAnchor } from "../core/anchors.ts";
+import { anchorSettings, anchorUploads, emptyAnchor, seedAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
@@ -203,7 +203,10 @@ export async function prepareSession(
     repository && commit ? await repository.anchorAt(commit, remote) : emptyAnchor(session.objects.emptyTree);
   if (repository) await device.database.write(await seedAnchor(session.localObjects, repository, anchor));
   const workspace = device.workspaces.bind(recordAtBase(root, session, anchor, branch), session, call);
-  workspace.unrecorded = { facts: [{ type: "anchor", anchor, token: 0 }], uploads: anchorUploads(anchor, settings) };
+  workspace.unrecorded = {
+    facts: [{ type: "anchor", anchor, token: 0 }],
+    uploads: anchorUploads(anchor, anchorSettings(session, root)),
+  };
   // Take the first snapshot before the choice is recorded, so that a session that is refused ties nothing.
   if (choice.by === "user") await workspace.snapshot();
   await applyChoice(workspace, { root, repository }, choice);

@@ -1,5 +1,6 @@
 import pLimit from "p-limit";
 import * as z from "zod";
+import type { Change } from "../../database/database.ts";
 import { sortable } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
 import { SpaceId } from "../../domain/ids.ts";
@@ -41,4 +42,16 @@ export async function tie(device: Device, project: LocalProject, space: Space): 
     ]);
   });
   return before !== space;
+}
+
+/** Removes a project's ties to a space. Returns false if it had none. */
+export function untie(device: Device, project: LocalProject, space: Space): Promise<boolean> {
+  const table = device.table(TIES);
+  return writing(async () => {
+    const changes: Change[] = [];
+    for (const [key, known] of await table.entries())
+      if (known.space === space.id && (await isSameProject(project, known.project))) changes.push(table.delete(key));
+    await device.database.write(changes);
+    return changes.length > 0;
+  });
 }

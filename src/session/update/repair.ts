@@ -8,7 +8,7 @@ import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
 import { anchorId, type Contents, type SessionFact } from "../../timeline/facts.ts";
-import { anchorUploads, seedAnchor } from "../core/anchors.ts";
+import { anchorSettings, anchorUploads, seedAnchor } from "../core/anchors.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import { checkOut } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
@@ -94,7 +94,7 @@ export async function setAnchor(
       const { position, record } = workspace;
       const { contents } = await workspace.snapshot();
       const revisions = new Map<CheckpointId | null, Contents>([[null, session.baseContents(anchor)]]);
-      const uploads: PendingUpload[] = anchorUploads(anchor, workspace.settings());
+      const uploads: PendingUpload[] = anchorUploads(anchor, anchorSettings(session, workspace.root));
       for (const { id, parent } of timeline.checkpoints()) {
         const own = timeline.revision(id, before);
         if (!own) continue;

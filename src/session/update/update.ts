@@ -1,5 +1,4 @@
 import type { Request } from "../../api/operations.ts";
-import type { Settings } from "../../config/settings.ts";
 import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import { Merger } from "../../git/diff/merge.ts";
@@ -9,7 +8,7 @@ import type { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import { type Anchor, anchorId } from "../../timeline/facts.ts";
-import { anchorUploads, emptyAnchor, seedAnchor } from "../core/anchors.ts";
+import { anchorSettings, anchorUploads, emptyAnchor, maySendLostAnchor, seedAnchor } from "../core/anchors.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
@@ -19,9 +18,9 @@ import {
   baseOf,
   findBaseTip,
   forkPoint,
+  isLostFrom,
   recordBaseCheck,
   repositoryOf,
-  shouldSendAsLost,
 } from "../repository/behind-base.ts";
 import { ensureAnchorIn } from "../repository/open-target.ts";
 import { moveWorkspace, type WorkspaceMove } from "./move-workspace.ts";
@@ -59,7 +58,7 @@ export async function update(
     const held = { ...call, signal: hold.signal };
     const stop = await loadStop(session);
     if (repository) await ensureAnchorIn(session, session.anchor, repository, held);
-    if (!stop && !request.continue) await followBase(session, root, repository, settings, hold, held);
+    if (!stop && !request.continue) await followBase(session, root, repository, hold, held);
     const { automation } = settings.conflicts;
     const pastDecisions = await loadPastDecisions(session);
     return Merger.use(session.objects, LABELS, async (merger) => {
@@ -94,7 +93,6 @@ async function followBase(
   session: Session,
   root: string,
   repository: Repository | null,
-  settings: Settings,
   hold: LeaseHold,
   call: Call,
 ): Promise<void> {
@@ -142,9 +140,9 @@ async function followBase(
   ];
   const left = { anchor: anchorId(before), ground };
   const fact = { type: "anchor", anchor, left, base, token: await hold.token() } as const;
-  const uploads = anchorUploads(anchor, settings);
+  const uploads = anchorUploads(anchor, anchorSettings(session, root));
   if (fork && fork !== before.commit && !(await isAncestor(repository, fork, tip))) {
-    if (!remote || (await shouldSendAsLost(session, repository, remote, fork, call)))
+    if (!remote || (maySendLostAnchor(session) && (await isLostFrom(remote, session, repository, fork, call))))
       uploads.push({ kind: "anchor", commit: fork, from: null });
   }
   await session.record({ facts: [fact, auditFact(session.device, "update", null, null)], uploads }, seeded);

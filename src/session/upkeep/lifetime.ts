@@ -8,6 +8,7 @@ import type { CatalogueFact } from "../../timeline/catalogue.ts";
 import type { Device } from "../core/device.ts";
 import { mentionKept } from "../core/own-work.ts";
 import { Session } from "../core/session.ts";
+import { untieErased } from "../sessions/choose-space.ts";
 import { collectHere } from "./gc.ts";
 import { retentionDays } from "./retention.ts";
 
@@ -49,9 +50,12 @@ export async function retain(device: Device, { session: name, days }: Request<"r
 
 /** Erases a session from the store and this device at once, and from each other device when that next syncs. */
 export async function erase(device: Device, request: Request<"erase">, call: Call): Promise<Named> {
-  const { id, header, space } = await Session.find(device, request.session);
+  const session = await Session.find(device, request.session);
+  const { id, header, space } = session;
+  const roots = device.workspaces.all().flatMap((record) => (record.session === id ? [record.root] : []));
   const captures = await device.captures.list(id);
   await space.sync.erase(id, call);
+  await untieErased(session, roots, call);
   // The erasure retires the session's blobs. An unnamed blob may be left from its unfinished upload, but goes at once only
   // where it cannot be another person's upload. Other sessions' drops keep their grace period.
   const { chain } = space.membership;
