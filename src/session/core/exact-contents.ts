@@ -16,6 +16,8 @@ export const RevisionForms = z.object({
   held: z.array(z.string()),
   /** `exact` is only what this device's filters made of `sent`. Each checkout makes it again, as a key may have changed. */
   derived: z.boolean().optional(),
+  /** The directory that `exact` was saved from, for which its bytes are kept if someone else erases the session. */
+  root: z.string().optional(),
 });
 export type RevisionForms = z.infer<typeof RevisionForms>;
 
@@ -30,6 +32,8 @@ export const EXACT_CONTENTS = defineTable({
   owner: "core",
   scope: "session",
   row: Row,
+  rootOf: ([, { root }]) => root,
+  movedTo: ([key, row], root) => [key, { ...row, root }],
   pinOf: ([key]) => pinOf(key),
 });
 
@@ -75,6 +79,11 @@ export class ExactContents {
     return (checkpoint && this.#byCheckpoint.get(checkpoint)) ?? [];
   }
 
+  /** Reads every row from the table, which alone has the `root` of a directory that has moved since. */
+  stored(): Promise<Row[]> {
+    return this.#table.values(this.#prefix);
+  }
+
   /** Returns the sent form of `contents`, or `contents` if they are no revision's exact form. */
   sentFor(contents: Contents): Contents {
     return this.#sentByExact.get(keyOf(contents)) ?? contents;
@@ -93,10 +102,10 @@ export class ExactContents {
     this.#index(checkpoint, forms);
   }
 
-  #changes(checkpoint: CheckpointId, { sent, exact, held, derived }: RevisionForms): Change[] {
+  #changes(checkpoint: CheckpointId, { sent, exact, held, derived, root }: RevisionForms): Change[] {
     const key = `${this.#prefix}${checkpoint}/${keyOf(sent)}`;
     return [
-      this.#table.put(key, { checkpoint, sent, exact, held, derived }),
+      this.#table.put(key, { checkpoint, sent, exact, held, derived, root }),
       this.#localObjects.pin(pinOf(key), [sent.files, sent.raw, exact.files, exact.raw]),
     ];
   }

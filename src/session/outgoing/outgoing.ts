@@ -141,6 +141,7 @@ class TeamRevision {
       sent: await editContents(new ObjectWriter(objects), contents, this.#files, this.#raw),
       exact: contents,
       held: this.#held,
+      root: this.#view.workspace?.root,
       secrets: secrets.map(showPath),
       unfiltered: this.#unfiltered.sort((a, b) => (a.path < b.path ? -1 : 1)),
     };
