@@ -45,3 +45,30 @@ test("someone else's erase leaves each version of the files that only this devic
   await bobs.restore({ cwd, ref: older.id });
   expect(read(cwd, ".env")).toBe("KEY=OLDER\n");
 });
+
+test.each([".git/info/exclude", ".gitignore"])(
+  "a held file that is then listed in %s stays on the disk and from the team, until git is given it",
+  async (rules) => {
+    const { api, ann, repo, stored } = await team();
+    ann.configure(AUTOSAVE);
+    await api.new({ name: "s", space: "team" });
+    write(repo, { ".env": OWN[".env"], "a.txt": "two\n" });
+    const autosaved = await autosave(api, repo);
+    write(repo, { [rules]: ".env\n" });
+    const ignoring = await api.save({});
+    await api.restore({ ref: autosaved });
+    await api.restore({ ref: ignoring.id });
+    expect(read(repo, ".env")).toBe(OWN[".env"]);
+
+    await api.restore({ ref: autosaved });
+    for (const text of ["three\n", "four\n"]) {
+      write(repo, { "a.txt": text });
+      await api.save({});
+    }
+    expect(await stored()).not.toContain("PRIVATE");
+    git(repo, "add", "-f", ".env");
+    expect((await api.status({})).secrets).toEqual([".env"]);
+    await api.save({});
+    expect(await stored()).toContain("KEY=PRIVATE");
+  },
+);

@@ -11,6 +11,7 @@ import { editContents } from "../../workspace/changes.ts";
 import { differingPaths, type Layout } from "../../workspace/layout.ts";
 import { followsFrom, isWithheld } from "../../workspace/withheld.ts";
 import { type RevisionForms, sentWhole } from "../core/exact-contents.ts";
+import { ignoredAmong } from "../core/held-files.ts";
 import type { View } from "../core/points.ts";
 import { type Session, treesOf } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
@@ -125,10 +126,13 @@ class TeamRevision {
   async build(): Promise<Outgoing> {
     const { objects } = this.#view.session;
     const { contents, parent, holdSecrets } = this.#proposed;
-    const changed = new Set([...(await differingPaths(objects, parent.exact, contents)), ...parent.held]);
+    const edited = await differingPaths(objects, parent.exact, contents);
+    const changed = new Set([...edited, ...parent.held]);
+    const stillHeld = new Set(await this.#stillHeld(edited));
     const paths: RepoPath[] = [];
     for (const path of await differingPaths(objects, parent.sent, contents)) {
       if (!changed.has(path)) await this.#asIn(this.#parentSent, path);
+      else if (stillHeld.has(path)) await this.#hold(path);
       else if (await this.#sendsBytes(path)) paths.push(path);
     }
     for (const [path, filter] of await filtersOf(this.#view, this.#exact, paths)) await this.#filter(path, filter);
@@ -145,6 +149,13 @@ class TeamRevision {
       secrets: secrets.map(showPath),
       unfiltered: this.#unfiltered.sort((a, b) => (a.path < b.path ? -1 : 1)),
     };
+  }
+
+  /** Lists the parent's held files that the user has ignored since. With no workspace to ask, any of them may be. */
+  async #stillHeld(edited: RepoPath[]): Promise<RepoPath[]> {
+    const { workspace } = this.#view;
+    const { held } = this.#proposed.parent;
+    return workspace ? ignoredAmong(workspace, held) : held.filter((path) => !edited.includes(path));
   }
 
   /**
