@@ -2,7 +2,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { git, read, write } from "../support/world.ts";
+import { inTerminal } from "../support/terminal.ts";
+import { commit, git, read, write } from "../support/world.ts";
 import { team } from "./team.ts";
 
 const ATTRIBUTES = { ".gitattributes": "*.yml filter=crypt\n*.nb filter=strip\n", "a.txt": "one\n" };
@@ -72,3 +73,41 @@ test.each([".git/info/exclude", ".gitignore"])(
     expect(await stored()).toContain("KEY=PRIVATE");
   },
 );
+
+test("a personal copy and an export have what stayed on the device, also after an update, and a team's copy has not", async () => {
+  const { w, api, ann, repo, stored, heard, warnings } = await team(ATTRIBUTES, stripOutputs);
+  ann.configure(AUTOSAVE);
+  const { session } = await api.new({ name: "s", space: "team" });
+  write(repo, OWN);
+  const first = await autosave(api, repo);
+  write(repo, { "b.txt": "two\n" });
+  await autosave(api, repo);
+  const other = w.clone(repo, "other");
+  commit(other, { "upstream.txt": "new\n" });
+  git(other, "push", "-q", "origin", "main");
+  await ann.json(repo, "update");
+
+  const { phrase, path: file } = await api.exportSession({ session, file: w.path("s.waymark") }, heard);
+  expect(warnings.splice(0).join()).toContain("the team did not get: .env, notes.yml");
+  const copies = [
+    await api.share({ session, space: "personal" }),
+    await api.importSession({ file, phrase, space: "personal" }),
+  ];
+  for (const copy of copies) {
+    const { path: cwd } = await api.open({ session: copy.session, directory: w.path(copy.name) });
+    expect(filesIn(cwd)).toEqual(OWN);
+    await api.restore({ cwd, ref: first });
+    expect([filesIn(cwd), read(cwd, "upstream.txt")]).toEqual([OWN, "new\n"]);
+  }
+
+  const refused = inTerminal(ann, repo, "share", copies[0].session, "--space", "team");
+  await refused.shows(".env looks like a secret");
+  await refused.answer("[y/N]", "\r");
+  expect(await refused.ended).toBe(1);
+  const request = { file, phrase, space: "team" };
+  await expect(api.importSession({ ...request, secrets: "refuse" })).rejects.toMatchObject({ code: "secret-files" });
+  expect(await stored()).not.toContain("PRIVATE");
+  await api.importSession(request, heard);
+  expect(warnings.join()).toContain(".env looks like a secret");
+  expect((await stored()).match(/.*PRIVATE.*/g).filter((line) => !line.includes("KEY=PRIVATE"))).toEqual([]);
+});

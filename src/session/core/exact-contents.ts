@@ -2,9 +2,11 @@ import * as z from "zod";
 import type { Change } from "../../database/database.ts";
 import { defineTable, type Table } from "../../database/table.ts";
 import { CheckpointId, type SessionId, type SpaceId } from "../../domain/ids.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
 import type { LocalObjects } from "../../sync/local-objects.ts";
 import { Contents, sameContents } from "../../timeline/facts.ts";
 import type { Device } from "./device.ts";
+import type { Workspace } from "./workspace.ts";
 
 /** A revision in its two forms. They differ only in a session that is, or once was, in a team space. */
 export const RevisionForms = z.object({
@@ -115,4 +117,21 @@ export class ExactContents {
     this.#byCheckpoint.set(checkpoint, [...others, forms]);
     this.#sentByExact.set(keyOf(forms.exact), forms.sent);
   }
+}
+
+/** Returns those of the `held` paths that are ignored here, or were until a checkout, and that git was not given since. */
+export async function ignoredAmong(workspace: Workspace, held: RepoPath[]): Promise<RepoPath[]> {
+  if (held.length === 0) return [];
+  const { directory, call, saved } = workspace;
+  const basis = workspace.basis(workspace.layout(saved));
+  return directory.privateAmong(basis, held, [], call);
+}
+
+/**
+ * Lists the ignored held files of the position and of `destination`. A checkout must guard them and leave them on disk:
+ * they are in an exact form, so it would otherwise treat them as the session's.
+ */
+export function ignoredHeldFiles(workspace: Workspace, destination: CheckpointId | null): Promise<RepoPath[]> {
+  const forms = [workspace.position, destination].flatMap((checkpoint) => workspace.session.exact.all(checkpoint));
+  return ignoredAmong(workspace, [...new Set(forms.flatMap(({ held }) => held))]);
 }

@@ -7,7 +7,8 @@ import { anchorId, type SessionFact } from "../../timeline/facts.ts";
 import { type RevisionForms, sentWhole } from "../core/exact-contents.ts";
 import { type Session, treesOf } from "../core/session.ts";
 import { withoutSecrets } from "../core/wording.ts";
-import { outgoing, warnOfFiles } from "./outgoing.ts";
+import { outgoing, refuseSecrets, warnOfFiles } from "./outgoing.ts";
+import { unpushedSecrets } from "./unpushed.ts";
 
 export interface Copy {
   /** Parents come before their children. */
@@ -15,6 +16,8 @@ export interface Copy {
   texts: Record<string, string>;
   uploads: PendingUpload[];
   changes: Change[];
+  /** With `refuse`, a file that looks like a secret stops a copy into a team. */
+  secrets?: "warn" | "refuse";
 }
 
 /** Returns what may be recorded of `copy` in `session`, which is new and whose object store has the copy's trees. */
@@ -63,11 +66,16 @@ async function withSentForms(session: Session, copy: Copy, call: Call): Promise<
     for (const path of made.secrets) secrets.add(path);
     for (const { path, reason } of made.unfiltered) unfiltered.set(path, reason);
   }
-  warnOfFiles(
-    session,
-    { secrets: [...secrets], unfiltered: [...unfiltered].map(([path, reason]) => ({ path, reason })) },
-    call,
-  );
+  const unpushed = new Set<string>();
+  for (const anchor of anchors.values()) for (const path of await unpushedSecrets(session, anchor)) unpushed.add(path);
+  const named = { secrets: [...secrets], unpushed: [...unpushed] };
+  if (copy.secrets === "refuse")
+    refuseSecrets(
+      session,
+      named,
+      "copy a session that never held such files, or agree to send them; nothing was copied",
+    );
+  warnOfFiles(session, { ...named, unfiltered: [...unfiltered].map(([path, reason]) => ({ path, reason })) }, call);
   const others = copy.uploads.filter((upload) => upload.kind !== "trees" || !replaced.has(upload.roots.join()));
   return { ...copy, facts, uploads: [...uploads, ...others], changes };
 }

@@ -10,13 +10,13 @@ import type { Anchor, Contents } from "../../timeline/facts.ts";
 import { editContents } from "../../workspace/changes.ts";
 import { differingPaths, type Layout } from "../../workspace/layout.ts";
 import { followsFrom, isWithheld } from "../../workspace/withheld.ts";
-import { type RevisionForms, sentWhole } from "../core/exact-contents.ts";
-import { ignoredAmong } from "../core/held-files.ts";
+import { ignoredAmong, type RevisionForms, sentWhole } from "../core/exact-contents.ts";
 import type { View } from "../core/points.ts";
 import { type Session, treesOf } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { type Filter, filtersOf } from "./filter-source.ts";
 import { looksSecret } from "./secret-files.ts";
+import { unpushedSecrets } from "./unpushed.ts";
 
 const MOST_NAMED = 10;
 /** How many revisions are searched for a secret that the team has already. An older one only costs a second warning. */
@@ -38,6 +38,8 @@ export interface Outgoing extends RevisionForms {
   secrets: string[];
   /** The files that are held because their filter fails or is not set up. */
   unfiltered: { path: string; reason: string }[];
+  /** For a session's first revision, the files that look like secrets in the unpushed commits that go with it. */
+  unpushed?: string[];
 }
 
 /** Returns both forms of a position's revision. */
@@ -46,13 +48,15 @@ export function formsAt(session: Session, position: CheckpointId | null, anchor:
 }
 
 /** Works out what other devices get of a snapshot that is saved at the workspace's position. */
-export function outgoingFrom(
+export async function outgoingFrom(
   workspace: Workspace,
   contents: Contents,
   options: Pick<Proposed, "holdSecrets" | "force"> = {},
 ): Promise<Outgoing> {
   const { session, position, anchor } = workspace;
-  return outgoing({ session, workspace }, { ...options, contents, anchor, parent: formsAt(session, position, anchor) });
+  const parent = formsAt(session, position, anchor);
+  const forms = await outgoing({ session, workspace }, { ...options, contents, anchor, parent });
+  return workspace.unrecorded ? { ...forms, unpushed: await unpushedSecrets(session, anchor) } : forms;
 }
 
 /** Works out what other devices get of a new revision. In a personal space that is all of it. */
@@ -61,7 +65,7 @@ export async function outgoing(view: View, proposed: Proposed): Promise<Outgoing
   return new TeamRevision(view, proposed).build();
 }
 
-function listed(paths: string[]): string {
+export function listed(paths: string[]): string {
   const more = paths.length - MOST_NAMED;
   return paths.slice(0, MOST_NAMED).join(", ") + (more > 0 ? ` and ${more} more` : "");
 }
@@ -69,12 +73,38 @@ function listed(paths: string[]): string {
 const lookSecret = (secrets: string[]): string =>
   `${listed(secrets)} ${secrets.length === 1 ? "looks like a secret" : "look like secrets"}`;
 
+const inUnpushed = (secrets: string[]): string => `${lookSecret(secrets)} in commits that no git remote has`;
+
+function warnOfUnpushed({ space }: Session, secrets: string[], call: Call): void {
+  if (secrets.length === 0) return;
+  call.warn(
+    `${inUnpushed(secrets)}, and everyone in the team space "${space.name}" can now read those commits; replace any real key`,
+  );
+}
+
+/** Names the files that look like secrets in the unpushed commits of an anchor that has just been recorded. */
+export async function warnOfAnchor(session: Session, anchor: Anchor, call: Call, earlier?: Anchor): Promise<void> {
+  warnOfUnpushed(session, await unpushedSecrets(session, anchor, earlier), call);
+}
+
+/** Whether a session that starts unasked must stay out of the team for what its anchor would upload. Warns if so. */
+export async function keepsFromTeam(session: Session, anchor: Anchor, call: Call): Promise<boolean> {
+  const secrets = await unpushedSecrets(session, anchor);
+  if (secrets.length > 0)
+    call.warn(
+      `${inUnpushed(secrets)}, so this session is in your personal space; \`waymark share\` copies it to the team`,
+    );
+  return secrets.length > 0;
+}
+
 /** Names the files of a recorded revision that look like secrets, and those that were not sent. */
 export function warnOfFiles(
-  { space }: Session,
-  { secrets, unfiltered }: Pick<Outgoing, "secrets" | "unfiltered">,
+  session: Session,
+  { secrets, unfiltered, unpushed = [] }: Pick<Outgoing, "secrets" | "unfiltered" | "unpushed">,
   call: Call,
 ): void {
+  const { space } = session;
+  warnOfUnpushed(session, unpushed, call);
   for (const { path, reason } of unfiltered) call.warn(`${path} stays on this device: ${reason}`);
   if (secrets.length === 0 || space.sharedWith === null) return;
   call.warn(
@@ -82,13 +112,25 @@ export function warnOfFiles(
   );
 }
 
-/** Throws if the revision would give the team a new file that looks like a secret. */
-export function refuseSecrets({ space }: Session, { secrets }: Outgoing): void {
-  if (secrets.length === 0 || space.sharedWith === null) return;
+/** Throws if the team would get a new file that looks like a secret. `hint` replaces the advice that suits a save. */
+export function refuseSecrets(
+  { space }: Session,
+  { secrets, unpushed = [] }: Pick<Outgoing, "secrets" | "unpushed">,
+  hint?: string,
+): void {
+  const found = [
+    ...(secrets.length > 0 ? [lookSecret(secrets)] : []),
+    ...(unpushed.length > 0 ? [inUnpushed(unpushed)] : []),
+  ];
+  if (found.length === 0 || space.sharedWith === null) return;
+  const advice =
+    unpushed.length > 0
+      ? "take such files out of those commits, or run `waymark new --space personal`"
+      : "list what must stay here in .gitignore, and save again";
   throw new WaymarkError(
     "secret-files",
-    `${lookSecret(secrets)}, which everyone in the team space "${space.name}" could read`,
-    "list what must stay here in .gitignore, and save again; no checkpoint was made",
+    `${found.join(", and ")}, which everyone in the team space "${space.name}" could read`,
+    hint ?? `${advice}; no checkpoint was made`,
   );
 }
 

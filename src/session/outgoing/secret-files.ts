@@ -37,7 +37,10 @@ async function verdictOn(bytes: Buffer | null): Promise<Verdict> {
 export async function looksSecret(store: ObjectStore, path: RepoPath, blob: Oid): Promise<boolean> {
   const verdict = verdicts.get(blob) ?? (await verdictOn(await store.readUpTo(LARGEST_SCANNED, blob, "blob")));
   verdicts.set(blob, verdict);
-  if (verdict !== "unknown") return verdict === "secret";
+  return verdict === "unknown" ? hasSecretName(path) : verdict === "secret";
+}
+
+export function hasSecretName(path: RepoPath): boolean {
   const name = baseName(path).toLowerCase();
   return SECRET_NAMES.some((pattern) => pattern.test(name)) && !HARMLESS_NAME.test(name);
 }

@@ -12,6 +12,7 @@ import { syncPath } from "../../runtime/durable-files.ts";
 import { Cipher } from "../../space/cipher.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
+import { warnOfExact } from "../outgoing/exact-copy.ts";
 import { chooseSpace } from "../sessions/choose-space.ts";
 import { badExport, type Copied, type Frames, framesOf, receive } from "./transfer.ts";
 
@@ -45,7 +46,7 @@ export async function exportSession(
   try {
     await file.writeFile(MAGIC);
     let n = 0;
-    for await (const frame of framesOf(session, call)) {
+    for await (const frame of framesOf(session, "exact", call)) {
       const [length, envelope] = [Buffer.alloc(4), cipherOf(secret).seal(`export/${n++}`, frame)];
       length.writeUInt32BE(envelope.length);
       await file.writeFile(Buffer.concat([length, envelope]));
@@ -53,6 +54,7 @@ export async function exportSession(
     await file.sync();
     await rename(temporary, path);
     await syncPath(dirname(path));
+    warnOfExact(session, call);
     return { session: session.id, path, bytes: (await file.stat()).size, phrase: toPhrase(secret) };
   } finally {
     await file.close();
@@ -91,7 +93,7 @@ export async function importSession(device: Device, request: Request<"importSess
   const file = await openFile(path, "r", path);
   try {
     const { space } = await chooseSpace(device, null, request);
-    return await receive(device, space, framesIn(file, cipher), call);
+    return await receive(device, space, framesIn(file, cipher), request.secrets, call);
   } finally {
     await file.close();
   }

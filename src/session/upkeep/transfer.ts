@@ -14,10 +14,11 @@ import { type Anchor, anchorId, SessionFact, SessionHeader } from "../../timelin
 import { recordCopy } from "../agent-settings/authors.ts";
 import { anchorUploads, fetchAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
-import { Session } from "../core/session.ts";
+import { Session, treesOf } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
 import { withoutSecrets } from "../core/wording.ts";
-import { outgoingCopy } from "../outgoing/copy.ts";
+import { type Copy, outgoingCopy } from "../outgoing/copy.ts";
+import { exactRevisions, warnOfHeld } from "../outgoing/exact-copy.ts";
 import { describeReaders } from "../sessions/choose-space.ts";
 import { unusedName } from "../sessions/new.ts";
 
@@ -32,6 +33,9 @@ const Manifest = z.object({
 });
 type Manifest = z.infer<typeof Manifest>;
 
+/** Which form of each revision a copy has. */
+type Form = "sent" | "exact";
+
 export interface Copied {
   session: SessionId;
   name: string;
@@ -43,10 +47,12 @@ export interface Copied {
  * Builds the manifest of a copy, and fetches the objects that it lists. The copy has the surviving checkpoints as they
  * stand, without dropped ones, earlier wordings or captures.
  */
-async function describe(session: Session, call: Call): Promise<Manifest> {
+async function describe(session: Session, form: Form, call: Call): Promise<Manifest> {
   const { timeline, localObjects, header } = session;
   const checkpoints = timeline.checkpoints();
-  const revisions = checkpoints.flatMap(({ id }) => timeline.revisions(id).map((revision) => ({ id, ...revision })));
+  const recorded = checkpoints.flatMap(({ id }) => timeline.revisions(id).map((revision) => ({ id, ...revision })));
+  const exact = form === "exact" ? await exactRevisions(session, recorded, call) : new Map<never, never>();
+  const revisions = recorded.map((revision) => ({ ...revision, contents: exact.get(revision) ?? revision.contents }));
   const used = new Set(revisions.map(({ anchor }) => anchorId(anchor)));
   const earlier = timeline.facts("anchor").map(({ anchor }) => anchor);
   const anchors: Anchor[] = [
@@ -72,6 +78,16 @@ async function describe(session: Session, call: Call): Promise<Manifest> {
     packs.push({ cargo: { ...upload, ground }, from: sent.has(upload.parent.join()) ? upload.parent : ground });
     sent.add(upload.roots.join());
   }
+  for (const [{ id, anchor }, contents] of exact) {
+    const [roots, ground] = [treesOf(contents), session.baseContents(anchor)];
+    if (sent.has(roots.join())) continue;
+    const parentId = timeline.checkpoint(id)?.parent;
+    const parent =
+      revisions.find((one) => one.id === parentId && anchorId(one.anchor) === anchorId(anchor))?.contents ?? ground;
+    const from = treesOf(sent.has(treesOf(parent).join()) ? parent : ground);
+    packs.push({ cargo: session.revisionUpload(contents, parent, anchor), from });
+    sent.add(roots.join());
+  }
   // The copy has leases of its own, so its tokens start again.
   const facts = [
     ...anchors.map((anchor) => ({ type: "anchor", anchor, token: 0 })),
@@ -91,8 +107,8 @@ async function describe(session: Session, call: Call): Promise<Manifest> {
 }
 
 /** Yields a session as frames: the manifest, and then each pack, which an empty frame ends. */
-export async function* framesOf(session: Session, call: Call): Frames {
-  const manifest = await describe(session, call);
+export async function* framesOf(session: Session, form: Form, call: Call): Frames {
+  const manifest = await describe(session, form, call);
   yield encodeJson(manifest);
   for (const [at, { cargo: upload, from }] of manifest.packs.entries()) {
     const { objects } = session;
@@ -111,7 +127,13 @@ export function badExport(cause: string): WaymarkError {
 }
 
 /** Makes a new session of the frames, in one durable step once all of them have come. */
-export async function receive(device: Device, space: Space, frames: Frames, call: Call): Promise<Copied> {
+export async function receive(
+  device: Device,
+  space: Space,
+  frames: Frames,
+  secrets: Copy["secrets"],
+  call: Call,
+): Promise<Copied> {
   space.membership.throwIfRevoked();
   const next = async (): Promise<Uint8Array> => {
     const frame = await frames.next();
@@ -148,7 +170,11 @@ export async function receive(device: Device, space: Space, frames: Frames, call
     .flatMap((fact) => (fact.type === "anchor" ? anchorUploads(fact.anchor, device.settings.at(null)) : []))
     .map((item) => (item.kind === "anchor" && ranges.get(item.commit) !== item.from ? { ...item, from: null } : item));
   changes.push(recordCopy(device, header.id, manifest.facts));
-  const copy = await outgoingCopy(await Session.load(device, space, header), { ...manifest, uploads, changes }, call);
+  const copy = await outgoingCopy(
+    await Session.load(device, space, header),
+    { ...manifest, uploads, changes, secrets },
+    call,
+  );
   const { facts, texts } = copy;
   // A log entry's size is limited, so a long session is split into several updates. The catalogue's comes last.
   const edits = [];
@@ -177,6 +203,9 @@ export async function share(device: Device, request: Request<"share">, call: Cal
       `"${session.header.name}" is in ${space.name} already`,
       "name another space; `waymark spaces` lists them",
     );
-  const frames = framesOf(session, call);
-  return receive(device, space, frames, call).finally(() => frames.return(null));
+  const { personal } = space.record;
+  const frames = framesOf(session, personal ? "exact" : "sent", call);
+  const copied = await receive(device, space, frames, request.secrets, call).finally(() => frames.return(null));
+  if (!personal) warnOfHeld(session, call);
+  return copied;
 }

@@ -2,6 +2,7 @@ import type { DefineCommand } from "../../program/command.ts";
 import { readPhrase } from "../../terminal/phrase.ts";
 import { askingToShare } from "../../terminal/sharing.ts";
 import { copiedLines } from "../../views/sessions.ts";
+import { askingAboutSecrets } from "../checkpoints/secret-files.ts";
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
@@ -14,7 +15,11 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .action(async (file: string, { space }: { space?: string }) => {
       const phrase = await readPhrase(terminal, "The file's phrase");
       const copied = await askingToShare(terminal, (sharing) =>
-        terminal.call("importSession", { file, phrase, space, sharing }),
+        askingAboutSecrets(
+          terminal,
+          (secrets) => terminal.call("importSession", { file, phrase, space, sharing, secrets }),
+          "Copy",
+        ),
       );
       terminal.print(copied, copiedLines);
     });

@@ -1,5 +1,6 @@
 import type { DefineCommand } from "../../program/command.ts";
 import { copiedLines } from "../../views/sessions.ts";
+import { askingAboutSecrets } from "../checkpoints/secret-files.ts";
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
@@ -9,7 +10,12 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     examples: ["share login-fix --space platform"],
   })
     .requiredOption("--space <space>", "the space whose members will see it")
-    .action(async (session: string, { space }: { space: string }) =>
-      terminal.print(await terminal.call("share", { session, space }), copiedLines),
-    );
+    .action(async (session: string, { space }: { space: string }) => {
+      const copied = await askingAboutSecrets(
+        terminal,
+        (secrets) => terminal.call("share", { session, space, secrets }),
+        "Copy",
+      );
+      terminal.print(copied, copiedLines);
+    });
 };
