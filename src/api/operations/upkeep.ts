@@ -4,6 +4,10 @@ import { RemoteDependency } from "../fields/remote.ts";
 
 const session = z.string().describe("An id, a prefix of one, or a name");
 const Named = z.object({ session: Id, name: z.string() });
+const secrets = z
+  .enum(["warn", "refuse"])
+  .optional()
+  .describe("What to do if a file that looks like a secret would go to a team; by default, copy and warn");
 const Copied = Named.extend({ space: z.string(), checkpoints: z.int() });
 const Bytes = z.number();
 
@@ -72,7 +76,7 @@ export const upkeepOperations = {
     Named,
   ),
   erase: operation("Remove a session from the store and from every device, for good", { session }, Named),
-  share: operation("Copy a session into another space", { session, space: Name }, Copied),
+  share: operation("Copy a session into another space", { session, space: Name, secrets }, Copied),
   exportSession: operation(
     "Write a session to one encrypted file",
     { cwd: Cwd, session, file: z.string().min(1) },
@@ -80,7 +84,14 @@ export const upkeepOperations = {
   ),
   importSession: operation(
     "Make a session from an exported file",
-    { cwd: Cwd, file: z.string().min(1), phrase: z.string(), space: Name.optional(), sharing: Sharing.optional() },
+    {
+      cwd: Cwd,
+      file: z.string().min(1),
+      phrase: z.string(),
+      space: Name.optional(),
+      sharing: Sharing.optional(),
+      secrets,
+    },
     Copied,
   ),
 };

@@ -12,6 +12,7 @@ import { aroundGuarded } from "../../workspace/guarded-files.ts";
 import { differingPaths, Layout } from "../../workspace/layout.ts";
 import type { Capture } from "../state/captures.ts";
 import { type Merging, TimelineLocation } from "../state/workspace-record.ts";
+import { ignoredHeldFiles } from "./exact-contents.ts";
 import { leaveMerge, mergeLeftIn } from "./left-merges.ts";
 import { throughOwnFilters } from "./own-filters.ts";
 import type { Workspace } from "./workspace.ts";
@@ -78,8 +79,8 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
   const { action, position, anchor } = plan;
   await directory.make();
   const current = plan.from ?? (await workspace.snapshot()).contents;
-  const { withheld } = directory;
   const contents = await throughOwnFilters(workspace, plan);
+  const withheld = [...directory.withheld, ...(await ignoredHeldFiles(workspace, position))];
   const write = await aroundGuarded(session.objects, { from: current, to: contents }, withheld, plan.replacing ?? []);
   const [from, to] = [workspace.layout(write.from), workspace.layout(write.to, anchor)];
   const basis = workspace.basis(from);

@@ -58,7 +58,7 @@ async function filtered(workspace: Workspace, contents: Contents, anchor: Anchor
  * Gives a revision that an update made the exact bytes of the checkpoint's earlier revisions, at each path that the
  * update left alone.
  */
-async function carriedOver(
+export async function carriedOver(
   session: Session,
   checkpoint: CheckpointId,
   known: RevisionForms,

@@ -12,12 +12,13 @@ import type { SessionHeader } from "../../timeline/facts.ts";
 import { anchorUploads, emptyAnchor, seedAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
-import type { Space } from "../core/space.ts";
+import { PERSONAL, type Space } from "../core/space.ts";
 import { withoutSecrets } from "../core/wording.ts";
 import { recordAtBase, type Workspace } from "../core/workspace.ts";
+import { keepsFromTeam, warnOfAnchor } from "../outgoing/outgoing.ts";
 import { refuseHome } from "../repository/refuse-home.ts";
 import { isEmptyOrMissing, realPath } from "../state/paths.ts";
-import { applyChoice, chooseSpace } from "./choose-space.ts";
+import { applyChoice, chooseSpace, type SpaceChoice } from "./choose-space.ts";
 
 interface Started {
   session: SessionId;
@@ -147,6 +148,7 @@ export async function startSession(...request: Parameters<typeof prepareSession>
   const workspace = await prepareSession(...request);
   await workspace.snapshot();
   await workspace.update({});
+  await warnOfAnchor(workspace.session, workspace.anchor, workspace.call);
   return workspace;
 }
 
@@ -159,11 +161,12 @@ export async function prepareSession(
   root: string,
   request: Omit<Request<"new">, "cwd" | "worktree">,
   call: Call,
+  chosen?: SpaceChoice,
 ): Promise<Workspace> {
   const settings = device.settings.at(root, call);
   refuseHome(device, root, settings.limits["allow-home"]);
   const repository = await Repository.at(device.git, root);
-  const choice = await chooseSpace(device, { root, repository }, request);
+  const choice = chosen ?? (await chooseSpace(device, { root, repository }, request));
   const { space } = choice;
   space.membership.throwIfRevoked();
   const redact = (text: string): Promise<string> => withoutSecrets(device, call, "the name", text);
@@ -202,6 +205,8 @@ export async function prepareSession(
   const anchor =
     repository && commit ? await repository.anchorAt(commit, remote) : emptyAnchor(session.objects.emptyTree);
   if (repository) await device.database.write(await seedAnchor(session.localObjects, repository, anchor));
+  if (request.sharing === "if-tied" && choice.by === "tie" && (await keepsFromTeam(session, anchor, call)))
+    return prepareSession(device, root, request, call, { space: await device.spaces.find(PERSONAL), by: "default" });
   const workspace = device.workspaces.bind(recordAtBase(root, session, anchor, branch), session, call);
   workspace.unrecorded = { facts: [{ type: "anchor", anchor, token: 0 }], uploads: anchorUploads(anchor, settings) };
   // Take the first snapshot before the choice is recorded, so that a session that is refused ties nothing.

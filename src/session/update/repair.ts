@@ -14,6 +14,7 @@ import { checkOut } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
 import { noSession } from "../core/workspaces.ts";
+import { warnOfAnchor } from "../outgoing/outgoing.ts";
 import { baseOf, findBaseTip, repositoryOf } from "../repository/behind-base.ts";
 import { locate } from "./summary.ts";
 import { anchorFrom } from "./update.ts";
@@ -117,6 +118,7 @@ export async function setAnchor(
       for (const [checkpoint, own] of revisions)
         if (checkpoint) facts.push({ type: "revision", checkpoint, anchor: commit, contents: own, token });
       await session.record({ facts, uploads }, [...seeded, ...captures]);
+      await warnOfAnchor(session, anchor, call, before);
       const location = { position, anchor, merging: record.merging };
       await checkOut(workspace, {
         action: "anchor",

@@ -14,6 +14,7 @@ import { auditFact } from "../core/audit-fact.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
 import { noSession } from "../core/workspaces.ts";
+import { warnOfAnchor } from "../outgoing/outgoing.ts";
 import {
   type BaseTip,
   baseOf,
@@ -148,6 +149,7 @@ async function followBase(
       uploads.push({ kind: "anchor", commit: fork, from: null });
   }
   await session.record({ facts: [fact, auditFact(session.device, "update", null, null)], uploads }, seeded);
+  await warnOfAnchor(session, anchor, call, before);
   if (remote) await track(repository, remote, base, tip);
   if (fork !== before.commit)
     call.warn("the old anchor has commits that are not on the base; their changes are now part of the session's work");

@@ -1,10 +1,11 @@
 import { codeOf, messageOf } from "../../../domain/errors.ts";
 import type { Terminal } from "../../terminal/terminal.ts";
 
-/** Runs a save. In a terminal, it stops to ask before a new file that looks like a secret goes to a team. */
+/** Runs a save or a copy. In a terminal, it stops to ask before a new file that looks like a secret goes to a team. */
 export async function askingAboutSecrets<Result>(
   terminal: Terminal,
   save: (secrets?: "refuse") => Promise<Result>,
+  verb: "Save" | "Copy" = "Save",
 ): Promise<Result> {
   if (!terminal.interactive) return save();
   try {
@@ -12,7 +13,7 @@ export async function askingAboutSecrets<Result>(
   } catch (error) {
     if (codeOf(error) !== "secret-files") throw error;
     terminal.warn(messageOf(error));
-    if (!/^y(es)?$/i.test((await terminal.ask("Save and send all the same? [y/N] ")).trim())) throw error;
+    if (!/^y(es)?$/i.test((await terminal.ask(`${verb} and send all the same? [y/N] `)).trim())) throw error;
     return save();
   }
 }
