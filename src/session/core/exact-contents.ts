@@ -2,9 +2,11 @@ import * as z from "zod";
 import type { Change } from "../../database/database.ts";
 import { defineTable, type Table } from "../../database/table.ts";
 import { CheckpointId, type SessionId, type SpaceId } from "../../domain/ids.ts";
+import type { RepoPath } from "../../git/objects/path.ts";
 import type { LocalObjects } from "../../sync/local-objects.ts";
 import { Contents, sameContents } from "../../timeline/facts.ts";
 import type { Device } from "./device.ts";
+import type { Workspace } from "./workspace.ts";
 
 /** A revision in its two forms. They differ only in a session that is, or once was, in a team space. */
 export const RevisionForms = z.object({
@@ -16,6 +18,8 @@ export const RevisionForms = z.object({
   held: z.array(z.string()),
   /** `exact` is only what this device's filters made of `sent`. Each checkout makes it again, as a key may have changed. */
   derived: z.boolean().optional(),
+  /** The directory that `exact` was saved from, for which its bytes are kept if someone else erases the session. */
+  root: z.string().optional(),
 });
 export type RevisionForms = z.infer<typeof RevisionForms>;
 
@@ -30,6 +34,8 @@ export const EXACT_CONTENTS = defineTable({
   owner: "core",
   scope: "session",
   row: Row,
+  rootOf: ([, { root }]) => root,
+  movedTo: ([key, row], root) => [key, { ...row, root }],
   pinOf: ([key]) => pinOf(key),
 });
 
@@ -75,6 +81,11 @@ export class ExactContents {
     return (checkpoint && this.#byCheckpoint.get(checkpoint)) ?? [];
   }
 
+  /** Reads every row from the table, which alone has the `root` of a directory that has moved since. */
+  stored(): Promise<Row[]> {
+    return this.#table.values(this.#prefix);
+  }
+
   /** Returns the sent form of `contents`, or `contents` if they are no revision's exact form. */
   sentFor(contents: Contents): Contents {
     return this.#sentByExact.get(keyOf(contents)) ?? contents;
@@ -93,10 +104,10 @@ export class ExactContents {
     this.#index(checkpoint, forms);
   }
 
-  #changes(checkpoint: CheckpointId, { sent, exact, held, derived }: RevisionForms): Change[] {
+  #changes(checkpoint: CheckpointId, { sent, exact, held, derived, root }: RevisionForms): Change[] {
     const key = `${this.#prefix}${checkpoint}/${keyOf(sent)}`;
     return [
-      this.#table.put(key, { checkpoint, sent, exact, held, derived }),
+      this.#table.put(key, { checkpoint, sent, exact, held, derived, root }),
       this.#localObjects.pin(pinOf(key), [sent.files, sent.raw, exact.files, exact.raw]),
     ];
   }
@@ -106,4 +117,21 @@ export class ExactContents {
     this.#byCheckpoint.set(checkpoint, [...others, forms]);
     this.#sentByExact.set(keyOf(forms.exact), forms.sent);
   }
+}
+
+/** Returns those of the `held` paths that are ignored here, or were until a checkout, and that git was not given since. */
+export async function ignoredAmong(workspace: Workspace, held: RepoPath[]): Promise<RepoPath[]> {
+  if (held.length === 0) return [];
+  const { directory, call, saved } = workspace;
+  const basis = workspace.basis(workspace.layout(saved));
+  return directory.privateAmong(basis, held, [], call);
+}
+
+/**
+ * Lists the ignored held files of the position and of `destination`. A checkout must guard them and leave them on disk:
+ * they are in an exact form, so it would otherwise treat them as the session's.
+ */
+export function ignoredHeldFiles(workspace: Workspace, destination: CheckpointId | null): Promise<RepoPath[]> {
+  const forms = [workspace.position, destination].flatMap((checkpoint) => workspace.session.exact.all(checkpoint));
+  return ignoredAmong(workspace, [...new Set(forms.flatMap(({ held }) => held))]);
 }
