@@ -82,23 +82,18 @@ function daemonSilent(): WaymarkError {
  */
 function watchDaemon({ socket }: Target, waiting: Socket): void {
   let silent = 0;
-  let pinging: AbortController | undefined;
+  let closed: AbortController | undefined;
   const ping = async (): Promise<void> => {
-    pinging = new AbortController();
-    for await (const _ of exchange({ socket, headers: {} }, "/v1/ping", "{}", pinging.signal)) silent = 0;
+    closed ??= new AbortController();
+    for await (const _ of exchange({ socket, headers: {} }, "/v1/ping", "{}", closed.signal)) silent = 0;
   };
   const timer = setInterval(() => {
     if (++silent >= MOST_SILENT_CHECKS) waiting.destroy(daemonSilent());
-    else if (!pinging)
-      void ping()
-        .catch(() => {})
-        .then(() => {
-          pinging = undefined;
-        });
+    else void ping().catch(() => {});
   }, CHECK_EVERY_MS);
   waiting.once("close", () => {
     clearInterval(timer);
-    pinging?.abort();
+    closed?.abort();
   });
 }
 

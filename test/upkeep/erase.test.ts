@@ -21,6 +21,11 @@ const naming = (rows, word) => rows.filter(({ text }) => text.includes(word));
 /** Leaves a row about one session, open in `repo`, in every table that can have one. */
 async function fillEveryTable(w, device, repo) {
   const api = await device.api(repo);
+  await api.init({ store: w.path("store"), space: "team" });
+  write(repo, { "b.txt": "before sharing\n" });
+  const { session } = await api.share({ session: (await api.save()).session, space: "team" });
+  write(repo, { "b.txt": "displaced\n" });
+  await api.restore({ ref: (await api.open({ session })).wip });
   const chat = new Transcript(device.userHome, repo);
   chat.turn("first prompt", () => write(repo, { "a.txt": "one line\n", "b.txt": "mine\n" }));
   const first = await api.save({ title: "first" });
@@ -49,7 +54,7 @@ async function fillEveryTable(w, device, repo) {
   await api.resolve({ path: "a.txt", take: "theirs" });
   expect((await api.update()).conflicts).toMatchObject([{ path: "d.txt" }]);
   await api.sync();
-  return { session: first.session, spool };
+  return { session, spool };
 }
 
 test.for(["open", "closed"])(
