@@ -7,6 +7,7 @@ import { GITLINK } from "../git/objects/tree-format.ts";
 import { leafAt } from "../git/objects/trees.ts";
 import type { Git } from "../git/process/git.ts";
 import { Repository } from "../git/repository/repository.ts";
+import { stampOf } from "../git/repository/rules.ts";
 import { seedOnce } from "../git/repository/seed.ts";
 import { WorkTree } from "../git/repository/work-tree.ts";
 import type { Disk } from "./disk.ts";
@@ -64,6 +65,8 @@ export const TEMPORARY = /^\.waymark-[0-9a-f]{16}\.tmp$/;
 const local = (scope: Scope, path: RepoPath): RepoPath =>
   scope.prefix === "" ? path : path.slice(scope.prefix.length + 1);
 
+const stampOfDotGit = ({ root }: Disk): string => stampOf([join(root, ".git")]);
+
 /** Decides which repository's rules hold at each path of a workspace, and so which paths are followed. */
 export class Scopes {
   readonly root: Scope;
@@ -71,13 +74,16 @@ export class Scopes {
   readonly #nested = new Map<RepoPath, Promise<Scope | null>>();
   readonly excluded: RepoPath[];
   readonly #excludedAtFirst: string;
+  /** The state of `.git` just before git was asked about it. */
+  readonly #dotGitAtFirst: string;
   #adopted = new Set<RepoPath>();
   #shielded = new Set<RepoPath>();
   #guarded = new Map<RepoPath, Oid | null>();
   #pinned = new Map<RepoPath, Oid | null>();
 
-  private constructor(dependencies: ScopeDependencies, root: Scope) {
+  private constructor(dependencies: ScopeDependencies, root: Scope, dotGit: string) {
     this.#dependencies = dependencies;
+    this.#dotGitAtFirst = dotGit;
     this.root = root;
     const { repository } = root.workTree;
     this.#excludedAtFirst = dependencies.excluded().join();
@@ -88,9 +94,10 @@ export class Scopes {
 
   static async open(dependencies: ScopeDependencies, anchor: Oid, earlier: Scopes | null): Promise<Scopes> {
     const { git, store, disk } = dependencies;
+    const dotGit = stampOfDotGit(disk);
     const repository = await Repository.at(git, disk.root);
     const workTree = await WorkTree.open(git, disk.root, store, repository, anchor, earlier?.root.workTree);
-    return new Scopes(dependencies, { prefix: "", workTree, reference: anchor, head: null });
+    return new Scopes(dependencies, { prefix: "", workTree, reference: anchor, head: null }, dotGit);
   }
 
   get shielded(): RepoPath[] {
@@ -119,6 +126,8 @@ export class Scopes {
     return (
       this.#dependencies.excluded().join() !== this.#excludedAtFirst ||
       this.root.workTree.rules.stale ||
+      // A `.git` may have appeared before the watcher started, or have become usable only after its event.
+      (!this.root.workTree.repository && stampOfDotGit(this.#dependencies.disk) !== this.#dotGitAtFirst) ||
       nested.some(({ workTree }) => workTree.rules.stale || workTree.headMayHaveMoved)
     );
   }

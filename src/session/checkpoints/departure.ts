@@ -48,7 +48,7 @@ export class Departure {
     }
     const onto = { store: left.session.objects, contents: this.#contents };
     const contents = await carryFiles({ store, contents: held }, unknown, onto);
-    left.throwIfErased();
+    await left.throwIfErased();
     if (sameContents(contents, left.saved)) return null;
     return {
       ...left.capture("wip", "Unsaved work before open", contents, this.#context),

@@ -62,6 +62,7 @@ export async function open(device: Device, request: Request<"open">, call: Call)
       contents: point.contents,
       undoable: same !== null,
       ignored: ignoredIn(point),
+      wasCaptured: point.kind === "capture",
       setAside: same
         ? undefined
         : (held, ignored) =>

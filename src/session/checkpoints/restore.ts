@@ -90,6 +90,7 @@ export function planForAllFiles({ device, anchor: before, call }: Workspace, poi
     anchor,
     contents,
     ignored: ignoredIn(point),
+    wasCaptured: point.kind === "capture",
     undoable: true,
     changes: consumed,
   };
@@ -116,6 +117,7 @@ async function someFiles(workspace: Workspace, point: Point, cwd: string, paths:
     ...staying,
     contents: await withPathsFrom(objects, from, point.contents, chosen),
     ignored,
+    wasCaptured: point.kind === "capture",
     replacing: chosen,
   };
 }

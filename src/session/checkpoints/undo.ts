@@ -35,14 +35,16 @@ export function undo(device: Device, { cwd }: Request<"undo">, call: Call): Prom
     }
     const wip = (await device.captures.list(session.id, "wip")).find(({ id }) => id === step.wip);
     if (wip) changes.push(...device.captures.consume(wip, device.clock.now()));
-    // An unedited merge result needs no WIP capture, because merging again gives it back.
-    const merged = step.action === "merge" ? step.result : undefined;
+    // An unedited merge result needs no WIP capture while its source is there, because merging again gives it back.
+    const source = workspace.record.merging?.source;
+    const merged = step.action === "merge" && !(source && session.timeline.isDropped(source)) ? step.result : undefined;
     const untouched = merged && sameContents(merged, (await workspace.snapshot()).contents);
     const plan: CheckoutPlan = {
       ...step.place,
       action: "undo",
       contents: step.contents,
       ignored: step.ignored,
+      wasCaptured: true,
       replacing: step.ignoredWritten,
       undoable: false,
       leaving: untouched ? "auto" : "wip",

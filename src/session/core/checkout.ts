@@ -30,6 +30,8 @@ export interface CheckoutPlan {
   from?: Contents;
   /** The paths of the ignored files in `contents`. Their bytes are written, and stay out of checkpoints. */
   ignored?: RepoPath[];
+  /** The unsaved files in `contents` come from a capture or an undo step, so the user may have ignored them since. */
+  wasCaptured?: boolean;
   /** Paths at and under which even the user's own version of a guarded file gives way to `contents`. */
   replacing?: RepoPath[];
   merging?: Merging | null;
@@ -96,6 +98,13 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
   const protection = plan.dryRun
     ? basis.overrides
     : await directory.protectionBeforeWrite(basis, { to, changesIndex }, call);
+  const returning = plan.wasCaptured && !plan.dryRun ? await unsavedArrivals(workspace, plan, current, contents) : [];
+  const ignoredWritten = [
+    ...new Set([
+      ...(plan.ignored ?? []),
+      ...(await directory.privateAmong(basis, returning, protection.shielded, call)),
+    ]),
+  ];
 
   const captureOf = async (held: Contents, ignored: RepoPath[]): Promise<Capture | null> => {
     if (plan.setAside) return plan.setAside(held, ignored);
@@ -110,7 +119,7 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
     const changes = left.begun ? [] : [...(plan.changes ?? [])];
     const swept = await differingPaths(session.objects, current, held);
     const ignored = await directory.privateAmong(basis, swept, protection.shielded, call);
-    const toGuard = [...withheld, ...(await replacedAmong(ignored, from.with(held), to)), ...(plan.ignored ?? [])];
+    const toGuard = [...withheld, ...(await replacedAmong(ignored, from.with(held), to)), ...ignoredWritten];
     const arrivals = { ...basis.overrides, ...(await directory.withGuards(basis, protection, toGuard, call)) };
     const capture = await captureOf(held, ignored);
     if (capture) changes.push(device.captures.put(capture));
@@ -126,14 +135,14 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
         context,
         wip: wip?.id ?? null,
         ignored,
-        ignoredWritten: plan.ignored,
+        ignoredWritten,
         result: contents,
       } as const;
       changes.push(device.undoLog.set(root, [...steps, step]));
     }
     const moving = { from: held, ...from.ground, to: to.contents };
     const edit = !left.begun && plan.facts?.length ? { facts: plan.facts } : undefined;
-    workspace.throwIfErased();
+    await workspace.throwIfErased();
     await workspace.update({ position, anchor, merging, moving, arrivals }, changes, edit);
     Object.assign(left, { contents: held, wip, begun: true });
   };
@@ -146,6 +155,30 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
   await plan.afterWriting?.();
   await markFinished(workspace, to);
   return { wip: left.wip?.id ?? null, changes };
+}
+
+/**
+ * Lists the files that the checkout writes and that its position does not have. It lists none if the checkout takes back
+ * the last one and nothing has changed since, because then only Waymark's rules can have come to ignore them.
+ */
+async function unsavedArrivals(
+  workspace: Workspace,
+  { position, anchor }: CheckoutPlan,
+  current: Contents,
+  contents: Contents,
+): Promise<RepoPath[]> {
+  const { device, session, root } = workspace;
+  const last = (await device.undoLog.steps(root)).at(-1);
+  if (
+    last?.kind === "move" &&
+    last.result &&
+    sameContents(last.result, current) &&
+    sameContents(last.contents, contents)
+  )
+    return [];
+  const { exact } = session.exact.of(position, session.contentsAt(position, anchor) ?? session.baseContents(anchor));
+  const unsaved = await differingPaths(session.objects, exact, contents);
+  return replacedAmong(unsaved, workspace.layout(contents, anchor), workspace.layout(current));
 }
 
 /** Returns those of `paths` whose file `to` replaces or removes. */

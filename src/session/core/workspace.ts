@@ -113,10 +113,16 @@ export class Workspace {
     return { ...where, id: newCaptureId(), kind, contents, context, title, time, bytes, ignored: [] };
   }
 
-  /** Throws once the session's erasure has reached this device, because a capture made now would be deleted with it. */
-  throwIfErased(): void {
+  /**
+   * Throws once the session's erasure has reached this device, because a capture made now would be deleted with it. A
+   * session that its author erased goes on working here while someone else's work keeps it on this device.
+   */
+  async throwIfErased(): Promise<void> {
     const { space, id, header } = this.session;
-    if (!space.membership.chain.erased.has(id)) return;
+    const { erased, erasedByAuthor } = space.membership.chain;
+    if (!erased.has(id)) return;
+    const author = erasedByAuthor.get(id);
+    if (author && (await space.sync.erasures.otherWriter(id, author))) return;
     throw new WaymarkError(
       "unknown-session",
       `the session "${header.name}" has just been erased`,

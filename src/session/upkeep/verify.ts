@@ -15,7 +15,7 @@ import { fetchAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { dependenciesIn, type RemoteDependency } from "../core/remote-dependence.ts";
 import { Session, treesOf } from "../core/session.ts";
-import type { Space } from "../core/space.ts";
+import { PERSONAL, type Space } from "../core/space.ts";
 
 interface Verified {
   /** Nothing is damaged any more. */
@@ -37,16 +37,19 @@ interface Held {
 export async function verify(device: Device, request: Request<"verify">, call: Call): Promise<Verified> {
   const repair = request.repair ?? false;
   const result: Verified = { ok: true, checked: 0, findings: [], dependsOnRemote: [] };
+  const add = ({ checked, findings }: { checked: number; findings: Finding[] }, space: string): void => {
+    result.checked += checked;
+    for (const finding of findings) result.findings.push({ ...finding, space });
+  };
   for (const space of await device.spaces.chosen(request.space)) {
     const parts = [await inStore(space, repair, call)];
     for (const [localObjects, held] of await heldIn(device, space))
       parts.push(await verifyHeld(localObjects, held, repair, call));
-    for (const { checked, findings } of parts) {
-      result.checked += checked;
-      for (const finding of findings) result.findings.push({ ...finding, space: space.name });
-    }
+    for (const part of parts) add(part, space.name);
     result.dependsOnRemote.push(...(await dependenciesIn(device, space)));
   }
+  // Kept work is in no space. It is reported under the personal one, because it is this user's alone.
+  if ((request.space ?? PERSONAL) === PERSONAL) add(await verifyKept(device), PERSONAL);
   return { ...result, ok: result.findings.every(({ repaired }) => repaired) };
 }
 
@@ -63,6 +66,24 @@ async function inStore(space: Space, repair: boolean, call: Call): Promise<{ che
   if (!(checked instanceof Error)) return checked;
   const problem = `could not be checked: ${checked.message}`;
   return { checked: 0, findings: [{ where: "store", object: "the store", problem, repaired: false }] };
+}
+
+/** Checks the work that has outlived its session. It has no other copy, so it cannot be repaired. */
+async function verifyKept({ keptWork }: Device): Promise<{ checked: number; findings: Finding[] }> {
+  const findings: Finding[] = [];
+  let checked = 0;
+  for (const kept of await keptWork.list()) {
+    const audit = new Audit(await keptWork.objectsOf(kept));
+    const verdicts = await Promise.all(treesOf(kept.contents).map((tree) => audit.isWhole(tree)));
+    checked += audit.checked;
+    if (verdicts.every(Boolean)) continue;
+    const [object, problem] = [
+      `capture ${short(kept.id)} in ${kept.root}`,
+      "has missing or corrupt objects, and is not in the store",
+    ];
+    findings.push({ where: "device", object, problem, repaired: false });
+  }
+  return { checked, findings };
 }
 
 async function heldIn(device: Device, space: Space): Promise<Map<LocalObjects, Held[]>> {
