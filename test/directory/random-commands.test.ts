@@ -3,7 +3,7 @@ import { world } from "../support/world.ts";
 import { RandomRun } from "./random-run.ts";
 
 const FIRST = Number(process.env.WAYMARK_TEST_SEED ?? 1);
-const RUNS = Number(process.env.WAYMARK_TEST_RUNS ?? 3);
+const RUNS = Number(process.env.WAYMARK_TEST_RUNS ?? 4);
 const STEPS = 120;
 
 const counts = {};

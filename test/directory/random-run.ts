@@ -352,16 +352,21 @@ export class RandomRun {
     }
     for (const user of this.users) {
       await this.#command(user, "new", { name: "last", space: "personal" });
-      let open = null;
-      const sessionOf = ({ holders }) => holders[0].session ?? "";
-      for (const debt of [...user.debts.open.values()].sort((a, b) => sessionOf(a).localeCompare(sessionOf(b)))) {
-        const [{ mark, path }, { id: ref, session }] = [debt, debt.holders[0]];
-        this.#note(user, `brings ${markText(mark)} of ${path} back from ${ref}`);
-        if (session && session !== open) open = (await user.api.open({ session, ref: "base" })).session;
-        await user.api.restore({ ref, paths: [path] });
-        if (!read(user.cwd, path).includes(markText(mark)))
-          throw new Error(`LOST: restoring ${path} from ${ref} does not give ${markText(mark)}`);
-        this.count("back on the disk at the end");
+      const byPoint = new Map();
+      for (const debt of user.debts.open.values()) {
+        const [{ id, session = "" }] = debt.holders;
+        byPoint.set(`${session} ${id}`, [...(byPoint.get(`${session} ${id}`) ?? []), debt]);
+      }
+      let open = "";
+      for (const [key, debts] of [...byPoint].sort(([a], [b]) => (a < b ? -1 : 1))) {
+        const [[session, ref], paths] = [key.split(" "), debts.map(({ path }) => path)];
+        this.#note(user, `brings back ${paths.join(", ")} from ${ref}`);
+        if (session !== open) open = (await user.api.open({ session, ref: "base" })).session;
+        await user.api.restore({ ref, paths });
+        for (const { mark, path } of debts)
+          if (!read(user.cwd, path).includes(markText(mark)))
+            throw new Error(`LOST: restoring ${path} from ${ref} does not give ${markText(mark)}`);
+        this.count("back on the disk at the end", debts.length);
       }
     }
   }
