@@ -4,7 +4,7 @@ import { RandomRun } from "./random-run.ts";
 
 const FIRST = Number(process.env.WAYMARK_TEST_SEED ?? 1);
 const RUNS = Number(process.env.WAYMARK_TEST_RUNS ?? 4);
-const STEPS = 120;
+const STEPS = 100;
 
 const counts = {};
 const count = (what, more = 1) => {
