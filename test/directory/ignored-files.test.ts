@@ -154,3 +154,32 @@ test("a session in a subdirectory of a closed workspace takes over the protectio
   await api.close();
   expect(outcome(await api.save({ cwd: join(notes, "sub") }))).toEqual({ saved: ["n.txt"], skipped: ["key"] });
 });
+
+test.for([
+  ["restoring a capture", (api, wip) => api.restore({ ref: wip })],
+  ["restoring a capture's paths", (api, wip) => api.restore({ ref: wip, paths: ["."] })],
+  ["opening a capture", (api, wip, session) => api.open({ session, ref: wip })],
+  ["an undo", (api) => api.undo()],
+])(
+  "a file that was captured before the user ignored it stays private after %s takes the rule away",
+  async ([, goBack]) => {
+    const { repo, ann, session } = await elsewhere({ "f.txt": "one\n" });
+    const api = await ann.api(repo);
+    write(repo, { ".env": "secret\n", "f.txt": "two\n", "g.txt": "new\n" });
+    const { wip } = await api.restore({ ref: "@", paths: ["f.txt"] });
+    write(repo, { ".gitignore": ".env\n" });
+    await goBack(api, wip, session);
+    expect(tree(repo)).toEqual({ "a.txt": "one\n", ".env": "secret\n", "f.txt": "two\n", "g.txt": "new\n" });
+    expect(outcome(await api.save())).toEqual({ saved: ["f.txt", "g.txt"], skipped: [".env"] });
+  },
+);
+
+test("a file that only a restored checkpoint's rules ignored is followed again after an undo", async () => {
+  const { repo, ann, id } = await elsewhere({ ".gitignore": "notes.txt\n" });
+  const api = await ann.api(repo);
+  await api.restore({ ref: "base" });
+  write(repo, { "notes.txt": "mine\n" });
+  await api.restore({ ref: id });
+  await api.undo();
+  expect(outcome(await api.save())).toEqual({ saved: ["notes.txt"], skipped: [] });
+});

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { existsSync, readdirSync, renameSync } from "node:fs";
+import { existsSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { openDatabase } from "../../daemon/machine/level.ts";
@@ -23,7 +23,7 @@ async function team(files = { "feature.txt": "ANNS-SAVED-FILE\n" }) {
     await his.sync();
     await his.gc();
   };
-  return { w, bob, clone, hers, his, session, erase };
+  return { w, ann, bob, clone, hers, his, session, erase };
 }
 
 /** The text of every object in the device's object stores. */
@@ -157,4 +157,60 @@ test("what release 1 displaced into an automatic capture is kept for good", asyn
   await erase();
   await his.restore({ ref: wip });
   expect(read(clone, "data.sqlite")).toBe("only copy\n");
+});
+
+test("`gc` leaves kept work whole, and `verify` reports it when it is damaged", async () => {
+  const { bob, clone, his, session, erase } = await team();
+  write(clone, { "thesis.txt": "a week\n" });
+  const { wip } = await his.open({ session });
+  await erase();
+  await his.gc({ graceDays: 0 });
+  expect(await his.verify()).toMatchObject({ ok: true, findings: [] });
+
+  await bob.stop();
+  for (const name of ["objects", "journal"])
+    rmSync(join(bob.home, "objects", `kept-${wip}`, name), { recursive: true });
+  const finding = { where: "device", object: `capture ${wip.slice(0, 8)} in ${clone}`, repaired: false };
+  expect(await his.verify({ repair: true })).toMatchObject({ ok: false, findings: [finding] });
+});
+
+test("undoing a merge keeps its files in a WIP capture if the merged line has been dropped", async () => {
+  const w = world();
+  const repo = w.repo();
+  const api = await w.device().api(repo);
+  write(repo, { "theirs.txt": "only here now\n" });
+  const { id } = await api.save();
+  await api.restore({ ref: "base" });
+  write(repo, { "ours.txt": "ours\n" });
+  const { session } = await api.save();
+  await api.merge({ ref: id });
+  await api.drop({ cwd: w.root, session, ref: id });
+  await api.gc({ graceDays: 0 });
+  const { wip } = await api.undo();
+  expect(existsSync(join(repo, "theirs.txt"))).toBe(false);
+  await api.restore({ ref: wip });
+  expect(read(repo, "theirs.txt")).toBe("only here now\n");
+});
+
+test("a session that its author erased, and that a capture keeps on this device, can still be restored and left", async () => {
+  const { w, ann, hers, his, session: review } = await team();
+  const repo = w.path("repo");
+  const { session } = await his.new({ name: "bobs", space: "team" });
+  await his.sync();
+  await hers.sync();
+  await hers.open({ session });
+  write(repo, { "notes.txt": "first\n" });
+  const first = await hers.restore({ ref: "base" });
+  await hers.sync();
+  // Ann's device is away while Bob erases, so it cannot object.
+  await ann.stop();
+  await his.erase({ session });
+  await hers.sync();
+
+  write(repo, { "notes.txt": "second\n" });
+  const second = await hers.restore({ ref: first.wip });
+  expect(read(repo, "notes.txt")).toBe("first\n");
+  await hers.open({ session: review });
+  await hers.restore({ ref: second.wip });
+  expect(read(repo, "notes.txt")).toBe("second\n");
 });

@@ -152,3 +152,16 @@ test("files outside a sparse checkout, and those that git is told not to look at
   write(work.root, { ".git/info/attributes": "* text\n", "local.conf": "shared\r\n" });
   expect((await work.snapshot()).skipped).toEqual([]);
 });
+
+test("a `.git` that becomes usable after the watcher has started is found by the next snapshot", async () => {
+  const workspace = await rig(scratch(), { "a.txt": "one\n" });
+  onTestFinished(() => workspace.close());
+  const { root, directory } = workspace;
+  renameSync(join(root, ".git/HEAD"), join(root, ".git/HEAD.lock"));
+  directory.close();
+  await workspace.snapshot();
+  expect([directory.repository, directory.watching]).toEqual([null, true]);
+  renameSync(join(root, ".git/HEAD.lock"), join(root, ".git/HEAD"));
+  await workspace.snapshot();
+  expect(directory.repository).not.toBeNull();
+});
