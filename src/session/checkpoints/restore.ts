@@ -94,6 +94,7 @@ export function planForAllFiles({ device, anchor: before, call }: Workspace, poi
     anchor,
     contents,
     ignored: ignoredIn(point),
+    wasCaptured: point.kind === "capture",
     undoable: true,
     changes: consumed,
   };
@@ -120,6 +121,7 @@ async function someFiles(workspace: Workspace, point: Point, cwd: string, paths:
     ...staying,
     contents: await withPathsFrom(objects, from, point.contents, chosen),
     ignored,
+    wasCaptured: point.kind === "capture",
     replacing: chosen,
   };
 }
