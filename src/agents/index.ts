@@ -24,8 +24,8 @@ export {
 export { withMarks, withoutMarks } from "./id-and-paths.ts";
 export { isFoundBy, isInUse } from "./in-use.ts";
 export { agentsIn, type SettingsFile, settingsFilesIn } from "./project-settings.ts";
-export { mainOf, messagesIn, readConversation } from "./read.ts";
-export { type Rebuilt, rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
+export { messagesIn, readConversation } from "./read.ts";
+export { rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
 export { holdsSecret, REDACTED, redact, redactText } from "./redaction/redact.ts";
 export { AGENT_VARIABLES, AgentName, agentNamed, Format, isResumable, titleOf } from "./registry.ts";
 export { withoutInstructions } from "./strip.ts";

@@ -12,7 +12,7 @@ import { mainOf } from "./read.ts";
 import { type AgentName, adapterOf, isResumable, titleOf } from "./registry.ts";
 import { withoutSettingsOrInstructions } from "./strip.ts";
 
-export interface Rebuilt extends Located {
+interface Rebuilt extends Located {
   /** The argv that resumes it, to be run in `cwd`. */
   command: string[];
 }

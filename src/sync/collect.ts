@@ -14,7 +14,7 @@ import type { DocumentEdit } from "./replica.ts";
 import type { SpaceSync } from "./space-sync.ts";
 import { StoredParcels } from "./stored-parcels.ts";
 
-export interface CollectOptions {
+interface CollectOptions {
   /** Only an admin can make it shorter than `GRACE_MS` for other people's work. */
   graceMs: number;
   /** The grace period of blobs that no fact names. They may belong to an upload that is still under way. */
@@ -24,7 +24,7 @@ export interface CollectOptions {
 
 type Garbage = Record<"blobs" | "logs" | "litter", StoredObject[]>;
 
-export interface Collection {
+interface Collection {
   garbage: Garbage;
   due: DueDrops;
   /** How many of other people's dropped checkpoints were left, because this device may not shorten their grace. */

@@ -19,7 +19,7 @@ export const GRACE_MS = GRACE_DAYS * DAY;
 const Moment = z.object({ here: z.number(), store: z.number() });
 export type Moment = z.infer<typeof Moment>;
 
-export type Drop = Stamped<FactOf<"drop">>;
+type Drop = Stamped<FactOf<"drop">>;
 
 const DROPS_SEEN = defineTable({ name: "drops-seen", owner: "sync", scope: "space", row: Moment });
 

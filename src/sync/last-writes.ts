@@ -18,7 +18,7 @@ interface Reader {
 }
 
 /** The valid entries of one log beyond those that this device accepts, oldest first. */
-export interface LateEntries {
+interface LateEntries {
   writer: WriterId;
   device: DeviceId;
   entries: Entry[];

@@ -28,7 +28,7 @@ import { UploadBatch } from "./upload-batch.ts";
 
 const MOST_PASSES = 6;
 
-export interface SpaceSyncOptions extends ErasureOptions {
+interface SpaceSyncOptions extends ErasureOptions {
   membership: Membership;
   replica: Replica;
   identity: Identity;

@@ -8,7 +8,7 @@ import type { PendingUpload } from "./replica.ts";
 export type Parcel = FactOf<"parcel">;
 /** A whole commit, and then the deltas that lead from it to another commit, in the order to apply them. */
 export type AnchorCopy = [FactOf<"anchor-parcel">, ...Parcel[]];
-export type TreeUpload = Extract<PendingUpload, { kind: "trees" }>;
+type TreeUpload = Extract<PendingUpload, { kind: "trees" }>;
 
 const EMPTY = { sha1: hashObject("sha1", "tree", Buffer.of()), sha256: hashObject("sha256", "tree", Buffer.of()) };
 

@@ -8,7 +8,7 @@ import type { Contents } from "../timeline/facts.ts";
 import { editContents } from "./changes.ts";
 
 /** Contents, with the object store that holds them. */
-export interface StoredContents {
+interface StoredContents {
   store: ObjectStore;
   contents: Contents;
 }

@@ -6,7 +6,7 @@ import { leafAt, lookUp, type TreeEdits } from "../git/objects/trees.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { editContents } from "./changes.ts";
 
-export interface Transition {
+interface Transition {
   from: Contents;
   to: Contents;
 }

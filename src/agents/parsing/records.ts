@@ -1,6 +1,6 @@
 // Edits of parsed records. Each returns the very same value if it changes nothing, so that the line keeps its bytes.
 
-export type Fields = Readonly<Record<string, unknown>>;
+type Fields = Readonly<Record<string, unknown>>;
 
 export const isFields = (value: unknown): value is Fields =>
   typeof value === "object" && value !== null && !Array.isArray(value);

@@ -6,7 +6,7 @@ import { ObjectWriter } from "./object-writer.ts";
 import { joinPath, type RepoPath } from "./path.ts";
 import { type Entry, GITLINK, sameEntry, TREE, type Tree } from "./tree-format.ts";
 
-export interface PresentPart {
+interface PresentPart {
   /** Two complete trees. They differ where the given ones do, as far as the store has the objects to show it. */
   trees: [Oid, Oid];
   /** The paths that differ, and whose earlier or later version the store lacks. A directory's ends in a slash. */

@@ -22,7 +22,7 @@ import { realPath } from "../state/paths.ts";
 const MOST_APPROVALS = 5000;
 const LONGEST_SHOWN = 256 * 1024;
 
-export interface SettingsReport {
+interface SettingsReport {
   agents: string[];
   /** `text` is null for a file that is binary or too long to show. */
   files: { path: string; link: boolean; bytes: number; text: string | null }[];

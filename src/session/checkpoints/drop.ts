@@ -30,7 +30,7 @@ interface Dropped {
   dropped: (CheckpointId | CaptureId)[];
 }
 
-export interface Undropped {
+interface Undropped {
   restored: CheckpointId[];
   /** Those of `restored` whose files have been collected, in the store and on this device. */
   filesGone: CheckpointId[];

@@ -18,7 +18,7 @@ import { fetchChangesOnly } from "../reading/without-anchor.ts";
 import { chooseRoot } from "../repository/open-target.ts";
 import { isEmptyOrMissing } from "../state/paths.ts";
 
-export interface OpenedChanges extends ConversationCheckout {
+interface OpenedChanges extends ConversationCheckout {
   session: SessionId;
   name: string;
   checkpoint: CheckpointId | null;

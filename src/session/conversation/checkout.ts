@@ -33,7 +33,7 @@ import { recordTranscript, removeSpareTranscripts, reuseTranscript, withRebuiltT
 import { loadPart, outlineOf, sameTurns, turnsOf } from "./stored.ts";
 
 /** The command that resumes a conversation, and where to run it. */
-export interface Resumption {
+interface Resumption {
   agent: AgentName;
   title: string;
   command: string[];

@@ -44,7 +44,7 @@ const RebuiltTranscript = z.object({
   used: z.number(),
 });
 type RebuiltTranscript = z.infer<typeof RebuiltTranscript>;
-export type RebuiltSource = RebuiltTranscript["source"];
+type RebuiltSource = RebuiltTranscript["source"];
 
 /** Keyed by the transcript's path. A row outlives its session and its directory for as long as the file does. */
 export const REBUILT = defineTable({

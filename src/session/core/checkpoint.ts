@@ -11,7 +11,7 @@ import type { Session } from "./session.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** What a new checkpoint is made from. Its trees must be in the object store, and its wording redacted. */
-export interface Draft {
+interface Draft {
   /** Its files, from `outgoing`. */
   forms: RevisionForms;
   title?: string;

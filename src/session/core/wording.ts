@@ -3,7 +3,7 @@ import { holdsSecret, REDACTED, redactText } from "../../agents/index.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Device } from "./device.ts";
 
-export interface Wording {
+interface Wording {
   title?: string;
   description?: string;
   labels?: string[];

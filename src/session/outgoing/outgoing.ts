@@ -22,7 +22,7 @@ const MOST_NAMED = 10;
 /** How many revisions are searched for a secret that the team has already. An older one only costs a second warning. */
 const RECENT_REVISIONS = 50;
 
-export interface Proposed {
+interface Proposed {
   contents: Contents;
   anchor: Anchor;
   /** Its trees must be on this device. */

@@ -13,7 +13,7 @@ import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
 import { copiesInProject, copyToStore } from "./anchor-copies.ts";
 
-export interface Outcome {
+interface Outcome {
   /** Whether there are new facts for the next round to push. */
   recorded: boolean;
   /** The sessions that were passed over because their own uploads come first. */
