@@ -5,7 +5,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
 import { StoredParcels } from "../../sync/stored-parcels.ts";
 import { type Anchor, SessionFact } from "../../timeline/facts.ts";
-import { anchorSettings, anchorUploads } from "../core/anchors.ts";
+import { anchorSettings, anchorUploads, isSentWhole } from "../core/anchors.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import { describeCheckpoint } from "../core/checkpoint.ts";
 import type { Device } from "../core/device.ts";
@@ -91,9 +91,7 @@ async function anchorFactsOf({ timeline, space }: Session, { commit, pushed }: A
  * fork.
  */
 function anchorUploadsFor({ session, workspace }: View, anchor: Anchor): PendingUpload[] {
-  const { timeline } = session;
-  const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];
-  const whole = sent.find(({ commit }) => commit === anchor.commit);
-  if (whole) return [{ kind: "anchor", commit: whole.commit, from: null }];
+  const { commit } = anchor;
+  if (commit && isSentWhole(session, commit)) return [{ kind: "anchor", commit, from: null }];
   return anchorUploads(anchor, anchorSettings(session, workspace?.root ?? null));
 }

@@ -73,6 +73,12 @@ export function maySendLostAnchor(session: Session): boolean {
   return session.space.record.personal || anchorSettings(session, null).sync["upload-anchor"] === "always";
 }
 
+/** Whether a session has uploaded the whole of a commit, or has announced that upload. */
+export function isSentWhole({ timeline }: Session, commit: Oid): boolean {
+  const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];
+  return sent.some((fact) => fact.commit === commit);
+}
+
 function wrongAnchor(commit: Oid): WaymarkError {
   return new WaymarkError(
     "bad-anchor",

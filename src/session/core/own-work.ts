@@ -24,9 +24,9 @@ import { type Session, treesOf } from "./session.ts";
  */
 export async function keepOwnWork(session: Session): Promise<Change[]> {
   const { device, space } = session;
-  const { members, erasedBy } = space.membership.chain;
-  const eraser = erasedBy.get(session.id);
-  const byOwner = eraser !== undefined && members.get(eraser)?.person === members.get(device.identity.id)?.person;
+  const { chain } = space.membership;
+  const eraser = chain.erasedBy.get(session.id);
+  const byOwner = eraser !== undefined && chain.isSamePerson(eraser, device.identity.id);
   const changes: Change[] = [];
   const captures = await device.captures.list(session.id);
   for (const capture of captures) {

@@ -15,7 +15,7 @@ import { type Remote, Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import { type Anchor, anchorId } from "../../timeline/facts.ts";
-import { maySendLostAnchor } from "../core/anchors.ts";
+import { isSentWhole, maySendLostAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
@@ -122,12 +122,11 @@ export async function recordBaseCheck(
 
 /** Whether this device holds the session's anchor, and neither the git remote nor the store has it. */
 async function isAnchorLost(session: Session, repository: Repository, call: Call): Promise<boolean> {
-  const { timeline, localObjects } = session;
+  const { localObjects } = session;
   const { commit, pushed } = session.anchor;
   if (commit === null || pushed === null || !(await localObjects.anchorRange(commit))) return false;
-  const sent = [...timeline.facts("anchor-lost"), ...timeline.facts("anchor-parcel").filter(({ from }) => !from)];
   const remote = await repository.remote();
-  if (!remote || sent.some((fact) => fact.commit === commit)) return false;
+  if (!remote || isSentWhole(session, commit)) return false;
   return isLostFrom(remote, session, repository, pushed, call);
 }
 

@@ -29,7 +29,7 @@ export const WorkspaceRecord = TimelineLocation.extend({
   /** The git branch that was checked out when the session was opened here. */
   branch: z.string().nullable(),
   arrivals: TrackingOverrides,
-  /** The result of `findOddFiles` for one anchor's tree. */
+  /** The result of `WorkDirectory.lineEndMismatches` for one anchor's tree. */
   found: z.object({ anchor: Oid, tree: Oid }).nullable(),
   /** The journal entry of an unfinished checkout: the contents that were on disk, and those that must replace them. */
   moving: z.object({ from: Contents, anchor: Oid, found: Oid, to: Contents }).nullable(),
