@@ -76,7 +76,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
     database,
     clock: systemClock,
     git,
-    openStore,
+    openStore: (location, options) => openStore(location, { environment: () => process.env, ...options }),
     threads: new ThreadPool(new URL("worker.js", import.meta.url), log),
     machine,
     features: allFeatures(projectCommands),

@@ -3,7 +3,7 @@ import { WaymarkError } from "../domain/errors.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { checking } from "./checking.ts";
 import { createByClaim } from "./claims.ts";
-import type { Exclusion } from "./contract/kind.ts";
+import type { Connecting, Exclusion } from "./contract/kind.ts";
 import type { Store } from "./contract/store.ts";
 import { counting, type Traffic } from "./counting.ts";
 import { describeLocation, kindOf, type StoreLocation } from "./location.ts";
@@ -25,18 +25,20 @@ export interface StoreOptions {
   traffic?: Traffic;
   /** How long a bucket may stay silent before a request is given up. Uploads get longer. */
   stallMs?: number;
+  environment?: Connecting["environment"];
 }
 
 /** Opens a store. It does no I/O, so any problem shows at the first request. */
 export type StoreOpener = (location: StoreLocation, options: StoreOptions) => OpenStore;
 
-export const openStore: StoreOpener = (location, { clock, mayCreate = false, traffic, stallMs = 10_000 }) => {
+export const openStore: StoreOpener = (location, options) => {
+  const { clock, mayCreate = false, traffic, stallMs = 10_000, environment = () => ({}) } = options;
   const closing = new AbortController();
   const closed = closing.signal;
   // Every request under way listens to it.
   setMaxListeners(0, closed);
   const kind = kindOf(location);
-  const backend = kind.connect(location, { mayCreate, stallMs, closed });
+  const backend = kind.connect(location, { mayCreate, stallMs, closed, environment });
   const store = retrying(traffic ? counting(backend, traffic) : backend, clock, closed);
 
   let probed: Promise<Exclusion> | undefined = kind.exclusion && Promise.resolve(kind.exclusion);

@@ -29,6 +29,8 @@ export interface Connecting {
   stallMs: number;
   /** Fires when the store is closed. */
   closed: AbortSignal;
+  /** The variables under which to reach the store. The answer can change from one request to the next. */
+  environment(): Readonly<Record<string, string | undefined>>;
 }
 
 /** All that differs between kinds of store. `kinds.ts` lists them. */
