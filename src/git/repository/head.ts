@@ -2,6 +2,8 @@ import type { Oid } from "../../domain/ids.ts";
 import type { Git } from "../process/git.ts";
 import type { Remote, Repository } from "./repository.ts";
 
+export type { HeadState } from "./refs.ts";
+
 // The changes that `update` makes to the user's repository.
 
 const withoutHooks = ({ git }: Repository): Git => git.with({ "core.hooksPath": "/dev/null" });

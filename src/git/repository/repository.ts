@@ -1,11 +1,11 @@
-import { existsSync, readFileSync } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
 import { WaymarkError } from "../../domain/errors.ts";
 import { ObjectFormat, Oid } from "../../domain/ids.ts";
 import type { Anchor } from "../../timeline/facts.ts";
 import type { Git } from "../process/git.ts";
+import { type HeadState, type Operation, Refs } from "./refs.ts";
 import { stampOf } from "./rules.ts";
 
 export interface Remote {
@@ -31,7 +31,8 @@ export class Repository {
   readonly commonDir: string;
   readonly format: ObjectFormat;
   readonly git: Git;
-  readonly #answers = new LRUCache<string, { oid: Oid | null }>({ max: 64 });
+  readonly #refs: Refs;
+  readonly #mergeBases = new LRUCache<string, Oid>({ max: 64 });
   #remotes: { stamp: string; listing: string } | undefined;
 
   private constructor(git: Git, root: string, [gitDir = "", commonDir = "", format]: string[]) {
@@ -40,6 +41,7 @@ export class Repository {
     this.commonDir = resolve(root, commonDir);
     this.format = ObjectFormat.parse(format);
     this.git = git.in(root, { GIT_DIR: this.gitDir, GIT_WORK_TREE: root });
+    this.#refs = Refs.of(this.git, this.gitDir, this.commonDir);
   }
 
   /** The repository whose work tree starts exactly at `root`, if there is one that git can use. */
@@ -55,25 +57,27 @@ export class Repository {
     return repository;
   }
 
-  commit(revision: string): Promise<Oid | null> {
-    const ask = (): Promise<Oid | null> =>
-      this.git.askOid(["rev-parse", "-q", "--verify", "--end-of-options", `${revision}^{commit}`]);
-    if (!/^refs\/(heads|remotes)\/[\w/-]+$/.test(revision)) return ask();
-    // Every `status` asks for the base branch's tip, so the answer is cached until a file that holds the ref changes.
-    const loose = readOrNothing(join(this.commonDir, revision));
-    const packed = stampOf(["packed-refs", "reftable/tables.list"].map((name) => join(this.commonDir, name)));
-    return loose.startsWith("ref:") ? ask() : this.#remembered(`${revision} ${loose} ${packed}`, ask);
+  /** The commit that `revision` names. `HEAD` and a branch's full name cost no git process while they stand still. */
+  async commit(revision: string): Promise<Oid | null> {
+    if (revision === "HEAD") return (await this.#refs.head()).head;
+    if (/^refs\/(heads|remotes)\/(?!.*\.\.)[\p{L}\p{N}_./+-]+$/u.test(revision)) return this.#refs.tip(revision);
+    return this.git.askOid(["rev-parse", "-q", "--verify", "--end-of-options", `${revision}^{commit}`]);
   }
 
-  /**
-   * The current branch, or null when `HEAD` is detached. Every save asks, so this reads the file instead of running
-   * git.
-   */
+  /** Where git stands in this worktree. It costs no git process while nothing has changed, so any command may ask. */
+  async headState(): Promise<HeadState> {
+    const { branch, head } = await this.#refs.head();
+    return { branch, head, busy: (await this.operation()) !== null };
+  }
+
+  /** The current branch, or null when `HEAD` is detached. */
   async branch(): Promise<string | null> {
-    const head = await readFile(join(this.gitDir, "HEAD"), "utf8").catch(() => "");
-    const name = /^ref: refs\/heads\/(.*)/.exec(head)?.[1] ?? null;
-    // The reftable format puts this placeholder in `HEAD`.
-    return name === ".invalid" ? this.git.ask(["symbolic-ref", "-q", "--short", "HEAD"]) : name;
+    return (await this.headState()).branch;
+  }
+
+  /** What git has begun in this worktree and not finished. */
+  operation(): Promise<Operation | null> {
+    return this.#refs.operation();
   }
 
   setting(name: string): Promise<string | null> {
@@ -123,8 +127,8 @@ export class Repository {
     // A null is not cached, since a commit may be fetched later. The key includes `shallow`, since that history can
     // grow.
     const question = `${commit} ${others} ${stampOf([join(this.commonDir, "shallow")])}`;
-    const known = this.#answers.get(question)?.oid ?? (await ask());
-    if (known) this.#answers.set(question, { oid: known });
+    const known = this.#mergeBases.get(question) ?? (await ask());
+    if (known) this.#mergeBases.set(question, known);
     return known;
   }
 
@@ -159,23 +163,9 @@ export class Repository {
   #stamp(): string {
     return stampOf([join(this.root, ".git"), join(this.gitDir, "HEAD"), join(this.commonDir, "config")]);
   }
-
-  async #remembered(question: string, ask: () => Promise<Oid | null>): Promise<Oid | null> {
-    const answer = this.#answers.get(question) ?? { oid: await ask() };
-    this.#answers.set(question, answer);
-    return answer.oid;
-  }
 }
 
 const opened = new LRUCache<string, { git: Git; repository: Repository; stamp: string }>({ max: 256 });
-
-function readOrNothing(path: string): string {
-  try {
-    return readFileSync(path, "latin1");
-  } catch {
-    return "";
-  }
-}
 
 /** The git directory, the common one and the object format. Null unless `git` runs at the top of a work tree. */
 async function describe(git: Git): Promise<string[] | null> {
