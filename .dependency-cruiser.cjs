@@ -16,6 +16,7 @@ const LEVELS = {
     ["state"],
     ["core"],
     ["repository", "project-commands", "agent-settings", "health", "syncing", "outgoing"],
+    ["following"],
     ["sessions", "update"],
     ["members", "publish", "recording"],
     ["conversation"],
@@ -29,7 +30,7 @@ const LEVELS = {
   "src/api": [["fields"], ["operations"]],
   "src/cli": [["terminal"], ["program", "views", "demo"], ["commands"]],
   "src/agents": [["contract"], ["files"], ["parsing", "settings", "redaction"], ["adapters", "formats"]],
-  "src/git": [["process"], ["objects"], ["packs", "diff"], ["repository"], ["publishing"]],
+  "src/git": [["process"], ["objects"], ["packs", "diff"], ["repository"], ["publishing", "history"]],
   "src/store": [["contract"], ["folder", "s3"]],
 };
 const FRONT_ENDS = ["cli", "mcp", "web", "adk"];

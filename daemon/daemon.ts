@@ -26,6 +26,7 @@ import { ThreadPool } from "./machine/thread-pool.ts";
 import { type Backend, routes } from "./routes.ts";
 import { BaseSchedule } from "./schedules/base-schedule.ts";
 import { CaptureSchedule } from "./schedules/capture-schedule.ts";
+import { followGitInBackground } from "./schedules/git-schedule.ts";
 import { SyncSchedule } from "./schedules/sync-schedule.ts";
 
 const LOCK_WAIT_MS = 45_000;
@@ -92,7 +93,10 @@ export async function startDaemon(home: string): Promise<Daemon> {
     if (stopping.signal.aborted) throw new WaymarkError(STOPPING, "the daemon is stopping", "try again");
   };
   const baseSchedule = new BaseSchedule({ device, log, stopping: stopping.signal });
-  const stopHooks: (() => unknown)[] = [() => baseSchedule.drain()];
+  const stopHooks: (() => unknown)[] = [
+    () => baseSchedule.drain(),
+    followGitInBackground(device, log, stopping.signal),
+  ];
   const services: Services = {
     device,
     updaters: new Updaters(),

@@ -52,6 +52,7 @@ export const writingTools: Tool[] = [
     input: {
       ref: Ref,
       paths: z.array(z.string()).min(1).optional().describe("Restore only these, and stay at the current checkpoint"),
+      asSaved: z.boolean().optional().describe("Also take back what git has brought in from other people since"),
       dryRun: z.boolean().optional().describe("Only say what would change"),
     },
     async run(request, { waymark, options }) {

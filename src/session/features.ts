@@ -1,6 +1,7 @@
 import { agentSettingsFeature } from "./agent-settings/feature.ts";
 import { conversationFeature } from "./conversation/feature.ts";
 import type { Feature } from "./core/feature.ts";
+import { followingFeature } from "./following/feature.ts";
 import { membersFeature } from "./members/feature.ts";
 import { projectCommandsFeature } from "./project-commands/feature.ts";
 import type { ProjectCommands } from "./project-commands/project-commands.ts";
@@ -17,6 +18,7 @@ import { upkeepFeature } from "./upkeep/feature.ts";
 export function allFeatures(projectCommands: ProjectCommands): Feature[] {
   return [
     repositoryFeature,
+    followingFeature,
     sessionsFeature,
     membersFeature,
     projectCommandsFeature(projectCommands),

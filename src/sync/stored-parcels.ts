@@ -155,7 +155,7 @@ export class StoredParcels {
     ];
   }
 
-  /** The trees of every revision and context, dropped or not. */
+  /** The trees of every revision, context and set of commits, dropped or not. */
   owned(): { checkpoint: CheckpointId; upload: TreeUpload }[] {
     const timeline = this.#timeline;
     const parentOf = (id: CheckpointId): CheckpointId | null => timeline.checkpoint(id)?.parent ?? null;
@@ -171,7 +171,13 @@ export class StoredParcels {
       const before = parent && timeline.checkpoint(parent)?.context;
       return context ? [{ checkpoint: id, roots: [context], parent: before ? [before] : [], ground: [] }] : [];
     });
-    return [...revisions, ...contexts].map(({ checkpoint, ...trees }) => ({
+    const packs = [
+      ...timeline.facts("checkpoint").map(({ id, git }) => ({ checkpoint: id, git })),
+      ...timeline.facts("git"),
+    ].flatMap(({ checkpoint, git }) =>
+      git?.packs ? [{ checkpoint, roots: [git.packs], parent: [], ground: [] }] : [],
+    );
+    return [...revisions, ...contexts, ...packs].map(({ checkpoint, ...trees }) => ({
       checkpoint,
       upload: { kind: "trees", ...trees },
     }));

@@ -15,7 +15,7 @@ export function sameContents(a: Contents, b: Contents): boolean {
   return a.files === b.files && a.raw === b.raw;
 }
 
-export const Anchor = z.object({
+const BaseCommit = z.object({
   /** Null in a plain directory, or a repository with no commit. */
   commit: Oid.nullable(),
   tree: Oid,
@@ -25,7 +25,40 @@ export const Anchor = z.object({
   author: z.string(),
   time: Time,
 });
+
+export const Anchor = BaseCommit.extend({
+  /**
+   * Present if the branch has other people's `commits` on top of `base`. The anchor is then a commit that Waymark made:
+   * `base` with their changes, and without the session's.
+   */
+  brought: z.object({ base: BaseCommit, commits: z.array(Oid) }).optional(),
+});
 export type Anchor = z.infer<typeof Anchor>;
+
+/** The base's own commit at or under an anchor. */
+export const baseUnder = (anchor: Anchor): Anchor => anchor.brought?.base ?? anchor;
+
+export const sameAnchor = (a: Anchor, b: Anchor): boolean => anchorId(a) === anchorId(b);
+
+/** Where git stood when a checkpoint was saved. */
+export const GitState = z.object({
+  branch: z.string().nullable(),
+  head: Oid,
+  /** The anchor that the files rested on, and the base's commit under it. */
+  anchor: Oid,
+  base: Oid.nullable(),
+  /** A tree of packs with the commits of `head` that the git remote lacked. Null if none were sent. */
+  packs: Oid.nullable(),
+  /** The commits that the packs build on. With no packs, that is `head`. */
+  needs: z.array(Oid),
+  /** The git remote had a branch of that name. */
+  pushed: z.boolean(),
+});
+export type GitState = z.infer<typeof GitState>;
+
+/** Identifies a change wherever it is applied: `shape` is a hash of its paths, and `patch` is git's patch id. */
+export const ChangeId = z.object({ commit: Oid, tree: Oid, shape: z.string(), patch: Oid.nullable() });
+export type ChangeId = z.infer<typeof ChangeId>;
 
 export function anchorId(anchor: Anchor): Oid {
   return anchor.commit ?? anchor.tree;
@@ -45,7 +78,22 @@ export const SessionFact = z.discriminatedUnion("type", [
     /** The agent whose conversation `context` holds. */
     agent: z.string().nullable(),
     mergedFrom: CheckpointId.nullable(),
+    git: GitState.nullish(),
   }),
+  /** Git has moved on since the checkpoint was saved, and the files have not. This replaces its `git`. */
+  fact("git", { checkpoint: CheckpointId, git: GitState }),
+  /** Commits that were made on the session's branch while a workspace was at `checkpoint`. */
+  fact("commits", {
+    checkpoint: CheckpointId.nullable(),
+    branch: z.string().nullable(),
+    commits: z.array(ChangeId),
+    /** All of the branch's work up to its tip, as a squash would have it. */
+    whole: ChangeId.nullable(),
+    /** Nothing was left uncommitted. */
+    clean: z.boolean(),
+  }),
+  /** The base has the checkpoint's work, as of `commit`. */
+  fact("landed", { checkpoint: CheckpointId, commit: Oid }),
   fact("revision", {
     checkpoint: CheckpointId,
     anchor: Oid,
@@ -55,6 +103,8 @@ export const SessionFact = z.discriminatedUnion("type", [
      * The ancestor's revision that an update replayed this one onto. If that is replaced, this one is replayed again.
      */
     onto: z.object({ checkpoint: CheckpointId, contents: Contents }).optional(),
+    /** It lacks those of the checkpoint's changes that conflict with this anchor. */
+    partial: z.boolean().optional(),
   }),
   fact("anchor", {
     anchor: Anchor,
@@ -66,6 +116,11 @@ export const SessionFact = z.discriminatedUnion("type", [
     left: z.object({ anchor: Oid, ground: Anchor }).optional(),
     /** A new base branch, which replaces the one in the session's header. */
     base: z.string().optional(),
+    /**
+     * Git took a workspace to this anchor, and the session's own anchor stays. The value is the token that the session's
+     * anchor had then.
+     */
+    ahead: Token.optional(),
   }),
   /** The git remote no longer has this anchor, so devices get it through the store. */
   fact("anchor-lost", { commit: Oid }),

@@ -1,6 +1,14 @@
 import type { CheckpointId, DeviceId, Oid } from "../domain/ids.ts";
 import { type Author, compareStamps, FactDocument, later, type Stamped } from "./document.ts";
-import { type Anchor, anchorId, type Contents, type FactOf, SessionFact, sameContents } from "./facts.ts";
+import {
+  type Anchor,
+  anchorId,
+  type Contents,
+  type FactOf,
+  type GitState,
+  SessionFact,
+  sameContents,
+} from "./facts.ts";
 
 type Known<Type extends SessionFact["type"]> = Stamped<FactOf<Type>>;
 
@@ -17,6 +25,15 @@ export interface Checkpoint {
   context: Oid | null;
   agent: string | null;
   mergedFrom: CheckpointId | null;
+  git: GitState | null;
+}
+
+/** A checkpoint's files on one anchor. */
+export interface Revision {
+  anchor: Anchor;
+  contents: Contents;
+  /** It lacks those of the checkpoint's changes that conflict with the anchor. */
+  partial: boolean;
 }
 
 /**
@@ -50,6 +67,11 @@ export class Timeline extends FactDocument<SessionFact> {
   readonly #undropped = new Set<string>();
   readonly #anchors = new Map<Oid, Known<"anchor">>();
   readonly #parcels = new Map<string, Known<"parcel">[]>();
+  readonly #gitStates = new Map<CheckpointId, Known<"git">>();
+  /** The revision that each checkpoint was saved with. */
+  readonly #firstRevisions = new Map<CheckpointId, Known<"revision">>();
+  /** The anchors that git took a workspace to, by the era in which it did. */
+  readonly #ahead = new Map<number, Oid[]>();
   #anchor: Known<"anchor"> | undefined;
 
   constructor(author: Author) {
@@ -57,7 +79,7 @@ export class Timeline extends FactDocument<SessionFact> {
   }
 
   protected override isWork({ type }: SessionFact): boolean {
-    return !["audit", "parcel", "anchor-parcel", "anchor-lost"].includes(type);
+    return !["audit", "parcel", "anchor-parcel", "anchor-lost", "commits", "landed"].includes(type);
   }
 
   protected override index(fact: Stamped<SessionFact>): void {
@@ -76,11 +98,17 @@ export class Timeline extends FactDocument<SessionFact> {
       case "revision": {
         const revisions = this.#revisions.get(fact.checkpoint) ?? new Map<Oid, Known<"revision">>();
         this.#revisions.set(fact.checkpoint, revisions.set(fact.anchor, fenced(revisions.get(fact.anchor), fact)));
+        const first = this.#firstRevisions.get(fact.checkpoint);
+        if (!first || compareStamps(fact, first) < 0) this.#firstRevisions.set(fact.checkpoint, fact);
         break;
       }
       case "anchor":
         this.#anchors.set(anchorId(fact.anchor), fenced(this.#anchors.get(anchorId(fact.anchor)), fact));
-        this.#anchor = fenced(this.#anchor, fact);
+        if (fact.ahead === undefined) this.#anchor = fenced(this.#anchor, fact);
+        else append(this.#ahead, fact.ahead, anchorId(fact.anchor));
+        break;
+      case "git":
+        this.#gitStates.set(fact.checkpoint, later(this.#gitStates.get(fact.checkpoint), fact));
         break;
       case "title":
         this.#titles.set(fact.checkpoint, later(this.#titles.get(fact.checkpoint), fact));
@@ -110,6 +138,28 @@ export class Timeline extends FactDocument<SessionFact> {
     return this.#anchor?.anchor;
   }
 
+  /** Names the time from one move of the session's anchor to the next. */
+  get era(): number {
+    return this.#anchor?.token ?? 0;
+  }
+
+  /** Whether git has ever taken a workspace to an anchor that a checkpoint then rested on. */
+  get hasFollowedGit(): boolean {
+    return this.#ahead.size > 0 || this.#anchor?.anchor.brought !== undefined;
+  }
+
+  /** The anchors that git has taken workspaces to since the session's anchor last moved. */
+  anchorsAhead(): Anchor[] {
+    return [...new Set(this.#ahead.get(this.era))].flatMap((id) => this.anchorById(id) ?? []);
+  }
+
+  /** Whether a checkpoint has a revision on the session's anchor, or on one that is ahead of it. */
+  isCurrent(id: CheckpointId): boolean {
+    const revisions = this.#revisions.get(id);
+    if (this.anchor && revisions?.has(anchorId(this.anchor))) return true;
+    return this.#ahead.get(this.era)?.some((anchor) => revisions?.has(anchor)) ?? false;
+  }
+
   /** The base branch, if a move of the anchor has named one. */
   get base(): string | undefined {
     return this.#anchor?.base;
@@ -127,7 +177,7 @@ export class Timeline extends FactDocument<SessionFact> {
   }
 
   /**
-   * The checkpoints that an update has yet to replay, parents first: those with no revision on the current anchor,
+   * The checkpoints that an update has yet to replay, parents first: those that are not current,
    * and those whose revision was built on one that has since lost to a later lease holder's.
    */
   pending(): CheckpointId[] {
@@ -139,7 +189,7 @@ export class Timeline extends FactDocument<SessionFact> {
       const onto = revision?.onto;
       const under = onto && this.revision(onto.checkpoint, anchor);
       const stale = onto && (pending.has(onto.checkpoint) || !under || !sameContents(under, onto.contents));
-      if ((!revision || stale) && !this.isDropped(id)) pending.add(id);
+      if ((!this.isCurrent(id) || stale) && !this.isDropped(id)) pending.add(id);
     }
     return [...pending];
   }
@@ -232,14 +282,44 @@ export class Timeline extends FactDocument<SessionFact> {
     return this.#revisions.get(id)?.get(anchorId(anchor))?.contents;
   }
 
-  /** A checkpoint's revisions, the one on the newest anchor first. */
-  revisions(id: CheckpointId): { anchor: Anchor; contents: Contents }[] {
-    const found = [...(this.#revisions.get(id)?.values() ?? [])].flatMap(({ anchor, contents }) => {
-      const fact = this.#anchors.get(anchor);
-      return fact ? [{ fact, contents }] : [];
+  isPartial(id: CheckpointId, anchor: Anchor): boolean {
+    return this.#revisions.get(id)?.get(anchorId(anchor))?.partial ?? false;
+  }
+
+  /** A checkpoint's revisions, the newest first. Anchors that git led to have no order, so their revisions' own counts. */
+  revisions(id: CheckpointId): Revision[] {
+    const found = [...(this.#revisions.get(id)?.values() ?? [])].flatMap((revision) => {
+      const fact = this.#anchors.get(revision.anchor);
+      return fact ? [{ fact, revision }] : [];
     });
-    found.sort((a, b) => b.fact.token - a.fact.token || compareStamps(b.fact, a.fact));
-    return found.map(({ fact, contents }) => ({ anchor: fact.anchor, contents }));
+    found.sort((a, b) =>
+      this.hasFollowedGit
+        ? compareStamps(b.revision, a.revision)
+        : b.fact.token - a.fact.token || compareStamps(b.fact, a.fact),
+    );
+    return found.map(({ fact, revision: { contents, partial = false } }) => ({
+      anchor: fact.anchor,
+      contents,
+      partial,
+    }));
+  }
+
+  /** The revision that a checkpoint was saved with. */
+  asSaved(id: CheckpointId): Revision | undefined {
+    const first = this.#firstRevisions.get(id);
+    const anchor = first && this.anchorById(first.anchor);
+    return anchor && { anchor, contents: first.contents, partial: false };
+  }
+
+  /** The revision that goes with a checkpoint's git state, unless an update has replayed the checkpoint since. */
+  revisionWithGit(id: CheckpointId): Revision | undefined {
+    const [revisions, fact] = [this.revisions(id), this.#gitStates.get(id) ?? this.#checkpoints.get(id)];
+    const isReplayed = [...(this.#revisions.get(id)?.values() ?? [])].some(
+      (revision) => revision.token > 0 && fact && compareStamps(revision, fact) > 0,
+    );
+    return (
+      (isReplayed ? undefined : revisions.find(({ anchor }) => anchorId(anchor) === fact?.git?.anchor)) ?? revisions[0]
+    );
   }
 
   /** The labels that name a surviving checkpoint. */
@@ -292,6 +372,7 @@ export class Timeline extends FactDocument<SessionFact> {
       context: fact.context,
       agent: fact.agent,
       mergedFrom: fact.mergedFrom,
+      git: this.#gitStates.get(fact.id)?.git ?? fact.git ?? null,
     };
   }
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { answersIn, suggestFor } from "../../src/session/update/regions.ts";
+import { answersIn, suggestFor } from "../../src/session/repository/regions.ts";
 
 test.for([
   ["two additions", "", "y\n", "t\n", ["t\ny\n", true]],

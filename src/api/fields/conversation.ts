@@ -29,3 +29,5 @@ export const resumption = {
   resume: Resumption.nullable().describe("How to take up the conversation, if an agent can"),
   switched: z.boolean().describe("The conversation is another now; an agent that is running keeps the old one"),
 };
+
+export const AsSaved = z.boolean().describe("The exact bytes, without what git has brought in since");

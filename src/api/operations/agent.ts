@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { agent, HandoffNote, Only, Resumption, resumption } from "../fields/conversation.ts";
+import { AsSaved, agent, HandoffNote, Only, Resumption, resumption } from "../fields/conversation.ts";
 import { Cwd, checkoutResult, FileChange, Id, locator, operation, Ref } from "../fields/operation.ts";
 
 /** A hand-off note in a response. It has no limits on length, since the device that wrote it may have had others. */
@@ -69,6 +69,7 @@ export const agentOperations = {
       time: z.iso.datetime({ offset: true }).optional(),
       label: z.string().min(1).optional(),
       only: Only.optional(),
+      asSaved: AsSaved.optional(),
       summary: z.string().max(100_000).optional().describe("What the detour taught, for the resumed agent"),
       prompt: Argument.optional().describe("An instruction to put into the command that resumes"),
       dryRun: z.boolean().optional(),

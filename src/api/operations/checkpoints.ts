@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { HandoffNote, Only, resumption } from "../fields/conversation.ts";
+import { AsSaved, HandoffNote, Only, resumption } from "../fields/conversation.ts";
 import {
   Cwd,
   checkoutResult,
@@ -62,6 +62,7 @@ export const checkpointsOperations = {
       ref: Ref,
       only: Only.optional(),
       paths: z.array(z.string()).optional(),
+      asSaved: AsSaved.optional(),
       dryRun: z.boolean().optional(),
     },
     z.object({ checkpoint: Id.nullable(), dryRun: z.boolean(), ...checkoutResult, ...resumption }),
@@ -82,7 +83,9 @@ export const checkpointsOperations = {
       checkpoint: Id.nullable(),
       title: z.string().nullable(),
       base: z.string().nullable(),
+      branch: z.string().nullable().describe("The git branch that the session is on here"),
       anchor: Id.nullable(),
+      merged: z.boolean().describe("The base has the session's latest work"),
       behindBase: z.boolean(),
       update: UpdateSummary.nullable().describe("An update that is under way, or that has left something behind"),
       merging: z
@@ -168,6 +171,7 @@ export const checkpointsOperations = {
       site: z.enum(["existing", "worktree", "clone", "directory"]),
       incomplete: Incomplete.optional(),
       branch: z.string().nullable(),
+      head: Id.nullable().describe("The commit that git is now at"),
       ...checkoutResult,
       ...resumption,
     }),

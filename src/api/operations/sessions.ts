@@ -27,6 +27,8 @@ export const sessionsOperations = {
         project: z.string(),
         author: z.string(),
         base: z.string().nullable(),
+        branch: z.string().nullable().describe("The git branch that it is on here, or was last saved on"),
+        merged: z.boolean().describe("The base has its latest work"),
         paths: z.array(z.string()).describe("Where it is open on this device"),
         unsynced: z.boolean(),
         archived: z.boolean(),

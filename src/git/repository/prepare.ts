@@ -53,11 +53,11 @@ export async function initialise(git: Git, directory: string, format: ObjectForm
   await git.in(directory).run(["init", "-q", `--object-format=${format}`, `--initial-branch=${branch}`]);
 }
 
-/** Tries to get `commit` from the repository's own remote. No ref changes. */
+/** Tries to get a commit, or what a refspec names, from the repository's own remote. For a commit, no ref changes. */
 export async function fetchInto(
   repository: Repository,
   remote: Remote,
-  commit: Oid,
+  wanted: string,
   bounds: Bounds,
   call: Call,
 ): Promise<void> {
@@ -69,7 +69,7 @@ export async function fetchInto(
     "--no-recurse-submodules",
     "--",
     remote.name,
-    commit,
+    wanted,
   ];
   await withFetchTimeout(remote.url, bounds, call, (options) =>
     forNetwork(withoutHooks(repository.git), call).attempt(args, options),
@@ -112,25 +112,34 @@ export function branchSlug(name: string): string {
   );
 }
 
+/** Lists the branches, each with its tip and the worktree that has it checked out, or "" for none. */
+export async function localBranches({ git }: Repository): Promise<Map<string, { commit: Oid; worktree: string }>> {
+  const rows = await git.text([
+    "for-each-ref",
+    "--format=%(refname:lstrip=2) %(objectname) %(worktreepath)",
+    "refs/heads",
+  ]);
+  return new Map(
+    [...rows.matchAll(/^(\S+) (\w+) (.*)$/gm)].map(([, name = "", commit, worktree = ""]) => [
+      name,
+      { commit: Oid.parse(commit), worktree },
+    ]),
+  );
+}
+
 /** Finds the first of `name`, `name-2`, … that is unused, or that points at `commit` and is current in no worktree. */
 async function freeBranch(
   repository: Repository,
   name: string,
   commit: Oid,
 ): Promise<{ name: string; exists: boolean }> {
-  const rows = await repository.git.text([
-    "for-each-ref",
-    "--format=%(refname:lstrip=2) %(objectname) %(worktreepath)",
-    "refs/heads",
-  ]);
-  const taken = new Map(
-    rows.split("\n").map((row) => [row.slice(0, row.indexOf(" ")), row.slice(row.indexOf(" ") + 1)]),
-  );
+  const taken = await localBranches(repository);
   // Git cannot create "waymark/x" while a branch "waymark" exists.
   const stem = taken.has(name.split("/")[0] ?? "") ? name.replaceAll("/", "-") : name;
   for (let n = 1; ; n++) {
     const candidate = n === 1 ? stem : `${stem}-${n}`;
-    if (taken.get(candidate) === `${commit} `) return { name: candidate, exists: true };
+    const known = taken.get(candidate);
+    if (known?.commit === commit && known.worktree === "") return { name: candidate, exists: true };
     if (![...taken.keys()].some((branch) => `${branch}/`.startsWith(`${candidate}/`)))
       return { name: candidate, exists: false };
   }

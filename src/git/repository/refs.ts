@@ -67,7 +67,7 @@ export class Refs {
       if (!listing || (symbolic.status !== 0 && symbolic.status !== 1)) return undefined;
       const [head = null, picked, reverted] = listing;
       const branch = /^refs\/heads\/(.*)\n$/s.exec(symbolic.stdout.toString())?.[1] ?? null;
-      return { branch, head, picking: picked ? "cherry-pick" : reverted ? "revert" : null };
+      return { branch, head, picking: picked ? "cherry-pick" : reverted ? "revert" : null } satisfies Head;
     });
     return answer ?? { branch: null, head: null, picking: null };
   }

@@ -22,6 +22,7 @@ import { type ContextNow, contextNow } from "../conversation/current-context.ts"
 import { outlineOf } from "../conversation/stored.ts";
 import type { Device } from "../core/device.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { isGitBusy } from "../following/follow.ts";
 import { checkAutosave } from "../sessions/autosave-guard.ts";
 import { startSession } from "../sessions/new.ts";
 import type { Capture } from "../state/captures.ts";
@@ -95,6 +96,7 @@ async function saveOrCapture(
   const due =
     saves &&
     !workspace.record.merging &&
+    !isGitBusy(workspace) &&
     (!sameContents(contents, workspace.saved) || (await hasNewMessages(workspace, now)));
   if (!due) return { ...NOTHING, capture: await capture(workspace, draft, now) };
   try {

@@ -3,7 +3,7 @@ import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { CaptureId, CheckpointId, Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
-import { planForAllFiles, planKeepingFiles } from "../checkpoints/restore.ts";
+import { planForAllFiles, planKeepingFiles, pointToRestore } from "../checkpoints/restore.ts";
 import { type ConversationCheckout, checkOutWithConversation } from "../conversation/checkout.ts";
 import { contextNow, redacts } from "../conversation/current-context.ts";
 import { storeAltered } from "../conversation/intake.ts";
@@ -11,7 +11,7 @@ import { loadPart, outlineOf } from "../conversation/stored.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
-import { fetchPoint, type Point, resolveRef } from "../core/points.ts";
+import { type Point, resolveRef } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { filesBefore } from "./files-before.ts";
 
@@ -123,8 +123,8 @@ export function rewind(device: Device, request: Request<"rewind">, call: Call): 
     const plan = await (request.label === undefined
       ? planToMessage(workspace, request, left.part)
       : planToLabel(workspace, request));
-    const point = only === "conversation" ? null : plan.point;
-    if (point) await fetchPoint(workspace.session, point, call);
+    const point =
+      only === "conversation" ? null : plan.point && (await pointToRestore(workspace, plan.point, request.asSaved));
     const checkout = point ? planForAllFiles(workspace, point) : await planKeepingFiles(workspace);
     const facts = [auditFact(device, only ? `rewind-${only}` : "rewind", workspace.position, checkout.position)];
     const part = only === "files" ? undefined : await storeRewoundConversation(workspace, plan, summary);

@@ -8,8 +8,10 @@ import { ancestry, sourcesOf } from "../../timeline/ancestry.ts";
 import type { Contents } from "../../timeline/facts.ts";
 import { type CheckoutResult, checkOut } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
-import { resolveCheckpoint, resolveRef } from "../core/points.ts";
+import { followsGit, resolveCheckpoint, resolveRef } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { carryCheckpoint } from "../following/carry.ts";
+import { carrierOf } from "../following/going-back.ts";
 import { type Conflict, mergeContents } from "../repository/merge-contents.ts";
 
 interface Merged extends CheckoutResult {
@@ -87,18 +89,31 @@ async function commonContents(workspace: Workspace, a: Set<CheckpointId>, b: Set
   if (first === undefined) return session.baseContents(anchor);
 
   const taken = [first];
-  let ours = await revisionOf(workspace, first);
+  let ours = await revisionOf(workspace, first, "common");
   for (const next of others) {
     const base = await commonContents(workspace, ancestry(timeline, taken), ancestry(timeline, [next]));
-    const sides = { base, ours, theirs: await revisionOf(workspace, next) };
+    const sides = { base, ours, theirs: await revisionOf(workspace, next, "common") };
     ours = (await mergeContents(session, sides, { ours: "earlier", theirs: short(next) })).contents;
     taken.push(next);
   }
   return ours;
 }
 
-async function revisionOf({ session, anchor, call }: Workspace, id: CheckpointId): Promise<Contents> {
-  const contents = session.timeline.revision(id, anchor);
+async function revisionOf(
+  workspace: Workspace,
+  id: CheckpointId,
+  role: "source" | "common" = "source",
+): Promise<Contents> {
+  const { session, anchor, call } = workspace;
+  const view = { session, workspace };
+  if (followsGit(view)) await carryCheckpoint(await carrierOf(view, call), id, anchor);
+  const contents = session.contentsAt(id, anchor);
+  if (contents && role === "source" && session.isPartial(id, anchor))
+    throw new WaymarkError(
+      "conflicts",
+      `${short(id)} conflicts with commits that git has brought in since, so nothing was merged`,
+      `run \`waymark restore ${short(id)} --as-saved\`, save, and run \`waymark update\` to decide those conflicts first`,
+    );
   if (!contents)
     throw new WaymarkError(
       "checkpoint-pending",

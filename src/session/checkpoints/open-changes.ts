@@ -25,6 +25,7 @@ interface OpenedChanges extends ConversationCheckout {
   path: string;
   site: "directory";
   branch: null;
+  head: null;
   incomplete: { anchor: Oid; remote: string | null; cause: string; missing: string[] };
 }
 
@@ -73,6 +74,7 @@ export async function openChanges(
     path: root,
     site: "directory",
     branch: null,
+    head: null,
     wip: null,
     changes,
     resume: null,

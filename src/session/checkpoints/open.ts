@@ -1,11 +1,11 @@
 import type { Request } from "../../api/operations.ts";
-import type { CheckpointId, SessionId } from "../../domain/ids.ts";
+import type { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
 import type { RepoPath } from "../../git/objects/path.ts";
-import { checkIdle, switchTo } from "../../git/repository/prepare.ts";
+import { checkIdle } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
-import { type Contents, sameContents } from "../../timeline/facts.ts";
+import { baseUnder, type Contents, sameContents } from "../../timeline/facts.ts";
 import { type ConversationCheckout, checkOutWithConversation, conversationAt } from "../conversation/checkout.ts";
 import { liveConversation } from "../conversation/current.ts";
 import { emptyAnchor, seedAnchor } from "../core/anchors.ts";
@@ -14,8 +14,11 @@ import type { Device } from "../core/device.ts";
 import { fetchPoint, ignoredIn, type Point, resolveRef } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { recordAtBase, type Workspace } from "../core/workspace.ts";
+import { keepingOthersWork } from "../following/going-back.ts";
+import { followPlan, planBranch } from "../following/open-branch.ts";
+import { park } from "../following/parked.ts";
 import { repositoryOf } from "../repository/behind-base.ts";
-import { branchFor, type OpenTarget, prepareTarget } from "../repository/open-target.ts";
+import { type OpenTarget, prepareTarget } from "../repository/open-target.ts";
 import { keepStaged } from "../repository/staged.ts";
 import { tieOpened } from "../sessions/choose-space.ts";
 import { findSession } from "../sessions/find.ts";
@@ -31,25 +34,29 @@ interface Opened extends ConversationCheckout {
   site: OpenTarget["kind"];
   /** The git branch that is now checked out. */
   branch: string | null;
+  head: Oid | null;
 }
 
 /** Opens a session in an existing clone or in a new directory. Whatever was there is captured first. */
 export async function open(device: Device, request: Request<"open">, call: Call): Promise<Opened> {
   const { session, ref } = await findSession(device, request, call);
-  const point = await resolveRef({ session, workspace: null }, request.ref ?? ref);
-  const target = await prepareTarget(session, point.anchor, request, call).catch((error: unknown) =>
-    openChanges(session, point, request, error, call),
+  const named = await resolveRef({ session, workspace: null }, request.ref ?? ref);
+  const target = await prepareTarget(session, baseUnder(named.anchor), request, call).catch((error: unknown) =>
+    openChanges(session, named, request, error, call),
   );
   if ("incomplete" in target) return target;
   const { root, kind } = target;
-  const [part] = await Promise.all([conversationAt(session, point, call), fetchPoint(session, point, call)]);
+  const [part] = await Promise.all([conversationAt(session, named, call), fetchPoint(session, named, call)]);
 
   return device.workspaces.withLock(root, call, async (previous) => {
     const repository = await repositoryOf(session, root);
     if (repository) checkIdle(repository);
     const same = previous?.session.id === session.id ? previous : null;
+    const git = repository && (await planBranch(session, repository, named, previous, call));
+    const point = same && git?.isPast ? await keepingOthersWork(same, named, []) : named;
+    const parked = repository && previous ? await park(previous, repository) : [];
     const departure = previous && !same ? await Departure.of(previous) : null;
-    if (repository && previous) await keepStaged(previous, repository, "open");
+    if (repository && previous && !git?.isPast) await keepStaged(previous, repository, "open");
     const workspace = same ?? (await takeOver(session, root, repository, call));
     if (repository && !previous) await keepStaged(workspace, repository, "open", "all");
 
@@ -67,8 +74,11 @@ export async function open(device: Device, request: Request<"open">, call: Call)
         ? undefined
         : (held, ignored) =>
             departure ? departure.capture(before, held, ignored) : captureDisplaced(before, held, point, ignored),
-      changes: same ? [] : [device.undoLog.set(root, [])],
-      afterWriting: () => switchBranch(workspace, point, repository),
+      changes: same ? [] : [device.undoLog.set(root, []), ...parked],
+      afterWriting:
+        repository && git && !git.isPast
+          ? () => followPlan(workspace, repository, git, kind !== "existing")
+          : undefined,
     };
     // A conversation that was going on in this directory does not belong to the session that is being opened.
     const foreign = same
@@ -87,6 +97,7 @@ export async function open(device: Device, request: Request<"open">, call: Call)
       path: root,
       site: kind,
       branch,
+      head: workspace.record.git?.head ?? null,
     };
   });
 }
@@ -111,17 +122,4 @@ async function takeOver(session: Session, root: string, repository: Repository |
   const anchor = repository && head ? await repository.anchorAt(head, null) : emptyAnchor(session.objects.emptyTree);
   if (repository) await session.device.database.write(await seedAnchor(session.localObjects, repository, anchor));
   return session.device.workspaces.bind(recordAtBase(root, session, anchor, null), session, call);
-}
-
-async function switchBranch(workspace: Workspace, { anchor }: Point, repository: Repository | null): Promise<void> {
-  if (!repository) return;
-  const detached = (await repository.branch()) === null ? await repository.commit("HEAD") : null;
-  if (detached && anchor.commit && detached !== anchor.commit)
-    workspace.call.warn(`HEAD was detached at ${short(detached)}; \`git branch NAME ${short(detached)}\` keeps it`);
-  const branch = anchor.commit
-    ? await switchTo(repository, branchFor(workspace.session), anchor.commit, { files: false })
-    : await repository.branch();
-  // Git's index has changed, so drop all that is cached about the directory.
-  workspace.directory.close();
-  await workspace.update({ branch });
 }

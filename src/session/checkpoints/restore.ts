@@ -6,17 +6,19 @@ import { pick } from "../../domain/pick.ts";
 import { isWithin, type RepoPath, toRepoPath } from "../../git/objects/path.ts";
 import { lookUp } from "../../git/objects/trees.ts";
 import type { Call } from "../../runtime/call.ts";
-import { anchorId, type Contents } from "../../timeline/facts.ts";
+import { type Contents, sameAnchor } from "../../timeline/facts.ts";
 import { withPathsFrom } from "../../workspace/changes.ts";
 import { type ConversationCheckout, checkOutWithConversation, conversationAt } from "../conversation/checkout.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import type { CheckoutPlan } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
 import { directoryWork } from "../core/directory-work.ts";
-import { fetchPoint, ignoredIn, type Point, resolveRef } from "../core/points.ts";
+import { fetchPoint, ignoredIn, type Point, pointAsSaved, resolveRef } from "../core/points.ts";
 import { PERSONAL } from "../core/space.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { noSessionIn } from "../core/workspaces.ts";
+import { keepingOthersWork } from "../following/going-back.ts";
+import { refuseOtherRepository } from "../repository/same-repository.ts";
 import { pauseAutosave } from "../sessions/autosave-guard.ts";
 import { prepareSession } from "../sessions/new.ts";
 import { pathInWorkspace, realPath } from "../state/paths.ts";
@@ -38,11 +40,19 @@ export function restore(device: Device, request: Request<"restore">, call: Call)
     const workspace = open ?? (await sessionForKeptWork(device, root, ref, call));
     workspace.callerDirectory = toRepoPath(relative(root, realPath(cwd)));
     const { session } = workspace;
-    const point = await resolveRef({ session, workspace }, ref);
+    const named = await resolveRef({ session, workspace }, ref);
+    const point =
+      only === "conversation"
+        ? named
+        : await pointToRestore(
+            workspace,
+            named,
+            request.asSaved,
+            paths.map((path) => pathInWorkspace(root, cwd, path)),
+          );
     const part = only && only !== "conversation" ? undefined : await conversationAt(session, point, call);
     if (only === "conversation" && !part)
       throw new WaymarkError("no-conversation", `${ref} holds no conversation`, "see `waymark log` for one that does");
-    if (only !== "conversation") await fetchPoint(session, point, call);
     const plan =
       only === "conversation"
         ? await planKeepingFiles(workspace)
@@ -73,6 +83,23 @@ async function sessionForKeptWork(device: Device, root: string, ref: string, cal
   return prepareSession(device, root, { space: PERSONAL }, call);
 }
 
+/**
+ * Returns the point whose files going back to `point` writes, and fetches them. They keep what git has brought in since,
+ * unless `asSaved`. `paths` are the only ones that will be written, if any are given.
+ */
+export async function pointToRestore(
+  workspace: Workspace,
+  point: Point,
+  asSaved = false,
+  paths: RepoPath[] = [],
+): Promise<Point> {
+  const { session, call } = workspace;
+  if (!asSaved) await refuseOtherRepository(workspace);
+  const wanted = asSaved ? pointAsSaved({ session, workspace }, point) : point;
+  await fetchPoint(session, wanted, call);
+  return asSaved ? wanted : keepingOthersWork(workspace, wanted, paths);
+}
+
 /** Returns a plan that changes neither the files nor the position. */
 export async function planKeepingFiles(workspace: Workspace): Promise<CheckoutPlan & { from: Contents }> {
   const { contents } = await workspace.snapshot();
@@ -80,9 +107,9 @@ export async function planKeepingFiles(workspace: Workspace): Promise<CheckoutPl
   return { action: "restore", position, anchor, contents, from: contents, merging: record.merging, undoable: true };
 }
 
-export function planForAllFiles({ device, anchor: before, call }: Workspace, point: Point): CheckoutPlan {
+export function planForAllFiles({ device, anchor: before, record, call }: Workspace, point: Point): CheckoutPlan {
   const { position, anchor, contents } = point;
-  if (anchorId(anchor) !== anchorId(before))
+  if (!sameAnchor(anchor, record.git?.led?.anchor ?? before))
     call.warn("that point rests on another anchor, so `git status` will show the base's changes too");
   const consumed =
     point.kind === "capture" && point.capture.kind === "wip" && !point.isCopy

@@ -12,12 +12,13 @@ import type { Device } from "../core/device.ts";
 import { checkLabels, labelFacts } from "../core/labels.ts";
 import { redactWording } from "../core/wording.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { checkStillOnBranch } from "../following/follow.ts";
+import { amendGitState, gitStateNow } from "../following/git-state.ts";
 import { formsAt, outgoingFrom, refuseSecrets, warnOfFiles } from "../outgoing/outgoing.ts";
 import { checkRepository } from "../repository/same-repository.ts";
 import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
 import { checkAutosave } from "../sessions/autosave-guard.ts";
 import { prepareSession } from "../sessions/new.ts";
-import { otherBranch } from "./status.ts";
 
 interface Saved {
   id: CheckpointId;
@@ -61,24 +62,27 @@ export async function saveIn(
   workspace.settings();
   const { contents, skipped } = await workspace.snapshot();
   refuseUnreadable(skipped);
+  await checkStillOnBranch(workspace);
   if (!given.force) await refuseMarkers(workspace, contents);
   if (!given.force) await checkRepository(workspace);
   if (given.sharing === "if-tied") await checkAutosave(workspace, contents);
   const forms = await outgoingFrom(workspace, contents, { force: given.force, holdSecrets: !given.secrets });
   if (given.secrets === "refuse") refuseSecrets(session, forms);
   const request = await redactWording(device, call, given);
-  const elsewhere = await otherBranch(workspace);
-  if (elsewhere) call.warn(elsewhere);
+  // Nobody is there to be warned of a secret in the commits that go with a new anchor.
+  if (!given.secrets && !workspace.unrecorded) refuseSecrets(session, { secrets: [], unpushed: forms.unpushed });
+  const git = await gitStateNow(workspace, { force: given.force, held: forms.held });
 
   const { position, anchor, saved } = workspace;
   const changes = await changesBetween(session.objects, workspace.layout(saved), workspace.layout(contents));
   const { context, agent, attached, isNew, onSaved } = await contextNow(workspace, { ...request, saving: true });
   const sameFiles = sameContents(contents, saved) && sameContents(forms.sent, formsAt(session, position, anchor).sent);
   const current = sameFiles && !isNew && !workspace.record.merging ? position : null;
+  if (current) await amendGitState(workspace, git);
   if (current && request.labels?.length) await session.record({ facts: labelFacts(request.labels, current) });
   if (current && (request.title || request.description))
     call.warn(`nothing is new, so no checkpoint was made; \`waymark edit ${short(current)}\` rewords this one`);
-  const id = current ?? (await addCheckpoint(workspace, { ...request, forms, context, agent }, onSaved));
+  const id = current ?? (await addCheckpoint(workspace, { ...request, forms, context, agent, git }, onSaved));
   if (request.secrets) warnOfFiles(session, forms, call);
 
   if (session.space.isRevoked)

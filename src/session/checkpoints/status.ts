@@ -2,11 +2,12 @@ import type { Request } from "../../api/operations.ts";
 import type { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
 import { showPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
+import { baseUnder } from "../../timeline/facts.ts";
 import { changesBetween, type FileChange } from "../../workspace/changes.ts";
 import type { Skipped } from "../../workspace/limits.ts";
 import type { Device } from "../core/device.ts";
 import { dependenciesOf, type RemoteDependency } from "../core/remote-dependence.ts";
-import type { Workspace } from "../core/workspace.ts";
+import { isMerged } from "../following/landed.ts";
 import { type Outgoing, outgoingFrom } from "../outgoing/outgoing.ts";
 import { baseOf, isBehindBase, warnIfAnchorLost } from "../repository/behind-base.ts";
 import { type SyncStatus, syncStatus } from "../syncing/sync.ts";
@@ -21,7 +22,10 @@ interface Status {
   checkpoint: CheckpointId | null;
   title: string | null;
   base: string | null;
+  branch: string | null;
   anchor: Oid | null;
+  /** The base has the session's latest work. */
+  merged: boolean;
   behindBase: boolean;
   /** An update that is running, awaits decisions or is unfinished. */
   update: UpdateSummary | null;
@@ -45,8 +49,6 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
     const { header, timeline, space } = session;
     workspace.settings();
     const { contents, skipped } = await workspace.snapshot();
-    const elsewhere = await otherBranch(workspace);
-    if (elsewhere) call.warn(elsewhere);
     await warnIfAnchorLost(session, call);
 
     const waiting = (await space.sync.undelivered()).filter(({ document }) => document === session.id);
@@ -56,6 +58,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
     const update = await summarise({ session, root: workspace.root }, updaters.of(session));
     const { secrets, unfiltered } = await outgoingFrom(workspace, contents);
     const { merging } = workspace.record;
+    const merged = isMerged(timeline);
     return {
       session: session.id,
       name: header.name,
@@ -64,8 +67,10 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
       checkpoint: position,
       title: (position && timeline.checkpoint(position)?.title) ?? null,
       base: baseOf(session),
-      anchor: workspace.anchor.commit,
-      behindBase: await isBehindBase(workspace),
+      branch: workspace.record.branch,
+      anchor: baseUnder(workspace.anchor).commit,
+      merged,
+      behindBase: !merged && (await isBehindBase(workspace)),
       update: update.state === "done" ? null : update,
       merging: merging && {
         source: merging.source,
@@ -83,11 +88,4 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
       newer: arrived && card && { id: arrived.id, title: arrived.title, author: card.user, device: card.device },
     };
   });
-}
-
-/** Returns a warning if git is on another branch than when the session was opened here. Call it after a snapshot. */
-export async function otherBranch({ directory, record, session }: Workspace): Promise<string | null> {
-  const branch = directory.repository ? await directory.repository.branch() : null;
-  if (branch === null || record.branch === null || branch === record.branch) return null;
-  return `the session "${session.header.name}" is on the branch ${record.branch}, but ${branch} is checked out; if this is other work, run \`waymark new\``;
 }

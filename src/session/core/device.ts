@@ -19,6 +19,7 @@ import { LocalObjects } from "../../sync/local-objects.ts";
 import type { SessionHeader } from "../../timeline/facts.ts";
 import { ACCESS } from "../state/access-table.ts";
 import { CAPTURES, Captures } from "../state/captures.ts";
+import { CARRIED_REVISIONS } from "../state/carried-revisions.ts";
 import { CLOSED_DIRECTORIES } from "../state/closed-directories.ts";
 import { CollectionLock } from "../state/collection-lock.ts";
 import { KEPT_CAPTURES, KeptWork } from "../state/kept-work.ts";
@@ -64,6 +65,7 @@ const CORE_TABLES = [
   UNCOPIED_PROJECTS,
   ACCESS,
   EXACT_CONTENTS,
+  CARRIED_REVISIONS,
 ];
 
 /**

@@ -1,6 +1,7 @@
 import type { Change } from "../../database/database.ts";
 import type { TableDefinition } from "../../database/table.ts";
 import type { SessionId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
 import type { CheckoutResult } from "./checkout.ts";
 import type { Device } from "./device.ts";
 import type { Session } from "./session.ts";
@@ -19,6 +20,11 @@ export interface Feature {
   tables: TableDefinition[];
   /** Removes what the feature has of a session outside its tables. The changes are written with the erasure. */
   onErase?(erased: ErasedSession): Promise<Change[]>;
+  /**
+   * Runs when an operation has taken a directory's lock, and returns the workspace that the operation gets. Null means
+   * that no session is open there.
+   */
+  onEnter?(device: Device, root: string, workspace: Workspace | null, call: Call): Promise<Workspace | null>;
   /** Wraps a checkout that changes files. It must call `write` once, and return its result. */
   aroundCheckout?<Result extends CheckoutResult>(workspace: Workspace, write: () => Promise<Result>): Promise<Result>;
 }

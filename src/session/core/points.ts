@@ -41,7 +41,11 @@ export async function withView<Result>(
     return inWorkspace(cwd);
   }
   const session = await Session.find(device, name);
-  const isHere = cwd !== undefined && device.workspaces.get(device.workspaces.rootOf(cwd))?.session === session.id;
+  const root = cwd === undefined ? undefined : device.workspaces.rootOf(cwd);
+  if (cwd === undefined || root === undefined || device.workspaces.get(root)?.session !== session.id)
+    return work({ session, workspace: null });
+  // Git may have left the session's branch since the last command.
+  const isHere = (await device.workspaces.current(root, call))?.session === session.id;
   return isHere ? inWorkspace(cwd) : work({ session, workspace: null });
 }
 
@@ -55,6 +59,18 @@ export type Point = { anchor: Anchor; contents: Contents; context: Oid | null; p
 
 const anchorOf = ({ session, workspace }: View): Anchor => workspace?.anchor ?? session.anchor;
 
+/** Whether git has moved the base under this session's work, here or on any device. */
+export function followsGit({ session, workspace }: View): boolean {
+  return session.timeline.hasFollowedGit || !!workspace?.record.git?.led;
+}
+
+/** The anchor that a point is taken on by default. With no workspace, that is where git last stood. */
+function defaultAnchor(view: View, id: CheckpointId | null): Anchor {
+  const { timeline } = view.session;
+  const latest = !view.workspace && timeline.hasFollowedGit && (id ?? timeline.latest()?.id);
+  return (latest && timeline.revisionWithGit(latest)?.anchor) || anchorOf(view);
+}
+
 /** The workspace's position; without a workspace, the latest checkpoint. */
 function currentOf({ session, workspace }: View): CheckpointId | null {
   return workspace ? workspace.position : (session.timeline.latest()?.id ?? null);
@@ -64,16 +80,23 @@ function currentOf({ session, workspace }: View): CheckpointId | null {
  * Returns the point of a checkpoint, or of the base for null. It takes the checkpoint's revision on `anchor` if there
  * is one, and otherwise its newest revision.
  */
-export function pointAt(view: View, id: CheckpointId | null, anchor: Anchor = anchorOf(view)): Point {
+export function pointAt(view: View, id: CheckpointId | null, anchor: Anchor = defaultAnchor(view, id)): Point {
   const { timeline } = view.session;
   if (id === null)
     return { kind: "base", position: null, anchor, contents: view.session.baseContents(anchor), context: null };
   const checkpoint = timeline.checkpoint(id);
-  const contents = timeline.revision(id, anchor);
+  const contents = view.session.contentsAt(id, anchor);
   const revision = contents ? { anchor, contents } : timeline.revisions(id)[0];
   if (checkpoint && revision) {
     const { exact } = view.session.exact.of(id, revision.contents);
-    return { kind: "checkpoint", checkpoint, position: id, context: checkpoint.context, ...revision, contents: exact };
+    return {
+      kind: "checkpoint",
+      checkpoint,
+      position: id,
+      context: checkpoint.context,
+      anchor: revision.anchor,
+      contents: exact,
+    };
   }
   throw new WaymarkError(
     "session-incomplete",
@@ -82,11 +105,29 @@ export function pointAt(view: View, id: CheckpointId | null, anchor: Anchor = an
   );
 }
 
+/** Returns a checkpoint's point as it was saved. Any other point is that already. */
+export function pointAsSaved(view: View, point: Point): Point {
+  const saved = point.kind === "checkpoint" && view.session.timeline.asSaved(point.checkpoint.id);
+  return saved ? pointAt(view, point.position, saved.anchor) : point;
+}
+
+/** Returns the two points whose difference is what a checkpoint or a capture itself changed. */
+export function changeAt(view: View, given: Point): { point: Point; parent: Point } {
+  const { session } = view;
+  const parentOf = (one: Point): CheckpointId | null =>
+    one.kind === "checkpoint" ? one.checkpoint.parent : one.position;
+  const isLossy = [given.position, parentOf(given)].some((id) => id && session.isPartial(id, given.anchor));
+  const point = followsGit(view) || isLossy ? pointAsSaved(view, given) : given;
+  return { point, parent: pointAt(view, parentOf(point), point.anchor) };
+}
+
 export function pointOfCapture(view: View, capture: Capture): Point {
-  const { timeline } = view.session;
-  // Work that was found in a clone may rest on a commit that was never the session's anchor.
-  const anchor = timeline.anchorById(anchorId(capture.anchor)) ?? anchorOf(view);
-  const position = [...timeline.line(capture.parent)].find(({ id }) => timeline.revision(id, anchor))?.id ?? null;
+  const { session } = view;
+  const { timeline } = session;
+  // Work that was found in a clone may rest on a commit that the session never built on.
+  const anchor =
+    timeline.anchorById(anchorId(capture.anchor)) ?? (capture.displaced === "all" ? anchorOf(view) : capture.anchor);
+  const position = [...timeline.line(capture.parent)].find(({ id }) => session.contentsAt(id, anchor))?.id ?? null;
   return { kind: "capture", capture, position, anchor, contents: capture.contents, context: capture.context };
 }
 

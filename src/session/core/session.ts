@@ -10,6 +10,7 @@ import type { Edit } from "../../timeline/document.ts";
 import type { Anchor, Contents, SessionFact, SessionHeader } from "../../timeline/facts.ts";
 import type { Timeline } from "../../timeline/timeline.ts";
 import { Layout } from "../../workspace/layout.ts";
+import { CarriedRevisions } from "../state/carried-revisions.ts";
 import { fetchAnchor } from "./anchors.ts";
 import type { Device } from "./device.ts";
 import { ExactContents } from "./exact-contents.ts";
@@ -18,7 +19,12 @@ import type { Space } from "./space.ts";
 export const treesOf = ({ files, raw }: Contents): Oid[] => [files, raw];
 
 /** Each is loaded once, and lives as long as its timeline. */
-const exactContents = new WeakMap<Timeline, ExactContents>();
+const localRevisions = new WeakMap<Timeline, LocalRevisions>();
+
+interface LocalRevisions {
+  exact: ExactContents;
+  carried: CarriedRevisions;
+}
 
 /** Gives one operation access to a session: its header, its timeline and its objects. */
 export class Session {
@@ -28,6 +34,8 @@ export class Session {
   readonly timeline: Timeline;
   readonly localObjects: LocalObjects;
   readonly exact: ExactContents;
+  readonly carried: CarriedRevisions;
+  readonly #derived = new WeakSet<Contents>();
   /** The current anchor. A workspace may still be on an earlier one. */
   get anchor(): Anchor {
     const { anchor } = this.timeline;
@@ -45,7 +53,7 @@ export class Session {
     header: SessionHeader,
     timeline: Timeline,
     localObjects: LocalObjects,
-    exact: ExactContents,
+    { exact, carried }: LocalRevisions,
   ) {
     this.device = device;
     this.space = space;
@@ -53,6 +61,7 @@ export class Session {
     this.timeline = timeline;
     this.localObjects = localObjects;
     this.exact = exact;
+    this.carried = carried;
   }
 
   static async load(device: Device, space: Space, header: SessionHeader): Promise<Session> {
@@ -60,10 +69,13 @@ export class Session {
       space.replica.timeline(header.id),
       device.localObjects(space.id, header),
     ]);
-    const loaded = exactContents.get(timeline) ?? (await ExactContents.load(device, space.id, header.id, localObjects));
-    const exact = exactContents.get(timeline) ?? loaded;
-    exactContents.set(timeline, exact);
-    return new Session(device, space, header, timeline, localObjects, exact);
+    const loaded = localRevisions.get(timeline) ?? {
+      exact: await ExactContents.load(device, space.id, header.id, localObjects),
+      carried: await CarriedRevisions.load(device.database, header.id, localObjects),
+    };
+    const local = localRevisions.get(timeline) ?? loaded;
+    localRevisions.set(timeline, local);
+    return new Session(device, space, header, timeline, localObjects, local);
   }
 
   /** Loads a session by its id. Null if this device does not have it. */
@@ -118,7 +130,14 @@ export class Session {
    * it.
    */
   contentsAt(position: CheckpointId | null, anchor: Anchor): Contents | undefined {
-    return position === null ? this.baseContents(anchor) : this.timeline.revision(position, anchor);
+    if (position === null) return this.baseContents(anchor);
+    return this.timeline.revision(position, anchor) ?? this.carried.get(position, anchor)?.contents;
+  }
+
+  /** Whether a checkpoint's contents on an anchor lack changes of its own that conflict with that anchor. */
+  isPartial(id: CheckpointId, anchor: Anchor): boolean {
+    if (this.timeline.revision(id, anchor)) return this.timeline.isPartial(id, anchor);
+    return this.carried.get(id, anchor)?.partial ?? false;
   }
 
   /** Returns the layout of `contents`, for reading them without a workspace. */
@@ -164,7 +183,14 @@ export class Session {
   /** Fetches a revision and the anchor that it is measured against. */
   async fetchContents(contents: Contents, anchor: Anchor, call: Call): Promise<void> {
     await fetchAnchor(this, anchor, call);
-    await this.fetch(treesOf(this.exact.sentFor(contents)), call);
+    const sent = this.exact.sentFor(contents);
+    if (!this.carried.has(sent) && !this.#derived.has(contents)) await this.fetch(treesOf(sent), call);
+  }
+
+  /** Marks contents that this operation has worked out from what is here, so that they are not looked for in the store. */
+  derive(contents: Contents): Contents {
+    this.#derived.add(contents);
+    return contents;
   }
 
   /** The name of the person whose device signed something. */

@@ -6,7 +6,7 @@ import type { RepoPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
 import type { Edit } from "../../timeline/document.ts";
-import type { Anchor, Contents, SessionFact } from "../../timeline/facts.ts";
+import { type Anchor, type Contents, type SessionFact, sameAnchor } from "../../timeline/facts.ts";
 import { Layout } from "../../workspace/layout.ts";
 import { NO_OVERRIDES } from "../../workspace/scopes.ts";
 import type { Snapshot, SnapshotBasis, WorkDirectory } from "../../workspace/work-directory.ts";
@@ -22,6 +22,15 @@ export function recordAtBase(root: string, session: Session, anchor: Anchor, bra
   const location = { space: session.space.id, session: session.id, position: null, anchor, merging: null };
   const arrivals = { ...NO_OVERRIDES, ...session.device.workspaces.protectionAt(root) };
   return { ...location, root, branch, arrivals, found: null, moving: null };
+}
+
+function isAhead({ git, anchor }: WorkspaceRecord, { timeline }: Session): boolean {
+  return !!git?.led && git.led.era === timeline.era && sameAnchor(git.led.anchor, anchor);
+}
+
+/** Whether an update has yet to bring a workspace to its session's anchor. */
+export function lagsBehind(record: WorkspaceRecord, session: Session): boolean {
+  return !sameAnchor(record.anchor, session.anchor) && !isAhead(record, session);
 }
 
 /** Gives one operation, which holds the workspace's lock, access to a directory and the session that is open in it. */
@@ -57,9 +66,14 @@ export class Workspace {
   /** The workspace's checkpoint, or null on the base. If it was dropped, this is its nearest ancestor that remains. */
   get position(): CheckpointId | null {
     for (const { id } of this.session.timeline.line(this.record.position)) {
-      if (this.session.timeline.revision(id, this.anchor)) return id;
+      if (this.session.contentsAt(id, this.anchor)) return id;
     }
     return null;
+  }
+
+  /** Whether git put the workspace on its anchor, and the session's anchor has not moved since. */
+  get isAhead(): boolean {
+    return isAhead(this.record, this.session);
   }
 
   /** The contents at the position, in their exact form. */

@@ -65,6 +65,11 @@ export class Workspaces {
     return moved ? { ...moved, root } : this.#registry.get(root);
   }
 
+  /** As `get`, after following git to the branch that is checked out now. */
+  current(root: string, call: Call): Promise<WorkspaceRecord | undefined> {
+    return this.withLock(root, call, async (workspace) => workspace?.record);
+  }
+
   /** The top of the workspace around `cwd`: the nearest directory with a session or a repository, or else `cwd`. */
   rootOf(cwd: string): string {
     const start = realPath(cwd);
@@ -90,9 +95,11 @@ export class Workspaces {
       const session = record && (await Session.at(this.#device, record));
       // A session is missing only if its author was revoked before sharing it. The directory then counts as having
       // none.
-      const workspace = record && session ? this.bind(record, session, call) : null;
+      let workspace = record && session ? this.bind(record, session, call) : null;
       if (workspace?.record.moving) await finishInterrupted(workspace);
       try {
+        for (const { onEnter } of this.#device.features)
+          if (onEnter) workspace = await onEnter(this.#device, root, workspace, call);
         return await work(workspace);
       } finally {
         if (this.#registry.get(root)) this.#device.directories.reportIfUnwatched(root);
@@ -128,10 +135,12 @@ export class Workspaces {
     this.#announce(record, record.root);
   }
 
-  /** Forgets that a session is open in the directory. Its files stay, and so does their protection. */
-  async close(record: WorkspaceRecord): Promise<void> {
+  /** Forgets that a session is open in the directory, in one step with `others`. Its files stay, and so does their protection. */
+  async close(record: WorkspaceRecord, others: Change[] = []): Promise<void> {
     const { database, undoLog, directories } = this.#device;
-    await this.#registry.close(record, (changes) => database.write([...changes, undoLog.delete(record.root)]));
+    await this.#registry.close(record, (changes) =>
+      database.write([...changes, ...others, undoLog.delete(record.root)]),
+    );
     directories.close(record.root);
     this.#announce(record, record.root);
   }

@@ -7,6 +7,7 @@ import type { TreeEdits } from "../../git/objects/trees.ts";
 import { mapInBatches } from "../../runtime/batches.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Anchor, Contents } from "../../timeline/facts.ts";
+import { anchorId } from "../../timeline/facts.ts";
 import { editContents } from "../../workspace/changes.ts";
 import { differingPaths, type Layout } from "../../workspace/layout.ts";
 import { followsFrom, isWithheld } from "../../workspace/withheld.ts";
@@ -38,7 +39,7 @@ export interface Outgoing extends RevisionForms {
   secrets: string[];
   /** The files that are held because their filter fails or is not set up. */
   unfiltered: { path: string; reason: string }[];
-  /** For a session's first revision, the files that look like secrets in the unpushed commits that go with it. */
+  /** For the first revision on an anchor, the files that look like secrets in the unpushed commits that go with it. */
   unpushed?: string[];
 }
 
@@ -56,7 +57,8 @@ export async function outgoingFrom(
   const { session, position, anchor } = workspace;
   const parent = formsAt(session, position, anchor);
   const forms = await outgoing({ session, workspace }, { ...options, contents, anchor, parent });
-  return workspace.unrecorded ? { ...forms, unpushed: await unpushedSecrets(session, anchor) } : forms;
+  if (!workspace.unrecorded && session.timeline.anchorById(anchorId(anchor))) return forms;
+  return { ...forms, unpushed: await unpushedSecrets(session, anchor, session.timeline.anchor) };
 }
 
 /** Works out what other devices get of a new revision. In a personal space that is all of it. */

@@ -6,7 +6,7 @@ import { branchSlug } from "../../git/repository/prepare.ts";
 import type { Remote, Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
-import { anchorId, type FactOf, sameContents } from "../../timeline/facts.ts";
+import { anchorId, baseUnder, type FactOf, sameContents } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
@@ -70,7 +70,7 @@ export async function assess(workspace: Workspace, named: string | undefined): P
   const remote = (await repository?.remote()) ?? null;
   const last = session.timeline.facts("publish").at(-1);
   const branch = named ?? last?.branch ?? `waymark/${branchSlug(session.header.name)}`;
-  const same = last?.checkpoint === position && last.anchor === anchorId(anchor) && last.branch === branch;
+  const same = last?.checkpoint === position && last.anchor === anchorId(baseUnder(anchor)) && last.branch === branch;
   const published = same ? last : null;
   const when = (fails: boolean, code: string, message: string, hint: string): WaymarkError | null =>
     fails ? new WaymarkError(code, message, hint) : null;

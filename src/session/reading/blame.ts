@@ -6,10 +6,11 @@ import { statBetween } from "../../git/diff/patch.ts";
 import { type RepoPath, showPath, toRepoPath } from "../../git/objects/path.ts";
 import { GITLINK } from "../../git/objects/tree-format.ts";
 import type { Call } from "../../runtime/call.ts";
+import { sameAnchor } from "../../timeline/facts.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import type { Device } from "../core/device.ts";
-import { fetchLayout, type Point, pointAt, resolveRef, type View, withView } from "../core/points.ts";
+import { changeAt, fetchLayout, type Point, pointAt, resolveRef, type View, withView } from "../core/points.ts";
 import { linesIn, toolCallsBetween, writersOf } from "./authorship.ts";
 import { pathsIn } from "./diff.ts";
 
@@ -79,6 +80,12 @@ export function blame(device: Device, request: Request<"blame">, call: Call): Pr
     for (let next = waiting.pop(); next; next = waiting.pop()) {
       call.signal?.throwIfAborted();
       if (next.point.kind !== "checkpoint") continue;
+      const original = changeAt(view, next.point).point;
+      // The lines that the checkpoint did not have when it was saved came from git.
+      if (!sameAnchor(original.anchor, next.point.anchor)) {
+        await traceInto(next.version, original);
+        continue;
+      }
       const { checkpoint, anchor } = next.point;
       const parent = pointAt(view, checkpoint.parent, anchor);
       await traceInto(next.version, parent);

@@ -6,6 +6,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { Checkpoint, Timeline } from "../../timeline/timeline.ts";
 import type { Device } from "../core/device.ts";
 import { type Point, pointAt, treesBetween, type View, withView } from "../core/points.ts";
+import { alignedTo } from "../following/going-back.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 import type { Capture } from "../state/captures.ts";
 import { sumOf, type Usage, usageOf } from "./usage.ts";
@@ -40,7 +41,12 @@ export function compare(
 
     const attempts: Attempt[] = [];
     for (const point of points) {
-      const trees = await treesBetween(view, pointAt(view, from, point.anchor), point, call);
+      const trees = await treesBetween(
+        view,
+        await alignedTo(view, pointAt(view, from, point.anchor), point.anchor, call),
+        point,
+        call,
+      );
       const files = await statBetween(objects, ...trees);
       const steps: (Checkpoint | Capture)[] = point.kind === "capture" ? [point.capture] : [];
       for (const checkpoint of timeline.line(point.position)) {

@@ -9,6 +9,7 @@ import { comparableTrees } from "../../workspace/changes.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import type { Device } from "../core/device.ts";
 import { fetchLayout, type View, withView } from "../core/points.ts";
+import { alignedTo } from "../following/going-back.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 import { pathInWorkspace } from "../state/paths.ts";
 import { readableTrees } from "./without-anchor.ts";
@@ -23,7 +24,9 @@ export interface Diff {
 export function diff(device: Device, request: Request<"diff">, call: Call): Promise<Diff> {
   return withView(device, request, call, async (view) => {
     const { session, workspace } = view;
-    const from = await resolveReadable(view, request.from ?? "@");
+    const to = request.to === undefined ? null : await resolveReadable(view, request.to);
+    const named = await resolveReadable(view, request.from ?? "@");
+    const from = await alignedTo(view, named, to?.anchor ?? workspace?.anchor ?? named.anchor, call);
     const now = async (): Promise<Layout> => {
       if (workspace) return workspace.layout((await workspace.snapshot()).contents);
       throw new WaymarkError(
@@ -33,9 +36,9 @@ export function diff(device: Device, request: Request<"diff">, call: Call): Prom
       );
     };
     const trees =
-      request.to === undefined
+      to === null
         ? await comparableTrees(session.objects, await fetchLayout(view, from, call), await now())
-        : await readableTrees(view, from, await resolveReadable(view, request.to), call);
+        : await readableTrees(view, from, to, call);
     return describeDiff(view, trees, pathsIn(view, request.cwd, request.paths ?? []), !request.stat);
   });
 }

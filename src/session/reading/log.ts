@@ -9,7 +9,7 @@ import type { Card } from "../../space/epochs.ts";
 import type { Checkpoint, Timeline } from "../../timeline/timeline.ts";
 import type { Device } from "../core/device.ts";
 import { type DirectoryWork, directoryWork, isDirectorysOwn } from "../core/directory-work.ts";
-import { pointAt, pointOfCapture, resolveRef, treesBetween, type View, withView } from "../core/points.ts";
+import { changeAt, pointAt, pointOfCapture, resolveRef, treesBetween, type View, withView } from "../core/points.ts";
 import { noSessionIn } from "../core/workspaces.ts";
 import type { Capture } from "../state/captures.ts";
 import { pathsIn } from "./diff.ts";
@@ -146,15 +146,15 @@ async function changesAny(view: View, item: Checkpoint | Local, paths: RepoPath[
       : "kind" in item
         ? pointOfCapture(view, item)
         : pointAt(view, item.id);
-  const parent = pointAt(view, point.kind === "checkpoint" ? point.checkpoint.parent : point.position, point.anchor);
-  const [before, after] = await treesBetween(view, parent, point, call);
+  const change = changeAt(view, point);
+  const [before, after] = await treesBetween(view, change.parent, change.point, call);
   for (const path of paths)
     if (!sameEntry(await lookUp(objects, before, path), await lookUp(objects, after, path))) return true;
   return false;
 }
 
 export function logEntryBuilder({ session, workspace }: View): (item: Checkpoint | Capture) => LogEntry {
-  const { timeline, space, device, anchor } = session;
+  const { timeline, space, device } = session;
   const position = workspace?.position;
   const labels = new Map<string, string[]>();
   for (const [label, id] of timeline.labels()) labels.set(id, [...(labels.get(id) ?? []), label]);
@@ -175,7 +175,7 @@ export function logEntryBuilder({ session, workspace }: View): (item: Checkpoint
       author: card?.user ?? "",
       device: card?.device ?? "",
       time: new Date(item.time).toISOString(),
-      pending: saved !== null && timeline.revision(saved.id, anchor) === undefined,
+      pending: saved !== null && !timeline.isCurrent(saved.id),
       labels: labels.get(item.id) ?? [],
       current: item.id === position,
       agent: saved?.agent ?? null,

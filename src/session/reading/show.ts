@@ -2,11 +2,12 @@ import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid, SessionId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
+import { baseUnder } from "../../timeline/facts.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import { type Handoff, readHandoff } from "../conversation/stored.ts";
 import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
-import { pointAt, withView } from "../core/points.ts";
+import { changeAt, withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 import type { Capture } from "../state/captures.ts";
@@ -46,12 +47,19 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
     }
     const item = point.kind === "checkpoint" ? point.checkpoint : point.capture;
     const entry = logEntryBuilder(view)(item);
-    const parent = pointAt(view, entry.parent, point.anchor);
-    const trees = await readableTrees(view, parent, point, call);
+    const { parent, point: saved } = changeAt(view, point);
+    const trees = await readableTrees(view, parent, saved, call);
     const diff = await describeDiff(view, trees, [], request.patch ?? false);
     const { toolCalls, ...contextDetails } = await describeContext(view.session, parent.context, item, call);
     const lines = await linesByAuthor(view.session.objects, trees, diff.files, toolCalls);
-    return { ...entry, session: view.session.id, anchor: point.anchor.commit, ...diff, ...contextDetails, lines };
+    return {
+      ...entry,
+      session: view.session.id,
+      anchor: baseUnder(saved.anchor).commit,
+      ...diff,
+      ...contextDetails,
+      lines,
+    };
   });
 }
 

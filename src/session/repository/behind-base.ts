@@ -14,12 +14,13 @@ import {
 import { type Remote, Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
-import { type Anchor, anchorId } from "../../timeline/facts.ts";
+import { type Anchor, anchorId, baseUnder } from "../../timeline/facts.ts";
 import { isSentWhole, maySendLostAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { lagsBehind } from "../core/workspace.ts";
 
 /** Where the base branch stands. */
 export interface BaseTip {
@@ -49,6 +50,12 @@ export function baseOf({ timeline, header }: Session): string | null {
   return timeline.base ?? header.base;
 }
 
+/** Returns the base's commit that this device's work rests on: the session's anchor, unless git has led a workspace on. */
+function anchorToCheck(session: Session): Anchor {
+  const open = session.device.workspaces.all().filter((record) => record.session === session.id);
+  return baseUnder(open.find((record) => !lagsBehind(record, session))?.anchor ?? session.anchor);
+}
+
 const trackedTip = (repository: Repository, remote: Remote, base: string): Promise<Oid | null> =>
   repository.commit(`refs/remotes/${remote.name}/${base}`);
 
@@ -75,7 +82,7 @@ export async function forkPoint(repository: Repository, anchor: Anchor, found: B
   return (await isOnlyElsewhere(repository, remote, base, pushed)) ? shared : pushed;
 }
 
-async function isBehind(repository: Repository, anchor: Anchor, found: BaseTip): Promise<boolean> {
+export async function isBehind(repository: Repository, anchor: Anchor, found: BaseTip): Promise<boolean> {
   const { tip, remote } = found;
   if (tip === null || tip === anchor.commit) return false;
   if (anchor.commit === null) return true;
@@ -94,7 +101,7 @@ export async function recordBaseCheck(
   found: BaseTip,
   call: Call,
 ): Promise<boolean> {
-  const { device, anchor } = session;
+  const [{ device }, anchor] = [session, anchorToCheck(session)];
   const { base, tip, remote } = found;
   const behind = await isBehind(repository, anchor, found);
   const isOnBase = remote && tip && anchor.pushed && (await isAncestor(repository, anchor.pushed, tip));
@@ -123,7 +130,7 @@ export async function recordBaseCheck(
 /** Whether this device holds the session's anchor, and neither the git remote nor the store has it. */
 async function isAnchorLost(session: Session, repository: Repository, call: Call): Promise<boolean> {
   const { localObjects } = session;
-  const { commit, pushed } = session.anchor;
+  const { commit, pushed } = anchorToCheck(session);
   if (commit === null || pushed === null || !(await localObjects.anchorRange(commit))) return false;
   const remote = await repository.remote();
   if (!remote || isSentWhole(session, commit)) return false;
@@ -155,7 +162,8 @@ export async function isLostFrom(
 }
 
 /** Warns if the last check found that the remote has lost the anchor, and it was kept from the team. */
-export async function warnIfAnchorLost({ device, id, anchor }: Session, call: Call): Promise<void> {
+export async function warnIfAnchorLost(session: Session, call: Call): Promise<void> {
+  const [{ device, id }, anchor] = [session, anchorToCheck(session)];
   const verdict = await device.table(BASE_CHECKS).get(id);
   if (!verdict?.lost || verdict.anchor !== anchorId(anchor)) return;
   call.warn(
@@ -172,11 +180,11 @@ export async function repositoryOf({ device, header }: Session, root: string): P
  * Asks the remote whether the workspace is behind the base, and throws `remote-unreachable` if it cannot. A workspace
  * on an earlier anchor than its session's is behind too.
  */
-export async function checkBaseNow({ session, root, anchor, call }: Workspace): Promise<BaseCheck> {
+export async function checkBaseNow({ session, root, record, call }: Workspace): Promise<BaseCheck> {
   const repository = await repositoryOf(session, root);
   const found = await findBaseTip(repository, baseOf(session), call);
   const behind = repository !== null && (await recordBaseCheck(session, repository, found, call));
-  return { ...found, behind: behind || anchorId(anchor) !== anchorId(session.anchor) };
+  return { ...found, behind: behind || lagsBehind(record, session) };
 }
 
 /**
@@ -184,7 +192,7 @@ export async function checkBaseNow({ session, root, anchor, call }: Workspace): 
  * offline.
  */
 async function isKnownBehind(session: Session, repository: Repository | null): Promise<boolean> {
-  const { anchor, device } = session;
+  const [{ device }, anchor] = [session, anchorToCheck(session)];
   const base = baseOf(session);
   if (!repository || base === null) return false;
   const [remote, verdict] = await Promise.all([repository.remote(), device.table(BASE_CHECKS).get(session.id)]);
@@ -203,11 +211,11 @@ export async function isSessionBehind(device: Device, space: Space, id: SessionI
   const current = session?.timeline.anchor;
   if (!session || !current) return false;
   if (!open[0]) return anchorId(current) === verdict?.anchor;
-  if (open.some(({ anchor }) => anchorId(anchor) !== anchorId(current))) return true;
+  if (open.some((record) => lagsBehind(record, session))) return true;
   return isKnownBehind(session, await repositoryOf(session, open[0].root).catch(() => null));
 }
 
 /** Whether the workspace is known to be behind the base. Call it after a snapshot, which finds the repository. */
-export async function isBehindBase({ directory, session, anchor }: Workspace): Promise<boolean> {
-  return anchorId(anchor) !== anchorId(session.anchor) || isKnownBehind(session, directory.repository);
+export async function isBehindBase({ directory, session, record }: Workspace): Promise<boolean> {
+  return lagsBehind(record, session) || isKnownBehind(session, directory.repository);
 }

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
-import type { Repository } from "../../git/repository/repository.ts";
+import { Repository } from "../../git/repository/repository.ts";
 import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
 
@@ -29,6 +29,24 @@ export async function checkRepository({ directory, root, anchor, session, call }
     );
   }
   confirmed.set(repository, anchor.commit);
+}
+
+/** Throws if another project's repository has taken the workspace's path, whose files a checkout would replace. */
+export async function refuseOtherRepository({ device, root, anchor, session, record }: Workspace): Promise<void> {
+  const repository = await Repository.at(device.git, root);
+  // With no commit, it may have been made to replace a `.git` that was lost.
+  if (!repository || anchor.commit === null || !(await repository.headState()).head) return;
+  if (
+    confirmed.get(repository) === anchor.commit ||
+    (record.git?.under && record.git.repository === repository.commonDir)
+  )
+    return;
+  if (await sharesHistory(session, repository)) return;
+  throw new WaymarkError(
+    "other-repository",
+    `the repository in ${root} is not the one that the session "${session.header.name}" builds on, so nothing was written`,
+    "run `waymark new` to give it a session of its own, or add --as-saved to replace its files all the same",
+  );
 }
 
 /** Whether the repository has the session's remote, or a commit that the session has built on. It needs no network. */

@@ -10,7 +10,16 @@ import { checkOutWithConversation } from "../conversation/checkout.ts";
 import type { CheckoutResult } from "../core/checkout.ts";
 import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
-import { fetchPoint, type Point, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
+import {
+  fetchPoint,
+  followsGit,
+  type Point,
+  pointAsSaved,
+  pointAt,
+  pointOfCapture,
+  type View,
+  withView,
+} from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { damagedRunState } from "./chunks.ts";
 import type { RunLocks } from "./history.ts";
@@ -68,7 +77,9 @@ export async function checkOutStep(
   action: string,
 ): Promise<CheckoutResult> {
   const { session, call } = workspace;
-  const point = pointOfStep({ session, workspace }, step);
+  const view = { session, workspace };
+  const found = pointOfStep(view, step);
+  const point = followsGit(view) ? pointAsSaved(view, found) : found;
   await fetchPoint(session, point, call);
   const { wip, changes } = await checkOutWithConversation(
     workspace,

@@ -8,13 +8,14 @@ import { addWorktree, branchSlug } from "../../git/repository/prepare.ts";
 import { type Remote, Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
-import type { SessionHeader } from "../../timeline/facts.ts";
+import { baseUnder, type SessionHeader } from "../../timeline/facts.ts";
 import { anchorSettings, anchorUploads, emptyAnchor, seedAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import { PERSONAL, type Space } from "../core/space.ts";
 import { withoutSecrets } from "../core/wording.ts";
 import { recordAtBase, type Workspace } from "../core/workspace.ts";
+import { beginFollowing, isUnsharedBranch } from "../following/begin.ts";
 import { keepsFromTeam, warnOfAnchor } from "../outgoing/outgoing.ts";
 import { refuseHome } from "../repository/refuse-home.ts";
 import { isEmptyOrMissing, realPath } from "../state/paths.ts";
@@ -48,7 +49,7 @@ export async function newSession(device: Device, request: Request<"new">, call: 
       name: session.header.name,
       path: root,
       base: session.header.base,
-      anchor: anchor.commit,
+      anchor: baseUnder(anchor).commit,
     };
   });
 }
@@ -202,14 +203,17 @@ export async function prepareSession(
 
   if (!device.workspaces.get(root)) await mentionMissing(device, header, call);
   const session = await Session.load(device, space, header);
-  const anchor =
+  const under =
     repository && commit ? await repository.anchorAt(commit, remote) : emptyAnchor(session.objects.emptyTree);
-  if (repository) await device.database.write(await seedAnchor(session.localObjects, repository, anchor));
-  if (request.sharing === "if-tied" && choice.by === "tie" && (await keepsFromTeam(session, anchor, call)))
-    return prepareSession(device, root, request, call, { space: await device.spaces.find(PERSONAL), by: "default" });
-  const workspace = device.workspaces.bind(recordAtBase(root, session, anchor, branch), session, call);
+  if (repository) await device.database.write(await seedAnchor(session.localObjects, repository, under));
+  const { anchor, git, facts } = await beginFollowing({ session, repository, call }, under);
+  if (request.sharing === "if-tied" && choice.by === "tie") {
+    if ((await keepsFromTeam(session, under, call)) || (await isUnsharedBranch(session, repository, call)))
+      return prepareSession(device, root, request, call, { space: await device.spaces.find(PERSONAL), by: "default" });
+  }
+  const workspace = device.workspaces.bind({ ...recordAtBase(root, session, anchor, branch), git }, session, call);
   workspace.unrecorded = {
-    facts: [{ type: "anchor", anchor, token: 0 }],
+    facts: [{ type: "anchor", anchor, token: 0 }, ...facts],
     uploads: anchorUploads(anchor, anchorSettings(session, root)),
   };
   // Take the first snapshot before the choice is recorded, so that a session that is refused ties nothing.

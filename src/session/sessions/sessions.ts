@@ -1,8 +1,11 @@
 import { existsSync } from "node:fs";
 import type { Request } from "../../api/operations.ts";
 import type { SessionId, SpaceId } from "../../domain/ids.ts";
-import type { Call } from "../../runtime/call.ts";
+import { type Call, unattended } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
+import { followAll } from "../following/follow-all.ts";
+import { isMerged } from "../following/landed.ts";
+import { parkedRecords, unpark } from "../following/parked.ts";
 import { isSessionBehind } from "../repository/behind-base.ts";
 
 interface SessionSummary {
@@ -14,6 +17,10 @@ interface SessionSummary {
   project: string;
   author: string;
   base: string | null;
+  /** The git branch that it is on here, or was last saved on. */
+  branch: string | null;
+  /** The base has its latest work. */
+  merged: boolean;
   /** Where it is open on this device. A directory that has gone comes last. */
   paths: string[];
   unsynced: boolean;
@@ -24,6 +31,7 @@ interface SessionSummary {
 
 /** The sessions of all of this device's spaces, the most recently changed first. */
 export async function sessions(device: Device, request: Request<"sessions">): Promise<SessionSummary[]> {
+  await followAll(device, unattended);
   const all: SessionSummary[] = [];
   for (const space of device.spaces.all()) {
     const { replica, membership } = space;
@@ -40,6 +48,9 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
       const paths = device.workspaces.all().flatMap((record) => (record.session === id ? [record.root] : []));
       paths.sort((a, b) => Number(existsSync(b)) - Number(existsSync(a)));
       const author = membership.cardOf(stamp.device).user;
+      const timeline = await replica.timeline(id);
+      const merged = isMerged(timeline);
+      const open = device.workspaces.all().find((record) => record.session === id);
       all.push({
         id,
         name,
@@ -49,10 +60,12 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
         project: directory,
         author,
         base,
+        branch: open?.branch ?? timeline.latest()?.git?.branch ?? null,
+        merged,
         paths,
         unsynced: waiting.has(id),
         archived,
-        behindBase: await isSessionBehind(device, space, id),
+        behindBase: !merged && (await isSessionBehind(device, space, id)),
       });
     }
   }
@@ -66,7 +79,8 @@ export function close(
   call: Call,
 ): Promise<{ session: SessionId; path: string }> {
   return device.workspaces.use(cwd, call, async ({ record }) => {
-    await device.workspaces.close(record);
+    const parked = (await parkedRecords(device)).filter(({ root }) => root === record.root);
+    await device.workspaces.close(record, (await Promise.all(parked.map((one) => unpark(device, one)))).flat());
     return { session: record.session, path: record.root };
   });
 }

@@ -1,6 +1,7 @@
 import type { Request } from "../../api/operations.ts";
 import type { CheckpointId, Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
+import { baseUnder } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { withView } from "../core/points.ts";
 import type { BaseCheck } from "../repository/behind-base.ts";
@@ -18,7 +19,7 @@ interface Base {
 /** The session's base branch and anchor, and what it last published on them. */
 export function base(device: Device, request: Request<"base">, call: Call): Promise<Base> {
   return withView(device, request, call, async ({ session }) => {
-    const { commit, subject, author, time } = session.anchor;
+    const { commit, subject, author, time } = baseUnder(session.anchor);
     const last = session.timeline.facts("publish").at(-1);
     return {
       branch: baseOf(session),

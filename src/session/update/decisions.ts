@@ -3,8 +3,8 @@ import { ObjectWriter } from "../../git/objects/object-writer.ts";
 import { EXECUTABLE, FILE } from "../../git/objects/tree-format.ts";
 import type { TreeEdits } from "../../git/objects/trees.ts";
 import type { Contents } from "../../timeline/facts.ts";
+import { answersIn, assemble, type Region } from "../repository/regions.ts";
 import { keyOf, type MergeAttempt, type Question } from "./questions.ts";
-import { answersIn, assemble, type Region } from "./regions.ts";
 import { type Answer, type PastDecisions, UNANSWERED } from "./state.ts";
 import { type Outcome, suggestionsFor, withText } from "./suggestions.ts";
 

@@ -8,7 +8,7 @@ import type { RepoPath } from "../../git/objects/path.ts";
 import { type Entry, sameEntry } from "../../git/objects/tree-format.ts";
 import { diffTrees, leafAt, type TreeEdits } from "../../git/objects/trees.ts";
 import { type Conflict, ContentsMerge } from "../repository/merge-contents.ts";
-import { type Draft, draftOf, hasMarkers, textOf } from "./regions.ts";
+import { type Draft, draftOf, hasMarkers, textOf } from "../repository/regions.ts";
 import type { Automation, ReplayStep } from "./state.ts";
 
 /**

@@ -13,6 +13,7 @@ import { auditFact } from "../core/audit-fact.ts";
 import { checkOut } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
+import { lagsBehind } from "../core/workspace.ts";
 import { noSession } from "../core/workspaces.ts";
 import { warnOfAnchor } from "../outgoing/outgoing.ts";
 import { baseOf, findBaseTip, repositoryOf } from "../repository/behind-base.ts";
@@ -76,8 +77,8 @@ export async function setAnchor(
       "`waymark anchor` lists the likely ones",
     );
   const refuseUnfinished = (root: string): void => {
-    const open = device.workspaces.get(root)?.anchor;
-    if (timeline.pending().length === 0 && open && anchorId(open) === anchorId(session.anchor)) return;
+    const open = device.workspaces.get(root);
+    if (timeline.pending().length === 0 && open && !lagsBehind(open, session)) return;
     throw new WaymarkError(
       "update-unfinished",
       "an update of this session is unfinished",
@@ -97,9 +98,10 @@ export async function setAnchor(
       const revisions = new Map<CheckpointId | null, Contents>([[null, session.baseContents(anchor)]]);
       const uploads: PendingUpload[] = anchorUploads(anchor, anchorSettings(session, workspace.root));
       for (const { id, parent } of timeline.checkpoints()) {
-        const own = timeline.revision(id, before);
+        const under = [workspace.anchor, before, ...timeline.anchorsAhead()].find((one) => session.contentsAt(id, one));
+        const own = under && session.contentsAt(id, under);
         if (!own) continue;
-        await session.fetchContents(own, before, call);
+        await session.fetchContents(own, under, call);
         revisions.set(id, own);
         uploads.push(session.revisionUpload(own, revisions.get(parent) ?? session.baseContents(anchor), anchor));
       }
@@ -120,6 +122,7 @@ export async function setAnchor(
       await session.record({ facts, uploads }, [...seeded, ...captures]);
       await warnOfAnchor(session, anchor, call, before);
       const location = { position, anchor, merging: record.merging };
+      if (record.git) await workspace.update({ git: { ...record.git, led: null } });
       await checkOut(workspace, {
         action: "anchor",
         ...location,

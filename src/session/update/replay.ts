@@ -8,10 +8,16 @@ import type { Call } from "../../runtime/call.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
 import { short } from "../../text/short-id.ts";
 import { ancestry } from "../../timeline/ancestry.ts";
-import { type Anchor, anchorId, type Contents, type FactOf } from "../../timeline/facts.ts";
+import { type Anchor, anchorId, baseUnder, type Contents, type FactOf, sameAnchor } from "../../timeline/facts.ts";
 import type { Session } from "../core/session.ts";
+import type { Carrier } from "../following/carry.ts";
+import { carry } from "../following/carry.ts";
+import { landedCheckpoints } from "../following/landed.ts";
+import { withBaseWinning } from "../repository/base-wins.ts";
+import { ContentsMerge } from "../repository/merge-contents.ts";
 import { applyAnswers, recall, remember } from "./decisions.ts";
 import { attempt } from "./questions.ts";
+import { settledCheckpoints } from "./settled.ts";
 import {
   type Answer,
   type Automation,
@@ -54,6 +60,7 @@ export class Replay {
   count = 0;
   readonly #batch = new Map<CheckpointId, { revision: Revision; upload: PendingUpload }>();
   #landed: Promise<Set<CheckpointId>> | null = null;
+  #settled: Set<CheckpointId> | null = null;
   #learnt = false;
 
   constructor(options: ReplayOptions) {
@@ -89,17 +96,29 @@ export class Replay {
     }
   }
 
-  /** Builds the step that replays `yours`, which rests on `position` on the anchor `from`, onto the session's anchor. */
+  get carrier(): Carrier {
+    const { session, repository, call } = this.options;
+    return { session, repository, call };
+  }
+
+  /**
+   * Builds the step that replays `yours`, which rests on `position` on the anchor `from`, onto the session's anchor. It
+   * passes over ancestors whose replay left something out, since `yours` would lose that too.
+   */
   async stepFor(
     position: CheckpointId | null,
-    from: Anchor,
+    anchor: Anchor,
     yours: Contents,
   ): Promise<ReplayStep & { onto: CheckpointId | null }> {
     const { session, call } = this.options;
     const { timeline } = session;
+    const from = baseUnder(anchor);
+    const isPartial = (id: CheckpointId): boolean =>
+      this.#batch.get(id)?.revision.partial ?? timeline.isPartial(id, this.anchor);
     let onto: CheckpointId | null = null;
     for (const { id } of timeline.line(position)) {
-      if (timeline.revision(id, from)) onto = id;
+      if (timeline.revision(id, from) && !isPartial(id) && (this.#batch.has(id) || timeline.revision(id, this.anchor)))
+        onto = id;
       if (onto) break;
     }
     const ground = onto ? from : timeline.groundOf(from);
@@ -151,22 +170,47 @@ export class Replay {
     return { contents, decided: true };
   }
 
+  /** Takes other people's commits on the branch out of `contents`, unless the session's work builds on them. */
+  async ownPart(contents: Contents, anchor: Anchor): Promise<Contents> {
+    if (!anchor.brought) return contents;
+    const carried = await carry(this.carrier, contents, anchor, anchor.brought.base);
+    return carried.conflicts.length > 0 ? contents : carried.contents;
+  }
+
+  /**
+   * Whether a checkpoint's conflicts are not worth a question: it is an autosave that its line has gone on from, or its
+   * line has been through a pull, where the user settled them.
+   */
+  #isPassedOver(id: CheckpointId): boolean {
+    const { timeline } = this.options.session;
+    this.#settled ??= settledCheckpoints(timeline);
+    return this.#settled.has(id);
+  }
+
+  /** Merges a step with no question. Where it conflicts the base's lines stay, and the result is `lossy`. */
+  async #mergeUnasked(step: ReplayStep): Promise<{ contents: Contents; lossy: boolean }> {
+    const { merger } = this.options;
+    const merge = await ContentsMerge.run(merger, { base: step.base, ours: step.theirs, theirs: step.yours });
+    return { contents: await withBaseWinning(merger, merge), lossy: merge.conflicts.length > 0 };
+  }
+
   async #checkpoint(id: CheckpointId): Promise<boolean> {
     const { session, call } = this.options;
     const { timeline } = session;
     const source = timeline.revisions(id).find(({ anchor }) => anchorId(anchor) !== anchorId(this.anchor));
     if (!source) throw incomplete(id);
     await session.fetchContents(source.contents, source.anchor, call);
-    const { onto, ...step } = await this.stepFor(
-      timeline.checkpoint(id)?.parent ?? null,
-      source.anchor,
-      source.contents,
-    );
-    const { contents } = (await this.mergeStep({ ...step, checkpoint: id })) ?? {};
-    if (!contents) return false;
+    const yours = await this.ownPart(source.contents, source.anchor);
+    const { onto, ...step } = await this.stepFor(timeline.checkpoint(id)?.parent ?? null, source.anchor, yours);
+    const replayed = this.#isPassedOver(id)
+      ? await this.#mergeUnasked({ ...step, checkpoint: id })
+      : await this.mergeStep({ ...step, checkpoint: id });
+    if (!replayed) return false;
+    const { contents } = replayed;
+    const partial = source.partial || ("lossy" in replayed && replayed.lossy) ? { partial: true } : {};
     const basis = onto ? { onto: { checkpoint: onto, contents: step.theirs } } : {};
     this.#batch.set(id, {
-      revision: { type: "revision", checkpoint: id, anchor: anchorId(this.anchor), contents, ...basis },
+      revision: { type: "revision", checkpoint: id, anchor: anchorId(this.anchor), contents, ...basis, ...partial },
       upload: session.revisionUpload(contents, step.theirs, this.anchor),
     });
     return true;
@@ -205,6 +249,13 @@ export class Replay {
         .map(({ checkpoint }) => checkpoint);
       for (const published of timeline.facts("publish"))
         if (await this.#isInBase(published)) ends.push(published.checkpoint);
+      ends.push(...landedCheckpoints(timeline));
+      for (const end of timeline.ends()) {
+        const source = timeline
+          .revisions(end)
+          .find(({ anchor, partial }) => !partial && !sameAnchor(anchor, this.anchor));
+        if (source && (await this.#hasWork(source.anchor, source.contents))) ends.push(end);
+      }
       return ancestry(timeline, ends);
     })();
     return this.#landed;
@@ -212,11 +263,17 @@ export class Replay {
 
   /** Whether the base has a published commit. If it was squashed or rebased, merging its files again changes nothing. */
   async #isInBase({ checkpoint, anchor, commit }: FactOf<"publish">): Promise<boolean> {
-    const { session, repository, merger, call } = this.options;
+    const { session, repository } = this.options;
     if (repository && this.anchor.commit && (await isAncestor(repository, commit, this.anchor.commit))) return true;
     const from = session.timeline.anchorById(anchor);
     const contents = from && session.timeline.revision(checkpoint, from);
-    if (!from || !contents || contents.files === from.tree) return false;
+    return !!from && !!contents && this.#hasWork(from, contents);
+  }
+
+  /** Whether the base has all that `contents` changed in the anchor `from`. */
+  async #hasWork(from: Anchor, contents: Contents): Promise<boolean> {
+    const { session, merger, call } = this.options;
+    if (contents.files === from.tree) return false;
     await session.fetchContents(contents, from, call);
     const { clean, tree } = await merger.merge({ base: from.tree, ours: this.anchor.tree, theirs: contents.files });
     return clean && tree === this.anchor.tree;

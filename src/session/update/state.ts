@@ -5,6 +5,7 @@ import { CONFLICT_KINDS } from "../../domain/conflict-kinds.ts";
 import { CheckpointId, Oid } from "../../domain/ids.ts";
 import { anchorId, Contents } from "../../timeline/facts.ts";
 import { type Session, treesOf } from "../core/session.ts";
+import { lagsBehind } from "../core/workspace.ts";
 
 // The timeline says which checkpoints are pending. The rest of an update's state is here, and stays on the device.
 
@@ -80,7 +81,7 @@ export async function loadStop(session: Session): Promise<Stop | null> {
   if (stop?.anchor !== anchorId(session.anchor)) return null;
   if (stop.step.checkpoint) return session.timeline.pending().includes(stop.step.checkpoint) ? stop : null;
   const record = session.device.workspaces.get(stop.root);
-  return record?.session === session.id && anchorId(record.anchor) !== stop.anchor ? stop : null;
+  return record?.session === session.id && lagsBehind(record, session) ? stop : null;
 }
 
 export function setStop(session: Session, stop: Stop | null): Change[] {

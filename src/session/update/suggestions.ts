@@ -2,8 +2,8 @@ import { renamesBetween } from "../../git/diff/merge.ts";
 import { type RepoPath, showPath } from "../../git/objects/path.ts";
 import { FILE } from "../../git/objects/tree-format.ts";
 import { leafAt, lookUp, type TreeEdits } from "../../git/objects/trees.ts";
+import { assemble, bothOf, type Draft, draftOf, type Region, suggestFor } from "../repository/regions.ts";
 import type { MergeAttempt, Question } from "./questions.ts";
-import { assemble, bothOf, type Draft, draftOf, type Region, suggestFor } from "./regions.ts";
 
 /** What a decision does to the merged tree: some edits, and then perhaps a file's new text. */
 export interface Outcome {

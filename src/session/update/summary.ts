@@ -2,10 +2,11 @@ import type { ConflictKind } from "../../domain/conflict-kinds.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
 import { showPath } from "../../git/objects/path.ts";
-import { anchorId } from "../../timeline/facts.ts";
+import { baseUnder } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import type { Locator } from "../core/points.ts";
 import { Session } from "../core/session.ts";
+import { lagsBehind } from "../core/workspace.ts";
 import { noSession } from "../core/workspaces.ts";
 import { baseOf } from "../repository/behind-base.ts";
 import { loadStop } from "./state.ts";
@@ -49,12 +50,12 @@ export async function summarise({ session, root }: LocatedSession, { running }: 
   const stop = running ? null : await loadStop(session);
   const pending = timeline.pending().length;
   const record = root === null ? undefined : device.workspaces.get(root);
-  const unfinished = pending > 0 || (record && anchorId(record.anchor) !== anchorId(anchor));
+  const unfinished = pending > 0 || (record && lagsBehind(record, session));
   const checkpoint = stop?.step.checkpoint ?? null;
   return {
     session: session.id,
     base: baseOf(session),
-    anchor: anchor.commit,
+    anchor: baseUnder(anchor).commit,
     state: running ? "running" : stop ? "conflicts" : unfinished ? "unfinished" : "done",
     done: timeline.size - pending,
     pending,

@@ -7,18 +7,23 @@ import { track } from "../../git/repository/head.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
-import { type Anchor, anchorId } from "../../timeline/facts.ts";
+import { type Anchor, anchorId, baseUnder } from "../../timeline/facts.ts";
 import { anchorSettings, anchorUploads, emptyAnchor, maySendLostAnchor, seedAnchor } from "../core/anchors.ts";
 import { auditFact } from "../core/audit-fact.ts";
+import { groundwork } from "../core/checkpoint.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
+import type { Workspace } from "../core/workspace.ts";
+import { lagsBehind } from "../core/workspace.ts";
 import { noSession } from "../core/workspaces.ts";
+import { noteLandings } from "../following/landed.ts";
 import { warnOfAnchor } from "../outgoing/outgoing.ts";
 import {
   type BaseTip,
   baseOf,
   findBaseTip,
   forkPoint,
+  isBehind,
   isLostFrom,
   recordBaseCheck,
   repositoryOf,
@@ -44,6 +49,7 @@ export async function update(
   call: Call,
   updaters: Updaters,
 ): Promise<Updated> {
+  if (request.cwd !== undefined) await device.workspaces.current(device.workspaces.rootOf(request.cwd), call);
   const located = await locate(device, request);
   const { session, root } = located;
   if (root === null) {
@@ -58,7 +64,8 @@ export async function update(
   const work = async (hold: LeaseHold): Promise<{ workspaceMove: WorkspaceMove | null; replayed: number }> => {
     const held = { ...call, signal: hold.signal };
     const stop = await loadStop(session);
-    if (repository) await ensureAnchorIn(session, session.anchor, repository, held);
+    if (repository) await ensureAnchorIn(session, baseUnder(session.anchor), repository, held);
+    await device.workspaces.use(root, held, (workspace) => recordCarried(workspace, session));
     if (!stop && !request.continue) await followBase(session, root, repository, hold, held);
     const { automation } = settings.conflicts;
     const pastDecisions = await loadPastDecisions(session);
@@ -89,6 +96,16 @@ export async function update(
   return { ...(await summarise(located, updater)), ...(workspaceMove ?? NOT_MOVED), replayed };
 }
 
+/** Records the position as git has carried it, so that the update starts from what the user has settled in git. */
+async function recordCarried(workspace: Workspace, session: Session): Promise<void> {
+  const { position: parent, anchor, isAhead, root, call } = workspace;
+  if (workspace.session.id !== session.id) throw noSession(root);
+  const edit = groundwork(session, { parent, anchor, isAhead });
+  if (edit.facts.length === 0) return;
+  await session.record(edit);
+  await warnOfAnchor(session, anchor, call, session.anchor);
+}
+
 /** Makes the base's tip the anchor, if the anchor is behind it. From then on every checkpoint is pending. */
 async function followBase(
   session: Session,
@@ -97,10 +114,9 @@ async function followBase(
   hold: LeaseHold,
   call: Call,
 ): Promise<void> {
-  const { anchor: before, localObjects, timeline } = session;
-  const unfinished =
-    timeline.pending().length > 0 ||
-    anchorId(session.device.workspaces.get(root)?.anchor ?? before) !== anchorId(before);
+  const { localObjects, timeline } = session;
+  const [before, record] = [baseUnder(session.anchor), session.device.workspaces.get(root)];
+  const unfinished = timeline.pending().length > 0 || (record !== undefined && lagsBehind(record, session));
   let found: BaseTip;
   try {
     call.progress({ step: "checking the base" });
@@ -125,28 +141,33 @@ async function followBase(
         : `${first}in a clone of the project, run \`waymark open ${short(session.id)}\`, and update there`,
     );
   }
-  if (!(await recordBaseCheck(session, repository, found, call))) return;
+  await noteLandings(session, repository, tip, call);
+  if (!(await recordBaseCheck(session, repository, found, call)) && !(await isBehind(repository, before, found)))
+    return;
 
-  const fork = await forkPoint(repository, before, found);
-  const ground =
-    fork === before.commit
-      ? before
-      : fork
-        ? await repository.anchorAt(fork, remote)
-        : emptyAnchor(session.objects.emptyTree);
   const anchor = await anchorFrom(session, repository, tip, remote !== null);
-  const seeded = [
-    ...(await seedAnchor(localObjects, repository, ground)),
-    ...(await seedAnchor(localObjects, repository, anchor)),
-  ];
-  const left = { anchor: anchorId(before), ground };
-  const fact = { type: "anchor", anchor, left, base, token: await hold.token() } as const;
+  const seeded = await seedAnchor(localObjects, repository, anchor);
+  const leave = async (old: Anchor): Promise<{ anchor: Oid; ground: Anchor }> => {
+    const at = await forkPoint(repository, old, found);
+    const ground =
+      at === old.commit ? old : at ? await repository.anchorAt(at, remote) : emptyAnchor(session.objects.emptyTree);
+    seeded.push(...(await seedAnchor(localObjects, repository, ground)));
+    return { anchor: anchorId(old), ground };
+  };
+  const lefts = [await leave(before)];
+  const fork = lefts[0]?.ground.commit ?? null;
+  // An anchor that git led to needs a ground of its own only if it has commits that were never pushed.
+  for (const ahead of timeline.anchorsAhead().map(baseUnder))
+    if (ahead.pushed !== ahead.commit && ahead.commit && (await repository.commit(ahead.commit)))
+      lefts.push(await leave(ahead));
+  const token = await hold.token();
+  const facts = lefts.map((left) => ({ type: "anchor", anchor, left, base, token }) as const);
   const uploads = anchorUploads(anchor, anchorSettings(session, root));
   if (fork && fork !== before.commit && !(await isAncestor(repository, fork, tip))) {
     if (!remote || (maySendLostAnchor(session) && (await isLostFrom(remote, session, repository, fork, call))))
       uploads.push({ kind: "anchor", commit: fork, from: null });
   }
-  await session.record({ facts: [fact, auditFact(session.device, "update", null, null)], uploads }, seeded);
+  await session.record({ facts: [...facts, auditFact(session.device, "update", null, null)], uploads }, seeded);
   await warnOfAnchor(session, anchor, call, before);
   if (remote) await track(repository, remote, base, tip);
   if (fork !== before.commit)

@@ -1,6 +1,7 @@
 import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
+import { noteLandings } from "../following/landed.ts";
 import { type BaseTip, baseOf, findBaseTip, recordBaseCheck, repositoryOf } from "../repository/behind-base.ts";
 
 /** How many of the project's other sessions are checked, the most recently changed first. */
@@ -28,5 +29,6 @@ export async function checkBasesFrom(device: Device, root: string, call: Call): 
     tips.set(base, found);
     // Skip a session whose anchor moved meanwhile: its update saw a later tip than this one.
     if (anchor && anchor === session.timeline.anchor) await recordBaseCheck(session, repository, found, call);
+    await device.collectionLock.shared(() => noteLandings(session, repository, found.tip, call));
   }
 }

@@ -11,6 +11,7 @@ import { PendingUpload } from "../../sync/replica.ts";
 import { StoredParcels } from "../../sync/stored-parcels.ts";
 import { decodeJson, encodeJson } from "../../text/json.ts";
 import { type Anchor, anchorId, SessionFact, SessionHeader } from "../../timeline/facts.ts";
+import type { Checkpoint } from "../../timeline/timeline.ts";
 import { recordCopy } from "../agent-settings/authors.ts";
 import { anchorUploads, fetchAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
@@ -49,12 +50,20 @@ export interface Copied {
  */
 async function describe(session: Session, form: Form, call: Call): Promise<Manifest> {
   const { timeline, localObjects, header } = session;
-  const checkpoints = timeline.checkpoints();
-  const recorded = checkpoints.flatMap(({ id }) => timeline.revisions(id).map((revision) => ({ id, ...revision })));
+  // Commits were checked for secrets only if they were saved in a team, so a copy for a team has none.
+  const checkpoints = timeline.checkpoints().map((one) => (form === "sent" ? withoutPacks(one) : one));
+  // The oldest revision comes first, since that is the one that a checkpoint counts as saved with.
+  const recorded = checkpoints.flatMap(({ id }) =>
+    timeline
+      .revisions(id)
+      .reverse()
+      .map((revision) => ({ id, ...revision })),
+  );
   const exact = form === "exact" ? await exactRevisions(session, recorded, call) : new Map<never, never>();
   const revisions = recorded.map((revision) => ({ ...revision, contents: exact.get(revision) ?? revision.contents }));
   const used = new Set(revisions.map(({ anchor }) => anchorId(anchor)));
-  const earlier = timeline.facts("anchor").map(({ anchor }) => anchor);
+  const earlier = [...new Map(timeline.facts("anchor").map(({ anchor }) => [anchorId(anchor), anchor])).values()];
+  const ahead = new Set(timeline.anchorsAhead().map(anchorId));
   const anchors: Anchor[] = [
     ...earlier.filter((anchor) => anchorId(anchor) !== anchorId(session.anchor) && used.has(anchorId(anchor))),
     session.anchor,
@@ -68,7 +77,7 @@ async function describe(session: Session, form: Form, call: Call): Promise<Manif
   }
   const current = new Set([
     ...revisions.map(({ contents }) => `${contents.files},${contents.raw}`),
-    ...checkpoints.map(({ context }) => context),
+    ...checkpoints.flatMap(({ context, git }) => [context, git?.packs]),
   ]);
   const sent = new Set<string>();
   for (const { upload } of new StoredParcels(timeline, new Set()).owned()) {
@@ -90,20 +99,33 @@ async function describe(session: Session, form: Form, call: Call): Promise<Manif
   }
   // The copy has leases of its own, so its tokens start again.
   const facts = [
-    ...anchors.map((anchor) => ({ type: "anchor", anchor, token: 0 })),
+    ...anchors.map((anchor) => ({
+      type: "anchor",
+      anchor,
+      token: 0,
+      ...(anchor !== session.anchor && ahead.has(anchorId(anchor)) && { ahead: 0 }),
+    })),
     ...checkpoints.map((checkpoint) => ({ ...checkpoint, type: "checkpoint" })),
-    ...revisions.map(({ id, anchor, contents }) => ({
+    ...revisions.map(({ id, anchor, contents, partial }) => ({
       type: "revision",
+      ...(partial && { partial }),
       checkpoint: id,
       anchor: anchorId(anchor),
       contents,
       token: 0,
     })),
+    ...timeline.facts("commits"),
+    ...timeline.facts("landed"),
     ...[...timeline.labels()].map(([label, checkpoint]) => ({ type: "label", label, checkpoint })),
   ].map((fact) => SessionFact.parse(fact));
   const base = timeline.facts("anchor").findLast((fact) => fact.base !== undefined)?.base ?? header.base;
   const texts = Object.fromEntries(checkpoints.map(({ id, description }) => [id, description]));
   return { header: { ...header, base }, facts, texts, packs };
+}
+
+function withoutPacks(checkpoint: Checkpoint): Checkpoint {
+  const { git } = checkpoint;
+  return git?.packs ? { ...checkpoint, git: { ...git, packs: null, needs: [git.head] } } : checkpoint;
 }
 
 /** Yields a session as frames: the manifest, and then each pack, which an empty frame ends. */

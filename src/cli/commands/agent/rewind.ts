@@ -2,7 +2,7 @@ import type { Input, Output } from "../../../api/operations.ts";
 import { short } from "../../../text/short-id.ts";
 import { parseTime, wholeNumber } from "../../program/arguments.ts";
 import type { DefineCommand } from "../../program/command.ts";
-import { onlyOption } from "../../program/options.ts";
+import { asSavedOption, onlyOption } from "../../program/options.ts";
 import type { Lines } from "../../terminal/terminal.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../../views/changes.ts";
 import { firstLine } from "../../views/messages.ts";
@@ -37,6 +37,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--time <time>", "go back to a time, such as 20m or 14:30", parseTime)
     .option("--label <label>", "go back to the checkpoint with this label")
     .addOption(onlyOption())
+    .addOption(asSavedOption())
     .option("--summary <text>", "what the detour taught, for the agent to read when it resumes")
     .option("--prompt <text>", "resume at once, with this instruction")
     .option("--print", "with --prompt, only print the command, as --json does")

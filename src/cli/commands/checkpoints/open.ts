@@ -1,3 +1,4 @@
+import { short } from "../../../text/short-id.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { bold } from "../../terminal/text.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../../views/changes.ts";
@@ -29,7 +30,8 @@ export const defineCommand: DefineCommand = (define, terminal) => {
               : [
                   `Opened ${bold(opened.name)} at ${pointName(opened.checkpoint)} in ${TARGET_PREFIXES[opened.site]}${opened.path}, ${filesChanged(opened.changes)}`,
                   changeLines(opened.changes),
-                  opened.branch && `Git is on the branch ${opened.branch}, at the session's anchor.`,
+                  opened.branch &&
+                    `Git is on the branch ${opened.branch}${opened.head ? `, at ${short(opened.head)}` : ""}.`,
                   wipLine(opened.wip),
                   opened.resume && resumeLines(opened, opened.site === "existing"),
                 ],

@@ -19,7 +19,8 @@ function syncLines({ unsynced, sync }: Output<"status">): Lines {
   ];
 }
 
-function baseLines({ base, behindBase, update }: Output<"status">): Lines {
+function baseLines({ base, behindBase, merged, update }: Output<"status">): Lines {
+  if (merged && !update) return [`The session's work is merged into ${base}.`];
   if (!update) return [behindBase && yellow(`The session is behind ${base}; \`waymark update\` catches up.`)];
   const { state, done, pending } = update;
   if (state === "conflicts") return conflictLines(update);

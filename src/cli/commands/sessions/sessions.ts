@@ -17,19 +17,20 @@ export const defineCommand: DefineCommand = (define, terminal) => {
             `No sessions yet. \`waymark save\` starts one${options.all ? "" : ", and --all lists any that are archived"}.`,
           ];
         const rows = sessions.map(
-          ({ id, name, project, space, author, updated, unsynced, archived, behindBase, paths }) => {
+          ({ id, name, project, space, author, updated, unsynced, archived, behindBase, merged, branch, paths }) => {
             const notes = [
               archived && "archived",
+              merged && "merged",
               unsynced && "unsynced",
               behindBase && "behind its base",
               ...paths.map((path) => `open in ${path}`),
             ]
               .filter(Boolean)
               .join(", ");
-            return [short(id), name, project, space, author, ago(updated), notes];
+            return [short(id), name, project, branch ?? "", space, author, ago(updated), notes];
           },
         );
-        return columns([["ID", "NAME", "PROJECT", "SPACE", "BEGUN BY", "UPDATED", ""], ...rows]);
+        return columns([["ID", "NAME", "PROJECT", "BRANCH", "SPACE", "BEGUN BY", "UPDATED", ""], ...rows]);
       }),
     );
 };

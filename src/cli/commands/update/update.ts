@@ -22,7 +22,7 @@ function updatedLines(result: Output<"update">): Lines {
     wipLine(wip),
     capturesLeft.map((id) => [
       yellow(`The WIP capture ${short(id)} conflicts with the base, and stays on its old anchor.`),
-      dim(`  \`waymark restore ${short(id)}\` and then \`waymark update\` bring it over`),
+      dim(`  \`waymark restore ${short(id)} --as-saved\` and then \`waymark update\` bring it over`),
     ]),
     state !== "done" && yellow("More has arrived meanwhile; `waymark update` brings it over."),
   ];

@@ -1,0 +1,32 @@
+import { Repository } from "../../git/repository/repository.ts";
+import { type Call, unattended } from "../../runtime/call.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
+import { parkedRecords } from "./parked.ts";
+import { baseTip } from "./survey.ts";
+
+/** Whether git has moved in a directory since the last look. It takes no lock, and starts no process if git has not. */
+async function hasMoved(device: Device, root: string, parkedBranches: (string | null)[]): Promise<boolean> {
+  const repository = await Repository.at(device.git, root);
+  if (!repository) return false;
+  const [{ branch, head, busy }, record] = [await repository.headState(), device.workspaces.get(root)];
+  // A rebase passes through many commits, and only the last one matters.
+  if (busy) return false;
+  if (!record) return parkedBranches.includes(branch);
+  const session = await Session.at(device, record);
+  if (session?.header.format !== repository.format) return false;
+  if (record.git?.head !== head || (branch !== null && (branch !== record.branch || record.git.busy))) return true;
+  return record.git.tip !== (await baseTip(session, repository, record.branch));
+}
+
+/** Follows git wherever it has moved, so that commits are noted and branches have their sessions with no command run. */
+export async function followAll(device: Device, { signal }: Call): Promise<void> {
+  const parked = await parkedRecords(device);
+  for (const root of new Set([...device.workspaces.all(), ...parked].map((record) => record.root))) {
+    signal?.throwIfAborted();
+    const branches = parked.flatMap((record) => (record.root === root ? [record.branch] : []));
+    // What fails here is reported by the next command in that directory.
+    if (await hasMoved(device, root, branches).catch(() => false))
+      await device.workspaces.current(root, unattended).catch(() => {});
+  }
+}

@@ -1,0 +1,118 @@
+// Sorts the commits under `HEAD` into the base's, the session's own, and those that git brought from others.
+import type { Oid } from "../../domain/ids.ts";
+import { type Commit, commitsBetween } from "../../git/history/commits.ts";
+import { branchLog, rewrittenHere } from "../../git/history/reflog.ts";
+import { isAncestor } from "../../git/repository/base-branch.ts";
+import type { Repository } from "../../git/repository/repository.ts";
+import { type Anchor, baseUnder } from "../../timeline/facts.ts";
+import type { Session } from "../core/session.ts";
+import { baseOf } from "../repository/behind-base.ts";
+import type { FollowedGit } from "../state/workspace-record.ts";
+import { type CommitNote, identify, notedCommits, ownAmong } from "./own-commits.ts";
+
+export interface Subject {
+  session: Session;
+  repository: Repository;
+  branch: string | null;
+  /** The commit to look at, and then the one that is being merged into it, if any. */
+  heads: [Oid, ...Oid[]];
+  anchor: Anchor;
+  /** What was seen last. */
+  before: FollowedGit | undefined;
+  /** Says which commits are other people's if there was no earlier look. By default none are. */
+  isOthers?(commit: Commit, email: string | null): boolean;
+  /** The branch that the session has just come from. */
+  cameFrom?: string;
+}
+
+export interface Survey extends Pick<FollowedGit, "under" | "brought" | "born"> {
+  /** The own commits that the timeline does not have yet. */
+  unnoted: Pick<CommitNote, "commits" | "whole"> | null;
+}
+
+/** Returns the base's tip on the remote as git last fetched it. Where there is none, the local branch is the base. */
+export async function baseTip(session: Session, repository: Repository, branch: string | null): Promise<Oid | null> {
+  const [base, remote] = [baseOf(session), await repository.remote()];
+  if (base === null) return null;
+  const tracked = remote && (await repository.commit(`refs/remotes/${remote.name}/${base}`));
+  return tracked ?? (base === branch ? null : repository.commit(`refs/heads/${base}`));
+}
+
+/** Finds the base's commit under the heads. The anchor counts as the base's: it may be newer than git's last fetch. */
+export async function commitUnder({ session, repository, branch, heads, anchor }: Subject): Promise<Oid | null> {
+  const [base, { commit }] = [baseOf(session), baseUnder(anchor)];
+  const found = await Promise.all([
+    baseTip(session, repository, branch),
+    base !== null && base !== branch ? repository.commit(`refs/heads/${base}`) : null,
+    commit && repository.commit(commit),
+  ]);
+  const tips = [...new Set(found.filter((tip) => tip !== null))];
+  let under: Oid | null = null;
+  for (const head of heads) {
+    const shared = await repository.mergeBase(head, tips);
+    if (shared && (!under || (await isAncestor(repository, under, shared)))) under = shared;
+  }
+  return under;
+}
+
+/** Lists the commits that git's reflogs show as made on the session's branch. */
+async function madeHere({ repository, branch, cameFrom }: Subject): Promise<{ made: Commit[]; born: string | null }> {
+  const [log, earlier, rewritten] = await Promise.all([
+    branch === null ? null : branchLog(repository, branch),
+    cameFrom === undefined ? null : branchLog(repository, cameFrom),
+    rewrittenHere(repository),
+  ]);
+  return { made: [...(log?.made ?? []), ...(earlier?.made ?? []), ...rewritten], born: log?.born ?? null };
+}
+
+/**
+ * Picks other people's commits out of `unknown`. That takes evidence, since own work that is taken for theirs would be
+ * left out of `publish`: another ref has the commit, someone else wrote it, or it was theirs before a rebase.
+ */
+async function othersAmong(subject: Subject, unknown: Commit[], under: Oid[]): Promise<Commit[]> {
+  const { repository, branch, heads, before, isOthers } = subject;
+  if (unknown.length === 0) return [];
+  const email = /<(.*)>/.exec((await repository.git.ask(["var", "GIT_AUTHOR_IDENT"])) ?? "")?.[1] ?? null;
+  if (!before) return unknown.filter((commit) => isOthers?.(commit, email));
+  const refs = [...(branch === null ? [] : [`--exclude=${branch}`]), "--branches", "--remotes"];
+  const onlyHere = new Set((await commitsBetween(repository, heads, [...under, ...refs])).map(({ commit }) => commit));
+  const known = new Set(before.brought.map(({ key }) => key));
+  return unknown.filter(
+    (one) => !onlyHere.has(one.commit) || known.has(one.key) || (email !== null && one.email !== email),
+  );
+}
+
+export async function survey(subject: Subject, under: Oid | null): Promise<Survey> {
+  const { session, repository, heads, before } = subject;
+  const [head] = heads;
+  const floor = under ? [under] : [];
+  // Own commits may have gone into the base since the last look.
+  const lastFloor = before && before.under !== under ? (before.under ? [before.under] : []) : null;
+  const [onBranch, sinceLast, { made, born }] = await Promise.all([
+    commitsBetween(repository, heads, floor),
+    under && lastFloor ? commitsBetween(repository, [under], lastFloor) : [],
+    madeHere(subject),
+  ]);
+  const [ids, keys] = [new Set(made.map(({ commit }) => commit)), new Set(made.map(({ key }) => key))];
+  const wasBrought = new Set(before?.brought.map(({ commit }) => commit));
+  const isMade = ({ commit, key }: Commit): boolean => ids.has(commit) || (keys.has(key) && !wasBrought.has(commit));
+  const doubtful = onBranch.filter((one) => one.parents.length === 1 && !isMade(one));
+  const recognised = await ownAmong(session, repository, doubtful, { tip: head, known: floor });
+  const others = await othersAmong(
+    subject,
+    doubtful.filter(({ commit }) => !recognised.has(commit)),
+    floor,
+  );
+
+  const noted = notedCommits(session.timeline);
+  const own = [...sinceLast.filter(isMade), ...onBranch.filter((one) => !others.includes(one))];
+  const fresh = own.filter(({ commit }) => !noted.has(commit));
+  const tip = onBranch.find(({ commit }) => commit === head);
+  const whole = tip && under && onBranch.length > 1 ? { tip, since: under } : null;
+  return {
+    under,
+    born,
+    brought: others.map(({ commit, key }) => ({ commit, key })),
+    unnoted: fresh.length > 0 ? await identify(repository, fresh, whole) : null,
+  };
+}
