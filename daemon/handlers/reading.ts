@@ -1,6 +1,6 @@
 import type { readingOperations } from "../../src/api/operations/reading.ts";
 import { audit } from "../../src/session/reading/audit.ts";
-import { blame } from "../../src/session/reading/blame.ts";
+import { blameThroughCommits } from "../../src/session/reading/blame-commits.ts";
 import { compare } from "../../src/session/reading/compare.ts";
 import { diff } from "../../src/session/reading/diff.ts";
 import { extract } from "../../src/session/reading/extract.ts";
@@ -17,7 +17,7 @@ export const readingHandlers: HandlerGroup<typeof readingOperations> = () => ({
   file,
   conversation,
   exportConversation,
-  blame,
+  blame: blameThroughCommits,
   audit,
   compare,
   extract,

@@ -18,7 +18,9 @@ function setLine(root, line, text) {
 }
 
 const theirPart = (root) =>
-  Object.entries(tree(root)).flatMap(([path, text]) => text.split("\n").flatMap((line) => (/THEIRS/.test(line) ? [`${path}: ${line}`] : [])));
+  Object.entries(tree(root)).flatMap(([path, text]) =>
+    text.split("\n").flatMap((line) => (/THEIRS/.test(line) ? [`${path}: ${line}`] : [])),
+  );
 const lanePart = (root, lane) => [tree(root)[`lane-${lane}.txt`], read(root, "shared.txt").split("\n")[slot(lane)]];
 const theirLinesIn = (patch) => patch.split("\n").filter((line) => /^[-+].*THEIRS/.test(line));
 
@@ -79,7 +81,12 @@ export class GitWeek {
       git(root, ...args);
       return true;
     } catch {
-      for (const undo of [["rebase", "--abort"], ["merge", "--abort"], ["revert", "--abort"], ["reset", "-q", "--merge"]])
+      for (const undo of [
+        ["rebase", "--abort"],
+        ["merge", "--abort"],
+        ["revert", "--abort"],
+        ["reset", "-q", "--merge"],
+      ])
         try {
           git(root, ...undo);
         } catch {}
@@ -89,8 +96,25 @@ export class GitWeek {
 
   async step() {
     const actions = {
-      edit: 5, save: 5, commit: 3, amend: 1, stash: 1, reset: 1, push: 2, pull: 4, mergeBase: 1, newBranch: 2, switch: 2,
-      worktree: 1, theyPush: 4, theyRevert: 1, theyPushToMyBranch: 1, theySquash: 1, restore: 4, publish: 1, otherDevice: 1,
+      edit: 5,
+      save: 5,
+      commit: 3,
+      amend: 1,
+      stash: 1,
+      reset: 1,
+      push: 2,
+      pull: 4,
+      mergeBase: 1,
+      newBranch: 2,
+      switch: 2,
+      worktree: 1,
+      theyPush: 4,
+      theyRevert: 1,
+      theyPushToMyBranch: 1,
+      theySquash: 1,
+      restore: 4,
+      publish: 1,
+      otherDevice: 1,
     };
     const name = this.pick(Object.entries(actions).flatMap(([action, weight]) => Array(weight).fill(action)));
     this.story.push(`${name} on ${this.branch}`);
@@ -107,7 +131,8 @@ export class GitWeek {
     if (!status) return;
     expect(status.branch).toBe(this.branch);
     expect(status.update).toBeNull();
-    for (const from of ["@", "base"]) expect(theirLinesIn((await api.diff({ from })).patch), `diff ${from}`).toEqual([]);
+    for (const from of ["@", "base"])
+      expect(theirLinesIn((await api.diff({ from })).patch), `diff ${from}`).toEqual([]);
   }
 
   edit() {
@@ -123,7 +148,10 @@ export class GitWeek {
     this.#saved.push({ id, session, lane: this.lane, part: lanePart(this.root, this.lane) });
     expect(theirLinesIn((await api.show({ ref: id, patch: true })).patch), "show").toEqual([]);
     const { ranges } = await api.blame({ path: "shared.txt" });
-    expect(ranges.filter(({ by, lines }) => by !== "base" && /THEIRS/.test(lines.join())), "blame").toEqual([]);
+    expect(
+      ranges.filter(({ by, lines }) => by !== "base" && /THEIRS/.test(lines.join())),
+      "blame",
+    ).toEqual([]);
   }
 
   commit() {
@@ -181,7 +209,13 @@ export class GitWeek {
 
   mergeBase() {
     git(this.root, "fetch", "-q");
-    return this.#aside(...this.pick([["merge", "-q", "--no-edit"], ["rebase", "-q"]]), "origin/main");
+    return this.#aside(
+      ...this.pick([
+        ["merge", "-q", "--no-edit"],
+        ["rebase", "-q"],
+      ]),
+      "origin/main",
+    );
   }
 
   async newBranch() {
@@ -265,7 +299,8 @@ export class GitWeek {
     const [before, theirs] = [state(), theirPart(this.root)];
     await api.restore({ ref: target.id });
     expect(theirPart(this.root), "their part after a restore").toEqual(theirs);
-    if (target.lane === this.lane) expect(lanePart(this.root, this.lane), "my part after a restore").toEqual(target.part);
+    if (target.lane === this.lane)
+      expect(lanePart(this.root, this.lane), "my part after a restore").toEqual(target.part);
     await this.look();
     if (this.next(3) === 0) return;
     this.story.push("(undo)");
@@ -277,7 +312,9 @@ export class GitWeek {
     await this.save();
     const api = await this.api();
     const refusals = ["behind-base", "nothing-to-publish", "already-published"];
-    const published = await api.publish({}).catch((error) => (refusals.includes(error.code) ? null : Promise.reject(error)));
+    const published = await api
+      .publish({})
+      .catch((error) => (refusals.includes(error.code) ? null : Promise.reject(error)));
     const { commit: made } = published ?? (await api.branch({ name: `made-${++this.#count}` }));
     expect(theirLinesIn(git(this.root, "show", "--format=", made)), "published").toEqual([]);
   }

@@ -166,6 +166,10 @@ export const readingOperations = {
           start: z.int().describe("The first line's number, from 1"),
           lines: z.array(z.string()),
           by: z.enum(["base", "agent", "person", "unsaved"]),
+          session: z
+            .object({ id: Id, name: z.string() })
+            .nullable()
+            .describe("The session that made the lines, if they came through a git commit"),
           checkpoint: Id.nullable(),
           title: z.string().nullable(),
           author: z.string().nullable(),

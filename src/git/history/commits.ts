@@ -33,6 +33,9 @@ export function parseCommit([commit, tree, parents = "", email = "", time, subje
   };
 }
 
+const parseRows = (rows: string): Commit[] =>
+  rows === "" ? [] : rows.split("\n").map((row) => parseCommit(row.split("\0")));
+
 /** Lists the commits that `tips` have and `known` lack, parents first. `known` may hold options of `git rev-list`. */
 export async function commitsBetween({ git }: Repository, tips: Oid[], known: string[]): Promise<Commit[]> {
   const options = [
@@ -43,7 +46,20 @@ export async function commitsBetween({ git }: Repository, tips: Oid[], known: st
     `--max-count=${MOST_COMMITS}`,
   ];
   const rows = await git.text(["rev-list", ...options, `--format=${COMMIT_FORMAT}`, ...tips, "--not", ...known, "--"]);
-  return rows === "" ? [] : rows.split("\n").map((row) => parseCommit(row.split("\0")));
+  return parseRows(rows);
+}
+
+/** Describes those of `commits` that the repository has. */
+export async function describeCommits({ git }: Repository, commits: Oid[]): Promise<Commit[]> {
+  const args = [
+    "rev-list",
+    "--no-commit-header",
+    "--no-walk=unsorted",
+    "--ignore-missing",
+    `--format=${COMMIT_FORMAT}`,
+    "--stdin",
+  ];
+  return parseRows(commits.length === 0 ? "" : await git.text(args, { input: `${commits.join("\n")}\n` }));
 }
 
 export function treeOf({ git }: Repository, commit: Oid): Promise<Oid | null> {

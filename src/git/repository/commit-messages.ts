@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import type { Oid } from "../../domain/ids.ts";
+import { Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import type { Git } from "../process/git.ts";
@@ -10,12 +10,22 @@ import { forUntrustedUrl, withFetchTimeout } from "./remote.ts";
 /** How many commits below a branch's tip to read, since commits may have been added on top of a published one. */
 const DEPTH = 50;
 
+export interface CommitMessage {
+  commit: Oid;
+  tree: Oid;
+  message: string;
+}
+
 /** The messages of `tip` and of the commits below it that `others` lack, newest first. */
-export async function messagesFrom(git: Git, tip: string, others: Oid[]): Promise<string[]> {
-  const list = ["rev-list", "--no-commit-header", "--encoding=UTF-8", "--format=%B%x00"];
+export async function messagesFrom(git: Git, tip: string, others: Oid[]): Promise<CommitMessage[]> {
+  const list = ["rev-list", "--no-commit-header", "--encoding=UTF-8", "--format=%H %T %B%x00"];
   const own = await git.text([...list, "-1", tip, "--"]);
   const below = await git.text([...list, `-${DEPTH}`, "--first-parent", tip, "--not", ...others, "--"]);
-  return `${own}${below}`.split("\0");
+  return [...`${own}${below}`.matchAll(/(\w+) (\w+) ([^\0]*)\0/g)].map(([, commit, tree, message = ""]) => ({
+    commit: Oid.parse(commit),
+    tree: Oid.parse(tree),
+    message,
+  }));
 }
 
 /**
@@ -27,7 +37,7 @@ export async function fetchMessages(
   url: string,
   ref: string,
   call: Call,
-): Promise<string[] | null> {
+): Promise<CommitMessage[] | null> {
   const directory = join(store.scratch, randomUUID());
   const git = forUntrustedUrl(url, store.git.in(store.scratch, { GIT_DIR: directory }), call);
   try {

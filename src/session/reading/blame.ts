@@ -24,7 +24,7 @@ interface Source {
   prompt: { id: string; text: string } | null;
 }
 
-interface Blame {
+export interface Blame {
   path: string;
   /** Runs of lines with one source, in order. */
   ranges: (Source & { start: number; lines: string[] })[];
@@ -32,6 +32,8 @@ interface Blame {
 
 const LONGEST_PROMPT = 2000;
 const NOBODY = { checkpoint: null, title: null, author: null, agent: null, prompt: null };
+
+export const FROM_BASE: Source = { ...NOBODY, by: "base" };
 
 /**
  * One version of the file. `wanted` holds its lines that have no source yet, and maps each one's number in this version
@@ -65,7 +67,7 @@ export function blame(device: Device, request: Request<"blame">, call: Call): Pr
     if (!lines)
       throw new WaymarkError("not-text", `${request.path} is binary, or over 16 MiB`, "use `waymark log -- PATH`");
 
-    const sources = lines.map((): Source => ({ ...NOBODY, by: "base" }));
+    const sources = lines.map(() => FROM_BASE);
     const version = { layout, path, blob, wanted: new Map(lines.map((_, line) => [line, line])) };
     const waiting: { point: Point; version: Version }[] = [];
     const traceInto = async (from: Version, to: Point): Promise<void> => {

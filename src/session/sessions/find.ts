@@ -1,21 +1,29 @@
 import { codeOf, WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId } from "../../domain/ids.ts";
+import { describeCommits } from "../../git/history/commits.ts";
 import { isBranchName } from "../../git/publishing/commit.ts";
 import { parsePullRequest, webAddress } from "../../git/publishing/forge.ts";
+import type { CommitMessage } from "../../git/repository/commit-messages.ts";
 import { fetchMessages, messagesFrom } from "../../git/repository/commit-messages.ts";
+import { fetchInto } from "../../git/repository/prepare.ts";
 import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import { redacted } from "../core/wording.ts";
+import { followAll } from "../following/follow-all.ts";
+import type { Origin } from "../following/origins.ts";
+import { originOfNoted, originsOf, originsOfBranch } from "../following/origins.ts";
+import { baseOf } from "../repository/behind-base.ts";
 import { readTrailers } from "../repository/commit-message.ts";
+import { sharesHistory } from "../repository/same-repository.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
 import { canonicalUrl } from "./link.ts";
 
 interface SessionMatch {
   session: Session;
-  /** The checkpoint that was published, where that is what was asked for. */
+  /** The checkpoint behind a commit, where that is what was asked for. */
   checkpoint: CheckpointId | null;
 }
 
@@ -27,13 +35,14 @@ interface Search {
 
 /**
  * Pulls, and then finds the session that `open` was asked for and the REF to open it at. The request may name a
- * session, a linked URL, or a published commit, branch or pull request.
+ * session, a linked URL, or a commit, branch or pull request that came from one.
  */
 export async function findSession(
   device: Device,
   request: { cwd: string; session: string },
   call: Call,
 ): Promise<{ session: Session; ref: string }> {
+  await followAll(device, call);
   const problems = await pullIfPossible(device.spaces.all(), call);
   const { session, checkpoint } = await find({ device, cwd: request.cwd, call }, request.session).catch(
     // A session that is missing after a failed pull is most likely missing because of it.
@@ -47,7 +56,7 @@ export async function findSession(
   }
   if (timeline.latest()?.id !== checkpoint)
     call.warn(
-      `${short(checkpoint)} is what was published; the session has later checkpoints, as \`waymark log\` shows`,
+      `${short(checkpoint)} is the checkpoint behind that; the session has later checkpoints, as \`waymark log\` shows`,
     );
   return { session, ref: checkpoint };
 }
@@ -59,7 +68,8 @@ async function find(search: Search, text: string): Promise<SessionMatch> {
     return { session: await Session.find(search.device, text), checkpoint: null };
   } catch (error) {
     if (codeOf(error) !== "unknown-session") throw error;
-    const found = (await byPublication(search, text)) ?? (await byRevision(search, text));
+    const found =
+      (await byPublication(search, text)) ?? (await byNote(search, text)) ?? (await byRevision(search, text));
     if (found) return found;
     throw error;
   }
@@ -87,7 +97,28 @@ async function byPublication(search: Search, text: string): Promise<SessionMatch
   );
 }
 
-/** Finds a session by the trailer of a commit that the clone around `cwd`, or its remote, has. */
+/** Finds a session by a commit that it noted or a branch that it was saved on. That needs no clone and no git remote. */
+async function byNote(search: Search, text: string): Promise<SessionMatch | null> {
+  const all = await Session.all(search.device);
+  const made = /^[0-9a-f]{7,64}$/.test(text) && originOfNoted(all, ({ commit }) => commit.startsWith(text));
+  if (made) return made;
+  const repository = await cloneAround(search);
+  const remote = await repository?.remote();
+  const name = remote && text.startsWith(`${remote.name}/`) ? text.slice(remote.name.length + 1) : text;
+  // The base branch is everybody's, so its name stands for the commit at its tip.
+  const found: Origin[] = [];
+  for (const origin of originsOfBranch(all, name))
+    if (baseOf(origin.session) !== name && (!repository || (await sharesHistory(origin.session, repository))))
+      found.push(origin);
+  if (repository || new Set(found.map(({ session }) => session.header.project)).size <= 1) return found[0] ?? null;
+  throw new WaymarkError(
+    "ambiguous-session",
+    `more than one project has a session on the branch "${text}"`,
+    `run this in a clone, or give one of their ids: ${found.map(({ session }) => short(session.id)).join(", ")}`,
+  );
+}
+
+/** Finds a session by a commit that the clone around `cwd`, or its remote, has. */
 async function byRevision(search: Search, text: string): Promise<SessionMatch | null> {
   const repository = await cloneAround(search);
   if (!repository || text === "" || /\p{Cc}/u.test(text)) return null;
@@ -98,17 +129,18 @@ async function byRevision(search: Search, text: string): Promise<SessionMatch | 
     (tip) => tip ?? [],
   );
   for (const tip of tips) {
-    const found = await byTrailer(
+    const found = await byCommits(
       search,
       await messagesFrom(repository.git, tip, baseTips.length > 0 ? baseTips : [tip]),
+      repository,
     );
     if (found) return found;
   }
   if (tips[0])
     throw new WaymarkError(
       "unknown-session",
-      `"${text}" is no session, and the commit ${short(tips[0])} was not published by Waymark`,
-      "see `waymark sessions`, or give a commit with a Waymark-Session trailer",
+      `"${text}" is no session, and the commit ${short(tips[0])} came from none that this device has`,
+      "see `waymark sessions`; if it is a teammate's, ask for an invite to their space",
     );
   if (!remote || !(await isBranchName(repository.git, text))) return null;
   return byRemoteRef(search, remote.url, /^[0-9a-f]{40}([0-9a-f]{24})?$/.test(text) ? text : `refs/heads/${text}`);
@@ -126,7 +158,7 @@ async function byUrl(search: Search, url: string): Promise<SessionMatch> {
   if (found) return found;
   throw new WaymarkError(
     "unknown-session",
-    `no session is linked to ${url}${pull ? ", and no published commit could be fetched from it" : ""}`,
+    `no session is linked to ${url}${pull ? ", and no commit of a session could be fetched from it" : ""}`,
     "run `waymark link URL` where the session is open, or see `waymark sessions`",
   );
 }
@@ -145,13 +177,40 @@ async function byRemoteRef(search: Search, url: string, ref: string): Promise<Se
   const stores = new Map((await Session.all(search.device)).map(({ objects }) => [objects.format, objects]));
   for (const store of stores.values()) {
     const messages = await fetchMessages(store, url, ref, search.call);
-    if (messages) return byTrailer(search, messages);
+    if (!messages) continue;
+    const found = await byCommits(search, messages, null);
+    const [tip] = messages;
+    const repository = found || !tip ? null : await cloneAround(search);
+    const remote = (await repository?.remotes())?.find((one) => one.url === url);
+    if (!repository || !remote || !tip) return found;
+    // The forge may have rebased the commits, and only their patches show where they came from.
+    await fetchInto(repository, remote, tip.commit, store.bounds(), search.call);
+    return byCommits(search, messages, repository);
   }
   return null;
 }
 
-async function byTrailer({ device }: Search, messages: string[]): Promise<SessionMatch | null> {
-  const trailers = messages.map(readTrailers).find((found) => found !== null);
+/** Finds the session of the newest of `commits` that has one. Without a repository, only ids and trees can be compared. */
+async function byCommits(
+  search: Search,
+  commits: CommitMessage[],
+  repository: Repository | null,
+): Promise<SessionMatch | null> {
+  const all = await Session.all(search.device);
+  const ids = commits.map(({ commit }) => commit);
+  const origins = repository && (await originsOf(all, repository, await describeCommits(repository, ids)));
+  for (const { commit, tree, message } of commits) {
+    const found =
+      (await byTrailer(search, message)) ??
+      origins?.get(commit) ??
+      originOfNoted(all, (change) => change.commit === commit || (!repository && change.tree === tree));
+    if (found) return found;
+  }
+  return null;
+}
+
+async function byTrailer({ device }: Search, message: string): Promise<SessionMatch | null> {
+  const trailers = readTrailers(message);
   if (!trailers) return null;
   for (const space of device.spaces.all()) {
     const session = await Session.at(device, { space: space.id, session: trailers.session });

@@ -33,6 +33,11 @@ export const defineCommand: DefineCommand = (define, terminal) => {
           (line, n) => `  ${dim(`${String(start + n).padStart(width)} │`)} ${inert(line, { multiline: true })}`,
         );
       };
-      paged(terminal, result, ({ ranges }) => ranges.map((range, at) => [sourceLine(range), numbered(at)]));
+      paged(terminal, result, ({ ranges }) =>
+        ranges.map((range, at) => [
+          `${range.session ? `${range.session.name}  ` : ""}${sourceLine(range)}`,
+          numbered(at),
+        ]),
+      );
     });
 };
