@@ -123,14 +123,13 @@ test("a squashed or rebased commit, a branch and a pull request find their sessi
   const { here, repo, upstream, api, save, session, other, advance, squash } = await twoDevices();
   git(repo, "switch", "-qc", "topic");
   await api.new({ name: "greeting" });
-  const chat = here.path("chat.json");
-  const edit = { id: "t1", name: "Write", input: { file_path: "hello.txt", content: "hello\n" } };
-  write(here.root, {
-    "chat.json": JSON.stringify([
-      { role: "user", content: "Add a greeting" },
-      { role: "assistant", content: [{ type: "tool_use", ...edit }] },
-    ]),
-  });
+  const chat = here.path("chat.jsonl");
+  const tools = [{ name: "write", result: "ok", writes: [{ path: "hello.txt", lines: ["hello"] }] }];
+  const messages = [
+    { role: "user", text: "Add a greeting" },
+    { role: "assistant", tools },
+  ];
+  write(here.root, { "chat.jsonl": messages.map((message) => `${JSON.stringify(message)}\n`).join("") });
   const first = await save({ "hello.txt": "hello\n" }, { conversation: chat });
   const made = commit(repo, {}, "hello");
   await save({ "a.txt": text("a", { 1: "draft" }) });

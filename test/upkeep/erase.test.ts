@@ -47,6 +47,10 @@ async function fillEveryTable(w, device, repo) {
   await api.noteHandoff({ summary: "where it stands" });
   const { spool } = await api.record({ pid: process.pid, columns: 80, rows: 24 });
 
+  const { path: second } = await api.open({ session, directory: w.path("second") });
+  git(second, "switch", "-qc", "other-work");
+  await expect(api.status({ cwd: second })).rejects.toMatchObject({ code: "no-session" });
+
   const other = w.clone(repo);
   commit(other, { "a.txt": "theirs\n", "d.txt": "theirs\n" });
   git(other, "push", "-q");
