@@ -8,7 +8,9 @@ type Environment = Readonly<Record<string, string | undefined>>;
 export const INIT_SYSTEMS = ["systemd", "launchd"] as const;
 export type InitSystem = (typeof INIT_SYSTEMS)[number];
 
-const SCRIPT = join(DIST, "waymark.cjs");
+export const NATIVE_INIT_SYSTEM: InitSystem = process.platform === "darwin" ? "launchd" : "systemd";
+
+export const SCRIPT = join(DIST, "waymark.cjs");
 const TIMEOUT_MS = 40_000;
 /** How long to wait for the service. After that a command starts the daemon itself, and so learns what is wrong. */
 const START_MS = 10_000;

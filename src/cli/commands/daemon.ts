@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
 import { DAEMON_SCRIPT, pingDaemon, stopDaemon } from "../../api/daemon-process.ts";
 import { logFile } from "../../api/home.ts";
-import { eventually, INIT_SYSTEMS, type InitSystem, Service } from "../../api/service.ts";
-import { WaymarkError } from "../../domain/errors.ts";
+import { INIT_SYSTEMS, type InitSystem, NATIVE_INIT_SYSTEM, Service } from "../../api/service.ts";
 import { type DefineCommand, withExamples } from "../program/command.ts";
+import { installService, uninstallService } from "./setup/service.ts";
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   const daemon = define({
@@ -63,37 +63,17 @@ export const defineCommand: DefineCommand = (define, terminal) => {
           { manager, name, file, lines: service.text().trimEnd().split("\n") },
           ({ lines }) => lines,
         );
-      // Start the daemon first, so that a failure to start is shown here and not only in the manager's log.
-      await terminal.call("spaces", {});
-      const before = await pingDaemon(home);
-      service.install();
-      const pid = await eventually(() =>
-        pingDaemon(home).then((now) => (now && now.pid !== before?.pid ? now.pid : null)),
-      );
-      if (pid === null) {
-        throw new WaymarkError(
-          "service-failed",
-          `${file} is installed, but ${manager} has not started the daemon`,
-          `see what ${manager} says of ${name}, or run \`waymark daemon uninstall\``,
-        );
-      }
+      const pid = await installService(terminal, service);
       terminal.print({ manager, name, file, running: true, pid }, (done) => [
         `Installed ${done.file}`,
         `The daemon is running under ${done.manager}: process ${done.pid}`,
       ]);
     },
   )
-    .addOption(
-      new Option("--manager <name>", "the service manager")
-        .choices(INIT_SYSTEMS)
-        .default(process.platform === "darwin" ? "launchd" : "systemd"),
-    )
+    .addOption(new Option("--manager <name>", "the service manager").choices(INIT_SYSTEMS).default(NATIVE_INIT_SYSTEM))
     .option("--print", "print the unit, and install nothing");
   subcommand("uninstall", "remove that service; commands go on starting the daemon as needed", async () => {
-    const service = Service.installed(terminal.connection.home, process.env);
-    const refusal = service?.uninstall();
-    if (refusal) terminal.warn(`${service?.manager} could not stop the service: ${refusal}`);
-    terminal.print({ removed: service?.file ?? null }, ({ removed }) => [
+    terminal.print({ removed: uninstallService(terminal) }, ({ removed }) => [
       removed ? `Removed ${removed}` : "No service was installed.",
     ]);
   });

@@ -18,7 +18,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "demo [repo]",
     group: "upkeep",
-    summary: "watch a session go from one device to another, in a scratch clone",
+    summary: "watch setup, rewind and continue on two pretend machines, in a scratch clone",
     examples: ["demo", "demo ~/src/my-project"],
   }).action(async (repo: string | undefined) => {
     const { demo } = await import("../demo/demo.ts");

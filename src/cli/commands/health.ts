@@ -1,13 +1,8 @@
 import { DAEMON_SCRIPT } from "../../api/daemon-process.ts";
-import type { Output } from "../../api/operations.ts";
 import { Service } from "../../api/service.ts";
 import { explain } from "../../domain/errors.ts";
 import type { DefineCommand } from "../program/command.ts";
-import { green, red, yellow } from "../terminal/text.ts";
-
-type Check = Output<"doctor">["checks"][number];
-
-const COLOURS = { ok: green, warning: yellow, failed: red };
+import { type Check, checkLines } from "../views/checks.ts";
 
 /** Reports why the daemon cannot be reached, and runs the checks that its program can do with `--check`. */
 function withoutDaemon(home: string, error: unknown): Check[] {
@@ -30,14 +25,14 @@ function serviceCheck(home: string): Check {
   if (!service || service.isCurrent)
     return { name: "service", status: "ok", detail: service?.file ?? "none; commands start the daemon", hint: null };
   const detail = `${service.file} runs another installation of Waymark or Node`;
-  return { name: "service", status: "warning", detail, hint: "run `waymark daemon install` again" };
+  return { name: "service", status: "warning", detail, hint: "run `waymark setup`, or `waymark daemon install` again" };
 }
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "doctor",
     group: "upkeep",
-    summary: "check git, settings, the key, free disk, the watcher and each store",
+    summary: "check git, settings, the key, free disk, the watcher, the agents' hooks and each store",
     examples: ["doctor"],
   }).action(async () => {
     const { home } = terminal.connection;
@@ -48,12 +43,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     );
     const all = [...found, serviceCheck(home)];
     const ok = all.every(({ status }) => status !== "failed");
-    terminal.print({ ok, checks: all }, ({ checks }) =>
-      checks.map(({ name, status, detail, hint }) => [
-        `${COLOURS[status](status.padEnd(8))} ${name.padEnd(10)} ${detail}`,
-        hint && `${" ".repeat(20)}hint: ${hint}`,
-      ]),
-    );
+    terminal.print({ ok, checks: all }, ({ checks }) => checkLines(checks));
     if (!ok) process.exitCode = 1;
   });
 };

@@ -1,16 +1,21 @@
-import { mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pause } from "../../api/daemon-process.ts";
-import { short } from "../../text/short-id.ts";
 import { formatBytes } from "../../text/sizes.ts";
 import { openInBrowser } from "../terminal/browser.ts";
 import { columns, plural } from "../terminal/text.ts";
 import { filesUnder, fingerprint, type Machine, Sandbox } from "./sandbox.ts";
+import { installStandIn } from "./stand-in.ts";
 
 const SESSION = "demo-session";
 const NOTES = "waymark-demo-notes.md";
 const SAVED_TEXT = "Only members of the space can read this line.";
-const UNSAVED_TEXT = "Half a thought that was never saved.";
+/** Each prompt, with the shell command by which the agent answers it. The last turn is the bad one. */
+const TURNS = {
+  "Write the notes": `echo "${SAVED_TEXT}" > ${NOTES}`,
+  "Add a script and a symlink": `printf "#!/bin/sh\\r\\necho hello\\r\\n" > waymark-demo.sh && chmod +x waymark-demo.sh && ln -s ${NOTES} waymark-demo-link`,
+  "Tidy up": `rm ${NOTES} waymark-demo.sh`,
+};
 const SYNC_TIMEOUT_MS = 60_000;
 /** The signals that end the demo: Ctrl-C, a closed terminal and `kill`. */
 const STOP_SIGNALS = ["SIGINT", "SIGHUP", "SIGTERM"];
@@ -23,8 +28,8 @@ interface DemoReport {
 }
 
 /**
- * Saves on one device and opens on another. It works on a scratch clone of `repo`, with two real daemons that
- * share a folder store. With `linger`, it then keeps the web app open on the session until the person ends it.
+ * Shows `setup`, an agent's turns, `rewind` and `continue`. It works on a scratch clone of `repo`, with two real daemons
+ * that share a folder store. With `linger`, it then keeps the web app open on the session until the person ends it.
  */
 export async function demo(repo: string, out: NodeJS.WritableStream, { linger = false } = {}): Promise<DemoReport> {
   const sandbox = new Sandbox(out);
@@ -61,47 +66,51 @@ async function showApp(sandbox: Sandbox, machine: Machine): Promise<void> {
 async function runSteps(sandbox: Sandbox, repo: string, laptop: Machine, desktop: Machine): Promise<DemoReport> {
   const [store, remote] = [join(sandbox.root, "store"), join(sandbox.root, "project.git")];
 
-  sandbox.heading("Two devices, a git remote, and a folder that stands in for a bucket");
-  laptop.run("git", ["clone", "-q", "--bare", "--", repo, remote], process.env);
-  laptop.run("git", ["clone", "-q", remote, "project"]);
-  laptop.cwd = join(laptop.cwd, "project");
-  for (const machine of [laptop, desktop]) nameDevice(machine);
-  laptop.waymark("init", "--store", store);
-
-  sandbox.heading("The laptop edits and saves");
-  laptop.waymark("new", SESSION);
-  laptop.shell(`echo "${SAVED_TEXT}" > ${NOTES}`);
-  laptop.waymark("save", "Write the notes", "--label", "notes");
-
-  sandbox.heading("The desktop joins");
-  const [code = ""] = /wm\d+_\S+/.exec(laptop.waymark("invite")) ?? [];
-  desktop.waymark("join", code);
-
-  sandbox.heading("The next save reaches it by itself");
-  laptop.shell(
-    `printf "#!/bin/sh\\r\\necho hello\\r\\n" > waymark-demo.sh && chmod +x waymark-demo.sh && ln -s ${NOTES} waymark-demo-link`,
+  sandbox.heading("Two machines, a git remote, and a folder that stands in for a bucket");
+  sandbox.say(
+    "`claude` here is a script with no model. It runs the hooks and writes a transcript as Claude Code does.",
   );
-  laptop.waymark("save", "Add a script and a symlink");
-  const { checkpoint, session } = await laptop.api.call("status", {});
-  sandbox.check(await arrives(desktop, session, checkpoint), "the checkpoint arrived, and nobody ran `waymark sync`");
-  desktop.waymark("sessions");
-  desktop.waymark("open", SESSION, "project");
-  desktop.cwd = join(desktop.cwd, "project");
+  installStandIn(sandbox, TURNS);
+  laptop.run("git", ["clone", "-q", "--bare", "--", repo, remote], { env: process.env });
+  for (const machine of [laptop, desktop]) {
+    nameDevice(machine);
+    machine.run("git", ["clone", "-q", remote, "project"]);
+    machine.cwd = join(machine.cwd, "project");
+  }
+
+  sandbox.heading("1. Set up, once on each machine");
+  laptop.waymark("setup", "--store", store, "--no-service", "--yes");
+  const [code = ""] = /wm\d+_\S+/.exec(laptop.waymark("invite")) ?? [];
+  desktop.waymark("setup", "--join", code, "--no-service", "--yes");
+
+  sandbox.heading("2. Work with the agent, as always");
+  laptop.run("git", ["switch", "-q", "-C", SESSION]);
+  laptop.run("claude", [], { input: Object.keys(TURNS).join("\n") });
+  laptop.waymark("log");
+  sandbox.check(!existsSync(join(laptop.cwd, NOTES)), "the last turn deleted the notes, through the shell");
+
+  sandbox.heading("3. That turn was bad");
+  laptop.waymark("rewind");
+  sandbox.check(existsSync(join(laptop.cwd, NOTES)), "the notes are back");
+  const { session } = await laptop.api.call("status", {});
+  sandbox.check(
+    await rewindArrives(desktop, session),
+    "all of it reached the desktop, and nobody ran `save` or `sync`",
+  );
+
+  sandbox.heading("4. Continue on the other machine");
+  const resumed = desktop.waymark("continue");
+  const known = Object.keys(TURNS).filter((prompt) => resumed.includes(`> ${prompt}`));
+  sandbox.check(
+    known.join() === Object.keys(TURNS).slice(0, -1).join(),
+    "the agent has the good turns, and not the bad one",
+  );
   desktop.run("git", ["status", "--short"]);
   const [saved, opened] = [fingerprint(laptop.cwd), fingerprint(desktop.cwd)];
   sandbox.check(
     saved.hash === opened.hash,
     `the two trees are the same, byte for byte: ${plural(saved.files, "file")}`,
   );
-
-  sandbox.heading("The desktop goes back, and its unsaved work is kept");
-  desktop.shell(`echo "${UNSAVED_TEXT}" >> ${NOTES}`);
-  const unsaved = fingerprint(desktop.cwd);
-  desktop.waymark("restore", "notes");
-  desktop.waymark("log");
-  const wip = (await desktop.api.call("log", {})).find(({ kind }) => kind === "wip");
-  desktop.waymark("restore", short(wip?.id ?? ""));
-  sandbox.check(fingerprint(desktop.cwd).hash === unsaved.hash, "the unsaved work is back");
   desktop.waymark("sync");
 
   sandbox.heading("What the store holds");
@@ -114,10 +123,10 @@ function nameDevice(machine: Machine): void {
   writeFileSync(join(home, "config.toml"), `[device]\nname = "${machine.name}"\n`);
 }
 
-async function arrives(machine: Machine, session: string, checkpoint: string | null): Promise<boolean> {
+async function rewindArrives(machine: Machine, session: string): Promise<boolean> {
   for (const started = performance.now(); performance.now() - started < SYNC_TIMEOUT_MS; await pause(100)) {
     const known = (await machine.api.call("sessions", {})).some(({ id }) => id === session);
-    if (known && (await machine.api.call("log", { session })).some(({ id }) => id === checkpoint)) return true;
+    if (known && (await machine.api.call("audit", { session })).some(({ action }) => action === "rewind")) return true;
   }
   return false;
 }
@@ -136,10 +145,10 @@ function showStore(sandbox: Sandbox, store: string): Pick<DemoReport, "storeObje
     ];
   });
   sandbox.say(columns(rows).join("\n"));
-  const secrets = [SESSION, NOTES, SAVED_TEXT, UNSAVED_TEXT, "Write the notes", "laptop", "desktop"];
+  const secrets = [SESSION, NOTES, SAVED_TEXT, ...Object.keys(TURNS), "laptop", "desktop"];
   const leaks = objects.some(({ path, bytes }) =>
     secrets.some((secret) => path.includes(secret) || bytes.includes(secret)),
   );
-  sandbox.check(!leaks, "no file name, content, title, session or device name is anywhere in it");
+  sandbox.check(!leaks, "no file name, content, prompt, session or device name is anywhere in it");
   return { storeObjects: objects.length, storeBytes: total(objects) };
 }

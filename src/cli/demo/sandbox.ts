@@ -11,7 +11,7 @@ import {
   rmSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { Connection } from "../../api/connection.ts";
 import { stopDaemon } from "../../api/daemon-process.ts";
 import { DIST } from "../../api/home.ts";
@@ -33,7 +33,7 @@ export class Machine {
     this.cwd = home;
     const { PATH, LANG, TZ, TMPDIR } = process.env;
     this.env = {
-      PATH,
+      PATH: `${sandbox.bin}${delimiter}${PATH}`,
       LANG,
       TZ,
       TMPDIR,
@@ -49,12 +49,13 @@ export class Machine {
   }
 
   /** Prints an ordinary command, runs it, prints its output, and returns that. */
-  run(program: string, args: string[], env = this.env): string {
+  run(program: string, args: string[], { env = this.env, input = "" } = {}): string {
     this.#sandbox.say(`${cyan(`${this.name}$`)} ${bold(inert([program, ...args].map(shellWord).join(" ")))}`);
     const [file, ...leading] = program === "waymark" ? [process.execPath, join(DIST, "waymark.cjs")] : [program];
     const { status, stdout, stderr, error } = spawnSync(file ?? program, [...leading, ...args], {
       cwd: this.cwd,
       env,
+      input,
       encoding: "utf8",
     });
     const output = error ? error.message : (stderr + stdout).trimEnd();
@@ -70,15 +71,13 @@ export class Machine {
   waymark(...args: string[]): string {
     return this.run("waymark", args);
   }
-
-  shell(command: string): void {
-    this.run("sh", ["-c", command]);
-  }
 }
 
 /** A scratch directory with machines in it. `close` stops their daemons and removes it all. */
 export class Sandbox {
   readonly root = realpathSync(mkdtempSync(join(tmpdir(), "waymark-demo-")));
+  /** The first folder on each machine's `PATH`. */
+  readonly bin = join(this.root, "bin");
   readonly #machines: Machine[] = [];
   readonly #out: NodeJS.WritableStream;
 

@@ -3,10 +3,19 @@ import { installedVersion } from "../../api/home.ts";
 import { openOutput, Terminal, usage } from "../terminal/terminal.ts";
 import { type About, type CommandModule, GROUPS, withExamples } from "./command.ts";
 
+const INTRODUCTION = `Save points for your files and your coding agent's conversation, on every device.
+
+    waymark setup          # once on each machine
+    claude                 # or any other agent, in any repository, as always
+    waymark rewind         # that turn was bad
+    waymark continue       # on the other machine`;
+/** Ends the help of a bare `waymark`, whose beginning has scrolled out of sight by then. */
+const FIRST_STEP = "New here? Run `waymark setup`.";
+
 /** Builds the Commander program from the commands' modules. Help and the version are passed to `writeOut`. */
 function buildProgram(modules: CommandModule[], terminal: Terminal, writeOut: (text: string) => void): Command {
   const program = new Command("waymark")
-    .description("Save points for your files and your coding agent's conversation, on every device.")
+    .description(INTRODUCTION)
     .version(installedVersion())
     .option("-C <dir>", "act on the workspace around this directory")
     .option("--json", "print one JSON value")
@@ -42,6 +51,7 @@ export async function runProgram(modules: CommandModule[]): Promise<void> {
   setImmediate(openOutput);
   const written: string[] = [];
   const program = buildProgram(modules, terminal, (text) => written.push(text));
+  if (args.length === 0) program.addHelpText("after", `\n${FIRST_STEP}`);
   try {
     await program.parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
   } catch (error) {

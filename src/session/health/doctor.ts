@@ -9,6 +9,7 @@ import { describeLocation } from "../../store/location.ts";
 import type { Device } from "../core/device.ts";
 import type { Space } from "../core/space.ts";
 import { type Check, check, type Finding, failed, fine, warning } from "./check.ts";
+import { hookChecks } from "./hooks.ts";
 import { checkDisk, checkSettings, machineChecks } from "./machine.ts";
 import { remoteChecks } from "./remotes.ts";
 
@@ -19,25 +20,24 @@ const EXCLUSIONS: Record<Exclusion, string> = {
 };
 
 /**
- * Checks the machine, the workspaces and the stores. It writes and deletes a probe in each store, and starts any
- * watcher that is missing.
+ * Checks the machine, the hooks, the workspaces and the stores. It writes and deletes a probe in each store, and starts
+ * any watcher that is missing. `waymark` is the argv that runs this installation.
  */
-export async function doctor(device: Device, call: Call): Promise<{ ok: boolean; checks: Check[] }> {
-  const [machine, workspaces, stores] = await Promise.all([
+export async function doctor(
+  device: Device,
+  { waymark, isSetUp }: { waymark: string[]; isSetUp: boolean },
+  call: Call,
+): Promise<{ ok: boolean; checks: Check[] }> {
+  const [machine, hooks, workspaces, stores] = await Promise.all([
     machineChecks(device.home, device.git),
+    hookChecks(device, waymark, isSetUp, call),
     Promise.all(
       device.workspaces.all().map(({ root }) => check("workspace", () => checkWorkspace(device, root, call), root)),
     ),
-    Promise.all(
-      device.spaces
-        .all()
-        .map((space) =>
-          check("store", () => checkStore(device, space), `${space.name}, ${describeLocation(space.location)}`),
-        ),
-    ),
+    Promise.all(device.spaces.all().map((space) => storeCheck(device, space))),
   ]);
   const remotes = await Promise.all(device.spaces.all().map((space) => remoteChecks(device, space)));
-  const checks = [...machine, ...workspaces, ...stores, ...remotes.flat()];
+  const checks = [...machine, ...hooks, ...workspaces, ...stores, ...remotes.flat()];
   return { ok: checks.every(({ status }) => status !== "failed"), checks };
 }
 
@@ -61,6 +61,9 @@ async function checkWorkspace(device: Device, root: string, call: Call): Promise
   });
   return [watching, settings, disk].find((finding) => finding?.status === "warning") ?? watching;
 }
+
+export const storeCheck = (device: Device, space: Space): Promise<Check> =>
+  check("store", () => checkStore(device, space), `${space.name}, ${describeLocation(space.location)}`);
 
 /** Checks a space's store over a new connection, so that it tries the current credentials. */
 function checkStore(device: Device, space: Space): Promise<Finding> {

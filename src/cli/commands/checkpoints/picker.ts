@@ -38,3 +38,15 @@ export async function pickSession(terminal: Terminal): Promise<string> {
     sessions.map((session) => ({ value: session.id, label: label(session) })),
   );
 }
+
+/** Offers the sessions to continue. The user's own come first, and a teammate's say whose they are. Null if none. */
+export async function pickWork(terminal: Terminal, message: string): Promise<string | null> {
+  const work = inertCopy(await terminal.call("recentWork", {}));
+  if (work.length === 0) return null;
+  const label = ({ name, project, own, author, device, title, time }: (typeof work)[number]): string =>
+    `${project}: ${name}  ${dim([own ? device : `${author}'s work`, ago(time), title.slice(0, 40)].filter(Boolean).join(", "))}`;
+  return choose(
+    message,
+    work.map((one) => ({ value: one.session, label: label(one) })),
+  );
+}

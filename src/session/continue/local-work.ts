@@ -1,0 +1,42 @@
+import { readConversation } from "../../agents/index.ts";
+import type { CheckpointId, Oid } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import { type Contents, sameContents } from "../../timeline/facts.ts";
+import { contextNow } from "../conversation/current-context.ts";
+import { loadPart } from "../conversation/stored.ts";
+import type { Device } from "../core/device.ts";
+import type { Session } from "../core/session.ts";
+import type { Workspace } from "../core/workspace.ts";
+
+/** Where a workspace stands, and what it holds that no checkpoint does. */
+export interface LocalWork {
+  root: string;
+  session: Session;
+  position: CheckpointId | null;
+  /** The files on disk, if they differ from the position's. */
+  unsavedFiles: Contents | null;
+  unsavedTurns: boolean;
+}
+
+/** Whether the conversation has a prompt that the position's lacks. An agent that only starts and exits adds none. */
+async function hasUnsavedTurns(workspace: Workspace): Promise<boolean> {
+  const { isNew, part, before } = await contextNow(workspace);
+  if (!isNew || part === null) return false;
+  const promptsIn = async (of: Oid): Promise<string[]> =>
+    readConversation(await loadPart(workspace.session.objects, of))
+      .messages.filter(({ role }) => role === "user")
+      .map(({ id }) => id);
+  const saved = new Set(before ? await promptsIn(before) : []);
+  return (await promptsIn(part)).some((id) => !saved.has(id));
+}
+
+/** Null if no session is open in `root`. */
+export function localWork(device: Device, root: string, call: Call): Promise<LocalWork | null> {
+  return device.workspaces.withLock(root, call, async (workspace) => {
+    if (!workspace) return null;
+    const { contents } = await workspace.snapshot();
+    const { session, position, saved } = workspace;
+    const unsavedFiles = sameContents(contents, saved) ? null : contents;
+    return { root, session, position, unsavedFiles, unsavedTurns: await hasUnsavedTurns(workspace) };
+  });
+}

@@ -1,0 +1,34 @@
+import { webAddress } from "../../git/publishing/forge.ts";
+import { Repository } from "../../git/repository/repository.ts";
+import type { Device } from "../core/device.ts";
+import { Session } from "../core/session.ts";
+import { sharesHistory } from "../repository/same-repository.ts";
+import { isSameAddress } from "../sessions/project-identity.ts";
+
+/** A hosted repository's owner and name. The host is left out, since each machine may have an SSH alias for it. */
+const hostedPath = (url: string): string | undefined =>
+  url.startsWith("/") ? undefined : webAddress(url)?.split("/").slice(3).join("/").toLowerCase();
+
+/**
+ * Returns a test of whether a session is of the project in `root`, or null if that holds neither a repository nor a
+ * session. Shared history counts unless the two name different hosted repositories, as projects from one template do.
+ */
+export async function projectTest(
+  device: Device,
+  root: string,
+): Promise<((session: Session) => Promise<boolean>) | null> {
+  const record = device.workspaces.get(root);
+  const [open, repository] = await Promise.all([record && Session.at(device, record), Repository.at(device.git, root)]);
+  if (!open && !repository) return null;
+  const urls = (await repository?.remotes())?.map(({ url }) => url) ?? [];
+  const paths = urls.flatMap((url) => hostedPath(url) ?? []);
+  return async (session) => {
+    const { project, remote, format } = session.header;
+    if (project === open?.header.project) return true;
+    if (repository?.format !== format) return false;
+    if (remote !== null && urls.some((url) => isSameAddress(url, remote))) return true;
+    const path = remote === null ? undefined : hostedPath(remote);
+    if (path !== undefined && paths.length > 0 && !paths.includes(path)) return false;
+    return sharesHistory(session, repository);
+  };
+}
