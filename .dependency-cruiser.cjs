@@ -23,7 +23,7 @@ const LEVELS = {
     ["reading"],
     ["checkpoints"],
     ["agent", "runs"],
-    ["upkeep"],
+    ["upkeep", "setup", "continue"],
   ],
   daemon: [["machine"], ["schedules", "browser"], ["handlers"]],
   "src/api": [["fields"], ["operations"]],

@@ -1,6 +1,7 @@
 import type { operations } from "../src/api/operations.ts";
 import { agentHandlers } from "./handlers/agent.ts";
 import { checkpointsHandlers } from "./handlers/checkpoints.ts";
+import { continueHandlers } from "./handlers/continue.ts";
 import type { HandlerGroup } from "./handlers/handler-group.ts";
 import { healthHandlers } from "./handlers/health.ts";
 import { membersHandlers } from "./handlers/members.ts";
@@ -11,6 +12,7 @@ import { readingHandlers } from "./handlers/reading.ts";
 import { recordingHandlers } from "./handlers/recording.ts";
 import { runsHandlers } from "./handlers/runs.ts";
 import { sessionsHandlers } from "./handlers/sessions.ts";
+import { setupHandlers } from "./handlers/setup.ts";
 import { syncingHandlers } from "./handlers/syncing.ts";
 import { uiHandlers } from "./handlers/ui.ts";
 import { updateHandlers } from "./handlers/update.ts";
@@ -31,6 +33,8 @@ export const allHandlers: HandlerGroup<Omit<typeof operations, "ping" | "shutdow
   ...proposalsHandlers(host),
   ...runsHandlers(host),
   ...upkeepHandlers(host),
+  ...setupHandlers(host),
+  ...continueHandlers(host),
   ...healthHandlers(host),
   ...uiHandlers(host),
 });

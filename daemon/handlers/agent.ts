@@ -15,7 +15,7 @@ import type { HandlerGroup } from "./handler-group.ts";
  * Returns the command by which an agent runs this installation. Agents pass on few variables, so the command names the
  * home folder unless it is the default.
  */
-function waymarkCommand({ home }: Device, { env }: Call): string[] {
+export function waymarkCommand({ home }: Device, { env }: Call): string[] {
   const variables = home === homeFolder({ HOME: env.HOME }) ? [] : ["/usr/bin/env", `WAYMARK_HOME=${home}`];
   return [...variables, process.execPath, join(DIST, "waymark.cjs")];
 }

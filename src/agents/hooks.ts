@@ -64,7 +64,7 @@ async function plan(edits: readonly SettingsEdit[]): Promise<Map<string, Buffer 
   return changes;
 }
 
-async function change(edits: readonly SettingsEdit[]): Promise<string[]> {
+export async function change(edits: readonly SettingsEdit[]): Promise<string[]> {
   const changes = await plan(edits);
   for (const [path, bytes] of changes) await (bytes ? write(path, bytes) : rm(path));
   return [...changes.keys()];

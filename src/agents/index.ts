@@ -15,6 +15,7 @@ export { conversationInFile, findConversation } from "./find.ts";
 export { toSpecStory } from "./formats/specstory.ts";
 export {
   agentsPresent,
+  change as editSettingsFiles,
   hooksInstalled,
   installHooks,
   parseHookPayload,
@@ -23,6 +24,7 @@ export {
 } from "./hooks.ts";
 export { withMarks, withoutMarks } from "./id-and-paths.ts";
 export { isFoundBy, isInUse } from "./in-use.ts";
+export { agentsFound, hookFiles, missingPrograms } from "./installation.ts";
 export { agentsIn, type SettingsFile, settingsFilesIn } from "./project-settings.ts";
 export { messagesIn, readConversation } from "./read.ts";
 export { rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";

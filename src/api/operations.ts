@@ -1,6 +1,7 @@
 import type * as z from "zod";
 import { agentOperations } from "./operations/agent.ts";
 import { checkpointsOperations } from "./operations/checkpoints.ts";
+import { continueOperations } from "./operations/continue.ts";
 import { daemonOperations } from "./operations/daemon.ts";
 import { healthOperations } from "./operations/health.ts";
 import { membersOperations } from "./operations/members.ts";
@@ -11,6 +12,7 @@ import { readingOperations } from "./operations/reading.ts";
 import { recordingOperations } from "./operations/recording.ts";
 import { runsOperations } from "./operations/runs.ts";
 import { sessionsOperations } from "./operations/sessions.ts";
+import { setupOperations } from "./operations/setup.ts";
 import { syncingOperations } from "./operations/syncing.ts";
 import { uiOperations } from "./operations/ui.ts";
 import { updateOperations } from "./operations/update.ts";
@@ -31,6 +33,8 @@ export const operations = {
   ...proposalsOperations,
   ...runsOperations,
   ...upkeepOperations,
+  ...setupOperations,
+  ...continueOperations,
   ...healthOperations,
   ...uiOperations,
   ...daemonOperations,

@@ -32,6 +32,7 @@ const COMMANDS = [
   import("./commands/sessions/link.ts"),
   import("./commands/project-commands.ts"),
 
+  import("./commands/continue.ts"),
   import("./commands/agent/resume.ts"),
   import("./commands/agent/rewind.ts"),
   import("./commands/agent/handoff.ts"),
@@ -44,6 +45,7 @@ const COMMANDS = [
   import("./commands/mcp.ts"),
   import("./commands/agent/hook.ts"),
 
+  import("./commands/setup/setup.ts"),
   import("./commands/members/init.ts"),
   import("./commands/members/invite.ts"),
   import("./commands/members/join.ts"),

@@ -10,6 +10,7 @@ import { recordingFeature } from "./recording/feature.ts";
 import { repositoryFeature } from "./repository/feature.ts";
 import { runsFeature } from "./runs/feature.ts";
 import { sessionsFeature } from "./sessions/feature.ts";
+import { setupFeature } from "./setup/feature.ts";
 import { updateFeature } from "./update/feature.ts";
 import { upkeepFeature } from "./upkeep/feature.ts";
 
@@ -28,5 +29,6 @@ export function allFeatures(projectCommands: ProjectCommands): Feature[] {
     proposalsFeature,
     runsFeature,
     upkeepFeature,
+    setupFeature,
   ];
 }

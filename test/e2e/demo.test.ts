@@ -9,7 +9,7 @@ test("the demo runs the main job on a scratch clone, and leaves nothing behind",
   const before = tree(`${repo}/.git`);
   const output = await ann.text(`${repo}/src`, "demo");
   expect(output).toMatch(
-    /laptop\$ waymark save.*desktop\$ waymark join.*desktop\$ waymark open.*the same, byte for byte: 4 files.*What the store holds/s,
+    /laptop\$ waymark setup.*desktop\$ waymark setup --join.*laptop\$ claude.*laptop\$ waymark rewind.*desktop\$ waymark continue.*the same, byte for byte: 4 files.*What the store holds/s,
   );
   expect([readdirSync(w.path("tmp")), tree(repo), tree(`${repo}/.git`)]).toEqual([
     [],

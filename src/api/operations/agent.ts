@@ -11,7 +11,7 @@ const Note = z.object({
   plan: z.object({ step: z.int(), of: z.int() }),
 });
 
-const Argument = z
+export const Argument = z
   .string()
   .max(30_000)
   .refine((text) => !text.includes("\0"), "must not hold a NUL");

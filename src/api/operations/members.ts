@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { Cwd, Id, Name, operation, Time } from "../fields/operation.ts";
 
-const s3 = { endpoint: z.string().optional(), region: z.string().optional(), profile: z.string().optional() };
-const StoreUrl = z.string().describe("A folder's path, or s3://bucket/prefix");
+export const s3 = { endpoint: z.string().optional(), region: z.string().optional(), profile: z.string().optional() };
+export const StoreUrl = z.string().describe("A folder's path, or s3://bucket/prefix");
 
 const Joined = z.object({
   space: Id,

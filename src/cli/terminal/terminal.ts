@@ -5,7 +5,7 @@ import { codeOf, explain, WaymarkError } from "../../domain/errors.ts";
 import type { Progress } from "../../runtime/call.ts";
 import { inert, inertCopy, inertJson } from "./text.ts";
 
-const EXIT_CODES: Record<string, number> = { usage: 2, conflicts: 3, "lease-held": 4 };
+const EXIT_CODES: Record<string, number> = { usage: 2, conflicts: 3, "both-moved-on": 3, "lease-held": 4 };
 const QUIET_MS = 500;
 /** How often a line of progress is printed when stderr is not a terminal. */
 const LOGGED_EVERY_MS = 3000;

@@ -27,6 +27,7 @@ const ACTIONS = new Map<string, { icon: IconNode; verb: string; about?: "from" |
   ["rewind-files", { icon: Rewind, verb: "rewound the files to", about: "to" }],
   ["rewind-conversation", { icon: Rewind, verb: "rewound the conversation at", about: "to" }],
   ["undo", { icon: Undo2, verb: "undid a step, back to", about: "to" }],
+  ["continue", { icon: History, verb: "continued at", about: "to" }],
   ["drop", { icon: Trash2, verb: "dropped", about: "from" }],
   ["expire", { icon: Trash2, verb: "dropped, as its retention period had ended,", about: "from" }],
   ["collect", { icon: Trash2, verb: "freed the stored files of", about: "from" }],

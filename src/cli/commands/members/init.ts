@@ -1,6 +1,7 @@
 import type { DefineCommand } from "../../program/command.ts";
-import { phraseLines } from "../../terminal/phrase.ts";
 import { bold } from "../../terminal/text.ts";
+import { withoutStore } from "../setup/setup.ts";
+import { recoveryLines } from "../setup/summary.ts";
 import type { StoreOptions } from "./options.ts";
 import { STORE_OPTION, withS3Options } from "./options.ts";
 
@@ -12,20 +13,15 @@ export const defineCommand: DefineCommand = (define, terminal) => {
       summary: "put your personal space in a bucket or folder, or make a team space",
       examples: ["init --store s3://my-bucket/waymark", "init --store /mnt/team/waymark --space platform"],
     })
-      .requiredOption(...STORE_OPTION)
+      .option(...STORE_OPTION)
       .option("--space <name>", "a team space to make or to move"),
-  ).action(async (options: StoreOptions & { space?: string }) =>
-    terminal.print(await terminal.call("init", options), ({ name, store, recoveryPhrase }) => [
+  ).action(async ({ store: url, ...options }: Partial<StoreOptions> & { space?: string }) => {
+    if (url === undefined) return withoutStore(terminal, options);
+    terminal.print(await terminal.call("init", { ...options, store: url }), ({ name, store, recoveryPhrase }) => [
       `The space ${bold(name)} is in ${store}`,
       recoveryPhrase === null
         ? "Your recovery phrase is the same as before. If you do not have it, revoke it (`waymark devices --all`) and run this again."
-        : [
-            "",
-            "Write this recovery phrase down. It is shown only now, it opens the space for anyone who can also",
-            "read the store, and with every device gone it is the only way back in.",
-            "",
-            phraseLines(recoveryPhrase),
-          ],
-    ]),
-  );
+        : recoveryLines(recoveryPhrase),
+    ]);
+  });
 };
