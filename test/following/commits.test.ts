@@ -59,6 +59,13 @@ test("with autosave on, a commit of the last turn's work travels with no command
     .toBe(head);
   expect(shown(other.root)).toEqual(shown(repo));
   expect(await api.log({})).toHaveLength(1);
+
+  write(other.device.home, { "config.toml": '[agents]\nautosave = "turn"\n' });
+  git(other.root, "commit", "-q", "--allow-empty", "-m", "on the other machine");
+  await other.api.continue({});
+  await other.api.sync({});
+  await api.continue({});
+  expect(shown(repo)).toEqual(shown(other.root));
 });
 
 test("a branch that has diverged is never moved", async () => {

@@ -66,7 +66,9 @@ async function planFor(
 
 async function goTo(device: Device, destination: Destination, call: Call): Promise<Arrival> {
   if (destination.kind === "stay") {
-    const { session, position, root } = destination.local;
+    const { session, position, root, lacksCommits, unsavedFiles, unsavedTurns } = destination.local;
+    if (lacksCommits && !unsavedFiles && !unsavedTurns)
+      return goTo(device, { kind: "open", cwd: root, session, checkpoint: position, step: null }, call);
     return { session, checkpoint: position, path: root, from: null, wip: null, changes: [] };
   }
   const { cwd, session, step } = destination;

@@ -16,6 +16,8 @@ export interface LocalWork {
   /** The files on disk, if they differ from the position's. */
   unsavedFiles: Contents | null;
   unsavedTurns: boolean;
+  /** Another device has committed or pulled at this position since, and git here has not moved on by itself. */
+  lacksCommits: boolean;
 }
 
 /** Whether the conversation has a prompt that the position's lacks. An agent that only starts and exits adds none. */
@@ -30,6 +32,20 @@ async function hasUnsavedTurns(workspace: Workspace): Promise<boolean> {
   return (await promptsIn(part)).some((id) => !saved.has(id));
 }
 
+function lacksCommits({ device, session: { timeline }, position, record }: Workspace): boolean {
+  const states = [
+    ...timeline.facts("checkpoint").filter(({ id }) => id === position),
+    ...timeline.facts("git").filter(({ checkpoint }) => checkpoint === position),
+  ];
+  const [last, head] = [states.at(-1), record.git?.head];
+  return (
+    !!last?.git &&
+    last.stamp.device !== device.identity.id &&
+    last.git.head !== head &&
+    states.some(({ git }) => git?.head === head)
+  );
+}
+
 /** Null if no session is open in `root`. */
 export function localWork(device: Device, root: string, call: Call): Promise<LocalWork | null> {
   return device.workspaces.withLock(root, call, async (workspace) => {
@@ -37,6 +53,13 @@ export function localWork(device: Device, root: string, call: Call): Promise<Loc
     const { contents } = await workspace.snapshot();
     const { session, position, saved } = workspace;
     const unsavedFiles = sameContents(contents, saved) ? null : contents;
-    return { root, session, position, unsavedFiles, unsavedTurns: await hasUnsavedTurns(workspace) };
+    return {
+      root,
+      session,
+      position,
+      unsavedFiles,
+      lacksCommits: lacksCommits(workspace),
+      unsavedTurns: await hasUnsavedTurns(workspace),
+    };
   });
 }
