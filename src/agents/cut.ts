@@ -1,15 +1,20 @@
 // The two steps of a rewind: cutting a conversation, and adding a note. Each returns a new value and changes nothing.
 import { join } from "node:path";
 import { WaymarkError } from "../domain/errors.ts";
-import { type Entry, MAIN, SUBAGENTS } from "./contract/adapter.ts";
+import { type Entry, MAIN, SIDE, SUBAGENTS } from "./contract/adapter.ts";
 import type { Stored } from "./conversation-files.ts";
-import { linesOf, withRecord } from "./files/jsonl.ts";
+import { bufferOf, linesOf, withRecord } from "./files/jsonl.ts";
 import { NOTE_HEADING } from "./parsing/entries.ts";
 import { callsIn, mainOf, parse, subagentFiles } from "./read.ts";
 import { adapterOf, type Format, isResumable } from "./registry.ts";
 
+/** The conversation with another transcript, and with the side files that it or a subagent still refers to. */
 function withMain({ origin, files }: Stored, bytes: Buffer): Stored {
-  return { origin, files: [{ name: MAIN, bytes }, ...files.filter(({ name }) => name.startsWith(SUBAGENTS))] };
+  const subagents = files.filter(({ name }) => name.startsWith(SUBAGENTS));
+  const transcripts = [bytes, ...subagents.map((file) => bufferOf(file.bytes))];
+  const others = isResumable(origin.agent) ? adapterOf(origin.agent).otherFiles : undefined;
+  const side = files.filter(({ name }) => name.startsWith(SIDE) && others?.isMentioned?.(name, transcripts));
+  return { origin, files: [{ name: MAIN, bytes }, ...subagents, ...side] };
 }
 
 /** Finds the first entry that a cut removes: `target`, or an earlier one whose calls are answered only after it. */

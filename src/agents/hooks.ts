@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
-import { chmod, mkdir, readFile, readlink, realpath, rm, stat } from "node:fs/promises";
+import { chmod, mkdir, readFile, readlink, realpath, rm, rmdir, stat } from "node:fs/promises";
 import { dirname, isAbsolute, resolve } from "node:path";
 import * as z from "zod";
 import { nullIfMissing, WaymarkError } from "../domain/errors.ts";
 import { replaceFile } from "../runtime/durable-files.ts";
 import { encodingOf } from "../text/text-file.ts";
 import type { Environment, SettingsEdit } from "./contract/adapter.ts";
+import { within } from "./files/folders.ts";
 import { parseJson } from "./files/jsonl.ts";
 import { maybe } from "./parsing/entries.ts";
 import { AGENT_VARIABLES, AgentName, adapterOf } from "./registry.ts";
@@ -64,9 +65,16 @@ async function plan(edits: readonly SettingsEdit[]): Promise<Map<string, Buffer 
   return changes;
 }
 
-async function change(edits: readonly SettingsEdit[]): Promise<string[]> {
-  const changes = await plan(edits);
-  for (const [path, bytes] of changes) await (bytes ? write(path, bytes) : rm(path));
+/** Removes a file, and the folders inside the agent's `home` that held nothing else. */
+async function remove(path: string, home: string): Promise<void> {
+  await rm(path);
+  for (let folder = dirname(path); within(home, folder); folder = dirname(folder)) await rmdir(folder).catch(() => {});
+}
+
+async function change(agent: AgentName, env: Environment, waymark: readonly string[] | null): Promise<string[]> {
+  const adapter = adapterOf(agent);
+  const changes = await plan(adapter.settings(env, waymark, AGENT_VARIABLES));
+  for (const [path, bytes] of changes) await (bytes ? write(path, bytes) : remove(path, adapter.home(env)));
   return [...changes.keys()];
 }
 
@@ -75,18 +83,18 @@ export function agentsPresent(env: Environment): AgentName[] {
   return AgentName.options.filter((agent) => existsSync(adapterOf(agent).home(env)));
 }
 
-/** Adds the hooks and the MCP entry, or points them at `waymark`: the argv that runs Waymark, with absolute paths. */
+/** Adds the hooks, the MCP entry and the rewind command. `waymark` is the argv that runs Waymark, with absolute paths. */
 export async function installHooks(
   agent: AgentName,
   env: Environment,
   waymark: readonly string[],
 ): Promise<SettingsChange> {
-  const changed = await change(adapterOf(agent).settings(env, waymark, AGENT_VARIABLES));
+  const changed = await change(agent, env, waymark);
   return { changed, notice: (changed.length > 0 && adapterOf(agent).afterInstall) || null };
 }
 
 export async function uninstallHooks(agent: AgentName, env: Environment): Promise<SettingsChange> {
-  return { changed: await change(adapterOf(agent).settings(env, null, AGENT_VARIABLES)), notice: null };
+  return { changed: await change(agent, env, null), notice: null };
 }
 
 /** Whether `installHooks` would have nothing to do. */

@@ -1,5 +1,7 @@
 // Changes the id and the paths in a transcript, and no other byte. Lines are handled as Latin-1, one character a
 // byte, so that even invalid UTF-8 comes through.
+import { isUtf8 } from "node:buffer";
+import type { Rename } from "./contract/adapter.ts";
 import type { Origin } from "./conversation-files.ts";
 import { parseJson, spansOf } from "./files/jsonl.ts";
 import { isResumable } from "./registry.ts";
@@ -10,6 +12,7 @@ interface Replacements {
   /** The directory that the agent was started in. Agents go back to it, so it is replaced wherever it lies. */
   cwd: { from: string | null; to: string };
   fields: Readonly<Record<string, string>>;
+  renames: readonly Rename[];
 }
 
 /** The fields that are never changed, because model providers refuse signed reasoning that has been edited. */
@@ -85,8 +88,15 @@ function mapLines(bytes: Buffer, change: (line: string) => string): Buffer {
 }
 
 /** Replaces a transcript's id, root, directory and `fields` with those of the rebuilt conversation. */
-export function replaceIdAndPaths(bytes: Buffer, { id, root, cwd, fields }: Replacements): Buffer {
-  const rename = renaming(id.from, id.to, root.from, raw(root.to));
+export function replaceIdAndPaths(bytes: Buffer, { id, root, cwd, fields, renames }: Replacements): Buffer {
+  const renameOwn = renaming(id.from, id.to, root.from, raw(root.to));
+  const rename: Change = (inner, field) =>
+    field !== null && SIGNED.has(field)
+      ? inner
+      : renames.reduce(
+          (text, { sign, from, to }) => (text.includes(sign) ? text.replace(from, () => raw(to)) : text),
+          renameOwn(inner, field),
+        );
   const fixed = new Map(Object.entries(fields));
   const change: Change = (inner, field) => {
     if (field === "cwd" && decoded(inner) === cwd.from) return raw(cwd.to);
@@ -94,6 +104,12 @@ export function replaceIdAndPaths(bytes: Buffer, { id, root, cwd, fields }: Repl
     return value === undefined ? rename(inner, field) : raw(value);
   };
   return mapLines(bytes, (line) => mapStrings(line, change));
+}
+
+/** Replaces the id and the root anywhere in a side file, unless it is not text. */
+export function replaceInSideFile(bytes: Buffer, { id, root }: Replacements): Buffer {
+  const rename = renaming(id.from, id.to, root.from, raw(root.to));
+  return isUtf8(bytes) ? mapLines(bytes, (line) => rename(line, null)) : bytes;
 }
 
 // These bytes never occur in UTF-8. If a damaged line holds one, `withMarks` puts `ESCAPE` before it.
@@ -109,6 +125,13 @@ export function withMarks(bytes: Buffer, { agent, id, root }: Origin): Buffer {
     const escaped = line.replace(/[\xfd-\xff]/g, `${ESCAPE}$&`);
     return isResumable(agent) ? mapStrings(escaped, rename) : escaped;
   });
+}
+
+/** Does as `withMarks` does, for what `replaceInSideFile` would replace. `bytes` must be the whole file. */
+export function sideFileWithMarks(bytes: Buffer, origin: Origin): Buffer {
+  if (!isUtf8(bytes)) return withMarks(bytes, { ...origin, agent: "plain" });
+  const rename = renaming(origin.id, ID_MARK, origin.root, ROOT_MARK);
+  return mapLines(bytes, (line) => rename(line, null));
 }
 
 export function withoutMarks(bytes: Buffer, { id, root }: Origin): Buffer {

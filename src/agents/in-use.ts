@@ -13,9 +13,11 @@ const TICK_MS = 10;
 /** Allows for the rounding of a process's start. */
 const SLACK_MS = 100;
 
-/** Whether the agent looks for transcripts where this one is. A variable can move its folder. */
+/** Whether the agent would find and take a rebuilt transcript. A variable can move its folder, and settings change. */
 export function isFoundBy(env: Environment, { origin: { agent, root }, transcript }: Located): boolean {
-  return isResumable(agent) && adapterOf(agent).candidates(env, root).includes(transcript);
+  if (!isResumable(agent)) return false;
+  const { candidates, isOutdated } = adapterOf(agent);
+  return candidates(env, root).includes(transcript) && !isOutdated?.(env, transcript);
 }
 
 /** Whether a process names the conversation, or is its agent and was started in its workspace since `written`. */

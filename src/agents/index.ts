@@ -1,5 +1,5 @@
 // What the rest of Waymark uses of this layer.
-export { EARLIER, type HookEvent, type Launch, MAIN } from "./contract/adapter.ts";
+export { EARLIER, type HookEvent, type Launch, MAIN, SIDE } from "./contract/adapter.ts";
 export * from "./contract/conversation.ts";
 export {
   type AgentWorkspace,
@@ -21,11 +21,12 @@ export {
   type SettingsChange,
   uninstallHooks,
 } from "./hooks.ts";
-export { withMarks, withoutMarks } from "./id-and-paths.ts";
+export { sideFileWithMarks, withMarks, withoutMarks } from "./id-and-paths.ts";
 export { isFoundBy, isInUse } from "./in-use.ts";
+export { type MemoryFile, memoryFile, memoryFiles, memoryFolder, readMemory, writeMemory } from "./memory.ts";
 export { agentsIn, type SettingsFile, settingsFilesIn } from "./project-settings.ts";
 export { messagesIn, readConversation } from "./read.ts";
 export { rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
 export { holdsSecret, REDACTED, redact, redactText } from "./redaction/redact.ts";
-export { AGENT_VARIABLES, AgentName, agentNamed, Format, isResumable, titleOf } from "./registry.ts";
+export { AGENT_VARIABLES, AgentName, agentNamed, Format, isResumable, sharesServer, titleOf } from "./registry.ts";
 export { withoutInstructions } from "./strip.ts";

@@ -3,11 +3,11 @@ import { mkdir, realpath, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { WaymarkError } from "../domain/errors.ts";
 import { replaceFile } from "../runtime/durable-files.ts";
-import { type Adapter, type Launch, SUBAGENTS } from "./contract/adapter.ts";
+import { type Adapter, type Launch, SIDE, SUBAGENTS } from "./contract/adapter.ts";
 import type { AgentWorkspace, Located, Stored } from "./conversation-files.ts";
 import { isSafeId, within } from "./files/folders.ts";
-import { firstOf, linesOf, utf8Of, wholeLines, withRecord } from "./files/jsonl.ts";
-import { replaceIdAndPaths } from "./id-and-paths.ts";
+import { bufferOf, firstOf, linesOf, utf8Of, wholeLines, withRecord } from "./files/jsonl.ts";
+import { replaceIdAndPaths, replaceInSideFile } from "./id-and-paths.ts";
 import { mainOf } from "./read.ts";
 import { type AgentName, adapterOf, isResumable, titleOf } from "./registry.ts";
 import { withoutSettingsOrInstructions } from "./strip.ts";
@@ -92,22 +92,29 @@ export async function rebuildConversation(
     transcript,
     fields = {},
     trailer,
+    withSettings,
   } = await adapter.newTranscript(workspace.env, { id, cwd, time: new Date(now).toISOString() });
+  const others = adapter.otherFiles?.place(workspace.env, { transcript, id, root }, { main, files: stored.files });
   const replacements = {
     id: { from: header.id, to: id },
     root: { from: stored.origin.root, to: root },
     cwd: { from: header.cwd, to: cwd },
     fields,
+    renames: others?.renames ?? [],
   };
-  // The transcript comes last, so that no agent ever sees it without its subagents.
+  const forThisDevice = (bytes: Buffer): Buffer =>
+    replaceIdAndPaths(withoutSettingsOrInstructions(agent, bytes, withSettings), replacements);
+  // The transcript comes last, so that no agent ever sees it without the files that it refers to.
   const folder = adapter.subagentFolder?.(transcript, id);
-  if (folder)
-    for (const [path, bytes] of subagents)
-      await writePrivate(
-        join(folder, path),
-        replaceIdAndPaths(withoutSettingsOrInstructions(agent, bytes), replacements),
-      );
-  const rebuilt = replaceIdAndPaths(withoutSettingsOrInstructions(agent, main), replacements);
+  for (const [inner, bytes] of subagents) {
+    const path = folder ? join(folder, inner) : others?.paths.get(SUBAGENTS + inner);
+    if (path) await writePrivate(path, forThisDevice(bytes));
+  }
+  for (const { name, bytes } of stored.files) {
+    const path = name.startsWith(SIDE) && others?.paths.get(name);
+    if (path) await writePrivate(path, replaceInSideFile(bufferOf(bytes), replacements));
+  }
+  const rebuilt = forThisDevice(main);
   await writePrivate(transcript, trailer ? withRecord(rebuilt, trailer) : rebuilt);
   const located = { origin: { agent, id, root, directory }, transcript, cwd };
   return { ...located, command: resumeCommand(located) };

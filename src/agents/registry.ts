@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { WaymarkError } from "../domain/errors.ts";
-import { claude } from "./adapters/claude.ts";
+import { claude } from "./adapters/claude/claude.ts";
 import { codex } from "./adapters/codex/codex.ts";
 import { gemini } from "./adapters/gemini.ts";
 import { pi } from "./adapters/pi/pi.ts";
@@ -34,6 +34,8 @@ export function adapterOf(agent: AgentName): Adapter<AgentName> {
 export function isResumable(format: Format): format is AgentName {
   return adapters.some(({ name }) => name === format);
 }
+
+export const sharesServer = (agent: AgentName): boolean => adapterOf(agent).sharesServer === true;
 
 /** The name that people know an agent or a format by. */
 export function titleOf(format: Format): string {

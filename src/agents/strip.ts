@@ -18,7 +18,11 @@ export function withoutInstructions(format: Format, bytes: Buffer): Buffer {
 }
 
 /** Removes the settings, and also the instructions, since the device that stored the lines may have left them in. */
-export function withoutSettingsOrInstructions(agent: AgentName, bytes: Buffer): Buffer {
+export function withoutSettingsOrInstructions(
+  agent: AgentName,
+  bytes: Buffer,
+  withOwnSettings = (record: unknown) => record,
+): Buffer {
   const { withoutInstructions, withoutSettings = (record) => record } = adapterOf(agent);
-  return editRecords(bytes, (record) => withoutSettings(withoutInstructions(record)));
+  return editRecords(bytes, (record) => withOwnSettings(withoutSettings(withoutInstructions(record))));
 }

@@ -1,4 +1,4 @@
-import { chmodSync, existsSync, lstatSync, mkdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { chmodSync, existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { parse as parseJsonc } from "jsonc-parser";
 import { parse as parseToml } from "smol-toml";
@@ -88,6 +88,7 @@ test.for([
   ["codex", ".codex/config.toml", "a = 1\nb =", "line 2 is not valid TOML"],
   ["codex", ".codex/config.toml", 'mcp_servers = { a = { command = "x" } }', "[mcp_servers.NAME] tables"],
   ["pi", ".pi/agent/extensions/waymark.js", "// my own", "Waymark did not write"],
+  ["claude", ".claude/commands/waymark-rewind.md", "my own", "Waymark did not write"],
 ])("%s's %s holding %j is refused, and no file changes", async ([agent, name, content, reason]) => {
   const env = { HOME: scratch() };
   const path = put(join(env.HOME, name), content);
@@ -97,6 +98,28 @@ test.for([
   expect(readFileSync(path)).toEqual(Buffer.from(content));
   for (const other of [".claude/settings.json", ".codex/hooks.json"])
     expect(existsSync(join(env.HOME, other))).toBe(false);
+});
+
+test("uninstalling removes the rewind command with its folders, and leaves the user's own", async () => {
+  const env = { HOME: scratch() };
+  put(join(env.HOME, ".claude/commands/mine.md"), "mine");
+  for (const agent of AgentName.options) await installHooks(agent, env, waymark);
+  const named = (pattern) => readdirSync(env.HOME, { recursive: true }).filter((path) => pattern.test(path));
+  expect(named(/waymark-rewind(\.\w+)?$/)).toHaveLength(AgentName.options.length);
+  for (const agent of AgentName.options) await uninstallHooks(agent, env);
+  expect(named(/waymark|commands|skills|prompts|extensions/)).toEqual([".claude/commands", ".claude/commands/mine.md"]);
+});
+
+test("an earlier install gains the time-outs that its hooks need, and one that the user set stays", async () => {
+  const env = { HOME: scratch() };
+  const entry = (more) => [{ hooks: [{ type: "command", command: "/old || true # waymark", ...more }] }];
+  const hooks = { SessionEnd: entry(), Interrupt: entry({ timeout: 2 }) };
+  const path = put(join(env.HOME, ".codex/hooks.json"), JSON.stringify({ hooks }));
+  await installHooks("codex", env, waymark);
+  expect(JSON.parse(readFileSync(path, "utf8")).hooks).toMatchObject({
+    SessionEnd: [{ hooks: [{ timeout: 3 }] }],
+    Interrupt: [{ hooks: [{ timeout: 2, command: expect.stringContaining("hook codex turn") }] }],
+  });
 });
 
 test("settings that are a symlink stay one, with their permissions", async () => {

@@ -5,6 +5,7 @@ import {
   cutBefore,
   findConversation,
   installHooks,
+  memoryFolder,
   parseHookPayload,
   REDACTED,
   readConversation,
@@ -17,7 +18,7 @@ import {
 import { AGENTS, setUpAgent } from "../support/agents.ts";
 import { USAGE } from "../support/model-server.ts";
 import { scratch } from "../support/scratch.ts";
-import { NOW, said, store, TOKEN } from "./samples.ts";
+import { NOW, put, said, store, TOKEN } from "./samples.ts";
 
 async function device(context, name, folder) {
   const root = join(scratch(), folder);
@@ -149,6 +150,53 @@ test.for(Object.keys(delegations))("the real %s's subagents travel with it", asy
   ]);
   expect(after.tokens.output).toBe(4 * USAGE.output);
   expect(cutBefore(stored, delegating.id).files.map((file) => file.name)).toEqual(["main"]);
+});
+
+test("the real Codex's subagents travel with it, under ids of their own", async (context) => {
+  const ann = await device(context, "codex", "project");
+  const spawn = { namespace: "multi_agent_v1", name: "spawn_agent", input: { message: "look around" } };
+  const found = () => findConversation(ann.place);
+  // The parent and its subagent ask the model at the same time, and the first to be answered must not end the run.
+  const bothAsked = () => expect.poll(() => ann.server.requests.length).toBe(3);
+  const reply = { text: "nothing here", after: bothAsked };
+  await ann.turn(ann.root, "delegate", [{ tool: spawn }, reply, reply]);
+  const [original, stored] = [found(), store(found())];
+  const before = original.files.map(({ path }) => readFileSync(path));
+
+  const { after } = await resume(ann, stored, "go on");
+  const delegating = after.messages.find(({ tools }) => tools.length > 0);
+  expect(after.subagents.map((subagent) => [subagent.call, said(subagent)[0]])).toEqual([
+    [delegating.tools[0].id, "user: look around"],
+  ]);
+  expect(found().files[1].path).toContain(JSON.parse(delegating.tools[0].result.text).agent_id);
+  expect(found().files[1].path).not.toBe(original.files[1].path);
+  expect(original.files.map(({ path }) => readFileSync(path))).toEqual(before);
+  expect(cutBefore(stored, delegating.id).files.map((file) => file.name)).toEqual(["main"]);
+});
+
+test("the real Claude Code reads a large output and its plan on another device, with the memory there", async (context) => {
+  const [ann, bob] = [await device(context, "claude", "project"), await device(context, "claude", "other")];
+  const settings = join(ann.home, ".claude/settings.json");
+  const hooks = { SessionStart: [{ hooks: [{ type: "command", command: "seq -f 'house rule %g' 9000" }] }] };
+  put(settings, JSON.stringify({ ...JSON.parse(readFileSync(settings, "utf8")), hooks }));
+  await ann.turn(ann.root, "count", [{ shell: "seq 100000" }]);
+  await ann.run(["claude", "--continue", "--permission-mode", "plan", "plan it"], ann.root);
+  const { transcript } = findConversation(ann.place);
+  const [, slug] = readFileSync(transcript, "utf8").match(/"slug":"([^"]+)"/);
+  put(join(ann.home, ".claude/plans", `${slug}.md`), "the plan in full");
+  put(join(memoryFolder("claude", bob.place), "MEMORY.md"), "- remember the milk");
+
+  const stored = store(findConversation(ann.place));
+  // A hook's large output is in the same folder as a tool's.
+  expect(readdirSync(join(transcript.replace(".jsonl", ""), "tool-results")).length).toBeGreaterThan(1);
+  expect(stored.files.slice(1).filter(({ bytes }) => bytes.includes("house rule"))).toEqual([]);
+
+  const { sent } = await resume(bob, stored, "go on");
+  expect(sent).toContain("remember the milk");
+  expect(sent).not.toContain(ann.home);
+  expect(readFileSync(sent.match(/saved to: (\S+?\.txt)/)[1], "utf8")).toContain("\n99999\n");
+  const plan = findConversation(bob.place).files.find(({ name }) => name === "side/plan.md");
+  expect(readFileSync(plan.path, "utf8")).toBe("the plan in full");
 });
 
 test("the real Gemini CLI's subagents travel with it", async (context) => {

@@ -1,9 +1,16 @@
 import { mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { agentNamed, cutBefore, rebuildConversation, resumeCommand, startCommand } from "../../src/agents/index.ts";
+import {
+  agentNamed,
+  cutBefore,
+  findConversation,
+  rebuildConversation,
+  resumeCommand,
+  startCommand,
+} from "../../src/agents/index.ts";
 import { scratch } from "../support/scratch.ts";
-import { jsonl, NOW, row, SESSION, storedAs } from "./samples.ts";
+import { jsonl, NOW, put, row, SESSION, storedAs } from "./samples.ts";
 
 const prompt = jsonl(row("u", null, "user", "hello"));
 
@@ -76,6 +83,48 @@ test("an id that could be taken for an option never reaches a command", async ()
   await expect(device().rebuild(stored)).rejects.toMatchObject({ code: "damaged-conversation" });
   expect(() => resumeCommand({ origin: stored.origin, transcript: "/t", cwd: "/" })).toThrow("no agent can resume");
 });
+
+test.for([
+  ["", "openai"],
+  ['\ufeffmodel_provider = "mine"\r\n', "mine"],
+  ['model_provider = "mine"\nprofile = "work"\n[profiles.work]\nmodel_provider = "ours"', "ours"],
+  ["not = = toml", "openai"],
+])("with the settings %j, a Codex transcript names the provider %s", async ([config, provider]) => {
+  const { home, rebuild } = device();
+  put(join(home, ".codex/config.toml"), config);
+  const message = { type: "response_item", payload: { type: "message", role: "user", content: "hello" } };
+  for (const model_provider of ["theirs", undefined]) {
+    const header = { type: "session_meta", payload: { id: SESSION, cwd: "/home/ann/app", model_provider } };
+    const { transcript } = await rebuild(storedAs("codex", jsonl(header, message)));
+    expect(JSON.parse(readFileSync(transcript, "utf8").split("\n")[0]).payload.model_provider).toBe(provider);
+  }
+});
+
+test("a Gemini CLI transcript names this device's copy of a large output", async () => {
+  const { home, root, rebuild } = device();
+  const path = `/home/ann/.gemini/tmp/app/tool-outputs/session-${SESSION}/run_shell_command_1.txt`;
+  const header = { sessionId: SESSION, projectHash: "hash", startTime: "", lastUpdated: "" };
+  const stored = storedAs("gemini", jsonl(header, { id: "m", type: "user", content: `For full output see: ${path}` }));
+  stored.files.push({ name: "side/tool-results/run_shell_command_1.txt", bytes: Buffer.from("all of it") });
+  const [, copy] = readFileSync((await rebuild(stored)).transcript, "utf8").match(/see: ([^"]+)/);
+  expect(readFileSync(copy, "utf8")).toBe("all of it");
+  expect(findConversation({ env: { HOME: home }, root }).files[1]).toMatchObject({
+    name: stored.files[1].name,
+    path: copy,
+  });
+});
+
+test.for(["side/tool-results/../../../x", "side/../x", "side/settings.json", "side/tool-results/hook-1.txt"])(
+  "a side file named %j is not written",
+  async (name) => {
+    const { home, rebuild } = device();
+    const stored = storedAs("claude", prompt);
+    stored.files.push({ name, bytes: Buffer.from("x") });
+    const { transcript } = await rebuild(stored);
+    const files = readdirSync(home, { recursive: true }).filter((path) => statSync(join(home, path)).isFile());
+    expect(files.map((path) => join(home, path))).toEqual([transcript]);
+  },
+);
 
 test("nothing is written when there is nothing to resume", async () => {
   const { home, rebuild } = device();

@@ -28,9 +28,15 @@ const agents = {
       CLAUDE_CODE_DISABLE_BACKGROUND_TASKS: "1",
     }),
     settings: () => ({
-      ".claude/settings.json": { permissions: { defaultMode: "acceptEdits", allow: ["mcp__waymark"] } },
+      ".claude/settings.json": { permissions: { defaultMode: "acceptEdits", allow: ["mcp__waymark", "Bash"] } },
+      ".claude.json": {
+        hasCompletedOnboarding: true,
+        hasSeenAutoDefaultNudge: true,
+        customApiKeyResponses: { approved: [key], rejected: [] },
+      },
     }),
     headless: ["-p"],
+    shell: (command) => ({ name: "Bash", input: { command } }),
     write: (path, content) => ({ name: "Write", input: { file_path: path, content } }),
     mcp: (tool, input) => ({ name: `mcp__waymark__${tool}`, input }),
   },
@@ -44,7 +50,10 @@ sandbox_mode = "danger-full-access"
 approval_policy = "never"
 check_for_update_on_startup = false
 analytics.enabled = false
-features = { plugins = false, apps = false, shell_snapshot = false }
+notice.model_migrations = { "gpt-5.5" = "gpt-6-sol" }
+tui.animations = false
+# Its background server would copy 400 MB into the home, and outlive the test.
+features = { plugins = false, apps = false, shell_snapshot = false, daemon_auto_start = false }
 
 [model_providers.scripted]
 name = "scripted"
@@ -55,6 +64,7 @@ wire_api = "responses"
     }),
     // A person approves new hooks in Codex's own screen. This is its flag for automation that wrote the hooks itself.
     headless: ["exec", "--skip-git-repo-check", "--dangerously-bypass-hook-trust"],
+    shell: (cmd) => ({ name: "exec_command", input: { cmd, login: false, yield_time_ms: 30_000 } }),
     write: (path, content) => ({
       name: "apply_patch",
       input: `*** Begin Patch\n*** Add File: ${path}\n${content.trimEnd().replace(/^/gm, "+")}\n*** End Patch\n`,
@@ -122,7 +132,7 @@ wire_api = "responses"
 
 export const AGENTS = Object.keys(agents);
 
-const quote = (word) => `'${String(word).replaceAll("'", "'\\''")}'`;
+export const quote = (word) => `'${String(word).replaceAll("'", "'\\''")}'`;
 
 function put(path, content, mode) {
   mkdirSync(dirname(path), { recursive: true });
@@ -153,18 +163,25 @@ export async function setUpAgent(context, name, { home = scratch(), env: extra =
     ...["env", ...Object.entries(variables).map((pair) => pair.join("="))],
     ...(canIsolate && !loopback ? [...isolation, server.socket, server.port] : []),
     ...agent.command,
-    ...agent.headless,
   ];
   // With this folder on PATH, the command that a person would run does one turn without a terminal.
   const bin = join(home, "bin");
   const withoutScreen =
     'for a; do shift; set -- "$@" "$(printf %s "$a" | sed 1s/^--prompt-interactive=/--prompt=/)"; done';
-  put(join(bin, name), `#!/bin/sh\n${withoutScreen}\nexec ${launch.map(quote).join(" ")} "$@"\n`, 0o755);
+  const exec = (words) => `exec ${words.map(quote).join(" ")} "$@"\n`;
+  put(join(bin, name), `#!/bin/sh\n${withoutScreen}\n${exec([...launch, ...agent.headless])}`, 0o755);
+  // With this one, it shows its screen: see screen.ts.
+  const screenBin = join(home, "screen-bin");
+  put(join(screenBin, name), `#!/bin/sh\n${exec(launch)}`, 0o755);
   const env = { HOME: home, WAYMARK_HOME: join(home, "waymark"), PATH: `${bin}:${systemPath}`, ...extra };
 
-  /** Queues the model's replies: `{text}`, `{thinking}`, `{write: [path, content]}`, `{mcp: [tool, input]}`, `{tool}`. */
+  /**
+   * Queues the model's replies: `{text}`, `{thinking}`, `{write: [path, content]}`, `{mcp: [tool, input]}`, `{tool}`, and
+   * for Claude Code and Codex `{shell: command}`.
+   */
   function script(replies) {
-    const toolOf = ({ write, mcp, tool }) => (write ? agent.write(...write) : mcp ? agent.mcp(...mcp) : tool);
+    const toolOf = ({ write, mcp, shell, tool }) =>
+      write ? agent.write(...write) : mcp ? agent.mcp(...mcp) : shell ? agent.shell(shell) : tool;
     server.script(replies.map((reply) => ({ ...reply, tool: toolOf(reply) })));
   }
 
@@ -194,5 +211,5 @@ export async function setUpAgent(context, name, { home = scratch(), env: extra =
     return run([name, ...(again ? latest : []), words], cwd, replies);
   }
 
-  return { name, home, bin, env, server, script, run, turn };
+  return { name, home, bin, screenBin, env, server, script, run, turn };
 }

@@ -106,7 +106,8 @@ export async function startModelServer() {
     const body = await json(request).catch(() => null);
     // As the agents' proxy, it refuses whatever is meant for another host.
     if (!protocol || !body || !request.url.startsWith("/")) return response.writeHead(404).end("{}");
-    const main = body.tools?.length > 0;
+    // Codex offers its patch tool even when it asks for a title.
+    const main = body.tools?.some(({ name }) => name !== "apply_patch");
     if (main) requests.push(body);
     const reply = (main && replies.shift()) || { text: "done" };
     await reply.after?.();

@@ -4,15 +4,20 @@ import { createHash, randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { stringify } from "smol-toml";
 import * as z from "zod";
+import { REWIND_COMMAND } from "../../domain/rewind-command.ts";
 import { replaceFile } from "../../runtime/durable-files.ts";
 import type { Adapter, Environment, Line, Parsed } from "../contract/adapter.ts";
 import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } from "../files/folders.ts";
 import { parseJson, recordsOf } from "../files/jsonl.ts";
+import { isOutputMentioned, outputPaths, outputsIn, pathEndingIn } from "../files/tool-outputs.ts";
 import { Count, Entries, joined, listOf, maybe, Text, timeOf } from "../parsing/entries.ts";
 import { addCalls, addResults, Parts, textOf, thinkingOf } from "../parsing/gemini-api-parts.ts";
 import { editField, editItems, withoutFields, withoutParts } from "../parsing/records.ts";
 import { withHooks, withMcpServer } from "../settings/json-settings.ts";
+import { ownFile, WRITTEN_BY } from "../settings/own-files.ts";
+import { expandedText, REWIND_DESCRIPTION } from "../settings/rewind-command.ts";
 
 const ChatMessage = z.object({
   id: z.string(),
@@ -169,6 +174,21 @@ function withoutInstructions(record: unknown): unknown {
 /** Removes the further directories that a resumed Gemini CLI would let its tools into. */
 const withoutDirectories = (fields: unknown): unknown => withoutFields(fields, ["directories"]);
 
+const outputFolder = (transcript: string, id: string): string =>
+  join(dirname(dirname(transcript)), "tool-outputs", `session-${id}`);
+
+const toolOutputs: Adapter["otherFiles"] = {
+  find: (_env, transcript, id) => outputsIn(outputFolder(transcript, id)),
+  isMentioned: isOutputMentioned,
+  place(_env, { transcript, id }, { files }) {
+    const [folder, ending] = [outputFolder(transcript, id), `/tool-outputs/session-${id}/`];
+    return {
+      paths: outputPaths(folder, files),
+      renames: [{ sign: ending, from: pathEndingIn(ending), to: `${folder}/` }],
+    };
+  },
+};
+
 export const gemini: Adapter<"gemini"> = {
   name: "gemini",
   title: "Gemini CLI",
@@ -184,6 +204,7 @@ export const gemini: Adapter<"gemini"> = {
     const { data } = Header.safeParse(record);
     return data ? { id: data.sessionId, cwd: null, subagent: data.kind === "subagent" } : null;
   },
+  otherFiles: toolOutputs,
   cwdOf: (transcript) => ownerOf(dirname(dirname(transcript))),
   subagentFolder: (transcript, id) => join(dirname(transcript), id),
   parse,
@@ -207,7 +228,15 @@ export const gemini: Adapter<"gemini"> = {
     ...(prompt ? [`--prompt-interactive=${prompt}`] : []),
   ],
   settings(env, waymark) {
-    const hooks = withHooks("gemini", waymark, { prompt: "BeforeAgent", turn: "AfterAgent", exit: "SessionEnd" });
-    return [{ path: join(home(env), "settings.json"), apply: (text) => withMcpServer(waymark)(hooks(text)) }];
+    const hooks = withHooks("gemini", waymark, {
+      BeforeAgent: { event: "prompt" },
+      AfterAgent: { event: "turn" },
+      SessionEnd: { event: "exit" },
+    });
+    const command = stringify({ description: REWIND_DESCRIPTION, prompt: expandedText("{{args}}") });
+    return [
+      { path: join(home(env), "settings.json"), apply: (text) => withMcpServer(waymark)(hooks(text)) },
+      ownFile(join(home(env), "commands", `${REWIND_COMMAND}.toml`), waymark && `# ${WRITTEN_BY}\n${command}`),
+    ];
   },
 };

@@ -2,6 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
 import * as z from "zod";
+import { REWIND_COMMAND } from "../../domain/rewind-command.ts";
 import type { Adapter, Environment, Line, Parsed } from "../contract/adapter.ts";
 import { dashed, filesIn, folderIn, foldersIn, userHome } from "../files/folders.ts";
 import { recordsOf } from "../files/jsonl.ts";
@@ -9,6 +10,8 @@ import { Count, Entries, listOf, liveBranch, maybe, Text, timeOf } from "../pars
 import { addCalls, addResults, Parts, textOf, thinkingOf } from "../parsing/gemini-api-parts.ts";
 import { editField, editItems, fieldOf, withoutFields, withoutParts } from "../parsing/records.ts";
 import { withHooks, withMcpServer } from "../settings/json-settings.ts";
+import { ownFile } from "../settings/own-files.ts";
+import { expandedText, markdownCommand } from "../settings/rewind-command.ts";
 
 const Content = z.object({ parts: Parts });
 const Usage = z
@@ -112,7 +115,17 @@ export const qwen: Adapter<"qwen"> = {
     ...(prompt ? [`--prompt-interactive=${prompt}`] : []),
   ],
   settings(env, waymark) {
-    const hooks = withHooks("qwen", waymark, { prompt: "UserPromptSubmit", turn: "Stop", exit: "SessionEnd" });
-    return [{ path: join(home(env), "settings.json"), apply: (text) => withMcpServer(waymark)(hooks(text)) }];
+    const hooks = withHooks("qwen", waymark, {
+      UserPromptSubmit: { event: "prompt" },
+      Stop: { event: "turn" },
+      SessionEnd: { event: "exit" },
+    });
+    return [
+      { path: join(home(env), "settings.json"), apply: (text) => withMcpServer(waymark)(hooks(text)) },
+      ownFile(
+        join(home(env), "commands", `${REWIND_COMMAND}.md`),
+        waymark && markdownCommand({}, expandedText("{{args}}")),
+      ),
+    ];
   },
 };

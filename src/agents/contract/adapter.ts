@@ -9,6 +9,9 @@ export const SUBAGENTS = "subagents/";
 /** Begins the name of each transcript that a fork continues. */
 export const EARLIER = "earlier/";
 
+/** Begins the name of each file that a transcript refers to, such as a large tool output. It may hold anything. */
+export const SIDE = "side/";
+
 export interface StoredFile {
   name: string;
   bytes: Uint8Array;
@@ -57,6 +60,32 @@ export interface NewTranscript {
   fields?: Record<string, string>;
   /** A record to add at the end. */
   trailer?: object;
+  /** Writes this device's own settings into a record. Returns the same record if it needs none. */
+  withSettings?(record: unknown): unknown;
+}
+
+/** A replacement inside a transcript's strings. `from` is tried only on a string that holds `sign`. */
+export interface Rename {
+  sign: string;
+  from: RegExp;
+  to: string;
+}
+
+/** The files of a conversation that lie outside its transcript and its subagents' folder. */
+interface OtherFiles {
+  /** Each name begins with `SUBAGENTS` or `SIDE`, and stays the same when the conversation is rebuilt. */
+  find(env: Environment, transcript: string, id: string): { name: string; path: string }[];
+  /** Whether transcripts that were cut still refer to a `SIDE` file. */
+  isMentioned?(name: string, transcripts: readonly Buffer[]): boolean;
+  /**
+   * Chooses a new path for each stored file that it knows, and the renames that make the transcripts refer to those.
+   * They apply once the conversation's id has been replaced. No path may be one that another conversation uses.
+   */
+  place(
+    env: Environment,
+    to: { transcript: string; id: string; root: string },
+    stored: { main: Buffer; files: readonly StoredFile[] },
+  ): { paths: Map<string, string>; renames: Rename[] };
 }
 
 export interface Launch {
@@ -98,12 +127,15 @@ export interface Adapter<Name extends string = string> {
   candidates(env: Environment, root: string): string[];
   /** Reads the header from a record, or returns null if it holds none. A transcript's first header counts. */
   header(record: unknown): Header | null;
-  /** Finds the directory that the agent ran in, if the agent records that outside the transcript. */
-  cwdOf?(transcript: string): string | null;
+  /** Finds the directory that the agent works in, if the header lacks it or it can change. `first` is the header's. */
+  cwdOf?(transcript: string, first: string | null): string | null;
   /** The folder that holds the transcripts of this conversation's subagents. */
   subagentFolder?(transcript: string, id: string): string;
   /** The suffix of other files in that folder that are saved too. They must hold no settings. */
   subagentExtras?: string;
+  otherFiles?: OtherFiles;
+  /** The folder of Markdown files in which the agent keeps its own notes about the project at `root`. */
+  memoryFolder?(env: Environment, root: string): string;
   /** For an agent whose forks do not copy what came before. Both list the earlier transcripts nearest first. */
   forks?: {
     find(env: Environment, transcript: string): EarlierTranscript[];
@@ -131,14 +163,18 @@ export interface Adapter<Name extends string = string> {
   withoutInstructions(record: unknown): unknown;
   /** Chooses where a rebuilt transcript goes, so that the agent finds it there. */
   newTranscript(env: Environment, transcript: { id: string; cwd: string; time: string }): Promise<NewTranscript>;
+  /** Whether this device's settings have changed so that the agent would not take a rebuilt transcript as it is. */
+  isOutdated?(env: Environment, transcript: string): boolean;
   /** The argv that resumes a conversation or, with null, starts a new one. */
   command(resume: { id: string; transcript: string } | null, launch: Launch): string[];
 
   /**
-   * Lists the edits that add the hooks and the MCP entry for the argv `waymark` or, with null, remove them.
+   * Lists the edits that add the hooks, the MCP entry and the rewind command for the argv `waymark`. Null removes them.
    * `agentVariables` is `AGENT_VARIABLES`, for an agent whose MCP entry must list the variables that the server needs.
    */
   settings(env: Environment, waymark: readonly string[] | null, agentVariables: readonly string[]): SettingsEdit[];
+  /** Set if the hooks run in a server that all the agent's screens share, and so lack a screen's variables. */
+  sharesServer?: true;
   /** What the user still has to do after those edits. */
   afterInstall?: string;
 }

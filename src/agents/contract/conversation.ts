@@ -37,6 +37,8 @@ export interface Message {
   time: number | null;
   /** The id of the turn, which is a prompt and all that answers it: the agent's own id, or else the prompt's id. */
   turn: string | null;
+  /** Set on a message that arrived while the agent worked, and so began no turn. */
+  midTurn?: true;
   model: string | null;
   tools: ToolCall[];
   tokens: Tokens | null;

@@ -6,6 +6,9 @@ import { type JsonPath, put, remove, valueAt } from "./jsonc.ts";
 
 type Apply = SettingsEdit["apply"];
 
+/** Waymark's hooks, by the agent's name for each. A time-out is in the agent's own unit. */
+export type Hooks = Record<string, { event: HookEvent; timeout?: number }>;
+
 export const MCP_NAME = "waymark";
 
 /** Ends each hook's command. `|| true` hides failures, as exit code 2 stops an agent. The comment marks it as ours. */
@@ -41,16 +44,18 @@ function withoutHook(text: string, path: JsonPath): string {
   return remove(text, Array.isArray(hooks) && hooks.length === 1 ? group : path);
 }
 
-/** Adds or updates Waymark's hooks or, if `waymark` is null, removes them. `events` has the agent's name for each. */
-export function withHooks(agent: string, waymark: readonly string[] | null, events: Record<HookEvent, string>): Apply {
+/** Adds or updates Waymark's hooks or, if `waymark` is null, removes them. A time-out that the user set stays. */
+export function withHooks(agent: string, waymark: readonly string[] | null, hooks: Hooks): Apply {
   return editing((original) =>
-    Object.entries(events).reduce((text, [ours, theirs]) => {
-      const own = ownHooks(text, theirs);
+    Object.entries(hooks).reduce((text, [name, { event, timeout }]) => {
+      const own = ownHooks(text, name);
       if (!waymark) return own.reduceRight(withoutHook, text);
-      const command = [...waymark, "hook", agent, ours].map(quoted).join(" ") + HOOK_ENDING;
+      const command = [...waymark, "hook", agent, event].map(quoted).join(" ") + HOOK_ENDING;
       const [first] = own;
-      if (first) return put(text, [...first, "command"], command);
-      return put(text, ["hooks", theirs, -1], { hooks: [{ type: "command", command }] });
+      if (!first) return put(text, ["hooks", name, -1], { hooks: [{ type: "command", command, timeout }] });
+      const updated = put(text, [...first, "command"], command);
+      const lacksTimeout = timeout !== undefined && valueAt(text, [...first, "timeout"]) === undefined;
+      return lacksTimeout ? put(updated, [...first, "timeout"], timeout) : updated;
     }, original),
   );
 }

@@ -10,7 +10,9 @@ import {
   type Origin,
   parseJson,
   redact,
+  SIDE,
   type Stored,
+  sideFileWithMarks,
   utf8Of,
   withMarks,
   withoutInstructions,
@@ -84,7 +86,9 @@ function withoutHalfLine(bytes: Buffer): Buffer {
 }
 
 /** Removes the agent's instructions, redacts the rest if asked to, and replaces the id and the root with marks. */
-async function prepareForStorage(bytes: Buffer, origin: Origin, redacting: boolean): Promise<Buffer> {
+async function prepareForStorage(name: string, bytes: Buffer, origin: Origin, redacting: boolean): Promise<Buffer> {
+  // A side file has no records, and is not sliced either, because a private key in it spans several lines.
+  if (name.startsWith(SIDE)) return sideFileWithMarks(redacting ? await redact(bytes) : bytes, origin);
   const pieces: Buffer[] = [];
   // SpecStory Markdown is not sliced, because a private key in it spans several lines.
   for (const slice of wholeLinePieces(bytes, origin.agent === "specstory" ? bytes.length : SLICE_BYTES)) {
@@ -149,7 +153,9 @@ export async function storeConversation(
   const files: Record<string, Bookmark> = {};
   for (const file of found.files) {
     const from = { bookmark: known[file.name], earlier: earlier?.files.get(file.name) };
-    files[file.name] = await storeFile(writer, file, from, (bytes) => prepareForStorage(bytes, origin, redacting));
+    files[file.name] = await storeFile(writer, file, from, (bytes) =>
+      prepareForStorage(file.name, bytes, origin, redacting),
+    );
   }
   const trees = new Map(Object.entries(files).map(([name, { tree }]) => [name, tree]));
   const part = await writeOutline(writer, { origin, redacted: redacting, files: trees });
@@ -167,7 +173,7 @@ export async function storeAltered(session: Session, { origin, files }: Stored, 
   for (const { name, bytes } of files)
     trees.set(
       name,
-      await storeWhole(writer, await prepareForStorage(utf8Of(bytes), origin, false), earlier.files.get(name)),
+      await storeWhole(writer, await prepareForStorage(name, utf8Of(bytes), origin, false), earlier.files.get(name)),
     );
   return writeOutline(writer, { origin, redacted: earlier.redacted, files: trees });
 }

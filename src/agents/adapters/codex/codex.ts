@@ -2,14 +2,19 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import * as z from "zod";
+import { REWIND_COMMAND } from "../../../domain/rewind-command.ts";
 import type { Adapter, Entry, Environment, Line, Parsed } from "../../contract/adapter.ts";
 import { filesBelow, folderIn, userHome } from "../../files/folders.ts";
 import { parseJson, recordsOf } from "../../files/jsonl.ts";
 import { ContentText, Count, Entries, joined, maybe, Text, timeOf } from "../../parsing/entries.ts";
 import { editField, editItems, fieldOf, withoutFields, withoutParts } from "../../parsing/records.ts";
-import { withHooks } from "../../settings/json-settings.ts";
+import { type Hooks, withHooks } from "../../settings/json-settings.ts";
+import { ownFile, WRITTEN_BY } from "../../settings/own-files.ts";
+import { markdownCommand } from "../../settings/rewind-command.ts";
 import { forkedFrom, joinFork, Meta, Ordered } from "./forks.ts";
 import { withTomlMcpServer } from "./mcp-entry.ts";
+import { providerIn, providerOf, withProvider } from "./provider.ts";
+import { callOf, subagents } from "./subagents.ts";
 
 const Usage = z.object({
   input_tokens: Count,
@@ -61,6 +66,16 @@ const INSTRUCTION_FIELDS = [
 ];
 const FAILED =
   /^(Exit code: [1-9]|apply_patch verification failed|patch rejected|aborted)|^Process exited with code [1-9]/m;
+
+/** Codex cuts the last two off after 1 s unless they ask for more, and allows them at most 3 s. */
+const HOOKS: Hooks = {
+  UserPromptSubmit: { event: "prompt" },
+  Stop: { event: "turn" },
+  Interrupt: { event: "turn", timeout: 3 },
+  SessionEnd: { event: "exit", timeout: 3 },
+};
+/** Keeps the rewind command, which is a skill, out of the list that the model chooses from. */
+const SKILL_POLICY = `# ${WRITTEN_BY}\npolicy:\n  allow_implicit_invocation: false\n`;
 
 const home = (env: Environment): string => folderIn(env, "CODEX_HOME") ?? join(userHome(env), ".codex");
 
@@ -164,7 +179,9 @@ export const codex: Adapter<"codex"> = {
     return meta ? { id: meta.id, cwd: meta.cwd, subagent: Spawned.safeParse(meta.source).success } : null;
   },
   forks: { find: (env, transcript) => forkedFrom(home(env), transcript), join: joinFork },
+  otherFiles: subagents,
   parse,
+  callOf,
   note(lines, { text, time }) {
     const last = [...recordsOf(lines, Ordered)].at(-1)?.record.ordinal;
     return {
@@ -177,13 +194,20 @@ export const codex: Adapter<"codex"> = {
   withoutSettings(record) {
     const meta = Meta.safeParse(record).data;
     if (!meta) return Setting.safeParse(record).success ? null : record;
-    return { ...meta, payload: { ...meta.payload, model_provider: undefined, runtime_workspace_roots: undefined } };
+    // A subagent may inherit a stretch of its parent's bytes, which a rebuilt parent does not have at those offsets.
+    const inherited = Spawned.safeParse(meta.payload.source).success ? ["history_base"] : [];
+    return { ...meta, payload: withoutFields(meta.payload, ["runtime_workspace_roots", ...inherited]) };
   },
   withoutInstructions,
   async newTranscript(env, { id, time }) {
     const name = `rollout-${time.slice(0, 19).replaceAll(":", "-")}-${id}.jsonl`;
-    return { transcript: join(home(env), "sessions", ...time.slice(0, 10).split("-"), name) };
+    const provider = providerIn(home(env));
+    return {
+      transcript: join(home(env), "sessions", ...time.slice(0, 10).split("-"), name),
+      withSettings: (record) => withProvider(record, provider),
+    };
   },
+  isOutdated: (env, transcript) => providerOf(transcript) !== providerIn(home(env)),
   command(resume, { args = [], prompt }) {
     // `exec`, which runs without a screen, is a command of its own that must come before `resume`.
     const mode = args[0] === "exec" ? 1 : 0;
@@ -191,11 +215,14 @@ export const codex: Adapter<"codex"> = {
     return ["codex", ...args.slice(0, mode), ...(resume ? ["resume", resume.id] : []), ...rest];
   },
   settings: (env, waymark, agentVariables) => [
-    {
-      path: join(home(env), "hooks.json"),
-      apply: withHooks("codex", waymark, { prompt: "UserPromptSubmit", turn: "Stop", exit: "SessionEnd" }),
-    },
+    { path: join(home(env), "hooks.json"), apply: withHooks("codex", waymark, HOOKS) },
     { path: join(home(env), "config.toml"), apply: withTomlMcpServer(waymark, agentVariables) },
+    ownFile(
+      join(home(env), "skills", REWIND_COMMAND, "SKILL.md"),
+      waymark && markdownCommand({ name: REWIND_COMMAND }),
+    ),
+    ownFile(join(home(env), "skills", REWIND_COMMAND, "agents", "openai.yaml"), waymark && SKILL_POLICY),
   ],
+  sharesServer: true,
   afterInstall: "Codex runs a new hook only once you have approved it: start Codex and review them with /hooks",
 };

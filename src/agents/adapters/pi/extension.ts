@@ -1,32 +1,35 @@
-// pi has no hook settings. This extension sends what the other agents' hooks send.
-import type { SettingsEdit } from "../../contract/adapter.ts";
-import { BrokenSettings } from "../../settings/jsonc.ts";
+// pi has no hook settings. This extension sends what the other agents' hooks send, and acts on the same answers.
+import { REWIND_COMMAND } from "../../../domain/rewind-command.ts";
+import { WRITTEN_BY } from "../../settings/own-files.ts";
 
-const HEADING = "// Written by `waymark agents install`, and removed by `waymark agents uninstall`.";
-
-const source = (waymark: readonly string[]): string => `${HEADING}
-import { spawn } from "node:child_process";
+export const extensionSource = (waymark: readonly string[]): string => `// ${WRITTEN_BY}
+import { execFile } from "node:child_process";
 
 const [command, ...args] = ${JSON.stringify(waymark)};
 
-const hook = (event) => (_details, { cwd, sessionManager }) =>
-  new Promise((resolve) => {
-    const child = spawn(command, [...args, "hook", "pi", event], { stdio: ["pipe", "ignore", "ignore"], timeout: 30000 });
-    child.on("error", () => resolve()).on("exit", () => resolve());
-    child.stdin.on("error", () => {}).end(JSON.stringify({ cwd, transcript_path: sessionManager.getSessionFile() }));
+async function hook(event, { cwd, sessionManager, ui }, prompt) {
+  const output = await new Promise((resolve) => {
+    const child = execFile(command, [...args, "hook", "pi", event], { timeout: 60000 }, (_error, stdout) => resolve(stdout));
+    child.stdin.on("error", () => {}).end(JSON.stringify({ cwd, transcript_path: sessionManager.getSessionFile(), prompt }));
   });
+  try {
+    const answer = JSON.parse(output);
+    ui.notify(answer.systemMessage ?? answer.reason, "warning");
+    return answer;
+  } catch {
+    return {};
+  }
+}
 
 export default function (pi) {
-  pi.on("before_agent_start", hook("prompt"));
-  pi.on("agent_end", hook("turn"));
-  pi.on("session_shutdown", hook("exit"));
+  const events = { before_agent_start: "prompt", agent_end: "turn", session_shutdown: "exit" };
+  for (const [name, event] of Object.entries(events)) pi.on(name, async (_details, context) => void (await hook(event, context)));
+  pi.on("input", async ({ text }, context) => {
+    if (!/^\\/${REWIND_COMMAND}(\\s|$)/.test(text) || !context.isIdle()) return { action: "continue" };
+    const { decision, hookSpecificOutput } = await hook("prompt", context, text);
+    if (!hookSpecificOutput) return { action: decision ? "handled" : "continue" };
+    // With a slash, pi would replace the text with the command's own.
+    return { action: "transform", text: "$" + text.slice(1) + "\\n\\n" + hookSpecificOutput.additionalContext };
+  });
 }
 `;
-
-export function withPiExtension(waymark: readonly string[] | null): SettingsEdit["apply"] {
-  return (text) => {
-    if (text === null || text.startsWith(HEADING)) return waymark && source(waymark);
-    if (!waymark) return text;
-    throw new BrokenSettings("it is an extension that Waymark did not write");
-  };
-}

@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import * as z from "zod";
+import { REWIND_ARGUMENTS, REWIND_COMMAND } from "../../../domain/rewind-command.ts";
 import type { Adapter, Environment, Line, Parsed } from "../../contract/adapter.ts";
 import { filesIn, folderIn, foldersIn, userHome } from "../../files/folders.ts";
 import { recordsOf } from "../../files/jsonl.ts";
@@ -18,7 +19,9 @@ import {
 } from "../../parsing/entries.ts";
 import { fieldOf, isFields, withoutFields } from "../../parsing/records.ts";
 import { withMcpServer } from "../../settings/json-settings.ts";
-import { withPiExtension } from "./extension.ts";
+import { ownFile } from "../../settings/own-files.ts";
+import { markdownCommand } from "../../settings/rewind-command.ts";
+import { extensionSource } from "./extension.ts";
 
 const Block = z.object({
   type: z.string(),
@@ -152,7 +155,11 @@ export const pi: Adapter<"pi"> = {
     ...(prompt ? ["--", prompt.replace(/^@/, " @")] : []),
   ],
   settings: (env, waymark) => [
-    { path: join(home(env), "extensions", "waymark.js"), apply: withPiExtension(waymark) },
+    ownFile(join(home(env), "extensions", "waymark.js"), waymark && extensionSource(waymark)),
+    ownFile(
+      join(home(env), "prompts", `${REWIND_COMMAND}.md`),
+      waymark && markdownCommand({ "argument-hint": REWIND_ARGUMENTS }),
+    ),
     { path: join(home(env), "mcp.json"), apply: withMcpServer(waymark, { exposure: "direct" }) },
   ],
 };

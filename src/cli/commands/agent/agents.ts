@@ -15,7 +15,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "agents",
     group: "agents",
-    summary: "list the agents, or install or uninstall Waymark's hooks and MCP entry",
+    summary: "list the agents, or install or uninstall Waymark's hooks, MCP entry and rewind command",
     examples: ["agents", "agents install", "agents uninstall codex"],
   })
     .addArgument(new Argument("[action]").choices(["list", "install", "uninstall"]))
@@ -24,12 +24,15 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .action(async (action: string | undefined, agents: string[]) => {
       if (action === "install") {
         terminal.print(await terminal.call("installAgents", { agents }), (changes) => [
-          changedLines(changes, "added the hooks and the MCP entry"),
+          changedLines(changes, "added the hooks, the MCP entry and the rewind command"),
+          "Inside an agent, /waymark-rewind takes back the last turn's files. In Codex it is $waymark-rewind.",
           "Restart any agent that is running. The hooks act wherever a session is open; `waymark save` starts one.",
         ]);
       } else if (action === "uninstall") {
         terminal.print(await terminal.call("uninstallAgents", { agents }), (changes) =>
-          changes.length > 0 ? changedLines(changes, "removed the hooks and the MCP entry") : ["No agent was found."],
+          changes.length > 0
+            ? changedLines(changes, "removed the hooks, the MCP entry and the rewind command")
+            : ["No agent was found."],
         );
       } else {
         terminal.print(await terminal.call("agents", {}), (all) =>

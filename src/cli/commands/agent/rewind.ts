@@ -1,14 +1,16 @@
+import { Option } from "commander";
 import type { Input, Output } from "../../../api/operations.ts";
 import { short } from "../../../text/short-id.ts";
 import { parseTime, wholeNumber } from "../../program/arguments.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { onlyOption } from "../../program/options.ts";
-import type { Lines } from "../../terminal/terminal.ts";
+import type { Lines, Terminal } from "../../terminal/terminal.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../../views/changes.ts";
 import { firstLine } from "../../views/messages.ts";
 import { resumeLines } from "../../views/resumption.ts";
 import { APPROVE_OPTION, requireApproval } from "./approval.ts";
 import { launch } from "./launch.ts";
+import { launchersOf, onlyLauncher, requestRestart } from "./launchers.ts";
 
 function rewoundLines(rewound: Output<"rewind">): Lines {
   const { before, checkpoint, source, changes, wip, dryRun } = rewound;
@@ -20,6 +22,15 @@ function rewoundLines(rewound: Output<"rewind">): Lines {
     changeLines(changes, dryRun ? changes.length : undefined),
     !dryRun && [wipLine(wip), resumeLines(rewound), "`waymark undo` takes this back."],
   ];
+}
+
+/** Asks the `resume` or `continue` that runs the conversation's agent to start it again. Returns whether there is one. */
+function restartAgent(terminal: Terminal, { resume, dryRun }: Output<"rewind">): boolean {
+  if (dryRun) return false;
+  const launcher = resume && onlyLauncher(launchersOf(resume.agent), ({ cwd }) => cwd === resume.cwd);
+  if (launcher) requestRestart(launcher);
+  else terminal.warn("no agent was restarted: that needs exactly one here that `waymark resume` or `continue` started");
+  return Boolean(launcher);
 }
 
 export const defineCommand: DefineCommand = (define, terminal) => {
@@ -41,15 +52,22 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--prompt <text>", "resume at once, with this instruction")
     .option("--print", "with --prompt, only print the command, as --json does")
     .option(APPROVE_OPTION[0], `with --prompt, ${APPROVE_OPTION[1]}`)
+    .addOption(
+      new Option("--restart", "restart the agent that `resume` or `continue` started here").conflicts([
+        "prompt",
+        "only",
+      ]),
+    )
     .option("-n, --dry-run", "only say what would change")
     .action(
       async (
         before: string | undefined,
-        { print, yes, ...options }: Input<"rewind"> & { print?: boolean; yes?: boolean },
+        { print, yes, restart, ...options }: Input<"rewind"> & { print?: boolean; yes?: boolean; restart?: boolean },
       ) => {
         const rewound = await terminal.call("rewind", { before, ...options });
         const now = options.prompt && !print && !terminal.json ? rewound.resume : null;
-        terminal.print(now ? { ...rewound, resume: null, switched: false } : rewound, rewoundLines);
+        const isRestarting = restart && restartAgent(terminal, rewound) && !terminal.json;
+        terminal.print(now || isRestarting ? { ...rewound, resume: null, switched: false } : rewound, rewoundLines);
         if (!now) return;
         // The rewind is done, so running it again would go back one turn more.
         const again = "run `waymark resume --yes`, and give the prompt there";

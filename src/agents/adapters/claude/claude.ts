@@ -2,10 +2,11 @@
 import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
 import * as z from "zod";
-import { type Adapter, type Entry, type Environment, type Line, type Parsed, SUBAGENTS } from "../contract/adapter.ts";
-import type { Message } from "../contract/conversation.ts";
-import { dashed, filesIn, folderIn, foldersIn, userHome } from "../files/folders.ts";
-import { bufferOf, parseJson, recordsOf } from "../files/jsonl.ts";
+import { REWIND_ARGUMENTS, REWIND_COMMAND } from "../../../domain/rewind-command.ts";
+import { type Adapter, type Entry, type Line, type Parsed, SUBAGENTS } from "../../contract/adapter.ts";
+import type { Message } from "../../contract/conversation.ts";
+import { folderIn, userHome } from "../../files/folders.ts";
+import { bufferOf, parseJson, recordsOf } from "../../files/jsonl.ts";
 import {
   blocksOf,
   ContentText,
@@ -17,9 +18,13 @@ import {
   Text,
   type TreeNode,
   timeOf,
-} from "../parsing/entries.ts";
-import { fieldOf, isFields, withoutFields } from "../parsing/records.ts";
-import { withHooks, withMcpServer } from "../settings/json-settings.ts";
+} from "../../parsing/entries.ts";
+import { fieldOf, isFields, withoutFields } from "../../parsing/records.ts";
+import { type Hooks, withHooks, withMcpServer } from "../../settings/json-settings.ts";
+import { ownFile } from "../../settings/own-files.ts";
+import { markdownCommand } from "../../settings/rewind-command.ts";
+import { candidates, directoryOf, home, memoryFolder, projectFolder } from "./project-folders.ts";
+import { sideFiles } from "./side-files.ts";
 
 const Block = z.object({
   type: z.string(),
@@ -45,6 +50,14 @@ const Usage = z
     cacheRead: usage.cache_read_input_tokens,
     cacheWrite: usage.cache_creation_input_tokens,
   }));
+/** A message that arrived while Claude Code worked. Background tasks and other agents send these too. */
+const Queued = z.object({
+  type: z.literal("queued_command"),
+  prompt: ContentText,
+  commandMode: Text,
+  isMeta: maybe(z.boolean()),
+  origin: maybe(z.object({ kind: Text })),
+});
 const Row = z.object({
   type: z.string(),
   uuid: Text,
@@ -56,6 +69,7 @@ const Row = z.object({
   isMeta: maybe(z.boolean()),
   isCompactSummary: maybe(z.boolean()),
   totalCostUSD: maybe(z.number()),
+  attachment: maybe(Queued),
   message: maybe(z.object({ id: Text, model: Text, content: blocksOf(Block), usage: maybe(Usage) })),
 });
 type Row = z.infer<typeof Row>;
@@ -69,7 +83,7 @@ const Header = z.object({
   systemPayload: z.never().optional(),
   message: z.object({ parts: z.never().optional() }).optional(),
 });
-const Setting = z.object({ type: z.enum(["permission-mode", "worktree-state", "agent-setting"]) });
+const Setting = z.object({ type: z.enum(["permission-mode", "worktree-state", "relocated", "agent-setting"]) });
 const SubagentMeta = z.object({ toolUseId: z.string() });
 
 /**
@@ -96,18 +110,16 @@ const HISTORY = new Set<unknown>([
 ]);
 const REMOVED = "removed_by_waymark";
 
-const LONGEST_FOLDER = 200;
+const HOOKS: Hooks = {
+  UserPromptSubmit: { event: "prompt" },
+  Stop: { event: "turn" },
+  // It runs in place of `Stop` when an error from the provider ends the turn. Nothing runs when Esc ends it.
+  StopFailure: { event: "turn" },
+  // Without a time-out of its own, this hook is cut off after 1.5 s.
+  SessionEnd: { event: "exit", timeout: 10 },
+};
+
 const INJECTED = /^(<(command-name|local-command-|system-reminder|task-notification|bash-std)|\[Request interrupted)/;
-
-const home = (env: Environment): string => folderIn(env, "CLAUDE_CONFIG_DIR") ?? join(userHome(env), ".claude");
-
-/** Names `cwd`'s folder as Claude Code does: a long name is cut short, and ends in a hash of the path. */
-function projectFolder(cwd: string): string {
-  const name = dashed(cwd);
-  if (name.length <= LONGEST_FOLDER) return name;
-  const hash = cwd.split("").reduce((sum, unit) => (Math.imul(sum, 31) + unit.charCodeAt(0)) | 0, 0);
-  return `${name.slice(0, LONGEST_FOLDER)}-${Math.abs(hash).toString(36)}`;
-}
 
 function liveRows(rows: readonly TreeNode<Row>[]): TreeNode<Row>[] {
   const linked = rows.filter(({ record }) => record.uuid);
@@ -164,6 +176,18 @@ function parse(lines: Iterable<Line>): Parsed {
       }
     } else if (message && row.type === "user") {
       entries.add(from, { id, role: roleOf(row, text), text, time, turn: row.promptId ?? null });
+    } else if (row.attachment) {
+      const { prompt, commandMode = "prompt", origin, isMeta } = row.attachment;
+      const isTyped = commandMode === "prompt" && (origin?.kind ?? "human") === "human" && !isMeta;
+      const role = isTyped ? roleOf(row, prompt) : "system";
+      entries.add(from, {
+        id,
+        role,
+        text: prompt,
+        time,
+        turn: entries.all.at(-1)?.message.turn ?? null,
+        midTurn: true,
+      });
     }
     // Never cut between a compaction's boundary record and its summary: a final boundary would empty the context.
     if (!row.logicalParentUuid) from = end;
@@ -193,16 +217,16 @@ export const claude: Adapter<"claude"> = {
   home,
   projectSettings: [".claude", ".mcp.json"],
   notSettings: ["worktrees", "plans", "CLAUDE.md", "AGENTS.md"],
-  candidates: (env, root) =>
-    foldersIn(join(home(env), "projects"), dashed(root).slice(0, LONGEST_FOLDER)).flatMap((folder) =>
-      filesIn(folder, ".jsonl"),
-    ),
+  candidates,
   header(record) {
     const { data } = Header.safeParse(record);
     return data ? { id: data.sessionId, cwd: data.cwd, subagent: data.isSidechain } : null;
   },
+  cwdOf: directoryOf,
   subagentFolder: (transcript, id) => join(dirname(transcript), id, "subagents"),
   subagentExtras: ".meta.json",
+  otherFiles: sideFiles,
+  memoryFolder,
   parse,
   callOf(name, files) {
     const meta = files.find((file) => file.name === `${SUBAGENTS}${name}.meta.json`);
@@ -221,7 +245,7 @@ export const claude: Adapter<"claude"> = {
   withoutSettings: (record) => (Setting.safeParse(record).success ? null : record),
   withoutInstructions,
   newTranscript: async (env, { id, cwd }) => ({
-    transcript: join(home(env), "projects", projectFolder(cwd), `${id}.jsonl`),
+    transcript: join(projectFolder(env, cwd), `${id}.jsonl`),
   }),
   command: (resume, { args = [], prompt }) => [
     "claude",
@@ -230,10 +254,11 @@ export const claude: Adapter<"claude"> = {
     ...(prompt ? ["--", prompt] : []),
   ],
   settings: (env, waymark) => [
-    {
-      path: join(home(env), "settings.json"),
-      apply: withHooks("claude", waymark, { prompt: "UserPromptSubmit", turn: "Stop", exit: "SessionEnd" }),
-    },
+    { path: join(home(env), "settings.json"), apply: withHooks("claude", waymark, HOOKS) },
     { path: join(folderIn(env, "CLAUDE_CONFIG_DIR") ?? userHome(env), ".claude.json"), apply: withMcpServer(waymark) },
+    ownFile(
+      join(home(env), "commands", `${REWIND_COMMAND}.md`),
+      waymark && markdownCommand({ "argument-hint": REWIND_ARGUMENTS, "disable-model-invocation": true }),
+    ),
   ],
 };

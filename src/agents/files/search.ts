@@ -1,0 +1,52 @@
+// Finds records in a transcript on disk without holding all of it in memory.
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { parseJson, spansOf } from "./jsonl.ts";
+
+const FIRST_TAIL = 64 * 1024;
+const LONGEST_TAIL = 16 * 1024 * 1024;
+const BLOCK = 4 * 1024 * 1024;
+
+function withFile<T>(path: string, use: (read: (start: number, length: number) => Buffer, size: number) => T): T {
+  const file = openSync(path, "r");
+  try {
+    const { size } = fstatSync(file);
+    return use((start, length) => {
+      const bytes = Buffer.allocUnsafe(Math.min(length, size - start));
+      return bytes.subarray(0, readSync(file, bytes, 0, bytes.length, start));
+    }, size);
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** Returns the last record's answer from `pick` that is not null. It reads ever longer ends of the file. */
+export function lastInFile<T>(path: string, pick: (record: unknown) => T | null): T | null {
+  return withFile(path, (read, size) => {
+    for (let length = FIRST_TAIL; length <= LONGEST_TAIL; length *= 4) {
+      const tail = read(Math.max(0, size - length), length);
+      for (const span of [...spansOf(tail)].reverse()) {
+        const picked = pick(parseJson(tail.toString("utf8", ...span)));
+        if (picked !== null) return picked;
+      }
+      if (length >= size) break;
+    }
+    return null;
+  });
+}
+
+/** Parses the short lines that hold `text`, from the offset `start` on. A later search can go on from `end`. */
+export function linesHolding(path: string, text: string, start: number): { records: unknown[]; end: number } {
+  return withFile(path, (read, size) => {
+    const records: unknown[] = [];
+    let end = start;
+    while (end < size) {
+      const block = read(end, BLOCK);
+      const whole = block.subarray(0, block.lastIndexOf("\n") + 1);
+      for (let at = whole.indexOf(text); at >= 0; at = whole.indexOf(text, whole.indexOf("\n", at)))
+        records.push(parseJson(whole.toString("utf8", whole.lastIndexOf("\n", at) + 1, whole.indexOf("\n", at))));
+      if (whole.length === 0 && block.length < BLOCK) break;
+      end += whole.length || block.length;
+    }
+    return { records, end };
+  });
+}
