@@ -65,16 +65,9 @@ async function plan(edits: readonly SettingsEdit[]): Promise<Map<string, Buffer 
   return changes;
 }
 
-/** Removes a file, and the folders inside the agent's `home` that held nothing else. */
-async function remove(path: string, home: string): Promise<void> {
-  await rm(path);
-  for (let folder = dirname(path); within(home, folder); folder = dirname(folder)) await rmdir(folder).catch(() => {});
-}
-
-async function change(agent: AgentName, env: Environment, waymark: readonly string[] | null): Promise<string[]> {
-  const adapter = adapterOf(agent);
-  const changes = await plan(adapter.settings(env, waymark, AGENT_VARIABLES));
-  for (const [path, bytes] of changes) await (bytes ? write(path, bytes) : remove(path, adapter.home(env)));
+async function change(edits: readonly SettingsEdit[]): Promise<string[]> {
+  const changes = await plan(edits);
+  for (const [path, bytes] of changes) await (bytes ? write(path, bytes) : rm(path));
   return [...changes.keys()];
 }
 
@@ -89,12 +82,18 @@ export async function installHooks(
   env: Environment,
   waymark: readonly string[],
 ): Promise<SettingsChange> {
-  const changed = await change(agent, env, waymark);
+  const changed = await change(adapterOf(agent).settings(env, waymark, AGENT_VARIABLES));
   return { changed, notice: (changed.length > 0 && adapterOf(agent).afterInstall) || null };
 }
 
 export async function uninstallHooks(agent: AgentName, env: Environment): Promise<SettingsChange> {
-  return { changed: await change(agent, env, null), notice: null };
+  const { settings, home } = adapterOf(agent);
+  const changed = await change(settings(env, null, AGENT_VARIABLES));
+  // A folder that holds anything else is not removed.
+  for (const path of changed)
+    for (let folder = dirname(path); within(home(env), folder); folder = dirname(folder))
+      await rmdir(folder).catch(() => {});
+  return { changed, notice: null };
 }
 
 /** Whether `installHooks` would have nothing to do. */

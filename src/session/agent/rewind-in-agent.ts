@@ -9,7 +9,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { rewind } from "./rewind.ts";
 
-type RewoundInAgent = Awaited<ReturnType<typeof rewind>> & { conversation: string; sharesServer: boolean };
+type RewoundInAgent = Awaited<ReturnType<typeof rewind>> & { agentsId: string; sharesServer: boolean };
 
 interface Prompts {
   /** The prompts whose work has not been taken back, oldest first. */
@@ -60,5 +60,5 @@ export async function rewindInAgent(
   const target = targetOf(promptsIn(readConversation({ origin, files: read }).messages), request);
   const chosen = { cwd, conversation: origin.id, before: target.id };
   const rewound = await rewind(device, restart ? chosen : { ...chosen, only: "files" }, call);
-  return { ...rewound, conversation: origin.id, sharesServer: sharesServer(agentNamed(agent)) };
+  return { ...rewound, agentsId: origin.id, sharesServer: sharesServer(agentNamed(agent)) };
 }

@@ -43,11 +43,11 @@ export function askedRewind(payload: string): AskedRewind | null {
 const blocked = (reason: string): object => ({ decision: "block", reason: inert(reason) });
 
 /** Finds the launcher of the agent that ran this hook, also after that agent has begun another conversation. */
-function launcherOf(agent: string, { conversation, resume, sharesServer }: Rewound): Launcher | undefined {
+function launcherOf(agent: string, { agentsId, resume, sharesServer }: Rewound): Launcher | undefined {
   const all = launchersOf(agent);
   const isHere = ({ cwd }: Launcher): boolean => cwd === resume?.cwd;
   return (
-    onlyLauncher(all, ({ words }) => words.some((word) => word.includes(conversation))) ??
+    onlyLauncher(all, ({ words }) => words.some((word) => word.includes(agentsId))) ??
     onlyLauncher(all, (one) => isHere(one) && (sharesServer || String(one.pid) === process.env[LAUNCHER_VARIABLE]))
   );
 }
