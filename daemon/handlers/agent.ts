@@ -8,6 +8,7 @@ import { hook } from "../../src/session/agent/hook.ts";
 import { agents, installAgents, uninstallAgents } from "../../src/session/agent/install.ts";
 import { resume } from "../../src/session/agent/resume.ts";
 import { rewind } from "../../src/session/agent/rewind.ts";
+import { rewindInAgent } from "../../src/session/agent/rewind-in-agent.ts";
 import type { Device } from "../../src/session/core/device.ts";
 import type { HandlerGroup } from "./handler-group.ts";
 
@@ -25,6 +26,7 @@ export const agentHandlers: HandlerGroup<typeof agentOperations> = () => ({
   agentSettings,
   approveAgentSettings,
   rewind,
+  rewindInAgent,
   handoff,
   noteHandoff,
   hook,

@@ -51,7 +51,7 @@ function directoryIn({ root, excluding = [] }: AgentWorkspace, cwd: string): str
 
 function headerOf(adapter: Adapter, path: string): Header | null {
   const header = ifReadable(() => firstInFile(path, adapter.header));
-  return header && isSafeId(header.id) ? { ...header, cwd: header.cwd ?? adapter.cwdOf?.(path) ?? null } : null;
+  return header && isSafeId(header.id) ? { ...header, cwd: adapter.cwdOf?.(path, header.cwd) ?? header.cwd } : null;
 }
 
 function onDisk(origin: Origin, main: ConversationFile, others: readonly ConversationFile[] = []): ConversationOnDisk {
@@ -78,6 +78,10 @@ function withRelatedFiles(
     return file ? [{ ...file, size: Math.min(size, file.size) }] : [];
   });
   const others = [...earlier, ...beside(".jsonl", "appended"), ...beside(adapter.subagentExtras, "rewritten")];
+  for (const { name, path } of adapter.otherFiles?.find(env, main.path, origin.id) ?? []) {
+    const file = describe(name, path, name.startsWith(SUBAGENTS) ? "appended" : "rewritten");
+    if (file) others.push(file);
+  }
   return onDisk({ agent: adapter.name, ...origin }, main, others);
 }
 
@@ -91,7 +95,7 @@ function newestOf(
   for (const main of newestFirst(possible, "appended")) {
     const header = headerOf(adapter, main.path);
     if (!header?.cwd) continue;
-    directories.set(main.path, header.subagent ? "" : header.cwd);
+    if (!adapter.cwdOf) directories.set(main.path, header.subagent ? "" : header.cwd);
     const directory = header.subagent ? null : directoryIn(workspace, header.cwd);
     if (directory === null || workspace.isPast?.(adapter.name, main)) continue;
     return withRelatedFiles(adapter, workspace, main, { id: header.id, root, directory });

@@ -76,6 +76,8 @@ export const SessionFact = z.discriminatedUnion("type", [
   fact("undrop", { drop: z.string() }),
   fact("publish", { checkpoint: CheckpointId, anchor: Oid, branch: z.string(), commit: Oid, time: Time }),
   fact("audit", { action: z.string(), from: CheckpointId.nullable(), to: CheckpointId.nullable(), time: Time }),
+  /** A file of an agent's memory of the project. Only a personal session has these, and the highest `version` counts. */
+  fact("memory", { agent: z.string(), name: z.string(), text: z.string(), version: z.number() }),
   /** A step of a durable run that syncs. */
   fact("run", RunStep.shape),
   /** The blobs make a thin pack that gives the trees `roots` to whoever holds the trees `from`. */

@@ -33,6 +33,18 @@ const settingsRequest = {
     .describe("For the files that `extract` wrote, and not the workspace's"),
 };
 
+const Rewound = z.object({
+  checkpoint: Id.nullable(),
+  source: Id.nullable().describe("The checkpoint or capture that the files come from"),
+  before: z
+    .object({ id: z.string(), role: z.string(), text: z.string() })
+    .nullable()
+    .describe("The first message that was taken back"),
+  dryRun: z.boolean(),
+  ...checkoutResult,
+  ...resumption,
+});
+
 export const agentOperations = {
   resume: operation(
     "The command that takes up the workspace's conversation, or starts another agent from the hand-off brief",
@@ -73,16 +85,20 @@ export const agentOperations = {
       prompt: Argument.optional().describe("An instruction to put into the command that resumes"),
       dryRun: z.boolean().optional(),
     },
-    z.object({
-      checkpoint: Id.nullable(),
-      source: Id.nullable().describe("The checkpoint or capture that the files come from"),
-      before: z
-        .object({ id: z.string(), role: z.string(), text: z.string() })
-        .nullable()
-        .describe("The first message that was taken back"),
-      dryRun: z.boolean(),
-      ...checkoutResult,
-      ...resumption,
+    Rewound,
+  ),
+  rewindInAgent: operation(
+    "Take back the last turns of a running agent's transcript, as its rewind command does",
+    {
+      cwd: Cwd,
+      agent: z.string(),
+      transcript: z.string(),
+      turns: z.int().min(1).optional(),
+      restart: z.boolean().optional().describe("Take the conversation back too, and not only the files"),
+    },
+    Rewound.extend({
+      agentsId: z.string().describe("The agent's own id for the conversation that was rewound"),
+      sharesServer: z.boolean().describe("Whether the agent's hooks run in a server that all its screens share"),
     }),
   ),
   handoff: operation(

@@ -49,7 +49,7 @@ function messageWithId(messages: Message[], id: string): Message {
 function firstToRemove(messages: Message[], { before, turns = 1, time }: Request<"rewind">): Message | undefined {
   if (before !== undefined) return messageWithId(messages, before);
   if (time !== undefined) return messages.find((message) => (message.time ?? 0) > Date.parse(time));
-  const prompts = messages.filter(({ role }) => role === "user");
+  const prompts = messages.filter(({ role, midTurn }) => role === "user" && !midTurn);
   if (turns <= prompts.length) return prompts.at(-turns);
   const message = `the conversation has ${prompts.length} turn${prompts.length === 1 ? "" : "s"}, so it cannot go back ${turns}`;
   throw new WaymarkError("too-many-turns", message, "`waymark restore` goes back to any checkpoint");

@@ -7,6 +7,7 @@ import { sameContents } from "../../timeline/facts.ts";
 import { changesBetween, type FileChange } from "../../workspace/changes.ts";
 import type { Skipped } from "../../workspace/limits.ts";
 import { type AttachedConversation, type ContextRequest, contextNow } from "../conversation/current-context.ts";
+import { recordMemory } from "../conversation/memory.ts";
 import { addCheckpoint } from "../core/checkpoint.ts";
 import type { Device } from "../core/device.ts";
 import { checkLabels, labelFacts } from "../core/labels.ts";
@@ -79,6 +80,7 @@ export async function saveIn(
   if (current && (request.title || request.description))
     call.warn(`nothing is new, so no checkpoint was made; \`waymark edit ${short(current)}\` rewords this one`);
   const id = current ?? (await addCheckpoint(workspace, { ...request, forms, context, agent }, onSaved));
+  if (attached) await recordMemory(workspace, attached.agent);
   if (request.secrets) warnOfFiles(session, forms, call);
 
   if (session.space.isRevoked)

@@ -29,6 +29,7 @@ import type { Workspace } from "../core/workspace.ts";
 import { agentWorkspaceOf, type Departure, lastSwitch, liveConversation, switchTo } from "./current.ts";
 import { type ContextNow, contextNow, redacts } from "./current-context.ts";
 import { bookmarkRebuilt } from "./intake.ts";
+import { receiveMemory } from "./memory.ts";
 import { recordTranscript, removeSpareTranscripts, reuseTranscript, withRebuiltTranscripts } from "./rebuilt.ts";
 import { loadPart, outlineOf, sameTurns, turnsOf } from "./stored.ts";
 
@@ -74,6 +75,7 @@ async function rebuildTranscript(workspace: Workspace, part: Oid, launch?: Launc
   const outline = await outlineOf(session.objects, part);
   const { agent } = outline.origin;
   if (!isResumable(agent)) return null;
+  await receiveMemory(workspace, agent);
   const stored = await loadPart(session.objects, part);
   const agentWorkspace = agentWorkspaceOf(workspace);
   const source = { turns: await turnsOf(session.objects, part), directory: outline.origin.directory };

@@ -2,9 +2,10 @@ import type { Feature } from "../core/feature.ts";
 import { SWITCHES } from "./current.ts";
 import { WAITING_NOTES } from "./handoff-note.ts";
 import { BOOKMARKS } from "./intake.ts";
+import { MEMORY_VERSIONS } from "./memory.ts";
 import { eraseRebuiltTranscripts, REBUILT } from "./rebuilt.ts";
 
 export const conversationFeature: Feature = {
-  tables: [BOOKMARKS, REBUILT, SWITCHES, WAITING_NOTES],
+  tables: [BOOKMARKS, MEMORY_VERSIONS, REBUILT, SWITCHES, WAITING_NOTES],
   onErase: eraseRebuiltTranscripts,
 };

@@ -23,7 +23,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
         await requireApproval(terminal, { command: resumption.agent }, { yes });
         resumption.unapproved = [];
       }
-      if (starts) return launch(resumption);
+      if (starts) return launch(resumption, args);
       if (resumption.unapproved.length > 0)
         terminal.warn(
           `this command would obey settings that another device wrote, and that you have not approved: ${resumption.unapproved.join(", ")}; \`waymark resume\` shows them and asks`,
