@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
-import { chmod, mkdir, readFile, readlink, realpath, rm, stat } from "node:fs/promises";
+import { chmod, mkdir, readFile, readlink, realpath, rm, rmdir, stat } from "node:fs/promises";
 import { dirname, isAbsolute, resolve } from "node:path";
 import * as z from "zod";
 import { nullIfMissing, WaymarkError } from "../domain/errors.ts";
 import { replaceFile } from "../runtime/durable-files.ts";
 import { encodingOf } from "../text/text-file.ts";
 import type { Environment, SettingsEdit } from "./contract/adapter.ts";
+import { within } from "./files/folders.ts";
 import { parseJson } from "./files/jsonl.ts";
 import { maybe } from "./parsing/entries.ts";
 import { AGENT_VARIABLES, AgentName, adapterOf } from "./registry.ts";
@@ -75,7 +76,7 @@ export function agentsPresent(env: Environment): AgentName[] {
   return AgentName.options.filter((agent) => existsSync(adapterOf(agent).home(env)));
 }
 
-/** Adds the hooks and the MCP entry, or points them at `waymark`: the argv that runs Waymark, with absolute paths. */
+/** Adds the hooks, the MCP entry and the rewind command. `waymark` is the argv that runs Waymark, with absolute paths. */
 export async function installHooks(
   agent: AgentName,
   env: Environment,
@@ -86,7 +87,13 @@ export async function installHooks(
 }
 
 export async function uninstallHooks(agent: AgentName, env: Environment): Promise<SettingsChange> {
-  return { changed: await change(adapterOf(agent).settings(env, null, AGENT_VARIABLES)), notice: null };
+  const { settings, home } = adapterOf(agent);
+  const changed = await change(settings(env, null, AGENT_VARIABLES));
+  // A folder that holds anything else is not removed.
+  for (const path of changed)
+    for (let folder = dirname(path); within(home(env), folder); folder = dirname(folder))
+      await rmdir(folder).catch(() => {});
+  return { changed, notice: null };
 }
 
 /** Whether `installHooks` would have nothing to do. */

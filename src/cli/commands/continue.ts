@@ -105,7 +105,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
           `this command would obey settings that another device wrote, and that you have not approved: ${continued.unapproved.join(", ")}; \`waymark continue\` shows them and asks`,
         );
       if (!starts) return terminal.print(continued, () => [inert(commandLine(resumption), { multiline: true })]);
-      await launch(resumption);
+      await launch(resumption, args);
       // The agent's screen has covered what was said before it started.
       if (continued.wip && terminal.interactive) process.stderr.write(textOf([wipLine(continued.wip)]));
     });
