@@ -1,68 +1,59 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import {
-  agentNamed,
-  type HookEvent,
-  MAIN,
-  messagesIn,
-  parseHookPayload,
-  titleOf,
-  withoutMarks,
-} from "../../agents/index.ts";
+import { agentNamed, type HookEvent, parseHookPayload, reportsStop, titleOf } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
-import type { CaptureId, CheckpointId, Oid } from "../../domain/ids.ts";
+import type { CaptureId, CheckpointId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { sameContents } from "../../timeline/facts.ts";
 import { countMatchingMarks } from "../../workspace/fingerprint.ts";
 import { saveIn } from "../checkpoints/save.ts";
-import { chunksOf } from "../conversation/chunks.ts";
 import type { TranscriptHint } from "../conversation/current.ts";
 import { type ContextNow, contextNow } from "../conversation/current-context.ts";
-import { outlineOf } from "../conversation/stored.ts";
+import { hasNewMessages } from "../conversation/unsaved.ts";
 import type { Device } from "../core/device.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { checkAutosave } from "../sessions/autosave-guard.ts";
-import { startSession } from "../sessions/new.ts";
+import { hookState, type OpenTurn, storeHookState } from "../sessions/hook-state.ts";
+import { ensureOrdinary, hasSameRepository, startProvisional } from "../sessions/provisional.ts";
 import type { Capture } from "../state/captures.ts";
+import { failureNotice, failureOf, syncNotice } from "./notices.ts";
+import { promptInPayload, promptInTranscript } from "./prompts.ts";
 
-interface HookResult {
+interface Kept {
   capture: CaptureId | null;
   checkpoint: CheckpointId | null;
 }
 
-type CaptureDraft = Pick<Capture, "title" | "contents" | "time">;
+interface HookResult extends Kept {
+  /** What the agent should show its user. */
+  notice: string | null;
+}
 
-const NOTHING: HookResult = { capture: null, checkpoint: null };
-const TITLE_PREFIXES: Record<HookEvent, string> = {
+/** What a hook keeps: the moment of its event, or the end of a turn that was stopped before its turn hook could run. */
+interface Moment {
+  kind: HookEvent | "stopped";
+  /** The prompt that it belongs to, if a hook was given that. */
+  prompt: string | null;
+  saves: boolean;
+}
+
+type CaptureDraft = Pick<Capture, "title" | "prompt" | "contents" | "time">;
+
+const NOTHING: Kept = { capture: null, checkpoint: null };
+const TITLE_PREFIXES: Record<Moment["kind"], string> = {
   prompt: "Before a prompt to",
   turn: "After a turn of",
+  stopped: "After a stopped turn of",
   exit: "On leaving",
 };
-
-/**
- * Says whether the main transcript has messages that the position's lacks. New bytes are not enough: agents write
- * bookkeeping as they exit, which is not worth a checkpoint.
- */
-async function hasNewMessages({ session: { objects } }: Workspace, { part, before }: ContextNow): Promise<boolean> {
-  if (part === null) return false;
-  const mainChunks = async (of: Oid | null): Promise<Oid[]> => {
-    const main = of && (await outlineOf(objects, of)).files.get(MAIN);
-    return main ? chunksOf(objects, main) : [];
-  };
-  const { origin } = await outlineOf(objects, part);
-  const known = new Set(await mainChunks(before));
-  for (const chunk of await mainChunks(part)) {
-    if (known.has(chunk)) continue;
-    if (messagesIn(origin.agent, withoutMarks(await objects.read(chunk, "blob"), origin)).length > 0) return true;
-  }
-  return false;
-}
+/** An agent that crashes runs no further hook, so its turn stays open. */
+const MOST_OPEN_TURNS = 20;
 
 /** Takes an `auto` capture, unless those are turned off or the newest capture or checkpoint holds the same. */
 async function capture(
   workspace: Workspace,
-  { title, contents, time }: CaptureDraft,
+  { title, prompt, contents, time }: CaptureDraft,
   now: ContextNow,
 ): Promise<CaptureId | null> {
   const { device, session, root, position } = workspace;
@@ -73,60 +64,147 @@ async function capture(
   // newer than that checkpoint.
   const saved = position && session.timeline.checkpoint(position);
   if (saved && saved.time >= (last?.time ?? 0) && !now.isNew && sameContents(contents, workspace.saved)) return null;
-  const taken = { ...workspace.capture("auto", title, contents, now.context), time };
+  const taken = {
+    ...workspace.capture("auto", prompt ? `${title}: ${prompt}` : title, contents, now.context),
+    prompt,
+    time,
+  };
   await device.database.write([device.captures.put(taken)]);
   device.emit({ type: "timeline", space: session.space.id, session: session.id, source: "here" });
   return taken.id;
 }
 
+/** Finds the prompt that a moment belongs to. An exit belongs to one only if it has turns to save. */
+async function promptOf(
+  workspace: Workspace,
+  { kind, prompt }: Moment,
+  hinted: TranscriptHint,
+  now: ContextNow,
+): Promise<string | undefined> {
+  const isAttached = now.attached !== null && now.attached.transcript === hinted.transcript;
+  if (prompt !== null || !isAttached) return prompt ?? undefined;
+  if (kind === "exit" && !(await hasNewMessages(workspace, now))) return undefined;
+  return (await promptInTranscript(hinted, kind === "prompt" ? "waiting" : "answered")) ?? undefined;
+}
+
 async function saveOrCapture(
   workspace: Workspace,
-  event: HookEvent,
+  moment: Moment,
   hinted: TranscriptHint,
-  { saves, isReplaced }: { saves: boolean; isReplaced: boolean },
-): Promise<HookResult> {
-  // No title quotes a prompt: `publish` makes a commit message of it.
-  const title = `${TITLE_PREFIXES[event]} ${titleOf(hinted.agent)}`;
+  isReplaced: boolean,
+): Promise<Kept> {
+  const title = `${TITLE_PREFIXES[moment.kind]} ${titleOf(hinted.agent)}`;
   const { contents } = await workspace.snapshot();
   // Note the time first: reading a long transcript can take seconds, while the agent goes on working.
-  const draft = { title, contents, time: workspace.device.clock.now() };
+  const time = workspace.device.clock.now();
   const now = await contextNow(workspace, { hinted });
+  const draft = { title, prompt: await promptOf(workspace, moment, hinted, now), contents, time };
   // Saving would finish a merge that the user has yet to look at.
   const due =
-    saves &&
+    moment.saves &&
     !workspace.record.merging &&
     (!sameContents(contents, workspace.saved) || (await hasNewMessages(workspace, now)));
   if (!due) return { ...NOTHING, capture: await capture(workspace, draft, now) };
+  // A team gets a prompt only with its conversation, which may belong to another project.
+  const mayQuote = workspace.session.space.record.personal || now.attached?.transcript === hinted.transcript;
   try {
     await checkAutosave(workspace, contents, isReplaced);
-    return { ...NOTHING, checkpoint: (await saveIn(workspace, { title, hinted })).id };
+    const auto = { prompt: mayQuote ? draft.prompt : undefined };
+    return { ...NOTHING, checkpoint: (await saveIn(workspace, { title, hinted, auto })).id };
   } catch (error) {
     await capture(workspace, draft, now);
     throw error;
   }
 }
 
+/** Whether the user has gone back since a turn began. The files are then no longer that turn's. */
+function wasLeft({ device, session }: Workspace, { time }: OpenTurn): boolean {
+  return session.timeline
+    .facts("audit")
+    .some(
+      (fact) =>
+        fact.stamp.device === device.identity.id && fact.time >= time && /^(restore|rewind|undo)/.test(fact.action),
+    );
+}
+
 /**
- * Handles an agent's hook: captures the files and the conversation, or saves them if `agents.autosave` says so. It
- * starts a session only if autosave is on, and in a team space only if the project is tied to it.
+ * Returns the workspace that a hook works in, and starts its session if need be. With autosave on that is an ordinary
+ * one, in a team space only if the project is tied to it. Otherwise it is provisional.
  */
-export function hook(device: Device, { agent, event, payload }: Request<"hook">, caller: Call): Promise<HookResult> {
+async function workspaceFor(
+  device: Device,
+  root: string,
+  open: Workspace | null,
+  { begins, isReplaced }: { begins: "ordinary" | "provisional" | null; isReplaced: boolean },
+  call: Call,
+): Promise<Workspace | null> {
+  if (begins === "ordinary") return ensureOrdinary(device, root, open, { sharing: "if-tied" }, call);
+  const isStale = open?.session.isProvisional && isReplaced && !(await hasSameRepository(open));
+  return begins && (!open || isStale) ? startProvisional(device, root, call) : open;
+}
+
+/**
+ * Handles an agent's hook: captures the files and the conversation, or saves them if `agents.autosave` says so. With
+ * `notify`, a failure is not thrown, and a turn hook returns a notice once it has been repeated. `stoppedBy` is
+ * for the daemon, which has seen that the user stopped a turn that began by that time.
+ */
+export function hook(device: Device, request: Request<"hook">, caller: Call, stoppedBy?: number): Promise<HookResult> {
+  const { event, payload, notify } = request;
   const given = parseHookPayload(payload);
   if (!given)
     throw new WaymarkError("usage", "the hook was not given a directory", "run `waymark agents install` again");
-  const hinted = { agent: agentNamed(agent), transcript: given.transcript };
+  const hinted = { agent: agentNamed(request.agent), transcript: given.transcript };
+  const conversation = `${hinted.agent} ${hinted.transcript}`;
   // Ignore the caller's signal: the hook's process exits early so as not to delay the agent, and the work must finish.
   const call = { ...caller, signal: undefined };
   const root = device.workspaces.rootOf(given.cwd);
   const { autosave } = device.settings.orDefaults(null).agents;
-  const saves = autosave === event || (autosave === "turn" && event === "exit");
-  const begins = autosave !== "off" && existsSync(join(root, ".git"));
+  const capturesTurn = event !== "exit" && device.settings.orDefaults(root).captures.auto;
+  const wanted = autosave !== "off" ? "ordinary" : capturesTurn ? "provisional" : null;
+  const begins = existsSync(join(root, ".git")) ? wanted : null;
   const record = device.workspaces.get(root);
-  if (!begins && !record) return Promise.resolve(NOTHING);
+  if (!begins && !record) return Promise.resolve({ ...NOTHING, notice: null });
   // Look before taking the lock, which renews the record's fingerprint.
   const isReplaced = record?.fingerprint !== undefined && countMatchingMarks(root, record.fingerprint) === 0;
+
   return device.workspaces.withLock(root, call, async (open) => {
-    const workspace = open ?? (begins ? await startSession(device, root, { sharing: "if-tied" }, call) : null);
-    return workspace ? saveOrCapture(workspace, event, hinted, { saves, isReplaced }) : NOTHING;
+    const known = await hookState(device, root, open);
+    const begun = known.openTurns.find((turn) => turn.conversation === conversation);
+    const turn = begun && open && !wasLeft(open, begun) ? begun : undefined;
+    if (stoppedBy !== undefined && !(turn && turn.time <= stoppedBy)) return { ...NOTHING, notice: null };
+    const prompt = event === "prompt" ? await promptInPayload(payload) : null;
+    // No hook runs when the user stops a turn, so the conversation's next prompt or its exit finds that turn still open.
+    const isStopped = event === "turn" ? stoppedBy !== undefined || reportsStop(payload) : turn !== undefined;
+    const kind = isStopped ? "stopped" : event;
+    const saves = autosave === "turn" ? kind !== "prompt" : autosave === "exit" && event === "exit";
+    const moment = { kind, prompt: turn ? turn.prompt : prompt, saves } as const;
+
+    const openTurns = known.openTurns.filter((other) => other !== begun).slice(1 - MOST_OPEN_TURNS);
+    if (event === "prompt") openTurns.push({ conversation, prompt, time: device.clock.now() });
+    let workspace = open;
+    const keep = async (): Promise<Kept> => {
+      workspace = await workspaceFor(device, root, open, { begins, isReplaced }, call);
+      return workspace ? saveOrCapture(workspace, moment, hinted, isReplaced) : NOTHING;
+    };
+    const [outcome] = await Promise.allSettled([keep()]);
+    // A capture that works does not show that the next autosave will.
+    const lasting = known.failure?.saving && !saves && autosave !== "off" ? known.failure : null;
+    const failure = outcome.status === "rejected" ? failureOf(known, workspace, outcome.reason, saves) : lasting;
+
+    // Every agent shows what a turn hook says, unless it has stopped waiting for the hook.
+    const notices: (string | null)[] = [];
+    if (notify && kind === "turn" && !caller.signal?.aborted) {
+      notices.push(failureNotice(failure));
+      if (workspace && !workspace.session.isProvisional)
+        notices.push(await syncNotice(workspace, workspace.session.space));
+    }
+    await storeHookState(device, root, {
+      session: workspace?.session.id ?? null,
+      openTurns: workspace ? openTurns : [],
+      failure,
+    });
+    if (outcome.status === "rejected" && !notify) throw outcome.reason;
+    const notice = notices.filter(Boolean).join("\n") || null;
+    return { ...(outcome.status === "fulfilled" ? outcome.value : NOTHING), notice };
   });
 }

@@ -6,6 +6,7 @@ import type { ObjectStore } from "../../git/objects/object-store.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { LocalObjects } from "../../sync/local-objects.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
+import type { CatalogueFact } from "../../timeline/catalogue.ts";
 import type { Edit } from "../../timeline/document.ts";
 import type { Anchor, Contents, SessionFact, SessionHeader } from "../../timeline/facts.ts";
 import type { Timeline } from "../../timeline/timeline.ts";
@@ -16,6 +17,12 @@ import { ExactContents } from "./exact-contents.ts";
 import type { Space } from "./space.ts";
 
 export const treesOf = ({ files, raw }: Contents): Oid[] => [files, raw];
+
+type Beginning =
+  | { kind: "ordinary" }
+  | { kind: "provisional" }
+  /** It is ordinary, and replaces the provisional session with its id, whose links and rows it takes over. */
+  | { kind: "replacing"; from: Space; listing: CatalogueFact[]; changes: Change[] };
 
 /** Each is loaded once, and lives as long as its timeline. */
 const exactContents = new WeakMap<Timeline, ExactContents>();
@@ -28,6 +35,8 @@ export class Session {
   readonly timeline: Timeline;
   readonly localObjects: LocalObjects;
   readonly exact: ExactContents;
+  /** What `recordFirst` makes of a session that is not recorded yet. */
+  beginning: Beginning = { kind: "ordinary" };
   /** The current anchor. A workspace may still be on an earlier one. */
   get anchor(): Anchor {
     const { anchor } = this.timeline;
@@ -76,7 +85,7 @@ export class Session {
     return space && header ? Session.load(device, space, header) : null;
   }
 
-  /** Loads every session of every space. */
+  /** Loads every session of every space, but for the provisional ones. */
   static async all(device: Device): Promise<Session[]> {
     const sessions: Session[] = [];
     for (const space of device.spaces.all())
@@ -85,13 +94,21 @@ export class Session {
     return sessions;
   }
 
-  /** Finds a session by id, name or a prefix of an id, in any of the device's spaces. */
+  /**
+   * Finds a session by id, name or a prefix of an id, in any of the device's spaces. A provisional session is found only
+   * by its id, since its name may be that of a branch or a session that the user means.
+   */
   static async find(device: Device, text: string): Promise<Session> {
     const candidates = [];
+    const provisional = [];
     for (const space of device.spaces.all()) {
-      for (const header of (await space.replica.catalogue()).sessions()) candidates.push({ ...header, header, space });
+      const catalogue = await space.replica.catalogue();
+      for (const header of catalogue.sessions()) candidates.push({ ...header, header, space });
+      for (const header of catalogue.provisional.values()) provisional.push({ id: header.id, header, space });
     }
-    const found = pick("session", text, candidates, ({ name, space }) => `${name} in ${space.name}`);
+    const found =
+      pick("session", text, candidates, ({ name, space }) => `${name} in ${space.name}`) ??
+      pick("session", text, provisional);
     if (found) return Session.load(device, found.space, found.header);
     throw new WaymarkError(
       "unknown-session",
@@ -102,6 +119,11 @@ export class Session {
 
   get id(): SessionId {
     return this.header.id;
+  }
+
+  /** Whether a hook began it and nothing has been saved in it. None of it syncs, and the catalogue does not list it. */
+  get isProvisional(): boolean {
+    return this.space.replica.isProvisional(this.id);
   }
 
   get objects(): ObjectStore {
@@ -144,14 +166,16 @@ export class Session {
     return this.space.replica.commit([{ ...edit, document: this.id }], [...changes, ...this.#hold(edit.uploads)]);
   }
 
-  /** As `record`, for a session's first edit: the same step enters the session in the catalogue. */
+  /** As `record`, for a session's first edit. Unless it is provisional, the same step enters it in the catalogue. */
   recordFirst(edit: Edit<SessionFact> & { uploads?: PendingUpload[] }, changes: Change[] = []): Promise<void> {
-    return this.space.replica.commit(
-      [
-        { ...edit, document: this.id },
-        { document: "catalogue", facts: [{ type: "session", session: this.header }] },
-      ],
-      [...changes, ...this.#hold(edit.uploads)],
+    const { beginning, header, space } = this;
+    const [own, all] = [{ ...edit, document: this.id }, [...changes, ...this.#hold(edit.uploads)]];
+    if (beginning.kind === "provisional") return space.replica.commit([own], all, { provisional: [header] });
+    const replaced = beginning.kind === "replacing" ? beginning : undefined;
+    return space.replica.commit(
+      [own, { document: "catalogue", facts: [{ type: "session", session: header }, ...(replaced?.listing ?? [])] }],
+      [...(replaced?.changes ?? []), ...all],
+      { replacing: replaced && { replica: replaced.from.replica, session: this.id } },
     );
   }
 

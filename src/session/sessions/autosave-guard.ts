@@ -52,6 +52,11 @@ export function pauseAutosave(workspace: Workspace): Change {
   return device.table(PAUSES).put(root, { session: session.id, after: newestOwn(workspace) });
 }
 
+/** Whether work from outside the session was restored in the workspace, and autosave was paused for that. */
+export async function isPaused({ device, session, root }: Workspace): Promise<boolean> {
+  return (await device.table(PAUSES).get(root))?.session === session.id;
+}
+
 async function refuseIfPaused(workspace: Workspace): Promise<void> {
   const { device, session, root, position } = workspace;
   const pause = await device.table(PAUSES).get(root);

@@ -20,6 +20,8 @@ export const Capture = z.object({
   /** The tree with the conversation and the other context parts, as in a checkpoint. */
   context: Oid.nullable(),
   title: z.string(),
+  /** The prompt that a hook took it for, as one redacted line. */
+  prompt: z.string().optional(),
   time: z.number(),
   /** About how much disk it added. */
   bytes: z.number(),

@@ -7,15 +7,29 @@ import { changeLines, pointName } from "../../views/changes.ts";
 import { conflictLines } from "../../views/conflicts.ts";
 import { dependencyLines } from "../../views/remotes.ts";
 
-function syncLines({ unsynced, sync }: Output<"status">): Lines {
+/** Says what has yet to be saved. With none, the status may end in "Synced". */
+function unsavedLine({ changes, unsavedTurns }: Output<"status">): string | false {
+  const unsaved = [changes.length > 0 && "changes", unsavedTurns && "turns"].filter(Boolean).join(" and ");
+  return unsaved !== "" && yellow(`The unsaved ${unsaved} are only on this device; \`waymark save\` sends them.`);
+}
+
+function syncLines(status: Output<"status">): Lines {
+  const { unsynced, sync, provisional } = status;
+  if (provisional)
+    return [
+      yellow("Only on this device: turns are kept for `waymark rewind`, and nothing syncs until `waymark save`."),
+    ];
+  const unsaved = !sync.localOnly && unsavedLine(status);
   const waiting = sync.problems.length > 0 ? "not synced" : "on the way";
   return [
     unsynced > 0
       ? yellow(`${plural(unsynced, "save")} ${waiting} to ${sync.store}`)
-      : !sync.localOnly && sync.problems.length === 0 && `Synced with ${sync.store}`,
+      : !sync.localOnly && sync.problems.length === 0 && `${unsaved ? "Saves are in" : "Synced with"} ${sync.store}`,
     sync.problems.map(({ message, hint }) => [yellow(`Sync is held up: ${message}`), dim(`  ${hint}`)]),
     sync.localOnly &&
       yellow("Only on this disk: the store is the default folder. `waymark init --store URL` puts it somewhere safer."),
+    !sync.localOnly && dependencyLines(status.dependsOnRemote, false),
+    unsaved,
   ];
 }
 
@@ -29,7 +43,7 @@ function baseLines({ base, behindBase, update }: Output<"status">): Lines {
 }
 
 function statusLines(status: Output<"status">): Lines {
-  const { name, space, checkpoint, title, base, anchor, merging, changes, skipped, newer } = status;
+  const { name, space, checkpoint, title, base, anchor, merging, changes, skipped, newer, hookFailure } = status;
   return [
     `Session ${bold(name)} in ${space}${anchor ? `, on ${base ?? "commit"} at ${short(anchor)}` : ""}`,
     `At ${pointName(checkpoint)} ${title ?? ""}`.trimEnd(),
@@ -44,15 +58,20 @@ function statusLines(status: Output<"status">): Lines {
       ),
     newer && dim(`  \`waymark restore ${short(newer.id)}\` goes to it`),
     changes.length === 0
-      ? "No unsaved changes"
+      ? `No unsaved changes${status.unsavedTurns ? " to files, but the agent has had turns that are not saved" : ""}`
       : [`${plural(changes.length, "unsaved change")}:`, changeLines(changes, 100)],
     skipped.map(({ path, reason }) => yellow(`${path} will not be saved: ${reason}`)),
     status.secrets.map((path) =>
       yellow(`${path} looks like a secret, and \`waymark save\` will send it to the team; .gitignore keeps it here`),
     ),
     status.unfiltered.map(({ path, reason }) => yellow(`${path} stays on this device: ${reason}`)),
+    hookFailure && [
+      yellow(
+        `${hookFailure.saving ? "The last autosave was refused" : "The last turn was not kept"}: ${hookFailure.message}`,
+      ),
+      dim(`  ${hookFailure.hint}`),
+    ],
     syncLines(status),
-    !status.sync.localOnly && dependencyLines(status.dependsOnRemote, false),
   ];
 }
 
