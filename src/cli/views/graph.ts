@@ -1,6 +1,7 @@
 import type { LogEntry } from "../../api/operations/reading.ts";
+import { autosaveFolds, type Row, withCaptureFolds, withFolds } from "../../text/folds.ts";
 import { short } from "../../text/short-id.ts";
-import { ago, bold, cyan, dim, green, yellow } from "../terminal/text.ts";
+import { ago, bold, cyan, dim, green, plural, yellow } from "../terminal/text.ts";
 
 const BASE = "base";
 
@@ -23,14 +24,31 @@ export function entryLine(entry: LogEntry): string {
   return `${line}  ${dim(`${entry.author}, ${ago(entry.time)}`)}`;
 }
 
+function foldLine({ folded }: Row<LogEntry>): string {
+  const saves = folded.filter(({ kind }) => kind === "checkpoint").length;
+  const counts = [
+    saves > 0 && plural(saves, "more autosave"),
+    folded.length > saves && plural(folded.length - saves, saves > 0 ? "capture" : "more capture"),
+  ];
+  const times = new Set([folded[0], folded.at(-1)].flatMap((entry) => (entry ? ago(entry.time) : [])));
+  return dim(`${counts.filter(Boolean).join(" and ")}, ${[...times].join(" to ")}; --unfold lists them`);
+}
+
+interface GraphOptions {
+  atBase: boolean;
+  whole?: boolean;
+  /** Whether runs of autosaves and of automatic captures take one row each. */
+  folds?: boolean;
+}
+
 /**
  * Draws the timeline as `git log --graph` does, with one column for each line whose parent is not drawn yet. A page
- * that does not reach the base leaves its lines open.
+ * that does not reach the base leaves its lines open. Nothing descends from a capture, so captures share columns.
  */
-export function graph(entries: LogEntry[], { atBase, whole = true }: { atBase: boolean; whole?: boolean }): string[] {
+export function graph(entries: LogEntry[], { atBase, whole = true, folds = false }: GraphOptions): string[] {
   const lanes: (string | null)[] = [];
   const lines: string[] = [];
-  const draw = (id: string, parent: string | null, symbol: string, text: string): void => {
+  const draw = (id: string, parent: string | null, symbol: string, text: string): number => {
     const last = lanes.lastIndexOf(id);
     const column = last >= 0 ? lanes.indexOf(id) : lanes.includes(null) ? lanes.indexOf(null) : lanes.length;
     if (last > column) {
@@ -44,10 +62,22 @@ export function graph(entries: LogEntry[], { atBase, whole = true }: { atBase: b
     lanes[column] = parent ?? BASE;
     while (lanes.at(-1) === null) lanes.pop();
     lines.push(`${lanes.map((lane, at) => (at === column ? symbol : lane ? "│" : " ")).join(" ")}  ${text}`);
+    return column;
   };
-  for (const entry of entries.toReversed()) {
-    const symbol = entry.current ? green("@") : entry.kind === "checkpoint" ? "○" : "◌";
-    draw(entry.id, entry.parent, symbol, entryLine(entry));
+  /** The columns that hold only captures so far. */
+  const ofCaptures = new Set<number>();
+  const rows = folds ? withCaptureFolds(withFolds(entries, autosaveFolds(entries))) : withFolds(entries, []);
+  for (const row of rows.toReversed()) {
+    const { id, parent, kind, current, folded } = row;
+    const symbol = folded.length > 0 ? "┊" : current ? green("@") : kind === "checkpoint" ? "○" : "◌";
+    // Unsaved work that was set aside is off its parent's line, and a turn's capture is on it.
+    const shared = lanes.findIndex(
+      (lane, at) => lane === (parent ?? BASE) && (kind === "auto" || (kind === "wip" && ofCaptures.has(at))),
+    );
+    if (shared >= 0) lanes[shared] = id;
+    const column = draw(id, parent, symbol, folded.length > 0 ? foldLine(row) : entryLine(row));
+    if (kind === "checkpoint") ofCaptures.delete(column);
+    else if (shared < 0) ofCaptures.add(column);
   }
   if (whole) draw(BASE, null, atBase ? green("@") : "◆", dim(BASE));
   return lines;

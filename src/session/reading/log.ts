@@ -35,6 +35,8 @@ export interface LogEntry {
   /** The checkpoint that this one was merged into. */
   foldedInto: CheckpointId | null;
   published: boolean;
+  /** A hook saved it, and nobody has given it a title since. */
+  autosave: boolean;
 }
 
 /**
@@ -98,6 +100,7 @@ function entryOfWork({ id, title, time }: DirectoryWork, { user, device }: Card)
     mergedFrom: null,
     foldedInto: null,
     published: false,
+    autosave: false,
   };
   const when = new Date(time).toISOString();
   return { id, parent: null, title, description: "", kind: "wip", author: user, device, time: when, ...unmarked };
@@ -182,6 +185,7 @@ export function logEntryBuilder({ session, workspace }: View): (item: Checkpoint
       mergedFrom: saved?.mergedFrom ?? null,
       foldedInto: (saved && folded.get(saved.id)) ?? null,
       published: item.id === published,
+      autosave: saved?.autoTitled ?? false,
     };
   };
 }

@@ -9,6 +9,7 @@ import {
   PencilLine,
   Tag,
   TriangleAlert,
+  UnfoldHorizontal,
   Upload,
 } from "lucide";
 import type { VNode } from "preact";
@@ -86,6 +87,28 @@ export function EntryCard({ entry, mark }: { entry: LogEntry; mark?: Mark }): VN
         )}
       </span>
       <Badges entry={entry} mark={mark} brief />
+    </>
+  );
+}
+
+export const foldTitle = (folded: LogEntry[]): string => `${folded.length} more autosaves`;
+
+/** The card that stands for a run of autosaves. Selecting it selects the newest of them, which unfolds the run. */
+export function FoldCard({ folded, mark }: { folded: LogEntry[]; mark?: Mark }): VNode {
+  const [first] = folded;
+  return (
+    <>
+      <span class="title">{foldTitle(folded)}</span>
+      <span class="who" title={first?.title}>
+        From “{first?.title}”
+      </span>
+      <span class="by">
+        <Icon of={UnfoldHorizontal} />
+        Unfold
+      </span>
+      <span class="badges">
+        <MarkBadge mark={mark ?? (folded.some(({ pending }) => pending) ? "pending" : undefined)} />
+      </span>
     </>
   );
 }

@@ -1,13 +1,15 @@
-import { LocateFixed, Maximize, Minus, Plus } from "lucide";
+import { FoldHorizontal, LocateFixed, Maximize, Minus, Plus, UnfoldHorizontal } from "lucide";
 import type { VNode } from "preact";
 import { useId, useMemo, useRef } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/reading.ts";
+import type { Row } from "../../text/folds.ts";
 import { useFallbackFocus } from "../browser/focus.ts";
 import { Button } from "../components/button.tsx";
 import { useSession } from "../session/context.ts";
 import { ancestry, BASE } from "../session/lineage.ts";
 import { useCamera } from "./camera.ts";
-import { BaseCard, EntryCard, type Mark } from "./cards.tsx";
+import { BaseCard, EntryCard, FoldCard, foldTitle, type Mark } from "./cards.tsx";
+import { useFolds } from "./folds.ts";
 import { around, type Box, boxAt, edgePath, GAP, overlap } from "./geometry.ts";
 import { layOut, neighbour } from "./layout.ts";
 
@@ -28,21 +30,30 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
   const { summary, entries, byId, base, position, selected, cwd, go, select } = useSession();
   const frame = useRef<HTMLDivElement>(null);
   const prefix = useId();
+  const followed = follow ?? selected;
+  const folds = useFolds(`${summary.id} ${name}`, entries, [selected, followed], marks);
+  const { rows } = folds;
   const { spots, boxes, extent } = useMemo(() => {
-    const spots = layOut(entries);
+    const spots = layOut(rows);
     const boxes = new Map([...spots].map(([id, spot]) => [id, boxAt(spot)]));
     return { spots, boxes, extent: [...boxes.values()].reduce(around) };
-  }, [entries]);
+  }, [rows]);
   const line = useMemo(() => ancestry(entries, selected), [entries, selected]);
   const boxOf = (id: string | null): Box => boxes.get(id ?? BASE) ?? boxAt();
-  const followed = follow ?? selected;
-  const camera = useCamera(`${summary.id} ${name}`, frame, extent, { ...boxOf(followed), id: followed });
+  // Folding moves the cards, so the followed one is brought into sight again.
+  const focus = { ...boxOf(followed), id: `${followed} ${folds.hidden}` };
+  const camera = useCamera(`${summary.id} ${name}`, frame, extent, focus);
   useFallbackFocus(frame, [selected, marks?.size]);
 
   const choose = (id: string | undefined): void => {
     if (id === undefined) return;
     (onSelect ?? select)(id);
     camera.reveal(boxOf(id));
+  };
+  const foldAll = (): void => {
+    // The selected node is always in sight, so the selection must leave a run before that can fold.
+    if (folds.isInRun(selected)) choose(position);
+    folds.foldAll();
   };
   const showDiff = (id: string): void => void (byId.has(id) && go("diff", { at: id }));
   const onKeyDown = (event: KeyboardEvent): void => {
@@ -56,7 +67,7 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
       "0": camera.fit,
     };
     const { key } = event;
-    const act = key.startsWith("Arrow") ? () => choose(neighbour(entries, spots, selected, key)) : keys[key];
+    const act = key.startsWith("Arrow") ? () => choose(neighbour(rows, spots, selected, key)) : keys[key];
     if (!act || event.metaKey || event.ctrlKey || event.altKey) return;
     event.preventDefault();
     act();
@@ -65,7 +76,7 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
     (target instanceof Element && target.closest("[data-node]")?.getAttribute("data-node")) || undefined;
 
   const edges = { plain: "", line: "", wip: "", doomed: "", merge: "" };
-  for (const { id, parent, kind, mergedFrom } of entries) {
+  for (const { id, parent, kind, mergedFrom } of rows) {
     const [from, to] = [boxOf(parent), boxOf(id)];
     const look =
       marks?.get(id) === "doomed" ? "doomed" : kind !== "checkpoint" ? "wip" : line.has(id) ? "line" : "plain";
@@ -75,9 +86,10 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
       edges.merge += edgePath(source, to, to.x - GAP.x / 2 + 5, source.y > to.y ? 16 : -16);
   }
   const isLegible = camera.zoom >= LEGIBLE_ZOOM;
-  const card = (id: string, entry?: LogEntry): VNode | false => {
+  const card = (id: string, entry?: Row<LogEntry>): VNode | false => {
     const { x, y } = boxOf(id);
     const mark = marks?.get(id);
+    const folded = entry?.folded.length ? entry.folded : null;
     const isCurrent = cwd !== undefined && id === position;
     return (
       (id === selected || overlap(boxOf(id), camera.sight)) && (
@@ -87,14 +99,20 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
           id={prefix + id}
           role="option"
           aria-selected={id === selected}
-          aria-label={isLegible ? undefined : (entry?.title ?? "Base")}
+          aria-label={isLegible ? undefined : folded ? foldTitle(folded) : (entry?.title ?? "Base")}
           data-node={id}
           data-mark={mark}
-          class={`node ${entry?.kind ?? "base"} ${isCurrent ? "current" : ""}`}
+          class={`node ${folded ? "fold" : (entry?.kind ?? "base")} ${isCurrent ? "current" : ""}`}
           style={{ translate: `${x}px ${y}px` }}
         >
           {isLegible &&
-            (entry ? <EntryCard entry={entry} mark={mark} /> : <BaseCard base={base} isCurrent={isCurrent} />)}
+            (folded ? (
+              <FoldCard folded={folded} mark={mark} />
+            ) : entry ? (
+              <EntryCard entry={entry} mark={mark} />
+            ) : (
+              <BaseCard base={base} isCurrent={isCurrent} />
+            ))}
         </div>
       )
     );
@@ -119,7 +137,7 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
             <svg class="edges" aria-hidden="true">
               {Object.entries(edges).map(([look, path]) => path && <path key={look} class={look} d={path} />)}
             </svg>
-            {[card(BASE), ...entries.map((entry) => card(entry.id, entry))].filter(Boolean)}
+            {[card(BASE), ...rows.map((entry) => card(entry.id, entry))].filter(Boolean)}
           </div>
         </div>
       </div>
@@ -128,6 +146,10 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
         <Button tone="quiet" icon={Plus} label="Zoom in" onClick={() => camera.zoomBy(ZOOM_STEP)} />
         <Button tone="quiet" icon={Maximize} label="Fit the graph" onClick={camera.fit} />
         <Button tone="quiet" icon={LocateFixed} label="Go to the current position" onClick={() => choose(position)} />
+        {folds.hidden > 0 && (
+          <Button tone="quiet" icon={UnfoldHorizontal} label="Unfold all autosaves" onClick={folds.unfoldAll} />
+        )}
+        {folds.canFold && <Button tone="quiet" icon={FoldHorizontal} label="Fold autosaves" onClick={foldAll} />}
       </div>
     </div>
   );

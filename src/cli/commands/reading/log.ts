@@ -11,7 +11,13 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     usage: "log [paths...]",
     group: "start",
     summary: "show the timeline",
-    examples: ["log", 'log --all --search "parser"', "log --agent codex --since 2h -- src", "log -n 20 --skip 20"],
+    examples: [
+      "log",
+      "log --unfold",
+      'log --all --search "parser"',
+      "log --agent codex --since 2h -- src",
+      "log -n 20 --skip 20",
+    ],
   })
     .option("--search <text>", "only those whose title, description or labels have all these words")
     .option("--author <name>", "only those of this person or device")
@@ -21,18 +27,23 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("-n, --limit <count>", "only this many, the newest", wholeNumber(1))
     .option("--skip <count>", "pass over this many of the newest", wholeNumber(0))
     .option("-a, --all", "add the automatic captures, and the unsaved work that other sessions left here")
+    .option("--unfold", "list every autosave and capture, and not only the newest of each run")
     .option(...SESSION_OPTION)
-    .action(async (paths: string[], options: Input<"log">) => {
+    .action(async (paths: string[], { unfold, ...options }: Input<"log"> & { unfold?: boolean }) => {
       const { search, author, agent, since, until, limit, skip = 0, session } = options;
       const filtered = [search, author, agent, since, until, paths[0]].some((given) => given !== undefined);
       // Ask for one more than is shown, to learn whether there is another page.
       const found = await terminal.call("log", { ...options, paths, limit: limit && limit + 1 });
       const more = limit !== undefined && found.length > limit;
+      const isBare = found.length === 0 && !filtered && !options.all && skip === 0;
+      const hasCaptures = isBare && (await terminal.call("log", { session, all: true, limit: 1 })).length > 0;
       paged(terminal, found.slice(more ? 1 : 0), (entries) => {
         const atBase = session === undefined && skip === 0 && !entries.some(({ current }) => current);
+        const folds = !unfold && limit === undefined;
         return [
-          filtered ? entries.toReversed().map(entryLine) : graph(entries, { atBase, whole: !more }),
+          filtered ? entries.toReversed().map(entryLine) : graph(entries, { atBase, whole: !more, folds }),
           filtered && entries.length === 0 && "Nothing matches.",
+          hasCaptures && dim("Nothing is saved yet; --all lists the captures of turns and edits"),
           more && dim(`There are older ones: add --skip ${skip + limit}`),
         ];
       });
