@@ -15,7 +15,7 @@ async function autosaving(settings = AUTOSAVE) {
 const titles = async (api, input) => (await api.log(input)).map(({ title }) => title);
 
 test("an autosave is titled with one redacted line of its prompt, which becomes no commit message", async () => {
-  const { repo, agent, api } = await autosaving();
+  const { w, repo, agent, api } = await autosaving();
   const token = `ghp_${"a1B2c3D4e5F6".repeat(3)}`;
   await agent.turn(`  use\n\t${token}\u001b\u202e to ${"sign in and ".repeat(20)}`, { "a.txt": "two\n" });
   // An agent that gives its hooks no prompt has it in its transcript.
@@ -32,6 +32,12 @@ test("an autosave is titled with one redacted line of its prompt, which becomes 
   expect(await message("titled")).toBe("Count to three");
   await api.open({ session: (await api.fork({ ref: first.id })).session });
   expect([await titles(api), await message("forked")]).toEqual([[first.title], "repo-fork"]);
+  await api.init({ store: w.path("store"), space: "team" });
+  const copy = await api.share({ session: "repo", space: "team" });
+  expect(await api.log({ session: copy.session })).toMatchObject([
+    { title: first.title, autosave: true },
+    { title: "Count to three", autosave: false },
+  ]);
 });
 
 test("a turn that was stopped is saved as its own by the next prompt or the exit, unless it was rewound", async () => {

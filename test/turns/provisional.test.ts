@@ -19,6 +19,7 @@ test("the first turn can be rewound with autosave off, and nothing syncs before 
   await api.rewind();
   expect(read(repo, "a.txt")).toBe("one\n");
   await api.link({ url: "https://example.invalid/issues/1" });
+  await expect(api.update()).rejects.toMatchObject({ code: "no-session" });
   await ann.stop();
   await (await ann.api(repo)).sync();
   expect(objectsIn(store)).toEqual(before);
