@@ -4,12 +4,12 @@ import type { agentOperations } from "../../src/api/operations/agent.ts";
 import type { Call } from "../../src/runtime/call.ts";
 import { agentSettings, approveAgentSettings } from "../../src/session/agent/approve-settings.ts";
 import { handoff, noteHandoff } from "../../src/session/agent/handoff.ts";
-import { hook } from "../../src/session/agent/hook.ts";
 import { agents, installAgents, uninstallAgents } from "../../src/session/agent/install.ts";
 import { resume } from "../../src/session/agent/resume.ts";
 import { rewind } from "../../src/session/agent/rewind.ts";
 import type { Device } from "../../src/session/core/device.ts";
-import type { HandlerGroup } from "./handler-group.ts";
+import { StoppedTurns } from "../schedules/stopped-turns.ts";
+import type { HandlerGroup, Handlers } from "./handler-group.ts";
 
 /**
  * Returns the command by which an agent runs this installation. Agents pass on few variables, so the command names the
@@ -20,14 +20,19 @@ function waymarkCommand({ home }: Device, { env }: Call): string[] {
   return [...variables, process.execPath, join(DIST, "waymark.cjs")];
 }
 
-export const agentHandlers: HandlerGroup<typeof agentOperations> = () => ({
+const hookHandler =
+  (stoppedTurns: StoppedTurns): Handlers<typeof agentOperations>["hook"] =>
+  (_device, request, call) =>
+    stoppedTurns.onHook(request, call);
+
+export const agentHandlers: HandlerGroup<typeof agentOperations> = (services) => ({
   resume,
   agentSettings,
   approveAgentSettings,
   rewind,
   handoff,
   noteHandoff,
-  hook,
+  hook: hookHandler(new StoppedTurns(services)),
   agents: (device, _request, call) => agents(waymarkCommand(device, call), call),
   installAgents: (device, request, call) => installAgents(waymarkCommand(device, call), request.agents ?? [], call),
   uninstallAgents: (_device, request, call) => uninstallAgents(request.agents ?? [], call),

@@ -28,4 +28,5 @@ export { messagesIn, readConversation } from "./read.ts";
 export { rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
 export { holdsSecret, REDACTED, redact, redactText } from "./redaction/redact.ts";
 export { AGENT_VARIABLES, AgentName, agentNamed, Format, isResumable, titleOf } from "./registry.ts";
+export { endsStopped, reportsStop } from "./stopped.ts";
 export { withoutInstructions } from "./strip.ts";

@@ -7,7 +7,7 @@ import { type BlobAddress, CheckpointId, type DeviceId, Oid, SessionId, type Spa
 import type { Clock } from "../runtime/clock.ts";
 import { Catalogue, type CatalogueFact, subjectOf } from "../timeline/catalogue.ts";
 import type { Author, Edit } from "../timeline/document.ts";
-import type { SessionFact } from "../timeline/facts.ts";
+import { type SessionFact, SessionHeader } from "../timeline/facts.ts";
 import { Timeline } from "../timeline/timeline.ts";
 
 const ADDRESSES_PER_FACT = 4000;
@@ -54,6 +54,11 @@ export interface Incoming {
   update: Uint8Array;
 }
 
+interface Beginnings {
+  provisional?: SessionHeader[];
+  replacing?: { replica: Replica; session: SessionId };
+}
+
 interface ReplicaOptions {
   space: SpaceId;
   device: DeviceId;
@@ -75,6 +80,8 @@ const NEW_DROPS = defineTable({
   scope: "space",
   row: z.object({ session: SessionId }),
 });
+/** The headers of the sessions that stay on this device: their updates are never put in the outbox. */
+const PROVISIONAL = defineTable({ name: "provisional", owner: "sync", scope: "space", row: SessionHeader });
 const REVIVALS = defineTable({ name: "revivals", owner: "sync", scope: "space", row: z.int() });
 
 /** This device's copy of a space's documents, and the outbox of its own updates. */
@@ -87,6 +94,9 @@ export class Replica {
   readonly #newDrops: Table<{ session: SessionId }>;
   readonly #counter: Table<number>;
   readonly #revivals: Table<number>;
+  readonly #provisionalRows: Table<SessionHeader>;
+  /** It is filled when the catalogue is loaded. */
+  readonly #provisional = new Map<SessionId, SessionHeader>();
   /** Loading and writing share this lock. An update written during a load could otherwise be missed by both. */
   readonly #withLock = pLimit(1);
   readonly #timelines = new Map<SessionId, Timeline>();
@@ -102,6 +112,11 @@ export class Replica {
     this.#newDrops = new Table(database, NEW_DROPS, space);
     this.#counter = new Table(database, OUTBOX_COUNTER);
     this.#revivals = new Table(database, REVIVALS);
+    this.#provisionalRows = new Table(database, PROVISIONAL, space);
+  }
+
+  isProvisional(session: SessionId): boolean {
+    return this.#provisional.has(session);
   }
 
   /** Returns the catalogue. Do not keep it between operations: an erasure replaces it. */
@@ -141,12 +156,26 @@ export class Replica {
     };
   }
 
-  /** Records this device's edits and adds them to the outbox, in one durable step with `changes`. */
-  commit(commits: DocumentEdit[], changes: Change[] = []): Promise<void> {
+  /**
+   * Records this device's edits and adds them to the outbox, in one durable step with `changes`. The step also begins the
+   * `provisional` sessions, or deletes the one that it is `replacing`, which may be in another replica.
+   */
+  commit(
+    commits: DocumentEdit[],
+    changes: Change[] = [],
+    { provisional = [], replacing }: Beginnings = {},
+  ): Promise<void> {
     const { database, space, clock, onChange } = this.#options;
     return this.#withLock(async () => {
       let n = (await this.#counter.get(space)) ?? 0;
-      const all = [...changes];
+      await this.#loadCatalogue();
+      const all = [
+        ...(replacing ? await replacing.replica.#removals(replacing.session) : []),
+        ...changes,
+        ...provisional.map((header) => this.#provisionalRows.put(header.id, header)),
+      ];
+      const staysHere = (id: SessionId): boolean =>
+        (this.#provisional.has(id) && id !== replacing?.session) || provisional.some((header) => header.id === id);
       const drafts: { target: Catalogue | Timeline; update: Uint8Array }[] = [];
       for (const commit of commits) {
         const draft = await this.#draft(commit);
@@ -162,10 +191,9 @@ export class Replica {
           lane,
           checkpoints: facts.flatMap((fact) => (fact.type === "checkpoint" ? [fact.id] : [])),
         };
-        all.push(
-          { key: this.#updateKey(outgoing, localOrigin(n)), value: draft.update },
-          this.#outbox.put(sortable(n), outgoing),
-        );
+        all.push({ key: this.#updateKey(outgoing, localOrigin(n)), value: draft.update });
+        if (outgoing.about && staysHere(outgoing.about)) continue;
+        all.push(this.#outbox.put(sortable(n), outgoing));
         if (lane === "work")
           all.push(this.#activity.put(document, outgoing.time), this.#changedHere.put(document, outgoing.time));
         if (document !== "catalogue" && facts.some(({ type }) => type === "drop"))
@@ -173,6 +201,9 @@ export class Replica {
       }
       await database.write([...all, this.#counter.put(space, n)]);
       for (const { target, update } of drafts) target.apply([update]);
+      if (replacing) replacing.replica.#unload(replacing.session);
+      for (const header of provisional) this.#provisional.set(header.id, header);
+      if (provisional.length > 0) onChange("catalogue", "here");
       for (const { document, lane } of commits) if (lane !== "delivery") onChange(document, "here");
     });
   }
@@ -237,24 +268,33 @@ export class Replica {
 
   /** Deletes every update about a session, sent or not, in one durable step with `changes`. */
   erase(session: SessionId, changes: Change[]): Promise<void> {
-    const { database, onChange } = this.#options;
     return this.#withLock(async () => {
-      const updates = [
-        ...(await database.entries(this.#prefix(session))),
-        ...(await database.entries(this.#updateKey({ document: "catalogue", about: session }, ""))),
-      ];
-      await database.write([
-        ...changes,
-        ...updates.map(([key]) => ({ key, value: null })),
-        ...(await this.outbox()).filter(({ about }) => about === session).map((item) => this.markSent(item)),
-        this.#activity.delete(session),
-        this.#changedHere.delete(session),
-        ...(await this.#newDrops.deleteAll(`${session}/`)),
-      ]);
-      this.#catalogue = null;
-      this.#timelines.delete(session);
-      onChange("catalogue", "elsewhere");
+      await this.#options.database.write([...changes, ...(await this.#removals(session))]);
+      this.#unload(session);
     });
+  }
+
+  async #removals(session: SessionId): Promise<Change[]> {
+    const { database } = this.#options;
+    const updates = [
+      ...(await database.entries(this.#prefix(session))),
+      ...(await database.entries(this.#updateKey({ document: "catalogue", about: session }, ""))),
+    ];
+    return [
+      ...updates.map(([key]) => ({ key, value: null })),
+      ...(await this.outbox()).filter(({ about }) => about === session).map((item) => this.markSent(item)),
+      this.#activity.delete(session),
+      this.#changedHere.delete(session),
+      this.#provisionalRows.delete(session),
+      ...(await this.#newDrops.deleteAll(`${session}/`)),
+    ];
+  }
+
+  #unload(session: SessionId): void {
+    this.#catalogue = null;
+    this.#timelines.delete(session);
+    this.#provisional.delete(session);
+    this.#options.onChange("catalogue", "elsewhere");
   }
 
   /** Every session that the catalogue names or that has a fact. */
@@ -299,7 +339,9 @@ export class Replica {
   }
 
   async #loadCatalogue(): Promise<Catalogue> {
-    this.#catalogue ??= await this.#fill("catalogue", new Catalogue(this.#author));
+    if (this.#catalogue) return this.#catalogue;
+    for (const header of await this.#provisionalRows.values()) this.#provisional.set(header.id, header);
+    this.#catalogue = await this.#fill("catalogue", new Catalogue(this.#author, this.#provisional));
     return this.#catalogue;
   }
 

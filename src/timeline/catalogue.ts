@@ -37,8 +37,12 @@ export class Catalogue extends FactDocument<CatalogueFact> {
   readonly #closed = new Set<string>();
   readonly #retired = new Set<BlobAddress>();
 
-  constructor(author: Author) {
+  /** This device's provisional sessions. No fact names them yet, so `sessions` leaves them out. */
+  readonly provisional: ReadonlyMap<SessionId, SessionHeader>;
+
+  constructor(author: Author, provisional: ReadonlyMap<SessionId, SessionHeader> = new Map()) {
     super(CatalogueFact, author);
+    this.provisional = provisional;
   }
 
   protected override index(fact: Stamped<CatalogueFact>): void {
@@ -90,7 +94,7 @@ export class Catalogue extends FactDocument<CatalogueFact> {
   }
 
   session(id: SessionId): SessionHeader | undefined {
-    return this.#sessions.get(id)?.session;
+    return this.#sessions.get(id)?.session ?? this.provisional.get(id);
   }
 
   /** Returns the sessions, oldest first, each with the stamp that says who began it. */

@@ -45,6 +45,10 @@ export const SessionFact = z.discriminatedUnion("type", [
     /** The agent whose conversation `context` holds. */
     agent: z.string().nullable(),
     mergedFrom: CheckpointId.nullable(),
+    /** A hook saved it. */
+    auto: z.literal(true).optional(),
+    /** An autosave's prompt, shown as its title. Version 1 would publish it as a commit message if it were `title`. */
+    prompt: z.string().optional(),
   }),
   fact("revision", {
     checkpoint: CheckpointId,

@@ -17,6 +17,10 @@ export interface Checkpoint {
   context: Oid | null;
   agent: string | null;
   mergedFrom: CheckpointId | null;
+  /** A hook saved it. */
+  auto: boolean;
+  /** A hook saved it, and nobody has given it a title since. */
+  autoTitled: boolean;
 }
 
 /**
@@ -285,13 +289,15 @@ export class Timeline extends FactDocument<SessionFact> {
       id: fact.id,
       parent: savedOn && this.isDropped(savedOn) ? this.surviving(savedOn) : savedOn,
       savedOn,
-      title: this.#titles.get(fact.id)?.title ?? fact.title,
+      title: this.#titles.get(fact.id)?.title ?? fact.prompt ?? fact.title,
       description: this.text(fact.id),
       device: fact.stamp.device,
       time: fact.time,
       context: fact.context,
       agent: fact.agent,
       mergedFrom: fact.mergedFrom,
+      auto: fact.auto ?? false,
+      autoTitled: fact.auto === true && !this.#titles.has(fact.id),
     };
   }
 }

@@ -246,7 +246,7 @@ test("a hook prints nothing and succeeds, whatever it is given and though the da
 
   expect(await ann.run(repo, "hook", "claude", "turn", payload(repo))).toMatchObject(quiet);
   const captures = await api.log({ all: true });
-  expect(captures).toMatchObject([{ kind: "auto", title: "After a turn of Claude Code" }]);
+  expect(captures).toMatchObject([{ kind: "auto", title: "After a turn of Claude Code: one" }]);
   expect(await prompts(api, captures[0].id)).toEqual(["one"]);
 });
 

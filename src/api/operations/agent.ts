@@ -117,7 +117,12 @@ export const agentOperations = {
       agent: z.string(),
       event: z.enum(["prompt", "turn", "exit"]),
       payload: z.string().describe("The hook's standard input"),
+      notify: z.boolean().optional().describe("Answer with a notice when the work keeps failing, and not with errors"),
     },
-    z.object({ capture: Id.nullable(), checkpoint: Id.nullable() }),
+    z.object({
+      capture: Id.nullable(),
+      checkpoint: Id.nullable(),
+      notice: z.string().nullable().describe("For the agent to show its user; each trouble gives one"),
+    }),
   ),
 };

@@ -93,6 +93,12 @@ export const checkpointsOperations = {
       skipped: z.array(Skipped),
       secrets: z.array(z.string()).describe("New files that look like secrets, which the next save gives to the team"),
       unfiltered: z.array(Skipped).describe("Files that stay on this device because their git filter does not run"),
+      unsavedTurns: z.boolean().describe("An agent has had turns here that no checkpoint holds"),
+      provisional: z.boolean().describe("A hook began the session, and none of it syncs before its first save"),
+      hookFailure: z
+        .object({ code: z.string(), message: z.string(), hint: z.string(), saving: z.boolean() })
+        .nullable()
+        .describe("Why the last autosave was refused or, if not `saving`, why the last capture failed"),
       unsynced: z.int().describe("Checkpoints not yet in the store, or 1 if only other edits are waiting"),
       sync: SyncStatus,
       dependsOnRemote: z.array(RemoteDependency),

@@ -64,6 +64,7 @@ export const LogEntry = z.object({
   mergedFrom: Id.nullable(),
   foldedInto: Id.nullable(),
   published: z.boolean(),
+  autosave: z.boolean().describe("A hook saved it, and nobody has given it a title since"),
 });
 export type LogEntry = z.infer<typeof LogEntry>;
 

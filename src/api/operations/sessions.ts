@@ -16,7 +16,7 @@ export const sessionsOperations = {
   ),
   sessions: operation(
     "The sessions of all of this device's spaces, the most recently changed first",
-    { all: z.boolean().optional().describe("Adds archived sessions") },
+    { all: z.boolean().optional().describe("Adds archived and provisional sessions") },
     z.array(
       z.object({
         id: Id,
@@ -30,6 +30,7 @@ export const sessionsOperations = {
         paths: z.array(z.string()).describe("Where it is open on this device"),
         unsynced: z.boolean(),
         archived: z.boolean(),
+        provisional: z.boolean().describe("A hook began it, and none of it syncs before its first save"),
         behindBase: z.boolean().describe("The base has moved on since the anchor, as far as this device knows"),
       }),
     ),

@@ -52,7 +52,8 @@ export function fork(device: Device, request: Request<"fork">, call: Call): Prom
       parent: sentWhole(source.baseContents(anchor)),
     });
     const draft = await redactWording(device, call, { forms: { ...forms, sent }, context, title, description, agent });
-    const { id, edit, changes } = describeCheckpoint(session, { parent: null, anchor }, draft);
+    const wording = checkpoint.autoTitled ? { title: undefined, auto: { prompt: draft.title } } : {};
+    const { id, edit, changes } = describeCheckpoint(session, { parent: null, anchor }, { ...draft, ...wording });
     const audit = auditFact(device, "fork", checkpoint.id, id);
     await space.replica.commit(
       [

@@ -44,7 +44,9 @@ export async function open(device: Device, request: Request<"open">, call: Call)
   const { root, kind } = target;
   const [part] = await Promise.all([conversationAt(session, point, call), fetchPoint(session, point, call)]);
 
-  return device.workspaces.withLock(root, call, async (previous) => {
+  return device.workspaces.withLock(root, call, async (found) => {
+    // What `open` displaces must not go into a provisional session, which expires.
+    const previous = found?.session.isProvisional && found.session.id !== session.id ? null : found;
     const repository = await repositoryOf(session, root);
     if (repository) checkIdle(repository);
     const same = previous?.session.id === session.id ? previous : null;

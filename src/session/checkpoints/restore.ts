@@ -52,7 +52,8 @@ export function restore(device: Device, request: Request<"restore">, call: Call)
     const facts = [auditFact(device, only ? `restore-${only}` : "restore", workspace.position, point.position)];
     const isFromOutside = point.kind === "capture" && (point.isCopy || point.capture.displaced === "all");
     const wouldShare = isFromOutside && only !== "conversation" && session.space.sharedWith;
-    const changes = [...(plan.changes ?? []), ...(wouldShare ? [pauseAutosave(workspace)] : [])];
+    const pauses = wouldShare || (isFromOutside && session.isProvisional);
+    const changes = [...(plan.changes ?? []), ...(pauses ? [pauseAutosave(workspace)] : [])];
     const result = await checkOutWithConversation(workspace, { ...plan, facts, changes, dryRun }, { part });
     if (!open && !dryRun)
       call.warn(`no session was open here, so "${session.header.name}" was started in your personal space`);

@@ -16,7 +16,7 @@ import { formsAt, outgoingFrom, refuseSecrets, warnOfFiles } from "../outgoing/o
 import { checkRepository } from "../repository/same-repository.ts";
 import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
 import { checkAutosave } from "../sessions/autosave-guard.ts";
-import { prepareSession } from "../sessions/new.ts";
+import { prepareOrdinary } from "../sessions/provisional.ts";
 import { otherBranch } from "./status.ts";
 
 interface Saved {
@@ -41,7 +41,7 @@ export function save(device: Device, request: Request<"save">, call: Call): Prom
   const { conversation: file, secrets = "warn" } = request;
   const conversation = typeof file === "string" ? resolve(request.cwd, file) : file;
   return device.workspaces.withLock(root, call, async (open) =>
-    saveIn(open ?? (await prepareSession(device, root, { sharing: request.sharing }, call)), {
+    saveIn(await prepareOrdinary(device, root, open, { sharing: request.sharing }, call), {
       ...request,
       conversation,
       secrets,
@@ -55,7 +55,7 @@ export function save(device: Device, request: Request<"save">, call: Call): Prom
  */
 export async function saveIn(
   workspace: Workspace,
-  given: Omit<Request<"save">, "cwd"> & ContextRequest,
+  given: Omit<Request<"save">, "cwd"> & ContextRequest & { auto?: { prompt?: string } },
 ): Promise<Saved> {
   const { device, session, call } = workspace;
   workspace.settings();

@@ -4,11 +4,13 @@ import { showPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
 import { changesBetween, type FileChange } from "../../workspace/changes.ts";
 import type { Skipped } from "../../workspace/limits.ts";
+import { hasUnsavedTurns } from "../conversation/unsaved.ts";
 import type { Device } from "../core/device.ts";
 import { dependenciesOf, type RemoteDependency } from "../core/remote-dependence.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { type Outgoing, outgoingFrom } from "../outgoing/outgoing.ts";
 import { baseOf, isBehindBase, warnIfAnchorLost } from "../repository/behind-base.ts";
+import { type HookFailure, hookState } from "../sessions/hook-state.ts";
 import { type SyncStatus, syncStatus } from "../syncing/sync.ts";
 import { summarise, type UpdateSummary } from "../update/summary.ts";
 import type { Updaters } from "../update/updater.ts";
@@ -32,6 +34,9 @@ interface Status {
   /** New files that look like secrets, which the next save gives to the team. */
   secrets: string[];
   unfiltered: Outgoing["unfiltered"];
+  unsavedTurns: boolean;
+  provisional: boolean;
+  hookFailure: Pick<HookFailure, "code" | "message" | "hint" | "saving"> | null;
   unsynced: number;
   sync: SyncStatus;
   dependsOnRemote: RemoteDependency[];
@@ -56,6 +61,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
     const update = await summarise({ session, root: workspace.root }, updaters.of(session));
     const { secrets, unfiltered } = await outgoingFrom(workspace, contents);
     const { merging } = workspace.record;
+    const { failure } = await hookState(device, workspace.root, workspace);
     return {
       session: session.id,
       name: header.name,
@@ -76,6 +82,14 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
       skipped: skipped.map(({ path, reason }) => ({ path, reason })),
       secrets: space.sharedWith === null ? [] : secrets,
       unfiltered,
+      unsavedTurns: await hasUnsavedTurns(workspace),
+      provisional: session.isProvisional,
+      hookFailure: failure && {
+        code: failure.code,
+        message: failure.message,
+        hint: failure.hint,
+        saving: failure.saving,
+      },
       // Other edits, such as a new title, count as one.
       unsynced: waiting.flatMap(({ checkpoints }) => checkpoints).length || Math.min(1, waiting.length),
       sync: syncStatus(space, (await space.sync.erasures.kept()).get(session.id)),

@@ -19,6 +19,8 @@ interface Draft {
   labels?: string[];
   context?: Oid | null;
   agent?: string | null;
+  /** Given if a hook saves it, with the prompt that is shown as its title. */
+  auto?: { prompt?: string };
 }
 
 /** Returns a new checkpoint's id, and the edit and the changes that create it when passed to `Session.record`. */
@@ -29,13 +31,18 @@ export function describeCheckpoint(
     anchor,
     mergedFrom = null,
   }: { parent: CheckpointId | null; anchor: Anchor; mergedFrom?: CheckpointId | null },
-  { forms, title, description = "", labels = [], context = null, agent = null }: Draft,
+  { forms, title, description = "", labels = [], context = null, agent = null, auto }: Draft,
 ): { id: CheckpointId; edit: Edit<SessionFact> & { uploads: PendingUpload[] }; changes: Change[] } {
   const contents = forms.sent;
   const id = CheckpointId.parse(randomHex(24));
   const time = session.device.clock.now();
+  const wording = {
+    title: title?.trim() || dateAndTime(time),
+    ...(auto && { auto: true as const }),
+    ...(auto?.prompt && { prompt: auto.prompt }),
+  };
   const facts: SessionFact[] = [
-    { type: "checkpoint", id, parent, title: title?.trim() || dateAndTime(time), time, context, agent, mergedFrom },
+    { type: "checkpoint", id, parent, ...wording, time, context, agent, mergedFrom },
     { type: "revision", checkpoint: id, anchor: anchorId(anchor), contents, token: 0 },
     ...labelFacts(labels, id),
   ];

@@ -19,6 +19,8 @@ export interface Feature {
   tables: TableDefinition[];
   /** Removes what the feature has of a session outside its tables. The changes are written with the erasure. */
   onErase?(erased: ErasedSession): Promise<Change[]>;
+  /** Returns the changes to write when a session stops using its object store, and goes on in another. */
+  onStoreLeft?(session: Session): Change[];
   /** Wraps a checkout that changes files. It must call `write` once, and return its result. */
   aroundCheckout?<Result extends CheckoutResult>(workspace: Workspace, write: () => Promise<Result>): Promise<Result>;
 }

@@ -150,7 +150,8 @@ export class Workspace {
         [...unrecorded.facts, ...(edit?.facts ?? [])],
         [...unrecorded.uploads, ...(edit?.uploads ?? [])],
       ];
-      return session.recordFirst({ ...edit, facts, uploads }, [device.undoLog.set(this.root, []), ...all]);
+      const fresh = session.beginning.kind === "replacing" ? [] : [device.undoLog.set(this.root, [])];
+      return session.recordFirst({ ...edit, facts, uploads }, [...fresh, ...all]);
     });
     this.unrecorded = null;
     this.record = record;

@@ -76,7 +76,7 @@ async function enter(
         );
       return Membership.join(device, store, id, door, secret, await device.card());
     });
-    const asDefault = (await sessions(device, { all: true })).length === 0;
+    const asDefault = (await sessions(device, { all: true })).every(({ provisional }) => provisional);
     return spaces.add(membership, { location, personal: membership.chain.personal }, { asDefault });
   });
   await pullIfPossible([space], call);

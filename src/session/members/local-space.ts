@@ -76,6 +76,9 @@ async function moveSessions(device: Device, from: Space, to: Space, call: Call):
     if (name !== header.name) renamings.push(`this device's session "${header.name}" is now "${name}"`);
     edits.push(...(await editsToMove(session, to, name, call)));
   }
+  const provisional = [...source.provisional.values()];
+  for (const header of provisional)
+    edits.push({ document: header.id, facts: (await from.replica.timeline(header.id)).allFacts() });
 
   const oldStores: LocalObjects[] = [];
   const changes = await movedRows(device, from.id, to.id);
@@ -89,7 +92,7 @@ async function moveSessions(device: Device, from: Space, to: Space, call: Call):
     oldStores.push(old);
   }
   changes.push(device.table(EMPTIED_SPACES).put(from.id, true));
-  await device.spaces.remove(from, (removal) => to.replica.commit(edits, [...changes, removal]));
+  await device.spaces.remove(from, (removal) => to.replica.commit(edits, [...changes, removal], { provisional }));
 
   for (const record of device.workspaces.all().filter(({ space }) => space === from.id)) {
     // The record's row was written with the others, so only the copy in memory is out of date.

@@ -11,7 +11,7 @@ import { checkLabels } from "../core/labels.ts";
 import { fetchLayout, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
 import { redactWording } from "../core/wording.ts";
 import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
-import { startSession } from "../sessions/new.ts";
+import { ensureOrdinary } from "../sessions/provisional.ts";
 import { acceptIn, emitProposalChange, outgoingOf } from "./decide.ts";
 import { type Proposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
 
@@ -42,7 +42,7 @@ export function propose(
   checkLabels(request.labels ?? []);
   const root = device.workspaces.rootOf(cwd);
   return device.workspaces.withLock(root, call, async (open) => {
-    const workspace = open ?? (await startSession(device, root, { sharing: "if-tied" }, call));
+    const workspace = await ensureOrdinary(device, root, open, { sharing: "if-tied" }, call);
     const { session, record } = workspace;
     const { accept } = workspace.settings().proposals;
     const waiting = await proposalsOf(session);

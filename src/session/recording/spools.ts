@@ -12,7 +12,7 @@ import { Oid, SessionId, SpaceId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { DAY } from "../../runtime/durations.ts";
 import type { Device } from "../core/device.ts";
-import { startSession } from "../sessions/new.ts";
+import { ensureOrdinary } from "../sessions/provisional.ts";
 import { Size } from "./segments.ts";
 
 /** A position in a spool: the line at the byte `offset`, after `skip` characters of its output. */
@@ -96,7 +96,7 @@ export function record(
 ): Promise<{ spool: string; session: SessionId; sharedWith: string | null }> {
   const root = device.workspaces.rootOf(cwd);
   return device.workspaces.withLock(root, call, async (open) => {
-    const workspace = open ?? (await startSession(device, root, { sharing }, call));
+    const workspace = await ensureOrdinary(device, root, open, { sharing }, call);
     const { id: session, space } = workspace.session;
     const carried = { offset: 0, skip: 0, size: `${columns}x${rows}` };
     const spool = {

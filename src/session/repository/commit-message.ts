@@ -18,7 +18,7 @@ const UNTITLED = /^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/;
 
 /** Builds a commit message from `own`, or else from the checkpoint's title and description. None of its context goes in. */
 export function commitMessage({ id, header }: Session, checkpoint: Checkpoint, own?: string): CommitMessage {
-  const title = UNTITLED.test(checkpoint.title) ? header.name : checkpoint.title;
+  const title = checkpoint.autoTitled || UNTITLED.test(checkpoint.title) ? header.name : checkpoint.title;
   const given = own ?? `${title.replace(/\s+/g, " ")}\n${checkpoint.description}`;
   const [first = "", ...rest] = given
     .replace(/[^\P{Cc}\n\t]/gu, "")

@@ -10,7 +10,7 @@ import { withoutSecrets } from "../core/wording.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { outgoingFrom, warnOfFiles } from "../outgoing/outgoing.ts";
 import { refuseMarkers } from "../repository/save-checks.ts";
-import { startSession } from "../sessions/new.ts";
+import { ensureOrdinary } from "../sessions/provisional.ts";
 import { announceToolCall } from "./announce.ts";
 import type { RunLocks } from "./history.ts";
 import { type History, isUnfinished, type SessionRuns, type Step, takenOver } from "./history.ts";
@@ -34,7 +34,7 @@ export async function runSave(
 ): Promise<RunSaved> {
   const root = device.workspaces.rootOf(request.cwd);
   const { session, step } = await device.workspaces.withLock(root, call, async (open) => {
-    const workspace = open ?? (await startSession(device, root, {}, call));
+    const workspace = await ensureOrdinary(device, root, open, {}, call);
     const { session } = workspace;
     return { session, step: await locks.use(session, (sessionRuns) => addStep(workspace, sessionRuns, request)) };
   });

@@ -132,7 +132,8 @@ export function firstFreeName(taken: ReadonlySet<string>, stem: string): string 
  */
 async function mentionMissing(device: Device, { project, directory }: SessionHeader, call: Call): Promise<void> {
   for (const record of device.workspaces.all().filter(({ root }) => !existsSync(root))) {
-    const other = (await Session.at(device, record))?.header;
+    const session = await Session.at(device, record);
+    const other = session?.isProvisional ? undefined : session?.header;
     if (other?.project !== project && other?.directory !== directory) continue;
     call.warn(
       `this starts a new session; to go on with "${other.name}", which was open in ${record.root}, run \`waymark open ${short(other.id)}\``,
@@ -159,7 +160,7 @@ export async function startSession(...request: Parameters<typeof prepareSession>
 export async function prepareSession(
   device: Device,
   root: string,
-  request: Omit<Request<"new">, "cwd" | "worktree">,
+  request: Omit<Request<"new">, "cwd" | "worktree"> & { id?: SessionId },
   call: Call,
   chosen?: SpaceChoice,
 ): Promise<Workspace> {
@@ -188,7 +189,7 @@ export async function prepareSession(
     repository && basename(repository.commonDir) === ".git" ? dirname(repository.commonDir) : root,
   );
   const header: SessionHeader = {
-    id: SessionId.parse(randomHex(24)),
+    id: request.id ?? SessionId.parse(randomHex(24)),
     name: name ?? (await unusedName(space, await redact(branch !== null && branch !== base ? branch : basename(root)))),
     project: ProjectId.parse(
       hash(remote?.url ?? `${device.identity.id}/${repository?.commonDir ?? root}`).slice(0, 24),

@@ -18,6 +18,7 @@ interface SessionSummary {
   paths: string[];
   unsynced: boolean;
   archived: boolean;
+  provisional: boolean;
   /** As far as this device knows: it checks the sessions of the projects that it has open. */
   behindBase: boolean;
 }
@@ -33,7 +34,9 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
       space.sync.undelivered(),
     ]);
     const waiting = new Set(outbox.map(({ document }) => document));
-    for (const { id, name, directory, base, time, stamp } of catalogue.sessions()) {
+    const stamp = { device: device.identity.id };
+    const provisional = request.all ? [...catalogue.provisional.values()].map((header) => ({ ...header, stamp })) : [];
+    for (const { id, name, directory, base, time, stamp } of [...catalogue.sessions(), ...provisional]) {
       const archived = catalogue.isArchived(id);
       if (archived && !request.all) continue;
       const updated = new Date(activity.get(id) ?? time).toISOString();
@@ -52,6 +55,7 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
         paths,
         unsynced: waiting.has(id),
         archived,
+        provisional: replica.isProvisional(id),
         behindBase: await isSessionBehind(device, space, id),
       });
     }

@@ -71,6 +71,13 @@ export class Updater {
     work: (hold: LeaseHold) => Promise<Result>,
     awaitsDecision: (result: Result) => boolean,
   ): Promise<Result> {
+    // A lease is in the store, which must not hear of a provisional session.
+    if (session.isProvisional)
+      throw new WaymarkError(
+        "no-session",
+        "nothing has been saved here, so there is no session to move",
+        "use git, or start one with `waymark save`",
+      );
     const { sync, membership } = session.space;
     return this.lock(async () => {
       this.#idle?.abort();

@@ -11,7 +11,7 @@ export async function checkBasesFrom(device: Device, root: string, call: Call): 
   const record = device.workspaces.get(root);
   const open = record && (await Session.at(device, record));
   const repository = open && (await repositoryOf(open, root));
-  if (!open || !repository) return;
+  if (!open || !repository || open.isProvisional) return;
   const { space, header } = open;
   const [catalogue, activity] = [await space.replica.catalogue(), await space.replica.activity()];
   const isOpen = new Set(device.workspaces.all().map(({ session }) => session));

@@ -9,6 +9,7 @@ import type { Device } from "../core/device.ts";
 import { mentionKept } from "../core/own-work.ts";
 import { Session } from "../core/session.ts";
 import { untieErased } from "../sessions/choose-space.ts";
+import { eraseProvisional } from "./expire-provisional.ts";
 import { collectHere } from "./gc.ts";
 import { retentionDays } from "./retention.ts";
 
@@ -52,6 +53,11 @@ export async function retain(device: Device, { session: name, days }: Request<"r
 export async function erase(device: Device, request: Request<"erase">, call: Call): Promise<Named> {
   const session = await Session.find(device, request.session);
   const { id, header, space } = session;
+  if (session.isProvisional) {
+    await eraseProvisional(session);
+    await collectHere(device, call);
+    return { session: id, name: header.name };
+  }
   const roots = device.workspaces.all().flatMap((record) => (record.session === id ? [record.root] : []));
   const captures = await device.captures.list(id);
   await space.sync.erase(id, call);

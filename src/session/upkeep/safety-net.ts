@@ -9,6 +9,7 @@ import { treesOf } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
 import type { Capture } from "../state/captures.ts";
 import type { TimelineLocation } from "../state/workspace-record.ts";
+import { expireProvisional } from "./expire-provisional.ts";
 import { collectObjects } from "./overgrown.ts";
 import { markUntidy, releaseUnwanted, UNTIDY } from "./unwanted.ts";
 
@@ -60,6 +61,7 @@ export function expired(captures: Capture[], now: number, keep: { days: number; 
 export function tidy(device: Device): Promise<boolean> {
   return device.collectionLock.ifIdle(async () => {
     const settings = device.settings.at(null).captures;
+    await expireProvisional(device, settings["keep-days"]);
     const captures = await device.captures.list();
     const gone = new Set(
       expired(captures, device.clock.now(), { days: settings["keep-days"], bytes: settings.budget }),

@@ -91,7 +91,13 @@ async function describe(session: Session, form: Form, call: Call): Promise<Manif
   // The copy has leases of its own, so its tokens start again.
   const facts = [
     ...anchors.map((anchor) => ({ type: "anchor", anchor, token: 0 })),
-    ...checkpoints.map((checkpoint) => ({ ...checkpoint, type: "checkpoint" })),
+    ...checkpoints.map((checkpoint) => ({
+      ...checkpoint,
+      type: "checkpoint",
+      auto: undefined,
+      // A prompt must not become a title, which `publish` would make a commit message of.
+      ...(checkpoint.autoTitled && { auto: true, title: "Autosave", prompt: checkpoint.title }),
+    })),
     ...revisions.map(({ id, anchor, contents }) => ({
       type: "revision",
       checkpoint: id,

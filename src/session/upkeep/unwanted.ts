@@ -43,9 +43,9 @@ export async function releaseUnwanted(device: Device, mark: Untidy): Promise<voi
   if (!replica || mark.trees.length === 0) return;
   const localObjects = await device.localObjects(mark.space, mark);
   const catalogue = await replica.catalogue();
-  const sessions = catalogue
-    .sessions()
-    .filter(({ project, format }) => project === mark.project && format === mark.format);
+  const sessions = [...catalogue.sessions(), ...catalogue.provisional.values()].filter(
+    ({ project, format }) => project === mark.project && format === mark.format,
+  );
   if (sessions.length === 0) return device.database.write(await localObjects.releaseAll());
   const uploads = (await replica.outbox()).flatMap((item) => item.cargo);
   const wanted = new Set<Oid | null | undefined>();

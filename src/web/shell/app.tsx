@@ -69,7 +69,7 @@ function Shell({ isOffline }: { isOffline: boolean }): VNode {
 }
 
 function Page({ route, sessions }: { route: Route; sessions: Query<Summary[]> }): VNode {
-  const latest = route.page === "home" ? sessions.data?.find(({ archived }) => !archived) : undefined;
+  const latest = route.page === "home" ? sessions.data?.find((one) => !one.archived && !one.provisional) : undefined;
   useLayoutEffect(() => latest && navigate(sessionUrl(latest.id), { replace: true }), [latest]);
   const summary = route.page === "session" && sessions.data?.find(({ id }) => id.startsWith(route.session));
   if (summary) return <SessionPage key={summary.id} summary={summary} route={route} all={sessions.data ?? []} />;

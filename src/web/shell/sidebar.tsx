@@ -17,7 +17,8 @@ import { Shortcuts } from "./shortcuts.tsx";
 import { theme } from "./theme.ts";
 
 function SyncMark({ session, space }: { session: Summary; space: Space | undefined }): VNode {
-  const [icon, text, tone] = space?.localOnly
+  const isLocal = space?.localOnly || session.provisional;
+  const [icon, text, tone] = isLocal
     ? [HardDrive, "On this device only", ""]
     : !session.unsynced
       ? [Check, "Synced", ""]
@@ -61,8 +62,8 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
     "/": () => (search.current?.checkVisibility() ? search.current.focus() : drawerOpen.set(true)),
     Escape: isOpen ? close : undefined,
   });
-  const isListed = ({ id, archived }: Summary): boolean =>
-    !archived || query !== "" || (route.page === "session" && id.startsWith(route.session));
+  const isListed = ({ id, archived, provisional }: Summary): boolean =>
+    !(archived || provisional) || query !== "" || (route.page === "session" && id.startsWith(route.session));
   const found = (sessions.data ?? [])
     .filter(isListed)
     .filter((one) => matchesAll(query, one.name, one.project, one.space, one.author, one.id));

@@ -9,7 +9,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     summary: "list the sessions of all your spaces",
     examples: ["sessions"],
   })
-    .option("-a, --all", "add archived sessions")
+    .option("-a, --all", "add archived sessions, and those that hooks began and nobody saved")
     .action(async (options: { all?: boolean }) =>
       terminal.print(await terminal.call("sessions", options), (sessions) => {
         if (sessions.length === 0)
@@ -17,9 +17,10 @@ export const defineCommand: DefineCommand = (define, terminal) => {
             `No sessions yet. \`waymark save\` starts one${options.all ? "" : ", and --all lists any that are archived"}.`,
           ];
         const rows = sessions.map(
-          ({ id, name, project, space, author, updated, unsynced, archived, behindBase, paths }) => {
+          ({ id, name, project, space, author, updated, unsynced, archived, provisional, behindBase, paths }) => {
             const notes = [
               archived && "archived",
+              provisional && "never saved",
               unsynced && "unsynced",
               behindBase && "behind its base",
               ...paths.map((path) => `open in ${path}`),
