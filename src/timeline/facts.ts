@@ -79,6 +79,10 @@ export const SessionFact = z.discriminatedUnion("type", [
     agent: z.string().nullable(),
     mergedFrom: CheckpointId.nullable(),
     git: GitState.nullish(),
+    /** A hook saved it. */
+    auto: z.literal(true).optional(),
+    /** An autosave's prompt, shown as its title. Version 1 would publish it as a commit message if it were `title`. */
+    prompt: z.string().optional(),
   }),
   /** Git has moved on since the checkpoint was saved, and the files have not. This replaces its `git`. */
   fact("git", { checkpoint: CheckpointId, git: GitState }),

@@ -138,6 +138,17 @@ test("a colleague's commit on the session's branch is kept through a restore, a 
   expect(git(repo, "show", `${published}:mine.txt`)).toBe(text("mine", { 1: "more" }).trimEnd());
 });
 
+test("a turn from before a pull and before the first save is taken back without the pull", async () => {
+  const { repo, api, save, advance, pull } = await person();
+  write(repo, { "mine.txt": "1" });
+  const { capture } = await api.hook({ agent: "claude", event: "turn", payload: JSON.stringify({ cwd: repo }) });
+  advance({ "theirs.txt": "new" });
+  pull();
+  await save({ "mine.txt": "2" });
+  await api.restore({ ref: capture });
+  expect(tree(repo)).toEqual({ ...FILES, "mine.txt": "1", "theirs.txt": "new" });
+});
+
 test("amending the commit that a session began on loses none of it", async () => {
   const { repo, api, save } = await person();
   commit(repo, { "early.txt": "before the session" });

@@ -21,6 +21,8 @@ interface Draft {
   context?: Oid | null;
   agent?: string | null;
   git?: GitState | null;
+  /** Given if a hook saves it, with the prompt that is shown as its title. */
+  auto?: { prompt?: string };
 }
 
 /**
@@ -67,17 +69,21 @@ export function describeCheckpoint(
     mergedFrom = null,
     isAhead = false,
   }: { parent: CheckpointId | null; anchor: Anchor; mergedFrom?: CheckpointId | null; isAhead?: boolean },
-  { forms, title, description = "", labels = [], context = null, agent = null, git = null }: Draft,
+  { forms, title, description = "", labels = [], context = null, agent = null, git = null, auto }: Draft,
 ): { id: CheckpointId; edit: Edit<SessionFact> & { uploads: PendingUpload[] }; changes: Change[] } {
   const contents = forms.sent;
   const id = CheckpointId.parse(randomHex(24));
   const time = session.device.clock.now();
   const first = groundwork(session, { parent, anchor, isAhead });
   const before = parent && session.timeline.checkpoint(parent);
-  const wording = title?.trim() || dateAndTime(time);
+  const wording = {
+    title: title?.trim() || dateAndTime(time),
+    ...(auto && { auto: true as const }),
+    ...(auto?.prompt && { prompt: auto.prompt }),
+  };
   const facts: SessionFact[] = [
     ...first.facts,
-    { type: "checkpoint", id, parent, title: wording, time, context, agent, mergedFrom, ...(git && { git }) },
+    { type: "checkpoint", id, parent, ...wording, time, context, agent, mergedFrom, ...(git && { git }) },
     { type: "revision", checkpoint: id, anchor: anchorId(anchor), contents, token: 0 },
     ...labelFacts(labels, id),
   ];

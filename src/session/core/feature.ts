@@ -25,6 +25,8 @@ export interface Feature {
    * that no session is open there.
    */
   onEnter?(device: Device, root: string, workspace: Workspace | null, call: Call): Promise<Workspace | null>;
+  /** Returns the changes to write when a session stops using its object store, and goes on in another. */
+  onStoreLeft?(session: Session): Change[];
   /** Wraps a checkout that changes files. It must call `write` once, and return its result. */
   aroundCheckout?<Result extends CheckoutResult>(workspace: Workspace, write: () => Promise<Result>): Promise<Result>;
 }

@@ -11,5 +11,7 @@ export function settledCheckpoints(timeline: Timeline): Set<CheckpointId> {
       ? [parent]
       : [];
   });
-  return ancestry(timeline, leftBehind);
+  const settled = ancestry(timeline, leftBehind);
+  for (const { parent } of timeline.checkpoints()) if (parent && timeline.checkpoint(parent)?.auto) settled.add(parent);
+  return settled;
 }

@@ -105,7 +105,13 @@ async function describe(session: Session, form: Form, call: Call): Promise<Manif
       token: 0,
       ...(anchor !== session.anchor && ahead.has(anchorId(anchor)) && { ahead: 0 }),
     })),
-    ...checkpoints.map((checkpoint) => ({ ...checkpoint, type: "checkpoint" })),
+    ...checkpoints.map((checkpoint) => ({
+      ...checkpoint,
+      type: "checkpoint",
+      auto: checkpoint.auto || undefined,
+      // A prompt must not become a title, which `publish` would make a commit message of.
+      ...(checkpoint.autoTitled && { title: "Autosave", prompt: checkpoint.title }),
+    })),
     ...revisions.map(({ id, anchor, contents, partial }) => ({
       type: "revision",
       ...(partial && { partial }),
@@ -116,6 +122,9 @@ async function describe(session: Session, form: Form, call: Call): Promise<Manif
     })),
     ...timeline.facts("commits"),
     ...timeline.facts("landed"),
+    ...checkpoints.flatMap(({ id, auto, autoTitled, title }) =>
+      auto && !autoTitled ? [{ type: "title", checkpoint: id, title }] : [],
+    ),
     ...[...timeline.labels()].map(([label, checkpoint]) => ({ type: "label", label, checkpoint })),
   ].map((fact) => SessionFact.parse(fact));
   const base = timeline.facts("anchor").findLast((fact) => fact.base !== undefined)?.base ?? header.base;
