@@ -90,6 +90,68 @@ describe("bad settings", () => {
   });
 });
 
+describe("the server's own words", () => {
+  const refusal = (status, code, words) => ({
+    status,
+    body: `<Error><Code>${code}</Code><Message>${words}</Message></Error>`,
+  });
+
+  test.for([
+    [refusal(403, "AccessDenied", "Class B cap exceeded"), "(403 AccessDenied): Class B cap exceeded", "raise the cap"],
+    [
+      refusal(403, "InvalidObjectState", "in GLACIER"),
+      "archived an object (403 InvalidObjectState): in GLACIER",
+      "restore",
+    ],
+    [
+      refusal(400, "RequestRateLimitExceeded", "too fast"),
+      "is limiting requests (400 RequestRateLimitExceeded): too fast",
+      "again",
+    ],
+    [refusal(403, "AccessDenied", "no\u009b2J\n way"), "denied access (403 AccessDenied): no 2J way", "s3:GetObject"],
+    [
+      { status: 502, body: "<html><body><h1>Upstream is down</h1><hr></body></html>" },
+      "(502): Upstream is down",
+      "again",
+    ],
+  ])("are in the error, with a hint that fits: %#", async ([answer, message, hint], context) => {
+    const { store, proxy } = await proxied(context);
+    proxy.fault = () => answer;
+    const error = await store.get("format").catch((thrown) => thrown);
+    expect(error.message).toContain(message);
+    expect(error.hint).toContain(hint);
+  });
+
+  test("a server that asks for checksums gets them from then on", async (context) => {
+    const { store, proxy } = await proxied(context);
+    const demand = refusal(400, "InvalidRequest", "Content-MD5 OR x-amz-checksum- HTTP header is required");
+    proxy.fault = ({ headers }) => (headers["content-md5"] ? undefined : demand);
+    await store.put("blobs/a", bytes("x"));
+    await store.put("blobs/b", bytes("y"));
+    expect(proxy.requests.map(({ status }) => status)).toEqual([400, 200, 200]);
+  });
+
+  test("an object that is listed without an ETag counts as changed each time", async (context) => {
+    const { store, proxy } = await proxied(context);
+    const entry = "<Key>space/heads/a</Key><Size>3</Size><LastModified>2026-01-01T00:00:00Z</LastModified>";
+    const body = `<ListBucketResult><IsTruncated>false</IsTruncated><Contents>${entry}</Contents></ListBucketResult>`;
+    proxy.fault = () => ({ status: 200, body });
+    const [[first], [second]] = [await store.list("heads/"), await store.list("heads/")];
+    expect(first).toMatchObject({ key: "heads/a", size: 3 });
+    expect(first.tag).not.toBe(second.tag);
+  });
+
+  test("a refused request does not end the others, and corrected credentials work on the same store", async (context) => {
+    const { store, proxy } = await proxied(context);
+    process.env.AWS_SECRET_ACCESS_KEY = "wrong";
+    proxy.latencyMs = 50;
+    const results = await Promise.allSettled(everyCall(store).map((call) => call()));
+    expect(results.map(({ reason }) => reason.code)).toEqual(Array(6).fill("store-denied"));
+    process.env.AWS_SECRET_ACCESS_KEY = credentials.secretAccessKey;
+    expect(await store.list("")).toEqual([]);
+  });
+});
+
 describe("addressing", () => {
   test("an endpoint from the environment gets path-style requests too", async (context) => {
     const { location, proxy, bucket } = await proxied(context);

@@ -1,6 +1,7 @@
+import { createHash, randomUUID } from "node:crypto";
 import { Readable } from "node:stream";
 import type { GetObjectCommandOutput, ListObjectsV2CommandOutput } from "@aws-sdk/client-s3";
-import { WaymarkError } from "../../domain/errors.ts";
+import { messageOf, WaymarkError } from "../../domain/errors.ts";
 import {
   type Backend,
   byKey,
@@ -10,11 +11,13 @@ import {
   TransientError,
   tooLargeToRead,
 } from "../contract/backend.ts";
+import type { Connecting } from "../contract/kind.ts";
 import type { StoredObject } from "../contract/store.ts";
 import { S3Connection } from "./connection.ts";
 import { refusalIn } from "./errors.ts";
 import type { S3Location } from "./location.ts";
 import { describeS3 } from "./location.ts";
+import { S3Versions } from "./versions.ts";
 
 /** Up to this size, reading an unwanted body is cheaper than dropping the connection. */
 const WORTH_DRAINING_BYTES = 64 * 1024;
@@ -28,7 +31,6 @@ function nullIfNoSuchKey(error: unknown): null {
 async function readBody(
   { Body, ContentLength = 0 }: GetObjectCommandOutput,
   limit: number,
-  progress: () => void,
 ): Promise<Uint8Array | null> {
   if (!(Body instanceof Readable)) throw new Error("the answer has no body");
   if (ContentLength > limit) {
@@ -38,7 +40,6 @@ async function readBody(
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of Body) {
-    progress();
     size += chunk.length;
     if (size > limit) return null;
     chunks.push(chunk);
@@ -51,46 +52,55 @@ async function readBody(
   return bytes;
 }
 
-/** Strips an ETag's quotes, since servers differ on whether they quote it in a listing. */
-function unquoted(etag: string): string {
-  return etag.replace(/^(?:W\/)?"|"$/g, "");
+/**
+ * Strips an ETag's quotes, since servers differ on whether they quote it in a listing. rclone gives no ETag for an
+ * object that is being written. That gets a tag that equals no other, so that the object counts as changed.
+ */
+function tagOf(etag = ""): string {
+  return etag.replace(/^(?:W\/)?"|"$/g, "") || randomUUID();
 }
+
+/** SeaweedFS answers with an empty object and an empty ETag for a key that only has others below it. */
+const isFolder = ({ ETag, ContentLength }: GetObjectCommandOutput): boolean => ETag === '""' && ContentLength === 0;
 
 /** A store in an S3 bucket. `create` sends `If-None-Match: *`, which excludes racers only if the server enforces it. */
 export class S3Backend implements Backend {
+  readonly oldVersions: S3Versions;
   readonly #location: S3Location;
   readonly #root: string;
   readonly #connection: S3Connection;
+  /** Set once the server has asked for checksums, as a bucket with Object Lock does. */
+  #needsChecksums = false;
 
-  constructor(location: S3Location, stallMs: number, closed: AbortSignal) {
+  constructor(location: S3Location, connecting: Connecting) {
     this.#location = location;
     this.#root = location.prefix && `${location.prefix}/`;
-    this.#connection = new S3Connection(location, stallMs, closed);
+    this.#connection = new S3Connection(location, connecting);
+    this.oldVersions = new S3Versions(location, this.#connection);
   }
 
   get(key: string): Promise<Uint8Array | null> {
-    return this.#connection.exchange(0, async ({ sdk, client, abortSignal, progress }) => {
+    return this.#connection.exchange(0, async ({ sdk, client, abortSignal }) => {
       const command = new sdk.GetObjectCommand(this.#address(key));
       const object = await client.send(command, { abortSignal }).catch(nullIfNoSuchKey);
       if (!object) return null;
-      const bytes = await readBody(object, MAX_OBJECT_BYTES, progress);
+      const bytes = await readBody(object, MAX_OBJECT_BYTES);
       if (!bytes) throw tooLargeToRead(key);
-      return bytes;
+      return isFolder(object) ? null : bytes;
     });
   }
 
   /** Polls with a GET, because the answer to a HEAD does not say whether the object or the bucket is missing. */
   poll(key: string, known: string | null): Promise<string | null> {
-    return this.#connection.exchange(0, async ({ sdk, client, abortSignal, progress }) => {
+    return this.#connection.exchange(0, async ({ sdk, client, abortSignal }) => {
       const command = new sdk.GetObjectCommand({
         ...this.#address(key),
         IfNoneMatch: known ? `"${known}"` : undefined,
       });
       try {
         const object = await client.send(command, { abortSignal });
-        await readBody(object, WORTH_DRAINING_BYTES, progress);
-        if (!object.ETag) throw this.#notS3("an object without an ETag");
-        return unquoted(object.ETag);
+        await readBody(object, WORTH_DRAINING_BYTES);
+        return isFolder(object) ? null : tagOf(object.ETag);
       } catch (error) {
         return refusalIn(error)?.status === 304 ? known : nullIfNoSuchKey(error);
       }
@@ -122,8 +132,8 @@ export class S3Backend implements Backend {
       for (const { Key = "", Size = 0, ETag, LastModified } of page.Contents ?? []) {
         const key = Key.slice(this.#root.length);
         if (!Key.startsWith(this.#root + prefix) || !isKey(key)) continue;
-        if (!ETag || !LastModified) throw this.#notS3("a listing without ETags or times");
-        objects.push({ key, size: Size, tag: unquoted(ETag), modified: LastModified.getTime() });
+        if (!LastModified) throw this.#notS3("a listing without times");
+        objects.push({ key, size: Size, tag: tagOf(ETag), modified: LastModified.getTime() });
       }
       if (!page.IsTruncated) return objects.sort(byKey);
       token = page.NextContinuationToken;
@@ -145,7 +155,8 @@ export class S3Backend implements Backend {
   /** Uploads an object. Returns false if the `IfNoneMatch` condition failed. */
   #upload(key: string, bytes: Uint8Array, IfNoneMatch: "*" | undefined): Promise<boolean> {
     return this.#connection.exchange(bytes.length, async ({ sdk, client, abortSignal }) => {
-      const command = new sdk.PutObjectCommand({ ...this.#address(key), Body: bytes, IfNoneMatch });
+      const ContentMD5 = this.#needsChecksums ? createHash("md5").update(bytes).digest("base64") : undefined;
+      const command = new sdk.PutObjectCommand({ ...this.#address(key), Body: bytes, IfNoneMatch, ContentMD5 });
       try {
         const { ETag } = await client.send(command, { abortSignal });
         // Require an ETag: any web server can answer 200, and the caller would believe that its bytes were stored.
@@ -153,7 +164,9 @@ export class S3Backend implements Backend {
         return true;
       } catch (error) {
         if (IfNoneMatch && refusalIn(error)?.status === 412) return false;
-        throw error;
+        if (ContentMD5 || !refusalIn(error) || !/Content-?MD5/i.test(messageOf(error))) throw error;
+        this.#needsChecksums = true;
+        throw new TransientError("store-failed", "the store asks for a checksum with each upload", "try again");
       }
     });
   }

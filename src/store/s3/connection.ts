@@ -1,20 +1,18 @@
 import type * as Sdk from "@aws-sdk/client-s3";
 import pLimit from "p-limit";
+import { WaymarkError } from "../../domain/errors.ts";
 import { TransientError } from "../contract/backend.ts";
+import type { Connecting } from "../contract/kind.ts";
 import { explainS3Error, refusalIn } from "./errors.ts";
 import type { S3Location } from "./location.ts";
+import { Transport } from "./transport.ts";
 
 const DEFAULT_REGION = "us-east-1";
-const CONNECT_MS = 4_000;
-/** Fewer than the SDK's 50 sockets, so that no request's timeout runs while it waits for a socket. */
 const PARALLEL_REQUESTS = 32;
-/** An upload that keeps moving is given as long as it would take at this rate. */
-const SLOWEST_BYTES_PER_MS = 2;
-/**
- * An upload may be silent for this many times `stallMs`, since bytes that the kernel is still sending look like
- * silence.
- */
-const UPLOAD_STALLS = 6;
+/** How long the SDK may take to find credentials. A helper may be waiting for a person. */
+const CREDENTIALS_MS = 60_000;
+/** The errors that a change to the AWS files may mend. */
+const OF_SETTINGS = ["store-denied", "store-no-credentials", "store-missing"];
 
 interface Loaded {
   sdk: typeof Sdk;
@@ -23,38 +21,42 @@ interface Loaded {
 
 interface Exchange extends Loaded {
   abortSignal: AbortSignal;
-  /** Says that part of the answer has arrived. */
-  progress(): void;
 }
 
 const silent = { debug() {}, info() {}, warn() {}, error() {} };
 
-/** The SDK's client, loaded when first needed, with a time limit on each request and its errors explained. */
+/** The SDK's client, loaded when first needed, with its errors explained. */
 export class S3Connection {
   readonly #location: S3Location;
-  readonly #stallMs: number;
+  readonly #transport: Transport;
   readonly #closed: AbortSignal;
   readonly #limit = pLimit(PARALLEL_REQUESTS);
   #loading: Promise<Loaded> | undefined;
   #client: Sdk.S3Client | undefined;
   #region = DEFAULT_REGION;
 
-  constructor(location: S3Location, stallMs: number, closed: AbortSignal) {
+  constructor(location: S3Location, connecting: Connecting) {
     this.#location = location;
-    this.#stallMs = stallMs;
-    this.#closed = closed;
+    this.#transport = new Transport(connecting, location.profile);
+    this.#closed = connecting.closed;
   }
 
   /** Runs one request that uploads `size` bytes, and the reading of its answer. */
   exchange<T>(size: number, run: (exchange: Exchange) => Promise<T>): Promise<T> {
+    return this.#transport.link.inTurn(size, () => this.#exchange(run));
+  }
+
+  #exchange<T>(run: (exchange: Exchange) => Promise<T>): Promise<T> {
     return this.#limit(async () => {
       this.#loading ??= this.#load();
       const loaded = await this.#loading;
       const signedFor = this.#region;
       try {
-        return await this.#watch(this.#stallMs + size / SLOWEST_BYTES_PER_MS, (watch) => run({ ...loaded, ...watch }));
+        return await this.#watch((abortSignal) => run({ ...loaded, abortSignal }));
       } catch (error) {
         const explained = explainS3Error(error, this.#location);
+        // The next request reads the settings again, since the user may correct them. Those under way are left alone.
+        if (OF_SETTINGS.includes(explained.code) && !(explained instanceof TransientError)) this.#loading = undefined;
         const { status, region = signedFor } = refusalIn(error) ?? {};
         if (region === signedFor || ![301, 307, 400].includes(status ?? 0)) throw explained;
         // Remember the bucket's region and retry. The SDK would follow the redirect anew each time, doubling every
@@ -67,13 +69,11 @@ export class S3Connection {
 
   close(): void {
     this.#client?.destroy();
+    this.#transport.close();
   }
 
-  /**
-   * Runs a request, and aborts it after `ms` without progress or when the store closes. It uses real time and not the
-   * `Clock`, since no simulation speeds up a socket.
-   */
-  async #watch<T>(ms: number, run: (watch: Omit<Exchange, keyof Loaded>) => Promise<T>): Promise<T> {
+  /** Runs a request, and aborts it when the store closes or no credentials come. The transport has its own limits. */
+  async #watch<T>(run: (abortSignal: AbortSignal) => Promise<T>): Promise<T> {
     this.#closed.throwIfAborted();
     const request = new AbortController();
     // A race, because the SDK ignores the signal while it waits for credentials.
@@ -81,10 +81,14 @@ export class S3Connection {
       request.signal.addEventListener("abort", () => reject(request.signal.reason));
     });
     const onClose = (): void => request.abort(this.#closed.reason);
-    const timer = setTimeout(() => request.abort(new Error(`no answer for ${Math.ceil(ms / 1000)} s`)), ms);
+    const timer = setTimeout(() => {
+      if (this.#transport.hasTaken(request.signal)) return;
+      const message = `the search for credentials gave no answer for ${CREDENTIALS_MS / 1000} s`;
+      request.abort(new WaymarkError("store-no-credentials", message, "check the profile's credential helper"));
+    }, CREDENTIALS_MS);
     this.#closed.addEventListener("abort", onClose);
     try {
-      return await Promise.race([aborted, run({ abortSignal: request.signal, progress: () => timer.refresh() })]);
+      return await Promise.race([aborted, run(request.signal)]);
     } finally {
       clearTimeout(timer);
       this.#closed.removeEventListener("abort", onClose);
@@ -111,7 +115,7 @@ export class S3Connection {
       requestChecksumCalculation: "WHEN_REQUIRED",
       responseChecksumValidation: "WHEN_REQUIRED",
       expectContinueHeader: false,
-      requestHandler: { connectionTimeout: CONNECT_MS, socketTimeout: this.#stallMs * UPLOAD_STALLS },
+      requestHandler: this.#transport,
     });
     return { sdk, client: this.#client };
   }
