@@ -29,7 +29,9 @@ class SpaceSchedule {
   #timer: NodeJS.Timeout | undefined;
   #due = Number.POSITIVE_INFINITY;
   #running: Promise<void> | null = null;
+  #prefetching: Promise<void> | null = null;
   #again = false;
+  #awaitsUploads = false;
   #stopped = false;
   #failures = 0;
   #lastActive = performance.now();
@@ -61,6 +63,7 @@ class SpaceSchedule {
     this.#independence.stop();
     clearTimeout(this.#timer);
     await this.#running;
+    await this.#prefetching;
   }
 
   #schedule(ms: number): void {
@@ -96,14 +99,27 @@ class SpaceSchedule {
     if (thorough) this.#lastThorough = performance.now();
     const known = space.sync.state.problems[0]?.code;
     const hadWork = (await space.replica.outbox()).length > 0;
-    const [problem] = await space.sync.round(unattended, { thorough });
+    const [problem] = await space.sync.round(unattended, { thorough, wait: false });
     this.#failures = problem ? this.#failures + 1 : 0;
     if (problem && problem.code !== known) this.#log.failure("background-sync", problem);
-    // Disconnect, so that the next round reads the credentials file again: it may have been corrected.
-    if (problem?.code === "store-denied" || problem?.code === "store-no-credentials") space.disconnect();
+    if (!space.sync.uploads.isIdle) void this.#afterUploads();
     if (hadWork || problem?.code !== known) this.#device.emit({ type: "sync", space: space.id });
-    await this.#prefetch();
-    if (!problem) this.#independence.afterRound();
+    // The next round does not wait for this, since a large download would hold up this device's saves.
+    this.#prefetching ??= this.#prefetch()
+      .then(() => (problem ? undefined : this.#independence.afterRound()))
+      .catch((error: unknown) => this.#log.failure("prefetch", error))
+      .finally(() => {
+        this.#prefetching = null;
+      });
+  }
+
+  /** Brings a round forward when the uploads that outlived theirs are done, to send what waited for them. */
+  async #afterUploads(): Promise<void> {
+    if (this.#awaitsUploads) return;
+    this.#awaitsUploads = true;
+    const failures = await this.#space.sync.uploads.finished();
+    this.#awaitsUploads = false;
+    if (failures.length === 0) this.within(GATHER_MS);
   }
 
   async #prefetch(): Promise<void> {

@@ -56,10 +56,15 @@ export interface Destination extends Source {
   retired: ReadonlySet<BlobAddress>;
 }
 
+/** The blobs on their way to each store. When one fails, the others go on, and a retry must not send them again. */
+const underWay = new WeakMap<Store, Map<BlobAddress, Promise<void>>>();
+
 /** Seals streams into blobs. Those in `sent` are skipped, and each one stored is added to it, so a retry resumes. */
 export class BlobUpload {
   /** How many bytes have been read from the streams. */
   bytes = 0;
+  /** How many blobs the store has taken. */
+  blobsStored = 0;
   readonly #destination: Destination;
   readonly #sent: Set<BlobAddress>;
   readonly #pace: Pace;
@@ -102,9 +107,15 @@ export class BlobUpload {
       blob = await threads.run(ADDRESS, { cipher, bytes: blob.bytes });
     }
     const { address } = blob;
-    if (!this.#sent.has(address))
-      await store.put(blobKey(address), (await threads.run(SEAL, { cipher, ...blob })).bytes);
+    if (this.#sent.has(address)) return address;
+    const send = async (): Promise<void> =>
+      store.put(blobKey(address), (await threads.run(SEAL, { cipher, ...blob })).bytes);
+    const sending = underWay.get(store) ?? new Map<BlobAddress, Promise<void>>();
+    const stored = sending.get(address) ?? send().finally(() => sending.delete(address));
+    underWay.set(store, sending.set(address, stored));
+    await stored;
     this.#sent.add(address);
+    this.blobsStored++;
     return address;
   }
 }

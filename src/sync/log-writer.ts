@@ -1,5 +1,7 @@
 import type { Identity } from "../crypto/identity.ts";
 import { hash } from "../crypto/sodium.ts";
+import type { Database } from "../database/database.ts";
+import type { Table } from "../database/table.ts";
 import type { WriterId } from "../domain/ids.ts";
 import { withheld } from "../space/cipher.ts";
 import { announce, type Membership } from "../space/membership.ts";
@@ -22,6 +24,8 @@ import type { Cursor, LogStep, Logs } from "./logs.ts";
 import type { Outgoing, Replica } from "./replica.ts";
 
 const ENTRY_BYTES = 512 * 1024;
+/** Marks that the head is in the store, and that `changed` may not have been written since. */
+const UNANNOUNCED = "unannounced";
 
 interface LogWriterOptions {
   writer: WriterId;
@@ -29,6 +33,8 @@ interface LogWriterOptions {
   membership: Membership;
   replica: Replica;
   logs: Logs;
+  database: Database;
+  done: Table<number>;
 }
 
 interface Batch extends Pick<LogEntry, "updates" | "relayed"> {
@@ -50,11 +56,11 @@ export class LogWriter {
   }
 
   /**
-   * Writes the due relays and `outgoing` as entries, then any segments, then the head. With nothing outgoing, the entry
-   * only says how far this device has read.
+   * Writes the due relays and `outgoing` as entries, then any segments, then the head, then `changed`. With nothing
+   * outgoing, the entry only says how far this device has read.
    */
   async append(store: Store, outgoing: Outgoing[]): Promise<void> {
-    const { writer, identity, membership, replica, logs } = this.#options;
+    const { writer, identity, membership, replica, logs, done } = this.#options;
     const cursors = await logs.cursors();
     const steps: LogStep[] = [];
     let cursor = await logs.cursor(writer, identity.id);
@@ -81,7 +87,10 @@ export class LogWriter {
         }
         const earlier = await store.get(name);
         if (!earlier) throw withheld(name);
-        advance(logs.open(writer, cursor, earlier));
+        const step = logs.open(writer, cursor, earlier);
+        advance(step);
+        // An earlier try may have written these very updates, and failed before the head.
+        if (!batch.relayed && carries(step, batch)) break;
       }
     }
     // Stop if a clone of this device has written at least as far. The new entries may lie in a gap that `gc` left,
@@ -91,22 +100,38 @@ export class LogWriter {
     for (let compacted = 0; compacted < steps.length; ) {
       for (const step of steps.slice(compacted)) await this.#compact(store, step.cursor.seq, steps);
       compacted = steps.length;
-      await this.writeHead(store, cursor);
+      await this.#putHead(store, cursor);
       // That head may have replaced a clone's later one, so look for a further entry and write the head again.
       const later = await store.get(entryKey(writer, cursor.seq + 1));
       if (later) advance(logs.open(writer, cursor, later));
     }
+    // The push is complete even if `changed` cannot be written. Only that write is then tried again.
+    const [announced] = await Promise.allSettled([announce(store)]);
     await logs.accept(writer, steps, [
       ...outgoing.map((item) => replica.markSent(item)),
-      ...strays.map(({ done }) => done),
+      ...strays.map((stray) => stray.done),
+      announced.status === "rejected" ? done.put(UNANNOUNCED, 1) : done.delete(UNANNOUNCED),
     ]);
+    if (announced.status === "rejected") throw announced.reason;
   }
 
-  async writeHead(store: Store, { device, seq, hash, movedTo }: Head): Promise<void> {
+  /** Writes `changed`, if the last push could not. */
+  async announceIfOwed(store: Store): Promise<void> {
+    const { database, done } = this.#options;
+    if (!(await done.get(UNANNOUNCED))) return;
+    await announce(store);
+    await database.write([done.delete(UNANNOUNCED)]);
+  }
+
+  async writeHead(store: Store, head: Head): Promise<void> {
+    await this.#putHead(store, head);
+    await announce(store);
+  }
+
+  async #putHead(store: Store, { device, seq, hash, movedTo }: Head): Promise<void> {
     const { writer, identity, membership } = this.#options;
     const head = { device, seq, hash, movedTo };
     await store.put(headKey(writer), signAndSeal(membership.cipher, identity, headKey(writer), head).envelope);
-    await announce(store);
   }
 
   /** Writes this log's head again, if the entries are sound and only the head is wrong. Returns whether it did. */
@@ -191,6 +216,12 @@ export class LogWriter {
         await store.put(segmentKey(writer, last, length), formatSegment(envelopes));
     }
   }
+}
+
+/** Whether an entry holds every update of a batch that has any. */
+function carries({ incoming }: LogStep, { updates }: Pick<Batch, "updates">): boolean {
+  const digests = new Set(incoming.map(({ update }) => hash(update)));
+  return updates.length > 0 && updates.every(({ digest }) => digests.has(digest));
 }
 
 /** Returns the positions in other logs that this device has read to and that its own log does not mention yet. */

@@ -59,6 +59,10 @@ export class UploadBatch {
     this.#blobs = new BlobUpload(context, sent, pace);
   }
 
+  get progress(): Pick<BlobUpload, "bytes" | "blobsStored"> {
+    return this.#blobs;
+  }
+
   /** Whether it is time to `flush`. */
   get isFull(): boolean {
     return this.#facts.length >= UNRECORDED.parcels || this.#blobs.bytes - this.#flushedBytes >= UNRECORDED.bytes;

@@ -56,8 +56,6 @@ export async function sync(device: Device, call: Call): Promise<{ spaces: SpaceS
 }
 
 async function syncSpace(device: Device, space: Space, call: Call): Promise<WaymarkError[]> {
-  // Reconnect after a problem: the user may have corrected the credentials since the store refused them.
-  if (space.sync.state.problems.length > 0) space.disconnect();
   const problems = await space.sync.round(call, { thorough: true });
   device.emit({ type: "sync", space: space.id });
   for (const { message, hint } of (await space.sync.erasures.kept()).values()) call.warn(`${message}; ${hint}`);
