@@ -10,6 +10,7 @@ import type { Timeline } from "../timeline/timeline.ts";
 import { type DueDrops, GRACE_MS, type Moment } from "./grace.ts";
 import { blobsNeededByLateWrites, lastWritesOfRevoked } from "./last-writes.ts";
 import { rewrite, surveyLog } from "./log-survey.ts";
+import { type Freed, sweepOldVersions } from "./old-versions.ts";
 import type { DocumentEdit } from "./replica.ts";
 import type { SpaceSync } from "./space-sync.ts";
 import { StoredParcels } from "./stored-parcels.ts";
@@ -26,6 +27,8 @@ type Garbage = Record<"blobs" | "logs" | "litter", StoredObject[]>;
 
 interface Collection {
   garbage: Garbage;
+  /** What is really gone. In a bucket that keeps old versions, that can be more or less than the garbage. */
+  freed: Freed;
   due: DueDrops;
   /** How many of other people's dropped checkpoints were left, because this device may not shorten their grace. */
   spared: number;
@@ -70,7 +73,7 @@ export async function collectStore(
   // The drops are chosen once, before the last push, so that none is collected that the other devices may never hear of.
   await sync.dropAges.note(store, await replica.sessionIds());
   const { due, spared } = await dueDrops(sync, graceMs, { store: await timeInStore(store), here: clock.now() });
-  const { needed, named, unread } = await classifyBlobs(sync, due);
+  let { needed, named, unread } = await classifyBlobs(sync, due);
   if (unread) call.warn("a newer Waymark has written to this space, so blobs that no known fact names are kept");
   const retired = new Set((await replica.catalogue()).retired);
   let blobs = listed.filter(
@@ -81,8 +84,8 @@ export async function collectStore(
     const fresh = blobs.map(({ address }) => address).filter((address) => !retired.has(address));
     await replica.retire(fresh, await auditEvents(sync, due, new Set(fresh)));
     await settle();
-    const still = (await classifyBlobs(sync, due)).needed;
-    blobs = blobs.filter(({ address }) => !still.has(address));
+    ({ needed } = await classifyBlobs(sync, due));
+    blobs = blobs.filter(({ address }) => !needed.has(address));
   }
 
   const garbage = { blobs, logs: await compactedLogs(sync, store, dryRun), litter: await litter(sync, store, now) };
@@ -92,11 +95,14 @@ export async function collectStore(
     await store.delete(key);
     call.progress({ step: "deleting", done: ++done, total: toDelete.length });
   });
-  return { garbage, due, spared };
+  for (const { address } of blobs) retired.add(address);
+  const isGone = (address: BlobAddress): boolean => retired.has(address) && !needed.has(address);
+  const freed = await sweepOldVersions(sync, { garbage: Object.values(garbage).flat(), isGone, dryRun }, call);
+  return { garbage, freed, due, spared };
 }
 
 /** Works out for which dropped checkpoints the grace period is over. */
-async function dueDrops(sync: SpaceSync, graceMs: number, now: Moment): Promise<Omit<Collection, "garbage">> {
+async function dueDrops(sync: SpaceSync, graceMs: number, now: Moment): Promise<Pick<Collection, "due" | "spared">> {
   const { replica, membership, identity } = sync.options;
   const due: DueDrops = new Map();
   let spared = 0;

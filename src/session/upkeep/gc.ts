@@ -12,7 +12,7 @@ import type { Space } from "../core/space.ts";
 import { retentionDays } from "./retention.ts";
 import { tidy } from "./safety-net.ts";
 import { markUntidy } from "./unwanted.ts";
-import { objectBytes, sizeOf } from "./usage.ts";
+import { objectBytes } from "./usage.ts";
 
 const IDLE_TRIES = 100;
 
@@ -39,9 +39,8 @@ export async function gc(
     }
     try {
       const expired = await dropExpired(device, space, dryRun, call);
-      const { garbage, due, spared } = await collectStore(space.sync, { graceMs, dryRun }, call);
-      const objects = Object.values(garbage).flat();
-      spaces.push({ name: space.name, objects: objects.length, bytes: sizeOf(objects), expired });
+      const { freed, due, spared } = await collectStore(space.sync, { graceMs, dryRun }, call);
+      spaces.push({ name: space.name, ...freed, expired });
       if (spared > 0) call.warn(sparedWarning(space, spared));
       if (!dryRun) await markDropped(device, space, due);
     } catch (error) {

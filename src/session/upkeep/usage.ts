@@ -2,18 +2,17 @@ import { join } from "node:path";
 import type { Output } from "../../api/operations.ts";
 import { explain } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
-import type { StoredObject } from "../../store/contract/store.ts";
 import { rebuiltTranscriptBytes } from "../conversation/rebuilt.ts";
 import type { Device } from "../core/device.ts";
+import type { Space } from "../core/space.ts";
 import { addUse, type DiskUse, measureAll, NO_USE, namesIn } from "./disk-use.ts";
 
 interface Usage {
   device: Output<"usage">["device"];
-  /** Null where the store cannot be reached. */
-  spaces: { name: string; objects: number | null; bytes: number | null }[];
+  spaces: Output<"usage">["spaces"];
 }
 
-export const sizeOf = (objects: StoredObject[]): number => objects.reduce((sum, { size }) => sum + size, 0);
+const sizeOf = (objects: { size: number }[]): number => objects.reduce((sum, { size }) => sum + size, 0);
 
 /** The folders of the home folder that are reported by name. The rest is `other`. */
 const FOLDERS = ["objects", "state", "stores", "recordings", "logs"];
@@ -43,10 +42,22 @@ async function deviceUsage(device: Device): Promise<Usage["device"]> {
   };
 }
 
+/** Measures a space's store. Old versions count, since they take room and are billed. */
+async function storeUsage({ name, store }: Space, call: Call): Promise<Usage["spaces"][number]> {
+  const listed = await store.list("").catch((error: unknown) => call.warn(explain(error).message));
+  if (!listed) return { name, objects: null, bytes: null };
+  try {
+    const old = ((await store.oldVersions?.list("")) ?? []).filter(({ isMarker }) => !isMarker);
+    const oldVersions = old.length > 0 ? { objects: old.length, bytes: sizeOf(old) } : undefined;
+    return { name, objects: listed.length + old.length, bytes: sizeOf(listed) + sizeOf(old), oldVersions };
+  } catch (error) {
+    const { message, hint } = explain(error);
+    call.warn(`the figure for ${name} leaves out any old versions that its store keeps: ${message}; ${hint}`);
+    return { name, objects: listed.length, bytes: sizeOf(listed) };
+  }
+}
+
 export async function usage(device: Device, call: Call): Promise<Usage> {
-  const spaces = device.spaces.all().map(async ({ name, store }) => {
-    const listed = await store.list("").catch((error: unknown) => call.warn(explain(error).message));
-    return { name, objects: listed ? listed.length : null, bytes: listed ? sizeOf(listed) : null };
-  });
-  return { spaces: await Promise.all(spaces), device: await deviceUsage(device) };
+  const spaces = await Promise.all(device.spaces.all().map((space) => storeUsage(space, call)));
+  return { spaces, device: await deviceUsage(device) };
 }
