@@ -1,9 +1,26 @@
 import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { MAX_OBJECT_BYTES } from "../../src/store/contract/backend.ts";
-import { bytes, kinds, text } from "./kinds.ts";
+import { COMPOSE, storeOn } from "../support/s3-servers.ts";
+import { tree, world } from "../support/world.ts";
+import { opened as atWork, text as lines, project } from "../update/rig.ts";
+import { bytes, kinds, opened, text } from "./kinds.ts";
 
-describe.each(kinds)("$name", ({ make, exclusion }) => {
+// They are not among `kinds`, so that only this file starts them.
+const servers = [
+  { name: "on MinIO, over TLS", server: "MinIO", exclusion: "conditional-put" },
+  { name: "on SeaweedFS", server: "SeaweedFS", exclusion: "conditional-put" },
+  { name: "on Garage", server: "Garage", exclusion: "claims" },
+].map((kind) => ({
+  ...kind,
+  async make(context) {
+    const { location, env } = await storeOn(kind.server, context);
+    return (options) => opened(location, { environment: () => ({ ...process.env, ...env }), ...options });
+  },
+}));
+
+describe.each([...kinds, ...servers])("$name", ({ make, exclusion }) => {
   const open = async (context) => (await make(context))();
   const keys = async (store, prefix) => (await store.list(prefix)).map(({ key }) => key);
 
@@ -95,4 +112,41 @@ describe.each(kinds)("$name", ({ make, exclusion }) => {
     await expect(store.put("blobs/a", huge)).rejects.toMatchObject({ code: "store-object-too-large" });
     expect(await store.list("")).toEqual([]);
   });
+});
+
+test.for(servers)("$name, work goes to a second device and back, and one updates at a time", async (kind, context) => {
+  const here = world();
+  const devices = await here.pair(await storeOn(kind.server, context));
+  const { repo, advance } = project(here, { a: lines("a") });
+  const clone = here.clone(repo);
+  const [ann, bob] = [await atWork(devices.ann, repo), await atWork(devices.bob, clone)];
+  await ann.save({ a: lines("a", { 1: "mine" }), large: randomBytes(300_000) });
+  const { session } = await ann.api.status();
+  await ann.api.sync();
+  await bob.api.open({ session });
+  expect(tree(clone)).toEqual(tree(repo));
+
+  // The conflict makes the winner keep the lease.
+  const tip = advance({ a: lines("a", { 1: "base" }) });
+  const raced = await Promise.allSettled([ann.api.update(), bob.api.update()]);
+  expect(raced.map(({ value, reason }) => value?.state ?? reason.code).sort()).toEqual(["conflicts", "lease-held"]);
+  const [winner, loser] = raced[0].value ? [ann, bob] : [bob, ann];
+  await winner.api.resolve({ path: "a", take: "yours" });
+  expect(await winner.api.update({ continue: true })).toMatchObject({ state: "done", anchor: tip });
+  expect(await loser.api.update()).toMatchObject({ state: "done", replayed: 0 });
+  expect(tree(clone)).toEqual(tree(repo));
+
+  await ann.api.erase({ session });
+  const { checks } = await ann.api.doctor();
+  expect(checks.filter(({ name }) => name === "store")).toMatchObject([
+    { status: "ok", detail: expect.not.stringContaining("old versions") },
+  ]);
+  const [used] = (await ann.api.usage()).spaces;
+  expect(used.bytes).toBeLessThan(300_000);
+  expect(used.oldVersions).toBeUndefined();
+});
+
+test("infra/compose.yaml names the version of SeaweedFS that is tested", () => {
+  const { seaweedfs } = JSON.parse(readFileSync("test/store/servers.json", "utf8"));
+  expect(COMPOSE).toContain(`image: chrislusf/seaweedfs:${seaweedfs}\n`);
 });
