@@ -1,7 +1,7 @@
 import { explain, type WaymarkError } from "../domain/errors.ts";
 import type { SessionId } from "../domain/ids.ts";
 import type { Call } from "../runtime/call.ts";
-import type { DocumentId } from "./replica.ts";
+import type { Outgoing } from "./replica.ts";
 
 /** A round leaves an upload behind once it has taken this long and is this large. It is real time, as a link's is. */
 const LONG = { ms: 1_500, bytes: 128 * 1024 };
@@ -52,8 +52,8 @@ export class RunningUpload {
  */
 export class RunningUploads {
   readonly #withLock: WithLock;
-  readonly #running = new Map<DocumentId, { upload: RunningUpload; outcome: Promise<WaymarkError | null> }>();
-  readonly #failures = new Map<DocumentId, { problem: WaymarkError; isReported: boolean }>();
+  readonly #running = new Map<SessionId, { upload: RunningUpload; outcome: Promise<WaymarkError | null> }>();
+  readonly #failures = new Map<SessionId, { problem: WaymarkError; isReported: boolean }>();
 
   constructor(withLock: WithLock) {
     this.#withLock = withLock;
@@ -63,13 +63,14 @@ export class RunningUploads {
     return this.#running.size === 0;
   }
 
-  has(document: DocumentId): boolean {
-    return this.#running.has(document);
+  /** Whether an update must wait for an upload. A new session's entry in the catalogue does, so that it arrives with files. */
+  holdsBack({ lane, about }: Outgoing): boolean {
+    return lane === "work" && about !== null && this.#running.has(about);
   }
 
   /** Runs `work` for a round, and returns when it is done or is left running. Does nothing if one is running already. */
   async run(session: SessionId, call: Call, work: (upload: RunningUpload) => Promise<void>): Promise<void> {
-    if (this.has(session)) return;
+    if (this.#running.has(session)) return;
     const upload = new RunningUpload(call, this.#withLock);
     const done = work(upload);
     let timer: NodeJS.Timeout | undefined;

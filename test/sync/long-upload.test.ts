@@ -7,11 +7,11 @@ import { team, titles, verify } from "../trust/team.ts";
 const LARGE = "x".repeat(200_000);
 
 /** Ann's background round has left a large save's upload running. `held` has a function to end each try of it. */
-async function uploading() {
+async function uploading({ isNew = false } = {}) {
   const space = await team("ann", "bob");
   const { ann, store } = space;
   const [session, other] = [await ann.begin("large"), await ann.begin("small")];
-  await ann.round();
+  if (!isNew) await ann.round();
   const [{ put }, held] = [store, []];
   const spy = vi.spyOn(store, "put").mockImplementation(async (key, bytes) => {
     const error = bytes.length > LARGE.length && (await new Promise((end) => held.push(end)));
@@ -47,6 +47,16 @@ describe.concurrent("while a large upload runs", () => {
     expect(await titles(bob)).toEqual(["after", "from bob", "large", "small"]);
     expect(await bob.restore(session, id)).toEqual([LARGE]);
     expect(held).toHaveLength(1);
+  });
+
+  test("its new session is not listed on other devices until its files are there", async () => {
+    const { ann, bob, held } = await uploading({ isNew: true });
+    await bob.round();
+    expect(await bob.view()).toMatchObject([{ name: "small" }]);
+    held[0]();
+    await ann.round();
+    await bob.round();
+    expect(await titles(bob)).toEqual(["large"]);
   });
 
   test("its failure is reported for as long as the next try has stored nothing", async () => {
