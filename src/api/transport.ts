@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { connect, type Socket } from "node:net";
 import { codeOf, WaymarkError } from "../domain/errors.ts";
 import type { Progress } from "../runtime/call.ts";
@@ -85,6 +86,8 @@ function watchDaemon({ socket }: Target, waiting: Socket): void {
   let closed: AbortController | undefined;
   const ping = async (): Promise<void> => {
     closed ??= new AbortController();
+    // Node 20 leaves a listener behind for each socket, and would warn of that during a long sync.
+    setMaxListeners(0, closed.signal);
     for await (const _ of exchange({ socket, headers: {} }, "/v1/ping", "{}", closed.signal)) silent = 0;
   };
   const timer = setInterval(() => {

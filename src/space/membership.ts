@@ -7,6 +7,7 @@ import { type Change, type Database, sortable } from "../database/database.ts";
 import { WaymarkError } from "../domain/errors.ts";
 import { type DeviceId, type SessionId, SpaceId, type WriterId } from "../domain/ids.ts";
 import type { Clock } from "../runtime/clock.ts";
+import { CHANGED_KEY } from "../store/contract/backend.ts";
 import type { Store } from "../store/contract/store.ts";
 import { fromBase64, toBase64 } from "../text/json.ts";
 import { type Action, Chain, joinLabel, type LogEnd, memberKey, type Role, type SealedDoor } from "./chain.ts";
@@ -14,7 +15,8 @@ import { Cipher, rolledBack, withheld } from "./cipher.ts";
 import { type Door, doorKey, FORMAT_KEY, formatObject, STORE_FORMAT, sealDoor } from "./door.ts";
 import { type Card, cipherFor, nextEntry, openCard, sealCard } from "./epochs.ts";
 
-export const CHANGED_KEY = "changed";
+export { CHANGED_KEY };
+
 const MOST_RACES = 20;
 
 /**

@@ -5,16 +5,19 @@ import { checking } from "./checking.ts";
 import { createByClaim } from "./claims.ts";
 import type { Connecting, Exclusion } from "./contract/kind.ts";
 import type { Store } from "./contract/store.ts";
+import type { OldVersions } from "./contract/versions.ts";
 import { counting, type Traffic } from "./counting.ts";
 import { describeLocation, kindOf, type StoreLocation } from "./location.ts";
 import { enforcesCreate } from "./probe.ts";
-import { retrying } from "./retrying.ts";
+import { retrying, retryingVersions } from "./retrying.ts";
 
 export interface OpenStore extends Store {
   /** How `create` excludes racers. Unless the kind of store says, the first call probes for it. */
   exclusion(): Promise<Exclusion>;
   /** Cancels the requests under way and frees the connections. */
   close(): void;
+  /** Absent where a delete always leaves nothing that can be listed. */
+  oldVersions?: OldVersions;
 }
 
 export interface StoreOptions {
@@ -65,5 +68,6 @@ export const openStore: StoreOpener = (location, options) => {
     backend.close();
   }
 
-  return { ...checking({ ...store, create }), exclusion, close };
+  const oldVersions = backend.oldVersions && retryingVersions(backend.oldVersions, clock, closed);
+  return { ...checking({ ...store, create }), exclusion, close, oldVersions };
 };

@@ -11,6 +11,7 @@ import { type Threads, thisThread } from "../runtime/threads.ts";
 import { FORMAT_KEY, formatObject, formatOf, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
 import type { Store } from "../store/contract/store.ts";
+import type { OldVersions } from "../store/contract/versions.ts";
 import type { Anchor } from "../timeline/facts.ts";
 import { type ErasureOptions, Erasures } from "./erasures.ts";
 import { DropAges } from "./grace.ts";
@@ -19,9 +20,11 @@ import type { LocalObjects } from "./local-objects.ts";
 import { isDamage } from "./log-entry.ts";
 import { LogWriter } from "./log-writer.ts";
 import { Logs } from "./logs.ts";
+import { OutageRecord } from "./outage.ts";
 import { fetchTrees, gitCodec, type PackCodec, type ParcelContext } from "./parcels.ts";
 import { pull } from "./pull.ts";
 import type { DocumentId, Outgoing, PendingUpload, Replica } from "./replica.ts";
+import { type RunningUpload, RunningUploads } from "./running-uploads.ts";
 import { StoredParcels } from "./stored-parcels.ts";
 import { namingUndelivered, type Undelivered, writtenAfter } from "./undelivered.ts";
 import { UploadBatch } from "./upload-batch.ts";
@@ -36,7 +39,7 @@ interface SpaceSyncOptions extends ErasureOptions {
   database: Database;
   clock: Clock;
   /** The store and its address, asked for at each round since either can change. */
-  connect(): { store: Store; where: string };
+  connect(): { store: Store & { oldVersions?: OldVersions }; where: string };
   localObjectsOf(session: SessionId): Promise<LocalObjects>;
   codec?: PackCodec;
   threads?: Threads;
@@ -52,6 +55,8 @@ interface SyncState {
 /** What a round sends: everything, only sync's own records, or nothing. */
 type Push = boolean | "delivery";
 
+type UploadWork = (session: SessionId, upload: RunningUpload) => Promise<void>;
+
 /** How far this device has acted on revocations, erasures and undone drops. */
 const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.int() });
 
@@ -61,14 +66,16 @@ export class SpaceSync {
   readonly log: LogWriter;
   readonly dropAges: DropAges;
   readonly erasures: Erasures;
+  readonly outage: OutageRecord;
   readonly options: SpaceSyncOptions;
   /**
    * `retired` counts the retired blobs and revivals at the last complete check for lost parcels, and `revoked` counts
    * the revocations acted on. `drops` is set once the drops that this device began with are noted, and
-   * `confirmed/<writer>` is that log's length at its last good round. `Erasures` keeps its marks here too.
+   * `confirmed/<writer>` is that log's length at its last good round. `Erasures` and `LogWriter` keep marks here too.
    */
   readonly #done: Table<number>;
   readonly #withLock = pLimit(1);
+  readonly uploads = new RunningUploads(this.#withLock);
   readonly #headTags = new Map<WriterId, string>();
   readonly #sent = new Set<BlobAddress>();
   /**
@@ -82,7 +89,8 @@ export class SpaceSync {
     this.options = options;
     this.logs = new Logs(options.membership, options.replica, options.database);
     this.#done = new Table(options.database, DONE, options.membership.id);
-    this.log = new LogWriter({ ...options, logs: this.logs });
+    this.log = new LogWriter({ ...options, logs: this.logs, done: this.#done });
+    this.outage = new OutageRecord(options.database, options.membership.id);
     this.dropAges = new DropAges(options.membership.id, options);
     this.erasures = new Erasures(options, {
       done: this.#done,
@@ -123,35 +131,56 @@ export class SpaceSync {
 
   /**
    * Pulls, then pushes. With nothing to push and nothing new, a round that is not `thorough` is one request.
-   * It does not throw: what went wrong is returned, and kept in `state`.
+   * It does not throw: what went wrong is returned, and kept in `state`. A large upload goes on outside the round. With
+   * `wait`, this waits for it, and then pushes what was behind it.
    */
-  round(
+  async round(
     call: Call,
-    { thorough = false, push = true }: { thorough?: boolean; push?: Push } = {},
+    { thorough = false, push = true, wait = push === true }: { thorough?: boolean; push?: Push; wait?: boolean } = {},
   ): Promise<WaymarkError[]> {
-    return this.#withLock(async () => {
-      const problems = await this.#exchange(call, thorough, push).catch(async (error: unknown) => {
-        const problem = explain(error);
-        return [
-          problem.code === "revoked" ? namingUndelivered(problem, await this.undelivered().catch(() => [])) : problem,
-        ];
+    for (;;) {
+      const { problems, uploads } = await this.#withLock(async () => {
+        let isCutShort = false;
+        const own = await this.#exchange(call, thorough, push).catch(async (error: unknown) => {
+          const problem = explain(error);
+          isCutShort = true;
+          return [
+            problem.code === "revoked" ? namingUndelivered(problem, await this.undelivered().catch(() => [])) : problem,
+          ];
+        });
+        const problems = await this.#noteOutcome([...own, ...(push === true ? this.uploads.report() : [])], push);
+        return { problems, uploads: wait && !isCutShort && !this.uploads.isIdle && this.uploads.finished(call) };
       });
-      if (problems.length > 0) this.#seen = null;
-      this.#state = {
-        problems,
-        lastSynced: problems.length > 0 || push !== true ? this.#state.lastSynced : this.options.clock.now(),
-      };
-      return problems;
-    });
+      if (!uploads) return problems;
+      const failures = await uploads;
+      if (failures.length > 0) return this.#withLock(() => this.#noteOutcome(failures, push));
+    }
   }
 
-  /** Runs `work` between rounds, and forgets the cached tags, so that the next round checks the store afresh. */
-  pause<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.#withLock(() => {
-      this.#seen = null;
-      this.#headTags.clear();
-      return work();
-    });
+  async #noteOutcome(problems: WaymarkError[], push: Push): Promise<WaymarkError[]> {
+    const now = this.options.clock.now();
+    if (problems.length > 0) this.#seen = null;
+    const isSynced = problems.length === 0 && push === true && this.uploads.isIdle;
+    this.#state = { problems, lastSynced: isSynced ? now : this.#state.lastSynced };
+    // A good pull does not end an outage, since the store may refuse only writes. A full disk must not fail the round.
+    if (push === true || problems.length > 0) await this.outage.note(problems[0], now).catch(() => {});
+    return problems;
+  }
+
+  /**
+   * Runs `work` between rounds and uploads, and forgets the cached tags, so that the next round checks the store afresh.
+   */
+  async pause<Result>(work: () => Promise<Result>): Promise<Result> {
+    for (;;) {
+      const ran = await this.#withLock(async () => {
+        if (!this.uploads.isIdle) return null;
+        this.#seen = null;
+        this.#headTags.clear();
+        return { result: await work() };
+      });
+      if (ran) return ran.result;
+      await this.uploads.finished();
+    }
   }
 
   /**
@@ -181,6 +210,8 @@ export class SpaceSync {
       const [problem] = await this.round(call, { thorough: true, push: false });
       if (problem) throw problem;
     };
+    // An upload that ended after the erasure would leave its last blobs in the store.
+    await this.uploads.finished(call);
     await readAll();
     if (chain.erased.has(session)) return this.pause(() => this.erasures.eraseHere(session));
     const { store } = connect();
@@ -261,7 +292,9 @@ export class SpaceSync {
     const { membership, writer, connect } = this.options;
     membership.throwIfRevoked();
     const { store, where } = connect();
-    const newest = push === true ? ((await this.#sendable()).at(-1)?.n ?? 0) : 0;
+    const outbox = push === true ? await this.#sendable() : [];
+    const canSend = outbox.some((item) => !this.uploads.holdsBack(item));
+    const newest = canSend ? (outbox.at(-1)?.n ?? 0) : 0;
     const read = async (): Promise<Map<WriterId, WaymarkError>> => {
       const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
       if (push) await this.erasures.object(store);
@@ -364,9 +397,10 @@ export class SpaceSync {
   ): Promise<{ pushed: boolean; stuck: WaymarkError[] }> {
     const { replica, database } = this.options;
     const stuck = new Map<DocumentId, WaymarkError>();
-    const attempt = async (document: DocumentId, work: (session: SessionId) => Promise<void>): Promise<void> => {
+    const attempt = async (document: DocumentId, work: UploadWork): Promise<void> => {
       try {
-        if (document !== "catalogue" && !stuck.has(document)) await work(document);
+        if (document !== "catalogue" && !stuck.has(document))
+          await this.uploads.run(document, call, (upload) => work(document, upload));
       } catch (error) {
         // A store error ends the push. Any other error holds back only this session.
         if (codeOf(error)?.startsWith("store-")) throw error;
@@ -380,7 +414,7 @@ export class SpaceSync {
       const groups = withUploads
         .filter((item) => item.document === document)
         .map((item) => ({ uploads: item.cargo, whenDone: [replica.markUploaded(item)] }));
-      await attempt(document, (session) => this.#upload(session, groups, call));
+      await attempt(document, (session, upload) => this.#upload(session, groups, upload));
     }
     // A session's updates go in order, as far as the first that still has something to upload.
     const waiting = new Set<DocumentId>();
@@ -391,12 +425,18 @@ export class SpaceSync {
     const retired = (await replica.catalogue()).retired.size;
     const causes = retired + (await replica.revivals());
     if (retired > 0 && (causes !== (await this.#done.get("retired")) || ready.some(({ revives }) => revives))) {
-      for (const session of await replica.sessionIds()) await attempt(session, () => this.#uploadAgain(session, call));
-      if (isCurrent && stuck.size === 0) await database.write([this.#done.put("retired", causes)]);
+      for (const session of await replica.sessionIds())
+        await attempt(session, (_session, upload) => this.#uploadAgain(session, upload));
+      // An upload that is still running may rest on a blob that was retired since it began, so the check is made again.
+      if (isCurrent && stuck.size === 0 && this.uploads.isIdle)
+        await database.write([this.#done.put("retired", causes)]);
     }
-    const outgoing = [...(await this.#sendable()).filter(({ lane }) => lane === "delivery"), ...ready];
+    const outgoing = [...(await this.#sendable()).filter(({ lane }) => lane === "delivery"), ...ready].filter(
+      (item) => !this.uploads.holdsBack(item),
+    );
     const pushed = outgoing.length > 0 || (await this.log.hasUnreportedReads());
     if (pushed) await this.log.append(store, outgoing);
+    else await this.log.announceIfOwed(store);
     return { pushed, stuck: [...stuck.values()] };
   }
 
@@ -410,15 +450,19 @@ export class SpaceSync {
   async #upload(
     session: SessionId,
     groups: { uploads: PendingUpload[]; whenDone: Change[] }[],
-    call: Call,
+    upload: RunningUpload,
   ): Promise<void> {
-    const { replica, database } = this.options;
-    const batch = new UploadBatch(await this.parcelContext(session, call), this.#sent);
+    const { replica, database, membership } = this.options;
+    const batch = new UploadBatch(await this.parcelContext(session, upload.call), this.#sent);
+    upload.progress = batch.progress;
     const done: Change[] = [];
     const record = async (): Promise<void> => {
       const [facts, changes] = [await batch.flush(), done.splice(0)];
-      if (facts.length > 0) await replica.commit([{ document: session, facts, lane: "delivery" }], changes);
-      else if (changes.length > 0) await database.write(changes);
+      await upload.record(async () => {
+        if (membership.chain.erased.has(session)) await replica.retire(facts.flatMap(({ blobs }) => blobs));
+        else if (facts.length > 0) await replica.commit([{ document: session, facts, lane: "delivery" }], changes);
+        else if (changes.length > 0) await database.write(changes);
+      });
       for (const { blobs } of facts) for (const address of blobs) this.#sent.delete(address);
     };
     try {
@@ -436,7 +480,7 @@ export class SpaceSync {
   }
 
   /** Uploads again whatever is still wanted, is held on this device, and depends on a retired blob. */
-  async #uploadAgain(session: SessionId, call: Call): Promise<void> {
+  async #uploadAgain(session: SessionId, running: RunningUpload): Promise<void> {
     const { replica, membership, localObjectsOf } = this.options;
     if (membership.chain.erased.has(session)) return;
     const [timeline, catalogue] = [await replica.timeline(session), await replica.catalogue()];
@@ -450,7 +494,7 @@ export class SpaceSync {
       if (upload.kind === "trees" && (await localObjects.holds([...upload.roots, ...upload.ground]))) held.push(upload);
       else if (upload.kind === "anchor" && range && [null, range.from].includes(upload.from)) held.push(upload);
     }
-    await this.#upload(session, [{ uploads: held, whenDone: [] }], call);
+    await this.#upload(session, [{ uploads: held, whenDone: [] }], running);
   }
 
   /** After each revocation, retires the blobs that a revoked device may still be deleting in its own `gc`. */

@@ -62,7 +62,17 @@ export const upkeepOperations = {
         transcripts: Bytes.describe("Rebuilt conversations in the agents' folders, which no agent has added to"),
         total: Bytes.describe("All the disk that only Waymark keeps in use on this device, as `du` counts it"),
       }),
-      spaces: z.array(z.object({ name: z.string(), objects: z.int().nullable(), bytes: Bytes.nullable() })),
+      spaces: z.array(
+        z.object({
+          name: z.string(),
+          objects: z.int().nullable(),
+          bytes: Bytes.nullable(),
+          oldVersions: z
+            .object({ objects: z.int(), bytes: Bytes })
+            .optional()
+            .describe("The part that is old versions, in a bucket that has any"),
+        }),
+      ),
     }),
   ),
   archive: operation(

@@ -17,6 +17,7 @@ import { checkRepository } from "../repository/same-repository.ts";
 import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
 import { checkAutosave } from "../sessions/autosave-guard.ts";
 import { prepareSession } from "../sessions/new.ts";
+import { warnOfOutage } from "../syncing/outage-warning.ts";
 import { otherBranch } from "./status.ts";
 
 interface Saved {
@@ -85,6 +86,7 @@ export async function saveIn(
     call.warn(
       `this device was revoked from ${session.space.name}, so the checkpoint stays here; \`waymark share\` copies its session into another space`,
     );
+  await warnOfOutage(session, call);
 
   const checkpoint = session.timeline.checkpoint(id);
   return {

@@ -10,6 +10,7 @@ import type { Device } from "../core/device.ts";
 import type { Space } from "../core/space.ts";
 import { type Check, check, type Finding, failed, fine, warning } from "./check.ts";
 import { checkDisk, checkSettings, machineChecks } from "./machine.ts";
+import { checkOldVersions } from "./old-versions.ts";
 import { remoteChecks } from "./remotes.ts";
 
 const EXCLUSIONS: Record<Exclusion, string> = {
@@ -72,6 +73,8 @@ function checkStore(device: Device, space: Space): Promise<Finding> {
     const detail = `read, write, list and delete work; writers exclude each other by ${EXCLUSIONS[await store.exclusion()]}`;
     const [problem] = space.sync.state.problems;
     if (problem) return warning(`${detail}; but the last sync failed: ${problem.message}`, problem.hint);
+    const versions = await checkOldVersions(store);
+    if (versions) return { ...versions, detail: `${detail}; ${versions.detail}` };
     return fine(space.record.location ? detail : `${detail}; it is on this disk, so it is no backup`);
   });
 }

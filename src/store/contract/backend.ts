@@ -1,5 +1,6 @@
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Store } from "./store.ts";
+import type { OldVersions } from "./versions.ts";
 
 export const MAX_OBJECT_BYTES = 8 * 1024 * 1024;
 
@@ -7,14 +8,23 @@ export const MAX_OBJECT_BYTES = 8 * 1024 * 1024;
 export const PROBES = "probe/";
 /** The bookkeeping of `create` in a store without conditional writes. */
 export const CLAIMS = "claims/";
+/** The object that every device rewrites and polls. Only its tag matters, so any later write stands for an earlier one. */
+export const CHANGED_KEY = "changed";
 
 /** A store without wrappers: it tries each request once, and does not check keys. */
 export interface Backend extends Store {
   close(): void;
+  /** Absent where a delete always leaves nothing that can be listed. */
+  oldVersions?: OldVersions;
 }
 
 /** A failure that may be gone a moment later, so the request is retried. */
 export class TransientError extends WaymarkError {}
+
+/** The store asks for fewer requests. `waitMs` is how long it says to wait, or 0. */
+export class ThrottledError extends TransientError {
+  waitMs = 0;
+}
 
 /** A request that the store says it does not implement, such as a conditional write. */
 export class UnsupportedError extends WaymarkError {}

@@ -8,7 +8,7 @@ export const s3Kind: StoreKind<S3Location> = {
   schema: S3Location,
   parse: parseS3,
   describe: describeS3,
-  connect: (location, { stallMs, closed }) => new S3Backend(location, stallMs, closed),
+  connect: (location, connecting) => new S3Backend(location, connecting),
   isFreeToPoll: false,
   server: ({ endpoint }) => endpoint,
   // A profile is a name in the inviter's own AWS settings.

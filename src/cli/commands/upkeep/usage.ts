@@ -18,10 +18,12 @@ export const defineCommand: DefineCommand = (define, terminal) => {
         ["rebuilt transcripts", formatBytes(device.transcripts), "in the agents' folders"],
         ["logs and the rest", formatBytes(device.logs + device.other), ""],
         ["all on this device", formatBytes(device.total), `not counting ${formatBytes(device.shared)} shared with git`],
-        ...spaces.map(({ name, objects, bytes }) => [
+        ...spaces.map(({ name, objects, bytes, oldVersions }) => [
           `store of ${name}`,
           bytes === null ? "unknown" : formatBytes(bytes),
-          objects === null ? "" : plural(objects, "object"),
+          objects === null
+            ? ""
+            : plural(objects, "object") + (oldVersions ? `; old versions: ${formatBytes(oldVersions.bytes)}` : ""),
         ]),
       ]),
     ),
