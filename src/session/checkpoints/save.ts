@@ -20,6 +20,7 @@ import { checkRepository } from "../repository/same-repository.ts";
 import { refuseMarkers, refuseUnreadable } from "../repository/save-checks.ts";
 import { checkAutosave } from "../sessions/autosave-guard.ts";
 import { prepareOrdinary } from "../sessions/provisional.ts";
+import { warnOfOutage } from "../syncing/outage-warning.ts";
 
 interface Saved {
   id: CheckpointId;
@@ -91,6 +92,7 @@ export async function saveIn(
     call.warn(
       `this device was revoked from ${session.space.name}, so the checkpoint stays here; \`waymark share\` copies its session into another space`,
     );
+  await warnOfOutage(session, call);
 
   const checkpoint = session.timeline.checkpoint(id);
   return {
