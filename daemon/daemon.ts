@@ -11,6 +11,7 @@ import { ALREADY_RUNNING, STOPPING } from "../src/api/protocol.ts";
 import { WaymarkError } from "../src/domain/errors.ts";
 import { Git } from "../src/git/process/git.ts";
 import { systemClock } from "../src/runtime/clock.ts";
+import { inShell } from "../src/runtime/shell.ts";
 import { Device } from "../src/session/core/device.ts";
 import { allFeatures } from "../src/session/features.ts";
 import { ProjectCommands } from "../src/session/project-commands/project-commands.ts";
@@ -18,7 +19,7 @@ import { Updaters } from "../src/session/update/updater.ts";
 import { openStore } from "../src/store/open.ts";
 import type { Services } from "./handlers/handler-group.ts";
 import { allHandlers } from "./handlers.ts";
-import { adoptAwsVariables, gitEnvironment } from "./machine/environment.ts";
+import { gitEnvironment, ownShell, shellOf } from "./machine/environment.ts";
 import { loadIdentity, prepareHome } from "./machine/home.ts";
 import { type OpenDatabase, openDatabase } from "./machine/level.ts";
 import { Log } from "./machine/log.ts";
@@ -64,19 +65,20 @@ async function lockHome(home: string): Promise<OpenDatabase> {
 }
 
 export async function startDaemon(home: string): Promise<Daemon> {
-  const git = new Git(gitEnvironment());
+  const git = new Git(gitEnvironment);
   await Promise.all([git.checkVersion(), prepareHome(home)]);
   const database = await lockHome(home);
   const log = new Log(logFile(home));
   const build = installedBuild();
   const machine = { name: hostname(), user: process.env.USER ?? process.env.LOGNAME ?? "me", home: homedir() };
-  const projectCommands = new ProjectCommands(gitEnvironment());
+  const projectCommands = new ProjectCommands(gitEnvironment);
   const device = await Device.open({
     home,
     database,
     clock: systemClock,
     git,
-    openStore: (location, options) => openStore(location, { environment: () => process.env, ...options }),
+    shell: ownShell(),
+    openStore,
     threads: new ThreadPool(new URL("worker.js", import.meta.url), log),
     machine,
     features: allFeatures(projectCommands),
@@ -118,11 +120,12 @@ export async function startDaemon(home: string): Promise<Daemon> {
         return { pid: process.pid };
       },
     },
-    admit(call, work) {
+    admit(caller, cwd, work) {
       refuseIfStopping();
-      if (adoptAwsVariables(call.env)) device.spaces.disconnect();
+      const shell = shellOf(caller, () => device.workspaces.shellAround(cwd));
+      for (const space of device.spaces.all()) space.shells.offer(shell);
       syncing.noteActivity();
-      const running = device.collectionLock.shared(work);
+      const running = inShell(shell, () => device.collectionLock.shared(work));
       underWay.add(running);
       return running.finally(() => underWay.delete(running));
     },

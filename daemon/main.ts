@@ -18,7 +18,7 @@ process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
 for (const name of Object.keys(ALLOCATOR)) delete process.env[name];
 if (process.argv.includes("--check")) {
   // `doctor` uses this to check the machine when the daemon cannot start.
-  const checks = await machineChecks(homeFolder(process.env), new Git(gitEnvironment()));
+  const checks = await machineChecks(homeFolder(process.env), new Git(gitEnvironment));
   await new Promise((resolve) => process.stdout.write(JSON.stringify(checks), resolve));
   process.exit(0);
 }

@@ -1,11 +1,13 @@
 import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { stream } from "hono/streaming";
+import * as z from "zod";
 import type { Failure, Operation } from "../src/api/fields/operation.ts";
 import { openApiDocument } from "../src/api/openapi.ts";
 import { type OperationName, operations } from "../src/api/operations.ts";
 import {
   BUILD_HEADER,
+  type Caller,
   ENVIRONMENT_HEADER,
   LARGEST_REQUEST,
   LINES,
@@ -17,9 +19,10 @@ import {
 import { explain, WaymarkError } from "../src/domain/errors.ts";
 import type { DeviceEvent } from "../src/domain/events.ts";
 import type { Call } from "../src/runtime/call.ts";
+import { variablesWhere } from "../src/runtime/shell.ts";
 import type { Device } from "../src/session/core/device.ts";
 import type { Handlers } from "./handlers/handler-group.ts";
-import { callerEnvironment } from "./machine/environment.ts";
+import { callerOf } from "./machine/environment.ts";
 import type { Log } from "./machine/log.ts";
 
 /** What the routes need from the daemon. */
@@ -28,14 +31,16 @@ export interface Backend {
   handlers: Handlers<typeof operations>;
   build: string;
   log: Log;
-  /** Runs one operation. It throws, without running it, once the daemon is stopping. */
-  admit<Result>(call: Call, work: () => Promise<Result>): Promise<Result>;
+  /** Runs one operation in its caller's shell. It throws, without running it, once the daemon is stopping. */
+  admit<Result>(caller: Caller, cwd: string | undefined, work: () => Promise<Result>): Promise<Result>;
 }
 
 const PROGRESS_EVERY_MS = 100;
 /** A listener that is this many events behind has stopped reading, and is cut off. */
 const MOST_UNSENT_EVENTS = 10_000;
 const ALWAYS_ANSWERED: string[] = ["ping", "shutdown"];
+
+const InDirectory = z.object({ cwd: z.string().optional() });
 
 const isOperation = (name: string): name is OperationName => Object.hasOwn(operations, name);
 
@@ -76,7 +81,7 @@ function serialise(result: unknown): string {
 }
 
 /** Runs the requested operation, and returns its result as JSON. So a result that cannot be sent is a failure too. */
-async function perform(backend: Backend, context: Context, call: Call): Promise<string> {
+async function perform(backend: Backend, context: Context, reporting: Omit<Call, "env">): Promise<string> {
   const name = context.req.param("name") ?? "";
   const always = ALWAYS_ANSWERED.includes(name);
   if (!always && !satisfies(backend.build, context.req.header(BUILD_HEADER))) {
@@ -106,11 +111,14 @@ async function perform(backend: Backend, context: Context, call: Call): Promise<
       "correct it, and try again",
     );
 
+  const caller = callerOf(context.req.header(ENVIRONMENT_HEADER), body);
+  // To a use case, an empty variable is one that is not set.
+  const call: Call = { ...reporting, env: variablesWhere(caller.env, (_name, value) => value !== "") };
   const started = performance.now();
   const run = async (): Promise<string> =>
     serialise(output.parse(await Reflect.apply(backend.handlers[name], null, [backend.device, request.data, call])));
   try {
-    const result = await (always ? run() : backend.admit(call, run));
+    const result = await (always ? run() : backend.admit(caller, InDirectory.safeParse(body).data?.cwd, run));
     backend.log.note(name, { ms: Math.round(performance.now() - started) });
     return result;
   } catch (error) {
@@ -123,7 +131,7 @@ async function perform(backend: Backend, context: Context, call: Call): Promise<
  * Runs an operation and answers in JSON lines: progress and warnings, then the result or the error. A stream begins
  * only at the first progress or warning, since most operations have none and a plain response is much cheaper.
  */
-function asLines(backend: Backend, context: Context, call: Pick<Call, "env" | "signal">): Promise<Response> {
+function asLines(backend: Backend, context: Context, call: Pick<Call, "signal">): Promise<Response> {
   const headers = { "content-type": LINES };
   const warned = new Set<string>();
   let last = performance.now();
@@ -208,7 +216,7 @@ export function routes(backend: Backend): Hono {
   });
 
   app.post("/v1/:name", async (context) => {
-    const call = { env: callerEnvironment(context.req.header(ENVIRONMENT_HEADER)), signal: context.req.raw.signal };
+    const call = { signal: context.req.raw.signal };
     if (context.req.header("accept")?.includes(LINES)) return asLines(backend, context, call);
     const result = await perform(backend, context, { ...call, progress() {}, warn() {} }).catch((error: unknown) => {
       // Hono hands only an `Error` to `onError`.

@@ -1,10 +1,11 @@
+import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { codeOf, WaymarkError } from "../domain/errors.ts";
 import type { DeviceEvent } from "../domain/events.ts";
 import { pause, pingDaemon, startDaemon, stopDaemon } from "./daemon-process.ts";
 import { homeFolder, installedBuild, socketPath } from "./home.ts";
 import type { Input, OperationName, Output } from "./operations.ts";
-import { BUILD_HEADER, ENVIRONMENT_HEADER, isForwarded, STALE_DAEMON, STOPPING } from "./protocol.ts";
+import { BUILD_HEADER, CALLER_FIELD, type Caller, STALE_DAEMON, STOPPING } from "./protocol.ts";
 import { type CallOptions, daemonDied, exchange, isNobodyThere, post, type Target } from "./transport.ts";
 
 export interface ConnectOptions {
@@ -12,32 +13,61 @@ export interface ConnectOptions {
   home?: string;
   /** The directory that operations act on when they are given none. */
   cwd?: string;
-  /** In place of `process.env`: for a daemon that has to be started, and for S3 and git credentials. */
+  /** In place of `process.env`: operations run with it, and so does a daemon that has to be started. */
   env?: Readonly<Record<string, string | undefined>>;
+  /**
+   * Says that the environment lacks some of the user's variables, as that of an agent's MCP server does. The rest then
+   * comes from the last command in the workspace. An `env` without `PATH` always counts as partial.
+   */
+  partialEnv?: boolean;
 }
 
 const MOST_TRIES = 6;
+
+function currentUmask(): number {
+  try {
+    // `process.umask()` sets the mask for a moment, which a program's other threads could notice.
+    const listed = /^Umask:\s*(\d+)/m.exec(readFileSync("/proc/self/status", "latin1"))?.[1];
+    return listed === undefined ? process.umask() : Number.parseInt(listed, 8);
+  } catch {
+    return process.umask();
+  }
+}
+
+/** Undefined if the directory has been deleted. */
+function currentDirectory(): string | undefined {
+  try {
+    return process.cwd();
+  } catch {
+    return undefined;
+  }
+}
 
 /** Calls the daemon of one home folder, and starts it when there is none. */
 export class Connection {
   readonly home: string;
   readonly cwd: string;
   readonly #env: NonNullable<ConnectOptions["env"]>;
+  readonly #isPartial: boolean;
   readonly #replaces: "other" | "older";
 
   /**
    * `replaces` says which running daemon to replace. The command line is the installation, so it replaces any other
    * build. The SDK may be bundled in some program, so it replaces only an older one.
    */
-  constructor({ home, cwd = process.cwd(), env = process.env }: ConnectOptions, replaces: "other" | "older") {
+  constructor(
+    { home, cwd = process.cwd(), env = process.env, partialEnv = false }: ConnectOptions,
+    replaces: "other" | "older",
+  ) {
     this.home = home === undefined ? homeFolder(env) : resolve(home);
     this.cwd = resolve(cwd);
     this.#env = env;
+    this.#isPartial = partialEnv;
     this.#replaces = replaces;
   }
 
   call<Name extends OperationName>(name: Name, input: Input<Name>, options?: CallOptions): Promise<Output<Name>> {
-    const body = { ...input, cwd: resolve(this.cwd, input.cwd ?? "") };
+    const body = { ...input, cwd: resolve(this.cwd, input.cwd ?? ""), [CALLER_FIELD]: this.#caller() };
     return this.#withDaemon((target) => post<Output<Name>>(target, name, body, options));
   }
 
@@ -83,10 +113,14 @@ export class Connection {
     if ((await pingDaemon(this.home))?.version !== installedBuild()) await stopDaemon(this.home);
   }
 
+  #caller(): Caller {
+    const env: Record<string, string> = {};
+    for (const [name, value] of Object.entries(this.#env)) if (value !== undefined) env[name] = String(value);
+    return { env, umask: currentUmask(), directory: currentDirectory(), partial: this.#isPartial };
+  }
+
   #target(): Target {
-    const forwarded = Object.entries(this.#env).filter(([name, value]) => value && isForwarded(name));
-    const environment = Buffer.from(JSON.stringify(Object.fromEntries(forwarded))).toString("base64");
     const build = `${this.#replaces === "older" ? ">=" : ""}${installedBuild()}`;
-    return { socket: socketPath(this.home), headers: { [BUILD_HEADER]: build, [ENVIRONMENT_HEADER]: environment } };
+    return { socket: socketPath(this.home), headers: { [BUILD_HEADER]: build } };
   }
 }

@@ -11,28 +11,27 @@ export const BUILD_HEADER = "waymark-build";
 export const STALE_DAEMON = "stale-daemon";
 export const STOPPING = "daemon-stopping";
 
-/** The caller's values of `isForwarded` variables, as JSON in base64. */
+/** Some of the caller's variables, as JSON in base64. Release 1 sends this, and so does the browser's listener. */
 export const ENVIRONMENT_HEADER = "waymark-environment";
 
+/** The field of a request's body that holds a `Caller`. An environment can be too large for a header. */
+export const CALLER_FIELD = "$caller";
+
+/** A daemon outlives the shell that started it, so each request says what its work is to inherit. */
+export interface Caller {
+  env: Readonly<Record<string, string>>;
+  umask?: number;
+  /** The directory that relative paths in `env` start from. */
+  directory?: string;
+  /** `env` is not the user's whole environment, so the daemon fills in the rest. */
+  partial?: boolean;
+}
+
 /**
- * Each agent's name, and patterns for its environment variables. It is a generated copy, because clients may not import
- * the adapters. To bring it up to date, run `npx vitest run test/agents/registry.test.ts --update`.
+ * A generated copy of the agents' names, because clients may not import the adapters. To bring it up to date, run
+ * `npx vitest run test/agents/registry.test.ts --update`.
  */
-const AGENTS = {
-  claude: ["CLAUDE_CONFIG_DIR"],
-  codex: ["CODEX_HOME"],
-  pi: ["PI_CODING_AGENT_DIR", "PI_CODING_AGENT_SESSION_DIR", "PI_CODING_AGENT_\\w+"],
-  gemini: ["GEMINI_CLI_HOME"],
-  qwen: ["QWEN_HOME", "QWEN_RUNTIME_DIR"],
-};
-export const AGENT_NAMES = Object.keys(AGENTS);
-const AGENT_VARIABLE = new RegExp(`^(${Object.values(AGENTS).flat().join("|")})$`);
-
-const FORWARDED =
-  /^(AWS_\w+|HOME|PATH|XDG_CONFIG_HOME|SSH_AUTH_SOCK|GIT_(SSH|SSH_COMMAND|ASKPASS|(AUTHOR|COMMITTER)_\w+)|GNUPGHOME|GPG_TTY|DISPLAY|WAYLAND_DISPLAY|(GH|GITHUB|GITLAB|GLAB)_\w+)$/;
-
-/** A daemon outlives the shell that started it, so each request brings the variables that may have changed since. */
-export const isForwarded = (name: string): boolean => FORWARDED.test(name) || AGENT_VARIABLE.test(name);
+export const AGENT_NAMES = ["claude", "codex", "pi", "gemini", "qwen"];
 
 /** The one line that a starting daemon writes to its standard output. */
 export type StartReport = { started: true } | { error: Failure };

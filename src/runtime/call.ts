@@ -8,7 +8,7 @@ export interface Progress {
 /** The caller's side of an operation: its environment, where progress and warnings go, and how it cancels. */
 export interface Call {
   signal?: AbortSignal;
-  /** The caller's values of the variables that locate its home folder, its agents and its git credentials. */
+  /** The variables that the caller sent. Git and stores need not be given them: they run in the current shell. */
   env: Readonly<Record<string, string>>;
   progress(progress: Progress): void;
   warn(message: string): void;

@@ -16,6 +16,7 @@ import { dirname } from "node:path";
 import type { ObjectStore } from "../git/objects/object-store.ts";
 import { ancestors, joinPath, parentPath, type RepoPath } from "../git/objects/path.ts";
 import { type Entry, EXECUTABLE, SYMLINK } from "../git/objects/tree-format.ts";
+import { creationMode, finishMode, makeDirectories, otherUmask } from "../runtime/umask.ts";
 import { type Access, grant, modeFor } from "./access.ts";
 import { isInherited, writeAcl } from "./acl.ts";
 import { type Disk, LARGE_FILE, statAt } from "./disk.ts";
@@ -48,10 +49,21 @@ function grantTemporary(disk: Disk, path: RepoPath, access: Access, file: Entry 
   return grant(disk.locate(temporary), access, mode, hasAcl ? null : () => writeAcl(disk.root, temporary, access.acl));
 }
 
+/** The caller's umask for a new path, as `otherUmask` gives it. Under a default ACL the kernel applies none. */
+function umaskAt(disk: Disk, path: RepoPath): number | null {
+  const umask = otherUmask();
+  if (umask === null) return null;
+  return [...ancestors(path), path].some((one) => disk.access.aclAbove(one).includes("default:")) ? null : umask;
+}
+
 /** Makes one directory. If it was there before, it appears in one step with the access that it had. */
 async function remakeDirectory(disk: Disk, path: RepoPath): Promise<void> {
   const access = disk.access.recall(path, null);
-  if (!access) return mkdirSync(disk.locate(path));
+  if (!access) {
+    const umask = umaskAt(disk, path);
+    mkdirSync(disk.locate(path), creationMode(0o777, umask));
+    return finishMode(disk.locate(path), 0o777, umask);
+  }
   const temporary = disk.locate(temporaryFor(path));
   try {
     clear(temporary);
@@ -68,9 +80,9 @@ export async function makeRoot(disk: Disk): Promise<void> {
   if (existsSync(disk.root)) return;
   await disk.access.load();
   const access = disk.access.recall("", null);
-  mkdirSync(dirname(disk.root), { recursive: true });
-  mkdirSync(disk.root, { recursive: true, mode: access ? 0o700 : 0o777 });
+  makeDirectories(access ? dirname(disk.root) : disk.root);
   if (!access) return;
+  mkdirSync(disk.root, { recursive: true, mode: 0o700 });
   await grant(
     disk.locate(""),
     access,
@@ -126,7 +138,8 @@ export async function placeFile(
   const access = entry.mode === SYMLINK ? undefined : disk.access.recall(path, entry, replaced);
   // Only the owner may use the temporary until it has its group, or somebody else could open it and read it later.
   const mode = access ? modeFor(access, entry) & 0o700 : entry.mode === EXECUTABLE ? 0o777 : 0o666;
-  const options = { flag: "wx", mode };
+  const umask = access || entry.mode === SYMLINK ? null : umaskAt(disk, path);
+  const options = { flag: "wx", mode: creationMode(mode, umask) };
   try {
     clear(temporary);
     if (entry.mode === SYMLINK) symlinkSync(blob ?? (await store.read(entry.oid, "blob")), temporary);
@@ -137,6 +150,7 @@ export async function placeFile(
       else await writeFile(temporary, store.stream(entry.oid), options);
     }
     if (access) await grantTemporary(disk, path, access, entry);
+    else finishMode(temporary, mode, umask);
     if (old?.isDirectory() ? !removeIfEmpty(disk, path) : !(await mayReplace())) return false;
     renameSync(temporary, disk.locate(path));
     return true;

@@ -4,8 +4,10 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { codeOf, explain, WaymarkError } from "../../domain/errors.ts";
 import { Oid } from "../../domain/ids.ts";
+import { variablesKey, withoutShell } from "../../runtime/shell.ts";
+import { underUmask } from "../../runtime/umask.ts";
+import { gitProgram, isRecentEnough, OLDEST, withoutRelativeEntries } from "./program.ts";
 
-const OLDEST = { major: 2, minor: 39 };
 const INSTALL = `install git ${OLDEST.major}.${OLDEST.minor} or later, and put it on the PATH`;
 
 export type Environment = Readonly<Record<string, string | undefined>>;
@@ -32,40 +34,66 @@ export function gitFailed(args: readonly string[], stderr: string): WaymarkError
     : known;
 }
 
-/** Runs git in one directory and one environment. It never prompts, and takes no optional locks. */
+const FIXED = { LC_ALL: "C", GIT_TERMINAL_PROMPT: "0", GCM_INTERACTIVE: "never", GIT_OPTIONAL_LOCKS: "0" };
+/** The variables that say which files git reads its settings from. */
+const SETTINGS_FILES = /^(HOME|XDG_CONFIG_HOME|GIT_CONFIG_(GLOBAL|SYSTEM|NOSYSTEM)|GIT_ATTR_NOSYSTEM)$/;
+/** The settings that bear on what git ignores and converts. */
+const ABOUT_FILES = /^(core\.(?!pager|editor|sshcommand|hookspath|fsmonitor|askpass)|filter\.|include)/i;
+
+/** What `in` and `with` have added to the inherited environment. */
+interface Additions {
+  env: Environment;
+  settings: [name: string, value: string][];
+}
+
+/** Runs git in one directory. It never prompts, and takes no optional locks. */
 export class Git {
   readonly cwd: string;
-  readonly #env: Environment;
+  readonly #inherited: () => Environment;
+  readonly #added: Additions;
 
-  constructor(env: Environment, cwd = "/") {
+  /** If `inherited` is a function, it is asked at each run, so that one `Git` can serve every caller. */
+  constructor(inherited: Environment | (() => Environment), cwd = "/", added: Additions = { env: {}, settings: [] }) {
     this.cwd = cwd;
-    this.#env = { ...env, LC_ALL: "C", GIT_TERMINAL_PROMPT: "0", GCM_INTERACTIVE: "never", GIT_OPTIONAL_LOCKS: "0" };
+    this.#inherited = typeof inherited === "function" ? inherited : () => inherited;
+    this.#added = { ...added, env: { ...added.env, ...FIXED } };
   }
 
   in(cwd: string, env: Environment = {}): Git {
-    return new Git({ ...this.#env, ...env }, cwd);
+    return new Git(this.#inherited, cwd, { ...this.#added, env: { ...this.#added.env, ...env } });
   }
 
   /** Returns a `Git` with `settings` that override every configuration file. */
   with(settings: Record<string, string>): Git {
-    let count = Number(this.#env.GIT_CONFIG_COUNT ?? 0);
-    const env: Record<string, string> = {};
-    for (const [name, value] of Object.entries(settings)) {
-      env[`GIT_CONFIG_KEY_${count}`] = name;
-      env[`GIT_CONFIG_VALUE_${count++}`] = value;
-    }
-    return this.in(this.cwd, { ...env, GIT_CONFIG_COUNT: String(count) });
+    const all = [...this.#added.settings, ...Object.entries(settings)];
+    return new Git(this.#inherited, this.cwd, { ...this.#added, settings: all });
   }
 
   /** A variable as git will see it. */
   variable(name: string): string | undefined {
-    return this.#env[name];
+    return name in this.#added.env ? this.#added.env[name] : this.#inherited()[name];
   }
 
-  start(args: readonly string[], { env, input, signal }: RunOptions = {}): ChildProcess {
-    const child = spawn("git", ["-c", "core.fsmonitor=false", ...args], {
+  /** Returns a text that changes when the inherited environment gives git other rules for ignoring and converting files. */
+  rulesKey(): string {
+    const env = this.#inherited();
+    const given: (string | undefined)[] = [];
+    for (let at = 0; at < Number(env.GIT_CONFIG_COUNT) && env[`GIT_CONFIG_KEY_${at}`]; at++) {
+      const name = env[`GIT_CONFIG_KEY_${at}`] ?? "";
+      if (ABOUT_FILES.test(name)) given.push(name, env[`GIT_CONFIG_VALUE_${at}`]);
+    }
+    return variablesKey(env, SETTINGS_FILES) + JSON.stringify(given);
+  }
+
+  start(args: readonly string[], { env: more, input, signal }: RunOptions = {}): ChildProcess {
+    const env = this.#environment(more);
+    const program = gitProgram(env.PATH, withoutShell(this.#inherited).PATH);
+    const all = ["-c", "core.fsmonitor=false", ...args];
+    // With no program, the spawn fails and says that git is missing.
+    const [command, commandArgs] = program ? underUmask(program, all) : ["git", all];
+    const child = spawn(command, commandArgs, {
       cwd: this.cwd,
-      env: { ...this.#env, ...env },
+      env,
       stdio: [typeof input === "number" ? input : "pipe", "pipe", "pipe"],
       signal,
       // Detach git from the terminal, so that ssh and credential helpers cannot prompt on a foreground daemon's.
@@ -136,9 +164,21 @@ export class Git {
 
   async checkVersion(): Promise<string> {
     const version = (await this.text(["version"])).replace(/^git version /, "");
-    const [major = 0, minor = 0] = version.split(".").map(Number);
-    if (major > OLDEST.major || (major === OLDEST.major && minor >= OLDEST.minor)) return version;
+    if (isRecentEnough(version)) return version;
     throw new WaymarkError("git-too-old", `git ${version} is too old for Waymark`, INSTALL);
+  }
+
+  #environment(more: Environment | undefined): Environment {
+    const env = { ...this.#inherited(), ...this.#added.env, ...more };
+    // An empty `PATH` would mean the current directory.
+    if (env.PATH !== undefined) env.PATH = withoutRelativeEntries(env.PATH) || undefined;
+    let count = Number(env.GIT_CONFIG_COUNT) || 0;
+    for (const [name, value] of this.#added.settings) {
+      env[`GIT_CONFIG_KEY_${count}`] = name;
+      env[`GIT_CONFIG_VALUE_${count++}`] = value;
+      env.GIT_CONFIG_COUNT = String(count);
+    }
+    return env;
   }
 
   #notStarted(error: Error): Error {

@@ -9,14 +9,17 @@ import type { SessionId, SpaceId } from "../../domain/ids.ts";
 import type { Bounds } from "../../git/objects/bounds.ts";
 import { ObjectStore } from "../../git/objects/object-store.ts";
 import type { Git } from "../../git/process/git.ts";
-import { GitHomes } from "../../git/process/git-home.ts";
 import type { Clock } from "../../runtime/clock.ts";
+import { type Shell, withoutShell } from "../../runtime/shell.ts";
 import type { Threads } from "../../runtime/threads.ts";
+import { OWN_UMASK } from "../../runtime/umask.ts";
 import type { Card } from "../../space/epochs.ts";
 import { directoryOf } from "../../store/location.ts";
 import type { StoreOpener } from "../../store/open.ts";
 import { LocalObjects } from "../../sync/local-objects.ts";
 import type { SessionHeader } from "../../timeline/facts.ts";
+import { SPACE_SHELLS } from "../shells/space-shells.ts";
+import { WORKSPACE_SHELLS } from "../shells/workspace-shells.ts";
 import { ACCESS } from "../state/access-table.ts";
 import { CAPTURES, Captures } from "../state/captures.ts";
 import { CLOSED_DIRECTORIES } from "../state/closed-directories.ts";
@@ -40,6 +43,8 @@ interface DeviceOptions {
   database: Database;
   clock: Clock;
   git: Git;
+  /** The shell that started the daemon. */
+  shell?: Shell;
   identity: Identity;
   openStore: StoreOpener;
   threads: Threads;
@@ -64,6 +69,8 @@ const CORE_TABLES = [
   UNCOPIED_PROJECTS,
   ACCESS,
   EXACT_CONTENTS,
+  SPACE_SHELLS,
+  WORKSPACE_SHELLS,
 ];
 
 /**
@@ -74,7 +81,10 @@ export class Device {
   readonly home: string;
   readonly database: Database;
   readonly clock: Clock;
+  /** Runs git in the current shell. */
   readonly git: Git;
+  /** The shell for work that belongs to no caller, space or workspace. */
+  readonly shell: Shell;
   readonly identity: Identity;
   readonly openStore: StoreOpener;
   readonly threads: Threads;
@@ -97,11 +107,11 @@ export class Device {
 
   private constructor(options: DeviceOptions, registry: WorkspaceRegistry) {
     const { home, database, clock, git, features } = options;
-    const gitHomes = new GitHomes(git);
     this.home = home;
     this.database = database;
     this.clock = clock;
     this.git = git;
+    this.shell = options.shell ?? { env: {}, umask: OWN_UMASK, of: "daemon" };
     this.identity = options.identity;
     this.openStore = options.openStore;
     this.threads = options.threads;
@@ -111,8 +121,8 @@ export class Device {
     this.tables = [...CORE_TABLES, ...features.flatMap(({ tables }) => tables)];
     this.settings = new SettingsFiles(home);
     this.spaces = new Spaces(this);
-    this.workspaces = new Workspaces(this, registry, gitHomes);
-    this.directories = new WorkDirectories({ home, database, clock, gitHomes, excluded: () => this.#ownFolders() });
+    this.workspaces = new Workspaces(this, registry);
+    this.directories = new WorkDirectories({ home, database, clock, git, excluded: () => this.#ownFolders() });
     this.captures = new Captures(database);
     this.keptWork = new KeptWork(database, (name, format) => this.#openObjects(name, format));
     this.undoLog = new UndoLog(database);
@@ -121,7 +131,7 @@ export class Device {
   static async open(options: DeviceOptions): Promise<Device> {
     const registry = new WorkspaceRegistry(options.database);
     const device = new Device(options, registry);
-    await Promise.all([device.spaces.load(), registry.load()]);
+    await Promise.all([device.spaces.load(), registry.load(), device.workspaces.shells.load()]);
     // A damaged capture must not keep the daemon from starting.
     const mended = await device.captures.mendDisplaced().catch(() => []);
     if (mended.length > 0) await options.database.write(mended);
@@ -140,8 +150,9 @@ export class Device {
     return () => this.#listeners.delete(listener);
   }
 
+  /** Listeners start background work, so they do not run in the shell of the request that caused the event. */
   emit(event: DeviceEvent): void {
-    for (const listener of this.#listeners) listener(event);
+    for (const listener of this.#listeners) withoutShell(() => listener(event));
   }
 
   /** Opens a project's object store in a space. Spaces share no store, so a member of one cannot name another's objects. */

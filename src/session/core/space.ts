@@ -2,12 +2,14 @@ import * as z from "zod";
 import { hash } from "../../crypto/sodium.ts";
 import { type SessionId, type SpaceId, WriterId } from "../../domain/ids.ts";
 import { Credentials, type Membership } from "../../space/membership.ts";
-import { describeLocation, StoreLocation } from "../../store/location.ts";
+import { intercept } from "../../store/contract/intercept.ts";
+import { describeLocation, directoryOf, StoreLocation, signsRequests } from "../../store/location.ts";
 import type { OpenStore } from "../../store/open.ts";
 import type { LocalObjects } from "../../sync/local-objects.ts";
 import { Replica } from "../../sync/replica.ts";
 import { SpaceSync } from "../../sync/space-sync.ts";
 import { short } from "../../text/short-id.ts";
+import { SpaceShells } from "../shells/space-shells.ts";
 import type { Device } from "./device.ts";
 import { forgetSession } from "./erasure.ts";
 
@@ -28,6 +30,7 @@ export class Space {
   readonly membership: Membership;
   readonly replica: Replica;
   readonly sync: SpaceSync;
+  readonly shells: SpaceShells;
   record: SpaceRecord;
   readonly #device: Device;
   #store: OpenStore | null = null;
@@ -39,6 +42,10 @@ export class Space {
     this.#device = device;
     this.membership = membership;
     this.record = record;
+    this.shells = new SpaceShells(device, space, {
+      access: () => (signsRequests(this.location) ? "aws" : directoryOf(this.location) === null ? "git" : "local"),
+      all: () => device.spaces.all().map(({ shells }) => shells),
+    });
     membership.onChange = () => device.emit({ type: "members", space });
     this.replica = new Replica({
       space,
@@ -94,11 +101,26 @@ export class Space {
   }
 
   get store(): OpenStore {
-    this.#store ??= this.#device.openStore(this.location, { clock: this.#device.clock });
+    this.#store ??= this.connect();
     return this.#store;
   }
 
-  /** Closes the store, so that the next request connects afresh with the credentials that hold then. */
+  /** Opens a new connection to the store. Each of its requests runs in the shell that `shells` chooses. */
+  connect({ mayCreate = false } = {}): OpenStore {
+    const { clock, openStore, spaces } = this.#device;
+    const store = openStore(this.location, { clock, mayCreate, environment: () => this.shells.environment() });
+    // A store may answer any request but a poll from what it already has.
+    const chosen = intercept(store, ({ method }, send) =>
+      this.shells.send(async () => {
+        const answer = await send();
+        if (method === "poll" && answer !== null) await spaces.settle(this);
+        return answer;
+      }, method === "poll"),
+    );
+    return { ...store, ...chosen };
+  }
+
+  /** Closes the store, and cancels every request that is under way in it. */
   disconnect(): void {
     this.#store?.close();
     this.#store = null;

@@ -7,9 +7,10 @@ import { defineTable, Table } from "../../database/table.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { SpaceId } from "../../domain/ids.ts";
 import { pick } from "../../domain/pick.ts";
+import { currentShell } from "../../runtime/shell.ts";
 import { wrongStore } from "../../space/door.ts";
 import { Membership } from "../../space/membership.ts";
-import { describeLocation, parseLocation, type StoreLocation } from "../../store/location.ts";
+import { describeLocation, parseLocation, type StoreLocation, settleLocation } from "../../store/location.ts";
 import type { OpenStore } from "../../store/open.ts";
 import type { Device } from "./device.ts";
 import { PERSONAL, Space, SpaceRecord } from "./space.ts";
@@ -27,6 +28,8 @@ export const CHOICES = defineTable({
 export class Spaces {
   /** Held while a space is created, joined or moved to another store. */
   readonly lock = pLimit(1);
+  /** Held while a space's address is written. */
+  readonly #writing = pLimit(1);
   readonly #device: Device;
   readonly #records: Table<SpaceRecord>;
   readonly #choices: Table<{ space: SpaceId }>;
@@ -43,7 +46,9 @@ export class Spaces {
   async load(): Promise<void> {
     for (const record of await this.#records.values()) {
       const membership = await Membership.load(this.#device, record.credentials);
-      this.#spaces.set(membership.id, new Space(this.#device, membership, record));
+      const space = new Space(this.#device, membership, record);
+      await space.shells.load();
+      this.#spaces.set(space.id, space);
     }
     await this.#loadChoices();
   }
@@ -139,6 +144,7 @@ export class Spaces {
     const finished = this.#device.table(UNFINISHED_SPACES).delete(membership.id);
     await this.#device.database.write([this.#records.put(membership.id, record), finished, ...choice]);
     const space = new Space(this.#device, membership, record);
+    await space.shells.adopt();
     this.#spaces.set(space.id, space);
     await this.#loadChoices();
     this.#device.emit({ type: "sessions", space: space.id });
@@ -150,23 +156,42 @@ export class Spaces {
     await write(this.#records.delete(space.id));
     this.#spaces.delete(space.id);
     space.disconnect();
+    await space.shells.forget();
     await this.#loadChoices();
   }
 
+  /** Gives a space another address, at which the current shell has just reached its store. */
   async relocate(space: Space, location: StoreLocation): Promise<void> {
-    const record = { ...space.record, location };
-    await this.#device.database.write([this.#records.put(space.id, record)]);
-    space.record = record;
-    space.disconnect();
+    const isSame = JSON.stringify(location) === JSON.stringify(space.location);
+    await this.#writing(() => this.#setLocation(space, location));
+    await space.shells.adopt();
+    if (!isSame) space.disconnect();
   }
 
-  /** Runs `work` on a connection of its own to a store, which need not belong to any of these spaces. */
+  /** Completes an address of release 1, which may lack its server, from the shell in which the store has just answered. */
+  async settle(space: Space): Promise<void> {
+    const { location } = space.record;
+    if (!location) return;
+    const settled = await settleLocation(location, space.shells.environment(), { isNew: false });
+    if (settled === location) return;
+    await this.#writing(async () => {
+      if (space.record.location === location && this.#spaces.has(space.id)) await this.#setLocation(space, settled);
+    });
+  }
+
+  /**
+   * Runs `work` on a connection of its own to a store. If `location` is a space's very own, that space chooses the
+   * shell. Any other is reached as the caller would reach it.
+   */
   async withStore<Result>(
     location: StoreLocation,
     { mayCreate = false },
     work: (store: OpenStore) => Promise<Result>,
   ): Promise<Result> {
-    const store = this.#device.openStore(location, { clock: this.#device.clock, mayCreate });
+    const { clock, openStore, shell } = this.#device;
+    const { env } = currentShell() ?? shell;
+    const owner = this.all().find(({ record }) => record.location === location);
+    const store = owner?.connect({ mayCreate }) ?? openStore(location, { clock, mayCreate, environment: () => env });
     try {
       return await work(store);
     } finally {
@@ -176,6 +201,12 @@ export class Spaces {
 
   disconnect(): void {
     for (const space of this.#spaces.values()) space.disconnect();
+  }
+
+  async #setLocation(space: Space, location: StoreLocation): Promise<void> {
+    const record = { ...space.record, location };
+    await this.#device.database.write([this.#records.put(space.id, record)]);
+    space.record = record;
   }
 
   async #loadChoices(): Promise<void> {

@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { Socket } from "node:net";
 import type { Environment } from "../../git/process/git.ts";
+import { underUmask } from "../../runtime/umask.ts";
 
 const GRACE_SECONDS = 5;
 const KEPT_OUTPUT = 64 * 1024;
@@ -26,7 +27,7 @@ export class ProcessGroup {
   #output = Buffer.alloc(0);
 
   constructor(command: string, cwd: string, env: Environment) {
-    const child = spawn("/bin/sh", ["-c", GUARDED, "waymark", command], {
+    const child = spawn(...underUmask("/bin/sh", ["-c", GUARDED, "waymark", command]), {
       cwd,
       env,
       detached: true,

@@ -20,7 +20,6 @@ interface CommandsReport {
 }
 
 const MOST_APPROVALS = 50;
-const CALLER_VARIABLES = ["HOME", "PATH", "XDG_CONFIG_HOME", "SSH_AUTH_SOCK"];
 /** The approvals at one path. `paused` means that the user stopped the commands, so a checkout does not restart them. */
 const Consent = z.object({ approved: z.array(z.string()), paused: z.boolean() });
 type Consent = z.infer<typeof Consent>;
@@ -40,12 +39,12 @@ const isEmpty = ({ init, run }: CommandLists): boolean => init.length + run.leng
 
 /** Approves, starts and stops the `init` and `run` commands of a device's workspaces, each under its workspace's lock. */
 export class ProjectCommands {
-  readonly #env: Environment;
+  readonly #env: () => Environment;
   readonly #runners = new Map<string, CommandRunner>();
   #closed = false;
 
-  /** `env` is what the commands inherit. */
-  constructor(env: Environment) {
+  /** `env` gives what the commands inherit when they are started. */
+  constructor(env: () => Environment) {
     this.#env = env;
   }
 
@@ -131,11 +130,10 @@ export class ProjectCommands {
       call.warn("the project's init commands are running in the background; `waymark commands` shows how they go");
   }
 
-  #launch({ root, call, session }: Workspace, lists: CommandLists): CommandRunner | null {
+  #launch({ root, session }: Workspace, lists: CommandLists): CommandRunner | null {
     if (this.#closed) return null;
-    const inherited = Object.entries(this.#env).filter(([name]) => !name.startsWith("AWS_"));
-    const given = Object.entries(call.env).filter(([name]) => CALLER_VARIABLES.includes(name));
-    const runner = new CommandRunner(lists, { cwd: root, env: Object.fromEntries([...inherited, ...given]) }, () =>
+    const inherited = Object.entries(this.#env()).filter(([name]) => !name.startsWith("AWS_"));
+    const runner = new CommandRunner(lists, { cwd: root, env: Object.fromEntries(inherited) }, () =>
       session.device.emit({ type: "workspace", session: session.id, path: root }),
     );
     this.#runners.set(root, runner);

@@ -1,4 +1,5 @@
 import type { StoreKind } from "../contract/kind.ts";
+import { settleS3 } from "./address.ts";
 import { S3Backend } from "./backend.ts";
 import { describeS3, parseS3, S3Location } from "./location.ts";
 
@@ -8,11 +9,13 @@ export const s3Kind: StoreKind<S3Location> = {
   schema: S3Location,
   parse: parseS3,
   describe: describeS3,
-  connect: (location, { stallMs, closed }) => new S3Backend(location, stallMs, closed),
+  connect: (location, connecting) => new S3Backend(location, connecting),
   isFreeToPoll: false,
+  signsRequests: true,
+  settle: settleS3,
   server: ({ endpoint }) => endpoint,
   // A profile is a name in the inviter's own AWS settings.
-  forInvite: (location) => ({ ...location, profile: undefined }),
+  forInvite: (location) => ({ ...location, profile: undefined, onAws: undefined }),
   // The joining device uses its own credentials, so its own endpoint comes before the invite's.
   fillFromInvite: (own, invited, { region }) => ({
     ...own,

@@ -8,6 +8,8 @@ export const S3Location = z.object({
   /** Empty, or without a slash at either end. */
   prefix: z.string(),
   endpoint: z.string().optional(),
+  /** The bucket is on AWS. With neither this nor an endpoint, as release 1 could leave it, the AWS settings decide. */
+  onAws: z.boolean().optional(),
   region: z.string().optional(),
   profile: z.string().optional(),
 });
@@ -15,7 +17,7 @@ export type S3Location = z.infer<typeof S3Location>;
 
 export const describeS3 = ({ bucket, prefix }: S3Location): string => `s3://${bucket}${prefix && `/${prefix}`}`;
 
-function checkEndpoint(endpoint: string): void {
+export function checkEndpoint(endpoint: string): void {
   const url = URL.canParse(endpoint) ? new URL(endpoint) : null;
   if (!url || !["http:", "https:"].includes(url.protocol)) throw badUrl("the endpoint is not an http or https URL");
   if (url.username || url.password)
