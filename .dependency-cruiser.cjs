@@ -13,7 +13,7 @@ const LEVELS = {
     ["session", "cli", "mcp", "web", "adk"],
   ],
   "src/session": [
-    ["state"],
+    ["state", "shells"],
     ["core"],
     ["repository", "project-commands", "agent-settings", "health", "syncing", "outgoing"],
     ["sessions", "update"],

@@ -30,7 +30,7 @@ export class SignIns {
   issue(cwd: string, env: Readonly<Record<string, string>>): { code: string; expires: number } {
     const now = this.#clock.now();
     for (const [hash, { expires }] of this.#links) if (expires <= now) this.#links.delete(hash);
-    // Leave out the AWS variables. The daemon has adopted them, and sending them again would replace newer credentials.
+    // Leave out the AWS variables. Each space has its own credentials, and these would be stale long before the token.
     const kept = Object.fromEntries(Object.entries(env).filter(([name]) => !name.startsWith("AWS_")));
     const [code, expires] = [newSecret(), now + LINK_LIFETIME_MS];
     this.#links.set(hashOf(code), { expires, cwd, environment: Buffer.from(JSON.stringify(kept)).toString("base64") });

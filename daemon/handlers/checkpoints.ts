@@ -16,7 +16,7 @@ export const checkpointsHandlers: HandlerGroup<typeof checkpointsOperations> = (
   undo,
   async status(device, request, call) {
     const found = await status(device, request, call, updaters);
-    baseSchedule.asked(found.path, call);
+    baseSchedule.asked(found.path);
     return found;
   },
   edit,

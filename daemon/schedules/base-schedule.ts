@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
 import { explain } from "../../src/domain/errors.ts";
-import { type Call, unattended } from "../../src/runtime/call.ts";
+import { unattended } from "../../src/runtime/call.ts";
 import { SECOND } from "../../src/runtime/durations.ts";
 import type { Device } from "../../src/session/core/device.ts";
 import { checkBasesFrom } from "../../src/session/update/watch-base.ts";
@@ -30,7 +30,6 @@ export class BaseSchedule {
   readonly #watched = new Map<string, Watched>();
   readonly #limit = pLimit(2);
   readonly #underWay = new Set<Promise<void>>();
-  #env: Call["env"] = {};
 
   constructor(needs: Needs) {
     this.#needs = needs;
@@ -49,12 +48,8 @@ export class BaseSchedule {
     await Promise.all(this.#underWay);
   }
 
-  /**
-   * Checks a workspace that a user asked about, unless its last check is recent. Checks use the caller's SSH agent, and
-   * none of the caller's other variables, which could lead to a prompt.
-   */
-  asked(root: string, { env }: Call): void {
-    if (env.SSH_AUTH_SOCK) this.#env = { SSH_AUTH_SOCK: env.SSH_AUTH_SOCK };
+  /** Checks a workspace that a user asked about, unless its last check is recent. */
+  asked(root: string): void {
     const watched = this.#at(root);
     watched.used = performance.now();
     this.#checkOlderThan((other) => (other === watched ? FRESH_MS.asked : Number.POSITIVE_INFINITY));
@@ -89,7 +84,9 @@ export class BaseSchedule {
   async #check(root: string, watched: Watched): Promise<void> {
     const { device, log, stopping } = this.#needs;
     try {
-      await checkBasesFrom(device, root, { ...unattended, env: this.#env, signal: stopping });
+      await device.workspaces.shells.withRemote(root, () =>
+        checkBasesFrom(device, root, { ...unattended, signal: stopping }),
+      );
       watched.problem = null;
     } catch (error) {
       const { code } = explain(error);

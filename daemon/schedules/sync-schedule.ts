@@ -99,8 +99,6 @@ class SpaceSchedule {
     const [problem] = await space.sync.round(unattended, { thorough });
     this.#failures = problem ? this.#failures + 1 : 0;
     if (problem && problem.code !== known) this.#log.failure("background-sync", problem);
-    // Disconnect, so that the next round reads the credentials file again: it may have been corrected.
-    if (problem?.code === "store-denied" || problem?.code === "store-no-credentials") space.disconnect();
     if (hadWork || problem?.code !== known) this.#device.emit({ type: "sync", space: space.id });
     await this.#prefetch();
     if (!problem) this.#independence.afterRound();

@@ -126,6 +126,7 @@ export type KnownErrorCode =
   | "store-incomplete"
   | "store-missing"
   | "store-moved"
+  | "store-no-credentials"
   | "store-not-empty"
   | "store-object-too-large"
   | "store-other-space"

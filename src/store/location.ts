@@ -35,6 +35,17 @@ export const directoryOf = (location: StoreLocation): string | null => kindOf(lo
 
 export const isFreeToPoll = (location: StoreLocation): boolean => kindOf(location).isFreeToPoll;
 
+export const signsRequests = (location: StoreLocation): boolean => kindOf(location).signsRequests ?? false;
+
+/** Completes a location with the settings that `env` leads to. `isNew` is false for the address of an existing space. */
+export async function settleLocation(
+  location: StoreLocation,
+  env: TypedAddress["env"],
+  { isNew = true } = {},
+): Promise<StoreLocation> {
+  return (await kindOf(location).settle?.(location, env, isNew)) ?? location;
+}
+
 /** Whether two locations name the same objects, with whatever credentials. */
 export function isSameStore(a: StoreLocation, b: StoreLocation): boolean {
   return describeLocation(a) === describeLocation(b) && kindOf(a).server?.(a) === kindOf(b).server?.(b);

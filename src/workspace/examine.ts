@@ -7,6 +7,7 @@ import { type Entry, FILE, GITLINK, isRegular, sameEntry } from "../git/objects/
 import { diffTrees, editTree, leafAt, type TreeEdits } from "../git/objects/trees.ts";
 import { batchesOf, mapInBatches } from "../runtime/batches.ts";
 import type { Call } from "../runtime/call.ts";
+import { currentShell, variablesKey } from "../runtime/shell.ts";
 import type { Contents } from "../timeline/facts.ts";
 import { editContents } from "./changes.ts";
 import type { Disk, DiskFile } from "./disk.ts";
@@ -35,6 +36,8 @@ export interface Findings {
   skipped: Map<RepoPath, Skipped>;
   /** The sizes of the new files, which count against the limits. */
   fresh: Map<RepoPath, number>;
+  /** The files that a filter was run on, each with the `variablesKey` of the shell, on which its result may depend. */
+  filteredIn?: Map<RepoPath, string>;
 }
 
 interface Present {
@@ -71,6 +74,7 @@ export class Examination {
     for (const path of paths) {
       this.#findings.skipped.delete(path);
       this.#findings.fresh.delete(path);
+      this.#findings.filteredIn?.delete(path);
       const file = await this.#readable(path, () => this.#classify(path));
       if (file) present.push(file);
       await disk.pause();
@@ -248,13 +252,16 @@ export class Examination {
     for (const path of files.keys()) known.set(path, await baseline.anchored(path));
     const cleaned = await workTree.clean(
       new Map([...known].map(([path, entry]) => [path, isRegular(entry) ? entry : null])),
+      (message) => this.#context.call.warn(message),
     );
 
     // A file that git sees as unchanged needs no `raw` entry if `git checkout` would write these same bytes.
     const unsure: RepoPath[] = [];
+    const shell = variablesKey(currentShell()?.env);
     for (const [path, file] of files) {
       const clean = cleaned.get(path) ?? file;
       const { filtered, opaqueFilter } = await workTree.rules.conversion(path);
+      if (opaqueFilter && clean.oid !== known.get(path)?.oid) this.#findings.filteredIn?.set(path, shell);
       if (clean.oid !== known.get(path)?.oid) await this.#record(path, file, clean, clean);
       // LFS loses nothing, but another filter may, as one that strips a notebook's outputs does.
       else if (filtered && !opaqueFilter) await this.#record(path, file, clean, file);

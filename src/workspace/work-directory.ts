@@ -8,6 +8,7 @@ import type { Repository } from "../git/repository/repository.ts";
 import { ignoresCase } from "../git/repository/work-tree.ts";
 import type { Call } from "../runtime/call.ts";
 import type { Clock } from "../runtime/clock.ts";
+import { currentShell, variablesKey } from "../runtime/shell.ts";
 import { type Contents, sameContents } from "../timeline/facts.ts";
 import type { AccessStorage } from "./access-memory.ts";
 import { scan, widen } from "./candidates.ts";
@@ -257,6 +258,8 @@ export class WorkDirectory {
     if (!paths) return this.#stopWatching();
 
     for (const path of findings.skipped.keys()) paths.add(path);
+    const shell = findings.filteredIn?.size ? variablesKey(currentShell()?.env) : "";
+    for (const [path, earlier] of findings.filteredIn ?? []) if (earlier !== shell) paths.add(path);
     const [before, now] = [last.basis.baseline.contents, basis.baseline.contents];
     if (sameContents(findings.contents, now)) findings.fresh.clear();
     else for (const path of await differingPaths(context.store, before, now)) paths.add(path);
@@ -268,7 +271,12 @@ export class WorkDirectory {
   async #fromScan(basis: SnapshotBasis, call: Call): Promise<Findings> {
     call.progress({ step: "scanning" });
     const context = await this.#context(basis, call, this.#watcher ? "as known" : "afresh");
-    const findings: Findings = { contents: basis.baseline.contents, skipped: new Map(), fresh: new Map() };
+    const findings: Findings = {
+      contents: basis.baseline.contents,
+      skipped: new Map(),
+      fresh: new Map(),
+      filteredIn: new Map(),
+    };
     await new Examination(context, findings).run(await scan(context));
     return findings;
   }

@@ -6,15 +6,12 @@ import { scratch } from "../support/scratch.ts";
 
 const PROTOCOL = join(import.meta.dirname, "../../src/api/protocol.ts");
 
-test("the clients' copy of the agents' names and variables matches the registry (--update rewrites it)", async () => {
-  const rows = adapters.map(({ name, variables, variablePrefix }) => {
-    const patterns = variablePrefix ? [...variables, `${variablePrefix}\\w+`] : variables;
-    return `  ${name}: [${patterns.map((pattern) => JSON.stringify(pattern)).join(", ")}],\n`;
-  });
-  const table = /^const AGENTS = \{\n[^}]*\};$/m;
+test("the clients' copy of the agents' names matches the registry (--update rewrites it)", async () => {
+  const names = adapters.map(({ name }) => JSON.stringify(name)).join(", ");
+  const table = /^export const AGENT_NAMES = .*$/m;
   const source = readFileSync(PROTOCOL, "utf8");
   expect(source).toMatch(table);
-  await expect(source.replace(table, () => `const AGENTS = {\n${rows.join("")}};`)).toMatchFileSnapshot(PROTOCOL);
+  await expect(source.replace(table, () => `export const AGENT_NAMES = [${names}];`)).toMatchFileSnapshot(PROTOCOL);
 });
 
 test.for(adapters)("the adapter of $name declares the variables that it reads, and no others", async (adapter) => {

@@ -80,10 +80,8 @@ export interface Adapter<Name extends string = string> {
   name: Name;
   /** The name that people know it by. */
   title: string;
-  /** Every environment variable, other than `HOME`, that this adapter reads. The daemon is sent no others. */
+  /** Every environment variable, other than `HOME`, that this adapter reads. */
   variables: readonly string[];
-  /** Clients also send the daemon every variable whose name begins with this. */
-  variablePrefix?: string;
   /** The folder of its settings. The agent counts as present if that exists. */
   home(env: Environment): string;
   /**

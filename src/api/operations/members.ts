@@ -1,7 +1,17 @@
 import * as z from "zod";
 import { Cwd, Id, Name, operation, Time } from "../fields/operation.ts";
 
-const s3 = { endpoint: z.string().optional(), region: z.string().optional(), profile: z.string().optional() };
+const s3 = {
+  endpoint: z.string().optional(),
+  region: z.string().optional(),
+  profile: z.string().optional(),
+  keepCredentials: z
+    .boolean()
+    .optional()
+    .describe(
+      "True keeps the caller's credentials on this device, so that sync survives a restart. False forgets them",
+    ),
+};
 const StoreUrl = z.string().describe("A folder's path, or s3://bucket/prefix");
 
 const Joined = z.object({

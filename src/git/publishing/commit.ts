@@ -1,6 +1,7 @@
 import { WaymarkError } from "../../domain/errors.ts";
 import { Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
+import { variablesWhere } from "../../runtime/shell.ts";
 import type { Anchor } from "../../timeline/facts.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import { isSafePath, showPath } from "../objects/path.ts";
@@ -8,33 +9,25 @@ import { diffTrees } from "../objects/trees.ts";
 import { thinPack } from "../packs/thin-pack.ts";
 import { type Git, gitFailed } from "../process/git.ts";
 import type { Repository } from "../repository/repository.ts";
+import { refiltered } from "./refilter.ts";
 
-/** The caller's variables that say who commits, and where their keys and signing programs are. */
-const USER_VARIABLES =
-  /^(HOME|PATH|XDG_CONFIG_HOME|SSH_AUTH_SOCK|GNUPGHOME|GPG_TTY|(WAYLAND_)?DISPLAY|GIT_(AUTHOR|COMMITTER)_\w+)$/;
-
-/** Drops the relative entries of a `PATH`, which would find programs among the workspace's files. */
-export const withoutRelativeEntries = (path: string): string =>
-  path
-    .split(":")
-    .filter((entry) => entry.startsWith("/"))
-    .join(":");
-
-/** Returns a `Git` with the caller's identity, keys and `PATH`, whichever shell started the daemon. */
+/** Returns a `Git` that commits under the name and date that the caller's variables give, if any. */
 export function asCaller(git: Git, { env }: Call): Git {
-  const own = Object.fromEntries(Object.entries(env).filter(([name]) => USER_VARIABLES.test(name)));
-  return git.in(git.cwd, { ...own, PATH: withoutRelativeEntries(env.PATH ?? git.variable("PATH") ?? "") });
+  return git.in(
+    git.cwd,
+    variablesWhere(env, (name) => /^GIT_(AUTHOR|COMMITTER)_/.test(name)),
+  );
 }
 
 /** Commits a tree of the store on the anchor, which the repository must have. It adds objects there, and moves no ref. */
 export async function commitOnAnchor(
   repository: Repository,
   store: ObjectStore,
-  { tree, anchor, message }: { tree: Oid; anchor: Anchor; message: string },
+  { tree: saved, anchor, message }: { tree: Oid; anchor: Anchor; message: string },
   call: Call,
 ): Promise<Oid> {
   const git = asCaller(repository.git, call).with({ "i18n.commitEncoding": "UTF-8" });
-  const unsafe = (await diffTrees(store, anchor.tree, tree)).find(({ path, after }) => after && !isSafePath(path));
+  const unsafe = (await diffTrees(store, anchor.tree, saved)).find(({ path, after }) => after && !isSafePath(path));
   if (unsafe)
     throw new WaymarkError(
       "unsafe-path",
@@ -48,6 +41,7 @@ export async function commitOnAnchor(
       "git does not know your name and email address",
       "set them with `git config --global user.name NAME` and `git config --global user.email ADDRESS`",
     );
+  const tree = await refiltered(repository, store, { tree: saved, from: anchor.tree }, call);
   await git.run(["index-pack", "--stdin", "--fix-thin"], {
     input: thinPack(store, { roots: [tree], from: [anchor.tree] }),
   });

@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { codeOf } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Environment } from "../process/git.ts";
-import { withoutRelativeEntries } from "./commit.ts";
+import { withoutRelativeEntries } from "../process/program.ts";
 
 interface PullRequestDraft {
   /** The git remote's URL. */

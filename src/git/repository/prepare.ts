@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
-import { appendFile, mkdir } from "node:fs/promises";
+import { appendFile } from "node:fs/promises";
 import { join } from "node:path";
 import { WaymarkError } from "../../domain/errors.ts";
 import { type ObjectFormat, Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
+import { makeDirectories } from "../../runtime/umask.ts";
 import type { Bounds } from "../objects/bounds.ts";
 import { measure } from "../objects/extent.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
@@ -49,7 +50,7 @@ export async function clone(git: Git, url: string, directory: string, bounds: Bo
 }
 
 export async function initialise(git: Git, directory: string, format: ObjectFormat, branch: string): Promise<void> {
-  await mkdir(directory, { recursive: true });
+  makeDirectories(directory);
   await git.in(directory).run(["init", "-q", `--object-format=${format}`, `--initial-branch=${branch}`]);
 }
 

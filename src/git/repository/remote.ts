@@ -10,17 +10,13 @@ import { importPack, packRange } from "../packs/packs.ts";
 import type { Git } from "../process/git.ts";
 import { type Remote, withoutCredentials } from "./repository.ts";
 
-/** The caller's variables that git needs in order to reach a remote. */
-const CREDENTIAL_VARIABLES = ["SSH_AUTH_SOCK", "GIT_SSH", "GIT_SSH_COMMAND", "GIT_ASKPASS"];
-
 /**
- * Returns a `Git` with the caller's credentials. It gives up on a stalled HTTP remote, and opens no password dialog
+ * Returns a `Git` for reaching a remote. It gives up on a stalled HTTP remote, and opens no password dialog
  * except the caller's `GIT_ASKPASS`.
  */
 export function forNetwork(git: Git, call: Call): Git {
-  const given = CREDENTIAL_VARIABLES.flatMap((name) => (call.env[name] ? [[name, call.env[name]]] : []));
   return git
-    .in(git.cwd, { GIT_ASKPASS: "", ...Object.fromEntries(given), SSH_ASKPASS_REQUIRE: "never" })
+    .in(git.cwd, { GIT_ASKPASS: call.env.GIT_ASKPASS ?? "", SSH_ASKPASS_REQUIRE: "never" })
     .with({ "http.lowSpeedLimit": "1", "http.lowSpeedTime": "30", "gc.auto": "0", "maintenance.auto": "false" });
 }
 

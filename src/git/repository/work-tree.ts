@@ -167,12 +167,16 @@ export class WorkTree {
    * Stores the files as `git add` would. It needs each file's current entry, because git keeps CRLF that is already in
    * a blob.
    */
-  clean(files: Map<RepoPath, Entry | null>): Promise<Map<RepoPath, Entry>> {
+  clean(files: Map<RepoPath, Entry | null>, warn?: (message: string) => void): Promise<Map<RepoPath, Entry>> {
     const known = [...files].flatMap(([path, entry]): [RepoPath, Entry][] => (entry ? [[path, entry]] : []));
     return withScratchIndex(this.#git.with({ "core.ignoreStat": "false" }), this.#store, known, async (git) => {
-      await git.run(["update-index", "--add", "--remove", "--replace", "-z", "--stdin"], {
-        input: pathsAsInput([...files.keys()]),
-      });
+      const args = ["update-index", "--add", "--remove", "--replace", "-z", "--stdin"];
+      const { status, stderr } = await git.attempt(args, { input: pathsAsInput([...files.keys()]) });
+      if (status !== 0) throw gitFailed(args, stderr);
+      // Git goes on without a filter that fails, unless the filter is required.
+      const failed = /^error: (external filter '.*' failed|cannot fork to run .*|initialization for subprocess .*)$/m;
+      const said = failed.exec(stderr)?.[1];
+      if (said) warn?.(`git stores some files unfiltered in this shell: ${said}`);
       return new Map(splitPaths(await git.run(["ls-files", "-z", "--stage"])).map(parseStage));
     });
   }

@@ -5,11 +5,13 @@ import pLimit from "p-limit";
 import type { Change } from "../../database/database.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { toRepoPath } from "../../git/objects/path.ts";
-import { type GitHomes, sameGitHome } from "../../git/process/git-home.ts";
+import { type GitHome, gitHomeOf, sameGitHome, withGitHome } from "../../git/process/git-home.ts";
 import { type Call, unattended } from "../../runtime/call.ts";
 import { Locks } from "../../runtime/locks.ts";
+import { currentShell, inShell, type Shell } from "../../runtime/shell.ts";
 import { short } from "../../text/short-id.ts";
 import type { Protection } from "../../workspace/scopes.ts";
+import { WorkspaceShells } from "../shells/workspace-shells.ts";
 import { type DirectoryRecord, protectionAt } from "../state/closed-directories.ts";
 import { currentFingerprint, formerPath, movesBetween, recordMovedTo } from "../state/move-detection.ts";
 import { realPath } from "../state/paths.ts";
@@ -42,17 +44,17 @@ export async function noSessionIn(device: Device, root: string): Promise<Waymark
 
 /** Finds the workspace around a directory, and lets one operation at a time work in it. */
 export class Workspaces {
+  readonly shells: WorkspaceShells;
   readonly #device: Device;
   readonly #registry: WorkspaceRegistry;
-  readonly #gitHomes: GitHomes;
   readonly #locks = new Locks<string>();
   /** Following a move takes two workspaces' locks, so only one move is followed at a time. */
   readonly #following = pLimit(1);
 
-  constructor(device: Device, registry: WorkspaceRegistry, gitHomes: GitHomes) {
+  constructor(device: Device, registry: WorkspaceRegistry) {
     this.#device = device;
     this.#registry = registry;
-    this.#gitHomes = gitHomes;
+    this.shells = new WorkspaceShells(device.database, device.shell);
   }
 
   all(): WorkspaceRecord[] {
@@ -76,6 +78,15 @@ export class Workspaces {
     throw new WaymarkError("no-such-directory", `${cwd} is not a directory`, "check the path, and try again");
   }
 
+  /** The shell for background work in the workspace around `cwd`, or the daemon's if there is none. */
+  shellAround(cwd: string | undefined): Shell {
+    try {
+      return cwd === undefined ? this.#device.shell : this.shells.at(this.rootOf(cwd));
+    } catch {
+      return this.#device.shell;
+    }
+  }
+
   /** Runs `work` when nothing else is working in `root`. It gets null if no session is open there. */
   async withLock<Result>(
     root: string,
@@ -83,7 +94,7 @@ export class Workspaces {
     work: (workspace: Workspace | null) => Promise<Result>,
   ): Promise<Result> {
     if (formerPath(this.#registry, root)) await this.#following(() => this.#followMove(root, call));
-    return this.#locks.run(root, async () => {
+    return this.#alone(root, call, async () => {
       call.signal?.throwIfAborted();
       if (call !== unattended) await this.#refresh(root, call);
       const record = this.#registry.get(root);
@@ -133,6 +144,7 @@ export class Workspaces {
     const { database, undoLog, directories } = this.#device;
     await this.#registry.close(record, (changes) => database.write([...changes, undoLog.delete(record.root)]));
     directories.close(record.root);
+    await this.shells.forget(record.root);
     this.#announce(record, record.root);
   }
 
@@ -141,13 +153,28 @@ export class Workspaces {
     return this.#locks.drain();
   }
 
+  /** Runs `work` under the root's lock: in its caller's shell, or if it has none, in the last that worked there. */
+  #alone<Result>(root: string, call: Call, work: () => Promise<Result>): Promise<Result> {
+    return this.#locks.run(root, async () => {
+      const given = (call === unattended ? undefined : currentShell()) ?? this.shells.at(root);
+      const shell = withGitHome(given, this.#gitHome(call, this.#registry.directory(root)));
+      const result = await inShell(shell, work);
+      if (this.#registry.get(root)) this.shells.worked(root, shell);
+      return result;
+    });
+  }
+
+  #gitHome(call: Call, known: DirectoryRecord | undefined): GitHome {
+    return gitHomeOf(call.env, known?.gitHome ?? this.#device.shell.env);
+  }
+
   #announce({ session }: WorkspaceRecord, path: string): void {
     this.#device.emit({ type: "workspace", session, path });
   }
 
   /** The record with the directory's present fingerprint, and the caller's git settings. */
   #refreshed(record: WorkspaceRecord, call: Call, known: DirectoryRecord | undefined): WorkspaceRecord {
-    return { ...record, fingerprint: currentFingerprint(record), gitHome: this.#gitHomes.of(call.env, known?.gitHome) };
+    return { ...record, fingerprint: currentFingerprint(record), gitHome: this.#gitHome(call, known) };
   }
 
   /**

@@ -8,7 +8,14 @@ import type { Call } from "../../runtime/call.ts";
 import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../../space/door.ts";
 import { announce, CHANGED_KEY } from "../../space/membership.ts";
 import type { Store } from "../../store/contract/store.ts";
-import { describeLocation, directoryOf, isSameStore, parseLocation, type StoreLocation } from "../../store/location.ts";
+import {
+  describeLocation,
+  directoryOf,
+  isSameStore,
+  parseLocation,
+  type StoreLocation,
+  settleLocation,
+} from "../../store/location.ts";
 import { HEADS } from "../../sync/log-format.ts";
 import type { Device } from "../core/device.ts";
 import { PERSONAL, type Space } from "../core/space.ts";
@@ -26,9 +33,13 @@ interface Initialised {
 /** Creates a space in a store, or moves an existing space there with all that it has saved. */
 export async function init(device: Device, request: Request<"init">, call: Call): Promise<Initialised> {
   const { spaces } = device;
-  const location = parseLocation(request.store, request.cwd, request, call.env);
+  const location = await settleLocation(parseLocation(request.store, request.cwd, request, call.env), call.env);
   const name = request.space ?? PERSONAL;
   const { space, recoveryPhrase } = await spaces.lock(async () => {
+    // Forget first, since the credentials may no longer reach the store.
+    if (request.keepCredentials === false)
+      for (const { location: at, shells } of spaces.all())
+        if (describeLocation(at) === describeLocation(location)) await shells.forget();
     const found = await spaces.withStore(location, { mayCreate: true }, (store) => finishedSpaceIn(device, store));
     const named =
       name === PERSONAL ? spaces.personal : spaces.all().find((space) => space.name === name || space.id === name);
@@ -45,6 +56,8 @@ export async function init(device: Device, request: Request<"init">, call: Call)
     if (!found && directory !== null) await refuseOccupied(directory);
     const space = existing ?? (await spaces.create(name, location));
     if (existing) await move(device, space, location, call);
+    if (request.keepCredentials !== undefined)
+      await (request.keepCredentials ? space.shells.keep() : space.shells.forget());
     if (name === PERSONAL && space.record.personal) await spaces.choosePersonal(space);
     return { space, recoveryPhrase: await ensureRecoveryPhrase(device, space) };
   });

@@ -6,7 +6,13 @@ import type { Call } from "../../runtime/call.ts";
 import { readDoor, spaceIn, wrongStore } from "../../space/door.ts";
 import { badInvite, parseInvite } from "../../space/invite-code.ts";
 import { Membership } from "../../space/membership.ts";
-import { describeLocation, fillFromInvite, parseLocation, type StoreLocation } from "../../store/location.ts";
+import {
+  describeLocation,
+  fillFromInvite,
+  parseLocation,
+  type StoreLocation,
+  settleLocation,
+} from "../../store/location.ts";
 import type { Device } from "../core/device.ts";
 import { sessions } from "../sessions/sessions.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
@@ -26,7 +32,7 @@ export function join(device: Device, request: Request<"join">, call: Call): Prom
   const { secret, first, location: given } = parseInvite(request.code);
   const own = parseLocation(request.store ?? describeLocation(given), request.cwd, request, call.env);
   const location = fillFromInvite(own, given, request);
-  return enter(device, location, secret, first, call);
+  return enter(device, location, secret, first, request, call);
 }
 
 /** Joins a space with its recovery phrase, which needs no other device. */
@@ -36,6 +42,7 @@ export function recover(device: Device, request: Request<"recover">, call: Call)
     parseLocation(request.store, request.cwd, request, call.env),
     fromPhrase(request.phrase),
     null,
+    request,
     call,
   );
 }
@@ -46,12 +53,14 @@ export function recover(device: Device, request: Request<"recover">, call: Call)
  */
 async function enter(
   device: Device,
-  location: StoreLocation,
+  given: StoreLocation,
   secret: Uint8Array,
   first: string | null,
+  { keepCredentials }: { keepCredentials?: boolean },
   call: Call,
 ): Promise<Joined> {
   const { spaces } = device;
+  const location = await settleLocation(given, call.env);
   const where = describeLocation(location);
   const space = await spaces.lock(async () => {
     const membership = await spaces.withStore(location, {}, async (store) => {
@@ -79,6 +88,7 @@ async function enter(
     const asDefault = (await sessions(device, { all: true })).length === 0;
     return spaces.add(membership, { location, personal: membership.chain.personal }, { asDefault });
   });
+  if (keepCredentials) await space.shells.keep();
   await pullIfPossible([space], call);
   const moved = space.record.personal ? await settlePersonalSpaces(device, call) : 0;
   return {

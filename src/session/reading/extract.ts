@@ -1,4 +1,4 @@
-import { mkdir, readdir, stat } from "node:fs/promises";
+import { readdir, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Request } from "../../api/operations.ts";
 import { nullIfMissing, WaymarkError } from "../../domain/errors.ts";
@@ -8,6 +8,7 @@ import { isSafePath, joinPath, type RepoPath, showPath } from "../../git/objects
 import { GITLINK } from "../../git/objects/tree-format.ts";
 import { leavesUnder } from "../../git/objects/trees.ts";
 import type { Call } from "../../runtime/call.ts";
+import { makeDirectories } from "../../runtime/umask.ts";
 import { Disk } from "../../workspace/disk.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import { makeDirectory, placeFile } from "../../workspace/write-file.ts";
@@ -40,7 +41,7 @@ export async function writeFiles(session: Session, layout: Layout, root: string,
   const { files, raw } = layout.contents;
   const paths = new Set([...(await pathsWithSubmodules(objects, files)), ...(await leavesUnder(objects, raw)).keys()]);
 
-  await mkdir(root, { recursive: true });
+  makeDirectories(root);
   const disk = new Disk(root, device.clock);
   let done = 0;
   for (const path of [...paths].sort()) {

@@ -1,5 +1,5 @@
 import { existsSync, statSync } from "node:fs";
-import { mkdir, readdir, rm } from "node:fs/promises";
+import { readdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Request } from "../../api/operations.ts";
 import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
@@ -17,6 +17,7 @@ import {
 import { errorOutput } from "../../git/repository/remote.ts";
 import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
+import { makeDirectories } from "../../runtime/umask.ts";
 import { StoredParcels } from "../../sync/stored-parcels.ts";
 import type { Anchor } from "../../timeline/facts.ts";
 import { checkSpellings, listingOf, probeAt } from "../../workspace/names.ts";
@@ -78,7 +79,7 @@ export async function prepareTarget(
     return { root, kind: "existing" };
   }
   if (anchor.commit === null) {
-    await mkdir(root, { recursive: true });
+    makeDirectories(root);
     return { root, kind: "directory" };
   }
   if (around?.format === header.format && (await isRelated(session, anchor, around, call))) {

@@ -2,7 +2,6 @@ import { join } from "node:path";
 import type { Database } from "../../database/database.ts";
 import type { ObjectStore } from "../../git/objects/object-store.ts";
 import type { Git } from "../../git/process/git.ts";
-import type { GitHomes } from "../../git/process/git-home.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import { WatchQueue } from "../../workspace/watch-queue.ts";
 import { WorkDirectory } from "../../workspace/work-directory.ts";
@@ -13,7 +12,7 @@ interface WorkDirectoriesOptions {
   home: string;
   database: Database;
   clock: Clock;
-  gitHomes: GitHomes;
+  git: Git;
   /** The folders that no snapshot may include. */
   excluded(): string[];
 }
@@ -24,7 +23,7 @@ type Listener = (root: string) => void;
 export class WorkDirectories {
   readonly #options: WorkDirectoriesOptions;
   readonly #queue: WatchQueue;
-  readonly #open = new Map<string, { store: ObjectStore; git: Git; directory: WorkDirectory }>();
+  readonly #open = new Map<string, { store: ObjectStore; rules: string; directory: WorkDirectory }>();
   readonly #editListeners: Listener[] = [];
   readonly #unwatchedListeners: Listener[] = [];
 
@@ -44,17 +43,17 @@ export class WorkDirectories {
   }
 
   /** Returns the workspace's `WorkDirectory`. It is opened afresh if the object store or the git settings have changed. */
-  of({ root, gitHome }: WorkspaceRecord, store: ObjectStore): WorkDirectory {
-    const { clock, gitHomes, excluded } = this.#options;
-    const [known, git] = [this.#open.get(root), gitHomes.git(gitHome)];
-    if (known?.store === store && known.git === git) return known.directory;
+  of({ root }: WorkspaceRecord, store: ObjectStore): WorkDirectory {
+    const { clock, git, excluded } = this.#options;
+    const [known, rules] = [this.#open.get(root), git.rulesKey()];
+    if (known?.store === store && known.rules === rules) return known.directory;
     known?.directory.close();
     const onEvent = (): void => {
       for (const listener of this.#editListeners) listener(root);
     };
     const access = accessStorage(this.#options.database, clock, root);
     const directory = new WorkDirectory({ root, git, store, clock, queue: this.#queue, access, excluded, onEvent });
-    this.#open.set(root, { store, git, directory });
+    this.#open.set(root, { store, rules, directory });
     return directory;
   }
 

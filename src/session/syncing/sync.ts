@@ -24,6 +24,7 @@ interface SpaceSummary extends SyncStatus {
   personal: boolean;
   /** New sessions go here. */
   default: boolean;
+  secrets: Space["shells"]["secrets"];
 }
 
 export function syncStatus({ location, record, sync }: Space, more?: WaymarkError): SyncStatus {
@@ -43,6 +44,7 @@ export function spaces(device: Device): SpaceSummary[] {
     name: space.name,
     personal: space.record.personal,
     default: space === device.spaces.default,
+    secrets: space.shells.secrets,
     ...syncStatus(space),
   }));
 }
@@ -56,8 +58,6 @@ export async function sync(device: Device, call: Call): Promise<{ spaces: SpaceS
 }
 
 async function syncSpace(device: Device, space: Space, call: Call): Promise<WaymarkError[]> {
-  // Reconnect after a problem: the user may have corrected the credentials since the store refused them.
-  if (space.sync.state.problems.length > 0) space.disconnect();
   const problems = await space.sync.round(call, { thorough: true });
   device.emit({ type: "sync", space: space.id });
   for (const { message, hint } of (await space.sync.erasures.kept()).values()) call.warn(`${message}; ${hint}`);

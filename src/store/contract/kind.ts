@@ -51,6 +51,10 @@ export interface StoreKind<Location extends { kind: string }> {
   directory?(location: Location): string;
   /** The server, if the URL does not name it. */
   server?(location: Location): string | undefined;
+  /** Requests are signed with the credentials that the `AWS_*` variables choose. */
+  signsRequests?: boolean;
+  /** Adds to a location what `env` leads to, so that no other can lead elsewhere. Returns the same object if it is whole. */
+  settle?(location: Location, env: ReturnType<Connecting["environment"]>, isNew: boolean): Promise<Location>;
   /** Removes from a location what is valid only on this device. */
   forInvite?(location: Location): Location;
   /** Completes a joining device's own location with the invite's, where the device gave no value. */

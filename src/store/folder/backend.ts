@@ -5,6 +5,7 @@ import { dirname, join } from "node:path";
 import pLimit from "p-limit";
 import { codeOf, isMissing, messageOf, nullIfMissing, WaymarkError } from "../../domain/errors.ts";
 import { syncPath, writeSynced } from "../../runtime/durable-files.ts";
+import { creationMode, finishMode, makeDirectories, otherUmask } from "../../runtime/umask.ts";
 import {
   type Backend,
   byKey,
@@ -154,12 +155,14 @@ class Folder implements Store {
 
   async #write<T>(key: string, bytes: Uint8Array, publish: (from: string, to: string) => Promise<T>): Promise<T> {
     await this.#makeRoot();
-    await this.#makeDirectories([STAGING]);
-    await this.#makeDirectories(key.split("/").slice(0, -1));
+    const umask = await this.#umask();
+    await this.#makeDirectories([STAGING], umask);
+    await this.#makeDirectories(key.split("/").slice(0, -1), umask);
     const staged = join(this.#root, STAGING, randomUUID());
     const path = join(this.#root, key);
     try {
-      await writeSynced(staged, bytes, FILE_MODE);
+      await writeSynced(staged, bytes, creationMode(FILE_MODE, umask));
+      finishMode(staged, FILE_MODE, umask);
       if (!this.#swept) await this.#sweep(staged);
       const result = await publish(staged, path);
       await syncPath(dirname(path));
@@ -170,10 +173,16 @@ class Folder implements Store {
     }
   }
 
+  /** The shell's umask. In a folder that its group may write to, no one shell can shut that group out. */
+  async #umask(): Promise<number | null> {
+    const umask = otherUmask();
+    return umask !== null && (await stat(this.#root)).mode & 0o020 ? umask & ~0o070 : umask;
+  }
+
   async #makeRoot(): Promise<void> {
     await this.#absent();
     if (!this.#mayCreate) return;
-    const first = await mkdir(this.#root, { recursive: true });
+    const first = makeDirectories(this.#root);
     if (first === undefined) return;
     for (let made = this.#root; made.length >= first.length; made = dirname(made)) await syncPath(dirname(made));
   }
@@ -182,13 +191,14 @@ class Folder implements Store {
    * Makes directories one level at a time, so that a root that has just vanished is not recreated, and no symlink is
    * followed.
    */
-  async #makeDirectories(names: string[]): Promise<void> {
+  async #makeDirectories(names: string[], umask: number | null): Promise<void> {
     let path = this.#root;
     for (const name of names) {
       path = join(path, name);
       const existing = await lstat(path).catch(nullIfMissing);
       if (existing && !existing.isDirectory()) throw notAFolder(path);
-      if (!existing) await mkdir(path).catch(unlessExists);
+      if (!existing)
+        await mkdir(path, creationMode(0o777, umask)).then(() => finishMode(path, 0o777, umask), unlessExists);
       if (existing && this.#durableDirectories.has(path)) continue;
       await syncPath(dirname(path));
       this.#durableDirectories.add(path);

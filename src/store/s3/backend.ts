@@ -10,6 +10,7 @@ import {
   TransientError,
   tooLargeToRead,
 } from "../contract/backend.ts";
+import type { Connecting } from "../contract/kind.ts";
 import type { StoredObject } from "../contract/store.ts";
 import { S3Connection } from "./connection.ts";
 import { refusalIn } from "./errors.ts";
@@ -62,10 +63,10 @@ export class S3Backend implements Backend {
   readonly #root: string;
   readonly #connection: S3Connection;
 
-  constructor(location: S3Location, stallMs: number, closed: AbortSignal) {
+  constructor(location: S3Location, connecting: Connecting) {
     this.#location = location;
     this.#root = location.prefix && `${location.prefix}/`;
-    this.#connection = new S3Connection(location, stallMs, closed);
+    this.#connection = new S3Connection(location, connecting);
   }
 
   get(key: string): Promise<Uint8Array | null> {

@@ -1,6 +1,9 @@
 import type * as Sdk from "@aws-sdk/client-s3";
 import pLimit from "p-limit";
 import { TransientError } from "../contract/backend.ts";
+import type { Connecting } from "../contract/kind.ts";
+import { addressOptions } from "./address.ts";
+import { S3Credentials } from "./credentials.ts";
 import { explainS3Error, refusalIn } from "./errors.ts";
 import type { S3Location } from "./location.ts";
 
@@ -34,15 +37,19 @@ export class S3Connection {
   readonly #location: S3Location;
   readonly #stallMs: number;
   readonly #closed: AbortSignal;
+  readonly #environment: Connecting["environment"];
+  readonly #credentials: S3Credentials;
   readonly #limit = pLimit(PARALLEL_REQUESTS);
   #loading: Promise<Loaded> | undefined;
   #client: Sdk.S3Client | undefined;
   #region = DEFAULT_REGION;
 
-  constructor(location: S3Location, stallMs: number, closed: AbortSignal) {
+  constructor(location: S3Location, { stallMs, closed, environment }: Connecting) {
     this.#location = location;
     this.#stallMs = stallMs;
     this.#closed = closed;
+    this.#environment = environment;
+    this.#credentials = new S3Credentials(location, { closed, environment });
   }
 
   /** Runs one request that uploads `size` bytes, and the reading of its answer. */
@@ -52,7 +59,9 @@ export class S3Connection {
       const loaded = await this.#loading;
       const signedFor = this.#region;
       try {
-        return await this.#watch(this.#stallMs + size / SLOWEST_BYTES_PER_MS, (watch) => run({ ...loaded, ...watch }));
+        return await this.#credentials.signing(loaded.client, () =>
+          this.#watch(this.#stallMs + size / SLOWEST_BYTES_PER_MS, (watch) => run({ ...loaded, ...watch })),
+        );
       } catch (error) {
         const explained = explainS3Error(error, this.#location);
         const { status, region = signedFor } = refusalIn(error) ?? {};
@@ -93,14 +102,13 @@ export class S3Connection {
 
   async #load(): Promise<Loaded> {
     const sdk = await import("@aws-sdk/client-s3");
-    const { endpoint, region, profile } = this.#location;
-    // Without `ignoreCache` the SDK reads ~/.aws once in the life of the process.
-    const common = { profile, logger: silent, ignoreCache: true };
-    const defaults = new sdk.S3Client(common).config;
-    this.#region = region || (await defaults.region().catch(() => DEFAULT_REGION));
+    const { region, ...address } = await addressOptions(this.#location, this.#environment());
+    const defaults = new sdk.S3Client({ logger: silent }).config;
+    this.#region = region ?? DEFAULT_REGION;
     this.#client = new sdk.S3Client({
-      ...common,
-      endpoint,
+      ...address,
+      logger: silent,
+      credentials: this.#credentials.provider,
       region: async () => this.#region,
       // Use path-style URLs for any custom endpoint, as such servers rarely have a host name per bucket. Only this hook
       // also sees an endpoint from the SDK's own settings.

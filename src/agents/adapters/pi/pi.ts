@@ -110,7 +110,6 @@ export const pi: Adapter<"pi"> = {
   name: "pi",
   title: "pi",
   variables: ["PI_CODING_AGENT_DIR", "PI_CODING_AGENT_SESSION_DIR"],
-  variablePrefix: "PI_CODING_AGENT_",
   home,
   projectSettings: [".pi", ".agents"],
   candidates(env, root) {
