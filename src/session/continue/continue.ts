@@ -50,7 +50,6 @@ export async function continueChoices(
 
 /** Pushes and pulls every space. A store that is out of reach gives a warning, since the work may be here already. */
 async function syncIfPossible({ spaces }: Device, call: Call): Promise<void> {
-  for (const space of spaces.all()) if (space.sync.state.problems.length > 0) space.disconnect();
   for (const { message } of (await Promise.all(spaces.all().map((space) => space.sync.round(call)))).flat())
     call.warn(`going by what this device already has: ${message}`);
 }

@@ -24,6 +24,7 @@ interface SpaceSummary extends SyncStatus {
   personal: boolean;
   /** New sessions go here. */
   default: boolean;
+  secrets: Space["shells"]["secrets"];
 }
 
 export function syncStatus({ location, record, sync }: Space, more?: WaymarkError): SyncStatus {
@@ -43,6 +44,7 @@ export function spaces(device: Device): SpaceSummary[] {
     name: space.name,
     personal: space.record.personal,
     default: space === device.spaces.default,
+    secrets: space.shells.secrets,
     ...syncStatus(space),
   }));
 }

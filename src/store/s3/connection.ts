@@ -1,16 +1,15 @@
 import type * as Sdk from "@aws-sdk/client-s3";
 import pLimit from "p-limit";
-import { WaymarkError } from "../../domain/errors.ts";
 import { TransientError } from "../contract/backend.ts";
 import type { Connecting } from "../contract/kind.ts";
+import { addressOptions } from "./address.ts";
+import { S3Credentials } from "./credentials.ts";
 import { explainS3Error, refusalIn } from "./errors.ts";
 import type { S3Location } from "./location.ts";
 import { Transport } from "./transport.ts";
 
 const DEFAULT_REGION = "us-east-1";
 const PARALLEL_REQUESTS = 32;
-/** How long the SDK may take to find credentials. A helper may be waiting for a person. */
-const CREDENTIALS_MS = 60_000;
 /** The errors that a change to the AWS files may mend. */
 const OF_SETTINGS = ["store-denied", "store-no-credentials", "store-missing"];
 
@@ -30,6 +29,8 @@ export class S3Connection {
   readonly #location: S3Location;
   readonly #transport: Transport;
   readonly #closed: AbortSignal;
+  readonly #environment: Connecting["environment"];
+  readonly #credentials: S3Credentials;
   readonly #limit = pLimit(PARALLEL_REQUESTS);
   #loading: Promise<Loaded> | undefined;
   #client: Sdk.S3Client | undefined;
@@ -39,6 +40,8 @@ export class S3Connection {
     this.#location = location;
     this.#transport = new Transport(connecting, location.profile);
     this.#closed = connecting.closed;
+    this.#environment = connecting.environment;
+    this.#credentials = new S3Credentials(location, connecting);
   }
 
   /** Runs one request that uploads `size` bytes, and the reading of its answer. */
@@ -52,7 +55,9 @@ export class S3Connection {
       const loaded = await this.#loading;
       const signedFor = this.#region;
       try {
-        return await this.#watch((abortSignal) => run({ ...loaded, abortSignal }));
+        return await this.#credentials.signing(loaded.client, () =>
+          this.#watch((abortSignal) => run({ ...loaded, abortSignal })),
+        );
       } catch (error) {
         const explained = explainS3Error(error, this.#location);
         // The next request reads the settings again, since the user may correct them. Those under way are left alone.
@@ -72,7 +77,7 @@ export class S3Connection {
     this.#transport.close();
   }
 
-  /** Runs a request, and aborts it when the store closes or no credentials come. The transport has its own limits. */
+  /** Runs a request, and aborts it when the store closes. The transport has its own limits. */
   async #watch<T>(run: (abortSignal: AbortSignal) => Promise<T>): Promise<T> {
     this.#closed.throwIfAborted();
     const request = new AbortController();
@@ -81,30 +86,23 @@ export class S3Connection {
       request.signal.addEventListener("abort", () => reject(request.signal.reason));
     });
     const onClose = (): void => request.abort(this.#closed.reason);
-    const timer = setTimeout(() => {
-      if (this.#transport.hasTaken(request.signal)) return;
-      const message = `the search for credentials gave no answer for ${CREDENTIALS_MS / 1000} s`;
-      request.abort(new WaymarkError("store-no-credentials", message, "check the profile's credential helper"));
-    }, CREDENTIALS_MS);
     this.#closed.addEventListener("abort", onClose);
     try {
       return await Promise.race([aborted, run(request.signal)]);
     } finally {
-      clearTimeout(timer);
       this.#closed.removeEventListener("abort", onClose);
     }
   }
 
   async #load(): Promise<Loaded> {
     const sdk = await import("@aws-sdk/client-s3");
-    const { endpoint, region, profile } = this.#location;
-    // Without `ignoreCache` the SDK reads ~/.aws once in the life of the process.
-    const common = { profile, logger: silent, ignoreCache: true };
-    const defaults = new sdk.S3Client(common).config;
-    this.#region = region || (await defaults.region().catch(() => DEFAULT_REGION));
+    const { region, ...address } = await addressOptions(this.#location, this.#environment());
+    const defaults = new sdk.S3Client({ logger: silent }).config;
+    this.#region = region ?? DEFAULT_REGION;
     this.#client = new sdk.S3Client({
-      ...common,
-      endpoint,
+      ...address,
+      logger: silent,
+      credentials: this.#credentials.provider,
       region: async () => this.#region,
       // Use path-style URLs for any custom endpoint, as such servers rarely have a host name per bucket. Only this hook
       // also sees an endpoint from the SDK's own settings.

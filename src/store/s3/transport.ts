@@ -79,7 +79,6 @@ export class Transport {
   readonly #connecting: Connecting;
   readonly #profile: string | undefined;
   readonly #agents = new Map<string, HttpAgent>();
-  readonly #taken = new WeakSet<AbortSignal>();
 
   constructor(connecting: Connecting, profile: string | undefined) {
     this.link = new Link(connecting.stallMs);
@@ -87,14 +86,8 @@ export class Transport {
     this.#profile = profile;
   }
 
-  /** Whether the SDK has got as far as sending the request that has this signal. */
-  hasTaken(signal: AbortSignal): boolean {
-    return this.#taken.has(signal);
-  }
-
   async handle(signed: SignedRequest, options?: { abortSignal?: unknown }): Promise<{ response: Answer }> {
     const signal = options?.abortSignal instanceof AbortSignal ? options.abortSignal : this.#connecting.closed;
-    this.#taken.add(signal);
     const route = await this.#routeTo(signed);
     for (;;) {
       signal.throwIfAborted();
