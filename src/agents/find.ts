@@ -123,7 +123,7 @@ function candidatesOf(adapter: Adapter, { env, root }: AgentWorkspace): string[]
 const resolved = (workspace: AgentWorkspace): AgentWorkspace => ({ ...workspace, root: realpathSync(workspace.root) });
 
 /**
- * The workspace's current conversation: the one last written by an agent that was started in the root or below it.
+ * The conversation that was last written by an agent that was started in the root or below it.
  * `only.agent` looks at one agent. With `only.transcript`, from a hook, the answer is that conversation or none.
  */
 export function findConversation(
@@ -135,8 +135,33 @@ export function findConversation(
     newestOf(adapter, workspace, only?.transcript ? [only.transcript] : candidatesOf(adapter, workspace));
   if (only) return search(adapterOf(only.agent));
   const [newest = null] = adapters.flatMap((adapter) => search(adapter) ?? []).sort((a, b) => b.modified - a.modified);
-  const story = newestSpecStory(workspace);
-  return story && (!newest || story.modified > newest.modified + SPECSTORY_LAG_MS) ? story : newest;
+  return specStoryAfter(workspace, newest?.modified ?? null) ?? newest;
+}
+
+/** The newest SpecStory Markdown, unless it may be a copy of an agent's transcript that was written at `modified`. */
+export function specStoryAfter(workspace: AgentWorkspace, modified: number | null): ConversationOnDisk | null {
+  const story = newestSpecStory(resolved(workspace));
+  return story && (modified === null || story.modified > modified + SPECSTORY_LAG_MS) ? story : null;
+}
+
+/**
+ * Lists the files that may be the workspace's transcripts, the last written first, without opening any. `named`, from a
+ * hook, is listed wherever it lies. `findConversation` says whether one is the workspace's.
+ */
+export function possibleTranscripts(
+  given: AgentWorkspace,
+  named?: { agent: AgentName; transcript: string | null },
+): { agent: AgentName; file: ConversationFile }[] {
+  const workspace = resolved(given);
+  return adapters
+    .flatMap((adapter) => {
+      const paths = new Set(
+        candidatesOf(adapter, workspace).filter((path) => directories.get(path)?.startsWith(workspace.root) ?? true),
+      );
+      if (named?.agent === adapter.name && named.transcript) paths.add(named.transcript);
+      return newestFirst([...paths], "appended").map((file) => ({ agent: adapter.name, file }));
+    })
+    .sort((a, b) => b.file.modified - a.file.modified);
 }
 
 /** Throws unless the file's start is UTF-8 or UTF-16. A file does not name its code page, so Waymark does not guess. */

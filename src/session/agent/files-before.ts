@@ -1,16 +1,19 @@
 // Finds the checkpoint or capture whose files match a cut in the conversation. Time only narrows the search, because
 // abandoned turns fall in the same period. The messages that a candidate holds decide.
-import { type Message, readConversation } from "../../agents/index.ts";
+import type { Message } from "../../agents/index.ts";
 import { WaymarkError } from "../../domain/errors.ts";
-import { loadConversation } from "../conversation/stored.ts";
+import { conversationsIn } from "../conversation/collection.ts";
 import { type Point, pointAt, pointOfCapture } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { transcriptIn } from "../reading/transcript.ts";
 
 /** How far another device's clock may be ahead of the agent's. */
 const SKEW_MS = 10 * 60_000;
 
 /** A conversation's messages, divided into those that a rewind keeps and those that it removes. */
 interface Cut {
+  /** The conversation's id, or null if there is none. */
+  id: string | null;
   kept: Message[];
   gone: Message[];
 }
@@ -61,7 +64,7 @@ function lastCheckoutTime({ device, session }: Workspace, deadline: number): num
 }
 
 /** Finds the last checkpoint or capture from before the agent acted on any removed message, and from before `time`. */
-export async function filesBefore(workspace: Workspace, { kept, gone }: Cut, time: number | null): Promise<Point> {
+export async function filesBefore(workspace: Workspace, { id, kept, gone }: Cut, time: number | null): Promise<Point> {
   const { session, call } = workspace;
   const answer = gone.findIndex(({ role }) => role === "assistant");
   const acted = answer < 0 ? Number.POSITIVE_INFINITY : (gone[answer]?.time ?? null);
@@ -74,12 +77,16 @@ export async function filesBefore(workspace: Workspace, { kept, gone }: Cut, tim
   for (const candidate of await candidates(workspace, deadline)) {
     call.signal?.throwIfAborted();
     const point = candidate.point();
-    const stored = await loadConversation(session, point.context, call);
-    const held = new Set(stored ? withoutSystem(readConversation(stored).messages).map(identity) : []);
+    const { current, parts, isWhole } = await conversationsIn(session, point.context, call);
+    // A conversation has another id where release 1 saved it, or before it forked, and was then the current one.
+    const part = parts.get(id ?? "") ?? parts.get(current ?? "");
+    const held = new Set(part ? withoutSystem((await transcriptIn(session, part)).messages).map(identity) : []);
     const related = [...held].some((message) => all.has(message));
+    // Where the agent records no times, a point that lists every conversation shows that this one had not begun.
+    const isKnownEarlier = (acted ?? time) !== null || isWhole;
     const fits = related
       ? [...held].every((message) => allowed.has(message))
-      : (acted ?? time) !== null && candidate.time <= deadline && (!candidate.isCapture || candidate.time > checkedOut);
+      : isKnownEarlier && candidate.time <= deadline && (!candidate.isCapture || candidate.time > checkedOut);
     if (!fits) continue;
     const isLater = (message: Message): boolean =>
       related ? !held.has(identity(message)) : (message.time ?? 0) > candidate.time;

@@ -1,12 +1,13 @@
 // The hand-off brief: what a person, or another agent, needs in order to go on.
 
-import { type Message, readConversation, titleOf } from "../../agents/index.ts";
+import { titleOf } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import type { CheckpointId, SessionId } from "../../domain/ids.ts";
 import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import { changesBetween, type FileChange } from "../../workspace/changes.ts";
+import { type Conversations, conversationsOnLine } from "../conversation/collection.ts";
 import { contextNow, redacts } from "../conversation/current-context.ts";
 import {
   amended,
@@ -19,14 +20,18 @@ import {
   WAITING_NOTES,
   waitingKey,
 } from "../conversation/handoff-note.ts";
-import { loadConversation } from "../conversation/stored.ts";
+import { withMergedNote } from "../conversation/merged-line.ts";
 import type { Device } from "../core/device.ts";
 import { fetchLayout, pointAt, resolveRef, type View, withView } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
+import { chooseConversation, type ListedConversation, listOf } from "../reading/conversations.ts";
+import { keyOf, transcriptIn } from "../reading/transcript.ts";
 import { branchFor } from "../repository/open-target.ts";
 
 const TURNS = 3;
 const LONGEST_TEXT = 2000;
 const MOST_FILES = 100;
+const MOST_CONVERSATIONS = 20;
 /** A brief is one argument of a command, and Linux allows that 128 KiB. */
 const LONGEST_BRIEF = 40_000;
 
@@ -37,6 +42,8 @@ interface Brief {
   note: Handoff | null;
   /** The files changed since the base. */
   changes: FileChange[];
+  /** The conversations of the whole line, the current one last. */
+  conversations: ListedConversation[];
   turns: { prompt: string; answer: string }[];
   /** Set if the branch that is checked out is not the one that the work was done on. */
   otherBranch: { expected: string; current: string } | null;
@@ -48,17 +55,43 @@ const clipped = (text: string, longest: number): string =>
   text.length > longest ? `${text.slice(0, longest)}…` : text;
 const quoted = (text: string): string => text.trim().replace(/^/gm, "> ");
 
-function lastTurns(messages: Message[], count: number): Brief["turns"] {
-  const turns: Brief["turns"] = [];
-  for (const { role, text } of messages) {
-    const last = turns.at(-1);
-    if (role === "user" || role === "note") turns.push({ prompt: clipped(text, LONGEST_TEXT), answer: "" });
-    else if (role === "assistant" && last && text) last.answer = clipped(text, LONGEST_TEXT);
+/** Returns the last turns of these conversations, which are in order. A turn that a fork repeats counts once. */
+async function lastTurns(
+  session: Session,
+  { parts }: Conversations,
+  ids: string[],
+  count: number,
+): Promise<Brief["turns"]> {
+  let turns: Brief["turns"] = [];
+  const seen = new Set<string>();
+  for (const id of ids.toReversed()) {
+    const part = parts.get(id);
+    if (!part || turns.length >= count) break;
+    const own: (Brief["turns"][number] & { key: string })[] = [];
+    for (const message of (await transcriptIn(session, part)).messages) {
+      const { role, text } = message;
+      const last = own.at(-1);
+      if (role === "user" || role === "note")
+        own.push({ prompt: clipped(text, LONGEST_TEXT), answer: "", key: keyOf(message) });
+      else if (role === "assistant" && last && text) last.answer = clipped(text, LONGEST_TEXT);
+    }
+    turns = [...own.filter(({ key }) => !seen.has(key)).map(({ prompt, answer }) => ({ prompt, answer })), ...turns];
+    for (const { key } of own) seen.add(key);
   }
   return turns.slice(Math.max(0, turns.length - count));
 }
 
-function markdown(heading: string, { note, changes, turns, otherBranch }: Omit<Brief, "text">): string {
+function conversationLines(conversations: ListedConversation[]): string[] {
+  if (conversations.length < 2) return [];
+  const lines = conversations.slice(-MOST_CONVERSATIONS).map(({ id, agent, title, turns, current }) => {
+    const about = `${titleOf(agent)}, ${turns} turn${turns === 1 ? "" : "s"}${current ? ", current" : ""}`;
+    return `${short(id)} (${about}): ${title}`;
+  });
+  const earlier = conversations.length - lines.length;
+  return earlier > 0 ? [`${earlier} earlier`, ...lines] : lines;
+}
+
+function markdown(heading: string, { note, changes, conversations, turns, otherBranch }: Omit<Brief, "text">): string {
   const section = (title: string, lines: string[] = []): string[] =>
     lines.length > 0 ? [`## ${title}`, lines.join("\n")] : [];
   const list = (items: string[] = []): string[] => items.map((item) => `- ${item.replaceAll("\n", "\n  ")}`);
@@ -77,6 +110,7 @@ function markdown(heading: string, { note, changes, turns, otherBranch }: Omit<B
     ...section("Failed approaches", list(note?.failed)),
     ...section("Learnings", list(note?.learnings)),
     ...section("Files changed since the base", list(files)),
+    ...section("Conversations (`waymark conversation --id ID` shows one)", list(conversationLines(conversations))),
     ...section("Last turns", said.length > 0 ? [said.join("\n\n")] : []),
   ].join("\n\n");
 }
@@ -91,24 +125,30 @@ async function branchesDiffer({ session, workspace }: View, note: Handoff | null
   return expected && current && current !== expected && current !== branchFor(session) ? { expected, current } : null;
 }
 
-export async function briefOf(view: View, { ref, turns = TURNS }: Request<"handoff">, call: Call): Promise<Brief> {
+export async function briefOf(view: View, { ref, id, turns = TURNS }: Request<"handoff">, call: Call): Promise<Brief> {
   const { session } = view;
   const here = ref === undefined ? view.workspace : null;
   const point = await resolveRef(view, ref ?? "@");
-  const context = here ? (await contextNow(here)).context : point.context;
+  const { context } = here ? await contextNow(here) : point;
   const files = here ? here.layout((await here.snapshot()).contents) : await fetchLayout(view, point, call);
   const base = await fetchLayout(view, pointAt(view, null, point.anchor), call);
-  const stored = await loadConversation(session, context, call);
-  const saved = await readHandoff(session, context, call);
+  const all = await conversationsOnLine(session, { context, position: point.position }, call);
+  const conversations = await listOf(session, all, call);
+  const chosen = await chooseConversation(view, all, id);
+  const agent = conversations.find((one) => one.id === chosen?.id)?.agent ?? null;
+  const quotedFrom = chosen && id !== undefined ? [chosen.id] : conversations.map((one) => one.id);
+  const stored = await readHandoff(session, context, call);
+  const saved = here ? await withMergedNote(here, stored) : stored;
   const waiting = here && (await here.device.table(WAITING_NOTES).get(waitingKey(here)));
   const note = waiting ? amended(saved, waiting) : saved;
   const brief = {
     session: session.id,
     checkpoint: point.position,
-    agent: stored?.origin.agent ?? null,
+    agent,
     note,
     changes: await changesBetween(session.objects, base, files),
-    turns: stored ? lastTurns(readConversation(stored).messages, turns) : [],
+    conversations,
+    turns: await lastTurns(session, all, quotedFrom, turns),
     otherBranch: await branchesDiffer(view, note),
   };
   if (brief.otherBranch) call.warn(branchWarning(brief.otherBranch));
@@ -116,7 +156,7 @@ export async function briefOf(view: View, { ref, turns = TURNS }: Request<"hando
     `# Hand-off: ${session.header.name}\n`,
     point.kind === "checkpoint" &&
       `${here ? "Last checkpoint" : "Checkpoint"}: ${short(point.checkpoint.id)} ${point.checkpoint.title}`,
-    stored && `Conversation so far: ${titleOf(stored.origin.agent)}`,
+    agent && `Conversation so far: ${titleOf(agent)}`,
   ];
   return { ...brief, text: markdown(about.filter(Boolean).join("\n").trim(), brief) };
 }

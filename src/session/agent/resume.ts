@@ -6,28 +6,32 @@ import { unapprovedFor } from "../agent-settings/naming.ts";
 import { type CheckedResumption, freshStart, resumeOrRebuild } from "../conversation/checkout.ts";
 import { contextNow } from "../conversation/current-context.ts";
 import { outlineOf } from "../conversation/stored.ts";
+import { transcriptHolding } from "../conversation/transcripts.ts";
 import type { Device } from "../core/device.ts";
+import { chooseConversation } from "../reading/conversations.ts";
 import { briefOf, openingPrompt } from "./handoff.ts";
 
 /**
- * Returns the command that resumes the workspace's conversation, or that starts another agent from the hand-off brief.
+ * Returns the command that resumes one of the workspace's conversations, or that starts another agent from the hand-off brief.
  */
 export function resume(
   device: Device,
-  { cwd, agent: name, args }: Request<"resume">,
+  { cwd, agent: name, id, args }: Request<"resume">,
   call: Call,
 ): Promise<CheckedResumption & { fromBrief: boolean }> {
   const wanted = name === undefined ? null : agentNamed(name);
   return device.workspaces.use(cwd, call, async (workspace) => {
     const { session, root } = workspace;
-    const { part, found } = await contextNow(workspace);
-    const agent = part && (await outlineOf(session.objects, part)).origin.agent;
+    const { conversations, found } = await contextNow(workspace);
+    const chosen = await chooseConversation({ session, workspace }, conversations, id);
+    const agent = chosen && (await outlineOf(session.objects, chosen.part)).origin.agent;
     if (wanted && wanted !== agent) {
-      const prompt = openingPrompt(await briefOf({ session, workspace }, {}, call));
+      const prompt = openingPrompt(await briefOf({ session, workspace }, { id }, call));
       const unapproved = await unapprovedFor(workspace, wanted);
       return { ...freshStart(wanted, root, { args, prompt }), unapproved, fromBrief: true };
     }
-    const resumption = part && (await resumeOrRebuild(workspace, found, part, { args }));
+    const live = chosen && !chosen.isCurrent ? await transcriptHolding(workspace, conversations, chosen.id) : found;
+    const resumption = chosen && (await resumeOrRebuild(workspace, live, chosen, { args }));
     if (resumption)
       return { ...resumption, unapproved: await unapprovedFor(workspace, resumption.agent), fromBrief: false };
     throw new WaymarkError(

@@ -1,19 +1,23 @@
 import { cutBefore, type Message, readConversation, redactText, type Stored, withNote } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
-import type { CaptureId, CheckpointId, Oid } from "../../domain/ids.ts";
+import type { CaptureId, CheckpointId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { planForAllFiles, planKeepingFiles } from "../checkpoints/restore.ts";
 import { type ConversationCheckout, checkOutWithConversation } from "../conversation/checkout.ts";
+import { type Conversations, conversationsIn, currentPart, NO_CONVERSATIONS } from "../conversation/collection.ts";
 import { contextNow, redacts } from "../conversation/current-context.ts";
 import { storeAltered } from "../conversation/intake.ts";
 import { loadPart, outlineOf } from "../conversation/stored.ts";
 import { auditFact } from "../core/audit-fact.ts";
-import { partOf } from "../core/context.ts";
+import type { CheckoutPlan } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
 import { fetchPoint, type Point, resolveRef } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { chooseConversation, listOf } from "../reading/conversations.ts";
+import { transcriptIn } from "../reading/transcript.ts";
 import { filesBefore } from "./files-before.ts";
+import { keepingOthersWork, othersAtWork } from "./others-work.ts";
 
 interface Rewound extends ConversationCheckout {
   checkpoint: CheckpointId | null;
@@ -21,24 +25,31 @@ interface Rewound extends ConversationCheckout {
   source: CheckpointId | CaptureId | null;
   /** The first message that was taken back. */
   before: Pick<Message, "id" | "role" | "text"> | null;
+  /** The id of the conversation that was rewound. */
+  conversation: string | null;
   dryRun: boolean;
 }
 
 interface RewindPlan {
   point: Point | null;
-  part: Oid | null;
-  /** The conversation after the cut. Null if nothing is cut from `part`. */
+  /** The conversations afterwards, apart from the cut. The current one is the one that is rewound. */
+  conversations: Conversations;
+  /** The conversation after the cut. Null if nothing is cut from it. */
   stored: Stored | null;
-  before: Message | null;
+  gone: Message[];
 }
 
 const SHORTEST_PREFIX = 4;
 
-function messageWithId(messages: Message[], id: string): Message {
+function messagesWithId(messages: Message[], id: string): Message[] {
   const exact = messages.find((message) => message.id === id) ?? messages.find(({ turn }) => turn === id);
-  const like = id.length < SHORTEST_PREFIX ? [] : messages.filter((message) => message.id.startsWith(id));
-  const found = exact ?? (like.length === 1 ? like[0] : undefined);
-  if (found) return found;
+  if (exact) return [exact];
+  return id.length < SHORTEST_PREFIX ? [] : messages.filter((message) => message.id.startsWith(id));
+}
+
+function messageWithId(messages: Message[], id: string): Message {
+  const like = messagesWithId(messages, id);
+  if (like[0] && like.length === 1) return like[0];
   throw new WaymarkError(
     "unknown-message",
     like.length > 1 ? `several messages' ids begin with ${id}` : `the conversation has no message or turn "${id}"`,
@@ -52,17 +63,44 @@ function firstToRemove(messages: Message[], { before, turns = 1, time }: Request
   const prompts = messages.filter(({ role }) => role === "user");
   if (turns <= prompts.length) return prompts.at(-turns);
   const message = `the conversation has ${prompts.length} turn${prompts.length === 1 ? "" : "s"}, so it cannot go back ${turns}`;
-  throw new WaymarkError("too-many-turns", message, "`waymark restore` goes back to any checkpoint");
+  throw new WaymarkError(
+    "too-many-turns",
+    message,
+    "`waymark restore` goes back to any checkpoint, and `waymark rewind --conversation ID` in another conversation",
+  );
 }
 
 async function planToLabel(workspace: Workspace, { label = "", only }: Request<"rewind">): Promise<RewindPlan> {
   const { session, call } = workspace;
   const point = await resolveRef({ session, workspace }, label);
-  const part = only === "files" ? null : await partOf(session, point.context, "conversation", call);
-  return { point, part, stored: null, before: null };
+  const conversations = only === "files" ? NO_CONVERSATIONS : await conversationsIn(session, point.context, call);
+  return { point, conversations, stored: null, gone: [] };
 }
 
-async function planToMessage(workspace: Workspace, request: Request<"rewind">, part: Oid | null): Promise<RewindPlan> {
+/** Chooses the conversation to rewind: the one that is named, else the one that has the message, else the current one. */
+async function conversationToRewind(
+  workspace: Workspace,
+  { conversation, before }: Request<"rewind">,
+  all: Conversations,
+): Promise<string | null> {
+  const { session, call } = workspace;
+  if (conversation !== undefined)
+    return (await chooseConversation({ session, workspace }, all, conversation))?.id ?? null;
+  if (before === undefined || all.parts.size < 2) return all.current;
+  for (const { id } of (await listOf(session, all, call)).reverse()) {
+    const part = all.parts.get(id);
+    if (part && messagesWithId((await transcriptIn(session, part)).messages, before).length > 0) return id;
+  }
+  return all.current;
+}
+
+async function planToMessage(
+  workspace: Workspace,
+  request: Request<"rewind">,
+  all: Conversations,
+): Promise<RewindPlan> {
+  const conversations = { ...all, current: await conversationToRewind(workspace, request, all) };
+  const part = currentPart(conversations);
   if (part === null && request.time === undefined) {
     const hint = "rewind by --time or --label, or use `waymark restore`";
     throw new WaymarkError("no-conversation", "this workspace has no conversation to go back in", hint);
@@ -73,30 +111,65 @@ async function planToMessage(workspace: Workspace, request: Request<"rewind">, p
   const stored = whole && target ? cutBefore(whole, target.id) : whole;
   const kept = new Set(stored ? readConversation(stored).messages.map(({ id }) => id) : []);
   const gone = messages.filter(({ id }) => !kept.has(id));
-  const cut = { kept: messages.filter(({ id }) => kept.has(id)), gone };
+  const cut = { id: conversations.current, kept: messages.filter(({ id }) => kept.has(id)), gone };
   const time = request.time === undefined ? null : Date.parse(request.time);
   const point = request.only === "conversation" ? null : await filesBefore(workspace, cut, time);
-  return { point, part, stored: target ? stored : null, before: gone.find(({ role }) => role !== "system") ?? null };
+  return {
+    point,
+    conversations,
+    stored: target ? stored : null,
+    gone,
+  };
 }
 
 async function storeRewoundConversation(
   workspace: Workspace,
-  { part, stored }: RewindPlan,
+  { conversations, stored }: RewindPlan,
   summary?: string,
-): Promise<Oid | null> {
+): Promise<Conversations> {
   const { device, session, call } = workspace;
+  const { current } = conversations;
+  const part = currentPart(conversations);
   if (part === null && summary) call.warn("there is no conversation at that point to leave the summary in");
-  if (part === null || (!stored && !summary)) return part;
+  if (current === null || part === null || (!stored && !summary)) return conversations;
   const cut = stored ?? (await loadPart(session.objects, part));
   const note = summary && redacts(workspace) ? await redactText(summary) : summary;
-  return storeAltered(
+  const altered = await storeAltered(
     session,
     note ? withNote(cut, note, device.clock.now()) : cut,
     await outlineOf(session.objects, part),
   );
+  return { current, parts: new Map(conversations.parts).set(current, altered) };
 }
 
-function checkRequest({ before, turns, time, label, only, summary, prompt }: Request<"rewind">): void {
+/**
+ * Plans the files. A label or a time names a moment of the whole workspace, so everything goes back to it, unless a
+ * conversation is named too. Otherwise what other conversations have done since stays.
+ */
+async function planFiles(
+  workspace: Workspace,
+  request: Request<"rewind">,
+  point: Point,
+  { conversations, gone }: RewindPlan,
+): Promise<CheckoutPlan> {
+  await fetchPoint(workspace.session, point, workspace.call);
+  const plan = await planForAllFiles(workspace, point);
+  if (request.label !== undefined || conversations.current === null) return plan;
+  const rewinding = { point, conversations, id: conversations.current, gone };
+  const others = await othersAtWork(workspace, rewinding);
+  const isNamed = request.conversation !== undefined;
+  if (isNamed || (others.length > 0 && request.time === undefined))
+    return keepingOthersWork(workspace, plan, rewinding, others);
+  if (others.length > 0)
+    workspace.call.warn(
+      "the files that other conversations changed since then go back too; `--conversation ID` takes back only one's",
+    );
+  return plan;
+}
+
+function checkRequest({ before, turns, time, label, conversation, only, summary, prompt }: Request<"rewind">): void {
+  if (label !== undefined && conversation !== undefined)
+    throw new WaymarkError("usage", "a label takes every conversation back", "leave out --label or --conversation");
   if ([before, turns, time, label].filter((given) => given !== undefined).length > 1)
     throw new WaymarkError(
       "usage",
@@ -121,25 +194,25 @@ export function rewind(device: Device, request: Request<"rewind">, call: Call): 
   return device.workspaces.use(request.cwd, call, async (workspace) => {
     const left = await contextNow(workspace);
     const plan = await (request.label === undefined
-      ? planToMessage(workspace, request, left.part)
+      ? planToMessage(workspace, request, left.conversations)
       : planToLabel(workspace, request));
     const point = only === "conversation" ? null : plan.point;
-    if (point) await fetchPoint(workspace.session, point, call);
-    const checkout = point ? planForAllFiles(workspace, point) : await planKeepingFiles(workspace);
+    const checkout = point ? await planFiles(workspace, request, point, plan) : await planKeepingFiles(workspace);
     const facts = [auditFact(device, only ? `rewind-${only}` : "rewind", workspace.position, checkout.position)];
     const part = only === "files" ? undefined : await storeRewoundConversation(workspace, plan, summary);
     const result = await checkOutWithConversation(
       workspace,
       { ...checkout, action: "rewind", facts, dryRun },
-      { part, left, launch: { prompt } },
+      { part, left, launch: { prompt }, keepsOthers: request.label === undefined },
     );
     if (prompt && !dryRun && !result.resume) call.warn("no agent can resume there, so the prompt was not given to any");
-    const { before } = plan;
+    const before = plan.gone.find(({ role }) => role !== "system");
     return {
       ...result,
       checkpoint: checkout.position,
       source: point?.kind === "capture" ? point.capture.id : (point?.position ?? null),
-      before: before && { id: before.id, role: before.role, text: before.text },
+      before: before ? { id: before.id, role: before.role, text: before.text } : null,
+      conversation: plan.conversations.current,
       dryRun,
     };
   });

@@ -22,15 +22,25 @@ import type { Call } from "../../runtime/call.ts";
 import { type Contents, sameContents } from "../../timeline/facts.ts";
 import { mayReceive, unapprovedFor } from "../agent-settings/naming.ts";
 import { type CheckoutPlan, type CheckoutResult, checkOut } from "../core/checkout.ts";
-import { partOf } from "../core/context.ts";
 import type { Point } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
-import { agentWorkspaceOf, type Departure, lastSwitch, liveConversation, switchTo } from "./current.ts";
+import {
+  type ChosenConversation,
+  type Conversations,
+  conversationsIn,
+  currentPart,
+  NO_CONVERSATIONS,
+  sameConversations,
+} from "./collection.ts";
+import { agentWorkspaceOf, type Departure, lastSwitch, switchTo } from "./current.ts";
 import { type ContextNow, contextNow, redacts } from "./current-context.ts";
 import { bookmarkRebuilt } from "./intake.ts";
 import { recordTranscript, removeSpareTranscripts, reuseTranscript, withRebuiltTranscripts } from "./rebuilt.ts";
 import { loadPart, outlineOf, sameTurns, turnsOf } from "./stored.ts";
+import { liveConversation } from "./survey.ts";
+import { noteRebuilt, transcriptHolding } from "./transcripts.ts";
+import { replaceUnsaved, setCurrentTranscript } from "./unsaved.ts";
 
 /** The command that resumes a conversation, and where to run it. */
 interface Resumption {
@@ -53,7 +63,8 @@ export interface ConversationCheckout extends CheckoutResult {
 }
 
 /** The workspace's context just before a checkout. */
-type LeftContext = Pick<ContextNow, "context" | "part" | "found" | "isNew">;
+type LeftContext = Pick<ContextNow, "context" | "part" | "found" | "isNew"> &
+  Partial<Pick<ContextNow, "conversations">>;
 
 function resumptionOf(located: Located, launch?: Launch): Resumption | null {
   const { agent } = located.origin;
@@ -66,10 +77,14 @@ export function freshStart(agent: AgentName, cwd: string, launch?: Launch): Resu
 }
 
 /**
- * Writes a transcript from `part`, or reuses an untouched one, and makes it the workspace's conversation. Returns null if
- * no agent can resume its format.
+ * Writes a transcript for the conversation `id`, or reuses an untouched one. Returns null if no agent can resume its
+ * format.
  */
-async function rebuildTranscript(workspace: Workspace, part: Oid, launch?: Launch): Promise<Resumption | null> {
+async function rebuildTranscript(
+  workspace: Workspace,
+  { id, part, isCurrent }: ChosenConversation,
+  launch?: Launch,
+): Promise<Resumption | null> {
   const { device, session, root, position } = workspace;
   const outline = await outlineOf(session.objects, part);
   const { agent } = outline.origin;
@@ -91,8 +106,11 @@ async function rebuildTranscript(workspace: Workspace, part: Oid, launch?: Launc
   const found = findConversation(agentWorkspace, { agent, transcript: rebuilt.transcript });
   if (found) await bookmarkRebuilt(session, found, outline, redacts(workspace));
   await device.database.write([
-    ...(found ? [await recordTranscript(workspace, found, source)] : []),
-    ...(await switchTo(workspace, null, { position, part, transcript: rebuilt.transcript })),
+    ...(found
+      ? [await recordTranscript(workspace, found, source), noteRebuilt(workspace, found, id, source.turns)]
+      : []),
+    ...(isCurrent ? await switchTo(workspace, [], { position, part, transcript: rebuilt.transcript }) : []),
+    ...(isCurrent ? await setCurrentTranscript(workspace, rebuilt.transcript) : []),
   ]);
   await removeSpareTranscripts(device).catch((error: unknown) =>
     workspace.call.warn(`an unused transcript could not be removed: ${explain(error).message}`),
@@ -121,10 +139,12 @@ async function captureUnsavedTurns(
 }
 
 interface ConversationTarget {
-  /** The conversation to switch to: null for none, and undefined to keep the current one. */
-  part: Oid | null | undefined;
-  /** A transcript on this disk that holds `part` already. */
+  /** The stored conversations to switch to, or undefined to keep the workspace's. Null is for no conversation. */
+  part: Conversations | null | undefined;
+  /** A transcript on this disk that holds the current one of those already. */
   transcript?: string;
+  /** Set if only the current one of those goes back, and the agents in the others may carry on. */
+  keepsOthers?: boolean;
   /** The context before the checkout, if the caller has read it already. */
   left?: LeftContext;
   launch?: Launch;
@@ -133,15 +153,24 @@ interface ConversationTarget {
 }
 
 /**
- * Returns the conversation to switch to at `point`. A capture without a context did not record the conversation, so for
- * one of those it returns undefined, which keeps the current conversation.
+ * Returns the conversations to switch to at `point`. A capture without a context did not record any, so for one of
+ * those it returns undefined, which keeps the workspace's.
  */
 export async function conversationAt(session: Session, point: Point, call: Call): Promise<ConversationTarget["part"]> {
   if (point.kind === "capture" && point.context === null) return undefined;
-  return partOf(session, point.context, "conversation", call);
+  return point.context === null ? null : conversationsToSwitchTo(session, point.context, call);
 }
 
-/** Runs `checkOut`, and switches to the conversation in `to`. It never changes the old transcript. */
+async function conversationsToSwitchTo(
+  session: Session,
+  context: Oid | null,
+  call: Call,
+): Promise<Conversations | null> {
+  const held = await conversationsIn(session, context, call);
+  return held.current === null ? null : held;
+}
+
+/** Runs `checkOut`, and switches to the conversations in `to`. It never changes the old transcript. */
 export async function checkOutWithConversation(
   workspace: Workspace,
   plan: CheckoutPlan,
@@ -149,27 +178,37 @@ export async function checkOutWithConversation(
 ): Promise<ConversationCheckout> {
   const { session, call } = workspace;
   const left = to.left ?? (await contextNow(workspace));
-  const part = to.part === undefined ? left.part : to.part;
+  const before = left.conversations ?? NO_CONVERSATIONS;
+  const after = to.part === undefined ? before : (to.part ?? NO_CONVERSATIONS);
+  const part = currentPart(after);
   const switched = !(await sameTurns(session.objects, left.part, part));
   if (plan.dryRun) return { ...(await checkOut(workspace, plan)), resume: null, switched };
 
+  const isChanged = switched || !(await sameConversations(session.objects, before, after));
+  const last = await lastSwitch(workspace);
   const from = left.found?.transcript ?? null;
   const transcript = (switched ? to.transcript : part && from) ?? null;
   const departure = { action: plan.action, context: left.context, transcript: from };
-  const known = to.departures ?? (await lastSwitch(workspace))?.departures ?? [];
-  const departures = switched && plan.undoable ? [...known, departure] : known;
-  const unsaved = switched && left.isNew && existsSync(workspace.root);
+  const known = to.departures ?? last?.departures ?? [];
+  const departures = isChanged && plan.undoable ? [...known, departure] : known;
+  const unsaved = isChanged && left.isNew && existsSync(workspace.root);
+  const isAnother = to.keepsOthers && after.current !== null && after.current !== before.current;
+  const leaving = isAnother
+    ? [(await transcriptHolding(workspace, before, after.current))?.transcript]
+    : [last?.transcript, from];
+  const sparesOthers = to.keepsOthers || to.part === undefined;
   const filesOnDisk = plan.from ?? (unsaved ? (await workspace.snapshot()).contents : undefined);
   const changes = [
     ...(plan.changes ?? []),
     ...(unsaved && filesOnDisk ? await captureUnsavedTurns(workspace, plan, filesOnDisk, left) : []),
-    ...(await switchTo(workspace, from, { position: plan.position, part, transcript, departures })),
+    ...(await switchTo(workspace, leaving, { position: plan.position, part, transcript, departures })),
+    ...(await replaceUnsaved(workspace, after, { transcript, sparesOthers })),
   ];
   const result = await checkOut(workspace, { ...plan, from: filesOnDisk, changes, context: async () => left.context });
-  if (to.part === undefined || part === null) return { ...result, resume: null, switched };
+  if (to.part === undefined || part === null || after.current === null) return { ...result, resume: null, switched };
   try {
     const live = transcript === null ? null : await liveConversation(workspace);
-    const resume = await resumeOrRebuild(workspace, live, part, to.launch);
+    const resume = await resumeOrRebuild(workspace, live, { id: after.current, part, isCurrent: true }, to.launch);
     const unapproved = resume && (await mayReceive(workspace)) ? await unapprovedFor(workspace, resume.agent) : [];
     return { ...result, resume: resume && { ...resume, unapproved }, switched };
   } catch (error) {
@@ -179,16 +218,16 @@ export async function checkOutWithConversation(
   }
 }
 
-/** Resumes the transcript on disk if its working directory still exists, and otherwise rebuilds one from `part`. */
+/** Resumes the transcript on disk if its working directory still exists, and otherwise rebuilds one. */
 export function resumeOrRebuild(
   workspace: Workspace,
   live: ConversationOnDisk | null,
-  part: Oid,
+  chosen: ChosenConversation,
   launch?: Launch,
 ): Promise<Resumption | null> {
   return live && existsSync(live.cwd)
     ? Promise.resolve(resumptionOf(live, launch))
-    : withRebuiltTranscripts(workspace.device, () => rebuildTranscript(workspace, part, launch));
+    : withRebuiltTranscripts(workspace.device, () => rebuildTranscript(workspace, chosen, launch));
 }
 
 /** Checks out the files for `undo`. If the undone step switched conversations, it also switches back. */
@@ -202,7 +241,7 @@ export async function checkOutForUndo(
   if (last?.action !== step.action || last.context !== step.context)
     return checkOutWithConversation(workspace, plan, { part: undefined });
   return checkOutWithConversation(workspace, plan, {
-    part: await partOf(workspace.session, step.context, "conversation", workspace.call),
+    part: await conversationsToSwitchTo(workspace.session, step.context, workspace.call),
     transcript: last.transcript !== null && existsSync(last.transcript) ? last.transcript : undefined,
     departures: departures.slice(0, -1),
   });

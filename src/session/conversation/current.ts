@@ -1,14 +1,19 @@
-// Decides which conversation belongs to a workspace: the one whose transcript was written last. After a switch, such as
-// a rewind, Waymark ignores each older transcript until the user sends it another prompt.
+// Records switches of conversation. After a switch, such as a rewind, Waymark ignores each older transcript until the
+// user sends it another prompt.
 
-import { existsSync, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import * as z from "zod";
-import { type AgentName, type AgentWorkspace, type ConversationOnDisk, messagesIn } from "../../agents/index.ts";
+import {
+  type AgentName,
+  type AgentWorkspace,
+  type ConversationFile,
+  type Format,
+  messagesIn,
+} from "../../agents/index.ts";
 import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
 import { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
 import type { Workspace } from "../core/workspace.ts";
-import { findOwnConversation } from "./belonging.ts";
 import { readFileRange } from "./intake.ts";
 
 const MOST_LEFT_TRANSCRIPTS = 20;
@@ -70,29 +75,15 @@ export function agentWorkspaceOf({ device, root, call }: Workspace): AgentWorksp
   return { env: call.env, root, excluding: device.workspaces.all().map((other) => other.root) };
 }
 
-/** Finds the workspace's conversation among the agents' files. It tries `hinted`, from a hook, first. */
-export async function liveConversation(
-  workspace: Workspace,
-  hinted?: TranscriptHint,
-): Promise<ConversationOnDisk | null> {
-  if (!existsSync(workspace.root)) return null;
-  const last = await lastSwitch(workspace);
-  const agentWorkspace: AgentWorkspace = {
-    ...agentWorkspaceOf(workspace),
-    isPast(agent, { path, size, modified }) {
-      if (!last || path === last.transcript) return false;
-      const left = last.left.find(({ transcript }) => transcript === path);
-      if (!left || agent === "specstory" || size < left.size) return modified <= last.time;
-      // An agent that was running at the switch finishes its turn, and writes more as it exits. So growth alone does
-      // not bring a transcript back into use: that takes a new prompt, or more bytes than an exit explains.
-      if (size - left.size > MOST_BYTES_WITHOUT_PROMPT) return false;
-      return !messagesIn(agent, readFileRange(path, left.size, size)).some(({ role }) => role === "user");
-    },
-  };
-  return (
-    (hinted?.transcript ? await findOwnConversation(workspace, agentWorkspace, hinted) : null) ??
-    findOwnConversation(workspace, agentWorkspace)
-  );
+/** Says whether the workspace ignores a transcript, because it has had no prompt since the last switch. */
+export function isPast(last: Switch | undefined, agent: Format, { path, size, modified }: ConversationFile): boolean {
+  if (!last || path === last.transcript) return false;
+  const left = last.left.find(({ transcript }) => transcript === path);
+  if (!left || agent === "specstory" || size < left.size) return modified <= last.time;
+  // An agent that was running at the switch finishes its turn, and writes more as it exits. So growth alone does
+  // not bring a transcript back into use: that takes a new prompt, or more bytes than an exit explains.
+  if (size - left.size > MOST_BYTES_WITHOUT_PROMPT) return false;
+  return !messagesIn(agent, readFileRange(path, left.size, size)).some(({ role }) => role === "user");
 }
 
 /**
@@ -102,15 +93,15 @@ export async function liveConversation(
 export const pinConversation = ({ session, root }: Pick<Workspace, "session" | "root">, part: Oid | null): Change =>
   session.localObjects.pin(switchPin(root), part ? [part] : []);
 
-/** Returns the changes that make `to` the workspace's conversation, and that mark the transcript `from` as left. */
+/** Returns the changes that make `to` the workspace's conversation, and that mark the transcripts in `from` as left. */
 export async function switchTo(
   workspace: Workspace,
-  from: string | null,
+  from: (string | null | undefined)[],
   to: Pick<Switch, "position" | "part" | "transcript"> & { departures?: Departure[] },
 ): Promise<Change[]> {
   const { device, session, root } = workspace;
   const last = await lastSwitch(workspace);
-  const paths = new Set([...(last?.left.map(({ transcript }) => transcript) ?? []), last?.transcript, from]);
+  const paths = new Set([...(last?.left.map(({ transcript }) => transcript) ?? []), ...from]);
   const left = [...paths].slice(-MOST_LEFT_TRANSCRIPTS).flatMap((transcript) => {
     const stats = transcript && transcript !== to.transcript && statSync(transcript, { throwIfNoEntry: false });
     return stats ? [{ transcript, size: stats.size }] : [];

@@ -3,8 +3,10 @@ import { SWITCHES } from "./current.ts";
 import { WAITING_NOTES } from "./handoff-note.ts";
 import { BOOKMARKS } from "./intake.ts";
 import { eraseRebuiltTranscripts, REBUILT } from "./rebuilt.ts";
+import { TRANSCRIPTS } from "./transcripts.ts";
+import { UNSAVED } from "./unsaved.ts";
 
 export const conversationFeature: Feature = {
-  tables: [BOOKMARKS, REBUILT, SWITCHES, WAITING_NOTES],
+  tables: [BOOKMARKS, REBUILT, SWITCHES, TRANSCRIPTS, UNSAVED, WAITING_NOTES],
   onErase: eraseRebuiltTranscripts,
 };

@@ -63,6 +63,27 @@ export function amended(note: Handoff | null, addition: NoteAddition): Handoff {
   return { summary, learnings, failed, next, plan, branch: rest.branch };
 }
 
+/**
+ * Combines the notes of two lines that parted with the note `base`. What only one line changed takes that line's value.
+ * Where both did, it keeps both summaries, the next steps of both, and the plan position of `ours`.
+ */
+export function mergeNotes(base: Handoff | null, ours: Handoff | null, theirs: Handoff | null): Handoff | null {
+  if (!ours || !theirs) return ours ?? theirs;
+  const old = base ?? BLANK;
+  const { learnings = [], failed = [] } = combine({ ...ours, plan: undefined }, { ...theirs, plan: undefined });
+  const summaries = [...new Set([ours.summary, theirs.summary])].filter((text) => text !== old.summary);
+  const isDone = (step: string): boolean =>
+    old.next.includes(step) && !(ours.next.includes(step) && theirs.next.includes(step));
+  return {
+    summary: summaries.length > 0 ? summaries.filter(Boolean).join("\n\n") : old.summary,
+    learnings,
+    failed,
+    next: [...new Set([...ours.next, ...theirs.next])].filter((step) => !isDone(step)),
+    plan: JSON.stringify(ours.plan) === JSON.stringify(old.plan) ? theirs.plan : ours.plan,
+    branch: ours.branch,
+  };
+}
+
 /** The additions that wait for each workspace's next save, keyed by `waitingKey`. */
 export const WAITING_NOTES = defineTable({
   name: "handoff",

@@ -5,10 +5,7 @@ import type { Oid } from "../../domain/ids.ts";
 import type { ObjectStore } from "../../git/objects/object-store.ts";
 import type { ObjectWriter } from "../../git/objects/object-writer.ts";
 import { type Entry, FILE, TREE } from "../../git/objects/tree-format.ts";
-import type { Call } from "../../runtime/call.ts";
 import { decodeJson, encodeJson } from "../../text/json.ts";
-import { partOf } from "../core/context.ts";
-import type { Session } from "../core/session.ts";
 import { chunksOf, damagedConversation } from "./chunks.ts";
 import { refuseNewer } from "./version.ts";
 
@@ -84,10 +81,4 @@ export async function loadPart(objects: ObjectStore, part: Oid): Promise<Stored>
     loaded.push({ name, bytes: Buffer.concat(pieces) });
   }
   return { origin, files: loaded };
-}
-
-/** Loads the conversation in a checkpoint's or a capture's context, and fetches it if needed. */
-export async function loadConversation(session: Session, context: Oid | null, call: Call): Promise<Stored | null> {
-  const part = await partOf(session, context, "conversation", call);
-  return part && loadPart(session.objects, part);
 }

@@ -1,6 +1,6 @@
 // Decides from the conversation who wrote a line: it is the agent's if one of the agent's tool calls contains its text.
 import { basename } from "node:path/posix";
-import type { Message, ToolCall } from "../../agents/index.ts";
+import type { ToolCall } from "../../agents/index.ts";
 import type { Oid } from "../../domain/ids.ts";
 import { lineOrigins } from "../../git/diff/hunks.ts";
 import type { FileStat } from "../../git/diff/patch.ts";
@@ -9,9 +9,10 @@ import { toRepoPath } from "../../git/objects/path.ts";
 import { GITLINK } from "../../git/objects/tree-format.ts";
 import { leafAt } from "../../git/objects/trees.ts";
 import type { Call } from "../../runtime/call.ts";
+import { conversationsIn } from "../conversation/collection.ts";
 import type { Session } from "../core/session.ts";
-import { stringsIn } from "./messages.ts";
-import { type Transcript, transcriptOf, withSubagents } from "./transcript.ts";
+import { stringsIn } from "./transcript.ts";
+import { type AnsweredToolCall, succeeded, workBetween } from "./turn-work.ts";
 
 const LARGEST_TEXT = 16 * 2 ** 20;
 /** A shorter text that matches inside a longer one probably does so by chance. */
@@ -32,33 +33,7 @@ export async function linesIn(objects: ObjectStore, blob: Oid): Promise<string[]
         .split(/\r?\n/);
 }
 
-/** A tool call that succeeded, and the prompt that it answered. */
-export interface AnsweredToolCall {
-  tool: ToolCall;
-  prompt: Message | null;
-}
-
-const succeeded = ({ result }: ToolCall): boolean => result !== null && !result.failed;
-
-function toolCallsIn(transcript: Transcript | null): AnsweredToolCall[] {
-  const toolCalls: AnsweredToolCall[] = [];
-  const prompts = new Map<string | null, Message | null>();
-  let prompt: Message | null = null;
-  for (const message of transcript?.messages ?? []) {
-    if (message.role === "user") prompt = message;
-    for (const tool of message.tools) prompts.set(tool.id, prompt);
-    for (const tool of message.tools.filter(succeeded)) toolCalls.push({ tool, prompt });
-  }
-  for (const { call, messages } of transcript?.subagents ?? []) {
-    for (const tool of messages.flatMap(({ tools }) => tools)) {
-      prompts.set(tool.id, prompts.get(call) ?? null);
-      if (succeeded(tool)) toolCalls.push({ tool, prompt: prompts.get(call) ?? null });
-    }
-  }
-  return toolCalls;
-}
-
-/** Lists the successful tool calls that the context `to` has and the context `from` lacks. */
+/** Lists the successful tool calls, of any conversation, that the context `to` has and the context `from` lacks. */
 export async function toolCallsBetween(
   session: Session,
   from: Oid | null,
@@ -66,12 +41,12 @@ export async function toolCallsBetween(
   call: Call,
 ): Promise<AnsweredToolCall[]> {
   if (from === to) return [];
-  const earlier = await transcriptOf(session, from, call);
-  const keyOf = ({ id, input, writes }: ToolCall): string => JSON.stringify([id, input, writes]);
-  const known = new Set(
-    (earlier ? withSubagents(earlier) : []).flatMap(({ tools }) => tools.filter(succeeded).map(keyOf)),
+  const works = await workBetween(
+    session,
+    await conversationsIn(session, from, call),
+    await conversationsIn(session, to, call),
   );
-  return toolCallsIn(await transcriptOf(session, to, call)).filter(({ tool }) => !known.has(keyOf(tool)));
+  return works.flatMap(({ toolCalls }) => toolCalls.filter(({ tool }) => succeeded(tool)));
 }
 
 /** Returns a tool call's shell command if it names the file, and otherwise null. */

@@ -10,7 +10,8 @@ import type { Checkpoint } from "../../timeline/timeline.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import type { Device } from "../core/device.ts";
 import { fetchLayout, type Point, pointAt, resolveRef, type View, withView } from "../core/points.ts";
-import { linesIn, toolCallsBetween, writersOf } from "./authorship.ts";
+import { linesIn } from "./authorship.ts";
+import { creditor, PERSON, stretchesOf } from "./credit.ts";
 import { pathsIn } from "./diff.ts";
 
 /** Where some lines came from. */
@@ -20,7 +21,9 @@ interface Source {
   title: string | null;
   author: string | null;
   agent: string | null;
+  conversation: string | null;
   prompt: { id: string; text: string } | null;
+  unknown: boolean;
 }
 
 interface Blame {
@@ -30,7 +33,15 @@ interface Blame {
 }
 
 const LONGEST_PROMPT = 2000;
-const NOBODY = { checkpoint: null, title: null, author: null, agent: null, prompt: null };
+const NOBODY = {
+  checkpoint: null,
+  title: null,
+  author: null,
+  agent: null,
+  conversation: null,
+  prompt: null,
+  unknown: false,
+};
 
 /**
  * One version of the file. `wanted` holds its lines that have no source yet, and maps each one's number in this version
@@ -43,7 +54,7 @@ interface Version {
   wanted: Map<number, number>;
 }
 
-/** Names the checkpoint and the prompt behind each line of a file, through renames and merges. */
+/** Names the checkpoint, the conversation and the prompt behind each line of a file, through renames and merges. */
 export function blame(device: Device, request: Request<"blame">, call: Call): Promise<Blame> {
   return withView(device, request, call, async (view) => {
     const { session, workspace } = view;
@@ -76,6 +87,7 @@ export function blame(device: Device, request: Request<"blame">, call: Call): Pr
       for (const line of version.wanted.values()) sources[line] = { ...NOBODY, by: "unsaved" };
     } else waiting.push({ point, version });
 
+    const captures = await device.captures.list(session.id);
     for (let next = waiting.pop(); next; next = waiting.pop()) {
       call.signal?.throwIfAborted();
       if (next.point.kind !== "checkpoint") continue;
@@ -84,21 +96,33 @@ export function blame(device: Device, request: Request<"blame">, call: Call): Pr
       await traceInto(next.version, parent);
       const merged = mergedTip(view, checkpoint);
       if (merged && next.version.wanted.size > 0) await traceInto(next.version, pointAt(view, merged, anchor));
-      const own = [...next.version.wanted.values()];
-      if (own.length === 0) continue;
+      if (next.version.wanted.size === 0) continue;
 
-      const toolCalls = await toolCallsBetween(session, parent.context, checkpoint.context, call);
-      const texts = own.map((line) => lines[line] ?? "");
-      const writers = writersOf(texts, [showPath(next.version.path)], toolCalls);
       const saved = { checkpoint: checkpoint.id, title: checkpoint.title, author: session.authorOf(checkpoint.device) };
-      for (const [at, line] of own.entries()) {
-        const prompt = writers[at]?.prompt;
-        sources[line] = {
-          ...saved,
-          by: writers[at] ? "agent" : "person",
-          agent: writers[at] ? checkpoint.agent : null,
-          prompt: prompt ? { id: prompt.id, text: prompt.text.slice(0, LONGEST_PROMPT) } : null,
-        };
+      const credit = await creditor(view, parent, next.point, call);
+      let rest: Version | null = next.version;
+      for (const stretch of await stretchesOf(view, parent, next.point, captures, call)) {
+        if (!rest) break;
+        const added: Version = rest;
+        rest =
+          stretch.start === parent
+            ? null
+            : await takeUnchanged(view, added, await fetchLayout(view, stretch.start, call));
+        const own = [...added.wanted.values()];
+        if (own.length === 0) continue;
+        const credits = await credit(
+          stretch,
+          showPath(added.path),
+          own.map((line) => lines[line] ?? ""),
+        );
+        for (const [at, line] of own.entries()) {
+          const { prompt, ...who } = credits[at] ?? PERSON;
+          sources[line] = {
+            ...saved,
+            ...who,
+            prompt: prompt && { id: prompt.id, text: prompt.text.slice(0, LONGEST_PROMPT) },
+          };
+        }
       }
     }
     return { path: shownPath, ranges: rangesOf(lines, sources) };
@@ -149,11 +173,12 @@ async function takeUnchanged(
 }
 
 function rangesOf(lines: string[], sources: Source[]): Blame["ranges"] {
+  const keyOf = ({ by, checkpoint, conversation, prompt, unknown }: Source): string =>
+    [by, checkpoint, conversation, prompt?.id, unknown].join();
   const ranges: Blame["ranges"] = [];
   for (const [at, source] of sources.entries()) {
     const [last, text] = [ranges.at(-1), lines[at] ?? ""];
-    if (last?.by === source.by && last.checkpoint === source.checkpoint && last.prompt?.id === source.prompt?.id)
-      last.lines.push(text);
+    if (last && keyOf(last) === keyOf(source)) last.lines.push(text);
     else ranges.push({ start: at + 1, lines: [text], ...source });
   }
   return ranges;

@@ -2,34 +2,50 @@ import { isResumable, type Message, type Tokens, type ToolCall, titleOf, toSpecS
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
+import { conversationsOnLine } from "../conversation/collection.ts";
 import type { Device } from "../core/device.ts";
 import { withView } from "../core/points.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { chooseConversation, conversationsAt, earlierForms, listOf } from "./conversations.ts";
 import { toMarkdown } from "./markdown.ts";
-import { newSince, type Transcript, transcriptOf } from "./transcript.ts";
+import { newSince, stringsIn, type Transcript, transcriptIn, visible } from "./transcript.ts";
 import { hasWords } from "./words.ts";
 
 interface ShownMessage extends Omit<Message, "time" | "tools"> {
   index: number;
+  conversation: string;
   time: string | null;
   tokens: Tokens | null;
   tools: (Omit<ToolCall, "writes"> & { subagent: string | null })[];
 }
 
-interface Selection {
-  transcript: Transcript | null;
-  title: string;
-  /** The requested messages, each with its index among all the visible ones. */
-  chosen: { message: Message; index: number }[];
+/** A parsed conversation, and its id. */
+interface Whole {
+  conversation: string;
+  transcript: Transcript;
 }
 
+/** A message, and its index among the visible ones of its conversation. */
+interface Placed extends Whole {
+  message: Message;
+  index: number;
+}
+
+interface Selection {
+  /** The conversation that was named, or else the current one. */
+  whole: Whole | null;
+  title: string;
+  chosen: Placed[];
+}
+
+/** Returns a page of one conversation. A search that names none covers every conversation of the line. */
 export async function conversation(
   device: Device,
   request: Request<"conversation">,
   call: Call,
 ): Promise<ShownMessage[]> {
-  const { transcript, chosen } = await select(device, request, call);
-  return chosen.map(({ message, index }) => shown(message, index, transcript));
+  const everywhere = request.search !== undefined && request.subagent === undefined;
+  return (await select(device, request, call, { everywhere })).chosen.map(shown);
 }
 
 /**
@@ -41,14 +57,15 @@ export async function exportConversation(
   request: Request<"exportConversation">,
   call: Call,
 ): Promise<{ text: string }> {
-  const { transcript, title, chosen } = await select(device, request, call);
-  if (!transcript) {
+  const { whole, title, chosen } = await select(device, request, call);
+  if (!whole) {
     throw new WaymarkError(
       "no-conversation",
       "that point carries no conversation",
       "save after an agent has worked here, or use `waymark save --conversation FILE`",
     );
   }
+  const { transcript } = whole;
   const messages = chosen.map(({ message }) => message);
   const calls = new Set(messages.flatMap(({ tools }) => tools.map(({ id }) => id)));
   const { since, subagent, search, offset, limit } = request;
@@ -67,33 +84,51 @@ export async function exportConversation(
   const document = {
     title,
     agent: transcript.agent,
-    messages: chosen.map(({ message, index }) => shown(message, index, transcript)),
+    messages: chosen.map(shown),
     subagents: subagents.map((one) => ({
       ...one,
-      messages: one.messages.map((message, index) => shown(message, index, transcript)),
+      messages: one.messages.map((message, index) => shown({ ...whole, message, index })),
     })),
   };
   return { text: `${JSON.stringify(document)}\n` };
 }
 
-async function select(device: Device, request: Request<"conversation">, call: Call): Promise<Selection> {
-  // Only resolving the refs needs the workspace's lock, so reading a long conversation delays no save.
-  const { session, point, since } = await withView(device, request, call, async (view) => ({
-    session: view.session,
-    point: await resolveReadable(view, request.ref ?? "@"),
+/** Reads the conversation that the request names. With `everywhere`, and no name, it reads each one of the line. */
+async function select(
+  device: Device,
+  request: Request<"conversation">,
+  call: Call,
+  { everywhere = false } = {},
+): Promise<Selection> {
+  const { view, point, conversations, since } = await withView(device, request, call, async (view) => ({
+    view,
+    ...(await conversationsAt(view, request.ref, call)),
     since: request.since === undefined ? null : await resolveReadable(view, request.since),
   }));
-  const transcript = await transcriptOf(session, point.context, call);
-  const damaged = transcript?.damagedLines.length ?? 0;
-  if (damaged > 0) call.warn(`${damaged} damaged line${damaged === 1 ? "" : "s"} of the transcript cannot be shown`);
-
-  const isNew = newSince(since && (await transcriptOf(session, since.context, call)));
-  const matches = matcher(request, transcript);
-  const found = visible(threadOf(transcript, request.subagent), request)
-    .map((message, index) => ({ message, index }))
-    .filter(({ message }) => isNew(message) && matches(message));
+  const { session } = view;
+  const all = await conversations();
+  const named = await chooseConversation(view, all, request.id);
+  const ids =
+    everywhere && request.id === undefined ? (await listOf(session, all, call)).map(({ id }) => id) : [named?.id];
+  if (!everywhere && request.id === undefined && all.parts.size > (named ? 1 : 0))
+    call.warn("this line has other conversations too; `waymark conversation --list` gives their ids");
+  const earlier = since && (await conversationsOnLine(session, since, call));
+  const found: Selection["chosen"] = [];
+  for (const id of ids) {
+    const part = id && all.parts.get(id);
+    if (!id || !part) continue;
+    const transcript = await transcriptIn(session, part);
+    const damaged = transcript.damagedLines.length;
+    if (damaged > 0) call.warn(`${damaged} damaged line${damaged === 1 ? "" : "s"} of the transcript cannot be shown`);
+    const isNew = newSince(...(earlier ? await earlierForms(session, earlier, id, part) : []));
+    const matches = matcher(request, transcript);
+    for (const [index, message] of visible(threadOf(transcript, request.subagent), request).entries())
+      if (isNew(message) && matches(message)) found.push({ message, index, conversation: id, transcript });
+  }
+  if (!named && request.subagent !== undefined) threadOf(null, request.subagent);
   const title = point.kind === "checkpoint" ? point.checkpoint.title : session.header.name;
-  return { transcript, title, chosen: found.slice(request.offset).slice(0, request.limit) };
+  const whole = named && { conversation: named.id, transcript: await transcriptIn(session, named.part) };
+  return { whole, title, chosen: found.slice(request.offset).slice(0, request.limit) };
 }
 
 function threadOf(transcript: Transcript | null, subagent: string | undefined): Message[] {
@@ -107,28 +142,10 @@ function threadOf(transcript: Transcript | null, subagent: string | undefined): 
   );
 }
 
-export function visible(messages: Message[], { thinking, system }: Request<"conversation">): Message[] {
-  return messages
-    .map((message) => (thinking || message.thinking === "" ? message : { ...message, thinking: "" }))
-    .filter(({ role }) => system || role !== "system")
-    .filter(({ role, text, thinking, tools }) => role !== "assistant" || text || thinking || tools.length > 0);
-}
-
-/** Collects the strings in a tool's arguments, without JSON's escapes. */
-export function stringsIn(input: unknown): string[] {
-  const found: string[] = [];
-  for (const waiting = [input]; waiting.length > 0; ) {
-    const value = waiting.pop();
-    if (typeof value === "string") found.push(value);
-    else if (typeof value === "object" && value !== null) for (const inner of Object.values(value)) waiting.push(inner);
-  }
-  return found;
-}
-
 /**
  * Returns the filter for `request.search`. A message also matches if a subagent that it started has a matching message.
  */
-function matcher(request: Request<"conversation">, transcript: Transcript | null): (message: Message) => boolean {
+function matcher(request: Request<"conversation">, transcript: Transcript): (message: Message) => boolean {
   if (request.search === undefined) return () => true;
   const hasAll = hasWords(request.search);
   const says = ({ text, thinking, tools }: Message): boolean =>
@@ -138,14 +155,15 @@ function matcher(request: Request<"conversation">, transcript: Transcript | null
       ...tools.flatMap(({ name, input, result }) => [name, result?.text ?? "", ...stringsIn(input)]),
     ]);
   const calls = new Set(
-    transcript?.subagents.filter(({ messages }) => visible(messages, request).some(says)).map(({ call }) => call),
+    transcript.subagents.filter(({ messages }) => visible(messages, request).some(says)).map(({ call }) => call),
   );
   return (message) => says(message) || message.tools.some(({ id }) => calls.has(id));
 }
 
-function shown(message: Message, index: number, transcript: Transcript | null): ShownMessage {
+function shown({ message, index, conversation, transcript }: Placed): ShownMessage {
   return {
     index,
+    conversation,
     ...message,
     time: message.time === null ? null : new Date(message.time).toISOString(),
     tools: message.tools.map(({ id, name, input, result }) => ({
@@ -153,7 +171,7 @@ function shown(message: Message, index: number, transcript: Transcript | null): 
       name,
       input,
       result,
-      subagent: transcript?.subagents.find(({ call }) => call === id)?.id ?? null,
+      subagent: transcript.subagents.find(({ call }) => call === id)?.id ?? null,
     })),
   };
 }

@@ -13,10 +13,14 @@ export interface Transcript extends Conversation {
 /** Parsed conversations, sized by their stored bytes. The cache saves parsing a whole conversation for each page. */
 const parsed = new LRUCache<Oid, Transcript>({ maxSize: 256 * 2 ** 20, ttl: 120_000, ttlAutopurge: true });
 
-/** Returns the parsed conversation in a context. The result is cached and shared, so do not change it. */
+/** Returns the current conversation of a context, parsed. */
 export async function transcriptOf(session: Session, context: Oid | null, call: Call): Promise<Transcript | null> {
   const part = await partOf(session, context, "conversation", call);
-  if (part === null) return null;
+  return part && transcriptIn(session, part);
+}
+
+/** Parses a stored conversation. The result is cached and shared, so do not change it. */
+export async function transcriptIn(session: Session, part: Oid): Promise<Transcript> {
   const known = parsed.get(part);
   if (known) return known;
   const stored = await loadPart(session.objects, part);
@@ -31,10 +35,31 @@ export const withSubagents = ({ messages, subagents }: Conversation): Message[] 
 ];
 
 /** Some formats number their messages, so an id alone does not tell two conversations apart. */
-const keyOf = ({ id, time, text }: Message): string => `${id} ${time ?? text}`;
+export const keyOf = ({ id, time, text }: Message): string => `${id} ${time ?? text}`;
 
-/** Returns a test for whether a message is missing from `earlier`. */
-export function newSince(earlier: Conversation | null): (message: Message) => boolean {
-  const known = new Set((earlier ? withSubagents(earlier) : []).map(keyOf));
+/** Returns a test for whether a message is missing from all of `earlier`. */
+export function newSince(...earlier: Conversation[]): (message: Message) => boolean {
+  const known = new Set(earlier.flatMap(withSubagents).map(keyOf));
   return (message) => !known.has(keyOf(message));
+}
+
+export function visible(
+  messages: Message[],
+  { thinking, system }: { thinking?: boolean; system?: boolean },
+): Message[] {
+  return messages
+    .map((message) => (thinking || message.thinking === "" ? message : { ...message, thinking: "" }))
+    .filter(({ role }) => system || role !== "system")
+    .filter(({ role, text, thinking, tools }) => role !== "assistant" || text || thinking || tools.length > 0);
+}
+
+/** Collects the strings in a tool's arguments, without JSON's escapes. */
+export function stringsIn(input: unknown): string[] {
+  const found: string[] = [];
+  for (const waiting = [input]; waiting.length > 0; ) {
+    const value = waiting.pop();
+    if (typeof value === "string") found.push(value);
+    else if (typeof value === "object" && value !== null) for (const inner of Object.values(value)) waiting.push(inner);
+  }
+  return found;
 }

@@ -1,9 +1,11 @@
 import { type Message, type Tokens, totalCost, totalTokens } from "../../agents/index.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
+import { conversationsIn, conversationsOnLine, withOtherTurns } from "../conversation/collection.ts";
 import type { Session } from "../core/session.ts";
 import type { Capture } from "../state/captures.ts";
-import { newSince, type Transcript, transcriptOf, withSubagents } from "./transcript.ts";
+import { earlierForms } from "./conversations.ts";
+import { newSince, type Transcript, transcriptIn, withSubagents } from "./transcript.ts";
 
 /** Each is null where the agent does not record it. */
 export interface Usage {
@@ -38,15 +40,14 @@ export function totalUsage(transcript: Transcript): Usage {
 }
 
 /**
- * Returns the tokens and the cost that went into a checkpoint or a capture. An agent that makes several attempts keeps
+ * Returns the tokens and the cost that went into a checkpoint or a capture, in all its conversations. An agent that makes several attempts keeps
  * one conversation across them. So this counts from the parent or from the device's previous checkpoint, whichever
  * shares more of the conversation.
  */
 export async function usageOf(session: Session, item: Checkpoint | Capture, call: Call): Promise<Usage> {
-  const transcript = await transcriptOf(session, item.context, call);
-  if (!transcript) return NONE;
+  const held = await conversationsIn(session, item.context, call);
+  if (held.current === null) return NONE;
   const { timeline, device } = session;
-  const isGone = newSince(transcript);
   const saved = timeline.checkpoints();
   const previous =
     "kind" in item
@@ -60,15 +61,34 @@ export async function usageOf(session: Session, item: Checkpoint | Capture, call
             ),
           )
           .findLast((one) => one.device === item.device);
-  const parent = item.parent && timeline.checkpoint(item.parent);
+  const parent = item.parent ? timeline.checkpoint(item.parent) : undefined;
 
+  const inParent = await conversationsOnLine(
+    session,
+    { context: parent?.context ?? null, position: item.parent },
+    call,
+  );
+  const earlier = [inParent, await conversationsIn(session, previous?.context ?? null, call)];
+  const changed = new Set([held.current, ...(await withOtherTurns(session.objects, inParent, held))]);
+  const usages: Usage[] = [];
+  for (const [id, part] of held.parts) {
+    if (!changed.has(id)) continue;
+    const forms: Transcript[] = [];
+    for (const conversations of earlier) forms.push(...(await earlierForms(session, conversations, id, part)));
+    usages.push(usageSince(forms, await transcriptIn(session, part)));
+  }
+  return sumOf(usages);
+}
+
+/** Counts from whichever of a conversation's earlier forms shares the most with it. */
+function usageSince(forms: Transcript[], transcript: Transcript): Usage {
+  const isGone = newSince(transcript);
   let shared: Message[] = [];
   let spent = 0;
-  for (const context of new Set([parent?.context ?? null, previous?.context ?? null])) {
-    const earlier = await transcriptOf(session, context, call);
-    const common = (earlier ? withSubagents(earlier) : []).filter((message) => !isGone(message));
+  for (const earlier of forms) {
+    const common = withSubagents(earlier).filter((message) => !isGone(message));
     // Some agents keep only a running total of the cost.
-    if (common.length > shared.length) [shared, spent] = [common, totalCost(common) ?? earlier?.cost ?? 0];
+    if (common.length > shared.length) [shared, spent] = [common, totalCost(common) ?? earlier.cost ?? 0];
   }
   const [{ tokens, cost }, before] = [totalUsage(transcript), totalTokens(shared)];
   return {

@@ -9,6 +9,7 @@ import { SearchField } from "../components/search.tsx";
 import { Empty, Unanswered } from "../components/states.tsx";
 import { useSession } from "../session/context.ts";
 import { ancestry, lineThrough } from "../session/lineage.ts";
+import { Chooser, useConversations } from "./chooser.tsx";
 import { Overview } from "./overview.tsx";
 import { RewindDialog } from "./rewind.tsx";
 import { SearchResults } from "./search-results.tsx";
@@ -55,6 +56,7 @@ export function Conversation(): VNode {
   const shown = useQuery("show", byId.has(selected) ? { session: summary.id, ref: selected } : null, [
     `timeline:${summary.id}`,
   ]);
+  const { query: listed, shown: chosen } = useConversations();
   const [typed, setTyped] = useState("");
   const [search, setSearch] = useState("");
   useEffect(() => {
@@ -64,7 +66,7 @@ export function Conversation(): VNode {
   const show = (index: number): void => {
     setTyped("");
     setSearch("");
-    go("conversation", { message: String(index) }, { replace: true });
+    go("conversation", { conversation: params.conversation, message: String(index) }, { replace: true });
   };
   // A rewind cuts the workspace's own conversation, so it is offered only at the position and its ancestors.
   const isBehindPosition = useMemo(() => ancestry(entries, position).has(selected), [entries, position, selected]);
@@ -75,12 +77,13 @@ export function Conversation(): VNode {
       </Button>
     ) : null;
   const details = shown.data;
-  const { messages = 0, newMessages = 0 } = details?.conversation ?? {};
+  const { messages = 0, newMessages = 0 } = chosen ?? {};
   const sought = /^\d+$/.test(params.message ?? "") ? Number(params.message) : null;
   return (
     <>
       <div class="toolbar">
         <Stepper />
+        <Chooser />
         <span class="grow" />
         {messages > 0 && <SearchField label="Search the conversation" value={typed} onInput={setTyped} />}
       </div>
@@ -88,6 +91,8 @@ export function Conversation(): VNode {
         <div class="split">
           {byId.has(selected) && !details ? (
             <Unanswered query={shown} what="the conversation" />
+          ) : byId.has(selected) && !listed.data ? (
+            <Unanswered query={listed} what="the conversation" />
           ) : messages === 0 ? (
             <Empty icon={MessagesSquare} title="No conversation here">
               <p>
@@ -98,7 +103,7 @@ export function Conversation(): VNode {
             <SearchResults search={search} onShow={show} />
           ) : (
             <Thread
-              key={selected}
+              key={`${selected} ${chosen?.id}`}
               length={messages}
               firstNew={messages - newMessages}
               sought={sought}
@@ -106,7 +111,9 @@ export function Conversation(): VNode {
             />
           )}
         </div>
-        {details && (details.conversation || details.handoff) && <Overview details={details} />}
+        {details && (chosen?.current || details.handoff) && (
+          <Overview details={chosen?.current === false ? { ...details, conversation: null } : details} />
+        )}
       </div>
     </>
   );

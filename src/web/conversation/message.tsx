@@ -12,6 +12,7 @@ import { Markdown } from "../components/markdown.tsx";
 import { Unanswered } from "../components/states.tsx";
 import { Badge, When } from "../components/text.tsx";
 import { useSession } from "../session/context.ts";
+import { useConversations } from "./chooser.tsx";
 
 type Tool = Message["tools"][number];
 
@@ -120,10 +121,11 @@ function ToolCall({ tool, of }: { tool: Tool; of: string }): VNode {
 
 export function Subagent({ id }: { id: string }): VNode {
   const { summary, selected } = useSession();
+  const conversation = useConversations().shown?.id;
   const [limit, setLimit] = useState(SUBAGENT_PAGE);
   const query = useQuery(
     "conversation",
-    { session: summary.id, ref: selected, subagent: id, thinking: true, limit },
+    { session: summary.id, ref: selected, id: conversation, subagent: id, thinking: true, limit },
     [],
     { keep: true },
   );

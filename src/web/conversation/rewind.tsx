@@ -8,6 +8,7 @@ import { Field, Options } from "../components/fields.tsx";
 import { useTask } from "../components/task.ts";
 import { useSession } from "../session/context.ts";
 import { offerUndoOfCheckout } from "../session/undo.ts";
+import { useConversations } from "./chooser.tsx";
 
 const SCOPES = [
   { value: "both", text: "Files and conversation" },
@@ -20,12 +21,18 @@ export function RewindDialog({ cwd, message }: { cwd: string; message: Message }
   const { select } = useSession();
   const [scope, setScope] = useState<(typeof SCOPES)[number]["value"]>("both");
   const [lesson, setLesson] = useState("");
+  // Forks share their first messages, so a message alone does not say which conversation is meant.
+  const conversation = useConversations().shown?.current ? undefined : message.conversation;
   const task = useTask({ inline: true });
   const rewind = (): void =>
     task.run(async (options) => {
       const summary = (scope !== "files" && lesson.trim()) || undefined;
       const only = scope === "both" ? undefined : scope;
-      const { resume, switched } = await call("rewind", { cwd, before: message.id, only, summary }, options);
+      const { resume, switched } = await call(
+        "rewind",
+        { cwd, before: message.id, conversation, only, summary },
+        options,
+      );
       closeDialog();
       select(undefined);
       const hint =

@@ -8,6 +8,7 @@ import { Button } from "../components/button.tsx";
 import { Empty, Unanswered } from "../components/states.tsx";
 import { DrawnRows, useRows } from "../components/virtual.tsx";
 import { useSession } from "../session/context.ts";
+import { useConversations } from "./chooser.tsx";
 import { MessageView, USUAL_HEIGHT } from "./message.tsx";
 
 const MOST_MATCHES = 500;
@@ -36,9 +37,10 @@ const NONE: Message[] = [];
 
 export function SearchResults({ search, onShow }: { search: string; onShow(index: number): void }): VNode {
   const { summary, selected } = useSession();
+  const id = useConversations().shown?.id;
   const query = useQuery(
     "conversation",
-    { session: summary.id, ref: selected, thinking: true, search, limit: MOST_MATCHES },
+    { session: summary.id, ref: selected, id, thinking: true, search, limit: MOST_MATCHES },
     [],
     { keep: true },
   );

@@ -6,6 +6,7 @@ import { type Query, useQuery } from "../client/queries.ts";
 import { Unanswered } from "../components/states.tsx";
 import { DrawnRows, useRows } from "../components/virtual.tsx";
 import { useSession } from "../session/context.ts";
+import { useConversations } from "./chooser.tsx";
 import { MessageView, USUAL_HEIGHT } from "./message.tsx";
 
 /** Messages in one request. No window fits that many, so the visible messages lie on at most two pages. */
@@ -13,8 +14,9 @@ const PAGE = 120;
 
 function usePage(index: number | undefined): Query<Message[]> {
   const { summary, selected } = useSession();
+  const id = useConversations().shown?.id;
   const page = index === undefined ? null : { offset: index - (index % PAGE), limit: PAGE };
-  return useQuery("conversation", page && { session: summary.id, ref: selected, thinking: true, ...page }, []);
+  return useQuery("conversation", page && { session: summary.id, ref: selected, id, thinking: true, ...page }, []);
 }
 
 interface ThreadProps {

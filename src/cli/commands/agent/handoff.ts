@@ -10,8 +10,9 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     examples: ["handoff", "handoff @~1 --turns 10"],
   })
     .option("--turns <n>", "how many turns to quote (default: 3)", wholeNumber(0))
+    .option("--id <id>", "quote the turns of that conversation only")
     .option(...SESSION_OPTION)
-    .action(async (ref: string | undefined, options: { turns?: number; session?: string }) =>
+    .action(async (ref: string | undefined, options: { turns?: number; id?: string; session?: string }) =>
       terminal.print(await terminal.call("handoff", { ref, ...options }), ({ text }) => [text]),
     );
 };

@@ -5,19 +5,27 @@ import { commandLine } from "../../views/resumption.ts";
 import { APPROVE_OPTION, requireApproval } from "./approval.ts";
 import { launch } from "./launch.ts";
 
+interface ResumeOptions {
+  agent?: string;
+  id?: string;
+  print?: boolean;
+  yes?: boolean;
+}
+
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "resume [args...]",
     group: "agents",
     summary: "start the agent in this workspace's conversation, or another agent from a brief",
-    examples: ["resume", "resume --agent codex", "resume -- --model opus"],
+    examples: ["resume", "resume --id 5d41402a", "resume --agent codex", "resume -- --model opus"],
   })
     .usage("[options] [-- args...]")
     .option("--agent <agent>", `${AGENT_NAMES.slice(0, -1).join(", ")} or ${AGENT_NAMES.at(-1)}`)
+    .option("--id <id>", "that conversation, and not the current one; `waymark conversation --list` has the ids")
     .option("--print", "only print the command, as --json does")
     .option(...APPROVE_OPTION)
-    .action(async (args: string[], { agent, print, yes }: { agent?: string; print?: boolean; yes?: boolean }) => {
-      const resumption = await terminal.call("resume", { agent, args });
+    .action(async (args: string[], { agent, id, print, yes }: ResumeOptions) => {
+      const resumption = await terminal.call("resume", { agent, id, args });
       const starts = !print && !terminal.json;
       if (resumption.unapproved.length > 0 && (starts || yes)) {
         await requireApproval(terminal, { command: resumption.agent }, { yes });

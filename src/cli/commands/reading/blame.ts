@@ -9,17 +9,26 @@ import { firstLine } from "../../views/messages.ts";
 
 type Range = Output<"blame">["ranges"][number];
 
-function sourceLine({ by, checkpoint, title, author, agent, prompt }: Range): string {
+function writer({ by, author, agent, conversation, unknown }: Range): string | null {
+  if (by !== "agent") return unknown ? `${author} or an agent's command: not known which` : author;
+  const named = `${agent ?? "an agent"} for ${author}`;
+  if (conversation === null) return `${named}, conversation not known, as turns overlapped`;
+  return unknown
+    ? `${named} in ${short(conversation)}, or by hand: not known which`
+    : `${named} in ${short(conversation)}`;
+}
+
+function sourceLine(range: Range): string {
+  const { by, checkpoint, title, prompt } = range;
   if (checkpoint === null) return dim(by === "base" ? "from the base" : "not saved yet");
-  const who = by === "agent" ? `${agent ?? "an agent"} for ${author}` : author;
-  return `${yellow(short(checkpoint))}  ${title}  ${dim(`${who}${prompt ? `: "${firstLine(prompt.text, 70)}"` : ""}`)}`;
+  return `${yellow(short(checkpoint))}  ${title}  ${dim(`${writer(range)}${prompt ? `: "${firstLine(prompt.text, 70)}"` : ""}`)}`;
 }
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "blame <path> [ref]",
     group: "timeline",
-    summary: "name the checkpoint and the prompt behind each line of a file",
+    summary: "name the checkpoint, conversation and prompt behind each line of a file",
     examples: ["blame src/parser.ts", "blame src/parser.ts @~3"],
   })
     .option(...SESSION_OPTION)

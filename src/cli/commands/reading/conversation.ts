@@ -1,28 +1,63 @@
 import { extname } from "node:path";
 import { Option } from "commander";
-import type { Input } from "../../../api/operations.ts";
+import type { Input, Output } from "../../../api/operations.ts";
+import { short } from "../../../text/short-id.ts";
 import { wholeNumber } from "../../program/arguments.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { SESSION_OPTION } from "../../program/options.ts";
 import { type ExportOptions, exportFile, FORCE_OPTION } from "../../terminal/export-file.ts";
 import { paged } from "../../terminal/pager.ts";
-import { inert, inertJson } from "../../terminal/text.ts";
+import type { Lines } from "../../terminal/terminal.ts";
+import { ago, columns, dim, inert, inertJson, plural, yellow } from "../../terminal/text.ts";
 import { messageLines } from "../../views/messages.ts";
 
 interface ConversationOptions extends Omit<Input<"conversation">, "ref">, ExportOptions {
+  list?: boolean;
   last?: number;
   full?: boolean;
   format?: Input<"exportConversation">["format"];
+}
+
+function listLines(conversations: Output<"conversations">): Lines {
+  if (conversations.length === 0) return ["There is no conversation at that point."];
+  return columns(
+    conversations.map(({ id, agent, title, turns, time, current }) => [
+      `${current ? "*" : " "} ${yellow(short(id))}`,
+      agent,
+      plural(turns, "turn"),
+      dim(time ? ago(time) : ""),
+      title,
+    ]),
+  );
 }
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "conversation [ref]",
     group: "agents",
-    summary: "show, search or export the conversation that a checkpoint carries",
-    examples: ["conversation --last 10", 'conversation --search "timeout" --full', "conversation @~2 -o chat.md"],
+    summary: "list, show, search or export the conversations, with their unsaved turns",
+    examples: [
+      "conversation --list",
+      "conversation --id 5d41402a --last 10",
+      'conversation --search "timeout" --full',
+      "conversation @~2 -o chat.md",
+    ],
   })
-    .option("--search <text>", "only messages with all these words, in their text or their tool calls")
+    .addOption(
+      new Option("--list", "list this line's conversations").conflicts([
+        "id",
+        "search",
+        "since",
+        "subagent",
+        "offset",
+        "limit",
+        "last",
+        "format",
+        "output",
+      ]),
+    )
+    .option("--id <id>", "that conversation, and not the current one; the agent's own id works too")
+    .option("--search <text>", "only messages with all these words, in their text or tool calls, in any conversation")
     .option("--since <ref>", "only messages that this point did not have")
     .option("--subagent <id>", "that subagent's messages")
     .option("--offset <count>", "pass over this many messages", wholeNumber(0))
@@ -36,12 +71,23 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option(...FORCE_OPTION)
     .option(...SESSION_OPTION)
     .action(async (ref: string | undefined, options: ConversationOptions) => {
-      const { last, full = false, format, output, force, ...selection } = options;
+      const { list, last, full = false, format, output, force, ...selection } = options;
+      if (list)
+        return paged(terminal, await terminal.call("conversations", { ref, session: selection.session }), listLines);
       const input = { ...selection, ref, offset: last === undefined ? selection.offset : -last };
       if (format === undefined && output === undefined) {
         const none = selection.search === undefined ? "There are no messages at that point." : "Nothing matches.";
         return paged(terminal, await terminal.call("conversation", input), (messages) =>
-          messages.length === 0 ? [none] : messages.map((message, at) => [at > 0 && "", messageLines(message, full)]),
+          messages.length === 0
+            ? [none]
+            : messages.map((message, at) => [
+                at > 0 && "",
+                selection.search !== undefined &&
+                  message.conversation !== undefined &&
+                  message.conversation !== messages[at - 1]?.conversation &&
+                  dim(`In the conversation ${short(message.conversation)}:`),
+                messageLines(message, full),
+              ]),
         );
       }
       const chosen = format ?? (extname(output ?? "").toLowerCase() === ".json" ? "json" : "markdown");
