@@ -1,11 +1,14 @@
 // Lists a line's conversations, and finds the one that the user names.
+
+import { createHash } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import type { Format } from "../../agents/index.ts";
+import { EARLIER, type Format, MAIN, messagesIn, withoutMarks } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
+import { chunksOf } from "../conversation/chunks.ts";
 import {
   type ChosenConversation,
   type Conversations,
@@ -20,7 +23,7 @@ import type { Device } from "../core/device.ts";
 import { type Point, pointAt, type View, withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
-import { keyOf, newSince, type Transcript, transcriptIn, visible } from "./transcript.ts";
+import { newSince, type Transcript, transcriptIn, visible } from "./transcript.ts";
 
 const LONGEST_TITLE = 80;
 const SHORTEST_PREFIX = 4;
@@ -42,14 +45,10 @@ export interface ListedConversation extends Summary {
   current: boolean;
 }
 
-/** `opening` identifies the first prompt, which a fork shares with its source. */
-const summaries = new LRUCache<Oid, { summary: Summary; opening: string | null }>({
-  max: 10_000,
-  ttl: 3_600_000,
-  ttlAutopurge: true,
-});
+const summaries = new LRUCache<Oid, Summary>({ max: 10_000, ttl: 3_600_000, ttlAutopurge: true });
+const openings = new LRUCache<Oid, string>({ max: 10_000 });
 
-async function describe(session: Session, part: Oid): Promise<{ summary: Summary; opening: string | null }> {
+async function describe(session: Session, part: Oid): Promise<Summary> {
   const known = summaries.get(part);
   if (known) return known;
   const { messages, agent } = await transcriptIn(session, part);
@@ -69,9 +68,27 @@ async function describe(session: Session, part: Oid): Promise<{ summary: Summary
     messages: visible(messages, {}).length,
     time: time === null ? null : new Date(time).toISOString(),
   };
-  const described = { summary, opening: first ? keyOf(first) : null };
-  summaries.set(part, described);
-  return described;
+  summaries.set(part, summary);
+  return summary;
+}
+
+/** Identifies a conversation's first prompt, which a fork shares with its source. It reads only as far as that prompt. */
+async function openingOf({ objects }: Session, part: Oid): Promise<string> {
+  const known = openings.get(part);
+  if (known !== undefined) return known;
+  const { origin, files } = await outlineOf(objects, part);
+  const inherited = [...files.keys()].filter((name) => name.startsWith(EARLIER)).length;
+  const oldest = files.get(inherited > 0 ? EARLIER + (inherited - 1) : MAIN);
+  let opening = "";
+  for (const chunk of oldest ? await chunksOf(objects, oldest) : []) {
+    const messages = messagesIn(origin.agent, withoutMarks(await objects.read(chunk, "blob"), origin));
+    const prompt = messages.find(({ role }) => role === "user");
+    if (!prompt) continue;
+    opening = createHash("sha256").update(`${prompt.time} ${prompt.text}`).digest("base64url");
+    break;
+  }
+  openings.set(part, opening);
+  return opening;
 }
 
 /** Runs `work` on one of several conversations. If that one is damaged or too new, it warns, so the rest are still read. */
@@ -94,7 +111,7 @@ export async function listOf(
   const listed: ListedConversation[] = [];
   for (const [id, part] of parts) {
     call.signal?.throwIfAborted();
-    const summary = (await ifReadable(id, call, () => describe(session, part)))?.summary;
+    const summary = await ifReadable(id, call, () => describe(session, part));
     if (summary && (summary.messages > 0 || id === current)) listed.push({ id, ...summary, current: id === current });
   }
   return listed.sort((a, b) => Number(a.current) - Number(b.current) || (a.time ?? "").localeCompare(b.time ?? ""));
@@ -112,12 +129,10 @@ export async function earlierForms(
 ): Promise<Transcript[]> {
   const own = earlier.parts.get(id);
   if (own) return [await transcriptIn(session, own)];
-  const { opening } = await describe(session, part);
   const forms: Transcript[] = [];
-  for (const other of opening === null ? [] : earlier.parts.values()) {
-    const described = await describe(session, other).catch(() => null);
-    if (described?.opening === opening) forms.push(await transcriptIn(session, other));
-  }
+  const opening = earlier.parts.size > 0 && (await openingOf(session, part));
+  for (const other of opening ? earlier.parts.values() : [])
+    if ((await openingOf(session, other).catch(() => "")) === opening) forms.push(await transcriptIn(session, other));
   return forms;
 }
 
@@ -144,6 +159,8 @@ export async function chooseConversation(
   name: string | undefined,
 ): Promise<ChosenConversation | null> {
   if (name === undefined) return currentOf(conversations);
+  const exact = conversations.parts.get(name);
+  if (exact) return { id: name, part: exact, isCurrent: name === conversations.current };
   const all = await Promise.all(
     [...conversations.parts].map(async ([id, part]) => {
       const origin = (await outlineOf(session.objects, part).catch(() => null))?.origin;
@@ -153,7 +170,7 @@ export async function chooseConversation(
   const known = workspace && (await conversationOfTranscript(workspace, name));
   const [found, ...more] =
     [
-      all.filter(({ id }) => id === name || id === known),
+      all.filter(({ id }) => id === known),
       all.filter(({ names }) => names.includes(name)),
       all.filter(({ id, began }) => id === began),
       all.filter(({ names }) => name.length >= SHORTEST_PREFIX && names.some((one) => one.startsWith(name))),
