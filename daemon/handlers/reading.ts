@@ -2,6 +2,7 @@ import type { readingOperations } from "../../src/api/operations/reading.ts";
 import { audit } from "../../src/session/reading/audit.ts";
 import { blame } from "../../src/session/reading/blame.ts";
 import { compare } from "../../src/session/reading/compare.ts";
+import { conversations } from "../../src/session/reading/conversations.ts";
 import { diff } from "../../src/session/reading/diff.ts";
 import { extract } from "../../src/session/reading/extract.ts";
 import { file } from "../../src/session/reading/file.ts";
@@ -16,6 +17,7 @@ export const readingHandlers: HandlerGroup<typeof readingOperations> = () => ({
   diff,
   file,
   conversation,
+  conversations,
   exportConversation,
   blame,
   audit,

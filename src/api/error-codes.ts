@@ -2,6 +2,7 @@
 export type KnownErrorCode =
   | "agent-settings-changed"
   | "already-member"
+  | "ambiguous-conversation"
   | "ambiguous-device"
   | "ambiguous-proposal"
   | "ambiguous-ref"
@@ -141,6 +142,7 @@ export type KnownErrorCode =
   | "unknown-anchor"
   | "unknown-branch"
   | "unknown-commit"
+  | "unknown-conversation"
   | "unknown-conversation-format"
   | "unknown-device"
   | "unknown-encoding"

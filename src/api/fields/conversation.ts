@@ -15,6 +15,23 @@ export const HandoffNote = z.object({
 
 export const Only = z.enum(["files", "conversation"]).describe("Leaves the other as it is");
 
+export const ConversationId = z
+  .string()
+  .min(1)
+  .max(1024)
+  .describe("A conversation's id or the agent's own id for it, or the start of either");
+
+export const ListedConversation = z.object({
+  id: z.string().describe("It stays the same when the conversation is rewound, or rebuilt on another device"),
+  agent: z.string(),
+  agentId: z.string().describe("The agent's own id for it"),
+  title: z.string().describe("The start of its first prompt"),
+  turns: z.int(),
+  messages: z.int(),
+  time: z.string().nullable().describe("When it got its last prompt, in ISO 8601"),
+  current: z.boolean().describe("It was the last to get a prompt"),
+});
+
 export const agent = { agent: z.string(), title: z.string().describe("The agent's name for people") };
 
 export const Resumption = z.object({

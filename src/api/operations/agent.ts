@@ -1,5 +1,13 @@
 import * as z from "zod";
-import { agent, HandoffNote, Only, Resumption, resumption } from "../fields/conversation.ts";
+import {
+  agent,
+  ConversationId,
+  HandoffNote,
+  ListedConversation,
+  Only,
+  Resumption,
+  resumption,
+} from "../fields/conversation.ts";
 import { Cwd, checkoutResult, FileChange, Id, locator, operation, Ref } from "../fields/operation.ts";
 
 /** A hand-off note in a response. It has no limits on length, since the device that wrote it may have had others. */
@@ -36,7 +44,7 @@ const settingsRequest = {
 export const agentOperations = {
   resume: operation(
     "The command that takes up the workspace's conversation, or starts another agent from the hand-off brief",
-    { cwd: Cwd, agent: z.string().optional(), args: z.array(Argument).optional() },
+    { cwd: Cwd, agent: z.string().optional(), id: ConversationId.optional(), args: z.array(Argument).optional() },
     Resumption.extend({ fromBrief: z.boolean() }),
   ),
   agentSettings: operation(
@@ -68,6 +76,7 @@ export const agentOperations = {
       turns: z.int().min(1).optional(),
       time: z.iso.datetime({ offset: true }).optional(),
       label: z.string().min(1).optional(),
+      conversation: ConversationId.optional(),
       only: Only.optional(),
       summary: z.string().max(100_000).optional().describe("What the detour taught, for the resumed agent"),
       prompt: Argument.optional().describe("An instruction to put into the command that resumes"),
@@ -80,6 +89,7 @@ export const agentOperations = {
         .object({ id: z.string(), role: z.string(), text: z.string() })
         .nullable()
         .describe("The first message that was taken back"),
+      conversation: z.string().nullable().describe("The id of the conversation that was rewound"),
       dryRun: z.boolean(),
       ...checkoutResult,
       ...resumption,
@@ -87,13 +97,14 @@ export const agentOperations = {
   ),
   handoff: operation(
     "The hand-off brief of a point, or of the workspace as it is now",
-    { ...locator, ref: Ref.optional(), turns: z.int().min(0).optional() },
+    { ...locator, ref: Ref.optional(), id: ConversationId.optional(), turns: z.int().min(0).optional() },
     z.object({
       session: Id,
       checkpoint: Id.nullable(),
       agent: z.string().nullable(),
       note: Note.extend({ plan: Note.shape.plan.nullable() }).nullable(),
       changes: z.array(FileChange).describe("Since the base"),
+      conversations: z.array(ListedConversation),
       turns: z.array(z.object({ prompt: z.string(), answer: z.string() })),
       otherBranch: z.object({ expected: z.string(), current: z.string() }).nullable(),
       text: z.string().describe("All of it as Markdown"),

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { ConversationId, ListedConversation } from "../fields/conversation.ts";
 import { Id, locator, operation, Ref, Time } from "../fields/operation.ts";
 
 export const Tokens = z.object({
@@ -17,6 +18,7 @@ const usage = {
 export const Message = z.object({
   index: z.int().describe("Its place in the whole conversation, from 0: the `offset` that starts a page at it"),
   id: z.string(),
+  conversation: z.string().optional().describe("The id of the conversation that it is in"),
   role: z.enum(["user", "assistant", "system", "compaction", "note"]),
   text: z.string(),
   thinking: z.string().describe("Empty unless it was asked for"),
@@ -38,7 +40,8 @@ export type Message = z.infer<typeof Message>;
 
 const selection = {
   ...locator,
-  ref: Ref.optional().describe("By default the position, or without a workspace the latest checkpoint"),
+  ref: Ref.optional().describe("By default the workspace with its unsaved turns, or without one the latest checkpoint"),
+  id: ConversationId.optional().describe("By default the current conversation, or for a search every one"),
   since: Ref.optional().describe("Leaves out the messages that this point had already"),
   subagent: z.string().optional().describe("That subagent's messages instead"),
   search: z.string().optional().describe("Only messages with all these words, in their text or their tool calls"),
@@ -151,6 +154,11 @@ export const readingOperations = {
     z.object({ size: z.int(), base64: z.string().nullable().describe("Null for a file over 8 MiB") }),
   ),
   conversation: operation("A page of the conversation that a point carries, oldest first", selection, z.array(Message)),
+  conversations: operation(
+    "The conversations of a point's line, the current one last",
+    { ...locator, ref: selection.ref },
+    z.array(ListedConversation.extend({ newMessages: z.int().describe("Those that the checkpoint before lacks") })),
+  ),
   exportConversation: operation(
     "The conversation as a document, with its subagents",
     { ...selection, format: z.enum(["markdown", "json", "specstory"]) },
@@ -170,7 +178,9 @@ export const readingOperations = {
           title: z.string().nullable(),
           author: z.string().nullable(),
           agent: z.string().nullable(),
+          conversation: z.string().nullable(),
           prompt: z.object({ id: z.string(), text: z.string().describe("At most 2,000 characters") }).nullable(),
+          unknown: z.boolean().describe("Nothing tells who wrote these lines, or in which conversation"),
         }),
       ),
     }),

@@ -95,7 +95,7 @@ async function saveOrCapture(
   const due =
     saves &&
     !workspace.record.merging &&
-    (!sameContents(contents, workspace.saved) || (await hasNewMessages(workspace, now)));
+    (!sameContents(contents, workspace.saved) || now.hasOtherTurns || (await hasNewMessages(workspace, now)));
   if (!due) return { ...NOTHING, capture: await capture(workspace, draft, now) };
   try {
     await checkAutosave(workspace, contents, isReplaced);

@@ -6,6 +6,7 @@ import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import { ancestry, sourcesOf } from "../../timeline/ancestry.ts";
 import type { Contents } from "../../timeline/facts.ts";
+import { fetchMergedLine } from "../conversation/merged-line.ts";
 import { type CheckoutResult, checkOut } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
 import { resolveCheckpoint, resolveRef } from "../core/points.ts";
@@ -28,6 +29,7 @@ export function merge(device: Device, { cwd, ref }: Request<"merge">, call: Call
     if (mine.has(source)) return { source, alreadyMerged: true, conflicts: [], wip: null, changes: [] };
 
     const theirs = await revisionOf(workspace, source);
+    await fetchMergedLine(workspace, source);
     const base = await commonContents(workspace, mine, ancestry(session.timeline, [source]));
     const ours = (await workspace.snapshot()).contents;
     const labels = { ours: "workspace", theirs: short(source) };

@@ -7,7 +7,7 @@ import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import { type Contents, sameContents } from "../../timeline/facts.ts";
 import { type ConversationCheckout, checkOutWithConversation, conversationAt } from "../conversation/checkout.ts";
-import { liveConversation } from "../conversation/current.ts";
+import { liveConversation } from "../conversation/survey.ts";
 import { emptyAnchor, seedAnchor } from "../core/anchors.ts";
 import type { CheckoutPlan } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";

@@ -10,7 +10,7 @@ import type { Session } from "./session.ts";
  * The parts of a context, which is a git tree with one subtree for each. A context is therefore stored and synced as
  * files are, and what it shares with its parent's context costs nothing. Each part has a format version of its own.
  */
-export type ContextPart = "conversation" | "handoff" | "recording" | "run";
+export type ContextPart = "conversation" | "conversations" | "handoff" | "recording" | "run";
 
 /** The tree of one part, fetched if need be. */
 export async function partOf(

@@ -10,11 +10,12 @@ import { pointAt, withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 import type { Capture } from "../state/captures.ts";
-import { type AnsweredToolCall, linesByAuthor, toolCallsBetween } from "./authorship.ts";
+import { linesByAuthor, toolCallsBetween } from "./authorship.ts";
+import { earlierFormsOfCurrent } from "./conversations.ts";
 import { type Diff, describeDiff } from "./diff.ts";
 import { type LogEntry, logEntryBuilder } from "./log.ts";
-import { visible } from "./messages.ts";
-import { newSince, transcriptOf } from "./transcript.ts";
+import { newSince, transcriptOf, visible } from "./transcript.ts";
+import type { AnsweredToolCall } from "./turn-work.ts";
 import { totalUsage, type Usage, usageOf } from "./usage.ts";
 import { readableTrees } from "./without-anchor.ts";
 
@@ -68,14 +69,14 @@ async function describeContext(
   const { context } = item;
   try {
     const transcript = await transcriptOf(session, context, call);
-    const earlier = transcript && (await transcriptOf(session, parent, call));
+    const earlier = await earlierFormsOfCurrent(session, parent, context, call);
     const messages = visible(transcript?.messages ?? [], {});
     return {
       ...(await usageOf(session, item, call)),
       conversation: transcript && {
         agent: transcript.agent,
         messages: messages.length,
-        newMessages: messages.filter(newSince(earlier)).length,
+        newMessages: messages.filter(newSince(...earlier)).length,
         subagents: transcript.subagents.map(({ id }) => id),
         ...totalUsage(transcript),
       },

@@ -10,6 +10,8 @@ export interface Params {
   /** What a diff is measured from: `base`, or an id. By default the parent. */
   against?: string;
   file?: string;
+  /** The id of the conversation to show. By default the current one. */
+  conversation?: string;
   /** The index of a message to show in the conversation. */
   message?: string;
   /** The workspace, when the session is open in several. By default the one where `waymark ui` was run. */

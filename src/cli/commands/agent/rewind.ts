@@ -36,6 +36,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--turns <n>", "go back this many prompts", wholeNumber(1))
     .option("--time <time>", "go back to a time, such as 20m or 14:30", parseTime)
     .option("--label <label>", "go back to the checkpoint with this label")
+    .option("--conversation <id>", "take back only this conversation's work; `waymark conversation --list` has the ids")
     .addOption(onlyOption())
     .option("--summary <text>", "what the detour taught, for the agent to read when it resumes")
     .option("--prompt <text>", "resume at once, with this instruction")
