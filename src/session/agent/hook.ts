@@ -10,7 +10,7 @@ import { countMatchingMarks } from "../../workspace/fingerprint.ts";
 import { saveIn } from "../checkpoints/save.ts";
 import type { TranscriptHint } from "../conversation/current.ts";
 import { type ContextNow, contextNow } from "../conversation/current-context.ts";
-import { hasNewMessages } from "../conversation/unsaved.ts";
+import { hasNewMessages } from "../conversation/new-messages.ts";
 import type { Device } from "../core/device.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { isGitBusy } from "../following/follow.ts";
@@ -105,7 +105,7 @@ async function saveOrCapture(
     moment.saves &&
     !workspace.record.merging &&
     !isGitBusy(workspace) &&
-    (!sameContents(contents, workspace.saved) || (await hasNewMessages(workspace, now)));
+    (!sameContents(contents, workspace.saved) || now.hasOtherTurns || (await hasNewMessages(workspace, now)));
   if (!due) return { ...NOTHING, capture: await capture(workspace, draft, now) };
   // A team gets a prompt only with its conversation, which may belong to another project.
   const mayQuote = workspace.session.space.record.personal || now.attached?.transcript === hinted.transcript;

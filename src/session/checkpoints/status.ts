@@ -5,7 +5,7 @@ import type { Call } from "../../runtime/call.ts";
 import { baseUnder } from "../../timeline/facts.ts";
 import { changesBetween, type FileChange } from "../../workspace/changes.ts";
 import type { Skipped } from "../../workspace/limits.ts";
-import { hasUnsavedTurns } from "../conversation/unsaved.ts";
+import { hasUnsavedTurns } from "../conversation/new-messages.ts";
 import type { Device } from "../core/device.ts";
 import { dependenciesOf, type RemoteDependency } from "../core/remote-dependence.ts";
 import { isMerged } from "../following/landed.ts";

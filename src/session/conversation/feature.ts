@@ -4,8 +4,10 @@ import { WAITING_NOTES } from "./handoff-note.ts";
 import { BOOKMARKS } from "./intake.ts";
 import { MEMORY_VERSIONS } from "./memory.ts";
 import { eraseRebuiltTranscripts, REBUILT } from "./rebuilt.ts";
+import { TRANSCRIPTS } from "./transcripts.ts";
+import { UNSAVED } from "./unsaved.ts";
 
 export const conversationFeature: Feature = {
-  tables: [BOOKMARKS, MEMORY_VERSIONS, REBUILT, SWITCHES, WAITING_NOTES],
+  tables: [BOOKMARKS, MEMORY_VERSIONS, REBUILT, SWITCHES, TRANSCRIPTS, UNSAVED, WAITING_NOTES],
   onErase: eraseRebuiltTranscripts,
 };
