@@ -108,8 +108,9 @@ export class Examination {
     const { disk, scopes, forced } = this.#context;
     const directoryScope = await this.#finder.in(parentPath(path));
     const nested = directoryScope.scope !== scopes.root;
-    const frozen = scopes.root.workTree.index.frozen.get(path);
-    if (frozen && !forced) return this.#frozen(path, frozen);
+    const { workTree } = scopes.root;
+    const frozen = workTree.index.frozen.get(path);
+    if (frozen && !forced && workTree.overlooks(path)) return this.#frozen(path, frozen);
     const stats =
       directoryScope.exists && (forced || !directoryScope.inIgnoredRepository) && !TEMPORARY.test(baseName(path))
         ? disk.stat(path)
@@ -117,7 +118,9 @@ export class Examination {
     if (stats?.isDirectory()) return this.#directory(path, directoryScope);
     if (stats?.isFile() || stats?.isSymbolicLink()) return { path, size: stats.size, nested };
     // A missing frozen file, such as one outside a sparse checkout, does not count as deleted.
-    if (frozen) return this.#keep(path);
+    if (forced && (frozen || scopes.isUnwritten(path))) return this.#keep(path);
+    if (scopes.isUnwritten(path)) return this.#set(path, await this.#context.baseline.anchored(path), null);
+    if (frozen) return this.#frozen(path, frozen);
     return this.#absent(
       path,
       nested && !directoryScope.inIgnoredRepository && directoryScope.scope.reference !== this.#context.store.emptyTree,
@@ -209,14 +212,16 @@ export class Examination {
 
   /**
    * Records a frozen path from the index as git does, whatever the disk holds, unless the baseline has changed that
-   * path.
+   * path. Outside a sparse checkout the baseline's change would be on disk, so there only a deletion is kept.
    */
   async #frozen(path: RepoPath, staged: Entry): Promise<undefined> {
     const { baseline, store, scopes } = this.#context;
-    if (!sameEntry(await baseline.file(path), await baseline.anchored(path))) return this.#keep(path);
-    if (staged.mode !== GITLINK && !(await store.has(staged.oid))) {
-      await this.#writer.add("blob", await scopes.root.workTree.readBlob(staged.oid));
-    }
+    const { workTree } = scopes.root;
+    const known = await baseline.file(path);
+    if (!sameEntry(known, await baseline.anchored(path)) && !(known && workTree.isLeftOut(path)))
+      return this.#keep(path);
+    const isKnown = sameEntry(known, staged) || staged.mode === GITLINK || store.promised.has(staged.oid);
+    if (!isKnown && !(await store.has(staged.oid))) await workTree.seedFrozen();
     return this.#set(path, staged, null);
   }
 

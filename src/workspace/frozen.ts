@@ -24,6 +24,7 @@ export async function editedFrozen(scopes: Scopes, disk: Disk, store: ObjectStor
     known = new Map();
     const finder = new ScopeFinder(scopes, disk);
     for (const [path, { mode }] of index.frozen) {
+      if (!workTree.overlooks(path)) continue;
       const directoryScope = await finder.in(parentPath(path)).catch(() => null);
       if (directoryScope?.exists && mode !== GITLINK && isSafePath(path)) known.set(path, { signature: "" });
     }

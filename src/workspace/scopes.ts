@@ -37,6 +37,11 @@ export const TrackingOverrides = Protection.extend({
    * that changes.
    */
   pinned: z.array(z.tuple([z.string(), Oid.nullable()])),
+  /**
+   * Files outside a sparse checkout that were not written, and that git's index has otherwise than the anchor, each with
+   * the index's blob. Snapshots keep the anchor's version until that changes.
+   */
+  unwritten: z.array(z.tuple([z.string(), Oid.nullable()])).optional(),
 });
 export type TrackingOverrides = z.infer<typeof TrackingOverrides>;
 export const NO_OVERRIDES: TrackingOverrides = { adopted: [], shielded: [], guarded: [], pinned: [] };
@@ -80,6 +85,7 @@ export class Scopes {
   #shielded = new Set<RepoPath>();
   #guarded = new Map<RepoPath, Oid | null>();
   #pinned = new Map<RepoPath, Oid | null>();
+  #unwritten = new Map<RepoPath, Oid | null>();
 
   private constructor(dependencies: ScopeDependencies, root: Scope, dotGit: string) {
     this.#dependencies = dependencies;
@@ -104,7 +110,8 @@ export class Scopes {
     return [...this.#shielded];
   }
 
-  set overrides({ adopted, shielded, guarded, pinned }: TrackingOverrides) {
+  set overrides({ adopted, shielded, guarded, pinned, unwritten }: TrackingOverrides) {
+    this.#unwritten = new Map(unwritten);
     this.#guarded = new Map(guarded);
     this.#shielded = new Set(shielded);
     this.#adopted = new Set(adopted.flatMap((path) => [path, ...ancestors(path)]));
@@ -114,6 +121,11 @@ export class Scopes {
   /** Whether the gitlink at `path` should stay as the checkpoint has it. */
   isPinned(path: RepoPath, head: Oid | null): boolean {
     return this.#pinned.get(path) === head;
+  }
+
+  /** Whether an absent file at `path` should stay as the anchor has it. */
+  isUnwritten(path: RepoPath): boolean {
+    return this.#unwritten.has(path) && this.#unwritten.get(path) === this.staged(this.root, path);
   }
 
   async nested(): Promise<Scope[]> {
@@ -126,6 +138,7 @@ export class Scopes {
     return (
       this.#dependencies.excluded().join() !== this.#excludedAtFirst ||
       this.root.workTree.rules.stale ||
+      this.root.workTree.indexedRulesChanged ||
       // A `.git` may have appeared before the watcher started, or have become usable only after its event.
       (!this.root.workTree.repository && stampOfDotGit(this.#dependencies.disk) !== this.#dotGitAtFirst) ||
       nested.some(({ workTree }) => workTree.rules.stale || workTree.headMayHaveMoved)

@@ -8,6 +8,7 @@ import type { DirectoryContext } from "./examine.ts";
 import { differingPaths, type Layout } from "./layout.ts";
 import type { Skipped } from "./limits.ts";
 import { type Protection, type Scope, ScopeFinder, type Scopes, type TrackingOverrides } from "./scopes.ts";
+import { unindexedOutside } from "./sparse.ts";
 
 interface Located {
   path: RepoPath;
@@ -116,7 +117,7 @@ export async function privateAmong(
   const [finder, listed] = [new ScopeFinder(scopes, disk), new Set(shielded)];
   const isPrivate = await mapInBatches(paths, async (path) => {
     const { scope, inIgnoredRepository } = await finder.in(parentPath(path));
-    if (inIgnoredRepository || scopes.root.workTree.index.frozen.has(path)) return true;
+    if (inIgnoredRepository || scopes.root.workTree.overlooks(path)) return true;
     if ([path, ...ancestors(path)].some((at) => listed.has(at))) return true;
     return (await scopes.ignores(scope, path)) || scopes.guards(scope, path);
   });
@@ -152,7 +153,13 @@ export async function overridesAfterWrite(
     return directoryScope.inIgnoredRepository || scopes.ignores(directoryScope.scope, path);
   };
   const adopted = await mapInBatches(paths, isAdopted);
-  return { adopted: paths.filter((_, at) => adopted[at]), ...protection, pinned };
+  const unwritten = await unindexedOutside(context, written);
+  return {
+    adopted: paths.filter((_, at) => adopted[at]),
+    ...protection,
+    pinned,
+    ...(unwritten.length > 0 && { unwritten }),
+  };
 }
 
 /**

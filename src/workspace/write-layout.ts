@@ -3,6 +3,7 @@ import { WaymarkError } from "../domain/errors.ts";
 import { ObjectWriter } from "../git/objects/object-writer.ts";
 import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, showPath } from "../git/objects/path.ts";
 import { type Entry, GITLINK, sameEntry } from "../git/objects/tree-format.ts";
+import { forNetwork } from "../git/repository/remote.ts";
 import { batchesOf, mapInBatches } from "../runtime/batches.ts";
 import type { Contents } from "../timeline/facts.ts";
 import type { Touched } from "./access-memory.ts";
@@ -11,6 +12,7 @@ import { type Disk, LARGE_FILE } from "./disk.ts";
 import { type DirectoryContext, Examination, type Findings } from "./examine.ts";
 import { type DiskEntry, differingPaths, type Layout } from "./layout.ts";
 import { ScopeFinder, TEMPORARY } from "./scopes.ts";
+import { keepWithinPatterns } from "./sparse.ts";
 import { checkWritable, unsafePath } from "./writable.ts";
 import { makeDirectory, placeFile, removeFile } from "./write-file.ts";
 
@@ -18,6 +20,8 @@ export interface WriteOrder {
   to: Layout;
   /** A directory that stays even if it is left empty, since the user's shell is in it. */
   keep?: RepoPath;
+  /** Git's index is about to be moved to the anchor of `to`. */
+  changesIndex?: boolean;
   /**
    * Called before anything is written, with contents that hold every byte about to be overwritten or deleted. It must
    * make them durable. It is called again if files change during the write. Null makes a dry run.
@@ -46,8 +50,9 @@ function inTheWay(path: RepoPath, reason: string): WaymarkError {
  * Makes the disk hold `to`, writing only the paths at which it differs from the baseline. A stale baseline loses
  * nothing: each path is read, secured, and checked again just before it is replaced.
  */
-export async function writeLayout(context: DirectoryContext, { to, keep, secure }: WriteOrder): Promise<FileChange[]> {
-  const wanted = await wantedAt(context, to);
+export async function writeLayout(context: DirectoryContext, order: WriteOrder): Promise<FileChange[]> {
+  const { to, keep, secure } = order;
+  const wanted = await wantedAt(context, order);
   const changes = new Map<RepoPath, FileChange>();
   let { baseline } = context;
   for (let round = 0; round < MOST_ROUNDS; round++) {
@@ -78,8 +83,9 @@ export async function writeLayout(context: DirectoryContext, { to, keep, secure 
   );
 }
 
-async function wantedAt(context: DirectoryContext, to: Layout): Promise<Map<RepoPath, DiskEntry | null>> {
-  const { store, scopes, baseline } = context;
+async function wantedAt(context: DirectoryContext, order: WriteOrder): Promise<Map<RepoPath, DiskEntry | null>> {
+  const { store, scopes, baseline, call } = context;
+  const { to } = order;
   const wanted = new Map<RepoPath, DiskEntry | null>();
   for (const path of await differingPaths(store, baseline.contents, to.contents)) {
     const [before, after] = [await baseline.at(path), await to.at(path)];
@@ -88,6 +94,9 @@ async function wantedAt(context: DirectoryContext, to: Layout): Promise<Map<Repo
     if (isSafePath(path) && !scopes.isExcluded(path)) wanted.set(path, after);
     else if (after) throw unsafePath(path);
   }
+  await keepWithinPatterns(context, order, wanted);
+  const blobs = [...wanted.values()].flatMap((entry) => entry?.oid ?? []);
+  await store.promised.fetch(blobs, forNetwork(store.git, call));
   await checkWritable(context, to, wanted);
   return wanted;
 }

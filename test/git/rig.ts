@@ -1,6 +1,7 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { Git } from "../../src/git/process/git.ts";
+import { write } from "../support/world.ts";
 
 const [major, minor] = /(\d+)\.(\d+)/
   .exec(execFileSync("git", ["version"]).toString())
@@ -23,4 +24,11 @@ export function tracedGit(trace) {
 export function gitStops(cwd, ...args) {
   const identity = ["-c", "user.name=Test", "-c", "user.email=test@example.com"];
   if (spawnSync("git", [...identity, ...args], { cwd }).status === 0) throw new Error(`git ${args[0]} did not stop`);
+}
+
+/** A `PATH` whose git does not know `GIT_NO_LAZY_FETCH`, like the first builds of 2.39. */
+export function withOlderGit(here) {
+  const real = execFileSync("sh", ["-c", "command -v git"]).toString().trim();
+  write(here.root, { "older/git": `#!/bin/sh\nunset GIT_NO_LAZY_FETCH\nexec "${real}" "$@"\n` }, 0o755);
+  return { PATH: `${here.path("older")}:${process.env.PATH}` };
 }

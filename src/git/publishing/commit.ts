@@ -7,6 +7,7 @@ import { isSafePath, showPath } from "../objects/path.ts";
 import { diffTrees } from "../objects/trees.ts";
 import { thinPack } from "../packs/thin-pack.ts";
 import { type Git, gitFailed } from "../process/git.ts";
+import { forNetwork } from "../repository/remote.ts";
 import type { Repository } from "../repository/repository.ts";
 
 /** The caller's variables that say who commits, and where their keys and signing programs are. */
@@ -48,7 +49,8 @@ export async function commitOnAnchor(
       "git does not know your name and email address",
       "set them with `git config --global user.name NAME` and `git config --global user.email ADDRESS`",
     );
-  await git.run(["index-pack", "--stdin", "--fix-thin"], {
+  // A partial clone may have to fetch the blobs that the pack builds on.
+  await forNetwork(git, call).run(["index-pack", "--stdin", "--fix-thin"], {
     input: thinPack(store, { roots: [tree], from: [anchor.tree] }),
   });
 

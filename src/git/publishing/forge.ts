@@ -7,6 +7,8 @@ import { withoutRelativeEntries } from "./commit.ts";
 interface PullRequestDraft {
   /** The git remote's URL. */
   remote: string;
+  /** The URL of the remote that has the base, where `remote` is a fork of it. */
+  upstream?: string;
   branch: string;
   base: string;
   title: string;
@@ -26,7 +28,7 @@ const PULL_REQUEST = /^(https?:\/\/\S+?)\/(?:(pulls?|pull-requests)|(?:-\/)?merg
 export function webAddress(remote: string): string | null {
   const parts =
     /^(https?):\/\/(?:[^/@]*@)?([^/]+)\/(.+)$/i.exec(remote) ??
-    /^(?:ssh|git)():\/\/(?:[^/@]*@)?([^/:]+)(?::\d+)?\/(.+)$/i.exec(remote) ??
+    /^(?:ssh|git|git\+ssh|ssh\+git)():\/\/(?:[^/@]*@)?([^/:]+)(?::\d+)?\/(.+)$/i.exec(remote) ??
     /^()(?:[^/@]*@)?([^/:]+):(?!\/\/)\/?(.+)$/.exec(remote);
   if (!parts) return null;
   const [, scheme, host = "", path = ""] = parts;
@@ -41,30 +43,44 @@ export function parsePullRequest(text: string): { url: string; repository: strin
 
 const hostOf = (page: string | null): string => page?.split("/")[2] ?? "";
 
-export function newPullRequestPage({ remote, branch, base }: Omit<PullRequestDraft, "title" | "body">): string | null {
-  const page = webAddress(remote);
-  const [from, to] = [branch, base].map((name) => encodeURIComponent(name).replaceAll("%2F", "/"));
+/** The page of the repository that gets the pull request, and the branch as that repository knows it. */
+function targetOf({ remote, upstream, branch }: Omit<PullRequestDraft, "title" | "body">): {
+  page: string | null;
+  head: string;
+} {
+  const [own, target] = [webAddress(remote), webAddress(upstream ?? remote)];
+  if (!own || !target || own === target || hostOf(own) !== hostOf(target)) return { page: own, head: branch };
+  return { page: target, head: `${own.split("/")[3]}:${branch}` };
+}
+
+export function newPullRequestPage(draft: Omit<PullRequestDraft, "title" | "body">): string | null {
+  const [page, target] = [webAddress(draft.remote), targetOf(draft)];
+  const inUrl = (name: string): string => encodeURIComponent(name).replaceAll("%2F", "/").replaceAll("%3A", ":");
+  const [from, to] = [draft.branch, draft.base].map(inUrl);
   if (page === null) return null;
+  // GitLab and Bitbucket start a fork's request on the fork's own page.
   if (hostOf(page).includes("gitlab"))
     return `${page}/-/merge_requests/new?merge_request%5Bsource_branch%5D=${from}&merge_request%5Btarget_branch%5D=${to}`;
   if (hostOf(page).includes("bitbucket")) return `${page}/pull-requests/new?source=${from}&dest=${to}`;
-  return `${page}/compare/${to}...${from}?expand=1`;
+  return `${target.page}/compare/${to}...${inUrl(target.head)}?expand=1`;
 }
 
 /**
  * Builds the `gh` and `glab` commands to try. Each value is joined to its option, so that it cannot be read as another
  * option.
  */
-function commandsFor({ remote, branch, base, title, body }: PullRequestDraft): [string, string[]][] {
-  const page = webAddress(remote);
+function commandsFor(draft: PullRequestDraft): [string, string[]][] {
+  const { remote, branch, base, title, body } = draft;
+  const { page, head } = targetOf(draft);
   const host = hostOf(page);
   // A host without a dot is an SSH alias, which the tools resolve only when they read the remote themselves.
   const repo = host.includes(".") ? [`--repo=${page}`] : [];
   // GitLab obeys a line that starts with a slash, such as "/merge".
   const text = body.slice(-30_000).replace(/^(\s*)\//gm, "$1\\/");
   const titled = `--title=${title.slice(0, 250)}`;
-  const gh = ["pr", "create", ...repo, `--head=${branch}`, `--base=${base}`, titled, `--body=${text}`];
-  const branches = [`--source-branch=${branch}`, `--target-branch=${base}`];
+  const gh = ["pr", "create", ...repo, `--head=${head}`, `--base=${base}`, titled, `--body=${text}`];
+  const fork = head === branch ? [] : [`--head=${webAddress(remote)}`];
+  const branches = [...fork, `--source-branch=${branch}`, `--target-branch=${base}`];
   const glab = ["mr", "create", ...repo, ...branches, titled, `--description=${text}`, "--yes"];
   const commands: [string, string[]][] = [];
   if (!/gitlab|bitbucket/.test(host)) commands.push(["gh", gh]);
@@ -97,7 +113,7 @@ export async function openPullRequest(
     });
     if (codeOf(error) === "ENOENT") continue;
     if (!error || /already exists/.test(output)) {
-      const [page, number] = [webAddress(draft.remote), /already exists.*!(\d+)/.exec(output)?.[1]];
+      const [page, number] = [targetOf(draft).page, /already exists.*!(\d+)/.exec(output)?.[1]];
       const printed = output.split(/\s+/).flatMap((word) => parsePullRequest(word)?.url ?? []);
       return { url: printed.at(-1) ?? (page && number ? `${page}/-/merge_requests/${number}` : null), open: true };
     }

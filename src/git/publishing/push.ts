@@ -58,10 +58,6 @@ export class Destination {
     return this.#push(branch, commit, [`--force-with-lease=refs/heads/${branch}:${expected ?? ""}`]);
   }
 
-  fastForward(branch: string, commit: Oid): Promise<void> {
-    return this.#push(branch, commit, []);
-  }
-
   async sendLargeFiles(store: ObjectStore, contents: Contents, anchorTree: Oid): Promise<void> {
     const objects = await writeLfsObjects(this.#git, store, contents, anchorTree, this.#call);
     await pushLargeFiles(this.#git, this.remote.name, objects, this.#call);

@@ -3,6 +3,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import { splitPaths } from "../objects/path.ts";
 import type { Git } from "../process/git.ts";
+import { withLazyFetch } from "./lazy-fetch.ts";
 import { forNetwork, unreachable } from "./remote.ts";
 import type { Remote, Repository } from "./repository.ts";
 
@@ -19,6 +20,30 @@ async function nonInteractive(repository: Repository, call: Call): Promise<Git> 
   return ownSsh ? git : git.in(git.cwd, { GIT_SSH_COMMAND: "ssh -o BatchMode=yes -o ConnectTimeout=20" });
 }
 
+/** Lists the remote's refs that match `patterns`. */
+async function listRefs(
+  repository: Repository,
+  remote: Remote,
+  call: Call,
+  flag: string,
+  patterns: string[],
+): Promise<string> {
+  const timeout = AbortSignal.timeout(LISTING_MS);
+  const signal = AbortSignal.any([timeout, ...(call.signal ? [call.signal] : [])]);
+  const args = ["ls-remote", flag, "--", remote.name, ...patterns];
+  const git = await nonInteractive(repository, call);
+  const { status, stdout, stderr } = await git.attempt(args, { signal }).catch((error: unknown) => {
+    throw timeout.aborted ? unreachable(remote, "it did not answer in time") : error;
+  });
+  if (status !== 0) throw unreachable(remote, stderr);
+  return stdout.toString();
+}
+
+function headsIn(listing: string): Map<string, Oid> {
+  const rows = [...listing.matchAll(/^(\w+)\trefs\/heads\/(.*)$/gm)];
+  return new Map(rows.map(([, oid, name = ""]) => [name, Oid.parse(oid)]));
+}
+
 /** The tips of the remote's branches: of one, or of all. */
 export async function remoteHeads(
   repository: Repository,
@@ -26,16 +51,20 @@ export async function remoteHeads(
   call: Call,
   branch?: string,
 ): Promise<Map<string, Oid>> {
-  const timeout = AbortSignal.timeout(LISTING_MS);
-  const signal = AbortSignal.any([timeout, ...(call.signal ? [call.signal] : [])]);
-  const args = ["ls-remote", "--heads", "--", remote.name, ...(branch === undefined ? [] : [`refs/heads/${branch}`])];
-  const git = await nonInteractive(repository, call);
-  const { status, stdout, stderr } = await git.attempt(args, { signal }).catch((error: unknown) => {
-    throw timeout.aborted ? unreachable(remote, "it did not answer in time") : error;
-  });
-  if (status !== 0) throw unreachable(remote, stderr);
-  const rows = [...stdout.toString().matchAll(/^(\w+)\trefs\/heads\/(.*)$/gm)];
-  return new Map(rows.map(([, oid, name = ""]) => [name, Oid.parse(oid)]));
+  return headsIn(
+    await listRefs(repository, remote, call, "--heads", branch === undefined ? [] : [`refs/heads/${branch}`]),
+  );
+}
+
+/** The tips of all the remote's branches, and its default branch if that exists. */
+export async function remoteBranches(
+  repository: Repository,
+  remote: Remote,
+  call: Call,
+): Promise<{ heads: Map<string, Oid>; defaultBranch: string | null }> {
+  const listing = await listRefs(repository, remote, call, "--symref", ["HEAD", "refs/heads/*"]);
+  const [heads, named] = [headsIn(listing), /^ref: refs\/heads\/(.*)\tHEAD$/m.exec(listing)?.[1]];
+  return { heads, defaultBranch: named !== undefined && heads.has(named) ? named : null };
 }
 
 /** Fetches the tip of `branch` and returns it, or null if the remote has no such branch. No ref changes. */
@@ -69,7 +98,12 @@ export async function isReachable(repository: Repository, commit: Oid, tips: Oid
 
 /** Whether the branch has ever pointed at `commit`, according to its reflog. */
 export async function wasOn(repository: Repository, ref: string, commit: Oid): Promise<boolean> {
-  return (await repository.git.askOid(["merge-base", "--fork-point", ref, commit])) === commit;
+  return (await lastOn(repository, ref, commit)) === commit;
+}
+
+/** The newest commit in the history of `commit` that the branch has ever pointed at, according to its reflog. */
+export function lastOn(repository: Repository, ref: string, commit: Oid): Promise<Oid | null> {
+  return repository.git.askOid(["merge-base", "--fork-point", ref, commit]);
 }
 
 /** Whether the remote has `commit` only on branches other than `branch`, according to the remote-tracking branches. */
@@ -109,5 +143,5 @@ export async function countChanged(
 ): Promise<number> {
   const env = { GIT_ALTERNATE_OBJECT_DIRECTORIES: JSON.stringify(store.objects) };
   const args = ["diff-tree", "-r", "-z", "--name-only", "--no-renames", `${commit}^{tree}`, tree];
-  return splitPaths(await repository.git.run(args, { env })).length;
+  return splitPaths(await withLazyFetch(repository.git).run(args, { env })).length;
 }

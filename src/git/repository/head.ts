@@ -1,16 +1,19 @@
 import type { Oid } from "../../domain/ids.ts";
 import type { Git } from "../process/git.ts";
+import { withLazyFetch } from "./lazy-fetch.ts";
 import type { Remote, Repository } from "./repository.ts";
+import { keepingSparse } from "./sparse.ts";
 
 export type { HeadState } from "./refs.ts";
 
 // The changes that `update` makes to the user's repository.
 
-const withoutHooks = ({ git }: Repository): Git => git.with({ "core.hooksPath": "/dev/null" });
+const withoutHooks = ({ git }: Repository): Git => withLazyFetch(git).with({ "core.hooksPath": "/dev/null" });
 
 /** Whether the index can move from one commit to the other and keep its staged changes. */
 export async function indexCanFollow(repository: Repository, from: Oid, to: Oid): Promise<boolean> {
-  return (await withoutHooks(repository).ask(["read-tree", "-n", "-i", "-m", from, to])) !== null;
+  const trial = { git: withoutHooks(repository), commit: to, keepsStaged: true, dryRun: true };
+  return (await keepingSparse(repository, trial, (git) => git.ask(["read-tree", "-n", "-i", "-m", from, to]))) !== null;
 }
 
 /** Moves `HEAD`, or its branch, and the index, and writes no file. Staged changes stay unless `unstage`. Safe to repeat. */
@@ -21,7 +24,8 @@ export async function moveHead(
   { unstage }: { unstage: boolean },
 ): Promise<void> {
   const git = withoutHooks(repository);
-  await git.run(["read-tree", ...(unstage ? ["--reset", to] : ["-i", "-m", from, to])]);
+  const args = ["read-tree", ...(unstage ? ["--reset", to] : ["-i", "-m", from, to])];
+  await keepingSparse(repository, { git, commit: to, keepsStaged: !unstage }, () => git.run(args));
   await git.run(["update-ref", "-m", "waymark: update", "HEAD", to, from]);
   await git.attempt(["update-index", "-q", "--refresh"]);
 }

@@ -59,7 +59,7 @@ export class Refs {
 
   /** The branch and the commit of `HEAD`. Both are null if git cannot read the repository. */
   async head(): Promise<Head> {
-    const answer = await this.#remembered(this.#heads, HEAD_REFS, async () => {
+    const answer = await this.#remembered(this.#heads, HEAD_REFS, async (): Promise<Head | undefined> => {
       const [symbolic, listing] = await Promise.all([
         this.#git.attempt(["symbolic-ref", "-q", "HEAD"]),
         this.#commits(HEAD_REFS),

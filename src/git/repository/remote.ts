@@ -8,6 +8,7 @@ import type { Bounds } from "../objects/bounds.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import { importPack, packRange } from "../packs/packs.ts";
 import type { Git } from "../process/git.ts";
+import { withLazyFetch } from "./lazy-fetch.ts";
 import { type Remote, withoutCredentials } from "./repository.ts";
 
 /** The caller's variables that git needs in order to reach a remote. */
@@ -19,7 +20,7 @@ const CREDENTIAL_VARIABLES = ["SSH_AUTH_SOCK", "GIT_SSH", "GIT_SSH_COMMAND", "GI
  */
 export function forNetwork(git: Git, call: Call): Git {
   const given = CREDENTIAL_VARIABLES.flatMap((name) => (call.env[name] ? [[name, call.env[name]]] : []));
-  return git
+  return withLazyFetch(git)
     .in(git.cwd, { GIT_ASKPASS: "", ...Object.fromEntries(given), SSH_ASKPASS_REQUIRE: "never" })
     .with({ "http.lowSpeedLimit": "1", "http.lowSpeedTime": "30", "gc.auto": "0", "maintenance.auto": "false" });
 }

@@ -5,23 +5,12 @@ import { WaymarkError } from "../../domain/errors.ts";
 import { ObjectFormat, Oid } from "../../domain/ids.ts";
 import type { Anchor } from "../../timeline/facts.ts";
 import type { Git } from "../process/git.ts";
+import { withoutLazyFetch } from "./lazy-fetch.ts";
 import { type HeadState, type Operation, Refs } from "./refs.ts";
+import { type Remote, RemoteSettings } from "./remote-settings.ts";
 import { stampOf } from "./rules.ts";
 
-export interface Remote {
-  name: string;
-  /** Without credentials. */
-  url: string;
-}
-
-/** Drops a URL's password or token. An SSH user name (`git@`) stays, since it is part of the address. */
-export function withoutCredentials(url: string): string {
-  const parts = /^((?:[\w+.-]+::)?[a-z][\w+.-]*:\/\/)([^/]*@)?(.*)$/is.exec(url);
-  if (!parts) return url;
-  const [, scheme = "", user = "", rest = ""] = parts;
-  if (/ssh/i.test(scheme)) return scheme + user.replace(/:.*@$/s, "@") + rest;
-  return scheme + (/http/i.test(scheme) ? rest.replace(/[?#].*$/s, "") : rest);
-}
+export { type Remote, withoutCredentials } from "./remote-settings.ts";
 
 /** Reads the user's own repository. No method of this class writes to it. */
 export class Repository {
@@ -30,18 +19,21 @@ export class Repository {
   /** Shared by all worktrees. */
   readonly commonDir: string;
   readonly format: ObjectFormat;
+  /** In a partial clone it downloads nothing, so a missing object is an error. `withLazyFetch` allows that again. */
   readonly git: Git;
+  /** In a partial clone, the remote that has the objects that were left out. */
+  readonly promisor: Remote | null;
   readonly #refs: Refs;
   readonly #mergeBases = new LRUCache<string, Oid>({ max: 64 });
-  #remotes: { stamp: string; listing: string } | undefined;
 
-  private constructor(git: Git, root: string, [gitDir = "", commonDir = "", format]: string[]) {
-    this.root = root;
-    this.gitDir = resolve(root, gitDir);
-    this.commonDir = resolve(root, commonDir);
-    this.format = ObjectFormat.parse(format);
-    this.git = git.in(root, { GIT_DIR: this.gitDir, GIT_WORK_TREE: root });
-    this.#refs = Refs.of(this.git, this.gitDir, this.commonDir);
+  private constructor(git: Git, { gitDir, commonDir, format }: Described, promisor: Remote | null) {
+    this.root = git.cwd;
+    this.gitDir = gitDir;
+    this.commonDir = commonDir;
+    this.format = format;
+    this.promisor = promisor;
+    this.git = promisor ? withoutLazyFetch(git) : git;
+    this.#refs = Refs.of(withoutLazyFetch(git), gitDir, commonDir);
   }
 
   /** The repository whose work tree starts exactly at `root`, if there is one that git can use. */
@@ -51,9 +43,11 @@ export class Repository {
     const key = [root, git.variable("HOME"), git.variable("XDG_CONFIG_HOME")].join("\0");
     const known = opened.get(key);
     if (known?.git === git && known.stamp === known.repository.#stamp()) return known.repository;
-    const answers = await describe(git.in(root));
-    const repository = answers && new Repository(git, root, answers);
-    if (repository) opened.set(key, { git, repository, stamp: repository.#stamp() });
+    const described = await describe(git.in(root));
+    if (!described) return null;
+    const own = git.in(root, { GIT_DIR: described.gitDir, GIT_WORK_TREE: root });
+    const repository = new Repository(own, described, (await RemoteSettings.read(own, described.commonDir)).promisor);
+    opened.set(key, { git, repository, stamp: repository.#stamp() });
     return repository;
   }
 
@@ -84,25 +78,28 @@ export class Repository {
     return this.git.ask(["config", "--get", name]);
   }
 
+  /** What the settings say about the remotes. It costs no git process while they stay the same. */
+  remoteSettings(): Promise<RemoteSettings> {
+    return RemoteSettings.read(this.git, this.commonDir);
+  }
+
   async remotes(): Promise<Remote[]> {
-    const stamp = stampOf([join(this.commonDir, "config")]);
-    if (this.#remotes?.stamp !== stamp) {
-      this.#remotes = {
-        stamp,
-        listing: (await this.git.ask(["config", "-z", "--get-regexp", "^remote\\..*\\.url$"])) ?? "",
-      };
-    }
-    const { listing } = this.#remotes;
-    return [...listing.matchAll(/remote\.([^\n]*)\.url\n([^\0]*)/g)].map(([, name = "", url = ""]) => ({
-      name,
-      url: /^[^/]*:/.test(url) ? withoutCredentials(url) : resolve(this.root, url),
-    }));
+    return (await this.remoteSettings()).remotes;
   }
 
   /** The remote `origin`, or else the first remote. */
   async remote(): Promise<Remote | null> {
-    const remotes = await this.remotes();
-    return remotes.find(({ name }) => name === "origin") ?? remotes[0] ?? null;
+    return (await this.remoteSettings()).own;
+  }
+
+  /** The remote that a base branch comes from: the one that the local branch follows, as in a fork, or else `remote`. */
+  async remoteOf(branch: string): Promise<Remote | null> {
+    const settings = await this.remoteSettings();
+    return settings.followedBy(branch) ?? settings.own;
+  }
+
+  async isShallow(): Promise<boolean> {
+    return (await this.git.ask(["rev-parse", "--is-shallow-repository"])) === "true";
   }
 
   /** Guesses the base branch: the remote's default, then a conventional name, then the current branch. */
@@ -110,13 +107,20 @@ export class Repository {
     const prefix = `refs/remotes/${remote?.name}/`;
     const head = remote && (await this.git.ask(["symbolic-ref", "-q", `${prefix}HEAD`]));
     const usual = [...(head?.startsWith(prefix) ? [head.slice(prefix.length)] : []), "main", "master", "trunk"];
+    // One that the remote has comes first, since a local branch may be left over from before a rename.
+    for (const name of remote ? usual : []) if (await this.commit(prefix + name)) return name;
     for (const name of usual) if ((await this.tipsOf(name, remote)).length > 0) return name;
     return this.branch();
   }
 
-  /** The tips of the local branch and of its remote-tracking branch, where they exist. */
+  /**
+   * The tips of the local branch and of its remote-tracking branches, where they exist. In a fork, the upstream's counts
+   * too, because the commits that are pulled from there are other people's.
+   */
   async tipsOf(branch: string, remote: Remote | null): Promise<Oid[]> {
-    const refs = [`refs/heads/${branch}`, ...(remote ? [`refs/remotes/${remote.name}/${branch}`] : [])];
+    const settings = remote && (await this.remoteSettings());
+    const names = [settings?.followedBy(branch), remote, settings?.upstream].flatMap((one) => one?.name ?? []);
+    const refs = [`refs/heads/${branch}`, ...[...new Set(names)].map((name) => `refs/remotes/${name}/${branch}`)];
     return (await Promise.all(refs.map((ref) => this.commit(ref)))).filter((oid) => oid !== null);
   }
 
@@ -167,8 +171,14 @@ export class Repository {
 
 const opened = new LRUCache<string, { git: Git; repository: Repository; stamp: string }>({ max: 256 });
 
+interface Described {
+  gitDir: string;
+  commonDir: string;
+  format: ObjectFormat;
+}
+
 /** The git directory, the common one and the object format. Null unless `git` runs at the top of a work tree. */
-async function describe(git: Git): Promise<string[] | null> {
+async function describe(git: Git): Promise<Described | null> {
   const questions = ["--show-cdup", "--git-dir", "--git-common-dir", "--show-object-format"];
   const { status, stdout, stderr } = await git.attempt(["rev-parse", ...questions]);
   if (stderr.includes("dubious ownership")) {
@@ -181,7 +191,12 @@ async function describe(git: Git): Promise<string[] | null> {
   if (status !== 0) return null;
   const lines = stdout.toString().split("\n").slice(0, -1);
   // More lines than questions means a line end in a path.
-  const [up, ...rest] =
+  const [up, gitDir, commonDir, format] =
     lines.length > questions.length ? await Promise.all(questions.map((one) => git.text(["rev-parse", one]))) : lines;
-  return up === "" && rest.length === questions.length - 1 ? rest : null;
+  if (up !== "" || gitDir === undefined || commonDir === undefined || format === undefined) return null;
+  return {
+    gitDir: resolve(git.cwd, gitDir),
+    commonDir: resolve(git.cwd, commonDir),
+    format: ObjectFormat.parse(format),
+  };
 }

@@ -20,7 +20,7 @@ interface Conversion {
 }
 
 const ATTRIBUTES = ["filter", "ident", "working-tree-encoding", "text", "crlf", "eol"];
-const isFalse = (value: string): boolean => ["false", "no", "off", "0", ""].includes(value.toLowerCase());
+export const isFalse = (value: string): boolean => ["false", "no", "off", "0", ""].includes(value.toLowerCase());
 
 /** Returns a string that changes whenever one of the files is written, replaced, made or removed. */
 export function stampOf(paths: readonly string[]): string {
@@ -35,10 +35,29 @@ export function stampOf(paths: readonly string[]): string {
   return paths.map(stamp).join();
 }
 
+/** Asks git for its settings. `files` are those that they came from, and the user's own, which may not exist yet. */
+export async function readSettings(git: Git): Promise<{ settings: Map<string, string>; files: string[] }> {
+  const listing = await git.text(["config", "--list", "--show-origin", "-z"]);
+  const settings = new Map<string, string>();
+  const files = new Set([join(homeOf(git), ".gitconfig"), join(settingsFolder(git), "config")]);
+  for (const [, origin = "", name = "", value = "true"] of listing.matchAll(/([^\0]*)\0([^\n\0]*)(?:\n([^\0]*))?\0/g)) {
+    // A remote fetches from its first address. For any other setting, the last value holds.
+    if (!/^remote\..*\.url$/s.test(name) || !settings.get(name)) settings.set(name, value);
+    if (origin.startsWith("file:")) files.add(resolve(git.cwd, origin.slice("file:".length)));
+  }
+  return { settings, files: [...files] };
+}
+
+const homeOf = (git: Git): string => git.variable("HOME") ?? "/";
+const settingsFolder = (git: Git): string =>
+  join(git.variable("XDG_CONFIG_HOME") || join(homeOf(git), ".config"), "git");
+
 /** The ignore rules, attributes and settings of one work tree, as git itself reads them. */
 export class Rules {
   /** False if git ignores the executable bit (`core.filemode`). */
   readonly trustsMode: boolean;
+  /** Whether this is a sparse checkout, in which git looks at a file outside the patterns only if it is on disk. */
+  readonly isSparse: boolean;
   /** Attribute files that lie outside the work tree. */
   readonly attributeFiles: string[];
   readonly autocrlf: "true" | "input" | "false";
@@ -51,43 +70,51 @@ export class Rules {
   readonly #ignore: QueryProcess;
   readonly #attributes: QueryProcess;
 
-  private constructor(git: Git, commonDir: string, settings: Map<string, string>, origins: string[]) {
+  private constructor(git: Git, commonDir: string, settings: Map<string, string>, origins: string[], index?: string) {
     this.git = git;
     this.#settings = settings;
-    const home = git.variable("HOME") ?? "/";
-    const folder = join(git.variable("XDG_CONFIG_HOME") || join(home, ".config"), "git");
+    const [home, folder] = [homeOf(git), settingsFolder(git)];
     const file = (name: string, usual: string): string =>
       resolve(git.cwd, settings.get(name)?.replace(/^~(?=\/)/, home) ?? join(folder, usual));
     const autocrlf = settings.get("core.autocrlf") ?? "false";
     this.autocrlf = autocrlf.toLowerCase() === "input" ? "input" : isFalse(autocrlf) ? "false" : "true";
     this.#textIsCrlf = this.autocrlf === "true" || (this.autocrlf === "false" && settings.get("core.eol") === "crlf");
     this.trustsMode = !isFalse(settings.get("core.filemode") ?? "true");
+    this.isSparse = !isFalse(settings.get("core.sparsecheckout") ?? "false");
     this.attributeFiles = [file("core.attributesfile", "attributes"), join(commonDir, "info", "attributes")];
     this.#sources = [
-      ...new Set([...origins, join(home, ".gitconfig"), join(folder, "config")]),
+      ...origins,
       ...this.attributeFiles,
       file("core.excludesfile", "ignore"),
       join(commonDir, "info", "exclude"),
     ];
     this.#stamp = stampOf(this.#sources);
-    // Neither command needs the index, and a large one takes long to load.
-    const indexless = git.in(git.cwd, { GIT_INDEX_FILE: join(commonDir, "waymark-no-such-index"), GIT_FLUSH: "1" });
-    this.#ignore = new QueryProcess(indexless, ["check-ignore", "--no-index", "--stdin", "-z", "-v", "-n"]);
+    // Neither command needs the whole index, and a large one takes long to load.
+    const indexless = git
+      .in(git.cwd, { GIT_INDEX_FILE: index ?? join(commonDir, "waymark-no-such-index"), GIT_FLUSH: "1" })
+      .with({ "index.sparse": "false" });
+    const ignore = ["check-ignore", ...(index ? [] : ["--no-index"]), "--stdin", "-z", "-v", "-n"];
+    this.#ignore = new QueryProcess(indexless, ignore);
     this.#attributes = new QueryProcess(indexless, ["check-attr", "--stdin", "-z", ...ATTRIBUTES]);
   }
 
-  /** Reads git's settings. `sources` are further files whose change makes the rules stale. */
-  static async load(git: Git, commonDir: string, sources: string[] = []): Promise<Rules> {
-    const listing = await git.text(["config", "--list", "--show-origin", "-z"]);
-    const settings = new Map<string, string>();
-    const origins = [...sources];
-    for (const [, origin = "", name = "", value = "true"] of listing.matchAll(
-      /([^\0]*)\0([^\n\0]*)(?:\n([^\0]*))?\0/g,
-    )) {
-      settings.set(name, value);
-      if (origin.startsWith("file:")) origins.push(resolve(git.cwd, origin.slice("file:".length)));
-    }
-    return new Rules(git, commonDir, settings, origins);
+  /**
+   * Reads git's settings. `sources` are further files whose change makes the rules stale. `index` gives an index of the
+   * rule files that git reads from there because they are not on disk, if there are any.
+   */
+  static async load(
+    git: Git,
+    commonDir: string,
+    sources: string[],
+    index: Promise<string | undefined>,
+  ): Promise<Rules> {
+    const [{ settings, files }, indexFile] = await Promise.all([readSettings(git), index]);
+    return new Rules(git, commonDir, settings, [...sources, ...files], indexFile);
+  }
+
+  /** Whether git overlooks even a file outside the patterns that is on disk. */
+  get expectsFilesOutside(): boolean {
+    return !isFalse(this.#settings.get("sparse.expectfilesoutsideofpatterns") ?? "false");
   }
 
   /** Whether a rule or settings file outside the work tree has changed. The watcher reports those inside it. */

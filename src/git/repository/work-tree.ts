@@ -4,13 +4,36 @@ import { join } from "node:path";
 import type { Oid } from "../../domain/ids.ts";
 import { IndexListing, parseStage, withScratchIndex } from "../objects/index-file.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
-import { ancestors, joinPath, pathOnDisk, pathsAsInput, type RepoPath, showPath, splitPaths } from "../objects/path.ts";
+import {
+  ancestors,
+  joinPath,
+  parentPath,
+  pathOnDisk,
+  pathsAsInput,
+  type RepoPath,
+  showPath,
+  splitPaths,
+} from "../objects/path.ts";
 import { StandIn } from "../objects/stand-in.ts";
 import type { Entry } from "../objects/tree-format.ts";
 import { leafAt } from "../objects/trees.ts";
 import { type Git, gitFailed } from "../process/git.ts";
+import { withLazyFetch, withoutLazyFetch } from "./lazy-fetch.ts";
+import { signatureOfRefs } from "./ref-files.ts";
 import type { Repository } from "./repository.ts";
 import { Rules, stampOf } from "./rules.ts";
+import { seedBlobs } from "./seed.ts";
+import { indexOfLeftOut } from "./sparse.ts";
+
+const NAMES = ["--name-only", "-z", "--no-renames", "--ignore-submodules=all"];
+
+/** Lists the index as it is stored. By default git would clear the mark of each left-out file that is on disk. */
+const readIndex = (git: Git): Promise<IndexListing> =>
+  IndexListing.read(git.with({ "sparse.expectFilesOutsideOfPatterns": "true" }));
+
+/** The ignore and attribute files that git reads from the index when they are not on disk. */
+const frozenRules = ({ frozen, skipped }: IndexListing): Map<RepoPath, Entry> =>
+  new Map([...frozen].filter(([path]) => skipped.has(path) && /(^|\/)\.git(ignore|attributes)$/.test(path)));
 
 /** The paths at which the disk may differ from a tree. */
 interface Candidates {
@@ -30,8 +53,11 @@ export class WorkTree {
   readonly #git: Git;
   readonly #store: ObjectStore;
   readonly #indexFiles: string[];
-  readonly #headFiles: string[];
   readonly #headStamp: string;
+  /** The ignore and attribute files that are only in the index, as the rules were given them. */
+  #indexedRules = new Map<RepoPath, Entry>();
+  /** Whether those have changed since, so that this must be opened again. */
+  indexedRulesChanged = false;
   #indexStamp = "";
   #index = new IndexListing("");
 
@@ -40,11 +66,8 @@ export class WorkTree {
     this.rules = rules;
     this.#git = git;
     this.#store = store;
-    const inGitDir = (...names: string[]): string[] =>
-      repository ? names.map((name) => join(repository.gitDir, name)) : [];
-    this.#indexFiles = inGitDir("index");
-    this.#headFiles = inGitDir("HEAD", "logs/HEAD", "index");
-    this.#headStamp = stampOf(this.#headFiles);
+    this.#indexFiles = repository ? [join(repository.gitDir, "index")] : [];
+    this.#headStamp = this.#stampOfHead();
   }
 
   static async open(
@@ -57,11 +80,19 @@ export class WorkTree {
   ): Promise<WorkTree> {
     const load = async (view: Git, from: Repository | null): Promise<WorkTree> => {
       const stamp = stampOf(from ? [join(from.gitDir, "index")] : []);
+      const listing = earlier ? earlier.#listing(from, view, stamp) : readIndex(view);
+      const rulesIndex = listing.then((index) => {
+        const entries = frozenRules(index);
+        return entries.size > 0 ? indexOfLeftOut(view, store.scratch, entries) : undefined;
+      });
       const [rules, index] = await Promise.all([
-        from ? Rules.load(view, from.commonDir) : Rules.load(view, standIn.path, [standIn.excludeFile]),
-        earlier ? earlier.#listing(view, stamp) : IndexListing.read(view),
+        from
+          ? Rules.load(view, from.commonDir, [join(from.gitDir, "config.worktree")], rulesIndex)
+          : Rules.load(view, standIn.path, [standIn.excludeFile], rulesIndex),
+        listing,
       ]);
       const workTree = new WorkTree(view, store, from, rules);
+      workTree.#indexedRules = frozenRules(index);
       workTree.#index = index;
       workTree.#indexStamp = stamp;
       return workTree;
@@ -69,7 +100,8 @@ export class WorkTree {
     const standIn = await StandIn.for(store, root);
     await standIn.remember({ usable: repository !== null });
     const own = repository?.format === store.format ? repository : null;
-    const opened = own && (await load(own.git, own).catch(() => null));
+    // In a partial clone git may fetch an ignore file here, as `git status` does. Without it, private files get saved.
+    const opened = own && (await load(withLazyFetch(own.git), own).catch(() => null));
     if (opened) return opened;
 
     const index = { GIT_INDEX_FILE: join(store.scratch, `index-${createHash("sha256").update(root).digest("hex")}`) };
@@ -88,18 +120,29 @@ export class WorkTree {
     return this.#index;
   }
 
-  /**
-   * Reuses the index listing if it is current. One with frozen entries is always read again, because which entries of a
-   * sparse checkout git skips also depends on the disk.
-   */
-  async #listing(git: Git, stamp: string): Promise<IndexListing> {
-    const same = git === this.#git && stamp === this.#indexStamp && this.#index.frozen.size === 0;
-    return same ? this.#index : IndexListing.read(git);
+  /** Reuses the index listing if it is current. */
+  async #listing(repository: Repository | null, git: Git, stamp: string): Promise<IndexListing> {
+    const isOwn = repository !== null && git.variable("GIT_INDEX_FILE") === this.#git.variable("GIT_INDEX_FILE");
+    return isOwn && repository === this.repository && stamp === this.#indexStamp ? this.#index : readIndex(git);
+  }
+
+  /** Whether the index marks `path` as outside a sparse checkout. Git looks at such a file only while it is on disk. */
+  isLeftOut(path: RepoPath): boolean {
+    return this.rules.isSparse && !this.rules.expectsFilesOutside && this.#index.skipped.has(path);
+  }
+
+  /** Whether git has been told not to look at the file at `path`, even when it is on disk. */
+  overlooks(path: RepoPath): boolean {
+    return this.#index.frozen.has(path) && !this.isLeftOut(path);
   }
 
   /** Whether `HEAD` or the index may have changed since this was opened. */
   get headMayHaveMoved(): boolean {
-    return stampOf(this.#headFiles) !== this.#headStamp;
+    return this.#stampOfHead() !== this.#headStamp;
+  }
+
+  #stampOfHead(): string {
+    return this.repository ? `${signatureOfRefs(this.repository, ["HEAD"])} ${stampOf(this.#indexFiles)}` : "";
   }
 
   /** Reads the index again if it has changed, and returns the paths that are now tracked differently. */
@@ -107,8 +150,10 @@ export class WorkTree {
     const stamp = stampOf(this.#indexFiles);
     if (stamp === this.#indexStamp) return [];
     const before = this.#index;
-    this.#index = await IndexListing.read(this.#git);
+    this.#index = await readIndex(this.#git);
     this.#indexStamp = stamp;
+    this.indexedRulesChanged =
+      JSON.stringify([...frozenRules(this.#index)]) !== JSON.stringify([...this.#indexedRules]);
     return before.differences(this.#index);
   }
 
@@ -117,17 +162,23 @@ export class WorkTree {
    * unchanged.
    */
   async candidates(reference: Oid, mostUntracked: number, leftOut: RepoPath[] = []): Promise<Candidates> {
-    const names = ["--name-only", "-z", "--no-renames", "--ignore-submodules=all"];
-    const env = { GIT_ALTERNATE_OBJECT_DIRECTORIES: quoted(this.#store.objects) };
     const [staged, edited, untracked] = await Promise.all([
-      this.#git.run(["diff-index", "--cached", ...names, reference, "--"], { env }),
-      this.#git.run(["diff-files", ...names], { env }),
+      this.stagedAgainst(reference),
+      this.#git.run(["diff-files", ...NAMES], { env: this.#withStore() }),
       this.#untracked(mostUntracked, leftOut),
     ]);
-    return {
-      ...untracked,
-      paths: [splitPaths(staged), splitPaths(edited), [...this.#index.gitlinks], untracked.paths].flat(),
-    };
+    return { ...untracked, paths: [staged, splitPaths(edited), [...this.#index.gitlinks], untracked.paths].flat() };
+  }
+
+  /** Lists the paths at which the index differs from a tree of the store. */
+  async stagedAgainst(tree: Oid): Promise<RepoPath[]> {
+    return splitPaths(
+      await this.#git.run(["diff-index", "--cached", ...NAMES, tree, "--"], { env: this.#withStore() }),
+    );
+  }
+
+  #withStore(): Record<string, string> {
+    return { GIT_ALTERNATE_OBJECT_DIRECTORIES: quoted(this.#store.objects) };
   }
 
   /** Lists the untracked files that the rules ignore. A directory that holds nothing else may be listed in their place. */
@@ -169,11 +220,22 @@ export class WorkTree {
    */
   clean(files: Map<RepoPath, Entry | null>): Promise<Map<RepoPath, Entry>> {
     const known = [...files].flatMap(([path, entry]): [RepoPath, Entry][] => (entry ? [[path, entry]] : []));
-    return withScratchIndex(this.#git.with({ "core.ignoreStat": "false" }), this.#store, known, async (git) => {
+    const above = new Set(["", ...[...files.keys()].flatMap(ancestors)]);
+    const attributes = [...this.#indexedRules].filter(
+      ([path]) => path.endsWith(".gitattributes") && above.has(parentPath(path)) && !files.has(path),
+    );
+    const own = (this.repository?.promisor ? withoutLazyFetch(this.#git) : this.#git).with({
+      "core.ignoreStat": "false",
+    });
+    return withScratchIndex(own, this.#store, [...attributes, ...known], async (git) => {
       await git.run(["update-index", "--add", "--remove", "--replace", "-z", "--stdin"], {
         input: pathsAsInput([...files.keys()]),
       });
-      return new Map(splitPaths(await git.run(["ls-files", "-z", "--stage"])).map(parseStage));
+      return new Map(
+        splitPaths(await git.run(["ls-files", "-z", "--stage"]))
+          .map(parseStage)
+          .filter(([path]) => files.has(path)),
+      );
     });
   }
 
@@ -189,6 +251,7 @@ export class WorkTree {
       const entry = await leafAt(this.#store, tree, path);
       if (entry) entries.set(path, entry);
     }
+    await this.#store.promised.fetch([...entries.values()].map(({ oid }) => oid));
     return withScratchIndex(this.#git, this.#store, entries, async (git, directory) => {
       await git
         .in(directory, { GIT_WORK_TREE: directory })
@@ -197,9 +260,9 @@ export class WorkTree {
     });
   }
 
-  /** Reads a blob from the user's repository, for when the object store lacks it. */
-  readBlob(oid: Oid): Promise<Buffer> {
-    return this.#git.run(["cat-file", "blob", oid]);
+  /** Puts the blobs of the index's frozen entries in the store, which cannot read them from the disk. */
+  async seedFrozen(): Promise<void> {
+    if (this.repository) await seedBlobs(this.#store, this.repository, [...this.#index.frozen.values()]);
   }
 
   /** The size of each blob in `tree`. */

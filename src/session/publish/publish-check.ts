@@ -10,7 +10,8 @@ import { anchorId, type FactOf, sameContents } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
-import { baseOf, checkBaseNow, isBehindBase, repositoryOf } from "../repository/behind-base.ts";
+import { explainTrouble, warnOfTrouble } from "../repository/base-trouble.ts";
+import { baseOf, checkBaseNow, isBehindBase, knownTrouble, repositoryOf } from "../repository/behind-base.ts";
 
 /** The preconditions of publishing, in the order in which the user should meet them. */
 const PRECONDITIONS = ["remote", "saved", "changed", "branch", "unpublished", "current"] as const;
@@ -67,7 +68,7 @@ export async function assess(workspace: Workspace, named: string | undefined): P
   const { session, root, position, anchor, saved, record } = workspace;
   const { contents } = await workspace.snapshot();
   const repository = await repositoryOf(session, root);
-  const remote = (await repository?.remote()) ?? null;
+  const remote = (await repository?.remoteSettings())?.forPushing ?? null;
   const last = session.timeline.facts("publish").at(-1);
   const branch = named ?? last?.branch ?? `waymark/${branchSlug(session.header.name)}`;
   const same = last?.checkpoint === position && last.anchor === anchorId(anchor) && last.branch === branch;
@@ -105,16 +106,22 @@ export async function assess(workspace: Workspace, named: string | undefined): P
       `this checkpoint is already published, on ${branch}`,
       "save new work first; `--pr` and `--merge` work on what is published",
     ),
-    current: (await isBehindBase(workspace)) ? behindBase(session) : null,
+    current: (await isBehindBase(workspace)) ? await behindBase(session) : null,
   };
   return { repository, remote, branch, published, problems };
 }
 
-export async function freshBaseProblem(workspace: Workspace): Promise<WaymarkError | null> {
-  return (await checkBaseNow(workspace)).behind ? behindBase(workspace.session) : null;
+/** Asks the remote about the base. One that is gone is a problem only if it is `needed`, and otherwise a warning. */
+export async function freshBaseProblem(workspace: Workspace, needed = false): Promise<WaymarkError | null> {
+  const { behind, trouble } = await checkBaseNow(workspace);
+  if (trouble?.kind === "gone" && needed) return explainTrouble(trouble);
+  if (trouble?.kind === "gone") warnOfTrouble(trouble, workspace.call);
+  return behind ? behindBase(workspace.session) : null;
 }
 
-function behindBase(session: Session): WaymarkError {
+async function behindBase(session: Session): Promise<WaymarkError> {
+  const trouble = await knownTrouble(session);
+  if (trouble?.kind === "rewritten") return explainTrouble(trouble);
   const message = `the session's anchor is behind ${baseOf(session) ?? "its base"}`;
   return new WaymarkError("behind-base", message, "run `waymark update` first");
 }

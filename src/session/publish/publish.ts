@@ -22,6 +22,7 @@ import { commitMessage, readTrailers } from "../repository/commit-message.ts";
 import { ensureAnchorIn } from "../repository/open-target.ts";
 import { addLink } from "../sessions/link.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
+import { mergeInto, refuseToMakeBase } from "./merge-target.ts";
 import { assess, freshBaseProblem, refuseBase } from "./publish-check.ts";
 
 interface Published {
@@ -90,8 +91,12 @@ export async function publish(
   refuseBase(branch, defaultBranch);
   const isOnBranch = published?.commit === tip && request.message === undefined && (await isOfPoint(publication, tip));
   if (isOnBranch && target === null) throw published.refusal;
-  const behind = await freshBaseProblem(workspace);
+  // Read the base's tip before checking it, so that a rewind after the check makes the push fail.
+  const baseTip = merge && target ? await destination.readBranch(target) : null;
+  const behind = await freshBaseProblem(workspace, target !== null);
   if (behind) throw behind;
+  if (target && baseTip) refuseToMakeBase(remote, target, baseTip, point.anchor);
+  const baseRemote = (target && (await repository.remoteOf(target))) || remote;
 
   const message = commitMessage(session, point.checkpoint, request.message);
   const commit = isOnBranch ? published.commit : await replaceBranch(publication, tip, message.text);
@@ -99,9 +104,22 @@ export async function publish(
     const { code, message: cause, hint } = explain(error);
     throw new WaymarkError(code, `the commit is on ${branch}, but ${cause}`, hint, { cause: error });
   };
-  if (merge && target) await destination.fastForward(target, commit).catch(afterwards);
+  if (target && baseTip) await mergeInto(publication, { base: target, tip: baseTip.tip, commit }).catch(afterwards);
+  if (merge && baseRemote.name !== remote.name)
+    call.warn(
+      `this moved ${target} on ${remote.name}; to get the work into ${baseRemote.name}, run \`waymark publish --pr\``,
+    );
   const draft =
-    pr && target ? { remote: remote.url, branch, base: target, title: message.subject, body: message.body } : null;
+    pr && target
+      ? {
+          remote: remote.url,
+          upstream: baseRemote.url,
+          branch,
+          base: target,
+          title: message.subject,
+          body: message.body,
+        }
+      : null;
   const pullRequest = draft && (await openPullRequest(draft, { cwd: repository.root, env }, call));
   if (pullRequest?.open && pullRequest.url) await addLink(session, pullRequest.url, call).catch(afterwards);
   return {

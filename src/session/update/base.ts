@@ -4,7 +4,7 @@ import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { withView } from "../core/points.ts";
 import type { BaseCheck } from "../repository/behind-base.ts";
-import { baseOf, checkBaseNow } from "../repository/behind-base.ts";
+import { baseOf, checkBaseNow, warnOfBase } from "../repository/behind-base.ts";
 
 interface Base {
   branch: string | null;
@@ -40,5 +40,9 @@ export function base(device: Device, request: Request<"base">, call: Call): Prom
 
 /** Asks the git remote now whether the base has moved. */
 export function checkBase(device: Device, { cwd }: Request<"checkBase">, call: Call): Promise<BaseCheck> {
-  return device.workspaces.use(cwd, call, checkBaseNow);
+  return device.workspaces.use(cwd, call, async (workspace) => {
+    const check = await checkBaseNow(workspace);
+    await warnOfBase(workspace.session, call);
+    return check;
+  });
 }
