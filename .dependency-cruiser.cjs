@@ -15,8 +15,8 @@ const LEVELS = {
   "src/session": [
     ["state"],
     ["core"],
-    ["repository", "project-commands", "agent-settings", "health", "syncing", "outgoing"],
-    ["sessions", "update"],
+    ["repository", "project-commands", "agent-settings", "syncing", "outgoing"],
+    ["sessions", "update", "health"],
     ["members", "publish", "recording"],
     ["conversation"],
     ["proposals"],

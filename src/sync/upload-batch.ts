@@ -72,7 +72,7 @@ export class UploadBatch {
       const { commit, from } = upload;
       return this.#send(
         { type: "anchor-parcel", commit, from, blobs: [] },
-        packRange(localObjects.objects.git, upload),
+        packRange(localObjects.objects.git, upload, localObjects.objects),
       );
     }
     const { roots, ground } = upload;

@@ -10,7 +10,7 @@ export const RemoteDependency = z
     anchor: Id,
     commit: Id.describe("The commit that only the remote gives: the anchor, or the one under its unpushed commits"),
     current: z.boolean().describe("False for an earlier anchor, on which checkpoints still have revisions"),
-    reason: z.enum(["team", "setting", "too-large", "local-only", "not-here", "pending"]),
+    reason: z.enum(["team", "setting", "too-large", "local-only", "not-here", "pending", "partial-clone"]),
     checkpoints: z.int().describe("How many synced checkpoints need the commit even for the files that they changed"),
   })
   .describe("An anchor whose files are not in the store, so that a new device needs the git remote or a clone");

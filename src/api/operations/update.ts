@@ -75,7 +75,11 @@ const Head = z
 export const updateOperations = {
   update: operation(
     "Replay the timeline onto the base's new tip. A stop for decisions is a result, with the state `conflicts`",
-    { ...locator, continue: z.boolean().optional().describe("Finishes on the present anchor, and looks for no newer") },
+    {
+      ...locator,
+      continue: z.boolean().optional().describe("Finishes on the present anchor, and looks for no newer"),
+      base: z.string().min(1).optional().describe("Makes this branch the base, and replays onto its tip"),
+    },
     UpdateSummary.extend({
       replayed: z.int().describe("Checkpoints that this call applied"),
       moved: z.boolean().describe("This call brought the workspace to the anchor"),

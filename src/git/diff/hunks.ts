@@ -10,6 +10,7 @@ type LineOrigins = (line: number) => number | null;
 export async function lineOrigins(store: ObjectStore, before: Oid | null, after: Oid): Promise<LineOrigins> {
   if (before === null) return () => null;
   if (before === after) return (line) => line;
+  await store.promised.fetch([before, after]);
   const patch = await store.git.run(["diff", ...FLAGS, before, after], { env: { GIT_DIFF_OPTS: undefined } });
   /** `shift` is how far the lines after the hunk have moved. */
   const hunks: { start: number; end: number; shift: number }[] = [];

@@ -10,6 +10,7 @@ import { ancestors, isSafePath, joinPath, pathOnDisk, type RepoPath, splitPaths 
 import type { Entry } from "../objects/tree-format.ts";
 import { type Git, gitFailed } from "../process/git.ts";
 import { type Framing, QueryProcess } from "../process/query-process.ts";
+import { fetchRenameCandidates, withMergeInputs } from "./promised-differences.ts";
 
 export interface Three<Side> {
   base: Side;
@@ -145,9 +146,11 @@ export class Merger {
     this.#write(`refs/heads/${this.#refs.ours}`, `${this.#commit(ours, parent)}\n`);
     this.#write(`refs/heads/${this.#refs.theirs}`, `${this.#commit(theirs, parent)}\n`);
     const args = ["merge-tree", "--write-tree", "-z", "--messages", this.#refs.ours, this.#refs.theirs];
-    const { status, stdout, stderr } = await git.attempt(args);
-    if ((status !== 0 && status !== 1) || stdout.length === 0) throw gitFailed(args, stderr);
-    return parseMerge(splitPaths(stdout), status === 0);
+    return withMergeInputs(this.store, git, { base, ours, theirs }, async () => {
+      const { status, stdout, stderr } = await git.attempt(args);
+      if ((status !== 0 && status !== 1) || stdout.length === 0) throw gitFailed(args, stderr);
+      return parseMerge(splitPaths(stdout), status === 0);
+    });
   }
 
   async #runWithRules(trees: Three<Oid>, rules: Map<RepoPath, Buffer>, git: Git): Promise<TreeMerge> {
@@ -221,6 +224,7 @@ export async function renamesBetween(
   to: Oid,
   likeness = 50,
 ): Promise<Map<RepoPath, RepoPath>> {
+  await fetchRenameCandidates(store, from, to);
   const args = ["diff-tree", "-r", "-z", `-M${likeness}%`, "--diff-filter=R", "--name-status", from, to];
   const fields = splitPaths(await store.git.run(args));
   const renames = new Map<RepoPath, RepoPath>();

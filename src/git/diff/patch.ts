@@ -1,6 +1,7 @@
 import type { Oid } from "../../domain/ids.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import { showPath, splitPaths } from "../objects/path.ts";
+import { fetchDifferences } from "./promised-differences.ts";
 
 export interface FileStat {
   path: string;
@@ -12,7 +13,8 @@ export interface FileStat {
   deletions: number | null;
 }
 
-function diffTree(store: ObjectStore, options: string[], from: Oid, to: Oid, paths: string[]): Promise<Buffer> {
+async function diffTree(store: ObjectStore, options: string[], from: Oid, to: Oid, paths: string[]): Promise<Buffer> {
+  await fetchDifferences(store, from, to, paths);
   const args = ["diff-tree", "-r", "-M", "--no-ext-diff", "--no-textconv", ...options, from, to, "--"];
   return store.git.run([...args, ...paths.map((path) => path || ".")], { env: { GIT_LITERAL_PATHSPECS: "1" } });
 }

@@ -56,6 +56,7 @@ export class Audit {
   }
 
   async #check(oid: Oid, type: ObjectType): Promise<boolean> {
+    if (this.#store.promised.has(oid) && !(await this.#store.has(oid).catch(() => true))) return true;
     const bytes = await this.#bytesOf(oid, type);
     if (!bytes) this.bad.add(oid);
     if (!bytes || type !== "tree") return bytes !== null;

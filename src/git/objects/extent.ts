@@ -70,7 +70,8 @@ export async function measure(store: ObjectStore, root: Oid): Promise<Extent> {
     for (const [at, [name, entry]] of entries.entries()) {
       const blob = blobs[at];
       const inner = entry.mode === TREE ? await visit(entry.oid, above + name.length + 1) : null;
-      if (!inner && entry.mode !== GITLINK && blob?.type !== "blob") throw incomplete("blob", entry.oid);
+      const isBlob = blob ? blob.type === "blob" : store.promised.has(entry.oid);
+      if (!inner && entry.mode !== GITLINK && !isBlob) throw incomplete("blob", entry.oid);
       const badLink = entry.mode === SYMLINK && (/^\.gitmodules$/i.test(name) || (blob?.size ?? 0) > LONGEST_PATH);
       extent.paths += 1 + (inner?.paths ?? 0);
       extent.bytes += inner?.bytes ?? blob?.size ?? 0;

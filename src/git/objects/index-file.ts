@@ -17,6 +17,8 @@ export class IndexListing {
   readonly gitlinks = new Set<RepoPath>();
   /** Entries whose file git was told not to look at: `assume-unchanged`, `skip-worktree`, a sparse checkout. */
   readonly frozen = new Map<RepoPath, Entry>();
+  /** The frozen entries that are marked `skip-worktree`. */
+  readonly skipped = new Set<RepoPath>();
   readonly #text: string;
   /** Where in the text each path starts. */
   readonly #starts: number[] = [];
@@ -30,6 +32,7 @@ export class IndexListing {
       this.#starts.push(start);
       if (text.startsWith(GITLINK_MODE, row + 2)) this.gitlinks.add(text.slice(start, end));
       if (text[row] !== "H" && text[row] !== "M") this.frozen.set(...parseStage(text.slice(row + 2, end)));
+      if (text[row] === "S") this.skipped.add(text.slice(start, end));
       row = end + 1;
     }
   }

@@ -27,4 +27,5 @@ export async function linkStore(source: ObjectStore, target: ObjectStore): Promi
     await syncPath(to);
   }
   await syncPath(target.objects);
+  await target.promised.addAllOf(source.promised);
 }

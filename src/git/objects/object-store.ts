@@ -12,6 +12,7 @@ import type { Git } from "../process/git.ts";
 import { type Framing, QueryProcess } from "../process/query-process.ts";
 import type { Bounds } from "./bounds.ts";
 import { ObjectJournal } from "./object-journal.ts";
+import { PromisedBlobs } from "./promised.ts";
 import { parseTree, type Tree } from "./tree-format.ts";
 
 export type ObjectType = "blob" | "tree" | "commit";
@@ -77,6 +78,7 @@ export class ObjectStore {
   /** The bytes that this process has added to the store on disk. */
   written = 0;
   readonly journal: ObjectJournal;
+  readonly promised: PromisedBlobs;
   readonly #reader: QueryProcess;
   readonly #trees = new LRUCache<Oid, Tree>({ maxSize: CACHED_TREE_ENTRIES, sizeCalculation: (tree) => tree.size + 1 });
   /** Reads of trees that are under way, so that concurrent callers share one. */
@@ -90,6 +92,7 @@ export class ObjectStore {
     this.git = git.in(path, { GIT_DIR: path });
     this.emptyTree = hashObject(format, "tree", new Uint8Array());
     this.journal = new ObjectJournal({ journal: join(path, "journal"), objects: this.objects, scratch: this.scratch });
+    this.promised = new PromisedBlobs(this);
     this.#reader = new QueryProcess(this.git, ["cat-file", "--batch-command"]);
   }
 
@@ -145,6 +148,7 @@ export class ObjectStore {
 
   /** Reads an object, or returns null if it has more than `most` bytes. */
   async readUpTo(most: number, oid: Oid, type: ObjectType): Promise<Buffer | null> {
+    if (this.promised.has(oid)) await this.promised.fetch([oid]);
     return ((await this.info(oid))?.size ?? 0) > most ? null : this.#contents(oid, type);
   }
 
@@ -173,8 +177,9 @@ export class ObjectStore {
   }
 
   /** Streams a blob that is too large to hold in memory. */
-  stream(oid: Oid): AsyncGenerator<Buffer> {
-    return this.git.output(["cat-file", "blob", oid]);
+  async *stream(oid: Oid): AsyncGenerator<Buffer> {
+    await this.promised.fetch([oid]);
+    yield* this.git.output(["cat-file", "blob", oid]);
   }
 
   async tree(oid: Oid): Promise<Tree> {

@@ -1,10 +1,11 @@
 import { mkdtemp, open, readdir, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { codeOf, messageOf } from "../../domain/errors.ts";
+import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
 import { Oid } from "../../domain/ids.ts";
 import { syncPath } from "../../runtime/durable-files.ts";
 import { measure } from "../objects/extent.ts";
 import { type ObjectStore, removeTemporaries } from "../objects/object-store.ts";
+import { splitMissing } from "../objects/promised.ts";
 import type { RunOptions } from "../process/git.ts";
 import { badPack, scanPack } from "./pack-scan.ts";
 import type { Delivery } from "./thin-pack.ts";
@@ -67,17 +68,35 @@ export interface Roots {
   ranges: CommitRange[];
 }
 
+type Listing = ReturnType<typeof splitMissing>;
+
 /** Lists objects in the form that `pack-objects` reads. `git` may be the store's own, or a repository's. */
-async function listRange(git: ObjectStore["git"], { commit, from }: CommitRange): Promise<Buffer> {
-  if (from) return git.run(["rev-list", "--objects", commit, `^${from}`, "--"]);
-  return Buffer.concat([
-    Buffer.from(`${commit}\n`),
-    await git.run(["rev-list", "--objects", `${commit}^{tree}`, "--"]),
-  ]);
+export async function listRange(git: ObjectStore["git"], { commit, from }: CommitRange): Promise<Listing> {
+  const list = (...revisions: string[]): Promise<Buffer> =>
+    git.run(["rev-list", "--objects", "--missing=print", ...revisions, "--"]);
+  if (from) return splitMissing(await list(commit, `^${from}`));
+  return splitMissing(Buffer.concat([Buffer.from(`${commit}\n`), await list(`${commit}^{tree}`)]));
 }
 
-export async function* packRange(git: ObjectStore["git"], range: CommitRange): AsyncGenerator<Buffer> {
-  yield* git.output(["pack-objects", "--stdout", "--delta-base-offset", "-q"], { input: await listRange(git, range) });
+export function packObjects(git: ObjectStore["git"], listing: Buffer): AsyncGenerator<Buffer> {
+  return git.output(["pack-objects", "--stdout", "--delta-base-offset", "-q"], { input: listing });
+}
+
+/** Packs all of a range. With `store`, which is the one that `git` runs in, it first fetches the promised blobs. */
+export async function* packRange(
+  git: ObjectStore["git"],
+  range: CommitRange,
+  store?: ObjectStore,
+): AsyncGenerator<Buffer> {
+  const { present, missing } = await listRange(git, range);
+  await store?.promised.fetch(missing);
+  yield* packObjects(git, Buffer.concat([present, Buffer.from(missing.map((oid) => `${oid}\n`).join(""))]));
+}
+
+/** Whether some of a commit's files are only promised to the store. */
+export async function isPartlyPromised(store: ObjectStore, commit: Oid): Promise<boolean> {
+  if (store.promised.isEmpty || !(await store.has(commit))) return false;
+  return (await listRange(store.git, { commit, from: null })).missing.length > 0;
 }
 
 /**
@@ -96,10 +115,14 @@ export async function collect(
     files.filter((file) => isShared(join(folder, file)) && files.includes(file.replace(/pack$/, "idx"))),
   );
 
-  const lists = [
-    await store.git.run(["rev-list", "--objects", "--stdin"], { input: trees.map((oid) => `${oid}\n`).join("") }),
+  const input = trees.map((oid) => `${oid}\n`).join("");
+  const listings = [
+    splitMissing(await store.git.run(["rev-list", "--objects", "--missing=print", "--stdin"], { input })),
   ];
-  for (const range of ranges) lists.push(await listRange(store.git, range));
+  for (const range of ranges) listings.push(await listRange(store.git, range));
+  const [lists, missing] = [listings.map(({ present }) => present), listings.flatMap((listing) => listing.missing)];
+  const lost = missing.find((oid) => !store.promised.has(oid));
+  if (lost) throw new WaymarkError("git-failed", `the object ${lost} is missing`, "run `waymark verify --repair`");
   const keep = [...shared].map((file) => `--keep-pack=${file}`);
   const args = ["pack-objects", "-q", "--non-empty", "--delta-base-offset", ...keep, join(folder, "pack")];
   // On a full disk git gives up, and its unfinished pack would use up the remaining space.
@@ -113,6 +136,7 @@ export async function collect(
     for (const file of stale) await rm(join(folder, file), { force: true });
     const loose = (await readdir(store.objects)).filter((name) => /^[0-9a-f]{2}$/.test(name));
     for (const name of loose) await rm(join(store.objects, name), { recursive: true });
+    await store.promised.keepOnly(missing);
   } finally {
     store.forget();
   }

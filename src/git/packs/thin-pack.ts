@@ -63,6 +63,11 @@ async function addedObjects(store: ObjectStore, delivery: Delivery): Promise<Map
     }
   }
   for (const oid of held) added.delete(oid);
+  if (store.promised.isEmpty) return added;
+  await store.promised.fetch(added.keys());
+  // A promised blob is not worth fetching only to make a delta against it.
+  const absent = new Set(await store.promised.absentAmong([...added.values()].flatMap(({ base }) => base ?? [])));
+  for (const object of added.values()) if (object.base && absent.has(object.base)) object.base = null;
   return added;
 }
 

@@ -11,24 +11,20 @@ import { type RepoPath, showPath, splitPaths } from "../objects/path.ts";
 import { type Entry, parseMode } from "../objects/tree-format.ts";
 import { type CommitRange, packRange } from "../packs/packs.ts";
 import type { Git } from "../process/git.ts";
+import { withLazyFetch } from "./lazy-fetch.ts";
 import { forNetwork, forUntrustedUrl, withFetchTimeout } from "./remote.ts";
 import type { Remote, Repository } from "./repository.ts";
+import { keepingSparse } from "./sparse.ts";
 
 // The changes that `open` and `new --worktree` make to the user's repository. They add objects, branches and worktrees,
 // and never move an existing branch.
 
-const withoutHooks = (git: Git): Git => git.with({ "core.hooksPath": "/dev/null" });
+const withoutHooks = (git: Git): Git => withLazyFetch(git).with({ "core.hooksPath": "/dev/null" });
 
-const OPERATIONS = {
-  MERGE_HEAD: "merge",
-  "rebase-merge": "rebase",
-  "rebase-apply": "rebase",
-  CHERRY_PICK_HEAD: "cherry-pick",
-  REVERT_HEAD: "revert",
-};
-
-export function checkIdle({ gitDir, root }: Repository): void {
-  const busy = Object.entries(OPERATIONS).find(([file]) => existsSync(join(gitDir, file)))?.[1];
+export async function refuseIfBusy(repository: Repository): Promise<void> {
+  const { gitDir, root } = repository;
+  const operation = await repository.operation();
+  const busy = operation === "bisect" ? null : operation;
   if (busy)
     throw new WaymarkError(
       "repository-busy",
@@ -97,7 +93,7 @@ export async function copyCommits(repository: Repository, store: ObjectStore, ra
   const listing = ["rev-list", "--no-commit-header", "--format=%T", range.commit, `^${range.from}`, "--"];
   const trees = range.from ? (await store.git.text(listing)).split("\n") : [await store.treeOf(range.commit)];
   for (const tree of trees) if (tree) await checkTreeIsSafe(store, Oid.parse(tree));
-  await repository.git.run(["index-pack", "--stdin"], { input: packRange(store.git, range) });
+  await repository.git.run(["index-pack", "--stdin"], { input: packRange(store.git, range, store) });
   const parents = await Promise.all((await parentsOf(store, range.commit)).map((parent) => repository.commit(parent)));
   if (parents.includes(null)) await appendFile(join(repository.commonDir, "shallow"), `${range.commit}\n`);
 }
@@ -175,7 +171,8 @@ export async function switchTo(
     await git.run(["symbolic-ref", "-m", `waymark: moving to ${name}`, "HEAD", `refs/heads/${name}`]);
     branch = name;
   }
-  await git.run(["read-tree", "--reset", "--no-recurse-submodules", ...(files ? ["-u"] : []), commit]);
+  const args = ["read-tree", "--reset", "--no-recurse-submodules", ...(files ? ["-u"] : []), commit];
+  await keepingSparse(repository, { git, commit }, () => git.run(args));
   await git.attempt(["update-index", "-q", "--refresh"]);
   return branch;
 }

@@ -1,7 +1,9 @@
 // Finds the versions of files that the user has from git. `HEAD` alone does not tell, because `open` and `update` move
 // it to an anchor, which may be a commit that only another device had.
+
 import { Oid } from "../../domain/ids.ts";
 import { type RepoPath, showPath, splitPaths } from "../../git/objects/path.ts";
+import { withLazyFetch } from "../../git/repository/lazy-fetch.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import { type Versions, versionOf } from "./authors.ts";
 
@@ -55,7 +57,7 @@ export async function versionsIn(
         const version = versionOf(mode === "120000", Oid.parse(oid));
         found.set(
           path,
-          (found.get(path) ?? new Map()).set(version, () => git.run(["cat-file", "blob", oid])),
+          (found.get(path) ?? new Map()).set(version, () => withLazyFetch(git).run(["cat-file", "blob", oid])),
         );
       }
     }

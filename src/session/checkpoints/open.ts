@@ -1,7 +1,7 @@
 import type { Request } from "../../api/operations.ts";
 import type { CheckpointId, SessionId } from "../../domain/ids.ts";
 import type { RepoPath } from "../../git/objects/path.ts";
-import { checkIdle, switchTo } from "../../git/repository/prepare.ts";
+import { refuseIfBusy, switchTo } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
@@ -46,7 +46,7 @@ export async function open(device: Device, request: Request<"open">, call: Call)
 
   return device.workspaces.withLock(root, call, async (previous) => {
     const repository = await repositoryOf(session, root);
-    if (repository) checkIdle(repository);
+    if (repository) await refuseIfBusy(repository);
     const same = previous?.session.id === session.id ? previous : null;
     const departure = previous && !same ? await Departure.of(previous) : null;
     if (repository && previous) await keepStaged(previous, repository, "open");

@@ -8,7 +8,7 @@ import type { Device } from "../core/device.ts";
 import { dependenciesOf, type RemoteDependency } from "../core/remote-dependence.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { type Outgoing, outgoingFrom } from "../outgoing/outgoing.ts";
-import { baseOf, isBehindBase, warnIfAnchorLost } from "../repository/behind-base.ts";
+import { baseOf, isBehindBase, warnIfAnchorLost, warnOfBase } from "../repository/behind-base.ts";
 import { type SyncStatus, syncStatus } from "../syncing/sync.ts";
 import { summarise, type UpdateSummary } from "../update/summary.ts";
 import type { Updaters } from "../update/updater.ts";
@@ -48,6 +48,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
     const elsewhere = await otherBranch(workspace);
     if (elsewhere) call.warn(elsewhere);
     await warnIfAnchorLost(session, call);
+    await warnOfBase(session, call);
 
     const waiting = (await space.sync.undelivered()).filter(({ document }) => document === session.id);
     const latest = timeline.latest();

@@ -148,7 +148,7 @@ async function writeFiles(workspace: Workspace, plan: CheckoutPlan): Promise<Che
     Object.assign(left, { contents: held, wip, begun: true });
   };
 
-  const order = { to, keep: workspace.callerDirectory, secure: plan.dryRun ? null : secure };
+  const order = { to, changesIndex, keep: workspace.callerDirectory, secure: plan.dryRun ? null : secure };
   const changes = await directory.write(basis, order, call).catch((error: unknown) => {
     throw left.begun ? unfinished(error) : error;
   });

@@ -71,6 +71,7 @@ async function reasonFor(session: Session, anchor: Oid): Promise<DependenceReaso
   if (space.record.location === null) return "local-only";
   if (await isLeftToRemote(session)) return "setting";
   if ((await device.table(UNCOPIED_PROJECTS).get(projectKey(session)))?.reason === "too-large") return "too-large";
+  if (!session.objects.promised.isEmpty) return "partial-clone";
   return (await localObjects.anchorRange(anchor)) ? "pending" : "not-here";
 }
 

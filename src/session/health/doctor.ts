@@ -10,7 +10,7 @@ import type { Device } from "../core/device.ts";
 import type { Space } from "../core/space.ts";
 import { type Check, check, type Finding, failed, fine, warning } from "./check.ts";
 import { checkDisk, checkSettings, machineChecks } from "./machine.ts";
-import { remoteChecks } from "./remotes.ts";
+import { baseChecks, remoteChecks } from "./remotes.ts";
 
 const EXCLUSIONS: Record<Exclusion, string> = {
   link: "hard links",
@@ -37,7 +37,7 @@ export async function doctor(device: Device, call: Call): Promise<{ ok: boolean;
     ),
   ]);
   const remotes = await Promise.all(device.spaces.all().map((space) => remoteChecks(device, space)));
-  const checks = [...machine, ...workspaces, ...stores, ...remotes.flat()];
+  const checks = [...machine, ...workspaces, ...stores, ...remotes.flat(), ...(await baseChecks(device, call))];
   return { ok: checks.every(({ status }) => status !== "failed"), checks };
 }
 

@@ -35,7 +35,7 @@ async function unpushedVersions(objects: ObjectStore, { commit, tree, pushed }: 
     ({ path, after }): Version[] => (after && isRegular(after) ? [[path, after.oid]] : []),
   );
   if (!pushedTree) return versions;
-  const listing = await objects.git.run(["rev-list", "--objects", commit, `^${pushed}`, "--"]);
+  const listing = await objects.git.run(["rev-list", "--objects", "--missing=allow-any", commit, `^${pushed}`, "--"]);
   for (const [, oid, path] of listing.toString("latin1").matchAll(/^(\w+) (.+)$/gm))
     if (path) versions.push([path, Oid.parse(oid)]);
   return versions;

@@ -25,6 +25,7 @@ export function file(
         : await fetchLayout(view, await resolveRef(view, request.ref ?? "@"), call);
     const path = toRepoPath(request.path);
     const entry = (await layout.file(path)) ?? (await layout.at(path));
+    if (entry) await session.objects.promised.fetch([entry.oid]);
     const info = entry && entry.mode !== GITLINK ? await session.objects.info(entry.oid) : null;
     if (!entry || !info)
       throw new WaymarkError("unknown-path", `there is no file ${request.path} at that point`, "see `waymark show`");

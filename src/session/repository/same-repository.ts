@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
+import { isRemoteAt } from "../../git/publishing/address.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
@@ -33,7 +34,7 @@ export async function checkRepository({ directory, root, anchor, session, call }
 
 /** Whether the repository has the session's remote, or a commit that the session has built on. It needs no network. */
 export async function sharesHistory({ header, timeline }: Session, repository: Repository): Promise<boolean> {
-  if ((await repository.remotes()).some(({ url }) => url === header.remote)) return true;
+  if ((await repository.remotes()).some((remote) => isRemoteAt(remote, header.remote))) return true;
   for (const { anchor } of timeline.facts("anchor"))
     for (const commit of [anchor.commit, anchor.pushed]) if (commit && (await repository.commit(commit))) return true;
   return false;

@@ -6,6 +6,7 @@ import { WaymarkError } from "../../domain/errors.ts";
 import { type Oid, ProjectId, SessionId } from "../../domain/ids.ts";
 import { addWorktree, branchSlug } from "../../git/repository/prepare.ts";
 import { type Remote, Repository } from "../../git/repository/repository.ts";
+import { hasTreesOf } from "../../git/repository/seed.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import type { SessionHeader } from "../../timeline/facts.ts";
@@ -183,7 +184,8 @@ export async function prepareSession(
   const { base, tips } = repository
     ? await findBase(repository, remote, request.base ?? settings.session.base)
     : { base: null, tips: [] };
-  const commit = repository && head ? ((await repository.mergeBase(head, tips)) ?? head) : null;
+  const shared = repository && head && (await repository.mergeBase(head, tips));
+  const commit = repository && shared && (await hasTreesOf(repository, shared)) ? shared : (head ?? null);
   const directory = basename(
     repository && basename(repository.commonDir) === ".git" ? dirname(repository.commonDir) : root,
   );

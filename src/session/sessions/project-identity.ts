@@ -1,7 +1,6 @@
-import { basename, dirname } from "node:path";
 import * as z from "zod";
 import { Oid } from "../../domain/ids.ts";
-import { webAddress } from "../../git/publishing/forge.ts";
+import { addressOf } from "../../git/publishing/address.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import { countMatchingMarks, Fingerprint, fingerprintOf } from "../../workspace/fingerprint.ts";
 
@@ -34,14 +33,6 @@ export const projectFingerprint = (project: LocalProject): Fingerprint | undefin
 /** Whether this is the very repository or plain directory that the fingerprint was taken of, wherever it is now. */
 export const hasFingerprint = (project: LocalProject, fingerprint: Fingerprint | undefined): boolean =>
   countMatchingMarks(folderOf(project), fingerprint) > 0;
-
-/** Spells a git URL so that the SSH and HTTPS forms of one repository agree. A folder's address is its path. */
-function addressOf(url: string): string {
-  const hosted = url.startsWith("/") ? null : webAddress(url);
-  if (hosted) return hosted.replace(/^\w+:\/\//, "");
-  const path = url.replace(/^file:\/\//, "").replace(/\/+$/, "");
-  return basename(path) === ".git" ? dirname(path) : path;
-}
 
 export const isSameAddress = (a: string, b: string): boolean => addressOf(a) === addressOf(b);
 

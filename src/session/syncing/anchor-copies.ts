@@ -1,6 +1,6 @@
 import type { BlobAddress, Oid } from "../../domain/ids.ts";
 import { ifSmallerThan, shrinkage, storedBytes } from "../../git/packs/bounded-pack.ts";
-import { checkDelivered, packRange } from "../../git/packs/packs.ts";
+import { checkDelivered, isPartlyPromised, packRange } from "../../git/packs/packs.ts";
 import { thinPack } from "../../git/packs/thin-pack.ts";
 import { importParcels, type ParcelContext } from "../../sync/parcels.ts";
 import { type AnchorCopy, StoredParcels } from "../../sync/stored-parcels.ts";
@@ -73,6 +73,8 @@ export async function copyToStore(
   if (!tree) return null;
 
   const [verdicts, key] = [device.table(UNCOPIED_PROJECTS), projectKey(session)];
+  // A copy would download all that the user chose to leave out.
+  if (await isPartlyPromised(objects, commit)) return null;
   const verdict = await verdicts.get(key);
   if (verdict?.reason === "too-large") {
     if (tree === verdict.tree || verdict.alike.includes(tree)) return null;

@@ -2,7 +2,7 @@ import { messageOf } from "../../domain/errors.ts";
 import type { CaptureId, Oid } from "../../domain/ids.ts";
 import { isAncestor } from "../../git/repository/base-branch.ts";
 import { indexCanFollow, moveHead } from "../../git/repository/head.ts";
-import { checkIdle } from "../../git/repository/prepare.ts";
+import { refuseIfBusy } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import { short } from "../../text/short-id.ts";
 import { anchorId } from "../../timeline/facts.ts";
@@ -103,7 +103,7 @@ async function planHead(workspace: Workspace, { anchor, options }: Replay): Prom
   if (timeline.groundOf(earlier).commit !== from && !(await isAncestor(repository, from, to)))
     return { leave: "it has commits that the base lacks" };
   try {
-    checkIdle(repository);
+    await refuseIfBusy(repository);
   } catch (error) {
     return { leave: messageOf(error) };
   }

@@ -14,17 +14,19 @@ import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
 import { noSession } from "../core/workspaces.ts";
 import { warnOfAnchor } from "../outgoing/outgoing.ts";
+import { explainTrouble } from "../repository/base-trouble.ts";
 import {
   type BaseTip,
   baseOf,
-  findBaseTip,
   forkPoint,
   isLostFrom,
+  knownTrouble,
   recordBaseCheck,
   repositoryOf,
 } from "../repository/behind-base.ts";
 import { ensureAnchorIn } from "../repository/open-target.ts";
 import { moveWorkspace, type WorkspaceMove } from "./move-workspace.ts";
+import { findUpdateTip } from "./new-base.ts";
 import { LABELS } from "./questions.ts";
 import { Replay } from "./replay.ts";
 import { loadPastDecisions, loadStop, setStop } from "./state.ts";
@@ -59,7 +61,13 @@ export async function update(
     const held = { ...call, signal: hold.signal };
     const stop = await loadStop(session);
     if (repository) await ensureAnchorIn(session, session.anchor, repository, held);
-    if (!stop && !request.continue) await followBase(session, root, repository, hold, held);
+    if (request.base !== undefined && (stop || request.continue))
+      throw new WaymarkError(
+        "update-unfinished",
+        "the base cannot change during an update",
+        "finish it with `waymark update --continue` first",
+      );
+    if (!stop && !request.continue) await followBase(session, root, repository, hold, held, request.base);
     const { automation } = settings.conflicts;
     const pastDecisions = await loadPastDecisions(session);
     return Merger.use(session.objects, LABELS, async (merger) => {
@@ -96,6 +104,7 @@ async function followBase(
   repository: Repository | null,
   hold: LeaseHold,
   call: Call,
+  newBase?: string,
 ): Promise<void> {
   const { anchor: before, localObjects, timeline } = session;
   const unfinished =
@@ -104,9 +113,9 @@ async function followBase(
   let found: BaseTip;
   try {
     call.progress({ step: "checking the base" });
-    found = await findBaseTip(repository, baseOf(session), call);
+    found = await findUpdateTip(session, repository, newBase, call);
   } catch (error) {
-    if (!unfinished || codeOf(error) !== "remote-unreachable") throw error;
+    if (!unfinished || newBase || !["remote-unreachable", "no-base"].includes(codeOf(error) ?? "")) throw error;
     return call.warn(`finishing the update that was begun, since ${messageOf(error)}`);
   }
   const { base, tip, remote } = found;
@@ -125,7 +134,12 @@ async function followBase(
         : `${first}in a clone of the project, run \`waymark open ${short(session.id)}\`, and update there`,
     );
   }
-  if (!(await recordBaseCheck(session, repository, found, call))) return;
+  if (!(await recordBaseCheck(session, repository, found, call))) {
+    if (base === baseOf(session)) return;
+    return session.record({ facts: [{ type: "anchor", anchor: before, base, token: await hold.token() }] });
+  }
+  const trouble = await knownTrouble(session);
+  if (trouble) call.warn(`${explainTrouble(trouble).message}; only the session's own work is replayed`);
 
   const fork = await forkPoint(repository, before, found);
   const ground =
@@ -134,7 +148,12 @@ async function followBase(
       : fork
         ? await repository.anchorAt(fork, remote)
         : emptyAnchor(session.objects.emptyTree);
-  const anchor = await anchorFrom(session, repository, tip, remote !== null);
+  const anchor = await anchorFrom(
+    session,
+    repository,
+    tip,
+    remote !== null && remote.name === (await repository.remote())?.name,
+  );
   const seeded = [
     ...(await seedAnchor(localObjects, repository, ground)),
     ...(await seedAnchor(localObjects, repository, anchor)),

@@ -63,7 +63,9 @@ export async function markOvergrown(device: Device): Promise<void> {
 /** The disk that the trees' objects take, or 0 if git cannot tell. */
 async function reachableBytes(objects: ObjectStore, { trees }: Roots): Promise<number> {
   const input = trees.map((oid) => `${oid}\n`).join("");
-  return objects.git.text(["rev-list", "--objects", "--disk-usage", "--stdin"], { input }).then(Number, () => 0);
+  return objects.git
+    .text(["rev-list", "--objects", "--disk-usage", "--missing=allow-any", "--stdin"], { input })
+    .then(Number, () => 0);
 }
 
 /**

@@ -112,7 +112,9 @@ export async function* framesOf(session: Session, form: Form, call: Call): Frame
   yield encodeJson(manifest);
   for (const [at, { cargo: upload, from }] of manifest.packs.entries()) {
     const { objects } = session;
-    yield* upload.kind === "anchor" ? packRange(objects.git, upload) : thinPack(objects, { roots: upload.roots, from });
+    yield* upload.kind === "anchor"
+      ? packRange(objects.git, upload, objects)
+      : thinPack(objects, { roots: upload.roots, from });
     yield new Uint8Array();
     call.progress({ step: "copying", done: at + 1, total: manifest.packs.length });
   }

@@ -33,11 +33,14 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     usage: "update",
     group: "timeline",
     summary: "replay the timeline onto the base's new tip; moves git's HEAD if it is at the anchor",
-    examples: ["update", "update --continue", "update --cancel"],
+    examples: ["update", "update --base trunk", "update --continue", "update --cancel"],
   })
     .addOption(new Option("--continue", "go on once every file is decided").conflicts("cancel"))
+    .addOption(
+      new Option("--base <branch>", "make this branch the base, and replay onto it").conflicts(["continue", "cancel"]),
+    )
     .option("--cancel", "stop, and free the lease; what is done stays done")
-    .action(async (options: { continue?: boolean; cancel?: boolean }) => {
+    .action(async (options: { continue?: boolean; cancel?: boolean; base?: string }) => {
       if (options.cancel) {
         return terminal.print(await terminal.call("cancelUpdate", {}), ({ state, done, pending }) => [
           state === "done"
@@ -45,7 +48,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
             : `Cancelled with ${plural(done, "checkpoint")} done and ${pending} pending. \`waymark update\` finishes the rest, on any device.`,
         ]);
       }
-      const result = await terminal.call("update", { continue: options.continue });
+      const result = await terminal.call("update", { continue: options.continue, base: options.base });
       terminal.print(result, updatedLines);
       if (result.state === "conflicts") process.exitCode = 3;
     });
