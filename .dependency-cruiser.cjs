@@ -15,9 +15,9 @@ const LEVELS = {
   "src/session": [
     ["state"],
     ["core"],
-    ["repository", "project-commands", "agent-settings", "health", "syncing", "outgoing"],
+    ["repository", "project-commands", "agent-settings", "syncing", "outgoing"],
     ["following"],
-    ["sessions", "update"],
+    ["sessions", "update", "health"],
     ["members", "publish", "recording"],
     ["conversation"],
     ["proposals"],

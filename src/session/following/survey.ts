@@ -32,8 +32,9 @@ export interface Survey extends Pick<FollowedGit, "under" | "brought" | "born"> 
 
 /** Returns the base's tip on the remote as git last fetched it. Where there is none, the local branch is the base. */
 export async function baseTip(session: Session, repository: Repository, branch: string | null): Promise<Oid | null> {
-  const [base, remote] = [baseOf(session), await repository.remote()];
+  const base = baseOf(session);
   if (base === null) return null;
+  const remote = await repository.remoteOf(base);
   const tracked = remote && (await repository.commit(`refs/remotes/${remote.name}/${base}`));
   return tracked ?? (base === branch ? null : repository.commit(`refs/heads/${base}`));
 }
@@ -41,8 +42,10 @@ export async function baseTip(session: Session, repository: Repository, branch: 
 /** Finds the base's commit under the heads. The anchor counts as the base's: it may be newer than git's last fetch. */
 export async function commitUnder({ session, repository, branch, heads, anchor }: Subject): Promise<Oid | null> {
   const [base, { commit }] = [baseOf(session), baseUnder(anchor)];
+  const { upstream } = await repository.remoteSettings();
   const found = await Promise.all([
     baseTip(session, repository, branch),
+    base !== null && upstream ? repository.commit(`refs/remotes/${upstream.name}/${base}`) : null,
     base !== null && base !== branch ? repository.commit(`refs/heads/${base}`) : null,
     commit && repository.commit(commit),
   ]);

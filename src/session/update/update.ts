@@ -18,18 +18,20 @@ import { lagsBehind } from "../core/workspace.ts";
 import { noSession } from "../core/workspaces.ts";
 import { noteLandings } from "../following/landed.ts";
 import { warnOfAnchor } from "../outgoing/outgoing.ts";
+import { explainTrouble } from "../repository/base-trouble.ts";
 import {
   type BaseTip,
   baseOf,
-  findBaseTip,
   forkPoint,
   isBehind,
   isLostFrom,
+  knownTrouble,
   recordBaseCheck,
   repositoryOf,
 } from "../repository/behind-base.ts";
 import { ensureAnchorIn } from "../repository/open-target.ts";
 import { moveWorkspace, type WorkspaceMove } from "./move-workspace.ts";
+import { findUpdateTip } from "./new-base.ts";
 import { LABELS } from "./questions.ts";
 import { Replay } from "./replay.ts";
 import { loadPastDecisions, loadStop, setStop } from "./state.ts";
@@ -66,7 +68,13 @@ export async function update(
     const stop = await loadStop(session);
     if (repository) await ensureAnchorIn(session, baseUnder(session.anchor), repository, held);
     await device.workspaces.use(root, held, (workspace) => recordCarried(workspace, session));
-    if (!stop && !request.continue) await followBase(session, root, repository, hold, held);
+    if (request.base !== undefined && (stop || request.continue))
+      throw new WaymarkError(
+        "update-unfinished",
+        "the base cannot change during an update",
+        "finish it with `waymark update --continue` first",
+      );
+    if (!stop && !request.continue) await followBase(session, root, repository, hold, held, request.base);
     const { automation } = settings.conflicts;
     const pastDecisions = await loadPastDecisions(session);
     return Merger.use(session.objects, LABELS, async (merger) => {
@@ -113,6 +121,7 @@ async function followBase(
   repository: Repository | null,
   hold: LeaseHold,
   call: Call,
+  newBase?: string,
 ): Promise<void> {
   const { localObjects, timeline } = session;
   const [before, record] = [baseUnder(session.anchor), session.device.workspaces.get(root)];
@@ -120,9 +129,9 @@ async function followBase(
   let found: BaseTip;
   try {
     call.progress({ step: "checking the base" });
-    found = await findBaseTip(repository, baseOf(session), call);
+    found = await findUpdateTip(session, repository, newBase, call);
   } catch (error) {
-    if (!unfinished || codeOf(error) !== "remote-unreachable") throw error;
+    if (!unfinished || newBase || !["remote-unreachable", "no-base"].includes(codeOf(error) ?? "")) throw error;
     return call.warn(`finishing the update that was begun, since ${messageOf(error)}`);
   }
   const { base, tip, remote } = found;
@@ -142,10 +151,15 @@ async function followBase(
     );
   }
   await noteLandings(session, repository, tip, call);
-  if (!(await recordBaseCheck(session, repository, found, call)) && !(await isBehind(repository, before, found)))
-    return;
+  if (!(await recordBaseCheck(session, repository, found, call)) && !(await isBehind(repository, before, found))) {
+    if (base === baseOf(session)) return;
+    return session.record({ facts: [{ type: "anchor", anchor: session.anchor, base, token: await hold.token() }] });
+  }
+  const trouble = await knownTrouble(session);
+  if (trouble) call.warn(`${explainTrouble(trouble).message}; only the session's own work is replayed`);
 
-  const anchor = await anchorFrom(session, repository, tip, remote !== null);
+  const isOnOwnRemote = remote !== null && remote.name === (await repository.remote())?.name;
+  const anchor = await anchorFrom(session, repository, tip, isOnOwnRemote);
   const seeded = await seedAnchor(localObjects, repository, anchor);
   const leave = async (old: Anchor): Promise<{ anchor: Oid; ground: Anchor }> => {
     const at = await forkPoint(repository, old, found);
