@@ -64,6 +64,7 @@ test.for([
 test("a version that the clone left out is fetched only when it is needed, even after the clone is deleted", async () => {
   const here = world();
   const { repo, offline } = cloned(here, "--filter=blob:none", "--sparse", "--branch=feature");
+  git(repo, "config", "user.email", git(repo, "log", "-1", "--format=%ae"));
   const ann = here.device();
   const { api, save } = await opened(ann, repo);
   await save({ "a.txt": "work\n" });
@@ -129,5 +130,25 @@ test.for(["blob:none", "tree:0"])("after a pull into a sparse %s clone, a save w
     write(repo, { "near/mine.txt": "three\n" });
     await api.new({ name: "on the pulled commit" });
     expect((await api.status()).changes).toEqual([{ path: "near/mine.txt", status: "added" }]);
+  });
+});
+
+test("a colleague's commits that are pulled into a treeless clone are told from the session's work, offline", async () => {
+  const here = world();
+  const { repo, upstream, offline } = cloned(here, "--filter=tree:0", "--sparse");
+  git(repo, "switch", "-qc", "shared");
+  git(repo, "push", "-qu", "origin", "shared");
+  const { api, save } = await opened(here.device(), repo);
+  const first = await save({ "near/mine.txt": "one\n" });
+  git(upstream, "switch", "-qc", "shared");
+  for (const path of ["near/theirs.txt", "far/c.txt", "a.txt"]) commit(upstream, { [path]: "theirs\n" });
+  git(upstream, "push", "-q", "origin", "shared");
+  git(repo, "pull", "-q", "--ff-only");
+  const files = tree(repo);
+  await offline(async () => {
+    expect((await api.status()).changes).toEqual([]);
+    await save({ "near/mine.txt": "two\n" });
+    await api.restore({ ref: first });
+    expect(tree(repo)).toEqual(files);
   });
 });

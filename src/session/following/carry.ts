@@ -1,7 +1,8 @@
 // Carries files from one anchor to another, by making again the changes that git brought between the two.
-import { type CheckpointId, Oid } from "../../domain/ids.ts";
+
+import type { CheckpointId, Oid } from "../../domain/ids.ts";
 import { Merger } from "../../git/diff/merge.ts";
-import { type Commit, commitsBetween, treeOf } from "../../git/history/commits.ts";
+import { type Commit, commitsBetween, describeCommits, treeOf } from "../../git/history/commits.ts";
 import type { RepoPath } from "../../git/objects/path.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import { seed } from "../../git/repository/seed.ts";
@@ -49,19 +50,29 @@ function joined(steps: Step[]): Step[] {
 /** Returns the change of each of `commits`, which lie above `base`. Null if the repository lacks one of them. */
 export async function stepsOf({ session, repository }: Carrier, base: Anchor, commits: Oid[]): Promise<Step[] | null> {
   if (commits.length === 0) return [];
-  const names = commits.flatMap((commit) => [`${commit}^^{tree}`, `${commit}^{tree}`]);
-  const input = `${names.join("\n")}\n`;
-  const trees = (await repository?.git.ask(["cat-file", "--batch-check=%(objectname)"], { input }))?.split("\n") ?? [];
-  const steps = commits.flatMap((_, at): Step[] => {
-    const [from, to] = [Oid.safeParse(trees[2 * at]).data, Oid.safeParse(trees[2 * at + 1]).data];
-    return from && to ? [[from, to]] : [];
+  if (!repository) return null;
+  // Read the trees' ids from the commits, since a treeless clone has only the trees that it has checked out.
+  const described = await describeCommits(repository, commits);
+  const parents = await describeCommits(
+    repository,
+    described.flatMap(({ parents }) => parents.slice(0, 1)),
+  );
+  const known = new Map([...described, ...parents].map((one) => [one.commit, one]));
+  const pairs = commits.flatMap((commit) => {
+    const to = known.get(commit);
+    const from = to?.parents[0] && known.get(to.parents[0]);
+    return from && to ? [{ from, to }] : [];
   });
-  if (!repository || steps.length < commits.length) return null;
-  const tips = commits.filter((_, at) => steps[at]?.[1] !== steps[at + 1]?.[0]);
+  if (pairs.length < commits.length) return null;
+  const steps = pairs.map(({ from, to }): Step => [from.tree, to.tree]);
+  const starts = pairs.filter(({ from }, at) => from.tree !== pairs[at - 1]?.to.tree).map(({ from }) => from.commit);
+  const tips = pairs.filter(({ to }, at) => to.tree !== pairs[at + 1]?.from.tree).map(({ to }) => to.commit);
   await seed(
     session.objects,
     repository,
-    tips.map((commit) => ({ commit, from: base.commit })),
+    repository.promisor
+      ? [...starts, ...tips].map((commit) => ({ commit, from: null }))
+      : tips.map((commit) => ({ commit, from: base.commit })),
   );
   return joined(steps);
 }
