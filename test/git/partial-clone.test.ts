@@ -64,6 +64,7 @@ test.for([
 test("a version that the clone left out is fetched only when it is needed, even after the clone is deleted", async () => {
   const here = world();
   const { repo, offline } = cloned(here, "--filter=blob:none", "--sparse", "--branch=feature");
+  git(repo, "config", "user.email", git(repo, "log", "-1", "--format=%ae"));
   const ann = here.device();
   const { api, save } = await opened(ann, repo);
   await save({ "a.txt": "work\n" });
