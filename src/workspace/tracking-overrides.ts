@@ -5,10 +5,10 @@ import { lookUp } from "../git/objects/trees.ts";
 import { mapInBatches } from "../runtime/batches.ts";
 import type { Disk } from "./disk.ts";
 import type { DirectoryContext } from "./examine.ts";
+import { unindexedOutside } from "./frozen.ts";
 import { differingPaths, type Layout } from "./layout.ts";
 import type { Skipped } from "./limits.ts";
 import { type Protection, type Scope, ScopeFinder, type Scopes, type TrackingOverrides } from "./scopes.ts";
-import { unindexedOutside } from "./sparse.ts";
 
 interface Located {
   path: RepoPath;

@@ -10,9 +10,9 @@ import type { Touched } from "./access-memory.ts";
 import { describeChange, type FileChange } from "./changes.ts";
 import { type Disk, LARGE_FILE } from "./disk.ts";
 import { type DirectoryContext, Examination, type Findings } from "./examine.ts";
+import { keepWithinPatterns } from "./frozen.ts";
 import { type DiskEntry, differingPaths, type Layout } from "./layout.ts";
 import { ScopeFinder, TEMPORARY } from "./scopes.ts";
-import { keepWithinPatterns } from "./sparse.ts";
 import { checkWritable, unsafePath } from "./writable.ts";
 import { makeDirectory, placeFile, removeFile } from "./write-file.ts";
 
