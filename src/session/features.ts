@@ -11,6 +11,7 @@ import { recordingFeature } from "./recording/feature.ts";
 import { repositoryFeature } from "./repository/feature.ts";
 import { runsFeature } from "./runs/feature.ts";
 import { sessionsFeature } from "./sessions/feature.ts";
+import { setupFeature } from "./setup/feature.ts";
 import { updateFeature } from "./update/feature.ts";
 import { upkeepFeature } from "./upkeep/feature.ts";
 
@@ -30,5 +31,6 @@ export function allFeatures(projectCommands: ProjectCommands): Feature[] {
     proposalsFeature,
     runsFeature,
     upkeepFeature,
+    setupFeature,
   ];
 }
