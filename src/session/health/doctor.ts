@@ -37,7 +37,14 @@ export async function doctor(
     Promise.all(device.spaces.all().map((space) => storeCheck(device, space))),
   ]);
   const remotes = await Promise.all(device.spaces.all().map((space) => remoteChecks(device, space)));
-  const checks = [...machine, ...hooks, ...workspaces, ...stores, ...remotes.flat(), ...(await baseChecks(device, call))];
+  const checks = [
+    ...machine,
+    ...hooks,
+    ...workspaces,
+    ...stores,
+    ...remotes.flat(),
+    ...(await baseChecks(device, call)),
+  ];
   return { ok: checks.every(({ status }) => status !== "failed"), checks };
 }
 
