@@ -8,6 +8,7 @@ import { isSafePath, showPath } from "../objects/path.ts";
 import { diffTrees } from "../objects/trees.ts";
 import { thinPack } from "../packs/thin-pack.ts";
 import { type Git, gitFailed } from "../process/git.ts";
+import { forNetwork } from "../repository/remote.ts";
 import type { Repository } from "../repository/repository.ts";
 import { refiltered } from "./refilter.ts";
 
@@ -42,7 +43,8 @@ export async function commitOnAnchor(
       "set them with `git config --global user.name NAME` and `git config --global user.email ADDRESS`",
     );
   const tree = await refiltered(repository, store, { tree: saved, from: anchor.tree }, call);
-  await git.run(["index-pack", "--stdin", "--fix-thin"], {
+  // A partial clone may have to fetch the blobs that the pack builds on.
+  await forNetwork(git, call).run(["index-pack", "--stdin", "--fix-thin"], {
     input: thinPack(store, { roots: [tree], from: [anchor.tree] }),
   });
 

@@ -8,6 +8,7 @@ import type { Bounds } from "../objects/bounds.ts";
 import type { ObjectStore } from "../objects/object-store.ts";
 import { importPack, packRange } from "../packs/packs.ts";
 import type { Git } from "../process/git.ts";
+import { withLazyFetch } from "./lazy-fetch.ts";
 import { type Remote, withoutCredentials } from "./repository.ts";
 
 /**
@@ -15,7 +16,7 @@ import { type Remote, withoutCredentials } from "./repository.ts";
  * except the caller's `GIT_ASKPASS`.
  */
 export function forNetwork(git: Git, call: Call): Git {
-  return git
+  return withLazyFetch(git)
     .in(git.cwd, { GIT_ASKPASS: call.env.GIT_ASKPASS ?? "", SSH_ASKPASS_REQUIRE: "never" })
     .with({ "http.lowSpeedLimit": "1", "http.lowSpeedTime": "30", "gc.auto": "0", "maintenance.auto": "false" });
 }

@@ -1,7 +1,7 @@
 import type { Request } from "../../api/operations.ts";
 import type { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
 import type { RepoPath } from "../../git/objects/path.ts";
-import { checkIdle } from "../../git/repository/prepare.ts";
+import { refuseIfBusy } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
@@ -52,7 +52,7 @@ export async function open(device: Device, request: Request<"open">, call: Call)
     // What `open` displaces must not go into a provisional session, which expires.
     const previous = found?.session.isProvisional && found.session.id !== session.id ? null : found;
     const repository = await repositoryOf(session, root);
-    if (repository) checkIdle(repository);
+    if (repository) await refuseIfBusy(repository);
     const same = previous?.session.id === session.id ? previous : null;
     const git = repository && (await planBranch(session, repository, named, previous, call));
     const point = same && git?.isPast ? await keepingOthersWork(same, named, []) : named;

@@ -55,6 +55,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
     workspace.settings();
     const { contents, skipped } = await workspace.snapshot();
     await warnIfAnchorLost(session, call);
+    await warnOfBase(session, call);
 
     const waiting = (await space.sync.undelivered()).filter(({ document }) => document === session.id);
     const latest = timeline.latest();

@@ -5,7 +5,7 @@ import { baseUnder } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { withView } from "../core/points.ts";
 import type { BaseCheck } from "../repository/behind-base.ts";
-import { baseOf, checkBaseNow } from "../repository/behind-base.ts";
+import { baseOf, checkBaseNow, warnOfBase } from "../repository/behind-base.ts";
 
 interface Base {
   branch: string | null;
@@ -41,5 +41,9 @@ export function base(device: Device, request: Request<"base">, call: Call): Prom
 
 /** Asks the git remote now whether the base has moved. */
 export function checkBase(device: Device, { cwd }: Request<"checkBase">, call: Call): Promise<BaseCheck> {
-  return device.workspaces.use(cwd, call, checkBaseNow);
+  return device.workspaces.use(cwd, call, async (workspace) => {
+    const check = await checkBaseNow(workspace);
+    await warnOfBase(workspace.session, call);
+    return check;
+  });
 }
