@@ -35,6 +35,16 @@ export const directoryOf = (location: StoreLocation): string | null => kindOf(lo
 
 export const isFreeToPoll = (location: StoreLocation): boolean => kindOf(location).isFreeToPoll;
 
+export const uploadGapMs = (location: StoreLocation): number => kindOf(location).uploadGapMs ?? 0;
+
+export const inviteVersion = (location: StoreLocation): number => kindOf(location).inviteVersion ?? 1;
+
+/** The address to leave in a space's old store, for the devices that still use that. */
+export const forwardingAddress = (location: StoreLocation): string =>
+  kindOf(location).forwardingAddress?.(location) ?? describeLocation(location);
+
+export const whatHostMayKeep = (location: StoreLocation): string | undefined => kindOf(location).mayKeep;
+
 /** Whether two locations name the same objects, with whatever credentials. */
 export function isSameStore(a: StoreLocation, b: StoreLocation): boolean {
   return describeLocation(a) === describeLocation(b) && kindOf(a).server?.(a) === kindOf(b).server?.(b);

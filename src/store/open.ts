@@ -3,6 +3,7 @@ import { WaymarkError } from "../domain/errors.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { checking } from "./checking.ts";
 import { createByClaim } from "./claims.ts";
+import type { Extras } from "./contract/backend.ts";
 import type { Connecting, Exclusion } from "./contract/kind.ts";
 import type { Store } from "./contract/store.ts";
 import { counting, type Traffic } from "./counting.ts";
@@ -10,7 +11,7 @@ import { describeLocation, kindOf, type StoreLocation } from "./location.ts";
 import { enforcesCreate } from "./probe.ts";
 import { retrying } from "./retrying.ts";
 
-export interface OpenStore extends Store {
+export interface OpenStore extends Store, Extras {
   /** How `create` excludes racers. Unless the kind of store says, the first call probes for it. */
   exclusion(): Promise<Exclusion>;
   /** Cancels the requests under way and frees the connections. */
@@ -25,6 +26,7 @@ export interface StoreOptions {
   traffic?: Traffic;
   /** How long a bucket may stay silent before a request is given up. Uploads get longer. */
   stallMs?: number;
+  cache?: Connecting["cache"];
   environment?: Connecting["environment"];
 }
 
@@ -32,13 +34,13 @@ export interface StoreOptions {
 export type StoreOpener = (location: StoreLocation, options: StoreOptions) => OpenStore;
 
 export const openStore: StoreOpener = (location, options) => {
-  const { clock, mayCreate = false, traffic, stallMs = 10_000, environment = () => ({}) } = options;
+  const { clock, mayCreate = false, traffic, cache, stallMs = 10_000, environment = () => ({}) } = options;
   const closing = new AbortController();
   const closed = closing.signal;
   // Every request under way listens to it.
   setMaxListeners(0, closed);
   const kind = kindOf(location);
-  const backend = kind.connect(location, { mayCreate, stallMs, closed, environment });
+  const backend = kind.connect(location, { mayCreate, stallMs, clock, cache, closed, environment });
   const store = retrying(traffic ? counting(backend, traffic) : backend, clock, closed);
 
   let probed: Promise<Exclusion> | undefined = kind.exclusion && Promise.resolve(kind.exclusion);
@@ -65,5 +67,6 @@ export const openStore: StoreOpener = (location, options) => {
     backend.close();
   }
 
-  return { ...checking({ ...store, create }), exclusion, close };
+  const { visibility, clearCache } = backend;
+  return { ...checking({ ...store, create }), exclusion, close, visibility, clearCache };
 };

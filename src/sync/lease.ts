@@ -19,6 +19,7 @@ const RENEW_EVERY_MS = 10_000;
  */
 const TRUSTED_SHARE = 0.9;
 const MAX_TRIES = 8;
+const WATCH_EVERY_MS = 2_000;
 
 interface LeaseOptions {
   store: Store;
@@ -77,7 +78,10 @@ export class Leases {
     this.#options = { ...options, durationMs, renewEveryMs };
   }
 
-  /** Takes the session's lease and keeps renewing it, or throws a `LeaseHeldError`. It never waits for a holder. */
+  /**
+   * Takes the session's lease and keeps renewing it, or throws a `LeaseHeldError`. It waits only in a store with no
+   * clock, to see whether a holder that seems to have crashed still renews.
+   */
   async acquire(session: SessionId): Promise<Lease> {
     const { store, codec, clock, device, durationMs } = this.#options;
     const records = new LeaseRecords(store, codec, session);
@@ -114,14 +118,14 @@ export class Leases {
    * Taking the next number may complete a renewal that a dead holder had begun, and that must not give it another term.
    */
   async #isFree(session: SessionId, records: LeaseRecords, highest: Numbered, over: Set<string>): Promise<boolean> {
-    const { device, nameOf, durationMs } = this.#options;
+    const { store, device, nameOf, durationMs } = this.#options;
     const record = await records.read(highest.number);
     if (!record) return false;
     if (record === "unreadable") {
       // Wait one full duration, as this may be a live lease under a key that this device has yet to receive. Wait no
       // longer, so that a damaged record cannot lock the session for good.
       const left = durationMs - (await this.#ageOf(session, highest));
-      if (left <= 0) return true;
+      if (left <= 0) return !store.batching || this.#outlast(session, records, highest, durationMs);
       throw new WaymarkError(
         "lease-unreadable",
         `leases/${session}/${highest.number} in the store is damaged, or sealed with a key that this device lacks`,
@@ -133,9 +137,32 @@ export class Leases {
     const age = await this.#ageOf(session, highest);
     if (age < record.durationMs)
       throw new LeaseHeldError(record.device, nameOf(record.device), age, record.durationMs - age);
-    if ((await records.list())[0]?.number !== highest.number) return false;
+    if (!(await this.#outlast(session, records, highest, record.durationMs))) {
+      if (!store.batching) return false;
+      // A renewal shows that the holder is alive, whatever time it bears.
+      const [latest] = await records.list();
+      const renewal = latest && (await records.read(latest.number));
+      if (renewal !== "unreadable" && renewal?.state === "held" && renewal.acquisition === record.acquisition)
+        throw new LeaseHeldError(record.device, nameOf(record.device), 0, record.durationMs);
+      return false;
+    }
     over.add(record.acquisition);
     return true;
+  }
+
+  /**
+   * Returns whether a record that seems to have lapsed is still the highest. A store that batches has no clock, so the
+   * record may only seem old because its writer's clock is behind. There it is first watched for one whole term.
+   */
+  async #outlast(session: SessionId, records: LeaseRecords, { number }: Numbered, termMs: number): Promise<boolean> {
+    const { store, clock } = this.#options;
+    const end = store.batching ? this.#watchedSince(session, number) + termMs : Number.NEGATIVE_INFINITY;
+    for (;;) {
+      const left = end - clock.elapsed();
+      if ((await records.list())[0]?.number !== number) return false;
+      if (left <= 0) return true;
+      await clock.sleep(Math.max(0, Math.min(end - clock.elapsed(), WATCH_EVERY_MS)));
+    }
   }
 
   /**
@@ -144,12 +171,17 @@ export class Leases {
    */
   async #ageOf(session: SessionId, { number, modified }: Numbered): Promise<number> {
     const { store, clock } = this.#options;
+    const since = this.#watchedSince(session, number);
+    return Math.max(clock.elapsed() - since, (await timeInStore(store)) - modified);
+  }
+
+  #watchedSince(session: SessionId, number: number): number {
     let watched = this.#watched.get(session);
     if (watched?.number !== number) {
-      watched = { number, since: clock.elapsed() };
+      watched = { number, since: this.#options.clock.elapsed() };
       this.#watched.set(session, watched);
     }
-    return Math.max(clock.elapsed() - watched.since, (await timeInStore(store)) - modified);
+    return watched.since;
   }
 }
 

@@ -10,8 +10,10 @@ import type { Clock } from "../runtime/clock.ts";
 import { type Threads, thisThread } from "../runtime/threads.ts";
 import { FORMAT_KEY, formatObject, formatOf, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
+import { lastSeen } from "../store/batch.ts";
 import type { Store } from "../store/contract/store.ts";
 import type { Anchor } from "../timeline/facts.ts";
+import { eraseEverywhere } from "./erase-everywhere.ts";
 import { type ErasureOptions, Erasures } from "./erasures.ts";
 import { DropAges } from "./grace.ts";
 import { acceptLate, lastRetiredByRevoked, lateEntries } from "./last-writes.ts";
@@ -25,6 +27,7 @@ import type { DocumentId, Outgoing, PendingUpload, Replica } from "./replica.ts"
 import { StoredParcels } from "./stored-parcels.ts";
 import { namingUndelivered, type Undelivered, writtenAfter } from "./undelivered.ts";
 import { UploadBatch } from "./upload-batch.ts";
+import { WaitingBlobs } from "./waiting-blobs.ts";
 
 const MOST_PASSES = 6;
 
@@ -61,6 +64,7 @@ export class SpaceSync {
   readonly log: LogWriter;
   readonly dropAges: DropAges;
   readonly erasures: Erasures;
+  readonly waitingBlobs: WaitingBlobs;
   readonly options: SpaceSyncOptions;
   /**
    * `retired` counts the retired blobs and revivals at the last complete check for lost parcels, and `revoked` counts
@@ -84,10 +88,11 @@ export class SpaceSync {
     this.#done = new Table(options.database, DONE, options.membership.id);
     this.log = new LogWriter({ ...options, logs: this.logs });
     this.dropAges = new DropAges(options.membership.id, options);
+    this.waitingBlobs = new WaitingBlobs(options.membership.id, options);
     this.erasures = new Erasures(options, {
       done: this.#done,
       unfinished: this.#sent,
-      scrubbed: () => this.logs.scrubbed(),
+      scrubbed: async () => [...(await this.logs.scrubbed()), ...(await this.waitingBlobs.withoutRetired())],
       forget: (session) => this.dropAges.forget(session),
     });
   }
@@ -169,38 +174,8 @@ export class SpaceSync {
     return hasLogs ? this.round(call, { push: "delivery" }) : [];
   }
 
-  /**
-   * Erases a session. An admin may erase any. Another member may erase one that only they wrote to: the request goes
-   * into the chain, and the logs are read again before the erasure follows it. A teammate reads the chain after each
-   * push, so either that read finds their save, or they find the request and object, or they keep the session.
-   */
-  async erase(session: SessionId, call: Call): Promise<void> {
-    const { membership, identity, connect } = this.options;
-    const { chain } = membership;
-    const readAll = async (): Promise<void> => {
-      const [problem] = await this.round(call, { thorough: true, push: false });
-      if (problem) throw problem;
-    };
-    await readAll();
-    if (chain.erased.has(session)) return this.pause(() => this.erasures.eraseHere(session));
-    const { store } = connect();
-    if (chain.live(identity.id)?.role === "admin") return membership.erase(store, session);
-    const refuseIfShared = async (): Promise<void> => {
-      const other = await this.erasures.otherWriter(session, identity.id);
-      if (!other) return;
-      await this.erasures.object(store);
-      throw new WaymarkError(
-        "not-allowed",
-        `${membership.cardOf(other).user} has written to that session, so only an admin may erase it`,
-        "ask an admin; `waymark drop` and `waymark gc --grace-days 0` remove your own checkpoints' files",
-      );
-    };
-    await refuseIfShared();
-    await membership.requestErase(store, session);
-    const request = chain.eraseRequests.get(session)?.hash ?? "";
-    await readAll();
-    await refuseIfShared();
-    await membership.erase(store, session, request);
+  erase(session: SessionId, call: Call): Promise<void> {
+    return eraseEverywhere(this, session, call);
   }
 
   /** Writes the space's new address into this device's head in the old `store`, for the devices that still use it. */
@@ -240,7 +215,7 @@ export class SpaceSync {
     const [timeline, localObjects] = [await replica.timeline(session), await localObjectsOf(session)];
     const { retired } = await replica.catalogue();
     return {
-      store: connect().store,
+      store: this.waitingBlobs.around(connect().store),
       cipher: membership.cipher,
       codec,
       threads,
@@ -260,7 +235,9 @@ export class SpaceSync {
   async #exchange(call: Call, thorough: boolean, push: Push): Promise<WaymarkError[]> {
     const { membership, writer, connect } = this.options;
     membership.throwIfRevoked();
-    const { store, where } = connect();
+    const { store: polled, where } = connect();
+    // A store that changes as a whole is asked for news once a pass, by the poll.
+    const store = lastSeen(polled);
     const newest = push === true ? ((await this.#sendable()).at(-1)?.n ?? 0) : 0;
     const read = async (): Promise<Map<WriterId, WaymarkError>> => {
       const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
@@ -270,7 +247,7 @@ export class SpaceSync {
     };
     for (let pass = 1; ; pass++) {
       // The tag is read first, so a change made during the pull shows at the next poll.
-      const tag = await store.poll(CHANGED_KEY, this.#seen?.tag ?? null);
+      const tag = await polled.poll(CHANGED_KEY, this.#seen?.tag ?? null);
       const isQuiet = tag === this.#seen?.tag && (this.#seen.settled || !push);
       if (pass === 1 && !thorough && newest === 0 && isQuiet) return [];
       const format = pass === 1 && (thorough || !this.#seen) ? await formatOf(store) : undefined;
@@ -396,7 +373,7 @@ export class SpaceSync {
     }
     const outgoing = [...(await this.#sendable()).filter(({ lane }) => lane === "delivery"), ...ready];
     const pushed = outgoing.length > 0 || (await this.log.hasUnreportedReads());
-    if (pushed) await this.log.append(store, outgoing);
+    if (pushed) await this.log.append(await this.waitingBlobs.batch(store), outgoing);
     return { pushed, stuck: [...stuck.values()] };
   }
 

@@ -15,15 +15,22 @@ async function listening(server) {
   return server.address().port;
 }
 
-/** `git http-backend` behind a password. Resolves to `{ url, refused }`; `refused` counts the requests without it. */
+/**
+ * `git http-backend` behind a password. Resolves to `{ url, refused, requests }`: `refused` counts the requests without
+ * it, and `requests` lists the others. Set `isPublic` to let anyone read. Set `before(request, response)` to act before
+ * a request is served; if it returns true, it has answered. Set `after` likewise, to act once git has done the work.
+ */
 export async function httpRemote(root, login) {
-  const remote = { refused: 0 };
+  const remote = { refused: 0, requests: [], bytesSent: 0 };
   const server = createHttpServer(async (request, response) => {
     const { url, method, headers } = request;
-    if (headers.authorization !== `Basic ${btoa(login)}`) {
+    const isOpen = remote.isPublic && !url.includes("git-receive-pack");
+    if (!isOpen && headers.authorization !== `Basic ${btoa(login)}`) {
       remote.refused++;
       return response.writeHead(401, { "www-authenticate": 'Basic realm="git"' }).end();
     }
+    remote.requests.push(`${method} ${url}`);
+    if (await remote.before?.(request, response)) return;
     const [PATH_INFO, QUERY_STRING = ""] = url.split("?");
     const backend = spawn("git", ["http-backend"], {
       env: {
@@ -35,6 +42,8 @@ export async function httpRemote(root, login) {
     });
     request.pipe(backend.stdin.on("error", () => {}));
     const output = Buffer.concat(await backend.stdout.toArray());
+    if (await remote.after?.(request, response)) return;
+    remote.bytesSent += output.length;
     const end = output.indexOf("\r\n\r\n");
     const rows = output.subarray(0, end).toString().split("\r\n");
     const fields = Object.fromEntries(rows.map((row) => row.split(": ")));
@@ -48,12 +57,12 @@ export const hasSshd = existsSync(SSHD);
 
 /**
  * OpenSSH, which takes one key. Resolves to its `url`, that `key`, whose `passphrase` nothing is told, and a `bin`
- * with an `ssh` that reads none of the user's own files.
+ * with an `ssh` that reads none of the user's own files. Like the large hosts it lets git choose its protocol, if
+ * `acceptsProtocol`.
  */
-export async function sshRemote(root) {
+export async function sshRemote(root, { passphrase = "a passphrase", acceptsProtocol = false } = {}) {
   const folder = join(root, "ssh");
   const [key, hostKey] = [join(folder, "key"), join(folder, "host")];
-  const passphrase = "a passphrase";
   mkdirSync(folder);
   for (const [file, lock] of [
     [key, passphrase],
@@ -68,6 +77,7 @@ export async function sshRemote(root) {
     server: lines({
       ...{ HostKey: hostKey, AuthorizedKeysFile: `${key}.pub`, StrictModes: "no", UsePAM: "no" },
       ...{ AuthenticationMethods: "publickey", PermitUserRC: "no", SetEnv: `HOME=${folder}` },
+      ...(acceptsProtocol && { AcceptEnv: "GIT_PROTOCOL" }),
     }).join(""),
     client: lines({
       ...{ IdentityFile: key, UserKnownHostsFile: join(folder, "known"), GlobalKnownHostsFile: "/dev/null" },

@@ -10,6 +10,7 @@ import { Leases } from "../../src/sync/lease.ts";
 import { LogEntry } from "../../src/sync/log-format.ts";
 import { encodeJson } from "../../src/text/json.ts";
 import { copyOf } from "../simulation/node.ts";
+import { gitHost } from "../store/git-kinds.ts";
 import { manualClock } from "../store/manual-clock.ts";
 import { line, numbered, team, titles, verify } from "./team.ts";
 
@@ -44,7 +45,7 @@ const alterations = {
   "has a bit flipped": ({ put, bytes }) => put(changed(bytes, bytes.length >> 1, (byte) => byte ^ 0x40)),
   "is cut short": ({ put, bytes }) => put(bytes.subarray(0, -1)),
   "is emptied": ({ put }) => put(new Uint8Array()),
-  "is too large": ({ file }) => truncateSync(file, 9 * 2 ** 20),
+  "is too large": ({ enlarge, key }) => enlarge(key),
   "is deleted": ({ store, key }) => store.delete(key),
   "is swapped with another": async ({ store, put, bytes, sibling }) => {
     await put(await store.get(sibling));
@@ -59,45 +60,79 @@ const alterations = {
     ),
 };
 
-describe.for(Object.keys(foreign.kinds))("in a folder, a %s", (kind) => {
-  test.for(Object.keys(alterations))("that %s is refused by name, and repaired", async (alteration) => {
-    const { ann, bob, moveToFolder, node, phrase, session, other, ids, aside, kinds } = await scene();
-    const { store, path } = await moveToFolder();
-    const [key, sibling] = kinds[kind];
-    const put = (bytes) => store.put(key, bytes);
-    await alterations[alteration]({
-      store,
-      kind,
-      key,
-      sibling,
-      put,
-      file: join(path, key),
-      bytes: await store.get(key),
-    });
+const TOO_LARGE = 9 * 2 ** 20;
 
-    const read = async (reader) => {
-      const [problem] = await reader.round({ thorough: true });
-      return problem ? Promise.reject(problem) : reader.restore(session, ids.at(-1));
-    };
-    const outcome = await (kind === "door" ? node("new").join(phrase) : read(bob)).catch((error) => error);
-    if (kind === "segment" && alteration !== "is swapped with another") expect(outcome).toEqual(["step 17"]);
-    else if (kind === "format") expect(outcome.code).toMatch(/^store-(tampered|empty|other-space|object-too-large)$/);
-    // Dan's entry says how far he had read, which stands in for the head.
-    else if (kind === "head" && alteration === "is deleted") expect(outcome).toEqual(["step 17"]);
-    else if (kind === "door" && alteration === "is deleted") expect(outcome).toBeInstanceOf(Error);
-    else expect(outcome.message).toMatch(new RegExp(`${key}\\b|${sibling}\\b`));
-    if (kind === "blob") expect(await bob.restore(other, aside)).toEqual(["aside"]);
+/** Each moves a team to a real store, and gives the means to tamper with it. */
+async function toFolder({ moveToFolder }) {
+  const { store, path } = await moveToFolder();
+  return { store, enlarge: (key) => truncateSync(join(path, key), TOO_LARGE) };
+}
+const toGit =
+  (context, over) =>
+  async ({ moveTo }) => {
+    const { connect, unchecked } = await gitHost(context, over);
+    await moveTo(connect());
+    const store = unchecked();
+    return { store, enlarge: (key) => store.put(key, new Uint8Array(TOO_LARGE)) };
+  };
 
-    // A segment is only a copy, and a device writes its own head again by itself.
-    const isHarmless = kind === "head" || (kind === "segment" && alteration === "is deleted");
-    if (!isHarmless)
-      expect(await verify(ann)).toContainEqual(expect.objectContaining({ object: key, repaired: false }));
-    expect((await verify(ann, true)).filter(({ repaired }) => !repaired)).toEqual([]);
-    expect(await verify(ann)).toEqual([]);
-    expect(await read(bob)).toEqual(["step 17"]);
-    expect(await read(await node("newer").join(phrase))).toEqual(["step 17"]);
+async function isRefusedAndRepaired(kind, alteration, move) {
+  const { ann, bob, node, phrase, session, other, ids, aside, kinds, ...made } = await scene();
+  const { store, enlarge } = await move(made);
+  const [key, sibling] = kinds[kind];
+  const put = (bytes) => store.put(key, bytes);
+  await alterations[alteration]({
+    store,
+    kind,
+    key,
+    sibling,
+    put,
+    enlarge,
+    bytes: await store.get(key),
   });
+
+  const read = async (reader) => {
+    const [problem] = await reader.round({ thorough: true });
+    return problem ? Promise.reject(problem) : reader.restore(session, ids.at(-1));
+  };
+  const outcome = await (kind === "door" ? node("new").join(phrase) : read(bob)).catch((error) => error);
+  if (kind === "segment" && alteration !== "is swapped with another") expect(outcome).toEqual(["step 17"]);
+  else if (kind === "format") expect(outcome.code).toMatch(/^store-(tampered|empty|other-space|object-too-large)$/);
+  // Dan's entry says how far he had read, which stands in for the head.
+  else if (kind === "head" && alteration === "is deleted") expect(outcome).toEqual(["step 17"]);
+  else if (kind === "door" && alteration === "is deleted") expect(outcome).toBeInstanceOf(Error);
+  else expect(outcome.message).toMatch(new RegExp(`${key}\\b|${sibling}\\b`));
+  if (kind === "blob") expect(await bob.restore(other, aside)).toEqual(["aside"]);
+
+  // A segment is only a copy, and a device writes its own head again by itself.
+  const isHarmless = kind === "head" || (kind === "segment" && alteration === "is deleted");
+  if (!isHarmless) expect(await verify(ann)).toContainEqual(expect.objectContaining({ object: key, repaired: false }));
+  expect((await verify(ann, true)).filter(({ repaired }) => !repaired)).toEqual([]);
+  expect(await verify(ann)).toEqual([]);
+  expect(await read(bob)).toEqual(["step 17"]);
+  expect(await read(await node("newer").join(phrase))).toEqual(["step 17"]);
+}
+
+describe.for(Object.keys(foreign.kinds))("in a folder, a %s", (kind) => {
+  test.for(Object.keys(alterations))("that %s is refused by name, and repaired", (alteration) =>
+    isRefusedAndRepaired(kind, alteration, toFolder),
+  );
 });
+
+// Each request starts git, so a run takes every kind and every alteration once. WAYMARK_TEST_ALL_GIT takes all pairs.
+const inGit = Object.keys(alterations).flatMap((alteration, row) =>
+  Object.keys(foreign.kinds).flatMap((kind, column, { length }) =>
+    ["http", "ssh"]
+      .filter(
+        (over) =>
+          process.env.WAYMARK_TEST_ALL_GIT || ((row + 3) % length === column && (over === "ssh") === (row % 4 === 3)),
+      )
+      .map((over) => [over, kind, alteration]),
+  ),
+);
+test.for(inGit)("in git over %s, a %s that %s is refused by name, and repaired", ([over, kind, alteration], context) =>
+  isRefusedAndRepaired(kind, alteration, toGit(context, over)),
+);
 
 describe("in a folder, a lease", () => {
   const [session, elsewhere] = ["5e".repeat(12), "07".repeat(12)];
@@ -108,10 +143,10 @@ describe("in a folder, a lease", () => {
   async function held() {
     const { ann, bob, moveToFolder } = await team("ann", "bob");
     await ann.round();
-    const { store, path } = await moveToFolder();
+    const { store, enlarge } = await toFolder({ moveToFolder });
     const lease = await leasesOf(ann).acquire(session);
     await leasesOf(ann).acquire(elsewhere);
-    return { bob, store, path, lease, key: `leases/${session}/${await lease.confirm()}` };
+    return { bob, store, enlarge, lease, key: `leases/${session}/${await lease.confirm()}` };
   }
 
   const attacks = {
@@ -124,9 +159,9 @@ describe("in a folder, a lease", () => {
   test.for(Object.keys(attacks).filter((name) => name !== "is deleted"))(
     "that %s is refused by name until it lapses, and its holder then finds that it lost",
     async (attack) => {
-      const { bob, store, path, lease, key } = await held();
+      const { bob, store, enlarge, lease, key } = await held();
       const [put, sibling] = [(bytes) => store.put(key, bytes), `leases/${elsewhere}/1`];
-      await attacks[attack]({ bob, store, key, sibling, put, file: join(path, key), bytes: await store.get(key) });
+      await attacks[attack]({ bob, store, key, sibling, put, enlarge, bytes: await store.get(key) });
       const clock = manualClock();
       const contender = leasesOf(bob, clock);
       const message = expect.stringContaining(key);

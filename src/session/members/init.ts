@@ -1,19 +1,25 @@
 import { readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
-import pLimit from "p-limit";
 import type { Request } from "../../api/operations.ts";
 import { nullIfMissing, WaymarkError } from "../../domain/errors.ts";
 import type { SpaceId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../../space/door.ts";
-import { announce, CHANGED_KEY } from "../../space/membership.ts";
-import type { Store } from "../../store/contract/store.ts";
-import { describeLocation, directoryOf, isSameStore, parseLocation, type StoreLocation } from "../../store/location.ts";
-import { HEADS } from "../../sync/log-format.ts";
+import { inBatch } from "../../store/batch.ts";
+import {
+  describeLocation,
+  directoryOf,
+  forwardingAddress,
+  isSameStore,
+  parseLocation,
+  type StoreLocation,
+} from "../../store/location.ts";
 import type { Device } from "../core/device.ts";
 import { PERSONAL, type Space } from "../core/space.ts";
 import { ensureRecoveryPhrase, finishedSpaceIn } from "../core/space-creation.ts";
+import { copyStore } from "./copy-store.ts";
 import { settlePersonalSpaces } from "./personal-spaces.ts";
+import { checkVisibility } from "./store-checks.ts";
 
 interface Initialised {
   space: SpaceId;
@@ -38,11 +44,13 @@ export async function init(device: Device, request: Request<"init">, call: Call)
       throw new WaymarkError(
         code,
         message,
-        "to enter that space use `waymark join` or `waymark recover`; for a new one, give another folder or prefix",
+        "to enter that space use `waymark join` or `waymark recover`; for a new one, give another repository, folder or prefix",
       );
     }
     const directory = directoryOf(location);
     if (!found && directory !== null) await refuseOccupied(directory);
+    const isInUse = existing !== undefined && isSameStore(existing.location, location);
+    await checkVisibility(device, location, isInUse || request.allowPublic === true, call);
     const space = existing ?? (await spaces.create(name, location));
     if (existing) await move(device, space, location, call);
     if (name === PERSONAL && space.record.personal) await spaces.choosePersonal(space);
@@ -51,7 +59,7 @@ export async function init(device: Device, request: Request<"init">, call: Call)
   if (space.record.personal) await settlePersonalSpaces(device, call);
   else if (request.space === undefined)
     call.warn(
-      `that store holds the team space "${space.name}", so your personal space was not put there; give it another folder or prefix`,
+      `that store holds the team space "${space.name}", so your personal space was not put there; give it another repository, folder or prefix`,
     );
   return { space: space.id, name: space.name, store: describeLocation(location), recoveryPhrase };
 }
@@ -88,31 +96,17 @@ async function move(device: Device, space: Space, location: StoreLocation, call:
         // If the target has the space and the old address does not, only the address changed: there is nothing to copy.
         const reachable = isThere ? (await spaceIn(space.store).catch(() => null)) === space.id : true;
         if (!reachable) return;
-        await copy(space, target, call);
-        if (!isThere) await space.sync.leaveForwardingAddress(space.store, describeLocation(location)).catch(() => {});
+        const { isReturning } = await inBatch(target, (batch) => copyStore(space, batch, call));
+        if (!isThere || isReturning)
+          await space.sync.leaveForwardingAddress(space.store, forwardingAddress(location)).catch(() => {});
       });
     }
+    if (!isSameStore(old, location)) await space.store.clearCache?.().catch(() => {});
     await device.spaces.relocate(space, location);
   });
   const [problem] = await space.sync.round(call, { thorough: true });
   if (problem) call.warn(problem.message);
   else if (wasDefault && !isSameStore(old, location)) await discardDefault(space, old);
-}
-
-async function copy(space: Space, target: Store, call: Call): Promise<void> {
-  const source = space.store;
-  const present = new Set((await target.list("")).map(({ key }) => key));
-  const keys = (await source.list("")).map(({ key }) => key).filter((key) => !present.has(key) && key !== CHANGED_KEY);
-  let done = 0;
-  // Heads go last, as in any push, so that whatever a reader can see is complete.
-  for (const batch of [keys.filter((key) => !key.startsWith(HEADS)), keys.filter((key) => key.startsWith(HEADS))]) {
-    await pLimit(8).map(batch, async (key) => {
-      const bytes = await source.get(key);
-      if (bytes) await target.put(key, bytes);
-      call.progress({ step: "copying to the new store", done: ++done, total: keys.length });
-    });
-  }
-  await announce(target);
 }
 
 /** Deletes the default store after a move, unless another device may be reading it or the new store is inside it. */

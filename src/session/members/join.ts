@@ -1,3 +1,4 @@
+import { pathToFileURL } from "node:url";
 import type { Request } from "../../api/operations.ts";
 import { fromPhrase } from "../../crypto/phrase.ts";
 import { WaymarkError } from "../../domain/errors.ts";
@@ -6,11 +7,18 @@ import type { Call } from "../../runtime/call.ts";
 import { readDoor, spaceIn, wrongStore } from "../../space/door.ts";
 import { badInvite, parseInvite } from "../../space/invite-code.ts";
 import { Membership } from "../../space/membership.ts";
-import { describeLocation, fillFromInvite, parseLocation, type StoreLocation } from "../../store/location.ts";
+import {
+  describeLocation,
+  directoryOf,
+  fillFromInvite,
+  parseLocation,
+  type StoreLocation,
+} from "../../store/location.ts";
 import type { Device } from "../core/device.ts";
 import { sessions } from "../sessions/sessions.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
 import { settlePersonalSpaces } from "./personal-spaces.ts";
+import { refusePlantedStore, warnIfPublic } from "./store-checks.ts";
 
 interface Joined {
   space: SpaceId;
@@ -22,9 +30,13 @@ interface Joined {
 }
 
 /** Joins a space with an invite code. */
-export function join(device: Device, request: Request<"join">, call: Call): Promise<Joined> {
+export async function join(device: Device, request: Request<"join">, call: Call): Promise<Joined> {
   const { secret, first, location: given } = parseInvite(request.code);
-  const own = parseLocation(request.store ?? describeLocation(given), request.cwd, request, call.env);
+  if (request.store === undefined) await refusePlantedStore(device, given);
+  const directory = directoryOf(given);
+  // A folder's name may look like a git remote's, so it is given as a URL.
+  const address = request.store ?? (directory === null ? describeLocation(given) : pathToFileURL(directory).href);
+  const own = parseLocation(address, request.cwd, request, call.env);
   const location = fillFromInvite(own, given, request);
   return enter(device, location, secret, first, call);
 }
@@ -79,7 +91,7 @@ async function enter(
     const asDefault = (await sessions(device, { all: true })).length === 0;
     return spaces.add(membership, { location, personal: membership.chain.personal }, { asDefault });
   });
-  await pullIfPossible([space], call);
+  await Promise.all([pullIfPossible([space], call), warnIfPublic(space, call)]);
   const moved = space.record.personal ? await settlePersonalSpaces(device, call) : 0;
   return {
     space: space.id,

@@ -1,15 +1,28 @@
 import { WaymarkError } from "../../domain/errors.ts";
-import type { Store } from "./store.ts";
+import type { Store, Writes } from "./store.ts";
 
 export const MAX_OBJECT_BYTES = 8 * 1024 * 1024;
 
+/** The objects that hold files' contents. They are most of a store, and a device reads few of them. */
+export const BLOBS = "blobs/";
 /** Short-lived objects of random bytes, written to learn something about the store. */
 export const PROBES = "probe/";
 /** The bookkeeping of `create` in a store without conditional writes. */
 export const CLAIMS = "claims/";
 
+/** Whether a store can be read with no credentials. */
+export type Visibility = "public" | "private" | "unknown";
+
+/** What only some kinds of store can do. These calls are not retried. */
+export interface Extras {
+  /** Finds out whether the store can be read with no credentials. It contacts only the store's own host. */
+  visibility?(): Promise<Visibility>;
+  /** Removes this device's copies of the store's objects. */
+  clearCache?(): Promise<void>;
+}
+
 /** A store without wrappers: it tries each request once, and does not check keys. */
-export interface Backend extends Store {
+export interface Backend extends Store, Extras {
   close(): void;
 }
 
@@ -29,6 +42,10 @@ export function byKey(a: { key: string }, b: { key: string }): number {
 
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
   return Buffer.compare(a, b) === 0;
+}
+
+export function bytesIn(writes: Writes): number {
+  return [...writes.values()].reduce((sum, bytes) => sum + (bytes?.length ?? 0), 0);
 }
 
 export function tooLargeToRead(key: string): WaymarkError {

@@ -1,9 +1,10 @@
 import type * as z from "zod";
 import { WaymarkError } from "../../domain/errors.ts";
+import type { Clock } from "../../runtime/clock.ts";
 import type { Backend } from "./backend.ts";
 
-/** How `create` excludes racers: `link()` in a folder, `If-None-Match: *`, or write-a-claim-then-list. */
-export type Exclusion = "link" | "conditional-put" | "claims";
+/** How `create` excludes racers: `link()` in a folder, `If-None-Match: *`, write-a-claim-then-list, or a git push. */
+export type Exclusion = "link" | "conditional-put" | "claims" | "push";
 
 /** What a user can say about a store beside its URL. Each kind reads the options that apply to it. */
 export interface LocationOptions {
@@ -27,6 +28,9 @@ export interface Connecting {
   mayCreate: boolean;
   /** How long a server may stay silent before a request is given up. */
   stallMs: number;
+  clock: Clock;
+  /** A folder on this device for copies that can be fetched again. Without one, they last as long as the connection. */
+  cache: string | undefined;
   /** Fires when the store is closed. */
   closed: AbortSignal;
   /** The variables under which to reach the store. The answer can change from one request to the next. */
@@ -47,6 +51,16 @@ export interface StoreKind<Location extends { kind: string }> {
   exclusion?: Exclusion;
   /** Requests cost nothing, so an idle device may poll often. */
   isFreeToPoll: boolean;
+  /** The least time between two uploads in the background, if the store's hosts limit their rate. */
+  uploadGapMs?: number;
+  /** What a host may keep after Waymark has deleted it, as a sentence for the user, if Waymark cannot see that. */
+  mayKeep?: string;
+  /** A directory on this machine whose settings and hooks run as programs when the store is used. */
+  runsFrom?(location: Location): string | undefined;
+  /** The address to leave in the old store after a move, if release 1 would take that of `describe` for a folder. */
+  forwardingAddress?(location: Location): string;
+  /** The version of an invite code that names such a store. It is 1 unless release 1 lacks the kind. */
+  inviteVersion?: number;
   /** The store's directory, if it is on this machine. */
   directory?(location: Location): string;
   /** The server, if the URL does not name it. */
@@ -57,6 +71,9 @@ export interface StoreKind<Location extends { kind: string }> {
   fillFromInvite?(own: Location, invited: Location, options: LocationOptions): Location;
 }
 
-export function badUrl(message: string): WaymarkError {
-  return new WaymarkError("bad-store-url", message, "give a folder's path, or s3://bucket/prefix with --endpoint URL");
+const ADDRESSES =
+  "give a git repository (user@host:path, git+https://host/path), a folder's path, or s3://bucket/prefix with --endpoint URL";
+
+export function badUrl(message: string, hint = ADDRESSES): WaymarkError {
+  return new WaymarkError("bad-store-url", message, hint);
 }

@@ -19,7 +19,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
         "",
         `  waymark join ${code}`,
         "",
-        `It works once, until ${expires.slice(0, 16).replace("T", " ")} UTC. Send it privately. It holds no bucket credentials.`,
+        `It works once, until ${expires.slice(0, 16).replace("T", " ")} UTC. Send it privately. It holds no credentials for the store.`,
       ]),
     );
 };

@@ -7,7 +7,10 @@ export interface StoreOptions {
   profile?: string;
 }
 
-export const STORE_OPTION = ["--store <url>", "a folder's path, or s3://bucket/prefix"] as const;
+export const STORE_OPTION = [
+  "--store <url>",
+  "a git repository (user@host:path, git+https://…), a folder's path, or s3://bucket/prefix",
+] as const;
 
 export function withS3Options(command: Command): Command {
   return command
