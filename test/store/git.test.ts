@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { appendFileSync, existsSync, readdirSync, rmSync, truncateSync } from "node:fs";
@@ -177,15 +178,16 @@ test("a mirror that is damaged or deleted is made again", async (context) => {
   expect([text(await store.get("format")), text(await store.get("changed"))]).toEqual(["x", "y"]);
 });
 
-test("each request runs under the environment of its moment, and a failed login says which kind it is", async (context) => {
+test("each request runs under its own caller's environment, and a failed login says which kind it is", async (context) => {
   const { env, connect } = await gitHost(context, "http");
-  let current = {};
-  const store = connect({ environment: () => ({ ...process.env, ...current }) });
-  await expect(store.get("format")).rejects.toMatchObject({ code: "store-no-credentials" });
-  current = { GIT_ASKPASS: "/bin/echo" };
-  await expect(store.get("format")).rejects.toMatchObject({ code: "store-denied" });
-  current = env;
-  expect(await store.get("format")).toBeNull();
+  const caller = new AsyncLocalStorage();
+  const store = connect({ environment: () => ({ ...process.env, ...caller.getStore() }) });
+  const reads = [{}, { GIT_ASKPASS: "/bin/echo" }, env].map((own) => caller.run(own, () => store.get("format")));
+  expect(await Promise.allSettled(reads)).toMatchObject([
+    { reason: { code: "store-no-credentials" } },
+    { reason: { code: "store-denied" } },
+    { value: null },
+  ]);
 });
 
 test("a repository that is missing is an error for every call, never an empty store", async (context) => {

@@ -94,7 +94,7 @@ test("blobs that were waiting for a refused push reach the next store, of any ki
   const { ann, bob, session, server } = await pair(context);
   const id = await ann.save(session, "one");
   server.before = ({ url }, response) => url.includes("git-receive-pack") && response.writeHead(429).end();
-  expect(await ann.round()).toHaveLength(1);
+  expect(await ann.round()).toMatchObject([{ code: "store-rate-limited" }]);
   const next = memoryStore();
   for (const { key } of await ann.store.list("")) await next.put(key, await ann.store.batching.lastSeen().get(key));
   for (const node of [ann, bob]) {

@@ -19,7 +19,7 @@ const DAMAGE =
 export function gitBackend(location: GitLocation, connecting: Connecting): Backend {
   const [mirror, close] = openMirror(location, connecting);
   const host = new Host(location, mirror.directory, connecting);
-  const reader = new Reader(host, mirror);
+  const reader = new Reader(host, mirror, connecting);
   const writer = new Writer(host, mirror, reader, connecting, localPathOf(location.remote) === undefined);
 
   const batching: Batching = {

@@ -1,34 +1,39 @@
+import type { Connecting } from "../contract/kind.ts";
+
+const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
+
 /**
  * Serves many callers with one request. One request runs at a time, and the next takes all that was asked meanwhile.
- * So each caller's request begins after its call.
+ * So each caller's request begins after its call. Callers with different environments never share one.
  */
 export class Gathering<Item, Result> {
+  readonly #environment: Connecting["environment"];
   readonly #run: (items: Item[]) => Promise<Result>;
   readonly #beforeEach: () => Promise<void>;
-  #next: { items: Item[]; result: Promise<Result> } | undefined;
+  readonly #next = new Map<string, { items: Item[]; result: Promise<Result> }>();
   #last: Promise<unknown> = Promise.resolve();
 
   /** More items can join a request until `beforeEach` resolves. */
-  constructor(run: (items: Item[]) => Promise<Result>, beforeEach = nextTurn) {
+  constructor(environment: Connecting["environment"], run: (items: Item[]) => Promise<Result>, beforeEach = nextTurn) {
+    this.#environment = environment;
     this.#run = run;
     this.#beforeEach = beforeEach;
   }
 
   add(item: Item): Promise<Result> {
-    if (!this.#next) {
+    const group = JSON.stringify(this.#environment());
+    let next = this.#next.get(group);
+    if (!next) {
       const items: Item[] = [];
       const result = this.#last
         .then(this.#beforeEach)
-        .finally(() => {
-          this.#next = undefined;
-        })
+        .finally(() => this.#next.delete(group))
         .then(() => this.#run(items));
-      this.#next = { items, result };
+      next = { items, result };
+      this.#next.set(group, next);
       this.#last = result.catch(() => {});
     }
-    this.#next.items.push(item);
-    return this.#next.result;
+    next.items.push(item);
+    return next.result;
   }
 }
-
-const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));

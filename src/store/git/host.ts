@@ -26,6 +26,8 @@ const SETTINGS = {
   "push.pushOption": "",
   "push.useForceIfIncludes": "false",
   "pack.usePathWalk": "false",
+  // With its default of 0, git 2.56 repeats a request without end or pause when a 429 follows the login.
+  "http.maxRetries": "1",
   // Ciphertext neither shrinks nor resembles other ciphertext.
   "pack.compression": "0",
   "pack.window": "0",

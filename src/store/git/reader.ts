@@ -1,6 +1,7 @@
 import { codeOf } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import { BLOBS, MAX_OBJECT_BYTES, tooLargeToRead } from "../contract/backend.ts";
+import type { Connecting } from "../contract/kind.ts";
 import { Gathering } from "./gathering.ts";
 import type { Host } from "./host.ts";
 import type { Entry, Snapshot } from "./layout.ts";
@@ -15,13 +16,15 @@ export class Reader {
   uploads: string[] = [];
   readonly #host: Host;
   readonly #mirror: Mirror;
-  readonly #lookUps = new Gathering<null, void>(() => this.#mirror.withLock(() => this.#lookUp()));
-  readonly #fetches = new Gathering<Entry, void>((wanted) => this.#fetch(wanted));
+  readonly #lookUps: Gathering<null, void>;
+  readonly #fetches: Gathering<Entry, void>;
   #hasLooked = false;
 
-  constructor(host: Host, mirror: Mirror) {
+  constructor(host: Host, mirror: Mirror, { environment }: Connecting) {
     this.#host = host;
     this.#mirror = mirror;
+    this.#lookUps = new Gathering(environment, () => mirror.withLock(() => this.#lookUp()));
+    this.#fetches = new Gathering(environment, (wanted) => this.#fetch(wanted));
   }
 
   /** The store as it is now. It costs one look-up of the ref, and a fetch of the listing if that has moved. */

@@ -38,11 +38,8 @@ export class Writer {
   readonly #reader: Reader;
   readonly #connecting: Connecting;
   readonly #isRationed: boolean;
-  readonly #small = new Gathering((requests: Request[]) => this.#apply(requests));
-  readonly #large = new Gathering(
-    (requests: Request[]) => this.#apply(requests),
-    () => this.#waitForTurn(),
-  );
+  readonly #small: Gathering<Request, Set<Request>>;
+  readonly #large: Gathering<Request, Set<Request>>;
   /** When the latest large pushes began. */
   #pushes: number[] = [];
 
@@ -52,6 +49,9 @@ export class Writer {
     this.#reader = reader;
     this.#connecting = connecting;
     this.#isRationed = isRationed;
+    const apply = (requests: Request[]): Promise<Set<Request>> => this.#apply(requests);
+    this.#small = new Gathering(connecting.environment, apply);
+    this.#large = new Gathering(connecting.environment, apply, () => this.#waitForTurn());
   }
 
   /** Does `Batching.write`. Writes that are asked for at the same time share a push. */
