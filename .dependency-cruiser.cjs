@@ -6,8 +6,10 @@ const LEVELS = {
     ["runtime", "text"],
     ["domain"],
     ["config", "database"],
-    ["store", "crypto", "timeline"],
-    ["space", "git"],
+    ["crypto", "timeline"],
+    ["git"],
+    ["store"],
+    ["space"],
     ["sync", "workspace", "agents"],
     ["api"],
     ["session", "cli", "mcp", "web", "adk"],
@@ -30,7 +32,7 @@ const LEVELS = {
   "src/cli": [["terminal"], ["program", "views", "demo"], ["commands"]],
   "src/agents": [["contract"], ["files"], ["parsing", "settings", "redaction"], ["adapters", "formats"]],
   "src/git": [["process"], ["objects"], ["packs", "diff"], ["repository"], ["publishing"]],
-  "src/store": [["contract"], ["folder", "s3"]],
+  "src/store": [["contract"], ["folder", "git", "s3"]],
 };
 const FRONT_ENDS = ["cli", "mcp", "web", "adk"];
 const ENGINE = ["database", "store", "crypto", "timeline", "space", "git", "sync", "workspace", "agents", "session"];

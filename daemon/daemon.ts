@@ -76,7 +76,8 @@ export async function startDaemon(home: string): Promise<Daemon> {
     database,
     clock: systemClock,
     git,
-    openStore: (location, options) => openStore(location, { environment: () => process.env, ...options }),
+    openStore: (location, options) =>
+      openStore(location, { environment: () => process.env, cache: join(home, "cache"), ...options }),
     threads: new ThreadPool(new URL("worker.js", import.meta.url), log),
     machine,
     features: allFeatures(projectCommands),

@@ -5,7 +5,7 @@ import type { Device } from "../../src/session/core/device.ts";
 import { Session } from "../../src/session/core/session.ts";
 import type { Space } from "../../src/session/core/space.ts";
 import { prefetch } from "../../src/session/syncing/sync.ts";
-import { isFreeToPoll } from "../../src/store/location.ts";
+import { isFreeToPoll, uploadGapMs } from "../../src/store/location.ts";
 import type { Log } from "../machine/log.ts";
 import { IndependenceSchedule } from "./independence-schedule.ts";
 
@@ -34,6 +34,8 @@ class SpaceSchedule {
   #failures = 0;
   #lastActive = performance.now();
   #lastThorough = performance.now();
+  /** No round begins before this, so that saves that come faster than the store's host allows are sent together. */
+  #notBefore = 0;
 
   constructor(device: Device, space: Space, log: Log) {
     this.#device = device;
@@ -63,7 +65,8 @@ class SpaceSchedule {
     await this.#running;
   }
 
-  #schedule(ms: number): void {
+  #schedule(wantedMs: number): void {
+    const ms = Math.max(wantedMs, this.#notBefore - performance.now());
     if (this.#stopped || performance.now() + ms >= this.#due) return;
     clearTimeout(this.#timer);
     this.#due = performance.now() + ms;
@@ -97,6 +100,7 @@ class SpaceSchedule {
     const known = space.sync.state.problems[0]?.code;
     const hadWork = (await space.replica.outbox()).length > 0;
     const [problem] = await space.sync.round(unattended, { thorough });
+    if (hadWork) this.#notBefore = performance.now() + uploadGapMs(space.location);
     this.#failures = problem ? this.#failures + 1 : 0;
     if (problem && problem.code !== known) this.#log.failure("background-sync", problem);
     // Disconnect, so that the next round reads the credentials file again: it may have been corrected.

@@ -1,10 +1,10 @@
 import { KEY_BYTES } from "../crypto/keys.ts";
 import { HASH_BYTES, hash, toHex } from "../crypto/sodium.ts";
 import { newerFormat, WaymarkError } from "../domain/errors.ts";
-import { forInvite, StoreLocation } from "../store/location.ts";
+import { forInvite, inviteVersion, StoreLocation } from "../store/location.ts";
 import { decodeJson, encodeJson, fromBase64, toBase64 } from "../text/json.ts";
 
-const VERSION = 1;
+const VERSION = 2;
 const CHECK_DIGITS = 8;
 
 interface InviteCode {
@@ -24,7 +24,7 @@ export function badInvite(cause: string): WaymarkError {
 
 export function formatInvite({ secret, first, location }: InviteCode): string {
   const body = toBase64(Buffer.concat([secret, Buffer.from(first, "hex"), encodeJson(forInvite(location))]));
-  return `wm${VERSION}_${body}${hash(body).slice(0, CHECK_DIGITS)}`;
+  return `wm${inviteVersion(location)}_${body}${hash(body).slice(0, CHECK_DIGITS)}`;
 }
 
 /** Parses an invite code, ignoring the line breaks and quotes that mail and chat add. */
@@ -38,6 +38,7 @@ export function parseInvite(code: string): InviteCode {
   if (hash(body).slice(0, CHECK_DIGITS) !== rest.slice(-CHECK_DIGITS) || !location) {
     throw badInvite("the invite code is mistyped or incomplete");
   }
+  if (Number(version) > inviteVersion(location)) throw newerFormat("the invite", Number(version));
   return {
     secret: bytes.subarray(0, KEY_BYTES),
     first: toHex(bytes.subarray(KEY_BYTES, KEY_BYTES + HASH_BYTES)),

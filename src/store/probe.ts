@@ -30,7 +30,8 @@ export function enforcesCreate(store: Store): Promise<boolean> {
 }
 
 /** The time by the store's own clock, to compare with an object's `modified`. */
-export function timeInStore(store: Store): Promise<number> {
+export async function timeInStore(store: Store): Promise<number> {
+  if (store.batching) return store.batching.now();
   return withProbe(store, async (key, folder) => {
     await store.put(key, randomBytes(16));
     const [probe] = await store.list(folder);

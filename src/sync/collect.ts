@@ -3,6 +3,7 @@ import { BlobAddress, type CheckpointId, type SessionId } from "../domain/ids.ts
 import type { Call } from "../runtime/call.ts";
 import { DAY } from "../runtime/durations.ts";
 import { DOORS } from "../space/door.ts";
+import { batchFor, inBatch, lastSeen } from "../store/batch.ts";
 import { CLAIMS, PROBES } from "../store/contract/backend.ts";
 import type { Store, StoredObject } from "../store/contract/store.ts";
 import { timeInStore } from "../store/probe.ts";
@@ -88,10 +89,12 @@ export async function collectStore(
   const garbage = { blobs, logs: await compactedLogs(sync, store, dryRun), litter: await litter(sync, store, now) };
   const toDelete = dryRun ? [] : Object.values(garbage).flat();
   let done = 0;
-  await pLimit(8).map(toDelete, async ({ key }) => {
-    await store.delete(key);
-    call.progress({ step: "deleting", done: ++done, total: toDelete.length });
-  });
+  await inBatch(store, (batch) =>
+    pLimit(8).map(toDelete, async ({ key }) => {
+      await batch.delete(key);
+      call.progress({ step: "deleting", done: ++done, total: toDelete.length });
+    }),
+  );
   return { garbage, due, spared };
 }
 
@@ -174,16 +177,18 @@ async function classifyBlobs(
 export async function compactedLogs({ logs }: SpaceSync, store: Store, dryRun: boolean): Promise<StoredObject[]> {
   const listed = await store.list("log/");
   const covered: StoredObject[] = [];
+  const batch = batchFor(store);
   for (const log of await logs.cursors()) {
-    const { steps, objects } = await surveyLog(store, logs, log, listed);
+    const { steps, objects } = await surveyLog(lastSeen(store), logs, log, listed);
     let reach = 0;
     for (const object of objects.filter(({ last }) => last <= steps.length)) {
       // Keep the log's last entry: `LogWriter.mendHead` needs it to rebuild the head.
       if (object.last <= reach && object.first < log[1].seq) covered.push(object);
-      else if (object.state === "stale" && !dryRun) await rewrite(store, object, steps);
+      else if (object.state === "stale" && !dryRun) await rewrite(batch, object, steps);
       if (object.state === "good" || object.state === "stale") reach = Math.max(reach, object.last);
     }
   }
+  await batch.send();
   return covered;
 }
 

@@ -93,10 +93,21 @@ export class LeaseRecords {
    * not enough: an old number has been deleted, and so can be created again. Safe to repeat with the same bytes.
    */
   async advance(number: number, sealed: Uint8Array): Promise<boolean> {
-    if (!(await this.#store.create(this.#folder + number, sealed))) return false;
+    if (!(await this.#create(number, sealed))) return false;
     const numbers = await this.list();
     // A failed deletion does no harm: the next call tries again.
     await Promise.allSettled(numbers.slice(NUMBERS_KEPT).map((old) => this.#store.delete(this.#folder + old.number)));
     return numbers[0]?.number === number;
+  }
+
+  /** Where requests are rationed, the record that this one makes needless is deleted in the same request. */
+  #create(number: number, sealed: Uint8Array): Promise<boolean> {
+    const [key, { batching }] = [this.#folder + number, this.#store];
+    if (!batching || number <= NUMBERS_KEPT) return this.#store.create(key, sealed);
+    const writes = new Map([
+      [key, sealed],
+      [this.#folder + (number - NUMBERS_KEPT), null],
+    ]);
+    return batching.write(writes, new Map([[key, null]]));
   }
 }

@@ -1,5 +1,6 @@
 import pLimit from "p-limit";
 import type { WriterId } from "../domain/ids.ts";
+import { parallelReads } from "../store/batch.ts";
 import type { Store, StoredObject } from "../store/contract/store.ts";
 import { envelopesIn, formatSegment, type LogSpan, parseLogKey } from "./log-format.ts";
 import { getOrEmptyIfTooLarge } from "./log-strays.ts";
@@ -34,7 +35,7 @@ export async function surveyLog(
   });
   const copies = new Map<number, { object: LogObject; envelope: Uint8Array }[]>();
   const objects: LogObject[] = [];
-  await pLimit(8).map(spans, async (span) => {
+  await pLimit(parallelReads(store, spans)).map(spans, async (span) => {
     const bytes = await getOrEmptyIfTooLarge(store, span.key);
     if (!bytes) return;
     const envelopes = envelopesIn(span, bytes);

@@ -4,6 +4,7 @@ import type { WriterId } from "../domain/ids.ts";
 import { withheld } from "../space/cipher.ts";
 import { announce, type Membership } from "../space/membership.ts";
 import { openSigned, signAndSeal } from "../space/signed.ts";
+import type { Batch as StoreBatch } from "../store/batch.ts";
 import type { Store } from "../store/contract/store.ts";
 import { encodeJson, toBase64 } from "../text/json.ts";
 import { isDamage } from "./log-entry.ts";
@@ -53,7 +54,7 @@ export class LogWriter {
    * Writes the due relays and `outgoing` as entries, then any segments, then the head. With nothing outgoing, the entry
    * only says how far this device has read.
    */
-  async append(store: Store, outgoing: Outgoing[]): Promise<void> {
+  async append(store: Store & Partial<Pick<StoreBatch, "send">>, outgoing: Outgoing[]): Promise<void> {
     const { writer, identity, membership, replica, logs } = this.#options;
     const cursors = await logs.cursors();
     const steps: LogStep[] = [];
@@ -96,6 +97,8 @@ export class LogWriter {
       const later = await store.get(entryKey(writer, cursor.seq + 1));
       if (later) advance(logs.open(writer, cursor, later));
     }
+    // In a batch, nothing is in the store until it is sent. It is refused if a clone has written meanwhile.
+    if (store.send && !(await store.send())) return;
     await logs.accept(writer, steps, [
       ...outgoing.map((item) => replica.markSent(item)),
       ...strays.map(({ done }) => done),

@@ -9,6 +9,7 @@ import { blobKey } from "../space/cipher.ts";
 import { FORMAT_KEY, formatObject, formatOf, wrongStore } from "../space/door.ts";
 import { announce } from "../space/membership.ts";
 import { openSigned } from "../space/signed.ts";
+import { lastSeen } from "../store/batch.ts";
 import { sameBytes } from "../store/contract/backend.ts";
 import type { Store, StoredObject } from "../store/contract/store.ts";
 import { fromBase64 } from "../text/json.ts";
@@ -75,7 +76,7 @@ class Inspection {
 
   constructor(sync: SpaceSync, repair: boolean) {
     this.#sync = sync;
-    this.#store = sync.options.connect().store;
+    this.#store = lastSeen(sync.options.connect().store);
     this.#repair = repair;
   }
 
@@ -110,10 +111,11 @@ class Inspection {
   async blobs(call: Call, push: () => Promise<unknown>): Promise<void> {
     const { replica, membership, threads = thisThread } = this.#sync.options;
     const needed = await this.#neededBlobs();
+    const store = this.#sync.waitingBlobs.around(this.#store);
     const bad = new Map<BlobAddress, string>();
     let done = 0;
     await pLimit(8).map(needed.keys(), async (address) => {
-      await readBlob({ store: this.#store, cipher: membership.cipher, threads }, address).catch((error: unknown) => {
+      await readBlob({ store, cipher: membership.cipher, threads }, address).catch((error: unknown) => {
         if (!isDamage(error)) throw error;
         bad.set(address, messageOf(error).endsWith("is missing") ? "is missing" : "was altered");
       });

@@ -7,6 +7,7 @@ const ROOT = join(import.meta.dirname, "..", "..");
 /** The ways in which the source names an error's code. */
 const NAMINGS = [
   /(?:WaymarkError|\bwrap|\bsuper)\(\s*"([a-z0-9]+(?:-[a-z0-9]+)*)",/g,
+  /\bcode: "(store-[a-z-]+)"/g,
   /export const (?:STALE_DAEMON|STOPPING|ALREADY_RUNNING) = "([a-z-]+)"/g,
 ];
 

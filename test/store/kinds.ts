@@ -4,6 +4,7 @@ import { openStore } from "../../src/store/open.ts";
 import { s3Bucket } from "../support/ceph.ts";
 import { memoryStore } from "../support/memory-store.ts";
 import { scratch } from "../support/scratch.ts";
+import { gitKinds } from "./git-kinds.ts";
 
 export const bytes = (string) => new TextEncoder().encode(string);
 export const text = (array) => new TextDecoder().decode(array);
@@ -38,6 +39,7 @@ export const kinds = [
       return (options) => opened({ kind: "folder", path }, options);
     },
   },
+  ...gitKinds,
   { name: "on Ceph", exclusion: "conditional-put", make: bucket() },
   { name: "where If-None-Match is ignored", exclusion: "claims", make: bucket({ conditionalWrites: "ignored" }) },
   { name: "where If-None-Match is refused", exclusion: "claims", make: bucket({ conditionalWrites: "refused" }) },

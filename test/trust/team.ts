@@ -24,7 +24,13 @@ export async function team(founder, ...others) {
     for (const one of Object.values(nodes)) await one.restart();
     return { store: current, path };
   }
-  return { ...nodes, store, clock, node, keys, moveToFolder };
+  /** Carries on in a store that takes all of the objects in one write. */
+  async function moveTo(batched) {
+    await batched.batching.write(new Map([...store.objects].map(([key, { bytes }]) => [key, bytes])));
+    current = batched;
+    for (const one of Object.values(nodes)) await one.restart();
+  }
+  return { ...nodes, store, clock, node, keys, moveToFolder, moveTo };
 }
 
 export const verify = async (node, repair = false) => (await verifyStore(node.sync, repair, unattended)).findings;

@@ -2,7 +2,9 @@ import * as z from "zod";
 import { Cwd, Id, Name, operation, Time } from "../fields/operation.ts";
 
 const s3 = { endpoint: z.string().optional(), region: z.string().optional(), profile: z.string().optional() };
-const StoreUrl = z.string().describe("A folder's path, or s3://bucket/prefix");
+const StoreUrl = z
+  .string()
+  .describe("A git repository (user@host:path, git+https://…), a folder's path, or s3://bucket/prefix");
 
 const Joined = z.object({
   space: Id,
@@ -28,7 +30,18 @@ const Devices = z.array(
 export const membersOperations = {
   init: operation(
     "Put the personal space in a store, or make a team space there",
-    { cwd: Cwd, store: StoreUrl, space: Name.optional(), ...s3 },
+    {
+      cwd: Cwd,
+      store: StoreUrl,
+      space: Name.optional(),
+      allowPublic: z
+        .boolean()
+        .optional()
+        .describe(
+          "Uses a git repository that can be read with no credentials, which otherwise fails with `store-public`",
+        ),
+      ...s3,
+    },
     z.object({
       space: Id,
       name: z.string(),

@@ -16,6 +16,7 @@ const EXCLUSIONS: Record<Exclusion, string> = {
   link: "hard links",
   "conditional-put": "conditional writes (If-None-Match)",
   claims: "claims, since it does not enforce conditional writes",
+  push: "pushes that fail if the ref has moved",
 };
 
 /**
@@ -72,6 +73,8 @@ function checkStore(device: Device, space: Space): Promise<Finding> {
     const detail = `read, write, list and delete work; writers exclude each other by ${EXCLUSIONS[await store.exclusion()]}`;
     const [problem] = space.sync.state.problems;
     if (problem) return warning(`${detail}; but the last sync failed: ${problem.message}`, problem.hint);
+    if ((await store.visibility?.()) === "public")
+      return warning(`${detail}; but anyone can read its ciphertext`, "make the repository private");
     return fine(space.record.location ? detail : `${detail}; it is on this disk, so it is no backup`);
   });
 }

@@ -27,6 +27,9 @@ function leasesOf(device: Device, space: Space): Leases {
     list: (prefix) => space.store.list(prefix),
     delete: (key) => space.store.delete(key),
     poll: (key, tag) => space.store.poll(key, tag),
+    get batching() {
+      return space.store.batching;
+    },
   };
   return new Leases({
     store,

@@ -2,6 +2,7 @@ import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { SessionId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
+import { whatHostMayKeep } from "../../store/location.ts";
 import { collectStore } from "../../sync/collect.ts";
 import { GRACE_MS } from "../../sync/grace.ts";
 import type { CatalogueFact } from "../../timeline/catalogue.ts";
@@ -64,6 +65,8 @@ export async function erase(device: Device, request: Request<"erase">, call: Cal
   );
   const orphanGraceMs = isAlone ? 0 : GRACE_MS;
   await collectStore(space.sync, { graceMs: Number.POSITIVE_INFINITY, orphanGraceMs, dryRun: false }, call);
+  const mayKeep = whatHostMayKeep(space.location);
+  if (mayKeep) call.warn(mayKeep);
   await collectHere(device, call);
   await mentionKept(device, captures, call);
   return { session: id, name: header.name };
