@@ -79,7 +79,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
     clock: systemClock,
     git,
     shell: ownShell(),
-    openStore,
+    openStore: (location, options) => openStore(location, { cache: join(home, "cache"), ...options }),
     threads: new ThreadPool(new URL("worker.js", import.meta.url), log),
     machine,
     features: allFeatures(projectCommands),

@@ -5,7 +5,7 @@ import type { Device } from "../../src/session/core/device.ts";
 import { Session } from "../../src/session/core/session.ts";
 import type { Space } from "../../src/session/core/space.ts";
 import { prefetch } from "../../src/session/syncing/sync.ts";
-import { isFreeToPoll } from "../../src/store/location.ts";
+import { isFreeToPoll, uploadGapMs } from "../../src/store/location.ts";
 import type { Log } from "../machine/log.ts";
 import { IndependenceSchedule } from "./independence-schedule.ts";
 
@@ -36,6 +36,8 @@ class SpaceSchedule {
   #failures = 0;
   #lastActive = performance.now();
   #lastThorough = performance.now();
+  /** No round begins before this, so that saves that come faster than the store's host allows are sent together. */
+  #notBefore = 0;
 
   constructor(device: Device, space: Space, log: Log) {
     this.#device = device;
@@ -66,7 +68,8 @@ class SpaceSchedule {
     await this.#prefetching;
   }
 
-  #schedule(ms: number): void {
+  #schedule(wantedMs: number): void {
+    const ms = Math.max(wantedMs, this.#notBefore - performance.now());
     if (this.#stopped || performance.now() + ms >= this.#due) return;
     clearTimeout(this.#timer);
     this.#due = performance.now() + ms;
@@ -100,6 +103,7 @@ class SpaceSchedule {
     const known = space.sync.state.problems[0]?.code;
     const hadWork = (await space.replica.outbox()).length > 0;
     const [problem] = await space.sync.round(unattended, { thorough, wait: false });
+    if (hadWork) this.#notBefore = performance.now() + uploadGapMs(space.location);
     this.#failures = problem ? this.#failures + 1 : 0;
     if (problem && problem.code !== known) this.#log.failure("background-sync", problem);
     if (!space.sync.uploads.isIdle) void this.#afterUploads();

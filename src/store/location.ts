@@ -45,6 +45,15 @@ export async function settleLocation(
 ): Promise<StoreLocation> {
   return (await kindOf(location).settle?.(location, env, isNew)) ?? location;
 }
+export const uploadGapMs = (location: StoreLocation): number => kindOf(location).uploadGapMs ?? 0;
+
+export const inviteVersion = (location: StoreLocation): number => kindOf(location).inviteVersion ?? 1;
+
+/** The address to leave in a space's old store, for the devices that still use that. */
+export const forwardingAddress = (location: StoreLocation): string =>
+  kindOf(location).forwardingAddress?.(location) ?? describeLocation(location);
+
+export const whatHostMayKeep = (location: StoreLocation): string | undefined => kindOf(location).mayKeep;
 
 /** Whether two locations name the same objects, with whatever credentials. */
 export function isSameStore(a: StoreLocation, b: StoreLocation): boolean {

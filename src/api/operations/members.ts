@@ -12,7 +12,9 @@ export const s3 = {
       "True keeps the caller's credentials on this device, so that sync survives a restart. False forgets them",
     ),
 };
-export const StoreUrl = z.string().describe("A folder's path, or s3://bucket/prefix");
+export const StoreUrl = z
+  .string()
+  .describe("A git repository (user@host:path, git+https://…), a folder's path, or s3://bucket/prefix");
 
 const Joined = z.object({
   space: Id,
@@ -38,7 +40,18 @@ const Devices = z.array(
 export const membersOperations = {
   init: operation(
     "Put the personal space in a store, or make a team space there",
-    { cwd: Cwd, store: StoreUrl, space: Name.optional(), ...s3 },
+    {
+      cwd: Cwd,
+      store: StoreUrl,
+      space: Name.optional(),
+      allowPublic: z
+        .boolean()
+        .optional()
+        .describe(
+          "Uses a git repository that can be read with no credentials, which otherwise fails with `store-public`",
+        ),
+      ...s3,
+    },
     z.object({
       space: Id,
       name: z.string(),

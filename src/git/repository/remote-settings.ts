@@ -40,7 +40,7 @@ export class RemoteSettings {
 
   /** Asks git, unless no settings file has changed since it was last asked. */
   static async read(git: Git, commonDir: string): Promise<RemoteSettings> {
-    const key = [git.cwd, commonDir, git.variable("HOME"), git.variable("XDG_CONFIG_HOME")].join("\0");
+    const key = [git.cwd, commonDir, git.variable("HOME"), git.variable("XDG_CONFIG_HOME"), git.rulesKey()].join("\0");
     const last = known.get(key);
     if (last && last.stamp === stampOf(last.sources)) return last.settings;
     const own = join(commonDir, "config");

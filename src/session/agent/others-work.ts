@@ -1,5 +1,6 @@
 // Keeps the work of other conversations when one is rewound. It starts from the files as they were before that
 // conversation's turns, and makes again each change that was not its own.
+
 import type { Message } from "../../agents/index.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import { type RepoPath, showPath } from "../../git/objects/path.ts";
@@ -12,6 +13,7 @@ import { type Conversations, conversationsOnLine, withOtherTurns } from "../conv
 import type { CheckoutPlan } from "../core/checkout.ts";
 import { fetchPoint, type Point, pointAt, pointOfCapture } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { alignedTo } from "../following/going-back.ts";
 import { keyOf } from "../reading/transcript.ts";
 import { authorsOf, type Work, workBetween } from "../reading/turn-work.ts";
 import { mergeContents } from "../repository/merge-contents.ts";

@@ -1,9 +1,12 @@
 import { cutBefore, type Message, readConversation, redactText, type Stored, withNote } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
-import { WaymarkError } from "../../domain/errors.ts";
+import { explain, WaymarkError } from "../../domain/errors.ts";
 import type { CaptureId, CheckpointId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
-import { planForAllFiles, planKeepingFiles } from "../checkpoints/restore.ts";
+import type { Contents } from "../../timeline/facts.ts";
+import { sameContents } from "../../timeline/facts.ts";
+import { planForAllFiles, planKeepingFiles, pointToRestore } from "../checkpoints/restore.ts";
+import { saveIn } from "../checkpoints/save.ts";
 import { type ConversationCheckout, checkOutWithConversation } from "../conversation/checkout.ts";
 import { type Conversations, conversationsIn, currentPart, NO_CONVERSATIONS } from "../conversation/collection.ts";
 import { contextNow, redacts } from "../conversation/current-context.ts";
@@ -12,8 +15,9 @@ import { loadPart, outlineOf } from "../conversation/stored.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import type { CheckoutPlan } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
-import { fetchPoint, type Point, resolveRef } from "../core/points.ts";
+import { type Point, resolveRef } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { isGitBusy } from "../following/follow.ts";
 import { chooseConversation, listOf } from "../reading/conversations.ts";
 import { transcriptIn } from "../reading/transcript.ts";
 import { filesBefore } from "./files-before.ts";
@@ -169,7 +173,13 @@ async function planFiles(
 /** Saves what a rewind arrived at, if turns are autosaved and no checkpoint holds it. Other devices then get it too. */
 async function autosaveResult(workspace: Workspace, contents: Contents): Promise<void> {
   const { device, session, record, call } = workspace;
-  if (device.settings.orDefaults(null).agents.autosave !== "turn" || session.isProvisional || record.merging || isGitBusy(workspace)) return;
+  if (
+    device.settings.orDefaults(null).agents.autosave !== "turn" ||
+    session.isProvisional ||
+    record.merging ||
+    isGitBusy(workspace)
+  )
+    return;
   try {
     if (sameContents(contents, workspace.saved) && !(await contextNow(workspace)).isNew) return;
     await saveIn(workspace, { title: "After a rewind", auto: {}, sharing: "if-tied" });

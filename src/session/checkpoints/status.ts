@@ -10,7 +10,7 @@ import type { Device } from "../core/device.ts";
 import { dependenciesOf, type RemoteDependency } from "../core/remote-dependence.ts";
 import { isMerged } from "../following/landed.ts";
 import { type Outgoing, outgoingFrom } from "../outgoing/outgoing.ts";
-import { baseOf, isBehindBase, warnIfAnchorLost } from "../repository/behind-base.ts";
+import { baseOf, isBehindBase, warnIfAnchorLost, warnOfBase } from "../repository/behind-base.ts";
 import { type HookFailure, hookState } from "../sessions/hook-state.ts";
 import { type SyncStatus, syncStatus } from "../syncing/sync.ts";
 import { summarise, type UpdateSummary } from "../update/summary.ts";
