@@ -3,10 +3,12 @@ import type { SessionId } from "../domain/ids.ts";
 import type { Call } from "../runtime/call.ts";
 import type { Store } from "../store/contract/store.ts";
 import type { ErasureOptions, Erasures } from "./erasures.ts";
+import type { RunningUploads } from "./running-uploads.ts";
 
 /** The parts of a `SpaceSync` that this file needs. */
 interface Eraser {
   erasures: Erasures;
+  uploads: RunningUploads;
   options: ErasureOptions & { connect(): { store: Store } };
   round(call: Call, options: { thorough: boolean; push: boolean }): Promise<WaymarkError[]>;
   pause<Result>(work: () => Promise<Result>): Promise<Result>;

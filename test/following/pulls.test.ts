@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { chatIn } from "../setup/machines.ts";
 import { commit, git, read, tree, write } from "../support/world.ts";
 import { FILES, person, text } from "./rig.ts";
 
@@ -147,6 +148,19 @@ test("a turn from before a pull and before the first save is taken back without 
   await save({ "mine.txt": "2" });
   await api.restore({ ref: capture });
   expect(tree(repo)).toEqual({ ...FILES, "mine.txt": "1", "theirs.txt": "new" });
+});
+
+test("rewinding one conversation keeps another's work and what a pull brought meanwhile", async () => {
+  const { repo, api, save, advance, pull, device } = await person();
+  await save();
+  const [one, two] = [chatIn(device, api, repo), chatIn(device, api, repo)];
+  await one.turn("first", { "a.txt": text("a", { 1: "one" }) });
+  advance({ "a.txt": text("a", { 9: "theirs" }), "theirs.txt": "new" });
+  pull();
+  await two.turn("second", { "two.txt": "2" });
+  const [{ id }] = await api.conversations({});
+  await api.rewind({ conversation: id });
+  expect(tree(repo)).toEqual({ ...FILES, "a.txt": text("a", { 9: "theirs" }), "theirs.txt": "new", "two.txt": "2" });
 });
 
 test("amending the commit that a session began on loses none of it", async () => {

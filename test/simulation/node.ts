@@ -8,10 +8,10 @@ import { hashObject } from "../../src/git/objects/object-store.ts";
 import { unattended } from "../../src/runtime/call.ts";
 import { readDoor, spaceIn } from "../../src/space/door.ts";
 import { Membership } from "../../src/space/membership.ts";
-import { collectStore } from "../../src/sync/collect.ts";
 import { LocalObjects } from "../../src/sync/local-objects.ts";
 import { Replica } from "../../src/sync/replica.ts";
 import { SpaceSync } from "../../src/sync/space-sync.ts";
+import { collectStore } from "../../src/sync/upkeep/collect.ts";
 
 const EMPTY = hashObject("sha1", "tree", Buffer.of());
 export const oidOf = (text) => createHash("sha1").update(text).digest("hex");

@@ -1,5 +1,5 @@
 import { unattended } from "../../src/runtime/call.ts";
-import { verifyStore } from "../../src/sync/verify-store.ts";
+import { verifyStore } from "../../src/sync/upkeep/verify-store.ts";
 import { Node } from "../simulation/node.ts";
 import { opened } from "../store/kinds.ts";
 import { memoryStore } from "../support/memory-store.ts";

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { unattended } from "../../src/runtime/call.ts";
 import { intercept } from "../../src/store/contract/intercept.ts";
-import { collectStore } from "../../src/sync/collect.ts";
+import { collectStore } from "../../src/sync/upkeep/collect.ts";
 import { Node } from "../simulation/node.ts";
 import { line, numbered, team, titles, verify } from "../trust/team.ts";
 

@@ -46,6 +46,7 @@ export const setupOperations = {
       store: StoreUrl.optional().describe("For the personal space; with `join`, the store's address on this device"),
       join: z.string().optional().describe("An invite's code"),
       ...s3,
+      allowPublic: z.boolean().optional().describe("As in `init`"),
       autosave: Autosave.optional().describe("By default `turn`; a later run keeps the setting"),
       space: Name.optional().describe("Ties the project around `cwd` to this space"),
       service: z

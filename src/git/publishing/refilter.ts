@@ -25,7 +25,7 @@ export async function refiltered(
   const settings = await git.ask(["config", "--name-only", "--get-regexp", "^filter\\..*\\.(clean|process)$"]);
   const filters = (settings ?? "").split("\n").flatMap((name) => opaqueFilter(/\.(.*)\./.exec(name)?.[1]) ?? []);
   if (filters.length === 0) return tree;
-  const rules = await Rules.load(git, repository.commonDir);
+  const rules = await Rules.load(git, repository.commonDir, [], Promise.resolve(undefined));
   const edits: TreeEdits = new Map();
   try {
     for (const { path, before, after } of await diffTrees(store, from, tree)) {

@@ -16,7 +16,7 @@ interface StoreStep {
 
 /**
  * Joins with the request's code, or puts the personal space in its store. The fields that say how to reach a store go
- * to `join` and `init` as they are.
+ * to `join` and `init` as they are. With neither, `keepCredentials` is about the stores that the device has.
  */
 export async function storeStep(device: Device, request: Request<"setup">, call: Call): Promise<StoreStep> {
   const { store, join: code } = request;
@@ -28,7 +28,9 @@ export async function storeStep(device: Device, request: Request<"setup">, call:
     return { space: known?.id ?? (await join(device, { ...request, code }, call)).space, recoveryPhrase: null };
   }
   if (store !== undefined) return init(device, { ...request, store, space: PERSONAL }, call);
-  if ((request.endpoint ?? request.region ?? request.profile) === undefined)
-    return { space: null, recoveryPhrase: null };
-  throw new WaymarkError("usage", "an endpoint, a region or a profile needs a store", "add --store or --join");
+  if ((request.endpoint ?? request.region ?? request.profile) !== undefined)
+    throw new WaymarkError("usage", "an endpoint, a region or a profile needs a store", "add --store or --join");
+  for (const { shells, record } of request.keepCredentials === undefined ? [] : device.spaces.all())
+    if (record.location !== null) await (request.keepCredentials ? shells.keep() : shells.forget());
+  return { space: null, recoveryPhrase: null };
 }

@@ -1,4 +1,4 @@
-import { compactedLogs } from "../../sync/collect.ts";
+import { compactedLogs } from "../../sync/upkeep/collect.ts";
 import type { Device } from "../core/device.ts";
 
 /** A log that has been compacted has under 50 objects, and one more for each 4096 entries. */

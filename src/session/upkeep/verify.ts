@@ -8,7 +8,7 @@ import type { Call } from "../../runtime/call.ts";
 import { directoryOf } from "../../store/location.ts";
 import type { LocalObjects } from "../../sync/local-objects.ts";
 import { StoredParcels } from "../../sync/stored-parcels.ts";
-import { type Finding, verifyStore } from "../../sync/verify-store.ts";
+import { type Finding, verifyStore } from "../../sync/upkeep/verify-store.ts";
 import { short } from "../../text/short-id.ts";
 import type { Anchor } from "../../timeline/facts.ts";
 import { fetchAnchor } from "../core/anchors.ts";

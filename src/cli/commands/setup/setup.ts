@@ -4,6 +4,7 @@ import type { Input, Output } from "../../../api/operations.ts";
 import { NATIVE_INIT_SYSTEM, SCRIPT, Service } from "../../../api/service.ts";
 import { explain, WaymarkError } from "../../../domain/errors.ts";
 import type { DefineCommand } from "../../program/command.ts";
+import { askingIfPublic } from "../../terminal/public-store.ts";
 import { type Terminal, usage } from "../../terminal/terminal.ts";
 import { inert, inertCopy } from "../../terminal/text.ts";
 import { type Check, checkLines } from "../../views/checks.ts";
@@ -47,6 +48,19 @@ async function serviceStep(terminal: Terminal, isInstalled: boolean): Promise<Ch
   }
 }
 
+/** Offers to keep the credentials that only this shell has. Without them, sync stops at the next restart. */
+async function credentialsStep(terminal: Terminal, asks: boolean, { autosave }: Result): Promise<Check[]> {
+  if (!(await terminal.call("spaces", {})).some(({ secrets }) => secrets === "memory")) return [];
+  const question =
+    "The store's credentials are only in this shell. Keep them in a private file, so that sync survives a restart?";
+  if (asks && (await confirm(terminal, question, true))) {
+    await terminal.call("setup", { keepCredentials: true, autosave });
+    return [{ name: "credentials", status: "ok", detail: "kept on this device", hint: null }];
+  }
+  const detail = "not kept, so after a restart sync waits for a command in a shell that has them";
+  return [{ name: "credentials", status: "warning", detail, hint: "`waymark setup --keep-credentials` keeps them" }];
+}
+
 /** Asks what the flags leave open, and runs the operation. A store that was typed and is refused is asked for again. */
 async function askAndRun(
   terminal: Terminal,
@@ -76,7 +90,12 @@ async function askAndRun(
         throw new WaymarkError("cancelled", "nothing was done", "run it again and answer y to go ahead");
     }
     try {
-      return { result: await terminal.call("setup", { ...request, ...answer }), service };
+      const send = (allowPublic: boolean): Promise<Result> =>
+        terminal.call("setup", { ...request, ...answer, allowPublic });
+      return {
+        result: await (asks ? askingIfPublic(terminal, request.allowPublic, send) : send(request.allowPublic ?? false)),
+        service,
+      };
     } catch (error) {
       if (answer === given || (answer.store ?? answer.join) === undefined) throw error;
       const { message, hint } = explain(error);
@@ -97,6 +116,7 @@ async function runSetup(terminal: Terminal, options: Options): Promise<void> {
   const space = asks && options.space === undefined ? await askForTie(terminal, first) : undefined;
   const tied = space === undefined ? first : await terminal.call("setup", { space, autosave: first.autosave });
   const checks = [...first.checks, ...(tied === first ? [] : tied.checks.filter(({ name }) => name === "project"))];
+  if (options.keepCredentials === undefined) checks.push(...(await credentialsStep(terminal, asks, first)));
   const serviceCheck = service ? await serviceStep(terminal, state.service) : null;
   const result: Result = {
     ...first,
@@ -146,6 +166,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     examples: ["setup", "setup --store s3://my-bucket/waymark --yes", "setup --join wm1_… --yes", "setup --remove"],
   })
     .option("--store <url>", "an empty private git repository, s3://bucket/prefix or a folder's path")
+    .option("--allow-public", "use a git repository as the store even if anyone can read it")
     .option("--no-store", "set up no store")
     .option("--join <code>", "join with the code from `waymark invite`; --store is then the store's address here");
   withS3Options(command)

@@ -1,13 +1,13 @@
-import { explain, type WaymarkError } from "../domain/errors.ts";
-import { BlobAddress } from "../domain/ids.ts";
-import type { Call } from "../runtime/call.ts";
-import { CHANGED_KEY, CLAIMS, PROBES } from "../store/contract/backend.ts";
-import type { StoredObject } from "../store/contract/store.ts";
-import type { OldVersion } from "../store/contract/versions.ts";
-import { purge } from "../store/purge.ts";
-import { formatBytes } from "../text/sizes.ts";
-import { headKey, parseLogKey } from "./log-format.ts";
-import type { SpaceSync } from "./space-sync.ts";
+import { explain, type WaymarkError } from "../../domain/errors.ts";
+import { BlobAddress } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import { CHANGED_KEY, CLAIMS, PROBES } from "../../store/contract/backend.ts";
+import type { StoredObject } from "../../store/contract/store.ts";
+import type { OldVersion } from "../../store/contract/versions.ts";
+import { purge } from "../../store/purge.ts";
+import { formatBytes } from "../../text/sizes.ts";
+import { headKey, parseLogKey } from "../log-format.ts";
+import type { SpaceSync } from "../space-sync.ts";
 
 /** What a collection took out of a store for good. */
 export interface Freed {

@@ -1,10 +1,10 @@
 import pLimit from "p-limit";
-import type { WriterId } from "../domain/ids.ts";
-import { parallelReads } from "../store/batch.ts";
-import type { Store, StoredObject } from "../store/contract/store.ts";
-import { envelopesIn, formatSegment, type LogSpan, parseLogKey } from "./log-format.ts";
-import { getOrEmptyIfTooLarge } from "./log-strays.ts";
-import { type Cursor, type LogStep, type Logs, startOf } from "./logs.ts";
+import type { WriterId } from "../../domain/ids.ts";
+import { parallelReads } from "../../store/batch.ts";
+import type { Store, StoredObject } from "../../store/contract/store.ts";
+import { envelopesIn, formatSegment, type LogSpan, parseLogKey } from "../log-format.ts";
+import { getOrEmptyIfTooLarge } from "../log-strays.ts";
+import { type Cursor, type LogStep, type Logs, startOf } from "../logs.ts";
 
 interface LogObject extends LogSpan, StoredObject {
   /**

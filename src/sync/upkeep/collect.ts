@@ -1,20 +1,20 @@
 import pLimit from "p-limit";
-import { BlobAddress, type CheckpointId, type SessionId } from "../domain/ids.ts";
-import type { Call } from "../runtime/call.ts";
-import { DAY } from "../runtime/durations.ts";
-import { DOORS } from "../space/door.ts";
-import { batchFor, inBatch, lastSeen } from "../store/batch.ts";
-import { CLAIMS, PROBES } from "../store/contract/backend.ts";
-import type { Store, StoredObject } from "../store/contract/store.ts";
-import { timeInStore } from "../store/probe.ts";
-import type { Timeline } from "../timeline/timeline.ts";
-import { type DueDrops, GRACE_MS, type Moment } from "./grace.ts";
-import { blobsNeededByLateWrites, lastWritesOfRevoked } from "./last-writes.ts";
+import { BlobAddress, type CheckpointId, type SessionId } from "../../domain/ids.ts";
+import type { Call } from "../../runtime/call.ts";
+import { DAY } from "../../runtime/durations.ts";
+import { DOORS } from "../../space/door.ts";
+import { batchFor, inBatch, lastSeen } from "../../store/batch.ts";
+import { CLAIMS, PROBES } from "../../store/contract/backend.ts";
+import type { Store, StoredObject } from "../../store/contract/store.ts";
+import { timeInStore } from "../../store/probe.ts";
+import type { Timeline } from "../../timeline/timeline.ts";
+import { type DueDrops, GRACE_MS, type Moment } from "../grace.ts";
+import { blobsNeededByLateWrites, lastWritesOfRevoked } from "../last-writes.ts";
+import type { DocumentEdit } from "../replica.ts";
+import type { SpaceSync } from "../space-sync.ts";
+import { StoredParcels } from "../stored-parcels.ts";
 import { rewrite, surveyLog } from "./log-survey.ts";
 import { type Freed, sweepOldVersions } from "./old-versions.ts";
-import type { DocumentEdit } from "./replica.ts";
-import type { SpaceSync } from "./space-sync.ts";
-import { StoredParcels } from "./stored-parcels.ts";
 
 interface CollectOptions {
   /** Only an admin can make it shorter than `GRACE_MS` for other people's work. */
