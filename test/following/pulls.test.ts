@@ -91,6 +91,9 @@ test("update asks once about a line of autosaves, and they stay restorable", asy
   await device.json(repo, "resolve", "a.txt", "--take", "yours");
   expect(await api.update({ continue: true })).toMatchObject({ state: "done" });
   expect(read(repo, "a.txt")).toBe(text("a", { 1: "turn 4", 9: "kept" }));
+  expect(Buffer.from((await api.file({ ref: turns[1], path: "a.txt" })).base64, "base64").toString()).toContain(
+    "turn 1",
+  );
   await expect(api.restore({ ref: turns[1] })).rejects.toMatchObject({ code: "conflicts" });
   await api.restore({ ref: turns[1], asSaved: true });
   expect(tree(repo)).toEqual({

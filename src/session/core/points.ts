@@ -64,11 +64,16 @@ export function followsGit({ session, workspace }: View): boolean {
   return session.timeline.hasFollowedGit || !!workspace?.record.git?.led;
 }
 
-/** The anchor that a point is taken on by default. With no workspace, that is where git last stood. */
+/**
+ * The anchor that a point is taken on by default. With no workspace, that is where git last stood. A checkpoint that
+ * lacks some of its changes there is taken as it was saved.
+ */
 function defaultAnchor(view: View, id: CheckpointId | null): Anchor {
   const { timeline } = view.session;
   const latest = !view.workspace && timeline.hasFollowedGit && (id ?? timeline.latest()?.id);
-  return (latest && timeline.revisionWithGit(latest)?.anchor) || anchorOf(view);
+  const anchor = (latest && timeline.revisionWithGit(latest)?.anchor) || anchorOf(view);
+  const isLossy = id !== null && id !== view.workspace?.position && view.session.isPartial(id, anchor);
+  return (isLossy && timeline.asSaved(id)?.anchor) || anchor;
 }
 
 /** The workspace's position; without a workspace, the latest checkpoint. */

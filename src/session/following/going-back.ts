@@ -65,7 +65,9 @@ async function isBeyond(repository: Repository | null, anchor: Anchor, target: A
 export async function keepingOthersWork(workspace: Workspace, point: Point, paths: RepoPath[]): Promise<Point> {
   const { session, call } = workspace;
   const view = { session, workspace };
-  const anchor = workspace.record.git?.led?.anchor;
+  // An update that passed over a checkpoint's conflicts has left no revision that could be written as it is.
+  const isPassedOver = point.kind === "checkpoint" && session.isPartial(point.checkpoint.id, workspace.anchor);
+  const anchor = workspace.record.git?.led?.anchor ?? (isPassedOver ? workspace.anchor : null);
   if (!anchor || (point.kind === "capture" && (point.isCopy || point.capture.displaced === "all"))) return point;
   const carrier = await carrierOf(view, call);
   const origin = originOf(view, point);
