@@ -57,7 +57,14 @@ export const GitState = z.object({
 export type GitState = z.infer<typeof GitState>;
 
 /** Identifies a change wherever it is applied: `shape` is a hash of its paths, and `patch` is git's patch id. */
-export const ChangeId = z.object({ commit: Oid, tree: Oid, shape: z.string(), patch: Oid.nullable() });
+export const ChangeId = z.object({
+  commit: Oid,
+  tree: Oid,
+  shape: z.string(),
+  patch: Oid.nullable(),
+  /** Other people's commits that are a part of it. */
+  brought: z.array(Oid).optional(),
+});
 export type ChangeId = z.infer<typeof ChangeId>;
 
 export function anchorId(anchor: Anchor): Oid {
@@ -91,7 +98,7 @@ export const SessionFact = z.discriminatedUnion("type", [
     checkpoint: CheckpointId.nullable(),
     branch: z.string().nullable(),
     commits: z.array(ChangeId),
-    /** All of the branch's work up to its tip, as a squash would have it. */
+    /** All of the branch up to its tip, as a squash would have it. Its `commit` is the session's last there. */
     whole: ChangeId.nullable(),
     /** Nothing was left uncommitted. */
     clean: z.boolean(),

@@ -79,6 +79,51 @@ test("work that began on the base goes along to a new branch, unless it was put 
   expect(await session()).toBe("no-session");
 });
 
+test("stashed work takes its session to the branch on which it comes back, and an older branch never does", async () => {
+  const { repo, save, session } = await person();
+  git(repo, "switch", "-qc", "private");
+  commit(repo, { "private.txt": "1" });
+  git(repo, "switch", "-q", "main");
+  await save();
+  const id = await session();
+  git(repo, "rebase", "-q", "main", "private");
+  expect(await session()).toBe("no-session");
+  git(repo, "switch", "-q", "main");
+  git(repo, "switch", "-q", "--detach", "private");
+  expect(await session()).toBe("no-session");
+  git(repo, "switch", "-q", "main");
+  expect(await session()).toBe(id);
+  git(repo, "switch", "-q", "--detach", "private");
+  expect(await session()).toBe(id);
+  git(repo, "switch", "-q", "private");
+  expect(await session()).toBe("no-session");
+
+  git(repo, "switch", "-q", "main");
+  await save({ "a.txt": text("a", { 1: "mine" }) });
+  git(repo, "stash", "-q");
+  git(repo, "switch", "-qc", "feature");
+  expect(await session()).toBe("no-session");
+  git(repo, "stash", "pop", "-q");
+  expect(await session()).toBe(id);
+});
+
+test("a session whose branch git has left shows as merged, and opens on that branch with its later commits", async () => {
+  const { repo, api, save, session, squash } = await person();
+  git(repo, "switch", "-qc", "feature");
+  await save({ "one.txt": "1" });
+  const [id, head] = [await session(), commit(repo)];
+  git(repo, "push", "-qu", "origin", "feature");
+  git(repo, "switch", "-q", "main");
+  expect(await api.open({ session: id })).toMatchObject({ branch: "feature", head });
+  expect(git(repo, "status", "--porcelain")).toBe("");
+
+  git(repo, "switch", "-q", "main");
+  expect(await session()).toBe("no-session");
+  squash("feature");
+  git(repo, "pull", "-q");
+  expect(await api.sessions({})).toMatchObject([{ id, merged: true }]);
+});
+
 test("a detached HEAD and an unfinished merge get captures, and no autosave", async () => {
   const { repo, api, save, device, advance } = await person();
   write(device.home, { "config.toml": '[agents]\nautosave = "turn"\n' });

@@ -166,6 +166,45 @@ test("rewinding one conversation keeps another's work and what a pull brought me
   expect(tree(repo)).toEqual({ ...FILES, "a.txt": text("a", { 9: "theirs" }), "theirs.txt": "new", "two.txt": "2" });
 });
 
+test("a colleague's commit at the branch's tip stays theirs, also in a squash, and a side branch of one's own is published", async () => {
+  const { here, repo, api, save, addTo, squash, pull, device } = await person();
+  git(repo, "switch", "-qc", "feature");
+  const first = await save({ "mine.txt": "1" });
+  await save({ "mine.txt": "2" });
+  commit(repo, {}, "mine");
+  git(repo, "push", "-qu", "origin", "feature");
+  addTo("feature", { "theirs.txt": "new" });
+  git(repo, "pull", "-q");
+  await save();
+  git(repo, "switch", "-qc", "side");
+  commit(repo, { "side.txt": "mine too" }, "side");
+  git(repo, "switch", "-q", "feature");
+  git(repo, "merge", "-q", "side");
+  expect((await api.save({})).changes).toMatchObject([{ path: "side.txt" }]);
+  const { commit: made } = await api.branch({ name: "made" });
+  expect(git(repo, "diff", "--name-only", `${made}^`, made)).toBe("mine.txt\nside.txt");
+  const { session } = await api.status({});
+  await (await device.api(here.root)).open({ session, directory: "fresh" });
+  expect(tree(here.path("fresh"))).toEqual(tree(repo));
+
+  git(repo, "push", "-q");
+  squash("feature");
+  pull("--no-rebase");
+  await api.restore({ ref: first });
+  expect(tree(repo)).toEqual({ ...FILES, "mine.txt": "1", "theirs.txt": "new" });
+});
+
+test("a proposal that is accepted after a pull becomes the position", async () => {
+  const { repo, api, save, changed, advance, pull } = await person();
+  await save();
+  write(repo, { "mine.txt": "1" });
+  const { id } = await api.propose({ title: "mine" });
+  advance({ "theirs.txt": "new" });
+  pull();
+  const accepted = await api.acceptProposal({ id });
+  expect([(await api.status({})).checkpoint, await changed()]).toEqual([accepted.id, []]);
+});
+
 test("amending the commit that a session began on loses none of it", async () => {
   const { repo, api, save } = await person();
   commit(repo, { "early.txt": "before the session" });

@@ -84,6 +84,7 @@ export const checkpointsOperations = {
       title: z.string().nullable(),
       base: z.string().nullable(),
       branch: z.string().nullable().describe("The git branch that the session is on here"),
+      head: Id.nullable().describe("The commit that git is at"),
       anchor: Id.nullable(),
       merged: z.boolean().describe("The base has the session's latest work"),
       behindBase: z.boolean(),
@@ -105,7 +106,17 @@ export const checkpointsOperations = {
       unsynced: z.int().describe("Checkpoints not yet in the store, or 1 if only other edits are waiting"),
       sync: SyncStatus,
       dependsOnRemote: z.array(RemoteDependency),
-      newer: z.object({ id: Id, title: z.string(), author: z.string(), device: z.string() }).nullable(),
+      newer: z
+        .object({
+          id: Id,
+          title: z.string(),
+          author: z.string(),
+          device: z.string(),
+          hasOtherCommits: z
+            .boolean()
+            .describe("Git was at another commit, which `open` brings and `restore` does not"),
+        })
+        .nullable(),
     }),
   ),
   edit: operation(

@@ -11,6 +11,8 @@ interface Entry extends Commit {
 export interface BranchLog {
   /** The commits that were made on it. */
   made: Commit[];
+  /** Those of them that were copied there by `git cherry-pick` or `git am`. */
+  picked: Commit[];
   /** The names that it had before, the latest first. */
   formerNames: string[];
   /** When and where it was created. Null if the reflog no longer goes back that far. */
@@ -37,21 +39,27 @@ export async function branchLog(repository: Repository, branch: string): Promise
   const first = entries.at(-1);
   return {
     made: entries.filter(({ message }) => !BRINGS.test(message)),
+    picked: entries.filter(({ message }) => /^(cherry-pick|am|commit \(cherry-pick\)):/.test(message)),
     formerNames: entries.flatMap(({ message }) => /^Branch: renamed refs\/heads\/(\S+) to /.exec(message)?.[1] ?? []),
     born: first?.message.startsWith("branch: Created") ? `${first.commit}${first.time}` : null,
   };
 }
 
-/** Lists the commits that were reworded, squashed or edited in a rebase in this worktree. */
-export async function rewrittenHere(repository: Repository): Promise<Commit[]> {
-  return (await entriesOf(repository, "HEAD")).filter(({ message }) => REWRITES.test(message));
+/** Lists the commits that were made in this worktree on any branch, and those of them that a rebase reworded or squashed. */
+export async function madeInWorktree(repository: Repository): Promise<{ made: Commit[]; rewritten: Commit[] }> {
+  const entries = await entriesOf(repository, "HEAD");
+  return {
+    made: entries.filter(({ message }) => message.startsWith("commit")),
+    rewritten: entries.filter(({ message }) => REWRITES.test(message)),
+  };
 }
 
-/** Returns the commit that `HEAD` came to when it last moved straight from one branch to the other. */
+/** Returns the commit that `HEAD` came to, if its last change of branch was straight from one branch to the other. */
 export async function arrival(repository: Repository, from: string, to: string): Promise<Commit | undefined> {
-  const last = (await entriesOf(repository, "HEAD")).find(({ message }) =>
-    message.startsWith(`checkout: moving from ${from} to `),
-  );
   const names = [to, ...(await branchLog(repository, to)).formerNames];
-  return names.some((name) => last?.message.endsWith(` to ${name}`)) ? last : undefined;
+  const last = (await entriesOf(repository, "HEAD")).find(({ message }) => {
+    const rebased = /: returning to refs\/heads\/(\S+)$/.exec(message)?.[1];
+    return /^(checkout|waymark): moving /.test(message) || (rebased !== undefined && !names.includes(rebased));
+  });
+  return names.some((name) => last?.message === `checkout: moving from ${from} to ${name}`) ? last : undefined;
 }

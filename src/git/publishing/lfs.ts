@@ -23,6 +23,12 @@ async function lfs(git: Git, args: string[], options: RunOptions): Promise<strin
   );
 }
 
+/** Returns the id of the LFS object that a blob points to, if it is a pointer. */
+export async function lfsObjectOf(store: ObjectStore, blob: Oid): Promise<string | undefined> {
+  const size = (await store.info(blob))?.size ?? Number.POSITIVE_INFINITY;
+  return size > LARGEST_POINTER ? undefined : POINTER.exec((await store.read(blob, "blob")).toString())?.[1];
+}
+
 /**
  * Writes the LFS objects of the files that differ from `anchorTree` into the repository, and returns their ids. They
  * are made from the checkpoint's own bytes, because only the repository in which it was saved has them.
@@ -38,8 +44,7 @@ export async function writeLfsObjects(
   for (const { path, after } of await diffTrees(store, anchorTree, files)) {
     const bytes = await leafAt(store, raw, path);
     if (!after || !isRegular(after) || !bytes || bytes.oid === after.oid) continue;
-    if (((await store.info(after.oid))?.size ?? 0) > LARGEST_POINTER) continue;
-    const wanted = POINTER.exec((await store.read(after.oid, "blob")).toString())?.[1];
+    const wanted = await lfsObjectOf(store, after.oid);
     if (!wanted) continue;
     // Given a path, git-lfs would take the size from the file that is there now.
     const made = await lfs(asCaller(git, call), ["clean"], { input: store.stream(bytes.oid), signal: call.signal });

@@ -165,16 +165,16 @@ export async function addWorktree(
 
 /**
  * Puts `HEAD` on a branch at `commit`, makes the index match, and returns the branch. With `files`, git also writes the
- * files, which is safe only in an empty directory.
+ * files, which is safe only in an empty directory. With `stays`, the current branch will do if it is at `commit`.
  */
 export async function switchTo(
   repository: Repository,
   wanted: string,
   commit: Oid,
-  { files }: { files: boolean },
+  { files, stays = true }: { files: boolean; stays?: boolean },
 ): Promise<string> {
   const git = withoutHooks(repository.git);
-  let branch = (await repository.commit("HEAD")) === commit ? await repository.branch() : null;
+  let branch = stays && (await repository.commit("HEAD")) === commit ? await repository.branch() : null;
   if (branch === null) {
     const { name, exists } = await freeBranch(repository, wanted, commit);
     if (!exists) await git.run(["branch", "-q", "--no-track", "--", name, commit]);

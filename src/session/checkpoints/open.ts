@@ -55,13 +55,14 @@ export async function open(device: Device, request: Request<"open">, call: Call)
     if (repository) await refuseIfBusy(repository);
     const same = previous?.session.id === session.id ? previous : null;
     const git = repository && (await planBranch(session, repository, named, previous, call));
-    const point = same && git?.isPast ? await keepingOthersWork(same, named, []) : named;
+    const leavesGit = git?.past?.isCurrent ?? false;
     const parked = repository && previous ? await park(previous, repository) : [];
     const departure = previous && !same ? await Departure.of(previous) : null;
-    if (repository && previous && !git?.isPast) await keepStaged(previous, repository, "open");
+    if (repository && previous && !leavesGit) await keepStaged(previous, repository, "open");
     const workspace = same ?? (await takeOver(session, root, repository, call));
     if (repository && !previous) await keepStaged(workspace, repository, "open", "all");
 
+    const point = git?.past?.led ? await keepingOthersWork(workspace, named, [], git.past.led) : named;
     // The checkout moves `workspace` on, and may capture again afterwards.
     const before = device.workspaces.bind(workspace.record, session, call);
     const plan: CheckoutPlan = {
@@ -78,9 +79,7 @@ export async function open(device: Device, request: Request<"open">, call: Call)
             departure ? departure.capture(before, held, ignored) : captureDisplaced(before, held, point, ignored),
       changes: same ? [] : [device.undoLog.set(root, []), ...parked],
       afterWriting:
-        repository && git && !git.isPast
-          ? () => followPlan(workspace, repository, git, kind !== "existing")
-          : undefined,
+        repository && git && !leavesGit ? () => followPlan(workspace, repository, git, kind !== "existing") : undefined,
     };
     // A conversation that was going on in this directory does not belong to the session that is being opened.
     const foreign = same

@@ -25,6 +25,7 @@ interface Status {
   title: string | null;
   base: string | null;
   branch: string | null;
+  head: Oid | null;
   anchor: Oid | null;
   /** The base has the session's latest work. */
   merged: boolean;
@@ -45,7 +46,7 @@ interface Status {
   sync: SyncStatus;
   dependsOnRemote: RemoteDependency[];
   /** The latest checkpoint from another device, if it came after the position. */
-  newer: { id: CheckpointId; title: string; author: string; device: string } | null;
+  newer: { id: CheckpointId; title: string; author: string; device: string; hasOtherCommits: boolean } | null;
 }
 
 export function status(device: Device, { cwd }: Request<"status">, call: Call, updaters: Updaters): Promise<Status> {
@@ -75,6 +76,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
       title: (position && timeline.checkpoint(position)?.title) ?? null,
       base: baseOf(session),
       branch: workspace.record.branch,
+      head: workspace.record.git?.head ?? null,
       anchor: baseUnder(workspace.anchor).commit,
       merged,
       behindBase: !merged && (await isBehindBase(workspace)),
@@ -100,7 +102,14 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
       unsynced: waiting.flatMap(({ checkpoints }) => checkpoints).length || Math.min(1, waiting.length),
       sync: syncStatus(space, (await space.sync.erasures.kept()).get(session.id)),
       dependsOnRemote: await dependenciesOf(session),
-      newer: arrived && card && { id: arrived.id, title: arrived.title, author: card.user, device: card.device },
+      newer: arrived &&
+        card && {
+          id: arrived.id,
+          title: arrived.title,
+          author: card.user,
+          device: card.device,
+          hasOtherCommits: !!arrived.git && arrived.git.head !== workspace.record.git?.head,
+        },
     };
   });
 }

@@ -25,7 +25,8 @@ export function recordAtBase(root: string, session: Session, anchor: Anchor, bra
 }
 
 function isAhead({ git, anchor }: WorkspaceRecord, { timeline }: Session): boolean {
-  return !!git?.led && git.led.era === timeline.era && sameAnchor(git.led.anchor, anchor);
+  const led = git?.led?.era === timeline.era ? [git.led.anchor] : [];
+  return [...led, ...timeline.anchorsAhead()].some((one) => sameAnchor(one, anchor));
 }
 
 /** Whether an update has yet to bring a workspace to its session's anchor. */
@@ -71,7 +72,7 @@ export class Workspace {
     return null;
   }
 
-  /** Whether git put the workspace on its anchor, and the session's anchor has not moved since. */
+  /** Whether git put this or another workspace on its anchor, and the session's anchor has not moved since. */
   get isAhead(): boolean {
     return isAhead(this.record, this.session);
   }

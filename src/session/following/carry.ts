@@ -78,13 +78,13 @@ export async function stepsOf({ session, repository }: Carrier, base: Anchor, co
 }
 
 /**
- * Returns the steps along the first parents of `tip` that leave out the `own` commits. A merge that brings own commits
+ * Returns the steps along the first parents of `tip` that leave out the `own` commits, but for the steps given with each. A merge that brings own commits
  * is followed down its second parent.
  */
 async function stepsAround(
   repository: Repository,
   commits: Map<Oid, Commit>,
-  own: Set<Oid>,
+  own: Map<Oid, Step[]>,
   start: Oid,
   tip: Oid,
 ): Promise<Step[]> {
@@ -104,13 +104,15 @@ async function stepsAround(
       hasOwn && first && second ? await treeAt((await repository.mergeBase(first, [second])) ?? undefined) : null;
     const inner = new Map(side.map((one) => [one.commit, one]));
     if (fork && second) steps.push(...(await stepsAround(repository, inner, own, fork, second)));
+    steps.push(...(own.get(commit) ?? []));
     cursor = tree;
   }
   return [...steps, [cursor, (await treeAt(tip)) ?? cursor]];
 }
 
 /** Returns the route between two commits of the base. */
-async function alongBase({ session, repository }: Carrier, from: Anchor, to: Anchor): Promise<Route> {
+async function alongBase(carrier: Carrier, from: Anchor, to: Anchor): Promise<Route> {
+  const { session, repository } = carrier;
   const direct: Route = { steps: [[from.tree, to.tree]], skipsOwn: false };
   if (!repository || !to.commit || sameAnchor(from, to)) return direct;
   if (from.commit && !(await repository.commit(from.commit))) return direct;
@@ -119,7 +121,12 @@ async function alongBase({ session, repository }: Carrier, from: Anchor, to: Anc
   const start = (fork && fork !== from.commit && (await treeOf(repository, fork))) || from.tree;
   const range = { tip: to.commit, known: from.commit ? [from.commit] : [] };
   const commits = await commitsBetween(repository, [to.commit], range.known);
-  const own = new Set((await ownAmong(session, repository, commits, range)).keys());
+  const own = new Map<Oid, Step[]>();
+  for (const [commit, [change]] of await ownAmong(session, repository, commits, range)) {
+    // A squash may hold other people's commits too. If their changes cannot be made apart from it, all of it stays.
+    const theirs = await stepsOf(carrier, from, change?.brought ?? []);
+    if (theirs) own.set(commit, theirs);
+  }
   if (fork && start !== from.tree) await seed(session.objects, repository, [{ commit: fork, from: null }]);
   if (own.size === 0) return { steps: [[start, to.tree]], skipsOwn: false };
   await seed(session.objects, repository, [{ commit: to.commit, from: from.commit }]);

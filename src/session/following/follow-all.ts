@@ -2,8 +2,13 @@ import { Repository } from "../../git/repository/repository.ts";
 import { type Call, unattended } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
+import type { WorkspaceRecord } from "../state/workspace-record.ts";
+import { isMerged, noteLandings } from "./landed.ts";
 import { parkedRecords } from "./parked.ts";
 import { baseTip } from "./survey.ts";
+
+/** How many of a directory's parked sessions are checked for a merge, the last used first. */
+const MOST_PARKED = 10;
 
 /** Whether git has moved in a directory since the last look. It takes no lock, and starts no process if git has not. */
 async function hasMoved(device: Device, root: string, parkedBranches: (string | null)[]): Promise<boolean> {
@@ -19,6 +24,17 @@ async function hasMoved(device: Device, root: string, parkedBranches: (string | 
   return record.git.tip !== (await baseTip(session, repository, record.branch));
 }
 
+/** Checks whether the base has taken in the sessions whose branches git has left. It starts no process unless the base has moved. */
+async function noteParkedLandings(device: Device, root: string, records: WorkspaceRecord[]): Promise<void> {
+  const repository = records.length > 0 ? await Repository.at(device.git, root) : null;
+  if (!repository) return;
+  for (const record of records) {
+    const session = await Session.at(device, record);
+    if (session && !isMerged(session.timeline))
+      await noteLandings(session, repository, await baseTip(session, repository, record.branch), unattended);
+  }
+}
+
 /** Follows git wherever it has moved, so that commits are noted and branches have their sessions with no command run. */
 export async function followAll(device: Device, { signal }: Call): Promise<void> {
   const parked = await parkedRecords(device);
@@ -28,5 +44,7 @@ export async function followAll(device: Device, { signal }: Call): Promise<void>
     // What fails here is reported by the next command in that directory.
     if (await hasMoved(device, root, branches).catch(() => false))
       await device.workspaces.current(root, unattended).catch(() => {});
+    const left = parked.filter((record) => record.root === root).slice(0, MOST_PARKED);
+    await noteParkedLandings(device, root, left).catch(() => {});
   }
 }

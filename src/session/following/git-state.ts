@@ -1,4 +1,5 @@
 // Works out what a checkpoint records of git, and packs the commits that travel with it.
+
 import { holdsSecret } from "../../agents/index.ts";
 import type { Oid } from "../../domain/ids.ts";
 import { messagesOf, packCommits, versionsAddedBy } from "../../git/history/commit-packs.ts";
@@ -15,6 +16,7 @@ import { contextUploads } from "../core/context.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { listed } from "../outgoing/outgoing.ts";
 import { looksSecret } from "../outgoing/secret-files.ts";
+import { branchFor } from "../repository/open-target.ts";
 
 /** The most that the new commits of one save may pack to. */
 const LARGEST_PACK = 100 * 2 ** 20;
@@ -109,8 +111,10 @@ export async function gitStateNow(workspace: Workspace, sending: Sending = {}): 
   if (!repository || !record.git?.head) return null;
   const { head, busy } = record.git;
   const earlier = (position && session.timeline.checkpoint(position)?.git) ?? null;
+  // A branch that `open` made in place of the checkpoint's own goes by that one's name on other devices.
+  const standsIn = earlier?.branch && record.branch?.startsWith(branchFor(session));
   const here = {
-    branch: busy ? await repository.branch() : record.branch,
+    branch: busy ? await repository.branch() : standsIn ? earlier.branch : record.branch,
     head,
     anchor: anchorId(anchor),
     base: baseUnder(anchor).commit,

@@ -11,7 +11,7 @@ import { fetchPoint, followsGit, type Point, pointAsSaved, pointAt, type View } 
 import type { Workspace } from "../core/workspace.ts";
 import { listed } from "../outgoing/outgoing.ts";
 import { repositoryOf } from "../repository/behind-base.ts";
-import { applySteps, type Carried, type Carrier, carry, carryCheckpoint, routeBetween } from "./carry.ts";
+import { applySteps, type Carried, type Carrier, carryCheckpoint, routeBetween } from "./carry.ts";
 
 export async function carrierOf({ session, workspace }: View, call: Call): Promise<Carrier> {
   return { session, repository: workspace && (await repositoryOf(session, workspace.root)), call };
@@ -62,12 +62,17 @@ async function isBeyond(repository: Repository | null, anchor: Anchor, target: A
  * Returns the point that going back to `point` writes: the session's work as it was then, with what git has brought in
  * since. Throws `conflicts` if the two cannot both stay. If only `paths` will be written, only they count.
  */
-export async function keepingOthersWork(workspace: Workspace, point: Point, paths: RepoPath[]): Promise<Point> {
+export async function keepingOthersWork(
+  workspace: Workspace,
+  point: Point,
+  paths: RepoPath[],
+  led = workspace.record.git?.led?.anchor,
+): Promise<Point> {
   const { session, call } = workspace;
   const view = { session, workspace };
   // An update that passed over a checkpoint's conflicts has left no revision that could be written as it is.
   const isPassedOver = point.kind === "checkpoint" && session.isPartial(point.checkpoint.id, workspace.anchor);
-  const anchor = workspace.record.git?.led?.anchor ?? (isPassedOver ? workspace.anchor : null);
+  const anchor = led ?? (isPassedOver ? workspace.anchor : null);
   if (!anchor || (point.kind === "capture" && (point.isCopy || point.capture.displaced === "all"))) return point;
   const carrier = await carrierOf(view, call);
   const origin = originOf(view, point);
@@ -92,25 +97,4 @@ export async function keepingOthersWork(workspace: Workspace, point: Point, path
       `the changes that git has brought in since then stay, in ${listed(kept.map(showPath))}; --as-saved leaves them out`,
     );
   return { ...point, anchor, contents };
-}
-
-/** Returns a point without the commits that others added to the branch, for making a commit of it on the base. */
-export async function withoutBrought<Given extends Point>(workspace: Workspace, point: Given): Promise<Given> {
-  const { session, call } = workspace;
-  const { anchor } = point;
-  if (!anchor.brought) return point;
-  await fetchPoint(session, point, call);
-  const carrier = await carrierOf({ session, workspace }, call);
-  const { contents, conflicts } = await carry(carrier, point.contents, anchor, anchor.brought.base);
-  if (conflicts.length > 0)
-    throw new WaymarkError(
-      "conflicts",
-      `the session's work in ${listed(conflicts.map(showPath))} builds on other people's commits that the base lacks`,
-      "commit and push this branch with git, which keeps their commits as theirs",
-    );
-  const { length } = anchor.brought.commits;
-  call.warn(
-    `${length} commit${length === 1 ? "" : "s"} that git brought onto this branch, and that the base lacks, ${length === 1 ? "is" : "are"} left out`,
-  );
-  return { ...point, anchor: anchor.brought.base, contents };
 }

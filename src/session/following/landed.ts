@@ -71,7 +71,7 @@ export async function noteLandings(
   const facts: SessionFact[] = [];
   if (newest) {
     await seed(session.objects, repository, [{ commit: newest.commit, from: since[0] ?? null }]);
-    const sources = new Set([...own.values()].flat());
+    const sources = new Set([...own.values()].flat().map(({ commit }) => commit));
     const note = notes.findLast((one) => sources.has(changesIn(one).at(-1)?.commit ?? tip));
     const candidates = new Set([latest.id, note?.checkpoint, published.at(-1)?.checkpoint].flatMap((id) => id ?? []));
     for (const checkpoint of candidates) {

@@ -1,24 +1,33 @@
 // Gives a repository the branch and the commits that a checkpoint was saved with.
-import { explain } from "../../domain/errors.ts";
+
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { messageOf } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import { advanceBranch, deleteBranch, trackBranch } from "../../git/history/branches.ts";
-import { unpackCommits } from "../../git/history/commit-packs.ts";
-import { treeOf } from "../../git/history/commits.ts";
+import { unpackCommits, versionsAddedBy } from "../../git/history/commit-packs.ts";
+import { commitsBetween, treeOf } from "../../git/history/commits.ts";
+import { showPath } from "../../git/objects/path.ts";
+import { leafAt } from "../../git/objects/trees.ts";
 import { importPack } from "../../git/packs/packs.ts";
 import { isBranchName } from "../../git/publishing/commit.ts";
+import { lfsObjectOf } from "../../git/publishing/lfs.ts";
 import { isAncestor } from "../../git/repository/base-branch.ts";
 import { checkTreeIsSafe, fetchInto, localBranches, switchTo } from "../../git/repository/prepare.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import { seed } from "../../git/repository/seed.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
+import type { Anchor } from "../../timeline/facts.ts";
 import { baseUnder, type GitState } from "../../timeline/facts.ts";
 import type { Point } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { listed } from "../outgoing/outgoing.ts";
 import { baseOf } from "../repository/behind-base.ts";
 import { branchFor } from "../repository/open-target.ts";
 import { firstLook } from "./follow-head.ts";
+import { noteLandings } from "./landed.ts";
 import { sessionOnBranch } from "./parked.ts";
 
 /** Where `open` puts git. */
@@ -28,8 +37,10 @@ export interface BranchPlan {
   branch: string | null;
   /** The git remote has that branch. */
   pushed: boolean;
-  /** The branch has later commits, so git stays as it is. */
-  isPast: boolean;
+  /** Set if the branch has later commits, so that opening goes back as a restore does. `led` is git's anchor there. */
+  past: { isCurrent: boolean; led: Anchor | undefined } | null;
+  /** The checkpoint's own branch cannot be used, and no other branch of the user's may stand in for it. */
+  needsSpare: boolean;
 }
 
 /** Adds the commits of `state` to the repository, from the checkpoint's packs and the git remote. */
@@ -57,6 +68,28 @@ async function bringCommits(session: Session, repository: Repository, state: Git
   }
 }
 
+/** Names the Git LFS files of which the unpushed commits have a version that the checkpoint's files do not. */
+async function warnOfLargeFiles(
+  { objects }: Session,
+  repository: Repository,
+  { contents }: Point,
+  state: GitState,
+  call: Call,
+): Promise<void> {
+  const commits = (await commitsBetween(repository, [state.head], state.needs)).map(({ commit }) => commit);
+  const lacking = new Set<string>();
+  for (const { path, blob } of await versionsAddedBy(repository, commits)) {
+    const id =
+      (await leafAt(objects, contents.files, path))?.oid === blob ? undefined : await lfsObjectOf(objects, blob);
+    if (id && !existsSync(join(repository.commonDir, "lfs", "objects", id.slice(0, 2), id.slice(2, 4), id)))
+      lacking.add(showPath(path));
+  }
+  if (lacking.size > 0)
+    call.warn(
+      `the commits have Git LFS versions of ${listed([...lacking])} that only the other machine holds; push from there first, or git cannot push, stash or check out those versions here`,
+    );
+}
+
 async function headFor(
   session: Session,
   repository: Repository,
@@ -72,11 +105,12 @@ async function headFor(
     if (!tree) throw new Error(`${short(state.head)} did not arrive`);
     await seed(session.objects, repository, [{ commit: state.head, from: base }]);
     await checkTreeIsSafe(session.objects, tree);
+    if (state.packs) await warnOfLargeFiles(session, repository, point, state, call);
     return state.head;
   } catch (error) {
     call.signal?.throwIfAborted();
     call.warn(
-      `the branch's commits are not to be had, so their work shows as uncommitted changes: ${error instanceof Error ? error.message : explain(error).message}`,
+      `the branch's commits are not to be had, so their work shows as uncommitted changes: ${messageOf(error)}`,
     );
     return base;
   }
@@ -93,16 +127,18 @@ export async function planBranch(
   const { device, space, timeline } = session;
   const checkpoint = point.position && timeline.checkpoint(point.position);
   const state = checkpoint?.git;
-  const unnamed = { branch: null, pushed: false, isPast: false };
+  const unnamed = { branch: null, pushed: false, past: null, needsSpare: false };
   if (!state || repository.format !== session.header.format)
     return { ...unnamed, commit: baseUnder(point.anchor).commit };
   const commit = await headFor(session, repository, point, state, call);
   const { branch, pushed } = state;
-  if (!commit || branch === null || !(await isBranchName(repository.git, branch))) return { ...unnamed, commit };
+  const lacksCommits = state.head !== state.base && commit !== state.head;
+  if (!commit || lacksCommits || branch === null || !(await isBranchName(repository.git, branch)))
+    return { ...unnamed, commit };
 
   const branches = await localBranches(repository);
   const known = branches.get(branch);
-  const named = { commit, branch, pushed, isPast: false };
+  const named = { commit, branch, pushed, past: null, needsSpare: false };
   const isOwn = space.record.personal || space.membership.chain.isSamePerson(checkpoint.device, device.identity.id);
   const isBase = branch === baseOf(session);
   if (!known) {
@@ -112,12 +148,14 @@ export async function planBranch(
     return clashes || (isBase && !isOwn) ? { ...unnamed, commit } : named;
   }
   const isCurrent = (await repository.branch()) === branch;
-  const isSessions =
-    (isCurrent ? current?.session.id : (await sessionOnBranch(device, repository, branch))?.session.id) === session.id;
+  const there = isCurrent ? current : await sessionOnBranch(device, repository, branch);
+  const isSessions = there?.session.id === session.id;
   const elsewhere = (reason: string): BranchPlan => {
     if (!isBase || commit !== baseUnder(point.anchor).commit)
-      call.warn(`your branch ${branch} was left as it is, because ${reason}`);
-    return { ...unnamed, commit };
+      call.warn(
+        `your branch ${branch} was left as it is, because ${reason}${isBase || (known.worktree !== "" && !isCurrent) ? "" : `; \`git branch -M ${branch}\` replaces it with the one that was opened`}`,
+      );
+    return { ...unnamed, commit, needsSpare: !isBase };
   };
   if (known.worktree !== "" && !isCurrent) return elsewhere(`it is checked out in ${known.worktree}`);
   if (known.commit === commit) return named;
@@ -127,7 +165,8 @@ export async function planBranch(
   // This device has built on the checkpoint, or has rewritten its commits.
   const isMadeHere = checkpoint.device === device.identity.id;
   const isLater = await isAncestor(repository, commit, known.commit);
-  if (isCurrent && isSessions && (isLater || isMadeHere)) return { ...named, isPast: true };
+  if (isSessions && (isLater || isMadeHere))
+    return { ...named, commit: known.commit, past: { isCurrent, led: there.record.git?.led?.anchor } };
   return elsewhere(isLater ? "it has later commits" : "it has commits that the checkpoint lacks");
 }
 
@@ -154,7 +193,10 @@ export async function followPlan(
       (await isAncestor(repository, before.head, commit));
     const wanted = plan.branch ?? (isSpare ? before.branch : null);
     if (wanted !== null) await advanceBranch(repository, wanted, commit);
-    branch = await switchTo(repository, branchFor(session), commit, { files: false });
+    branch = await switchTo(repository, branchFor(session), commit, {
+      files: false,
+      stays: wanted !== null || !plan.needsSpare,
+    });
     if (isNewSite && isSpare && before.branch !== null && before.branch !== branch)
       await deleteBranch(repository, before.branch);
     const remote = plan.pushed ? await repository.remote() : null;
@@ -166,6 +208,9 @@ export async function followPlan(
   const { git } = await firstLook({ session, repository, anchor, isOthers });
   const { timeline } = session;
   const isCurrent = workspace.position === null || timeline.isCurrent(workspace.position);
-  const led = timeline.hasFollowedGit ? { anchor, era: isCurrent ? timeline.era : -1 } : null;
+  const led = timeline.hasFollowedGit || plan.past?.led ? { anchor, era: isCurrent ? timeline.era : -1 } : null;
   await workspace.update({ branch, git: { ...git, led } });
+  await noteLandings(session, repository, git.tip, call).catch((error: unknown) =>
+    call.warn(`could not tell whether the base has this work: ${messageOf(error)}`),
+  );
 }

@@ -54,7 +54,7 @@ export async function originsOf(
   const changes = sessions.flatMap(({ timeline }) => timeline.facts("commits").flatMap(changesIn));
   const origins = new Map<Oid, Origin>();
   for (const [commit, sources] of await recognise(repository, commits, changes)) {
-    const origin = originOfNoted(sessions, (change) => sources.includes(change.commit));
+    const origin = originOfNoted(sessions, (change) => sources.some((source) => source.commit === change.commit));
     if (origin) origins.set(commit, origin);
   }
   return origins;

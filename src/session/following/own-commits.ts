@@ -21,7 +21,7 @@ export function notedCommits(timeline: Timeline): Set<Oid> {
 export async function identify(
   repository: Repository,
   commits: Commit[],
-  branch: { tip: Commit; since: Oid } | null,
+  branch: { tip: Commit; since: Oid; lastOwn: Oid; brought: Oid[] } | null,
 ): Promise<Pick<CommitNote, "commits" | "whole">> {
   const idsOf = async (changes: (Commit & { since?: Oid })[]): Promise<ChangeId[]> => {
     const [shapes, patches] = await Promise.all([shapesOf(repository, changes), patchIdsOf(repository, changes)]);
@@ -36,27 +36,28 @@ export async function identify(
     idsOf(commits.slice(-MOST_NOTED)),
     idsOf(branch ? [{ ...branch.tip, since: branch.since }] : []),
   ]);
-  return { commits: each, whole };
+  const brought = branch?.brought.length ? { brought: branch.brought } : {};
+  return { commits: each, whole: whole && branch && { ...whole, commit: branch.lastOwn, ...brought } };
 }
 
-/** Finds which of `commits` are one of `changes`, or a copy of one. Each is given with the commits that it is a copy of. */
+/** Finds which of `commits` are one of `changes`, or a copy of one. Each is given with the changes that it is. */
 export async function recognise(
   repository: Repository,
   commits: Commit[],
   changes: ChangeId[],
-): Promise<Map<Oid, Oid[]>> {
-  const ids = new Set(changes.map(({ commit }) => commit));
-  const found = new Map(commits.filter(({ commit }) => ids.has(commit)).map(({ commit }) => [commit, [commit]]));
+): Promise<Map<Oid, ChangeId[]>> {
+  const byId = new Map(changes.toReversed().map((change) => [change.commit, change]));
+  const found = new Map<Oid, ChangeId[]>();
+  for (const { commit } of commits) {
+    const change = byId.get(commit);
+    if (change) found.set(commit, [change]);
+  }
   const others = changes.length === 0 ? [] : commits.filter(({ commit }) => !found.has(commit));
   const [shapes, wanted] = [await shapesOf(repository, others), new Set(changes.map(({ shape }) => shape))];
   const alike = [...shapes].flatMap(([commit, shape]) => (wanted.has(shape) ? [{ commit }] : []));
   for (const [commit, patch] of await patchIdsOf(repository, alike)) {
     const sources = changes.filter((change) => change.patch === patch && change.shape === shapes.get(commit));
-    if (sources.length > 0)
-      found.set(
-        commit,
-        sources.map((source) => source.commit),
-      );
+    if (sources.length > 0) found.set(commit, sources);
   }
   return found;
 }
@@ -70,7 +71,7 @@ export async function ownAmong(
   repository: Repository,
   commits: Commit[],
   range: { tip: Oid; known: Oid[] },
-): Promise<Map<Oid, Oid[]>> {
+): Promise<Map<Oid, ChangeId[]>> {
   const own = await recognise(repository, commits, timeline.facts("commits").flatMap(changesIn));
   if (commits.length === 0 || timeline.facts("publish").length === 0) return own;
   const published = new Set(await commitsSaying(repository, range.tip, range.known, `Waymark-Session: ${id}`));

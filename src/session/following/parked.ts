@@ -2,7 +2,7 @@
 import * as z from "zod";
 import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
-import type { Oid } from "../../domain/ids.ts";
+import { Oid } from "../../domain/ids.ts";
 import { branchLog } from "../../git/history/reflog.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import type { Device } from "../core/device.ts";
@@ -11,8 +11,14 @@ import type { Workspace } from "../core/workspace.ts";
 import { UndoStep } from "../state/undo-log.ts";
 import { WorkspaceRecord } from "../state/workspace-record.ts";
 
-const Parked = z.object({ record: WorkspaceRecord, undo: z.array(UndoStep), time: z.number() });
-type Parked = z.infer<typeof Parked>;
+const Parked = z.object({
+  record: WorkspaceRecord,
+  undo: z.array(UndoStep),
+  time: z.number(),
+  /** A new branch that was made while the session's work was put aside. It gets the session if that work comes back there. */
+  heir: z.object({ branch: z.string(), born: z.string().nullable(), under: Oid.nullable() }).optional(),
+});
+export type Parked = z.infer<typeof Parked>;
 
 const keyOf = ({ root, branch }: WorkspaceRecord): string => `${root}\0${branch}`;
 const pinOf = (key: string): string => `parked/${key}`;
@@ -31,14 +37,18 @@ export const PARKED = defineTable({
 });
 
 /** Returns the changes that remember the workspace's session, position and undo steps for its branch. */
-export async function park({ device, session, record, root }: Workspace, repository: Repository): Promise<Change[]> {
+export async function park(
+  { device, session, record, root }: Workspace,
+  repository: Repository,
+  heir?: Parked["heir"],
+): Promise<Change[]> {
   if (record.branch === null) return [];
   const undo = await device.undoLog.steps(root);
   const trees = undo.flatMap((step): Oid[] =>
     step.kind === "move" ? [...treesOf(step.contents), ...(step.context ? [step.context] : [])] : [],
   );
   const git = record.git && { ...record.git, repository: repository.commonDir };
-  const row = { record: { ...record, git, found: null }, undo, time: device.clock.now() };
+  const row = { record: { ...record, git, found: null }, undo, time: device.clock.now(), heir };
   return [device.table(PARKED).put(keyOf(record), row), session.localObjects.pin(pinOf(keyOf(record)), trees)];
 }
 
@@ -51,8 +61,9 @@ export async function unpark(device: Device, record: WorkspaceRecord): Promise<C
   ];
 }
 
+/** Lists the parked sessions' records, the last used first. */
 export async function parkedRecords(device: Device): Promise<WorkspaceRecord[]> {
-  return (await device.table(PARKED).values()).map(({ record }) => record);
+  return (await device.table(PARKED).values()).sort((a, b) => b.time - a.time).map(({ record }) => record);
 }
 
 /**

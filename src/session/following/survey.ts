@@ -1,7 +1,8 @@
 // Sorts the commits under `HEAD` into the base's, the session's own, and those that git brought from others.
+
 import type { Oid } from "../../domain/ids.ts";
 import { type Commit, commitsBetween } from "../../git/history/commits.ts";
-import { branchLog, rewrittenHere } from "../../git/history/reflog.ts";
+import { branchLog, madeInWorktree } from "../../git/history/reflog.ts";
 import { isAncestor } from "../../git/repository/base-branch.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import { type Anchor, baseUnder } from "../../timeline/facts.ts";
@@ -58,14 +59,28 @@ export async function commitUnder({ session, repository, branch, heads, anchor }
   return under;
 }
 
-/** Lists the commits that git's reflogs show as made on the session's branch. */
-async function madeHere({ repository, branch, cameFrom }: Subject): Promise<{ made: Commit[]; born: string | null }> {
-  const [log, earlier, rewritten] = await Promise.all([
+export async function emailOf({ git }: Repository): Promise<string | null> {
+  return /<(.*)>/.exec((await git.ask(["var", "GIT_AUTHOR_IDENT"])) ?? "")?.[1] ?? null;
+}
+
+/** Lists the commits that git's reflogs show as made on the session's branch, and those made on another in this worktree. */
+async function madeHere({
+  repository,
+  branch,
+  cameFrom,
+}: Subject): Promise<{ made: Commit[]; elsewhere: Commit[]; born: string | null }> {
+  const [log, earlier, inWorktree] = await Promise.all([
     branch === null ? null : branchLog(repository, branch),
     cameFrom === undefined ? null : branchLog(repository, cameFrom),
-    rewrittenHere(repository),
+    madeInWorktree(repository),
   ]);
-  return { made: [...(log?.made ?? []), ...(earlier?.made ?? []), ...rewritten], born: log?.born ?? null };
+  const picked = [log, earlier].flatMap((one) => one?.picked ?? []);
+  const email = picked.length > 0 ? await emailOf(repository) : null;
+  // A cherry-pick of someone else's commit is still theirs.
+  const theirs = new Set(picked.filter((one) => email !== null && one.email !== email).map(({ key }) => key));
+  const mine = (commits: Commit[]): Commit[] => commits.filter(({ key }) => !theirs.has(key));
+  const made = mine([...(log?.made ?? []), ...(earlier?.made ?? []), ...inWorktree.rewritten]);
+  return { made, elsewhere: mine(inWorktree.made), born: log?.born ?? null };
 }
 
 /**
@@ -75,7 +90,7 @@ async function madeHere({ repository, branch, cameFrom }: Subject): Promise<{ ma
 async function othersAmong(subject: Subject, unknown: Commit[], under: Oid[]): Promise<Commit[]> {
   const { repository, branch, heads, before, isOthers } = subject;
   if (unknown.length === 0) return [];
-  const email = /<(.*)>/.exec((await repository.git.ask(["var", "GIT_AUTHOR_IDENT"])) ?? "")?.[1] ?? null;
+  const email = await emailOf(repository);
   if (!before) return unknown.filter((commit) => isOthers?.(commit, email));
   const refs = [...(branch === null ? [] : [`--exclude=${branch}`]), "--branches", "--remotes"];
   const onlyHere = new Set((await commitsBetween(repository, heads, [...under, ...refs])).map(({ commit }) => commit));
@@ -91,7 +106,7 @@ export async function survey(subject: Subject, under: Oid | null): Promise<Surve
   const floor = under ? [under] : [];
   // Own commits may have gone into the base since the last look.
   const lastFloor = before && before.under !== under ? (before.under ? [before.under] : []) : null;
-  const [onBranch, sinceLast, { made, born }] = await Promise.all([
+  const [onBranch, sinceLast, { made, elsewhere, born }] = await Promise.all([
     commitsBetween(repository, heads, floor),
     under && lastFloor ? commitsBetween(repository, [under], lastFloor) : [],
     madeHere(subject),
@@ -99,7 +114,11 @@ export async function survey(subject: Subject, under: Oid | null): Promise<Surve
   const [ids, keys] = [new Set(made.map(({ commit }) => commit)), new Set(made.map(({ key }) => key))];
   const wasBrought = new Set(before?.brought.map(({ commit }) => commit));
   const isMade = ({ commit, key }: Commit): boolean => ids.has(commit) || (keys.has(key) && !wasBrought.has(commit));
-  const doubtful = onBranch.filter((one) => one.parents.length === 1 && !isMade(one));
+  // What the user committed on a side branch and merged into this one is their work too.
+  const merged = new Set(elsewhere.filter(({ commit }) => !wasBrought.has(commit)).map(({ key }) => key));
+  const doubtful = onBranch.filter(
+    (one) => one.parents.length === 1 && !isMade(one) && (wasBrought.has(one.commit) || !merged.has(one.key)),
+  );
   const recognised = await ownAmong(session, repository, doubtful, { tip: head, known: floor });
   const others = await othersAmong(
     subject,
@@ -111,11 +130,16 @@ export async function survey(subject: Subject, under: Oid | null): Promise<Surve
   const own = [...sinceLast.filter(isMade), ...onBranch.filter((one) => !others.includes(one))];
   const fresh = own.filter(({ commit }) => !noted.has(commit));
   const tip = onBranch.find(({ commit }) => commit === head);
-  const whole = tip && under && onBranch.length > 1 ? { tip, since: under } : null;
+  const [lastOwn, brought] = [
+    onBranch.findLast((one) => !others.includes(one))?.commit,
+    others.map(({ commit }) => commit),
+  ];
+  const whole = tip && under && lastOwn && onBranch.length > 1 ? { tip, since: under, lastOwn, brought } : null;
+  const hasGrown = whole !== null && brought.includes(head) && !wasBrought.has(head);
   return {
     under,
     born,
     brought: others.map(({ commit, key }) => ({ commit, key })),
-    unnoted: fresh.length > 0 ? await identify(repository, fresh, whole) : null,
+    unnoted: fresh.length > 0 || hasGrown ? await identify(repository, fresh, whole) : null,
   };
 }

@@ -2,7 +2,7 @@ import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
-import { anchorId } from "../../timeline/facts.ts";
+import { anchorId, sameAnchor } from "../../timeline/facts.ts";
 import { describeCheckpoint } from "../core/checkpoint.ts";
 import { partOf, withParts } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
@@ -10,6 +10,8 @@ import { checkLabels } from "../core/labels.ts";
 import { fetchPoint, type Locator, type Point, pointAt, pointOfCapture, type View, withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { redactWording } from "../core/wording.ts";
+import { carryCheckpoint } from "../following/carry.ts";
+import { carrierOf } from "../following/going-back.ts";
 import { formsAt, type Outgoing, outgoing, warnOfFiles } from "../outgoing/outgoing.ts";
 import { recordingPart } from "../recording/part.ts";
 import { deleteProposal, type Proposal, pickProposal, proposalsOf, putProposal, stintOf } from "./proposal.ts";
@@ -88,7 +90,7 @@ export async function acceptIn(
   await fetchPoint(session, parentPoint, call);
   const follows =
     workspace?.position === parent &&
-    anchorId(workspace.anchor) === anchorId(anchor) &&
+    (sameAnchor(workspace.anchor, anchor) || workspace.isAhead) &&
     (await stintOf(workspace)) === stint;
 
   // The recording is added on acceptance, not on proposal, so that each stretch of output goes into one checkpoint.
@@ -113,8 +115,14 @@ export async function acceptIn(
         putProposal(session, { ...other, mergedFrom: null, capture: { ...other.capture, parent: id } }),
       ),
   ];
-  if (follows) await workspace.update({ position: id, merging: null }, changes, edit);
+  if (follows && sameAnchor(workspace.anchor, anchor))
+    await workspace.update({ position: id, merging: null }, changes, edit);
   else await session.record(edit, changes);
+  if (follows && workspace.position !== id) {
+    // Git has brought commits since the proposal was made.
+    await carryCheckpoint(await carrierOf(view, call), id, workspace.anchor);
+    await workspace.update({ position: id, merging: null });
+  }
   emitProposalChange(session, proposal);
   warnOfFiles(session, forms, call);
   return { id, session: session.id, parent, title: draft.title, sharedWith: session.space.sharedWith };

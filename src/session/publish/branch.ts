@@ -6,7 +6,7 @@ import { writeLfsObjects } from "../../git/publishing/lfs.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { fetchPoint, resolveCheckpoint } from "../core/points.ts";
-import { withoutBrought } from "../following/going-back.ts";
+import { ownPartOf } from "../following/own-part.ts";
 import { repositoryOf } from "../repository/behind-base.ts";
 import { commitMessage } from "../repository/commit-message.ts";
 import { ensureAnchorIn } from "../repository/open-target.ts";
@@ -29,7 +29,7 @@ export function branch(
         `there is already a branch "${name}"`,
         "choose another name, or delete that one with `git branch -D`",
       );
-    const point = await withoutBrought(workspace, await resolveCheckpoint({ session, workspace }, ref));
+    const point = await ownPartOf(workspace, await resolveCheckpoint({ session, workspace }, ref));
     const { anchor, contents, checkpoint } = point;
     await ensureAnchorIn(session, anchor, repository, call);
     await fetchPoint(session, point, call);

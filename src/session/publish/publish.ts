@@ -17,7 +17,7 @@ import { anchorId } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { type Point, resolveCheckpoint } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
-import { withoutBrought } from "../following/going-back.ts";
+import { ownPartOf } from "../following/own-part.ts";
 import { baseOf } from "../repository/behind-base.ts";
 import { commitMessage, readTrailers } from "../repository/commit-message.ts";
 import { ensureAnchorIn } from "../repository/open-target.ts";
@@ -77,10 +77,9 @@ export async function publish(
       const { problems, repository, remote, ...found } = await assess(open, request.branch);
       const problem = problems.remote ?? problems.saved ?? problems.changed ?? problems.branch;
       if (problem || !repository || !remote) throw problem;
-      const point = await withoutBrought(
-        open,
-        await resolveCheckpoint({ session: open.session, workspace: open }, "@"),
-      );
+      const point = await ownPartOf(open, await resolveCheckpoint({ session: open.session, workspace: open }, "@"), {
+        lands: merge,
+      });
       const published = found.published && { commit: found.published.commit, refusal: problems.unpublished };
       return { workspace: open, point, repository, remote, branch: found.branch, published };
     },

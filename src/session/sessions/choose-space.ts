@@ -5,6 +5,7 @@ import { Oid } from "../../domain/ids.ts";
 import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Anchor } from "../../timeline/facts.ts";
+import { baseUnder } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
 import { PERSONAL, type Space } from "../core/space.ts";
@@ -72,7 +73,7 @@ export async function applyChoice(workspace: Workspace, project: LocalProject, c
 export async function tieOpened(workspace: Workspace, project: LocalProject): Promise<void> {
   const { device, session, anchor, call } = workspace;
   await noteSite(workspace, project);
-  if (!project.repository || (await buildsOn(anchor, project.repository)))
+  if (!project.repository || (await buildsOn(baseUnder(anchor), project.repository)))
     await tieAndTell(device, project, session.space, call);
 }
 

@@ -264,7 +264,8 @@ export class Replay {
   /** Whether the base has a published commit. If it was squashed or rebased, merging its files again changes nothing. */
   async #isInBase({ checkpoint, anchor, commit }: FactOf<"publish">): Promise<boolean> {
     const { session, repository } = this.options;
-    if (repository && this.anchor.commit && (await isAncestor(repository, commit, this.anchor.commit))) return true;
+    const base = baseUnder(this.anchor).commit;
+    if (repository && base && (await isAncestor(repository, commit, base))) return true;
     const from = session.timeline.anchorById(anchor);
     const contents = from && session.timeline.revision(checkpoint, from);
     return !!from && !!contents && this.#hasWork(from, contents);

@@ -16,7 +16,7 @@ import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { lagsBehind } from "../core/workspace.ts";
 import { noSession } from "../core/workspaces.ts";
-import { noteLandings } from "../following/landed.ts";
+import { isMerged, noteLandings } from "../following/landed.ts";
 import { warnOfAnchor } from "../outgoing/outgoing.ts";
 import { explainTrouble } from "../repository/base-trouble.ts";
 import {
@@ -151,6 +151,10 @@ async function followBase(
     );
   }
   await noteLandings(session, repository, tip, call);
+  // HEAD could not follow, so the base's later changes would only get in the way of leaving the branch.
+  const head = record?.git?.head;
+  if (newBase === undefined && !unfinished && isMerged(timeline) && head && !(await isAncestor(repository, head, tip)))
+    return call.warn(`${base} has all of this session's work, so there is nothing to update`);
   if (!(await recordBaseCheck(session, repository, found, call)) && !(await isBehind(repository, before, found))) {
     if (base === baseOf(session)) return;
     return session.record({ facts: [{ type: "anchor", anchor: session.anchor, base, token: await hold.token() }] });

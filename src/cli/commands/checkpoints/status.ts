@@ -33,9 +33,16 @@ function syncLines(status: Output<"status">): Lines {
   ];
 }
 
-function baseLines({ base, behindBase, merged, update }: Output<"status">): Lines {
+function baseLines({ base, anchor, head, behindBase, merged, update }: Output<"status">): Lines {
+  const hasCommits = head !== null && head !== anchor;
   if (merged && !update) return [`The session's work is merged into ${base}.`];
-  if (!update) return [behindBase && yellow(`The session is behind ${base}; \`waymark update\` catches up.`)];
+  if (!update)
+    return [
+      behindBase &&
+        yellow(
+          `The session is behind ${base}; \`waymark update\` catches up${hasCommits ? `, but on a branch with commits, pull ${base} with git instead` : ""}.`,
+        ),
+    ];
   const { state, done, pending } = update;
   if (state === "conflicts") return conflictLines(update);
   if (state === "running") return [yellow(`An update is under way: ${done} done, ${pending} pending`)];
@@ -57,7 +64,12 @@ function statusLines(status: Output<"status">): Lines {
       yellow(
         `A newer checkpoint has arrived from ${newer.author} on ${newer.device}: ${short(newer.id)} ${newer.title}`,
       ),
-    newer && dim(`  \`waymark restore ${short(newer.id)}\` goes to it`),
+    newer &&
+      dim(
+        newer.hasOtherCommits
+          ? `  \`waymark open ${short(status.session)}\` goes to it, with its commits`
+          : `  \`waymark restore ${short(newer.id)}\` goes to it`,
+      ),
     changes.length === 0
       ? `No unsaved changes${status.unsavedTurns ? " to files, but the agent has had turns that are not saved" : ""}`
       : [`${plural(changes.length, "unsaved change")}:`, changeLines(changes, 100)],

@@ -18,7 +18,9 @@ function updatedLines(result: Output<"update">): Lines {
     head?.moved && "Git's HEAD moved there too.",
     head &&
       !head.moved &&
-      yellow(`Git's HEAD was left alone, because ${head.reason}. \`git status\` may show the base's changes too.`),
+      yellow(
+        `Git's HEAD was left alone, because ${head.reason}. \`git status\` may show the base's changes too; do not commit those as yours.`,
+      ),
     wipLine(wip),
     capturesLeft.map((id) => [
       yellow(`The WIP capture ${short(id)} conflicts with the base, and stays on its old anchor.`),
