@@ -177,7 +177,7 @@ test("`git apply` accepts the patch, with binary, renamed and non-UTF-8 files", 
   expect((await ann.json(repo, "diff", "base", "--", "run.sh")).files).toHaveLength(1);
 });
 
-test("commits on a feature branch count as the session's work, and a change of branch is pointed out", async () => {
+test("commits on a feature branch count as the session's work, and another branch gets a session of its own", async () => {
   const w = world();
   const [ann, repo] = [w.device(), w.repo()];
   const main = git(repo, "rev-parse", "HEAD");
@@ -188,7 +188,8 @@ test("commits on a feature branch count as the session's work, and a change of b
   expect(await ann.json(repo, "status")).toMatchObject({ name: "feature/login", anchor: main, base: "main" });
 
   git(repo, "checkout", "-qb", "other", "main");
-  expect(await ann.text(repo, "save")).toMatch(/feature\/login, but other is checked out.*waymark new/);
+  expect((await ann.json(repo, "save")).session).not.toBe(saved.session);
+  expect(await ann.json(repo, "status")).toMatchObject({ name: "other", anchor: main });
   const fresh = await ann.json(repo, "new", "second");
   expect(fresh).toMatchObject({ path: repo });
   expect(await ann.text(repo, "save")).not.toContain("warning");

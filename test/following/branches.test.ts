@@ -86,6 +86,10 @@ test("stashed work takes its session to the branch on which it comes back, and a
   git(repo, "switch", "-q", "main");
   await save();
   const id = await session();
+  git(repo, "switch", "-qc", "idea");
+  expect(await session()).toBe(id);
+  git(repo, "switch", "-q", "main");
+  expect(await session()).toBe(id);
   git(repo, "rebase", "-q", "main", "private");
   expect(await session()).toBe("no-session");
   git(repo, "switch", "-q", "main");

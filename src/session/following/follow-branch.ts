@@ -18,7 +18,7 @@ import { noteLeftBranch } from "./follow-head.ts";
 import { isMerged, noteLandings } from "./landed.ts";
 import { notedCommits } from "./own-commits.ts";
 import type { Parked } from "./parked.ts";
-import { PARKED, park, sessionOnBranch, unpark } from "./parked.ts";
+import { PARKED, park, parkedRecords, sessionOnBranch, unpark } from "./parked.ts";
 import { baseTip } from "./survey.ts";
 
 async function isRenamed({ record }: Workspace, repository: Repository, from: string, to: string): Promise<boolean> {
@@ -113,7 +113,11 @@ export async function takeUp(
     session,
     call,
   );
+  const lent = found.isLent
+    ? (await parkedRecords(device)).filter((one) => one.session === session.id && one.root === root)
+    : [];
   await workspace.update({}, [
+    ...(await Promise.all(lent.map((one) => unpark(device, one)))).flat(),
     device.undoLog.set(root, isHere ? undo : []),
     ...(isHere ? await unpark(device, record) : []),
   ]);
@@ -134,8 +138,9 @@ export async function leaveBranch(
   const fresh = isTaken ? null : await newBranchOffBase(workspace, repository, from, branch);
   // A session that has only talked so far is about to do its work on the new branch.
   const hasNoWork = sameContents(workspace.saved, workspace.session.baseContents(workspace.anchor));
+  if (fresh && hasNoWork) await device.database.write(await park(workspace, repository, { isLent: true }));
   if (fresh && (hasNoWork || (await workOnDisk(workspace, repository, fresh.under)) !== "none")) return true;
   const heir = fresh ? { ...fresh, branch, born: (await branchLog(repository, branch)).born } : undefined;
-  await device.workspaces.close(workspace.record, await park(workspace, repository, heir));
+  await device.workspaces.close(workspace.record, await park(workspace, repository, { heir }));
   return false;
 }

@@ -1,4 +1,5 @@
 // Follows `HEAD` on one branch: notes the session's commits, and moves the workspace's anchor with what git brings.
+
 import type { Oid } from "../../domain/ids.ts";
 import { treeOf } from "../../git/history/commits.ts";
 import { isAncestor } from "../../git/repository/base-branch.ts";
@@ -6,6 +7,7 @@ import type { HeadState } from "../../git/repository/refs.ts";
 import type { Repository } from "../../git/repository/repository.ts";
 import { type Anchor, baseUnder, type SessionFact, sameAnchor } from "../../timeline/facts.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { sharesHistory } from "../repository/same-repository.ts";
 import type { FollowedGit } from "../state/workspace-record.ts";
 import { anchorOn, withBrought } from "./brought-anchor.ts";
 import { carryCheckpoint } from "./carry.ts";
@@ -18,6 +20,12 @@ async function subjectOf(workspace: Workspace, repository: Repository, head: Oid
   const merging = busy ? await repository.commit("MERGE_HEAD") : null;
   const heads: Subject["heads"] = merging ? [head, merging] : [head];
   return { session, repository, branch: record.branch, heads, anchor, before: record.git };
+}
+
+/** Whether the repository is the session's, and not another project's that has taken its path. */
+async function isOwnRepository({ session, anchor }: Workspace, repository: Repository): Promise<boolean> {
+  const { commit } = baseUnder(anchor);
+  return commit === null || (await sharesHistory(session, repository)) || (await repository.commit(commit)) !== null;
 }
 
 /** Whether the disk has nothing that `HEAD` lacks. */
@@ -77,7 +85,7 @@ export async function followHead(
   if (isStill && before.tip === tip && cameFrom === undefined) return false;
   const nothing = { under: null, brought: [], led: null, born: null };
   const subject = head && { ...(await subjectOf(workspace, repository, head, busy)), cameFrom };
-  const under = subject && (await commitUnder(subject));
+  const under = subject && (await isOwnRepository(workspace, repository)) ? await commitUnder(subject) : null;
   // With nothing in common with the anchor, this is another project's history, or the first commit is yet to come.
   const isUnrelated = under === null && workspace.anchor.commit !== null;
   if (!subject || isUnrelated || (isStill && before.under === under && cameFrom === undefined)) {

@@ -16,8 +16,11 @@ function originIn(session: Session, commit: Oid): Origin & { isInherited: boolea
   const { timeline } = session;
   const note = timeline.facts("commits").find((one) => changesIn(one).some((change) => change.commit === commit));
   const tip = note && changesIn(note).at(-1)?.commit;
-  // The first checkpoint on the commit has all of its work. One from before it may lack the last edits.
-  const first = timeline.checkpoints().find(({ git }) => git?.head === commit || git?.head === tip);
+  const tree = note && changesIn(note).find((change) => change.commit === commit)?.tree;
+  // Failing one with the commit's very files, the first on the commit has all of its work. An earlier one may lack some.
+  const first =
+    timeline.checkpoints().find(({ id }) => timeline.asSaved(id)?.contents.files === tree) ??
+    timeline.checkpoints().find(({ git }) => git?.head === commit || git?.head === tip);
   const before = timeline.surviving(note?.checkpoint ?? null);
   return { session, checkpoint: first?.id ?? before, isInherited: !note?.checkpoint };
 }

@@ -17,6 +17,8 @@ const Parked = z.object({
   time: z.number(),
   /** A new branch that was made while the session's work was put aside. It gets the session if that work comes back there. */
   heir: z.object({ branch: z.string(), born: z.string().nullable(), under: Oid.nullable() }).optional(),
+  /** The session had no work yet and went along to a new branch. It comes back unless it gets a turn or a save there. */
+  isLent: z.boolean().optional(),
 });
 export type Parked = z.infer<typeof Parked>;
 
@@ -40,7 +42,7 @@ export const PARKED = defineTable({
 export async function park(
   { device, session, record, root }: Workspace,
   repository: Repository,
-  heir?: Parked["heir"],
+  terms: Pick<Parked, "heir" | "isLent"> = {},
 ): Promise<Change[]> {
   if (record.branch === null) return [];
   const undo = await device.undoLog.steps(root);
@@ -48,7 +50,7 @@ export async function park(
     step.kind === "move" ? [...treesOf(step.contents), ...(step.context ? [step.context] : [])] : [],
   );
   const git = record.git && { ...record.git, repository: repository.commonDir };
-  const row = { record: { ...record, git, found: null }, undo, time: device.clock.now(), heir };
+  const row = { record: { ...record, git, found: null }, undo, time: device.clock.now(), ...terms };
   return [device.table(PARKED).put(keyOf(record), row), session.localObjects.pin(pinOf(keyOf(record)), trees)];
 }
 
@@ -66,6 +68,11 @@ export async function parkedRecords(device: Device): Promise<WorkspaceRecord[]> 
   return (await device.table(PARKED).values()).sort((a, b) => b.time - a.time).map(({ record }) => record);
 }
 
+async function isUsedSince({ device, id, timeline }: Session, since: number): Promise<boolean> {
+  if ((timeline.latest()?.time ?? 0) > since) return true;
+  return (await device.captures.list(id)).some(({ context, time }) => context !== null && time > since);
+}
+
 /**
  * Finds the session that was last used on a branch, in this worktree or another of the same repository. A branch that
  * was renamed keeps its session, and one that was deleted and made again has none.
@@ -77,7 +84,7 @@ export async function sessionOnBranch(
 ): Promise<(Parked & { session: Session }) | null> {
   const { root, commonDir } = repository;
   // Another worktree may have left the branch, or been removed, with no command run there since.
-  const open = device.workspaces
+  const open: Parked[] = device.workspaces
     .all()
     .flatMap((record) => (record.root === root ? [] : [{ record, undo: [], time: Infinity }]));
   const known = [...open, ...(await device.table(PARKED).values())]
@@ -92,7 +99,7 @@ export async function sessionOnBranch(
       const trace = git?.under ?? anchor.commit;
       if (trace && !(await repository.commit(trace))) continue;
       const session = await Session.at(device, row.record);
-      if (session) return { ...row, session };
+      if (session && !(row.isLent && (await isUsedSince(session, row.time)))) return { ...row, session };
     }
   }
   return null;
