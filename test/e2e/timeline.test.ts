@@ -203,9 +203,9 @@ test("commits on a feature branch count as the session's work, and another branc
 
   expect(await ann.json(repo, "close")).toMatchObject({ session: fresh.session });
   expect(await ann.fails(repo, "status")).toMatchObject({ code: "no-session" });
-  expect(await ann.json(repo, "sessions")).toHaveLength(3);
-  await ann.json(repo, "open", "feature/login");
-  expect(tree(repo)).toEqual({ "a.txt": "one\n" });
+  expect(await ann.json(repo, "sessions")).toHaveLength(4);
+  expect(await ann.json(repo, "open", "feature/login")).toMatchObject({ branch: "feature/login" });
+  expect(tree(repo)).toEqual({ "a.txt": "one\n", "login.ts": "login\n" });
   await ann.json(repo, "restore", saved.id);
   expect(read(repo, "login.ts")).toBe("login\n");
 });

@@ -11,6 +11,7 @@ import { type ConversationCheckout, checkOutWithConversation } from "../conversa
 import { type Conversations, conversationsIn, currentPart, NO_CONVERSATIONS } from "../conversation/collection.ts";
 import { contextNow, redacts } from "../conversation/current-context.ts";
 import { storeAltered } from "../conversation/intake.ts";
+import { hasNewMessages } from "../conversation/new-messages.ts";
 import { loadPart, outlineOf } from "../conversation/stored.ts";
 import { auditFact } from "../core/audit-fact.ts";
 import type { CheckoutPlan } from "../core/checkout.ts";
@@ -181,7 +182,10 @@ async function autosaveResult(workspace: Workspace, contents: Contents): Promise
   )
     return;
   try {
-    if (sameContents(contents, workspace.saved) && !(await contextNow(workspace)).isNew) return;
+    const now = await contextNow(workspace);
+    // Before the first turn there is a conversation with no message in it, which is not worth a checkpoint.
+    const hasOtherTurns = now.isNew && (now.before !== null || (await hasNewMessages(workspace, now)));
+    if (sameContents(contents, workspace.saved) && !hasOtherTurns) return;
     await saveIn(workspace, { title: "After a rewind", auto: {}, sharing: "if-tied" });
   } catch (error) {
     call.warn(`the rewind is done, but other devices will not get it until you save: ${explain(error).message}`);
