@@ -72,7 +72,13 @@ test("a request that is nested too deep is refused by name, or its unknown field
 /** The real routes, around a `conversation` handler that misbehaves. */
 function routesWith(conversation, subscribe = undefined) {
   const log = new Log(join(scratch(), "log"));
-  return routes({ device: { subscribe }, handlers: { conversation }, build: "1", log, admit: (_, work) => work() });
+  return routes({
+    device: { subscribe },
+    handlers: { conversation },
+    build: "1",
+    log,
+    admit: (_caller, _cwd, work) => work(),
+  });
 }
 
 const message = (input) => ({
