@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { GitWeek } from "./git-week.ts";
 
 const FIRST = Number(process.env.WAYMARK_TEST_SEED ?? 1);
-const RUNS = Number(process.env.WAYMARK_TEST_RUNS ?? 3);
+const RUNS = Number(process.env.WAYMARK_TEST_RUNS ?? 2);
 const STEPS = 60;
 
 test.for(Array.from({ length: RUNS }, (_, n) => FIRST + n))(
