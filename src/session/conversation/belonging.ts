@@ -4,6 +4,8 @@ import { join } from "node:path";
 import { ancestors, toRepoPath } from "../../git/objects/path.ts";
 import { DAY } from "../../runtime/durations.ts";
 import type { Workspace } from "../core/workspace.ts";
+import type { TranscriptRow } from "./transcripts.ts";
+import type { Unsaved } from "./unsaved.ts";
 
 /** How long before a session began a conversation may have stopped. It is long enough to span a weekend. */
 const LONGEST_PAUSE_MS = 3 * DAY;
@@ -20,6 +22,21 @@ export function ageLimits(
   const paused = header.time - LONGEST_PAUSE_MS;
   if (!space.record.personal) return { current: paused, other: header.time };
   return { current: 0, other: isCatchingUp ? paused : header.time };
+}
+
+/**
+ * Says whether a team must not get a transcript as it is now, because its last prompt was given on another branch, in a
+ * session that the team cannot read.
+ */
+export function isKeptFromTeam(
+  { session: { space }, record }: Workspace,
+  row: TranscriptRow,
+  unsaved: Unsaved,
+): boolean {
+  const { usedIn, path, prompted } = row;
+  if (space.record.personal || !usedIn || usedIn.space === space.id || usedIn.branch === record.branch) return false;
+  // A provisional session takes its own conversation along when it becomes a team's.
+  return !(path === unsaved.transcript && prompted > 0 && prompted === unsaved.prompted);
 }
 
 /** Says whether checkpoints hold the files of the folder in which an agent ran. */

@@ -4,7 +4,7 @@ import { existsSync, statSync } from "node:fs";
 import { LRUCache } from "lru-cache";
 import { type ConversationOnDisk, findConversation, possibleTranscripts, specStoryAfter } from "../../agents/index.ts";
 import type { Workspace } from "../core/workspace.ts";
-import { ageLimits, isSavedFolder } from "./belonging.ts";
+import { ageLimits, isKeptFromTeam, isSavedFolder } from "./belonging.ts";
 import { type Conversations, NO_CONVERSATIONS } from "./collection.ts";
 import { agentWorkspaceOf, isPast, lastSwitch, type TranscriptHint } from "./current.ts";
 import { type Examined, examine, FILE_CLOCK_LAG_MS } from "./transcripts.ts";
@@ -67,7 +67,7 @@ export async function survey(
     const found = findConversation(search, { agent, transcript: file.path });
     const one = found && (await isSavedFolder(workspace, found.origin.directory)) && (await examine(workspace, found));
     if (!one || one.row.examined === one.known?.examined) settled.set(key, stamp);
-    if (!one) continue;
+    if (!one || isKeptFromTeam(workspace, one.row, unsaved)) continue;
     examined.push(one);
     if (mayBeCurrent(one)) latest = Math.max(latest, one.row.prompted);
   }

@@ -11,7 +11,7 @@ import {
 } from "../../agents/index.ts";
 import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
-import { Oid } from "../../domain/ids.ts";
+import { Oid, SpaceId } from "../../domain/ids.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { type Conversations, firstIdOf } from "./collection.ts";
 import { agentWorkspaceOf } from "./current.ts";
@@ -32,6 +32,8 @@ const TranscriptRow = z.object({
   prompted: z.number(),
   /** The tree of files that it was last stored as, or rebuilt from. Null once it has gained a message since. */
   turns: Oid.nullable(),
+  /** The space and the branch of the session that saw its last prompt, or that rebuilt it. */
+  usedIn: z.object({ space: SpaceId, branch: z.string().nullable() }).optional(),
 });
 export type TranscriptRow = z.infer<typeof TranscriptRow>;
 
@@ -72,8 +74,13 @@ function lastMessages(
 
 const sizeOf = ({ files }: ConversationOnDisk): number => files[0]?.size ?? 0;
 
-export async function examine({ device }: Workspace, found: ConversationOnDisk): Promise<Examined> {
-  const known = await device.table(TRANSCRIPTS).get(keyOf(found.origin));
+const placeOf = ({ session, record }: Workspace): TranscriptRow["usedIn"] => ({
+  space: session.space.id,
+  branch: record.branch,
+});
+
+export async function examine(workspace: Workspace, found: ConversationOnDisk): Promise<Examined> {
+  const known = await workspace.device.table(TRANSCRIPTS).get(keyOf(found.origin));
   const size = sizeOf(found);
   const isShorter = known !== undefined && size < known.examined;
   const from = isShorter ? 0 : (known?.examined ?? 0);
@@ -88,6 +95,7 @@ export async function examine({ device }: Workspace, found: ConversationOnDisk):
     examined: end,
     prompted: hasNewPrompt ? time : (known?.prompted ?? 0),
     turns: messages.length > 0 ? null : (known?.turns ?? null),
+    usedIn: hasNewPrompt ? placeOf(workspace) : known?.usedIn,
   };
   return { found, known, row, hasNewMessage: messages.length > 0, hasNewPrompt };
 }
@@ -97,20 +105,28 @@ export const noteExamined = ({ device }: Workspace, { found, known, row }: Exami
   JSON.stringify(row) === JSON.stringify(known) ? [] : [device.table(TRANSCRIPTS).put(keyOf(found.origin), row)];
 
 /** Returns the change that says which conversation a rebuilt transcript continues. Its prompts are not new ones. */
-export function noteRebuilt(
-  { device }: Workspace,
-  found: ConversationOnDisk,
-  conversation: string,
-  turns: Oid,
-): Change {
-  const row = { path: found.transcript, conversation, examined: sizeOf(found), prompted: 0, turns };
-  return device.table(TRANSCRIPTS).put(keyOf(found.origin), row);
+export function noteRebuilt(workspace: Workspace, found: ConversationOnDisk, conversation: string, turns: Oid): Change {
+  const row = {
+    path: found.transcript,
+    conversation,
+    examined: sizeOf(found),
+    prompted: 0,
+    turns,
+    usedIn: placeOf(workspace),
+  };
+  return workspace.device.table(TRANSCRIPTS).put(keyOf(found.origin), row);
 }
 
 /** Returns the id of the conversation that this workspace knows by one of the agent's own ids, old or new. */
 export async function conversationOfTranscript({ device, root }: Workspace, id: string): Promise<string | null> {
   const rows = await device.table(TRANSCRIPTS).entries(`${realpathSync(root)}\0`);
   return rows.find(([key]) => key.endsWith(`/${id}`))?.[1].conversation ?? null;
+}
+
+/** Lists the transcripts, old and new, that have held a conversation in this workspace. */
+export async function transcriptPathsOf({ device, root }: Workspace, id: string): Promise<string[]> {
+  const rows = await device.table(TRANSCRIPTS).values(`${realpathSync(root)}\0`);
+  return rows.filter(({ conversation }) => conversation === id).map(({ path }) => path);
 }
 
 /** Finds the transcript on this disk that has the same turns as one of the stored conversations. */
