@@ -3,6 +3,7 @@
 import { statSync } from "node:fs";
 import * as z from "zod";
 import { messagesIn, parseJson } from "../../agents/index.ts";
+import { asTyped } from "../../text/typed-prompt.ts";
 import type { TranscriptHint } from "../conversation/current.ts";
 import { readFileRange } from "../conversation/intake.ts";
 import { redacted } from "../core/wording.ts";
@@ -17,7 +18,7 @@ const Payload = z.object({ prompt: z.string() });
 
 /** Makes one short line of a prompt, without its secrets or control characters. Null if nothing is left. */
 async function promptLine(prompt: string): Promise<string | null> {
-  const text = await redacted(prompt.trimStart().slice(0, REDACTED_LENGTH));
+  const text = await redacted(asTyped(prompt).trimStart().slice(0, REDACTED_LENGTH));
   const line = text.replace(/[\s\p{Cc}\p{Cs}\p{Bidi_Control}]+/gu, " ").trim();
   const letters = [...line.slice(0, 4 * LONGEST_TITLE)];
   if (letters.length <= LONGEST_TITLE) return line || null;

@@ -8,6 +8,7 @@ import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
+import { asTyped } from "../../text/typed-prompt.ts";
 import { chunksOf } from "../conversation/chunks.ts";
 import {
   type ChosenConversation,
@@ -55,7 +56,7 @@ async function describe(session: Session, part: Oid): Promise<Summary> {
   const prompts = messages.filter(({ role, midTurn }) => role === "user" && !midTurn);
   const [first, time] = [prompts[0], prompts.at(-1)?.time ?? null];
   const words = [
-    ...(first?.text ?? "")
+    ...asTyped(first?.text ?? "")
       .slice(0, 20 * LONGEST_TITLE)
       .trim()
       .replace(/\s+/g, " "),

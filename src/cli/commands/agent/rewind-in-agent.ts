@@ -8,6 +8,7 @@ import {
   type RewindCommand,
   rewindCommandIn,
 } from "../../../domain/rewind-command.ts";
+import { asTyped } from "../../../text/typed-prompt.ts";
 import type { Terminal } from "../../terminal/terminal.ts";
 import { inert } from "../../terminal/text.ts";
 import { filesChanged } from "../../views/changes.ts";
@@ -85,7 +86,7 @@ export async function answerRewind(terminal: Terminal, agent: string, asked: Ask
     const { message, hint } = explain(error);
     return blocked(`Waymark did not rewind: ${message}. Next step: ${hint}.`);
   }
-  const prompt = firstLine(rewound.before?.text ?? "", 60);
+  const prompt = firstLine(asTyped(rewound.before?.text ?? ""), 60);
   const done = `Waymark went back to before "${prompt}", ${filesChanged(rewound.changes)}.${warnings.join("")}`;
   if (command.restart) return restarted(agent, rewound, done);
   return {

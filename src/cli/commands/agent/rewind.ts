@@ -1,6 +1,7 @@
 import { Option } from "commander";
 import type { Input, Output } from "../../../api/operations.ts";
 import { short } from "../../../text/short-id.ts";
+import { asTyped } from "../../../text/typed-prompt.ts";
 import { parseTime, wholeNumber } from "../../program/arguments.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { asSavedOption, onlyOption } from "../../program/options.ts";
@@ -15,7 +16,7 @@ import { launchersOf, onlyLauncher, requestRestart } from "./launchers.ts";
 function rewoundLines(rewound: Output<"rewind">): Lines {
   const { before, checkpoint, source, changes, wip, dryRun } = rewound;
   const where = before
-    ? `before ${before.text ? `"${firstLine(before.text, 60)}"` : before.id}`
+    ? `before ${before.text ? `"${firstLine(asTyped(before.text), 60)}"` : before.id}`
     : pointName(checkpoint);
   return [
     `${dryRun ? "This would go back" : "Back"} to ${where}, ${filesChanged(changes)}${source && changes.length > 0 ? ` (from ${short(source)})` : ""}`,
