@@ -54,6 +54,10 @@ function headerOf(adapter: Adapter, path: string): Header | null {
   return header && isSafeId(header.id) ? { ...header, cwd: adapter.cwdOf?.(path, header.cwd) ?? header.cwd } : null;
 }
 
+/** The directory that a transcript's conversation belongs to, or null if that cannot be read. */
+export const directoryOfTranscript = (agent: AgentName, path: string): string | null =>
+  headerOf(adapterOf(agent), path)?.cwd ?? null;
+
 function onDisk(origin: Origin, main: ConversationFile, others: readonly ConversationFile[] = []): ConversationOnDisk {
   const cwd = join(origin.root, origin.directory);
   return { origin, transcript: main.path, cwd, modified: main.modified, files: [main, ...others] };

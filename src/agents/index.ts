@@ -11,7 +11,13 @@ export {
 } from "./conversation-files.ts";
 export { cutBefore, withNote } from "./cut.ts";
 export { parseJson, utf8Of } from "./files/jsonl.ts";
-export { conversationInFile, findConversation, possibleTranscripts, specStoryAfter } from "./find.ts";
+export {
+  conversationInFile,
+  directoryOfTranscript,
+  findConversation,
+  possibleTranscripts,
+  specStoryAfter,
+} from "./find.ts";
 export { toSpecStory } from "./formats/specstory.ts";
 export {
   agentsPresent,

@@ -1,11 +1,18 @@
 // Finds the checkpoint or capture whose files match a cut in the conversation. Time only narrows the search, because
 // abandoned turns fall in the same period. The messages that a candidate holds decide.
+import { basename } from "node:path";
 import type { Message } from "../../agents/index.ts";
 import { WaymarkError } from "../../domain/errors.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
+import type { FileChange } from "../../workspace/changes.ts";
 import { conversationsIn } from "../conversation/collection.ts";
+import { transcriptPathsOf } from "../conversation/transcripts.ts";
 import { type Point, pointAt, pointOfCapture } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { listed } from "../outgoing/outgoing.ts";
 import { transcriptIn } from "../reading/transcript.ts";
+import { names } from "../reading/turn-work.ts";
+import { type TurnStart, turnStarts } from "../sessions/turn-starts.ts";
 
 /** How far another device's clock may be ahead of the agent's. */
 const SKEW_MS = 10 * 60_000;
@@ -63,8 +70,31 @@ function lastCheckoutTime({ device, session }: Workspace, deadline: number): num
   return moves.at(-1)?.time ?? Number.NEGATIVE_INFINITY;
 }
 
-/** Finds the last checkpoint or capture from before the agent acted on any removed message, and from before `time`. */
-export async function filesBefore(workspace: Workspace, { id, kept, gone }: Cut, time: number | null): Promise<Point> {
+/** Finds where the first turn that a cut removes began, if a prompt hook ran for it in this directory. */
+export async function startOf(workspace: Workspace, { id, kept, gone }: Cut): Promise<TurnStart | undefined> {
+  const [last, first] = [
+    kept.findLast(({ role }) => role === "assistant"),
+    gone.find(({ role }) => role === "assistant"),
+  ];
+  const [after, until] = [last ? last.time : 0, first ? first.time : Number.POSITIVE_INFINITY];
+  if (id === null || after === null || until === null) return undefined;
+  // An agent may move a transcript to another folder.
+  const files = (await transcriptPathsOf(workspace, id)).map((path) => basename(path));
+  return (await turnStarts(workspace.device, workspace.root)).findLast(
+    ({ transcript, time }) => time >= after && time <= until && files.includes(basename(transcript)),
+  );
+}
+
+/**
+ * Finds the last checkpoint or capture from before the agent acted on any removed message, and from before `time`. `start`
+ * names the one that the prompt hook kept, if it ran here.
+ */
+export async function filesBefore(
+  workspace: Workspace,
+  { id, kept, gone }: Cut,
+  time: number | null,
+  start?: TurnStart,
+): Promise<Point> {
   const { session, call } = workspace;
   const answer = gone.findIndex(({ role }) => role === "assistant");
   const acted = answer < 0 ? Number.POSITIVE_INFINITY : (gone[answer]?.time ?? null);
@@ -91,7 +121,9 @@ export async function filesBefore(workspace: Workspace, { id, kept, gone }: Cut,
     const isLater = (message: Message): boolean =>
       related ? !held.has(identity(message)) : (message.time ?? 0) > candidate.time;
     const missed = kept.filter(isLater).flatMap(({ tools }) => tools).length;
-    if (missed > 0) {
+    const isExact =
+      start && (start.capture ?? start.position) === (point.kind === "capture" ? point.capture.id : point.position);
+    if (missed > 0 && !isExact) {
       call.warn(
         `the files are from ${missed} tool call${missed === 1 ? "" : "s"} earlier, the nearest point that was kept; \`waymark agents install\` keeps one at every turn`,
       );
@@ -103,4 +135,25 @@ export async function filesBefore(workspace: Workspace, { id, kept, gone }: Cut,
     "no checkpoint or capture holds the files as they were then",
     "rewind with `--only conversation`, or see `waymark log --all`; `waymark agents install` keeps the files at every turn",
   );
+}
+
+/**
+ * Warns of the files that went back and that the removed turns do not name, if those turns ran on another device. The
+ * capture from the moment of the prompt stays there, so an edit that the user made before the prompt goes back too.
+ */
+export function warnOfEditsBetweenTurns(
+  { device, session, call }: Workspace,
+  point: Point,
+  from: CheckpointId | null,
+  gone: Message[],
+  changes: FileChange[],
+): void {
+  const next = [...session.timeline.line(from)].find(({ parent }) => parent === point.position);
+  if (gone.length === 0 || point.kind === "capture" || !next || next.device === device.identity.id) return;
+  const tools = gone.flatMap((message) => message.tools);
+  const unnamed = changes.map(({ path }) => path).filter((path) => !tools.some((tool) => names({ tool }, path)));
+  if (unnamed.length > 0)
+    call.warn(
+      `that turn ran on another device, so any edits made by hand just before it go back too; look at ${listed(unnamed)}`,
+    );
 }

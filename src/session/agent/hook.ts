@@ -17,7 +17,9 @@ import { isGitBusy } from "../following/follow.ts";
 import { checkAutosave } from "../sessions/autosave-guard.ts";
 import { hookState, type OpenTurn, storeHookState } from "../sessions/hook-state.ts";
 import { ensureOrdinary, hasSameRepository, startProvisional } from "../sessions/provisional.ts";
+import { noteTurnStart } from "../sessions/turn-starts.ts";
 import type { Capture } from "../state/captures.ts";
+import { outerRoot } from "./agents-root.ts";
 import { failureNotice, failureOf, syncNotice } from "./notices.ts";
 import { promptInPayload, promptInTranscript } from "./prompts.ts";
 
@@ -150,16 +152,36 @@ async function workspaceFor(
  * `notify`, a failure is not thrown, and a turn hook returns a notice once it has been repeated. `stoppedBy` is
  * for the daemon, which has seen that the user stopped a turn that began by that time.
  */
-export function hook(device: Device, request: Request<"hook">, caller: Call, stoppedBy?: number): Promise<HookResult> {
-  const { event, payload, notify } = request;
-  const given = parseHookPayload(payload);
+export async function hook(
+  device: Device,
+  request: Request<"hook">,
+  caller: Call,
+  stoppedBy?: number,
+): Promise<HookResult> {
+  const given = parseHookPayload(request.payload);
   if (!given)
     throw new WaymarkError("usage", "the hook was not given a directory", "run `waymark agents install` again");
   const hinted = { agent: agentNamed(request.agent), transcript: given.transcript };
+  const at = async (cwd: string): Promise<HookResult> =>
+    hookIn(device, device.workspaces.rootOf(cwd), { ...request, hinted, stoppedBy }, caller);
+  const outer = outerRoot(device, given.cwd, hinted);
+  if (outer === null || !existsSync(given.cwd)) return at(outer ?? given.cwd);
+  // The inner repository keeps its files too, since the outer one may ignore it.
+  const [own, inner] = await Promise.allSettled([at(outer), at(given.cwd)]);
+  if (own.status === "rejected") throw own.reason;
+  if (inner.status === "rejected") throw inner.reason;
+  return { ...own.value, notice: [own.value.notice, inner.value.notice].filter(Boolean).join("\n") || null };
+}
+
+function hookIn(
+  device: Device,
+  root: string,
+  { event, payload, notify, hinted, stoppedBy }: Request<"hook"> & { hinted: TranscriptHint; stoppedBy?: number },
+  caller: Call,
+): Promise<HookResult> {
   const conversation = `${hinted.agent} ${hinted.transcript}`;
   // Ignore the caller's signal: the hook's process exits early so as not to delay the agent, and the work must finish.
   const call = { ...caller, signal: undefined };
-  const root = device.workspaces.rootOf(given.cwd);
   const { autosave } = device.settings.orDefaults(null).agents;
   const capturesTurn = event !== "exit" && device.settings.orDefaults(root).captures.auto;
   const wanted = autosave !== "off" ? "ordinary" : capturesTurn ? "provisional" : null;
@@ -172,7 +194,7 @@ export function hook(device: Device, request: Request<"hook">, caller: Call, sto
   return device.workspaces.withLock(root, call, async (open) => {
     const known = await hookState(device, root, open);
     const begun = known.openTurns.find((turn) => turn.conversation === conversation);
-    const turn = begun && open && !wasLeft(open, begun) ? begun : undefined;
+    const turn = begun && !(open && wasLeft(open, begun)) ? begun : undefined;
     if (stoppedBy !== undefined && !(turn && turn.time <= stoppedBy)) return { ...NOTHING, notice: null };
     const prompt = event === "prompt" ? await promptInPayload(payload) : null;
     // No hook runs when the user stops a turn, so the conversation's next prompt or its exit finds that turn still open.
@@ -182,7 +204,8 @@ export function hook(device: Device, request: Request<"hook">, caller: Call, sto
     const moment = { kind, prompt: turn ? turn.prompt : prompt, saves } as const;
 
     const openTurns = known.openTurns.filter((other) => other !== begun).slice(1 - MOST_OPEN_TURNS);
-    if (event === "prompt") openTurns.push({ conversation, prompt, time: device.clock.now() });
+    const time = device.clock.now();
+    if (event === "prompt") openTurns.push({ conversation, prompt, time });
     let workspace = open;
     const keep = async (): Promise<Kept> => {
       workspace = await workspaceFor(device, root, open, { begins, isReplaced }, call);
@@ -200,11 +223,13 @@ export function hook(device: Device, request: Request<"hook">, caller: Call, sto
       if (workspace && !workspace.session.isProvisional)
         notices.push(await syncNotice(workspace, workspace.session.space));
     }
-    await storeHookState(device, root, {
-      session: workspace?.session.id ?? null,
-      openTurns: workspace ? openTurns : [],
-      failure,
-    });
+    const hasStarted = event === "prompt" && capturesTurn && outcome.status === "fulfilled";
+    await storeHookState(
+      device,
+      root,
+      { session: workspace?.session.id ?? null, openTurns: workspace ? openTurns : [], failure },
+      hasStarted && workspace && hinted.transcript ? [await noteTurnStart(workspace, hinted.transcript, time)] : [],
+    );
     if (outcome.status === "rejected" && !notify) throw outcome.reason;
     const notice = notices.filter(Boolean).join("\n") || null;
     return { ...(outcome.status === "fulfilled" ? outcome.value : NOTHING), notice };

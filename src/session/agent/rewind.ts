@@ -1,7 +1,10 @@
+import { existsSync } from "node:fs";
+import { join, relative } from "node:path";
 import { cutBefore, type Message, readConversation, redactText, type Stored, withNote } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { explain, WaymarkError } from "../../domain/errors.ts";
 import type { CaptureId, CheckpointId } from "../../domain/ids.ts";
+import { toRepoPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Contents } from "../../timeline/facts.ts";
 import { sameContents } from "../../timeline/facts.ts";
@@ -17,11 +20,19 @@ import type { CheckoutPlan } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
 import { type Point, resolveRef } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
+import { noSessionIn } from "../core/workspaces.ts";
 import { isGitBusy } from "../following/follow.ts";
+import { parkedRecords } from "../following/parked.ts";
 import { chooseConversation, listOf } from "../reading/conversations.ts";
 import { transcriptIn } from "../reading/transcript.ts";
-import { filesBefore } from "./files-before.ts";
+import { pauseAutosave } from "../sessions/autosave-guard.ts";
+import { startProvisional } from "../sessions/provisional.ts";
+import { turnStarts } from "../sessions/turn-starts.ts";
+import { realPath } from "../state/paths.ts";
+import { filesAcrossBranches, filesOfNewWorktree } from "./across-branches.ts";
+import { filesBefore, startOf, warnOfEditsBetweenTurns } from "./files-before.ts";
 import { keepingOtherConversations, othersAtWork } from "./others-work.ts";
+import { promptsIn } from "./standing-prompts.ts";
 
 interface Rewound extends ConversationCheckout {
   checkpoint: CheckpointId | null;
@@ -41,6 +52,8 @@ interface RewindPlan {
   /** The conversation after the cut. Null if nothing is cut from it. */
   stored: Stored | null;
   gone: Message[];
+  /** The files come from a session in another space. */
+  isFromOutside?: boolean;
 }
 
 const SHORTEST_PREFIX = 4;
@@ -64,7 +77,8 @@ function messageWithId(messages: Message[], id: string): Message {
 function firstToRemove(messages: Message[], { before, turns = 1, time }: Request<"rewind">): Message | undefined {
   if (before !== undefined) return messageWithId(messages, before);
   if (time !== undefined) return messages.find((message) => (message.time ?? 0) > Date.parse(time));
-  const prompts = messages.filter(({ role, midTurn }) => role === "user" && !midTurn);
+  const { standing, justRewound } = promptsIn(messages);
+  const prompts = justRewound ? [...standing, justRewound] : standing;
   if (turns <= prompts.length) return prompts.at(-turns);
   const message = `the conversation has ${prompts.length} turn${prompts.length === 1 ? "" : "s"}, so it cannot go back ${turns}`;
   throw new WaymarkError(
@@ -81,7 +95,10 @@ async function planToLabel(workspace: Workspace, { label = "", only }: Request<"
   return { point, conversations, stored: null, gone: [] };
 }
 
-/** Chooses the conversation to rewind: the one that is named, else the one that has the message, else the current one. */
+/**
+ * Chooses the conversation to rewind: the one that is named, else the one that has the message, else the last to get a
+ * prompt that still has a turn.
+ */
 async function conversationToRewind(
   workspace: Workspace,
   { conversation, before }: Request<"rewind">,
@@ -90,7 +107,12 @@ async function conversationToRewind(
   const { session, call } = workspace;
   if (conversation !== undefined)
     return (await chooseConversation({ session, workspace }, all, conversation))?.id ?? null;
-  if (before === undefined || all.parts.size < 2) return all.current;
+  const current = currentPart(all);
+  if (all.parts.size < 2 || !current) return all.current;
+  if (before === undefined) {
+    if ((await transcriptIn(session, current)).messages.some(({ role }) => role === "user")) return all.current;
+    return (await listOf(session, all, call)).findLast(({ turns }) => turns > 0)?.id ?? all.current;
+  }
   for (const { id } of (await listOf(session, all, call)).reverse()) {
     const part = all.parts.get(id);
     if (part && messagesWithId((await transcriptIn(session, part)).messages, before).length > 0) return id;
@@ -117,13 +139,13 @@ async function planToMessage(
   const gone = messages.filter(({ id }) => !kept.has(id));
   const cut = { id: conversations.current, kept: messages.filter(({ id }) => kept.has(id)), gone };
   const time = request.time === undefined ? null : Date.parse(request.time);
-  const point = request.only === "conversation" ? null : await filesBefore(workspace, cut, time);
-  return {
-    point,
-    conversations,
-    stored: target ? stored : null,
-    gone,
-  };
+  const plan = { conversations, stored: target ? stored : null, gone };
+  if (request.only === "conversation") return { ...plan, point: null };
+  const start = time === null ? await startOf(workspace, cut) : undefined;
+  const crossing = start
+    ? await filesAcrossBranches(workspace, start)
+    : time === null && (await filesOfNewWorktree(workspace, gone));
+  return { ...plan, ...(crossing || { point: await filesBefore(workspace, cut, time, start) }) };
 }
 
 async function storeRewoundConversation(
@@ -188,6 +210,14 @@ async function autosaveResult(workspace: Workspace, contents: Contents): Promise
   }
 }
 
+/** Starts a session on a branch that has none, if the directory has had turns on the branches that git has left. */
+async function sessionForTurns(device: Device, root: string, call: Call): Promise<Workspace> {
+  const hasHadTurns = existsSync(join(root, ".git")) && (await turnStarts(device, root)).length > 0;
+  if (!hasHadTurns || !(await parkedRecords(device)).some((record) => record.root === root))
+    throw await noSessionIn(device, root);
+  return startProvisional(device, root, call);
+}
+
 function checkRequest({ before, turns, time, label, conversation, only, summary, prompt }: Request<"rewind">): void {
   if (label !== undefined && conversation !== undefined)
     throw new WaymarkError("usage", "a label takes every conversation back", "leave out --label or --conversation");
@@ -212,27 +242,35 @@ function checkRequest({ before, turns, time, label, conversation, only, summary,
 export function rewind(device: Device, request: Request<"rewind">, call: Call): Promise<Rewound> {
   checkRequest(request);
   const { only, summary, prompt, dryRun = false } = request;
-  return device.workspaces.use(request.cwd, call, async (workspace) => {
-    const left = await contextNow(workspace);
+  const root = device.workspaces.rootOf(request.cwd);
+  return device.workspaces.withLock(root, call, async (open) => {
+    const workspace = open ?? (await sessionForTurns(device, root, call));
+    workspace.callerDirectory = toRepoPath(relative(root, realPath(request.cwd)));
+    const [left, from] = [await contextNow(workspace), workspace.position];
     const plan = await (request.label === undefined
       ? planToMessage(workspace, request, left.conversations)
       : planToLabel(workspace, request));
     const point = only === "conversation" ? null : plan.point;
     const checkout = point ? await planFiles(workspace, request, point, plan) : await planKeepingFiles(workspace);
-    const facts = [auditFact(device, only ? `rewind-${only}` : "rewind", workspace.position, checkout.position)];
+    const facts = [auditFact(device, only ? `rewind-${only}` : "rewind", from, checkout.position)];
     const part = only === "files" ? undefined : await storeRewoundConversation(workspace, plan, summary);
+    // The user has not chosen to share what the other session's files hold.
+    const { space, isProvisional } = workspace.session;
+    const pauses = plan.isFromOutside && (space.sharedWith !== null || isProvisional);
+    const changes = [...(checkout.changes ?? []), ...(pauses ? [pauseAutosave(workspace)] : [])];
     const result = await checkOutWithConversation(
       workspace,
-      { ...checkout, action: "rewind", facts, dryRun },
+      { ...checkout, action: "rewind", facts, changes, dryRun },
       { part, left, launch: { prompt }, keepsOthers: request.label === undefined },
     );
     if (prompt && !dryRun && !result.resume) call.warn("no agent can resume there, so the prompt was not given to any");
+    if (point && request.time === undefined) warnOfEditsBetweenTurns(workspace, point, from, plan.gone, result.changes);
     if (!dryRun) await autosaveResult(workspace, checkout.contents);
     const before = plan.gone.find(({ role }) => role !== "system");
     return {
       ...result,
       checkpoint: checkout.position,
-      source: point?.kind === "capture" ? point.capture.id : (point?.position ?? null),
+      source: point?.kind === "capture" ? (point.isCopy ? null : point.capture.id) : (point?.position ?? null),
       before: before ? { id: before.id, role: before.role, text: before.text } : null,
       conversation: plan.conversations.current,
       dryRun,

@@ -98,11 +98,11 @@ export async function workBetween(
   return works;
 }
 
-const runsAnything = ({ tool: { name } }: AnsweredToolCall): boolean =>
+const runsAnything = ({ tool: { name } }: Pick<AnsweredToolCall, "tool">): boolean =>
   !READS_ONLY.test(name) && !EDITS_ONE_FILE.test(name);
 
 /** Says whether a tool call that can write names the file. */
-export function names(toolCall: AnsweredToolCall, path: string): boolean {
+export function names(toolCall: Pick<AnsweredToolCall, "tool">, path: string): boolean {
   const { name, input, result, writes } = toolCall.tool;
   if (writes.length > 0) return writes.some((write) => write.path === path);
   if (READS_ONLY.test(name) || (!runsAnything(toolCall) && result?.failed)) return false;

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import * as z from "zod";
+import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
 import { CheckpointId, SessionId } from "../../domain/ids.ts";
 import type { Device } from "../core/device.ts";
@@ -48,17 +49,20 @@ export const HOOK_STATES = defineTable({
 /** The spaces whose sync was failing at the last turn. */
 export const SYNC_TROUBLES = defineTable({ name: "sync-troubles", owner: "sessions", scope: "space", row: Trouble });
 
-/** Reads the state of the session that is open in `root`. A failure is over once the workspace has saved or moved. */
+/**
+ * Reads the state of the session that is open in `root`. A failure is over once the workspace has saved or moved. A turn
+ * stays open when git switches branches under it, and so goes on in another session.
+ */
 export async function hookState(device: Device, root: string, workspace: Workspace | null): Promise<HookState> {
   const [row, session] = [await device.table(HOOK_STATES).get(root), workspace?.session.id ?? null];
-  if (!row || row.session !== session) return { session, openTurns: [], failure: null };
+  if (!row || row.session !== session) return { session, openTurns: row?.openTurns ?? [], failure: null };
   return row.failure?.position === (workspace?.position ?? null) ? row : { ...row, failure: null };
 }
 
-/** Stores the state, unless it is unchanged. A state with nothing in it takes no row. */
-export async function storeHookState(device: Device, root: string, state: HookState): Promise<void> {
+/** Stores the state, unless it is unchanged, in one step with `others`. A state with nothing in it takes no row. */
+export async function storeHookState(device: Device, root: string, state: HookState, others: Change[]): Promise<void> {
   const table = device.table(HOOK_STATES);
   const row = state.openTurns.length > 0 || state.failure ? state : undefined;
-  if (!isDeepStrictEqual(row, await table.get(root)))
-    await device.database.write([row ? table.put(root, row) : table.delete(root)]);
+  const own = isDeepStrictEqual(row, await table.get(root)) ? [] : [row ? table.put(root, row) : table.delete(root)];
+  if (own.length + others.length > 0) await device.database.write([...own, ...others]);
 }
