@@ -16,6 +16,7 @@ import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
 import { findSession } from "../sessions/find.ts";
 import { bothMovedOn, canMerge, choicesIn, deviceOf } from "./choices.ts";
+import { isUnsaved, localWork } from "./local-work.ts";
 import { type Destination, type Divergence, planContinuation } from "./plan.ts";
 import { CHOICE, isOwnIn, type Step, stepsIn } from "./steps.ts";
 
@@ -125,7 +126,9 @@ async function settle(
 async function mergeBoth(device: Device, { here, theirs }: Divergence, call: Call): Promise<Arrival> {
   const { path: cwd, session } = await goTo(device, here, call);
   const from = deviceOf(theirs);
-  await save(device, { cwd, title: "Work before a merge" }, call);
+  const local = await localWork(device, cwd, call);
+  // A title with nothing new to save would give a warning.
+  await save(device, { cwd, title: local && isUnsaved(local) ? "Work before a merge" : undefined }, call);
   const { conflicts, changes, wip } = await merge(device, { cwd, ref: theirs.checkpoint ?? "base" }, call);
   if (conflicts.length > 0)
     throw new WaymarkError(

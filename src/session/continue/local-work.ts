@@ -20,6 +20,8 @@ export interface LocalWork {
   lacksCommits: boolean;
 }
 
+export const isUnsaved = (local: LocalWork): boolean => local.unsavedFiles !== null || local.unsavedTurns;
+
 /** Whether the conversation has a prompt that the position's lacks. An agent that only starts and exits adds none. */
 async function hasUnsavedTurns(workspace: Workspace): Promise<boolean> {
   const { isNew, part, before } = await contextNow(workspace);

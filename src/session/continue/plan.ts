@@ -5,7 +5,7 @@ import type { Call } from "../../runtime/call.ts";
 import { sameContents } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
-import { type LocalWork, localWork } from "./local-work.ts";
+import { isUnsaved, type LocalWork, localWork } from "./local-work.ts";
 import { activeSessions } from "./recent-work.ts";
 import { projectTest } from "./same-project.ts";
 import { includes, isKnownHere, newestFirst, type RankedStep, type Step, stepsIn } from "./steps.ts";
@@ -30,8 +30,6 @@ interface Search {
   root: string;
   call: Call;
 }
-
-const isUnsaved = (local: LocalWork): boolean => local.unsavedFiles !== null || local.unsavedTurns;
 
 /** Whether the workspace has unsaved work that the step lacks. Files that came here through git too are not such work. */
 function hasMoreThan(local: LocalWork, { session, checkpoint }: Step): boolean {
