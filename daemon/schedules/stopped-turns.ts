@@ -1,4 +1,4 @@
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { agentNamed, endsStopped, parseHookPayload } from "../../src/agents/index.ts";
 import type { Request } from "../../src/api/operations.ts";
 import { type Call, unattended } from "../../src/runtime/call.ts";
@@ -40,7 +40,8 @@ export class StoppedTurns {
     const start = sizeOf(given.transcript);
     const result = await hook(this.#device, request, call);
     const { workspaces } = this.#device;
-    if (request.event === "prompt" && !this.#stopping.aborted && workspaces.get(workspaces.rootOf(given.cwd)))
+    const isKept = !existsSync(given.cwd) || workspaces.get(workspaces.rootOf(given.cwd));
+    if (request.event === "prompt" && !this.#stopping.aborted && isKept)
       this.#watch(given.transcript, start, request, { ...unattended, env: call.env });
     return result;
   }

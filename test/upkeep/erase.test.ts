@@ -44,7 +44,8 @@ async function fillEveryTable(w, device, repo) {
   write(repo, { "e.txt": "proposed\n" });
   await api.propose({ title: "a proposal" });
   await api.runSave({ name: "job", step: "step-0123456789abcdef", after: null, phase: "start" });
-  await api.hook({ agent: "claude", event: "prompt", payload: JSON.stringify({ cwd: repo, prompt: "go on" }) });
+  const payload = JSON.stringify({ cwd: repo, prompt: "go on", transcript_path: chat.path });
+  await api.hook({ agent: "claude", event: "prompt", payload });
   await api.noteHandoff({ summary: "where it stands" });
   const { spool } = await api.record({ pid: process.pid, columns: 80, rows: 24 });
 

@@ -76,7 +76,9 @@ export async function keepingOthersWork(
   if (!anchor || (point.kind === "capture" && (point.isCopy || point.capture.displaced === "all"))) return point;
   const carrier = await carrierOf(view, call);
   const origin = originOf(view, point);
-  if (await isBeyond(carrier.repository, origin.anchor, anchor)) return point;
+  // After `git reset`, the point has been carried back with `HEAD`, and lacks what the reset discarded.
+  if (await isBeyond(carrier.repository, origin.anchor, anchor))
+    return sameAnchor(point.anchor, anchor) ? origin : point;
   const isWritten = (path: RepoPath): boolean => paths.length === 0 || paths.some((top) => isWithin(path, top));
   const { contents, ...carried } = await carryPoint(view, carrier, point, anchor);
   const conflicts = carried.conflicts.filter(isWritten);
