@@ -141,7 +141,7 @@ test("a create whose answer is lost is still won, and is not pushed twice", asyn
   expect(server.requests.filter((one) => /^POST .*receive-pack/.test(one))).toHaveLength(1);
 });
 
-test("a large write that loses every race to small ones gets through, and leaves no ref behind", async (context) => {
+test("a large write that loses its race is sent only once, and leaves no ref behind", async (context) => {
   const { path, server, connect } = await gitHost(context, "http");
   const rival = opened({ kind: "git", remote: `file://${path}` }, { cache: scratch(), ...withEnv() });
   let large = 0;
@@ -149,7 +149,23 @@ test("a large write that loses every race to small ones gets through, and leaves
     if (carriesData(request) && !request.headers["content-length"]) await rival.put(`heads/${++large}`, bytes("x"));
   };
   await connect().put("blobs/a", randomBytes(2 ** 21));
-  expect(await keys(rival)).toEqual(["blobs/a", "heads/1", "heads/2", "heads/3"]);
+  expect(await keys(rival)).toEqual(["blobs/a", "heads/1"]);
+  expect(git(path, "for-each-ref", "--format=%(refname)")).toBe(REF);
+});
+
+test("a large write that is refused, or whose answer is lost, leaves no ref behind", async (context) => {
+  const { path, server, connect } = await gitHost(context, "http");
+  const store = connect({ clock: hastyClock() });
+  write(path, { "hooks/update": `#!/bin/sh\n[ $1 != ${REF} ]\n` }, 0o755);
+  await expect(store.put("blobs/a", randomBytes(2 ** 21))).rejects.toMatchObject({ code: "store-refused" });
+  expect(git(path, "for-each-ref")).toBe("");
+  rmSync(join(path, "hooks/update"));
+  server.after = (request, response) => {
+    if (!carriesData(request)) return false;
+    server.after = undefined;
+    return response.writeHead(502).end();
+  };
+  await store.put("blobs/a", randomBytes(2 ** 21));
   expect(git(path, "for-each-ref", "--format=%(refname)")).toBe(REF);
 });
 

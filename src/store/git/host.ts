@@ -48,6 +48,11 @@ export interface Refs {
   uploads: string[];
 }
 
+export interface Upload {
+  ref: string;
+  commit: Oid;
+}
+
 /** Makes the requests to the repository that holds a store. Each is one run of git in the mirror `directory`. */
 export class Host {
   readonly #location: GitLocation;
@@ -83,10 +88,14 @@ export class Host {
     await this.#run(args, { input: `${oids.join("\n")}\n` });
   }
 
-  /** Moves `ref` from `from` to `to`, or throws if it is anywhere else. Null stands for no ref. */
-  async swap(ref: string, from: Oid | null, to: Oid, bytes: number): Promise<void> {
-    const lease = `--force-with-lease=${ref}:${from ?? ""}`;
-    await this.#run([...PUSH, "--recurse-submodules=no", lease, REMOTE, `${to}:${ref}`], { bytes });
+  /**
+   * Moves the store's ref from `from` to `to`, or throws if it is anywhere else. Null stands for no ref. The same push
+   * creates `upload`, even if the store's ref does not move.
+   */
+  async swap(from: Oid | null, to: Oid, bytes: number, upload?: Upload): Promise<void> {
+    const lease = `--force-with-lease=${STORE_REF}:${from ?? ""}`;
+    const refs = [`${to}:${STORE_REF}`, ...(upload ? [`${upload.commit}:${upload.ref}`] : [])];
+    await this.#run([...PUSH, "--recurse-submodules=no", lease, REMOTE, ...refs], { bytes });
   }
 
   async deleteRefs(refs: string[]): Promise<void> {
