@@ -6,8 +6,8 @@ import { BLOBS } from "../store/contract/backend.ts";
 import type { Batching, Store } from "../store/contract/store.ts";
 import type { Replica } from "./replica.ts";
 
-/** The most that waits. A full blob is larger, so a large upload never waits. */
-const WAITING_BYTES = 4 * 2 ** 20;
+/** The most that waits. Every later save waits for the append that takes it along: 10 s on a link of 100 KB/s. */
+const WAITING_BYTES = 2 ** 20;
 
 /**
  * Lets a save reach a store that batches in one request. Its sealed blobs wait in the database, as durable as the outbox
@@ -52,12 +52,17 @@ export class WaitingBlobs {
     };
   }
 
+  async keys(): Promise<string[]> {
+    return (await this.#rows()).map(({ key }) => key);
+  }
+
   /** Returns the changes that delete the waiting blobs that are retired, as those of an erased session are. */
   async withoutRetired(): Promise<Change[]> {
     return (await this.#rows()).flatMap(({ row, isRetired }) => (isRetired ? [{ key: row, value: null }] : []));
   }
 
   async #put(batching: Batching, key: string, bytes: Uint8Array): Promise<void> {
+    if (bytes.length > WAITING_BYTES) return void (await batching.write(new Map([[key, bytes]])));
     this.#bytes += bytes.length;
     if (this.#bytes <= WAITING_BYTES) return this.#database.write([{ key: this.#prefix + key, value: bytes }]);
     this.#bytes = 0;
