@@ -14,7 +14,7 @@ const OF_ONE_REPOSITORY =
 const OF_ONE_COMMIT = /^GIT_(AUTHOR|COMMITTER)_/;
 /** Variables that name a file. The daemon is not in the caller's directory, so it makes them absolute. */
 const FILES =
-  /^(AWS_(\w+_FILE|CA_BUNDLE)|GIT_(CONFIG_(GLOBAL|SYSTEM)|SSL_CA(INFO|PATH))|NODE_EXTRA_CA_CERTS|SSL_CERT_FILE|CURL_CA_BUNDLE|SSH_AUTH_SOCK)$/;
+  /^(AWS_(\w+_FILE|CA_BUNDLE)|GIT_(CONFIG_(GLOBAL|SYSTEM)|SSL_(CAINFO|CAPATH|CERT|KEY))|NODE_EXTRA_CA_CERTS|SSL_CERT_FILE|CURL_CA_BUNDLE|SSH_AUTH_SOCK)$/;
 
 const Env = z.record(z.string(), z.string());
 const Given: z.ZodType<Partial<Record<typeof CALLER_FIELD, Caller>>> = z.object({

@@ -48,6 +48,9 @@ test("two spaces each keep their own keys, through a renewal and a restart", asy
   const w = world();
   const [ann, repo] = [w.device(), w.repo()];
   const [first, second, plain] = await Promise.all([keys("key1"), keys("key2"), {}].map((env) => from(ann, repo, env)));
+  // The second key's shell has used the personal space while that was in a folder.
+  await saveIn(second, repo);
+  await second.sync();
   await first.init({ store: "s3://one/p", endpoint: s3.endpoint });
   await second.init({ store: "s3://two/p", endpoint: s3.endpoint, space: "work" });
   await saveIn(second, repo);

@@ -32,13 +32,13 @@ async function daemons(access) {
 }
 
 /** Sends a request that works only if the variable has the value, and returns the values that were tried. */
-async function tried(shells, name, value, code = "store-unreachable") {
+async function tried(shells, name, value, code = "store-unreachable", isWrite = false) {
   const values = [];
   const request = async () => {
     values.push(shells.environment()[name]);
     if (values.at(-1) !== value) throw new WaymarkError(code, "no", "no");
   };
-  await shells.send(request, true).catch(() => {});
+  await shells.send(request, true, isWrite).catch(() => {});
   return values;
 }
 
@@ -78,6 +78,48 @@ test("after a reboot, background sync moves on to the daemon's ssh agent or a la
   expect([await round(), await round()]).toEqual([["old", "login"], ["old"]]);
   shells.offer(shell({ SSH_AUTH_SOCK: "new" }));
   expect([await round(), await round()]).toEqual([["old", "new"], ["new"]]);
+});
+
+test("git's logins that only a shell has count as secrets, and a program's path outlives a restart", async () => {
+  const start = await daemons("git");
+  const setting = (name) => ({ GIT_CONFIG_COUNT: "1", GIT_CONFIG_KEY_0: name, GIT_CONFIG_VALUE_0: "x" });
+  for (const [env, secrets] of [
+    [setting("http.extraHeader"), "memory"],
+    [{ GIT_SSH_COMMAND: "sshpass -p x ssh" }, "memory"],
+    [{ GIT_ASKPASS: "/askpass", GIT_PASSWORD: "x" }, "memory"],
+    [{ GIT_ASKPASS: "/askpass", ...setting("color.ui") }, "none"],
+  ]) {
+    const shells = await start();
+    await inShell(shell(env), () => shells.adopt());
+    expect([shells.secrets, (await start()).secrets]).toEqual([secrets, secrets]);
+  }
+  expect((await start()).environment().GIT_ASKPASS).toBe("/askpass");
+});
+
+test("a git token that is kept follows the shells that push, and not those that only read", async () => {
+  const start = await daemons("git");
+  const use = (shells, env, isWrite) => inShell(shell(env), () => shells.send(async () => {}, true, isWrite));
+  const first = await start();
+  await inShell(shell({ GH_TOKEN: "one" }), () => first.adopt());
+
+  // The token is lost by now, so it is kept when a shell next brings it.
+  const shells = await start();
+  await shells.keep();
+  expect(shells.secrets).toBe("memory");
+  const denied = () => Promise.reject(new WaymarkError("store-denied", "no", "no"));
+  await expect(shells.send(denied, true)).rejects.toMatchObject({
+    hint: expect.stringContaining("--keep-credentials"),
+  });
+  await use(shells, { GH_TOKEN: "one" }, true);
+  expect([shells.secrets, (await start()).environment().GH_TOKEN]).toEqual(["kept", "one"]);
+
+  await use(shells, { GH_TOKEN: "two" }, true);
+  for (const n of "1234") await use(shells, { GH_TOKEN: `wrong ${n}` }, false);
+  expect(await tried(shells, "GH_TOKEN", "two", "store-denied", true)).toEqual(["two"]);
+  await use(shells, { GITLAB_TOKEN: "other" }, true);
+  await use(shells, {}, true);
+  await shells.keep();
+  expect((await start()).environment()).toEqual({ HOME: "/home/ann", GH_TOKEN: "two" });
 });
 
 test("a credential helper that hangs is stopped, and what it said is in the error", async () => {

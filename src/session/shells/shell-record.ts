@@ -9,7 +9,7 @@ export type ShellRecord = z.infer<typeof ShellRecord>;
 const PLACES = new RegExp(
   `^(${[
     "HOME|PATH|XDG_CONFIG_HOME|SSH_AUTH_SOCK|GNUPGHOME|GH_CONFIG_DIR",
-    "GIT_(SSH|SSH_VARIANT|SSL_CAINFO|SSL_CAPATH|CONFIG_(GLOBAL|SYSTEM|NOSYSTEM))",
+    "GIT_(ASKPASS|SSH|SSH_VARIANT|SSL_(CAINFO|CAPATH|CERT|KEY)|CONFIG_(GLOBAL|SYSTEM|NOSYSTEM))",
     "NO_PROXY|no_proxy|NODE_EXTRA_CA_CERTS|SSL_CERT_(FILE|DIR)|CURL_CA_BUNDLE",
     "AWS_(PROFILE|(DEFAULT_)?REGION|CA_BUNDLE|\\w+_FILE|ROLE_(ARN|SESSION_NAME)|USE_\\w+_ENDPOINT|EC2_METADATA_\\w+)",
   ].join("|")})$`,
@@ -40,6 +40,17 @@ export function secretsOf({ env }: Shell, access: StoreAccess): Variables {
   return variablesWhere(env, (name, value) =>
     PROXY.test(name) ? LOGIN.test(value) : SECRETS[access].test(name) && !isRecorded(name, value),
   );
+}
+
+/** The settings with which git logs in, or finds the way to a host. */
+const LOGIN_SETTING = /^(http|credential|url)\.|^core\.(sshcommand|askpass)$/i;
+
+/** The names of those of `secretsOf` that may be what lets the shell in. The others only go with them. */
+export function loginsOf(shell: Shell, access: StoreAccess): string[] {
+  const isLogin = (name: string): boolean =>
+    /SECRET|TOKEN|PASS(WORD)?$|_proxy$|^GIT_SSH_COMMAND$/i.test(name) ||
+    (name.startsWith("GIT_CONFIG_VALUE_") && LOGIN_SETTING.test(shell.env[name.replace("VALUE", "KEY")] ?? ""));
+  return Object.keys(secretsOf(shell, access)).filter(isLogin);
 }
 
 /** Rebuilds a shell from its record. The daemon's `own` gives the variables that no record holds. */

@@ -5,7 +5,7 @@ import * as z from "zod";
 import type { Identity } from "../../crypto/identity.ts";
 import type { Database } from "../../database/database.ts";
 import { defineTable, Table } from "../../database/table.ts";
-import { codeOf, explain, WaymarkError } from "../../domain/errors.ts";
+import { codeOf, explain, messageOf, WaymarkError } from "../../domain/errors.ts";
 import type { SpaceId } from "../../domain/ids.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import { MINUTE } from "../../runtime/durations.ts";
@@ -19,13 +19,15 @@ import {
 } from "../../runtime/shell.ts";
 import { signerOf, sourceOf, withNetworkOf, withoutEndpoint } from "./credentials.ts";
 import { KeptCredentials } from "./kept-credentials.ts";
-import { recordOf, restored, ShellRecord, type StoreAccess, secretsOf } from "./shell-record.ts";
+import { loginsOf, recordOf, restored, ShellRecord, type StoreAccess, secretsOf } from "./shell-record.ts";
 
 const SpaceShellRecord = ShellRecord.extend({
   /** See `sourceOf`. */
   source: z.string(),
   /** The signers that have worked, the newest first. */
   signers: z.array(z.string()),
+  /** Whether the shell had secrets that this record leaves out. */
+  hadLogins: z.boolean().optional(),
 });
 type SpaceShellRecord = z.infer<typeof SpaceShellRecord>;
 
@@ -41,6 +43,7 @@ const MOST = { worked: 3, offers: 4, signers: 16 };
 const TRY_AGAIN_MS = MINUTE;
 const REFUSED = /^store-(denied|no-credentials|missing)$/;
 const NOT_REACHED = /^store-(unreachable|.*proxy.*)$/;
+const PROXY_WANTS_LOGIN = /\b407\b/;
 /** When a server cannot be reached, another shell is worth the wait only if it differs in one of these. */
 const NETWORK = /proxy|cert|ca_bundle|ssl|ssh|^git_|^home$|^path$/i;
 
@@ -76,8 +79,10 @@ export class SpaceShells {
   #record: SpaceShellRecord | undefined;
   #kept: Variables | null = null;
   #last: Shell;
+  /** Whether `#last` is known to be allowed to write. Anyone may read a public repository. */
+  #lastWrites = false;
   #earlier: Shell[] = [];
-  /** The newest offer with each profile, access key and ssh agent. */
+  /** The newest offer with each profile, access key, ssh agent and set of secret variables. */
   readonly #offers = new LRUCache<string, Shell>({ max: MOST.offers });
   readonly #notBefore = new LRUCache<string, number>({ max: 32 });
   /** For each command, the shell that its next request starts with. */
@@ -103,15 +108,14 @@ export class SpaceShells {
     if (!this.#record) return;
     const shell = restored(this.#record, own);
     this.#last = { ...shell, env: { ...shell.env, ...this.#kept } };
+    this.#lastWrites = this.#logins(this.#last).length > 0;
     this.offer(own);
   }
 
   /** Where the secrets are that the last working shell had. In `memory`, they are lost when the daemon stops. */
   get secrets(): "kept" | "memory" | "none" {
-    if (this.#kept) return "kept";
-    return this.#hasLostKeys || Object.keys(secretsOf(this.#last, this.#surroundings.access())).some(isSecret)
-      ? "memory"
-      : "none";
+    if (this.#hasLostLogins) return "memory";
+    return this.#kept ? "kept" : this.#logins(this.#last).length > 0 ? "memory" : "none";
   }
 
   /** The variables for the request that is being sent. */
@@ -122,14 +126,15 @@ export class SpaceShells {
 
   /** Notes the shell of a command, whether or not it uses the store. */
   offer(shell: Shell): void {
-    this.#offers.set(`${shell.env.AWS_PROFILE} ${shell.env.AWS_ACCESS_KEY_ID} ${shell.env.SSH_AUTH_SOCK}`, shell);
+    const { AWS_PROFILE, AWS_ACCESS_KEY_ID, SSH_AUTH_SOCK } = shell.env;
+    this.#offers.set(`${AWS_PROFILE} ${AWS_ACCESS_KEY_ID} ${SSH_AUTH_SOCK} ${this.#logins(shell)}`, shell);
   }
 
   /**
    * Sends a request in one shell after another until one works. `proves` says that success means that the server was
-   * asked, so that the shell can be remembered.
+   * asked, so that the shell can be remembered. A write always does.
    */
-  async send<Result>(request: () => Promise<Result>, proves: boolean): Promise<Result> {
+  async send<Result>(request: () => Promise<Result>, proves: boolean, isWrite = false): Promise<Result> {
     const caller = callerShell();
     const failed: Shell[] = [];
     let failure: unknown;
@@ -140,7 +145,7 @@ export class SpaceShells {
         const result = await inShell(shell, request);
         if (caller) this.#chosen.set(caller, shell);
         if (caller && failed[0] && NOT_REACHED.test(codeOf(failure) ?? "")) this.#postpone(failed[0], NETWORK);
-        if (proves || failed.length > 0) await this.#worked(shell, failed.length > 0);
+        if (proves || isWrite || failed.length > 0) await this.#worked(shell, failed.length > 0, isWrite);
         return result;
       } catch (error) {
         if (failed.length === 0 || saysMore(error, failure)) failure = error;
@@ -148,7 +153,8 @@ export class SpaceShells {
         failed.push(shell);
       }
     }
-    throw this.#hasLostKeys && REFUSED.test(codeOf(failure) ?? "") ? withLostKeysHint(explain(failure)) : failure;
+    const wantsLogin = REFUSED.test(codeOf(failure) ?? "") || PROXY_WANTS_LOGIN.test(messageOf(failure));
+    throw this.#hasLostLogins && wantsLogin ? withLostKeysHint(explain(failure)) : failure;
   }
 
   /** Starts afresh from the current command's shell, in which the store has just been reached. */
@@ -157,13 +163,18 @@ export class SpaceShells {
     this.#chosen.delete(caller);
     this.#offers.clear();
     this.#notBefore.clear();
-    await this.#worked({ ...withoutEndpoint(caller), of: "daemon" }, true);
+    await this.#worked({ ...withoutEndpoint(caller), of: "daemon" }, true, true);
     this.#earlier = [];
   }
 
   /** Keeps the secrets of the last shell that worked, and from then on those that replace them. */
   keep(): Promise<void> {
-    return this.#writing(() => this.#writeKept());
+    return this.#writing(() => this.#keepOf(this.#last));
+  }
+
+  /** Deletes the kept secrets if the last shell that worked has none. After a move, they are those of the old store. */
+  async forgetUnneeded(): Promise<void> {
+    if (this.#kept && this.#logins(this.#last).length === 0) await this.forget();
   }
 
   /** Deletes the kept secrets. They stay in memory until the daemon stops. */
@@ -181,6 +192,15 @@ export class SpaceShells {
   /** Whether the keys that worked were in a shell's variables, and the daemon has been restarted since. */
   get #hasLostKeys(): boolean {
     return this.#signs && this.#record?.source === "variables" && sourceOf(this.#last) !== "variables";
+  }
+
+  /** As `#hasLostKeys`, for any secret: a token for git or a proxy's password too. */
+  get #hasLostLogins(): boolean {
+    return this.#hasLostKeys || (this.#record?.hadLogins === true && this.#logins(this.#last).length === 0);
+  }
+
+  #logins(shell: Shell): string[] {
+    return loginsOf(shell, this.#surroundings.access());
   }
 
   #first(caller: Shell | undefined): Shell {
@@ -251,33 +271,57 @@ export class SpaceShells {
   }
 
   /** `isReplacement` says that the user chose this shell, or that the last one has failed. */
-  async #worked(shell: Shell, isReplacement: boolean): Promise<void> {
-    if (shell === this.#last && this.#record && !this.#hasLostKeys) return;
+  async #worked(shell: Shell, isReplacement: boolean, isWrite: boolean): Promise<void> {
     const before = this.#last;
-    const others = [before, ...this.#earlier].filter(({ env }) => variablesKey(env) !== variablesKey(shell.env));
-    [this.#last, this.#earlier] = [shell, others.slice(0, MOST.worked)];
-    const signers = [...new Set([signerOf(shell), ...(this.#record?.signers ?? [])])].slice(0, MOST.signers);
-    const record = { ...recordOf(shell), source: sourceOf(shell), signers };
+    if (shell === before && this.#record && !this.#hasLostKeys && (this.#lastWrites || !isWrite)) return;
+    const others = (...shells: Shell[]): Shell[] =>
+      shells.filter(({ env }) => variablesKey(env) !== variablesKey(shell.env));
+    // A shell that has only read a repository does not take the place of one that can push to it.
+    if (this.#surroundings.access() === "git" && this.#lastWrites && !isWrite && !isReplacement) {
+      this.#earlier = [shell, ...others(...this.#earlier)].slice(0, MOST.worked);
+      return;
+    }
+    [this.#last, this.#lastWrites] = [shell, isWrite];
+    this.#earlier = others(before, ...this.#earlier).slice(0, MOST.worked);
+    // The AWS keys of a shell that reached a folder or a repository have not worked for this space.
+    const signers = [...new Set([...(this.#signs ? [signerOf(shell)] : []), ...(this.#record?.signers ?? [])])];
+    const record = {
+      ...recordOf(shell),
+      source: sourceOf(shell),
+      signers: signers.slice(0, MOST.signers),
+      hadLogins: this.#logins(shell).length > 0,
+    };
     const hasChanged = !isDeepStrictEqual(record, this.#record);
     this.#record = record;
     // The request has succeeded, and must not fail because the disk is full.
     await this.#writing(async () => {
       if (hasChanged) await this.#options.database.write([this.#table.put(this.#space, record)]);
-      const isRenewed = isReplacement || (this.#signs && signerOf(shell) !== signerOf(before));
-      // A shell that needed no secrets this time is no reason to lose the ones that the user asked to keep.
-      const hasSecrets = Object.keys(secretsOf(shell, this.#surroundings.access())).some(isSecret);
-      if (this.#kept && isRenewed && (hasSecrets || this.#signs)) await this.#writeKept();
+      if (!this.#kept) return;
+      if (isReplacement || (this.#signs && signerOf(shell) !== signerOf(before))) await this.#keepOf(shell);
+      else if (isWrite) await this.#renewKept(this.#kept, shell);
     }).catch(() => {});
   }
 
-  async #writeKept(): Promise<void> {
-    const secrets = secretsOf(this.#last, this.#surroundings.access());
+  async #keepOf(shell: Shell): Promise<void> {
+    // A shell that needed no secrets this time is no reason to lose the ones that the user asked to keep.
+    if (this.#kept && !this.#signs && this.#logins(shell).length === 0) return;
+    await this.#writeKept(secretsOf(shell, this.#surroundings.access()));
+  }
+
+  /** Keeps a shell's secrets if they are the kept ones with new values, or if none are kept yet. */
+  async #renewKept(kept: Variables, shell: Shell): Promise<void> {
+    const names = this.#logins({ ...shell, env: kept });
+    const theirs = this.#logins(shell);
+    const isRenewed =
+      names.every((name) => theirs.includes(name)) && names.some((name) => kept[name] !== shell.env[name]);
+    if (isRenewed || names.length === 0) await this.#keepOf(shell);
+  }
+
+  async #writeKept(secrets: Variables): Promise<void> {
     if (!isDeepStrictEqual(secrets, this.#kept)) await this.#keptFile.write(secrets);
     this.#kept = secrets;
   }
 }
-
-const isSecret = (name: string): boolean => /SECRET|TOKEN|PASS$|_proxy$/i.test(name) && !/ASKPASS/.test(name);
 
 /** An answer from the store says more than a failure to reach it, or to find credentials. */
 function saysMore(error: unknown, earlier: unknown): boolean {
@@ -301,7 +345,7 @@ const noCredentials = (): WaymarkError =>
 function withLostKeysHint({ code, message, cause }: WaymarkError): WaymarkError {
   return new WaymarkError(
     code,
-    `${message}; the keys that worked were in a shell's variables, and the daemon has restarted since`,
+    `${message}; the credentials that worked were in a shell's variables, and the daemon has restarted since`,
     "run `waymark sync` in a shell that has them; `waymark init --store URL --keep-credentials` there keeps them",
     { cause },
   );
