@@ -8,9 +8,11 @@ import type { BlobAddress, DeviceId, Oid, SessionId, WriterId } from "../domain/
 import { type Call, unattended } from "../runtime/call.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type Threads, thisThread } from "../runtime/threads.ts";
+import { blobKey } from "../space/cipher.ts";
 import { FORMAT_KEY, formatObject, formatOf, wrongStore } from "../space/door.ts";
 import { CHANGED_KEY, type Membership } from "../space/membership.ts";
 import { lastSeen } from "../store/batch.ts";
+import { BLOBS } from "../store/contract/backend.ts";
 import type { Store } from "../store/contract/store.ts";
 import type { OldVersions } from "../store/contract/versions.ts";
 import type { Anchor } from "../timeline/facts.ts";
@@ -211,6 +213,26 @@ export class SpaceSync {
   async leaveForwardingAddress(store: Store, movedTo: string): Promise<void> {
     const { writer, identity } = this.options;
     await this.log.writeHead(store, { ...(await this.logs.cursor(writer, identity.id)), movedTo });
+  }
+
+  /**
+   * Has the blobs of unsent saves uploaded again if `store` lacks them. Call it in a `pause`, before switching to a store
+   * that is no copy of the present one: an upload may have gone on after another device moved the space.
+   */
+  async resendMissing(store: Store): Promise<void> {
+    const { replica, identity } = this.options;
+    const stored = new Set([...(await store.list(BLOBS)).map(({ key }) => key), ...(await this.waitingBlobs.keys())]);
+    const isMissing = (address: BlobAddress): boolean => !stored.has(blobKey(address));
+    for (const address of [...this.#sent].filter(isMissing)) this.#sent.delete(address);
+    const { retired } = await replica.catalogue();
+    const lost = new Set<BlobAddress>();
+    for (const session of new Set((await this.#sendable()).flatMap(({ about }) => about ?? []))) {
+      const timeline = await replica.timeline(session);
+      const parcels = [...timeline.facts("parcel"), ...timeline.facts("anchor-parcel")];
+      for (const { blobs } of parcels.filter(({ stamp }) => stamp.device === identity.id))
+        for (const address of blobs) if (isMissing(address) && !retired.has(address)) lost.add(address);
+    }
+    await replica.retire([...lost]);
   }
 
   /**

@@ -1,7 +1,7 @@
 import { readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { Request } from "../../api/operations.ts";
-import { nullIfMissing, WaymarkError } from "../../domain/errors.ts";
+import { messageOf, nullIfMissing, WaymarkError } from "../../domain/errors.ts";
 import type { SpaceId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { FORMAT_KEY, formatObject, spaceIn, wrongStore } from "../../space/door.ts";
@@ -15,6 +15,7 @@ import {
   type StoreLocation,
   settleLocation,
 } from "../../store/location.ts";
+import { collectStore } from "../../sync/upkeep/collect.ts";
 import type { Device } from "../core/device.ts";
 import { PERSONAL, type Space } from "../core/space.ts";
 import { ensureRecoveryPhrase, finishedSpaceIn } from "../core/space-creation.ts";
@@ -94,26 +95,38 @@ async function refuseOccupied(path: string): Promise<void> {
 async function move(device: Device, space: Space, location: StoreLocation, call: Call): Promise<void> {
   const old = space.location;
   const wasDefault = space.record.location === null;
+  let hasMerged = false;
   await space.sync.pause(async () => {
     if (!isSameStore(old, location)) {
       await device.spaces.withStore(location, { mayCreate: true }, async (target) => {
         const isThere = (await spaceIn(target)) === space.id;
         if (!isThere && !(await target.create(FORMAT_KEY, formatObject(space.id, space.membership.chain.storeFormat))))
           throw wrongStore(describeLocation(location), space.id);
-        // If the target has the space and the old address does not, only the address changed: there is nothing to copy.
+        // If the target has the space and the old address does not, there is nothing to copy from.
         const reachable = isThere ? (await spaceIn(space.store).catch(() => null)) === space.id : true;
-        if (!reachable) return;
+        if (!reachable) return space.sync.resendMissing(target);
         const { isReturning } = await inBatch(target, (batch) => copyStore(space, batch, call));
+        hasMerged = isThere;
         if (!isThere || isReturning)
           await space.sync.leaveForwardingAddress(space.store, forwardingAddress(location)).catch(() => {});
       });
     }
     if (!isSameStore(old, location)) await space.store.clearCache?.().catch(() => {});
     await device.spaces.relocate(space, location);
+    if (!isSameStore(old, location)) await space.shells.forgetUnneeded();
   });
   const [problem] = await space.sync.round(call, { thorough: true });
-  if (problem) call.warn(problem.message);
-  else if (wasDefault && !isSameStore(old, location)) await discardDefault(space, old);
+  if (problem) return call.warn(problem.message);
+  if (hasMerged) await eraseAgain(space, call);
+  if (wasDefault && !isSameStore(old, location)) await discardDefault(space, old);
+}
+
+/** Deletes what has been erased, after two stores of the space were merged: one of them may still have had it. */
+async function eraseAgain(space: Space, call: Call): Promise<void> {
+  if (space.membership.chain.erased.size === 0) return;
+  await collectStore(space.sync, { graceMs: Number.POSITIVE_INFINITY, dryRun: false }, call).catch((error: unknown) =>
+    call.warn(`the store may hold erased sessions until you run \`waymark gc\`: ${messageOf(error)}`),
+  );
 }
 
 /** Deletes the default store after a move, unless another device may be reading it or the new store is inside it. */

@@ -36,7 +36,7 @@ export async function checkVisibility(
   throw new WaymarkError(
     "store-public",
     publicWarning(location),
-    "use an empty private repository, or run it again with --yes to use this one; nothing was written",
+    "use an empty private repository, or use this one with `init --yes` or `setup --allow-public`; nothing was written",
   );
 }
 
