@@ -1,6 +1,7 @@
 // Completes a bucket's address from the AWS settings of one environment.
 import { checkEndpoint, type S3Location } from "./location.ts";
 import { asProcessEnvironment, type Environment, sdkEnvironment } from "./sdk-environment.ts";
+import { sdkPackage } from "./sdk-packages.ts";
 
 const silent = { debug() {}, info() {}, warn() {}, error() {} };
 
@@ -11,10 +12,8 @@ function withSettings<Result>(
   read: (config: import("@aws-sdk/client-s3").S3Client["config"], inProfile: { region?: string }) => Promise<Result>,
 ): Promise<Result> {
   return asProcessEnvironment(sdkEnvironment(env), async () => {
-    const [{ S3Client }, { getProfileName, parseKnownFiles }] = await Promise.all([
-      import("@aws-sdk/client-s3"),
-      import("@smithy/core/config"),
-    ]);
+    const { S3Client } = sdkPackage("@aws-sdk/client-s3");
+    const { getProfileName, parseKnownFiles } = sdkPackage("@smithy/core/config");
     // This also replaces the SDK's copy of the files, which it would keep for the life of the process.
     const profiles = await parseKnownFiles({ ignoreCache: true });
     return read(new S3Client({ profile, logger: silent }).config, profiles[getProfileName({ profile })] ?? {});

@@ -6,6 +6,7 @@ import { addressOptions } from "./address.ts";
 import { S3Credentials } from "./credentials.ts";
 import { explainS3Error, refusalIn } from "./errors.ts";
 import type { S3Location } from "./location.ts";
+import { sdkPackage } from "./sdk-packages.ts";
 import { Transport } from "./transport.ts";
 
 const DEFAULT_REGION = "us-east-1";
@@ -52,7 +53,10 @@ export class S3Connection {
   #exchange<T>(run: (exchange: Exchange) => Promise<T>): Promise<T> {
     return this.#limit(async () => {
       this.#loading ??= this.#load();
-      const loaded = await this.#loading;
+      const loaded = await this.#loading.catch((error: unknown) => {
+        this.#loading = undefined;
+        throw error;
+      });
       const signedFor = this.#region;
       try {
         return await this.#credentials.signing(loaded.client, () =>
@@ -95,7 +99,7 @@ export class S3Connection {
   }
 
   async #load(): Promise<Loaded> {
-    const sdk = await import("@aws-sdk/client-s3");
+    const sdk = sdkPackage("@aws-sdk/client-s3");
     const { region, ...address } = await addressOptions(this.#location, this.#environment());
     const defaults = new sdk.S3Client({ logger: silent }).config;
     this.#region = region ?? DEFAULT_REGION;

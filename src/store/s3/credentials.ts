@@ -8,6 +8,7 @@ import { type AwsCredentials, runCredentialHelper } from "./credential-helper.ts
 import { refusalIn } from "./errors.ts";
 import { describeS3, type S3Location } from "./location.ts";
 import { asProcessEnvironment, type Environment, sdkEnvironment } from "./sdk-environment.ts";
+import { sdkPackage } from "./sdk-packages.ts";
 
 /** Long enough for a person to touch a key, or to answer a password manager. */
 const LOOK_UP_MS = 2 * MINUTE;
@@ -131,7 +132,7 @@ export class S3Credentials {
   ): Promise<{ credentials: AwsCredentials; isFromHelper: boolean }> {
     const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey, AWS_SESSION_TOKEN } = env;
     const named = this.#location.profile || env.AWS_PROFILE;
-    const { parseKnownFiles } = await import("@smithy/core/config");
+    const { parseKnownFiles } = sdkPackage("@smithy/core/config");
     // Without `ignoreCache` the SDK reads ~/.aws once in the life of the process.
     const init = { profile: named || "default", ignoreCache: true, logger: config.logger };
     const profile = (await parseKnownFiles(init))[init.profile];
@@ -143,7 +144,7 @@ export class S3Credentials {
       return { credentials: await runCredentialHelper(profile.credential_process, env, signal), isFromHelper: true };
 
     // The SDK's whole chain would pass over a profile that fails, and so hide the reason.
-    const { fromIni } = await import("@aws-sdk/credential-provider-ini");
+    const { fromIni } = sdkPackage("@aws-sdk/credential-provider-ini");
     const provider = source ? fromIni(init) : config.credentialDefaultProvider({ ...init, profile: named });
     const credentials = await new Promise<AwsCredentials>((resolve, reject) => {
       signal.addEventListener("abort", () => reject(signal.reason));
