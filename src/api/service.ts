@@ -15,6 +15,10 @@ const TIMEOUT_MS = 40_000;
 /** How long to wait for the service. After that a command starts the daemon itself, and so learns what is wrong. */
 const START_MS = 10_000;
 
+/** The variables that say how to reach a server, for a space or a workspace that has no settings of its own yet. */
+const NETWORK =
+  /^((https?|all|no)_proxy|(AWS|CURL)_CA_BUNDLE|NODE_EXTRA_CA_CERTS|SSL_CERT_(FILE|DIR)|GIT_SSL_CA(INFO|PATH))$/i;
+
 /** Calls `ask` until it returns something other than null. Null if that does not happen within `ms`. */
 export async function eventually<Answer>(ask: () => Promise<Answer | null>, ms = TIMEOUT_MS): Promise<Answer | null> {
   const { setTimeout: pause } = process.getBuiltinModule("node:timers/promises");
@@ -29,6 +33,8 @@ interface UnitFormat {
   template: string;
   folder(env: Environment): string;
   escape(value: string, field: string): string;
+  /** The text that sets one more variable, whose value is escaped. */
+  variable(name: string, value: string): string;
   /** The command lines to run for each action. */
   steps(name: string, file: string): Record<"enable" | "disable" | "start", string[][]>;
 }
@@ -39,6 +45,7 @@ const UNIT_FORMATS: Record<InitSystem, UnitFormat> = {
     folder: (env) => join(env.XDG_CONFIG_HOME || join(userFolder(env), ".config"), "systemd", "user"),
     // Only a command's arguments have variables expanded.
     escape: (value, field) => value.replace(/["\\]/g, "\\$&").replace(field === "script" ? /[%$]/g : /%/g, "$&$&"),
+    variable: (name, value) => ` "${name}=${value}"`,
     steps(name) {
       const systemctl = (...args: string[]): string[] => ["systemctl", "--user", ...args];
       const unit = `${name}.service`;
@@ -53,6 +60,7 @@ const UNIT_FORMATS: Record<InitSystem, UnitFormat> = {
     template: "waymark.plist",
     folder: (env) => join(userFolder(env), "Library", "LaunchAgents"),
     escape: (value) => value.replace(/[&<>]/g, (letter) => `&#${letter.charCodeAt(0)};`),
+    variable: (name, value) => `\n    <key>${name}</key>\n    <string>${value}</string>`,
     steps(name, file) {
       const domain = `gui/${process.getuid?.()}`;
       return {
@@ -104,8 +112,13 @@ export class Service {
       home: this.#home,
       path,
     };
+    // A proxy's address with an @ holds a login.
+    const network = Object.entries(this.#env)
+      .filter(([name, value]) => NETWORK.test(name) && value && !/[@\p{Cc}]/u.test(value))
+      .map(([name, value = ""]) => this.#format.variable(name, this.#format.escape(value, name)));
     const template = readFileSync(join(DIST, "..", "infra", this.#format.template), "utf8");
     return template.replace(/\{\{(\w+)\}\}/g, (_, field: string) => {
+      if (field === "network") return network.join("");
       const value = values[field] ?? "";
       if (!/\p{Cc}/u.test(value)) return this.#format.escape(value, field);
       throw new WaymarkError(

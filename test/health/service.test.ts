@@ -81,6 +81,13 @@ test("a manager that is out of reach, or a unit of another installation, never k
   expect(read(ann.userHome, "calls")).toBe(calls);
 });
 
+test.for(["systemd", "launchd"])("a %s unit has the shell's CA and proxy, but no proxy's login", async (manager) => {
+  const env = { NODE_EXTRA_CA_CERTS: "/ca.pem", HTTP_PROXY: "http://open:3128", HTTPS_PROXY: "http://a:b@closed:3128" };
+  const { lines } = await world().device("ann", env).json("/", "daemon", "install", "--print", "--manager", manager);
+  expect(lines.join()).toMatch(/NODE_EXTRA_CA_CERTS(=|<\/key>,\s*<string>)\/ca\.pem/);
+  expect([lines.join().includes("open:3128"), lines.join().includes("closed")]).toEqual([true, false]);
+});
+
 test("systemd accepts the unit, and reads an odd home folder's path as it is", async (context) => {
   needs(context, onPath("systemd-analyze"), "systemd is not installed");
   const w = world();

@@ -111,11 +111,15 @@ export class Space {
     const store = openStore(this.location, { clock, mayCreate, environment: () => this.shells.environment() });
     // A store may answer any request but a poll from what it already has.
     const chosen = intercept(store, ({ method }, send) =>
-      this.shells.send(async () => {
-        const answer = await send();
-        if (method === "poll" && answer !== null) await spaces.settle(this);
-        return answer;
-      }, method === "poll"),
+      this.shells.send(
+        async () => {
+          const answer = await send();
+          if (method === "poll" && answer !== null) await spaces.settle(this);
+          return answer;
+        },
+        method === "poll",
+        method === "put",
+      ),
     );
     return { ...store, ...chosen };
   }

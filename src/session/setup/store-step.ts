@@ -25,6 +25,8 @@ export async function storeStep(device: Device, request: Request<"setup">, call:
     const { first } = parseInvite(code);
     const known = device.spaces.all().find(({ membership }) => membership.chain.first === first);
     known?.membership.throwIfRevoked();
+    if (known && request.keepCredentials !== undefined)
+      await (request.keepCredentials ? known.shells.keep() : known.shells.forget());
     return { space: known?.id ?? (await join(device, { ...request, code }, call)).space, recoveryPhrase: null };
   }
   if (store !== undefined) return init(device, { ...request, store, space: PERSONAL }, call);
