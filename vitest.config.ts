@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer } from "vitest/node";
 
@@ -21,7 +22,7 @@ export default defineConfig({
     testTimeout: 400_000,
     hookTimeout: 180_000,
     // Many tests wait for a daemon, a lease or a screen, so one worker for each core would leave cores idle.
-    maxWorkers: "150%",
+    maxWorkers: availableParallelism() + 1,
     expect: { poll: { timeout: 60_000, interval: 50 } },
   },
 });

@@ -3,6 +3,7 @@ import { chmodSync, rmSync, statSync } from "node:fs";
 import { createServer } from "node:http";
 import { homedir, hostname } from "node:os";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { getRequestListener } from "@hono/node-server";
 import type { Hono } from "hono";
 import { pause, pingDaemon } from "../src/api/daemon-process.ts";
@@ -80,7 +81,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
     git,
     shell: ownShell(),
     openStore: (location, options) => openStore(location, { cache: join(home, "cache"), ...options }),
-    threads: new ThreadPool(new URL("worker.js", import.meta.url), log),
+    threads: new ThreadPool(pathToFileURL(join(import.meta.dirname, "worker.js")), log),
     machine,
     features: allFeatures(projectCommands),
     ...(await loadIdentity(home)),

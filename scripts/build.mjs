@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { Script } from "node:vm";
 import { build } from "esbuild";
@@ -59,6 +59,17 @@ const withoutChildProcess = {
   },
 };
 
+// Takes out the wait for libsodium, which daemon/main.ts has done before it loads the compiled bundle.
+const withSodiumReady = {
+  name: "sodium-is-ready",
+  setup(bundler) {
+    bundler.onLoad({ filter: /src\/crypto\/sodium\.ts$/ }, ({ path }) => ({
+      contents: readFileSync(path, "utf8").replace("await sodium.ready;", ""),
+      loader: "ts",
+    }));
+  },
+};
+
 // CommonJS, because Node starts it about 10 ms sooner than a module, and this runs at every agent's turn.
 const commandLine = {
   ...common,
@@ -71,11 +82,12 @@ const commandLine = {
 /**
  * Bundles `entry` as one function of `require` and `__dirname`, and writes V8's compiled code for all of it beside it.
  */
-async function buildCompiled(entry, filename) {
+async function buildCompiled(entry, filename, options = {}) {
   await build({
     ...commandLine,
-    entryPoints: [entry],
-    banner: { js: "(function (require, __dirname) { const module = {};" },
+    ...options,
+    entryPoints: { [basename(filename, ".js")]: entry },
+    banner: { js: '(function (require, __dirname) { "use strict"; const module = {};' },
     footer: { js: "return module.exports; })" },
   });
   setFlagsFromString("--no-lazy");
@@ -95,6 +107,12 @@ await Promise.all([
     banner: { js: "#!/usr/bin/env node" },
   }),
   buildCompiled("src/cli/frequent-commands.ts", "dist/frequent-commands.js"),
+  buildCompiled("daemon/run.ts", "dist/daemon-code.js", {
+    // The daemon's log names the functions in a failure's stack.
+    minifyIdentifiers: false,
+    supported: { "dynamic-import": false },
+    plugins: [withSodiumReady],
+  }),
   build({ ...common, entryPoints: { daemon: "daemon/main.ts", worker: "daemon/worker.ts" }, format: "esm" }),
   build({ ...common, entryPoints: libraries, format: "esm", splitting: true }),
   import("./build-web.mjs"),

@@ -2,6 +2,7 @@ import { lstatSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { LRUCache } from "lru-cache";
 import { codeOf, WaymarkError } from "../domain/errors.ts";
+import { atMost } from "../runtime/cache-size.ts";
 import { type Adapter, EARLIER, type Header, MAIN, SUBAGENTS } from "./contract/adapter.ts";
 import type { AgentWorkspace, ConversationFile, ConversationOnDisk, Origin } from "./conversation-files.ts";
 import { filesBelow, filesIn, ifReadable, isSafeId, within } from "./files/folders.ts";
@@ -22,7 +23,7 @@ const ENCODING_HEAD = 1024 * 1024;
  * The directory that each transcript's agent was started in, which never changes. It saves rereading the headers of
  * an agent that keeps all directories' transcripts together.
  */
-const directories = new LRUCache<string, string>({ max: 100_000 });
+const directories = new LRUCache<string, string>(atMost(100_000));
 
 function describe(name: string, path: string, form: ConversationFile["form"]): ConversationFile | null {
   const stats = ifReadable(() => statSync(path));

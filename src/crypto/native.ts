@@ -46,7 +46,7 @@ const primitivesOf = (native: Native): Primitives => ({
 /** Makes this thread's `bulk` use libsodium's native build. Returns false if that optional package does not load. */
 export function accelerate(): boolean {
   try {
-    Object.assign(bulk, primitivesOf(createRequire(import.meta.url)("sodium-native")));
+    Object.assign(bulk, primitivesOf(createRequire(`${import.meta.dirname}/`)("sodium-native")));
     return true;
   } catch {
     return false;

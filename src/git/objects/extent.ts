@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
+import { atMost } from "../../runtime/cache-size.ts";
 import { overBound } from "./bounds.ts";
 import type { ObjectStore } from "./object-store.ts";
 import { isSafeName, joinPath, type RepoPath } from "./path.ts";
@@ -44,7 +45,7 @@ function incomplete(type: string, oid: Oid): WaymarkError {
  */
 export async function measure(store: ObjectStore, root: Oid): Promise<Extent> {
   const known = measured.get(store);
-  const extents = known?.generation === store.generation ? known.extents : new LRUCache<Oid, Extent>({ max: 50_000 });
+  const extents = known?.generation === store.generation ? known.extents : new LRUCache<Oid, Extent>(atMost(50_000));
   measured.set(store, { generation: store.generation, extents });
   const bounds = store.bounds();
   const check = (extent: Extent, above: number): Extent => {

@@ -1,8 +1,10 @@
 // Decides which transcripts on disk belong to a workspace, and which is current: the last to get a prompt. The last to be
 // written would be wrong, because agents write to a conversation long after the user has left it.
+
 import { existsSync, statSync } from "node:fs";
 import { LRUCache } from "lru-cache";
 import { type ConversationOnDisk, findConversation, possibleTranscripts, specStoryAfter } from "../../agents/index.ts";
+import { atMost } from "../../runtime/cache-size.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { ageLimits, isKeptFromTeam, isSavedFolder } from "./belonging.ts";
 import { type Conversations, NO_CONVERSATIONS } from "./collection.ts";
@@ -21,7 +23,7 @@ export interface Survey {
 }
 
 /** The size and time of each transcript that had nothing new at its last examination, so that it is not opened again. */
-const settled = new LRUCache<string, string>({ max: 100_000 });
+const settled = new LRUCache<string, string>(atMost(100_000));
 
 const lastPrompted = (transcripts: Examined[]): Examined | undefined =>
   transcripts.toSorted((a, b) => b.row.prompted - a.row.prompted || b.found.modified - a.found.modified)[0];

@@ -1,9 +1,11 @@
 // Recognises files that look like secrets, by name or by content.
+
 import { LRUCache } from "lru-cache";
 import { holdsSecret, utf8Of } from "../../agents/index.ts";
 import type { Oid } from "../../domain/ids.ts";
 import type { ObjectStore } from "../../git/objects/object-store.ts";
 import { baseName, type RepoPath } from "../../git/objects/path.ts";
+import { atMost } from "../../runtime/cache-size.ts";
 
 /** Larger files are judged by name alone. */
 const LARGEST_SCANNED = 256 * 1024;
@@ -24,7 +26,7 @@ const PUBLIC_PEM = /-----BEGIN [A-Z0-9 ]*(CERTIFICATE|PUBLIC KEY|PARAMETERS|CRL)
 type Verdict = "secret" | "harmless" | "unknown";
 
 /** Each `status` asks about the same unsaved files again. */
-const verdicts = new LRUCache<Oid, Verdict>({ max: 20_000 });
+const verdicts = new LRUCache<Oid, Verdict>(atMost(20_000));
 
 async function verdictOn(bytes: Buffer | null): Promise<Verdict> {
   if (!bytes || utf8Of(bytes).includes(0)) return "unknown";

@@ -6,6 +6,7 @@ import { EARLIER, type Format, MAIN, messagesIn, withoutMarks } from "../../agen
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
+import { atMost } from "../../runtime/cache-size.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import { asTyped } from "../../text/typed-prompt.ts";
@@ -46,8 +47,8 @@ export interface ListedConversation extends Summary {
   current: boolean;
 }
 
-const summaries = new LRUCache<Oid, Summary>({ max: 10_000, ttl: 3_600_000, ttlAutopurge: true });
-const openings = new LRUCache<Oid, string>({ max: 10_000 });
+const summaries = new LRUCache<Oid, Summary>({ ...atMost(10_000), ttl: 3_600_000, ttlAutopurge: true });
+const openings = new LRUCache<Oid, string>(atMost(10_000));
 
 async function describe(session: Session, part: Oid): Promise<Summary> {
   const known = summaries.get(part);

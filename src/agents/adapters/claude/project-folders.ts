@@ -1,9 +1,11 @@
 // Where Claude Code files a transcript. It moves one between project folders as it enters and leaves a worktree, so
 // neither the folder nor the first record says where the conversation's work is.
+
 import { readFileSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
 import * as z from "zod";
+import { atMost } from "../../../runtime/cache-size.ts";
 import type { Environment } from "../../contract/adapter.ts";
 import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } from "../../files/folders.ts";
 import { lastInFile, linesHolding } from "../../files/search.ts";
@@ -19,8 +21,8 @@ type MessageRow = z.infer<typeof MessageRow>;
 const Relocated = z.object({ type: z.literal("relocated"), relocatedCwd: z.string() });
 
 /** Both are keyed by a transcript's path, so that a save reads nothing of an idle one, and only the end of a busy one. */
-const lastRows = new LRUCache<string, { version: string; row: MessageRow | null }>({ max: 10_000 });
-const relocations = new LRUCache<string, { inode: number; end: number; directories: string[] }>({ max: 10_000 });
+const lastRows = new LRUCache<string, { version: string; row: MessageRow | null }>(atMost(10_000));
+const relocations = new LRUCache<string, { inode: number; end: number; directories: string[] }>(atMost(10_000));
 
 export const home = (env: Environment): string => folderIn(env, "CLAUDE_CONFIG_DIR") ?? join(userHome(env), ".claude");
 

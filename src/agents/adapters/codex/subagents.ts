@@ -1,8 +1,10 @@
 // Codex keeps a subagent's transcript among all the others. Its header names the conversation that it belongs to.
+
 import { randomUUID } from "node:crypto";
 import { basename, dirname, join, relative } from "node:path";
 import { LRUCache } from "lru-cache";
 import * as z from "zod";
+import { atMost } from "../../../runtime/cache-size.ts";
 import { DAY } from "../../../runtime/durations.ts";
 import { type Adapter, MAIN, type StoredFile, SUBAGENTS } from "../../contract/adapter.ts";
 import { filesIn, foldersIn, ifReadable } from "../../files/folders.ts";
@@ -25,7 +27,7 @@ const storedId = ({ bytes }: StoredFile): string | undefined =>
   z.uuid().safeParse(firstOf(linesOf(utf8Of(bytes)), threadOf)?.id).data;
 
 /** Each transcript's header, which never changes. */
-const threads = new LRUCache<string, Thread>({ max: 100_000 });
+const threads = new LRUCache<string, Thread>(atMost(100_000));
 
 function threadIn(path: string): Thread | null {
   const thread = threads.get(path) ?? ifReadable(() => firstInFile(path, threadOf));
