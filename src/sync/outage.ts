@@ -15,6 +15,7 @@ export class OutageRecord {
   readonly #database: Database;
   readonly #table: Table<Outage>;
   #current: Promise<Outage | undefined> | undefined;
+  #isEnded = false;
 
   constructor(database: Database, space: SpaceId) {
     this.#database = database;
@@ -26,12 +27,18 @@ export class OutageRecord {
     return this.#current;
   }
 
+  /** Deletes the record for good. A round that is still under way for a space that has gone must leave no row. */
+  end(): Promise<void> {
+    this.#isEnded = true;
+    return this.#database.write([this.#table.delete(KEY)]);
+  }
+
   /** Notes the first problem of a round, or that it had none. It writes only when the outage begins, ends or changes. */
   async note(problem: WaymarkError | undefined, now: number): Promise<void> {
     // The daemon is stopping, or the space has moved. That says nothing about the store.
     if (problem?.code === "store-closed") return;
     const known = await this.current();
-    if (known?.message === problem?.message) return;
+    if (this.#isEnded || known?.message === problem?.message) return;
     const outage = problem && { since: known?.since ?? now, message: problem.message, hint: problem.hint };
     this.#current = Promise.resolve(outage);
     // Other errors may name a session or its files, which must not outlive an erase.

@@ -156,6 +156,7 @@ export class Spaces {
     await write(this.#records.delete(space.id));
     this.#spaces.delete(space.id);
     space.disconnect();
+    await space.sync.outage.end();
     await space.shells.forget();
     await this.#loadChoices();
   }
