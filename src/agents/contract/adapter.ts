@@ -95,6 +95,14 @@ export interface Launch {
   prompt?: string;
 }
 
+/** A message of another agent's conversation, with its tool calls written into the text. */
+export interface PlainMessage {
+  role: "user" | "assistant";
+  text: string;
+  /** An ISO time, never earlier than that of the message before. */
+  time: string;
+}
+
 export type HookEvent = "prompt" | "turn" | "exit";
 
 /** A change to one settings file: from its text (null if there is none) to its new text (null to have none). */
@@ -159,6 +167,11 @@ export interface Adapter<Name extends string = string> {
    * `withoutSettings` does. It sees one record at a time, so a record that others name as their parent must stay.
    */
   withoutInstructions(record: unknown): unknown;
+  /**
+   * Makes the records of a whole transcript, header first, that `parse` reads back as these messages and that the agent
+   * sends to its model once it has been rebuilt. The messages begin with the user's, and the two roles take turns.
+   */
+  write?(messages: readonly PlainMessage[], transcript: { id: string; cwd: string; time: string }): object[];
   /** Chooses where a rebuilt transcript goes, so that the agent finds it there. */
   newTranscript(env: Environment, transcript: { id: string; cwd: string; time: string }): Promise<NewTranscript>;
   /** Whether this device's settings have changed so that the agent would not take a rebuilt transcript as it is. */
