@@ -22,7 +22,7 @@ const LEVELS = {
     ["sessions", "update", "health"],
     ["members", "publish", "recording"],
     ["conversation"],
-    ["proposals"],
+    ["proposals", "imports"],
     ["reading"],
     ["checkpoints"],
     ["agent", "runs"],

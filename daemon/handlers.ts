@@ -4,6 +4,7 @@ import { checkpointsHandlers } from "./handlers/checkpoints.ts";
 import { continueHandlers } from "./handlers/continue.ts";
 import type { HandlerGroup } from "./handlers/handler-group.ts";
 import { healthHandlers } from "./handlers/health.ts";
+import { importsHandlers } from "./handlers/imports.ts";
 import { membersHandlers } from "./handlers/members.ts";
 import { projectCommandsHandlers } from "./handlers/project-commands.ts";
 import { proposalsHandlers } from "./handlers/proposals.ts";
@@ -29,6 +30,7 @@ export const allHandlers: HandlerGroup<Omit<typeof operations, "ping" | "shutdow
   ...publishHandlers(host),
   ...projectCommandsHandlers(host),
   ...agentHandlers(host),
+  ...importsHandlers(host),
   ...recordingHandlers(host),
   ...proposalsHandlers(host),
   ...runsHandlers(host),

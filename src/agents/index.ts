@@ -10,6 +10,7 @@ export {
   type Stored,
 } from "./conversation-files.ts";
 export { cutBefore, withNote } from "./cut.ts";
+export { within } from "./files/folders.ts";
 export { parseJson, utf8Of } from "./files/jsonl.ts";
 export {
   conversationInFile,
@@ -19,6 +20,7 @@ export {
   specStoryAfter,
 } from "./find.ts";
 export { toSpecStory } from "./formats/specstory.ts";
+export { branchIn, type PastConversation, pastConversations, withPastConversation } from "./history.ts";
 export {
   agentsPresent,
   change as editSettingsFiles,

@@ -4,6 +4,7 @@ import { checkpointsOperations } from "./operations/checkpoints.ts";
 import { continueOperations } from "./operations/continue.ts";
 import { daemonOperations } from "./operations/daemon.ts";
 import { healthOperations } from "./operations/health.ts";
+import { importsOperations } from "./operations/imports.ts";
 import { membersOperations } from "./operations/members.ts";
 import { projectCommandsOperations } from "./operations/project-commands.ts";
 import { proposalsOperations } from "./operations/proposals.ts";
@@ -29,6 +30,7 @@ export const operations = {
   ...publishOperations,
   ...projectCommandsOperations,
   ...agentOperations,
+  ...importsOperations,
   ...recordingOperations,
   ...proposalsOperations,
   ...runsOperations,

@@ -2,6 +2,7 @@ import { agentSettingsFeature } from "./agent-settings/feature.ts";
 import { conversationFeature } from "./conversation/feature.ts";
 import type { Feature } from "./core/feature.ts";
 import { followingFeature } from "./following/feature.ts";
+import { importsFeature } from "./imports/feature.ts";
 import { membersFeature } from "./members/feature.ts";
 import { projectCommandsFeature } from "./project-commands/feature.ts";
 import type { ProjectCommands } from "./project-commands/project-commands.ts";
@@ -28,6 +29,7 @@ export function allFeatures(projectCommands: ProjectCommands): Feature[] {
     publishFeature,
     recordingFeature,
     conversationFeature,
+    importsFeature,
     proposalsFeature,
     runsFeature,
     upkeepFeature,

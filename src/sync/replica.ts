@@ -195,7 +195,7 @@ export class Replica {
         if (outgoing.about && staysHere(outgoing.about)) continue;
         all.push(this.#outbox.put(sortable(n), outgoing));
         if (lane === "work")
-          all.push(this.#activity.put(document, outgoing.time), this.#changedHere.put(document, outgoing.time));
+          all.push(this.#activity.put(document, outgoing.time), this.#changedHere.put(document, clock.now()));
         if (document !== "catalogue" && facts.some(({ type }) => type === "drop"))
           all.push(this.#newDrops.put(`${document}/${localOrigin(n)}`, { session: document }));
       }

@@ -90,6 +90,8 @@ export const SessionFact = z.discriminatedUnion("type", [
     auto: z.literal(true).optional(),
     /** An autosave's prompt, shown as its title. Version 1 would publish it as a commit message if it were `title`. */
     prompt: z.string().optional(),
+    /** It holds only a conversation that an agent had already: the one with this id, when its transcript had this size. */
+    imported: z.object({ conversation: z.string(), size: z.number() }).optional(),
   }),
   /** Git has moved on since the checkpoint was saved, and the files have not. This replaces its `git`. */
   fact("git", { checkpoint: CheckpointId, git: GitState }),
@@ -175,5 +177,14 @@ export const SessionHeader = z.object({
   /** The git remote's URL, without credentials. */
   remote: z.string().nullable(),
   time: Time,
+  /**
+   * Present if it holds imported conversations, and says where they were held. The header itself then names no real
+   * project, since version 1 would open the session's empty tree over that project's files.
+   */
+  imported: z.object({ project: ProjectId, remote: z.string().nullable(), branch: z.string().nullable() }).optional(),
 });
 export type SessionHeader = z.infer<typeof SessionHeader>;
+
+/** The project that a session is about. */
+export const projectOf = (header: SessionHeader): Pick<SessionHeader, "project" | "remote"> =>
+  header.imported ?? header;

@@ -30,6 +30,8 @@ export interface Checkpoint {
   /** A hook saved it, and nobody has given it a title since. */
   autoTitled: boolean;
   git: GitState | null;
+  /** Set if it has no files of its own, and holds a conversation that was imported. */
+  imported?: FactOf<"checkpoint">["imported"];
 }
 
 /** A checkpoint's files on one anchor. */
@@ -379,6 +381,7 @@ export class Timeline extends FactDocument<SessionFact> {
       auto: fact.auto ?? false,
       autoTitled: fact.auto === true && !this.#titles.has(fact.id),
       git: this.#gitStates.get(fact.id)?.git ?? fact.git ?? null,
+      ...(fact.imported && { imported: fact.imported }),
     };
   }
 }

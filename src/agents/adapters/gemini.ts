@@ -1,5 +1,6 @@
 // Gemini CLI's transcript is a log of changes to a list of messages. The file `.project_root` in the project's folder
 // names the directory that it ran in.
+
 import { createHash, randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
@@ -10,7 +11,7 @@ import { REWIND_COMMAND } from "../../domain/rewind-command.ts";
 import { replaceFile } from "../../runtime/durable-files.ts";
 import type { Adapter, Environment, Line, Parsed } from "../contract/adapter.ts";
 import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } from "../files/folders.ts";
-import { parseJson, recordsOf } from "../files/jsonl.ts";
+import { parseJson, recordsOf, utf8Of } from "../files/jsonl.ts";
 import { isOutputMentioned, outputPaths, outputsIn, pathEndingIn } from "../files/tool-outputs.ts";
 import { Count, Entries, joined, listOf, maybe, Text, timeOf } from "../parsing/entries.ts";
 import { addCalls, addResults, Parts, textOf, thinkingOf } from "../parsing/gemini-api-parts.ts";
@@ -60,7 +61,18 @@ const DISCOVERED = /\n\n--- Newly Discovered Project Context ---\n.*\n--- End Pr
 const home = (env: Environment): string => join(folderIn(env, "GEMINI_CLI_HOME") ?? userHome(env), ".gemini");
 const readText = (path: string): string | null => ifReadable(() => readFileSync(path, "utf8"));
 const ownerOf = (folder: string): string | null => readText(join(folder, MARKER))?.trim() ?? null;
+const projectFolders = (env: Environment): string[] => foldersIn(join(home(env), "tmp"));
 const hashOf = (cwd: string): string => createHash("sha256").update(cwd).digest("hex");
+
+/** Converts a conversation of an older Gemini CLI, which is one JSON document. One that cannot be read gives no lines. */
+function asLines(path: string): Buffer {
+  const document = z
+    .looseObject({ messages: z.array(z.unknown()) })
+    .safeParse(parseJson(utf8Of(readFileSync(path)).toString()));
+  if (!document.success) return Buffer.of();
+  const { messages, ...header } = document.data;
+  return Buffer.from([header, ...messages].map((record) => `${JSON.stringify(record)}\n`).join(""));
+}
 
 /** Applies the log's changes in order, and returns the messages that are left. */
 function replay(lines: Iterable<Line>): ChatMessage[] {
@@ -197,9 +209,21 @@ export const gemini: Adapter<"gemini"> = {
   projectSettings: [".gemini", ".agents", ".env"],
   notSettings: ["worktrees", "tmp", "plans", "GEMINI.md"],
   candidates: (env, root) =>
-    foldersIn(join(home(env), "tmp"))
+    projectFolders(env)
       .filter((folder) => within(root, ownerOf(folder) ?? "") !== null)
       .flatMap((folder) => filesIn(join(folder, "chats"), ".jsonl")),
+  archived: (env) =>
+    projectFolders(env)
+      .filter((folder) => ownerOf(folder) === null)
+      .flatMap((folder) => filesIn(join(folder, "chats"), ".jsonl")),
+  otherConversations: (env) =>
+    projectFolders(env).flatMap((folder) =>
+      filesIn(join(folder, "chats"), ".json").map((path) => ({
+        path,
+        cwd: ownerOf(folder),
+        read: () => asLines(path),
+      })),
+    ),
   header(record) {
     const { data } = Header.safeParse(record);
     return data ? { id: data.sessionId, cwd: null, subagent: data.kind === "subagent" } : null;

@@ -34,7 +34,7 @@ const Row = z.object({
   usageMetadata: maybe(Usage),
   systemPayload: maybe(z.object({ compressedHistory: maybe(listOf(Content)) })),
 });
-const Header = z.object({ uuid: z.string(), sessionId: z.string(), cwd: z.string(), agentId: Text });
+const Header = z.object({ uuid: z.string(), sessionId: z.string(), cwd: z.string(), agentId: Text, gitBranch: Text });
 
 const REMINDER = /^\s*<system-reminder>/;
 
@@ -89,7 +89,9 @@ export const qwen: Adapter<"qwen"> = {
     foldersIn(projects(env), dashed(root)).flatMap((folder) => filesIn(join(folder, "chats"), ".jsonl")),
   header(record) {
     const { data } = Header.safeParse(record);
-    return data ? { id: data.sessionId, cwd: data.cwd, subagent: data.agentId !== undefined } : null;
+    return data
+      ? { id: data.sessionId, cwd: data.cwd, subagent: data.agentId !== undefined, branch: data.gitBranch }
+      : null;
   },
   subagentFolder: (transcript, id) => join(dirname(dirname(transcript)), "subagents", id),
   parse,

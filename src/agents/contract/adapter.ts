@@ -45,6 +45,18 @@ export interface Header {
   cwd: string | null;
   /** A subagent's transcript is never the current conversation. */
   subagent?: boolean;
+  /** The git branch that was checked out, if the agent records it. */
+  branch?: string;
+}
+
+/** A conversation that the agent keeps in another form than a transcript, such as rows of a database. */
+export interface OtherConversation {
+  /** Says where it is, for people. */
+  path: string;
+  /** The directory that it was in, if the transcript will not say. */
+  cwd?: string | null;
+  /** Converts it to a transcript. */
+  read(): Buffer;
 }
 
 /** The part of another transcript that a fork continues. */
@@ -131,6 +143,10 @@ export interface Adapter<Name extends string = string> {
 
   /** Lists the paths that may be transcripts from `root` or below it, without opening any of them. */
   candidates(env: Environment, root: string): string[];
+  /** Lists the transcripts that `candidates` does not give even for the root of the disk, such as archived ones. */
+  archived?(env: Environment): string[];
+  /** Lists the conversations, of any directory, that have no transcript. */
+  otherConversations?(env: Environment): OtherConversation[];
   /** Reads the header from a record, or returns null if it holds none. A transcript's first header counts. */
   header(record: unknown): Header | null;
   /** Finds the directory that the agent works in, if the header lacks it or it can change. `first` is the header's. */

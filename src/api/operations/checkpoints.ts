@@ -187,6 +187,10 @@ export const checkpointsOperations = {
       path: z.string(),
       site: z.enum(["existing", "worktree", "clone", "directory"]),
       incomplete: Incomplete.optional(),
+      imported: z
+        .boolean()
+        .optional()
+        .describe("It is an imported conversation: no file changed, and no session was opened"),
       branch: z.string().nullable(),
       head: Id.nullable().describe("The commit that git is now at"),
       ...checkoutResult,

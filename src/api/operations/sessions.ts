@@ -15,7 +15,7 @@ export const sessionsOperations = {
     z.object({ session: Id, name: z.string(), path: z.string(), base: z.string().nullable(), anchor: Id.nullable() }),
   ),
   sessions: operation(
-    "The sessions of all of this device's spaces, the most recently changed first",
+    "The sessions of all of this device's spaces, the most recently changed first, and the imported ones last",
     { all: z.boolean().optional().describe("Adds archived and provisional sessions") },
     z.array(
       z.object({
@@ -33,6 +33,7 @@ export const sessionsOperations = {
         unsynced: z.boolean(),
         archived: z.boolean(),
         provisional: z.boolean().describe("A hook began it, and none of it syncs before its first save"),
+        imported: z.boolean().describe("It holds imported conversations, and no files"),
         behindBase: z.boolean().describe("The base has moved on since the anchor, as far as this device knows"),
       }),
     ),

@@ -53,7 +53,7 @@ export const setupOperations = {
         .boolean()
         .optional()
         .describe("Installs the login service, whose daemon then takes over from this one"),
-      import: z.boolean().optional().describe("Has no effect today"),
+      import: z.boolean().optional().describe("Ends with `importConversations`"),
     },
     z.object({
       agents: z.array(z.string()).describe("The agents that have the hooks"),
@@ -65,7 +65,9 @@ export const setupOperations = {
       project: Project,
       notices: z.array(z.string()).describe("What the user still has to do"),
       ok: z.boolean().describe("No step failed"),
-      checks: z.array(Check.extend({ name: z.string().describe("store, hooks, autosave, project or service") })),
+      checks: z.array(
+        Check.extend({ name: z.string().describe("store, hooks, autosave, project, import or service") }),
+      ),
     }),
   ),
   removeSetup: operation(

@@ -1,6 +1,6 @@
 import { agentNamed, titleOf } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
-import { WaymarkError } from "../../domain/errors.ts";
+import { codeOf, WaymarkError } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
 import { unapprovedFor } from "../agent-settings/naming.ts";
 import { type CheckedResumption, freshStart, resumeOrRebuild } from "../conversation/checkout.ts";
@@ -8,13 +8,35 @@ import { contextNow } from "../conversation/current-context.ts";
 import { outlineOf } from "../conversation/stored.ts";
 import { transcriptHolding } from "../conversation/transcripts.ts";
 import type { Device } from "../core/device.ts";
+import { importedNamed, resumeImported } from "../imports/resume.ts";
 import { chooseConversation } from "../reading/conversations.ts";
 import { briefOf, openingPrompt } from "./handoff.ts";
 
 /**
  * Returns the command that resumes one of the workspace's conversations, or that starts another agent from the hand-off brief.
  */
-export function resume(
+export async function resume(
+  device: Device,
+  request: Request<"resume">,
+  call: Call,
+): Promise<CheckedResumption & { fromBrief: boolean }> {
+  try {
+    return await resumeOwn(device, request, call);
+  } catch (error) {
+    const { id, agent } = request;
+    const isElsewhere = ["no-session", "unknown-conversation"].includes(codeOf(error) ?? "");
+    const imported = isElsewhere && id !== undefined && (await importedNamed(device, id));
+    if (!imported) throw error;
+    const { root: _root, ...resumption } = await resumeImported(
+      imported,
+      { ...request, agent: agent === undefined ? null : agentNamed(agent) },
+      call,
+    );
+    return { ...resumption, fromBrief: false };
+  }
+}
+
+function resumeOwn(
   device: Device,
   { cwd, agent: name, id, args }: Request<"resume">,
   call: Call,

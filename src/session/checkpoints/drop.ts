@@ -180,8 +180,11 @@ async function findDropTarget(view: View, { ref, seen }: Request<"drop">): Promi
 
   const top = point.checkpoint;
   const below = new Map([[top.id, top]]);
+  // The imported checkpoints on a line do not build on each other, so only the forms of one conversation go together.
+  const goesAlong = ({ parent, imported }: Checkpoint): boolean =>
+    imported ? imported.conversation === top.imported?.conversation : parent !== null && below.has(parent);
   for (const checkpoint of session.timeline.checkpoints())
-    if (checkpoint.parent && below.has(checkpoint.parent)) below.set(checkpoint.id, checkpoint);
+    if (checkpoint.id !== top.id && goesAlong(checkpoint)) below.set(checkpoint.id, checkpoint);
   const shown = seen && new Set(seen);
   const checkpoints = [...below.values()].filter(({ id }) => !shown || shown.has(id));
   if (checkpoints[0] !== top)

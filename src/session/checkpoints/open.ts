@@ -1,4 +1,5 @@
 import type { Request } from "../../api/operations.ts";
+import { WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId, Oid, SessionId } from "../../domain/ids.ts";
 import type { RepoPath } from "../../git/objects/path.ts";
 import { refuseIfBusy } from "../../git/repository/prepare.ts";
@@ -17,6 +18,7 @@ import { recordAtBase, type Workspace } from "../core/workspace.ts";
 import { keepingOthersWork } from "../following/going-back.ts";
 import { followPlan, planBranch } from "../following/open-branch.ts";
 import { park } from "../following/parked.ts";
+import { resumeImported } from "../imports/resume.ts";
 import { repositoryOf } from "../repository/behind-base.ts";
 import { type OpenTarget, prepareTarget } from "../repository/open-target.ts";
 import { keepStaged } from "../repository/staged.ts";
@@ -35,12 +37,15 @@ interface Opened extends ConversationCheckout {
   /** The git branch that is now checked out. */
   branch: string | null;
   head: Oid | null;
+  imported?: true;
 }
 
 /** Opens a session in an existing clone or in a new directory. Whatever was there is captured first. */
 export async function open(device: Device, request: Request<"open">, call: Call): Promise<Opened> {
   const { session, ref } = await findSession(device, request, call);
   const named = await resolveRef({ session, workspace: null }, request.ref ?? ref);
+  if (session.header.imported && (named.kind !== "checkpoint" || named.checkpoint.imported))
+    return openImported(session, named, request, call);
   const target = await prepareTarget(session, baseUnder(named.anchor), request, call).catch((error: unknown) =>
     openChanges(session, named, request, error, call),
   );
@@ -101,6 +106,28 @@ export async function open(device: Device, request: Request<"open">, call: Call)
       head: workspace.record.git?.head ?? null,
     };
   });
+}
+
+/** Opens only the conversation of an imported checkpoint. The directory keeps its files and its session. */
+async function openImported(session: Session, point: Point, request: Request<"open">, call: Call): Promise<Opened> {
+  if (point.kind !== "checkpoint")
+    throw new WaymarkError(
+      "not-a-checkpoint",
+      `"${session.header.name}" holds imported conversations, and no files`,
+      `name one with --at; \`waymark log --session ${short(session.id)}\` lists them`,
+    );
+  const { root, ...resume } = await resumeImported({ session, checkpoint: point.checkpoint }, request, call);
+  const nothing = { changes: [], wip: null, branch: null, head: null, switched: false };
+  return {
+    ...nothing,
+    session: session.id,
+    name: session.header.name,
+    checkpoint: point.position,
+    path: root,
+    site: "existing",
+    resume,
+    imported: true,
+  };
 }
 
 /** Describes the capture of what a directory held before any session was open in it. Null if git has all of that. */

@@ -5,9 +5,9 @@ import type { Call } from "../../runtime/call.ts";
 import { sameContents } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
+import { projectTest } from "../sessions/same-project.ts";
 import { isUnsaved, type LocalWork, localWork } from "./local-work.ts";
 import { activeSessions } from "./recent-work.ts";
-import { projectTest } from "./same-project.ts";
 import { includes, isKnownHere, newestFirst, type RankedStep, type Step, stepsIn } from "./steps.ts";
 
 /** Either a workspace that is right as it is, or a point to open around `cwd`. */

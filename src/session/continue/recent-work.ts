@@ -3,11 +3,12 @@ import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import { newestFirst, stepsIn } from "./steps.ts";
 
-/** The sessions that are neither archived nor erased. */
+/** The sessions that are neither imported, archived nor erased. */
 export async function activeSessions(device: Device): Promise<Session[]> {
   const active: Session[] = [];
   for (const session of await Session.all(device)) {
-    const { space, id } = session;
+    const { space, id, header } = session;
+    if (header.imported) continue;
     if (!(await space.replica.catalogue()).isArchived(id) && !space.membership.chain.erased.has(id))
       active.push(session);
   }

@@ -67,7 +67,7 @@ export interface ConversationCheckout extends CheckoutResult {
 type LeftContext = Pick<ContextNow, "context" | "part" | "found" | "isNew"> &
   Partial<Pick<ContextNow, "conversations">>;
 
-function resumptionOf(located: Located, launch?: Launch): Resumption | null {
+export function resumptionOf(located: Located, launch?: Launch): Resumption | null {
   const { agent } = located.origin;
   if (!isResumable(agent)) return null;
   return { agent, title: titleOf(agent), command: resumeCommand(located, launch), cwd: located.cwd };

@@ -131,6 +131,38 @@ async function storeFile(
   }
 }
 
+/** Stores a conversation's files from their bookmarks on, and returns its part and the new bookmarks. */
+async function storeFiles(
+  session: Session,
+  found: ConversationOnDisk,
+  redacting: boolean,
+  { known = {}, earlier }: { known?: Record<string, Bookmark>; earlier?: Outline },
+): Promise<{ part: Oid; files: Record<string, Bookmark> }> {
+  const { origin, transcript } = found;
+  if (found.files.reduce((sum, { size }) => sum + size, 0) > LARGEST_CONVERSATION) {
+    const hint = "start a new conversation, or save with --no-conversation";
+    throw new WaymarkError("conversation-too-large", `${transcript} is larger than 1 GiB`, hint);
+  }
+  const writer = new ObjectWriter(session.objects);
+  const files: Record<string, Bookmark> = {};
+  for (const file of found.files) {
+    const from = { bookmark: known[file.name], earlier: earlier?.files.get(file.name) };
+    files[file.name] = await storeFile(writer, file, from, (bytes) =>
+      prepareForStorage(file.name, bytes, origin, redacting),
+    );
+  }
+  const trees = new Map(Object.entries(files).map(([name, { tree }]) => [name, tree]));
+  return { part: await writeOutline(writer, { origin, redacted: redacting, files: trees }), files };
+}
+
+/** As `storeConversation`, for a transcript that is not expected to grow. */
+export const storeUnbookmarked = async (
+  session: Session,
+  found: ConversationOnDisk,
+  redacting: boolean,
+  earlier?: Outline,
+): Promise<Oid> => (await storeFiles(session, found, redacting, { earlier })).part;
+
 /**
  * Stores a conversation that is on disk, and returns its part. It reuses the chunks of `earlier` where both begin
  * alike.
@@ -142,23 +174,10 @@ export async function storeConversation(
   earlier?: Outline,
 ): Promise<Oid> {
   const { origin, transcript } = found;
-  if (found.files.reduce((sum, { size }) => sum + size, 0) > LARGEST_CONVERSATION) {
-    const hint = "start a new conversation, or save with --no-conversation";
-    throw new WaymarkError("conversation-too-large", `${transcript} is larger than 1 GiB`, hint);
-  }
   const table = session.device.table(BOOKMARKS, session.id);
   const row = await table.get(transcript);
   const known = row?.stripped && row.root === origin.root && row.redacted === redacting ? row.files : {};
-  const writer = new ObjectWriter(session.objects);
-  const files: Record<string, Bookmark> = {};
-  for (const file of found.files) {
-    const from = { bookmark: known[file.name], earlier: earlier?.files.get(file.name) };
-    files[file.name] = await storeFile(writer, file, from, (bytes) =>
-      prepareForStorage(file.name, bytes, origin, redacting),
-    );
-  }
-  const trees = new Map(Object.entries(files).map(([name, { tree }]) => [name, tree]));
-  const part = await writeOutline(writer, { origin, redacted: redacting, files: trees });
+  const { part, files } = await storeFiles(session, found, redacting, { known, earlier });
   if (found.files.some(({ name }) => files[name] !== known[name]))
     await session.device.database.write([
       table.put(transcript, { root: origin.root, redacted: redacting, stripped: true, files }),

@@ -75,9 +75,15 @@ function isUntouched({ files }: RebuiltTranscript): boolean {
   );
 }
 
+/** Whether Waymark wrote the transcript, and no agent has added to it. */
+export async function isUntouchedRebuild(device: Device, transcript: string): Promise<boolean> {
+  const row = await device.table(REBUILT).get(transcript);
+  return row !== undefined && isUntouched(row);
+}
+
 /** Finds an untouched transcript with these turns for this workspace, and makes it the agent's newest. */
 export async function reuseTranscript(
-  { device, session, root, call }: Workspace,
+  { device, session, root, call }: Pick<Workspace, "device" | "session" | "root" | "call">,
   source: RebuiltSource,
 ): Promise<Located | null> {
   const found = (await device.table(REBUILT).values()).find(
@@ -97,7 +103,7 @@ export async function reuseTranscript(
 
 /** Returns the change that records a transcript which was just rebuilt or reused. */
 export async function recordTranscript(
-  { device, session, call }: Workspace,
+  { device, session, call }: Pick<Workspace, "device" | "session" | "call">,
   { origin, transcript, cwd, files, modified }: ConversationOnDisk,
   source: RebuiltSource,
 ): Promise<Change> {

@@ -74,7 +74,10 @@ function lastMessages(
 
 const sizeOf = ({ files }: ConversationOnDisk): number => files[0]?.size ?? 0;
 
-const placeOf = ({ session, record }: Workspace): TranscriptRow["usedIn"] => ({
+/** Where a transcript is used: a workspace, or a session that is open nowhere. */
+type Place = Pick<Workspace, "device" | "session"> & { record: Pick<Workspace["record"], "branch"> };
+
+const placeOf = ({ session, record }: Place): TranscriptRow["usedIn"] => ({
   space: session.space.id,
   branch: record.branch,
 });
@@ -105,7 +108,7 @@ export const noteExamined = ({ device }: Workspace, { found, known, row }: Exami
   JSON.stringify(row) === JSON.stringify(known) ? [] : [device.table(TRANSCRIPTS).put(keyOf(found.origin), row)];
 
 /** Returns the change that says which conversation a rebuilt transcript continues. Its prompts are not new ones. */
-export function noteRebuilt(workspace: Workspace, found: ConversationOnDisk, conversation: string, turns: Oid): Change {
+export function noteRebuilt(workspace: Place, found: ConversationOnDisk, conversation: string, turns: Oid): Change {
   const row = {
     path: found.transcript,
     conversation,

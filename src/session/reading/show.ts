@@ -47,6 +47,8 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
       );
     }
     const item = point.kind === "checkpoint" ? point.checkpoint : point.capture;
+    if (point.kind === "checkpoint" && point.checkpoint.imported)
+      call.warn("this conversation was imported, and has no files of its own");
     const entry = logEntryBuilder(view)(item);
     const { parent, point: saved } = changeAt(view, point);
     const trees = await readableTrees(view, parent, saved, call);

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
-import { basename, dirname, resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import type { Request } from "../../api/operations.ts";
-import { hash, randomHex } from "../../crypto/sodium.ts";
+import { randomHex } from "../../crypto/sodium.ts";
 import { WaymarkError } from "../../domain/errors.ts";
-import { type Oid, ProjectId, SessionId } from "../../domain/ids.ts";
+import { type Oid, SessionId } from "../../domain/ids.ts";
 import { addWorktree, branchSlug } from "../../git/repository/prepare.ts";
 import { type Remote, Repository } from "../../git/repository/repository.ts";
 import { hasTreesOf } from "../../git/repository/seed.ts";
@@ -21,6 +21,7 @@ import { keepsFromTeam, warnOfAnchor } from "../outgoing/outgoing.ts";
 import { refuseHome } from "../repository/refuse-home.ts";
 import { isEmptyOrMissing, realPath } from "../state/paths.ts";
 import { applyChoice, chooseSpace, type SpaceChoice } from "./choose-space.ts";
+import { describeProjectAt } from "./project-identity.ts";
 
 interface Started {
   session: SessionId;
@@ -188,19 +189,12 @@ export async function prepareSession(
     : { base: null, tips: [] };
   const shared = repository && head && (await repository.mergeBase(head, tips));
   const commit = repository && shared && (await hasTreesOf(repository, shared)) ? shared : (head ?? null);
-  const directory = basename(
-    repository && basename(repository.commonDir) === ".git" ? dirname(repository.commonDir) : root,
-  );
   const header: SessionHeader = {
     id: request.id ?? SessionId.parse(randomHex(24)),
     name: name ?? (await unusedName(space, await redact(branch !== null && branch !== base ? branch : basename(root)))),
-    project: ProjectId.parse(
-      hash(remote?.url ?? `${device.identity.id}/${repository?.commonDir ?? root}`).slice(0, 24),
-    ),
-    directory,
+    ...(await describeProjectAt(device, { root, repository })),
     format: repository?.format ?? "sha1",
     base,
-    remote: remote?.url ?? null,
     time: device.clock.now(),
   };
 

@@ -1,8 +1,13 @@
+import { basename, dirname } from "node:path";
 import * as z from "zod";
-import { Oid } from "../../domain/ids.ts";
+import { hash } from "../../crypto/sodium.ts";
+import { Oid, ProjectId } from "../../domain/ids.ts";
 import { addressOf } from "../../git/publishing/address.ts";
-import type { Repository } from "../../git/repository/repository.ts";
+import { Repository } from "../../git/repository/repository.ts";
+import type { SessionHeader } from "../../timeline/facts.ts";
 import { countMatchingMarks, Fingerprint, fingerprintOf } from "../../workspace/fingerprint.ts";
+import type { Device } from "../core/device.ts";
+import { realPath } from "../state/paths.ts";
 
 /** How far back in a history to look for a commit that other clones are likely to have. */
 const DEPTH = 1000;
@@ -62,4 +67,25 @@ export async function isSameProject(project: LocalProject, known: ProjectIdentit
   const isClone = (remote !== null && [known.remote, known.address].includes(remote)) || address === known.remote;
   if (isClone) for (const commit of known.commits) if (await repository.commit(commit)) return true;
   return false;
+}
+
+/** Describes a project as a session's header does. */
+export async function describeProjectAt(
+  { identity }: Device,
+  project: LocalProject,
+): Promise<Pick<SessionHeader, "project" | "directory" | "remote">> {
+  const remote = (await project.repository?.remote())?.url ?? null;
+  const folder = folderOf(project);
+  return {
+    project: ProjectId.parse(hash(remote ?? `${identity.id}/${folder}`).slice(0, 24)),
+    directory: basename(basename(folder) === ".git" ? dirname(folder) : project.root),
+    remote,
+  };
+}
+
+/** The repository or the workspace around `cwd`. A repository of dotfiles in the home directory is no project. */
+export async function projectAround(device: Device, cwd: string): Promise<LocalProject | null> {
+  const root = device.workspaces.rootOf(cwd);
+  const repository = root === realPath(device.machine.home) ? null : await Repository.at(device.git, root);
+  return repository || device.workspaces.get(root) ? { root, repository } : null;
 }

@@ -26,11 +26,13 @@ interface SessionSummary {
   unsynced: boolean;
   archived: boolean;
   provisional: boolean;
+  /** It holds imported conversations, and no files. */
+  imported: boolean;
   /** As far as this device knows: it checks the sessions of the projects that it has open. */
   behindBase: boolean;
 }
 
-/** The sessions of all of this device's spaces, the most recently changed first. */
+/** The sessions of all of this device's spaces, the most recently changed first, and the imported ones last. */
 export async function sessions(device: Device, request: Request<"sessions">): Promise<SessionSummary[]> {
   await followAll(device, unattended);
   const all: SessionSummary[] = [];
@@ -44,15 +46,15 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
     const waiting = new Set(outbox.map(({ document }) => document));
     const stamp = { device: device.identity.id };
     const provisional = request.all ? [...catalogue.provisional.values()].map((header) => ({ ...header, stamp })) : [];
-    for (const { id, name, directory, base, time, stamp } of [...catalogue.sessions(), ...provisional]) {
+    for (const { id, name, directory, base, time, stamp, imported } of [...catalogue.sessions(), ...provisional]) {
       const archived = catalogue.isArchived(id);
       if (archived && !request.all) continue;
       const updated = new Date(activity.get(id) ?? time).toISOString();
       const paths = device.workspaces.all().flatMap((record) => (record.session === id ? [record.root] : []));
       paths.sort((a, b) => Number(existsSync(b)) - Number(existsSync(a)));
       const author = membership.cardOf(stamp.device).user;
-      const timeline = await replica.timeline(id);
-      const merged = isMerged(timeline);
+      const timeline = imported ? null : await replica.timeline(id);
+      const merged = timeline !== null && isMerged(timeline);
       const open = device.workspaces.all().find((record) => record.session === id);
       all.push({
         id,
@@ -63,17 +65,18 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
         project: directory,
         author,
         base,
-        branch: open?.branch ?? timeline.latest()?.git?.branch ?? null,
+        branch: open?.branch ?? timeline?.latest()?.git?.branch ?? imported?.branch ?? null,
         merged,
         paths,
         unsynced: waiting.has(id),
         archived,
         provisional: replica.isProvisional(id),
-        behindBase: !merged && (await isSessionBehind(device, space, id)),
+        imported: imported !== undefined,
+        behindBase: !imported && !merged && (await isSessionBehind(device, space, id)),
       });
     }
   }
-  return all.sort((a, b) => b.updated.localeCompare(a.updated));
+  return all.sort((a, b) => Number(a.imported) - Number(b.imported) || b.updated.localeCompare(a.updated));
 }
 
 /** Stops following a workspace. Its files, its session and its captures stay. */

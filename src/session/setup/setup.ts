@@ -10,12 +10,14 @@ import type { Device } from "../core/device.ts";
 import { type Check, check, type Finding, failed, fine, warning } from "../health/check.ts";
 import { storeCheck } from "../health/doctor.ts";
 import { checkHooks } from "../health/hooks.ts";
+import { importConversations } from "../imports/import.ts";
 import { describeReaders } from "../sessions/choose-space.ts";
 import type { LocalProject } from "../sessions/project-identity.ts";
+import { projectAround } from "../sessions/project-identity.ts";
 import { tie } from "../sessions/ties.ts";
 import { configFile, defaultAutosave, writeAutosave, writtenAutosave } from "./autosave.ts";
 import { type Autosave, oneAtATime, setupRecord, writeRecord } from "./record.ts";
-import { describeProject, describeSpaces, projectAround } from "./state.ts";
+import { describeProject, describeSpaces } from "./state.ts";
 import { storeStep } from "./store-step.ts";
 
 /** What the daemon knows about the copy of Waymark that it runs. */
@@ -69,6 +71,7 @@ export async function setup(
     if (found.length === 0) checks.push({ name: "hooks", ...noAgent() });
     checks.push(await check("autosave", () => autosaveStep(device, wanted)));
   });
+  if (request.import) checks.push(await check("import", () => importStep(device, call)));
   if (request.service) checks.push({ name: "service", ...serviceStep(installation) });
 
   const spaces = await describeSpaces(device);
@@ -143,6 +146,13 @@ async function autosaveStep(device: Device, wanted: Autosave): Promise<Finding> 
   await writeAutosave(device, wanted);
   if (device.settings.at(null).agents.autosave === wanted) return fine(AUTOSAVES[wanted]);
   return failed(`${configFile(device)} was changed meanwhile`, "run `waymark setup` again");
+}
+
+async function importStep(device: Device, call: Call): Promise<Finding> {
+  const { imported, skipped } = await importConversations(device, {}, call);
+  const detail = `conversations imported: ${imported}`;
+  if (skipped.length === 0) return fine(detail);
+  return warning(`${detail}; files skipped: ${skipped.length}`, "`waymark agents import` names them");
 }
 
 /** A refusal is only a warning, since every command starts the daemon anyway. */

@@ -1,25 +1,17 @@
 import { agentsFound, titleOf } from "../../agents/index.ts";
 import type { Output, Request } from "../../api/operations.ts";
-import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { describeLocation } from "../../store/location.ts";
 import type { Device } from "../core/device.ts";
 import { membersOf } from "../members/devices.ts";
 import { describeReaders } from "../sessions/choose-space.ts";
 import type { LocalProject } from "../sessions/project-identity.ts";
+import { projectAround } from "../sessions/project-identity.ts";
 import { tiedSpace } from "../sessions/ties.ts";
-import { realPath } from "../state/paths.ts";
 import { defaultAutosave } from "./autosave.ts";
 import { setupRecord } from "./record.ts";
 
 type State = Output<"setupState">;
-
-/** The repository or the workspace around `cwd`. A repository of dotfiles in the home directory is no project. */
-export async function projectAround(device: Device, cwd: string): Promise<LocalProject | null> {
-  const root = device.workspaces.rootOf(cwd);
-  const repository = root === realPath(device.machine.home) ? null : await Repository.at(device.git, root);
-  return repository || device.workspaces.get(root) ? { root, repository } : null;
-}
 
 export async function describeProject(device: Device, project: LocalProject | null): Promise<State["project"]> {
   if (!project) return null;

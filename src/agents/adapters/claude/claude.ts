@@ -79,6 +79,7 @@ const Header = z.object({
   uuid: z.string(),
   sessionId: z.string(),
   cwd: z.string(),
+  gitBranch: Text,
   isSidechain: z.boolean().optional(),
   systemPayload: z.never().optional(),
   message: z.object({ parts: z.never().optional() }).optional(),
@@ -220,7 +221,7 @@ export const claude: Adapter<"claude"> = {
   candidates,
   header(record) {
     const { data } = Header.safeParse(record);
-    return data ? { id: data.sessionId, cwd: data.cwd, subagent: data.isSidechain } : null;
+    return data ? { id: data.sessionId, cwd: data.cwd, subagent: data.isSidechain, branch: data.gitBranch } : null;
   },
   cwdOf: directoryOf,
   subagentFolder: (transcript, id) => join(dirname(transcript), id, "subagents"),

@@ -49,7 +49,12 @@ const Setting = z.union([
 ]);
 const Header = z.object({
   type: z.literal("session_meta"),
-  payload: z.object({ id: z.string(), cwd: z.string(), source: z.unknown().optional() }),
+  payload: z.object({
+    id: z.string(),
+    cwd: z.string(),
+    source: z.unknown().optional(),
+    git: maybe(z.object({ branch: Text })),
+  }),
 });
 const Spawned = z.union([z.object({ subagent: z.json() }), z.object({ internal: z.json() })]);
 
@@ -174,9 +179,12 @@ export const codex: Adapter<"codex"> = {
   home,
   projectSettings: [".codex", ".agents"],
   candidates: (env) => filesBelow(join(home(env), "sessions"), ".jsonl", 3),
+  archived: (env) => filesBelow(join(home(env), "archived_sessions"), ".jsonl", 3),
   header(record) {
     const meta = Header.safeParse(record).data?.payload;
-    return meta ? { id: meta.id, cwd: meta.cwd, subagent: Spawned.safeParse(meta.source).success } : null;
+    return meta
+      ? { id: meta.id, cwd: meta.cwd, subagent: Spawned.safeParse(meta.source).success, branch: meta.git?.branch }
+      : null;
   },
   forks: { find: (env, transcript) => forkedFrom(home(env), transcript), join: joinFork },
   otherFiles: subagents,

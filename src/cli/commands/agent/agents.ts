@@ -1,8 +1,11 @@
 import { Argument } from "commander";
-import type { Output } from "../../../api/operations.ts";
+import type { Input, Output } from "../../../api/operations.ts";
+import { parseTime } from "../../program/arguments.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import type { Lines } from "../../terminal/terminal.ts";
+import { usage } from "../../terminal/terminal.ts";
 import { columns } from "../../terminal/text.ts";
+import { importLines } from "../../views/imports.ts";
 
 const changedLines = (changes: Output<"installAgents">, done: string): Lines =>
   changes.map(({ title, changed, notice }) => [
@@ -15,14 +18,22 @@ export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "agents",
     group: "agents",
-    summary: "list the agents, or install or uninstall Waymark's hooks, MCP entry and rewind command",
-    examples: ["agents", "agents install", "agents uninstall codex"],
+    summary: "list the agents, import their past conversations, or install or uninstall Waymark's hooks",
+    examples: ["agents", "agents import --dry-run", "agents install", "agents uninstall codex"],
   })
-    .addArgument(new Argument("[action]").choices(["list", "install", "uninstall"]))
+    .addArgument(new Argument("[action]").choices(["list", "install", "uninstall", "import"]))
     .argument("[agents...]")
-    .usage("[install|uninstall] [agents...]")
-    .action(async (action: string | undefined, agents: string[]) => {
-      if (action === "install") {
+    .usage("[install|uninstall|import] [options] [agents...]")
+    .option("--dry-run", "with import: only count them")
+    .option("--since <time>", "with import: only conversations with a message since then", parseTime)
+    .option("--erased", "with import: also those whose sessions you erased")
+    .action(async (action: string | undefined, agents: string[], options: Input<"importConversations">) => {
+      if (action === "import") {
+        const only = agents.length > 0 ? agents : undefined;
+        terminal.print(await terminal.call("importConversations", { ...options, agents: only }), importLines);
+      } else if (Object.keys(options).length > 0) {
+        throw usage("that option is only for `waymark agents import`", "leave it out");
+      } else if (action === "install") {
         terminal.print(await terminal.call("installAgents", { agents }), (changes) => [
           changedLines(changes, "added the hooks, the MCP entry and the rewind command"),
           "Inside an agent, /waymark-rewind takes back the last turn's files. In Codex it is $waymark-rewind.",

@@ -2,6 +2,7 @@ import { short } from "../../../text/short-id.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { bold } from "../../terminal/text.ts";
 import { changeLines, filesChanged, pointName, wipLine } from "../../views/changes.ts";
+import { importedLines } from "../../views/imports.ts";
 import { incompleteLines } from "../../views/remotes.ts";
 import { resumeLines } from "../../views/resumption.ts";
 import { TARGET_PREFIXES } from "../../views/sessions.ts";
@@ -27,14 +28,16 @@ export const defineCommand: DefineCommand = (define, terminal) => {
           (opened) =>
             opened.incomplete
               ? incompleteLines(opened, opened.incomplete)
-              : [
-                  `Opened ${bold(opened.name)} at ${pointName(opened.checkpoint)} in ${TARGET_PREFIXES[opened.site]}${opened.path}, ${filesChanged(opened.changes)}`,
-                  changeLines(opened.changes),
-                  opened.branch &&
-                    `Git is on the branch ${opened.branch}${opened.head ? `, at ${short(opened.head)}` : ""}.`,
-                  wipLine(opened.wip),
-                  opened.resume && resumeLines(opened, opened.site === "existing"),
-                ],
+              : opened.imported
+                ? importedLines(opened)
+                : [
+                    `Opened ${bold(opened.name)} at ${pointName(opened.checkpoint)} in ${TARGET_PREFIXES[opened.site]}${opened.path}, ${filesChanged(opened.changes)}`,
+                    changeLines(opened.changes),
+                    opened.branch &&
+                      `Git is on the branch ${opened.branch}${opened.head ? `, at ${short(opened.head)}` : ""}.`,
+                    wipLine(opened.wip),
+                    opened.resume && resumeLines(opened, opened.site === "existing"),
+                  ],
         ),
     );
 };

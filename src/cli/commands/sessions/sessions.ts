@@ -1,6 +1,6 @@
 import { short } from "../../../text/short-id.ts";
 import type { DefineCommand } from "../../program/command.ts";
-import { ago, columns } from "../../terminal/text.ts";
+import { ago, columns, plural } from "../../terminal/text.ts";
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
@@ -9,12 +9,18 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     summary: "list the sessions of all your spaces",
     examples: ["sessions"],
   })
-    .option("-a, --all", "add archived sessions, and those that hooks began and nobody saved")
+    .option("-a, --all", "add archived and imported sessions, and those that hooks began and nobody saved")
     .action(async (options: { all?: boolean }) =>
-      terminal.print(await terminal.call("sessions", options), (sessions) => {
+      terminal.print(await terminal.call("sessions", options), (all) => {
+        const sessions = all.filter(({ imported }) => options.all || !imported);
+        const folded = all.length - sessions.length;
+        const more =
+          folded > 0 &&
+          `${plural(folded, "session")} of imported conversations: --all lists them, and \`waymark search\` looks in them.`;
         if (sessions.length === 0)
           return [
             `No sessions yet. \`waymark save\` starts one${options.all ? "" : ", and --all lists any that are archived"}.`,
+            more,
           ];
         const rows = sessions.map(
           ({
@@ -27,6 +33,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
             unsynced,
             archived,
             provisional,
+            imported,
             behindBase,
             merged,
             branch,
@@ -35,6 +42,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
             const notes = [
               archived && "archived",
               provisional && "never saved",
+              imported && "imported, no files",
               merged && "merged",
               unsynced && "unsynced",
               behindBase && "behind its base",
@@ -45,7 +53,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
             return [short(id), name, project, branch ?? "", space, author, ago(updated), notes];
           },
         );
-        return columns([["ID", "NAME", "PROJECT", "BRANCH", "SPACE", "BEGUN BY", "UPDATED", ""], ...rows]);
+        return [columns([["ID", "NAME", "PROJECT", "BRANCH", "SPACE", "BEGUN BY", "UPDATED", ""], ...rows]), more];
       }),
     );
 };

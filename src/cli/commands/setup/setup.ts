@@ -9,6 +9,7 @@ import { type Terminal, usage } from "../../terminal/terminal.ts";
 import { inert, inertCopy } from "../../terminal/text.ts";
 import { type Check, checkLines } from "../../views/checks.ts";
 import { type StoreOptions, withS3Options } from "../members/options.ts";
+import { importStep } from "./import-step.ts";
 import { askForStore, askForTie, confirm, type StoreAnswer, say } from "./questions.ts";
 import { installService, uninstallService } from "./service.ts";
 import { nextLines, planLines, privacyLines, recoveryLines } from "./summary.ts";
@@ -104,7 +105,7 @@ async function askAndRun(
   }
 }
 
-async function runSetup(terminal: Terminal, options: Options): Promise<void> {
+async function runSetup(terminal: Terminal, { import: imports = true, ...options }: Options): Promise<void> {
   const state = await currentState(terminal);
   const { result: first, service } = await askAndRun(terminal, state, options);
   const asks = terminal.interactive && !options.yes;
@@ -118,6 +119,7 @@ async function runSetup(terminal: Terminal, options: Options): Promise<void> {
   const checks = [...first.checks, ...(tied === first ? [] : tied.checks.filter(({ name }) => name === "project"))];
   if (options.keepCredentials === undefined) checks.push(...(await credentialsStep(terminal, asks, first)));
   const serviceCheck = service ? await serviceStep(terminal, state.service) : null;
+  if (imports) checks.push(...(await importStep(terminal, options.yes ?? false)));
   const result: Result = {
     ...first,
     spaces: tied.spaces,
@@ -180,8 +182,8 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--service", "start the daemon at login")
     .option("--no-service", "do not install the login service")
     .option("--space <name>", "tie the project here to this space, so that its new sessions go there")
-    .option("--no-import", "has no effect today")
-    .option("-y, --yes", "ask nothing: install the service, and share no project with a team");
+    .option("--no-import", "do not offer to import the agents' past conversations")
+    .option("-y, --yes", "ask nothing: install the service, import, and share no project with a team");
   const others = command.options.map((option) => option.attributeName()).filter((name) => name !== "yes");
   command
     .addOption(new Option("--remove", "take out the hooks and the service, and put autosave back").conflicts(others))

@@ -1,9 +1,10 @@
 import { webAddress } from "../../git/publishing/forge.ts";
 import { Repository } from "../../git/repository/repository.ts";
+import { projectOf } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import { sharesHistory } from "../repository/same-repository.ts";
-import { isSameAddress } from "../sessions/project-identity.ts";
+import { describeProjectAt, isSameAddress } from "./project-identity.ts";
 
 /** A hosted repository's owner and name. The host is left out, since each machine may have an SSH alias for it. */
 const hostedPath = (url: string): string | undefined =>
@@ -22,12 +23,15 @@ export async function projectTest(
   if (!open && !repository) return null;
   const urls = (await repository?.remotes())?.map(({ url }) => url) ?? [];
   const paths = urls.flatMap((url) => hostedPath(url) ?? []);
+  const here = (await describeProjectAt(device, { root, repository })).project;
   return async (session) => {
-    const { project, remote, format } = session.header;
-    if (project === open?.header.project) return true;
-    if (repository?.format !== format) return false;
+    const { header } = session;
+    const { project, remote } = projectOf(header);
+    if (project === here || project === open?.header.project) return true;
+    if (!repository || (!header.imported && repository.format !== header.format)) return false;
     if (remote !== null && urls.some((url) => isSameAddress(url, remote))) return true;
     const path = remote === null ? undefined : hostedPath(remote);
+    if (header.imported) return path !== undefined && paths.includes(path);
     if (path !== undefined && paths.length > 0 && !paths.includes(path)) return false;
     return sharesHistory(session, repository);
   };

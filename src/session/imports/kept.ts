@@ -1,0 +1,113 @@
+// Works out which conversations the sessions hold already, and remembers those that the user has erased.
+import * as z from "zod";
+import { MAIN, type Message, messagesIn, type Origin, withoutMarks } from "../../agents/index.ts";
+import type { Change } from "../../database/database.ts";
+import { defineTable } from "../../database/table.ts";
+import type { Oid } from "../../domain/ids.ts";
+import { type Call, unattended } from "../../runtime/call.ts";
+import { chunksOf } from "../conversation/chunks.ts";
+import { conversationsIn, firstIdOf } from "../conversation/collection.ts";
+import { outlineOf } from "../conversation/stored.ts";
+import { TRANSCRIPTS } from "../conversation/transcripts.ts";
+import type { Device } from "../core/device.ts";
+import type { ErasedSession } from "../core/feature.ts";
+import { Session } from "../core/session.ts";
+
+/** The ids of the conversations that erased sessions held. An id is a hash, and says nothing of what was said. */
+export const ERASED_CONVERSATIONS = defineTable({
+  name: "erased-conversations",
+  owner: "imports",
+  scope: "device",
+  row: z.literal(true),
+});
+
+/** One form in which a session holds a conversation. */
+interface Form {
+  /** The size of the transcript that it was imported from. */
+  size?: number;
+  /** When its last message was written. */
+  time(): Promise<number>;
+}
+
+export const isSaid = ({ role }: Message): boolean => role === "user" || role === "assistant";
+
+/** The time of the last prompt or answer that has one. */
+export function lastTimeIn(messages: readonly Message[]): number | null {
+  const times = messages.filter(isSaid).flatMap(({ time }) => time ?? []);
+  return times.length > 0 ? times.reduce((a, b) => Math.max(a, b)) : null;
+}
+
+async function lastTimeOf({ objects }: Session, part: Oid): Promise<number> {
+  const { origin, files } = await outlineOf(objects, part);
+  const main = files.get(MAIN);
+  for (const chunk of main ? (await chunksOf(objects, main)).reverse() : []) {
+    const time = lastTimeIn(messagesIn(origin.agent, withoutMarks(await objects.read(chunk, "blob"), origin)));
+    if (time !== null) return time;
+  }
+  return 0;
+}
+
+/** Lists a session's conversations by their ids, the dropped ones too. What cannot be read is left out. */
+async function formsIn(session: Session, call: Call, { mayFetch }: { mayFetch: boolean }): Promise<[string, Form][]> {
+  const { timeline, localObjects } = session;
+  const all = timeline.facts("checkpoint");
+  const parents = new Set(all.map(({ parent }) => parent));
+  const ends = new Set(timeline.ends());
+  const forms: [string, Form][] = [];
+  for (const { id, imported, time, context } of all) {
+    if (imported) forms.push([imported.conversation, { size: imported.size, time: async () => time }]);
+    if (imported || context === null || (parents.has(id) && !ends.has(id))) continue;
+    if (!(mayFetch && ends.has(id)) && !(await localObjects.holds([context]))) continue;
+    const held = await conversationsIn(session, context, call).catch(() => null);
+    for (const [conversation, part] of held?.parts ?? [])
+      forms.push([conversation, { time: () => lastTimeOf(session, part).catch(() => 0) }]);
+  }
+  return forms;
+}
+
+/** Returns the changes that keep an erased session's conversations from being imported again. */
+export async function rememberErased({ device, session }: ErasedSession): Promise<Change[]> {
+  if (!session || session.isProvisional) return [];
+  const forms = await formsIn(session, unattended, { mayFetch: false });
+  return forms.map(([id]) => device.table(ERASED_CONVERSATIONS).put(id, true));
+}
+
+/** The conversations that the sessions of this device's spaces hold. */
+export class KeptConversations {
+  readonly #forms = new Map<string, Form[]>();
+  /** The conversation that each of the agents' ids continues, where Waymark has rebuilt it under that id. */
+  readonly #continued = new Map<string, string>();
+
+  static async load(device: Device, call: Call): Promise<KeptConversations> {
+    const kept = new KeptConversations();
+    for (const session of await Session.all(device)) {
+      const { isRevoked, record } = session.space;
+      if (isRevoked) continue;
+      for (const [id, form] of await formsIn(session, call, { mayFetch: record.personal })) kept.add(id, form);
+      call.signal?.throwIfAborted();
+    }
+    for (const [key, { conversation }] of await device.table(TRANSCRIPTS).entries())
+      kept.#continued.set(key.slice(key.indexOf("\0") + 1), conversation);
+    return kept;
+  }
+
+  /** The id of the conversation that a transcript holds. */
+  idOf(origin: Origin): string {
+    return this.#continued.get(`${origin.agent}/${origin.id}`) ?? firstIdOf(origin);
+  }
+
+  add(id: string, form: Form): void {
+    this.#forms.set(id, [...(this.#forms.get(id) ?? []), form]);
+  }
+
+  /** Whether the conversation was imported from a transcript of this size. That spares reading the transcript. */
+  hasSize(id: string, size: number): boolean {
+    return this.#forms.get(id)?.some((form) => form.size === size) ?? false;
+  }
+
+  /** Whether a session holds the conversation up to `time`. */
+  async reaches(id: string, time: number): Promise<boolean> {
+    for (const form of this.#forms.get(id) ?? []) if ((await form.time()) >= time) return true;
+    return false;
+  }
+}
