@@ -30,6 +30,7 @@ import { BaseSchedule } from "./schedules/base-schedule.ts";
 import { CaptureSchedule } from "./schedules/capture-schedule.ts";
 import { followGitInBackground } from "./schedules/git-schedule.ts";
 import { SyncSchedule } from "./schedules/sync-schedule.ts";
+import { TidySchedule } from "./schedules/tidy-schedule.ts";
 
 const LOCK_WAIT_MS = 45_000;
 /** How long running work may delay a stop. Cutting it short is like a crash, which loses nothing acknowledged. */
@@ -88,6 +89,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
   });
   const syncing = new SyncSchedule(device, log);
   const capturing = new CaptureSchedule(device, log);
+  const tidying = new TidySchedule(device, log);
 
   const stopping = new AbortController();
   const stop = (): void => stopping.abort();
@@ -149,6 +151,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
 
   async function shutDown(): Promise<void> {
     capturing.stop();
+    tidying.stop();
     const synced = syncing.stop();
     await Promise.allSettled(underWay);
     // Waits for a collection that is under way.

@@ -1,14 +1,14 @@
 import pLimit from "p-limit";
 import { explain } from "../../src/domain/errors.ts";
 import { unattended } from "../../src/runtime/call.ts";
-import { SECOND } from "../../src/runtime/durations.ts";
+import { HOUR, SECOND } from "../../src/runtime/durations.ts";
 import type { Device } from "../../src/session/core/device.ts";
 import { checkBasesFrom } from "../../src/session/update/watch-base.ts";
 import type { Log } from "../machine/log.ts";
 
 const TICK_MS = 5 * SECOND;
-/** How old the last check may be: for someone who asks, while the workspace is in use, and otherwise. */
-const FRESH_MS = { asked: 10 * SECOND, inUse: 60 * SECOND, idle: 900 * SECOND };
+/** How old the last check may be: for someone who asks, while the workspace is in use, otherwise, and while it rests. */
+const FRESH_MS = { asked: 10 * SECOND, inUse: 60 * SECOND, idle: 900 * SECOND, resting: 6 * HOUR };
 const IN_USE_MS = 900 * SECOND;
 
 interface Needs {
@@ -71,10 +71,15 @@ export class BaseSchedule {
     return watched;
   }
 
+  #isResting(root: string, { used }: Watched): boolean {
+    return this.#needs.device.directories.isResting(root) && performance.now() - used > IN_USE_MS;
+  }
+
   #checkOlderThan(freshFor: (watched: Watched) => number): void {
     for (const { root } of this.#needs.stopping.aborted ? [] : this.#needs.device.workspaces.all()) {
       const watched = this.#at(root);
-      if (watched.busy || performance.now() - watched.checked < freshFor(watched)) continue;
+      const fresh = Math.max(freshFor(watched), this.#isResting(root, watched) ? FRESH_MS.resting : 0);
+      if (watched.busy || performance.now() - watched.checked < fresh) continue;
       watched.busy = true;
       const check = this.#limit(() => this.#check(root, watched)).finally(() => this.#underWay.delete(check));
       this.#underWay.add(check);

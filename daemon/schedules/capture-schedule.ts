@@ -1,11 +1,10 @@
+import pLimit from "p-limit";
 import { codeOf } from "../../src/domain/errors.ts";
 import { unattended } from "../../src/runtime/call.ts";
-import { MINUTE, SECOND } from "../../src/runtime/durations.ts";
+import { HOUR, MINUTE, SECOND } from "../../src/runtime/durations.ts";
 import type { Device } from "../../src/session/core/device.ts";
-import { expiredAccess } from "../../src/session/state/access-table.ts";
-import { compactDefaultStores } from "../../src/session/upkeep/default-store.ts";
-import { markOvergrown } from "../../src/session/upkeep/overgrown.ts";
-import { captureIfChanged, tidy } from "../../src/session/upkeep/safety-net.ts";
+import { lastWorkIn, rest } from "../../src/session/upkeep/resting.ts";
+import { captureIfChanged } from "../../src/session/upkeep/safety-net.ts";
 import type { Log } from "../machine/log.ts";
 
 /** A workspace that never goes quiet is captured this often all the same. */
@@ -14,9 +13,11 @@ const LONGEST_WAIT_MS = MINUTE;
 const THOROUGH_EVERY_MS = 20 * MINUTE;
 /** Where nothing can be watched, scans take at most a fiftieth of the time. */
 const SCAN_SHARE = 50;
-const TIDY_EVERY_MS = 10 * MINUTE;
-/** The wait after the daemon starts, and after a workspace gets another anchor, which may have linked new packs. */
-const TIDY_SOON_MS = 2 * SECOND;
+/** They also slow down, to a hundredth of the time for which nothing has happened. */
+const QUIET_SHARE = 100;
+/** A workspace rests once nothing has happened in it for this long, and is then scanned this often. */
+const REST_AFTER_MS = 8 * HOUR;
+const RESTING_SCAN_EVERY_MS = HOUR;
 
 interface CaptureState {
   timer?: NodeJS.Timeout;
@@ -26,20 +27,19 @@ interface CaptureState {
   /** True if the last attempt to start a watcher failed. */
   unwatched: boolean;
   failure?: string;
-  /** The commit of the anchor that the workspace last had. */
-  anchor?: string | null;
+  /** When it was last edited or used, by the wall clock, which counts a laptop's sleep. Unknown until the first check. */
+  lastActive?: number;
   /** A check is under way. */
   busy: boolean;
 }
 
-/** Keeps each workspace watched, and takes an `auto` capture when one has changed and gone quiet. It also tidies. */
+/** Keeps each workspace watched, and takes an `auto` capture when one has changed and gone quiet. An idle one rests. */
 export class CaptureSchedule {
   readonly #device: Device;
   readonly #log: Log;
   readonly #states = new Map<string, CaptureState>();
-  #tidying: NodeJS.Timeout | undefined;
-  /** Rounds of tidying run one after another. */
-  #round = Promise.resolve();
+  /** The first scans and those of resting workspaces take turns, so that a command never competes with many. */
+  readonly #inTurn = pLimit(1);
   #stopped = false;
 
   constructor(device: Device, log: Log) {
@@ -48,19 +48,16 @@ export class CaptureSchedule {
     device.directories.onEdit((root) => this.#changed(root));
     device.directories.onUnwatched((root) => {
       const state = this.#state(root);
-      if (!state.busy && (!state.unwatched || state.failure)) this.#checkIn(root, 20, false);
+      if (state.busy) return;
+      const wasQuiet = this.#quietFor(state) > LONGEST_WAIT_MS;
+      state.lastActive = device.clock.now();
+      if (!state.unwatched || state.failure || wasQuiet) this.#checkIn(root, 20, false);
     });
-    for (const { root, anchor } of device.workspaces.all()) {
-      this.#state(root).anchor = anchor.commit;
-      this.#checkIn(root, 500, true);
-    }
-    device.subscribe((event) => event.type === "workspace" && this.#noteAnchor(event.path));
-    this.#tidyIn(TIDY_SOON_MS);
+    for (const { root } of device.workspaces.all()) this.#checkIn(root, 500, true);
   }
 
   stop(): void {
     this.#stopped = true;
-    clearTimeout(this.#tidying);
     for (const { timer } of this.#states.values()) clearTimeout(timer);
   }
 
@@ -75,19 +72,17 @@ export class CaptureSchedule {
     return state;
   }
 
-  #noteAnchor(root: string): void {
-    const anchor = this.#device.workspaces.get(root)?.anchor.commit;
-    if (anchor === undefined || anchor === this.#state(root).anchor) return;
-    this.#state(root).anchor = anchor;
-    this.#tidyIn(TIDY_SOON_MS);
-  }
-
   #quietMs(root: string): number {
     return this.#device.settings.orDefaults(root).captures["quiet-seconds"] * SECOND;
   }
 
+  #quietFor({ lastActive }: CaptureState): number {
+    return lastActive === undefined ? 0 : this.#device.clock.now() - lastActive;
+  }
+
   #changed(root: string): void {
     const state = this.#state(root);
+    state.lastActive = this.#device.clock.now();
     if (state.changedSince === null) {
       state.changedSince = performance.now();
       this.#checkIn(root, this.#quietMs(root), true);
@@ -97,11 +92,13 @@ export class CaptureSchedule {
   #checkIn(root: string, ms: number, capture: boolean): void {
     const state = this.#state(root);
     clearTimeout(state.timer);
-    if (!this.#stopped) state.timer = setTimeout(() => void this.#check(root, state, capture), ms);
+    const check = (): Promise<void> => this.#check(root, state, capture);
+    const canWait = (): boolean => state.lastActive === undefined || this.#quietFor(state) > REST_AFTER_MS;
+    if (!this.#stopped) state.timer = setTimeout(() => void (canWait() ? this.#inTurn(check) : check()), ms);
   }
 
   async #check(root: string, state: CaptureState, capture: boolean): Promise<void> {
-    const { collectionLock, workspaces } = this.#device;
+    const { collectionLock, workspaces, directories, clock } = this.#device;
     const started = performance.now();
     const thorough = started - state.lastThorough >= THOROUGH_EVERY_MS;
     if (thorough) state.lastThorough = started;
@@ -111,7 +108,10 @@ export class CaptureSchedule {
       await collectionLock.shared(() =>
         workspaces.withLock(root, unattended, async (workspace) => {
           if (!workspace || this.#stopped) return;
-          if (capture) await captureIfChanged(workspace, { thorough });
+          if (capture && (await captureIfChanged(workspace, { thorough }))) state.lastActive = clock.now();
+          state.lastActive ??= await lastWorkIn(workspace);
+          if (this.#quietFor(state) > REST_AFTER_MS) return rest(workspace);
+          directories.wake(root);
           state.unwatched = !workspace.directory.watching && !(await workspace.watch());
           // Capture again: a change made before the watcher started raised no event.
           if (capture && !state.unwatched) await captureIfChanged(workspace);
@@ -124,41 +124,16 @@ export class CaptureSchedule {
     }
     state.busy = false;
     if (!workspaces.get(root)) this.#states.delete(root);
-    else if (state.unwatched)
-      this.#checkIn(root, Math.max(5 * SECOND, (performance.now() - started) * SCAN_SHARE), true);
-    else if (!capture || state.changedSince !== null) this.#checkIn(root, this.#quietMs(root), true);
+    else if (directories.isResting(root) && state.changedSince === null && this.#quietFor(state) > REST_AFTER_MS)
+      this.#checkIn(root, RESTING_SCAN_EVERY_MS, true);
+    else if (state.unwatched) {
+      const share = (performance.now() - started) * SCAN_SHARE;
+      this.#checkIn(
+        root,
+        Math.max(5 * SECOND, share, Math.min(THOROUGH_EVERY_MS, this.#quietFor(state) / QUIET_SHARE)),
+        true,
+      );
+    } else if (!capture || state.changedSince !== null) this.#checkIn(root, this.#quietMs(root), true);
     else this.#checkIn(root, THOROUGH_EVERY_MS, true);
-  }
-
-  #tidyIn(ms: number, survey = true): void {
-    clearTimeout(this.#tidying);
-    if (this.#stopped) return;
-    const timer = setTimeout(() => {
-      this.#round = this.#round.then(async () => {
-        const done = await this.#tidy(survey);
-        // Another round may have been asked for meanwhile.
-        if (this.#tidying === timer) this.#tidyIn(done ? TIDY_EVERY_MS : SECOND, done);
-      });
-    }, ms);
-    this.#tidying = timer;
-  }
-
-  /** Returns false if the device was busy. The survey runs beside other work, and is not repeated for another try. */
-  async #tidy(survey: boolean): Promise<boolean> {
-    const device = this.#device;
-    const attempt = async <Result>(work: () => Promise<Result>): Promise<Result | undefined> => {
-      try {
-        return this.#stopped ? undefined : await work();
-      } catch (error) {
-        this.#log.failure("tidy", error);
-        return undefined;
-      }
-    };
-    if (survey) {
-      await attempt(() => device.collectionLock.shared(() => markOvergrown(device)));
-      await attempt(() => device.collectionLock.shared(() => compactDefaultStores(device)));
-      await attempt(async () => device.database.write(await expiredAccess(device.database, device.clock.now())));
-    }
-    return (await attempt(() => tidy(device))) ?? true;
   }
 }

@@ -8,6 +8,7 @@ import type { Clock } from "../runtime/clock.ts";
 import { Catalogue, type CatalogueFact, subjectOf } from "../timeline/catalogue.ts";
 import type { Author, Edit } from "../timeline/document.ts";
 import { type SessionFact, SessionHeader } from "../timeline/facts.ts";
+import { LoadedTimelines } from "../timeline/loaded-timelines.ts";
 import { Timeline } from "../timeline/timeline.ts";
 
 const ADDRESSES_PER_FACT = 4000;
@@ -73,6 +74,7 @@ const OUTBOX_COUNTER = defineTable({ name: "outbox-counter", owner: "sync", scop
 const ACTIVITY = defineTable({ name: "activity", owner: "sync", scope: "space", row: z.number() });
 /** When this device last made or received a change to each document, by its own clock. */
 const CHANGED_HERE = defineTable({ name: "changed-here", owner: "sync", scope: "space", row: z.number() });
+const VERSIONS = defineTable({ name: "versions", owner: "sync", scope: "space", row: z.string() });
 /** The updates that may hold a drop whose arrival has not been noted yet. Each key starts with the session. */
 const NEW_DROPS = defineTable({
   name: "new-drops",
@@ -91,6 +93,7 @@ export class Replica {
   readonly #outbox: Table<Outgoing>;
   readonly #activity: Table<number>;
   readonly #changedHere: Table<number>;
+  readonly #versions: Table<string>;
   readonly #newDrops: Table<{ session: SessionId }>;
   readonly #counter: Table<number>;
   readonly #revivals: Table<number>;
@@ -99,7 +102,7 @@ export class Replica {
   readonly #provisional = new Map<SessionId, SessionHeader>();
   /** Loading and writing share this lock. An update written during a load could otherwise be missed by both. */
   readonly #withLock = pLimit(1);
-  readonly #timelines = new Map<SessionId, Timeline>();
+  readonly #timelines = new LoadedTimelines();
   #catalogue: Catalogue | null = null;
 
   constructor(options: ReplicaOptions) {
@@ -109,6 +112,7 @@ export class Replica {
     this.#outbox = new Table(database, OUTBOX, space);
     this.#activity = new Table(database, ACTIVITY, space);
     this.#changedHere = new Table(database, CHANGED_HERE, space);
+    this.#versions = new Table(database, VERSIONS, space);
     this.#newDrops = new Table(database, NEW_DROPS, space);
     this.#counter = new Table(database, OUTBOX_COUNTER);
     this.#revivals = new Table(database, REVIVALS);
@@ -125,7 +129,12 @@ export class Replica {
   }
 
   async timeline(session: SessionId): Promise<Timeline> {
-    return this.#timelines.get(session) ?? this.#withLock(() => this.#loadTimeline(session));
+    return this.#timelines.use(session) ?? this.#withLock(() => this.#loadTimeline(session));
+  }
+
+  /** Returns a text that changes whenever the session's timeline does. It does not load the timeline. */
+  async versionOf(session: SessionId): Promise<string> {
+    return (await this.#versions.get(session)) ?? "";
   }
 
   /** When each session last changed, by its authors' clocks. */
@@ -191,7 +200,10 @@ export class Replica {
           lane,
           checkpoints: facts.flatMap((fact) => (fact.type === "checkpoint" ? [fact.id] : [])),
         };
-        all.push({ key: this.#updateKey(outgoing, localOrigin(n)), value: draft.update });
+        all.push(
+          { key: this.#updateKey(outgoing, localOrigin(n)), value: draft.update },
+          this.#versions.put(document, localOrigin(n)),
+        );
         if (outgoing.about && staysHere(outgoing.about)) continue;
         all.push(this.#outbox.put(sortable(n), outgoing));
         if (lane === "work")
@@ -250,6 +262,7 @@ export class Replica {
             items.reduce((latest, { time }) => Math.max(latest, time), known),
           ),
           this.#changedHere.put(document, this.#options.clock.now()),
+          this.#versions.put(document, randomHex(16)),
         );
         const drop = items.find((item) => mentions(item, "drop"));
         if (drop && document !== "catalogue")
@@ -259,7 +272,7 @@ export class Replica {
         all.push(this.#revivals.put(this.#options.space, (await this.revivals()) + 1));
       await this.#options.database.write(all);
       for (const [document, items] of byDocument) {
-        const loaded = document === "catalogue" ? this.#catalogue : this.#timelines.get(document);
+        const loaded = document === "catalogue" ? this.#catalogue : this.#timelines.peek(document);
         loaded?.apply(items.map(({ update }) => update));
         this.#options.onChange(document, "elsewhere");
       }
@@ -285,6 +298,7 @@ export class Replica {
       ...(await this.outbox()).filter(({ about }) => about === session).map((item) => this.markSent(item)),
       this.#activity.delete(session),
       this.#changedHere.delete(session),
+      this.#versions.delete(session),
       this.#provisionalRows.delete(session),
       ...(await this.#newDrops.deleteAll(`${session}/`)),
     ];
@@ -346,9 +360,10 @@ export class Replica {
   }
 
   async #loadTimeline(session: SessionId): Promise<Timeline> {
-    const timeline = this.#timelines.get(session) ?? (await this.#fill(session, new Timeline(this.#author)));
-    this.#timelines.set(session, timeline);
-    return timeline;
+    return (
+      this.#timelines.use(session) ??
+      this.#timelines.add(session, await this.#fill(session, new Timeline(this.#author)))
+    );
   }
 
   async #fill<Target extends Catalogue | Timeline>(document: DocumentId, target: Target): Promise<Target> {

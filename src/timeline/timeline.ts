@@ -66,6 +66,7 @@ export class Timeline extends FactDocument<SessionFact> {
   /** `#parents` has the checkpoints that another was saved on, and `#leaves` has the rest. */
   readonly #parents = new Set<CheckpointId | null>();
   readonly #leaves = new Set<CheckpointId | null>();
+  readonly #merges: Known<"checkpoint">[] = [];
   readonly #revisions = new Map<CheckpointId, Map<Oid, Known<"revision">>>();
   readonly #titles = new Map<CheckpointId, Known<"title">>();
   readonly #labels = new Map<string, Known<"label">>();
@@ -96,6 +97,7 @@ export class Timeline extends FactDocument<SessionFact> {
       case "checkpoint": {
         const known = this.#checkpoints.get(fact.id);
         if (!known || compareStamps(fact, known) < 0) this.#checkpoints.set(fact.id, fact);
+        if (fact.mergedFrom) this.#merges.push(fact);
         this.#parents.add(fact.parent);
         this.#leaves.delete(fact.parent);
         if (!this.#parents.has(fact.id)) this.#leaves.add(fact.id);
@@ -137,6 +139,12 @@ export class Timeline extends FactDocument<SessionFact> {
   /** All facts of one kind, oldest first. */
   facts<Type extends SessionFact["type"]>(type: Type): Known<Type>[] {
     return this.#sorted(type).filter((fact): fact is Known<Type> => fact.type === type);
+  }
+
+  /** Whether any fact of one kind passes a test. Unlike `facts`, it copies no list. */
+  some<Type extends SessionFact["type"]>(type: Type, test: (fact: Known<Type>) => boolean): boolean {
+    const isOfType = (fact: Stamped<SessionFact>): fact is Known<Type> => fact.type === type;
+    return this.#sorted(type).some((fact) => isOfType(fact) && test(fact));
   }
 
   /** The current anchor. Undefined only while a session's first facts have not arrived. */
@@ -265,7 +273,10 @@ export class Timeline extends FactDocument<SessionFact> {
 
   /** How many checkpoints survive. */
   get size(): number {
-    return [...this.#checkpoints.keys()].filter((id) => !this.isDropped(id)).length;
+    return (
+      this.#checkpoints.size -
+      [...this.#drops.keys()].filter((id) => this.#checkpoints.has(id) && this.isDropped(id)).length
+    );
   }
 
   /** The surviving checkpoint that was saved last. */
@@ -340,7 +351,7 @@ export class Timeline extends FactDocument<SessionFact> {
   /** Each tip that was merged, with the surviving checkpoint that it was last merged into. */
   folds(): Map<CheckpointId, CheckpointId> {
     const folds = new Map<CheckpointId, CheckpointId>();
-    for (const { id, mergedFrom } of this.facts("checkpoint"))
+    for (const { id, mergedFrom } of this.#merges.toSorted(compareStamps))
       if (mergedFrom && !this.isDropped(id)) folds.set(mergedFrom, id);
     return folds;
   }

@@ -73,6 +73,27 @@ async function freePort() {
   return port;
 }
 
+/** The command line and the SDK of the package under test, which `run.mjs` installs from its tarball. */
+export const INSTALLED = process.env.WAYMARK_BENCH_PACKAGE ?? TOP;
+
+/** Runs `work` with a maker of devices, and stops their daemons afterwards. */
+export async function withDevices(scratch, work) {
+  const { connect } = await import(join(INSTALLED, "dist/sdk.js"));
+  const devices = [];
+  const device = (name, variables = {}) => {
+    const env = { ...process.env, ...variables, WAYMARK_HOME: join(scratch, name) };
+    mkdirSync(env.WAYMARK_HOME, { recursive: true });
+    const cli = (cwd, ...args) => run(process.execPath, [join(INSTALLED, "dist/waymark.cjs"), ...args], { cwd, env });
+    devices.push(cli);
+    return { cli, env, api: (cwd = scratch) => connect({ cwd, env }), stop: () => cli("/", "daemon", "stop") };
+  };
+  try {
+    return await work(device);
+  } finally {
+    await Promise.all(devices.map((cli) => cli("/", "daemon", "stop")));
+  }
+}
+
 /** Runs `work` with a Ceph gateway and a maker of devices, and stops them all afterwards. */
 export async function withRig(scratch, work) {
   const [script, folder, port] = [join(TOP, "infra/ceph-s3"), join(scratch, "ceph"), await freePort()];
@@ -83,15 +104,6 @@ export async function withRig(scratch, work) {
     AWS_SECRET_ACCESS_KEY: credentials.secretAccessKey,
     AWS_REGION: "us-east-1",
   };
-  const { connect } = await import(join(TOP, "dist/sdk.js"));
-  const devices = [];
-  const device = (name, url = proxy.endpoint) => {
-    const env = { ...process.env, ...keys, AWS_ENDPOINT_URL: url, WAYMARK_HOME: join(scratch, name) };
-    mkdirSync(env.WAYMARK_HOME, { recursive: true });
-    const cli = (cwd, ...args) => run(process.execPath, [join(TOP, "dist/waymark.cjs"), ...args], { cwd, env });
-    devices.push(cli);
-    return { cli, env, api: (cwd = scratch) => connect({ cwd, env }), stop: () => cli("/", "daemon", "stop") };
-  };
   const restic = (name, ...args) =>
     run("restic", ["-q", "-r", `s3:${name}`, ...args], { env: { ...process.env, ...keys, RESTIC_PASSWORD: "bench" } });
   const proxy = await startS3Proxy(endpoint);
@@ -99,9 +111,11 @@ export async function withRig(scratch, work) {
     await run(script, ["start", folder, String(port), String(await freePort())]);
     const client = new S3Client({ endpoint, region: keys.AWS_REGION, credentials, forcePathStyle: true });
     await client.send(new CreateBucketCommand({ Bucket: "bench" })).finally(() => client.destroy());
-    return await work({ device, proxy, endpoint, restic });
+    return await withDevices(scratch, (plain) => {
+      const device = (name, url = proxy.endpoint) => plain(name, { ...keys, AWS_ENDPOINT_URL: url });
+      return work({ device, proxy, endpoint, restic });
+    });
   } finally {
-    await Promise.all(devices.map((cli) => cli("/", "daemon", "stop")));
     await proxy.close();
     await run(script, ["stop", folder]);
   }

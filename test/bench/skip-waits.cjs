@@ -1,5 +1,6 @@
 // Preloaded into a daemon. At SIGUSR2 it lives through an hour: whenever nothing is under way, its clocks jump to
 // its next timer. All the work that an hour holds is really done, and only the waits between are left out.
+// At SIGWINCH it has slept through a night.
 const { subscribe } = require("node:diagnostics_channel");
 const { appendFileSync } = require("node:fs");
 
@@ -44,7 +45,12 @@ class Timer {
 }
 
 performance.now = () => real.elapsed() + skipped;
-Date.now = () => real.now() + Math.round(skipped);
+// A laptop's sleep moves only the wall clock.
+let slept = 0;
+process.on("SIGWINCH", () => {
+  slept += 9 * HOUR;
+});
+Date.now = () => real.now() + Math.round(skipped) + slept;
 globalThis.setTimeout = (work, ms, ...args) => new Timer(() => work(...args), ms, false);
 globalThis.setInterval = (work, ms, ...args) => new Timer(() => work(...args), ms, true);
 globalThis.clearTimeout = (timer) => real.clearTimeout(timers.delete(timer) ? timer.timer : timer);

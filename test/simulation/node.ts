@@ -13,7 +13,7 @@ import { Replica } from "../../src/sync/replica.ts";
 import { SpaceSync } from "../../src/sync/space-sync.ts";
 import { collectStore } from "../../src/sync/upkeep/collect.ts";
 
-const EMPTY = hashObject("sha1", "tree", Buffer.of());
+export const EMPTY = hashObject("sha1", "tree", Buffer.of());
 export const oidOf = (text) => createHash("sha1").update(text).digest("hex");
 const anchorOf = (name) => ({
   commit: oidOf(`commit ${name}`),
@@ -80,8 +80,8 @@ export class Node {
     return { identity: this.disk.identity, database: this.database, clock: this.clock };
   }
 
-  async found() {
-    const about = { name: "team", personal: false, card: { device: this.name, user: this.name } };
+  async found({ personal = false } = {}) {
+    const about = { name: personal ? "personal" : "team", personal, card: { device: this.name, user: this.name } };
     return this.#enter(await Membership.create(this.#holder, this.store, Membership.newId(), about));
   }
 
@@ -110,7 +110,7 @@ export class Node {
     return (await collectStore(this.sync, { graceMs, dryRun: false }, unattended)).garbage;
   }
 
-  async begin(name = "work") {
+  async begin(name = "work", about = {}) {
     const [id, anchor] = [randomHex(24), anchorOf("anchor")];
     const header = {
       id,
@@ -121,6 +121,7 @@ export class Node {
       base: null,
       remote: null,
       time: 0,
+      ...about,
     };
     await this.replica.commit([
       { document: id, facts: [{ type: "anchor", anchor, token: 0 }] },
@@ -206,7 +207,7 @@ export class Node {
   #run() {
     const run = {};
     this.run = run;
-    this.database = memoryDatabase(this.disk.rows, () => this.run === run);
+    this.database = this.disk.database ?? memoryDatabase(this.disk.rows, () => this.run === run);
     this.store = this.connect(() => this.run === run);
   }
 

@@ -212,6 +212,11 @@ export class ObjectStore {
     return Oid.parse(/^tree (\w+)/.exec((await this.read(commit, "commit")).toString("latin1"))?.[1]);
   }
 
+  /** Frees the memory of the cached trees. */
+  dropCache(): void {
+    this.#trees.clear();
+  }
+
   /** Drops the caches and starts a new generation. Call it after deleting objects. */
   forget(): void {
     this.generation++;

@@ -11,6 +11,7 @@ import type { Anchor, Contents, SessionFact } from "../../timeline/facts.ts";
 import { emptyAnchor } from "../core/anchors.ts";
 import type { Device } from "../core/device.ts";
 import { Session, treesOf } from "../core/session.ts";
+import { Derived } from "../state/derived.ts";
 
 export const versionOf = (isLink: boolean, oid: Oid): string => `${isLink ? "link" : "file"} ${oid}`;
 
@@ -54,6 +55,20 @@ export async function hasOtherAuthors(session: Session): Promise<boolean> {
   const { ids, isCopy } = await fromElsewhere(session);
   const facts = [...timeline.facts("anchor"), ...timeline.facts("revision")];
   return isCopy || ids.size > 0 || facts.some(({ stamp }) => stamp.device !== device.identity.id);
+}
+
+/** Whether `hasOtherAuthors` holds for any session of the same project. It loads only the timelines that have changed. */
+export async function projectHasOtherAuthors(session: Session): Promise<boolean> {
+  const { device, header } = session;
+  let found = !session.isProvisional && (await hasOtherAuthors(session));
+  for (const space of device.spaces.all()) {
+    const verdicts = new Derived(device.database, space.replica, { name: "other-authors", schema: z.boolean() });
+    for (const other of (await space.replica.catalogue()).sessions())
+      if (other.project === header.project)
+        found ||= await verdicts.of(other.id, async () => hasOtherAuthors(await Session.load(device, space, other)));
+    await verdicts.flush();
+  }
+  return found;
 }
 
 /** Loads the sessions of the same project, in every space. */

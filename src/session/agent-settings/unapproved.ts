@@ -1,4 +1,5 @@
 // Decides which of the settings files on disk hold what another device wrote, and have no approval.
+
 import { readFile, readlink } from "node:fs/promises";
 import * as z from "zod";
 import { type AgentName, type SettingsFile, settingsFilesIn } from "../../agents/index.ts";
@@ -11,7 +12,7 @@ import { ancestors, pathOnDisk, type RepoPath } from "../../git/objects/path.ts"
 import { Repository } from "../../git/repository/repository.ts";
 import { differingPaths, type Layout } from "../../workspace/layout.ts";
 import type { Session } from "../core/session.ts";
-import { type Authors, authorsOf, hasOtherAuthors, relativesOf, type Versions, versionOf } from "./authors.ts";
+import { type Authors, authorsOf, projectHasOtherAuthors, relativesOf, type Versions, versionOf } from "./authors.ts";
 import { convertedVersion, ownCommit, pathsBeyond, upstreamCommits, versionsIn } from "./git-versions.ts";
 import { fragmentsOf, isReceiptFor, newFragments, RECEIPTS, type Receipt, receiptKey } from "./receipts.ts";
 
@@ -136,8 +137,7 @@ export async function unapprovedIn(place: AgentDirectory, agents: readonly Agent
   const { session, root, checkout } = place;
   const { device } = session;
   const receipts = await device.table(RECEIPTS).values();
-  const sessions = await relativesOf(session);
-  const shared = (await Promise.all(sessions.map(hasOtherAuthors))).includes(true);
+  const shared = await projectHasOtherAuthors(session);
   if (!shared && receipts.length === 0) return [];
 
   const repository = await Repository.at(device.git, root);
@@ -174,7 +174,7 @@ export async function unapprovedIn(place: AgentDirectory, agents: readonly Agent
   }
 
   const unknown = doubtful.filter(({ file }) => !hasReceipt(file)).map(({ file }) => file.path);
-  const authorsByPath = await authorsOf(sessions, unknown);
+  const authorsByPath = await authorsOf(unknown.length > 0 ? await relativesOf(session) : [], unknown);
   const unapproved: SettingsContents[] = [];
   const changes: Change[] = [];
   for (const { file, inherited } of doubtful) {

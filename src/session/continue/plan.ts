@@ -24,6 +24,9 @@ export interface Divergence {
   theirs: Step;
 }
 
+/** How many of the user's own sessions in a project can hold the work that they left off. */
+const RECENT_SESSIONS = 20;
+
 interface Search {
   device: Device;
   /** The top of the caller's project, or the caller's directory outside any. */
@@ -96,7 +99,12 @@ async function sessionsOfProject({ device, root }: Search): Promise<Session[]> {
       "run this in a clone, or name a session from `waymark sessions`",
     );
   const sessions: Session[] = [];
-  for (const session of await activeSessions(device)) if (await isOfProject(session)) sessions.push(session);
+  let own = 0;
+  for await (const session of activeSessions(device)) {
+    if (!(await isOfProject(session))) continue;
+    sessions.push(session);
+    if (stepsIn(session).length > 0 && ++own >= RECENT_SESSIONS) break;
+  }
   return sessions;
 }
 
@@ -107,7 +115,7 @@ function noOwnWork({ root }: Search, sessions: Session[]): WaymarkError {
   });
   return new WaymarkError(
     "session-needed",
-    `none of your devices has saved work on ${root}${others.length > 0 ? `; teammates have: ${others.slice(-5).join(", ")}` : ""}`,
+    `none of your devices has saved work on ${root}${others.length > 0 ? `; teammates have: ${others.slice(0, 5).join(", ")}` : ""}`,
     others.length > 0
       ? "to take one up, name it: `waymark continue SESSION`"
       : "see `waymark sessions`; work arrives once `waymark setup` has given both machines one store",

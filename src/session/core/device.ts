@@ -25,6 +25,7 @@ import { CAPTURES, Captures } from "../state/captures.ts";
 import { CARRIED_REVISIONS } from "../state/carried-revisions.ts";
 import { CLOSED_DIRECTORIES } from "../state/closed-directories.ts";
 import { CollectionLock } from "../state/collection-lock.ts";
+import { DERIVED } from "../state/derived.ts";
 import { KEPT_CAPTURES, KeptWork } from "../state/kept-work.ts";
 import { realPath } from "../state/paths.ts";
 import { SettingsFiles } from "../state/settings-files.ts";
@@ -71,6 +72,7 @@ const CORE_TABLES = [
   ACCESS,
   EXACT_CONTENTS,
   CARRIED_REVISIONS,
+  DERIVED,
   SPACE_SHELLS,
   WORKSPACE_SHELLS,
 ];

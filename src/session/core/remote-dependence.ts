@@ -44,7 +44,7 @@ export function anchorsOnRemote(timeline: Timeline, stored: StoredParcels): (Anc
     if (!anchor?.commit || !anchor.pushed || stored.hasWhole(anchor)) return [];
     const isUsed =
       id === timeline.anchor?.commit ||
-      timeline.facts("revision").some((one) => one.anchor === id && !timeline.isDropped(one.checkpoint));
+      timeline.some("revision", (one) => one.anchor === id && !timeline.isDropped(one.checkpoint));
     return isUsed ? [{ ...anchor, commit: anchor.commit, pushed: anchor.pushed }] : [];
   });
 }
@@ -77,9 +77,10 @@ async function reasonFor(session: Session, anchor: Oid): Promise<DependenceReaso
 
 /** Counts the synced checkpoints whose parcels cannot be read without `anchor`. */
 function countDependent(timeline: Timeline, stored: StoredParcels, anchor: Anchor): number {
-  const allIndependent = timeline
-    .facts("parcel")
-    .every(({ roots, independentOf }) => roots.length < 2 || independentOf === anchor.tree);
+  const allIndependent = !timeline.some(
+    "parcel",
+    ({ roots, independentOf }) => roots.length >= 2 && independentOf !== anchor.tree,
+  );
   if (allIndependent && timeline.facts("anchor").length === 1) return 0;
   const dependent = new Set<CheckpointId>();
   for (const { checkpoint } of timeline.facts("revision")) {

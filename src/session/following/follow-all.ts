@@ -36,10 +36,15 @@ async function noteParkedLandings(device: Device, root: string, records: Workspa
 }
 
 /** Follows git wherever it has moved, so that commits are noted and branches have their sessions with no command run. */
-export async function followAll(device: Device, { signal }: Call): Promise<void> {
+export async function followAll(
+  device: Device,
+  { signal }: Call,
+  isWanted = (_root: string): boolean => true,
+): Promise<void> {
   const parked = await parkedRecords(device);
   for (const root of new Set([...device.workspaces.all(), ...parked].map((record) => record.root))) {
     signal?.throwIfAborted();
+    if (!isWanted(root)) continue;
     const branches = parked.flatMap((record) => (record.root === root ? [record.branch] : []));
     // What fails here is reported by the next command in that directory.
     if (await hasMoved(device, root, branches).catch(() => false))

@@ -1,12 +1,15 @@
 import { existsSync } from "node:fs";
+import * as z from "zod";
 import type { Request } from "../../api/operations.ts";
 import type { SessionId, SpaceId } from "../../domain/ids.ts";
 import { type Call, unattended } from "../../runtime/call.ts";
+import type { Timeline } from "../../timeline/timeline.ts";
 import type { Device } from "../core/device.ts";
 import { followAll } from "../following/follow-all.ts";
 import { isMerged } from "../following/landed.ts";
 import { parkedRecords, unpark } from "../following/parked.ts";
 import { isSessionBehind } from "../repository/behind-base.ts";
+import { Derived } from "../state/derived.ts";
 
 interface SessionSummary {
   id: SessionId;
@@ -32,6 +35,14 @@ interface SessionSummary {
   behindBase: boolean;
 }
 
+/** What the list shows of a timeline. */
+const Listing = z.object({ merged: z.boolean(), branch: z.string().nullable() });
+
+const listingOf = (timeline: Timeline): z.infer<typeof Listing> => ({
+  merged: isMerged(timeline),
+  branch: timeline.latest()?.git?.branch ?? null,
+});
+
 /** The sessions of all of this device's spaces, the most recently changed first, and the imported ones last. */
 export async function sessions(device: Device, request: Request<"sessions">): Promise<SessionSummary[]> {
   await followAll(device, unattended);
@@ -43,6 +54,7 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
       replica.activity(),
       space.sync.undelivered(),
     ]);
+    const listings = new Derived(device.database, replica, { name: "listing", schema: Listing });
     const waiting = new Set(outbox.map(({ document }) => document));
     const stamp = { device: device.identity.id };
     const provisional = request.all ? [...catalogue.provisional.values()].map((header) => ({ ...header, stamp })) : [];
@@ -53,8 +65,9 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
       const paths = device.workspaces.all().flatMap((record) => (record.session === id ? [record.root] : []));
       paths.sort((a, b) => Number(existsSync(b)) - Number(existsSync(a)));
       const author = membership.cardOf(stamp.device).user;
-      const timeline = imported ? null : await replica.timeline(id);
-      const merged = timeline !== null && isMerged(timeline);
+      const { merged, branch } = imported
+        ? { merged: false, branch: imported.branch }
+        : await listings.of(id, async () => listingOf(await replica.timeline(id)));
       const open = device.workspaces.all().find((record) => record.session === id);
       all.push({
         id,
@@ -65,7 +78,7 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
         project: directory,
         author,
         base,
-        branch: open?.branch ?? timeline?.latest()?.git?.branch ?? imported?.branch ?? null,
+        branch: open?.branch ?? branch,
         merged,
         paths,
         unsynced: waiting.has(id),
@@ -75,6 +88,7 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
         behindBase: !imported && !merged && (await isSessionBehind(device, space, id)),
       });
     }
+    await listings.flush();
   }
   return all.sort((a, b) => Number(a.imported) - Number(b.imported) || b.updated.localeCompare(a.updated));
 }

@@ -1,3 +1,4 @@
+import type { FSWatcher } from "node:fs";
 import { join } from "node:path";
 import type { Database } from "../../database/database.ts";
 import type { ObjectStore } from "../../git/objects/object-store.ts";
@@ -24,6 +25,8 @@ export class WorkDirectories {
   readonly #options: WorkDirectoriesOptions;
   readonly #queue: WatchQueue;
   readonly #open = new Map<string, { store: ObjectStore; rules: string; directory: WorkDirectory }>();
+  /** The few watches of each resting workspace. */
+  readonly #resting = new Map<string, FSWatcher[]>();
   readonly #editListeners: Listener[] = [];
   readonly #unwatchedListeners: Listener[] = [];
 
@@ -48,9 +51,7 @@ export class WorkDirectories {
     const [known, rules] = [this.#open.get(root), git.rulesKey()];
     if (known?.store === store && known.rules === rules) return known.directory;
     known?.directory.close();
-    const onEvent = (): void => {
-      for (const listener of this.#editListeners) listener(root);
-    };
+    const onEvent = (): void => this.#reportEdit(root);
     const access = accessStorage(this.#options.database, clock, root);
     const directory = new WorkDirectory({ root, git, store, clock, queue: this.#queue, access, excluded, onEvent });
     this.#open.set(root, { store, rules, directory });
@@ -61,13 +62,41 @@ export class WorkDirectories {
     if (!this.#open.get(root)?.directory.watching) for (const listener of this.#unwatchedListeners) listener(root);
   }
 
+  /** Closes a workspace's directory, and watches only `folders`. An event in one of them counts as an edit. */
+  rest(root: string, folders: string[]): void {
+    this.close(root);
+    const watches = folders.flatMap((folder) => {
+      try {
+        return this.#queue.watch(Buffer.from(folder), () => this.#reportEdit(root));
+      } catch {
+        return [];
+      }
+    });
+    this.#resting.set(root, watches);
+  }
+
+  isResting(root: string): boolean {
+    return this.#resting.has(root);
+  }
+
+  wake(root: string): void {
+    for (const watch of this.#resting.get(root) ?? []) this.#queue.unwatch(watch);
+    this.#resting.delete(root);
+  }
+
   close(root: string): void {
+    this.wake(root);
     this.#open.get(root)?.directory.close();
     this.#open.delete(root);
   }
 
   closeAll(): void {
     for (const { directory } of this.#open.values()) directory.close();
+    for (const root of this.#resting.keys()) this.wake(root);
     this.#queue.close();
+  }
+
+  #reportEdit(root: string): void {
+    for (const listener of this.#editListeners) listener(root);
   }
 }

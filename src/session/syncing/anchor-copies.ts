@@ -15,19 +15,25 @@ const WORTH_MEASURING = LIMIT / 10;
 /** Each session names all the packs of its copy, so after this many the next delta is against the first again. */
 const LONGEST_COPY = 16;
 
-/** Every commit that a session of the same project has a copy of in the store, with the newest session's last. */
+/** Older sessions are looked at only until one has a copy: their anchors are of little use as the base of a delta. */
+const RECENT_SESSIONS = 20;
+
+/** The commits that the project's recent sessions have a copy of in the store, with the newest session's last. */
 export async function copiesInProject({ space, header }: Session): Promise<Map<Oid, AnchorCopy>> {
   const catalogue = await space.replica.catalogue();
   const related = catalogue
     .sessions()
     .filter(({ project, format }) => project === header.project && format === header.format)
     .toSorted((a, b) => a.time - b.time);
+  const found: [Oid, AnchorCopy][] = [];
+  for (const [at, { id }] of related.reverse().entries()) {
+    if (at >= RECENT_SESSIONS && found.length > 0) break;
+    found.unshift(...new StoredParcels(await space.replica.timeline(id), catalogue.retired).copies());
+  }
   const copies = new Map<Oid, AnchorCopy>();
-  for (const { id } of related) {
-    for (const [commit, copy] of new StoredParcels(await space.replica.timeline(id), catalogue.retired).copies()) {
-      copies.delete(commit);
-      copies.set(commit, copy);
-    }
+  for (const [commit, copy] of found) {
+    copies.delete(commit);
+    copies.set(commit, copy);
   }
   return copies;
 }

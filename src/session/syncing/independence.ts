@@ -1,16 +1,20 @@
 import pLimit, { type LimitFunction } from "p-limit";
+import * as z from "zod";
 import { explain, type WaymarkError } from "../../domain/errors.ts";
 import type { BlobAddress, Oid, SessionId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { describeLocation } from "../../store/location.ts";
 import { BlobUpload, GENTLE } from "../../sync/blobs.ts";
+import type { PendingUpload } from "../../sync/replica.ts";
 import { type AnchorCopy, StoredParcels } from "../../sync/stored-parcels.ts";
 import { UploadBatch } from "../../sync/upload-batch.ts";
 import { SessionFact } from "../../timeline/facts.ts";
+import type { Timeline } from "../../timeline/timeline.ts";
 import type { Device } from "../core/device.ts";
 import { anchorsOnRemote, isLeftToRemote, projectKey, UNCOPIED_PROJECTS } from "../core/remote-dependence.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
+import { Derived } from "../state/derived.ts";
 import { copiesInProject, copyToStore } from "./anchor-copies.ts";
 
 interface Outcome {
@@ -38,9 +42,17 @@ export function makeIndependent(device: Device, space: Space, call: Call, only?:
     const pass = new Pass(space, store, state.sent, call);
     // The default store is on the same disk as the object stores, so a copy there would protect nothing.
     if (space.record.location === null || space.isRevoked) return pass.outcome;
-    for (const header of (await space.replica.catalogue()).sessions().toSorted((a, b) => a.time - b.time)) {
-      if (only && !only.has(header.id)) continue;
+    const { replica } = space;
+    const catalogue = await replica.catalogue();
+    const free = new Derived(device.database, replica, {
+      name: "free",
+      schema: z.boolean(),
+      given: String(catalogue.retired.size),
+    });
+    for (const header of catalogue.sessions().toSorted((a, b) => a.time - b.time)) {
+      if ((only && !only.has(header.id)) || header.imported) continue;
       try {
+        if (await free.of(header.id, () => isFree(space, header.id))) continue;
         await pass.free(await Session.load(device, space, header));
       } catch (error) {
         call.signal?.throwIfAborted();
@@ -48,7 +60,25 @@ export function makeIndependent(device: Device, space: Space, call: Call, only?:
         if (explain(error).code.startsWith("store-")) break;
       }
     }
+    await free.flush();
     return pass.outcome;
+  });
+}
+
+/** Whether the facts alone show that a session has nothing to upload. */
+async function isFree({ replica, record }: Space, session: SessionId): Promise<boolean> {
+  const timeline = await replica.timeline(session);
+  const stored = new StoredParcels(timeline, (await replica.catalogue()).retired);
+  if (record.personal && anchorsOnRemote(timeline, stored).length > 0) return false;
+  return dependentRevisions(timeline, stored).length === 0;
+}
+
+/** Lists the surviving revisions that the store has only as changes to an anchor that it lacks. */
+function dependentRevisions(timeline: Timeline, stored: StoredParcels): Extract<PendingUpload, { kind: "trees" }>[] {
+  return [...stored.owned()].flatMap(({ checkpoint, upload }) => {
+    const { roots, ground } = upload;
+    const isDependent = ground[0] && !timeline.isDropped(checkpoint) && !stored.isIndependent(roots, ground[0]);
+    return isDependent && stored.isSound(roots) ? [upload] : [];
   });
 }
 
@@ -134,10 +164,8 @@ class Pass {
     const { timeline, localObjects } = session;
     const stored = await this.#stored(session);
     let batch: UploadBatch | undefined;
-    for (const { checkpoint, upload } of stored.owned()) {
-      const { roots, ground } = upload;
-      if (!ground[0] || timeline.isDropped(checkpoint) || stored.isIndependent(roots, ground[0])) continue;
-      if (!stored.isSound(roots) || !(await localObjects.holds([...roots, ...ground]))) continue;
+    for (const upload of dependentRevisions(timeline, stored)) {
+      if (!(await localObjects.holds([...upload.roots, ...upload.ground]))) continue;
       this.#call.signal?.throwIfAborted();
       batch ??= new UploadBatch(await this.#space.sync.parcelContext(session.id, this.#call), this.#sent, GENTLE);
       if (batch.isFull) await this.#record(session, await batch.flush());
