@@ -1,23 +1,15 @@
 // Reads what is installed: which agents this user has, and what Waymark has put into their settings.
-import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { basename, delimiter, isAbsolute, join } from "node:path";
 import * as z from "zod";
 import { nullIfMissing } from "../domain/errors.ts";
+import { isProgram } from "../runtime/programs.ts";
 import { encodingOf } from "../text/text-file.ts";
 import type { Environment } from "./contract/adapter.ts";
 import { parseJson } from "./files/jsonl.ts";
 import { agentsPresent } from "./hooks.ts";
 import { AGENT_VARIABLES, AgentName, adapterOf } from "./registry.ts";
-
-function isProgram(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
-}
 
 /** The agents that have a settings folder, and those that are on the `PATH` and have never been run. */
 export function agentsFound(env: Environment): AgentName[] {

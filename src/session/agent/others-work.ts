@@ -14,11 +14,10 @@ import type { CheckoutPlan } from "../core/checkout.ts";
 import { fetchPoint, type Point, pointAt, pointOfCapture } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { alignedTo } from "../following/going-back.ts";
+import { listed } from "../outgoing/outgoing.ts";
 import { keyOf } from "../reading/transcript.ts";
 import { authorsOf, type Work, workBetween } from "../reading/turn-work.ts";
 import { mergeContents } from "../repository/merge-contents.ts";
-
-const MOST_NAMED = 5;
 
 /** The files and the conversations at one moment. */
 interface Moment {
@@ -57,13 +56,6 @@ const timeOf = (point: Point): number =>
 
 /** A capture that the watcher took has no conversations, so only its time tells what they had done by then. */
 const unrecordedUntil = (point: Point): number | undefined => (point.context === null ? timeOf(point) : undefined);
-
-function listed(paths: Iterable<RepoPath>): string {
-  const shown = [...paths].map(showPath);
-  return (
-    shown.slice(0, MOST_NAMED).join(", ") + (shown.length > MOST_NAMED ? ` and ${shown.length - MOST_NAMED} more` : "")
-  );
-}
 
 /** Lists the ids of the other conversations that have done something since the point. */
 export async function othersAtWork({ session, call }: Workspace, rewinding: Rewinding): Promise<string[]> {
@@ -145,7 +137,7 @@ function entangled(paths: Iterable<RepoPath>, others: string[], { point }: Rewin
   const first = other ? `rewind that work first with \`waymark rewind --conversation ${short(other)}\`, ` : "";
   return new WaymarkError(
     "conflicts",
-    `this conversation's changes to ${listed(paths)} cannot be separated from ${other ? "another conversation's" : "other changes made since"}, so nothing was rewound`,
+    `this conversation's changes to ${listed([...paths].map(showPath))} cannot be separated from ${other ? "another conversation's" : "other changes made since"}, so nothing was rewound`,
     `${first}take back everything since with \`waymark restore ${source ? short(source) : "base"}\`, or keep the files with \`--only conversation\``,
   );
 }
@@ -199,7 +191,7 @@ export async function keepingOtherConversations(
   }
   if (unknown.size > 0)
     call.warn(
-      `it is not known which conversation changed ${listed(unknown)}, as their turns overlapped; those changes stay`,
+      `it is not known which conversation changed ${listed([...unknown].map(showPath))}, as their turns overlapped; those changes stay`,
     );
   if (others.length === 0 && sameContents(contents, plan.contents)) return plan;
   return { ...plan, position, anchor, contents, from, merging: record.merging, changes: [] };

@@ -1,9 +1,7 @@
-import { readConversation } from "../../agents/index.ts";
-import type { CheckpointId, Oid } from "../../domain/ids.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { type Contents, sameContents } from "../../timeline/facts.ts";
-import { contextNow } from "../conversation/current-context.ts";
-import { loadPart } from "../conversation/stored.ts";
+import { hasUnsavedTurns } from "../conversation/new-messages.ts";
 import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
 import type { Workspace } from "../core/workspace.ts";
@@ -21,18 +19,6 @@ export interface LocalWork {
 }
 
 export const isUnsaved = (local: LocalWork): boolean => local.unsavedFiles !== null || local.unsavedTurns;
-
-/** Whether the conversation has a prompt that the position's lacks. An agent that only starts and exits adds none. */
-async function hasUnsavedTurns(workspace: Workspace): Promise<boolean> {
-  const { isNew, part, before } = await contextNow(workspace);
-  if (!isNew || part === null) return false;
-  const promptsIn = async (of: Oid): Promise<string[]> =>
-    readConversation(await loadPart(workspace.session.objects, of))
-      .messages.filter(({ role }) => role === "user")
-      .map(({ id }) => id);
-  const saved = new Set(before ? await promptsIn(before) : []);
-  return (await promptsIn(part)).some((id) => !saved.has(id));
-}
 
 function lacksCommits({ device, session: { timeline }, position, record }: Workspace): boolean {
   const states = [
@@ -61,7 +47,7 @@ export function localWork(device: Device, root: string, call: Call): Promise<Loc
       position,
       unsavedFiles,
       lacksCommits: lacksCommits(workspace),
-      unsavedTurns: await hasUnsavedTurns(workspace),
+      unsavedTurns: await hasUnsavedTurns(workspace, { mayFetch: true }),
     };
   });
 }
