@@ -9,6 +9,10 @@ export {
   Origin,
   type Stored,
 } from "./conversation-files.ts";
+export { type Copy, copyConversation } from "./copy.ts";
+export { closingNoteAfterCut, isClosingNote } from "./copying/notes.ts";
+export { originalsOfRemoved } from "./copying/originals.ts";
+export { MOST_COPIED_BYTES } from "./copying/shorten.ts";
 export { cutBefore, withNote } from "./cut.ts";
 export { parseJson, utf8Of } from "./files/jsonl.ts";
 export {

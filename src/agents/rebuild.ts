@@ -125,8 +125,8 @@ export function resumeCommand({ origin: { agent, id }, transcript }: Located, la
   if (isResumable(agent) && isSafeId(id)) return adapterOf(agent).command({ id, transcript }, launch);
   throw new WaymarkError(
     "not-resumable",
-    `no agent can resume this ${titleOf(agent)} conversation`,
-    "start one from its hand-off brief with `waymark resume --agent AGENT`",
+    `this ${titleOf(agent)} conversation has no agent of its own`,
+    "choose one with `waymark resume --agent AGENT`",
   );
 }
 

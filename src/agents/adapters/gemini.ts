@@ -8,7 +8,7 @@ import { stringify } from "smol-toml";
 import * as z from "zod";
 import { REWIND_COMMAND } from "../../domain/rewind-command.ts";
 import { replaceFile } from "../../runtime/durable-files.ts";
-import type { Adapter, Environment, Line, Parsed } from "../contract/adapter.ts";
+import type { Adapter, Environment, Line, Parsed, PlainMessage } from "../contract/adapter.ts";
 import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } from "../files/folders.ts";
 import { parseJson, recordsOf } from "../files/jsonl.ts";
 import { isOutputMentioned, outputPaths, outputsIn, pathEndingIn } from "../files/tool-outputs.ts";
@@ -189,6 +189,12 @@ const toolOutputs: Adapter["otherFiles"] = {
   },
 };
 
+const recordOf = ({ role, text, time }: PlainMessage): object => ({
+  id: randomUUID(),
+  timestamp: time,
+  ...(role === "user" ? { type: "user", content: [{ text }] } : { type: "gemini", content: text }),
+});
+
 export const gemini: Adapter<"gemini"> = {
   name: "gemini",
   title: "Gemini CLI",
@@ -209,7 +215,11 @@ export const gemini: Adapter<"gemini"> = {
   subagentFolder: (transcript, id) => join(dirname(transcript), id),
   parse,
   rewind: (id) => ({ $rewindTo: id }),
-  note: (_lines, { text, time }) => ({ id: randomUUID(), timestamp: time, type: "user", content: [{ text }] }),
+  note: (_lines, { text, time }) => recordOf({ role: "user", text, time }),
+  write: (messages, { id, cwd, time }) => [
+    { sessionId: id, projectHash: hashOf(cwd), startTime: time, lastUpdated: time, kind: "main" },
+    ...messages.map(recordOf),
+  ],
   withoutSettings: (record) => editField(withoutDirectories(record), "$set", withoutDirectories),
   withoutInstructions,
   async newTranscript(env, { id, cwd, time }) {

@@ -3,11 +3,12 @@ import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
 import * as z from "zod";
 import { REWIND_COMMAND } from "../../domain/rewind-command.ts";
-import type { Adapter, Environment, Line, Parsed } from "../contract/adapter.ts";
+import type { Adapter, Environment, Line, Parsed, PlainMessage } from "../contract/adapter.ts";
 import { dashed, filesIn, folderIn, foldersIn, userHome } from "../files/folders.ts";
 import { recordsOf } from "../files/jsonl.ts";
 import { Count, Entries, listOf, liveBranch, maybe, Text, timeOf } from "../parsing/entries.ts";
 import { addCalls, addResults, Parts, textOf, thinkingOf } from "../parsing/gemini-api-parts.ts";
+import { chained, type LinkedRow, type Place } from "../parsing/linked-rows.ts";
 import { editField, editItems, fieldOf, withoutFields, withoutParts } from "../parsing/records.ts";
 import { withHooks, withMcpServer } from "../settings/json-settings.ts";
 import { ownFile } from "../settings/own-files.ts";
@@ -78,6 +79,16 @@ function withoutInstructions(record: unknown): unknown {
   );
 }
 
+const rowOf = ({ role, text, time }: PlainMessage, parentUuid: string | null, { id, cwd }: Place): LinkedRow => ({
+  uuid: randomUUID(),
+  parentUuid,
+  sessionId: id,
+  timestamp: time,
+  type: role,
+  cwd,
+  message: { role: role === "user" ? role : "model", parts: [{ text }] },
+});
+
 export const qwen: Adapter<"qwen"> = {
   name: "qwen",
   title: "Qwen Code",
@@ -94,15 +105,9 @@ export const qwen: Adapter<"qwen"> = {
   subagentFolder: (transcript, id) => join(dirname(dirname(transcript)), "subagents", id),
   parse,
   callOf: (name, _files, calls) => calls.find((call) => name.endsWith(`-${call}`)) ?? null,
-  note: (lines, { text, time, id, cwd }) => ({
-    uuid: randomUUID(),
-    parentUuid: [...recordsOf(lines, Row)].at(-1)?.record.uuid ?? null,
-    sessionId: id,
-    timestamp: time,
-    type: "user",
-    cwd,
-    message: { role: "user", parts: [{ text }] },
-  }),
+  note: (lines, { text, time, ...transcript }) =>
+    rowOf({ role: "user", text, time }, [...recordsOf(lines, Row)].at(-1)?.record.uuid ?? null, transcript),
+  write: (messages, transcript) => chained(messages, (message, parent) => rowOf(message, parent, transcript)),
   // This record chooses the model and its endpoint. The rest of it stays, because the next record names it as parent.
   withoutSettings: (record) =>
     fieldOf(record, "subtype") === "session_model" ? withoutFields(record, ["subtype", "systemPayload"]) : record,

@@ -14,7 +14,7 @@ import { pickWork } from "./checkpoints/picker.ts";
 type Request = Input<"continue">;
 type Continued = Output<"continue">;
 
-interface Options extends Pick<Request, "agent" | "take"> {
+interface Options extends Pick<Request, "agent" | "take" | "brief"> {
   print?: boolean;
   yes?: boolean;
 }
@@ -55,7 +55,7 @@ function arrivalLines({ name, checkpoint, path, from, changes, wip, command }: C
     `Continuing ${bold(name)} at ${pointName(checkpoint)} in ${path}${brought}`,
     wipLine(wip),
     command.length === 0 &&
-      "There is no conversation to resume; `waymark continue --agent AGENT` starts one from a brief.",
+      "There is no conversation to resume in an agent of its own; `waymark continue --agent AGENT` chooses one.",
   ];
 }
 
@@ -84,6 +84,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
         "both",
       ]),
     )
+    .option("--brief", "start a new conversation from the hand-off brief, without the earlier turns")
     .option("--print", "go there, and only print the command, as --json does")
     .option(...APPROVE_OPTION)
     .action(async (first: string | undefined, rest: string[], { print, yes, ...options }: Options) => {

@@ -18,7 +18,7 @@ import { type TurnStart, turnStarts } from "../sessions/turn-starts.ts";
 const SKEW_MS = 10 * 60_000;
 
 /** A conversation's messages, divided into those that a rewind keeps and those that it removes. */
-interface Cut {
+export interface Cut {
   /** The conversation's id, or null if there is none. */
   id: string | null;
   kept: Message[];

@@ -1,6 +1,6 @@
 // The hand-off brief: what a person, or another agent, needs in order to go on.
 
-import { titleOf } from "../../agents/index.ts";
+import { isClosingNote, titleOf } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import type { CheckpointId, SessionId } from "../../domain/ids.ts";
 import { Repository } from "../../git/repository/repository.ts";
@@ -69,11 +69,14 @@ async function lastTurns(
     if (!part || turns.length >= count) break;
     const own: (Brief["turns"][number] & { key: string })[] = [];
     for (const message of (await transcriptIn(session, part)).messages) {
-      const { role, text } = message;
+      const { role, text, copied } = message;
+      // Copied turns are quoted from their own conversation, if that is among these.
+      if (copied && (ids.length > 1 || isClosingNote(message))) continue;
       const last = own.at(-1);
       if (role === "user" || role === "note")
         own.push({ prompt: clipped(text, LONGEST_TEXT), answer: "", key: keyOf(message) });
-      else if (role === "assistant" && last && text) last.answer = clipped(text, LONGEST_TEXT);
+      else if (role === "assistant" && last && text && !(copied && last.answer))
+        last.answer = clipped(text, LONGEST_TEXT);
     }
     turns = [...own.filter(({ key }) => !seen.has(key)).map(({ prompt, answer }) => ({ prompt, answer })), ...turns];
     for (const { key } of own) seen.add(key);
@@ -91,10 +94,23 @@ function conversationLines(conversations: ListedConversation[]): string[] {
   return earlier > 0 ? [`${earlier} earlier`, ...lines] : lines;
 }
 
-function markdown(heading: string, { note, changes, conversations, turns, otherBranch }: Omit<Brief, "text">): string {
-  const section = (title: string, lines: string[] = []): string[] =>
-    lines.length > 0 ? [`## ${title}`, lines.join("\n")] : [];
-  const list = (items: string[] = []): string[] => items.map((item) => `- ${item.replaceAll("\n", "\n  ")}`);
+const section = (title: string, lines: string[] = []): string[] =>
+  lines.length > 0 ? [`## ${title}`, lines.join("\n")] : [];
+const list = (items: string[] = []): string[] => items.map((item) => `- ${item.replaceAll("\n", "\n  ")}`);
+
+/** The hand-off note as Markdown, with the warning of another branch. It is empty if there is neither. */
+export const noteText = ({ note, otherBranch }: Pick<Brief, "note" | "otherBranch">): string =>
+  [
+    ...(otherBranch ? [`Warning: ${branchWarning(otherBranch)}.`] : []),
+    ...section("Summary", note?.summary ? [note.summary] : []),
+    ...section("Plan", note?.plan ? [`Step ${note.plan.step} of ${note.plan.of}.`] : []),
+    ...section("Next steps", list(note?.next)),
+    ...section("Failed approaches", list(note?.failed)),
+    ...section("Learnings", list(note?.learnings)),
+  ].join("\n\n");
+
+function markdown(heading: string, brief: Omit<Brief, "text">): string {
+  const { changes, conversations, turns } = brief;
   const files = changes.slice(0, MOST_FILES).map(({ path, status }) => `${path} (${status})`);
   if (changes.length > MOST_FILES) files.push(`and ${changes.length - MOST_FILES} more`);
   const said = turns.flatMap(({ prompt, answer }) => [
@@ -103,12 +119,7 @@ function markdown(heading: string, { note, changes, conversations, turns, otherB
   ]);
   return [
     heading,
-    ...(otherBranch ? [`Warning: ${branchWarning(otherBranch)}.`] : []),
-    ...section("Summary", note?.summary ? [note.summary] : []),
-    ...section("Plan", note?.plan ? [`Step ${note.plan.step} of ${note.plan.of}.`] : []),
-    ...section("Next steps", list(note?.next)),
-    ...section("Failed approaches", list(note?.failed)),
-    ...section("Learnings", list(note?.learnings)),
+    ...[noteText(brief)].filter(Boolean),
     ...section("Files changed since the base", list(files)),
     ...section("Conversations (`waymark conversation --id ID` shows one)", list(conversationLines(conversations))),
     ...section("Last turns", said.length > 0 ? [said.join("\n\n")] : []),

@@ -44,7 +44,7 @@ export async function promptInTranscript(
     const answer = messages.findLastIndex(({ role }) => role === "assistant");
     const candidates = which === "waiting" ? messages.slice(answer + 1) : messages.slice(0, answer + 1);
     const prompt = candidates.findLast(({ role }) => role === "user");
-    if (prompt) return promptLine(prompt.text);
+    if (prompt) return prompt.copied ? null : promptLine(prompt.text);
     if (which === "waiting" || length >= stats.size) break;
   }
   return null;

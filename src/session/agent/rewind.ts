@@ -1,6 +1,14 @@
 import { existsSync } from "node:fs";
 import { join, relative } from "node:path";
-import { cutBefore, type Message, readConversation, redactText, type Stored, withNote } from "../../agents/index.ts";
+import {
+  closingNoteAfterCut,
+  cutBefore,
+  type Message,
+  readConversation,
+  redactText,
+  type Stored,
+  withNote,
+} from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { explain, WaymarkError } from "../../domain/errors.ts";
 import type { CaptureId, CheckpointId } from "../../domain/ids.ts";
@@ -12,6 +20,7 @@ import { planForAllFiles, planKeepingFiles, pointToRestore } from "../checkpoint
 import { saveIn } from "../checkpoints/save.ts";
 import { type ConversationCheckout, checkOutWithConversation } from "../conversation/checkout.ts";
 import { type Conversations, conversationsIn, currentPart, NO_CONVERSATIONS } from "../conversation/collection.ts";
+import { takeUpCopy } from "../conversation/copies.ts";
 import { contextNow, redacts } from "../conversation/current-context.ts";
 import { storeAltered } from "../conversation/intake.ts";
 import { hasNewMessages } from "../conversation/new-messages.ts";
@@ -31,6 +40,7 @@ import { startProvisional } from "../sessions/provisional.ts";
 import { turnStarts } from "../sessions/turn-starts.ts";
 import { realPath } from "../state/paths.ts";
 import { filesAcrossBranches, filesOfNewWorktree } from "./across-branches.ts";
+import { cutInOriginal } from "./copied-turns.ts";
 import { filesBefore, startOf, warnOfEditsBetweenTurns } from "./files-before.ts";
 import { keepingOtherConversations, othersAtWork } from "./others-work.ts";
 import { promptsIn } from "./standing-prompts.ts";
@@ -52,6 +62,7 @@ interface RewindPlan {
   conversations: Conversations;
   /** The conversation after the cut. Null if nothing is cut from it. */
   stored: Stored | null;
+  /** The messages that it loses, and then the originals of those that were copied. */
   gone: Message[];
   /** The files come from a session in another space. */
   isFromOutside?: boolean;
@@ -138,14 +149,18 @@ async function planToMessage(
   const stored = whole && target ? cutBefore(whole, target.id) : whole;
   const kept = new Set(stored ? readConversation(stored).messages.map(({ id }) => id) : []);
   const gone = messages.filter(({ id }) => !kept.has(id));
-  const cut = { id: conversations.current, kept: messages.filter(({ id }) => kept.has(id)), gone };
+  const own = { id: conversations.current, kept: messages.filter(({ id }) => kept.has(id)), gone };
+  const { cut, originals } = await cutInOriginal(workspace, conversations, own);
   const time = request.time === undefined ? null : Date.parse(request.time);
-  const plan = { conversations, stored: target ? stored : null, gone };
+  // The copied turns that stay still need the note that explains them.
+  const closing = own.kept.some(({ role }) => role !== "system") && closingNoteAfterCut(gone);
+  const rewound = stored && closing ? withNote(stored, closing, workspace.device.clock.now()) : stored;
+  const plan = { conversations, stored: target ? rewound : null, gone: [...gone, ...originals] };
   if (request.only === "conversation") return { ...plan, point: null };
   const start = time === null ? await startOf(workspace, cut) : undefined;
   const crossing = start
     ? await filesAcrossBranches(workspace, start)
-    : time === null && (await filesOfNewWorktree(workspace, gone));
+    : time === null && (await filesOfNewWorktree(workspace, cut.gone));
   return { ...plan, ...(crossing || { point: await filesBefore(workspace, cut, time, start) }) };
 }
 
@@ -250,6 +265,7 @@ export function rewind(device: Device, request: Request<"rewind">, call: Call): 
   return device.workspaces.withLock(root, call, async (open) => {
     const workspace = open ?? (await sessionForTurns(device, root, call));
     workspace.callerDirectory = toRepoPath(relative(root, realPath(request.cwd)));
+    if (request.conversation !== undefined && !dryRun) await takeUpCopy(workspace, request.conversation);
     const [left, from] = [await contextNow(workspace), workspace.position];
     const plan = await (request.label === undefined
       ? planToMessage(workspace, request, left.conversations)

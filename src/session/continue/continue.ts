@@ -162,15 +162,16 @@ function warnOfLaterWork(session: Session, position: CheckpointId | null, call: 
 async function agentCommand(
   { device, timeline }: Session,
   cwd: string,
-  { agent: name, args }: Request<"continue">,
+  { agent: name, args, brief }: Request<"continue">,
   call: Call,
 ): Promise<AgentCommand> {
   try {
-    return await resume(device, { cwd, agent: name, args }, call);
+    return await resume(device, { cwd, agent: name, args, brief }, call);
   } catch (error) {
     if (codeOf(error) !== "no-conversation" && codeOf(error) !== "not-resumable") throw error;
     const agent = codeOf(error) === "no-conversation" && AgentName.safeParse(timeline.latest()?.agent).data;
     if (!agent) return { command: [], cwd, agent: null, title: null, unapproved: [] };
+    if (brief) return resume(device, { cwd, agent, args, brief }, call);
     const unapproved = await device.workspaces.use(cwd, call, (workspace) => unapprovedFor(workspace, agent));
     return { ...freshStart(agent, cwd, { args }), unapproved };
   }

@@ -44,7 +44,7 @@ import { noteRebuilt, transcriptHolding } from "./transcripts.ts";
 import { replaceUnsaved, setCurrentTranscript } from "./unsaved.ts";
 
 /** The command that resumes a conversation, and where to run it. */
-interface Resumption {
+export interface Resumption {
   agent: AgentName;
   title: string;
   command: string[];
@@ -114,9 +114,7 @@ async function rebuildTranscript(
     ...(isCurrent ? await switchTo(workspace, [], { position, part, transcript: rebuilt.transcript }) : []),
     ...(isCurrent ? await setCurrentTranscript(workspace, rebuilt.transcript) : []),
   ]);
-  await removeSpareTranscripts(device).catch((error: unknown) =>
-    workspace.call.warn(`an unused transcript could not be removed: ${explain(error).message}`),
-  );
+  await removeSpareTranscripts(workspace);
   return resumptionOf(rebuilt, launch);
 }
 

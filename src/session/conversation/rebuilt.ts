@@ -14,6 +14,7 @@ import {
 } from "../../agents/index.ts";
 import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
+import { explain } from "../../domain/errors.ts";
 import { Oid, SessionId } from "../../domain/ids.ts";
 import { Locks } from "../../runtime/locks.ts";
 import type { Device } from "../core/device.ts";
@@ -29,14 +30,16 @@ const MOST_SPARES = 6;
 const WrittenFile = z.object({ path: z.string(), size: z.number(), inode: z.number(), modified: z.number() });
 type WrittenFile = z.infer<typeof WrittenFile>;
 
+/** The tree of the stored files that a transcript was made from, and the directory that their agent ran in. */
+const StoredSource = z.object({ turns: Oid, directory: z.string() });
+
 const RebuiltTranscript = z.object({
   origin: Origin,
   transcript: z.string(),
   cwd: z.string(),
   /** Null once that session has been erased. */
   session: SessionId.nullable(),
-  /** The tree of the stored files that it was made from, and the directory that their agent ran in. */
-  source: z.object({ turns: Oid, directory: z.string() }),
+  source: z.union([StoredSource, z.literal("copy")]),
   files: z.array(WrittenFile),
   /** The variables that say where the agent keeps its other transcripts. */
   env: z.record(z.string(), z.string()),
@@ -44,7 +47,6 @@ const RebuiltTranscript = z.object({
   used: z.number(),
 });
 type RebuiltTranscript = z.infer<typeof RebuiltTranscript>;
-type RebuiltSource = RebuiltTranscript["source"];
 
 /** Keyed by the transcript's path. A row outlives its session and its directory for as long as the file does. */
 export const REBUILT = defineTable({
@@ -78,12 +80,13 @@ function isUntouched({ files }: RebuiltTranscript): boolean {
 /** Finds an untouched transcript with these turns for this workspace, and makes it the agent's newest. */
 export async function reuseTranscript(
   { device, session, root, call }: Workspace,
-  source: RebuiltSource,
+  source: z.infer<typeof StoredSource>,
 ): Promise<Located | null> {
   const found = (await device.table(REBUILT).values()).find(
     (row) =>
       row.session === session.id &&
       row.origin.root === root &&
+      row.source !== "copy" &&
       row.source.turns === source.turns &&
       row.source.directory === source.directory &&
       (row.origin.directory === source.directory ? existsSync(row.cwd) : !existsSync(join(root, source.directory))) &&
@@ -95,11 +98,22 @@ export async function reuseTranscript(
   return found ?? null;
 }
 
+/** Makes a copy the agent's newest transcript, if the agent would still take it. Returns whether it would. */
+export async function reuseCopy(workspace: Workspace, found: ConversationOnDisk): Promise<boolean> {
+  const { device, call } = workspace;
+  if (!existsSync(found.cwd) || !isFoundBy(call.env, found)) return false;
+  const row = await device.table(REBUILT).get(found.transcript);
+  const isStillOurs = row !== undefined && isUntouched(row);
+  utimesSync(found.transcript, new Date(), new Date());
+  if (isStillOurs) await device.database.write([await recordTranscript(workspace, found, "copy")]);
+  return true;
+}
+
 /** Returns the change that records a transcript which was just rebuilt or reused. */
 export async function recordTranscript(
   { device, session, call }: Workspace,
   { origin, transcript, cwd, files, modified }: ConversationOnDisk,
-  source: RebuiltSource,
+  source: RebuiltTranscript["source"],
 ): Promise<Change> {
   const table = device.table(REBUILT);
   const variables = AGENT_VARIABLES.flatMap((name) => (call.env[name] ? [[name, call.env[name]]] : []));
@@ -134,11 +148,11 @@ async function remove(device: Device, row: RebuiltTranscript): Promise<Change[] 
   return row.session ? [forget, device.table(BOOKMARKS, row.session).delete(row.transcript)] : [forget];
 }
 
-/** Removes the spares of the whole device, apart from those that were used last. */
-export async function removeSpareTranscripts(device: Device): Promise<void> {
+async function removeSpares(device: Device): Promise<void> {
   const table = device.table(REBUILT);
   const changes: Change[] = [];
   const kept: string[] = [];
+  const copies = new Set<string>();
   for (const row of (await table.values()).sort((a, b) => b.used - a.used)) {
     const { root } = row.origin;
     if (!isUntouched(row)) {
@@ -147,12 +161,25 @@ export async function removeSpareTranscripts(device: Device): Promise<void> {
     }
     const isOpen = device.workspaces.get(root)?.session === row.session && existsSync(root);
     if (isOpen && (await device.table(SWITCHES).get(root))?.transcript === row.transcript) continue;
+    // A workspace keeps its latest copy for each agent, as it keeps its current transcript.
+    const place = `${row.origin.agent} ${root}`;
+    if (isOpen && row.source === "copy" && !copies.has(place)) {
+      copies.add(place);
+      continue;
+    }
     const hasRoom =
       kept.length < MOST_SPARES && kept.filter((other) => other === root).length < MOST_SPARES_OF_A_WORKSPACE;
     if (row.session && hasRoom) kept.push(root);
     else changes.push(...((await remove(device, row)) ?? []));
   }
   if (changes.length > 0) await device.database.write(changes);
+}
+
+/** Removes the spares of the whole device, apart from those that were used last. A failure only warns. */
+export function removeSpareTranscripts({ device, call }: Workspace): Promise<void> {
+  return removeSpares(device).catch((error: unknown) =>
+    call.warn(`an unused transcript could not be removed: ${explain(error).message}`),
+  );
 }
 
 /** Removes an erased session's untouched transcripts. One that is in use goes with the next spares. */

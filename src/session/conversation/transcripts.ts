@@ -2,6 +2,7 @@
 import { realpathSync } from "node:fs";
 import * as z from "zod";
 import {
+  AgentName,
   type ConversationOnDisk,
   findConversation,
   isResumable,
@@ -34,6 +35,8 @@ const TranscriptRow = z.object({
   turns: Oid.nullable(),
   /** The space and the branch of the session that saw its last prompt, or that rebuilt it. */
   usedIn: z.object({ space: SpaceId, branch: z.string().nullable() }).optional(),
+  /** Set while it is a copy that has had no prompt of its own: a hash of the copied messages, or "" if that is not known. */
+  copy: z.string().optional(),
 });
 export type TranscriptRow = z.infer<typeof TranscriptRow>;
 
@@ -84,7 +87,8 @@ export async function examine(workspace: Workspace, found: ConversationOnDisk): 
   const size = sizeOf(found);
   const isShorter = known !== undefined && size < known.examined;
   const from = isShorter ? 0 : (known?.examined ?? 0);
-  const { messages, end } = from === size ? { messages: [], end: size } : lastMessages(found, from, size);
+  const { messages: read, end } = from === size ? { messages: [], end: size } : lastMessages(found, from, size);
+  const messages = read.filter(({ copied }) => !copied);
   const prompt = messages.findLast(({ role }) => role === "user");
   const stated = prompt?.time ?? Number.POSITIVE_INFINITY;
   const time = stated <= found.modified + FILE_CLOCK_LAG_MS ? stated : found.modified;
@@ -96,6 +100,7 @@ export async function examine(workspace: Workspace, found: ConversationOnDisk): 
     prompted: hasNewPrompt ? time : (known?.prompted ?? 0),
     turns: messages.length > 0 ? null : (known?.turns ?? null),
     usedIn: hasNewPrompt ? placeOf(workspace) : known?.usedIn,
+    copy: prompt ? undefined : known || messages.length === read.length ? known?.copy : "",
   };
   return { found, known, row, hasNewMessage: messages.length > 0, hasNewPrompt };
 }
@@ -115,6 +120,33 @@ export function noteRebuilt(workspace: Workspace, found: ConversationOnDisk, con
     usedIn: placeOf(workspace),
   };
   return workspace.device.table(TRANSCRIPTS).put(keyOf(found.origin), row);
+}
+
+/** Returns the change that records a new copy, whose messages have the hash `copy`. */
+export function noteCopied(workspace: Workspace, found: ConversationOnDisk, copy: string): Change {
+  const { origin, transcript: path } = found;
+  const row = { path, conversation: firstIdOf(origin), examined: sizeOf(found), prompted: 0, turns: null, copy };
+  return workspace.device.table(TRANSCRIPTS).put(keyOf(origin), row);
+}
+
+/** Returns the change that treats a copy as if it had just got a prompt. */
+export function notePrompted(workspace: Workspace, { found, row }: Examined): Change {
+  const prompted = { ...row, copy: undefined, prompted: workspace.device.clock.now(), usedIn: placeOf(workspace) };
+  return workspace.device.table(TRANSCRIPTS).put(keyOf(found.origin), prompted);
+}
+
+/** Lists the workspace's copies that have had no prompt, for one agent or for all. */
+export async function waitingCopies(workspace: Workspace, only?: AgentName): Promise<Examined[]> {
+  const waiting: Examined[] = [];
+  const root = realpathSync(workspace.root);
+  for (const agent of only ? [only] : AgentName.options) {
+    for (const { copy, path } of await workspace.device.table(TRANSCRIPTS).values(`${root}\0${agent}/`)) {
+      const found = copy !== undefined && findConversation(agentWorkspaceOf(workspace), { agent, transcript: path });
+      const one = found && (await examine(workspace, found));
+      if (one && one.row.copy !== undefined) waiting.push(one);
+    }
+  }
+  return waiting;
 }
 
 /** Returns the id of the conversation that this workspace knows by one of the agent's own ids, old or new. */

@@ -1,5 +1,4 @@
 // Claude Code's transcript is a tree of records, one for each content block, mixed with bookkeeping records.
-import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
 import * as z from "zod";
 import { REWIND_ARGUMENTS, REWIND_COMMAND } from "../../../domain/rewind-command.ts";
@@ -7,8 +6,8 @@ import { type Adapter, type Entry, type Line, type Parsed, SUBAGENTS } from "../
 import type { Message } from "../../contract/conversation.ts";
 import { folderIn, userHome } from "../../files/folders.ts";
 import { bufferOf, parseJson, recordsOf } from "../../files/jsonl.ts";
+import { contentWith, textIn, thinkingIn } from "../../parsing/content-blocks.ts";
 import {
-  blocksOf,
   ContentText,
   Count,
   Entries,
@@ -25,13 +24,9 @@ import { ownFile } from "../../settings/own-files.ts";
 import { markdownCommand } from "../../settings/rewind-command.ts";
 import { candidates, directoryOf, home, memoryFolder, projectFolder } from "./project-folders.ts";
 import { sideFiles } from "./side-files.ts";
+import { rowOf, write } from "./write.ts";
 
-const Block = z.object({
-  type: z.string(),
-  text: Text,
-  thinking: Text,
-  id: Text,
-  name: Text,
+const Content = contentWith({
   input: z.unknown().optional(),
   tool_use_id: Text,
   content: maybe(ContentText),
@@ -70,7 +65,7 @@ const Row = z.object({
   isCompactSummary: maybe(z.boolean()),
   totalCostUSD: maybe(z.number()),
   attachment: maybe(Queued),
-  message: maybe(z.object({ id: Text, model: Text, content: blocksOf(Block), usage: maybe(Usage) })),
+  message: maybe(z.object({ id: Text, model: Text, content: Content, usage: maybe(Usage) })),
 });
 type Row = z.infer<typeof Row>;
 
@@ -156,14 +151,14 @@ function parse(lines: Iterable<Line>): Parsed {
   for (const { record: row, end } of liveRows(rows)) {
     const { uuid: id = "", message } = row;
     const blocks = message?.content ?? [];
-    const text = joined(blocks.map((block) => block.text));
+    const text = textIn(blocks);
     const time = timeOf(row.timestamp);
     if (message && row.type === "assistant") {
       const entry = replies.get(message.id ?? id) ?? entries.add(from, { id, role: "assistant", time });
       replies.set(message.id ?? id, entry);
       const reply = entry.message;
       reply.text = joined([reply.text, text]);
-      reply.thinking = joined([reply.thinking, ...blocks.map((block) => block.thinking)]);
+      reply.thinking = joined([reply.thinking, thinkingIn(blocks)]);
       reply.model = message.model ?? null;
       // Every block's row repeats the usage of the whole reply.
       reply.tokens = message.usage ?? reply.tokens;
@@ -232,16 +227,9 @@ export const claude: Adapter<"claude"> = {
     const meta = files.find((file) => file.name === `${SUBAGENTS}${name}.meta.json`);
     return (meta && SubagentMeta.safeParse(parseJson(bufferOf(meta.bytes).toString())).data?.toolUseId) ?? null;
   },
-  note: (lines, { text, time, id, cwd }) => ({
-    parentUuid: liveRows([...recordsOf(lines, Row)]).at(-1)?.record.uuid ?? null,
-    isSidechain: false,
-    type: "user",
-    message: { role: "user", content: text },
-    uuid: randomUUID(),
-    timestamp: time,
-    cwd,
-    sessionId: id,
-  }),
+  note: (lines, { text, time, ...transcript }) =>
+    rowOf({ role: "user", text, time }, liveRows([...recordsOf(lines, Row)]).at(-1)?.record.uuid ?? null, transcript),
+  write,
   withoutSettings: (record) => (Setting.safeParse(record).success ? null : record),
   withoutInstructions,
   newTranscript: async (env, { id, cwd }) => ({

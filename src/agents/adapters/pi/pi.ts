@@ -6,31 +6,16 @@ import { REWIND_ARGUMENTS, REWIND_COMMAND } from "../../../domain/rewind-command
 import type { Adapter, Environment, Line, Parsed } from "../../contract/adapter.ts";
 import { filesIn, folderIn, foldersIn, userHome } from "../../files/folders.ts";
 import { recordsOf } from "../../files/jsonl.ts";
-import {
-  blocksOf,
-  ContentText,
-  Count,
-  Entries,
-  joined,
-  liveBranch,
-  maybe,
-  Text,
-  timeOf,
-} from "../../parsing/entries.ts";
+import { contentWith, textIn, thinkingIn } from "../../parsing/content-blocks.ts";
+import { ContentText, Count, Entries, joined, liveBranch, maybe, Text, timeOf } from "../../parsing/entries.ts";
 import { fieldOf, isFields, withoutFields } from "../../parsing/records.ts";
 import { withMcpServer } from "../../settings/json-settings.ts";
 import { ownFile } from "../../settings/own-files.ts";
 import { markdownCommand } from "../../settings/rewind-command.ts";
 import { extensionSource } from "./extension.ts";
+import { write } from "./write.ts";
 
-const Block = z.object({
-  type: z.string(),
-  text: Text,
-  thinking: Text,
-  id: Text,
-  name: Text,
-  arguments: z.unknown().optional(),
-});
+const Content = contentWith({ arguments: z.unknown().optional() });
 const Usage = z.object({
   input: Count,
   output: Count,
@@ -49,7 +34,7 @@ const Row = z.object({
   message: maybe(
     z.object({
       role: z.string(),
-      content: maybe(blocksOf(Block)),
+      content: maybe(Content),
       model: Text,
       usage: maybe(Usage),
       toolCallId: Text,
@@ -77,7 +62,7 @@ function parse(lines: Iterable<Line>): Parsed {
   for (const [position, { record: row, end }] of branch.entries()) {
     const { message } = row;
     const blocks = message?.content ?? [];
-    const text = joined(blocks.map((block) => block.text));
+    const text = textIn(blocks);
     const usage = message?.usage ?? row.usage;
     const stamp = {
       id: row.id ?? `entry-${position}`,
@@ -90,7 +75,7 @@ function parse(lines: Iterable<Line>): Parsed {
     if (message?.role === "user") {
       entries.add(from, { ...stamp, role: "user", text });
     } else if (message?.role === "assistant") {
-      const thinking = joined(blocks.map((block) => block.thinking));
+      const thinking = thinkingIn(blocks);
       const entry = entries.add(from, { ...stamp, role: "assistant", text, thinking, model: message.model ?? null });
       for (const block of blocks) {
         if (block.type === "toolCall" && block.id) entries.call(entry, block.id, block.name ?? "", block.arguments);
@@ -142,6 +127,7 @@ export const pi: Adapter<"pi"> = {
       customType: "waymark",
     };
   },
+  write,
   async newTranscript(env, { id, cwd, time }) {
     const folder = sessionFolder(env) ?? join(home(env), "sessions", `${folderStart(cwd)}--`);
     return { transcript: join(folder, `${time.replace(/[:.]/g, "-")}_${id}.jsonl`) };

@@ -8,6 +8,7 @@ import { launch } from "./launch.ts";
 interface ResumeOptions {
   agent?: string;
   id?: string;
+  brief?: boolean;
   print?: boolean;
   yes?: boolean;
 }
@@ -16,16 +17,17 @@ export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "resume [args...]",
     group: "agents",
-    summary: "start the agent in this workspace's conversation, or another agent from a brief",
+    summary: "start the agent in this workspace's conversation, or take that to another agent",
     examples: ["resume", "resume --id 5d41402a", "resume --agent codex", "resume -- --model opus"],
   })
     .usage("[options] [-- args...]")
     .option("--agent <agent>", `${AGENT_NAMES.slice(0, -1).join(", ")} or ${AGENT_NAMES.at(-1)}`)
     .option("--id <id>", "that conversation, and not the current one; `waymark conversation --list` has the ids")
+    .option("--brief", "start a new conversation from the hand-off brief, without the earlier turns")
     .option("--print", "only print the command, as --json does")
     .option(...APPROVE_OPTION)
-    .action(async (args: string[], { agent, id, print, yes }: ResumeOptions) => {
-      const resumption = await terminal.call("resume", { agent, id, args });
+    .action(async (args: string[], { agent, id, brief, print, yes }: ResumeOptions) => {
+      const resumption = await terminal.call("resume", { agent, id, brief, args });
       const starts = !print && !terminal.json;
       if (resumption.unapproved.length > 0 && (starts || yes)) {
         await requireApproval(terminal, { command: resumption.agent }, { yes });
