@@ -125,8 +125,8 @@ export function resumeCommand({ origin: { agent, id }, transcript }: Located, la
   if (isResumable(agent) && isSafeId(id)) return adapterOf(agent).command({ id, transcript }, launch);
   throw new WaymarkError(
     "not-resumable",
-    `this ${titleOf(agent)} conversation has no agent of its own`,
-    "choose one with `waymark resume --agent AGENT`",
+    `no agent can resume this ${titleOf(agent)} conversation as it is`,
+    "copy it to an agent with `waymark resume --agent AGENT`",
   );
 }
 

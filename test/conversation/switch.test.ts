@@ -180,3 +180,25 @@ test("the user is told of a shortening, and the brief takes over where no copy c
     /gets only a brief.*You are taking over/s,
   );
 });
+
+test("on another device, a copy of a conversation without times has that device's paths, and rewinds its files", async () => {
+  const w = world();
+  const { ann, bob } = await w.pair();
+  const repo = w.repo();
+  const clone = w.clone(repo);
+  const [hers, his] = [await ann.api(repo), await bob.api(clone)];
+  const { session } = await hers.save({});
+  let text = "";
+  for (const turn of [1, 2]) {
+    text += jsonl({ role: "user", text: `turn ${turn} in ${repo}/a.txt` }, { role: "assistant", text: "Done." });
+    write(w.root, { "chat.jsonl": text, "repo/a.txt": `${turn}\n` });
+    await hers.save({ conversation: w.path("chat.jsonl") });
+  }
+  await hers.sync({});
+  const copy = Transcript.resumed(bob.userHome, await his.continue({ session, agent: "claude" }));
+  copy.turn("my own", () => write(clone, { "a.txt": "3\n" }));
+  await his.save({});
+  await his.rewind({ turns: 2 });
+  expect(read(clone, "a.txt")).toBe("1\n");
+  expect(await prompts(his)).toEqual([`turn 1 in ${clone}/a.txt`]);
+});

@@ -176,7 +176,7 @@ async function removeSpares(device: Device): Promise<void> {
 }
 
 /** Removes the spares of the whole device, apart from those that were used last. A failure only warns. */
-export function removeSpareTranscripts({ device, call }: Workspace): Promise<void> {
+export function removeSpareTranscripts({ device, call }: Pick<Workspace, "device" | "call">): Promise<void> {
   return removeSpares(device).catch((error: unknown) =>
     call.warn(`an unused transcript could not be removed: ${explain(error).message}`),
   );
