@@ -3,6 +3,7 @@ import { WaymarkError } from "../domain/errors.ts";
 import { EARLIER, MAIN, type Parsed, SUBAGENTS } from "./contract/adapter.ts";
 import { type Conversation, type Message, type Subagent, totalCost, totalTokens } from "./contract/conversation.ts";
 import type { Stored } from "./conversation-files.ts";
+import { markCopied } from "./copying/notes.ts";
 import { within } from "./files/folders.ts";
 import { linesOf, utf8Of } from "./files/jsonl.ts";
 import { parsePlain } from "./formats/plain.ts";
@@ -25,7 +26,9 @@ export function parse(format: Format, bytes: Buffer): Parsed & { damagedLines: n
   const damagedLines: number[] = [];
   const lines = linesOf(bytes, (line) => damagedLines.push(line));
   if (format === "specstory") return { ...parseSpecStory(bytes), damagedLines };
-  return { ...(format === "plain" ? parsePlain(lines) : adapterOf(format).parse(lines)), damagedLines };
+  const parsed = format === "plain" ? parsePlain(lines) : adapterOf(format).parse(lines);
+  markCopied(parsed.entries.map(({ message }) => message));
+  return { ...parsed, damagedLines };
 }
 
 /** The messages in any stretch of a transcript. */

@@ -18,7 +18,7 @@ export type AgentName = z.infer<typeof AgentName>;
 
 export const adapters: readonly Adapter<AgentName>[] = REGISTERED;
 
-/** SpecStory Markdown and the plain form can be saved and read, but no agent resumes them. */
+/** SpecStory Markdown and the plain form have no agent of their own, so they are resumed only as a copy. */
 export const Format = z.enum([...AgentName.options, "specstory", "plain"]);
 export type Format = z.infer<typeof Format>;
 

@@ -76,7 +76,7 @@ test.for(AGENTS)(
   },
 );
 
-test("the real Claude Code's subagents travel and its credentials do not, and the real Codex takes over from a brief", {
+test("the real Claude Code's subagents travel and its credentials do not, and the real Codex takes over", {
   timeout: 180_000,
 }, async (context) => {
   const w = world();
@@ -114,7 +114,7 @@ test("the real Claude Code's subagents travel and its credentials do not, and th
   expect(await his.run(waymark("resume", "--", "go on"), clone)).toContain("nothing here");
   expect(objectsOf(bob).includes("made-up-credential")).toBe(false);
 
-  const sent = await codex.run(waymark("resume", "--agent", "codex"), clone);
+  const sent = await codex.run(waymark("resume", "--agent", "codex", "--", "take over"), clone);
   for (const text of ["write the parser", "delegate", "finished", "go on"]) expect(sent).toContain(text);
   expect(await bob.json(clone, "save")).toMatchObject({ conversation: { agent: "codex" } });
 });

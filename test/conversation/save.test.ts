@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { jsonl, TOKEN } from "../agents/samples.ts";
-import { git, world, write } from "../support/world.ts";
+import { git, read, world, write } from "../support/world.ts";
 import { bytesIn, prompts, Transcript } from "./transcript.ts";
 
 test("a save attaches the workspace's conversation, and a new turn alone is something to save", async () => {
@@ -125,7 +125,7 @@ test("secrets are redacted in conversations and notes unless the device's own se
   expect(await prompts(api, "@")).toEqual(["use [REDACTED]"]);
 });
 
-test("a named file is attached in any encoding, is carried over, and goes on through a brief", async () => {
+test("a named file is attached in any encoding, is carried over, and goes on in any agent", async () => {
   const w = world();
   const [repo, ann] = [w.repo(), w.device()];
   const api = await ann.api(repo);
@@ -144,7 +144,9 @@ test("a named file is attached in any encoding, is carried over, and goes on thr
   });
   expect(await prompts(api, "@")).toEqual(["héllo", "more"]);
   expect(await ann.fails(repo, "resume")).toMatchObject({ code: "not-resumable" });
-  expect((await api.resume({ agent: "pi" })).command).toEqual(["pi", "--", expect.stringContaining("> héllo")]);
+  expect(read("/", (await api.resume({ agent: "pi" })).command[2])).toContain("héllo");
+  const { command } = await api.resume({ agent: "pi", brief: true });
+  expect(command).toEqual(["pi", "--", expect.stringContaining("> héllo")]);
 
   await api.rewind({ only: "conversation" });
   expect(await api.save({})).toMatchObject({ created: true });

@@ -39,6 +39,8 @@ export interface Message {
   turn: string | null;
   /** Set on a message that arrived while the agent worked, and so began no turn. */
   midTurn?: true;
+  /** Set on a message that a switch of agent brought from another conversation. It is no work of this one. */
+  copied?: true;
   model: string | null;
   tools: ToolCall[];
   tokens: Tokens | null;

@@ -57,8 +57,14 @@ const Rewound = z.object({
 
 export const agentOperations = {
   resume: operation(
-    "The command that takes up the workspace's conversation, or starts another agent from the hand-off brief",
-    { cwd: Cwd, agent: z.string().optional(), id: ConversationId.optional(), args: z.array(Argument).optional() },
+    "The command that takes up the workspace's conversation, in its own agent or in another",
+    {
+      cwd: Cwd,
+      agent: z.string().optional(),
+      id: ConversationId.optional(),
+      args: z.array(Argument).optional(),
+      brief: z.boolean().optional().describe("Start a new conversation from the hand-off brief"),
+    },
     Resumption.extend({ fromBrief: z.boolean() }),
   ),
   agentSettings: operation(

@@ -15,6 +15,7 @@ export const continueOperations = {
       agent: z.string().optional(),
       args: z.array(Argument).optional(),
       take: Take.optional(),
+      brief: z.boolean().optional().describe("Start a new conversation from the hand-off brief"),
     },
     z.object({
       session: Id,

@@ -21,7 +21,9 @@ export function resumeLines({ resume, switched }: ConversationChange, wasHere = 
       (resume.unapproved.length > 0
         ? `To go on in ${resume.title}, run \`waymark resume\`, which first asks you to approve its settings.`
         : [`To go on in ${resume.title}, run \`waymark resume\`, or:`, `  ${commandLine(resume)}`]),
-    switched && !resume && "No agent can resume from here; `waymark resume --agent AGENT` starts one from a brief.",
+    switched &&
+      !resume &&
+      "No agent can resume from here; `waymark resume --agent AGENT` starts the one that you choose.",
     switched && wasHere && "An agent that is still running keeps its old context: quit it first.",
   ];
 }

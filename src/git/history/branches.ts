@@ -2,15 +2,12 @@
 import type { Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Bounds } from "../objects/bounds.ts";
-import type { Git } from "../process/git.ts";
 import { fetchInto } from "../repository/prepare.ts";
 import type { Remote, Repository } from "../repository/repository.ts";
 
-const withoutHooks = ({ git }: Repository): Git => git.with({ "core.hooksPath": "/dev/null" });
-
 /** Creates or moves a branch, and puts `HEAD` on it. It writes neither the index nor a file. */
 export async function advanceBranch(repository: Repository, branch: string, commit: Oid): Promise<void> {
-  const [git, ref] = [withoutHooks(repository), `refs/heads/${branch}`];
+  const [git, ref] = [repository.git.withoutHooks(), `refs/heads/${branch}`];
   const known = await repository.commit(ref);
   if (!known) await git.run(["branch", "-q", "--no-track", "--", branch, commit]);
   else if (known !== commit) await git.run(["update-ref", "-m", "waymark: open", ref, commit, known]);
@@ -19,7 +16,7 @@ export async function advanceBranch(repository: Repository, branch: string, comm
 }
 
 export async function deleteBranch(repository: Repository, branch: string): Promise<void> {
-  await withoutHooks(repository).attempt(["branch", "-q", "-D", "--", branch]);
+  await repository.git.withoutHooks().attempt(["branch", "-q", "-D", "--", branch]);
 }
 
 /** Fetches the remote's branch of the same name and makes it the upstream, if the branch has none. A failure is ignored. */
@@ -34,5 +31,5 @@ export async function trackBranch(
   const tracking = `refs/remotes/${remote.name}/${branch}`;
   if (!(await repository.commit(tracking)))
     await fetchInto(repository, remote, `refs/heads/${branch}:${tracking}`, bounds, call).catch(() => {});
-  await withoutHooks(repository).attempt(["branch", "-q", `--set-upstream-to=${tracking}`, "--", branch]);
+  await repository.git.withoutHooks().attempt(["branch", "-q", `--set-upstream-to=${tracking}`, "--", branch]);
 }

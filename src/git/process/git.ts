@@ -69,6 +69,11 @@ export class Git {
     return new Git(this.#inherited, this.cwd, { ...this.#added, settings: all });
   }
 
+  /** The same git, but one that runs none of the repository's hooks. */
+  withoutHooks(): Git {
+    return this.with({ "core.hooksPath": "/dev/null" });
+  }
+
   /** A variable as git will see it. */
   variable(name: string): string | undefined {
     return name in this.#added.env ? this.#added.env[name] : this.#inherited()[name];

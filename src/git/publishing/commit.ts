@@ -74,5 +74,5 @@ export async function checkBranchName(git: Git, name: string): Promise<void> {
 
 /** Creates a branch. It fails if the branch exists, so that no commit becomes unreachable. */
 export async function createBranch({ git }: Repository, name: string, commit: Oid): Promise<void> {
-  await git.with({ "core.hooksPath": "/dev/null" }).run(["branch", "-q", "--no-track", "--", name, commit]);
+  await git.withoutHooks().run(["branch", "-q", "--no-track", "--", name, commit]);
 }

@@ -31,7 +31,7 @@ export class Destination {
     const folder = resolve(repository.root, await git.text(["rev-parse", "--git-path", "hooks"]));
     const isInWorkspace = !/^(\.\.|\.git)(\/|$)/.test(relative(repository.root, folder));
     if (hooks && isInWorkspace) call.warn(`the hooks in ${folder} are not run, since a checkpoint can change them`);
-    return new Destination(hooks && !isInWorkspace ? git : git.with({ "core.hooksPath": "/dev/null" }), remote, call);
+    return new Destination(hooks && !isInWorkspace ? git : git.withoutHooks(), remote, call);
   }
 
   /** Asks the remote for the tip of `branch`, and for its default branch. */

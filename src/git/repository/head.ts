@@ -1,5 +1,4 @@
 import type { Oid } from "../../domain/ids.ts";
-import type { Git } from "../process/git.ts";
 import { withLazyFetch } from "./lazy-fetch.ts";
 import type { Remote, Repository } from "./repository.ts";
 import { keepingSparse } from "./sparse.ts";
@@ -8,11 +7,9 @@ export type { HeadState } from "./refs.ts";
 
 // The changes that `update` makes to the user's repository.
 
-const withoutHooks = ({ git }: Repository): Git => withLazyFetch(git).with({ "core.hooksPath": "/dev/null" });
-
 /** Whether the index can move from one commit to the other and keep its staged changes. */
 export async function indexCanFollow(repository: Repository, from: Oid, to: Oid): Promise<boolean> {
-  const trial = { git: withoutHooks(repository), commit: to, keepsStaged: true, dryRun: true };
+  const trial = { git: withLazyFetch(repository.git).withoutHooks(), commit: to, keepsStaged: true, dryRun: true };
   return (await keepingSparse(repository, trial, (git) => git.ask(["read-tree", "-n", "-i", "-m", from, to]))) !== null;
 }
 
@@ -23,7 +20,7 @@ export async function moveHead(
   to: Oid,
   { unstage }: { unstage: boolean },
 ): Promise<void> {
-  const git = withoutHooks(repository);
+  const git = withLazyFetch(repository.git).withoutHooks();
   const args = ["read-tree", ...(unstage ? ["--reset", to] : ["-i", "-m", from, to])];
   await keepingSparse(repository, { git, commit: to, keepsStaged: !unstage }, () => git.run(args));
   await git.run(["update-ref", "-m", "waymark: update", "HEAD", to, from]);
@@ -35,5 +32,7 @@ export async function track(repository: Repository, remote: Remote, branch: stri
   const ref = `refs/remotes/${remote.name}/${branch}`;
   const known = await repository.commit(ref);
   if (known && known !== tip)
-    await withoutHooks(repository).attempt(["update-ref", "-m", "waymark: update", ref, tip, known]);
+    await withLazyFetch(repository.git)
+      .withoutHooks()
+      .attempt(["update-ref", "-m", "waymark: update", ref, tip, known]);
 }

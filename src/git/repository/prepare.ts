@@ -20,8 +20,6 @@ import { keepingSparse } from "./sparse.ts";
 // The changes that `open` and `new --worktree` make to the user's repository. They add objects, branches and worktrees,
 // and never move an existing branch.
 
-const withoutHooks = (git: Git): Git => withLazyFetch(git).with({ "core.hooksPath": "/dev/null" });
-
 export async function refuseIfBusy(repository: Repository): Promise<void> {
   const { gitDir, root } = repository;
   const operation = await repository.operation();
@@ -69,7 +67,7 @@ export async function fetchInto(
     wanted,
   ];
   await withFetchTimeout(remote.url, bounds, call, (options) =>
-    forNetwork(withoutHooks(repository.git), call).attempt(args, options),
+    forNetwork(withLazyFetch(repository.git).withoutHooks(), call).attempt(args, options),
   );
 }
 
@@ -153,7 +151,9 @@ export async function addWorktree(
   commit: Oid,
 ): Promise<void> {
   const { name, exists } = await freeBranch(repository, wanted, commit);
-  const git = withoutHooks(repository.git.in(repository.root, { GIT_DIR: undefined, GIT_WORK_TREE: undefined }));
+  const git = withLazyFetch(
+    repository.git.in(repository.root, { GIT_DIR: undefined, GIT_WORK_TREE: undefined }),
+  ).withoutHooks();
   await git.run([
     "worktree",
     "add",
@@ -173,7 +173,7 @@ export async function switchTo(
   commit: Oid,
   { files, stays = true }: { files: boolean; stays?: boolean },
 ): Promise<string> {
-  const git = withoutHooks(repository.git);
+  const git = withLazyFetch(repository.git).withoutHooks();
   let branch = stays && (await repository.commit("HEAD")) === commit ? await repository.branch() : null;
   if (branch === null) {
     const { name, exists } = await freeBranch(repository, wanted, commit);

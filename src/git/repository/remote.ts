@@ -65,9 +65,7 @@ export function forUntrustedUrl(url: string, git: Git, call: Call): Git {
       "clone the repository yourself, and run `waymark open` in the clone",
     );
   }
-  return forNetwork(git, call)
-    .in(git.cwd, { GIT_ALLOW_PROTOCOL: "file:git:http:https:ssh" })
-    .with({ "core.hooksPath": "/dev/null" });
+  return forNetwork(git, call).in(git.cwd, { GIT_ALLOW_PROTOCOL: "file:git:http:https:ssh" }).withoutHooks();
 }
 
 /**

@@ -68,8 +68,10 @@ export async function survey(
     }
     const found = findConversation(search, { agent, transcript: file.path });
     const one = found && (await isSavedFolder(workspace, found.origin.directory)) && (await examine(workspace, found));
-    if (!one || one.row.examined === one.known?.examined) settled.set(key, stamp);
-    if (!one || isKeptFromTeam(workspace, one.row, unsaved)) continue;
+    // A copy for another agent is no conversation until it gets a prompt.
+    const isWaiting = !one || one.row.copy !== undefined;
+    if (isWaiting || one.row.examined === one.known?.examined) settled.set(key, stamp);
+    if (isWaiting || isKeptFromTeam(workspace, one.row, unsaved)) continue;
     examined.push(one);
     if (mayBeCurrent(one)) latest = Math.max(latest, one.row.prompted);
   }

@@ -35,7 +35,7 @@ export async function missedTurns(
     const since = Math.max(installed, await lastKept(session));
     if (found.modified <= since) continue;
     const prompts = messagesIn(agent, await readFile(found.transcript)).filter(
-      ({ role, time }) => role === "user" && time !== null && time > since,
+      ({ role, time, copied }) => role === "user" && !copied && time !== null && time > since,
     );
     const turns = new Set(prompts.map(({ turn, id }) => turn ?? id)).size;
     if (turns >= FEWEST_MISSED) return { root: record.root, turns };

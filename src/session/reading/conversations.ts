@@ -66,7 +66,7 @@ async function describe(session: Session, part: Oid): Promise<Summary> {
     agent,
     agentId: (await outlineOf(session.objects, part)).origin.id,
     title: words.slice(0, LONGEST_TITLE).join("") + (words.length > LONGEST_TITLE ? "…" : ""),
-    turns: prompts.length,
+    turns: prompts.filter(({ copied }) => !copied).length,
     messages: visible(messages, {}).length,
     time: time === null ? null : new Date(time).toISOString(),
   };

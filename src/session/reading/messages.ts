@@ -120,7 +120,7 @@ async function select(
     const transcript = await transcriptIn(session, part);
     const damaged = transcript.damagedLines.length;
     if (damaged > 0) call.warn(`${damaged} damaged line${damaged === 1 ? "" : "s"} of the transcript cannot be shown`);
-    const isNew = newSince(...(earlier ? await earlierForms(session, earlier, id, part) : []));
+    const isNew = earlier ? newSince(...(await earlierForms(session, earlier, id, part))) : () => true;
     const matches = matcher(request, transcript);
     for (const [index, message] of visible(threadOf(transcript, request.subagent), request).entries())
       if (isNew(message) && matches(message)) found.push({ message, index, conversation: id, transcript });

@@ -37,10 +37,10 @@ export const withSubagents = ({ messages, subagents }: Conversation): Message[] 
 /** Some formats number their messages, so an id alone does not tell two conversations apart. */
 export const keyOf = ({ id, time, text }: Message): string => `${id} ${time ?? text}`;
 
-/** Returns a test for whether a message is missing from all of `earlier`. */
+/** Returns a test for whether a message is missing from all of `earlier`. A copied message is never new. */
 export function newSince(...earlier: Conversation[]): (message: Message) => boolean {
   const known = new Set(earlier.flatMap(withSubagents).map(keyOf));
-  return (message) => !known.has(keyOf(message));
+  return (message) => !message.copied && !known.has(keyOf(message));
 }
 
 export function visible(

@@ -21,7 +21,7 @@ export function asUser(env: Environment): Git {
     ...Object.fromEntries(kept),
     SSH_ASKPASS_REQUIRE: "never",
     GIT_ALLOW_PROTOCOL: "file:http:https:ssh",
-  }).with({ "core.hooksPath": "/dev/null" });
+  }).withoutHooks();
 }
 
 /** A `Git` that reads none of the user's settings, and has none of their credentials. */

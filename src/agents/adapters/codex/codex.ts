@@ -15,6 +15,7 @@ import { forkedFrom, joinFork, Meta, Ordered } from "./forks.ts";
 import { withTomlMcpServer } from "./mcp-entry.ts";
 import { providerIn, providerOf, withProvider } from "./provider.ts";
 import { callOf, subagents } from "./subagents.ts";
+import { write } from "./write.ts";
 
 const Usage = z.object({
   input_tokens: Count,
@@ -199,6 +200,7 @@ export const codex: Adapter<"codex"> = {
     return { ...meta, payload: withoutFields(meta.payload, ["runtime_workspace_roots", ...inherited]) };
   },
   withoutInstructions,
+  write,
   async newTranscript(env, { id, time }) {
     const name = `rollout-${time.slice(0, 19).replaceAll(":", "-")}-${id}.jsonl`;
     const provider = providerIn(home(env));

@@ -1,10 +1,11 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { accessSync, closeSync, constants, openSync, readSync, statSync, writeSync } from "node:fs";
+import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
 import { delimiter, resolve } from "node:path";
 import type { IPty } from "@lydell/node-pty";
 import { pause } from "../../../api/daemon-process.ts";
 import { codeOf, messageOf, WaymarkError } from "../../../domain/errors.ts";
+import { isProgram } from "../../../runtime/programs.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2"] as const;
 const END_OF_INPUT = "\x04";
@@ -43,15 +44,6 @@ const screen = (): NodeJS.WriteStream | undefined => [process.stdout, process.st
 
 export function terminalSize(): Size {
   return { columns: Math.min(screen()?.columns || 80, 9999), rows: Math.min(screen()?.rows || 24, 9999) };
-}
-
-function isProgram(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
 }
 
 /** Throws if `program` cannot be run. Inside the PTY, a failure to start would look like the command's own failure. */
