@@ -71,7 +71,12 @@ export const SWITCHES = defineTable({
 export const lastSwitch = (workspace: Workspace): Promise<Switch | undefined> =>
   workspace.device.table(SWITCHES).get(workspace.root);
 
-export function agentWorkspaceOf({ device, root, call }: Workspace): AgentWorkspace {
+/** A directory in which an agent runs for a session: a workspace, or any directory for an imported conversation. */
+export type AgentPlace = Pick<Workspace, "device" | "session" | "root" | "call"> & {
+  record: { branch: string | null };
+};
+
+export function agentWorkspaceOf({ device, root, call }: AgentPlace): AgentWorkspace {
   return { env: call.env, root, excluding: device.workspaces.all().map((other) => other.root) };
 }
 

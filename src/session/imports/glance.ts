@@ -36,10 +36,11 @@ function stretchWith(
   }
 }
 
-/** Returns null if the transcript has no prompt and no answer. */
-export function glanceAt(agent: AgentName, found: ConversationOnDisk): Glance | null {
+/** Returns null if the transcript has no prompt and no answer, and "copy" if it has only another agent's. */
+export function glanceAt(agent: AgentName, found: ConversationOnDisk): Glance | "copy" | null {
   const last = stretchWith(found, "last", isSaid);
   if (!last.messages.some(isSaid)) return null;
+  if (last.messages.filter(isSaid).every(({ copied }) => copied)) return "copy";
   const isPrompt = ({ role }: Message): boolean => role === "user";
   const first = stretchWith(found, "first", isPrompt);
   return {

@@ -1,13 +1,14 @@
 // Resumes an imported conversation. It has no files of its own, so no file changes and no session is opened: the agent
 // goes on with the files that are there, and its next turn is saved as any other.
+
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import {
   AgentName,
+  agentNamed,
   type ConversationOnDisk,
   findConversation,
   isResumable,
-  type Launch,
   type Origin,
   possibleTranscripts,
   rebuildConversation,
@@ -19,8 +20,12 @@ import { makeDirectories } from "../../runtime/umask.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import { namesOf, unapprovedFor } from "../agent-settings/naming.ts";
 import { unapprovedIn } from "../agent-settings/unapproved.ts";
+import type { Resumption } from "../conversation/checkout.ts";
 import { type CheckedResumption, freshStart, resumptionOf } from "../conversation/checkout.ts";
 import { firstIdOf } from "../conversation/collection.ts";
+import { resumeInAgent } from "../conversation/copies.ts";
+import type { AgentPlace } from "../conversation/current.ts";
+import { agentWorkspaceOf } from "../conversation/current.ts";
 import {
   recordTranscript,
   removeSpareTranscripts,
@@ -96,15 +101,16 @@ function originalIn(root: string, { agent, id }: Origin, { env }: Call): Convers
 
 /** Writes a transcript, or reuses an untouched one. It is no workspace's conversation until it gets a prompt. */
 function rebuild(
-  { session, checkpoint }: ImportedCheckpoint,
+  place: AgentPlace,
+  { imported }: Checkpoint,
   part: Oid,
   origin: Origin,
-  root: string,
-  call: Call,
 ): Promise<ConversationOnDisk | null> {
-  const { device, objects } = session;
-  const place = { device, session, root, call, record: { branch: null } };
-  const where = { env: call.env, root };
+  const {
+    device,
+    session: { objects },
+  } = place;
+  const where = agentWorkspaceOf(place);
   return withRebuiltTranscripts(device, async () => {
     const source = { turns: await turnsOf(objects, part), directory: origin.directory };
     const rebuilt =
@@ -114,12 +120,12 @@ function rebuild(
     const found =
       rebuilt && agent && isResumable(agent) && findConversation(where, { agent, transcript: rebuilt.transcript });
     if (!found) return null;
-    const id = checkpoint.imported?.conversation ?? firstIdOf(origin);
+    const id = imported?.conversation ?? firstIdOf(origin);
     await device.database.write([
       await recordTranscript(place, found, source),
       noteRebuilt(place, found, id, source.turns),
     ]);
-    await removeSpareTranscripts(device).catch(() => {});
+    await removeSpareTranscripts(place);
     return found;
   });
 }
@@ -145,20 +151,31 @@ function checkPlace(session: Session, root: string, agent: AgentName, call: Call
 
 export async function resumeImported(
   imported: ImportedCheckpoint,
-  request: Launch & { cwd: string; directory?: string; agent?: AgentName | null },
+  request: { cwd: string; args?: string[]; directory?: string; agent?: string; brief?: boolean },
   call: Call,
 ): Promise<CheckedResumption & { root: string }> {
   const { session, checkpoint } = imported;
   const part = await partOf(session, checkpoint.context, "conversation", call);
   const origin = part && (await outlineOf(session.objects, part)).origin;
-  const agent = request.agent ?? AgentName.safeParse(origin?.agent).data;
+  const agent = request.agent === undefined ? AgentName.safeParse(origin?.agent).data : agentNamed(request.agent);
   if (!part || !origin || !agent)
     throw new WaymarkError("not-resumable", "no agent can resume this conversation", "name one with --agent");
+  if (request.brief) throw new WaymarkError("usage", "an imported conversation has no brief", "leave out --brief");
   const given = request.directory === undefined ? undefined : realPath(resolve(request.cwd, request.directory));
   if (given) makeDirectories(given);
   const root = given ?? (await rootFor(imported, origin, request.cwd, call));
   const unapproved = await checkPlace(session, root, agent, call);
-  const found = originalIn(root, origin, call) ?? (await rebuild(imported, part, origin, root, call));
+  const [place, launch] = [
+    { device: session.device, session, root, call, record: { branch: null } },
+    { args: request.args },
+  ];
+  const own = async (): Promise<Resumption | null> => {
+    const found = originalIn(root, origin, call) ?? (await rebuild(place, checkpoint, part, origin));
+    return found && resumptionOf(found, launch);
+  };
+  const resumption = await (agent === origin.agent
+    ? own()
+    : resumeInAgent(place, await loadPart(session.objects, part), agent, { launch }));
   call.warn("this conversation was imported and has no files of its own, so no file was changed");
-  return { ...((found && resumptionOf(found, request)) ?? freshStart(agent, root, request)), unapproved, root };
+  return { ...(resumption ?? freshStart(agent, root, launch)), unapproved, root };
 }

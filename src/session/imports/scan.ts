@@ -64,6 +64,7 @@ export async function scan(
     if (known.hasSize(id, size) || (await isUntouchedRebuild(device, past.path))) return void result.kept++;
     const glance = glanceAt(past.agent, found);
     if (!glance) return void result.skipped.push({ path: past.path, reason: "it has no messages" });
+    if (glance === "copy") return void result.kept++;
     const time = Math.max(0, Math.floor(glance.time ?? found.modified));
     if (time < since) return;
     if (await known.reaches(id, time)) return void result.kept++;
