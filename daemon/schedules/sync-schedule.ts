@@ -102,7 +102,7 @@ class SpaceSchedule {
     if (thorough) this.#lastThorough = performance.now();
     const known = space.sync.state.problems[0]?.code;
     const hadWork = (await space.replica.outbox()).length > 0;
-    const [problem] = await space.sync.round(unattended, { thorough, wait: false });
+    const [problem] = await space.sync.round(unattended, { thorough, wait: false, byAnnouncements: true });
     if (hadWork) this.#notBefore = performance.now() + uploadGapMs(space.location);
     this.#failures = problem ? this.#failures + 1 : 0;
     if (problem && problem.code !== known) this.#log.failure("background-sync", problem);

@@ -159,6 +159,11 @@ export class Membership {
     return this.#withLock(() => this.#catchUp(store));
   }
 
+  /** As `refresh`, with one small request if the chain has not grown. It does not notice a chain that was cut short. */
+  async refreshIfGrown(store: Store): Promise<void> {
+    if (await store.get(memberKey(this.chain.entries.length))) await this.refresh(store);
+  }
+
   /** The error that says that this device was revoked, or null while it is a member. */
   get revocation(): WaymarkError | null {
     if (this.chain.live(this.#device.identity.id)) return null;

@@ -36,6 +36,8 @@ interface LogWriterOptions {
   logs: Logs;
   database: Database;
   done: Table<number>;
+  /** Writes `changed` after a push. */
+  announceHead(store: Store): Promise<void>;
 }
 
 interface Batch extends Pick<LogEntry, "updates" | "relayed"> {
@@ -107,7 +109,7 @@ export class LogWriter {
       if (later) advance(logs.open(writer, cursor, later));
     }
     // The push is complete even if `changed` cannot be written. Only that write is then tried again.
-    const [announced] = await Promise.allSettled([announce(store)]);
+    const [announced] = await Promise.allSettled([this.#options.announceHead(store)]);
     // In a batch, nothing is in the store until it is sent. It is refused if a clone has written meanwhile.
     if (store.send && !(await store.send())) return;
     await logs.accept(writer, steps, [
@@ -116,6 +118,11 @@ export class LogWriter {
       announced.status === "rejected" ? done.put(UNANNOUNCED, 1) : done.delete(UNANNOUNCED),
     ]);
     if (announced.status === "rejected") throw announced.reason;
+  }
+
+  /** Has the next push write `changed`, even with nothing to send. */
+  oweAnnouncement(): Promise<void> {
+    return this.#options.database.write([this.#options.done.put(UNANNOUNCED, 1)]);
   }
 
   /** Writes `changed`, if the last push could not. */

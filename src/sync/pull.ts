@@ -16,6 +16,10 @@ interface PullContext {
   logs: Logs;
   /** The tag of each head as it was when its log was last read to the end. */
   headTags: Map<WriterId, string>;
+  /** The only writers whose heads have moved. Without it, the heads are listed. */
+  only?: WriterId[];
+  /** Hears of each log whose head has moved. */
+  onMoved?(writer: WriterId): void;
 }
 
 type Problems = Map<WriterId, WaymarkError>;
@@ -25,15 +29,17 @@ export async function pull(context: PullContext): Promise<Problems> {
   const { store, membership } = context;
   const problems = await readLogs(context);
   if (![...problems.values()].some(isDamage)) return problems;
+  if (context.only) return pull({ ...context, only: undefined });
   // What looks like damage may follow from a change to the chain since it was read: a new key, or an erasure.
   const known = membership.chain.entries.length;
   await membership.refresh(store);
   return membership.chain.entries.length > known ? readLogs(context) : problems;
 }
 
-async function readLogs({ store, where, membership, logs, headTags }: PullContext): Promise<Problems> {
-  const listed = new Map<WriterId, string>();
-  for (const { key, tag } of await store.list(HEADS)) {
+async function readLogs({ store, where, membership, logs, headTags, only, onMoved }: PullContext): Promise<Problems> {
+  // A head that was not listed has no tag, so the next listing has it read again.
+  const listed = new Map<WriterId, string | null>(only?.map((writer) => [writer, null]));
+  for (const { key, tag } of only ? [] : await store.list(HEADS)) {
     const writer = WriterId.safeParse(key.slice(HEADS.length));
     if (writer.success) listed.set(writer.data, tag);
   }
@@ -47,17 +53,17 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
     );
 
   // The heads are read before the chain, so that the chain is new enough for every one of them.
-  const heads = new Map<WriterId, { tag: string; envelope: Uint8Array | null }>();
+  const heads = new Map<WriterId, { tag: string | null; envelope: Uint8Array | null }>();
   const moved = [...listed].filter(([writer, tag]) => headTags.get(writer) !== tag);
   await each(moved, async (writer, tag) => heads.set(writer, { tag, envelope: await store.get(headKey(writer)) }));
-  await membership.refresh(store);
+  await (only ? membership.refreshIfGrown(store) : membership.refresh(store));
   membership.throwIfRevoked();
 
   const { chain } = membership;
   for (const [writer, { device }] of await logs.cursors()) {
     // Ignore a revoked device's heads: its pins and other members' entries say where its logs end.
     if (!chain.live(device)) heads.delete(writer);
-    else if (!listed.has(writer)) problems.set(writer, rolledBack(headKey(writer)));
+    else if (!only && !listed.has(writer)) problems.set(writer, rolledBack(headKey(writer)));
   }
   await each(heads, async (writer, { tag, envelope }) => {
     if (!envelope) return;
@@ -69,12 +75,13 @@ async function readLogs({ store, where, membership, logs, headTags }: PullContex
       if (head.seq < cursor.seq) throw rolledBack(headKey(writer));
       if (head.seq === cursor.seq && head.hash !== cursor.hash)
         throw tampered(headKey(writer), "it names another history than the one this device has seen");
+      if (head.seq > cursor.seq || head.movedTo !== undefined) onMoved?.(writer);
       const kept = head.movedTo === undefined ? [logs.mirrorHead(writer, envelope)] : [];
       await logs.read(store, writer, cursor, head, kept);
       if (head.movedTo !== undefined && head.movedTo !== where)
         throw storeMoved(membership.cardOf(head.device).device, head.movedTo);
     }
-    headTags.set(writer, tag);
+    if (tag !== null) headTags.set(writer, tag);
   });
 
   // Apply the readable entries of each damaged log, so that only the bad entry's own updates are missed. The problem is

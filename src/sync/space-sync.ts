@@ -17,6 +17,7 @@ import { Logs } from "./logs.ts";
 import { OutageRecord } from "./outage.ts";
 import { fetchTrees, type ParcelContext } from "./parcels.ts";
 import { pull } from "./pull.ts";
+import { Announcements, MANY_LOGS } from "./round/announcements.ts";
 import type { SpaceSyncOptions } from "./round/options.ts";
 import { pushOutbox, sendable } from "./round/push.ts";
 import { makeFinalReads, retireAfterRevocations } from "./round/revocations.ts";
@@ -36,6 +37,13 @@ interface SyncState {
 
 /** What a round sends: everything, only sync's own records, or nothing. */
 type Push = boolean | "delivery";
+
+interface RoundOptions {
+  thorough?: boolean;
+  push?: Push;
+  wait?: boolean;
+  byAnnouncements?: boolean;
+}
 
 /** How far this device has acted on revocations, erasures and undone drops. */
 const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.int() });
@@ -57,20 +65,29 @@ export class SpaceSync {
   readonly #done: Table<number>;
   readonly #withLock = pLimit(1);
   readonly uploads = new RunningUploads(this.#withLock);
+  readonly #announcements: Announcements;
   readonly #headTags = new Map<WriterId, string>();
   readonly #uploader: Uploader;
   /**
    * The tag of `changed` at the last round. `settled` is false after a round that only pulled, since what it read may
-   * call for a push.
+   * call for a push. `listed` is false after one that went by the announcements.
    */
-  #seen: { tag: string | null; settled: boolean } | null = null;
+  #seen: { tag: string | null; settled: boolean; listed: boolean } | null = null;
+  /** Whether the last pull listed the heads. */
+  #hasListed = false;
   #state: SyncState = { lastSynced: null, problems: [] };
 
   constructor(options: SpaceSyncOptions) {
     this.options = options;
     this.logs = new Logs(options.membership, options.replica, options.database);
     this.#done = new Table(options.database, DONE, options.membership.id);
-    this.log = new LogWriter({ ...options, logs: this.logs, done: this.#done });
+    this.log = new LogWriter({
+      ...options,
+      logs: this.logs,
+      done: this.#done,
+      announceHead: (store) => this.#announcements.write(store),
+    });
+    this.#announcements = new Announcements(options.membership, options.writer);
     this.outage = new OutageRecord(options.database, options.membership.id);
     this.dropAges = new DropAges(options.membership.id, options);
     this.waitingBlobs = new WaitingBlobs(options.membership.id, options);
@@ -115,16 +132,17 @@ export class SpaceSync {
   /**
    * Pulls, then pushes. With nothing to push and nothing new, a round that is not `thorough` is one request.
    * It does not throw: what went wrong is returned, and kept in `state`. A large upload goes on outside the round. With
-   * `wait`, this waits for it, and then pushes what was behind it.
+   * `wait`, this waits for it, and then pushes what was behind it. With `byAnnouncements`, a round with nothing to push
+   * reads only the logs that `changed` names.
    */
   async round(
     call: Call,
-    { thorough = false, push = true, wait = push === true }: { thorough?: boolean; push?: Push; wait?: boolean } = {},
+    { thorough = false, push = true, wait = push === true, byAnnouncements = false }: RoundOptions = {},
   ): Promise<WaymarkError[]> {
     for (;;) {
       const { problems, uploads } = await this.#withLock(async () => {
         let isCutShort = false;
-        const own = await this.#exchange(call, thorough, push).catch(async (error: unknown) => {
+        const own = await this.#exchange(call, { thorough, push, byAnnouncements }).catch(async (error: unknown) => {
           const problem = explain(error);
           isCutShort = true;
           return [
@@ -159,6 +177,7 @@ export class SpaceSync {
         if (!this.uploads.isIdle) return null;
         this.#seen = null;
         this.#headTags.clear();
+        this.#announcements.forget();
         return { result: await work() };
       });
       if (ran) return ran.result;
@@ -226,7 +245,10 @@ export class SpaceSync {
    * revoked device. A pull also follows each push: `gc` pulls between retiring and deleting, so either `gc` sees what
    * was pushed, or this device sees what was retired.
    */
-  async #exchange(call: Call, thorough: boolean, push: Push): Promise<WaymarkError[]> {
+  async #exchange(
+    call: Call,
+    { thorough, push, byAnnouncements }: Required<Omit<RoundOptions, "wait">>,
+  ): Promise<WaymarkError[]> {
     const { membership, writer, connect } = this.options;
     membership.throwIfRevoked();
     const { store: polled, where } = connect();
@@ -235,8 +257,8 @@ export class SpaceSync {
     const outbox = push === true ? await sendable(this.options) : [];
     const canSend = outbox.some((item) => !this.uploads.holdsBack(item));
     const newest = canSend ? (outbox.at(-1)?.n ?? 0) : 0;
-    const read = async (): Promise<Map<WriterId, WaymarkError>> => {
-      const refused = await pull({ store, where, membership, logs: this.logs, headTags: this.#headTags });
+    const read = async (mayGoByAnnouncements = false): Promise<Map<WriterId, WaymarkError>> => {
+      const refused = await this.#pull(store, where, mayGoByAnnouncements);
       if (push) await this.erasures.object(store);
       await this.erasures.apply();
       return refused;
@@ -244,16 +266,18 @@ export class SpaceSync {
     for (let pass = 1; ; pass++) {
       // The tag is read first, so a change made during the pull shows at the next poll.
       const tag = await polled.poll(CHANGED_KEY, this.#seen?.tag ?? null);
-      const isQuiet = tag === this.#seen?.tag && (this.#seen.settled || !push);
+      const isQuiet =
+        tag === this.#seen?.tag && (this.#seen.settled || !push) && (this.#seen.listed || byAnnouncements);
       if (pass === 1 && !thorough && newest === 0 && isQuiet) return [];
       const format = pass === 1 && (thorough || !this.#seen) ? await formatOf(store) : undefined;
       if (format !== undefined && format?.space !== membership.id) throw wrongStore(where, format?.space ?? null);
-      let refused = await read();
+      let refused = await read(pass === 1 && byAnnouncements && !thorough && newest === 0 && this.#seen !== null);
+      const listed = this.#hasListed;
       // The store may have been moved or put back with an older `format` than its chain needs.
       if (push && format && format.version < membership.chain.storeFormat)
         await store.put(FORMAT_KEY, formatObject(membership.id, membership.chain.storeFormat));
       if (push) refused = await makeFinalReads(this, refused, read);
-      this.#seen = { tag, settled: false };
+      this.#seen = { tag, settled: false, listed };
       const hasMoved = [...refused.values()].some(({ code }) => code === "store-moved");
       if (!hasMoved && refused.has(writer) && (await this.log.mendHead(store))) refused.delete(writer);
       if (!push || hasMoved || refused.has(writer)) return [...refused.values()];
@@ -263,11 +287,37 @@ export class SpaceSync {
       const sender = { options, log, uploads, waitingBlobs, uploader: this.#uploader, done: this.#done };
       const { pushed, stuck } = await pushOutbox(sender, store, newest, refused.size === 0, call);
       if (pushed && pass < MOST_PASSES) continue;
-      this.#seen = { tag, settled: !pushed };
+      this.#seen = { tag, settled: !pushed, listed };
       const problems = [...refused.values(), ...stuck, ...(pushed ? [syncBusy()] : [])];
       if (problems.length === 0) await this.#confirm();
       await this.#noteDrops(store);
       return problems;
+    }
+  }
+
+  /** Reads what is new in the store. In a large space it reads the announcements first, and may go by them alone. */
+  async #pull(store: Store, where: string, mayGoByAnnouncements: boolean): Promise<Map<WriterId, WaymarkError>> {
+    const { membership, manyLogs = MANY_LOGS } = this.options;
+    const [logs, announcements] = [this.logs, this.#announcements];
+    const cursors = await logs.cursors();
+    // On a new device every drop arrives by a pull, which marks it.
+    if (
+      cursors.size === 0 &&
+      (await this.options.replica.sessionIds()).length === 0 &&
+      !(await this.#done.get("drops"))
+    )
+      await this.options.database.write([this.#done.put("drops", 1)]);
+    const announced = cursors.size >= manyLogs ? await announcements.read(store) : null;
+    const [only, moved] = [(mayGoByAnnouncements && announced) || undefined, new Set<WriterId>()];
+    const onMoved = (writer: WriterId): void => void (writer === this.options.writer || moved.add(writer));
+    this.#hasListed = only === undefined;
+    let isComplete = false;
+    try {
+      const refused = await pull({ store, where, membership, logs, headTags: this.#headTags, only, onMoved });
+      isComplete = refused.size === 0;
+      return refused;
+    } finally {
+      if (announcements.notePull(announced, { moved: [...moved], isComplete })) await this.log.oweAnnouncement();
     }
   }
 

@@ -6,7 +6,7 @@ import { Node } from "../simulation/node.ts";
 import { billed } from "./project.ts";
 import { ms, timed, withRig } from "./rig.ts";
 
-const [DEVICES, SESSIONS, WAVES] = [50, 1000, 4];
+const [DEVICES, SESSIONS, WAVES] = [200, 1000, 1];
 
 const describe = ({ gets, puts, lists }) => `${puts} PUTs, ${lists} LISTs and ${gets} GETs`;
 
@@ -54,22 +54,34 @@ export default ({ scratch }) =>
       for (const [n, [id, { session, text }]] of [...saved].entries())
         assert.deepEqual(await nodes[(n * 13) % DEVICES].restore(session, id), [text]);
 
-      const idle = await counted(() => Promise.all(nodes.map(round)));
-      await founder.save(view[0].id, "one more");
-      const writer = await counted(() => round(founder));
-      const reader = await counted(() => round(others[0]));
+      const poll = async (node) => assert.deepEqual(await node.round({ byAnnouncements: true }), []);
+      await Promise.all(nodes.map(round));
+      const idle = await counted(() => Promise.all(nodes.map(poll)));
+      const hear = async (text) => {
+        await founder.save(view[0].id, text);
+        return [await counted(() => poll(founder)), await counted(() => poll(others[0]))];
+      };
+      // The first entry also says how far its writer has read every other log.
+      await hear("one more");
+      const [writer, reader] = await hear("and another");
       return [
         {
-          name: "50 devices and 1,000 sessions in one space",
+          name: `${DEVICES} devices and 1,000 sessions in one space`,
           measured: `${agreeing} of ${DEVICES} devices show the same ${saved.size} checkpoints; all in one process, ${ms(working)}`,
           target: "converges",
           met: agreeing === DEVICES,
         },
         {
           name: "An idle poll there",
-          measured: `${idle.gets / DEVICES} GET. A save takes ${describe(writer)}; hearing of it, ${describe(reader)}`,
+          measured: `${idle.gets / DEVICES} GET. A save takes ${describe(writer)}`,
           target: "one request",
           met: idle.gets === DEVICES && idle.puts + idle.lists === 0,
+        },
+        {
+          name: "Hearing of a save there",
+          measured: describe(reader),
+          target: "no listing, and at most 5 GETs",
+          met: reader.lists === 0 && reader.gets <= 5,
         },
       ];
     } finally {

@@ -218,7 +218,7 @@ export class Node {
     const replica = new Replica({ space: membership.id, device: this.id, database, clock, onChange() {} });
     const writer = hash(`${this.id}/${disk.copy}`).slice(0, 32);
     const wiring = { connect: () => ({ store, where: "memory" }), localObjectsOf: async () => localObjects, codec };
-    const sync = new SpaceSync({ ...this.#holder, ...wiring, membership, replica, writer });
+    const sync = new SpaceSync({ ...this.#holder, ...wiring, membership, replica, writer, manyLogs: this.manyLogs });
     return Object.assign(this, { membership, replica, localObjects, writer, sync });
   }
 }

@@ -34,7 +34,7 @@ export async function simulate(seed) {
     return answers.get(question);
   };
   try {
-    return await new Simulation(random).run();
+    return await new Simulation(random, seed).run();
   } finally {
     sodium.randombytes_buf = real;
     sodium.crypto_sign_verify_detached = check;
@@ -61,7 +61,8 @@ class Simulation {
   counts = {};
   unexpected = [];
 
-  constructor(random) {
+  constructor(random, seed) {
+    this.seed = seed;
     this.random = random;
     this.faultRate = [0, 0.01, 0.04][Math.floor(random() * 3)];
   }
@@ -84,6 +85,8 @@ class Simulation {
         return luck < 1 ? fail("store-unreachable") : reply;
       });
     const node = new Node(name, connect, { now: () => this.time + node.skew }, disk);
+    // Every other seed announces its writers, as a large space does.
+    if (this.seed % 2 === 0) node.manyLogs = 2;
     return Object.assign(node, { skew: this.skew() });
   }
 
@@ -183,7 +186,7 @@ class Simulation {
     const actions = [
       [12, save],
       [20, work],
-      [24, () => this.spawn(node, () => this.sync(node))],
+      [24, () => this.spawn(node, () => this.sync(node, { byAnnouncements: true }))],
       [2, () => node.begin(`session ${n}`)],
       [7, () => some && drop()],
       [3, () => timeline.standingDrops().length > 0 && undrop()],

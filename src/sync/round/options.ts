@@ -23,4 +23,6 @@ export interface SpaceSyncOptions extends ErasureOptions {
   localObjectsOf(session: SessionId): Promise<LocalObjects>;
   codec?: PackCodec;
   threads?: Threads;
+  /** From how many logs on `changed` names the writers. The simulation lowers it. */
+  manyLogs?: number;
 }
