@@ -48,6 +48,12 @@ export function inEffect(log: Entry[]): Entry[] {
   return kept.reverse();
 }
 
+/** Counts the invocations that are in effect, and that a rewind to before `invocation` would hide. */
+export function invocationsSince(log: Entry[], invocation: string): number {
+  const later = new Set(log.slice(startOf(log, invocation)));
+  return new Set(inEffect(log).flatMap((entry) => (later.has(entry) && entry.event?.invocationId) || [])).size;
+}
+
 export const stateOf = (entries: Entry[]): [string, unknown][] => entries.flatMap(({ writes }) => writes);
 
 /** Returns the entries' events. An event that is appended again replaces the earlier one with its id. */

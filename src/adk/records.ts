@@ -33,7 +33,7 @@ export interface Loaded {
   updated: number;
 }
 
-type Write = Pick<Input<"runSave">, "phase" | "title" | "filesOf"> & {
+type Write = Pick<Input<"runSave">, "phase" | "title" | "filesOf" | "rewoundTurns"> & {
   entry?: Omit<Entry, "step">;
   value?: unknown;
 };

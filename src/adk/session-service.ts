@@ -17,7 +17,7 @@ import type { ConnectOptions } from "../api/connection.ts";
 import { warnOnProcess } from "../api/run.ts";
 import { isWaymarkError } from "../api/typed-errors.ts";
 import { WaymarkError } from "../domain/errors.ts";
-import { describeLog, eventsOf, inEffect, type LoggedEvent, startOf, stateOf } from "./log.ts";
+import { describeLog, eventsOf, inEffect, invocationsSince, type LoggedEvent, startOf, stateOf } from "./log.ts";
 import { type Loaded, nameOf, partsOf, Records, retryOnConflict, type Tip } from "./records.ts";
 
 export interface ServiceOptions extends ConnectOptions {
@@ -164,6 +164,7 @@ export class WaymarkSessionService extends BaseSessionService {
           title: `ADK ${key.appName}: rewind`.slice(0, 200),
           entry: { event: { ...event, actions: { ...event.actions } }, writes: [], rewind },
           filesOf: restoreFiles ? start.step : undefined,
+          rewoundTurns: invocationsSince(log, rewind),
         });
       }),
     );

@@ -256,7 +256,11 @@ export function rewind(device: Device, request: Request<"rewind">, call: Call): 
       : planToLabel(workspace, request));
     const point = only === "conversation" ? null : plan.point;
     const checkout = point ? await planFiles(workspace, request, point, plan) : await planKeepingFiles(workspace);
-    const facts = [auditFact(device, only ? `rewind-${only}` : "rewind", from, checkout.position)];
+    const detail = {
+      turns: plan.gone.filter(({ role, midTurn }) => role === "user" && !midTurn).length,
+      unsaved: point !== null && (point.kind === "capture" || point.position !== checkout.position),
+    };
+    const facts = [auditFact(device, only ? `rewind-${only}` : "rewind", from, checkout.position, detail)];
     const part = only === "files" ? undefined : await storeRewoundConversation(workspace, plan, summary);
     // The user has not chosen to share what the other session's files hold.
     const { space, isProvisional } = workspace.session;

@@ -7,6 +7,7 @@ import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import { planForAllFiles } from "../checkpoints/restore.ts";
 import { checkOutWithConversation } from "../conversation/checkout.ts";
+import { auditFact } from "../core/audit-fact.ts";
 import type { CheckoutResult } from "../core/checkout.ts";
 import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
@@ -70,22 +71,25 @@ export async function partOfStep(view: View, step: Step | undefined, call: Call)
   throw damagedRunState("its checkpoint holds none");
 }
 
-/** Checks out the files of a step, and leaves an agent's conversation as it is. Unsaved work is captured first. */
+/**
+ * Checks out the files of a step, with an audit event, and leaves an agent's conversation as it is. Unsaved work is
+ * captured first.
+ */
 export async function checkOutStep(
   workspace: Workspace,
   step: Step | undefined,
-  action: string,
+  action: "rewind" | "resume",
+  turns?: number,
 ): Promise<CheckoutResult> {
-  const { session, call } = workspace;
+  const { device, session, call } = workspace;
   const view = { session, workspace };
   const found = pointOfStep(view, step);
   const point = followsGit(view) ? pointAsSaved(view, found) : found;
   await fetchPoint(session, point, call);
-  const { wip, changes } = await checkOutWithConversation(
-    workspace,
-    { ...planForAllFiles(workspace, point), action },
-    { part: undefined },
-  );
+  const plan = planForAllFiles(workspace, point);
+  const detail = { turns, unsaved: point.kind === "capture" };
+  const facts = [auditFact(device, action, workspace.position, plan.position, detail)];
+  const { wip, changes } = await checkOutWithConversation(workspace, { ...plan, action, facts }, { part: undefined });
   return { wip, changes };
 }
 

@@ -3,6 +3,7 @@ import { messageOf, WaymarkError } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
 import type { RunStep } from "../../domain/run-step.ts";
 import type { Call } from "../../runtime/call.ts";
+import { auditFact } from "../core/audit-fact.ts";
 import { describeCheckpoint } from "../core/checkpoint.ts";
 import { withParts } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
@@ -83,11 +84,11 @@ async function addStep(workspace: Workspace, sessionRuns: SessionRuns, request: 
   const shared = request.sync || request.shared || (request.after !== null && head?.shared === true);
 
   const stepOf = (wanted: string): Step | undefined => history.find(({ id }) => id === wanted);
-  const { appendTo, filesOf } = request;
+  const { appendTo, filesOf, rewoundTurns: turns } = request;
   const earlier = appendTo === undefined ? null : await partOfStep({ session, workspace }, stepOf(appendTo), call);
   const part = await writePart(session.objects, request, earlier);
   if (filesOf !== undefined) {
-    const { wip } = await checkOutStep(workspace, stepOf(filesOf), "rewind");
+    const { wip } = await checkOutStep(workspace, stepOf(filesOf), "rewind", turns);
     if (wip) call.warn(`unsaved work is kept as the capture ${wip}`);
   }
 
@@ -98,6 +99,9 @@ async function addStep(workspace: Workspace, sessionRuns: SessionRuns, request: 
   const record = (step: Step): ReturnType<SessionRuns["add"]> => {
     const { capture, shared: _, local: __, ...fields } = step;
     const added = sessionRuns.add(fields, capture, shared);
+    // A rewind of the files has its audit event from the checkout.
+    if (turns !== undefined && filesOf === undefined)
+      added.facts.push(auditFact(device, "rewind-conversation", workspace.position, workspace.position, { turns }));
     const keep = request.keepEarlier && step.phase !== "end";
     // The cleanup comes last, because at the end of a run it removes the state from this step's own capture.
     return { ...added, changes: [...added.changes, ...(keep ? [] : sessionRuns.cleanupChanges([step, ...history]))] };

@@ -1,7 +1,20 @@
-import { Anchor, GitFork, History, type IconNode, Activity as Pulse, RefreshCw, Rewind, Trash2, Undo2 } from "lucide";
+import {
+  Anchor,
+  GitFork,
+  History,
+  type IconNode,
+  Play,
+  Activity as Pulse,
+  RefreshCw,
+  Rewind,
+  Trash2,
+  Undo2,
+  Upload,
+} from "lucide";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
+import { auditSentence } from "../../text/audit-sentence.ts";
 import { short } from "../../text/short-id.ts";
 import { plural } from "../browser/wording.ts";
 import { call } from "../client/call.ts";
@@ -17,23 +30,20 @@ import { BASE } from "../session/lineage.ts";
 
 const PAGE = 100;
 
-/** How to show each action. `about` says which end of the event, if any, the sentence names. */
-const ACTIONS = new Map<string, { icon: IconNode; verb: string; about?: "from" | "to" }>([
-  ["restore", { icon: History, verb: "restored", about: "to" }],
-  ["restore-files", { icon: History, verb: "restored the files of", about: "to" }],
-  ["restore-paths", { icon: History, verb: "restored some files of", about: "to" }],
-  ["restore-conversation", { icon: History, verb: "restored the conversation of", about: "to" }],
-  ["rewind", { icon: Rewind, verb: "rewound to", about: "to" }],
-  ["rewind-files", { icon: Rewind, verb: "rewound the files to", about: "to" }],
-  ["rewind-conversation", { icon: Rewind, verb: "rewound the conversation at", about: "to" }],
-  ["undo", { icon: Undo2, verb: "undid a step, back to", about: "to" }],
-  ["continue", { icon: History, verb: "continued at", about: "to" }],
-  ["drop", { icon: Trash2, verb: "dropped", about: "from" }],
-  ["expire", { icon: Trash2, verb: "dropped, as its retention period had ended,", about: "from" }],
-  ["collect", { icon: Trash2, verb: "freed the stored files of", about: "from" }],
-  ["update", { icon: RefreshCw, verb: "began an update from the base" }],
-  ["anchor", { icon: Anchor, verb: "chose another anchor" }],
-  ["fork", { icon: GitFork, verb: "forked a session from", about: "from" }],
+/** Each action's icon, by the first word of its name. */
+const ICONS = new Map<string, IconNode>([
+  ["restore", History],
+  ["rewind", Rewind],
+  ["resume", Play],
+  ["undo", Undo2],
+  ["continue", Play],
+  ["drop", Trash2],
+  ["expire", Trash2],
+  ["collect", Trash2],
+  ["update", RefreshCw],
+  ["anchor", Anchor],
+  ["fork", GitFork],
+  ["publish", Upload],
 ]);
 
 type AuditEvent = Output<"audit">[number];
@@ -50,8 +60,8 @@ function End({ event, end }: { event: AuditEvent; end: "from" | "to" }): VNode {
 function Event({ event }: { event: AuditEvent }): VNode {
   const { locator, byId } = useSession();
   const task = useTask();
-  const { action, author, device, time, from, to } = event;
-  const { icon, verb, about } = ACTIONS.get(action) ?? { icon: Pulse, verb: action, about: "to" };
+  const { action, author, device, time, from } = event;
+  const icon = ICONS.get(action.replace(/-.*/, "")) ?? Pulse;
   const bringBack = (ref: string): void =>
     task.run(async (options) => {
       const { restored, filesGone } = await call("undrop", { ...locator, ref }, options);
@@ -64,14 +74,12 @@ function Event({ event }: { event: AuditEvent }): VNode {
         <Icon of={icon} />
       </span>
       <span class="grow">
-        <strong>{author}</strong> {verb} {about && <End event={event} end={about} />}
+        <strong>{author}</strong>{" "}
+        {auditSentence(event).map((part) =>
+          typeof part === "string" ? part : <End key={part.end} event={event} end={part.end} />,
+        )}
         <small>
           <When time={time} /> on {device}
-          {about === "to" && from !== to && (
-            <>
-              , from <End event={event} end="from" />
-            </>
-          )}
         </small>
       </span>
       {(action === "drop" || action === "expire") && from && !byId.has(from) && (
@@ -91,7 +99,7 @@ export function Activity(): VNode {
   if (query.data.length === 0) {
     return (
       <Empty icon={Pulse} title="No activity yet">
-        <p>Each restore, rewind, drop, fork and update is listed here, with who made it and when.</p>
+        <p>Each restore, rewind, drop, fork, update and publication is listed here, with who made it and when.</p>
       </Empty>
     );
   }

@@ -1,4 +1,3 @@
-import { short } from "../../../text/short-id.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { SESSION_OPTION } from "../../program/options.ts";
 import { ago, columns } from "../../terminal/text.ts";
@@ -14,16 +13,14 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .action(async (options: { session?: string }) =>
       terminal.print(await terminal.call("audit", options), (events) => {
         if (events.length === 0) return ["Nothing has been restored, rewound, dropped or forked in this session."];
-        const name = (id: string | null): string => (id === null ? "base" : short(id));
-        const rows = events.map(({ time, author, device, action, from, to }) => [
+        const rows = events.map(({ time, author, device, action, summary }) => [
           ago(time),
           author,
           device,
           action,
-          name(from),
-          name(to),
+          summary,
         ]);
-        return columns([["WHEN", "WHO", "DEVICE", "ACTION", "FROM", "TO"], ...rows]);
+        return columns([["WHEN", "WHO", "DEVICE", "ACTION", "WHAT HAPPENED"], ...rows]);
       }),
     );
 };
