@@ -8,7 +8,7 @@ export type Tone = "accent" | "amber" | "rose" | "green" | "violet";
 
 export function Badge(props: { tone?: Tone; icon?: IconNode; children: ComponentChildren }): VNode {
   return (
-    <span class={`badge ${props.tone ?? ""}`}>
+    <span class={`badge ${props.tone ?? ""}`} title={typeof props.children === "string" ? props.children : undefined}>
       {props.icon && <Icon of={props.icon} />}
       <span>{props.children}</span>
     </span>

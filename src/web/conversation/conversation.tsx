@@ -52,11 +52,11 @@ function Stepper(): VNode {
 }
 
 export function Conversation(): VNode {
-  const { summary, cwd, entries, position, selected, byId, params, go } = useSession();
+  const { summary, cwd, entries, position, selected, byId, params, go, select } = useSession();
   const shown = useQuery("show", byId.has(selected) ? { session: summary.id, ref: selected } : null, [
     `timeline:${summary.id}`,
   ]);
-  const { query: listed, shown: chosen } = useConversations();
+  const { query: listed, shown: chosen, saved, unsaved, hasOtherTurns, isLoading } = useConversations();
   const [typed, setTyped] = useState("");
   const [search, setSearch] = useState("");
   useEffect(() => {
@@ -77,13 +77,14 @@ export function Conversation(): VNode {
       </Button>
     ) : null;
   const details = shown.data;
-  const { messages = 0, newMessages = 0 } = chosen ?? {};
+  const messages = chosen?.messages ?? 0;
   const sought = /^\d+$/.test(params.message ?? "") ? Number(params.message) : null;
   return (
     <>
       <div class="toolbar">
         <Stepper />
         <Chooser />
+        {hasOtherTurns && <Button onClick={() => select(undefined)}>Show the unsaved turns</Button>}
         <span class="grow" />
         {messages > 0 && <SearchField label="Search the conversation" value={typed} onInput={setTyped} />}
       </div>
@@ -91,7 +92,7 @@ export function Conversation(): VNode {
         <div class="split">
           {byId.has(selected) && !details ? (
             <Unanswered query={shown} what="the conversation" />
-          ) : byId.has(selected) && !listed.data ? (
+          ) : !listed.data && (byId.has(selected) || isLoading) ? (
             <Unanswered query={listed} what="the conversation" />
           ) : messages === 0 ? (
             <Empty icon={MessagesSquare} title="No conversation here">
@@ -105,14 +106,15 @@ export function Conversation(): VNode {
             <Thread
               key={`${selected} ${chosen?.id}`}
               length={messages}
-              firstNew={messages - newMessages}
+              firstNew={saved ? saved.messages - saved.newMessages : messages}
+              firstUnsaved={messages - unsaved}
               sought={sought}
               actionFor={rewindButton}
             />
           )}
         </div>
-        {details && (chosen?.current || details.handoff) && (
-          <Overview details={chosen?.current === false ? { ...details, conversation: null } : details} />
+        {details && (saved?.current || details.handoff) && (
+          <Overview details={saved?.current ? details : { ...details, conversation: null }} />
         )}
       </div>
     </>

@@ -10,11 +10,21 @@ import { Icon } from "../components/icon.tsx";
 import { Markdown } from "../components/markdown.tsx";
 import { Subagent, tokensIn } from "./message.tsx";
 
-function Remarks({ title, remarks }: { title: string; remarks: string[] }): VNode | null {
+export const dollars = (cost: number): string => (cost > 0 && cost < 0.005 ? "under $0.01" : `$${cost.toFixed(2)}`);
+
+function Remarks({
+  Heading,
+  title,
+  remarks,
+}: {
+  Heading: "h3" | "h4";
+  title: string;
+  remarks: string[];
+}): VNode | null {
   if (remarks.length === 0) return null;
   return (
     <>
-      <h3>{title}</h3>
+      <Heading>{title}</Heading>
       <ul class="remarks">
         {remarks.map((remark) => (
           <li key={remark}>
@@ -26,11 +36,13 @@ function Remarks({ title, remarks }: { title: string; remarks: string[] }): VNod
   );
 }
 
-function Handoff({ note }: { note: NonNullable<Details["handoff"]> }): VNode {
+/** A hand-off note, under a heading of the given level. */
+export function Handoff({ note, level = 2 }: { note: NonNullable<Details["handoff"]>; level?: 2 | 3 }): VNode {
+  const [Title, Heading] = level === 2 ? (["h2", "h3"] as const) : (["h3", "h4"] as const);
   const { summary, plan, next, learnings, failed } = note;
   return (
-    <section aria-label="Hand-off note">
-      <h2>Hand-off note</h2>
+    <section class="handoff" aria-label="Hand-off note">
+      <Title>Hand-off note</Title>
       {summary && <Markdown text={summary} />}
       {plan && (
         <label class="plan">
@@ -38,9 +50,9 @@ function Handoff({ note }: { note: NonNullable<Details["handoff"]> }): VNode {
           <progress value={plan.step} max={plan.of} />
         </label>
       )}
-      <Remarks title="Next" remarks={next} />
-      <Remarks title="Learned" remarks={learnings} />
-      <Remarks title="Did not work" remarks={failed} />
+      <Remarks Heading={Heading} title="Next" remarks={next} />
+      <Remarks Heading={Heading} title="Learned" remarks={learnings} />
+      <Remarks Heading={Heading} title="Did not work" remarks={failed} />
     </section>
   );
 }
@@ -55,7 +67,7 @@ export function Overview({ details: { conversation, handoff, lines } }: { detail
     "Tokens in": tokens && compact(tokensIn(tokens)),
     "Of those, cached": tokens && tokens.cacheRead > 0 && compact(tokens.cacheRead),
     "Tokens out": tokens && compact(tokens.output),
-    Cost: cost !== null && `$${cost.toFixed(2)}`,
+    Cost: cost !== null && dollars(cost),
     "New lines by the agent": lines.agent > 0 && `${count(lines.agent)} of ${count(lines.agent + lines.person)}`,
   };
   const showSubagent = (id: string): void =>
@@ -73,7 +85,7 @@ export function Overview({ details: { conversation, handoff, lines } }: { detail
       {handoff && <Handoff note={handoff} />}
       {conversation && (
         <section>
-          <h2>Usage so far</h2>
+          <h2>Usage up to this checkpoint</h2>
           <dl>
             {Object.entries(figures).map(
               ([name, figure]) =>

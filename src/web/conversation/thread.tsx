@@ -5,7 +5,6 @@ import { SCROLLS, useFallbackFocus } from "../browser/focus.ts";
 import { type Query, useQuery } from "../client/queries.ts";
 import { Unanswered } from "../components/states.tsx";
 import { DrawnRows, useRows } from "../components/virtual.tsx";
-import { useSession } from "../session/context.ts";
 import { useConversations } from "./chooser.tsx";
 import { MessageView, USUAL_HEIGHT } from "./message.tsx";
 
@@ -13,24 +12,25 @@ import { MessageView, USUAL_HEIGHT } from "./message.tsx";
 const PAGE = 120;
 
 function usePage(index: number | undefined): Query<Message[]> {
-  const { summary, selected } = useSession();
-  const id = useConversations().shown?.id;
+  const { source, shown, topics } = useConversations();
   const page = index === undefined ? null : { offset: index - (index % PAGE), limit: PAGE };
-  return useQuery("conversation", page && { session: summary.id, ref: selected, id, thinking: true, ...page }, []);
+  return useQuery("conversation", page && { ...source, id: shown?.id, thinking: true, ...page }, topics);
 }
 
 interface ThreadProps {
   length: number;
   /** The first message that the parent did not have. */
   firstNew: number;
+  /** The first message that no checkpoint holds, or else `length`. */
+  firstUnsaved: number;
   /** A message to start at, and to mark. */
   sought: number | null;
   actionFor(message: Message): ComponentChildren;
 }
 
-export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VNode {
+export function Thread({ length, firstNew, firstUnsaved, sought, actionFor }: ThreadProps): VNode {
   const indexes = useMemo(() => Array.from({ length }, (_, index) => index), [length]);
-  const start = Math.min(sought ?? firstNew, length - 1);
+  const start = Math.min(sought ?? (firstUnsaved < length ? firstUnsaved : firstNew), length - 1);
   const { rows, scroller } = useRows({
     items: indexes,
     keyOf: String,
@@ -44,6 +44,12 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
   const loaded = new Map(pages.flatMap(({ data = [] }) => data).map((message) => [message.index, message]));
   /** The message to scroll to again once its page has arrived and the heights are known. */
   const goal = useRef<number | null>(start);
+  // A reader who is at the end stays there as the agent adds turns.
+  const known = useRef(length);
+  const pane = scroller.current;
+  if (length > known.current && pane && pane.scrollHeight - pane.scrollTop - pane.clientHeight < USUAL_HEIGHT)
+    goal.current = length - 1;
+  known.current = length;
   const jumpTo = (index: number): void =>
     rows.scrollToIndex(index, { align: index === start && start < length - 1 ? "start" : "end" });
   useLayoutEffect(() => {
@@ -51,6 +57,10 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
     jumpTo(goal.current);
     goal.current = null;
   });
+  // The new end may be too far off to be drawn, and so to be fetched, until the thread has scrolled there.
+  useLayoutEffect(() => {
+    if (goal.current === length - 1) jumpTo(goal.current);
+  }, [length]);
   const onKeyDown = (event: KeyboardEvent): void => {
     if (event.key !== "Home" && event.key !== "End") return;
     event.preventDefault();
@@ -77,7 +87,11 @@ export function Thread({ length, firstNew, sought, actionFor }: ThreadProps): VN
               );
             return (
               <div class={`turn ${index === sought ? "sought" : ""}`}>
-                {index === firstNew && index > 0 && <p class="divider">New in this checkpoint</p>}
+                {index === firstUnsaved ? (
+                  <p class="divider amber">Not saved yet</p>
+                ) : (
+                  index === firstNew && index > 0 && <p class="divider">New in this checkpoint</p>
+                )}
                 <MessageView message={message} action={actionFor(message)} />
               </div>
             );

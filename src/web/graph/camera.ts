@@ -1,7 +1,7 @@
 import type { RefObject } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { useRedraw } from "../browser/state.ts";
-import { type Box, clamp } from "./geometry.ts";
+import { type Box, CARD, clamp, GAP } from "./geometry.ts";
 import { followGestures } from "./gestures.ts";
 
 /** A point of the graph at (gx, gy) shows at (x + gx × zoom, y + gy × zoom). */
@@ -11,9 +11,18 @@ interface Pose {
   zoom: number;
 }
 
+/** The base stays in sight: as its card in a column of this width or, in a narrow frame, as a chip with no column. */
+export interface Pin {
+  x: number;
+  y: number;
+  column: number;
+}
+
 interface Camera extends Pose {
   /** The part of the graph that is in sight. */
   sight: Box;
+  /** Where the base shows in the frame, if the pose would put it out of sight. */
+  pin: Pin | null;
   zoomBy(factor: number): void;
   fit(): void;
   /** Pans as little as it takes to bring `box` into sight. */
@@ -22,9 +31,30 @@ interface Camera extends Pose {
 
 const [LEAST_ZOOM, MOST_ZOOM] = [0.12, 1.6];
 /** The smallest zoom at which a graph is first shown, to fit all of it or else all of its width. */
-const READABLE_ZOOM = 0.78;
-const PARTIAL_ZOOM = 0.9;
-const MARGIN = 32;
+const READABLE_ZOOM = 0.75;
+const [LEAST_PARTIAL_ZOOM, PARTIAL_ZOOM] = [0.82, 0.9];
+const MARGIN = 24;
+/** How near to the top of the frame the base goes before it is pinned. */
+const EDGE = 8;
+/** A narrower frame has no room for the base's column. */
+const ROOMY_WIDTH = 600;
+/** The height at the top of such a frame that is left free for the base's chip. */
+const CHIP_ROOM = 24;
+
+/** The width of the column that holds the pinned base. Other cards slide under it. */
+const columnFor = (frameWidth: number, zoom: number): number =>
+  frameWidth < ROOMY_WIDTH ? 0 : MARGIN + (CARD.width + GAP.x / 4) * zoom;
+
+/**
+ * Chooses the zoom for a graph that is too wide to show whole. Beside the base's column a whole number of cards then fill
+ * the frame, so that none starts cut in half.
+ */
+function partialZoom(frameWidth: number): number {
+  if (frameWidth < ROOMY_WIDTH) return PARTIAL_ZOOM;
+  const [room, pitch] = [frameWidth - 2 * MARGIN, CARD.width + GAP.x];
+  const cards = Math.floor((room / LEAST_PARTIAL_ZOOM + GAP.x) / pitch);
+  return Math.min(1, room / (cards * pitch - GAP.x));
+}
 
 interface SavedCamera {
   pose: Pose;
@@ -52,16 +82,19 @@ export function useCamera(
 
   const widthZoom = Math.min(1, (size.width - 2 * MARGIN) / extent.width);
   const wholeZoom = Math.min(widthZoom, (size.height - 2 * MARGIN) / extent.height);
-  const firstZoom = [wholeZoom, widthZoom].find((zoom) => zoom >= READABLE_ZOOM) ?? PARTIAL_ZOOM;
+  const firstZoom = [wholeZoom, widthZoom].find((zoom) => zoom >= READABLE_ZOOM) ?? partialZoom(size.width);
   const framed = (zoom: number): Pose => {
     const along = (view: number, length: number, centre: number): number =>
       length * zoom <= view - 2 * MARGIN
         ? (view - length * zoom) / 2
         : clamp(view / 2 - centre * zoom, view - MARGIN - length * zoom, MARGIN);
+    const [x, pitch] = [along(size.width, extent.width, focus.x + focus.width / 2), (CARD.width + GAP.x) * zoom];
+    const hasColumn = x < MARGIN && size.width >= ROOMY_WIDTH;
+    const top = x < 0 && !hasColumn ? CHIP_ROOM : 0;
     return {
       zoom,
-      x: along(size.width, extent.width, focus.x + focus.width / 2),
-      y: along(size.height, extent.height, focus.y + focus.height / 2),
+      x: hasColumn ? MARGIN + Math.round((x - MARGIN) / pitch) * pitch : x,
+      y: top + along(size.height - top, extent.height, focus.y + focus.height / 2),
     };
   };
   const sizes = [size.width, size.height, extent.width, extent.height].join();
@@ -117,10 +150,13 @@ export function useCamera(
 
   const { x, y, zoom } = memory.pose;
   const reveal = (box: Box): void => {
-    const shortfall = (start: number, length: number, view: number): number =>
-      start < 0 ? MARGIN - start : start + length > view ? view - MARGIN - start - length : 0;
+    const shortfall = (start: number, length: number, view: number, edge = 0, gap = MARGIN): number =>
+      start < edge ? edge + gap - start : start + length > view ? view - MARGIN - start - length : 0;
     const now = memory.pose;
-    const right = shortfall(now.x + box.x * now.zoom, box.width * now.zoom, size.width);
+    const column = box.x > 0 ? columnFor(size.width, now.zoom) : 0;
+    const gap = column > 0 ? ((3 * GAP.x) / 4) * now.zoom : MARGIN;
+    const edge = now.x < MARGIN ? column : 0;
+    const right = shortfall(now.x + box.x * now.zoom, box.width * now.zoom, size.width, edge, gap);
     const down = shortfall(now.y + box.y * now.zoom, box.height * now.zoom, size.height);
     if (right || down) show({ ...now, x: now.x + right, y: now.y + down });
   };
@@ -129,9 +165,14 @@ export function useCamera(
     memory.focus = focus.id;
     reveal(focus);
   });
+  const column = columnFor(size.width, zoom);
+  const isPinned = size.width > 0 && (x < (column > 0 ? MARGIN - 1 : 0) || y < EDGE);
+  const pin = isPinned ? { x: Math.max(x, MARGIN), y: Math.max(y, EDGE), column } : null;
+  const left = pin?.column ?? 0;
   return {
     ...memory.pose,
-    sight: { x: -x / zoom, y: -y / zoom, width: size.width / zoom, height: size.height / zoom },
+    pin,
+    sight: { x: (left - x) / zoom, y: -y / zoom, width: (size.width - left) / zoom, height: size.height / zoom },
     zoomBy: (factor) => zoomAt(factor, size.width / 2, size.height / 2),
     fit: () => move(framed(Math.max(LEAST_ZOOM, wholeZoom))),
     reveal,

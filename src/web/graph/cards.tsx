@@ -4,6 +4,7 @@ import {
   CircleDashed,
   GitBranch,
   GitMerge,
+  GitPullRequestArrow,
   LoaderCircle,
   MapPin,
   PencilLine,
@@ -15,6 +16,7 @@ import {
 import type { VNode } from "preact";
 import type { LogEntry } from "../../api/operations/reading.ts";
 import { short } from "../../text/short-id.ts";
+import { dateAndTime } from "../browser/wording.ts";
 import type { Base } from "../client/answers.ts";
 import { Icon } from "../components/icon.tsx";
 import { Avatar, Badge, When } from "../components/text.tsx";
@@ -59,27 +61,53 @@ export function Badges({ entry, mark, brief }: { entry: LogEntry; mark?: Mark; b
           Merged
         </Badge>
       )}
-      {entry.foldedInto && <Badge tone="violet">Folded in</Badge>}
+      {entry.foldedInto && (
+        <Badge tone="violet" icon={GitPullRequestArrow}>
+          Folded in
+        </Badge>
+      )}
       {(brief ? labels.slice(0, 1) : labels).map((label) => (
         <Badge key={label} icon={Tag}>
-          {label}
-          {brief && labels.length > 1 && ` +${labels.length - 1}`}
+          {brief && labels.length > 1 ? `${label} +${labels.length - 1}` : label}
         </Badge>
       ))}
     </span>
   );
 }
 
-export function EntryCard({ entry, mark }: { entry: LogEntry; mark?: Mark }): VNode {
+/** A longer name takes both of the author's lines, and leaves none for the time. */
+const LONGEST_ONE_LINE_NAME = 26;
+
+function Author({ name, time }: { name: string; time: string }): VNode {
+  return (
+    <>
+      <Avatar name={name} />
+      <span class="signed">
+        <span class="who" title={`${name}, ${dateAndTime(time)}`}>
+          {name}
+        </span>
+        {name.length <= LONGEST_ONE_LINE_NAME && <When time={time} />}
+      </span>
+    </>
+  );
+}
+
+/** Whether one person made all of `entries`, on several devices. The device then tells them apart, and the name does not. */
+export function differOnlyByDevice(entries: LogEntry[]): boolean {
+  const [first] = entries;
+  return (
+    entries.every(({ author }) => author === first?.author) && entries.some(({ device }) => device !== first?.device)
+  );
+}
+
+export function EntryCard({ entry, mark, byDevice }: { entry: LogEntry; mark?: Mark; byDevice?: boolean }): VNode {
   return (
     <>
       <span class="title" title={entry.title}>
         {entry.title}
       </span>
       <span class="by">
-        <Avatar name={entry.author} />
-        <span class="who">{entry.author}</span>
-        <When time={entry.time} />
+        <Author name={byDevice ? entry.device : entry.author} time={entry.time} />
         {entry.agent && (
           <span class="agent" title={`With a ${entry.agent} conversation`}>
             <Icon of={Bot} />
@@ -99,7 +127,7 @@ export function FoldCard({ folded, mark }: { folded: LogEntry[]; mark?: Mark }):
   return (
     <>
       <span class="title">{foldTitle(folded)}</span>
-      <span class="who" title={first?.title}>
+      <span class="since" title={first?.title}>
         From “{first?.title}”
       </span>
       <span class="by">
@@ -124,6 +152,19 @@ export function BaseBadges({ base, isCurrent }: { base: Base; isCurrent: boolean
   );
 }
 
+/** The pinned base, in a frame that has no room for its card. */
+export function BaseChip({ base }: { base: Base }): VNode {
+  return (
+    <>
+      <Icon of={GitBranch} />
+      <span class="clip" title={base.branch ?? undefined}>
+        {base.branch ?? "Base"}
+      </span>
+      {base.commit && <code>{short(base.commit)}</code>}
+    </>
+  );
+}
+
 export function BaseCard({ base, isCurrent }: { base: Base; isCurrent: boolean }): VNode {
   return (
     <>
@@ -131,17 +172,7 @@ export function BaseCard({ base, isCurrent }: { base: Base; isCurrent: boolean }
         {base.commit && <code>{short(base.commit)} </code>}
         <span>{baseTitle(base)}</span>
       </span>
-      <span class="by">
-        {base.time ? (
-          <>
-            <Avatar name={base.author} />
-            <span class="who">{base.author}</span>
-            <When time={base.time} />
-          </>
-        ) : (
-          "No commit to build on"
-        )}
-      </span>
+      <span class="by">{base.time ? <Author name={base.author} time={base.time} /> : "No commit to build on"}</span>
       <BaseBadges base={base} isCurrent={isCurrent} />
     </>
   );

@@ -7,9 +7,9 @@ export interface Box {
   height: number;
 }
 
-const CARD = { width: 188, height: 80 };
-export const GAP = { x: 40, y: 36 };
-const BEND = 12;
+export const CARD = { width: 208, height: 108 };
+export const GAP = { x: 32, y: 20 };
+const BEND = 10;
 
 export const boxAt = ({ column, lane }: Spot = { column: 0, lane: 0 }): Box => ({
   x: column * (CARD.width + GAP.x),
@@ -28,10 +28,7 @@ export function around(a: Box, b: Box): Box {
 }
 
 export const overlap = (a: Box, b: Box): boolean =>
-  a.x < b.x + b.width + GAP.x &&
-  b.x < a.x + a.width + GAP.x &&
-  a.y < b.y + b.height + GAP.y &&
-  b.y < a.y + a.height + GAP.y;
+  a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height;
 
 /** Makes the SVG path from the right of one card to the left of another. It changes lane in the gap at `turn`. */
 export function edgePath(from: Box, to: Box, turn: number, offset = 0): string {

@@ -1,16 +1,18 @@
-import { FoldHorizontal, LocateFixed, Maximize, Minus, Plus, UnfoldHorizontal } from "lucide";
+import { Ellipsis, FoldHorizontal, LocateFixed, Maximize, Minus, Plus, UnfoldHorizontal } from "lucide";
 import type { VNode } from "preact";
 import { useId, useMemo, useRef } from "preact/hooks";
 import type { LogEntry } from "../../api/operations/reading.ts";
 import type { Row } from "../../text/folds.ts";
 import { useFallbackFocus } from "../browser/focus.ts";
+import { count } from "../browser/wording.ts";
 import { Button } from "../components/button.tsx";
+import { Icon } from "../components/icon.tsx";
 import { useSession } from "../session/context.ts";
 import { ancestry, BASE } from "../session/lineage.ts";
 import { useCamera } from "./camera.ts";
-import { BaseCard, EntryCard, FoldCard, foldTitle, type Mark } from "./cards.tsx";
+import { BaseCard, BaseChip, differOnlyByDevice, EntryCard, FoldCard, foldTitle, type Mark } from "./cards.tsx";
 import { useFolds } from "./folds.ts";
-import { around, type Box, boxAt, edgePath, GAP, overlap } from "./geometry.ts";
+import { around, type Box, boxAt, CARD, edgePath, GAP, overlap } from "./geometry.ts";
 import { layOut, neighbour } from "./layout.ts";
 
 const ZOOM_STEP = 1.25;
@@ -39,6 +41,7 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
     return { spots, boxes, extent: [...boxes.values()].reduce(around) };
   }, [rows]);
   const line = useMemo(() => ancestry(entries, selected), [entries, selected]);
+  const byDevice = useMemo(() => differOnlyByDevice(entries), [entries]);
   const boxOf = (id: string | null): Box => boxes.get(id ?? BASE) ?? boxAt();
   // Folding moves the cards, so the followed one is brought into sight again.
   const focus = { ...boxOf(followed), id: `${followed} ${folds.hidden}` };
@@ -85,14 +88,21 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
     if (source && overlap(around(source, to), camera.sight))
       edges.merge += edgePath(source, to, to.x - GAP.x / 2 + 5, source.y > to.y ? 16 : -16);
   }
-  const isLegible = camera.zoom >= LEGIBLE_ZOOM;
+  const { pin, zoom } = camera;
+  const isLegible = zoom >= LEGIBLE_ZOOM;
+  const plane = { class: `plane ${isLegible ? "" : "far"}`, style: { scale: String(zoom) } };
+  const passed = rows.reduce(
+    (sum, { id, folded }) => sum + (boxOf(id).x + CARD.width < camera.sight.x ? folded.length || 1 : 0),
+    0,
+  );
   const card = (id: string, entry?: Row<LogEntry>): VNode | false => {
     const { x, y } = boxOf(id);
+    const isChip = !entry && pin?.column === 0;
     const mark = marks?.get(id);
     const folded = entry?.folded.length ? entry.folded : null;
     const isCurrent = cwd !== undefined && id === position;
     return (
-      (id === selected || overlap(boxOf(id), camera.sight)) && (
+      (id === selected || !entry || overlap(boxOf(id), camera.sight)) && (
         // biome-ignore lint/a11y/useFocusableInteractive: the list has the focus, and names its active option
         <div
           key={id}
@@ -102,14 +112,16 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
           aria-label={isLegible ? undefined : folded ? foldTitle(folded) : (entry?.title ?? "Base")}
           data-node={id}
           data-mark={mark}
-          class={`node ${folded ? "fold" : (entry?.kind ?? "base")} ${isCurrent ? "current" : ""}`}
+          class={`node ${folded ? "fold" : (entry?.kind ?? "base")} ${isCurrent ? "current" : ""} ${isChip ? "chip" : ""}`}
           style={{ translate: `${x}px ${y}px` }}
         >
+          {isChip && <BaseChip base={base} />}
           {isLegible &&
+            !isChip &&
             (folded ? (
               <FoldCard folded={folded} mark={mark} />
             ) : entry ? (
-              <EntryCard entry={entry} mark={mark} />
+              <EntryCard entry={entry} mark={mark} byDevice={byDevice} />
             ) : (
               <BaseCard base={base} isCurrent={isCurrent} />
             ))}
@@ -133,13 +145,29 @@ export function Graph({ name, marks, follow, onSelect }: GraphProps): VNode {
         onDblClick={(event) => showDiff(nodeAt(event) ?? BASE)}
       >
         <div class="pan" style={{ translate: `${Math.round(camera.x)}px ${Math.round(camera.y)}px` }}>
-          <div class={`plane ${isLegible ? "" : "far"}`} style={{ scale: String(camera.zoom) }}>
+          <div {...plane}>
             <svg class="edges" aria-hidden="true">
               {Object.entries(edges).map(([look, path]) => path && <path key={look} class={look} d={path} />)}
             </svg>
-            {[card(BASE), ...rows.map((entry) => card(entry.id, entry))].filter(Boolean)}
+            {[!pin && card(BASE), ...rows.map((entry) => card(entry.id, entry))].filter(Boolean)}
           </div>
         </div>
+        {pin?.column === 0 && card(BASE)}
+        {pin && pin.column > 0 && (
+          <div class={`pinned ${passed > 0 ? "apart" : ""}`} style={{ width: `${pin.column}px` }}>
+            <div class="pan" style={{ translate: `${Math.round(pin.x)}px ${Math.round(pin.y)}px` }}>
+              <div {...plane}>
+                {card(BASE)}
+                {passed > 0 && isLegible && (
+                  <span class="passed" aria-hidden="true">
+                    <Icon of={Ellipsis} />
+                    {count(passed)} earlier
+                  </span>
+                )}
+              </div>
+            </div>
+          </div>
+        )}
       </div>
       <div class="controls">
         <Button tone="quiet" icon={Minus} label="Zoom out" onClick={() => camera.zoomBy(1 / ZOOM_STEP)} />

@@ -1,6 +1,6 @@
 import { Pencil } from "lucide";
 import type { VNode } from "preact";
-import type { LogEntry } from "../../api/operations/reading.ts";
+import type { LogEntry, Details as Shown } from "../../api/operations/reading.ts";
 import { short } from "../../text/short-id.ts";
 import { SCROLLS } from "../browser/focus.ts";
 import { MOD } from "../browser/keys.ts";
@@ -12,19 +12,19 @@ import { openDialog } from "../components/dialog.tsx";
 import { Markdown } from "../components/markdown.tsx";
 import { Unanswered } from "../components/states.tsx";
 import { Avatar, When } from "../components/text.tsx";
+import { Handoff } from "../conversation/overview.tsx";
 import { FileLabel, Totals } from "../diff/file-label.tsx";
 import { Badges, BaseBadges, baseTitle } from "../graph/cards.tsx";
 import { useSession } from "../session/context.ts";
 import { BASE } from "../session/lineage.ts";
 import { EditDialog } from "./edit-dialog.tsx";
+import { Prompts, Spent } from "./turn.tsx";
 
 const MOST_FILES = 30;
 
-function Files({ entry }: { entry: LogEntry }): VNode {
-  const { summary, url } = useSession();
-  const shown = useQuery("show", { session: summary.id, ref: entry.id }, [`timeline:${summary.id}`], { keep: true });
-  if (!shown.data) return <Unanswered query={shown} what="the files" />;
-  const { files } = shown.data;
+function Files({ details: entry }: { details: Shown }): VNode {
+  const { url } = useSession();
+  const { files } = entry;
   return (
     <div class="touched">
       <h3>
@@ -55,8 +55,12 @@ function Relation({ text, id }: { text: string; id: string | null }): VNode | nu
   );
 }
 
-function About({ entry }: { entry: LogEntry }): VNode {
+function About({ entry, details }: { entry: LogEntry; details: Shown | undefined }): VNode {
   const { published } = useSession().base;
+  const isBare =
+    entry.kind === "checkpoint" &&
+    details?.prompts.count === 0 &&
+    !(entry.description || entry.mergedFrom || details.handoff);
   return (
     <div class="about">
       {entry.kind === "wip" && (
@@ -64,11 +68,9 @@ function About({ entry }: { entry: LogEntry }): VNode {
           Work that you walked away from. It stays on this device, and Restore brings it back as unsaved changes.
         </p>
       )}
-      {entry.description ? (
-        <Markdown text={entry.description} />
-      ) : (
-        entry.kind === "checkpoint" && <p class="muted">No description.</p>
-      )}
+      {entry.description && <Markdown text={entry.description} />}
+      {isBare && <p class="muted">Saved with no description and no new prompt.</p>}
+      {details && <Prompts details={details} />}
       <Relation text="Merged from" id={entry.mergedFrom} />
       <Relation text="Folded into" id={entry.foldedInto} />
       {entry.published && published && (
@@ -77,7 +79,26 @@ function About({ entry }: { entry: LogEntry }): VNode {
           <When time={published.time} />.
         </p>
       )}
+      {details?.handoff && <Handoff note={details.handoff} level={3} />}
     </div>
+  );
+}
+
+function Body({ entry }: { entry: LogEntry }): VNode {
+  const { summary } = useSession();
+  const shown = useQuery("show", { session: summary.id, ref: entry.id }, [`timeline:${summary.id}`], { keep: true });
+  return (
+    <>
+      <About entry={entry} details={shown.data} />
+      {shown.data ? (
+        <div class="about">
+          <Spent details={shown.data} />
+          <Files details={shown.data} />
+        </div>
+      ) : (
+        <Unanswered query={shown} what="the files" />
+      )}
+    </>
   );
 }
 
@@ -103,10 +124,9 @@ export function Details({ actions }: { actions: VNode }): VNode {
           </div>
           <div class="facts">
             {time && (
-              <span>
+              <span class="author">
                 <Avatar name={author} />
-                {author}
-                {entry && ` on ${entry.device}`}
+                {entry ? `${author} on ${entry.device}` : author}
               </span>
             )}
             {time && <When time={time} />}
@@ -127,10 +147,7 @@ export function Details({ actions }: { actions: VNode }): VNode {
       </div>
       <div class="panel-body columns" {...SCROLLS}>
         {entry ? (
-          <>
-            <About entry={entry} />
-            <Files entry={entry} />
-          </>
+          <Body entry={entry} />
         ) : (
           <div class="about">
             <p class="muted">

@@ -58,7 +58,7 @@ export function Header({ all, view }: { all: Summary[]; view: View }): VNode {
     <>
       <Workspace />
       {base.branch && (
-        <span class="where" title="The base branch">
+        <span class="where" title={`The base branch, ${base.branch}`}>
           <Icon of={GitBranch} />
           <span>{base.branch}</span>
         </span>
