@@ -103,4 +103,9 @@ test("the base and the position start in sight, and any set of badges fits its c
   await page.reload();
   await expect.poll(() => graph.getByRole("option").count()).toBe(65);
   expect(await layoutFaults(page)).toEqual([]);
+  // The measuring does notice a card that is too small.
+  await node(marked[0].title).evaluateAll((cards) => {
+    for (const card of cards) card.style.width = "120px";
+  });
+  expect((await layoutFaults(page)).join("\n")).toMatch(/class="who".* is cut/);
 });
