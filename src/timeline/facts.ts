@@ -141,7 +141,18 @@ export const SessionFact = z.discriminatedUnion("type", [
   fact("drop", { id: z.string(), checkpoints: z.array(CheckpointId), time: Time }),
   fact("undrop", { drop: z.string() }),
   fact("publish", { checkpoint: CheckpointId, anchor: Oid, branch: z.string(), commit: Oid, time: Time }),
-  fact("audit", { action: z.string(), from: CheckpointId.nullable(), to: CheckpointId.nullable(), time: Time }),
+  fact("audit", {
+    action: z.string(),
+    from: CheckpointId.nullable(),
+    to: CheckpointId.nullable(),
+    time: Time,
+    /** How many turns a rewind took back. */
+    turns: z.int().min(1).optional(),
+    /** It arrived at unsaved work on top of `to`. */
+    unsaved: z.boolean().optional(),
+    /** The action that an `undo` took back. */
+    undone: z.string().optional(),
+  }),
   /** A file of an agent's memory of the project. Only a personal session has these, and the highest `version` counts. */
   fact("memory", { agent: z.string(), name: z.string(), text: z.string(), version: z.number() }),
   /** A step of a durable run that syncs. */

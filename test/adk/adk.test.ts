@@ -70,6 +70,12 @@ test("ADK's runner resumes on a second device and rewinds through the service", 
   const afterFirst = { state: { ...first, ...shared("third") }, events: 4, all: "first\n" };
   expect(states).toEqual([afterFirst, { state: shared("third"), events: 0, all: "" }, afterFirst]);
   expect(refused).toBe(true);
+  expect((await bob.json(there, "audit")).map(({ author, summary }) => `${author} ${summary}`)).toEqual([
+    expect.stringMatching(/^ann-user rewound 1 turn, to \w+ "ADK .*", from /),
+    expect.stringMatching(/^bob-user rewound 2 turns, to /),
+    expect.stringMatching(/^bob-user rewound 1 turn, to /),
+    expect.stringMatching(/^bob-user rewound to /),
+  ]);
 });
 
 test("the service answers as ADK's own in-memory one does", async (context) => {

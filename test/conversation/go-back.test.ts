@@ -176,9 +176,11 @@ test("turns that only captures hold reach no other device, and the audit names n
   ]);
   expect(["instead", "abandoned"].map((text) => objects.includes(text))).toEqual([true, false]);
   const who = { author: "ann-user", device: "ann-device", time: expect.any(String) };
+  const summary = expect.not.stringMatching(new RegExp(`abandoned|${capture.slice(0, 8)}`));
+  const toCapture = { to: first.id, toTitle: first.title, unsaved: true, summary };
   expect(await there.audit({})).toEqual([
-    { ...who, action: "rewind", from: first.id, to: first.id, fromTitle: first.title, toTitle: first.title },
-    { ...who, action: "restore", from: second.id, to: first.id, fromTitle: second.title, toTitle: first.title },
+    { ...who, ...toCapture, action: "rewind", from: first.id, fromTitle: first.title, turns: 1 },
+    { ...who, ...toCapture, action: "restore", from: second.id, fromTitle: second.title },
   ]);
   expect(await ann.text(repo, "audit")).toMatch(/ann-user +ann-device +rewind/);
 });

@@ -111,6 +111,14 @@ export const Details = z.object({
     })
     .nullable(),
   recording: z.boolean(),
+  prompts: z
+    .object({
+      count: z.int(),
+      first: z
+        .array(z.object({ conversation: z.string(), index: z.int(), text: z.string() }))
+        .describe("At most three, each cut to 2,000 characters"),
+    })
+    .describe("The prompts since the parent, in all conversations"),
 });
 export type Details = z.infer<typeof Details>;
 
@@ -203,6 +211,10 @@ export const readingOperations = {
         to: Id.nullable(),
         fromTitle: z.string().nullable().describe("Also of a checkpoint that has been dropped"),
         toTitle: z.string().nullable(),
+        summary: z.string().describe("What happened, as a sentence that follows the author's name"),
+        turns: z.int().optional().describe("How many turns a rewind took back"),
+        unsaved: z.boolean().optional().describe("It arrived at unsaved work on top of `to`"),
+        undone: z.string().optional().describe("The action that an `undo` took back"),
       }),
     ),
   ),

@@ -52,6 +52,7 @@ export const runsOperations = {
       appendTo: StepId.optional().describe("The messages are added to those of this earlier step"),
       keepEarlier: flag("Clears none of the run's earlier captures"),
       filesOf: StepId.optional().describe("Puts back the files of this earlier step first"),
+      rewoundTurns: z.int().min(0).optional().describe("Marks the step as a rewind of this many turns, for `audit`"),
       expiresAfterMs,
     },
     z.object({ run: RunSummary, checkpoint: Id.nullable(), capture: Id.nullable() }),

@@ -127,7 +127,8 @@ async function recordUndrop(session: Session, drop: string, changes: Change[]): 
   const { timeline, device } = session;
   if (timeline.facts("undrop").some((fact) => fact.drop === drop)) return device.database.write(changes);
   const [top = null] = timeline.facts("drop").find(({ id }) => id === drop)?.checkpoints ?? [];
-  const facts = [{ type: "undrop", drop } as const, auditFact(device, "undo", timeline.surviving(top), top)];
+  const audit = auditFact(device, "undo", timeline.surviving(top), top, { undone: "drop" });
+  const facts = [{ type: "undrop", drop } as const, audit];
   await session.record({ facts }, changes);
 }
 

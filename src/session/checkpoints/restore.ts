@@ -59,7 +59,8 @@ export function restore(device: Device, request: Request<"restore">, call: Call)
         : only === "paths"
           ? await someFiles(workspace, point, cwd, paths)
           : planForAllFiles(workspace, point);
-    const facts = [auditFact(device, only ? `restore-${only}` : "restore", workspace.position, point.position)];
+    const detail = { unsaved: point.kind === "capture" };
+    const facts = [auditFact(device, only ? `restore-${only}` : "restore", workspace.position, point.position, detail)];
     const isFromOutside = point.kind === "capture" && (point.isCopy || point.capture.displaced === "all");
     const wouldShare = isFromOutside && only !== "conversation" && session.space.sharedWith;
     const pauses = wouldShare || (isFromOutside && session.isProvisional);

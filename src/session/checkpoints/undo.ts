@@ -49,7 +49,12 @@ export function undo(device: Device, { cwd }: Request<"undo">, call: Call): Prom
       undoable: false,
       leaving: untouched ? "auto" : "wip",
       changes,
-      facts: [auditFact(device, "undo", workspace.position, session.timeline.surviving(step.place.position))],
+      facts: [
+        auditFact(device, "undo", workspace.position, session.timeline.surviving(step.place.position), {
+          undone: step.action,
+          unsaved: step.wip !== null,
+        }),
+      ],
     };
     const result = await checkOutForUndo(workspace, plan, step);
     return { undone: step.action, checkpoint: workspace.position, ...result };

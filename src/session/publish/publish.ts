@@ -14,6 +14,7 @@ import type { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
 import { anchorId } from "../../timeline/facts.ts";
+import { auditFact } from "../core/audit-fact.ts";
 import type { Device } from "../core/device.ts";
 import { type Point, resolveCheckpoint } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
@@ -169,7 +170,12 @@ async function replaceBranch(publication: Publication, tip: Oid | null, message:
   await destination.replace(branch, commit, tip);
   const time = device.clock.now();
   await session.record(
-    { facts: [{ type: "publish", checkpoint: checkpoint.id, anchor: anchorId(anchor), branch, commit, time }] },
+    {
+      facts: [
+        { type: "publish", checkpoint: checkpoint.id, anchor: anchorId(anchor), branch, commit, time },
+        auditFact(device, "publish", null, checkpoint.id),
+      ],
+    },
     [device.table(PUBLISH_ATTEMPTS).delete(session.id)],
   );
   return commit;

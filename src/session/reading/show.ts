@@ -7,7 +7,7 @@ import type { Checkpoint } from "../../timeline/timeline.ts";
 import { type Handoff, readHandoff } from "../conversation/stored.ts";
 import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
-import { changeAt, withView } from "../core/points.ts";
+import { changeAt, type Point, withView } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 import type { Capture } from "../state/captures.ts";
@@ -15,6 +15,7 @@ import { linesByAuthor, toolCallsBetween } from "./authorship.ts";
 import { earlierFormsOfCurrent } from "./conversations.ts";
 import { type Diff, describeDiff } from "./diff.ts";
 import { type LogEntry, logEntryBuilder } from "./log.ts";
+import { type NewPrompts, newPrompts } from "./new-prompts.ts";
 import { newSince, transcriptOf, visible } from "./transcript.ts";
 import type { AnsweredToolCall } from "./turn-work.ts";
 import { totalUsage, type Usage, usageOf } from "./usage.ts";
@@ -27,6 +28,7 @@ interface ContextDetails extends Usage {
   conversation: (Usage & { agent: string; messages: number; newMessages: number; subagents: string[] }) | null;
   handoff: Handoff | null;
   recording: boolean;
+  prompts: NewPrompts;
 }
 
 interface Details extends LogEntry, Diff, ContextDetails {
@@ -51,7 +53,7 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
     const { parent, point: saved } = changeAt(view, point);
     const trees = await readableTrees(view, parent, saved, call);
     const diff = await describeDiff(view, trees, [], request.patch ?? false);
-    const { toolCalls, ...contextDetails } = await describeContext(view.session, parent.context, item, call);
+    const { toolCalls, ...contextDetails } = await describeContext(view.session, [parent, saved], item, call);
     const lines = await linesByAuthor(view.session.objects, trees, diff.files, toolCalls);
     return {
       ...entry,
@@ -70,11 +72,11 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
  */
 async function describeContext(
   session: Session,
-  parent: Oid | null,
+  points: [parent: Point, point: Point],
   item: Checkpoint | Capture,
   call: Call,
 ): Promise<ContextDetails & { toolCalls: AnsweredToolCall[] }> {
-  const { context } = item;
+  const [{ context }, { context: parent }] = [item, points[0]];
   try {
     const transcript = await transcriptOf(session, context, call);
     const earlier = await earlierFormsOfCurrent(session, parent, context, call);
@@ -90,12 +92,14 @@ async function describeContext(
       },
       handoff: await readHandoff(session, context, call),
       recording: (await partOf(session, context, "recording", call)) !== null,
+      prompts: await newPrompts(session, ...points, call),
       toolCalls: await toolCallsBetween(session, parent, context, call),
     };
   } catch (error) {
     call.signal?.throwIfAborted();
     if (!(error instanceof WaymarkError)) throw error;
     call.warn(`its conversation and note cannot be shown, so no line counts as the agent's: ${error.message}`);
-    return { tokens: null, cost: null, conversation: null, handoff: null, recording: false, toolCalls: [] };
+    const prompts = { count: 0, first: [] };
+    return { tokens: null, cost: null, conversation: null, handoff: null, recording: false, prompts, toolCalls: [] };
   }
 }

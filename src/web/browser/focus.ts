@@ -1,6 +1,12 @@
 import type { RefObject } from "preact";
 import { useLayoutEffect } from "preact/hooks";
 
+document.documentElement.toggleAttribute("data-no-keys", true);
+addEventListener("keydown", () => document.documentElement.removeAttribute("data-no-keys"), {
+  capture: true,
+  once: true,
+});
+
 /** Props for an element that scrolls. They let the keyboard reach it. */
 export const SCROLLS = { tabIndex: 0 };
 

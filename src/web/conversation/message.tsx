@@ -11,7 +11,6 @@ import { Icon } from "../components/icon.tsx";
 import { Markdown } from "../components/markdown.tsx";
 import { Unanswered } from "../components/states.tsx";
 import { Badge, When } from "../components/text.tsx";
-import { useSession } from "../session/context.ts";
 import { useConversations } from "./chooser.tsx";
 
 type Tool = Message["tools"][number];
@@ -120,15 +119,11 @@ function ToolCall({ tool, of }: { tool: Tool; of: string }): VNode {
 }
 
 export function Subagent({ id }: { id: string }): VNode {
-  const { summary, selected } = useSession();
-  const conversation = useConversations().shown?.id;
+  const { source, shown, topics } = useConversations();
   const [limit, setLimit] = useState(SUBAGENT_PAGE);
-  const query = useQuery(
-    "conversation",
-    { session: summary.id, ref: selected, id: conversation, subagent: id, thinking: true, limit },
-    [],
-    { keep: true },
-  );
+  const query = useQuery("conversation", { ...source, id: shown?.id, subagent: id, thinking: true, limit }, topics, {
+    keep: true,
+  });
   if (!query.data) return <Unanswered query={query} what="the subagent" />;
   return (
     <div class="subagent">

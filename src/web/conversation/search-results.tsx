@@ -7,7 +7,6 @@ import { useQuery } from "../client/queries.ts";
 import { Button } from "../components/button.tsx";
 import { Empty, Unanswered } from "../components/states.tsx";
 import { DrawnRows, useRows } from "../components/virtual.tsx";
-import { useSession } from "../session/context.ts";
 import { useConversations } from "./chooser.tsx";
 import { MessageView, USUAL_HEIGHT } from "./message.tsx";
 
@@ -36,12 +35,11 @@ function markWords(root: Element, words: string[]): () => void {
 const NONE: Message[] = [];
 
 export function SearchResults({ search, onShow }: { search: string; onShow(index: number): void }): VNode {
-  const { summary, selected } = useSession();
-  const id = useConversations().shown?.id;
+  const { source, shown, topics } = useConversations();
   const query = useQuery(
     "conversation",
-    { session: summary.id, ref: selected, id, thinking: true, search, limit: MOST_MATCHES },
-    [],
+    { ...source, id: shown?.id, thinking: true, search, limit: MOST_MATCHES },
+    topics,
     { keep: true },
   );
   const found = query.data ?? NONE;
