@@ -12,9 +12,33 @@ class SlowestFirst extends BaseSequencer {
   }
 }
 
+/** What `npm test` runs: the units, and each main path once. It needs only Node and git. `npm run test:long` runs the rest. */
+const QUICK = [
+  "{crypto,fixtures,imports,lines,reading,release,search,unit}/*",
+  "agents/{copy,find,hooks,read,rebuild,redact,registry}",
+  "conversation/{go-back,save,stored}",
+  "e2e/{bad-input,demo,every-answer,files,help,timeline}",
+  "following/branches",
+  "mcp/server",
+  "sdk/{client,error-codes}",
+  "setup/{edit-settings,setup}",
+  "store/{claims,folder,git-address}",
+  "trust/{file-parsers,membership,parsers,removal}",
+  "turns/autosaves",
+  "update/{conflicts,regions,update}",
+  "upkeep/{collect,erase}",
+  "web/{layout,patch}",
+].map((name) => `test/${name}.test.ts`);
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
+    projects: [
+      { extends: true, test: { name: "quick", include: QUICK } },
+      {
+        extends: true,
+        test: { name: "long", include: ["test/**/*.test.ts"], exclude: [...QUICK, "**/node_modules/**"] },
+      },
+    ],
     setupFiles: ["test/support/isolate.ts"],
     globalSetup: ["test/support/ceph-run.ts"],
     sequence: { sequencer: SlowestFirst },
