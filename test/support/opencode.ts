@@ -31,7 +31,7 @@ export const opencode = (modules, platform, apiKey) => ({
   left=$#
   for a; do
     shift; left=$((left - 1))
-    if [ $left = 0 ] || [ "\${a#--prompt=}" != "$a" ]; then prompt=\${a#--prompt=}; elif [ "$a" != --mini ]; then set -- "$@" "$a"; fi
+    if [ $left = 0 ] || [ "\${a#--prompt=}" != "$a" ]; then prompt=\${a#--prompt=}; elif [ "$a" != --mini ] && [ "$a" != --no-replay ]; then set -- "$@" "$a"; fi
   done
   # Only its screen takes a command for one, so name it.
   case $prompt in /*) set -- "$@" --command "\${prompt#/}"; prompt=;; esac

@@ -109,6 +109,8 @@ export class Snapshot {
 
   /** The JSON of each model that a session was last prompted with, the most recent first. */
   models(): string[] {
+    // Older versions of opencode lack the column.
+    if (!this.#texts("SELECT name AS text FROM pragma_table_info('session')").includes("model")) return [];
     const sql =
       "SELECT model AS text FROM session WHERE model IS NOT NULL GROUP BY model ORDER BY max(time_updated) DESC";
     return this.#texts(sql);

@@ -11,6 +11,16 @@ type Fields = MessageRecord["info"];
 const LONGEST_TITLE = 60;
 const HISTORY = new Set(["text", "reasoning", "tool", "agent", "step-start", "step-finish"]);
 
+/** The fields that an import requires, which a reply lacks if another agent or an older opencode wrote it. */
+const BLANK_REPLY = {
+  modelID: "",
+  providerID: "",
+  mode: "build",
+  agent: "build",
+  cost: 0,
+  tokens: { input: 0, output: 0, reasoning: 0, cache: { read: 0, write: 0 } },
+};
+
 /** opencode fetches any attachment that is neither inline nor text. */
 const isInert = ({ url, mime }: Fields): boolean =>
   String(url).startsWith("data:") || mime === "text/plain" || mime === "application/x-directory";
@@ -68,11 +78,19 @@ export function importFile(
   // Planning only takes permissions away.
   const agent = last?.agent === "plan" ? "plan" : own.agent;
 
+  let prompt = "msg";
   const messages = records.map(({ id, info, parts }, at) => {
+    if (info.role !== "assistant") prompt = id;
     const [messageID, created] = [id + tag, times[at]];
     const said =
       info.role === "assistant"
-        ? { ...info, parentID: info.parentID + tag, time: { created, completed: created } }
+        ? {
+            ...BLANK_REPLY,
+            ...info,
+            path: { cwd, root: cwd },
+            parentID: (info.parentID ?? prompt) + tag,
+            time: { created, completed: created },
+          }
         : { role: "user", time: { created }, agent, model };
     const kept = parts.map((part) => importedPart(part, tag)).filter(isFields);
     return {

@@ -37,21 +37,10 @@ function partWithoutInstructions(part: unknown): unknown {
   );
 }
 
-/** Makes the record of a message that opencode did not write. The import gives a prompt its model and its agent. */
-function written({ role, text, time }: PlainMessage, cwd: string, parentID = ""): MessageRecord {
+/** Makes the record of a message that opencode did not write. The import adds the other fields that opencode needs. */
+function written({ role, text, time }: PlainMessage): MessageRecord {
   const created = Date.parse(time);
-  const tokens = { input: 0, output: 0, reasoning: 0, cache: { read: 0, write: 0 } };
-  const reply = {
-    parentID,
-    modelID: "",
-    providerID: "",
-    mode: "build",
-    agent: "build",
-    cost: 0,
-    tokens,
-    finish: "stop",
-  };
-  const info = { role, time: { created }, ...(role === "assistant" && { ...reply, path: { cwd, root: cwd } }) };
+  const info = { role, time: { created }, ...(role === "assistant" && { finish: "stop" }) };
   return { type: "message", id: newId("msg", created), info, parts: [{ type: "text", text }] };
 }
 
@@ -76,16 +65,12 @@ export const opencode: Adapter<"opencode"> = {
   subagentFolder: (transcript, id) => join(dirname(transcript), id),
   parse,
   callOf,
-  note: (_lines, { text, time, cwd }) => written({ role: "user", text, time }, cwd),
+  note: (_lines, { text, time }) => written({ role: "user", text, time }),
   withoutInstructions(record) {
     const withoutPrompt = editField(record, "info", (info) => withoutFields(info, ["system"]));
     return editField(withoutPrompt, "parts", (parts) => editItems(parts, partWithoutInstructions));
   },
-  write(messages, { id, cwd }) {
-    const records: MessageRecord[] = [];
-    for (const message of messages) records.push(written(message, cwd, records.at(-1)?.id));
-    return [headerRecord(id, cwd), ...records];
-  },
+  write: (messages, { id, cwd }) => [headerRecord(id, cwd), ...messages.map(written)],
   newId: (now) => newId("ses", now),
   async newTranscript(env, { id, cwd, time }) {
     const address = { database: databaseOf(env), id };
@@ -105,8 +90,8 @@ export const opencode: Adapter<"opencode"> = {
       ...(waiting ? ["sh", "-c", IMPORT_AND_RUN, waiting] : ["opencode"]),
       ...(resume ? [`--session=${resume.id}`] : []),
       ...args,
-      // Its full screen sends a prompt only to a new session.
-      ...(resume && prompt ? ["--mini"] : []),
+      // Its full screen sends a prompt only to a new session. The small one can fail while it replays history.
+      ...(resume && prompt ? ["--mini", "--no-replay"] : []),
       ...(prompt ? [`--prompt=${prompt}`] : []),
     ];
   },
