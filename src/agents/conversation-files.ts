@@ -12,6 +12,8 @@ export interface AgentWorkspace {
   excluding?: readonly string[];
   /** Whether the search should ignore one of this workspace's transcripts, such as the old one after a rewind. */
   isPast?(agent: Format, transcript: ConversationFile): boolean;
+  /** Hears of an agent's database that cannot be read. The search goes on without it. */
+  warn?(message: string): void;
 }
 
 /** Which agent wrote a conversation, under which id and in which directory. It is stored beside the files. */

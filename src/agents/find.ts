@@ -9,6 +9,7 @@ import { filesBelow, filesIn, ifReadable, isSafeId, within } from "./files/folde
 import { firstInFile, readStart, utf8Of } from "./files/jsonl.ts";
 import { isPlain } from "./formats/plain.ts";
 import { isSpecStory, SPECSTORY_FOLDER } from "./formats/specstory.ts";
+import { refreshMirror, unlessUnreadable } from "./mirrors.ts";
 import { type AgentName, adapterOf, adapters, type Format } from "./registry.ts";
 
 /**
@@ -56,8 +57,10 @@ function headerOf(adapter: Adapter, path: string): Header | null {
 }
 
 /** The directory that a transcript's conversation belongs to, or null if that cannot be read. */
-export const directoryOfTranscript = (agent: AgentName, path: string): string | null =>
-  headerOf(adapterOf(agent), path)?.cwd ?? null;
+export function directoryOfTranscript(agent: AgentName, path: string): string | null {
+  refreshMirror(adapterOf(agent), path);
+  return headerOf(adapterOf(agent), path)?.cwd ?? null;
+}
 
 function onDisk(origin: Origin, main: ConversationFile, others: readonly ConversationFile[] = []): ConversationOnDisk {
   const cwd = join(origin.root, origin.directory);
@@ -97,9 +100,11 @@ function newestOf(
 ): ConversationOnDisk | null {
   const { root } = workspace;
   const possible = paths.filter((path) => directories.get(path)?.startsWith(root) ?? true);
-  for (const main of newestFirst(possible, "appended")) {
-    const header = headerOf(adapter, main.path);
-    if (!header?.cwd) continue;
+  for (const listed of newestFirst(possible, "appended")) {
+    refreshMirror(adapter, listed.path, workspace.warn);
+    const main = adapter.mirrors ? describe(MAIN, listed.path, "appended") : listed;
+    const header = main && headerOf(adapter, main.path);
+    if (!main || !header?.cwd) continue;
     if (!adapter.cwdOf) directories.set(main.path, header.subagent ? "" : header.cwd);
     const directory = header.subagent ? null : directoryIn(workspace, header.cwd);
     if (directory === null || workspace.isPast?.(adapter.name, main)) continue;
@@ -119,9 +124,9 @@ function newestSpecStory({ root, isPast }: AgentWorkspace): ConversationOnDisk |
   return onDisk({ agent: "specstory", id: basename(main.path, ".md"), root, directory: "" }, main);
 }
 
-function candidatesOf(adapter: Adapter, { env, root }: AgentWorkspace): string[] {
+function candidatesOf(adapter: Adapter, { env, root, warn }: AgentWorkspace): string[] {
   try {
-    return adapter.candidates(env, root);
+    return unlessUnreadable(() => adapter.candidates(env, root), warn) ?? [];
   } catch (error) {
     if (codeOf(error) === "no-home") return [];
     throw error;
@@ -185,6 +190,7 @@ function refuseCodePage(path: string): void {
 /** The conversation in a file that the user named: an agent's own transcript, SpecStory Markdown or the plain form. */
 export function conversationInFile(workspace: AgentWorkspace, path: string): ConversationOnDisk {
   const { root } = resolved(workspace);
+  for (const adapter of adapters) refreshMirror(adapter, path, workspace.warn);
   const main = describe(MAIN, path, "rewritten");
   if (!main || !ifReadable(() => readStart(path, 1))) {
     throw new WaymarkError("no-conversation-file", `${path} is not a file that can be read`, "check the path");

@@ -32,6 +32,7 @@ export { sideFileWithMarks, withMarks, withoutMarks } from "./id-and-paths.ts";
 export { isFoundBy, isInUse } from "./in-use.ts";
 export { agentsFound, hookFiles, missingPrograms } from "./installation.ts";
 export { type MemoryFile, memoryFile, memoryFiles, memoryFolder, readMemory, writeMemory } from "./memory.ts";
+export { databaseProblem, removeMirror } from "./mirrors.ts";
 export { agentsIn, type SettingsFile, settingsFilesIn } from "./project-settings.ts";
 export { messagesIn, readConversation } from "./read.ts";
 export { rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";

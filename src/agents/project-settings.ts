@@ -22,7 +22,7 @@ export function agentsIn(command: string): AgentName[] {
   const programs = command.split(/[\s;&|()"'`]+/).map((word) => posix.basename(word).replace(/@.*/, ""));
   return adapters
     .map(({ name }) => name)
-    .filter((name) => programs.some((program) => program.replace(/-(code|cli|coding-agent)$/, "") === name));
+    .filter((name) => programs.some((program) => program.replace(/-(ai|code|cli|coding-agent)$/, "") === name));
 }
 
 /** Lists the words of a file that may be the path of something that it runs. */

@@ -87,12 +87,13 @@ export async function rebuildConversation(
   const root = await realpath(workspace.root);
   const directory = await resumeDirectory(root, stored.origin.directory);
   const cwd = join(root, directory);
-  const id = randomUUID();
+  const id = adapter.newId?.(now) ?? randomUUID();
   const {
     transcript,
     fields = {},
     trailer,
     withSettings,
+    importFile,
   } = await adapter.newTranscript(workspace.env, { id, cwd, time: new Date(now).toISOString() });
   const others = adapter.otherFiles?.place(workspace.env, { transcript, id, root }, { main, files: stored.files });
   const replacements = {
@@ -115,6 +116,8 @@ export async function rebuildConversation(
     if (path) await writePrivate(path, replaceInSideFile(bufferOf(bytes), replacements));
   }
   const rebuilt = forThisDevice(main);
+  const imported = importFile?.(rebuilt);
+  if (imported) await writePrivate(imported.path, imported.bytes);
   await writePrivate(transcript, trailer ? withRecord(rebuilt, trailer) : rebuilt);
   const located = { origin: { agent, id, root, directory }, transcript, cwd };
   return { ...located, command: resumeCommand(located) };

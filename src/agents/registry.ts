@@ -3,6 +3,7 @@ import { WaymarkError } from "../domain/errors.ts";
 import { claude } from "./adapters/claude/claude.ts";
 import { codex } from "./adapters/codex/codex.ts";
 import { gemini } from "./adapters/gemini.ts";
+import { opencode } from "./adapters/opencode/opencode.ts";
 import { pi } from "./adapters/pi/pi.ts";
 import { qwen } from "./adapters/qwen.ts";
 import type { Adapter } from "./contract/adapter.ts";
@@ -11,7 +12,7 @@ import type { Adapter } from "./contract/adapter.ts";
  * Every agent that Waymark can resume. To add one, add its adapter here. Lists are shown in this order, and a file that
  * the user names belongs to the first adapter that recognises its header.
  */
-const REGISTERED = [claude, codex, pi, gemini, qwen];
+const REGISTERED = [claude, codex, pi, gemini, qwen, opencode];
 
 export const AgentName = z.enum(REGISTERED.map(({ name }) => name));
 export type AgentName = z.infer<typeof AgentName>;

@@ -17,6 +17,7 @@ import {
 } from "../../src/agents/index.ts";
 import { AGENTS, setUpAgent } from "../support/agents.ts";
 import { USAGE } from "../support/model-server.ts";
+import { duringFirstCall } from "../support/opencode.ts";
 import { scratch } from "../support/scratch.ts";
 import { NOW, put, said, store, TOKEN } from "./samples.ts";
 
@@ -60,7 +61,7 @@ describe.each(AGENTS)("the real %s", (name) => {
       cacheRead: 0,
       cacheWrite: 0,
     });
-    expect(conversation.cost > 0).toBe(name === "claude" || name === "pi");
+    expect(conversation.cost > 0).toBe(["claude", "pi", "opencode"].includes(name));
     expect(conversation.messages.flatMap(({ tools }) => tools.flatMap(({ writes }) => writes))).toEqual([
       { path: "a.txt", lines: ["one", TOKEN] },
       { path: "b.txt", lines: ["three"] },
@@ -97,7 +98,8 @@ describe.each(AGENTS)("the real %s", (name) => {
     const result = bytes
       .toString("latin1")
       .search(/"(tool_result|custom_tool_call_output|toolResult|functionResponse)"/);
-    stored.files[0].bytes = bytes.subarray(0, result);
+    // opencode has a call and its result in one record.
+    stored.files[0].bytes = name === "opencode" ? duringFirstCall(bytes) : bytes.subarray(0, result);
     expect(readConversation(stored).messages.at(-1).tools).toMatchObject([{ result: null, writes: [] }]);
 
     expect((await resume(bob, stored, "go on")).sent).toContain("writing now");
@@ -127,6 +129,7 @@ describe.each(AGENTS)("the real %s", (name) => {
 });
 
 const delegations = {
+  opencode: { name: "task", input: { description: "look", prompt: "look around", subagent_type: "general" } },
   claude: { name: "Agent", input: { description: "look", prompt: "look around", subagent_type: "general-purpose" } },
   qwen: {
     name: "agent",

@@ -13,6 +13,7 @@ const PERSONAL = {
   pi: ".pi/agent/AGENTS.md",
   gemini: ".gemini/GEMINI.md",
   qwen: ".qwen/QWEN.md",
+  opencode: ".config/opencode/AGENTS.md",
 };
 
 /** Sets up an agent whose instruction file, memory and system prompt each hold a word that begins with `who`. */
@@ -26,7 +27,8 @@ async function agentOf(context, name, device, cwd, who) {
   });
   const file = join(device.userHome, "prompt.md");
   if (name === "gemini") agent.env.GEMINI_SYSTEM_MD = file;
-  const args = { codex: ["-c", `model_instructions_file="${file}"`], gemini: [] }[name];
+  if (name === "opencode") agent.env.OPENCODE_CONFIG_CONTENT = JSON.stringify({ instructions: [file] });
+  const args = { codex: ["-c", `model_instructions_file="${file}"`], gemini: [], opencode: [] }[name];
   const say = (prompt) => [
     ...(args ?? ["--append-system-prompt", `${who}_PROMPT`]),
     name === "gemini" || name === "qwen" ? `--prompt=${prompt}` : prompt,
@@ -47,8 +49,10 @@ test.for(AGENTS)(
       await agentOf(context, name, bob, clone, "BOB"),
     ];
     write(repo, { "sub/CLAUDE.local.md": "ANN_NESTED", "sub/GEMINI.md": "ANN_NESTED", "GEMINI.md": "ANN_IGNORED" });
-    const reader = { claude: "Read", gemini: "read_file" }[name];
-    const reads = reader ? [{ tool: { name: reader, input: { file_path: join(repo, "sub/a.txt") } } }] : [];
+    if (name === "opencode") write(repo, { "sub/AGENTS.md": "ANN_NESTED" });
+    const reader = { claude: "Read", gemini: "read_file", opencode: "read" }[name];
+    const input = { [name === "opencode" ? "filePath" : "file_path"]: join(repo, "sub/a.txt") };
+    const reads = reader ? [{ tool: { name: reader, input } }] : [];
     const first = await hers.run([name, ...hers.say("first prompt")], repo, [...reads, { text: "answer one" }]);
     for (const text of ["ANN_RULE", "ANN_PROMPT"]) expect(first).toContain(text);
     const here = await ann.api(repo);

@@ -41,7 +41,9 @@ test.for(AGENTS)(
 
     const clone = w.path("else where", "café");
     const there = await bob.api(clone);
-    expect(await bob.text(w.root, "open", first.session, clone)).toContain(`&& ${name} `);
+    expect(await bob.text(w.root, "open", first.session, clone)).toContain(
+      name === "opencode" ? "exec opencode " : `&& ${name} `,
+    );
     expect(read(clone, "two.txt")).toBe("two\n");
     await there.restore({ ref: first.id });
     expect(existsSync(join(clone, "two.txt"))).toBe(false);

@@ -49,7 +49,8 @@ test("a file keeps its order as its tree of chunks overflows at each level", asy
 });
 
 test.for([
-  ["newer-format", '{"version": 2}'],
+  ["newer-format", '{"version": 3}'],
+  ["newer-format", '{"version": 2, "origin": {"agent": "tomorrow"}}'],
   ["damaged-conversation", "not JSON"],
 ])("a manifest that cannot be read is refused as %s", async ([code, manifest]) => {
   const writer = await newWriter();

@@ -6,6 +6,7 @@ import { dirname, join, resolve } from "node:path";
 import { onTestFinished } from "vitest";
 import { startModelServer } from "./model-server.ts";
 import { needs } from "./needs.ts";
+import { opencode } from "./opencode.ts";
 import { scratch } from "./scratch.ts";
 
 const installed = resolve(process.env.WAYMARK_TEST_AGENTS ?? join(import.meta.dirname, "../../.cache/agents"));
@@ -128,6 +129,7 @@ wire_api = "responses"
     write: writeFile,
     mcp: (tool, input) => ({ name: `mcp__waymark__${tool}`, input }),
   },
+  opencode: opencode(modules, platform, key),
 };
 
 export const AGENTS = Object.keys(agents);
@@ -167,6 +169,7 @@ export async function setUpAgent(context, name, { home = scratch(), env: extra =
   // With this folder on PATH, the command that a person would run does one turn without a terminal.
   const bin = join(home, "bin");
   const withoutScreen =
+    agent.withoutScreen ??
     'for a; do shift; set -- "$@" "$(printf %s "$a" | sed 1s/^--prompt-interactive=/--prompt=/)"; done';
   const exec = (words) => `exec ${words.map(quote).join(" ")} "$@"\n`;
   put(join(bin, name), `#!/bin/sh\n${withoutScreen}\n${exec([...launch, ...agent.headless])}`, 0o755);

@@ -62,6 +62,8 @@ export interface NewTranscript {
   trailer?: object;
   /** Writes this device's own settings into a record. Returns the same record if it needs none. */
   withSettings?(record: unknown): unknown;
+  /** Makes, from the rebuilt transcript, the file that the resume command imports into the agent's database. */
+  importFile?(transcript: Buffer): { path: string; bytes: Buffer };
 }
 
 /** A replacement inside a transcript's strings. `from` is tried only on a string that holds `sign`. */
@@ -131,6 +133,17 @@ export interface Adapter<Name extends string = string> {
 
   /** Lists the paths that may be transcripts from `root` or below it, without opening any of them. */
   candidates(env: Environment, root: string): string[];
+  /**
+   * For an agent that keeps its conversations in a database. Its transcripts are mirrors of that, which `candidates`
+   * creates with the right time, but perhaps with only a header. These ignore a path that is no mirror's.
+   */
+  mirrors?: {
+    /** Adds what the mirror lacks, or removes it if its conversation is gone. */
+    refresh(transcript: string): void;
+    remove(transcript: string): void;
+    /** Throws `damaged-conversation` if the database cannot be read, as `candidates` and `refresh` do. */
+    check(env: Environment): void;
+  };
   /** Reads the header from a record, or returns null if it holds none. A transcript's first header counts. */
   header(record: unknown): Header | null;
   /** Finds the directory that the agent works in, if the header lacks it or it can change. `first` is the header's. */
@@ -172,6 +185,8 @@ export interface Adapter<Name extends string = string> {
    * sends to its model once it has been rebuilt. The messages begin with the user's, and the two roles take turns.
    */
   write?(messages: readonly PlainMessage[], transcript: { id: string; cwd: string; time: string }): object[];
+  /** Makes the id of a rebuilt conversation, for an agent that does not take a UUID. */
+  newId?(now: number): string;
   /** Chooses where a rebuilt transcript goes, so that the agent finds it there. */
   newTranscript(env: Environment, transcript: { id: string; cwd: string; time: string }): Promise<NewTranscript>;
   /** Whether this device's settings have changed so that the agent would not take a rebuilt transcript as it is. */

@@ -62,10 +62,14 @@ export function withHooks(agent: string, waymark: readonly string[] | null, hook
 
 /** Adds or updates Waymark's MCP entry or, if `waymark` is null, removes it. An update keeps the user's own fields. */
 export function withMcpServer(waymark: readonly string[] | null, defaults: object = {}): Apply {
-  const path = ["mcpServers", MCP_NAME];
+  return withMcpEntry("mcpServers", waymark && { command: waymark[0], args: [...waymark.slice(1), "mcp"] }, defaults);
+}
+
+/** Does as `withMcpServer` does, for an agent that has its own form of entry, in the member `servers`. */
+export function withMcpEntry(servers: string, entry: object | null, defaults: object = {}): Apply {
+  const path = [servers, MCP_NAME];
   return editing((original) => {
-    if (!waymark) return remove(original, path);
-    const entry = { command: waymark[0], args: [...waymark.slice(1), "mcp"] };
+    if (!entry) return remove(original, path);
     if (valueAt(original, path) === undefined) return put(original, path, { ...entry, ...defaults });
     return Object.entries(entry).reduce(
       (text, [name, value]) =>

@@ -72,7 +72,8 @@ export const lastSwitch = (workspace: Workspace): Promise<Switch | undefined> =>
   workspace.device.table(SWITCHES).get(workspace.root);
 
 export function agentWorkspaceOf({ device, root, call }: Workspace): AgentWorkspace {
-  return { env: call.env, root, excluding: device.workspaces.all().map((other) => other.root) };
+  const excluding = device.workspaces.all().map((other) => other.root);
+  return { env: call.env, root, excluding, warn: (message) => call.warn(message) };
 }
 
 /** Says whether the workspace ignores a transcript, because it has had no prompt since the last switch. */

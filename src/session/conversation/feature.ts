@@ -1,5 +1,6 @@
 import type { Feature } from "../core/feature.ts";
 import { SWITCHES } from "./current.ts";
+import { eraseMirrors } from "./erase-mirrors.ts";
 import { WAITING_NOTES } from "./handoff-note.ts";
 import { BOOKMARKS } from "./intake.ts";
 import { MEMORY_VERSIONS } from "./memory.ts";
@@ -9,5 +10,9 @@ import { UNSAVED } from "./unsaved.ts";
 
 export const conversationFeature: Feature = {
   tables: [BOOKMARKS, MEMORY_VERSIONS, REBUILT, SWITCHES, TRANSCRIPTS, UNSAVED, WAITING_NOTES],
-  onErase: eraseRebuiltTranscripts,
+  async onErase(erased) {
+    const changes = await eraseRebuiltTranscripts(erased);
+    await eraseMirrors(erased);
+    return changes;
+  },
 };

@@ -11,6 +11,7 @@ import {
   isInUse,
   type Located,
   Origin,
+  removeMirror,
 } from "../../agents/index.ts";
 import type { Change } from "../../database/database.ts";
 import { defineTable } from "../../database/table.ts";
@@ -131,6 +132,7 @@ async function remove(device: Device, row: RebuiltTranscript): Promise<Change[] 
     )
       rmdirSync(folder);
   }
+  removeMirror(row.transcript);
   return row.session ? [forget, device.table(BOOKMARKS, row.session).delete(row.transcript)] : [forget];
 }
 

@@ -7,15 +7,15 @@ import type { ObjectWriter } from "../../git/objects/object-writer.ts";
 import { type Entry, FILE, TREE } from "../../git/objects/tree-format.ts";
 import { decodeJson, encodeJson } from "../../text/json.ts";
 import { chunksOf, damagedConversation } from "./chunks.ts";
+import { MANIFEST_VERSION, manifestVersionFor, refuseUnknownAgent } from "./manifest-version.ts";
 import { refuseNewer } from "./version.ts";
 
 export { type Handoff, readHandoff } from "./handoff-note.ts";
 
-const VERSION = 1;
 /** The limit in bytes, needed because a conversation is read into memory whole. */
 export const LARGEST_CONVERSATION = 2 ** 30;
 
-const Manifest = z.object({ version: z.literal(VERSION), origin: Origin, redacted: z.boolean() });
+const Manifest = z.object({ version: z.literal([1, MANIFEST_VERSION]), origin: Origin, redacted: z.boolean() });
 
 /** A stored conversation, without its bytes. */
 export interface Outline {
@@ -29,7 +29,8 @@ export async function outlineOf(objects: ObjectStore, part: Oid): Promise<Outlin
   const tree = await objects.tree(part);
   const [manifest, folder] = [tree.get("manifest"), tree.get("files")];
   const bytes = manifest?.mode === FILE ? await objects.read(manifest.oid, "blob") : Buffer.of();
-  refuseNewer("the conversation", bytes, VERSION);
+  refuseNewer("the conversation", bytes, MANIFEST_VERSION);
+  refuseUnknownAgent(bytes);
   const read = decodeJson(Manifest, bytes);
   if (!read || folder?.mode !== TREE) throw damagedConversation("cannot be read");
   const files = [...(await objects.tree(folder.oid))].map(([name, { oid }]): [string, Oid] => [
@@ -45,9 +46,10 @@ export async function writeOutline(writer: ObjectWriter, { origin, redacted, fil
     Buffer.from(name).toString("base64url"),
     { mode: TREE, oid },
   ]);
+  const version = manifestVersionFor(origin.agent);
   const part = await writer.addTree(
     new Map<string, Entry>([
-      ["manifest", { mode: FILE, oid: await writer.add("blob", encodeJson({ version: VERSION, origin, redacted })) }],
+      ["manifest", { mode: FILE, oid: await writer.add("blob", encodeJson({ version, origin, redacted })) }],
       ["files", { mode: TREE, oid: await writer.addTree(new Map(entries)) }],
     ]),
   );

@@ -1,4 +1,11 @@
-import { type AgentName, agentsFound, hooksInstalled, missingPrograms, titleOf } from "../../agents/index.ts";
+import {
+  type AgentName,
+  agentsFound,
+  databaseProblem,
+  hooksInstalled,
+  missingPrograms,
+  titleOf,
+} from "../../agents/index.ts";
 import { messageOf } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
@@ -20,6 +27,8 @@ export async function checkHooks(agent: AgentName, waymark: string[], { env }: C
 
 /** As `checkHooks`, and looks for turns that sound hooks have missed. */
 async function checkFiring(device: Device, agent: AgentName, waymark: string[], call: Call): Promise<Finding | null> {
+  const problem = databaseProblem(agent, call.env);
+  if (problem) return warning(problem, "see that the agent starts, and upgrade Waymark");
   const finding = await checkHooks(agent, waymark, call);
   const missed = finding?.status === "ok" ? await missedTurns(device, agent, call) : null;
   if (!missed) return finding;

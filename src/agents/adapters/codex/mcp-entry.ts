@@ -45,7 +45,7 @@ export function withTomlMcpServer(
   waymark: readonly string[] | null,
   agentVariables: readonly string[],
 ): SettingsEdit["apply"] {
-  const variables = [...WAYMARK_VARIABLES, ...agentVariables];
+  const variables = [...new Set([...WAYMARK_VARIABLES, ...agentVariables])];
   return (original) => {
     const text = original ?? "";
     const before = checked(
