@@ -77,7 +77,8 @@ export type AgentPlace = Pick<Workspace, "device" | "session" | "root" | "call">
 };
 
 export function agentWorkspaceOf({ device, root, call }: AgentPlace): AgentWorkspace {
-  return { env: call.env, root, excluding: device.workspaces.all().map((other) => other.root) };
+  const excluding = device.workspaces.all().map((other) => other.root);
+  return { env: call.env, root, excluding, warn: (message) => call.warn(message) };
 }
 
 /** Says whether the workspace ignores a transcript, because it has had no prompt since the last switch. */
