@@ -1,13 +1,14 @@
-import { lstatSync, realpathSync, statSync } from "node:fs";
+import { lstatSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { LRUCache } from "lru-cache";
 import { codeOf, WaymarkError } from "../domain/errors.ts";
 import { atMost } from "../runtime/cache-size.ts";
 import { type Adapter, EARLIER, type Header, MAIN, SUBAGENTS } from "./contract/adapter.ts";
-import type { AgentWorkspace, ConversationFile, ConversationOnDisk, Origin } from "./conversation-files.ts";
+import type { AgentWorkspace, ConversationFile, ConversationOnDisk, Origin, Stored } from "./conversation-files.ts";
+import { expandedSize, readFileRange, statOf, withAgentFile } from "./files/agent-file.ts";
 import { filesBelow, filesIn, ifReadable, isSafeId, within } from "./files/folders.ts";
 import { firstInFile, readStart, utf8Of } from "./files/jsonl.ts";
-import { isPlain } from "./formats/plain.ts";
+import { holdsPlain, isPlain } from "./formats/plain.ts";
 import { isSpecStory, SPECSTORY_FOLDER } from "./formats/specstory.ts";
 import { type AgentName, adapterOf, adapters, type Format } from "./registry.ts";
 
@@ -16,7 +17,10 @@ import { type AgentName, adapterOf, adapters, type Format } from "./registry.ts"
  * transcript moments after it changes, and only the original can be resumed.
  */
 const SPECSTORY_LAG_MS = 60_000;
-const SPECSTORY_HEAD = 256;
+const SPECSTORY_HEAD = 64 * 1024;
+/** A JSON document is parsed whole to recognise it. */
+const LARGEST_DOCUMENT = 256 * 1024 * 1024;
+const PLAIN_BEFORE_HEADER = 8;
 const ENCODING_HEAD = 1024 * 1024;
 
 /**
@@ -25,13 +29,23 @@ const ENCODING_HEAD = 1024 * 1024;
  */
 const directories = new LRUCache<string, string>(atMost(100_000));
 
+/** Whether each version of a Markdown file holds a conversation, which saves parsing it at every save. */
+const stories = new LRUCache<string, boolean>(atMost(10_000));
+
+/** Describes a file without opening it, so the size of a compressed one is that on disk. */
+function glance(name: string, path: string, form: ConversationFile["form"]): ConversationFile | null {
+  const stats = statOf(path)?.stats;
+  return stats ? { name, path, size: stats.size, modified: stats.mtimeMs, form } : null;
+}
+
 function describe(name: string, path: string, form: ConversationFile["form"]): ConversationFile | null {
-  const stats = ifReadable(() => statSync(path));
-  return stats?.isFile() ? { name, path, size: stats.size, modified: stats.mtimeMs, form } : null;
+  const file = statOf(path);
+  const size = file?.isCompressed ? expandedSize(path) : (file?.stats.size ?? null);
+  return file && size !== null ? { name, path, size, modified: file.stats.mtimeMs, form } : null;
 }
 
 function newestFirst(paths: readonly string[], form: ConversationFile["form"]): ConversationFile[] {
-  return paths.flatMap((path) => describe(MAIN, path, form) ?? []).sort((a, b) => b.modified - a.modified);
+  return paths.flatMap((path) => glance(MAIN, path, form) ?? []).sort((a, b) => b.modified - a.modified);
 }
 
 /** Whether `directory` is a repository, a submodule or a linked worktree. Each has its own conversations. */
@@ -97,24 +111,30 @@ function newestOf(
 ): ConversationOnDisk | null {
   const { root } = workspace;
   const possible = paths.filter((path) => directories.get(path)?.startsWith(root) ?? true);
-  for (const main of newestFirst(possible, "appended")) {
-    const header = headerOf(adapter, main.path);
+  for (const { path } of newestFirst(possible, "appended")) {
+    const header = headerOf(adapter, path);
     if (!header?.cwd) continue;
-    if (!adapter.cwdOf) directories.set(main.path, header.subagent ? "" : header.cwd);
+    if (!adapter.cwdOf) directories.set(path, header.subagent ? "" : header.cwd);
     const directory = header.subagent ? null : directoryIn(workspace, header.cwd);
-    if (directory === null || workspace.isPast?.(adapter.name, main)) continue;
+    const main = directory !== null && describe(MAIN, path, "appended");
+    if (!main || workspace.isPast?.(adapter.name, main)) continue;
     return withRelatedFiles(adapter, workspace, main, { id: header.id, root, directory });
   }
   return null;
+}
+
+function isStory({ path, size, modified }: ConversationFile): boolean {
+  const key = `${size} ${modified} ${path}`;
+  const answer = stories.get(key) ?? ifReadable(() => isSpecStory(readStart(path, SPECSTORY_HEAD)));
+  if (answer !== null) stories.set(key, answer);
+  return answer ?? false;
 }
 
 function newestSpecStory({ root, isPast }: AgentWorkspace): ConversationOnDisk | null {
   const folder = join(root, SPECSTORY_FOLDER);
   // Workspace files can come from another device, and a symlink here would attach another directory's history.
   if ([dirname(folder), folder].some((path) => !ifReadable(() => lstatSync(path))?.isDirectory())) return null;
-  const main = newestFirst(filesIn(folder, ".md"), "rewritten").find(({ path }) =>
-    ifReadable(() => isSpecStory(readStart(path, SPECSTORY_HEAD))),
-  );
+  const main = newestFirst(filesIn(folder, ".md"), "rewritten").find(isStory);
   if (!main || isPast?.("specstory", main)) return null;
   return onDisk({ agent: "specstory", id: basename(main.path, ".md"), root, directory: "" }, main);
 }
@@ -189,15 +209,20 @@ export function conversationInFile(workspace: AgentWorkspace, path: string): Con
   if (!main || !ifReadable(() => readStart(path, 1))) {
     throw new WaymarkError("no-conversation-file", `${path} is not a file that can be read`, "check the path");
   }
+  withAgentFile(path, (file) => file.refuseIncomplete());
   const written = (agent: Format): ConversationOnDisk => {
     refuseCodePage(path);
     return onDisk({ agent, id: basename(path), root, directory: "" }, main);
   };
   if (isSpecStory(readStart(path, SPECSTORY_HEAD))) return written("specstory");
+  // An agent's record can look like a plain message, so its header counts even if a few such records come first.
+  let plainRecords = 0;
   const format = firstInFile(path, (record) => {
-    return adapters.find((adapter) => adapter.header(record)) ?? (isPlain(record) ? "plain" : null);
+    const own = adapters.find((adapter) => adapter.header(record));
+    return own ?? (isPlain(record) && ++plainRecords > PLAIN_BEFORE_HEADER ? "plain" : null);
   });
-  if (format === "plain") return written("plain");
+  const isDocument = (): boolean => main.size <= LARGEST_DOCUMENT && holdsPlain(utf8Of(readStart(path, main.size)));
+  if (format === "plain" || (!format && (plainRecords > 0 || isDocument()))) return written("plain");
   const header = format && headerOf(format, path);
   if (!format || !header) {
     throw new WaymarkError(
@@ -211,3 +236,9 @@ export function conversationInFile(workspace: AgentWorkspace, path: string): Con
   const origin = directory === null ? { root: cwd, directory: "" } : { root, directory };
   return withRelatedFiles(format, workspace, main, { id: header.id, ...origin });
 }
+
+/** Reads a conversation's files as they are on disk, with their instructions and their secrets. */
+export const loadFromDisk = ({ origin, files }: Pick<ConversationOnDisk, "origin" | "files">): Stored => ({
+  origin,
+  files: files.map(({ name, path, size }) => ({ name, bytes: readFileRange(path, 0, size) })),
+});

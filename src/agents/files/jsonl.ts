@@ -1,9 +1,9 @@
 import { isUtf8 } from "node:buffer";
-import { closeSync, openSync, readSync } from "node:fs";
 import type * as z from "zod";
 import { cutDeep } from "../../text/json.ts";
 import { decodeText, encodingOf } from "../../text/text-file.ts";
 import type { Line } from "../contract/adapter.ts";
+import { readFileRange } from "./agent-file.ts";
 
 const NEWLINE = 0x0a;
 const FIRST_READ = 32 * 1024;
@@ -71,15 +71,7 @@ export function firstOf<T>(lines: Iterable<Line>, pick: (record: unknown) => T |
 }
 
 /** Up to `length` bytes from the start of a file. */
-export function readStart(path: string, length: number): Buffer {
-  const file = openSync(path, "r");
-  try {
-    const bytes = Buffer.allocUnsafe(length);
-    return bytes.subarray(0, readSync(file, bytes, 0, length, 0));
-  } finally {
-    closeSync(file);
-  }
-}
+export const readStart = (path: string, length: number): Buffer => readFileRange(path, 0, length);
 
 /** Does `firstOf` on a file's lines. It reads ever longer starts of the file, so that a large one is not read whole. */
 export function firstInFile<T>(path: string, pick: (record: unknown) => T | null): T | null {

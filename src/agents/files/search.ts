@@ -1,5 +1,5 @@
 // Finds records in a transcript on disk without holding all of it in memory.
-import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { withAgentFile } from "./agent-file.ts";
 import { parseJson, spansOf } from "./jsonl.ts";
 
 const FIRST_TAIL = 64 * 1024;
@@ -7,16 +7,10 @@ const LONGEST_TAIL = 16 * 1024 * 1024;
 const BLOCK = 4 * 1024 * 1024;
 
 function withFile<T>(path: string, use: (read: (start: number, length: number) => Buffer, size: number) => T): T {
-  const file = openSync(path, "r");
-  try {
-    const { size } = fstatSync(file);
-    return use((start, length) => {
-      const bytes = Buffer.allocUnsafe(Math.min(length, size - start));
-      return bytes.subarray(0, readSync(file, bytes, 0, bytes.length, start));
-    }, size);
-  } finally {
-    closeSync(file);
-  }
+  return withAgentFile(path, (file) => {
+    const size = file.size();
+    return use((start, length) => file.read(start, Math.min(size, start + length)), size);
+  });
 }
 
 /** Returns the last record's answer from `pick` that is not null. It reads ever longer ends of the file. */

@@ -2,6 +2,7 @@
 import * as z from "zod";
 import type { Entry } from "../contract/adapter.ts";
 import type { Message, ToolCall } from "../contract/conversation.ts";
+import { countOf } from "./values.ts";
 import { writesOf } from "./writes.ts";
 
 /** Begins every note. It tells the model who is speaking, and lets `Entries` recognise a note. */
@@ -10,7 +11,10 @@ export const NOTE_HEADING = "[Note from Waymark]\n";
 /** A field that counts as absent when it has a shape that we do not know. */
 export const maybe = <T>(schema: z.ZodType<T>): z.ZodType<T | undefined> => schema.optional().catch(undefined);
 export const Text = maybe(z.string());
-export const Count = z.number().nonnegative().catch(0);
+export const Count = z
+  .number()
+  .nonnegative()
+  .catch(({ value }) => countOf(value) ?? 0);
 
 /** A list that drops the items that do not fit `item`. */
 export const listOf = <T>(item: z.ZodType<T>): z.ZodType<T[]> =>

@@ -1,5 +1,14 @@
 // Brings a workspace's conversations up to date from the transcripts on disk.
-import { type ConversationOnDisk, conversationInFile, redact } from "../../agents/index.ts";
+import {
+  type ConversationOnDisk,
+  conversationInFile,
+  EARLIER,
+  loadFromDisk,
+  readConversation,
+  redact,
+  storedAt,
+  unreadReport,
+} from "../../agents/index.ts";
 import type { Change } from "../../database/database.ts";
 import { explain } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
@@ -130,12 +139,20 @@ async function redactUnsaved({ session }: Workspace, draft: Draft, saved: Conver
 const savedOnLine = ({ session, position, call }: Workspace, context: Oid | null): Promise<Conversations> =>
   conversationsOnLine(session, { context, position }, call, { onlyHere: true });
 
+/** Warns of the lines that cannot be shown. It reads the file itself, since storing it can change their numbers. */
+function reportUnread({ call }: Workspace, { origin, files, transcript }: ConversationOnDisk): void {
+  const own = files.filter(({ name }) => !name.startsWith(EARLIER));
+  const report = unreadReport(readConversation(loadFromDisk({ origin, files: own })).unread, storedAt(transcript));
+  if (report) call.warn(report);
+}
+
 /** Adds a file that the user named to the line's conversations. Unsaved turns of the others wait for the next save. */
 async function gatherFile(workspace: Workspace, parent: Oid | null, file: string): Promise<Gathered> {
   const [saved, found] = [await savedOnLine(workspace, parent), conversationInFile(agentWorkspaceOf(workspace), file)];
   const draft = { current: saved.current, parts: new Map(saved.parts) };
   const known = await conversationOfTranscript(workspace, found.origin.id);
   const { id, part } = await add(workspace, draft, found, known ?? firstIdOf(found.origin));
+  reportUnread(workspace, found);
   await addMergedConversations(workspace, draft.parts);
   const unsaved = await unsavedOf(workspace);
   const { objects } = workspace.session;

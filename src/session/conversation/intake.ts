@@ -1,13 +1,15 @@
 // Copies an agent's files into the object store, reading only what was appended since the last time.
 
 import { createHash } from "node:crypto";
-import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import * as z from "zod";
 import {
+  type AgentFile,
   type ConversationFile,
   type ConversationOnDisk,
+  compresses,
   type Origin,
+  openAgentFile,
   parseJson,
   redact,
   SIDE,
@@ -55,27 +57,17 @@ const Bookmarks = z.object({
 
 export const BOOKMARKS = defineTable({ name: "bookmarks", owner: "conversation", scope: "session", row: Bookmarks });
 
-function readRange(descriptor: number, start: number, end: number): Buffer {
-  const bytes = Buffer.allocUnsafe(Math.max(0, end - start));
-  return bytes.subarray(0, readSync(descriptor, bytes, 0, bytes.length, start));
-}
-
-export function readFileRange(path: string, start: number, end: number): Buffer {
-  const descriptor = openSync(path, "r");
-  try {
-    return readRange(descriptor, start, end);
-  } finally {
-    closeSync(descriptor);
-  }
-}
+export { readFileRange } from "../../agents/index.ts";
 
 /** Hashes the first `length` bytes: all of them up to 1 MiB, and beyond that 1 MiB of evenly spread samples. */
-function fingerprintOf(descriptor: number, length: number): string {
+function fingerprintOf(file: AgentFile, length: number): string {
+  // A compressed file expands only from its start, and then keeps what was read.
+  if (file.isCompressed) file.read(0, length);
   const hash = createHash("sha1");
   const stride = Math.max(SAMPLE_BYTES, (length - SAMPLE_BYTES) / (SAMPLES - 1));
   for (let sample = 0; sample < SAMPLES; sample++) {
     const start = Math.round(sample * stride);
-    hash.update(readRange(descriptor, start, Math.min(length, start + SAMPLE_BYTES)));
+    hash.update(file.read(start, Math.min(length, start + SAMPLE_BYTES)));
   }
   return hash.digest("base64url");
 }
@@ -103,31 +95,33 @@ async function prepareForStorage(name: string, bytes: Buffer, origin: Origin, re
 async function storeFile(
   writer: ObjectWriter,
   file: ConversationFile,
-  from: { bookmark?: Bookmark; earlier?: Oid },
+  from: { bookmark?: Bookmark; earlier?: Oid; mayBeCopy: boolean },
   prepare: (bytes: Buffer) => Promise<Buffer>,
 ): Promise<Bookmark> {
-  const descriptor = openSync(file.path, "r");
+  const opened = openAgentFile(file.path);
   try {
-    const { ino: inode, ctimeMs: changed } = fstatSync(descriptor);
+    const { ino: inode, ctimeMs: changed } = opened.stats;
     const { size, form } = file;
     const known = from.bookmark && (await writer.store.has(from.bookmark.tree)) ? from.bookmark : undefined;
     if (known?.inode === inode && known.size === size && known.changed === changed) return known;
+    opened.refuseIncomplete();
+    // An agent that compresses a transcript, or expands it again, makes a new file with the same bytes.
     const grown =
       form === "appended" &&
-      known?.inode === inode &&
-      known.size < size &&
-      known.fingerprint === fingerprintOf(descriptor, known.taken);
+      known !== undefined &&
+      (known.inode === inode ? known.size < size : from.mayBeCopy && known.size <= size) &&
+      known.fingerprint === fingerprintOf(opened, known.taken);
     const start = grown ? known.taken : 0;
-    const read = readRange(descriptor, start, size);
+    const read = opened.read(start, size);
     const bytes = form === "appended" ? withoutHalfLine(read) : utf8Of(read);
     const taken = start + bytes.length;
-    const fingerprint = fingerprintOf(descriptor, taken);
+    const fingerprint = fingerprintOf(opened, taken);
     const tree = grown
       ? await appendTo(writer, known.tree, await prepare(bytes))
       : await storeWhole(writer, await prepare(bytes), known?.tree ?? from.earlier);
     return { tree, taken, fingerprint, inode, size, changed };
   } finally {
-    closeSync(descriptor);
+    opened.close();
   }
 }
 
@@ -149,10 +143,11 @@ export async function storeConversation(
   const table = session.device.table(BOOKMARKS, session.id);
   const row = await table.get(transcript);
   const known = row?.stripped && row.root === origin.root && row.redacted === redacting ? row.files : {};
+  const mayBeCopy = compresses(origin.agent);
   const writer = new ObjectWriter(session.objects);
   const files: Record<string, Bookmark> = {};
   for (const file of found.files) {
-    const from = { bookmark: known[file.name], earlier: earlier?.files.get(file.name) };
+    const from = { bookmark: known[file.name], earlier: earlier?.files.get(file.name), mayBeCopy };
     files[file.name] = await storeFile(writer, file, from, (bytes) =>
       prepareForStorage(file.name, bytes, origin, redacting),
     );
@@ -190,12 +185,12 @@ export async function bookmarkRebuilt(
   for (const { name, path, size } of rebuilt.files) {
     const tree = source.files.get(name);
     if (!tree) continue;
-    const descriptor = openSync(path, "r");
+    const opened = openAgentFile(path);
     try {
-      const { ino: inode, ctimeMs: changed } = fstatSync(descriptor);
-      files[name] = { tree, taken: size, fingerprint: fingerprintOf(descriptor, size), inode, size, changed };
+      const { ino: inode, ctimeMs: changed } = opened.stats;
+      files[name] = { tree, taken: size, fingerprint: fingerprintOf(opened, size), inode, size, changed };
     } finally {
-      closeSync(descriptor);
+      opened.close();
     }
   }
   const row = { root: rebuilt.origin.root, redacted: redacting, stripped: true, files };

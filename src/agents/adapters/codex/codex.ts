@@ -4,6 +4,7 @@ import { join } from "node:path";
 import * as z from "zod";
 import { REWIND_COMMAND } from "../../../domain/rewind-command.ts";
 import type { Adapter, Entry, Environment, Line, Parsed } from "../../contract/adapter.ts";
+import { transcriptsAmong } from "../../files/agent-file.ts";
 import { filesBelow, folderIn, userHome } from "../../files/folders.ts";
 import { parseJson, recordsOf } from "../../files/jsonl.ts";
 import { ContentText, Count, Entries, joined, maybe, Text, timeOf } from "../../parsing/entries.ts";
@@ -173,7 +174,8 @@ export const codex: Adapter<"codex"> = {
   variables: ["CODEX_HOME"],
   home,
   projectSettings: [".codex", ".agents"],
-  candidates: (env) => filesBelow(join(home(env), "sessions"), ".jsonl", 3),
+  candidates: (env) => transcriptsAmong(filesBelow(join(home(env), "sessions"), "", 3)),
+  compresses: true,
   header(record) {
     const meta = Header.safeParse(record).data?.payload;
     return meta ? { id: meta.id, cwd: meta.cwd, subagent: Spawned.safeParse(meta.source).success } : null;

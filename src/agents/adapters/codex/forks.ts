@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import * as z from "zod";
 import type { EarlierTranscript } from "../../contract/adapter.ts";
+import { transcriptsAmong } from "../../files/agent-file.ts";
 import { filesBelow, ifReadable } from "../../files/folders.ts";
 import { firstInFile, parseJson, spansOf } from "../../files/jsonl.ts";
 
@@ -20,7 +21,9 @@ export function forkedFrom(home: string, transcript: string): EarlierTranscript[
     const meta = ifReadable(() => firstInFile(path, (record) => Meta.safeParse(record).data ?? null));
     const base = meta?.payload.history_base;
     if (!base) return chain;
-    known ??= ["sessions", "archived_sessions"].flatMap((folder) => filesBelow(join(home, folder), ".jsonl", 3));
+    known ??= transcriptsAmong(
+      ["sessions", "archived_sessions"].flatMap((folder) => filesBelow(join(home, folder), "", 3)),
+    );
     const next = known.find((candidate) => candidate.endsWith(`${base.thread_id}.jsonl`));
     if (!next || chain.some((link) => link.path === next)) return chain;
     chain.push({ path: next, size: base.end_byte_offset });

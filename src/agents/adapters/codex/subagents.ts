@@ -7,6 +7,7 @@ import * as z from "zod";
 import { atMost } from "../../../runtime/cache-size.ts";
 import { DAY } from "../../../runtime/durations.ts";
 import { type Adapter, MAIN, type StoredFile, SUBAGENTS } from "../../contract/adapter.ts";
+import { transcriptsAmong } from "../../files/agent-file.ts";
 import { filesIn, foldersIn, ifReadable } from "../../files/folders.ts";
 import { firstInFile, firstOf, linesOf, parseJson, utf8Of } from "../../files/jsonl.ts";
 import { maybe, Text } from "../../parsing/entries.ts";
@@ -45,7 +46,7 @@ function transcriptsSince(transcript: string): string[] {
   return below(sessions)
     .flatMap(below)
     .flatMap(below)
-    .flatMap((folder) => filesIn(folder, ".jsonl"));
+    .flatMap((folder) => transcriptsAmong(filesIn(folder, "")));
 }
 
 export const subagents: NonNullable<Adapter["otherFiles"]> = {
