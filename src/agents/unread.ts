@@ -44,7 +44,10 @@ function spokenIn(record: unknown): string | null {
  * Parses an agent's transcript, and lists its damaged lines and the records that plainly hold a message which the
  * adapter cannot read. A message that is missing only because the user took it back is not among them.
  */
-export function parseChecked({ parse }: Adapter, bytes: Buffer): Parsed & { unread: UnreadLine[] } {
+export function parseChecked(
+  { parse, withoutInstructions }: Adapter,
+  bytes: Buffer,
+): Parsed & { unread: UnreadLine[] } {
   const damaged = new Set<number>();
   const spoken = new Map<number, string>();
   function* noting(): Generator<Line> {
@@ -56,6 +59,9 @@ export function parseChecked({ parse }: Adapter, bytes: Buffer): Parsed & { unre
   }
   const parsed = parse(noting());
   const read = new Set(messagesOf(parsed).map(({ text }) => text.slice(0, START)));
+  // The logs of an agent's requests repeat its messages, and the adapter knows those as instructions.
+  const isKnown = (alone: Line): boolean =>
+    withoutInstructions(alone.value) === null || messagesOf(parse([alone])).some(({ text }) => text !== "");
   const unread: UnreadLine[] = [];
   let line = 0;
   for (const [start, end] of spansOf(bytes)) {
@@ -64,8 +70,7 @@ export function parseChecked({ parse }: Adapter, bytes: Buffer): Parsed & { unre
     if (!damaged.has(line) && (said === undefined || read.has(said))) continue;
     const value = parseJson(bytes.toString("utf8", start, end));
     if (damaged.has(line)) unread.push({ line, reason: `damaged: not ${value === undefined ? "JSON" : "UTF-8"}` });
-    else if (!messagesOf(parse([{ value, end }])).some(({ text }) => text !== ""))
-      unread.push({ line, reason: "a message in an unknown shape" });
+    else if (!isKnown({ value, end })) unread.push({ line, reason: "a message in an unknown shape" });
   }
   return { ...parsed, unread };
 }
