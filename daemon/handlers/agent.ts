@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { completeHookPayload } from "../../src/agents/index.ts";
 import { DIST, homeFolder } from "../../src/api/home.ts";
 import type { agentOperations } from "../../src/api/operations/agent.ts";
 import type { Call } from "../../src/runtime/call.ts";
@@ -23,8 +24,11 @@ export function waymarkCommand({ home }: Device, { env }: Call): string[] {
 
 const hookHandler =
   (stoppedTurns: StoppedTurns): Handlers<typeof agentOperations>["hook"] =>
-  (_device, request, call) =>
-    stoppedTurns.onHook(request, call);
+  async (_device, request, call) => {
+    const payload = await completeHookPayload(request, call.env);
+    if (payload === null) return { capture: null, checkpoint: null, notice: null };
+    return stoppedTurns.onHook({ ...request, payload }, call);
+  };
 
 export const agentHandlers: HandlerGroup<typeof agentOperations> = (services) => ({
   resume,

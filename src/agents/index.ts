@@ -10,15 +10,18 @@ export {
   type Stored,
 } from "./conversation-files.ts";
 export { cutBefore, withNote } from "./cut.ts";
+export { type AgentFile, expandedSize, openAgentFile, readFileRange, storedAt } from "./files/agent-file.ts";
 export { parseJson, utf8Of } from "./files/jsonl.ts";
 export {
   conversationInFile,
   directoryOfTranscript,
   findConversation,
+  loadFromDisk,
   possibleTranscripts,
   specStoryAfter,
 } from "./find.ts";
 export { toSpecStory } from "./formats/specstory.ts";
+export { completeHookPayload } from "./hook-payload.ts";
 export {
   agentsPresent,
   change as editSettingsFiles,
@@ -36,6 +39,16 @@ export { agentsIn, type SettingsFile, settingsFilesIn } from "./project-settings
 export { messagesIn, readConversation } from "./read.ts";
 export { rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";
 export { holdsSecret, REDACTED, redact, redactText } from "./redaction/redact.ts";
-export { AGENT_VARIABLES, AgentName, agentNamed, Format, isResumable, sharesServer, titleOf } from "./registry.ts";
+export {
+  AGENT_VARIABLES,
+  AgentName,
+  agentNamed,
+  compresses,
+  Format,
+  isResumable,
+  sharesServer,
+  titleOf,
+} from "./registry.ts";
 export { endsStopped, reportsStop } from "./stopped.ts";
 export { withoutInstructions } from "./strip.ts";
+export { unreadReport } from "./unread.ts";

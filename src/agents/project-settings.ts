@@ -51,6 +51,21 @@ class SettingsSearch {
     return ifReadable(() => readdirSync(pathOnDisk(this.#root, directory), "latin1")) ?? [];
   }
 
+  /** Lists the paths below `directory` that match the names in `wanted`, in any letter case. */
+  matching(directory: RepoPath, [first = "", ...rest]: readonly string[], names = this.namesIn(directory)): RepoPath[] {
+    const paths = names.filter((name) => foldName(name) === foldName(first)).map((name) => joinPath(directory, name));
+    if (rest.length === 0) return paths;
+    // A symlink on the way decides what the agent finds, but what lies outside the workspace is not searched.
+    return paths.flatMap((path) => {
+      const links: RepoPath[] = [];
+      const real = this.#resolve(path, links);
+      const inner = real === null ? [] : this.matching(real, rest);
+      if (real === null || inner.length > 0)
+        for (const link of links) this.found.set(link, { path: link, isLink: true });
+      return inner;
+    });
+  }
+
   /** Adds a file, or all that is in a folder, and the symlinks that lead there. */
   add(path: RepoPath, project: RepoPath, calls: number, except: readonly string[] = []): void {
     const links: RepoPath[] = [];
@@ -133,9 +148,9 @@ export function settingsFilesIn(
   for (const directory of directories) {
     const names = search.namesIn(directory);
     for (const { projectSettings, notSettings } of agents.map(adapterOf)) {
-      const wanted = projectSettings.map(foldName);
-      for (const name of names)
-        if (wanted.includes(foldName(name))) search.add(joinPath(directory, name), directory, MOST_CALLS, notSettings);
+      for (const wanted of projectSettings)
+        for (const path of search.matching(directory, wanted.split("/"), names))
+          search.add(path, directory, MOST_CALLS, notSettings);
     }
   }
   return [...search.found.values()].sort((a, b) => (a.path < b.path ? -1 : 1));

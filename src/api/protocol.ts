@@ -31,7 +31,7 @@ export interface Caller {
  * A generated copy of the agents' names, because clients may not import the adapters. To bring it up to date, run
  * `npx vitest run test/agents/registry.test.ts --update`.
  */
-export const AGENT_NAMES = ["claude", "codex", "pi", "gemini", "qwen"];
+export const AGENT_NAMES = ["claude", "codex", "pi", "gemini", "qwen", "copilot"];
 
 /** The one line that a starting daemon writes to its standard output. */
 export type StartReport = { started: true } | { error: Failure };

@@ -2,6 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import {
+  completeHookPayload,
   cutBefore,
   findConversation,
   installHooks,
@@ -32,7 +33,9 @@ async function resume(on, stored, prompt) {
   const sent = await on.run(resumeCommand(rebuilt, { prompt }), rebuilt.cwd, [{ text: "answer three" }]);
   const found = findConversation(on.place);
   expect(found.transcript).toBe(rebuilt.transcript);
-  return { sent, after: readConversation(store(found)) };
+  const after = readConversation(store(found));
+  expect(after.unread).toEqual([]);
+  return { sent, after };
 }
 
 describe.each(AGENTS)("the real %s", (name) => {
@@ -96,7 +99,7 @@ describe.each(AGENTS)("the real %s", (name) => {
     const { bytes } = stored.files[0];
     const result = bytes
       .toString("latin1")
-      .search(/"(tool_result|custom_tool_call_output|toolResult|functionResponse)"/);
+      .search(/"(tool_result|custom_tool_call_output|toolResult|functionResponse|tool.execution_complete)"/);
     stored.files[0].bytes = bytes.subarray(0, result);
     expect(readConversation(stored).messages.at(-1).tools).toMatchObject([{ result: null, writes: [] }]);
 
@@ -121,7 +124,10 @@ describe.each(AGENTS)("the real %s", (name) => {
     );
     const found = findConversation(ann.place);
     expect(found.origin).toMatchObject({ agent: name, root: ann.root, directory: "packages/web" });
-    for (const { payload } of calls) expect(parseHookPayload(payload)).toEqual({ cwd, transcript: found.transcript });
+    for (const { args, payload } of calls) {
+      const completed = await completeHookPayload({ agent: name, event: args[2], payload }, ann.env);
+      expect(parseHookPayload(completed)).toEqual({ cwd, transcript: found.transcript });
+    }
     expect(findConversation(ann.place, { agent: name, transcript: found.transcript })).toEqual(found);
   });
 });

@@ -64,7 +64,7 @@ test("only an agent that Waymark started is restarted, in the rewound conversati
 });
 
 // Claude Code and Codex are tested on their screens.
-test.for(["pi", "gemini", "qwen"])(
+test.for(["pi", "gemini", "qwen", "copilot"])(
   "the real %s's rewind command takes back a turn and tells the model",
   async (name, context) => {
     const here = world();

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { findConversation, rebuildConversation, withoutInstructions } from "../../src/agents/index.ts";
 import { jsonl } from "../agents/samples.ts";
-import { AGENTS, setUpAgent } from "../support/agents.ts";
+import { AGENTS, promptFor, setUpAgent } from "../support/agents.ts";
 import { CLI, world, write } from "../support/world.ts";
 
 const PERSONAL = {
@@ -13,6 +13,7 @@ const PERSONAL = {
   pi: ".pi/agent/AGENTS.md",
   gemini: ".gemini/GEMINI.md",
   qwen: ".qwen/QWEN.md",
+  copilot: ".copilot/copilot-instructions.md",
 };
 
 /** Sets up an agent whose instruction file, memory and system prompt each hold a word that begins with `who`. */
@@ -23,14 +24,12 @@ async function agentOf(context, name, device, cwd, who) {
     [PERSONAL[name]]: `${who}_RULE`,
     [`.claude/projects/${cwd.replace(/[^a-zA-Z0-9]/g, "-")}/memory/MEMORY.md`]: `${who}_MEMORY`,
     "prompt.md": `${who}_PROMPT`,
+    ".copilot/instructions/more.instructions.md": `---\napplyTo: "**"\n---\n${who}_PROMPT`,
   });
   const file = join(device.userHome, "prompt.md");
   if (name === "gemini") agent.env.GEMINI_SYSTEM_MD = file;
-  const args = { codex: ["-c", `model_instructions_file="${file}"`], gemini: [] }[name];
-  const say = (prompt) => [
-    ...(args ?? ["--append-system-prompt", `${who}_PROMPT`]),
-    name === "gemini" || name === "qwen" ? `--prompt=${prompt}` : prompt,
-  ];
+  const args = { codex: ["-c", `model_instructions_file="${file}"`], gemini: [], copilot: [] }[name];
+  const say = (prompt) => [...(args ?? ["--append-system-prompt", `${who}_PROMPT`]), promptFor(name, prompt)];
   return { run: agent.run, say };
 }
 

@@ -3,7 +3,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { TOKEN } from "../agents/samples.ts";
-import { AGENTS, setUpAgent } from "../support/agents.ts";
+import { AGENTS, promptFor, setUpAgent } from "../support/agents.ts";
 import { CLI, read, world, write } from "../support/world.ts";
 
 const waymark = (...args) => [process.execPath, CLI, ...args];
@@ -47,7 +47,7 @@ test.for(AGENTS)(
     expect(existsSync(join(clone, "two.txt"))).toBe(false);
     await there.installAgents({ agents: [name] });
 
-    const words = (prompt) => (name === "gemini" || name === "qwen" ? `--prompt=${prompt}` : prompt);
+    const words = (prompt) => promptFor(name, prompt);
     const replies = [{ write: [join(clone, "three.txt"), "three\n"] }, { text: "answer three" }];
     write(clone, { "mine.txt": "by hand\n" });
     const sent = await his.run(waymark("resume", "--", words("third prompt")), clone, replies);

@@ -5,7 +5,7 @@ import { setUpAgent } from "../support/agents.ts";
 import { USAGE } from "../support/model-server.ts";
 import { read, world, write } from "../support/world.ts";
 
-test.for(["claude", "codex"])(
+test.for(["claude", "codex", "copilot"])(
   "%s makes three sibling attempts and a proposal, and remembers what it tried",
   async (name, context) => {
     const w = world();
@@ -26,7 +26,7 @@ test.for(["claude", "codex"])(
 
     // A scripted model answers sooner than an agent flushes its transcript, which no real one does.
     const written = (n) => () => {
-      const result = `(File created|Updated the following files).*way-${n}.txt`;
+      const result = `(File created|Created file|Updated the following files).*way-${n}.txt`;
       return vi.waitUntil(
         () => spawnSync("grep", ["-rqE", "--include=*.jsonl", result, ann.userHome]).status === 0,
         60_000,

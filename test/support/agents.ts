@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { onTestFinished } from "vitest";
+import { copilot } from "./copilot.ts";
 import { startModelServer } from "./model-server.ts";
 import { needs } from "./needs.ts";
 import { scratch } from "./scratch.ts";
@@ -128,7 +129,12 @@ wire_api = "responses"
     write: writeFile,
     mcp: (tool, input) => ({ name: `mcp__waymark__${tool}`, input }),
   },
+  copilot: copilot(installed, platform, key),
 };
+
+/** A prompt as the argument that makes an agent answer it without its screen. */
+export const promptFor = (name, prompt) =>
+  ["gemini", "qwen", "copilot"].includes(name) ? `--prompt=${prompt}` : prompt;
 
 export const AGENTS = Object.keys(agents);
 
@@ -167,7 +173,7 @@ export async function setUpAgent(context, name, { home = scratch(), env: extra =
   // With this folder on PATH, the command that a person would run does one turn without a terminal.
   const bin = join(home, "bin");
   const withoutScreen =
-    'for a; do shift; set -- "$@" "$(printf %s "$a" | sed 1s/^--prompt-interactive=/--prompt=/)"; done';
+    'for a; do shift; set -- "$@" "$(printf %s "$a" | sed -E "1s/^--(prompt-)?interactive=/--prompt=/")"; done';
   const exec = (words) => `exec ${words.map(quote).join(" ")} "$@"\n`;
   put(join(bin, name), `#!/bin/sh\n${withoutScreen}\n${exec([...launch, ...agent.headless])}`, 0o755);
   // With this one, it shows its screen: see screen.ts.
@@ -207,7 +213,7 @@ export async function setUpAgent(context, name, { home = scratch(), env: extra =
   /** One turn in `cwd`: of a new conversation, or with `again` of the latest one there. */
   function turn(cwd, prompt, replies, { again = false } = {}) {
     const latest = { codex: ["resume", "--last"], gemini: ["--resume=latest"] }[name] ?? ["--continue"];
-    const words = name === "gemini" || name === "qwen" ? `--prompt=${prompt}` : prompt;
+    const words = promptFor(name, prompt);
     return run([name, ...(again ? latest : []), words], cwd, replies);
   }
 

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { afterAll } from "vitest";
 
 const personal =
-  /^(AWS_|GIT_|XDG_|WAYMARK_(?!TEST_)|CLAUDE|ANTHROPIC_|CODEX_|OPENAI_|GEMINI_|QWEN_|PI_|SSH_|NODE_EXTRA_CA_CERTS)/;
+  /^(AWS_|GIT_|XDG_|WAYMARK_(?!TEST_)|CLAUDE|ANTHROPIC_|CODEX_|COPILOT_|OPENAI_|GEMINI_|QWEN_|PI_|SSH_|NODE_EXTRA_CA_CERTS)/;
 for (const name of Object.keys(process.env)) if (personal.test(name)) delete process.env[name];
 
 const home = mkdtempSync(join(tmpdir(), "wm-home-"));

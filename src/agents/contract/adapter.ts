@@ -1,4 +1,4 @@
-import type { Message } from "./conversation.ts";
+import type { Message, Subagent } from "./conversation.ts";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -36,6 +36,8 @@ export interface Parsed {
   entries: Entry[];
   /** The whole conversation's cost, for agents that record it only as a running total. */
   cost?: number;
+  /** The subagents whose messages are in this same file. */
+  subagents?: Subagent[];
 }
 
 /** What a transcript says about itself. */
@@ -123,7 +125,7 @@ export interface Adapter<Name extends string = string> {
   home(env: Environment): string;
   /**
    * The files and folders, in any directory of a project, through which the agent runs commands or gains permissions.
-   * A folder counts whole, so that what a newer version of the agent reads there counts too.
+   * A folder counts whole, so that what a newer version of the agent reads there counts too. A name may be a path.
    */
   projectSettings: readonly string[];
   /** The names directly inside those folders that hold only the agent's own work or plain instructions. */
@@ -131,6 +133,8 @@ export interface Adapter<Name extends string = string> {
 
   /** Lists the paths that may be transcripts from `root` or below it, without opening any of them. */
   candidates(env: Environment, root: string): string[];
+  /** Set if the agent may replace `NAME.jsonl` with `NAME.jsonl.zst`, and back. Waymark knows both by the first path. */
+  compresses?: true;
   /** Reads the header from a record, or returns null if it holds none. A transcript's first header counts. */
   header(record: unknown): Header | null;
   /** Finds the directory that the agent works in, if the header lacks it or it can change. `first` is the header's. */
@@ -184,6 +188,11 @@ export interface Adapter<Name extends string = string> {
    * `agentVariables` is `AGENT_VARIABLES`, for an agent whose MCP entry must list the variables that the server needs.
    */
   settings(env: Environment, waymark: readonly string[] | null, agentVariables: readonly string[]): SettingsEdit[];
+  /**
+   * For an agent whose hooks get no `transcript_path`, or run before the transcript is written. Returns the payload with
+   * that field, or null for a hook that must be ignored.
+   */
+  hookPayload?(env: Environment, event: HookEvent, payload: unknown): Promise<unknown>;
   /** Set if the hooks run in a server that all the agent's screens share, and so lack a screen's variables. */
   sharesServer?: true;
   /** What the user still has to do after those edits. */

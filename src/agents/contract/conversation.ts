@@ -53,6 +53,15 @@ export interface Subagent {
   messages: Message[];
 }
 
+/** A line of a transcript that is stored, and of which some or all could not be read. */
+export interface UnreadLine {
+  /** Counted from 1. */
+  line: number;
+  reason: string;
+  /** Set if the line is in a subagent's own transcript. */
+  subagent?: string;
+}
+
 export interface Conversation {
   /** The live branch, oldest first. It includes the messages before a compaction if the agent keeps them. */
   messages: Message[];
@@ -62,6 +71,8 @@ export interface Conversation {
   cost: number | null;
   /** Lines of the transcript, counted from 1, that are not JSON or not UTF-8. A half-written last line is not one. */
   damagedLines: number[];
+  /** Those lines, and any other that holds something which is not understood. */
+  unread: UnreadLine[];
 }
 
 export function totalTokens(messages: readonly Message[]): Tokens {

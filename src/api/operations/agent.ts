@@ -105,6 +105,7 @@ export const agentOperations = {
       cwd: Cwd,
       agent: z.string(),
       transcript: z.string(),
+      agentsId: z.string().optional().describe("The agent's own id for it, if `transcript` is empty"),
       turns: z.int().min(1).optional(),
       restart: z.boolean().optional().describe("Take the conversation back too, and not only the files"),
     },

@@ -1,6 +1,15 @@
 // The rewind that a person asks for inside an agent.
-import { existsSync, readFileSync } from "node:fs";
-import { agentNamed, conversationInFile, type Message, readConversation, sharesServer } from "../../agents/index.ts";
+import { existsSync } from "node:fs";
+import {
+  agentNamed,
+  completeHookPayload,
+  conversationInFile,
+  loadFromDisk,
+  type Message,
+  parseHookPayload,
+  readConversation,
+  sharesServer,
+} from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
@@ -24,7 +33,10 @@ export async function rewindInAgent(
   request: Request<"rewindInAgent">,
   call: Call,
 ): Promise<RewoundInAgent> {
-  const { agent, transcript, restart } = request;
+  const { agent, restart } = request;
+  const named = JSON.stringify({ cwd: request.cwd, session_id: request.agentsId });
+  const payload = await completeHookPayload({ agent, event: "prompt", payload: named }, call.env);
+  const transcript = request.transcript || (parseHookPayload(payload ?? "")?.transcript ?? "");
   const cwd = outerRoot(device, request.cwd, { agent: agentNamed(agent), transcript }) ?? request.cwd;
   if (!existsSync(transcript))
     throw new WaymarkError(
@@ -33,8 +45,7 @@ export async function rewindInAgent(
       "`waymark rewind` in a terminal takes back the last turn of an earlier one",
     );
   const { origin, files } = conversationInFile({ env: call.env, root: device.workspaces.rootOf(cwd) }, transcript);
-  const read = files.map(({ name, path, size }) => ({ name, bytes: readFileSync(path).subarray(0, size) }));
-  const target = targetOf(promptsIn(readConversation({ origin, files: read }).messages), request);
+  const target = targetOf(promptsIn(readConversation(loadFromDisk({ origin, files })).messages), request);
   const chosen = { cwd, conversation: origin.id, before: target.id };
   const rewound = await rewind(device, restart ? chosen : { ...chosen, only: "files" }, call);
   return { ...rewound, agentsId: origin.id, sharesServer: sharesServer(agentNamed(agent)) };

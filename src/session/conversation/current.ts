@@ -7,6 +7,7 @@ import {
   type AgentName,
   type AgentWorkspace,
   type ConversationFile,
+  expandedSize,
   type Format,
   messagesIn,
 } from "../../agents/index.ts";
@@ -76,9 +77,10 @@ export function agentWorkspaceOf({ device, root, call }: Workspace): AgentWorksp
 }
 
 /** Says whether the workspace ignores a transcript, because it has had no prompt since the last switch. */
-export function isPast(last: Switch | undefined, agent: Format, { path, size, modified }: ConversationFile): boolean {
+export function isPast(last: Switch | undefined, agent: Format, { path, modified }: ConversationFile): boolean {
   if (!last || path === last.transcript) return false;
   const left = last.left.find(({ transcript }) => transcript === path);
+  const size = (left && expandedSize(path)) ?? 0;
   if (!left || agent === "specstory" || size < left.size) return modified <= last.time;
   // An agent that was running at the switch finishes its turn, and writes more as it exits. So growth alone does
   // not bring a transcript back into use: that takes a new prompt, or more bytes than an exit explains.

@@ -1,8 +1,7 @@
 // Hooks can be in order on disk and still not run: Codex waits for the user to approve them, and a setting can turn
 // them all off. What shows it is a transcript with prompts that came after everything that Waymark holds of it.
 import { existsSync, statSync } from "node:fs";
-import { readFile } from "node:fs/promises";
-import { type AgentName, findConversation, hookFiles, messagesIn } from "../../agents/index.ts";
+import { type AgentName, findConversation, hookFiles, messagesIn, readFileRange } from "../../agents/index.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
@@ -34,7 +33,7 @@ export async function missedTurns(
     if (!session || !found) continue;
     const since = Math.max(installed, await lastKept(session));
     if (found.modified <= since) continue;
-    const prompts = messagesIn(agent, await readFile(found.transcript)).filter(
+    const prompts = messagesIn(agent, readFileRange(found.transcript, 0, found.files[0]?.size ?? 0)).filter(
       ({ role, time }) => role === "user" && time !== null && time > since,
     );
     const turns = new Set(prompts.map(({ turn, id }) => turn ?? id)).size;

@@ -1,4 +1,12 @@
-import { isResumable, type Message, type Tokens, type ToolCall, titleOf, toSpecStory } from "../../agents/index.ts";
+import {
+  isResumable,
+  type Message,
+  type Tokens,
+  type ToolCall,
+  titleOf,
+  toSpecStory,
+  unreadReport,
+} from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
@@ -118,8 +126,8 @@ async function select(
     const part = id && all.parts.get(id);
     if (!id || !part) continue;
     const transcript = await transcriptIn(session, part);
-    const damaged = transcript.damagedLines.length;
-    if (damaged > 0) call.warn(`${damaged} damaged line${damaged === 1 ? "" : "s"} of the transcript cannot be shown`);
+    const unread = unreadReport(transcript.unread, "the saved transcript");
+    if (unread) call.warn(unread);
     const isNew = newSince(...(earlier ? await earlierForms(session, earlier, id, part) : []));
     const matches = matcher(request, transcript);
     for (const [index, message] of visible(threadOf(transcript, request.subagent), request).entries())

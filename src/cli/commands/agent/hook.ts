@@ -5,6 +5,7 @@ import { explain } from "../../../domain/errors.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { inert } from "../../terminal/text.ts";
 
+import { printedAnswer } from "./hook-answer.ts";
 import { answerRewind, askedRewind } from "./rewind-in-agent.ts";
 
 /** The longest that a hook waits for the daemon. With Node's start, it fits the 3 s that Codex allows on Esc and on exit. */
@@ -54,10 +55,10 @@ export const defineCommand: DefineCommand = (define, terminal) => {
       const asked = event === "prompt" && askedRewind(payload);
       if (asked) {
         clearTimeout(timer);
-        return void process.stdout.write(`${JSON.stringify(await answerRewind(terminal, agent, asked))}\n`);
+        return void process.stdout.write(printedAnswer(agent, await answerRewind(terminal, agent, asked)));
       }
       const notice = await run(agent, event, payload).catch(() => null);
       // Plain text could reach the model. Agents show this field of a turn hook's output to the user alone.
-      if (notice) process.stdout.write(`${JSON.stringify({ systemMessage: inert(notice, { multiline: true }) })}\n`);
+      if (notice) process.stdout.write(printedAnswer(agent, { systemMessage: inert(notice, { multiline: true }) }));
     });
 };

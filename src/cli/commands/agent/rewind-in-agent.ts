@@ -13,6 +13,7 @@ import type { Terminal } from "../../terminal/terminal.ts";
 import { inert } from "../../terminal/text.ts";
 import { filesChanged } from "../../views/changes.ts";
 import { firstLine } from "../../views/messages.ts";
+import type { HookAnswer } from "./hook-answer.ts";
 import { LAUNCHER_VARIABLE, type Launcher, launchersOf, onlyLauncher, requestRestart } from "./launchers.ts";
 
 type Rewound = Output<"rewindInAgent">;
@@ -21,6 +22,7 @@ export interface AskedRewind {
   command: RewindCommand | "invalid";
   cwd: string;
   transcript: string;
+  agentsId: string;
   /** The agent's name for the hook, which the answer must repeat. */
   hookName: string;
 }
@@ -35,13 +37,12 @@ export function askedRewind(payload: string): AskedRewind | null {
     const value = fields.get(name);
     return typeof value === "string" ? value : "";
   };
-  const command = text("agent_id") ? null : rewindCommandIn(text("prompt"));
-  return (
-    command && { command, cwd: text("cwd"), transcript: text("transcript_path"), hookName: text("hook_event_name") }
-  );
+  const command = text("agent_id") ? null : rewindCommandIn(asTyped(text("prompt")));
+  const conversation = { transcript: text("transcript_path"), agentsId: text("session_id") };
+  return command && { command, cwd: text("cwd"), ...conversation, hookName: text("hook_event_name") };
 }
 
-const blocked = (reason: string): object => ({ decision: "block", reason: inert(reason) });
+const blocked = (reason: string): HookAnswer => ({ decision: "block", reason: inert(reason) });
 
 /** Finds the launcher of the agent that ran this hook, also after that agent has begun another conversation. */
 function launcherOf(agent: string, { agentsId, resume, sharesServer }: Rewound): Launcher | undefined {
@@ -53,7 +54,7 @@ function launcherOf(agent: string, { agentsId, resume, sharesServer }: Rewound):
   );
 }
 
-function restarted(agent: string, rewound: Rewound, done: string): object {
+function restarted(agent: string, rewound: Rewound, done: string): HookAnswer {
   const launcher = rewound.resume ? launcherOf(agent, rewound) : undefined;
   if (!launcher) return blocked(`${done} To go on in the rewound conversation, quit and run \`waymark resume\`.`);
   requestRestart(launcher);
@@ -74,14 +75,14 @@ function forTheModel({ changes }: Rewound, done: string): string {
 }
 
 /** Does the rewind, and returns what the hook must print. A failure blocks the prompt, so the model is not misled. */
-export async function answerRewind(terminal: Terminal, agent: string, asked: AskedRewind): Promise<object> {
-  const { command, cwd, transcript, hookName } = asked;
+export async function answerRewind(terminal: Terminal, agent: string, asked: AskedRewind): Promise<HookAnswer> {
+  const { command, hookName, ...where } = asked;
   if (command === "invalid") return blocked(`Nothing was rewound. Usage: ${REWIND_COMMAND} ${REWIND_ARGUMENTS}`);
   const warnings: string[] = [];
   let rewound: Rewound;
   try {
     const onWarning = (message: string): void => void warnings.push(` Note: ${message}.`);
-    rewound = await terminal.connection.call("rewindInAgent", { cwd, agent, transcript, ...command }, { onWarning });
+    rewound = await terminal.connection.call("rewindInAgent", { ...where, agent, ...command }, { onWarning });
   } catch (error) {
     const { message, hint } = explain(error);
     return blocked(`Waymark did not rewind: ${message}. Next step: ${hint}.`);
