@@ -1,4 +1,4 @@
-import type { Message } from "./conversation.ts";
+import type { Message, Subagent } from "./conversation.ts";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -36,6 +36,8 @@ export interface Parsed {
   entries: Entry[];
   /** The whole conversation's cost, for agents that record it only as a running total. */
   cost?: number;
+  /** The subagents whose messages are in this same file. */
+  subagents?: Subagent[];
 }
 
 /** What a transcript says about itself. */
@@ -137,7 +139,7 @@ export interface Adapter<Name extends string = string> {
   home(env: Environment): string;
   /**
    * The files and folders, in any directory of a project, through which the agent runs commands or gains permissions.
-   * A folder counts whole, so that what a newer version of the agent reads there counts too.
+   * A folder counts whole, so that what a newer version of the agent reads there counts too. A name may be a path.
    */
   projectSettings: readonly string[];
   /** The names directly inside those folders that hold only the agent's own work or plain instructions. */
@@ -160,6 +162,8 @@ export interface Adapter<Name extends string = string> {
     /** Throws `damaged-conversation` if the database cannot be read, as `candidates` and `refresh` do. */
     check(env: Environment): void;
   };
+  /** Set if the agent may replace `NAME.jsonl` with `NAME.jsonl.zst`, and back. Waymark knows both by the first path. */
+  compresses?: true;
   /** Reads the header from a record, or returns null if it holds none. A transcript's first header counts. */
   header(record: unknown): Header | null;
   /** Finds the directory that the agent works in, if the header lacks it or it can change. `first` is the header's. */
@@ -200,7 +204,7 @@ export interface Adapter<Name extends string = string> {
    * Makes the records of a whole transcript, header first, that `parse` reads back as these messages and that the agent
    * sends to its model once it has been rebuilt. The messages begin with the user's, and the two roles take turns.
    */
-  write?(messages: readonly PlainMessage[], transcript: { id: string; cwd: string; time: string }): object[];
+  write(messages: readonly PlainMessage[], transcript: { id: string; cwd: string; time: string }): object[];
   /** Makes the id of a rebuilt conversation, for an agent that does not take a UUID. */
   newId?(now: number): string;
   /** Chooses where a rebuilt transcript goes, so that the agent finds it there. */
@@ -215,6 +219,11 @@ export interface Adapter<Name extends string = string> {
    * `agentVariables` is `AGENT_VARIABLES`, for an agent whose MCP entry must list the variables that the server needs.
    */
   settings(env: Environment, waymark: readonly string[] | null, agentVariables: readonly string[]): SettingsEdit[];
+  /**
+   * For an agent whose hooks get no `transcript_path`, or run before the transcript is written. Returns the payload with
+   * that field, or null for a hook that must be ignored.
+   */
+  hookPayload?(env: Environment, event: HookEvent, payload: unknown): Promise<unknown>;
   /** Set if the hooks run in a server that all the agent's screens share, and so lack a screen's variables. */
   sharesServer?: true;
   /** What the user still has to do after those edits. */

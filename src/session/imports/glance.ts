@@ -7,7 +7,6 @@ import {
   messagesIn,
   utf8Of,
 } from "../../agents/index.ts";
-import { readFileRange } from "../conversation/intake.ts";
 import { isSaid, lastTimeIn } from "./kept.ts";
 
 const FIRST_WINDOW = 32 * 1024;

@@ -63,13 +63,13 @@ export async function scan(
     const [id, size] = [known.idOf(found.origin), found.files[0]?.size ?? 0];
     if (known.hasSize(id, size) || (await isUntouchedRebuild(device, past.path))) return void result.kept++;
     const glance = glanceAt(past.agent, found);
-    if (!glance) return void result.skipped.push({ path: past.path, reason: "it has no messages" });
+    if (!glance) return void result.skipped.push({ path: storedAt(past.path), reason: "it has no messages" });
     if (glance === "copy") return void result.kept++;
     const time = Math.max(0, Math.floor(glance.time ?? found.modified));
     if (time < since) return;
     if (await known.reaches(id, time)) return void result.kept++;
     if (!request.erased && (await device.table(ERASED_CONVERSATIONS).get(id)))
-      return void result.skipped.push({ path: past.path, reason: "its session was erased; --erased imports it again" });
+      return void result.skipped.push({ path: storedAt(past.path), reason: "its session was erased; --erased imports it again" });
     const title = (await promptLine(glance.prompt)) ?? `A conversation with ${titleOf(past.agent)}`;
     const bytes = found.files.reduce((sum, file) => sum + file.size, 0);
     known.add(id, { size, time: async () => time });
