@@ -114,6 +114,12 @@ await Promise.all([
     plugins: [withSodiumReady],
   }),
   build({ ...common, entryPoints: { daemon: "daemon/main.ts", worker: "daemon/worker.ts" }, format: "esm" }),
+  build({
+    ...commandLine,
+    entryPoints: ["daemon/search-writer.ts", "daemon/search-reader.ts"],
+    outExtension: { ".js": ".cjs" },
+    supported: { "dynamic-import": false },
+  }),
   build({ ...common, entryPoints: libraries, format: "esm", splitting: true }),
   import("./build-web.mjs"),
 ]);

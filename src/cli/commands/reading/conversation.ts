@@ -48,6 +48,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
         "id",
         "search",
         "since",
+        "from",
         "subagent",
         "offset",
         "limit",
@@ -59,6 +60,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--id <id>", "that conversation, and not the current one; the agent's own id works too")
     .option("--search <text>", "only messages with all these words, in their text or tool calls, in any conversation")
     .option("--since <ref>", "only messages that this point did not have")
+    .option("--from <message>", "begin at the message with this id, as `waymark search` gives it")
     .option("--subagent <id>", "that subagent's messages")
     .option("--offset <count>", "pass over this many messages", wholeNumber(0))
     .option("-n, --limit <count>", "at most this many", wholeNumber(1))
