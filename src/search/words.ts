@@ -45,7 +45,7 @@ export function foldCharacter(character: string): string {
   return plain;
 }
 
-/** Afterwards, every character outside ASCII is part of a word, as FTS5's `ascii` tokenizer assumes. */
+/** Folds text. Afterwards every character outside ASCII is part of a word, as FTS5's `ascii` tokenizer assumes. */
 export const fold = (text: string): string => text.replace(FOREIGN, foldCharacter).replace(LONG_WORD, "$1");
 
 export const wordsIn = (foldedText: string): string[] => foldedText.toLowerCase().match(WORD) ?? [];

@@ -4,6 +4,7 @@ import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
 import Database from "libsql";
 import { expect, onTestFinished, test } from "vitest";
+import { hitCommands } from "../../src/text/hit-commands.ts";
 import { jsonl } from "../agents/samples.ts";
 import { Transcript } from "../conversation/transcript.ts";
 import { read, world, write } from "../support/world.ts";
@@ -117,6 +118,7 @@ test("a teammate's turn is indexed unasked, and its hit's commands read on and r
     expect(Transcript.resumed(device.userHome, resumed).text).toContain("pangolin");
   }
 
+  await bobs.close({ cwd: join(elsewhere, "repo") });
   await bob.stop();
   await api.restore({ ref: wanted.id });
   Transcript.resumed(ann.userHome, await api.resume({})).turn("feed the axolotl", () => write(repo, { b: "" }));
@@ -186,6 +188,30 @@ test("an index that is deleted, damaged or newer is built again", async () => {
     harm();
   }
   expect(await find(api, "ocelot")).toHaveLength(1);
+});
+
+test("an imported conversation is found by its project, read on and resumed, also when its directory is gone", async () => {
+  const w = world();
+  const ann = w.device();
+  const [api, gone, plain] = [await ann.api(), w.path("gone"), w.dir("plain")];
+  const chats = [gone, plain].map((cwd) => new Transcript(ann.userHome, cwd));
+  for (const chat of chats) chat.turn("remember the tapir");
+  // Long enough to be indexed in more than one step.
+  for (let n = 0; n < 150; n++) chats[0].turn(`step${n} ${"and so on ".repeat(6600)}`);
+  await api.importConversations({});
+  for (const chat of chats) rmSync(chat.path);
+  const projects = async (more) => (await find(api, "tapir", more)).map(({ project }) => project).sort();
+  expect(await projects({})).toEqual(["gone", "plain"]);
+  expect(await projects({ project: gone })).toEqual(["gone"]);
+  expect(await projects({ project: ".", cwd: plain })).toEqual(["plain"]);
+  expect(await find(api, '"and so on"', { limit: 1000 })).toHaveLength(150);
+
+  const [hit] = await find(api, "tapir", { project: "plain" });
+  const { read, resume } = hitCommands(hit);
+  expect((await ann.json(w.root, ...read.slice(1)))[0].text).toBe("remember the tapir");
+  const resumed = await ann.json(w.root, ...resume.slice(1));
+  expect([resumed.cwd, Transcript.resumed(ann.userHome, resumed).text.includes("tapir")]).toEqual([plain, true]);
+  expect((await api.continue({ session: hit.session, at: hit.checkpoint })).command).toEqual(resumed.command);
 });
 
 test("over MCP a search stays in the project, and its hits are quoted history with their author", async () => {

@@ -21,7 +21,6 @@ test("the search page finds messages and checkpoints of every session, and a hit
   const results = page.getByRole("region", { name: "Results" });
   await sees("4 results", results);
   await app.isAccessible();
-  if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT });
   await page.getByRole("combobox", { name: "Project" }).selectOption("shop");
   await sees("2 results", results);
   await link(/Why is <b>shop<\/b>/, results).click();

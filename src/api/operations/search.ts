@@ -19,6 +19,7 @@ export const SearchHit = z.object({
   name: z.string().describe("The session's name"),
   project: z.string(),
   space: z.string(),
+  imported: z.boolean().describe("The checkpoint has no files of its own"),
 });
 export type SearchHit = z.infer<typeof SearchHit>;
 

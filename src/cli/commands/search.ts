@@ -19,7 +19,9 @@ function highlighted({ excerpt, highlights }: SearchHit): string {
 function hitLines(hit: SearchHit, at: number): Lines {
   const { read, resume } = hitCommands(hit);
   const role = hit.subagent === null ? hit.role : `${hit.role} of a subagent`;
-  const facts = [hit.project, hit.author, hit.agent, role, ago(hit.time)].filter(Boolean).join(" · ");
+  const facts = [hit.project, hit.author, hit.agent, role, ago(hit.time), hit.imported && "imported, with no files"]
+    .filter(Boolean)
+    .join(" · ");
   return [
     at > 0 && "",
     `${bold(hit.name)}  ${dim(facts)}`,

@@ -64,10 +64,12 @@ export async function indexSession(index: SearchIndex, session: Session, mustPau
   const { timeline, header, localObjects } = session;
   const labels = [...timeline.labels()];
   const checkpoints = new Map<string | null, Checkpoint>(timeline.checkpoints().map((one) => [one.id, one]));
-  const listed = [...checkpoints.values()].map(({ id, time, agent, title, autoTitled, description }) => {
+  const renamed = new Set(timeline.facts("title").map(({ checkpoint }) => checkpoint));
+  const listed = [...checkpoints.values()].map(({ id, time, agent, title, autoTitled, imported, description }) => {
     const own = labels.flatMap(([label, named]) => (named === id ? [label] : []));
-    // An autosave's title is its prompt, which is found as a message.
-    return { id, time, agent, wording: [autoTitled ? "" : title, description, ...own] };
+    // The title of an autosave or an import is a prompt, which is found as a message.
+    const isPrompt = autoTitled || (imported && !renamed.has(id));
+    return { id, time, agent, wording: [isPrompt ? "" : title, description, ...own] };
   });
   const key = { space: session.space.id, session: session.id };
   const undone = await index.writer.call("list", key, { name: header.name, time: header.time }, listed);

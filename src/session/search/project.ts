@@ -1,47 +1,58 @@
 import { existsSync } from "node:fs";
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { SessionId } from "../../domain/ids.ts";
 import { MINUTE } from "../../runtime/durations.ts";
-import { projectTest } from "../continue/same-project.ts";
+import { projectOf } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
+import { describeProjectAt } from "../sessions/project-identity.ts";
+import { projectTest } from "../sessions/same-project.ts";
 import { realPath } from "../state/paths.ts";
+
+const PATH = /^\.\.?$|\//;
 
 /** Whether a project is the one in a directory. Finding that out runs git, which takes longer than a search. */
 const verdicts = new LRUCache<string, boolean>({ max: 1000, ttl: MINUTE });
 
 async function sessionsOfDirectory(device: Device, directory: string, all: Session[]): Promise<Session[]> {
   const root = device.workspaces.rootOf(realPath(directory));
+  // A directory with no repository and no session may still have imported conversations.
+  const plain = (await describeProjectAt(device, { root, repository: null })).project;
   let test: ReturnType<typeof projectTest> | undefined;
   const found: Session[] = [];
   for (const session of all) {
-    const { project, remote } = session.header;
-    const key = JSON.stringify([device.home, root, device.workspaces.get(root)?.session, project, remote]);
-    if (!verdicts.has(key)) {
+    const { project, remote } = projectOf(session.header);
+    const open = device.workspaces.get(root)?.session;
+    const key = JSON.stringify([device.home, root, open, project, remote, !session.header.imported]);
+    let isOfProject = project === plain || verdicts.get(key);
+    if (isOfProject === undefined) {
       test ??= projectTest(device, root);
-      const isOfProject = await test;
-      if (!isOfProject) return [];
-      verdicts.set(key, await isOfProject(session));
+      isOfProject = await (await test)?.(session);
+      verdicts.set(key, isOfProject);
     }
-    if (verdicts.get(key)) found.push(session);
+    if (isOfProject) found.push(session);
   }
   return found;
+}
+
+/** The sessions of the projects with this name or id. A clone may have another name on another device. */
+function sessionsNamed(name: string, all: Session[]): Session[] {
+  const idOf = ({ header }: Session): string => projectOf(header).project;
+  const named = all.filter((one) => one.header.directory.toLowerCase() === name.toLowerCase() || idOf(one) === name);
+  const projects = new Set(named.map(idOf));
+  return all.filter((one) => projects.has(idOf(one)));
 }
 
 /** Lists the sessions of the project that the user names: by its name, by its id, or by one of its directories. */
 export async function sessionsOfProject(device: Device, name: string, cwd = "/"): Promise<SessionId[]> {
   const all = await Session.all(device);
-  const isNamed = ({ header }: Session): boolean =>
-    header.directory.toLowerCase() === name.toLowerCase() || header.project === name;
-  const isPath = /^\.\.?$|\//.test(name);
   const directory = resolve(cwd, name);
-  const named = isPath ? [] : all.filter(isNamed);
-  // A clone may have another name on another device.
-  const projects = new Set(named.map(({ header }) => header.project));
-  if (named.length > 0) return all.filter(({ header }) => projects.has(header.project)).map(({ id }) => id);
-  if (existsSync(directory)) return (await sessionsOfDirectory(device, directory, all)).map(({ id }) => id);
+  const isThere = existsSync(directory);
+  const named = isThere && PATH.test(name) ? [] : sessionsNamed(basename(name), all);
+  if (named.length > 0) return named.map(({ id }) => id);
+  if (isThere) return (await sessionsOfDirectory(device, directory, all)).map(({ id }) => id);
   const names = [...new Set(all.map(({ header }) => header.directory))].sort();
   throw new WaymarkError(
     "unknown-project",

@@ -41,7 +41,7 @@ async function hitOf(device: Device, found: Found): Promise<Hit | null> {
   return {
     session: session.id,
     checkpoint: checkpoint.id,
-    conversation,
+    conversation: conversation ?? checkpoint.imported?.conversation ?? null,
     message,
     role,
     excerpt,
@@ -54,6 +54,7 @@ async function hitOf(device: Device, found: Found): Promise<Hit | null> {
     name: header.name,
     project: header.directory,
     space: space.name,
+    imported: checkpoint.imported !== undefined,
   };
 }
 

@@ -47,7 +47,8 @@ export function Hit({ hit }: { hit: SearchHit }): VNode {
         </span>
         <span class="excerpt">{marked(hit)}</span>
         <span class="by muted">
-          {[project, author, agent && capitalise(agent)].filter(Boolean).join(" · ")} · <When time={time} />
+          {[project, author, agent && capitalise(agent), hit.imported && "imported"].filter(Boolean).join(" · ")} ·{" "}
+          <When time={time} />
         </span>
       </a>
     </li>
