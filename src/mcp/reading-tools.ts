@@ -129,7 +129,7 @@ export const readingTools: Tool[] = [
       list: z.boolean().optional().describe("Only list the conversations"),
       id: z.string().min(1).optional().describe("A conversation's id"),
       session: z.string().min(1).optional().describe("Another session, as a hit of `search` names it"),
-      from: z.string().optional().describe("The id of the first message to give"),
+      from: z.string().optional().describe("The id of the first message to give. It then reads on past `ref`"),
       subagent: z.string().optional().describe("That subagent's messages instead"),
       search: z.string().optional().describe("Words that a message or its tool calls must all contain"),
       offset: z.int().min(0).optional().describe("How many of the first messages found to pass over"),
@@ -138,7 +138,10 @@ export const readingTools: Tool[] = [
     async run({ offset, list, ...request }, { waymark, options }) {
       const { session, ref, from, limit } = request;
       if (list) return { conversations: await waymark.conversations({ session, ref }, options) };
-      const messages = await waymark.conversation({ ...request, offset: offset ?? (from ? 0 : -limit) }, options);
+      const messages = await waymark.conversation(
+        { ...request, offset: offset ?? (from ? 0 : -limit), onward: from !== undefined },
+        options,
+      );
       // `log` fetches no files, as `show` would.
       const saved = session === undefined ? [] : await waymark.log({ session }, options);
       const author = (saved.find(({ id }) => ref && id.startsWith(ref)) ?? saved.at(-1))?.author;

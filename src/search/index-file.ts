@@ -39,7 +39,7 @@ export const unusable = (why: string): WaymarkError =>
   new WaymarkError("damaged-index", `the search index ${why}`, "search again: Waymark builds it anew");
 
 /** SQLite's failures that say nothing about the file's contents. */
-const PASSING = /^SQLITE_(BUSY|LOCKED|NOMEM|INTERRUPT)/;
+const PASSING = /^SQLITE_(BUSY|LOCKED|NOMEM|INTERRUPT|TOOBIG)/;
 
 /** Gives a failure of SQLite the code that tells the daemon whether to build the index again. */
 export function explainSqlite(error: unknown): unknown {
@@ -47,7 +47,7 @@ export function explainSqlite(error: unknown): unknown {
   if (error instanceof WaymarkError || PASSING.test(code)) return error;
   if (/^SQLITE_(FULL|IOERR_(WRITE|SHMSIZE))/.test(code))
     return new WaymarkError("disk-full", "there is no room for the search index", "free some disk space");
-  const isSqlite = code.startsWith("SQLITE_") || code === "Z_DATA_ERROR" || /sqlite|database/i.test(messageOf(error));
+  const isSqlite = /^(SQLITE|Z)_/.test(code) || /sqlite|database|utf-?8/i.test(messageOf(error));
   return isSqlite ? unusable(`cannot be used: ${messageOf(error)}`) : error;
 }
 
@@ -63,6 +63,8 @@ async function connect(path: string): Promise<Connection> {
 }
 
 export class IndexFile {
+  /** The tables were made just now. */
+  isNew = false;
   readonly #connection: Connection;
   readonly #statements = new Map<string, Statement>();
 
@@ -80,11 +82,11 @@ export class IndexFile {
   /** Creates the tables in a new file. SQLite overwrites what it deletes, and gives the room back. */
   static async forWriting(path: string): Promise<IndexFile> {
     const file = new IndexFile(await connect(path));
-    const isNew = file.rows("SELECT 1 FROM sqlite_schema LIMIT 1").length === 0;
-    if (isNew) file.exec("PRAGMA auto_vacuum = FULL");
+    file.isNew = file.rows("SELECT 1 FROM sqlite_schema LIMIT 1").length === 0;
+    if (file.isNew) file.exec("PRAGMA auto_vacuum = FULL");
     file.exec(`PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON;
       PRAGMA cache_size = -8000; PRAGMA journal_size_limit = 8000000`);
-    if (isNew) file.transaction(() => file.exec(TABLES));
+    if (file.isNew) file.transaction(() => file.exec(TABLES));
     file.checkVersion();
     return file;
   }

@@ -71,7 +71,9 @@ export class Reader {
     return this.#file.transaction(() => {
       this.#file.checkVersion();
       const found = new Map<string, Found>();
-      for (const asked of terms.length > 1 ? [[joinTerms(terms)], terms] : [terms]) {
+      // Matching the start of a word reads every word that has it, so that comes only if whole words are not enough.
+      const readings = terms.at(-1)?.isOpen ? [termsIn(query.text), terms] : [terms];
+      for (const asked of readings.flatMap((some) => (some.length > 1 ? [[joinTerms(some)], some] : [some]))) {
         for (const ranked of this.#candidates(expressionFor(asked), query)) {
           for (const { id, identity } of this.#withLiteralFirst(ranked, terms))
             if (found.size < query.limit && !found.has(identity)) found.set(identity, this.#describe(id, asked));

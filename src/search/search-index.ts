@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { SECOND } from "../runtime/durations.ts";
 import { HelperProcess } from "./helper-process.ts";
 import type { Reader } from "./reader.ts";
-import type { Writer } from "./writer.ts";
+import type { SessionKey, Writer } from "./writer.ts";
 
 /** Searches come in bursts, so the reader stays longer than the writer. */
 const [WRITER_IDLE_MS, READER_IDLE_MS] = [5 * SECOND, 30 * SECOND];
@@ -37,14 +37,15 @@ export class SearchIndex {
     return this.#inode() !== undefined;
   }
 
-  /** Opens or creates the file, and makes it forget every session but these. */
-  async open(kept: Parameters<Writer["keepOnly"]>[0]): Promise<void> {
+  /** Opens or creates the file, and makes it forget every session but these. Returns whether it is empty. */
+  async open(kept: SessionKey[]): Promise<boolean> {
     // A log that outlived its file must not be taken for the new file's.
     if (!this.isOpen && (this.#opened !== undefined || !this.exists)) await this.discard();
     mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
     chmodSync(this.#folder, 0o700);
-    await this.writer.call("keepOnly", kept);
+    const isNew = await this.writer.call("keepOnly", kept);
     this.#opened = this.#inode();
+    return isNew;
   }
 
   /** Takes a session's text off the disk. If the writer cannot, the whole index goes. */

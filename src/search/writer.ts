@@ -1,7 +1,7 @@
 import { deflateRawSync } from "node:zlib";
 import { DAY } from "../runtime/durations.ts";
 import { digest, type Entry, entryOf, entryOfMessage } from "./entries.ts";
-import { IDS_PER_DAY, type IndexFile } from "./index-file.ts";
+import { IDS_PER_DAY, type IndexFile, unusable } from "./index-file.ts";
 import { type Restart, readStretch, type Stretch } from "./threads.ts";
 import { columnsOf } from "./words.ts";
 
@@ -61,19 +61,24 @@ export class Writer {
     this.#file = file;
   }
 
-  /** Forgets every session but these. */
-  keepOnly(kept: SessionKey[]): void {
+  /** Forgets every session but these. Returns whether the index has only just been made, and so has none of them. */
+  keepOnly(kept: SessionKey[]): boolean {
+    const { isNew } = this.#file;
+    this.#file.isNew = false;
     const keys = new Set(kept.map(({ space, session }) => `${space}/${session}`));
     this.#forgetSessions(({ space, session }) => !keys.has(`${space}/${session}`));
+    return isNew;
   }
 
   forget(id: string): void {
+    this.#refuseIfNew();
     this.#forgetSessions(({ session }) => session === id);
   }
 
   /** Takes a session's checkpoints, oldest first, indexes their titles, and forgets any others. Returns what is undone. */
   list({ space, session: id }: SessionKey, about: { name: string; time: number }, listed: Listed[]): Progress[] {
     const file = this.#file;
+    this.#refuseIfNew();
     const undone = file.transaction(() => {
       file.run("INSERT OR IGNORE INTO sessions (space, id) VALUES (?, ?)", space, id);
       const session = file.row<{ n: number }>("SELECT n FROM sessions WHERE space = ? AND id = ?", space, id)?.n ?? 0;
@@ -145,6 +150,11 @@ export class Writer {
       this.#put(holder, { agent }, entryOf("files", digest("files", holder.id), paths));
       this.#file.run("UPDATE checkpoints SET paths = 'done' WHERE n = ?", checkpoint);
     });
+  }
+
+  /** The daemon still takes the other sessions for indexed, and must hear that they are gone. */
+  #refuseIfNew(): void {
+    if (this.#file.isNew) throw unusable("was emptied");
   }
 
   #holder(n: number): Holder {

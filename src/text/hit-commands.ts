@@ -17,7 +17,7 @@ export function hitCommands(hit: Hit): { read: string[]; resume: string[] } {
   if (hit.message === null) return { read: ["waymark", "show", checkpoint, "-s", session], resume };
   const subagent = hit.subagent === null ? [] : ["--subagent", hit.subagent];
   return {
-    read: ["waymark", "conversation", "-s", session, checkpoint, ...id, ...subagent, "--from", hit.message],
+    read: ["waymark", "conversation", "-s", session, checkpoint, ...id, ...subagent, "--from", hit.message, "--onward"],
     resume,
   };
 }

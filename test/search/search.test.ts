@@ -95,6 +95,7 @@ test("a teammate's turn is indexed unasked, and its hit's commands read on and r
   await api.new({ name: "work", space });
   await turn("start", { "a.txt": "first\n" });
   const wanted = await turn("teach the pangolin to swim", { "a.txt": "second\n" });
+  await turn("and to dive", { "a.txt": "deeper\n" });
   new Transcript(ann.userHome, repo).turn("a later conversation", () => write(repo, { "a.txt": "third\n" }));
   await api.save({});
   await api.sync({});
@@ -106,11 +107,8 @@ test("a teammate's turn is indexed unasked, and its hit's commands read on and r
   const printed = await bob.text(elsewhere, "search", "pangolin", "swim");
   const step = (name) => new RegExp(`${name}: +waymark (.*)`).exec(printed)[1].split(" ");
   expect(printed).toContain("ann-user");
-  expect((await bob.json(elsewhere, ...step("read"))).map(({ text }) => text)).toEqual([
-    "teach the pangolin to swim",
-    "",
-    "Done.",
-  ]);
+  const said = (await bob.json(elsewhere, ...step("read"))).map(({ text }) => text);
+  expect(said).toEqual(["teach the pangolin to swim", "", "Done.", "and to dive", "", "Done."]);
   for (const device of [bob, ann]) {
     const resumed = await device.json(elsewhere, ...step("resume"));
     expect([resumed.checkpoint, read(resumed.cwd, "a.txt")]).toEqual([wanted.id, "second\n"]);

@@ -15,6 +15,7 @@ const originOf = (agent) => ({ agent, id: "one", root: "/work", directory: "" })
 async function indexOf(messages) {
   const path = join(scratch(), "index.db");
   const writer = new Writer(await IndexFile.forWriting(path));
+  writer.keepOnly([]);
   const listed = [{ id: "c", time: 0, agent: "plain", wording: [] }];
   const [{ n }] = writer.list({ space: "a", session: "s" }, { name: "work", time: 0 }, listed);
   const chunks = messages.map((one) => Buffer.from(jsonl(typeof one === "string" ? { role: "user", text: one } : one)));

@@ -17,6 +17,8 @@ export class Downloads {
   readonly failures = new Map<string, string>();
   /** Resolves when nothing is left to fetch. Null while that is so. */
   running: Promise<void> | null = null;
+  /** Whether some store was out of reach in the last round of downloads. */
+  wasUnreachable = false;
   readonly #wanted = new Map<string, Wanted>();
   readonly #signal: AbortSignal;
   readonly #onFetched: (key: string) => void;
@@ -48,6 +50,7 @@ export class Downloads {
       this.#wanted.delete(key);
       this.#onFetched(key);
     }
+    this.wasUnreachable = unreachable.size > 0;
     this.running = null;
   }
 

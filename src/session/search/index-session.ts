@@ -85,7 +85,8 @@ export async function indexSession(index: SearchIndex, session: Session, mustPau
     else if (step === "waiting" && context && !(await localObjects.holds([context]))) outcome.absent.push(context);
     else if (step === "waiting") {
       const parent = checkpoints.get(checkpoint.parent);
-      const indexed = parent && !waiting.has(parent.id) ? parent.context : null;
+      const earlier = parent && !waiting.has(parent.id) ? parent.context : null;
+      const indexed = earlier && (await localObjects.holds([earlier])) ? earlier : null;
       if (!(await indexContext(index, session, n, checkpoint, indexed))) outcome.unreadable++;
       waiting.delete(id);
       hasWorked = true;

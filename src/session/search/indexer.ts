@@ -61,6 +61,11 @@ export class Indexer {
     return (this.failure !== null && this.isAvailable) || this.#failed.size + this.#downloads.failures.size > 0;
   }
 
+  /** Whether all that is left is to try a store that was out of reach last time. */
+  get isOnlyRetrying(): boolean {
+    return this.#pass === null && this.#downloads.wasUnreachable;
+  }
+
   /** How many sessions there are, and how many of them are indexed. */
   get progress(): { done: number; total: number } {
     const total = this.#places.size;
@@ -168,8 +173,8 @@ export class Indexer {
     const added = found.sort((a, b) => a.time - b.time).filter((place) => !known.has(keyOf(place)));
     this.#places = new Map(found.map((place) => [keyOf(place), place]));
     this.#stale = new Set([...added.map(keyOf), ...this.#stale].filter((key) => this.#places.has(key)));
-    if (found.length > 0) await index.open(found);
-    else if (index.exists) await index.discard();
+    if (found.length === 0) return index.exists ? index.discard() : undefined;
+    if (await index.open(found)) this.#stale = new Set(this.#places.keys());
   }
 
   async #indexNext(): Promise<void> {

@@ -22,7 +22,8 @@ async function letCatchUp({ clock }: Device, indexer: Indexer, wait: boolean, ca
   const caughtUp = indexer.catchUp({ retry: wait }).then(() => true);
   while (!(await Promise.race([caughtUp, clock.sleep(STEP_MS)]))) {
     call.signal?.throwIfAborted();
-    if (!wait && indexer.index.isOpen && clock.elapsed() - indexer.busySince > PATIENCE_MS) return;
+    const isLong = indexer.isOnlyRetrying || clock.elapsed() - indexer.busySince > PATIENCE_MS;
+    if (isLong && !wait && indexer.index.isOpen) return;
     call.progress({ step: "indexing sessions", ...indexer.progress });
   }
 }

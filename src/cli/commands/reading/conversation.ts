@@ -61,6 +61,13 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--search <text>", "only messages with all these words, in their text or tool calls, in any conversation")
     .option("--since <ref>", "only messages that this point did not have")
     .option("--from <message>", "begin at the message with this id, as `waymark search` gives it")
+    .addOption(
+      new Option("--onward", "go on past REF, to the newest checkpoint after it").conflicts([
+        "list",
+        "format",
+        "output",
+      ]),
+    )
     .option("--subagent <id>", "that subagent's messages")
     .option("--offset <count>", "pass over this many messages", wholeNumber(0))
     .option("-n, --limit <count>", "at most this many", wholeNumber(1))
