@@ -11,6 +11,7 @@ const LEVELS = {
     ["store"],
     ["space"],
     ["sync", "workspace", "agents"],
+    ["search"],
     ["api"],
     ["session", "cli", "mcp", "web", "adk"],
   ],
@@ -27,6 +28,7 @@ const LEVELS = {
     ["checkpoints"],
     ["agent", "runs"],
     ["upkeep", "setup", "continue"],
+    ["search"],
   ],
   daemon: [["machine"], ["schedules", "browser"], ["handlers"]],
   "src/api": [["fields"], ["operations"]],
@@ -36,7 +38,7 @@ const LEVELS = {
   "src/store": [["contract"], ["folder", "git", "s3"]],
 };
 const FRONT_ENDS = ["cli", "mcp", "web", "adk"];
-const ENGINE = ["database", "store", "crypto", "timeline", "space", "git", "sync", "workspace", "agents", "session"];
+const ENGINE = "database store crypto timeline space git sync workspace agents search session".split(" ");
 
 const folders = (parent, names) => `^${parent}/(${names.join("|")})/`;
 const rule = (name, from, to) => ({ name, severity: "error", from, to });

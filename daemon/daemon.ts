@@ -13,9 +13,12 @@ import { WaymarkError } from "../src/domain/errors.ts";
 import { Git } from "../src/git/process/git.ts";
 import { systemClock } from "../src/runtime/clock.ts";
 import { inShell } from "../src/runtime/shell.ts";
+import { SearchIndex } from "../src/search/search-index.ts";
 import { Device } from "../src/session/core/device.ts";
 import { allFeatures } from "../src/session/features.ts";
 import { ProjectCommands } from "../src/session/project-commands/project-commands.ts";
+import { searchFeature } from "../src/session/search/feature.ts";
+import { Indexer } from "../src/session/search/indexer.ts";
 import { Updaters } from "../src/session/update/updater.ts";
 import { openStore } from "../src/store/open.ts";
 import type { Services } from "./handlers/handler-group.ts";
@@ -29,6 +32,7 @@ import { type Backend, routes } from "./routes.ts";
 import { BaseSchedule } from "./schedules/base-schedule.ts";
 import { CaptureSchedule } from "./schedules/capture-schedule.ts";
 import { followGitInBackground } from "./schedules/git-schedule.ts";
+import { indexInBackground } from "./schedules/search-schedule.ts";
 import { SyncSchedule } from "./schedules/sync-schedule.ts";
 
 const LOCK_WAIT_MS = 45_000;
@@ -74,6 +78,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
   const build = installedBuild();
   const machine = { name: hostname(), user: process.env.USER ?? process.env.LOGNAME ?? "me", home: homedir() };
   const projectCommands = new ProjectCommands(gitEnvironment);
+  const searchIndex = new SearchIndex(home, import.meta.dirname);
   const device = await Device.open({
     home,
     database,
@@ -83,11 +88,13 @@ export async function startDaemon(home: string): Promise<Daemon> {
     openStore: (location, options) => openStore(location, { cache: join(home, "cache"), ...options }),
     threads: new ThreadPool(pathToFileURL(join(import.meta.dirname, "worker.js")), log),
     machine,
-    features: allFeatures(projectCommands),
+    features: [...allFeatures(projectCommands), searchFeature(searchIndex)],
     ...(await loadIdentity(home)),
   });
   const syncing = new SyncSchedule(device, log);
   const capturing = new CaptureSchedule(device, log);
+  const indexer = new Indexer(device, searchIndex, (error) => log.failure("search", error));
+  const stopIndexing = indexInBackground(device, indexer);
 
   const stopping = new AbortController();
   const stop = (): void => stopping.abort();
@@ -105,6 +112,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
     updaters: new Updaters(),
     projectCommands,
     baseSchedule,
+    indexer,
     log,
     stopping: stopping.signal,
     onStop: (work) => stopHooks.push(work),
@@ -150,11 +158,11 @@ export async function startDaemon(home: string): Promise<Daemon> {
   async function shutDown(): Promise<void> {
     capturing.stop();
     const synced = syncing.stop();
-    await Promise.allSettled(underWay);
+    await Promise.allSettled([...underWay, stopIndexing()]);
     // Waits for a collection that is under way.
     await device.collectionLock.shared(async () => {});
     await Promise.allSettled(stopHooks.map(async (work) => work()));
-    await Promise.all([device.close(), synced]);
+    await Promise.all([device.close(), searchIndex.close(), synced]);
     // Gives the last responses time to be sent.
     await pause(20);
     server.close();

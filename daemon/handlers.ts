@@ -12,6 +12,7 @@ import { publishHandlers } from "./handlers/publish.ts";
 import { readingHandlers } from "./handlers/reading.ts";
 import { recordingHandlers } from "./handlers/recording.ts";
 import { runsHandlers } from "./handlers/runs.ts";
+import { searchHandlers } from "./handlers/search.ts";
 import { sessionsHandlers } from "./handlers/sessions.ts";
 import { setupHandlers } from "./handlers/setup.ts";
 import { syncingHandlers } from "./handlers/syncing.ts";
@@ -23,6 +24,7 @@ import { upkeepHandlers } from "./handlers/upkeep.ts";
 export const allHandlers: HandlerGroup<Omit<typeof operations, "ping" | "shutdown">> = (host) => ({
   ...checkpointsHandlers(host),
   ...readingHandlers(host),
+  ...searchHandlers(host),
   ...sessionsHandlers(host),
   ...syncingHandlers(host),
   ...membersHandlers(host),

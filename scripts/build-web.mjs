@@ -11,7 +11,7 @@ const LEVELS = [
   ["browser", "styles"],
   ["client"],
   ["components"],
-  ["session", "devices"],
+  ["session", "devices", "search"],
   ["graph", "diff", "conversation"],
   ["update", "recording"],
   ["history"],

@@ -4,6 +4,7 @@ import type { Operation } from "../../src/api/fields/operation.ts";
 import type { Call } from "../../src/runtime/call.ts";
 import type { Device } from "../../src/session/core/device.ts";
 import type { ProjectCommands } from "../../src/session/project-commands/project-commands.ts";
+import type { Indexer } from "../../src/session/search/indexer.ts";
 import type { Updaters } from "../../src/session/update/updater.ts";
 import type { Log } from "../machine/log.ts";
 import type { BaseSchedule } from "../schedules/base-schedule.ts";
@@ -23,6 +24,7 @@ export interface Services {
   updaters: Updaters;
   projectCommands: ProjectCommands;
   baseSchedule: BaseSchedule;
+  indexer: Indexer;
   log: Log;
   /** Fires when the daemon begins to stop. */
   stopping: AbortSignal;

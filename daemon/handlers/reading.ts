@@ -7,7 +7,8 @@ import { diff } from "../../src/session/reading/diff.ts";
 import { extract } from "../../src/session/reading/extract.ts";
 import { file } from "../../src/session/reading/file.ts";
 import { log } from "../../src/session/reading/log.ts";
-import { conversation, exportConversation } from "../../src/session/reading/messages.ts";
+import { exportConversation } from "../../src/session/reading/messages.ts";
+import { conversationOnward } from "../../src/session/reading/onward.ts";
 import { show } from "../../src/session/reading/show.ts";
 import type { HandlerGroup } from "./handler-group.ts";
 
@@ -16,7 +17,7 @@ export const readingHandlers: HandlerGroup<typeof readingOperations> = () => ({
   show,
   diff,
   file,
-  conversation,
+  conversation: conversationOnward,
   conversations,
   exportConversation,
   blame: blameThroughCommits,

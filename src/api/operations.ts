@@ -12,6 +12,7 @@ import { publishOperations } from "./operations/publish.ts";
 import { readingOperations } from "./operations/reading.ts";
 import { recordingOperations } from "./operations/recording.ts";
 import { runsOperations } from "./operations/runs.ts";
+import { searchOperations } from "./operations/search.ts";
 import { sessionsOperations } from "./operations/sessions.ts";
 import { setupOperations } from "./operations/setup.ts";
 import { syncingOperations } from "./operations/syncing.ts";
@@ -23,6 +24,7 @@ import { upkeepOperations } from "./operations/upkeep.ts";
 export const operations = {
   ...checkpointsOperations,
   ...readingOperations,
+  ...searchOperations,
   ...sessionsOperations,
   ...syncingOperations,
   ...membersOperations,

@@ -33,6 +33,7 @@ const COMMANDS = [
   import("./commands/project-commands.ts"),
 
   import("./commands/continue.ts"),
+  import("./commands/search.ts"),
   import("./commands/agent/resume.ts"),
   import("./commands/agent/rewind.ts"),
   import("./commands/agent/handoff.ts"),

@@ -50,6 +50,7 @@ test("the official client makes three sibling attempts and a proposal, and a per
     "diff",
     "compare",
     "conversation",
+    "search",
     "read_handoff",
   ]);
   expect(named((is) => !is.readOnlyHint && !is.destructiveHint)).toEqual(["save", "propose", "write_handoff"]);

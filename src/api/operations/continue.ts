@@ -15,6 +15,8 @@ export const continueOperations = {
       agent: z.string().optional(),
       args: z.array(Argument).optional(),
       take: Take.optional(),
+      at: z.string().optional().describe("With `session`: that checkpoint, and not the newest work"),
+      id: z.string().optional().describe("That conversation, and not the current one"),
     },
     z.object({
       session: Id,

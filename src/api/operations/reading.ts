@@ -43,6 +43,7 @@ const selection = {
   ref: Ref.optional().describe("By default the workspace with its unsaved turns, or without one the latest checkpoint"),
   id: ConversationId.optional().describe("By default the current conversation, or for a search every one"),
   since: Ref.optional().describe("Leaves out the messages that this point had already"),
+  from: z.string().optional().describe("Leaves out the messages before the one with this id"),
   subagent: z.string().optional().describe("That subagent's messages instead"),
   search: z.string().optional().describe("Only messages with all these words, in their text or their tool calls"),
   thinking: z.boolean().optional(),
@@ -154,7 +155,11 @@ export const readingOperations = {
     { ...locator, ref: Ref.optional(), path: z.string().min(1).describe("From the top of the workspace") },
     z.object({ size: z.int(), base64: z.string().nullable().describe("Null for a file over 8 MiB") }),
   ),
-  conversation: operation("A page of the conversation that a point carries, oldest first", selection, z.array(Message)),
+  conversation: operation(
+    "A page of the conversation that a point carries, oldest first",
+    { ...selection, onward: z.boolean().optional().describe("Goes on past `ref`, to the newest checkpoint after it") },
+    z.array(Message),
+  ),
   conversations: operation(
     "The conversations of a point's line, the current one last",
     { ...locator, ref: selection.ref },

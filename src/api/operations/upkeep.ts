@@ -56,6 +56,7 @@ export const upkeepOperations = {
         state: Bytes,
         stores: Bytes.describe("The default stores, which `spaces` lists too"),
         recordings: Bytes,
+        search: Bytes,
         logs: Bytes,
         other: Bytes,
         shared: Bytes.describe("Hard links to repositories' files. They take no disk, and are in no other figure"),

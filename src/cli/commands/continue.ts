@@ -14,7 +14,7 @@ import { pickWork } from "./checkpoints/picker.ts";
 type Request = Input<"continue">;
 type Continued = Output<"continue">;
 
-interface Options extends Pick<Request, "agent" | "take"> {
+interface Options extends Pick<Request, "agent" | "take" | "at" | "id"> {
   print?: boolean;
   yes?: boolean;
 }
@@ -84,6 +84,8 @@ export const defineCommand: DefineCommand = (define, terminal) => {
         "both",
       ]),
     )
+    .option("--at <ref>", "that checkpoint of the session, and not the newest work")
+    .option("--id <id>", "that conversation, and not the current one")
     .option("--print", "go there, and only print the command, as --json does")
     .option(...APPROVE_OPTION)
     .action(async (first: string | undefined, rest: string[], { print, yes, ...options }: Options) => {

@@ -17,6 +17,7 @@ import type { Session } from "../core/session.ts";
 import { findSession } from "../sessions/find.ts";
 import { bothMovedOn, canMerge, choicesIn, deviceOf } from "./choices.ts";
 import { isUnsaved, localWork } from "./local-work.ts";
+import { planForCheckpoint } from "./named-checkpoint.ts";
 import { type Destination, type Divergence, planContinuation } from "./plan.ts";
 import { CHOICE, isOwnIn, type Step, stepsIn } from "./steps.ts";
 
@@ -31,12 +32,14 @@ type AgentCommand = Pick<Continued, "command" | "cwd" | "agent" | "title" | "una
 export async function continueWork(device: Device, request: Request<"continue">, call: Call): Promise<Continued> {
   if (request.agent !== undefined) agentNamed(request.agent);
   await syncIfPossible(device, call);
-  const plan = await planFor(device, request, call);
+  const plan = await (request.at === undefined ? planFor : planForCheckpoint)(device, request, call);
   const { session, ...arrival } = await (plan.kind === "diverged"
     ? settle(device, plan, request.take, call)
     : goTo(device, plan, call));
   warnOfLaterWork(session, arrival.checkpoint, call);
-  const command = await agentCommand(session, arrival.path, request, call);
+  const imported = arrival.checkpoint && session.timeline.checkpoint(arrival.checkpoint)?.imported;
+  const id = request.id ?? imported?.conversation;
+  const command = await agentCommand(session, arrival.path, { ...request, id }, call);
   return { ...arrival, ...command, session: session.id, name: session.header.name };
 }
 
@@ -162,11 +165,11 @@ function warnOfLaterWork(session: Session, position: CheckpointId | null, call: 
 async function agentCommand(
   { device, timeline }: Session,
   cwd: string,
-  { agent: name, args }: Request<"continue">,
+  { agent: name, id, args }: Request<"continue">,
   call: Call,
 ): Promise<AgentCommand> {
   try {
-    return await resume(device, { cwd, agent: name, args }, call);
+    return await resume(device, { cwd, agent: name, id, args }, call);
   } catch (error) {
     if (codeOf(error) !== "no-conversation" && codeOf(error) !== "not-resumable") throw error;
     const agent = codeOf(error) === "no-conversation" && AgentName.safeParse(timeline.latest()?.agent).data;

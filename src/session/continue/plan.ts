@@ -42,7 +42,7 @@ function hasMoreThan(local: LocalWork, { session, checkpoint }: Step): boolean {
  * Chooses the directory for a session: where it is open already, or else the caller's project, or else another
  * workspace of its project. Failing those it is the caller's directory, where `open` makes a clone.
  */
-async function rootFor({ device, root }: Search, session: Session): Promise<string> {
+export async function rootFor({ device, root }: Search, session: Session): Promise<string> {
   if (device.workspaces.get(root)?.session === session.id) return root;
   const others = device.workspaces.all().filter((record) => existsSync(record.root));
   const open = others.find((record) => record.session === session.id);

@@ -9,9 +9,9 @@ import { toRepoPath } from "../../git/objects/path.ts";
 import { GITLINK } from "../../git/objects/tree-format.ts";
 import { leafAt } from "../../git/objects/trees.ts";
 import type { Call } from "../../runtime/call.ts";
+import { stringsIn } from "../../text/json-strings.ts";
 import { conversationsIn } from "../conversation/collection.ts";
 import type { Session } from "../core/session.ts";
-import { stringsIn } from "./transcript.ts";
 import { type AnsweredToolCall, succeeded, workBetween } from "./turn-work.ts";
 
 const LARGEST_TEXT = 16 * 2 ** 20;

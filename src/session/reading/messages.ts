@@ -2,13 +2,14 @@ import { isResumable, type Message, type Tokens, type ToolCall, titleOf, toSpecS
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
+import { stringsIn } from "../../text/json-strings.ts";
 import { conversationsOnLine } from "../conversation/collection.ts";
 import type { Device } from "../core/device.ts";
 import { withView } from "../core/points.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
 import { chooseConversation, conversationsAt, earlierForms, listOf } from "./conversations.ts";
 import { toMarkdown } from "./markdown.ts";
-import { newSince, stringsIn, type Transcript, transcriptIn, visible } from "./transcript.ts";
+import { newSince, type Transcript, transcriptIn, visible } from "./transcript.ts";
 import { hasWords } from "./words.ts";
 
 interface ShownMessage extends Omit<Message, "time" | "tools"> {
@@ -44,7 +45,7 @@ export async function conversation(
   request: Request<"conversation">,
   call: Call,
 ): Promise<ShownMessage[]> {
-  const everywhere = request.search !== undefined && request.subagent === undefined;
+  const everywhere = request.search !== undefined && request.subagent === undefined && request.from === undefined;
   return (await select(device, request, call, { everywhere })).chosen.map(shown);
 }
 
@@ -68,8 +69,8 @@ export async function exportConversation(
   const { transcript } = whole;
   const messages = chosen.map(({ message }) => message);
   const calls = new Set(messages.flatMap(({ tools }) => tools.map(({ id }) => id)));
-  const { since, subagent, search, offset, limit } = request;
-  const isWhole = [since, subagent, search, offset, limit].every((given) => given === undefined);
+  const { since, from, subagent, search, offset, limit } = request;
+  const isWhole = [since, from, subagent, search, offset, limit].every((given) => given === undefined);
   const subagents = transcript.subagents
     .filter(({ call: id }) => isWhole || (id !== null && calls.has(id)))
     .map((one) => ({ ...one, messages: visible(one.messages, request) }));
@@ -122,13 +123,26 @@ async function select(
     if (damaged > 0) call.warn(`${damaged} damaged line${damaged === 1 ? "" : "s"} of the transcript cannot be shown`);
     const isNew = newSince(...(earlier ? await earlierForms(session, earlier, id, part) : []));
     const matches = matcher(request, transcript);
-    for (const [index, message] of visible(threadOf(transcript, request.subagent), request).entries())
-      if (isNew(message) && matches(message)) found.push({ message, index, conversation: id, transcript });
+    const thread = visible(threadOf(transcript, request.subagent), request);
+    const first = request.from === undefined ? 0 : positionIn(thread, request.from);
+    for (const [index, message] of thread.entries())
+      if (index >= first && isNew(message) && matches(message))
+        found.push({ message, index, conversation: id, transcript });
   }
   if (!named && request.subagent !== undefined) threadOf(null, request.subagent);
   const title = point.kind === "checkpoint" ? point.checkpoint.title : session.header.name;
   const whole = named && { conversation: named.id, transcript: await transcriptIn(session, named.part) };
   return { whole, title, chosen: found.slice(request.offset).slice(0, request.limit) };
+}
+
+function positionIn(thread: Message[], id: string): number {
+  const position = thread.findIndex((message) => message.id === id);
+  if (position >= 0) return position;
+  throw new WaymarkError(
+    "unknown-message",
+    `that conversation has no message "${id}" at that point`,
+    "leave out --from to see its messages and their ids; the agent may have taken that one back",
+  );
 }
 
 function threadOf(transcript: Transcript | null, subagent: string | undefined): Message[] {

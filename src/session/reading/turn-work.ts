@@ -1,10 +1,11 @@
 // Decides which conversation changed a file: by the captures around its turns, and by the paths in its tool calls.
 import { basename } from "node:path/posix";
 import type { Message, ToolCall } from "../../agents/index.ts";
+import { stringsIn } from "../../text/json-strings.ts";
 import { type Conversations, withOtherTurns } from "../conversation/collection.ts";
 import type { Session } from "../core/session.ts";
 import { earlierForms } from "./conversations.ts";
-import { newSince, stringsIn, type Transcript, transcriptIn, withSubagents } from "./transcript.ts";
+import { newSince, type Transcript, transcriptIn, withSubagents } from "./transcript.ts";
 
 const READS_ONLY =
   /^(read(_file|_many_files)?|glob|grep|find|ls|list_directory|search_file_content|web_?(search|fetch)|todo_?write|update_plan|view_image)$/i;

@@ -15,7 +15,7 @@ interface Usage {
 const sizeOf = (objects: { size: number }[]): number => objects.reduce((sum, { size }) => sum + size, 0);
 
 /** The folders of the home folder that are reported by name. The rest is `other`. */
-const FOLDERS = ["objects", "state", "stores", "recordings", "logs"];
+const FOLDERS = ["objects", "state", "stores", "recordings", "search", "logs"];
 
 export async function objectBytes(device: Device): Promise<number> {
   const folder = join(device.home, "objects");
@@ -34,6 +34,7 @@ async function deviceUsage(device: Device): Promise<Usage["device"]> {
     state: of(["state"]).bytes,
     stores: of(["stores"]).bytes,
     recordings: of(["recordings"]).bytes,
+    search: of(["search"]).bytes,
     logs: of(["logs"]).bytes,
     other: of(names.slice(FOLDERS.length)).bytes,
     shared: of(names).shared,

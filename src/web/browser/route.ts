@@ -14,16 +14,21 @@ export interface Params {
   conversation?: string;
   /** The index of a message to show in the conversation. */
   message?: string;
+  /** The id of such a message, as a search gives it. */
+  from?: string;
   /** The workspace, when the session is open in several. By default the one where `waymark ui` was run. */
   in?: string;
 }
 
 export type SessionRoute = { page: "session"; session: string; view: View; params: Params };
-export type Route = SessionRoute | { page: "home" | "devices" | "unknown" };
+type SearchRoute = { page: "search"; asked: Record<string, string> };
+export type Route = SessionRoute | SearchRoute | { page: "home" | "devices" | "unknown" };
 
 function current(): Route {
   const [page, session, name = "history", ...rest] = location.pathname.split("/").filter(Boolean);
   if (page === undefined) return { page: "home" };
+  if (page === "search" && session === undefined)
+    return { page, asked: Object.fromEntries(new URLSearchParams(location.search)) };
   if (page === "devices" && session === undefined) return { page };
   const view = VIEWS.find((known) => known === name);
   if (page !== "sessions" || !session || !view || rest.length > 0) return { page: "unknown" };

@@ -10,6 +10,7 @@ import { Empty, Unanswered } from "../components/states.tsx";
 import { useSession } from "../session/context.ts";
 import { ancestry, lineThrough } from "../session/lineage.ts";
 import { Chooser, useConversations } from "./chooser.tsx";
+import { useNamedMessage } from "./named-message.ts";
 import { Overview } from "./overview.tsx";
 import { RewindDialog } from "./rewind.tsx";
 import { SearchResults } from "./search-results.tsx";
@@ -78,7 +79,8 @@ export function Conversation(): VNode {
     ) : null;
   const details = shown.data;
   const { messages = 0, newMessages = 0 } = chosen ?? {};
-  const sought = /^\d+$/.test(params.message ?? "") ? Number(params.message) : null;
+  const named = useNamedMessage(chosen?.id);
+  const sought = /^\d+$/.test(params.message ?? "") ? Number(params.message) : named;
   return (
     <>
       <div class="toolbar">
@@ -103,7 +105,7 @@ export function Conversation(): VNode {
             <SearchResults search={search} onShow={show} />
           ) : (
             <Thread
-              key={`${selected} ${chosen?.id}`}
+              key={`${selected} ${chosen?.id} ${named}`}
               length={messages}
               firstNew={messages - newMessages}
               sought={sought}

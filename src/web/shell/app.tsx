@@ -14,6 +14,7 @@ import { drawerOpen, PageHead } from "../components/page-head.tsx";
 import { Empty, Notice, Unanswered } from "../components/states.tsx";
 import { Toasts } from "../components/toasts.tsx";
 import { Devices } from "../devices/devices.tsx";
+import { SearchPage } from "../search/page.tsx";
 import { SessionPage } from "../session-page/page.tsx";
 import { Shortcuts } from "./shortcuts.tsx";
 import { Sidebar } from "./sidebar.tsx";
@@ -77,6 +78,8 @@ function Page({ route, sessions }: { route: Route; sessions: Query<Summary[]> })
     <>
       {route.page === "devices" ? (
         <Devices />
+      ) : route.page === "search" ? (
+        <SearchPage asked={route.asked} sessions={sessions.data} />
       ) : (
         <>
           <PageHead title={route.page === "home" ? "Welcome" : "Session"} />

@@ -13,6 +13,7 @@ import { Icon } from "../components/icon.tsx";
 import { drawerOpen } from "../components/page-head.tsx";
 import { SearchField } from "../components/search.tsx";
 import { When } from "../components/text.tsx";
+import { SearchLink } from "../search/link.tsx";
 import { Shortcuts } from "./shortcuts.tsx";
 import { theme } from "./theme.ts";
 
@@ -90,6 +91,7 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
           <Button class="drawer-button" tone="quiet" icon={X} label="Hide sessions" onClick={close} />
         </div>
         <SearchField label="Search sessions" value={query} inputRef={search} onInput={setQuery} onEnter={openFirst} />
+        <SearchLink typed={query} isShown={route.page === "search"} />
         <nav aria-label="Sessions">
           {[...groups].map(([key, group]) => (
             <div key={key} class="group">

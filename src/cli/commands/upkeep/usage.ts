@@ -15,6 +15,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
         ["timelines on this device", formatBytes(device.state), ""],
         ["default stores", formatBytes(device.stores), ""],
         ["terminal recordings", formatBytes(device.recordings), ""],
+        ["search index", formatBytes(device.search), ""],
         ["rebuilt transcripts", formatBytes(device.transcripts), "in the agents' folders"],
         ["logs and the rest", formatBytes(device.logs + device.other), ""],
         ["all on this device", formatBytes(device.total), `not counting ${formatBytes(device.shared)} shared with git`],
