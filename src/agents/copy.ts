@@ -56,7 +56,7 @@ function inOrder(said: (Omit<PlainMessage, "time"> & { time: number | null })[],
 
 /**
  * Makes a conversation for `agent`, in the workspace at the real path `root`, that begins with the messages of `source`.
- * `handoff` is more for the model to know. Returns null if there is no message to copy, or the agent has no writer.
+ * `handoff` is more for the model to know. Returns null if there is no message to copy.
  */
 export function copyConversation(
   source: Stored,
@@ -67,7 +67,7 @@ export function copyConversation(
   const format = source.origin.agent;
   const title = isResumable(format) ? titleOf(format) : "another agent";
   const exchanges = exchangesOf(readConversation(forWorkspace(source, root)), title, isStopNote);
-  if (!write || exchanges.length === 0) return null;
+  if (exchanges.length === 0) return null;
   const { kept, shortening } = shortened(exchanges);
   const note = closingNote({
     source: title,

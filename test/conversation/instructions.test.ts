@@ -29,6 +29,7 @@ async function agentOf(context, name, device, cwd, who) {
   });
   const file = join(device.userHome, "prompt.md");
   if (name === "gemini") agent.env.GEMINI_SYSTEM_MD = file;
+  if (name === "opencode") agent.env.OPENCODE_CONFIG_CONTENT = JSON.stringify({ instructions: [file] });
   const args = { codex: ["-c", `model_instructions_file="${file}"`], gemini: [], copilot: [], opencode: [] }[name];
   const say = (prompt) => [...(args ?? ["--append-system-prompt", `${who}_PROMPT`]), promptFor(name, prompt)];
   return { run: agent.run, say };

@@ -16,6 +16,8 @@ export const continueOperations = {
       args: z.array(Argument).optional(),
       take: Take.optional(),
       brief: z.boolean().optional().describe("Start a new conversation from the hand-off brief"),
+      at: z.string().optional().describe("With `session`: that checkpoint, and not the newest work"),
+      id: z.string().optional().describe("That conversation, and not the current one"),
     },
     z.object({
       session: Id,

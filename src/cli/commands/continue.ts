@@ -14,7 +14,7 @@ import { pickWork } from "./checkpoints/picker.ts";
 type Request = Input<"continue">;
 type Continued = Output<"continue">;
 
-interface Options extends Pick<Request, "agent" | "take" | "brief"> {
+interface Options extends Pick<Request, "agent" | "take" | "at" | "id" | "brief"> {
   print?: boolean;
   yes?: boolean;
 }
@@ -85,6 +85,8 @@ export const defineCommand: DefineCommand = (define, terminal) => {
       ]),
     )
     .option("--brief", "start a new conversation from the hand-off brief, without the earlier turns")
+    .option("--at <ref>", "that checkpoint of the session, and not the newest work")
+    .option("--id <id>", "that conversation, and not the current one")
     .option("--print", "go there, and only print the command, as --json does")
     .option(...APPROVE_OPTION)
     .action(async (first: string | undefined, rest: string[], { print, yes, ...options }: Options) => {

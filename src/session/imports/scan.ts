@@ -44,7 +44,7 @@ export function skipFor(path: string, error: unknown, call: Call): Skipped {
   const { code, message } = explain(error);
   if (code === "disk-full") throw error;
   return {
-    path,
+    path: storedAt(path),
     reason: codeOf(error) === "EACCES" ? "you have no permission to read it" : message.replace(path, "it"),
   };
 }

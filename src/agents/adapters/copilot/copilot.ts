@@ -14,7 +14,7 @@ import { withoutInstructions, withoutSettings } from "./strip.ts";
 
 const Header = z.object({
   type: z.literal("session.start"),
-  data: z.object({ sessionId: z.string(), context: maybe(z.object({ cwd: Text })) }),
+  data: z.object({ sessionId: z.string(), context: maybe(z.object({ cwd: Text, branch: Text })) }),
 });
 
 /** Most of `.github` is for GitHub's own site, so only these count. */
@@ -31,7 +31,7 @@ export const copilot: Adapter<"copilot"> = {
   candidates,
   header(record) {
     const start = Header.safeParse(record).data?.data;
-    return start ? { id: start.sessionId, cwd: start.context?.cwd ?? null } : null;
+    return start ? { id: start.sessionId, cwd: start.context?.cwd ?? null, branch: start.context?.branch } : null;
   },
   cwdOf,
   otherFiles: plan,

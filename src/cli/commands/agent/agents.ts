@@ -1,4 +1,5 @@
 import { Argument } from "commander";
+import { type ImportOptions, importConversations, withImportOptions } from "../imports.ts";
 import type { Input, Output } from "../../../api/operations.ts";
 import { parseTime } from "../../program/arguments.ts";
 import type { DefineCommand } from "../../program/command.ts";
@@ -15,22 +16,19 @@ const changedLines = (changes: Output<"installAgents">, done: string): Lines =>
   ]);
 
 export const defineCommand: DefineCommand = (define, terminal) => {
-  define({
+  const command = define({
     usage: "agents",
     group: "agents",
     summary: "list the agents, import their past conversations, or install or uninstall Waymark's hooks",
     examples: ["agents", "agents import --dry-run", "agents install", "agents uninstall codex"],
-  })
+  });
+  withImportOptions(command)
     .addArgument(new Argument("[action]").choices(["list", "install", "uninstall", "import"]))
     .argument("[agents...]")
     .usage("[install|uninstall|import] [options] [agents...]")
-    .option("--dry-run", "with import: only count them")
-    .option("--since <time>", "with import: only conversations with a message since then", parseTime)
-    .option("--erased", "with import: also those whose sessions you erased")
-    .action(async (action: string | undefined, agents: string[], options: Input<"importConversations">) => {
+    .action(async (action: string | undefined, agents: string[], options: ImportOptions) => {
       if (action === "import") {
-        const only = agents.length > 0 ? agents : undefined;
-        terminal.print(await terminal.call("importConversations", { ...options, agents: only }), importLines);
+        await importConversations(terminal, agents, options);
       } else if (Object.keys(options).length > 0) {
         throw usage("that option is only for `waymark agents import`", "leave it out");
       } else if (action === "install") {
