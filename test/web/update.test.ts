@@ -54,6 +54,7 @@ test("a conflicted update is decided file by file, while another device is told 
 
   write(w.root, { gate: "" });
   await button("Update from base").click();
+  await button("Start").click();
   await expect.poll(marks).toEqual(["processing", "pending", "pending"]);
   await sees("Processing", node("Calm"));
   await button("Cancel").waitFor();
@@ -65,7 +66,7 @@ test("a conflicted update is decided file by file, while another device is told 
   await bobApi.checkBase();
   const other = await openApp(bobApi);
   await other.button(/^(Update from base|Finish the update)$/).click();
-  await other.sees("ann-device is updating this session");
+  await other.sees("ann-device is updating this session. ann-user holds the lease");
   await other.page.close();
 
   // Cancelling keeps what is done, and other sessions are usable meanwhile.

@@ -25,7 +25,7 @@ const Version = z.object({
   path: z.string(),
   type: z.enum(["file", "executable", "symlink", "submodule"]),
   size: z.int(),
-  text: z.string().nullable().describe("Null unless it is UTF-8 text of at most 2 MiB"),
+  text: z.string().nullable().describe("Null unless it is UTF-8 or UTF-16 text of at most 2 MiB"),
 });
 
 const Suggestion = z.object({
@@ -44,6 +44,15 @@ const Region = z.object({
   chosen: z.string().nullable().describe("The text that has been accepted for it"),
 });
 
+const Discard = z.object({
+  summary: z.string().describe("What is lost, for a person"),
+  changes: z
+    .array(z.object({ line: z.int(), removed: z.string(), added: z.string() }))
+    .describe(
+      "The first 100 of the other side's changes that do not conflict, by their line in the file that is taken",
+    ),
+});
+
 export const ConflictFile = z.object({
   path: z.string(),
   kind: Kind,
@@ -54,6 +63,11 @@ export const ConflictFile = z.object({
   theirs: Version.nullable().describe("The base branch's side"),
   merged: z.string().nullable().describe("With the accepted regions filled in, and conflict markers around the rest"),
   result: z.string().nullable().describe("The text that the decision gives"),
+  byLine: z.boolean().describe("Both sides' changes can be kept. If not, the file can only be decided whole"),
+  discards: z
+    .object({ yours: Discard, theirs: Discard })
+    .nullable()
+    .describe("What each `take` of a whole side loses. Given only for the file that the request's `path` names"),
   regions: z.array(Region),
   suggestions: z.array(Suggestion),
 });
@@ -88,6 +102,18 @@ export const updateOperations = {
       ...checkoutResult,
     }),
   ),
+  updatePreview: operation(
+    "What an update would replay, for whom, and who holds the lease. It changes nothing",
+    locator,
+    z.object({
+      base: z.string().nullable(),
+      newCommits: z.int().nullable().describe("The base's commits that the anchor lacks, as of the last `checkBase`"),
+      authors: z.array(z.object({ author: z.string(), checkpoints: z.int() })).describe("Whose work would be replayed"),
+      sharedWith: z.string().nullable().describe("The team space whose members would all get the new anchor"),
+      holder: z.object({ author: z.string(), device: z.string(), here: z.boolean() }).nullable(),
+      leaseProblem: z.string().nullable().describe("Why the store could not say who holds the lease"),
+    }),
+  ),
   cancelUpdate: operation("Stop an update and free its lease. What is done stays done", locator, UpdateSummary),
   updateState: operation(
     "The progress of an update, and all that a decision needs",
@@ -95,12 +121,16 @@ export const updateOperations = {
     UpdateState,
   ),
   resolve: operation(
-    "Decide one file, or one region of it. Give one of `take`, `suggestion`, `text`, `textBase64` and `skip`",
+    "Decide one file, or one region of it. Give one of `take`, `prefer`, `suggestion`, `text`, `textBase64` and `skip`",
     {
       ...locator,
       path: z.string().min(1),
       region: z.int().min(1).optional().describe("Decides this region alone; there `merged` is its suggestion"),
-      take: z.enum(["merged", "yours", "theirs"]).optional(),
+      take: z.enum(["merged", "yours", "theirs"]).optional().describe("Without `region`, a side is its whole file"),
+      prefer: z
+        .enum(["yours", "theirs"])
+        .optional()
+        .describe("That side's lines in the open regions, or in all if none is open; both sides' other changes stay"),
       suggestion: z.string().optional(),
       text: z.string().max(LARGEST_TEXT).optional(),
       textBase64: z.base64().max(LARGEST_TEXT).optional().describe("The file's exact bytes"),

@@ -17,13 +17,24 @@ import type { Workspace } from "../core/workspace.ts";
 import { type Capture, newCaptureId } from "../state/captures.ts";
 import type { UndoStep } from "../state/undo-log.ts";
 
+interface Listed {
+  id: CheckpointId | CaptureId;
+  kind: "checkpoint" | "wip";
+  title: string;
+  author: string;
+  time: string;
+  /** The branch that it was last published to. */
+  publishedTo: string | null;
+}
+
 interface DropPreview {
   /** Parents before children. */
-  dropped: { id: CheckpointId | CaptureId; kind: "checkpoint" | "wip"; title: string; author: string; time: string }[];
+  dropped: Listed[];
   /** The checkpoint that survives above them; null for the base. */
   parent: CheckpointId | null;
   /** This device's other workspaces whose position will fall back to `parent`. */
   workspaces: string[];
+  sharedWith: string | null;
 }
 
 interface Dropped {
@@ -34,9 +45,24 @@ interface Undropped {
   restored: CheckpointId[];
   /** Those of `restored` whose files have been collected, in the store and on this device. */
   filesGone: CheckpointId[];
+  checkpoints: Listed[];
 }
 
 type DropTarget = { kind: "line"; top: Checkpoint; checkpoints: Checkpoint[] } | { kind: "wip"; capture: Capture };
+
+function listed(session: Session, items: (Checkpoint | Capture)[]): Listed[] {
+  const branches = new Map<string, string>(
+    session.timeline.facts("publish").map((fact) => [fact.checkpoint, fact.branch]),
+  );
+  return items.map((item) => ({
+    id: item.id,
+    kind: "kind" in item ? "wip" : "checkpoint",
+    title: item.title,
+    author: session.authorOf("kind" in item ? session.device.identity.id : item.device),
+    time: new Date(item.time).toISOString(),
+    publishedTo: branches.get(item.id) ?? null,
+  }));
+}
 
 /** Lists what `drop` would remove. It refuses whatever `drop` would. */
 export function dropPreview(device: Device, request: Request<"dropPreview">, call: Call): Promise<DropPreview> {
@@ -45,15 +71,10 @@ export function dropPreview(device: Device, request: Request<"dropPreview">, cal
     const target = await findDropTarget(view, request);
     const items = target.kind === "line" ? target.checkpoints : [target.capture];
     return {
-      dropped: items.map((item) => ({
-        id: item.id,
-        kind: "kind" in item ? "wip" : "checkpoint",
-        title: item.title,
-        author: session.authorOf("kind" in item ? device.identity.id : item.device),
-        time: new Date(item.time).toISOString(),
-      })),
+      dropped: listed(session, items),
       parent: target.kind === "line" ? target.top.parent : session.timeline.surviving(target.capture.parent),
       workspaces: target.kind === "line" ? workspacesAt(session, target.checkpoints) : [],
+      sharedWith: target.kind === "line" ? session.space.sharedWith : null,
     };
   });
 }
@@ -81,7 +102,8 @@ export function drop(device: Device, request: Request<"drop">, call: Call): Prom
 
 /** Takes back every drop that removed the checkpoint, whichever device made it. */
 export function undrop(device: Device, request: Request<"undrop">, call: Call): Promise<Undropped> {
-  return withView(device, request, call, async ({ session }) => {
+  // Whoever brings a checkpoint back needs no warning that it was dropped.
+  return withView(device, request, { ...call, showsWarnings: false }, async ({ session }) => {
     const { timeline } = session;
     const gone = timeline.facts("checkpoint").filter(({ id }) => timeline.isDropped(id));
     const wanted = pick("ref", request.ref, gone);
@@ -91,10 +113,16 @@ export function undrop(device: Device, request: Request<"undrop">, call: Call): 
         `no dropped checkpoint has the id "${request.ref}"`,
         "give an id that `waymark drop` printed",
       );
-    for (const { id, checkpoints } of timeline.facts("drop"))
-      if (checkpoints.includes(wanted.id)) await recordUndrop(session, id, []);
-    const restored = gone.map(({ id }) => id).filter((id) => !timeline.isDropped(id));
-    return { restored, filesGone: await warnIfCollected(session, restored, call) };
+    const standing = timeline.standingDrops();
+    const undone = standing.filter(({ checkpoints }) => checkpoints.includes(wanted.id));
+    const hidden = new Set(standing.flatMap((drop) => (undone.includes(drop) ? [] : drop.checkpoints)));
+    const restored = gone.map(({ id }) => id).filter((id) => !hidden.has(id));
+    for (const { id } of request.dryRun ? [] : undone) await recordUndrop(session, id, []);
+    const checkpoints = listed(
+      session,
+      restored.flatMap((id) => timeline.checkpoint(id) ?? []),
+    );
+    return { restored, checkpoints, filesGone: await warnIfCollected(session, restored, call) };
   });
 }
 

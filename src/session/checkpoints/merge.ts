@@ -1,6 +1,7 @@
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { CheckpointId } from "../../domain/ids.ts";
+import { Merger } from "../../git/diff/merge.ts";
 import { showPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
@@ -13,29 +14,42 @@ import { followsGit, resolveCheckpoint, resolveRef } from "../core/points.ts";
 import type { Workspace } from "../core/workspace.ts";
 import { carryCheckpoint } from "../following/carry.ts";
 import { carrierOf } from "../following/going-back.ts";
-import { type Conflict, mergeContents } from "../repository/merge-contents.ts";
+import { preferSide } from "../repository/base-wins.ts";
+import { type Conflict, ContentsMerge, mergeContents } from "../repository/merge-contents.ts";
 
 interface Merged extends CheckoutResult {
   source: CheckpointId;
   /** True if all of the source had been merged before, so nothing was done. */
   alreadyMerged: boolean;
   conflicts: Pick<Conflict, "path" | "kind">[];
+  /** The files whose conflicting regions `prefer` has settled. */
+  settled: string[];
 }
 
 /** Merges another line into the workspace's files. The position stays, and the next save records the source. */
-export function merge(device: Device, { cwd, ref }: Request<"merge">, call: Call): Promise<Merged> {
+export function merge(device: Device, { cwd, ref, prefer }: Request<"merge">, call: Call): Promise<Merged> {
   return device.workspaces.use(cwd, call, async (workspace) => {
     const { session, anchor } = workspace;
     const { source, position } = await findSides(workspace, ref);
     const mine = ancestry(session.timeline, [position]);
-    if (mine.has(source)) return { source, alreadyMerged: true, conflicts: [], wip: null, changes: [] };
+    if (mine.has(source)) return { source, alreadyMerged: true, conflicts: [], settled: [], wip: null, changes: [] };
 
     const theirs = await revisionOf(workspace, source);
     await fetchMergedLine(workspace, source);
     const base = await commonContents(workspace, mine, ancestry(session.timeline, [source]));
     const ours = (await workspace.snapshot()).contents;
     const labels = { ours: "workspace", theirs: short(source) };
-    const { contents, conflicts } = await mergeContents(session, { base, ours, theirs }, labels);
+    const {
+      contents,
+      left: conflicts,
+      found,
+    } = await Merger.use(session.objects, labels, async (merger) => {
+      const merged = await ContentsMerge.run(merger, { base, ours, theirs });
+      await merger.keep();
+      const { contents, conflicts: found } = merged;
+      if (!prefer) return { contents, left: found, found };
+      return { ...(await preferSide(merger, merged, prefer === "yours" ? "ours" : "theirs", { whole: false })), found };
+    });
     const result = await checkOut(workspace, {
       action: "merge",
       position,
@@ -46,7 +60,8 @@ export function merge(device: Device, { cwd, ref }: Request<"merge">, call: Call
       undoable: true,
     });
     const listed = conflicts.map(({ path, kind }) => ({ path: showPath(path), kind }));
-    return { source, alreadyMerged: false, conflicts: listed, ...result };
+    const settled = found.filter((conflict) => !conflicts.includes(conflict)).map(({ path }) => showPath(path));
+    return { source, alreadyMerged: false, conflicts: listed, settled, ...result };
   });
 }
 

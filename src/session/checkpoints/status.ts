@@ -15,6 +15,7 @@ import { type HookFailure, hookState } from "../sessions/hook-state.ts";
 import { type SyncStatus, syncStatus } from "../syncing/sync.ts";
 import { summarise, type UpdateSummary } from "../update/summary.ts";
 import type { Updaters } from "../update/updater.ts";
+import { type DroppedPosition, droppedPosition } from "./dropped-position.ts";
 
 interface Status {
   session: SessionId;
@@ -34,6 +35,7 @@ interface Status {
   update: UpdateSummary | null;
   /** A merge whose result has not been saved yet. */
   merging: { source: CheckpointId; title: string; conflicts: string[] } | null;
+  dropped: DroppedPosition | null;
   changes: FileChange[];
   skipped: Pick<Skipped, "path" | "reason">[];
   /** New files that look like secrets, which the next save gives to the team. */
@@ -50,7 +52,8 @@ interface Status {
 }
 
 export function status(device: Device, { cwd }: Request<"status">, call: Call, updaters: Updaters): Promise<Status> {
-  return device.workspaces.use(cwd, call, async (workspace) => {
+  // The result tells of a dropped position, so the warning is left for the next command.
+  return device.workspaces.use(cwd, { ...call, showsWarnings: false }, async (workspace) => {
     const { session, position } = workspace;
     const { header, timeline, space } = session;
     workspace.settings();
@@ -86,6 +89,7 @@ export function status(device: Device, { cwd }: Request<"status">, call: Call, u
         title: timeline.checkpoint(merging.source)?.title ?? "",
         conflicts: merging.conflicts.map(showPath),
       },
+      dropped: await droppedPosition(workspace),
       changes: await changesBetween(session.objects, workspace.layout(workspace.saved), workspace.layout(contents)),
       skipped: skipped.map(({ path, reason }) => ({ path, reason })),
       secrets: space.sharedWith === null ? [] : secrets,

@@ -1,4 +1,5 @@
 import diff from "fast-diff";
+import type { ConflictKind } from "../../domain/conflict-kinds.ts";
 import type { Oid } from "../../domain/ids.ts";
 import { LONG_MARKER, type Merger } from "../../git/diff/merge.ts";
 import type { ObjectStore } from "../../git/objects/object-store.ts";
@@ -6,6 +7,7 @@ import { ObjectWriter } from "../../git/objects/object-writer.ts";
 import type { Entry } from "../../git/objects/tree-format.ts";
 import { FILE, isRegular } from "../../git/objects/tree-format.ts";
 import { leafAt } from "../../git/objects/trees.ts";
+import { decodeFile, isUtf16, type TextForm } from "./text-form.ts";
 
 // Text here is bytes, one character for each (latin1), so a file in any encoding comes through exactly.
 
@@ -20,6 +22,8 @@ export interface Region {
 export interface Draft {
   between: string[];
   regions: Region[];
+  /** How the text is written back. A byte-order mark is in no region, so no choice loses or doubles it. */
+  form: TextForm;
 }
 
 interface RegionSuggestion {
@@ -32,26 +36,53 @@ interface RegionSuggestion {
 const LARGEST_TEXT = 32 * 2 ** 20;
 const MOST_TOKENS = 20_000;
 
-/** Reads a text file. Null for anything else, and for a file that is too large. */
-export async function textOf(store: ObjectStore, entry: Entry | null): Promise<string | null> {
+async function readText(store: ObjectStore, entry: Entry | null): Promise<{ form: TextForm; text: string } | null> {
   if (!entry || !isRegular(entry) || ((await store.info(entry.oid))?.size ?? 0) > LARGEST_TEXT) return null;
-  const bytes = await store.read(entry.oid, "blob");
-  return bytes.subarray(0, 8000).includes(0) ? null : bytes.toString("latin1");
+  return decodeFile(await store.read(entry.oid, "blob"));
 }
 
-/** Merges three versions of a file. Null unless all are text; a missing base counts as empty. */
+/** Reads a text file, without its byte-order mark. Null for anything else, and for a file that is too large. */
+export async function textOf(store: ObjectStore, entry: Entry | null): Promise<string | null> {
+  return (await readText(store, entry))?.text ?? null;
+}
+
+export async function formOf(store: ObjectStore, entry: Entry | null): Promise<TextForm> {
+  return (await readText(store, entry))?.form ?? "plain";
+}
+
+interface Versions {
+  kind: ConflictKind;
+  base: Entry | null;
+  yours: Entry | null;
+  theirs: Entry | null;
+}
+
+const TEXT_KINDS: ConflictKind[] = ["both-edited", "both-added", "renamed-and-edited"];
+
+/** Merges the versions of a conflict line by line. Null if the file can only be taken whole. */
+export async function draftFor(merger: Merger, { kind, base, yours, theirs }: Versions): Promise<Draft | null> {
+  if (!yours || !theirs) return null;
+  // Git calls UTF-16 binary.
+  const isWide = kind === "binary" && isUtf16(await formOf(merger.store, yours));
+  return isWide || TEXT_KINDS.includes(kind) ? draftOf(merger, base, yours, theirs) : null;
+}
+
+/** Merges three versions of a file. Null unless all are text, and all or none UTF-16; a missing base counts as empty. */
 export async function draftOf(merger: Merger, base: Entry | null, yours: Entry, theirs: Entry): Promise<Draft | null> {
   const { store } = merger;
-  const texts = {
-    base: base ? await textOf(store, base) : "",
-    yours: await textOf(store, yours),
-    theirs: await textOf(store, theirs),
-  };
-  if (Object.values(texts).includes(null)) return null;
+  const [mine, other] = [await readText(store, yours), await readText(store, theirs)];
+  const before = base ? await readText(store, base) : other && { form: other.form, text: "" };
+  if (!before || !mine || !other || [mine, other].some(({ form }) => isUtf16(form) !== isUtf16(before.form)))
+    return null;
+  const texts = { base: before.text, yours: mine.text, theirs: other.text };
   const writer = new ObjectWriter(store);
-  const alone = async (entry: Entry | null): Promise<Oid> =>
-    entry ? writer.addTree(new Map([["file", { mode: FILE, oid: entry.oid }]])) : store.emptyTree;
-  const trees = { base: await alone(base), ours: await alone(theirs), theirs: await alone(yours) };
+  const alone = async (text: string): Promise<Oid> =>
+    writer.addTree(new Map([["file", { mode: FILE, oid: await writer.add("blob", Buffer.from(text, "latin1")) }]]));
+  const trees = {
+    base: base ? await alone(texts.base) : store.emptyTree,
+    ours: await alone(texts.theirs),
+    theirs: await alone(texts.yours),
+  };
   await writer.flush();
   const { tree } = await merger.mergeInDetail(trees);
   await merger.keep();
@@ -59,7 +90,8 @@ export async function draftOf(merger: Merger, base: Entry | null, yours: Entry, 
   if (merged === null) return null;
 
   const parts = merged.split(new RegExp(`(?<=^|\\n)(?:[<|>]{${LONG_MARKER}} [^\\n]*|={${LONG_MARKER}}\\r?)\\n`));
-  const draft: Draft = { between: parts.filter((_, at) => at % 4 === 0), regions: [] };
+  const { form } = mine.form === before.form ? other : mine;
+  const draft: Draft = { between: parts.filter((_, at) => at % 4 === 0), regions: [], form };
   for (let at = 1; at < parts.length; at += 4) {
     const region = { theirs: parts[at] ?? "", base: parts[at + 1] ?? "", yours: parts[at + 2] ?? "" };
     // Git adds a line end to a last line that has none, to put its marker after it. Take that off again.
@@ -90,7 +122,7 @@ export function assemble({ between, regions }: Draft, answer: (region: Region, a
 }
 
 /** What an edited file has in place of each region. Null if the text around them was edited too. */
-export function answersIn({ between }: Draft, edited: string): string[] | null {
+export function answersIn({ between }: Pick<Draft, "between">, edited: string): string[] | null {
   const [first = "", last = ""] = [between[0], between.at(-1)];
   if (!edited.startsWith(first) || !edited.slice(first.length).endsWith(last)) return null;
   let rest = edited.slice(first.length, edited.length - last.length);

@@ -4,9 +4,10 @@ import { EXECUTABLE, FILE } from "../../git/objects/tree-format.ts";
 import type { TreeEdits } from "../../git/objects/trees.ts";
 import type { Contents } from "../../timeline/facts.ts";
 import { answersIn, assemble, type Region } from "../repository/regions.ts";
+import { decodeFile } from "../repository/text-form.ts";
 import { keyOf, type MergeAttempt, type Question } from "./questions.ts";
-import { type Answer, type PastDecisions, UNANSWERED } from "./state.ts";
-import { type Outcome, suggestionsFor, withText } from "./suggestions.ts";
+import { type Answer, type Automation, type PastDecisions, UNANSWERED } from "./state.ts";
+import { type Outcome, suggestionsFor, withBytes, withText } from "./suggestions.ts";
 
 /** Works out what an answer does to the merged tree. Null while the file is undecided. */
 export async function outcomeOf(attempt: MergeAttempt, question: Question, answer: Answer): Promise<Outcome | null> {
@@ -26,7 +27,7 @@ export async function outcomeOf(attempt: MergeAttempt, question: Question, answe
           )
         : { edits: new Map() };
     case "edited":
-      return withText(question, decision.text);
+      return withBytes(question, Buffer.from(decision.text, "latin1"));
     case "suggestion":
       return (await suggestionsFor(attempt, question)).find(({ name }) => name === decision.name) ?? null;
   }
@@ -44,7 +45,7 @@ export async function applyAnswers(attempt: MergeAttempt, answers: Answer[]): Pr
     const edits = question.nested ? nested : files;
     for (const [path, entry] of outcome.edits) edits.set(path, entry);
     if (!outcome.file) continue;
-    const oid = await writer.add("blob", Buffer.from(outcome.file.text, "latin1"));
+    const oid = await writer.add("blob", outcome.file.bytes);
     edits.set(outcome.file.path, { mode: outcome.file.mode === EXECUTABLE ? EXECUTABLE : FILE, oid });
   }
   await writer.flush();
@@ -53,6 +54,7 @@ export async function applyAnswers(attempt: MergeAttempt, answers: Answer[]): Pr
 
 const regionKey = ({ path }: Question, { base, yours, theirs }: Region): string => keyOf(path, base, yours, theirs);
 const theirRegionKey = ({ path }: Question, { theirs }: Region): string => keyOf(path, "region", theirs);
+const byLineKey = ({ path }: Question): string => keyOf(path, "by line");
 const theirFileKey = ({ path, theirs }: Question): string => keyOf(path, "file", theirs?.oid);
 
 /** Notes a decision that has been applied, for the file as a whole and for each of its regions. */
@@ -69,12 +71,16 @@ export async function remember(
     if (checkpoint) pastDecisions.yielded[key] = [...(pastDecisions.yielded[key] ?? []), checkpoint];
   };
   pastDecisions.files[question.key] = answer;
+  if (draft && question.kind === "binary") pastDecisions.files[byLineKey(question)] = UNANSWERED;
   if (!outcome || question.kind === "review") return;
   const side = outcome.file ? null : outcome.edits === take.theirs ? "theirs" : outcome.edits === take.yours && "yours";
   if (!draft && side === "theirs") yieldTo(theirFileKey(question));
+  const result = outcome.file && decodeFile(outcome.file.bytes);
   const texts = side
     ? draft?.regions.map((region) => region[side])
-    : draft && outcome.file && answersIn(draft, outcome.file.text);
+    : answer.decision?.kind === "merged"
+      ? draft?.regions.map((_, at) => answer.regions[at])
+      : draft && result && answersIn(draft, result.text);
   for (const [at, region] of draft?.regions.entries() ?? []) {
     const text = texts?.[at];
     if (text === undefined) continue;
@@ -91,6 +97,7 @@ export function recall(
   pastDecisions: PastDecisions,
   question: Question,
   ancestors: Set<CheckpointId>,
+  automation: Automation,
 ): { answer: Answer; overrides: boolean } {
   const same = pastDecisions.files[question.key];
   if (same || question.kind === "review") return { answer: same ?? UNANSWERED, overrides: false };
@@ -108,6 +115,8 @@ export function recall(
     overrides ||= stands;
   }
   const count = Object.keys(regions).length;
-  const complete = count > 0 && count === question.draft.regions.length;
+  // Git finds a conflict in every later edit of a UTF-16 file. Once that file has been decided, those merge as text does.
+  const isClean = automation === "auto" && byLineKey(question) in pastDecisions.files;
+  const complete = (count > 0 || isClean) && count === question.draft.regions.length;
   return { answer: { regions, decision: complete ? { kind: "merged" } : null, skipped: false }, overrides };
 }

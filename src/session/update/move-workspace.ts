@@ -100,7 +100,7 @@ async function moveCaptures({ session, device }: Workspace, replay: Replay): Pro
   for (const capture of await device.captures.list(session.id, "wip")) {
     const from = session.timeline.anchorById(anchorId(capture.anchor));
     if (!from || anchorId(from) === anchorId(replay.anchor)) continue;
-    const step = await replay.stepFor(capture.parent, from, await replay.ownPart(capture.contents, from));
+    const step = await replay.stepFor(capture.parent, from, await replay.ownPart(capture.contents, from), false);
     const { contents, conflicts } = (await attempt(merger, step, "auto")).merge;
     if (conflicts.length > 0) {
       left.push(capture.id);

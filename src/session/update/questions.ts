@@ -8,7 +8,7 @@ import type { RepoPath } from "../../git/objects/path.ts";
 import { type Entry, sameEntry } from "../../git/objects/tree-format.ts";
 import { diffTrees, leafAt, type TreeEdits } from "../../git/objects/trees.ts";
 import { type Conflict, ContentsMerge } from "../repository/merge-contents.ts";
-import { type Draft, draftOf, hasMarkers, textOf } from "../repository/regions.ts";
+import { type Draft, draftFor, hasMarkers, textOf } from "../repository/regions.ts";
 import type { Automation, ReplayStep } from "./state.ts";
 
 /**
@@ -46,7 +46,7 @@ export const keyOf = (...parts: unknown[]): string => hash(JSON.stringify(parts)
 /** Merges one step. With no questions, `merge.contents` is the result. */
 export async function attempt(merger: Merger, step: ReplayStep, automation: Automation): Promise<MergeAttempt> {
   const merge = await ContentsMerge.run(merger, { base: step.base, ours: step.theirs, theirs: step.yours });
-  const reviews = automation === "suggest-only" ? await mergedCleanly(merger, step, merge) : [];
+  const reviews = automation === "auto" ? [] : await mergedCleanly(merger, step, merge);
   const renamed = merge.conflicts.some(({ kind }) => kind === "renamed-and-edited");
   const oldNames = renamed ? await oldNamesIn(merger.store, step) : null;
   const questions: Question[] = [];
@@ -70,8 +70,6 @@ async function oldNamesIn(store: ObjectStore, { base, yours, theirs }: ReplaySte
   return new Map(renames.flatMap((side) => [...side].map(([from, to]) => [to, from] as const)));
 }
 
-const TEXT_KINDS: ConflictKind[] = ["both-edited", "both-added", "renamed-and-edited"];
-
 async function ask(merger: Merger, step: ReplayStep, merge: ContentsMerge, conflict: Conflict): Promise<Question> {
   const { store } = merger;
   const { path, kind, nested, base } = conflict;
@@ -87,7 +85,7 @@ async function ask(merger: Merger, step: ReplayStep, merge: ContentsMerge, confl
     return { ...version, ...own };
   };
   const [yours, theirs] = [await unmixed("yours", conflict.theirs), await unmixed("theirs", conflict.ours)];
-  const draft = yours && theirs && TEXT_KINDS.includes(kind) ? await draftOf(merger, base, yours, theirs) : null;
+  const draft = await draftFor(merger, { kind, base, yours, theirs });
   const key = keyOf(path, kind, ...[base, yours, theirs].map((side) => side && [side.path, side.mode, side.oid]));
   return { key, path, kind, nested, base, yours, theirs, take, draft, merged: await merge.at(conflict) };
 }

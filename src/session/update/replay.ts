@@ -103,20 +103,23 @@ export class Replay {
 
   /**
    * Builds the step that replays `yours`, which rests on `position` on the anchor `from`, onto the session's anchor. It
-   * passes over ancestors whose replay left something out, since `yours` would lose that too.
+   * passes over ancestors whose replay left something out, since `yours` would lose that too. Where every merged file
+   * is to be reviewed, a step that is `asked` also passes over those that were merged unseen, to show their files.
    */
   async stepFor(
     position: CheckpointId | null,
     anchor: Anchor,
     yours: Contents,
+    asked = true,
   ): Promise<ReplayStep & { onto: CheckpointId | null }> {
-    const { session, call } = this.options;
+    const { session, call, automation } = this.options;
     const { timeline } = session;
     const from = baseUnder(anchor);
     const isPartial = (id: CheckpointId): boolean =>
       this.#batch.get(id)?.revision.partial ?? timeline.isPartial(id, this.anchor);
     let onto: CheckpointId | null = null;
     for (const { id } of timeline.line(position)) {
+      if (asked && automation !== "auto" && this.#isPassedOver(id)) continue;
       if (timeline.revision(id, from) && !isPartial(id) && (this.#batch.has(id) || timeline.revision(id, this.anchor)))
         onto = id;
       if (onto) break;
@@ -143,7 +146,7 @@ export class Replay {
     const files = tried.questions.map((question) => {
       const { key, path, kind } = question;
       const given = stop?.files.find((file) => file.key === key)?.answer;
-      const known = recall(pastDecisions, question, ancestors);
+      const known = recall(pastDecisions, question, ancestors, automation);
       const published: Answer = { ...UNANSWERED, decision: { kind: "theirs" } };
       if (!given && !landed && known.overrides) overridden.push(showPath(path));
       return { key, path, kind, answer: given ?? (landed && kind !== "review" ? published : known.answer) };
@@ -201,10 +204,11 @@ export class Replay {
     if (!source) throw incomplete(id);
     await session.fetchContents(source.contents, source.anchor, call);
     const yours = await this.ownPart(source.contents, source.anchor);
-    const { onto, ...step } = await this.stepFor(timeline.checkpoint(id)?.parent ?? null, source.anchor, yours);
-    const replayed = this.#isPassedOver(id)
-      ? await this.#mergeUnasked({ ...step, checkpoint: id })
-      : await this.mergeStep({ ...step, checkpoint: id });
+    const asked = !this.#isPassedOver(id);
+    const { onto, ...step } = await this.stepFor(timeline.checkpoint(id)?.parent ?? null, source.anchor, yours, asked);
+    const replayed = asked
+      ? await this.mergeStep({ ...step, checkpoint: id })
+      : await this.#mergeUnasked({ ...step, checkpoint: id });
     if (!replayed) return false;
     const { contents } = replayed;
     const partial = source.partial || ("lossy" in replayed && replayed.lossy) ? { partial: true } : {};

@@ -3,7 +3,8 @@ import { WaymarkError } from "../../domain/errors.ts";
 import { showPath } from "../../git/objects/path.ts";
 import type { Device } from "../core/device.ts";
 import { refuseTextUnderFilter } from "../outgoing/outgoing.ts";
-import { hasMarkers, suggestFor, textOf } from "../repository/regions.ts";
+import { formOf, hasMarkers, suggestFor, textOf } from "../repository/regions.ts";
+import { decodeFile, encodeFile } from "../repository/text-form.ts";
 import { outcomeOf } from "./decisions.ts";
 import type { MergeAttempt, Question } from "./questions.ts";
 import { type Answer, loadStop, setStop, UNANSWERED } from "./state.ts";
@@ -24,9 +25,11 @@ const usage = (message: string, hint: string): WaymarkError => new WaymarkError(
 
 /** Records a decision. Nothing is applied until the update goes on, so it can still be changed. */
 export async function resolve(device: Device, request: Request<"resolve">, updaters: Updaters): Promise<UpdateState> {
-  const { take, suggestion, text, textBase64, skip } = request;
-  if ([take, suggestion, text, textBase64, skip || undefined].filter((given) => given !== undefined).length !== 1)
-    throw usage("a file takes one decision", "give one of: a side to take, a suggestion, a text, or skip");
+  const { take, prefer, suggestion, text, textBase64, skip } = request;
+  if (
+    [take, prefer, suggestion, text, textBase64, skip || undefined].filter((given) => given !== undefined).length !== 1
+  )
+    throw usage("a file takes one decision", "give one of: a side to take or to prefer, a suggestion, a text, or skip");
   const located = await locate(device, request);
   const { session } = located;
   const updater = updaters.of(session);
@@ -42,23 +45,27 @@ export async function resolve(device: Device, request: Request<"resolve">, updat
       const answer =
         request.region === undefined ? await forFile(asked, request) : await forRegion(asked, request.region, request);
       if (!request.force) await refuseMarkers(asked, answer);
-      const next = {
-        ...stop,
-        files: stop.files.map((file) => (file.key === question.key ? { ...file, answer } : file)),
-      };
+      const files = tried.questions.map((one) => ({
+        key: one.key,
+        path: one.path,
+        kind: one.kind,
+        answer: one === question ? answer : answerAt(stop, one),
+      }));
+      const next = { ...stop, files };
       await device.database.write(setStop(session, next));
       device.emit({ type: "updating", session: session.id });
-      return stateOf(located, updater, await viewFiles(tried, next));
+      return stateOf(located, updater, await viewFiles(tried, next, question));
     });
   });
 }
 
 async function forFile(asked: Asked, request: Request<"resolve">): Promise<Answer> {
   const { tried, question, before, suggest } = asked;
-  const { take, suggestion, skip } = request;
+  const { take, prefer, suggestion, skip } = request;
   const path = showPath(question.path);
   if (skip) return { ...UNANSWERED, skipped: true };
   const answer = { ...before, skipped: false };
+  if (prefer !== undefined) return preferring(asked, prefer);
   if (suggestion !== undefined) {
     const names = suggest ? (await suggestionsFor(tried, question)).map(({ name }) => name) : [];
     if (names.includes(suggestion)) return { ...answer, decision: { kind: "suggestion", name: suggestion } };
@@ -66,7 +73,12 @@ async function forFile(asked: Asked, request: Request<"resolve">): Promise<Answe
       names.length > 0 ? `choose from ${names.join(", ")}` : "take yours or theirs, or give an edited text";
     throw usage(`there is no suggestion "${suggestion}" for ${path}`, others);
   }
-  if (take === undefined) return { ...answer, decision: { kind: "edited", text: await givenText(asked, request) } };
+  if (take === undefined) {
+    const own = question.draft?.form ?? (await formOf(tried.merger.store, question.merged));
+    const form = request.text === undefined ? "plain" : own;
+    const text = encodeFile(form, await givenText(asked, request)).toString("latin1");
+    return { ...answer, decision: { kind: "edited", text } };
+  }
   if (take !== "merged") return { ...answer, decision: { kind: take } };
   const { draft, kind } = question;
   if (!draft && ["binary", "submodule", "both-edited", "both-added", "renamed-and-edited"].includes(kind))
@@ -79,10 +91,28 @@ async function forFile(asked: Asked, request: Request<"resolve">): Promise<Answe
   return { ...answer, regions, decision: { kind: "merged" } };
 }
 
+/**
+ * Returns the answer with one side's lines in each region that is still open, or in every region if none is. The rest of
+ * the file keeps both sides' changes.
+ */
+function preferring({ question, before }: Asked, side: "yours" | "theirs"): Answer {
+  const { draft, kind } = question;
+  if (!draft && kind !== "review")
+    throw usage(
+      `${showPath(question.path)} has no regions to settle (${kind.replaceAll("-", " ")}), so it can only be decided whole`,
+      `\`waymark resolve ${showPath(question.path)}\` shows the choices, and what each discards`,
+    );
+  const all = draft?.regions ?? [];
+  const chosen = Object.keys(before.regions).length < all.length ? before.regions : {};
+  const regions = Object.fromEntries(all.map((region, at) => [at, chosen[at] ?? region[side]]));
+  return { regions, skipped: false, decision: { kind: "merged" } };
+}
+
 /** Returns the answer with one region decided. The file is decided once all its regions are. */
 async function forRegion(asked: Asked, number: number, request: Request<"resolve">): Promise<Answer> {
   const { question, before, suggest } = asked;
-  const { take, suggestion, skip } = request;
+  const { suggestion, skip } = request;
+  const take = request.take ?? request.prefer;
   const all = question.draft?.regions ?? [];
   const region = all[number - 1];
   const path = showPath(question.path);
@@ -91,7 +121,8 @@ async function forRegion(asked: Asked, number: number, request: Request<"resolve
   if (skip) delete regions[number - 1];
   else if (take === "yours" || take === "theirs") regions[number - 1] = region[take];
   else if (take === undefined && suggestion === undefined) {
-    const text = await givenText(asked, request);
+    const given = await givenText(asked, request);
+    const text = decodeFile(Buffer.from(given, "latin1"))?.text ?? given;
     const end = /\r?\n$/.exec(region.yours || region.theirs)?.[0] ?? "";
     regions[number - 1] = text === "" || text.endsWith("\n") ? text : text + end;
   } else {
@@ -129,6 +160,6 @@ async function refuseMarkers({ tried, question }: Asked, answer: Answer): Promis
   throw new WaymarkError(
     "conflicts",
     `conflict markers would be left in ${path}`,
-    `decide its regions (\`waymark resolve ${path}\` shows them), take yours or theirs, or pass --force`,
+    `decide its regions (\`waymark resolve ${path}\` shows them), settle them with --prefer yours or theirs, or pass --force`,
   );
 }

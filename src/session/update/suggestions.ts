@@ -3,12 +3,13 @@ import { type RepoPath, showPath } from "../../git/objects/path.ts";
 import { FILE } from "../../git/objects/tree-format.ts";
 import { leafAt, lookUp, type TreeEdits } from "../../git/objects/trees.ts";
 import { assemble, bothOf, type Draft, draftOf, type Region, suggestFor } from "../repository/regions.ts";
+import { encodeFile } from "../repository/text-form.ts";
 import type { MergeAttempt, Question } from "./questions.ts";
 
-/** What a decision does to the merged tree: some edits, and then perhaps a file's new text. */
+/** What a decision does to the merged tree: some edits, and then perhaps a file's new bytes. */
 export interface Outcome {
   edits: TreeEdits;
-  file?: { path: RepoPath; mode: number; text: string };
+  file?: { path: RepoPath; mode: number; bytes: Buffer };
 }
 
 interface Suggestion extends Outcome {
@@ -19,14 +20,18 @@ interface Suggestion extends Outcome {
 /** Below git's own 50%, a rename is only worth suggesting. */
 const WEAK_RENAME_SIMILARITY = 20;
 
-/** The outcome in which a question's file has this text. */
-export function withText({ path, kind, merged, yours, theirs, take }: Question, text: string): Outcome {
+/** The outcome in which a question's file has this text, in the encoding that the file has. */
+export const withText = (question: Question, text: string): Outcome =>
+  withBytes(question, encodeFile(question.draft?.form ?? "plain", text));
+
+/** The outcome in which a question's file has exactly these bytes. */
+export function withBytes({ path, kind, merged, yours, theirs, take }: Question, bytes: Buffer): Outcome {
   const inPlace = merged && !["renamed-twice", "file-against-directory", "different-types"].includes(kind);
-  if (inPlace) return { edits: new Map(), file: { path, mode: merged.mode, text } };
+  if (inPlace) return { edits: new Map(), file: { path, mode: merged.mode, bytes } };
   const side = yours ?? theirs;
   return {
     edits: yours ? take.yours : take.theirs,
-    file: { path: side?.path ?? path, mode: side?.mode ?? FILE, text },
+    file: { path: side?.path ?? path, mode: side?.mode ?? FILE, bytes },
   };
 }
 
@@ -127,7 +132,7 @@ async function followWeakRename({ merger, step, merge }: MergeAttempt, question:
       name: "move-edit-to-renamed-file",
       title: `Move the edit to ${showPath(target)}, which looks like the same file`,
       edits: new Map([[path, null]]),
-      file: { path: target, mode: renamed.mode, text },
+      file: { path: target, mode: renamed.mode, bytes: encodeFile(draft.form, text) },
     },
   ];
 }

@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
 import { WaymarkError } from "../../domain/errors.ts";
-import type { CheckpointId, SessionId, SpaceId } from "../../domain/ids.ts";
+import type { CheckpointId, DeviceId, SessionId, SpaceId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Store } from "../../store/contract/store.ts";
 import { type Lease, Leases } from "../../sync/lease.ts";
@@ -110,6 +110,11 @@ export class Updater {
         this.#device.emit({ type: "updating", session: session.id });
       }
     });
+  }
+
+  /** Asks the store which device holds the session's lease. */
+  async holder(session: Session): Promise<DeviceId | null> {
+    return session.isProvisional ? null : this.#leases.holder(session.id);
   }
 
   /** Keeps the lease for another `IDLE_MS`, because the user is still deciding. */

@@ -13,8 +13,10 @@ import type { Device } from "../core/device.ts";
 import type { Locator } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { assemble, suggestFor, textOf, withMarkers } from "../repository/regions.ts";
+import { decodeFile } from "../repository/text-form.ts";
 import { realPath } from "../state/paths.ts";
 import { outcomeOf } from "./decisions.ts";
+import { type Discard, discardedBy } from "./discards.ts";
 import { attempt, LABELS, type MergeAttempt, type Question } from "./questions.ts";
 import { type Answer, loadStop, type Stop, UNANSWERED } from "./state.ts";
 import { type Outcome, suggestionsFor } from "./suggestions.ts";
@@ -48,6 +50,8 @@ interface FileView {
   theirs: VersionView | null;
   merged: string | null;
   result: string | null;
+  byLine: boolean;
+  discards: { yours: Discard; theirs: Discard } | null;
   regions: RegionView[];
   suggestions: { name: string; title: string; result: string | null }[];
 }
@@ -107,9 +111,9 @@ export async function updateState(
   const stop = updater.running ? null : await loadStop(located.session);
   if (!stop) return stateOf(located, updater, []);
   return atStop(located.session, stop, async (tried) => {
-    const questions =
-      path === undefined ? tried.questions : [questionAt(tried.questions, { ...request, path }, located.root)];
-    return stateOf(located, updater, await viewFiles({ ...tried, questions }, stop));
+    if (path === undefined) return stateOf(located, updater, await viewFiles(tried, stop, null));
+    const named = questionAt(tried.questions, { ...request, path }, located.root);
+    return stateOf(located, updater, await viewFiles({ ...tried, questions: [named] }, stop, named));
   });
 }
 
@@ -124,10 +128,18 @@ export async function stateOf(located: LocatedSession, updater: Updater, files: 
   return { ...summary, checkpoints, files };
 }
 
-export async function viewFiles(tried: MergeAttempt, stop: Stop): Promise<FileView[]> {
+/** Describes a step's files. Only the `named` one gets its `discards`, which take two diffs to work out. */
+export async function viewFiles(tried: MergeAttempt, stop: Stop, named: Question | null): Promise<FileView[]> {
   const files: FileView[] = [];
-  for (const question of tried.questions)
-    files.push(await viewFile(tried, question, answerAt(stop, question), stop.automation !== "off"));
+  for (const question of tried.questions) {
+    const file = await viewFile(tried, question, answerAt(stop, question), stop.automation !== "off");
+    if (question === named)
+      file.discards = {
+        yours: await discardedBy(tried, question, "yours"),
+        theirs: await discardedBy(tried, question, "theirs"),
+      };
+    files.push(file);
+  }
   return files;
 }
 
@@ -137,7 +149,7 @@ export async function resultOf(
   question: Question,
   { edits, file }: Outcome,
 ): Promise<string | null> {
-  if (file) return file.text;
+  if (file) return decodeFile(file.bytes)?.text ?? null;
   return textOf(store, edits.size === 0 ? question.merged : ([...edits.values()].find((entry) => entry) ?? null));
 }
 
@@ -160,8 +172,10 @@ async function viewFile(tried: MergeAttempt, question: Question, answer: Answer,
     base: await viewVersion(store, question.base),
     yours: await viewVersion(store, question.yours),
     theirs: await viewVersion(store, question.theirs),
-    merged: kind === "binary" ? null : shown(merged),
+    merged: kind === "binary" && !draft ? null : shown(merged),
     result: outcome && shown(await resultOf(store, question, outcome)),
+    byLine: draft !== null || kind === "review",
+    discards: null,
     regions: viewRegions(question, answer, suggest),
     suggestions: await Promise.all(suggestions),
   };

@@ -11,7 +11,11 @@ import { useTask } from "../components/task.ts";
 import { showToast } from "../components/toasts.tsx";
 
 const GUESTS = [
-  { value: "member", text: "A teammate", note: "Reads and saves in every session of the space." },
+  {
+    value: "member",
+    text: "A teammate",
+    note: "Reads every session of the space, with its past files and conversations, and can save and drop in them.",
+  },
   { value: "admin", text: "An admin", note: "Can also invite people, and revoke their devices." },
   { value: "own", text: "Another device of mine", note: "It joins under your name, with your role." },
 ] as const;
@@ -58,8 +62,8 @@ export function RevokeDialog({ space, member }: { space: Space; member: Member }
   return (
     <Dialog title={`Revoke ${member.name}?`} task={task} action={{ text: "Revoke", tone: "rose", run: revoke }}>
       <p>
-        It will read nothing that is saved in <strong>{space.name}</strong> from now on, and open invites are cancelled.
-        It keeps what it already has. This cannot be undone.
+        This device of <strong>{member.user}</strong> will read nothing that is saved in <strong>{space.name}</strong>{" "}
+        from now on, and open invites are cancelled. It keeps what it already has. This cannot be undone.
       </p>
     </Dialog>
   );

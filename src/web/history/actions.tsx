@@ -10,11 +10,11 @@ import { openDialog } from "../components/dialog.tsx";
 import { useTask } from "../components/task.ts";
 import { showToast } from "../components/toasts.tsx";
 import { useSession } from "../session/context.ts";
+import type { DropPreview } from "../session/drop.tsx";
 import { subtree, workIn } from "../session/lineage.ts";
 import { SaveDialog } from "../session/save-dialog.tsx";
 import { offerUndoOfCheckout } from "../session/undo.ts";
 import { AnchorPicker } from "../update/anchor-picker.tsx";
-import type { DropPreview } from "./drop.tsx";
 import { ForkDialog } from "./fork-dialog.tsx";
 
 /** The buttons that act on the selected node. An action that does not apply to it is not shown. */

@@ -4,6 +4,7 @@ import type { LogEntry } from "../../api/operations/reading.ts";
 import { call } from "../client/call.ts";
 import { closeDialog, Dialog } from "../components/dialog.tsx";
 import { useTask } from "../components/task.ts";
+import { Audience } from "../session/audience.tsx";
 import { useSession } from "../session/context.ts";
 import { type Draft, DraftFields, KeyHints } from "../session/draft.tsx";
 
@@ -28,6 +29,7 @@ export function EditDialog({ entry }: { entry: LogEntry }): VNode {
       action={{ text: "Save", run: save, disabled: !draft.title.trim() }}
     >
       <DraftFields draft={draft} onChange={setDraft} />
+      <Audience will={`see these words on ${entry.author}'s checkpoint`} />
     </Dialog>
   );
 }

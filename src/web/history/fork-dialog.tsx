@@ -9,6 +9,7 @@ import { closeDialog, Dialog } from "../components/dialog.tsx";
 import { Field } from "../components/fields.tsx";
 import { useTask } from "../components/task.ts";
 import { showToast } from "../components/toasts.tsx";
+import { Audience } from "../session/audience.tsx";
 import { useSession } from "../session/context.ts";
 
 export function ForkDialog({ entry }: { entry: LogEntry }): VNode {
@@ -33,6 +34,7 @@ export function ForkDialog({ entry }: { entry: LogEntry }): VNode {
         It starts with the files and the conversation of <strong>{entry.title}</strong>. This session stays as it is.
       </p>
       <Field label="Name" autofocus maxLength={200} value={name} onInput={setName} />
+      <Audience will="see the new session" />
     </Dialog>
   );
 }

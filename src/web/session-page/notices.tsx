@@ -1,6 +1,7 @@
-import { ArrowDownToLine, GitMerge, SearchX } from "lucide";
+import { ArrowDownToLine, GitMerge, SearchX, Trash2 } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import type { Output } from "../../api/operations.ts";
 import { short } from "../../text/short-id.ts";
 import type { View } from "../browser/route.ts";
 import { useValue } from "../browser/state.ts";
@@ -10,7 +11,9 @@ import { connection } from "../client/sign-in.ts";
 import { Button } from "../components/button.tsx";
 import { Notice, Problem } from "../components/states.tsx";
 import { useTask } from "../components/task.ts";
+import { When } from "../components/text.tsx";
 import { useSession } from "../session/context.ts";
+import { offerToBringBack } from "../session/drop.tsx";
 import { offerUndoOfCheckout } from "../session/undo.ts";
 import { Proposals } from "./proposals.tsx";
 
@@ -30,6 +33,24 @@ function UnsavedMerge({ cwd, title, conflicts }: { cwd: string; title: string; c
     <Notice tone={conflicts.length > 0 ? "amber" : "violet"} icon={GitMerge} action={action}>
       The merge of <strong>{title}</strong> is not saved yet.
       {conflicts.length > 0 && ` It left conflicts in ${firstFew(conflicts)}.`}
+    </Notice>
+  );
+}
+
+function DroppedPosition({ dropped }: { dropped: NonNullable<Output<"status">["dropped"]> }): VNode {
+  const { checkpoint, title, author, device, time, expired, movedOn } = dropped;
+  const session = useSession();
+  const task = useTask();
+  const action = (
+    <Button busy={task.busy} onClick={() => task.run((options) => offerToBringBack(session, checkpoint, options))}>
+      Bring back
+    </Button>
+  );
+  return (
+    <Notice tone="amber" icon={Trash2} action={action}>
+      {author} dropped <strong>{title}</strong>, where this workspace was, <When time={time} /> on {device}
+      {expired && ", as its retention period had ended"}.
+      {!movedOn && " Your files are untouched, and now show as unsaved changes."}
     </Notice>
   );
 }
@@ -61,6 +82,7 @@ export function Notices({ view }: { view: View }): VNode {
   return (
     <>
       {problem && <Problem tone="amber" error={{ ...problem, message: `sync is paused: ${problem.message}` }} />}
+      {status?.dropped && <DroppedPosition dropped={status.dropped} />}
       {cwd && status?.merging && <UnsavedMerge cwd={cwd} {...status.merging} />}
       {params.at && !selected.startsWith(params.at) && <MissingNode key={params.at} id={params.at} />}
       <Proposals />

@@ -74,8 +74,10 @@ export function Proposals(): VNode | null {
   useEffect(() => {
     if (!fresh) return;
     for (const { id } of waiting) offered.add(id);
-    // Open no dialog while the user is typing or in another one: their next Enter would accept the proposal.
-    if (!document.querySelector("dialog[open], input:focus, textarea:focus")) review(fresh);
+    // Open no dialog while the user is typing or in another one: their next Enter would accept the proposal. So might one
+    // meant for a button or the graph, and a proposal that goes to a team therefore waits for Review if any has the keys.
+    const busy = `dialog[open], input:focus, textarea:focus${fresh.sharedWith ? ", :focus-visible" : ""}`;
+    if (!document.querySelector(busy)) review(fresh);
   }, [fresh?.id]);
   const [first] = waiting;
   if (!first) return null;

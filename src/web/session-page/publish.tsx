@@ -1,10 +1,11 @@
-import { Check, ChevronDown, GitBranch, GitMerge, GitPullRequestArrow, Upload } from "lucide";
+import { Check, ChevronDown, GitBranch, GitMerge, GitPullRequestArrow, type IconNode, Upload } from "lucide";
 import type { VNode } from "preact";
-import { useState } from "preact/hooks";
+import { useId, useState } from "preact/hooks";
 import type { Input, Output } from "../../api/operations.ts";
 import { short } from "../../text/short-id.ts";
+import { SCROLLS } from "../browser/focus.ts";
 import { MOD } from "../browser/keys.ts";
-import { capitalise } from "../browser/wording.ts";
+import { capitalise, count } from "../browser/wording.ts";
 import { type CallOptions, call } from "../client/call.ts";
 import { Button } from "../components/button.tsx";
 import { closeDialog, Dialog, openDialog } from "../components/dialog.tsx";
@@ -13,8 +14,14 @@ import { Icon } from "../components/icon.tsx";
 import { Menu, type MenuItem } from "../components/menu.tsx";
 import { type Task, useTask } from "../components/task.ts";
 import { showToast } from "../components/toasts.tsx";
+import { FileLabel, Totals } from "../diff/file-label.tsx";
 
 type Readiness = Output<"publishCheck">;
+type Preview = Output<"publishPreview">;
+/** `branch` is a plain publish whose branch the user names. */
+type Way = "publish" | "branch" | "pr" | "merge";
+
+const MOST_FILES = 200;
 
 const problemWith = ({ checks }: Readiness, name: Readiness["checks"][number]["name"]) =>
   checks.find((check) => check.name === name)?.problem ?? null;
@@ -31,43 +38,111 @@ async function publish(input: Input<"publish">, options: CallOptions): Promise<v
   });
 }
 
-function MergeDialog({ cwd, readiness: { base, remote } }: { cwd: string; readiness: Readiness }): VNode {
-  const task = useTask({ inline: true });
-  const run = (): void => task.run((options) => publish({ cwd, merge: true }, options).then(closeDialog));
-  return (
-    <Dialog title={`Merge into ${base} and push?`} task={task} action={{ text: "Merge and push", icon: GitMerge, run }}>
-      <p>
-        The current checkpoint becomes one commit, and <strong>{base}</strong> on {remote} is fast-forwarded to it. This
-        cannot be undone from here.
-      </p>
-    </Dialog>
-  );
+function wordsFor(
+  way: Way,
+  { base, branch, remote }: Preview,
+): { title: string; text: string; icon: IconNode; next: string } {
+  if (way === "merge") {
+    const next = ` Then ${base} on ${remote} is fast-forwarded to it, which cannot be undone from here.`;
+    return { title: `Merge into ${base} and push?`, text: "Merge and push", icon: GitMerge, next };
+  }
+  if (way === "pr") {
+    const next = ` Then a pull request into ${base} is opened, with this message as its title and text.`;
+    return { title: "Create a pull request", text: "Create PR", icon: GitPullRequestArrow, next };
+  }
+  return { title: `Publish to ${way === "branch" ? "a branch" : branch}`, text: "Publish", icon: Upload, next: "" };
 }
 
-function BranchDialog({ cwd, readiness }: { cwd: string; readiness: Readiness }): VNode {
-  const [branch, setBranch] = useState(readiness.branch);
+interface PublishDialogProps {
+  cwd: string;
+  way: Way;
+  preview: Preview;
+  /** Why the session's own branch cannot be used as it is. The user then names one. */
+  branchProblem: string | undefined;
+}
+
+/** Shows the commit that is about to be pushed: where it goes, its message and its files. */
+function PublishDialog({ cwd, way, preview, branchProblem }: PublishDialogProps): VNode {
+  const { checkpoint, publishedMessage, files, remote, replaces } = preview;
+  const offered = publishedMessage ?? preview.message;
+  const [message, setMessage] = useState(offered);
+  const [branch, setBranch] = useState(preview.branch);
   const task = useTask({ inline: true });
-  const run = (): void => task.run((options) => publish({ cwd, branch }, options).then(closeDialog));
-  const problem = problemWith(readiness, "branch");
+  const field = useId();
+  const namesBranch = way === "branch" || branchProblem !== undefined;
+  const isSameBranch = branch.trim() === preview.branch;
+  // A request with a message makes a new commit, so leave it out where the daemon would use the same one anyway.
+  const isImplied = message === offered && (offered === preview.message || (isSameBranch && way !== "pr"));
+  const isPushed = isImplied && isSameBranch && publishedMessage !== null;
+  const input = {
+    cwd,
+    seen: checkpoint,
+    branch: branch.trim(),
+    message: isImplied ? undefined : message,
+    pr: way === "pr",
+    merge: way === "merge",
+  };
+  const run = (): void => task.run((options) => publish(input, options).then(closeDialog));
+  const { title, next, ...action } = wordsFor(way, preview);
   return (
     <Dialog
-      title="Publish to a branch"
+      wide
+      title={title}
       task={task}
-      action={{ text: "Publish", icon: Upload, run, disabled: !branch.trim() }}
+      aside={
+        <span class="key-hints">
+          <kbd>{MOD} Enter</kbd> pushes <kbd>Esc</kbd> cancels
+        </span>
+      }
+      action={{ ...action, run, disabled: !branch.trim() || !message.trim() }}
     >
       <p>
-        {problem && `${capitalise(problem.message)}. `}Each publish replaces the session's commit on that branch, and
-        never anyone else's.
+        {branchProblem && `${capitalise(branchProblem)}. `}
+        {isPushed ? "This commit is already on " : "The current checkpoint is pushed as one commit to "}
+        <strong>{branch.trim() || "the branch"}</strong> on {remote}.
+        {replaces &&
+          isSameBranch &&
+          !isPushed &&
+          ` It replaces ${short(replaces.commit)}, which ${replaces.author} published.`}
+        {next} The conversation is not pushed.
       </p>
-      <Field label="Branch" autofocus value={branch} onInput={setBranch} />
+      {namesBranch && <Field label="Branch" autofocus value={branch} onInput={setBranch} />}
+      <div class="field">
+        <label for={field}>Commit message</label>
+        {/* Enter breaks the line here, as in git's editor, and so cannot push half a message. */}
+        <textarea
+          id={field}
+          rows={4}
+          autofocus={!namesBranch}
+          value={message}
+          onInput={(event) => setMessage(event.currentTarget.value)}
+          onKeyDown={({ key, ctrlKey, metaKey, currentTarget }) => {
+            if (key === "Enter" && (ctrlKey || metaKey)) currentTarget.form?.requestSubmit();
+          }}
+        />
+      </div>
+      <div class="preview-files">
+        <Totals files={files} />
+        <ul class="preview-list" aria-label="Files" {...SCROLLS}>
+          {files.slice(0, MOST_FILES).map((file) => (
+            <li key={file.path}>
+              <FileLabel file={file} withOrigin />
+            </li>
+          ))}
+          {files.length > MOST_FILES && <li class="muted">And {count(files.length - MOST_FILES)} more.</li>}
+        </ul>
+      </div>
     </Dialog>
   );
 }
 
-/** Publishes at once, unless the branch has to be named first. */
-export function startPublishing(cwd: string, readiness: Readiness | undefined, task: Task): void {
-  if (readiness && problemWith(readiness, "branch")) openDialog(<BranchDialog cwd={cwd} readiness={readiness} />);
-  else task.run((options) => publish({ cwd }, options));
+/** Opens the dialog that shows what would be published. Nothing is pushed until the user agrees there. */
+export function startPublishing(cwd: string, readiness: Readiness | undefined, task: Task, way: Way = "publish"): void {
+  task.run(async (options) => {
+    const preview = await call("publishPreview", { cwd }, options);
+    const branchProblem = problemWith(readiness ?? (await call("publishCheck", { cwd })), "branch")?.message;
+    openDialog(<PublishDialog cwd={cwd} way={way} preview={preview} branchProblem={branchProblem} />);
+  });
 }
 
 /** The header's action while nothing is unsaved. */
@@ -87,21 +162,21 @@ export function PublishAction({ cwd, readiness, task }: { cwd: string; readiness
       text: "Create PR",
       note: `From ${branch}`,
       icon: GitPullRequestArrow,
-      run: () => task.run((options) => publish({ cwd, pr: true }, options)),
+      run: () => startPublishing(cwd, readiness, task, "pr"),
     },
     {
       text: "Merge and push",
       note: `Fast-forward ${base ?? "the base"}`,
       icon: GitMerge,
-      run: () => openDialog(<MergeDialog cwd={cwd} readiness={readiness} />),
+      run: () => startPublishing(cwd, readiness, task, "merge"),
     },
     {
       text: "Publish to another branch…",
       icon: GitBranch,
-      run: () => openDialog(<BranchDialog cwd={cwd} readiness={readiness} />),
+      run: () => startPublishing(cwd, readiness, task, "branch"),
     },
   ];
-  if (commit !== null && !task.busy) {
+  if (commit !== null) {
     return (
       <>
         <span class="settled green" title={`On ${branch}`}>

@@ -4,7 +4,7 @@ import { Dialog } from "../components/dialog.tsx";
 
 const SHORTCUTS: [what: string, ...keys: string[]][] = [
   ["Save a checkpoint", MOD, "K"],
-  ["Publish", MOD, "P"],
+  ["Preview the commit, to publish it", MOD, "P"],
   ["Undo, while a notification offers it", MOD, "Z"],
   ["Search the sessions", "/"],
   ["Go to a view, by its place among the tabs", "1–6"],

@@ -11,6 +11,7 @@ import { Loading, Problem } from "../components/states.tsx";
 import { useTask } from "../components/task.ts";
 import { Badge, When } from "../components/text.tsx";
 import { showToast } from "../components/toasts.tsx";
+import { Audience } from "../session/audience.tsx";
 import { useSession } from "../session/context.ts";
 
 export function AnchorPicker({ cwd }: { cwd: string }): VNode {
@@ -51,7 +52,8 @@ export function AnchorPicker({ cwd }: { cwd: string }): VNode {
       action={{ text: "Set the anchor", icon: Anchor, run: set, disabled: !chosen || chosen.current }}
     >
       <p>
-        The commit that this session builds on. The best match comes first. Your files and checkpoints stay as they are.
+        The commit that this session builds on, on every device. The best match comes first. Your files and checkpoints
+        stay as they are, so whatever differs from that commit counts as the session's work when you publish.
       </p>
       {error ? (
         <Problem error={error} />
@@ -62,6 +64,7 @@ export function AnchorPicker({ cwd }: { cwd: string }): VNode {
       ) : (
         <p>The base branch has no commits.</p>
       )}
+      <Audience will="get this anchor, and see their diffs and publish against it" />
     </Dialog>
   );
 }

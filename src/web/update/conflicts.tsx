@@ -1,6 +1,6 @@
 import { Circle, CircleCheck, CirclePause } from "lucide";
 import type { VNode } from "preact";
-import { useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { ConflictFile, UpdateState } from "../../api/operations/update.ts";
 import { SCROLLS, useFallbackFocus } from "../browser/focus.ts";
 import { capitalise } from "../browser/wording.ts";
@@ -9,18 +9,20 @@ import { Icon } from "../components/icon.tsx";
 import { useTask } from "../components/task.ts";
 import { Badge, Path } from "../components/text.tsx";
 import { useSession } from "../session/context.ts";
-import { Choices, type Decide } from "./choices.tsx";
+import { Choices, type Decide, Reach } from "./choices.tsx";
 import { Regions, Versions } from "./sides.tsx";
 
 const STATE_ICONS = { open: Circle, skipped: CirclePause, decided: CircleCheck };
 
-const kindOf = ({ kind }: ConflictFile): string =>
-  kind === "review" ? "Merged cleanly" : capitalise(kind.replaceAll("-", " "));
+function kindOf({ kind, byLine }: ConflictFile): string {
+  if (kind === "binary" && byLine) return "Both edited";
+  return kind === "review" ? "Merged cleanly" : capitalise(kind.replaceAll("-", " "));
+}
 
 function standing(file: ConflictFile): string {
   const { state, decision, suggestions } = file;
   if (state !== "decided") return state === "skipped" ? "Skipped for now" : kindOf(file);
-  const plain = { yours: "Keeps yours", theirs: "Takes theirs", merged: "Merged", edited: "Edited by hand" };
+  const plain = { yours: "Your whole file", theirs: "Their whole file", merged: "Merged", edited: "Edited by hand" };
   return (
     suggestions.find(({ name }) => name === decision)?.title ??
     Object.entries(plain).find(([name]) => name === decision)?.[1] ??
@@ -36,6 +38,11 @@ export function Conflicts({ update }: { update: UpdateState }): VNode | null {
   const file = files.find(({ path }) => path === shown) ?? files[0];
   const panel = useRef<HTMLDivElement>(null);
   useFallbackFocus(panel, [file], ".undecided button", ".actions button:enabled");
+  const section = useRef<HTMLElement>(null);
+  // The panel is as tall as its file needs, and the graph has the rest. It does not shrink as that file's regions are
+  // decided, so that no button slides from under the pointer.
+  useLayoutEffect(() => void section.current?.style.removeProperty("--tallest"), [file?.path]);
+  useLayoutEffect(() => section.current?.style.setProperty("--tallest", `${section.current.offsetHeight}px`));
   if (!file) return null;
   const decide: Decide = (decision) =>
     task.run(async (options) => {
@@ -46,7 +53,7 @@ export function Conflicts({ update }: { update: UpdateState }): VNode | null {
     });
   const isByRegion = file.regions.length > 0 && (file.decision === null || file.decision === "merged");
   return (
-    <section class="panel conflicts" aria-label="Conflicts">
+    <section ref={section} class="panel conflicts" aria-label="Conflicts">
       <div class="conflict-list">
         <h2 class="clip" title={stoppedAt?.title}>
           {stoppedAt?.title}
@@ -79,6 +86,7 @@ export function Conflicts({ update }: { update: UpdateState }): VNode | null {
             </Badge>
           </div>
           <Choices file={file} decide={decide} />
+          <Reach file={file} />
         </div>
         <div key={file.path} class="panel-body" {...SCROLLS}>
           {isByRegion ? (

@@ -138,7 +138,7 @@ export function Versions({ file, base }: { file: ConflictFile; base: string | nu
   const result =
     decision === "yours" || decision === "theirs"
       ? null
-      : (file.result ?? (file.kind === "review" ? file.merged : null));
+      : (file.result ?? (file.byLine && file.regions.length === 0 ? file.merged : null));
   const named = (side: ConflictFile["yours"], origin: string): string =>
     side && [yours, theirs].some((other) => other && other.path !== path)
       ? `${origin}, as ${visible(side.path)}`

@@ -1,6 +1,6 @@
 import { Anchor, ArrowRight, CircleCheck, Lock, RefreshCw, TriangleAlert } from "lucide";
 import type { VNode } from "preact";
-import { useEffect, useMemo, useRef } from "preact/hooks";
+import { useEffect, useMemo, useRef, useState } from "preact/hooks";
 import type { UpdateState } from "../../api/operations/update.ts";
 import { useFallbackFocus } from "../browser/focus.ts";
 import { useValue } from "../browser/state.ts";
@@ -13,10 +13,13 @@ import { Notice, Problem, Unanswered } from "../components/states.tsx";
 import { useTask } from "../components/task.ts";
 import { Sentence } from "../components/text.tsx";
 import { showToast } from "../components/toasts.tsx";
+import type { Mark } from "../graph/cards.tsx";
 import { Graph } from "../graph/graph.tsx";
 import { useSession } from "../session/context.ts";
+import { DropPanel, type DropPreview } from "../session/drop.tsx";
 import { AnchorPicker } from "./anchor-picker.tsx";
 import { Conflicts } from "./conflicts.tsx";
+import { Plan } from "./plan.tsx";
 import { type Run, runOf, startUpdate } from "./run.ts";
 
 function Outcome({ run }: { run: Run }): VNode | null {
@@ -45,7 +48,7 @@ function Outcome({ run }: { run: Run }): VNode | null {
 function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
   const session = useSession();
   const { locator, cwd, isBehindBase, go } = session;
-  const cancelling = useTask();
+  const [cancelling, checking] = [useTask(), useTask()];
   const { done, pending, conflicts } = update;
   const base = update.base ?? "the base";
   const state = run.state === "running" ? "running" : update.state === "done" && isBehindBase ? "behind" : update.state;
@@ -78,7 +81,7 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
         {isCounting
           ? `${count(done)} of ${count(done + pending)} done`
           : run.state === "running" && `${capitalise(run.step)}…`}
-        {state === "behind" && "Each checkpoint will be replayed onto its tip."}
+        {state === "behind" && "Nothing changes until you start."}
       </span>
       {(state === "running" || state === "conflicts") && (
         <Button busy={cancelling.busy} onClick={cancel}>
@@ -96,18 +99,17 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
           Continue
         </Button>
       )}
-      {cwd && state === "unfinished" && !isBehindBase && (
-        <Button tone="amber" icon={RefreshCw} onClick={() => void startUpdate(session, { resume: true })}>
-          Finish the update
-        </Button>
-      )}
       {cwd && (state === "behind" || state === "done") && (
         <Button icon={Anchor} onClick={() => openDialog(<AnchorPicker cwd={cwd} />)}>
           Choose the anchor
         </Button>
       )}
       {cwd && state === "done" && (
-        <Button icon={RefreshCw} onClick={() => void startUpdate(session, { resume: false })}>
+        <Button
+          icon={RefreshCw}
+          busy={checking.busy}
+          onClick={() => checking.run((options) => call("checkBase", { cwd }, options))}
+        >
           Check again
         </Button>
       )}
@@ -122,7 +124,8 @@ function Progress({ update, run }: { update: UpdateState; run: Run }): VNode {
 
 /** The update view. It shows progress as marks on the graph's nodes. */
 export function Update(): VNode {
-  const { summary, locator, isBehindBase } = useSession();
+  const { summary, locator, isBehindBase, selected } = useSession();
+  const [preview, setPreview] = useState<DropPreview | null>(null);
   const run = useValue(runOf(summary.id));
   const query = useQuery("updateState", locator, [
     `update:${summary.id}`,
@@ -131,10 +134,15 @@ export function Update(): VNode {
   ]);
   const update = query.data;
   const isAllAhead = update?.state === "done" && isBehindBase;
-  const marks = useMemo(
-    () => new Map(update?.checkpoints.map(({ id, state }) => [id, isAllAhead ? "pending" : state])),
-    [update, isAllAhead],
-  );
+  const isWaiting = run.state !== "running" && (isAllAhead || update?.state === "unfinished");
+  const dropping = isWaiting && preview?.dropped[0]?.id === selected ? preview : null;
+  const marks = useMemo(() => {
+    const found = new Map<string, Mark>(
+      update?.checkpoints.map(({ id, state }) => [id, isAllAhead ? "pending" : state]),
+    );
+    for (const { id } of dropping?.dropped ?? []) found.set(id, "doomed");
+    return found;
+  }, [update, isAllAhead, dropping]);
   if (!update) return <Unanswered query={query} what="the update" />;
   const active = update.stoppedAt?.checkpoint ?? update.checkpoints.find(({ state }) => state === "processing")?.id;
   const isStopped = update.stoppedAt !== null && update.files.length > 0;
@@ -145,6 +153,11 @@ export function Update(): VNode {
       <div class={`split ${isStopped ? "stopped" : ""}`}>
         <Graph name="update" marks={marks} follow={active} />
         {isStopped && <Conflicts key={update.stoppedAt?.checkpoint} update={update} />}
+        {dropping ? (
+          <DropPanel preview={dropping} onClose={() => setPreview(null)} />
+        ) : (
+          isWaiting && <Plan isBegun={update.state === "unfinished"} onDrop={setPreview} />
+        )}
       </div>
     </>
   );

@@ -1,4 +1,5 @@
 import type { Output } from "../../../api/operations.ts";
+import { describeDrop } from "../../../text/drops.ts";
 import { short } from "../../../text/short-id.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import type { Lines } from "../../terminal/terminal.ts";
@@ -50,11 +51,18 @@ function baseLines({ base, anchor, head, behindBase, merged, update }: Output<"s
   return [yellow(`An update has left ${left}; \`waymark update\` finishes it.`)];
 }
 
+function droppedLines({ dropped }: Output<"status">): Lines {
+  if (!dropped) return [];
+  const [what, wayBack] = describeDrop(dropped);
+  return [yellow(`${what}.`), dim(`  ${wayBack}`)];
+}
+
 function statusLines(status: Output<"status">): Lines {
   const { name, space, checkpoint, title, base, anchor, merging, changes, skipped, newer, hookFailure } = status;
   return [
     `Session ${bold(name)} in ${space}${anchor ? `, on ${base ?? "commit"} at ${short(anchor)}` : ""}`,
     `At ${pointName(checkpoint)} ${title ?? ""}`.trimEnd(),
+    droppedLines(status),
     baseLines(status),
     merging && [
       yellow(`The merge of ${short(merging.source)} ${merging.title} is not saved yet.`),

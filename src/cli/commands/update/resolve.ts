@@ -8,9 +8,10 @@ import { wholeNumber } from "../../program/arguments.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import { editText } from "../../terminal/editor.ts";
 import { type Terminal, usage } from "../../terminal/terminal.ts";
-import { conflictLines, fileLines } from "../../views/conflicts.ts";
+import { conflictLines, fileLines, takenLines } from "../../views/conflicts.ts";
 
-interface ResolveOptions extends Pick<Input<"resolve">, "take" | "suggestion" | "region" | "skip" | "force"> {
+interface ResolveOptions
+  extends Pick<Input<"resolve">, "take" | "prefer" | "suggestion" | "region" | "skip" | "force"> {
   accept?: number;
   file?: string;
   edit?: boolean;
@@ -41,10 +42,9 @@ async function resolveFile(terminal: Terminal, path: string, options: ResolveOpt
   else if (edit) {
     const { merged, result } = await findFile(terminal, path);
     const text = result ?? merged;
-    if (text === null)
-      throw usage(`${path} cannot be edited as UTF-8 text`, "take yours or theirs, or give it with --file");
+    if (text === null) throw usage(`${path} cannot be edited as text`, "take yours or theirs, or give it with --file");
     return editText(terminal, path, text, (edited) => decide(terminal, { ...request, text: edited }));
-  } else if (request.take === undefined && request.suggestion === undefined && !request.skip) {
+  } else if ((request.take ?? request.prefer ?? request.suggestion) === undefined && !request.skip) {
     const found = await findFile(terminal, path);
     return terminal.print(found, (copy) => fileLines(copy, found));
   }
@@ -52,11 +52,16 @@ async function resolveFile(terminal: Terminal, path: string, options: ResolveOpt
 }
 
 async function decide(terminal: Terminal, request: Input<"resolve">): Promise<void> {
-  terminal.print(await terminal.call("resolve", request), conflictLines);
+  const state = await terminal.call("resolve", request);
+  const at = request.region === undefined ? state.files.findIndex(({ discards }) => discards !== null) : -1;
+  terminal.print(state, (copy) => {
+    const [file, original] = [copy.files[at], state.files[at]];
+    return [file && original && takenLines(file, original), conflictLines(copy)];
+  });
 }
 
 export const defineCommand: DefineCommand = (define, terminal) => {
-  const decisions = ["take", "suggestion", "accept", "file", "edit", "skip"];
+  const decisions = ["prefer", "take", "suggestion", "accept", "file", "edit", "skip"];
   const decision = (flags: string, about: string): Option => {
     const option = new Option(flags, about);
     return option.conflicts(decisions.filter((name) => name !== option.name()));
@@ -67,7 +72,8 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     summary: "show or decide a file at which an update stopped",
     examples: [
       "resolve src/app.ts",
-      "resolve src/app.ts --take yours",
+      "resolve src/app.ts --prefer yours",
+      "resolve logo.png --take yours",
       "resolve src/app.ts --suggestion keep-both-additions",
       "resolve src/app.ts --accept 1",
       "resolve src/app.ts --region 2 --take theirs",
@@ -75,11 +81,16 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     ],
   })
     .addOption(
-      decision("--take <side>", "yours is the session's file, theirs the base's").choices([
-        "merged",
-        "yours",
-        "theirs",
-      ]),
+      decision(
+        "--prefer <side>",
+        "settle only the conflicting regions with that side's lines; both sides' other changes stay",
+      ).choices(["yours", "theirs"]),
+    )
+    .addOption(
+      decision(
+        "--take <side>",
+        "take the session's whole file (yours) or the base's (theirs), and discard the other's changes",
+      ).choices(["merged", "yours", "theirs"]),
     )
     .addOption(decision("--suggestion <name>", "follow a suggestion"))
     .addOption(decision("--accept <region>", "accept the suggestion for one region").argParser(wholeNumber(1)))

@@ -1,5 +1,6 @@
 import { Option } from "commander";
 import type { Output } from "../../../api/operations.ts";
+import { whoseWork } from "../../../text/drops.ts";
 import { short } from "../../../text/short-id.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import type { Lines } from "../../terminal/terminal.ts";
@@ -30,19 +31,46 @@ function updatedLines(result: Output<"update">): Lines {
   ];
 }
 
+function previewLines({ base, newCommits, authors, sharedWith, holder, leaseProblem }: Output<"updatePreview">): Lines {
+  const total = authors.reduce((sum, { checkpoints }) => sum + checkpoints, 0);
+  return [
+    newCommits !== null && `${base} has ${newCommits === 0 ? "no new commits" : plural(newCommits, "new commit")}.`,
+    total === 0
+      ? "No checkpoint would be replayed."
+      : `An update would replay ${plural(total, "checkpoint")} ${whoseWork(authors)}, for ${sharedWith ? `everyone in "${sharedWith}"` : "all of your devices"}.`,
+    total > 0 && dim("  `waymark drop REF` first leaves out a line that nobody needs"),
+    holder
+      ? yellow(`${holder.author} on ${holder.device} holds the lease.`)
+      : leaseProblem
+        ? yellow(`Who holds the lease is not known: ${leaseProblem}`)
+        : "Nobody holds the lease.",
+  ];
+}
+
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
     usage: "update",
     group: "timeline",
     summary: "replay the timeline onto the base's new tip; moves git's HEAD if it is at the anchor",
-    examples: ["update", "update --base trunk", "update --continue", "update --cancel"],
+    examples: ["update", "update --dry-run", "update --base trunk", "update --continue", "update --cancel"],
   })
     .addOption(new Option("--continue", "go on once every file is decided").conflicts("cancel"))
     .addOption(
       new Option("--base <branch>", "make this branch the base, and replay onto it").conflicts(["continue", "cancel"]),
     )
+    .addOption(
+      new Option("--dry-run", "only say what would be replayed, and who holds the lease").conflicts([
+        "continue",
+        "cancel",
+        "base",
+      ]),
+    )
     .option("--cancel", "stop, and free the lease; what is done stays done")
-    .action(async (options: { continue?: boolean; cancel?: boolean; base?: string }) => {
+    .action(async (options: { continue?: boolean; cancel?: boolean; base?: string; dryRun?: boolean }) => {
+      if (options.dryRun) {
+        await terminal.call("checkBase", {});
+        return terminal.print(await terminal.call("updatePreview", {}), previewLines);
+      }
       if (options.cancel) {
         return terminal.print(await terminal.call("cancelUpdate", {}), ({ state, done, pending }) => [
           state === "done"
