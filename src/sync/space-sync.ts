@@ -1,54 +1,31 @@
 import pLimit from "p-limit";
 import * as z from "zod";
-import type { Identity } from "../crypto/identity.ts";
-import type { Change, Database } from "../database/database.ts";
 import { defineTable, Table } from "../database/table.ts";
 import { codeOf, explain, WaymarkError } from "../domain/errors.ts";
-import type { BlobAddress, DeviceId, Oid, SessionId, WriterId } from "../domain/ids.ts";
+import type { DeviceId, Oid, SessionId, WriterId } from "../domain/ids.ts";
 import { type Call, unattended } from "../runtime/call.ts";
-import type { Clock } from "../runtime/clock.ts";
-import { type Threads, thisThread } from "../runtime/threads.ts";
-import { blobKey } from "../space/cipher.ts";
 import { FORMAT_KEY, formatObject, formatOf, wrongStore } from "../space/door.ts";
-import { CHANGED_KEY, type Membership } from "../space/membership.ts";
+import { CHANGED_KEY } from "../space/membership.ts";
 import { lastSeen } from "../store/batch.ts";
-import { BLOBS } from "../store/contract/backend.ts";
 import type { Store } from "../store/contract/store.ts";
-import type { OldVersions } from "../store/contract/versions.ts";
 import type { Anchor } from "../timeline/facts.ts";
 import { eraseEverywhere } from "./erase-everywhere.ts";
-import { type ErasureOptions, Erasures } from "./erasures.ts";
+import { Erasures } from "./erasures.ts";
 import { DropAges } from "./grace.ts";
-import { acceptLate, lastRetiredByRevoked, lateEntries } from "./last-writes.ts";
-import type { LocalObjects } from "./local-objects.ts";
-import { isDamage } from "./log-entry.ts";
 import { LogWriter } from "./log-writer.ts";
 import { Logs } from "./logs.ts";
 import { OutageRecord } from "./outage.ts";
-import { fetchTrees, gitCodec, type PackCodec, type ParcelContext } from "./parcels.ts";
+import { fetchTrees, type ParcelContext } from "./parcels.ts";
 import { pull } from "./pull.ts";
-import type { DocumentId, Outgoing, PendingUpload, Replica } from "./replica.ts";
-import { type RunningUpload, RunningUploads } from "./running-uploads.ts";
-import { StoredParcels } from "./stored-parcels.ts";
+import type { SpaceSyncOptions } from "./round/options.ts";
+import { pushOutbox, sendable } from "./round/push.ts";
+import { makeFinalReads, retireAfterRevocations } from "./round/revocations.ts";
+import { Uploader } from "./round/uploader.ts";
+import { RunningUploads } from "./running-uploads.ts";
 import { namingUndelivered, type Undelivered, writtenAfter } from "./undelivered.ts";
-import { UploadBatch } from "./upload-batch.ts";
 import { WaitingBlobs } from "./waiting-blobs.ts";
 
 const MOST_PASSES = 6;
-
-interface SpaceSyncOptions extends ErasureOptions {
-  membership: Membership;
-  replica: Replica;
-  identity: Identity;
-  writer: WriterId;
-  database: Database;
-  clock: Clock;
-  /** The store and its address, asked for at each round since either can change. */
-  connect(): { store: Store & { oldVersions?: OldVersions }; where: string };
-  localObjectsOf(session: SessionId): Promise<LocalObjects>;
-  codec?: PackCodec;
-  threads?: Threads;
-}
 
 interface SyncState {
   /** When a round last ended with nothing wrong. */
@@ -59,8 +36,6 @@ interface SyncState {
 
 /** What a round sends: everything, only sync's own records, or nothing. */
 type Push = boolean | "delivery";
-
-type UploadWork = (session: SessionId, upload: RunningUpload) => Promise<void>;
 
 /** How far this device has acted on revocations, erasures and undone drops. */
 const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.int() });
@@ -83,7 +58,7 @@ export class SpaceSync {
   readonly #withLock = pLimit(1);
   readonly uploads = new RunningUploads(this.#withLock);
   readonly #headTags = new Map<WriterId, string>();
-  readonly #sent = new Set<BlobAddress>();
+  readonly #uploader: Uploader;
   /**
    * The tag of `changed` at the last round. `settled` is false after a round that only pulled, since what it read may
    * call for a push.
@@ -99,9 +74,10 @@ export class SpaceSync {
     this.outage = new OutageRecord(options.database, options.membership.id);
     this.dropAges = new DropAges(options.membership.id, options);
     this.waitingBlobs = new WaitingBlobs(options.membership.id, options);
+    this.#uploader = new Uploader(options, this.waitingBlobs);
     this.erasures = new Erasures(options, {
       done: this.#done,
-      unfinished: this.#sent,
+      unfinished: this.#uploader.sent,
       scrubbed: async () => [...(await this.logs.scrubbed()), ...(await this.waitingBlobs.withoutRetired())],
       forget: (session) => this.dropAges.forget(session),
     });
@@ -220,19 +196,7 @@ export class SpaceSync {
    * that is no copy of the present one: an upload may have gone on after another device moved the space.
    */
   async resendMissing(store: Store): Promise<void> {
-    const { replica, identity } = this.options;
-    const stored = new Set([...(await store.list(BLOBS)).map(({ key }) => key), ...(await this.waitingBlobs.keys())]);
-    const isMissing = (address: BlobAddress): boolean => !stored.has(blobKey(address));
-    for (const address of [...this.#sent].filter(isMissing)) this.#sent.delete(address);
-    const { retired } = await replica.catalogue();
-    const lost = new Set<BlobAddress>();
-    for (const session of new Set((await this.#sendable()).flatMap(({ about }) => about ?? []))) {
-      const timeline = await replica.timeline(session);
-      const parcels = [...timeline.facts("parcel"), ...timeline.facts("anchor-parcel")];
-      for (const { blobs } of parcels.filter(({ stamp }) => stamp.device === identity.id))
-        for (const address of blobs) if (isMissing(address) && !retired.has(address)) lost.add(address);
-    }
-    await replica.retire([...lost]);
+    await this.#uploader.retireMissing(store, await sendable(this.options));
   }
 
   /**
@@ -253,29 +217,8 @@ export class SpaceSync {
     });
   }
 
-  async parcelContext(session: SessionId, call: Call): Promise<ParcelContext> {
-    const {
-      membership,
-      replica,
-      database,
-      connect,
-      localObjectsOf,
-      codec = gitCodec,
-      threads = thisThread,
-    } = this.options;
-    const [timeline, localObjects] = [await replica.timeline(session), await localObjectsOf(session)];
-    const { retired } = await replica.catalogue();
-    return {
-      store: this.waitingBlobs.around(connect().store),
-      cipher: membership.cipher,
-      codec,
-      threads,
-      retired,
-      database,
-      timeline,
-      localObjects,
-      call,
-    };
+  parcelContext(session: SessionId, call: Call): Promise<ParcelContext> {
+    return this.#uploader.parcelContext(session, call);
   }
 
   /**
@@ -289,7 +232,7 @@ export class SpaceSync {
     const { store: polled, where } = connect();
     // A store that changes as a whole is asked for news once a pass, by the poll.
     const store = lastSeen(polled);
-    const outbox = push === true ? await this.#sendable() : [];
+    const outbox = push === true ? await sendable(this.options) : [];
     const canSend = outbox.some((item) => !this.uploads.holdsBack(item));
     const newest = canSend ? (outbox.at(-1)?.n ?? 0) : 0;
     const read = async (): Promise<Map<WriterId, WaymarkError>> => {
@@ -309,14 +252,16 @@ export class SpaceSync {
       // The store may have been moved or put back with an older `format` than its chain needs.
       if (push && format && format.version < membership.chain.storeFormat)
         await store.put(FORMAT_KEY, formatObject(membership.id, membership.chain.storeFormat));
-      if (push) refused = await this.#finalReads(refused, read);
+      if (push) refused = await makeFinalReads(this, refused, read);
       this.#seen = { tag, settled: false };
       const hasMoved = [...refused.values()].some(({ code }) => code === "store-moved");
       if (!hasMoved && refused.has(writer) && (await this.log.mendHead(store))) refused.delete(writer);
       if (!push || hasMoved || refused.has(writer)) return [...refused.values()];
-      await this.#retireAfterRevocations();
+      await retireAfterRevocations(this, this.#done);
       if ((await this.#done.get(`confirmed/${writer}`)) === undefined) await this.#confirm();
-      const { pushed, stuck } = await this.#push(store, newest, refused.size === 0, call);
+      const { options, log, uploads, waitingBlobs } = this;
+      const sender = { options, log, uploads, waitingBlobs, uploader: this.#uploader, done: this.#done };
+      const { pushed, stuck } = await pushOutbox(sender, store, newest, refused.size === 0, call);
       if (pushed && pass < MOST_PASSES) continue;
       this.#seen = { tag, settled: !pushed };
       const problems = [...refused.values(), ...stuck, ...(pushed ? [syncBusy()] : [])];
@@ -324,44 +269,6 @@ export class SpaceSync {
       await this.#noteDrops(store);
       return problems;
     }
-  }
-
-  /**
-   * Makes the final read for each revocation that has had none, and returns the problems of the last pull. A device
-   * checks the chain after each push, before it reports the push or deletes anything. So a read of its logs that begins
-   * after the revocation finds all that it reported as synced, and every drop that it went on to collect.
-   */
-  async #finalReads(
-    refused: Map<WriterId, WaymarkError>,
-    read: () => Promise<Map<WriterId, WaymarkError>>,
-  ): Promise<Map<WriterId, WaymarkError>> {
-    const { membership, replica, identity } = this.options;
-    const owed = async (problems: Map<WriterId, WaymarkError>): Promise<{ hash: string; device: DeviceId }[]> => {
-      const catalogue = await replica.catalogue();
-      // A log that was not read may close the revocation. Only the revoker goes on in spite of damage.
-      const mayRead = (by: DeviceId): boolean =>
-        [...problems.values()].every(
-          (problem) => by === identity.id && (isDamage(problem) || problem.code === "store-rolled-back"),
-        );
-      return membership.chain.entries.flatMap(({ action, hash, by }) =>
-        action.type === "revoke" && action.finalRead && !catalogue.isClosed(hash) && mayRead(by)
-          ? [{ hash, device: action.device }]
-          : [],
-      );
-    };
-    const begun = await owed(refused);
-    if (begun.length === 0) return refused;
-    const late = await lateEntries(this, (id) => begun.some(({ device }) => device === id));
-    // Pull before accepting them: if another device has closed the revocation, they may have been written after that.
-    const again = await read();
-    const open = (await owed(again)).filter(({ hash }) => begun.some((one) => one.hash === hash));
-    if (open.length === 0) return again;
-    const accepted = late.filter((log) => log.entries.length > 0 && open.some(({ device }) => device === log.device));
-    for (const log of accepted) await acceptLate(this.logs, log);
-    const facts = open.map(({ hash }) => ({ type: "retire" as const, blobs: [], closes: hash }));
-    await replica.commit([{ document: "catalogue", facts, lane: "delivery" }]);
-    // The accepted entries may say that their writer had read further in other logs.
-    return accepted.length > 0 ? read() : again;
   }
 
   /** Records that all of this device's log so far is known to be delivered. */
@@ -380,127 +287,6 @@ export class SpaceSync {
       : this.dropAges.note(store, await replica.sessionIds(), [...whenNoted, this.#done.put("drops", 1)]);
     // If the store does not tell its time, a later round notes them, which only makes their grace longer.
     await noted.catch((error: unknown) => (codeOf(error)?.startsWith("store-") ? null : Promise.reject(error)));
-  }
-
-  /**
-   * Sends the outbox, as far as the item `newest`. It writes blobs, log entries, the head and `changed` in that order,
-   * so that whatever a reader can see is complete. `isCurrent` says that the pull read every log.
-   */
-  async #push(
-    store: Store,
-    newest: number,
-    isCurrent: boolean,
-    call: Call,
-  ): Promise<{ pushed: boolean; stuck: WaymarkError[] }> {
-    const { replica, database } = this.options;
-    const stuck = new Map<DocumentId, WaymarkError>();
-    const attempt = async (document: DocumentId, work: UploadWork): Promise<void> => {
-      try {
-        if (document !== "catalogue" && !stuck.has(document))
-          await this.uploads.run(document, call, (upload) => work(document, upload));
-      } catch (error) {
-        // A store error ends the push. Any other error holds back only this session.
-        if (codeOf(error)?.startsWith("store-")) throw error;
-        stuck.set(document, explain(error));
-      }
-    };
-    const due = async (): Promise<Outgoing[]> =>
-      (await this.#sendable()).filter(({ lane, n }) => lane === "work" && n <= newest);
-    const withUploads = (await due()).filter(({ cargo }) => cargo.length > 0);
-    for (const document of new Set(withUploads.map((item) => item.document))) {
-      const groups = withUploads
-        .filter((item) => item.document === document)
-        .map((item) => ({ uploads: item.cargo, whenDone: [replica.markUploaded(item)] }));
-      await attempt(document, (session, upload) => this.#upload(session, groups, upload));
-    }
-    // A session's updates go in order, as far as the first that still has something to upload.
-    const waiting = new Set<DocumentId>();
-    const ready = (await due()).filter(({ document, cargo }) => {
-      if (cargo.length > 0) waiting.add(document);
-      return !waiting.has(document);
-    });
-    const retired = (await replica.catalogue()).retired.size;
-    const causes = retired + (await replica.revivals());
-    if (retired > 0 && (causes !== (await this.#done.get("retired")) || ready.some(({ revives }) => revives))) {
-      for (const session of await replica.sessionIds())
-        await attempt(session, (_session, upload) => this.#uploadAgain(session, upload));
-      // An upload that is still running may rest on a blob that was retired since it began, so the check is made again.
-      if (isCurrent && stuck.size === 0 && this.uploads.isIdle)
-        await database.write([this.#done.put("retired", causes)]);
-    }
-    const outgoing = [...(await this.#sendable()).filter(({ lane }) => lane === "delivery"), ...ready].filter(
-      (item) => !this.uploads.holdsBack(item),
-    );
-    const pushed = outgoing.length > 0 || (await this.log.hasUnreportedReads());
-    if (pushed) await this.log.append(await this.waitingBlobs.batch(store), outgoing);
-    else await this.log.announceIfOwed(store);
-    return { pushed, stuck: [...stuck.values()] };
-  }
-
-  /** Returns the outbox without the updates of erased sessions that this device keeps. */
-  async #sendable(): Promise<Outgoing[]> {
-    const { replica, membership } = this.options;
-    return (await replica.outbox()).filter(({ about }) => !about || !membership.chain.erased.has(about));
-  }
-
-  /** Uploads parcels, and records their facts in batches. A group's `whenDone` is written once all of it is stored. */
-  async #upload(
-    session: SessionId,
-    groups: { uploads: PendingUpload[]; whenDone: Change[] }[],
-    upload: RunningUpload,
-  ): Promise<void> {
-    const { replica, database, membership } = this.options;
-    const batch = new UploadBatch(await this.parcelContext(session, upload.call), this.#sent);
-    upload.progress = batch.progress;
-    const done: Change[] = [];
-    const record = async (): Promise<void> => {
-      const [facts, changes] = [await batch.flush(), done.splice(0)];
-      await upload.record(async () => {
-        if (membership.chain.erased.has(session)) await replica.retire(facts.flatMap(({ blobs }) => blobs));
-        else if (facts.length > 0) await replica.commit([{ document: session, facts, lane: "delivery" }], changes);
-        else if (changes.length > 0) await database.write(changes);
-      });
-      for (const { blobs } of facts) for (const address of blobs) this.#sent.delete(address);
-    };
-    try {
-      for (const { uploads, whenDone } of groups) {
-        for (const item of uploads) {
-          if (batch.isFull) await record();
-          await batch.add(item);
-        }
-        done.push(...whenDone);
-      }
-    } finally {
-      // Even if a parcel cannot be packed, record the ones before it.
-      await record();
-    }
-  }
-
-  /** Uploads again whatever is still wanted, is held on this device, and depends on a retired blob. */
-  async #uploadAgain(session: SessionId, running: RunningUpload): Promise<void> {
-    const { replica, membership, localObjectsOf } = this.options;
-    if (membership.chain.erased.has(session)) return;
-    const [timeline, catalogue] = [await replica.timeline(session), await replica.catalogue()];
-    const storedParcels = new StoredParcels(timeline, catalogue.retired);
-    const lacking = storedParcels.wanted((id) => timeline.isDropped(id)).filter((upload) => !storedParcels.has(upload));
-    if (lacking.length === 0 || !catalogue.session(session)) return;
-    const localObjects = await localObjectsOf(session);
-    const held: PendingUpload[] = [];
-    for (const upload of lacking) {
-      const range = upload.kind === "anchor" ? await localObjects.anchorRange(upload.commit) : undefined;
-      if (upload.kind === "trees" && (await localObjects.holds([...upload.roots, ...upload.ground]))) held.push(upload);
-      else if (upload.kind === "anchor" && range && [null, range.from].includes(upload.from)) held.push(upload);
-    }
-    await this.#upload(session, [{ uploads: held, whenDone: [] }], running);
-  }
-
-  /** After each revocation, retires the blobs that a revoked device may still be deleting in its own `gc`. */
-  async #retireAfterRevocations(): Promise<void> {
-    const { membership, replica, database } = this.options;
-    const count = [...membership.chain.members.values()].filter(({ revoked }) => revoked).length;
-    if (count === 0 || count === (await this.#done.get("revoked"))) return;
-    await replica.retire(await lastRetiredByRevoked(this));
-    await database.write([this.#done.put("revoked", count)]);
   }
 }
 
