@@ -48,9 +48,9 @@ test("a drop says whose work goes, and whoever was there is told once, even afte
   expect((await bob.run(bobs, "log")).stderr).toMatch(told);
   expect([(await bob.run(bobs, "log")).stderr, (await his.api.status()).dropped]).toEqual(["", null]);
 
-  expect((await his.api.undrop({ ref: tip, dryRun: true })).restored).toEqual([published, tip]);
+  expect(await bob.text(bobs, "undrop", tip, "--dry-run")).toMatch(/would bring back 2 checkpoints.\n.*Hers.*\n.*His/);
   expect(await his.api.log()).toHaveLength(1);
-  expect(await bob.text(bobs, "undrop", tip)).toMatch(/Brought back 2 checkpoints.\n.*Hers.*\n.*His/);
+  expect((await his.api.undrop({ ref: tip })).restored).toEqual([published, tip]);
   expect(read(bobs, "b")).toBe("bob\n");
 });
 
@@ -70,7 +70,7 @@ test("an update's preview changes nothing and names the lease's holder, and a pu
   const { anchor } = await his.api.status();
   advance({ a: "base\n" });
   expect(await bob.text(bobs, "update", "--dry-run")).toMatch(
-    /1 new commit\.\n.*by bob-user.*everyone in "team"[\s\S]*Nobody holds the lease/,
+    /1 new commit\.\n.*bob-user \(1\).*everyone in "team"[\s\S]*Nobody holds the lease/,
   );
   expect(await his.api.status()).toMatchObject({ anchor, update: null });
   await hers.api.update();

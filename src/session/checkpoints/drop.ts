@@ -45,7 +45,8 @@ interface Undropped {
   restored: CheckpointId[];
   /** Those of `restored` whose files have been collected, in the store and on this device. */
   filesGone: CheckpointId[];
-  checkpoints: Listed[];
+  /** Only in a dry run. */
+  checkpoints?: Listed[];
 }
 
 type DropTarget = { kind: "line"; top: Checkpoint; checkpoints: Checkpoint[] } | { kind: "wip"; capture: Capture };
@@ -122,7 +123,11 @@ export function undrop(device: Device, request: Request<"undrop">, call: Call): 
       session,
       restored.flatMap((id) => timeline.checkpoint(id) ?? []),
     );
-    return { restored, checkpoints, filesGone: await warnIfCollected(session, restored, call) };
+    return {
+      restored,
+      ...(request.dryRun && { checkpoints }),
+      filesGone: await warnIfCollected(session, restored, call),
+    };
   });
 }
 

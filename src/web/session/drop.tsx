@@ -120,13 +120,13 @@ function BringBackDialog({ id, preview }: { id: string; preview: Output<"undrop"
   return (
     <Dialog
       wide
-      title={`Bring back ${plural(preview.checkpoints.length, "checkpoint")}?`}
+      title={`Bring back ${plural(preview.restored.length, "checkpoint")}?`}
       task={task}
       action={{ text: "Bring back", icon: Undo2, run }}
     >
       <p>What was dropped together returns together, on every device. No file on disk changes.</p>
       <ul class="doomed-list preview-list" aria-label="Checkpoints" {...SCROLLS}>
-        <Rows dropped={preview.checkpoints} />
+        <Rows dropped={preview.checkpoints ?? []} />
       </ul>
       <Audience will="have them in the timeline again" />
     </Dialog>

@@ -15,7 +15,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .action(async (ref: string, { session, dryRun }: { session?: string; dryRun?: boolean }) =>
       terminal.print(
         await terminal.call("undrop", { ref, session, dryRun }),
-        ({ restored, checkpoints, filesGone }) => [
+        ({ restored, checkpoints = [], filesGone }) => [
           `${dryRun ? "This would bring" : "Brought"} back ${plural(restored.length, "checkpoint")}${filesGone.length > 0 ? `, but the files of ${filesGone.length} are gone` : ""}.`,
           droppedLines(checkpoints),
         ],
