@@ -12,6 +12,7 @@ import {
   LARGEST_REQUEST,
   LINES,
   type Line,
+  NO_WARNINGS_HEADER,
   requestTooLarge,
   STALE_DAEMON,
   STOPPING,
@@ -172,7 +173,7 @@ function asLines(backend: Backend, context: Context, call: Pick<Call, "signal">)
       if (!warned.has(warning)) note({ warning });
       warned.add(warning);
     };
-    void perform(backend, context, { ...call, progress, warn })
+    void perform(backend, context, { ...call, progress, warn, showsWarnings: !context.req.header(NO_WARNINGS_HEADER) })
       .then((result) => send(`{"result":${result}}`, true))
       .catch((error: unknown) => send(JSON.stringify(failureOf(error)), true))
       .catch((error: unknown) => (lines ? lines.error(error) : fail(error)));

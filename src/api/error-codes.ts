@@ -100,6 +100,7 @@ export type KnownErrorCode =
   | "path-in-the-way"
   | "path-too-long"
   | "permission-denied"
+  | "preview-outdated"
   | "push-failed"
   | "remote-too-slow"
   | "remote-unreachable"

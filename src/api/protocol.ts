@@ -8,6 +8,8 @@ export type Line<Result> = { progress: Progress } | { warning: string } | { resu
 
 /** The client's build. A daemon of another build refuses the request, so that the client can replace it. */
 export const BUILD_HEADER = "waymark-build";
+/** Sent by a caller that discards warnings, so that one which is given only once waits for another. */
+export const NO_WARNINGS_HEADER = "waymark-no-warnings";
 export const STALE_DAEMON = "stale-daemon";
 export const STOPPING = "daemon-stopping";
 

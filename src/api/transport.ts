@@ -3,7 +3,7 @@ import { connect, type Socket } from "node:net";
 import { codeOf, WaymarkError } from "../domain/errors.ts";
 import type { Progress } from "../runtime/call.ts";
 import type { Failure } from "./fields/operation.ts";
-import { LARGEST_REQUEST, LINES, type Line, requestTooLarge } from "./protocol.ts";
+import { LARGEST_REQUEST, LINES, type Line, NO_WARNINGS_HEADER, requestTooLarge } from "./protocol.ts";
 
 export interface CallOptions {
   signal?: AbortSignal;
@@ -119,9 +119,10 @@ export async function post<Result>(
 ): Promise<Result> {
   const body = encodeRequest(input);
   const watch = (stream: Socket): void => watchDaemon(target, stream);
+  const headers = options.onWarning ? target.headers : { ...target.headers, [NO_WARNINGS_HEADER]: "1" };
   let begun = false;
   try {
-    for await (const text of exchange(target, `/v1/${name}`, body, options.signal, watch)) {
+    for await (const text of exchange({ ...target, headers }, `/v1/${name}`, body, options.signal, watch)) {
       begun = true;
       const line: Line<Result> = JSON.parse(text);
       if ("result" in line) return line.result;

@@ -11,7 +11,7 @@ export const CONFLICT_KINDS = [
   "different-types",
   "submodule",
   "binary",
-  /** Merged cleanly, and shown only because `conflicts.automation` is `suggest-only`. */
+  /** Merged cleanly, and shown only because `conflicts.automation` is not `auto`. */
   "review",
 ] as const;
 export type ConflictKind = (typeof CONFLICT_KINDS)[number];

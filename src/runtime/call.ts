@@ -12,6 +12,8 @@ export interface Call {
   env: Readonly<Record<string, string>>;
   progress(progress: Progress): void;
   warn(message: string): void;
+  /** Somebody reads the warnings, so one that is given only once is not wasted. */
+  showsWarnings?: boolean;
 }
 
 /** The `Call` for work that the daemon does by itself. It discards progress and warnings. */

@@ -1,4 +1,5 @@
 import { agentSettingsFeature } from "./agent-settings/feature.ts";
+import { checkpointsFeature } from "./checkpoints/feature.ts";
 import { conversationFeature } from "./conversation/feature.ts";
 import type { Feature } from "./core/feature.ts";
 import { followingFeature } from "./following/feature.ts";
@@ -28,6 +29,7 @@ export function allFeatures(projectCommands: ProjectCommands): Feature[] {
     publishFeature,
     recordingFeature,
     conversationFeature,
+    checkpointsFeature,
     proposalsFeature,
     runsFeature,
     upkeepFeature,

@@ -112,6 +112,17 @@ export class Leases {
     }
   }
 
+  /** Returns the device that holds the session's lease, for people to read. Only `acquire` decides whether it is free. */
+  async holder(session: SessionId): Promise<DeviceId | null> {
+    const { store, codec, device } = this.#options;
+    const records = new LeaseRecords(store, codec, session);
+    const [highest] = await records.list();
+    const record = highest && (await records.read(highest.number));
+    if (!highest || !record || record === "unreadable" || record.state === "released") return null;
+    if (record.device === device) return this.#live.has(record.acquisition) ? device : null;
+    return (await this.#ageOf(session, highest)) < record.durationMs ? record.device : null;
+  }
+
   /**
    * Returns true if the lease can be taken, and false if `highest` has been replaced since it was listed. Throws if the
    * lease is held. `over` has the acquisitions whose records do not count: this one, and those that were seen to lapse.

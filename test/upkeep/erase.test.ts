@@ -50,6 +50,9 @@ async function fillEveryTable(w, device, repo) {
   const { spool } = await api.record({ pid: process.pid, columns: 80, rows: 24 });
 
   const { path: second } = await api.open({ session, directory: w.path("second") });
+  write(second, { "f.txt": "dropped under it\n" });
+  await api.drop({ ref: (await api.save({ cwd: second })).id });
+  await api.status({ cwd: second });
   git(second, "switch", "-qc", "other-work");
   await expect(api.status({ cwd: second })).rejects.toMatchObject({ code: "no-session" });
 

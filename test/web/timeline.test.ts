@@ -128,6 +128,7 @@ test("a person saves, edits, restores, merges, drops, publishes and forks", asyn
   // Publishing, and then merging into the base.
   await button("Publish").waitFor();
   await press("Control+p");
+  await button("Publish", dialog).click();
   await sees("Published", node("Merge Left"));
   expect(git(`${repo}.git`, "show", "waymark/work:left.txt")).toBe("left");
   await button("Publish").waitFor({ state: "detached" });
@@ -135,6 +136,7 @@ test("a person saves, edits, restores, merges, drops, publishes and forks", asyn
   await page.getByRole("menuitem", { name: "Create PR" }).waitFor();
   await app.isAccessible();
   await press("Enter");
+  await button("Create PR", dialog).click();
   expect(await app.link("View PR", toasts).getAttribute("href")).toBe(pullRequest);
   expect(read(w.root, "gh-arguments")).toMatch(/^pr create --head=waymark\/work --base=main /);
   await button("More ways to publish").click();

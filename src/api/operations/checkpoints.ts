@@ -20,6 +20,15 @@ import { Incomplete, RemoteDependency } from "../fields/remote.ts";
 import { LogEntry } from "./reading.ts";
 import { UpdateSummary } from "./update.ts";
 
+const Dropped = z.object({
+  id: Id,
+  kind: z.enum(["checkpoint", "wip"]),
+  title: z.string(),
+  author: z.string(),
+  time: Time,
+  publishedTo: z.string().nullable().describe("The branch that it was last published to, which a drop leaves alone"),
+});
+
 export const checkpointsOperations = {
   save: operation(
     "Save a checkpoint, making the space and the session if there are none",
@@ -93,6 +102,18 @@ export const checkpointsOperations = {
         .object({ source: Id, title: z.string(), conflicts: z.array(z.string()) })
         .nullable()
         .describe("A merge whose result has not been saved yet"),
+      dropped: z
+        .object({
+          checkpoint: Id,
+          title: z.string(),
+          author: z.string(),
+          device: z.string(),
+          time: Time,
+          expired: z.boolean().describe("`gc` dropped it, at the end of its retention period"),
+          movedOn: z.boolean().describe("The workspace has saved or restored since"),
+        })
+        .nullable()
+        .describe("The workspace's position, if it was dropped, and who did that. `undrop` brings it back"),
       changes: z.array(FileChange),
       skipped: z.array(Skipped),
       secrets: z.array(z.string()).describe("New files that look like secrets, which the next save gives to the team"),
@@ -133,11 +154,16 @@ export const checkpointsOperations = {
   ),
   merge: operation(
     "Fold another line into the workspace; the next save records it",
-    { cwd: Cwd, ref: Ref },
+    {
+      cwd: Cwd,
+      ref: Ref,
+      prefer: z.enum(["yours", "theirs"]).optional().describe("That side's lines in each conflicting region"),
+    },
     z.object({
       source: Id,
       alreadyMerged: z.boolean().describe("All of it had been folded in before, so nothing was done"),
       conflicts: z.array(z.object({ path: z.string(), kind: z.string() })),
+      settled: z.array(z.string()).describe("The files whose conflicting regions `prefer` has settled"),
       ...checkoutResult,
     }),
   ),
@@ -145,11 +171,10 @@ export const checkpointsOperations = {
     "What `drop` would remove; it refuses what `drop` would",
     { ...locator, ref: Ref },
     z.object({
-      dropped: z.array(
-        z.object({ id: Id, kind: z.enum(["checkpoint", "wip"]), title: z.string(), author: z.string(), time: Time }),
-      ),
+      dropped: z.array(Dropped),
       parent: Id.nullable().describe("The checkpoint that survives above them; null for the base"),
       workspaces: z.array(z.string()).describe("This device's other workspaces whose position will fall back"),
+      sharedWith: z.string().nullable().describe("The team space whose members would all lose them"),
     }),
   ),
   drop: operation(
@@ -163,8 +188,12 @@ export const checkpointsOperations = {
   ),
   undrop: operation(
     "Bring back a dropped checkpoint, with those that were dropped together with it",
-    { ...locator, ref: Id.describe("A dropped checkpoint's id, or a prefix of it") },
-    z.object({ restored: z.array(Id), filesGone: z.array(Id).describe("Those whose files `gc` has freed") }),
+    { ...locator, ref: Id.describe("A dropped checkpoint's id, or a prefix of it"), dryRun: z.boolean().optional() },
+    z.object({
+      restored: z.array(Id),
+      checkpoints: z.array(Dropped).optional().describe("In a dry run, the same, described"),
+      filesGone: z.array(Id).describe("Those whose files `gc` has freed"),
+    }),
   ),
   fork: operation(
     "Make a new session of a checkpoint, conversation included; no workspace moves",

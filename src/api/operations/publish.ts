@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { Cwd, Description, Failure, Id, Name, operation, Ref } from "../fields/operation.ts";
+import { Diff } from "./reading.ts";
 
 const Message = Description.trim().min(1).describe("The commit's message, in place of the title and description");
 
@@ -10,6 +11,9 @@ export const publishOperations = {
       cwd: Cwd,
       branch: Name.optional(),
       message: Message.optional(),
+      seen: Id.optional().describe(
+        "The checkpoint that the preview showed; if the workspace has left it, nothing is pushed",
+      ),
       pr: z.boolean().optional().describe("Open a pull request too"),
       merge: z.boolean().optional().describe("Fast-forward the base to the commit too"),
       verify: z.boolean().optional().describe("False skips git's pre-push hook"),
@@ -52,6 +56,20 @@ export const publishOperations = {
           problem: Failure.nullable(),
         }),
       ),
+    }),
+  ),
+  publishPreview: operation(
+    "The commit that `publish` would push",
+    { cwd: Cwd, branch: Name.optional() },
+    z.object({
+      checkpoint: Id,
+      message: z.string().describe("The default, without Waymark's trailers"),
+      publishedMessage: z.string().nullable().describe("The commit's message, if this checkpoint is published"),
+      files: Diff.shape.files,
+      remote: z.string(),
+      branch: z.string(),
+      base: z.string().nullable(),
+      replaces: z.object({ commit: Id, author: z.string() }).nullable().describe("The session's last commit there"),
     }),
   ),
   branch: operation(

@@ -25,6 +25,7 @@ import { addLink } from "../sessions/link.ts";
 import { pullIfPossible } from "../syncing/sync.ts";
 import { mergeInto, refuseToMakeBase } from "./merge-target.ts";
 import { assess, freshBaseProblem, refuseBase } from "./publish-check.ts";
+import { refuseUnseen } from "./publish-preview.ts";
 
 interface Published {
   branch: string;
@@ -77,6 +78,7 @@ export async function publish(
       const { problems, repository, remote, ...found } = await assess(open, request.branch);
       const problem = problems.remote ?? problems.saved ?? problems.changed ?? problems.branch;
       if (problem || !repository || !remote) throw problem;
+      refuseUnseen(open.position, request.seen);
       const point = await ownPartOf(open, await resolveCheckpoint({ session: open.session, workspace: open }, "@"), {
         lands: merge,
       });

@@ -4,6 +4,10 @@ import type { OperationName } from "../../api/operations.ts";
 import { MOD } from "../browser/keys.ts";
 
 const ANOTHER_BRANCH = "choose “Publish to another branch…” in the Publish menu";
+const NOT_READY = {
+  "unsaved-changes": `save them first, with ${MOD}+K`,
+  "behind-base": "choose “Update from base” first",
+};
 
 /** Hints that replace the daemon's, which are written for the command line. By operation and error code. */
 const HINTS: { [Name in OperationName]?: { [Code in KnownErrorCode]?: string } & Record<string, string> } = {
@@ -15,9 +19,9 @@ const HINTS: { [Name in OperationName]?: { [Code in KnownErrorCode]?: string } &
   },
   resolve: { conflicts: "keep the lines that you want, and remove the markers" },
   rewind: { "no-files-then": "choose “Conversation only”; `waymark agents install` keeps the files at every turn" },
+  publishPreview: NOT_READY,
   publish: {
-    "unsaved-changes": `save them first, with ${MOD}+K`,
-    "behind-base": "choose “Update from base” first",
+    ...NOT_READY,
     "already-published": "save new work first; “Create PR” and “Merge and push” work on what is published",
     "branch-is-base": "name another branch, or choose “Merge and push” in the Publish menu",
     "branch-unconfirmed": `${ANOTHER_BRANCH}, and confirm that branch or name another`,

@@ -2,9 +2,9 @@ import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { Graph } from "../graph/graph.tsx";
 import { useSession } from "../session/context.ts";
+import { DropPanel, type DropPreview } from "../session/drop.tsx";
 import { NodeActions } from "./actions.tsx";
 import { Details } from "./details.tsx";
-import { DropPanel, type DropPreview } from "./drop.tsx";
 
 export function History(): VNode {
   const { selected } = useSession();

@@ -3,16 +3,14 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Output } from "../../api/operations.ts";
 import { short } from "../../text/short-id.ts";
-import { plural } from "../browser/wording.ts";
-import { call } from "../client/call.ts";
 import { useQuery } from "../client/queries.ts";
 import { Button } from "../components/button.tsx";
 import { Icon } from "../components/icon.tsx";
 import { Empty, Unanswered } from "../components/states.tsx";
 import { useTask } from "../components/task.ts";
 import { When } from "../components/text.tsx";
-import { showToast } from "../components/toasts.tsx";
 import { useSession } from "../session/context.ts";
+import { offerToBringBack } from "../session/drop.tsx";
 import { BASE } from "../session/lineage.ts";
 
 const PAGE = 100;
@@ -52,12 +50,7 @@ function Event({ event }: { event: AuditEvent }): VNode {
   const task = useTask();
   const { action, author, device, time, from, to } = event;
   const { icon, verb, about } = ACTIONS.get(action) ?? { icon: Pulse, verb: action, about: "to" };
-  const bringBack = (ref: string): void =>
-    task.run(async (options) => {
-      const { restored, filesGone } = await call("undrop", { ...locator, ref }, options);
-      const but = filesGone.length > 0 ? `, but the files of ${filesGone.length} are gone` : "";
-      showToast({ message: `Brought back ${plural(restored.length, "checkpoint")}${but}` });
-    });
+  const bringBack = (ref: string): void => task.run((options) => offerToBringBack({ locator }, ref, options));
   return (
     <li>
       <span class={`emblem ${action === "drop" ? "rose" : ""}`}>

@@ -13,7 +13,7 @@ import { PageHead } from "../components/page-head.tsx";
 import { useTask } from "../components/task.ts";
 import { useSession } from "../session/context.ts";
 import { SaveDialog } from "../session/save-dialog.tsx";
-import { runOf, startUpdate } from "../update/run.ts";
+import { runOf } from "../update/run.ts";
 import { OpenDialog } from "./open-dialog.tsx";
 import { PublishAction, startPublishing } from "./publish.tsx";
 
@@ -85,8 +85,7 @@ function OpenAction({ all }: { all: Summary[] }): VNode {
 
 /** The header's one main button, for the step that has to come next. */
 function MainAction({ cwd, view }: { cwd: string; view: View }): VNode | null {
-  const session = useSession();
-  const { summary, status, topics, go } = session;
+  const { summary, status, topics, go } = useSession();
   const run = useValue(runOf(summary.id));
   const readiness = useQuery("publishCheck", { cwd }, topics).data;
   const publishing = useTask();
@@ -104,12 +103,9 @@ function MainAction({ cwd, view }: { cwd: string; view: View }): VNode | null {
     );
   }
   if (status.behindBase) {
-    const update = (): void => {
-      go("update");
-      void startUpdate(session, { resume: false });
-    };
+    if (view === "update") return null;
     return (
-      <Button tone="amber" icon={RefreshCw} onClick={update}>
+      <Button tone="amber" icon={RefreshCw} onClick={() => go("update")}>
         {state === "unfinished" ? "Finish the update" : "Update from base"}
       </Button>
     );

@@ -8,6 +8,7 @@ import { closeDialog, Dialog } from "../components/dialog.tsx";
 import { Notice } from "../components/states.tsx";
 import { useTask } from "../components/task.ts";
 import { showToast, showWarning } from "../components/toasts.tsx";
+import { Audience } from "./audience.tsx";
 import { useSession } from "./context.ts";
 import { type Draft, DraftFields, KeyHints } from "./draft.tsx";
 
@@ -57,6 +58,7 @@ export function SaveDialog({ cwd }: { cwd: string }): VNode {
         </Notice>
       )}
       <DraftFields draft={draft} onChange={setDraft} />
+      <Audience will="see its files and its conversation" />
     </Dialog>
   );
 }

@@ -2,7 +2,7 @@ import type { Input, Output } from "../../../api/operations.ts";
 import { short } from "../../../text/short-id.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import type { Lines } from "../../terminal/terminal.ts";
-import { bold, dim, green, red } from "../../terminal/text.ts";
+import { bold, dim, green, inert, red } from "../../terminal/text.ts";
 import { pointName } from "../../views/changes.ts";
 import { MESSAGE_OPTION } from "./options.ts";
 
@@ -21,6 +21,14 @@ function checkLines({ ready, branch, checks }: Output<"publishCheck">): Lines {
       problem ? [`${red("no ")}  ${problem.message}`, dim(`     ${problem.hint}`)] : `${green("yes")}  ${HOLDS[name]}`,
     ),
     ready && `Ready to publish to ${bold(branch)}.`,
+  ];
+}
+
+function previewLines({ files }: Output<"publishPreview">, original: string): Lines {
+  return [
+    "The message, unless -m gives another:",
+    inert(original, { multiline: true }).replace(/^/gm, "  "),
+    files.map(({ status, path }) => dim(`  ${status.padEnd(9)}`) + path),
   ];
 }
 
@@ -52,11 +60,14 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .option("--branch <name>", "the session's branch; by default waymark/<name>, or the one last used")
     .option(...MESSAGE_OPTION)
     .option("--no-verify", "skip git's pre-push hook")
-    .option("--check", "only show which preconditions hold; exit 1 if one does not")
+    .option("--check", "only show which preconditions hold, and the message and files; exit 1 if one does not")
     .action(async ({ check, ...options }: Input<"publish"> & { check?: boolean }) => {
       if (!check) return terminal.print(await terminal.call("publish", options), publishLines);
       const checked = await terminal.call("publishCheck", { branch: options.branch, fresh: true });
       terminal.print(checked, checkLines);
       if (!checked.ready) process.exitCode = 1;
+      if (!checked.ready || terminal.json) return;
+      const preview = await terminal.call("publishPreview", { branch: options.branch });
+      terminal.print(preview, (copy) => previewLines(copy, preview.message));
     });
 };
