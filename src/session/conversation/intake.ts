@@ -140,7 +140,11 @@ async function storeFiles(
   const writer = new ObjectWriter(session.objects);
   const files: Record<string, Bookmark> = {};
   for (const file of found.files) {
-    const from = { bookmark: known[file.name], earlier: earlier?.files.get(file.name), mayBeCopy: compresses(origin.agent) };
+    const from = {
+      bookmark: known[file.name],
+      earlier: earlier?.files.get(file.name),
+      mayBeCopy: compresses(origin.agent),
+    };
     files[file.name] = await storeFile(writer, file, from, (bytes) =>
       prepareForStorage(file.name, bytes, origin, redacting),
     );

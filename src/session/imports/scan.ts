@@ -1,5 +1,7 @@
 // Finds the past conversations that no session holds yet.
+
 import { setImmediate } from "node:timers/promises";
+import { storedAt } from "../../agents/files/agent-file.ts";
 import {
   agentNamed,
   type ConversationOnDisk,
@@ -69,7 +71,10 @@ export async function scan(
     if (time < since) return;
     if (await known.reaches(id, time)) return void result.kept++;
     if (!request.erased && (await device.table(ERASED_CONVERSATIONS).get(id)))
-      return void result.skipped.push({ path: storedAt(past.path), reason: "its session was erased; --erased imports it again" });
+      return void result.skipped.push({
+        path: storedAt(past.path),
+        reason: "its session was erased; --erased imports it again",
+      });
     const title = (await promptLine(glance.prompt)) ?? `A conversation with ${titleOf(past.agent)}`;
     const bytes = found.files.reduce((sum, file) => sum + file.size, 0);
     known.add(id, { size, time: async () => time });

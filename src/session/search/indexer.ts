@@ -207,7 +207,8 @@ export class Indexer {
       if (!place || !session) return;
       const version = await session.space.replica.versionOf(session.id);
       const { absent, unreadable, isPaused } = await indexSession(index, session, mustPause);
-      if (!isPaused && absent.length + unreadable === 0 && !isOvertaken()) await index.writer.call("finish", { space: place.space, session: place.session }, version);
+      if (!isPaused && absent.length + unreadable === 0 && !isOvertaken())
+        await index.writer.call("finish", { space: place.space, session: place.session }, version);
       this.#failed.delete(key);
       if (unreadable > 0) this.#unreadable.add(key);
       else this.#unreadable.delete(key);
