@@ -1,11 +1,12 @@
 // Lists all the conversations that the agents have on this machine, whatever their directories.
 
 import { randomUUID } from "node:crypto";
-import { mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { WaymarkError } from "../domain/errors.ts";
 import type { Environment, OtherConversation, StoredFile } from "./contract/adapter.ts";
 import type { ConversationFile, ConversationOnDisk } from "./conversation-files.ts";
+import { storedAt } from "./files/agent-file.ts";
 import { firstInFile, linesOf } from "./files/jsonl.ts";
 import { conversationInFile } from "./find.ts";
 import { type AgentName, adapterOf, adapters } from "./registry.ts";
@@ -20,7 +21,7 @@ export function pastConversations(
   return adapters.flatMap((adapter) => {
     try {
       const paths = [...(adapter.mirrors ? [] : adapter.candidates(env, "/")), ...(adapter.archived?.(env) ?? [])];
-      const all = [...paths.map((path) => ({ path })), ...(adapter.otherConversations?.(env) ?? [])];
+      const all = [...paths.filter((path) => existsSync(storedAt(path))).map((path) => ({ path })), ...(adapter.otherConversations?.(env) ?? [])];
       return all.map((one) => ({ ...one, agent: adapter.name }));
     } catch (error) {
       onError(adapter.name, error);
