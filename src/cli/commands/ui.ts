@@ -7,7 +7,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     usage: "ui",
     group: "timeline",
     summary: "open the web app",
-    examples: ["ui", "ui --session fix-login", "ui --print"],
+    examples: ["ui", "ui --session fix-login", "ui --session https://github.com/acme/shop/pull/7", "ui --print"],
   })
     .option("--print", "print the link, and open no browser")
     .option(...SESSION_OPTION)

@@ -10,7 +10,8 @@ import { sameAnchor } from "../../timeline/facts.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import type { Device } from "../core/device.ts";
-import { changeAt, fetchLayout, type Point, pointAt, resolveRef, type View, withView } from "../core/points.ts";
+import { changeAt, fetchLayout, type Point, pointAt, resolveRef, type View } from "../core/points.ts";
+import { withReadView } from "../sessions/landing.ts";
 import { linesIn } from "./authorship.ts";
 import { creditor, PERSON, stretchesOf } from "./credit.ts";
 import { pathsIn } from "./diff.ts";
@@ -59,7 +60,7 @@ interface Version {
 
 /** Names the checkpoint, the conversation and the prompt behind each line of a file, through renames and merges. */
 export function blame(device: Device, request: Request<"blame">, call: Call): Promise<Blame> {
-  return withView(device, request, call, async (view) => {
+  return withReadView(device, request, call, async (view) => {
     const { session, workspace } = view;
     const [shownPath = ""] = pathsIn(view, request.cwd, [request.path]);
     const point = await resolveRef(view, request.ref ?? "@");

@@ -5,9 +5,10 @@ import { type FileStat, statBetween } from "../../git/diff/patch.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Checkpoint, Timeline } from "../../timeline/timeline.ts";
 import type { Device } from "../core/device.ts";
-import { type Point, pointAt, treesBetween, type View, withView } from "../core/points.ts";
+import { type Point, pointAt, treesBetween, type View } from "../core/points.ts";
 import { alignedTo } from "../following/going-back.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { withReadView } from "../sessions/landing.ts";
 import type { Capture } from "../state/captures.ts";
 import { sumOf, type Usage, usageOf } from "./usage.ts";
 
@@ -31,7 +32,7 @@ export function compare(
   request: Request<"compare">,
   call: Call,
 ): Promise<{ from: CheckpointId | null; attempts: Attempt[] }> {
-  return withView(device, request, call, async (view) => {
+  return withReadView(device, request, call, async (view) => {
     const { timeline, objects } = view.session;
     const points = await pointsToCompare(view, request.refs ?? []);
     const ancestries = points.map(({ position }) => new Set([...timeline.line(position)].map(({ id }) => id)));

@@ -22,9 +22,10 @@ import { contextNow } from "../conversation/current-context.ts";
 import { outlineOf } from "../conversation/stored.ts";
 import { conversationOfTranscript } from "../conversation/transcripts.ts";
 import type { Device } from "../core/device.ts";
-import { type Point, pointAt, type View, withView } from "../core/points.ts";
+import { type Point, pointAt, type View } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { withReadView } from "../sessions/landing.ts";
 import { newSince, type Transcript, transcriptIn, visible } from "./transcript.ts";
 
 const LONGEST_TITLE = 80;
@@ -211,7 +212,7 @@ export async function conversations(
     view,
     point,
     conversations: read,
-  } = await withView(device, request, call, async (view) => ({
+  } = await withReadView(device, request, call, async (view) => ({
     view,
     ...(await conversationsAt(view, request.ref, call)),
   }));

@@ -8,9 +8,10 @@ import type { Call } from "../../runtime/call.ts";
 import { comparableTrees } from "../../workspace/changes.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import type { Device } from "../core/device.ts";
-import { fetchLayout, type View, withView } from "../core/points.ts";
+import { fetchLayout, type View } from "../core/points.ts";
 import { alignedTo } from "../following/going-back.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { withReadView } from "../sessions/landing.ts";
 import { pathInWorkspace } from "../state/paths.ts";
 import { readableTrees } from "./without-anchor.ts";
 
@@ -22,10 +23,12 @@ export interface Diff {
 }
 
 export function diff(device: Device, request: Request<"diff">, call: Call): Promise<Diff> {
-  return withView(device, request, call, async (view) => {
+  return withReadView(device, request, call, async (view) => {
     const { session, workspace } = view;
-    const to = request.to === undefined ? null : await resolveReadable(view, request.to);
-    const named = await resolveReadable(view, request.from ?? "@");
+    // A commit or a pull request has no unsaved changes, so its diff is the whole of it.
+    const { from: start = view.landing ? "base" : "@", to: end = view.landing && "@" } = request;
+    const to = end === undefined ? null : await resolveReadable(view, end);
+    const named = await resolveReadable(view, start);
     const from = await alignedTo(view, named, to?.anchor ?? workspace?.anchor ?? named.anchor, call);
     const now = async (): Promise<Layout> => {
       if (workspace) return workspace.layout((await workspace.snapshot()).contents);

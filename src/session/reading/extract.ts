@@ -14,9 +14,10 @@ import type { Layout } from "../../workspace/layout.ts";
 import { makeDirectory, placeFile } from "../../workspace/write-file.ts";
 import { nameExtractedSettings } from "../agent-settings/naming.ts";
 import type { Device } from "../core/device.ts";
-import { fetchLayout, withView } from "../core/points.ts";
+import { fetchLayout } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { withReadView } from "../sessions/landing.ts";
 
 /** Writes a point's files into an empty directory, which does not become a workspace. Nothing is ever replaced. */
 export async function extract(
@@ -28,7 +29,7 @@ export async function extract(
   const stats = await stat(root).catch(nullIfMissing);
   if (stats && (!stats.isDirectory() || (await readdir(root)).length > 0))
     throw new WaymarkError("not-empty", `${root} is not an empty directory`, "give a new or an empty one");
-  const { session, layout } = await withView(device, request, call, async (view) => ({
+  const { session, layout } = await withReadView(device, request, call, async (view) => ({
     session: view.session,
     layout: await fetchLayout(view, await resolveReadable(view, request.ref), call),
   }));

@@ -4,7 +4,8 @@ import { toRepoPath } from "../../git/objects/path.ts";
 import { GITLINK } from "../../git/objects/tree-format.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Device } from "../core/device.ts";
-import { fetchLayout, resolveRef, withView } from "../core/points.ts";
+import { fetchLayout, resolveRef } from "../core/points.ts";
+import { withReadView } from "../sessions/landing.ts";
 
 const LARGEST = 8 * 2 ** 20;
 
@@ -17,7 +18,7 @@ export function file(
   request: Request<"file">,
   call: Call,
 ): Promise<{ size: number; base64: string | null }> {
-  return withView(device, request, call, async (view) => {
+  return withReadView(device, request, call, async (view) => {
     const { session, workspace } = view;
     const layout =
       workspace && request.ref === undefined

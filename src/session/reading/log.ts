@@ -9,8 +9,10 @@ import type { Card } from "../../space/epochs.ts";
 import type { Checkpoint, Timeline } from "../../timeline/timeline.ts";
 import type { Device } from "../core/device.ts";
 import { type DirectoryWork, directoryWork, isDirectorysOwn } from "../core/directory-work.ts";
-import { changeAt, pointAt, pointOfCapture, resolveRef, treesBetween, type View, withView } from "../core/points.ts";
+import { changeAt, pointAt, pointOfCapture, resolveRef, treesBetween, type View } from "../core/points.ts";
 import { noSessionIn } from "../core/workspaces.ts";
+import { isOutOfDate } from "../following/published.ts";
+import { withReadView } from "../sessions/landing.ts";
 import type { Capture } from "../state/captures.ts";
 import { pathsIn } from "./diff.ts";
 import { hasWords } from "./words.ts";
@@ -35,6 +37,8 @@ export interface LogEntry {
   /** The checkpoint that this one was merged into. */
   foldedInto: CheckpointId | null;
   published: boolean;
+  /** It is published, and has moved to another base since the push. */
+  outOfDate: boolean;
   /** A hook saved it, and nobody has given it a title since. */
   autosave: boolean;
 }
@@ -45,7 +49,7 @@ export interface LogEntry {
 export function log(device: Device, request: Request<"log">, call: Call): Promise<LogEntry[]> {
   const { cwd, session, all } = request;
   if (cwd === undefined || session !== undefined)
-    return withView(device, request, call, (view) => sessionLog(view, request, call));
+    return withReadView(device, request, call, (view) => sessionLog(view, request, call));
   const root = device.workspaces.rootOf(cwd);
   return device.workspaces.withLock(root, call, async (workspace) => {
     if (workspace) return sessionLog({ session: workspace.session, workspace }, request, call);
@@ -100,6 +104,7 @@ function entryOfWork({ id, title, time }: DirectoryWork, { user, device }: Card)
     mergedFrom: null,
     foldedInto: null,
     published: false,
+    outOfDate: false,
     autosave: false,
   };
   const when = new Date(time).toISOString();
@@ -162,7 +167,8 @@ export function logEntryBuilder({ session, workspace }: View): (item: Checkpoint
   const labels = new Map<string, string[]>();
   for (const [label, id] of timeline.labels()) labels.set(id, [...(labels.get(id) ?? []), label]);
   const folded = timeline.folds();
-  const published = timeline.facts("publish").at(-1)?.checkpoint;
+  const published = timeline.facts("publish").at(-1);
+  const outOfDate = published !== undefined && isOutOfDate(timeline, published);
   const cards = new Map([...space.membership.chain.members.keys()].map((id) => [id, space.membership.cardOf(id)]));
 
   // One object literal serves both kinds, because spreading a shared part would take most of a long log's time.
@@ -184,7 +190,8 @@ export function logEntryBuilder({ session, workspace }: View): (item: Checkpoint
       agent: saved?.agent ?? null,
       mergedFrom: saved?.mergedFrom ?? null,
       foldedInto: (saved && folded.get(saved.id)) ?? null,
-      published: item.id === published,
+      published: item.id === published?.checkpoint,
+      outOfDate: outOfDate && item.id === published.checkpoint,
       autosave: saved?.autoTitled ?? false,
     };
   };

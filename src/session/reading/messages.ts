@@ -1,12 +1,22 @@
-import { isResumable, type Message, type Tokens, type ToolCall, titleOf, toSpecStory } from "../../agents/index.ts";
+import {
+  type Edit,
+  isResumable,
+  type Message,
+  type Tokens,
+  type ToolCall,
+  titleOf,
+  toSpecStory,
+} from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
 import { conversationsOnLine } from "../conversation/collection.ts";
 import type { Device } from "../core/device.ts";
-import { withView } from "../core/points.ts";
+import type { Locator } from "../core/points.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { withReadView } from "../sessions/landing.ts";
 import { chooseConversation, conversationsAt, earlierForms, listOf } from "./conversations.ts";
+import { editsIn } from "./edits.ts";
 import { toMarkdown } from "./markdown.ts";
 import { newSince, stringsIn, type Transcript, transcriptIn, visible } from "./transcript.ts";
 import { hasWords } from "./words.ts";
@@ -16,7 +26,7 @@ interface ShownMessage extends Omit<Message, "time" | "tools"> {
   conversation: string;
   time: string | null;
   tokens: Tokens | null;
-  tools: (Omit<ToolCall, "writes"> & { subagent: string | null })[];
+  tools: (Omit<ToolCall, "writes"> & { subagent: string | null; edits?: Edit[] })[];
 }
 
 /** A parsed conversation, and its id. */
@@ -38,13 +48,16 @@ interface Selection {
   chosen: Placed[];
 }
 
-/** Returns a page of one conversation. A search that names none covers every conversation of the line. */
+/**
+ * Returns a page of one conversation. If the request names none, a search covers every conversation of the line, and so
+ * does a landing, whose last conversation may be the least of its work.
+ */
 export async function conversation(
   device: Device,
-  request: Request<"conversation">,
+  request: Request<"conversation"> & Locator,
   call: Call,
 ): Promise<ShownMessage[]> {
-  const everywhere = request.search !== undefined && request.subagent === undefined;
+  const everywhere = (request.search ?? request.landing) !== undefined && request.subagent === undefined;
   return (await select(device, request, call, { everywhere })).chosen.map(shown);
 }
 
@@ -100,7 +113,7 @@ async function select(
   call: Call,
   { everywhere = false } = {},
 ): Promise<Selection> {
-  const { view, point, conversations, since } = await withView(device, request, call, async (view) => ({
+  const { view, point, conversations, since } = await withReadView(device, request, call, async (view) => ({
     view,
     ...(await conversationsAt(view, request.ref, call)),
     since: request.since === undefined ? null : await resolveReadable(view, request.since),
@@ -166,12 +179,11 @@ function shown({ message, index, conversation, transcript }: Placed): ShownMessa
     conversation,
     ...message,
     time: message.time === null ? null : new Date(message.time).toISOString(),
-    tools: message.tools.map(({ id, name, input, result }) => ({
-      id,
-      name,
-      input,
-      result,
-      subagent: transcript.subagents.find(({ call }) => call === id)?.id ?? null,
-    })),
+    tools: message.tools.map((tool) => {
+      const { id, name, input, result } = tool;
+      const subagent = transcript.subagents.find(({ call }) => call === id)?.id ?? null;
+      const edits = editsIn(transcript, tool);
+      return { id, name, input, result, subagent, ...(edits.length > 0 && { edits }) };
+    }),
   };
 }

@@ -7,9 +7,12 @@ import type { Checkpoint } from "../../timeline/timeline.ts";
 import { type Handoff, readHandoff } from "../conversation/stored.ts";
 import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
-import { changeAt, withView } from "../core/points.ts";
+import { changeAt, type Point, pointAt, type View } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
+import { describePublication, type Publication } from "../following/published.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { withReadView } from "../sessions/landing.ts";
+import { linksOf } from "../sessions/link.ts";
 import type { Capture } from "../state/captures.ts";
 import { linesByAuthor, toolCallsBetween } from "./authorship.ts";
 import { earlierFormsOfCurrent } from "./conversations.ts";
@@ -33,11 +36,19 @@ interface Details extends LogEntry, Diff, ContextDetails {
   lines: { agent: number; person: number };
   session: SessionId;
   anchor: Oid | null;
+  whole: Whole | undefined;
+}
+
+/** All that a commit, a branch or a pull request changes in the base. */
+interface Whole {
+  links: string[];
+  published: Publication | null;
+  files: Diff["files"];
 }
 
 /** Describes a checkpoint or a capture, with what it changed since its parent. */
 export function show(device: Device, request: Request<"show">, call: Call): Promise<Details> {
-  return withView(device, request, call, async (view) => {
+  return withReadView(device, request, call, async (view) => {
     const point = await resolveReadable(view, request.ref);
     if (point.kind === "base") {
       throw new WaymarkError(
@@ -60,8 +71,19 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
       ...diff,
       ...contextDetails,
       lines,
+      whole: view.landing?.checkpoint === item.id ? await wholeOf(view, point, call) : undefined,
     };
   });
+}
+
+async function wholeOf(view: View, point: Point, call: Call): Promise<Whole> {
+  const { session, landing } = view;
+  const trees = await readableTrees(view, pointAt(view, null, point.anchor), point, call);
+  return {
+    links: await linksOf(session),
+    published: landing?.published ? describePublication(session.timeline, landing.published) : null,
+    files: (await describeDiff(view, trees, [], false)).files,
+  };
 }
 
 /**

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { type Conversation, type Format, type Message, readConversation } from "../../agents/index.ts";
+import { type Conversation, type Format, type Message, type Origin, readConversation } from "../../agents/index.ts";
 import type { Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { loadPart } from "../conversation/stored.ts";
@@ -8,6 +8,7 @@ import type { Session } from "../core/session.ts";
 
 export interface Transcript extends Conversation {
   agent: Format;
+  origin: Origin;
 }
 
 /** Parsed conversations, sized by their stored bytes. The cache saves parsing a whole conversation for each page. */
@@ -24,7 +25,7 @@ export async function transcriptIn(session: Session, part: Oid): Promise<Transcr
   const known = parsed.get(part);
   if (known) return known;
   const stored = await loadPart(session.objects, part);
-  const transcript = { ...readConversation(stored), agent: stored.origin.agent };
+  const transcript = { ...readConversation(stored), agent: stored.origin.agent, origin: stored.origin };
   parsed.set(part, transcript, { size: stored.files.reduce((sum, { bytes }) => sum + bytes.length, 1) });
   return transcript;
 }

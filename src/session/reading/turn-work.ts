@@ -33,7 +33,7 @@ export interface Work {
 
 export const succeeded = ({ result }: ToolCall): boolean => result !== null && !result.failed;
 
-function toolCallsIn({ messages, subagents, agent }: Transcript, conversation: string): AnsweredToolCall[] {
+export function toolCallsIn({ messages, subagents, agent }: Transcript, conversation: string): AnsweredToolCall[] {
   const toolCalls: AnsweredToolCall[] = [];
   const prompts = new Map<string | null, Message | null>();
   const note = ({ tools, time }: Message, prompt: Message | null): void => {
@@ -98,7 +98,7 @@ export async function workBetween(
   return works;
 }
 
-const runsAnything = ({ tool: { name } }: Pick<AnsweredToolCall, "tool">): boolean =>
+export const runsAnything = ({ tool: { name } }: Pick<AnsweredToolCall, "tool">): boolean =>
   !READS_ONLY.test(name) && !EDITS_ONE_FILE.test(name);
 
 /** Says whether a tool call that can write names the file. */

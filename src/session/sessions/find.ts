@@ -1,5 +1,5 @@
 import { codeOf, WaymarkError } from "../../domain/errors.ts";
-import type { CheckpointId } from "../../domain/ids.ts";
+import type { CheckpointId, Oid } from "../../domain/ids.ts";
 import { describeCommits } from "../../git/history/commits.ts";
 import { isBranchName } from "../../git/publishing/commit.ts";
 import { parsePullRequest, webAddress } from "../../git/publishing/forge.ts";
@@ -9,12 +9,15 @@ import { fetchInto } from "../../git/repository/prepare.ts";
 import { Repository } from "../../git/repository/repository.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
+import { anchorId } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
+import type { Landing } from "../core/points.ts";
 import { Session } from "../core/session.ts";
 import { redacted } from "../core/wording.ts";
 import { followAll } from "../following/follow-all.ts";
 import type { Origin } from "../following/origins.ts";
 import { originOfNoted, originsOf, originsOfBranch } from "../following/origins.ts";
+import { isOutOfDate, pushedAnchor } from "../following/published.ts";
 import { baseOf } from "../repository/behind-base.ts";
 import { readTrailers } from "../repository/commit-message.ts";
 import { sharesHistory } from "../repository/same-repository.ts";
@@ -25,12 +28,17 @@ interface SessionMatch {
   session: Session;
   /** The checkpoint behind a commit, where that is what was asked for. */
   checkpoint: CheckpointId | null;
+  /** The commit, if it may be one that the session published. */
+  commit?: Oid;
 }
 
 interface Search {
   device: Device;
-  cwd: string;
+  /** Without one, no clone is looked in. */
+  cwd: string | undefined;
   call: Call;
+  /** No git remote is asked. */
+  offline?: boolean;
 }
 
 /**
@@ -44,21 +52,43 @@ export async function findSession(
 ): Promise<{ session: Session; ref: string }> {
   await followAll(device, call);
   const problems = await pullIfPossible(device.spaces.all(), call);
-  const { session, checkpoint } = await find({ device, cwd: request.cwd, call }, request.session).catch(
+  const { session, landing } = await findHere({ device, cwd: request.cwd, call }, request.session).catch(
     // A session that is missing after a failed pull is most likely missing because of it.
     (error: unknown) => Promise.reject(problems[0] ?? error),
   );
-  const { timeline } = session;
-  if (checkpoint === null) return { session, ref: "@" };
+  if (landing?.published && isOutOfDate(session.timeline, landing.published))
+    call.warn(
+      `this opens it on the newer base; \`waymark diff --session ${short(landing.published.commit)}\` shows what was pushed`,
+    );
+  return { session, ref: landing?.checkpoint ?? "@" };
+}
+
+/** Finds a session among those that this device has, and what `text` holds of it if that is not simply the latest. */
+export async function findHere(
+  search: Search,
+  text: string,
+): Promise<{ session: Session; landing: Landing | undefined }> {
+  const { session, checkpoint, commit } = await find(search, text);
+  const [{ timeline }, { call }] = [session, search];
+  if (checkpoint === null) return { session, landing: undefined };
   if (timeline.surviving(checkpoint) !== checkpoint) {
     call.warn(`the published checkpoint ${short(checkpoint)} was dropped or has not arrived, so this is the latest`);
-    return { session, ref: "@" };
+    return { session, landing: undefined };
   }
   if (timeline.latest()?.id !== checkpoint)
     call.warn(
       `${short(checkpoint)} is the checkpoint behind that; the session has later checkpoints, as \`waymark log\` shows`,
     );
-  return { session, ref: checkpoint };
+  const facts = timeline.facts("publish").filter((fact) => fact.checkpoint === checkpoint);
+  // A commit that names the checkpoint and was not pushed by Waymark is a rebased copy of the last one that was.
+  const published = commit && (facts.find((fact) => fact.commit === commit) ?? facts.at(-1));
+  if (published && isOutOfDate(timeline, published))
+    call.warn(`the published commit ${short(published.commit)} is out of date: the session has moved to a newer base`);
+  const inGit = timeline.checkpoint(checkpoint)?.git?.anchor;
+  const anchor = published
+    ? pushedAnchor(timeline, published)
+    : timeline.revisions(checkpoint).find((one) => anchorId(one.anchor) === inGit)?.anchor;
+  return { session, landing: { checkpoint, anchor, published } };
 }
 
 async function find(search: Search, text: string): Promise<SessionMatch> {
@@ -75,8 +105,8 @@ async function find(search: Search, text: string): Promise<SessionMatch> {
   }
 }
 
-const cloneAround = ({ device, cwd }: Search): Promise<Repository | null> =>
-  Repository.at(device.git, device.workspaces.rootOf(cwd));
+const cloneAround = async ({ device, cwd }: Search): Promise<Repository | null> =>
+  cwd === undefined ? null : Repository.at(device.git, device.workspaces.rootOf(cwd));
 
 /** Finds a session by its `publish` facts. Unless several match, that needs neither a clone nor the git remote. */
 async function byPublication(search: Search, text: string): Promise<SessionMatch | null> {
@@ -85,7 +115,7 @@ async function byPublication(search: Search, text: string): Promise<SessionMatch
     const fact = session.timeline
       .facts("publish")
       .findLast(({ branch, commit }) => branch === text || (isCommit && commit.startsWith(text)));
-    return fact ? [{ session, checkpoint: fact.checkpoint }] : [];
+    return fact ? [{ session, checkpoint: fact.checkpoint, commit: fact.commit }] : [];
   });
   if (matches.length <= 1) return matches[0] ?? null;
   const found = await byRevision(search, text);
@@ -152,9 +182,10 @@ async function byUrl(search: Search, url: string): Promise<SessionMatch> {
     const links = (await space.replica.catalogue()).links();
     const id = links.get(url) ?? links.get(await redacted(url)) ?? (pull && links.get(pull.url));
     const session = id && (await Session.at(search.device, { space: space.id, session: id }));
-    if (session) return { session, checkpoint: (pull && session.timeline.facts("publish").at(-1)?.checkpoint) ?? null };
+    if (session) return pull ? heldBy(search, session, pull) : { session, checkpoint: null };
   }
-  const found = pull && (await byRemoteRef(search, await remoteFor(search, pull.repository), pull.ref));
+  const remote = pull && ((await remoteFor(search, pull.repository)) ?? `${pull.repository}.git`);
+  const found = remote && (await byRemoteRef(search, remote, pull.ref));
   if (found) return found;
   throw new WaymarkError(
     "unknown-session",
@@ -163,17 +194,43 @@ async function byUrl(search: Search, url: string): Promise<SessionMatch> {
   );
 }
 
-/** Chooses the git URL for a repository's web page. It prefers one that is known to work, such as the clone's own. */
-async function remoteFor(search: Search, page: string): Promise<string> {
+/**
+ * Finds what a linked pull request holds. That is the last thing that the session pushed, unless it has used several
+ * branches or made commits with git: then only the forge knows, and it is asked first.
+ */
+async function heldBy(
+  search: Search,
+  session: Session,
+  pull: { repository: string; ref: string },
+): Promise<SessionMatch> {
+  const { timeline } = session;
+  const [published, notes] = [timeline.facts("publish"), timeline.facts("commits")];
+  const [last, made] = [published.at(-1), notes.flatMap(({ commits }) => commits).at(-1)];
+  const hasBranches = published.some(({ branch }) => branch !== last?.branch);
+  const remote = (hasBranches || made) && (await remoteFor(search, pull.repository));
+  const asked = remote && (await byRemoteRef(search, remote, pull.ref).catch(() => null));
+  search.call.signal?.throwIfAborted();
+  if (asked && asked.session.id === session.id) return asked;
+  if (last && hasBranches)
+    search.call.warn(
+      `the forge did not say what that pull request holds, so this is what was last pushed, to ${last.branch}`,
+    );
+  if (last) return { session, checkpoint: last.checkpoint, commit: last.commit };
+  return (made && originOfNoted([session], ({ commit }) => commit === made.commit)) ?? { session, checkpoint: null };
+}
+
+/** Finds a git URL for a repository's web page that is known to work, such as the clone's own. */
+async function remoteFor(search: Search, page: string): Promise<string | undefined> {
   const own = (await (await cloneAround(search))?.remotes()) ?? [];
   const recorded = (await Session.all(search.device)).flatMap(({ header }) => header.remote ?? []);
   const fits = (remote: string): boolean => webAddress(remote)?.toLowerCase() === page.toLowerCase();
   // A remote that is a local folder may mirror any repository, so it is worth a try.
   const folder = own.find(({ url }) => webAddress(url) === null)?.url;
-  return [...own.map(({ url }) => url), ...recorded].find(fits) ?? folder ?? `${page}.git`;
+  return [...own.map(({ url }) => url), ...recorded].find(fits) ?? folder;
 }
 
 async function byRemoteRef(search: Search, url: string, ref: string): Promise<SessionMatch | null> {
+  if (search.offline) return null;
   const stores = new Map((await Session.all(search.device)).map(({ objects }) => [objects.format, objects]));
   for (const store of stores.values()) {
     const messages = await fetchMessages(store, url, ref, search.call);
@@ -201,7 +258,7 @@ async function byCommits(
   const origins = repository && (await originsOf(all, repository, await describeCommits(repository, ids)));
   for (const { commit, tree, message } of commits) {
     const found =
-      (await byTrailer(search, message)) ??
+      (await byTrailer(search, commit, message)) ??
       origins?.get(commit) ??
       originOfNoted(all, (change) => change.commit === commit || (!repository && change.tree === tree));
     if (found) return found;
@@ -209,12 +266,12 @@ async function byCommits(
   return null;
 }
 
-async function byTrailer({ device }: Search, message: string): Promise<SessionMatch | null> {
+async function byTrailer({ device }: Search, commit: Oid, message: string): Promise<SessionMatch | null> {
   const trailers = readTrailers(message);
   if (!trailers) return null;
   for (const space of device.spaces.all()) {
     const session = await Session.at(device, { space: space.id, session: trailers.session });
-    if (session) return { session, checkpoint: trailers.checkpoint };
+    if (session) return { session, checkpoint: trailers.checkpoint, commit };
   }
   throw new WaymarkError(
     "unknown-session",

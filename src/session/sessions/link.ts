@@ -23,11 +23,14 @@ export function link(
 ): Promise<{ session: SessionId; links: string[] }> {
   return withView(device, request, call, async ({ session }) => {
     if (request.url !== undefined) await addLink(session, request.url, call);
-    const links = [...(await session.space.replica.catalogue()).links()];
-    // List only well-formed URLs: another device could have recorded any text, and front ends make links of these.
-    const own = links.filter(([url, id]) => id === session.id && canonicalUrl(url) === url);
-    return { session: session.id, links: own.map(([url]) => url) };
+    return { session: session.id, links: await linksOf(session) };
   });
+}
+
+/** Lists only well-formed URLs: another device could have recorded any text, and front ends make links of these. */
+export async function linksOf(session: Session): Promise<string[]> {
+  const links = [...(await session.space.replica.catalogue()).links()];
+  return links.filter(([url, id]) => id === session.id && canonicalUrl(url) === url).map(([url]) => url);
 }
 
 export async function addLink({ device, space, id }: Session, text: string, call: Call): Promise<void> {

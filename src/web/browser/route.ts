@@ -1,6 +1,15 @@
 import { State, useValue } from "./state.ts";
 
-export const VIEWS = ["history", "changes", "diff", "conversation", "recording", "update", "activity"] as const;
+export const VIEWS = [
+  "history",
+  "changes",
+  "diff",
+  "conversation",
+  "recording",
+  "update",
+  "activity",
+  "review",
+] as const;
 export type View = (typeof VIEWS)[number];
 
 /** What a session's URL holds beside its view. */

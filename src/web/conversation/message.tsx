@@ -1,8 +1,8 @@
-import { Bot, Brain, ChevronRight, type IconNode, StickyNote, Users, Wrench } from "lucide";
+import { Bot, Brain, ChevronRight, FilePenLine, type IconNode, StickyNote, Users, Wrench } from "lucide";
 import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Message, Tokens } from "../../api/operations/reading.ts";
-import { compact, count, visible } from "../browser/wording.ts";
+import type { Edit, Message, Tokens } from "../../api/operations/reading.ts";
+import { compact, count, firstFew, visible } from "../browser/wording.ts";
 import { useQuery } from "../client/queries.ts";
 import { Button } from "../components/button.tsx";
 import { Code } from "../components/code.tsx";
@@ -11,6 +11,8 @@ import { Icon } from "../components/icon.tsx";
 import { Markdown } from "../components/markdown.tsx";
 import { Unanswered } from "../components/states.tsx";
 import { Badge, When } from "../components/text.tsx";
+import { Counts, FileLabel } from "../diff/file-label.tsx";
+import { EditHunks, statOfEdit } from "../diff/given-diff.tsx";
 import { useSession } from "../session/context.ts";
 import { useConversations } from "./chooser.tsx";
 
@@ -72,6 +74,51 @@ function Excerpt({ name, text, language }: { name: string; text: string; languag
 function argumentsOf({ input }: Tool): [name: string, value: unknown][] {
   if (input === null || input === undefined) return [];
   return typeof input === "object" && !Array.isArray(input) ? Object.entries(input) : [["input", input]];
+}
+
+function EditView({ edit }: { edit: Edit }): VNode {
+  return (
+    <div class="edit">
+      <div class="edit-head">
+        <FileLabel file={statOfEdit(edit)} withOrigin />
+      </div>
+      <EditHunks edit={edit} />
+    </div>
+  );
+}
+
+/** A call of an edit tool, as a diff. Its result is shown only if it failed. */
+function EditCall({ tool: { id, name, result }, edits, of }: { tool: Tool; edits: Edit[]; of: string }): VNode {
+  const stats = edits.map(statOfEdit);
+  const sum = (field: "insertions" | "deletions"): number => stats.reduce((all, one) => all + (one[field] ?? 0), 0);
+  return (
+    <Fold
+      id={`${of} ${id}`}
+      icon={FilePenLine}
+      name={name}
+      gist={firstFew(edits.map(({ path }) => path))}
+      end={
+        result?.failed ? (
+          <Badge tone="rose">Failed</Badge>
+        ) : (
+          <Counts insertions={sum("insertions")} deletions={sum("deletions")} />
+        )
+      }
+    >
+      {() => (
+        <>
+          {edits.map((edit, at) => (
+            <EditView key={at} edit={edit} />
+          ))}
+          {result ? (
+            result.failed && <Excerpt name="result" text={result.text} />
+          ) : (
+            <small>No result was recorded.</small>
+          )}
+        </>
+      )}
+    </Fold>
+  );
 }
 
 function ToolCall({ tool, of }: { tool: Tool; of: string }): VNode {
@@ -181,9 +228,13 @@ export function MessageView({ message, action }: { message: Message; action?: Co
         </Fold>
       )}
       {text && <Markdown text={text} />}
-      {tools.map((tool) => (
-        <ToolCall key={tool.id} tool={tool} of={id} />
-      ))}
+      {tools.map((tool) =>
+        tool.edits ? (
+          <EditCall key={tool.id} tool={tool} edits={tool.edits} of={id} />
+        ) : (
+          <ToolCall key={tool.id} tool={tool} of={id} />
+        ),
+      )}
     </div>
   );
 }

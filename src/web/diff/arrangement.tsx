@@ -1,14 +1,13 @@
 import { Columns2, Rows2 } from "lucide";
 import type { VNode } from "preact";
-import { preference, State, useValue } from "../browser/state.ts";
+import { widerThan } from "../browser/media.ts";
+import { preference, useValue } from "../browser/state.ts";
 import { Segments } from "../components/button.tsx";
 
 const arrangement = preference("diff", ["unified", "split"]);
 
-/** Matches when the window is wide enough for two columns of code. */
-const room = matchMedia("(min-width: 721px)");
-const hasRoom = new State(room.matches);
-room.addEventListener("change", () => hasRoom.set(room.matches));
+/** Whether the window is wide enough for two columns of code. */
+const hasRoom = widerThan(721);
 
 export function useSideBySide(): boolean {
   const [isPossible, chosen] = [useValue(hasRoom), useValue(arrangement)];

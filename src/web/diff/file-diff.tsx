@@ -101,43 +101,27 @@ function TextChange({
   );
 }
 
-interface FileDiffProps {
+interface FileCardProps {
   file: FileStat;
-  range: Range;
-  batch: string[];
-  split: boolean;
   isOpen: boolean;
   toggle(): void;
-  action: ComponentChildren;
+  action?: ComponentChildren;
+  /** Draws the changes. It is called only while they are unfolded. */
+  children(): ComponentChildren;
 }
 
-export function FileDiff({ file, range, batch, split, isOpen, toggle, action }: FileDiffProps): VNode {
+/** A file's name and counts, over its changes. */
+export function FileCard({ file, isOpen, toggle, action, children }: FileCardProps): VNode {
   const lines = linesChanged(file);
   const body = (): ComponentChildren => {
     if (lines > MOST_LINES) return <p class="remark">{plural(lines, "changed line")}: too many to show here.</p>;
-    if (!isOpen) {
-      return (
-        isLarge(file) && (
-          <p class="remark">
-            <Button onClick={toggle}>Show {plural(lines, "changed line")}</Button>
-          </p>
-        )
-      );
-    }
-    if (file.insertions !== null) return <TextChange file={file} range={range} batch={batch} split={split} />;
+    if (isOpen) return children();
     return (
-      <div class="binary">
-        {file.status !== "added" && (
-          <BinarySide
-            name={file.status === "deleted" ? "Deleted" : "Before"}
-            point={range.from}
-            path={file.from ?? file.path}
-          />
-        )}
-        {file.status !== "deleted" && (
-          <BinarySide name={file.status === "added" ? "Added" : "After"} point={range.to} path={file.path} />
-        )}
-      </div>
+      isLarge(file) && (
+        <p class="remark">
+          <Button onClick={toggle}>Show {plural(lines, "changed line")}</Button>
+        </p>
+      )
     );
   };
   return (
@@ -155,4 +139,32 @@ export function FileDiff({ file, range, batch, split, isOpen, toggle, action }: 
       <div class="file-body">{body()}</div>
     </article>
   );
+}
+
+interface FileDiffProps extends Omit<FileCardProps, "children"> {
+  range: Range;
+  batch: string[];
+  split: boolean;
+}
+
+export function FileDiff({ range, batch, split, ...card }: FileDiffProps): VNode {
+  const { file } = card;
+  const changes = (): VNode => {
+    if (file.insertions !== null) return <TextChange file={file} range={range} batch={batch} split={split} />;
+    return (
+      <div class="binary">
+        {file.status !== "added" && (
+          <BinarySide
+            name={file.status === "deleted" ? "Deleted" : "Before"}
+            point={range.from}
+            path={file.from ?? file.path}
+          />
+        )}
+        {file.status !== "deleted" && (
+          <BinarySide name={file.status === "added" ? "Added" : "After"} point={range.to} path={file.path} />
+        )}
+      </div>
+    );
+  };
+  return <FileCard {...card}>{changes}</FileCard>;
 }

@@ -5,7 +5,7 @@ import { Path } from "../components/text.tsx";
 
 export type FileStat = Diff["files"][number];
 
-function Counts({ insertions, deletions }: Pick<FileStat, "insertions" | "deletions">): VNode {
+export function Counts({ insertions, deletions }: Pick<FileStat, "insertions" | "deletions">): VNode {
   return (
     <span class="counts">
       {insertions === null && "binary"}

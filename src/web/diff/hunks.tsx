@@ -10,13 +10,16 @@ const LONGEST_SHOWN = 3000;
 /** Lines are drawn in blocks, and the browser lays out only the blocks in sight. */
 const BLOCK = 60;
 
-type Painted = Line & { tokens: Token[]; note: string };
+type Painted = Line & { tokens: Token[]; note: string; source: Line };
+
+/** A button to draw beside each changed line. A click on the line's text presses it too. */
+export type Leads = Map<Line, VNode | null>;
 
 function paint({ lines }: Hunk, language: string): Painted[] {
   const painted: Painted[] = lines.map((line) => {
     const cut = line.text.length - LONGEST_SHOWN;
     const note = cut > 0 ? `${count(cut)} more characters` : line.ending === "none" ? "no newline at the end" : "";
-    return { ...line, text: visible(line.text.slice(0, LONGEST_SHOWN)), tokens: [], note };
+    return { ...line, text: visible(line.text.slice(0, LONGEST_SHOWN)), tokens: [], note, source: line };
   });
   for (const other of ["added", "removed"]) {
     const side = painted.filter(({ kind }) => kind !== other);
@@ -52,19 +55,30 @@ const numbered = (line: Line | null, side: "before" | "after"): VNode => (
   <span class={`number ${line?.kind ?? "absent"}`} data-number={line?.[side]} />
 );
 
-function drawHunk(hunk: Hunk, language: string, split: boolean): VNode {
-  const painted = paint(hunk, language);
+/** Presses the button beside the line that was clicked, unless the click ended a selection. */
+function pressLead({ target }: MouseEvent): void {
+  if (!(target instanceof Element) || getSelection()?.isCollapsed === false) return;
+  let cell = target.closest(".row > :is(.added, .removed)");
+  while (cell?.matches(".added, .removed")) cell = cell.previousElementSibling;
+  if (cell instanceof HTMLButtonElement) cell.click();
+}
+
+function drawHunk(hunk: Hunk, painted: Painted[], split: boolean, leads: Leads | undefined): VNode {
+  const lead = (line: Painted | null): VNode | undefined => leads && ((line && leads.get(line.source)) ?? <span />);
   const rows = split
     ? pairUp(painted).map(([old, fresh], at) => (
         <div key={at} class="row">
+          {lead(old)}
           {numbered(old, "before")}
           <Text line={old} />
+          {lead(fresh)}
           {numbered(fresh, "after")}
           <Text line={fresh} />
         </div>
       ))
     : painted.map((line, at) => (
         <div key={at} class="row">
+          {lead(line)}
           {numbered(line, "before")}
           {numbered(line, "after")}
           <Text line={line} />
@@ -85,7 +99,23 @@ function drawHunk(hunk: Hunk, language: string, split: boolean): VNode {
   );
 }
 
-export function Hunks({ hunks, language, split }: { hunks: Hunk[]; language: string; split: boolean }): VNode {
-  const drawn = useMemo(() => hunks.map((hunk) => drawHunk(hunk, language, split)), [hunks, language, split]);
-  return <div class={`hunks ${split ? "side-by-side" : "unified"}`}>{drawn}</div>;
+interface HunksProps {
+  hunks: Hunk[];
+  language: string;
+  split: boolean;
+  leads?: Leads;
+}
+
+export function Hunks({ hunks, language, split, leads }: HunksProps): VNode {
+  const painted = useMemo(() => hunks.map((hunk) => paint(hunk, language)), [hunks, language]);
+  const drawn = useMemo(
+    () => hunks.map((hunk, at) => drawHunk(hunk, painted[at] ?? [], split, leads)),
+    [painted, split, leads],
+  );
+  return (
+    // biome-ignore lint/a11y: the keyboard reaches the same buttons directly
+    <div class={`hunks ${split ? "side-by-side" : "unified"} ${leads ? "led" : ""}`} onClick={leads && pressLead}>
+      {drawn}
+    </div>
+  );
 }

@@ -12,6 +12,7 @@ import { Changes } from "../diff/changes.tsx";
 import { Comparison } from "../diff/comparison.tsx";
 import { History } from "../history/history.tsx";
 import { Recording } from "../recording/recording.tsx";
+import { Review } from "../review/review.tsx";
 import { type Session, SessionContext } from "../session/context.ts";
 import { BASE } from "../session/lineage.ts";
 import { Update } from "../update/update.tsx";
@@ -28,6 +29,7 @@ const VIEWS: Record<View, () => VNode> = {
   recording: Recording,
   update: Update,
   activity: Activity,
+  review: Review,
 };
 
 export function SessionPage({ summary, route, all }: { summary: Summary; route: SessionRoute; all: Summary[] }): VNode {

@@ -1,4 +1,5 @@
 import {
+  BookOpenText,
   FileDiff,
   type IconNode,
   MessagesSquare,
@@ -25,6 +26,7 @@ export function Tabs({ view }: { view: View }): VNode {
     ["conversation", MessagesSquare],
     ["recording", SquareTerminal],
     ["activity", Pulse],
+    ["review", BookOpenText],
   ];
   if (view === "update" || status?.update) tabs.push(["update", RefreshCw, status?.update?.conflicts.length]);
   useKeys(Object.fromEntries(tabs.map(([to], at) => [at + 1, () => go(to)])));

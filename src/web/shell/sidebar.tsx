@@ -1,18 +1,22 @@
 import { Check, CloudAlert, CloudUpload, HardDrive, Keyboard, Monitor, MonitorSmartphone, Moon, Sun, X } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
+import type { Output } from "../../api/operations.ts";
 import { useKeys } from "../browser/keys.ts";
 import { navigate, type Route, sessionUrl } from "../browser/route.ts";
 import { useValue } from "../browser/state.ts";
 import { matchesAll } from "../browser/wording.ts";
 import type { Space, Summary } from "../client/answers.ts";
+import { call } from "../client/call.ts";
 import { type Query, useQuery } from "../client/queries.ts";
+import { startingDirectory } from "../client/sign-in.ts";
 import { Button, Segments } from "../components/button.tsx";
 import { openDialog } from "../components/dialog.tsx";
 import { Icon } from "../components/icon.tsx";
 import { drawerOpen } from "../components/page-head.tsx";
 import { SearchField } from "../components/search.tsx";
-import { When } from "../components/text.tsx";
+import { useTask } from "../components/task.ts";
+import { Sentence, When } from "../components/text.tsx";
 import { Shortcuts } from "./shortcuts.tsx";
 import { theme } from "./theme.ts";
 
@@ -32,11 +36,35 @@ function SyncMark({ session, space }: { session: Summary; space: Space | undefin
   );
 }
 
-function Row({ session, space, route }: { session: Summary; space: Space | undefined; route: Route }): VNode {
+const TYPING_PAUSE_MS = 150;
+
+/** A commit, a branch or a pull request leads to the review of what it holds. */
+const urlOf = ({ session, checkpoint }: Output<"locate">): string =>
+  checkpoint === null ? sessionUrl(session) : sessionUrl(session, "review", { at: checkpoint });
+
+/** Finds what `open` would for the text, once the typing pauses. It asks no git remote, since the text may be half a URL. */
+function useLocated(text: string): Output<"locate"> | undefined {
+  const [settled, setSettled] = useState("");
+  useEffect(() => {
+    const timer = setTimeout(() => setSettled(text), TYPING_PAUSE_MS);
+    return () => clearTimeout(timer);
+  }, [text]);
+  const input = text !== "" && text === settled ? { cwd: startingDirectory(), text, offline: true } : null;
+  return useQuery("locate", input, ["sessions", "timeline"]).data;
+}
+
+interface RowProps {
+  session: Summary;
+  space: Space | undefined;
+  route: Route;
+  href: string;
+}
+
+function Row({ session, space, route, href }: RowProps): VNode {
   const isShown = route.page === "session" && session.id.startsWith(route.session);
   return (
     <li>
-      <a class="session-row" href={sessionUrl(session.id)} aria-current={isShown ? "page" : undefined}>
+      <a class="session-row" href={href} aria-current={isShown ? "page" : undefined}>
         <span class="line">
           <span class="name">{session.name}</span>
           {session.behindBase && <span class="dot amber" role="img" aria-label="Behind base" title="Behind base" />}
@@ -64,14 +92,28 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
   });
   const isListed = ({ id, archived, provisional }: Summary): boolean =>
     !(archived || provisional) || query !== "" || (route.page === "session" && id.startsWith(route.session));
-  const found = (sessions.data ?? [])
+  const text = query.trim();
+  const located = useLocated(text);
+  const lookUp = useTask({ inline: true, overlapping: true });
+  const [lookedUp, setLookedUp] = useState("");
+  const matching = (sessions.data ?? [])
     .filter(isListed)
     .filter((one) => matchesAll(query, one.name, one.project, one.space, one.author, one.id));
-  const openFirst = (): void => {
-    if (!found[0]) return;
+  const found = [...new Set([...(sessions.data ?? []).filter(({ id }) => id === located?.session), ...matching])];
+  const hrefOf = ({ id }: Summary): string => (id === located?.session ? urlOf(located) : sessionUrl(id));
+  const goTo = (url: string): void => {
     search.current?.blur();
-    navigate(sessionUrl(found[0].id));
+    navigate(url);
   };
+  const openFirst = (): void => {
+    // A pull request may have been pushed to since the last sync, so it is looked up afresh.
+    if (found[0] && !located?.checkpoint) goTo(hrefOf(found[0]));
+    else if (text !== "") {
+      setLookedUp(text);
+      lookUp.run(async (options) => goTo(urlOf(await call("locate", { cwd: startingDirectory(), text }, options))));
+    }
+  };
+  const { busy = false, error = null } = lookedUp === text ? lookUp : {};
   const groups = Map.groupBy(found, ({ project, spaceId }) => `${project}\n${spaceId}`);
   const nothing = sessions.data
     ? query
@@ -99,12 +141,27 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
               </h2>
               <ul>
                 {group.map((one) => (
-                  <Row key={one.id} session={one} route={route} space={spaces?.find(({ id }) => id === one.spaceId)} />
+                  <Row
+                    key={one.id}
+                    session={one}
+                    href={hrefOf(one)}
+                    route={route}
+                    space={spaces?.find(({ id }) => id === one.spaceId)}
+                  />
                 ))}
               </ul>
             </div>
           ))}
           {found.length === 0 && <p class="nothing">{nothing}</p>}
+          <p class="nothing look-up" role="status">
+            {busy ? (
+              "Syncing, and asking the git remote…"
+            ) : error ? (
+              <Sentence text={`${error.message}.`} />
+            ) : (
+              text !== "" && found.length === 0 && "Press Enter to look it up as a pull request, a branch or a commit."
+            )}
+          </p>
         </nav>
         <a class="foot-link" href="/devices" aria-current={route.page === "devices" ? "page" : undefined}>
           <Icon of={MonitorSmartphone} />
