@@ -24,6 +24,7 @@ const Step = z.object({
       continued: z.boolean().describe("An earlier step has the start of this turn"),
       conversation: z.string(),
       agent: z.string(),
+      heldBy: Id.describe("A checkpoint whose conversation has this turn: the reviewed one, unless it was rewound"),
       message: z.int().describe("The prompt's index in its conversation, with thinking"),
       prompt: z.string().describe("At most 8,000 characters"),
       answer: z.string().describe("The last that the agent said, at most 8,000 characters"),

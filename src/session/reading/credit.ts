@@ -36,6 +36,9 @@ export interface Stretch {
   endsTurn: boolean;
 }
 
+/** Whether a capture recorded the conversations. The one that a hook takes before the first prompt found none. */
+const hasConversations = ({ context, prompt }: Capture): boolean => context !== null || prompt !== undefined;
+
 /** Divides the time in which a checkpoint was made at the captures that recorded the conversations, newest first. */
 export async function stretchesOf(
   view: View,
@@ -48,7 +51,8 @@ export async function stretchesOf(
   const { checkpoint } = saved;
   const isOwn = checkpoint.device === session.device.identity.id;
   const taken = captures.filter(
-    ({ context, parent, time }) => isOwn && context !== null && parent === checkpoint.parent && time <= checkpoint.time,
+    (capture) =>
+      isOwn && hasConversations(capture) && capture.parent === checkpoint.parent && capture.time <= checkpoint.time,
   );
   // A capture from before an update has the old base's files, so its lines cannot be compared.
   const between = taken.filter(({ anchor }) => anchor.tree === saved.anchor.tree);

@@ -3,11 +3,10 @@ import type { CheckpointId } from "../../domain/ids.ts";
 import { manyDiffs } from "../../git/diff/many-diffs.ts";
 import type { Call } from "../../runtime/call.ts";
 import { groupBy } from "../../runtime/group-by.ts";
-import { asTyped } from "../../text/typed-prompt.ts";
 import { ancestry } from "../../timeline/ancestry.ts";
 import { baseUnder, type FactOf } from "../../timeline/facts.ts";
 import type { Checkpoint, Timeline } from "../../timeline/timeline.ts";
-import { conversationsOnLine } from "../conversation/collection.ts";
+import { conversationsOnLine, NO_CONVERSATIONS } from "../conversation/collection.ts";
 import { readHandoff } from "../conversation/stored.ts";
 import type { Device } from "../core/device.ts";
 import { type Point, pointAt, resolveRef, type View } from "../core/points.ts";
@@ -16,17 +15,10 @@ import { listOf } from "../reading/conversations.ts";
 import { baseOf } from "../repository/behind-base.ts";
 import { withReadView } from "../sessions/landing.ts";
 import { linksOf } from "../sessions/link.ts";
+import { describeSteps, describeWhole } from "./describe.ts";
 import { LinkReader } from "./links.ts";
-import { changesOf, patchWriter } from "./patches.ts";
-import { type Chapter, gitChapter, type Step, Storyteller, traceOf } from "./steps.ts";
-import { changedLines } from "./trace.ts";
-import type { Gain } from "./turns.ts";
+import { gitChapter, Storyteller, traceOf } from "./steps.ts";
 
-type Review = Output<"review">;
-
-const LONGEST_TEXT = 8000;
-/** The most characters in the patches of the whole diff, of the story, and of its attempts. */
-const ROOM = { whole: 3_000_000, story: 3_000_000, attempts: 1_000_000 };
 /** With more paths than fit a command line, git compares everything. */
 const MOST_PATHS = 1000;
 
@@ -63,56 +55,8 @@ function partsOf(timeline: Timeline, tip: CheckpointId | null): Part[] {
   return [...groups].map(([root, checkpoints]) => ({ checkpoints, isAttempt: !kept.has(root) }));
 }
 
-const clipped = (text: string): string => (text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT - 1)}…` : text);
-
-function describeTurn(
-  { turn, answers }: Gain,
-  number: number | null,
-  continued: boolean,
-): Review["steps"][number]["turn"] {
-  return {
-    number,
-    continued,
-    conversation: turn.conversation,
-    agent: turn.transcript.agent,
-    message: turn.index,
-    prompt: clipped(asTyped(turn.prompt?.text ?? "")),
-    answer: clipped(answers.findLast(({ text }) => text.trim() !== "")?.text ?? ""),
-    toolCalls: answers.reduce((sum, { tools }) => sum + tools.length, 0),
-  };
-}
-
-/** Lists the steps as the API gives them. Returns each one's index too. */
-function describeSteps(
-  { session }: View,
-  chapters: { chapter: Chapter; attempt: number | null }[],
-): { steps: Review["steps"]; indexes: Map<Step, number> } {
-  const all = chapters.flatMap(({ chapter, attempt }) => chapter.steps.map((step) => ({ step, chapter, attempt })));
-  const indexes = new Map(all.map(({ step }, at) => [step, at]));
-  const [inStory, inAttempt] = [patchWriter(ROOM.story), patchWriter(ROOM.attempts)];
-  const numbers = new Map<string, number>();
-  const steps = all.map(({ step, chapter, attempt }) => {
-    const { kind, checkpoint, title, gain, near } = step;
-    const key = gain && attempt === null ? gain.turn.key : null;
-    const continued = key !== null && numbers.has(key);
-    if (key !== null && !continued) numbers.set(key, numbers.size + 1);
-    return {
-      kind,
-      checkpoint: checkpoint.id,
-      title,
-      author: session.authorOf(checkpoint.device),
-      time: new Date(gain?.turn.prompt?.time ?? checkpoint.time).toISOString(),
-      attempt,
-      turn: gain && describeTurn(gain, (key !== null && numbers.get(key)) || null, continued),
-      near: near.flatMap((one) => indexes.get(one) ?? []),
-      files: changesOf(chapter, step).map(attempt === null ? inStory : inAttempt),
-    };
-  });
-  return { steps, indexes };
-}
-
 /** Returns a checkpoint's whole diff against the base, and the story of how each of its lines came to change. */
-export async function review(device: Device, request: Request<"review">, caller: Call): Promise<Review> {
+export async function review(device: Device, request: Request<"review">, caller: Call): Promise<Output<"review">> {
   const gaps = new Set<string>();
   const call: Call = { ...caller, warn: (text) => gaps.add(text) && caller.warn(text) };
   // Only finding the checkpoint needs the workspace's lock, so that a long story delays no save.
@@ -145,30 +89,15 @@ export async function review(device: Device, request: Request<"review">, caller:
   for (const link of timeline.checkpoints().flatMap(({ id }) => byId.get(id) ?? [])) teller.add(link);
   const ending = last && moved ? [gitChapter(last.checkpoint, moved, brought(moved.trees))] : [];
   const attempts = parts.filter(({ isAttempt }) => isAttempt);
-  const { steps, indexes } = describeSteps(
-    view,
-    parts.flatMap((part) =>
-      part.checkpoints
-        .flatMap(({ id }) => [...teller.chaptersOf(id), ...(id === tip ? ending : [])])
-        .map((chapter) => ({ chapter, attempt: part.isAttempt ? attempts.indexOf(part) : null })),
-    ),
-  );
-
-  const [trace, withPatch] = [traceOf([...teller.lineOf(tip), ...ending]), patchWriter(ROOM.whole)];
-  // Guessing from a line's neighbours could credit a prompt with the work of a checkpoint that was not read.
-  const isComplete = newestFirst(false).every(({ id }) => byId.has(id));
-  const files = diffs(whole).map((file) => {
-    const [owners, shown] = [(isComplete && trace.explain(file)?.lines) || trace.matching(file), withPatch(file)];
-    const lines = (shown.patch === null ? [] : changedLines(file)).map((line) => {
-      const owner = owners.get(line);
-      return (owner && indexes.get(owner)) ?? null;
-    });
-    const touching = trace.ownersOf(file).flatMap((step) => indexes.get(step) ?? []);
-    return { ...shown, lines, steps: touching.sort((a, b) => a - b) };
+  const told = parts.flatMap((part) => {
+    const attempt = part.isAttempt ? attempts.indexOf(part) : null;
+    const chapters = part.checkpoints.flatMap(({ id }) => [...teller.chaptersOf(id), ...(id === tip ? ending : [])]);
+    return chapters.flatMap((chapter) => chapter.steps.map((step) => ({ step, chapter, attempt })));
   });
-  const listed = await reader.orWarn("a conversation", async () =>
-    listOf(session, await conversationsOnLine(session, point, call), call),
-  );
+  const indexes = new Map(told.map(({ step }, at) => [step, at]));
+  const isComplete = newestFirst(false).every(({ id }) => byId.has(id));
+  const held =
+    (await reader.orWarn("a conversation", () => conversationsOnLine(session, point, call))) ?? NO_CONVERSATIONS;
   return {
     session: session.id,
     checkpoint: tip,
@@ -177,9 +106,9 @@ export async function review(device: Device, request: Request<"review">, caller:
     base: { branch: baseOf(session), commit: baseUnder(point.anchor).commit },
     published: published ? describePublication(timeline, published) : null,
     handoff: await reader.orWarn("the hand-off note", () => readHandoff(session, point.context, call)),
-    conversations: listed ?? [],
-    files,
-    steps,
+    conversations: await listOf(session, held, call),
+    files: describeWhole(diffs(whole), traceOf([...teller.lineOf(tip), ...ending]), indexes, isComplete),
+    steps: describeSteps(session, told, indexes, { tip, held }),
     attempts: attempts.flatMap(({ checkpoints }) => {
       const [first, end] = [checkpoints[0], checkpoints.at(-1)];
       return first && end ? [{ tip: end.id, title: end.title, later: first.parent === tip }] : [];

@@ -15,6 +15,8 @@ export interface Turn {
   /** The same in every form of the conversation, and in its forks. */
   key: string;
   conversation: string;
+  /** The newest stored form that has it, and that form parsed. */
+  part: Oid;
   transcript: Transcript;
   prompt: Message | null;
   /** The prompt's place among the conversation's visible messages. */
@@ -114,7 +116,17 @@ export class TurnFinder {
       if (prompt || !turn) {
         const key = message.time === null ? `${conversation} ${keyOf(message)}` : `${keyOf(message)} ${message.text}`;
         const logsTools = toolCalls.length > 0;
-        const fresh = { key, conversation, transcript, prompt, index, isAnswered: false, toolCalls: [], logsTools };
+        const fresh = {
+          key,
+          conversation,
+          part,
+          transcript,
+          prompt,
+          index,
+          isAnswered: false,
+          toolCalls: [],
+          logsTools,
+        };
         // The newest form has the most of each turn, so a turn that is known stays as it is.
         turn = this.#turns.get(`${conversation} ${key}`) ?? fresh;
         this.#turns.set(`${conversation} ${key}`, turn);

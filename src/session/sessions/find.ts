@@ -207,7 +207,7 @@ async function heldBy(
   const [published, notes] = [timeline.facts("publish"), timeline.facts("commits")];
   const [last, made] = [published.at(-1), notes.flatMap(({ commits }) => commits).at(-1)];
   const hasBranches = published.some(({ branch }) => branch !== last?.branch);
-  const remote = (hasBranches || made) && (await remoteFor(search, pull.repository));
+  const remote = (hasBranches || made) && ((await remoteFor(search, pull.repository)) ?? session.header.remote);
   const asked = remote && (await byRemoteRef(search, remote, pull.ref).catch(() => null));
   search.call.signal?.throwIfAborted();
   if (asked && asked.session.id === session.id) return asked;

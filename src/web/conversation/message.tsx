@@ -88,7 +88,10 @@ function EditView({ edit }: { edit: Edit }): VNode {
 }
 
 /** A call of an edit tool, as a diff. Its result is shown only if it failed. */
-function EditCall({ tool: { id, name, result }, edits, of }: { tool: Tool; edits: Edit[]; of: string }): VNode {
+function EditCall({ tool, edits, of }: { tool: Tool; edits: Edit[]; of: string }): VNode {
+  const { id, name, result } = tool;
+  // A shell command that applies a patch may do more than that.
+  const command = argumentsOf(tool).find(([key, value]) => /^(command|cmd)$/.test(key) && String(value).includes("\n"));
   const stats = edits.map(statOfEdit);
   const sum = (field: "insertions" | "deletions"): number => stats.reduce((all, one) => all + (one[field] ?? 0), 0);
   return (
@@ -110,6 +113,7 @@ function EditCall({ tool: { id, name, result }, edits, of }: { tool: Tool; edits
           {edits.map((edit, at) => (
             <EditView key={at} edit={edit} />
           ))}
+          {command && <Excerpt name={command[0]} language="bash" text={[command[1]].flat().join(" ")} />}
           {result ? (
             result.failed && <Excerpt name="result" text={result.text} />
           ) : (

@@ -23,6 +23,8 @@ const hasRoomForBoth = widerThan(1200);
 const MOST_GAPS = 3;
 
 function Facts({ review: { links, base, published, checkpoint, title } }: { review: Reviewed }): VNode {
+  const { url, base: known, byId } = useSession();
+  const pushed = known.published?.checkpoint;
   return (
     <div class="facts grow">
       {links.map((link) => (
@@ -46,6 +48,9 @@ function Facts({ review: { links, base, published, checkpoint, title } }: { revi
           against {base.branch ? <code>{base.branch}</code> : "the base"}
         </span>
       </span>
+      {pushed && pushed !== checkpoint && byId.has(pushed) && (
+        <a href={url("review", { at: pushed })}>Review what was published instead</a>
+      )}
     </div>
   );
 }
@@ -119,7 +124,9 @@ function Panes({ review }: { review: Reviewed }): VNode {
 export function Review(): VNode {
   const { summary, cwd, params, selected } = useSession();
   const ref = params.at === undefined && cwd === undefined ? undefined : selected;
-  const query = useQuery("review", { session: summary.id, ref }, [`timeline:${summary.id}`], { keep: true });
+  const query = useQuery("review", { session: summary.id, ref }, [`timeline:${summary.id}`, "sessions"], {
+    keep: true,
+  });
   if (!query.data) return <Unanswered query={query} what="the review" />;
   if (query.data.checkpoint !== null) return <Panes key={query.data.checkpoint} review={query.data} />;
   return (

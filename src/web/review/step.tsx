@@ -82,7 +82,7 @@ interface StepViewProps {
 
 export function StepView({ review, step, index, folds, onBack }: StepViewProps): VNode {
   const { url } = useSession();
-  const { kind, turn, files, checkpoint } = step;
+  const { kind, turn, files } = step;
   const open = openAtFirst(step);
   const shown = folds.isToggled(`${index} files`) ? files : files.slice(0, MOST_FILES);
   return (
@@ -102,7 +102,7 @@ export function StepView({ review, step, index, folds, onBack }: StepViewProps):
         <When time={step.time} />
         <span class="grow" />
         {onBack && (
-          <Button tone="quiet" icon={ArrowLeft} keys="Esc" onClick={onBack}>
+          <Button tone="quiet" icon={ArrowLeft} onClick={onBack}>
             Back to the line
           </Button>
         )}
@@ -117,7 +117,7 @@ export function StepView({ review, step, index, folds, onBack }: StepViewProps):
             <strong>{turn.agent === "plain" ? "Agent" : capitalise(turn.agent)}</strong>
             <a
               href={url("conversation", {
-                at: checkpoint,
+                at: turn.heldBy,
                 conversation: turn.conversation,
                 message: `${turn.message}`,
               })}

@@ -153,7 +153,7 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
             </div>
           ))}
           {found.length === 0 && <p class="nothing">{nothing}</p>}
-          <p class="nothing look-up" role="status">
+          <p class="nothing look-up" aria-live="polite">
             {busy ? (
               "Syncing, and asking the git remote…"
             ) : error ? (
