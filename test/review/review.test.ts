@@ -1,4 +1,4 @@
-import { rmSync } from "node:fs";
+import { readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { editsOf } from "../../src/agents/parsing/edits.ts";
@@ -123,7 +123,9 @@ test("what a command made is the turn's where captures show it, and elsewhere is
     ["Generate the client", "client.js", "old.txt"],
   ]);
   expect(JSON.stringify(here)).not.toContain("only in a capture");
-  const there = await (await bob.api()).review({ session });
+  const reviewer = await bob.api();
+  await reviewer.sync({});
+  const there = await reviewer.review({ session });
   expect(outline(there)).toEqual([
     ["Generate the client", "old.txt"],
     ["unclear", "client.js", "notes.txt"],
@@ -167,6 +169,53 @@ test("merged lines, pulled commits and turns that were rewound out of the conver
     ["-5", "On the side"],
     ["+five", "On the side"],
   ]);
+});
+
+test("a long story with a change that is made twice arrives whole in a few packs, and needs no git remote", async () => {
+  const w = world();
+  const { ann, bob, space } = await w.pair();
+  const repo = w.repo({ "a.txt": "one\n" });
+  const { api, ask } = await editorIn(ann, repo);
+  const { session } = await api.new({ space });
+  const texts = ["a", "b", "c", "d", "e", "f", "g", "h", "i", "j", "i", "k"];
+  for (const [at, text] of texts.entries()) {
+    const work = (tools) => [tools.write("flag.txt", `${text}\n`), tools.write("log.txt", `${at}\n`)];
+    await ask(`Turn ${at}`, work, "Done.", { hooks: false });
+    await api.save({});
+  }
+  await api.sync({});
+  const reviewer = await bob.api();
+  await reviewer.sync({});
+
+  renameSync(`${repo}.git`, `${repo}.gone`);
+  const story = texts.map((_, at) => [`Turn ${at}`, "flag.txt", "log.txt"]);
+  expect(outline(await reviewer.review({ session }))).toEqual(story);
+  renameSync(`${repo}.gone`, `${repo}.git`);
+  const packs = () =>
+    readdirSync(join(bob.home, "objects"), { recursive: true }).filter((name) => name.endsWith(".pack"));
+  const before = packs().length;
+  expect(outline(await reviewer.review({ session }))).toEqual(story);
+  expect(packs().length - before).toBeLessThan(texts.length - 2);
+  expect((await reviewer.verify({})).ok).toBe(true);
+});
+
+test("a pull request that was pushed with git is read at its head, and not at the session's later commits", async () => {
+  const w = world();
+  const ann = w.device();
+  ann.configure(AUTOSAVE);
+  const repo = w.repo();
+  git(repo, "switch", "-qc", "feature");
+  const { api, ask } = await editorIn(ann, repo);
+  const pushed = await ask("Build it", (tools) => tools.write("built.txt", "built\n"));
+  commit(repo);
+  git(repo, "push", "-q", "origin", "HEAD:refs/pull/7/head");
+  await api.link({ url: PULL });
+  await ask("Try more", (tools) => tools.write("more.txt", "more\n"));
+  commit(repo);
+
+  const review = await (await ann.api()).review({ session: PULL });
+  expect(review).toMatchObject({ checkpoint: pushed, attempts: [{ title: "Try more", later: true }] });
+  expect(pathsOf(review)).toEqual(["built.txt"]);
 });
 
 const PATCH = "*** Begin Patch\n*** Update File: a.js\n@@ main\n keep\n-old\n+new\n*** End Patch\n";

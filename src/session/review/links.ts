@@ -5,7 +5,7 @@ import type { Call } from "../../runtime/call.ts";
 import { groupBy } from "../../runtime/group-by.ts";
 import { type Anchor, sameAnchor } from "../../timeline/facts.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
-import { conversationsOnLine } from "../conversation/collection.ts";
+import { type Conversations, conversationsOnLine, NO_CONVERSATIONS } from "../conversation/collection.ts";
 import { lacksAnchor } from "../core/anchors.ts";
 import { type Point, pointAsSaved, pointAt, treesBetween, type View } from "../core/points.ts";
 import { alignedTo } from "../following/going-back.ts";
@@ -79,7 +79,15 @@ export class LinkReader {
     }
   }
 
-  /** Reads the links of `checkpoints`, in that order. Give the newest first: fetching it brings most of the others. */
+  /** Reads the conversations of the reviewed point, so that each turn that they have is taken from them. */
+  async beginAt(point: Point): Promise<Conversations> {
+    const read = (): Promise<Conversations> => conversationsOnLine(this.#view.session, point, this.#call);
+    const held = (await this.orWarn("a conversation", read)) ?? NO_CONVERSATIONS;
+    for (const [id, part] of held.parts) await this.orWarn("a conversation", () => this.#turns.parse(id, part));
+    return held;
+  }
+
+  /** Reads the links of `checkpoints`, in that order. Give the newest first, which has the most of each turn. */
   async links(checkpoints: Checkpoint[]): Promise<Link[]> {
     const { session } = this.#view;
     const captures = groupBy(await session.device.captures.list(session.id), ({ parent }) => parent);

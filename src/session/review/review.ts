@@ -6,7 +6,6 @@ import { groupBy } from "../../runtime/group-by.ts";
 import { ancestry } from "../../timeline/ancestry.ts";
 import { baseUnder, type FactOf } from "../../timeline/facts.ts";
 import type { Checkpoint, Timeline } from "../../timeline/timeline.ts";
-import { conversationsOnLine, NO_CONVERSATIONS } from "../conversation/collection.ts";
 import { readHandoff } from "../conversation/stored.ts";
 import type { Device } from "../core/device.ts";
 import { type Point, pointAt, resolveRef, type View } from "../core/points.ts";
@@ -17,6 +16,7 @@ import { withReadView } from "../sessions/landing.ts";
 import { linksOf } from "../sessions/link.ts";
 import { describeSteps, describeWhole } from "./describe.ts";
 import { LinkReader } from "./links.ts";
+import { prefetch } from "./prefetch.ts";
 import { gitChapter, Storyteller, traceOf } from "./steps.ts";
 
 /** With more paths than fit a command line, git compares everything. */
@@ -68,6 +68,9 @@ export async function review(device: Device, request: Request<"review">, caller:
   const reader = new LinkReader(view, call);
   const whole = await reader.trees(pointAt(view, null, point.anchor), point);
 
+  await prefetch(session, call);
+  const held = await reader.beginAt(point);
+
   const parts = partsOf(timeline, tip);
   const newestFirst = (isAttempt: boolean): Checkpoint[] =>
     parts.flatMap((part) => (part.isAttempt === isAttempt ? part.checkpoints : [])).reverse();
@@ -96,8 +99,6 @@ export async function review(device: Device, request: Request<"review">, caller:
   });
   const indexes = new Map(told.map(({ step }, at) => [step, at]));
   const isComplete = newestFirst(false).every(({ id }) => byId.has(id));
-  const held =
-    (await reader.orWarn("a conversation", () => conversationsOnLine(session, point, call))) ?? NO_CONVERSATIONS;
   return {
     session: session.id,
     checkpoint: tip,

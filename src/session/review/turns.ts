@@ -79,7 +79,7 @@ export class TurnFinder {
   }
 
   async #newMessages(before: Conversations, id: string, part: Oid): Promise<Placed[]> {
-    const known = this.#forms.get(id) ?? (await this.#parse(id, part));
+    const known = this.#forms.get(id) ?? (await this.parse(id, part));
     const appended = await this.#appended(before.parts.get(id), part);
     const found = appended?.flatMap((message) => {
       const same = known.byKey.get(keyOf(message));
@@ -87,7 +87,7 @@ export class TurnFinder {
     });
     if (found && found.length > 0 && found.length === appended?.length) return found;
     const isNew = newSince(...(await earlierForms(this.#session, before, id, part)));
-    return (await this.#parse(id, part)).placed.filter(({ message }) => isNew(message));
+    return (await this.parse(id, part)).placed.filter(({ message }) => isNew(message));
   }
 
   /** Parses the chunks that `part` has beyond `earlier`. Null if it is not simply `earlier` with more. */
@@ -104,7 +104,8 @@ export class TurnFinder {
     return visible(messagesIn(origin.agent, Buffer.concat(pieces)), { thinking: true }).filter(isSaid);
   }
 
-  async #parse(conversation: string, part: Oid): Promise<Form> {
+  /** Parses one form of a conversation whole, and makes it the one in which appended messages are looked up. */
+  async parse(conversation: string, part: Oid): Promise<Form> {
     const transcript = await transcriptIn(this.#session, part);
     const toolCalls = toolCallsIn(transcript, conversation);
     const own = new Map<Message | null, Turn>();

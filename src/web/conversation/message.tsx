@@ -76,12 +76,14 @@ function argumentsOf({ input }: Tool): [name: string, value: unknown][] {
   return typeof input === "object" && !Array.isArray(input) ? Object.entries(input) : [["input", input]];
 }
 
-function EditView({ edit }: { edit: Edit }): VNode {
+function EditView({ edit, isNamed }: { edit: Edit; isNamed: boolean }): VNode {
   return (
     <div class="edit">
-      <div class="edit-head">
-        <FileLabel file={statOfEdit(edit)} withOrigin />
-      </div>
+      {(!isNamed || edit.from !== null || edit.hunks.length === 0) && (
+        <div class="edit-head">
+          <FileLabel file={statOfEdit(edit)} withOrigin />
+        </div>
+      )}
       <EditHunks edit={edit} />
     </div>
   );
@@ -111,7 +113,7 @@ function EditCall({ tool, edits, of }: { tool: Tool; edits: Edit[]; of: string }
       {() => (
         <>
           {edits.map((edit, at) => (
-            <EditView key={at} edit={edit} />
+            <EditView key={at} edit={edit} isNamed={edits.length === 1} />
           ))}
           {command && <Excerpt name={command[0]} language="bash" text={[command[1]].flat().join(" ")} />}
           {result ? (

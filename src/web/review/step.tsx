@@ -98,12 +98,16 @@ export function StepView({ review, step, index, folds, onBack }: StepViewProps):
       </span>
       <div class="speaker">
         <h3>{nameOf(step)}</h3>
-        {kind !== "git" && kind !== "unclear" && <span class="clip">{step.author}</span>}
+        {kind !== "git" && kind !== "unclear" && (
+          <span class="clip" title={step.author}>
+            {step.author}
+          </span>
+        )}
         <When time={step.time} />
         <span class="grow" />
         {onBack && (
-          <Button tone="quiet" icon={ArrowLeft} onClick={onBack}>
-            Back to the line
+          <Button tone="quiet" icon={ArrowLeft} label="Back to the line" onClick={onBack}>
+            Back
           </Button>
         )}
       </div>

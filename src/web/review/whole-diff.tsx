@@ -44,7 +44,7 @@ function Lead({ step, isSought, isFirst, onClick }: LeadProps): VNode {
       tabIndex={isFirst ? 0 : -1}
       title={gist}
       aria-label={gist}
-      data-number={step.turn?.number}
+      data-number={step.turn?.number && `#${step.turn.number}`}
       onClick={(event) => onClick(event.currentTarget)}
     >
       {isFirst && !step.turn?.number && <Icon of={ICONS[step.kind]} />}
@@ -53,7 +53,7 @@ function Lead({ step, isSought, isFirst, onClick }: LeadProps): VNode {
 }
 
 function WholeFile(props: WholeDiffProps & { file: File; isOpen: boolean; toggle(): void }): VNode {
-  const { review, file, sought, onSeek } = props;
+  const { review, file, split, sought, onSeek } = props;
   const lead = (at: number | null | undefined, isFirst: boolean): VNode | null => {
     const step = review.steps[at ?? -1];
     if (!step || typeof at !== "number") return null;
@@ -65,15 +65,17 @@ function WholeFile(props: WholeDiffProps & { file: File; isOpen: boolean; toggle
     (hunks: Hunk[]): Leads => {
       const leads: Leads = new Map();
       const all = hunks.flatMap(({ lines }) => lines);
-      let [changed, last]: [number, number | null | undefined] = [0, undefined];
+      let [changed, last] = [0, ""];
       for (const line of all) {
         const at = line.kind === "context" ? undefined : file.lines[changed++];
-        leads.set(line, lead(at, at !== last));
-        last = at;
+        // Side by side, added and removed lines are in different columns, and each needs its number.
+        const run = `${at} ${split && line.kind}`;
+        leads.set(line, lead(at, run !== last));
+        last = run;
       }
       return leads;
     },
-    [file, onSeek, file.lines.includes(sought ?? -1) && sought],
+    [file, split, onSeek, file.lines.includes(sought ?? -1) && sought],
   );
   return (
     <GivenDiff
@@ -108,7 +110,9 @@ export function WholeDiff(props: WholeDiffProps): VNode {
       <div class="pane-head">
         <h2>Whole diff</h2>
         <Totals files={files} />
-        <span class="grow" />
+        <span class="hint grow">
+          <span>Click a line for its prompt</span>
+        </span>
         {files.length > 1 && (
           <select aria-label="Go to a file" value={top} onChange={choose}>
             {files.map(({ path }, at) => (
