@@ -24,7 +24,7 @@ const LEVELS = {
     ["conversation"],
     ["proposals"],
     ["reading"],
-    ["checkpoints"],
+    ["checkpoints", "review"],
     ["agent", "runs"],
     ["upkeep", "setup", "continue"],
   ],

@@ -10,6 +10,7 @@ import { proposalsHandlers } from "./handlers/proposals.ts";
 import { publishHandlers } from "./handlers/publish.ts";
 import { readingHandlers } from "./handlers/reading.ts";
 import { recordingHandlers } from "./handlers/recording.ts";
+import { reviewHandlers } from "./handlers/review.ts";
 import { runsHandlers } from "./handlers/runs.ts";
 import { sessionsHandlers } from "./handlers/sessions.ts";
 import { setupHandlers } from "./handlers/setup.ts";
@@ -22,6 +23,7 @@ import { upkeepHandlers } from "./handlers/upkeep.ts";
 export const allHandlers: HandlerGroup<Omit<typeof operations, "ping" | "shutdown">> = (host) => ({
   ...checkpointsHandlers(host),
   ...readingHandlers(host),
+  ...reviewHandlers(host),
   ...sessionsHandlers(host),
   ...syncingHandlers(host),
   ...membersHandlers(host),

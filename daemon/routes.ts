@@ -24,6 +24,7 @@ import type { Device } from "../src/session/core/device.ts";
 import type { Handlers } from "./handlers/handler-group.ts";
 import { callerOf } from "./machine/environment.ts";
 import type { Log } from "./machine/log.ts";
+import { withSessionFound } from "./named-session.ts";
 
 /** What the routes need from the daemon. */
 export interface Backend {
@@ -115,8 +116,10 @@ async function perform(backend: Backend, context: Context, reporting: Omit<Call,
   // To a use case, an empty variable is one that is not set.
   const call: Call = { ...reporting, env: variablesWhere(caller.env, (_name, value) => value !== "") };
   const started = performance.now();
-  const run = async (): Promise<string> =>
-    serialise(output.parse(await Reflect.apply(backend.handlers[name], null, [backend.device, request.data, call])));
+  const run = async (): Promise<string> => {
+    const found = await withSessionFound(backend.device, name, request.data, call);
+    return serialise(output.parse(await Reflect.apply(backend.handlers[name], null, [backend.device, found, call])));
+  };
   try {
     const result = await (always ? run() : backend.admit(caller, InDirectory.safeParse(body).data?.cwd, run));
     backend.log.note(name, { ms: Math.round(performance.now() - started) });

@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import { DIST } from "../../src/api/home.ts";
 import type { uiOperations } from "../../src/api/operations/ui.ts";
-import { Session } from "../../src/session/core/session.ts";
+import type { Request } from "../../src/api/operations.ts";
+import type { Locator } from "../../src/session/core/points.ts";
 import { announceEdits } from "../browser/edit-events.ts";
 import { listenOnLoopback, type WebListener } from "../browser/listener.ts";
 import { SignIns } from "../browser/sign-ins.ts";
@@ -24,15 +25,16 @@ export const uiHandlers: HandlerGroup<typeof uiOperations> = (services) => {
   }
 
   return {
-    async ui(device, { cwd, session: name }, call) {
+    async ui(device, { cwd, session: name, landing }: Request<"ui"> & Locator, call) {
       const { workspaces } = device;
       const root = workspaces.rootOf(cwd);
-      const session = name === undefined ? workspaces.get(root)?.session : (await Session.find(device, name)).id;
+      const session = name ?? workspaces.get(root)?.session;
       listening ??= listen();
       const { origin } = await listening;
       const { code, expires } = signIns.issue(root, call.env);
+      const view = landing ? `/review?at=${landing.checkpoint}` : "";
       // A browser sends the fragment to no server, and puts it in no `Referer`.
-      const url = `${origin}/${session ? `sessions/${session}` : ""}#code=${code}`;
+      const url = `${origin}/${session ? `sessions/${session}${view}` : ""}#code=${code}`;
       return { url, expires: new Date(expires).toISOString() };
     },
   };

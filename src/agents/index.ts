@@ -10,6 +10,7 @@ export {
   type Stored,
 } from "./conversation-files.ts";
 export { cutBefore, withNote } from "./cut.ts";
+export { within } from "./files/folders.ts";
 export { parseJson, utf8Of } from "./files/jsonl.ts";
 export {
   conversationInFile,
@@ -32,6 +33,7 @@ export { sideFileWithMarks, withMarks, withoutMarks } from "./id-and-paths.ts";
 export { isFoundBy, isInUse } from "./in-use.ts";
 export { agentsFound, hookFiles, missingPrograms } from "./installation.ts";
 export { type MemoryFile, memoryFile, memoryFiles, memoryFolder, readMemory, writeMemory } from "./memory.ts";
+export { type Edit, editsOf } from "./parsing/edits.ts";
 export { agentsIn, type SettingsFile, settingsFilesIn } from "./project-settings.ts";
 export { messagesIn, readConversation } from "./read.ts";
 export { rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";

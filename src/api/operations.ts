@@ -10,6 +10,7 @@ import { proposalsOperations } from "./operations/proposals.ts";
 import { publishOperations } from "./operations/publish.ts";
 import { readingOperations } from "./operations/reading.ts";
 import { recordingOperations } from "./operations/recording.ts";
+import { reviewOperations } from "./operations/review.ts";
 import { runsOperations } from "./operations/runs.ts";
 import { sessionsOperations } from "./operations/sessions.ts";
 import { setupOperations } from "./operations/setup.ts";
@@ -22,6 +23,7 @@ import { upkeepOperations } from "./operations/upkeep.ts";
 export const operations = {
   ...checkpointsOperations,
   ...readingOperations,
+  ...reviewOperations,
   ...sessionsOperations,
   ...syncingOperations,
   ...membersOperations,

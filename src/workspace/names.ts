@@ -16,6 +16,7 @@ import {
 } from "../git/objects/path.ts";
 import { GITLINK, TREE } from "../git/objects/tree-format.ts";
 import { lookUp } from "../git/objects/trees.ts";
+import { groupBy } from "../runtime/group-by.ts";
 import { statAt } from "./disk.ts";
 
 /** No file system in use refuses a name this short. */
@@ -64,15 +65,6 @@ export function listingOf(store: ObjectStore, root: Oid): Listing {
   };
 }
 
-function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Item[][] {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
-  return [...groups.values()];
-}
-
 /**
  * Throws if the disk would treat two paths as one and `matters` accepts either. As in git, two directories may collide
  * so long as their contents do not. `aliases` are the spellings of the directory to check.
@@ -87,7 +79,7 @@ export async function checkSpellings(
   for (const directory of aliases)
     for (const [name, isDirectory] of await list(directory))
       entries.push({ name, isDirectory, path: joinPath(directory, name) });
-  for (const group of groupBy(entries, ({ name }) => foldName(name))) {
+  for (const group of groupBy(entries, ({ name }) => foldName(name)).values()) {
     const paths = group.map(({ path }) => path).sort();
     if (!paths.some(matters)) continue;
     const names = new Set(group.map(({ name }) => name));
@@ -118,7 +110,7 @@ export function respellings(root: string, paths: RepoPath[]): Set<RepoPath> {
     [...ancestors(path), path].every((step) => namesIn(parentPath(step)).has(baseName(step)));
   const inode = (path: RepoPath): number | undefined => statAt(pathOnDisk(root, path))?.ino;
   const found = new Set<RepoPath>();
-  for (const group of groupBy(paths, (path) => path.split("/").map(foldName).join("/"))) {
+  for (const group of groupBy(paths, (path) => path.split("/").map(foldName).join("/")).values()) {
     if (group.length === 1) continue;
     // The disk may list a directory under a third spelling. Then the group's first path is kept.
     const listed = group.filter(isListed);

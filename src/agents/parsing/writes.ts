@@ -2,6 +2,7 @@
 // recognises all of these.
 import * as z from "zod";
 import type { Write } from "../contract/conversation.ts";
+import { splitLines as split } from "./edits.ts";
 
 const text = z.string().optional();
 const Replacement = z.object({ old_string: text, new_string: text, oldText: text, newText: text });
@@ -12,10 +13,6 @@ const FileEdit = Replacement.extend({
   edits: z.array(Replacement).optional(),
 });
 const EDIT_TOOLS = new Set(["write", "write_file", "edit", "multiedit", "replace"]);
-
-function split(content: string): string[] {
-  return content === "" ? [] : content.replace(/\r?\n$/, "").split(/\r?\n/);
-}
 
 /** Returns the lines that a replacement adds. Lines that it only repeats, to locate the change, are left out. */
 function added(edit: z.infer<typeof Replacement>): string[] {

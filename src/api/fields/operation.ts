@@ -34,7 +34,7 @@ export const Description = z.string().max(100_000);
 /** The fields that pick a session where no workspace is needed: the one named, or else the one open around `cwd`. */
 export const locator = {
   cwd: Cwd.optional(),
-  session: z.string().optional().describe("An id, a prefix of one, or a name"),
+  session: z.string().optional().describe("An id, a prefix of one, a name, a commit, a branch or a URL"),
 };
 
 export const Failure = z.object({ code: z.string(), message: z.string(), hint: z.string() });

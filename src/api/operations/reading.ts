@@ -15,6 +15,14 @@ const usage = {
   cost: z.number().nullable().describe("US dollars, where the agent records it"),
 };
 
+const Edit = z.object({
+  path: z.string().describe("From the project's root, or absolute if it lies outside"),
+  from: z.string().nullable().describe("The old path of a file that is moved"),
+  action: z.enum(["write", "edit", "delete"]),
+  hunks: z.array(z.array(z.object({ kind: z.enum(["context", "added", "removed"]), text: z.string() }))),
+});
+export type Edit = z.infer<typeof Edit>;
+
 export const Message = z.object({
   index: z.int().describe("Its place in the whole conversation, from 0: the `offset` that starts a page at it"),
   id: z.string(),
@@ -32,6 +40,7 @@ export const Message = z.object({
       input: z.unknown(),
       result: z.object({ text: z.string(), failed: z.boolean() }).nullable(),
       subagent: z.string().nullable().describe("The subagent that this call started"),
+      edits: z.array(Edit).optional().describe("What an edit tool was asked to change"),
     }),
   ),
   ...usage,
@@ -67,6 +76,7 @@ export const LogEntry = z.object({
   mergedFrom: Id.nullable(),
   foldedInto: Id.nullable(),
   published: z.boolean(),
+  outOfDate: z.boolean().optional().describe("It is published, and has moved to another base since the push"),
   autosave: z.boolean().describe("A hook saved it, and nobody has given it a title since"),
 });
 export type LogEntry = z.infer<typeof LogEntry>;
@@ -85,6 +95,14 @@ export const Diff = z.object({
   patchBase64: z.string().nullable().describe("The exact bytes, when the patch is not UTF-8"),
 });
 export type Diff = z.infer<typeof Diff>;
+
+export const Publication = z.object({
+  checkpoint: Id,
+  branch: z.string(),
+  commit: Id,
+  time: Time,
+  outOfDate: z.boolean().describe("The checkpoint has moved to another base since the push"),
+});
 
 const Lines = z
   .object({ agent: z.int(), person: z.int() })
@@ -111,6 +129,10 @@ export const Details = z.object({
     })
     .nullable(),
   recording: z.boolean(),
+  whole: z
+    .object({ links: z.array(z.string()), published: Publication.nullable(), files: Diff.shape.files })
+    .optional()
+    .describe("If `session` was a commit, a branch or a pull request: all that it changes in the base"),
 });
 export type Details = z.infer<typeof Details>;
 

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { CONFLICT_KINDS } from "../../domain/conflict-kinds.ts";
 import { Cwd, checkoutResult, Id, locator, operation, Time } from "../fields/operation.ts";
+import { Publication } from "./reading.ts";
 
 const Kind = z.enum(CONFLICT_KINDS);
 const LARGEST_TEXT = 32 * 2 ** 20;
@@ -123,7 +124,7 @@ export const updateOperations = {
       subject: z.string(),
       author: z.string(),
       time: Time.nullable(),
-      published: z.object({ checkpoint: Id, branch: z.string(), commit: Id, time: Time }).nullable(),
+      published: Publication.nullable(),
     }),
   ),
   anchorCandidates: operation(

@@ -11,7 +11,7 @@ function marksOf(entry: LogEntry): string[] {
   if (entry.pending) marks.push("pending");
   if (entry.mergedFrom) marks.push(`merged from ${short(entry.mergedFrom)}`);
   if (entry.foldedInto) marks.push(`folded into ${short(entry.foldedInto)}`);
-  if (entry.published) marks.push("published");
+  if (entry.published) marks.push(entry.outOfDate ? "published, out of date" : "published");
   return marks;
 }
 

@@ -27,8 +27,13 @@ export function patchBetween(store: ObjectStore, from: Oid, to: Oid, paths: stri
 const STATUSES: Record<string, FileStat["status"]> = { A: "added", D: "deleted", R: "renamed" };
 
 export async function statBetween(store: ObjectStore, from: Oid, to: Oid, paths: string[] = []): Promise<FileStat[]> {
+  return parseStats(await diffTree(store, ["--raw", "--numstat", "-z"], from, to, paths));
+}
+
+/** Reads the output of `diff-tree --raw --numstat -z`. */
+export function parseStats(output: Buffer): FileStat[] {
   // First come the raw records of all files, and then their line counts in the same order.
-  const records = splitPaths(await diffTree(store, ["--raw", "--numstat", "-z"], from, to, paths)).reverse();
+  const records = splitPaths(output).reverse();
   const next = (): string => showPath(records.pop() ?? "");
   const files: Pick<FileStat, "path" | "from" | "status">[] = [];
   while (records.at(-1)?.startsWith(":")) {

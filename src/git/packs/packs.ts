@@ -16,14 +16,18 @@ export async function checkDelivered(store: ObjectStore, { roots }: Delivery): P
 }
 
 /** Imports an untrusted pack. One that is malformed or beyond the store's bounds leaves nothing behind. */
-export function importPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
+export function importPack(
+  store: ObjectStore,
+  pack: AsyncIterable<Uint8Array>,
+  { strict = false } = {},
+): Promise<void> {
   return inScratch(store, async (folder) => {
     const path = join(folder, "received");
     await writeFile(path, pack);
     const file = await open(path);
     try {
       await scanPack({ path, descriptor: file.fd, size: (await file.stat()).size }, store.format, store.bounds());
-      await install(store, folder, file.fd).catch((error: unknown) => {
+      await install(store, folder, file.fd, strict ? ["--strict"] : []).catch((error: unknown) => {
         throw codeOf(error) === "git-failed" ? badPack(messageOf(error)) : error;
       });
     } finally {
@@ -50,8 +54,15 @@ export async function inScratch<Result>(
  * Indexes a pack in `folder`, and then moves it into the store. Working in the store, git would leave a rejected pack
  * there.
  */
-async function install(store: ObjectStore, folder: string, input: RunOptions["input"]): Promise<void> {
-  const said = await store.git.text(["index-pack", "--stdin", "--fix-thin", join(folder, "new.pack")], { input });
+async function install(
+  store: ObjectStore,
+  folder: string,
+  input: RunOptions["input"],
+  flags: string[] = [],
+): Promise<void> {
+  const said = await store.git.text(["index-pack", "--stdin", "--fix-thin", ...flags, join(folder, "new.pack")], {
+    input,
+  });
   const name = join(store.objects, "pack", `pack-${Oid.parse(/^pack\t(\w+)/.exec(said)?.[1])}`);
   for (const ending of [".pack", ".idx"]) await rename(join(folder, `new${ending}`), name + ending);
   await syncPath(dirname(name));

@@ -15,8 +15,9 @@ import {
   unapprovedIn,
 } from "../agent-settings/unapproved.ts";
 import type { Device } from "../core/device.ts";
-import { fetchLayout, withView } from "../core/points.ts";
+import { fetchLayout } from "../core/points.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { findNamed, withReadView } from "../sessions/landing.ts";
 import { realPath } from "../state/paths.ts";
 
 const MOST_APPROVALS = 5000;
@@ -29,7 +30,7 @@ interface SettingsReport {
   fingerprint: string;
 }
 
-function withDirectory<Result>(
+async function withDirectory<Result>(
   device: Device,
   request: Request<"agentSettings">,
   call: Call,
@@ -37,7 +38,8 @@ function withDirectory<Result>(
 ): Promise<Result> {
   const { cwd, extracted } = request;
   if (!extracted) return device.workspaces.use(cwd, call, (workspace) => work(directoryOf(workspace)));
-  return withView(device, { cwd, session: extracted.session }, call, async (view) => {
+  const found = extracted.session ? await findNamed(device, { cwd, session: extracted.session }, call) : null;
+  return withReadView(device, { cwd, session: found?.session.id, landing: found?.landing }, call, async (view) => {
     const layout = await fetchLayout(view, await resolveReadable(view, extracted.ref), call);
     const directory = realPath(resolve(cwd, extracted.directory));
     return work({ session: view.session, root: device.workspaces.rootOf(cwd), directory, layout });

@@ -22,11 +22,12 @@ import {
 } from "../conversation/handoff-note.ts";
 import { withMergedNote } from "../conversation/merged-line.ts";
 import type { Device } from "../core/device.ts";
-import { fetchLayout, pointAt, resolveRef, type View, withView } from "../core/points.ts";
+import { fetchLayout, pointAt, resolveRef, type View } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { chooseConversation, type ListedConversation, listOf } from "../reading/conversations.ts";
 import { keyOf, transcriptIn } from "../reading/transcript.ts";
 import { branchFor } from "../repository/open-target.ts";
+import { withReadView } from "../sessions/landing.ts";
 
 const TURNS = 3;
 const LONGEST_TEXT = 2000;
@@ -169,7 +170,7 @@ export function openingPrompt({ text }: Brief): string {
 }
 
 export function handoff(device: Device, request: Request<"handoff">, call: Call): Promise<Brief> {
-  return withView(device, request, call, (view) => briefOf(view, request, call));
+  return withReadView(device, request, call, (view) => briefOf(view, request, call));
 }
 
 /** Adds to the hand-off note of the next save, and returns all the additions that wait for that save. */

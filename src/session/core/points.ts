@@ -4,7 +4,7 @@ import { pick } from "../../domain/pick.ts";
 import type { RepoPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
 import { short } from "../../text/short-id.ts";
-import { type Anchor, anchorId, type Contents } from "../../timeline/facts.ts";
+import { type Anchor, anchorId, type Contents, type FactOf } from "../../timeline/facts.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import { comparableTrees } from "../../workspace/changes.ts";
 import type { Layout } from "../../workspace/layout.ts";
@@ -14,27 +14,38 @@ import { asCaptureIn, directoryWork } from "./directory-work.ts";
 import { Session } from "./session.ts";
 import type { Workspace } from "./workspace.ts";
 
+/** What the commit, branch or pull request that named a session holds. `@` stands for it. */
+export interface Landing {
+  checkpoint: CheckpointId;
+  /** The anchor that the commit rests on, if that is known. An update may have moved the session since. */
+  anchor: Anchor | undefined;
+  published: FactOf<"publish"> | undefined;
+}
+
 /** Which session an operation is about: the one named, or else the one open around `cwd`. */
 export interface Locator {
   cwd?: string;
   session?: string;
+  /** The daemon adds this to a request when it finds the session. */
+  landing?: Landing;
 }
 
 /** A session, with the caller's workspace if the session is open there. */
 export interface View {
   session: Session;
   workspace: Workspace | null;
+  landing?: Landing;
 }
 
 /** Runs `work` on a session. If that session is open around `cwd`, `work` also gets the workspace, under its lock. */
 export async function withView<Result>(
   device: Device,
-  { cwd, session: name }: Locator,
+  { cwd, session: name, landing }: Locator,
   call: Call,
   work: (view: View) => Promise<Result>,
 ): Promise<Result> {
   const inWorkspace = (at: string): Promise<Result> =>
-    device.workspaces.use(at, call, (workspace) => work({ session: workspace.session, workspace }));
+    device.workspaces.use(at, call, (workspace) => work({ session: workspace.session, workspace, landing }));
   if (name === undefined) {
     if (cwd === undefined)
       throw new WaymarkError("usage", "neither a directory nor a session was given", "pass `cwd` or `session`");
@@ -43,10 +54,10 @@ export async function withView<Result>(
   const session = await Session.find(device, name);
   const root = cwd === undefined ? undefined : device.workspaces.rootOf(cwd);
   if (cwd === undefined || root === undefined || device.workspaces.get(root)?.session !== session.id)
-    return work({ session, workspace: null });
+    return work({ session, workspace: null, landing });
   // Git may have left the session's branch since the last command.
   const isHere = (await device.workspaces.current(root, call))?.session === session.id;
-  return isHere ? inWorkspace(cwd) : work({ session, workspace: null });
+  return isHere ? inWorkspace(cwd) : work({ session, workspace: null, landing });
 }
 
 /** What a REF names, with its files in their exact form. */
@@ -70,14 +81,16 @@ export function followsGit({ session, workspace }: View): boolean {
  */
 function defaultAnchor(view: View, id: CheckpointId | null): Anchor {
   const { timeline } = view.session;
+  if (!view.workspace && view.landing?.anchor) return view.landing.anchor;
   const latest = !view.workspace && timeline.hasFollowedGit && (id ?? timeline.latest()?.id);
   const anchor = (latest && timeline.revisionWithGit(latest)?.anchor) || anchorOf(view);
   const isLossy = id !== null && id !== view.workspace?.position && view.session.isPartial(id, anchor);
   return (isLossy && timeline.asSaved(id)?.anchor) || anchor;
 }
 
-/** The workspace's position; without a workspace, the latest checkpoint. */
-function currentOf({ session, workspace }: View): CheckpointId | null {
+/** The landing, or else the workspace's position; without a workspace, the latest checkpoint. */
+function currentOf({ session, workspace, landing }: View): CheckpointId | null {
+  if (landing) return landing.checkpoint;
   return workspace ? workspace.position : (session.timeline.latest()?.id ?? null);
 }
 

@@ -5,8 +5,9 @@ import { DrawingFilter, onAlternateScreen, PLAIN_TERMINAL } from "../../text/ter
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
-import { resolveRef, withView } from "../core/points.ts";
+import { resolveRef } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
+import { withReadView } from "../sessions/landing.ts";
 import { type Segment, segmentsNewestFirst } from "./segments.ts";
 
 /** The most characters in one response. A longer recording loses its beginning. */
@@ -31,7 +32,7 @@ interface Recording {
 
 /** Returns the recording at a point as asciicast v2, with a marker for each checkpoint. */
 export async function recording(device: Device, request: Request<"recording">, call: Call): Promise<Recording> {
-  const { session, position, since } = await withView(device, request, call, async (view) => ({
+  const { session, position, since } = await withReadView(device, request, call, async (view) => ({
     session: view.session,
     position: (await resolveRef(view, request.ref ?? "@")).position,
     since: request.since === undefined ? null : (await resolveRef(view, request.since)).position,

@@ -1,9 +1,10 @@
 import type { Request } from "../../api/operations.ts";
-import type { CheckpointId, Oid } from "../../domain/ids.ts";
+import type { Oid } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { baseUnder } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { withView } from "../core/points.ts";
+import { describePublication, type Publication } from "../following/published.ts";
 import type { BaseCheck } from "../repository/behind-base.ts";
 import { baseOf, checkBaseNow, warnOfBase } from "../repository/behind-base.ts";
 
@@ -13,7 +14,7 @@ interface Base {
   subject: string;
   author: string;
   time: string | null;
-  published: { checkpoint: CheckpointId; branch: string; commit: Oid; time: string } | null;
+  published: Publication | null;
 }
 
 /** The session's base branch and anchor, and what it last published on them. */
@@ -27,14 +28,7 @@ export function base(device: Device, request: Request<"base">, call: Call): Prom
       subject,
       author,
       time: commit && new Date(time).toISOString(),
-      published: last
-        ? {
-            checkpoint: last.checkpoint,
-            branch: last.branch,
-            commit: last.commit,
-            time: new Date(last.time).toISOString(),
-          }
-        : null,
+      published: last ? describePublication(session.timeline, last) : null,
     };
   });
 }

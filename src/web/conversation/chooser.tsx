@@ -20,6 +20,7 @@ export function Chooser(): VNode | null {
   if (!query.data || query.data.length < 2) return null;
   return (
     <div class="stepper">
+      <span class="muted">{query.data.length} conversations:</span>
       <select
         aria-label="Conversation"
         value={shown?.id}

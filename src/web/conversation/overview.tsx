@@ -26,7 +26,7 @@ function Remarks({ title, remarks }: { title: string; remarks: string[] }): VNod
   );
 }
 
-function Handoff({ note }: { note: NonNullable<Details["handoff"]> }): VNode {
+export function Handoff({ note }: { note: NonNullable<Details["handoff"]> }): VNode {
   const { summary, plan, next, learnings, failed } = note;
   return (
     <section aria-label="Hand-off note">

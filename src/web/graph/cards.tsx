@@ -10,13 +10,13 @@ import {
   Tag,
   TriangleAlert,
   UnfoldHorizontal,
-  Upload,
 } from "lucide";
 import type { VNode } from "preact";
 import type { LogEntry } from "../../api/operations/reading.ts";
 import { short } from "../../text/short-id.ts";
 import type { Base } from "../client/answers.ts";
 import { Icon } from "../components/icon.tsx";
+import { PublishedBadge } from "../components/published.tsx";
 import { Avatar, Badge, When } from "../components/text.tsx";
 
 /** A node's state in an update, or `doomed` if a drop that awaits confirmation would remove it. */
@@ -49,11 +49,7 @@ export function Badges({ entry, mark, brief }: { entry: LogEntry; mark?: Mark; b
       <MarkBadge mark={mark ?? (entry.pending ? "pending" : undefined)} />
       {entry.current && <CurrentBadge />}
       {entry.kind !== "checkpoint" && <Badge icon={PencilLine}>{entry.kind === "wip" ? "WIP" : "Auto"}</Badge>}
-      {entry.published && (
-        <Badge tone="green" icon={Upload}>
-          Published
-        </Badge>
-      )}
+      {entry.published && <PublishedBadge outOfDate={entry.outOfDate} />}
       {entry.mergedFrom && (
         <Badge tone="violet" icon={GitMerge}>
           Merged

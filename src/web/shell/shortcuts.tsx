@@ -7,7 +7,7 @@ const SHORTCUTS: [what: string, ...keys: string[]][] = [
   ["Publish", MOD, "P"],
   ["Undo, while a notification offers it", MOD, "Z"],
   ["Search the sessions", "/"],
-  ["Go to a view, by its place among the tabs", "1–6"],
+  ["Go to a view, by its place among the tabs", "1–7"],
   ["Move through the graph", "←", "→", "↑", "↓"],
   ["Go to the base, or to the current position", "Home", "End"],
   ["Zoom the graph, or fit it", "+", "−", "0"],

@@ -82,7 +82,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
             ? [none]
             : messages.map((message, at) => [
                 at > 0 && "",
-                selection.search !== undefined &&
+                (selection.search !== undefined || messages[0]?.conversation !== messages.at(-1)?.conversation) &&
                   message.conversation !== undefined &&
                   message.conversation !== messages[at - 1]?.conversation &&
                   dim(`In the conversation ${short(message.conversation)}:`),

@@ -6,6 +6,7 @@ import { pointName } from "../../views/changes.ts";
 import { detailLines } from "../../views/details.ts";
 import { entryLine } from "../../views/graph.ts";
 import { printPatch, statLines } from "../../views/patch.ts";
+import { wholeLines } from "../../views/whole.ts";
 
 export const defineCommand: DefineCommand = (define, terminal) => {
   define({
@@ -19,6 +20,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
     .action(async (ref = "@", options: { patch?: boolean; session?: string }) => {
       const details = await terminal.call("show", { ref, ...options });
       terminal.print(details, (shown) => [
+        shown.whole !== undefined && wholeLines(shown.whole),
         entryLine(shown),
         dim(`${shown.id}, saved ${shown.time} on ${shown.device}`),
         `After ${pointName(shown.parent)}${shown.anchor ? `, on the anchor ${short(shown.anchor)}` : ""}`,
