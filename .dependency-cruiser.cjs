@@ -25,7 +25,7 @@ const LEVELS = {
     ["conversation"],
     ["proposals", "imports"],
     ["reading"],
-    ["checkpoints"],
+    ["checkpoints", "review"],
     ["agent", "runs"],
     ["upkeep", "setup", "continue"],
     ["search"],
