@@ -10,7 +10,7 @@ const DIST = join(import.meta.dirname, "../../dist");
 const LOADS = 5;
 const FRAMES = 180;
 
-const source = (file, edition) =>
+export const source = (file, edition) =>
   Array.from({ length: 120 }, (_, line) => {
     const factor = line % 12 === 0 ? edition : 1;
     return `export const value${line} = (input: number): number => input * ${factor} + ${file}; // line ${line}\n`;
@@ -44,7 +44,7 @@ async function largeSession(api, repo, scratch) {
 }
 
 /** Runs in the page: the time since navigation began at which `selector` has been painted. */
-async function shownAt(selector) {
+export async function shownAt(selector) {
   while (!document.querySelector(selector)) await new Promise(requestAnimationFrame);
   await new Promise(requestAnimationFrame);
   return performance.now();

@@ -10,16 +10,25 @@ export type Topic = `${DeviceEvent["type"]}${"" | `:${string}`}`;
 
 const MOST_KEPT = 150;
 
+type Source = (name: OperationName, body: string) => Promise<string>;
+
+let source: Source = async (name, body) => (await send(name, { method: "POST", body })).text();
+
+/** Has every later query answered by `other` in place of the daemon. */
+export function answerFrom(other: Source): void {
+  source = other;
+}
+
 /** Caches the answer to one request. The answer is kept as text, so an unchanged answer redraws nothing. */
 class CachedQuery {
   readonly answer = new State<{ text?: string; error?: WaymarkError }>({});
   readonly topics: Topic[];
-  readonly #name: string;
+  readonly #name: OperationName;
   readonly #body: string;
   #isStale = true;
   #asking: Promise<void> | null = null;
 
-  constructor(name: string, body: string, topics: Topic[]) {
+  constructor(name: OperationName, body: string, topics: Topic[]) {
     this.#name = name;
     this.#body = body;
     this.topics = topics;
@@ -44,7 +53,7 @@ class CachedQuery {
       this.#isStale = false;
       const known = this.answer.value;
       try {
-        const text = await (await send(this.#name, { method: "POST", body: this.#body })).text();
+        const text = await source(this.#name, this.#body);
         if (text !== known.text || known.error) this.answer.set({ text });
       } catch (cause) {
         const error = explain(cause);
@@ -56,9 +65,9 @@ class CachedQuery {
 }
 
 const cache = new Map<string, CachedQuery>();
-const noQuery = new CachedQuery("", "", []);
+const noQuery = new CachedQuery("ping", "", []);
 
-function cachedQueryFor(name: string, body: string, topics: Topic[]): CachedQuery {
+function cachedQueryFor(name: OperationName, body: string, topics: Topic[]): CachedQuery {
   const key = `${name} ${body}`;
   const query = cache.get(key) ?? new CachedQuery(name, body, topics);
   cache.delete(key);

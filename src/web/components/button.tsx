@@ -1,5 +1,6 @@
 import { type IconNode, LoaderCircle } from "lucide";
 import type { ComponentChildren, VNode } from "preact";
+import { isExported } from "../browser/edition.ts";
 import { Icon } from "./icon.tsx";
 
 export interface ButtonProps {
@@ -14,14 +15,17 @@ export interface ButtonProps {
   disabled?: boolean;
   pressed?: boolean;
   submit?: boolean;
+  /** It changes something, so an exported page leaves it out. */
+  writes?: boolean;
   class?: string;
   onClick?(): void;
   children?: ComponentChildren;
 }
 
 /** A button. While it is busy it stays enabled, so that it keeps the keyboard's focus. */
-export function Button(props: ButtonProps): VNode {
+export function Button(props: ButtonProps): VNode | null {
   const { icon, tone = "", label, keys, busy, children } = props;
+  if (props.writes && isExported) return null;
   return (
     <button
       type={props.submit ? "submit" : "button"}

@@ -13,7 +13,7 @@ const IDLE_LIMIT = 2;
 
 /** The recording of the whole line that the selected node is on, under the graph. */
 export function Recording(): VNode {
-  const { summary, entries, selected, position, select } = useSession();
+  const { summary, entries, selected, position, select, only } = useSession();
   const lastTip = useRef(position);
   const line = useMemo(() => lineThrough(entries, selected, lastTip.current), [entries, selected]);
   const tip = line.at(-1) ?? BASE;
@@ -34,8 +34,12 @@ export function Recording(): VNode {
           <Unanswered query={query} what="the recording" />
         ) : data.cast === null ? (
           <Empty icon={SquareTerminal} title="Nothing was recorded on this line">
-            <p>Run your agent through Waymark, and each checkpoint carries the terminal up to that moment.</p>
-            <Command text="waymark run -- claude" />
+            {!only && (
+              <>
+                <p>Run your agent through Waymark, and each checkpoint carries the terminal up to that moment.</p>
+                <Command text="waymark run -- claude" />
+              </>
+            )}
           </Empty>
         ) : (
           <Player key={tip} recording={data} line={line} cue={cue} onChoose={choose} />

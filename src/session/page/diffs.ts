@@ -1,0 +1,105 @@
+import type { PageData } from "../../api/operations.ts";
+import type { CheckpointId, Oid } from "../../domain/ids.ts";
+import { pairKey, toRuns } from "../../domain/page-format.ts";
+import { type FileStat, statBetween, textPatchBetween } from "../../git/diff/patch.ts";
+import { ObjectWriter } from "../../git/objects/object-writer.ts";
+import { toRepoPath } from "../../git/objects/path.ts";
+import { diffTrees, editTree, leafAt } from "../../git/objects/trees.ts";
+import type { Call } from "../../runtime/call.ts";
+import { changeAt, type Point, pointAt, type View } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
+import { alignedTo } from "../following/going-back.ts";
+import { readableTrees } from "../reading/without-anchor.ts";
+import { type Budget, Pool } from "./pool.ts";
+import type { TouchedFiles } from "./touched-files.ts";
+
+/** The binary files that the web app draws. Of any other the page has only the size. */
+const IMAGE = /\.(png|jpe?g|gif|webp|avif|ico)$/i;
+
+export interface Range {
+  /** The refs by which the web app asks for it. */
+  refs: [from: string, to: string];
+  from: Point;
+  to: Point;
+}
+
+/** Lists the checkpoints that no other continues. */
+export function tipsOf({ timeline }: Session): CheckpointId[] {
+  const parents = new Set(timeline.checkpoints().map(({ parent }) => parent));
+  return timeline.checkpoints().flatMap(({ id }) => (parents.has(id) ? [] : [id]));
+}
+
+/** Lists each checkpoint against its parent, and then each of `tips` against the base. */
+export async function rangesOf(view: View, tips: CheckpointId[], call: Call): Promise<Range[]> {
+  const ranges: Range[] = [];
+  for (const { id, parent: parentId } of view.session.timeline.checkpoints()) {
+    const { parent, point } = changeAt(view, pointAt(view, id));
+    ranges.push({ refs: [parentId ?? "base", id], from: await alignedTo(view, parent, point.anchor, call), to: point });
+  }
+  for (const id of tips) {
+    const to = pointAt(view, id);
+    if (view.session.timeline.checkpoint(id)?.parent)
+      ranges.push({ refs: ["base", id], from: pointAt(view, null, to.anchor), to });
+  }
+  return ranges;
+}
+
+/** Returns a range's two trees, without the changed files that the page does not show. */
+export async function shownTrees(
+  view: View,
+  { from, to }: Pick<Range, "from" | "to">,
+  touched: TouchedFiles,
+  call: Call,
+): Promise<[Oid, Oid]> {
+  const { objects } = view.session;
+  const [before, after] = await readableTrees(view, from, to, call);
+  const others = (await diffTrees(objects, before, after)).filter(({ path }) => !touched.isShown(path));
+  const [writer, removals] = [new ObjectWriter(objects), new Map(others.map(({ path }) => [path, null]))];
+  const trees: [Oid, Oid] = [await editTree(writer, before, removals), await editTree(writer, after, removals)];
+  await writer.flush();
+  return trees;
+}
+
+/** Splits a patch by file. A file that became a symlink, or the reverse, has two sections under the same header. */
+function patchesIn(patch: string): string[] {
+  const patches: string[] = [];
+  let header = "";
+  for (const section of patch.split(/(?<=\n)(?=diff --git )/)) {
+    const own = section.slice(0, section.indexOf("\n"));
+    patches.push(own === header ? patches.pop() + section : section);
+    header = own;
+  }
+  return patches;
+}
+
+export async function gatherDiffs(
+  view: View,
+  ranges: Range[],
+  { touched, budget }: { touched: TouchedFiles; budget: Budget },
+  call: Call,
+): Promise<Pick<PageData, "diffs" | "files" | "changes" | "blobs">> {
+  const { objects } = view.session;
+  const [changes, blobs] = [new Pool<PageData["changes"][number]>(budget), new Pool<PageData["blobs"][number]>(budget)];
+  const [diffs, files]: [PageData["diffs"], PageData["files"]] = [{}, {}];
+  const addBinary = async (ref: string, tree: Oid, path: FileStat["path"]): Promise<void> => {
+    const entry = await leafAt(objects, tree, toRepoPath(path));
+    const info = entry && (await objects.info(entry.oid));
+    if (!entry || !info) return;
+    const base64 = IMAGE.test(path) ? (await objects.read(entry.oid, "blob")).toString("base64") : null;
+    files[pairKey(ref, path)] = blobs.add({ size: info.size, base64 });
+  };
+  for (const [done, range] of ranges.entries()) {
+    call.signal?.throwIfAborted();
+    call.progress({ step: "gathering diffs", done, total: ranges.length });
+    const [from, to] = await shownTrees(view, range, touched, call);
+    const [stats, patch] =
+      from === to ? [[], ""] : await Promise.all([statBetween(objects, from, to), textPatchBetween(objects, from, to)]);
+    const patches = patchesIn(patch.toString());
+    diffs[pairKey(...range.refs)] = toRuns(stats.map((file, at) => changes.add({ file, patch: patches[at] ?? "" })));
+    for (const file of stats.filter(({ insertions }) => insertions === null)) {
+      await addBinary(range.refs[0], from, file.from ?? file.path);
+      await addBinary(range.refs[1], to, file.path);
+    }
+  }
+  return { diffs, files, changes: changes.items, blobs: blobs.items };
+}

@@ -1,0 +1,101 @@
+import type { Output, PageData } from "../../api/operations.ts";
+import { showPath } from "../../git/objects/path.ts";
+import type { Call } from "../../runtime/call.ts";
+import { conversationsOnLine } from "../conversation/collection.ts";
+import type { Session } from "../core/session.ts";
+import { conversations } from "../reading/conversations.ts";
+import { logEntryBuilder } from "../reading/log.ts";
+import { show } from "../reading/show.ts";
+import { sessions } from "../sessions/sessions.ts";
+import { base } from "../update/base.ts";
+import { gatherDiffs, rangesOf, tipsOf } from "./diffs.ts";
+import { LocalPaths } from "./local-paths.ts";
+import { Budget, Pool } from "./pool.ts";
+import { gatherRecordings } from "./recordings.ts";
+import { Threads } from "./threads.ts";
+import { TouchedFiles } from "./touched-files.ts";
+
+export type PageContents = NonNullable<Output<"exportSession">["page"]>;
+
+/** Wraps `call` so that it passes each warning on once, though many checkpoints raise it. */
+function warningOnce(call: Call): Call {
+  const said = new Set<string>();
+  const warn = (message: string): void => {
+    if (!said.has(message)) call.warn(message);
+    said.add(message);
+  };
+  return { signal: call.signal, env: call.env, progress: (progress) => call.progress(progress), warn };
+}
+
+async function gatherCheckpoints(
+  session: Session,
+  threads: Threads,
+  budget: Budget,
+  call: Call,
+): Promise<Pick<PageData, "checkpoints" | "notes">> {
+  const [checkpoints, notes]: [PageData["checkpoints"], Pool<PageData["notes"][number]>] = [{}, new Pool(budget)];
+  // The newest come first: they have the longest conversations, so one that is too large stops the export at once.
+  const all = session.timeline.checkpoints().toReversed();
+  for (const [done, { id, context }] of all.entries()) {
+    call.signal?.throwIfAborted();
+    call.progress({ step: "gathering conversations", done, total: all.length });
+    const request = { session: session.id, ref: id };
+    const { parts } = await conversationsOnLine(session, { context, position: id }, call);
+    const listed = [];
+    for (const one of await conversations(session.device, request, call)) {
+      const part = parts.get(one.id);
+      if (part) listed.push({ ...one, agentId: "", thread: await threads.add(one.id, part) });
+    }
+    const { files: _, handoff, ...details } = await show(session.device, request, call);
+    checkpoints[id] = { details, handoff: notes.add(handoff), conversations: listed };
+  }
+  return { checkpoints, notes: notes.items };
+}
+
+async function summaryOf({ device, id }: Session): Promise<PageData["summary"]> {
+  const summary = (await sessions(device, { all: true })).find((one) => one.id === id);
+  if (!summary) throw new Error("the session went away while it was being exported");
+  return { ...summary, space: "", spaceId: "", paths: [], unsynced: false, behindBase: false };
+}
+
+/**
+ * Gathers what a page holds, and says what that is. It reads the session as a device with no workspace would, and only
+ * by the ids of surviving checkpoints, so it never comes upon a capture, an unsaved turn or dropped work.
+ */
+export async function gather(session: Session, caller: Call): Promise<{ data: PageData; contents: PageContents }> {
+  const { device } = session;
+  const [view, call, budget] = [{ session, workspace: null }, warningOnce(caller), new Budget()];
+  const tips = tipsOf(session);
+  const ranges = await rangesOf(view, tips, call);
+  const ends = ranges.flatMap(({ from, to }) => [from, to]);
+  const touched = await TouchedFiles.at(session, ends, call);
+  const threads = new Threads(session, { touched, budget });
+  const { checkpoints, notes } = await gatherCheckpoints(session, threads, budget, call);
+
+  const workspaces = device.workspaces.all().flatMap(({ root, session: id }) => (id === session.id ? [root] : []));
+  const paths = new LocalPaths([...threads.roots, ...workspaces], [call.env.HOME ?? "", device.home]);
+  const words = paths.outOfValue({
+    summary: await summaryOf(session),
+    base: await base(device, { session: session.id }, call),
+    log: session.timeline.checkpoints().map(logEntryBuilder(view)),
+    checkpoints,
+    notes,
+    messages: threads.messages.items,
+  });
+  const data: PageData = {
+    time: new Date(device.clock.now()).toISOString(),
+    ...words,
+    threads: threads.threads.items,
+    ...(await gatherDiffs(view, ranges, { touched, budget }, call)),
+    ...(await gatherRecordings(session, tips, { paths, budget }, call)),
+    leftOut: touched.leftOut.size,
+  };
+  const contents = {
+    checkpoints: data.log.length,
+    files: touched.shown.length,
+    conversations: new Set(data.messages.map(({ conversation }) => conversation)).size,
+    recording: data.castLines.length > 0,
+    leftOut: [...touched.leftOut].map(([path, reason]) => ({ path: showPath(path), reason })),
+  };
+  return { data, contents };
+}
