@@ -3,6 +3,7 @@ import type * as z from "zod";
 import type { Runs } from "../domain/page-format.ts";
 import type { Details, Diff, LogEntry, Message, readingOperations } from "./operations/reading.ts";
 import type { recordingOperations } from "./operations/recording.ts";
+import type { Review } from "./operations/review.ts";
 import type { sessionsOperations } from "./operations/sessions.ts";
 import type { updateOperations } from "./operations/update.ts";
 
@@ -27,6 +28,8 @@ export interface PageData {
   summary: z.output<typeof sessionsOperations.sessions.output>[number];
   base: z.output<typeof updateOperations.base.output>;
   log: LogEntry[];
+  /** The first is the one that the page opens on. */
+  reviews: Review[];
   checkpoints: Record<string, PageCheckpoint>;
   /** By the `pairKey` of their ends. Each lists `changes`. */
   diffs: Record<string, Runs>;

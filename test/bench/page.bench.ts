@@ -71,7 +71,7 @@ export default async function ({ scratch }) {
       const tools = await page.context().newCDPSession(page);
       await tools.send("Performance.enable", { timeDomain: "threadTicks" });
       await page.goto(`${pathToFileURL(path)}#${encodeURIComponent(phrase)}`, { waitUntil: "commit" });
-      loads.push(await page.evaluate(shownAt, ".node"));
+      loads.push(await page.evaluate(shownAt, ".review .lead"));
       const { metrics } = await tools.send("Performance.getMetrics");
       work.push(1000 * metrics.find(({ name }) => name === "TaskDuration").value);
       await page.close();

@@ -51,12 +51,16 @@ test("a page goes from a file on disk to the prompt behind a changed line, and s
   };
   await page.getByRole("heading", { name: "limits" }).waitFor();
   expect(page.url()).toBe(url);
-  // REVIEW
+  const [story, diff] = ["Story", "Whole diff"].map((name) => page.getByRole("region", { name }));
+  await diff.getByText("const two = 2;").click();
+  await app.hasFocus(story.getByRole("article", { name: "Prompt 1: Add the second constant" }));
+  await sees(MARKUP, story);
+  await isReadOnly();
+  await app.isAccessible();
 
   await app.tab("History");
   await sees(MARKUP, app.details);
   await isReadOnly();
-  await app.isAccessible();
   await button("View diff").click();
   await page.getByRole("img", { name: "dot.gif, added" }).waitFor();
   await sees(MARKUP);

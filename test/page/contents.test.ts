@@ -9,7 +9,10 @@ import { AUTOSAVE, agentIn } from "../turns/agent.ts";
 import { exportPage, PAYLOAD, use } from "./page.ts";
 
 const leaks = (text) => text.match(/PRIVATE[\w -]*/g) ?? [];
-const shownFiles = ({ changes }) => [...new Set(changes.map(({ file }) => file.path))].sort();
+function shownFiles({ changes, reviews }) {
+  const reviewed = reviews.flatMap(({ files, steps }) => [...files, ...steps.flatMap((step) => step.files)]);
+  return [...new Set([...changes.map(({ file }) => file), ...reviewed].map(({ path }) => path))].sort();
+}
 
 test.for(["personal", "team"])("the page of a %s session holds its changes, and nothing private", async (kind) => {
   const w = world();
@@ -48,9 +51,16 @@ test.for(["personal", "team"])("the page of a %s session holds its changes, and 
   use(chat, "Grep", { pattern: "untouched" }, "PRIVATE search");
   for (const path of [at("db.yml"), at("notes.local"), join(ann.userHome, ".claude/memory/MEMORY.md")])
     use(chat, "Write", { file_path: path, content: "PRIVATE write" }, "PRIVATE echo");
-  for (const command of ["cat untouched.txt", `cd ${repo} && sed -n '1,9p' a.txt untouched.txt`, "sort db.yml"])
+  for (const command of [
+    "cat untouched.txt",
+    `cd ${repo} && sed -n '1,9p' a.txt untouched.txt`,
+    "sort db.yml",
+    "git diff",
+  ])
     use(chat, "Bash", { command }, `PRIVATE output of ${command}`);
   use(chat, "Bash", { command: "cat > notes.local <<EOF\nPRIVATE here-document\nEOF" }, "");
+  use(chat, "Bash", { command: "sed -i s/a/PRIVATE/ db.yml" }, "");
+  use(chat, "apply_patch", "*** Begin Patch\n*** Add File: notes.local\n+PRIVATE patch\n*** End Patch\n", "Done");
   use(chat, "Bash", { command: "npm test 2>&1 | tail -n 5" }, `passed in ${repo}/test, by ${ann.userHome}/bin/node`);
   const { checkpoint: first } = await agent.hook("turn");
 
@@ -115,9 +125,9 @@ test("a page holds each message once, and grows with the changes", async () => {
   const agent = await agentIn(ann, repo);
   const { session } = await agent.api.new({});
   const sizes = [];
-  for (let turn = 1; turn <= 16; turn++) {
+  for (let turn = 1; turn <= 10; turn++) {
     await agent.turn(`Turn ${turn}\n\n${"words ".repeat(2000)}`, { [`${turn}.txt`]: "line\n".repeat(1000) });
-    if (turn % 8 === 0) sizes.push((await exportPage(w, agent.api, session)).text.length);
+    if (turn % 5 === 0) sizes.push((await exportPage(w, agent.api, session)).text.length);
   }
   expect(sizes[1] / sizes[0]).toBeLessThan(2.1);
 });

@@ -12,6 +12,7 @@ import { gatherDiffs, rangesOf, tipsOf } from "./diffs.ts";
 import { LocalPaths } from "./local-paths.ts";
 import { Budget, Pool } from "./pool.ts";
 import { gatherRecordings } from "./recordings.ts";
+import { gatherReviews, reviewedPoints } from "./reviews.ts";
 import { Threads } from "./threads.ts";
 import { TouchedFiles } from "./touched-files.ts";
 
@@ -60,7 +61,7 @@ async function summaryOf({ device, id }: Session): Promise<PageData["summary"]> 
 
 /**
  * Gathers what a page holds, and says what that is. It reads the session as a device with no workspace would, and only
- * by the ids of surviving checkpoints, so it never comes upon a capture, an unsaved turn or dropped work.
+ * by the ids of surviving checkpoints, so it takes nothing from a capture, an unsaved turn or dropped work.
  */
 export async function gather(session: Session, caller: Call): Promise<{ data: PageData; contents: PageContents }> {
   const { device } = session;
@@ -68,7 +69,7 @@ export async function gather(session: Session, caller: Call): Promise<{ data: Pa
   const tips = tipsOf(session);
   const ranges = await rangesOf(view, tips, call);
   const ends = ranges.flatMap(({ from, to }) => [from, to]);
-  const touched = await TouchedFiles.at(session, ends, call);
+  const touched = await TouchedFiles.at(session, [...ends, ...reviewedPoints(view)], call);
   const threads = new Threads(session, { touched, budget });
   const { checkpoints, notes } = await gatherCheckpoints(session, threads, budget, call);
 
@@ -86,6 +87,7 @@ export async function gather(session: Session, caller: Call): Promise<{ data: Pa
     time: new Date(device.clock.now()).toISOString(),
     ...words,
     threads: threads.threads.items,
+    reviews: await gatherReviews(session, { touched, paths, budget }, call),
     ...(await gatherDiffs(view, ranges, { touched, budget }, call)),
     ...(await gatherRecordings(session, tips, { paths, budget }, call)),
     leftOut: touched.leftOut.size,

@@ -2,7 +2,6 @@ import type { Message } from "../../agents/index.ts";
 import type { PageData } from "../../api/operations.ts";
 import type { Oid } from "../../domain/ids.ts";
 import { type Runs, toRuns } from "../../domain/page-format.ts";
-import { outlineOf } from "../conversation/stored.ts";
 import type { Session } from "../core/session.ts";
 import { shown } from "../reading/messages.ts";
 import { transcriptIn, visible } from "../reading/transcript.ts";
@@ -31,8 +30,8 @@ export class Threads {
   async add(conversation: string, part: Oid): Promise<number> {
     const known = this.#known.get(`${conversation} ${part}`);
     if (known !== undefined) return known;
-    const { origin } = await outlineOf(this.#session.objects, part);
-    const [transcript, guard] = [await transcriptIn(this.#session, part), toolCallGuard(this.#touched, origin)];
+    const transcript = await transcriptIn(this.#session, part);
+    const guard = toolCallGuard(this.#touched, transcript);
     const runsOf = (messages: Message[]): Runs =>
       toRuns(
         visible(messages, { thinking: true }).map((whole, index) => {
@@ -44,7 +43,7 @@ export class Threads {
       messages: runsOf(transcript.messages),
       subagents: transcript.subagents.map(({ id, messages }) => ({ id, messages: runsOf(messages) })),
     });
-    this.roots.add(origin.root);
+    this.roots.add(transcript.origin.root);
     this.#known.set(`${conversation} ${part}`, index);
     return index;
   }

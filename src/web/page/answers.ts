@@ -40,6 +40,7 @@ function conversation({ ref, id, subagent, search, offset, limit }: Input<"conve
 }
 
 const ANSWERS: Answers = {
+  review: ({ ref }, { reviews }) => held(reviews.find(({ checkpoint }) => checkpoint === ref) ?? reviews[0]),
   conversation,
   conversations: ({ ref }, data) => checkpointAt(data, ref).conversations,
   show({ ref }, data) {

@@ -2,7 +2,6 @@ import { render } from "preact";
 import type { PageData } from "../../api/operations.ts";
 import { State } from "../browser/state.ts";
 import { answerFrom } from "../client/queries.ts";
-import { applyTheme } from "../shell/theme.ts";
 import { answerer } from "./answers.ts";
 import { Gate } from "./gate.tsx";
 import { Reader } from "./reader.tsx";
@@ -29,7 +28,6 @@ function show(data: PageData): void {
 
 takePhrase();
 addEventListener("hashchange", takePhrase);
-applyTheme();
 // The payload follows this script in the document.
 addEventListener("DOMContentLoaded", () => {
   document.getElementById("unstarted")?.remove();

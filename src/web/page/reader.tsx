@@ -16,12 +16,12 @@ import { Comparison } from "../diff/comparison.tsx";
 import { Graph } from "../graph/graph.tsx";
 import { Details } from "../history/details.tsx";
 import { Recording } from "../recording/recording.tsx";
+import { Review } from "../review/review.tsx";
 import { type Session, SessionContext, useSession } from "../session/context.ts";
 import { BASE } from "../session/lineage.ts";
 import { Tabs } from "../session-page/tabs.tsx";
-import { ThemeChoice } from "../shell/theme-choice.tsx";
 
-const START: Pick<SessionRoute, "view" | "params"> = { view: "history", params: {} };
+const START: Pick<SessionRoute, "view" | "params"> = { view: "review", params: {} };
 
 function History(): VNode {
   const { byId, selected, go } = useSession();
@@ -44,6 +44,7 @@ function History(): VNode {
 
 function viewsOf({ castLines }: PageData): Map<View, () => VNode> {
   const views = new Map<View, () => VNode>([
+    ["review", Review],
     ["history", History],
     ["diff", Comparison],
     ["conversation", Conversation],
@@ -102,16 +103,14 @@ export function Reader({ data }: { data: PageData }): VNode {
     url,
     go: (to, more, options) => navigate(url(to, more), options),
     select: (node) => navigate(url(view, { at: node }), { replace: true }),
-    only: { views: new Set(views.keys()), hasDiff: (from, to) => pairKey(from, to) in data.diffs },
+    only: { views: [...views.keys()], hasDiff: (from, to) => pairKey(from, to) in data.diffs },
   };
-  const Shown = views.get(view) ?? History;
+  const Shown = views.get(view) ?? Review;
   return (
     <div class="shell">
       <main tabIndex={-1}>
         <SessionContext.Provider value={session}>
-          <PageHead title={summary.name} facts={<Facts data={data} />}>
-            <ThemeChoice />
-          </PageHead>
+          <PageHead title={summary.name} facts={<Facts data={data} />} />
           <Tabs view={view} />
           {crash ? (
             <Unanswered what="this view" query={{ data: undefined, error: explain(crash), retry: recover }} />

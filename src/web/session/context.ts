@@ -28,8 +28,8 @@ export interface Session {
   /** Makes a view's URL. The selection and the workspace are kept unless `params` names them. */
   url(view: View, params?: Params): string;
   go(view: View, params?: Params, options?: { replace: boolean }): void;
-  /** In an exported page, the views and the diffs that it holds. */
-  only?: { views: ReadonlySet<View>; hasDiff(from: string, to: string): boolean };
+  /** In an exported page, the views that it has, in order, and the diffs that it holds. */
+  only?: { views: View[]; hasDiff(from: string, to: string): boolean };
 }
 
 export const SessionContext = createContext<Session | null>(null);

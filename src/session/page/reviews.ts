@@ -1,0 +1,54 @@
+import type { Output } from "../../api/operations.ts";
+import { toRepoPath } from "../../git/objects/path.ts";
+import type { Call } from "../../runtime/call.ts";
+import { type Point, pointAsSaved, pointAt, type View } from "../core/points.ts";
+import type { Session } from "../core/session.ts";
+import { pushedAnchor } from "../following/published.ts";
+import { review } from "../review/review.ts";
+import type { LocalPaths } from "./local-paths.ts";
+import type { Budget } from "./pool.ts";
+import type { TouchedFiles } from "./touched-files.ts";
+
+type Review = Output<"review">;
+
+/** Stands for a review's gaps, whose causes name the author's store or remote. */
+const GAP = "a part of this session could not be read when the page was made";
+
+/** Lists the revisions that a review may show: each checkpoint as it was saved, and as it was pushed. */
+export function reviewedPoints(view: View): Point[] {
+  const { timeline } = view.session;
+  const published = timeline.facts("publish").filter(({ checkpoint }) => timeline.surviving(checkpoint) === checkpoint);
+  return [
+    ...timeline.checkpoints().map(({ id }) => pointAsSaved(view, pointAt(view, id))),
+    ...published.map((fact) => pointAt(view, fact.checkpoint, pushedAnchor(timeline, fact))),
+  ];
+}
+
+function forPage(whole: Review, touched: TouchedFiles, paths: LocalPaths): Review {
+  const isShown = ({ path, from }: Pick<Review["files"][number], "path" | "from">): boolean =>
+    [path, from ?? path].every((one) => touched.isShown(toRepoPath(one)));
+  const { files, steps, conversations, gaps, ...words } = whole;
+  return {
+    ...paths.outOfValue(words),
+    conversations: conversations.map(({ id, agent, title }) => ({ id, agent, title: paths.outOf(title) })),
+    files: files.filter(isShown),
+    steps: steps.map(({ files: changed, ...step }) => ({ ...paths.outOfValue(step), files: changed.filter(isShown) })),
+    gaps: gaps.length > 0 ? [GAP] : [],
+  };
+}
+
+/**
+ * Gathers the review that the web app lands on, and that of the latest checkpoint if it is another. A review of every
+ * checkpoint would repeat the story up to each one.
+ */
+export async function gatherReviews(
+  { device, id: session, timeline }: Session,
+  { touched, paths, budget }: { touched: TouchedFiles; paths: LocalPaths; budget: Budget },
+  call: Call,
+): Promise<Review[]> {
+  const [first, ref] = [await review(device, { session }, call), timeline.latest()?.id];
+  const wholes = ref && ref !== first.checkpoint ? [first, await review(device, { session, ref }, call)] : [first];
+  const reviews = wholes.map((whole) => forPage(whole, touched, paths));
+  budget.spend(Buffer.byteLength(JSON.stringify(reviews)));
+  return reviews;
+}
