@@ -137,7 +137,7 @@ test("the command says what goes in, gives each page a new phrase, and refuses a
   const [ann, repo] = [w.device(), w.repo()];
   const api = await ann.api(repo);
   await api.new({ name: "s" });
-  write(repo, { "a.txt": "two\n", ".env": "A=1\n", "dump.sql": Buffer.alloc(9 * 2 ** 20, "row\n") });
+  write(repo, { "a.txt": "two\n", ".env": "A=1\n", "dump.sql": Buffer.alloc(3 * 2 ** 20, "row\n") });
   await api.save({});
   const said = await ann.text(w.root, "export", "s", "one.html", "--html");
   for (const part of [
@@ -157,7 +157,7 @@ test("the command says what goes in, gives each page a new phrase, and refuses a
   });
   await expect(api.importSession({ file: w.path("two.html"), phrase })).rejects.toThrow("that is a web page");
 
-  for (let n = 0; n < 9; n++) write(repo, { [`${n}.log`]: Buffer.alloc(8 * 2 ** 20, "a line of the log\n") });
+  for (let n = 0; n < 33; n++) write(repo, { [`${n}.log`]: Buffer.alloc(2 * 2 ** 20, "a line of the log\n") });
   await api.save({});
   const steps = new Set();
   const refused = api.exportSession(

@@ -1,7 +1,8 @@
 import type { PageData } from "../../api/operations.ts";
 import type { CheckpointId, Oid } from "../../domain/ids.ts";
 import { pairKey, toRuns } from "../../domain/page-format.ts";
-import { type FileStat, statBetween, textPatchBetween } from "../../git/diff/patch.ts";
+import { run as diffPairs } from "../../git/diff/many-diffs.ts";
+import { parseStats } from "../../git/diff/patch.ts";
 import { ObjectWriter } from "../../git/objects/object-writer.ts";
 import { toRepoPath } from "../../git/objects/path.ts";
 import { diffTrees, editTree, leafAt } from "../../git/objects/trees.ts";
@@ -16,7 +17,10 @@ import type { TouchedFiles } from "./touched-files.ts";
 /** The binary files that the web app draws. Of any other the page has only the size. */
 const IMAGE = /\.(png|jpe?g|gif|webp|avif|ico)$/i;
 
-export interface Range {
+/** Starting git takes longer than most diffs do. A batch is small enough for the budget to stop the next in time. */
+const RANGES_AT_ONCE = 32;
+
+interface Range {
   /** The refs by which the web app asks for it. */
   refs: [from: string, to: string];
   from: Point;
@@ -45,12 +49,7 @@ export async function rangesOf(view: View, tips: CheckpointId[], call: Call): Pr
 }
 
 /** Returns a range's two trees, without the changed files that the page does not show. */
-export async function shownTrees(
-  view: View,
-  { from, to }: Pick<Range, "from" | "to">,
-  touched: TouchedFiles,
-  call: Call,
-): Promise<[Oid, Oid]> {
+async function shownTrees(view: View, { from, to }: Range, touched: TouchedFiles, call: Call): Promise<[Oid, Oid]> {
   const { objects } = view.session;
   const [before, after] = await readableTrees(view, from, to, call);
   const others = (await diffTrees(objects, before, after)).filter(({ path }) => !touched.isShown(path));
@@ -61,10 +60,10 @@ export async function shownTrees(
 }
 
 /** Splits a patch by file. A file that became a symlink, or the reverse, has two sections under the same header. */
-function patchesIn(patch: string): string[] {
+function patchesIn(patch: Buffer | undefined): string[] {
   const patches: string[] = [];
   let header = "";
-  for (const section of patch.split(/(?<=\n)(?=diff --git )/)) {
+  for (const section of (patch?.toString() ?? "").split(/(?<=\n)(?=diff --git )/)) {
     const own = section.slice(0, section.indexOf("\n"));
     patches.push(own === header ? patches.pop() + section : section);
     header = own;
@@ -81,24 +80,31 @@ export async function gatherDiffs(
   const { objects } = view.session;
   const [changes, blobs] = [new Pool<PageData["changes"][number]>(budget), new Pool<PageData["blobs"][number]>(budget)];
   const [diffs, files]: [PageData["diffs"], PageData["files"]] = [{}, {}];
-  const addBinary = async (ref: string, tree: Oid, path: FileStat["path"]): Promise<void> => {
+  const addBinary = async (ref: string, tree: Oid, path: string): Promise<void> => {
     const entry = await leafAt(objects, tree, toRepoPath(path));
     const info = entry && (await objects.info(entry.oid));
     if (!entry || !info) return;
     const base64 = IMAGE.test(path) ? (await objects.read(entry.oid, "blob")).toString("base64") : null;
     files[pairKey(ref, path)] = blobs.add({ size: info.size, base64 });
   };
-  for (const [done, range] of ranges.entries()) {
+  for (let done = 0; done < ranges.length; done += RANGES_AT_ONCE) {
     call.signal?.throwIfAborted();
     call.progress({ step: "gathering diffs", done, total: ranges.length });
-    const [from, to] = await shownTrees(view, range, touched, call);
-    const [stats, patch] =
-      from === to ? [[], ""] : await Promise.all([statBetween(objects, from, to), textPatchBetween(objects, from, to)]);
-    const patches = patchesIn(patch.toString());
-    diffs[pairKey(...range.refs)] = toRuns(stats.map((file, at) => changes.add({ file, patch: patches[at] ?? "" })));
-    for (const file of stats.filter(({ insertions }) => insertions === null)) {
-      await addBinary(range.refs[0], from, file.from ?? file.path);
-      await addBinary(range.refs[1], to, file.path);
+    const batch = [];
+    for (const range of ranges.slice(done, done + RANGES_AT_ONCE)) {
+      const trees = await shownTrees(view, range, touched, call);
+      batch.push({ refs: range.refs, trees, line: `${trees.join(" ")}\n` });
+    }
+    const lines = [...new Set(batch.flatMap(({ trees: [from, to], line }) => (from === to ? [] : [line])))];
+    const allStats = await diffPairs(objects, ["--raw", "--numstat", "-z"], lines, []);
+    const allPatches = await diffPairs(objects, ["--patch"], lines, []);
+    for (const { refs, trees, line } of batch) {
+      const [stats, patches] = [parseStats(allStats.get(line) ?? Buffer.of()), patchesIn(allPatches.get(line))];
+      diffs[pairKey(...refs)] = toRuns(stats.map((file, at) => changes.add({ file, patch: patches[at] ?? "" })));
+      for (const file of stats.filter(({ insertions }) => insertions === null)) {
+        await addBinary(refs[0], trees[0], file.from ?? file.path);
+        await addBinary(refs[1], trees[1], file.path);
+      }
     }
   }
   return { diffs, files, changes: changes.items, blobs: blobs.items };

@@ -47,7 +47,8 @@ async function gatherCheckpoints(
       const part = parts.get(one.id);
       if (part) listed.push({ ...one, agentId: "", thread: await threads.add(one.id, part) });
     }
-    const { files: _, handoff, ...details } = await show(session.device, request, call);
+    // The files come with the diffs, which leave some out and need no git process for each checkpoint.
+    const { files: _, handoff, ...details } = await show(session.device, request, call, { withFiles: false });
     checkpoints[id] = { details, handoff: notes.add(handoff), conversations: listed };
   }
   return { checkpoints, notes: notes.items };

@@ -2,7 +2,7 @@ import { WaymarkError } from "../../domain/errors.ts";
 import { formatBytes } from "../../text/sizes.ts";
 
 /** A browser holds all of a page's data in memory, several times over while it opens it. */
-const LARGEST_DATA = 64 * 2 ** 20;
+export const LARGEST_DATA = 64 * 2 ** 20;
 
 /** Throws if `bytes` of data would not fit in a page. */
 export function refuseTooLarge(bytes: number): void {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Message } from "../../agents/index.ts";
 import type { PageData } from "../../api/operations.ts";
 import type { Oid } from "../../domain/ids.ts";
@@ -18,6 +19,8 @@ export class Threads {
   readonly #session: Session;
   readonly #touched: TouchedFiles;
   readonly #known = new Map<string, number>();
+  /** The message that was last added at each place. Most of a form is in the one before, and is not worked out again. */
+  readonly #lastAt = new Map<string, { whole: Message; at: number }>();
 
   constructor(session: Session, { touched, budget }: { touched: TouchedFiles; budget: Budget }) {
     this.#session = session;
@@ -32,13 +35,17 @@ export class Threads {
     if (known !== undefined) return known;
     const transcript = await transcriptIn(this.#session, part);
     const guard = toolCallGuard(this.#touched, transcript);
-    const runsOf = (messages: Message[]): Runs =>
-      toRuns(
-        visible(messages, { thinking: true }).map((whole, index) => {
-          const message = { ...whole, tools: whole.tools.map(guard) };
-          return this.messages.add(shown({ message, index, conversation, transcript }));
-        }),
-      );
+    const starters = new Set(transcript.subagents.map(({ call }) => call));
+    const add = (whole: Message, index: number): number => {
+      const place = `${conversation} ${index} ${whole.id} ${whole.tools.map(({ id }) => starters.has(id))}`;
+      const last = this.#lastAt.get(place);
+      if (last && isDeepStrictEqual(last.whole, whole)) return last.at;
+      const message = { ...whole, tools: whole.tools.map(guard) };
+      const at = this.messages.add(shown({ message, index, conversation, transcript }));
+      this.#lastAt.set(place, { whole, at });
+      return at;
+    };
+    const runsOf = (messages: Message[]): Runs => toRuns(visible(messages, { thinking: true }).map(add));
     const index = this.threads.add({
       messages: runsOf(transcript.messages),
       subagents: transcript.subagents.map(({ id, messages }) => ({ id, messages: runsOf(messages) })),

@@ -1,9 +1,11 @@
 // Decides which files a page may show. Its reader is in no space, so the rules are the same for a personal session as
 // for a team's, and they let through no more than a team would get.
 import { existsSync } from "node:fs";
+import type { Oid } from "../../domain/ids.ts";
 import type { RepoPath } from "../../git/objects/path.ts";
-import { type Entry, GITLINK, isRegular } from "../../git/objects/tree-format.ts";
-import { diffTrees } from "../../git/objects/trees.ts";
+import { GITLINK, isRegular } from "../../git/objects/tree-format.ts";
+import { type Difference, diffTrees } from "../../git/objects/trees.ts";
+import { mapInBatches } from "../../runtime/batches.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import { followsFrom, isWithheld } from "../../workspace/withheld.ts";
@@ -12,13 +14,21 @@ import type { Session } from "../core/session.ts";
 import { filtersOf } from "../outgoing/filter-source.ts";
 import { looksSecret } from "../outgoing/secret-files.ts";
 import { readableTrees } from "../reading/without-anchor.ts";
-import { refuseTooLarge } from "./pool.ts";
+import { LARGEST_DATA, refuseTooLarge } from "./pool.ts";
 
-const LARGEST_FILE = 8 * 2 ** 20;
-/** Smaller files are not read to learn whether they are text, and so count towards the size limit only as patches. */
-const SMALLEST_WEIGHED = 64 * 2 ** 10;
+/** A review takes a larger file for binary. */
+const LARGEST_FILE = 2 * 2 ** 20;
 
-export type Reason = "secret" | "filter" | "held" | "large";
+type Reason = "secret" | "filter" | "held" | "large";
+
+const blobsOf = ({ before, after }: Difference): Oid[] =>
+  [before, after].flatMap((entry) => (entry && entry.mode !== GITLINK ? [entry.oid] : []));
+
+/** The blobs that one path lost and another gained. A rename has no patch. */
+function renamedBlobs(differences: Difference[]): Set<Oid> {
+  const lost = new Set(differences.map(({ before }) => before?.oid));
+  return new Set(differences.flatMap(({ after }) => (after && lost.has(after.oid) ? [after.oid] : [])));
+}
 
 export class TouchedFiles {
   readonly leftOut = new Map<RepoPath, Reason>();
@@ -29,8 +39,8 @@ export class TouchedFiles {
   /** The files that have a version which git would store as it was on disk. */
   readonly #unfiltered = new Set<RepoPath>();
   readonly #seen = new Set<string>();
-  /** For each large text file, the most that it grew or shrank. Its patches are at least that long. */
-  readonly #growth = new Map<RepoPath, number>();
+  /** The most that each file grew or shrank. If it is text, its patches are at least that long. */
+  readonly #growth = new Map<RepoPath, { bytes: number; blob: Oid; isText?: boolean }>();
 
   private constructor(session: Session) {
     this.#view = { session, workspace: null };
@@ -64,7 +74,8 @@ export class TouchedFiles {
 
   /** The touched files whose bytes on disk must not be in the page. */
   get hidden(): RepoPath[] {
-    return [...this.#filtered, ...[...this.leftOut].flatMap(([path, reason]) => (reason === "large" ? [] : [path]))];
+    const secret = [...this.leftOut].flatMap(([path, reason]) => (reason === "large" ? [] : [path]));
+    return [...this.#filtered, ...secret];
   }
 
   async #examine(point: Point, call: Call): Promise<void> {
@@ -73,11 +84,18 @@ export class TouchedFiles {
     if (!this.#isNew(point.anchor.tree, point.contents.files, point.contents.raw)) return;
     const trees = await readableTrees(this.#view, pointAt(this.#view, null, point.anchor), point, call);
     const layout = session.layout(point.contents, point.anchor);
+    const differences = await diffTrees(objects, ...trees);
+    const fresh = differences.filter(({ path, before, after }) => this.#isNew(path, before?.oid, after?.oid));
+    await objects.promised.fetch(fresh.flatMap(blobsOf));
+    const moved = renamedBlobs(differences);
+    await mapInBatches(fresh, (difference) => this.#weigh(difference, moved));
+    await this.#refuseTooMuchText();
     const unfiltered: RepoPath[] = [];
-    for (const { path, before, after } of await diffTrees(objects, ...trees)) {
-      if (this.leftOut.has(path) || !this.#isNew(path, before?.oid, after?.oid)) continue;
+    for (const difference of fresh) {
+      const { path, after } = difference;
       this.#touched.add(path);
-      await this.#examineBlobs(path, before, after);
+      for (const blob of this.leftOut.has(path) ? [] : blobsOf(difference))
+        if (await looksSecret(objects, path, blob)) this.leftOut.set(path, "secret");
       if (isRegular(after) && (await this.#passedFilter(layout, path))) this.#filtered.add(path);
       else if (isRegular(after)) unfiltered.push(path);
     }
@@ -90,19 +108,26 @@ export class TouchedFiles {
     return this.#seen.add(key.join("\0")).size > size;
   }
 
-  async #examineBlobs(path: RepoPath, ...sides: [before: Entry | null, after: Entry | null]): Promise<void> {
+  async #weigh(difference: Difference, moved: Set<Oid>): Promise<void> {
     const { objects } = this.#view.session;
-    const blobs = sides.flatMap((entry) => (entry && entry.mode !== GITLINK ? [entry.oid] : []));
-    await objects.promised.fetch(blobs);
+    const [{ path }, blobs] = [difference, blobsOf(difference)];
     const [one = 0, other = 0] = await Promise.all(blobs.map(async (oid) => (await objects.info(oid))?.size ?? 0));
-    for (const blob of blobs) if (await looksSecret(objects, path, blob)) return void this.leftOut.set(path, "secret");
-    if (Math.max(one, other) > LARGEST_FILE) return void this.leftOut.set(path, "large");
-    const [growth, larger] = [Math.abs(one - other), blobs[one >= other ? 0 : 1]];
-    // A deleted file may be an added one under its old name, and a rename has no patch.
-    if (!larger || !sides[1] || growth < Math.max(SMALLEST_WEIGHED, this.#growth.get(path) ?? 0)) return;
-    if ((await objects.read(larger, "blob")).subarray(0, 8000).includes(0)) return;
-    this.#growth.set(path, growth);
-    refuseTooLarge([...this.#growth].reduce((sum, [file, bytes]) => sum + (this.isShown(file) ? bytes : 0), 0));
+    const [bytes, blob] = [Math.abs(one - other), blobs[one >= other ? 0 : 1]];
+    if (Math.max(one, other) > LARGEST_FILE) this.leftOut.set(path, this.leftOut.get(path) ?? "large");
+    else if (blob && !moved.has(blob) && bytes > (this.#growth.get(path)?.bytes ?? 0))
+      this.#growth.set(path, { bytes, blob });
+  }
+
+  /** Throws if the patches cannot fit, before any is made. It reads files only if their sizes leave that open. */
+  async #refuseTooMuchText(): Promise<void> {
+    const growths = [...this.#growth.values()];
+    if (growths.reduce((sum, { bytes }) => sum + bytes, 0) <= LARGEST_DATA) return;
+    let sum = 0;
+    for (const growth of growths) {
+      growth.isText ??= !(await this.#view.session.objects.read(growth.blob, "blob")).subarray(0, 8000).includes(0);
+      if (growth.isText) sum += growth.bytes;
+      refuseTooLarge(sum);
+    }
   }
 
   /** Whether git's blob at `path` is a filter's output, which does not give away the bytes on disk. */

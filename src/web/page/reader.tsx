@@ -66,7 +66,7 @@ function Facts({ data: { base, time, leftOut } }: { data: PageData }): VNode {
         </span>
       )}
       {leftOut > 0 && (
-        <span class="where" title="Files that may hold secrets, or are very large, are in no diff">
+        <span class="where left-out" title="Files that may hold secrets, or are very large, are in no diff">
           <Icon of={EyeOff} />
           <span>{plural(leftOut, "changed file")} left out</span>
         </span>

@@ -12,7 +12,7 @@ const REASONS: Record<Page["leftOut"][number]["reason"], string> = {
   secret: "it looks like a secret",
   filter: "its git filter may be meant to encrypt it",
   held: "it was kept from the team",
-  large: "it is over 8 MiB",
+  large: "it is over 2 MiB",
 };
 
 function pageLines({ checkpoints, files, conversations, recording, leftOut }: Page): Lines {
