@@ -1,8 +1,8 @@
 // What an exported page holds, and what it must not. Each text that must stay out contains PRIVATE.
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { LocalPaths } from "../../src/session/page/local-paths.ts";
+import { Cleaner } from "../../src/session/page/cleaner.ts";
 import { jsonl, TOKEN } from "../agents/samples.ts";
 import { commit, DIST, git, world, write } from "../support/world.ts";
 import { AUTOSAVE, agentIn } from "../turns/agent.ts";
@@ -70,13 +70,14 @@ test.for(["personal", "team"])("the page of a %s session holds its changes, and 
   await api.restore({ ref: first });
   await api.drop({ ref: dropped.id });
   await ann.text(repo, "run", "--", "sh", "-c", "echo recorded in $PWD/out; echo last >> a.txt");
-  await api.save({ title: "The last title", handoff: { summary: `See ${at("a.txt")}` } });
+  ann.configure(`${AUTOSAVE}\nredact = false`);
+  await api.save({ title: `The last title ${TOKEN}`, handoff: { summary: `See ${at("a.txt")}` } });
+  ann.configure(AUTOSAVE);
   await agent.stopped("PRIVATE unsaved turn", { "a.txt": "PRIVATE unsaved\n" });
 
   const { html, text, data, page } = await exportPage(w, api, session);
   expect(leaks(text)).toEqual([]);
-  expect(text).not.toContain(w.root);
-  expect(text).not.toContain(dropped.id);
+  for (const hidden of [w.root, dropped.id, TOKEN]) expect(text).not.toContain(hidden);
   expect(shownFiles(data)).toEqual(["a.txt", "db.yml"]);
   for (const kept of ["+the second line", "The first prompt", "a shown file", "passed in test, by ~/bin/node"])
     expect(text).toContain(kept);
@@ -116,6 +117,24 @@ test("files that a pull brought are in no diff, on the device that pulled or on 
     expect(leaks(text)).toEqual([]);
     expect(shownFiles(data)).toEqual(["a.txt", "b.txt"]);
   }
+});
+
+test("a nested repository's filtered file is left out, and a renamed, binary or linked file has its own patch", async () => {
+  const w = world();
+  const [ann, repo] = [w.device(), w.repo({ "a.txt": "one\n", link: "a file\n", "old.txt": "moved\n" })];
+  const api = await ann.api(repo);
+  const inner = w.repo({ ".gitattributes": "*.yml filter=crypt\n" }, { name: "repo/inner", remote: false });
+  for (const way of ["clean", "smudge"]) git(inner, "config", `filter.crypt.${way}`, "tr A-Za-z N-ZA-Mn-za-m");
+  git(repo, "mv", "old.txt", "new.txt");
+  rmSync(join(repo, "link"));
+  symlinkSync("a.txt", join(repo, "link"));
+  write(repo, { "data.bin": "\0PRIVATE bytes", "inner/db.yml": "PRIVATE nested\n", "z.txt": "\rdiff --git a b\n" });
+  const { text, data, page } = await exportPage(w, api, (await api.save({})).session);
+  expect(leaks(text)).toEqual([]);
+  expect(page.leftOut).toEqual([{ path: "inner/db.yml", reason: "filter" }]);
+  expect(shownFiles(data)).toEqual(expect.arrayContaining(["data.bin", "link", "new.txt", "z.txt"]));
+  for (const { file, patch } of data.changes) expect(patch.split("\n")[0]).toContain(` b/${file.path}`);
+  expect(data.blobs).toEqual([{ size: 14, base64: null }]);
 });
 
 test("a page holds each message once, and grows with the changes", async () => {
@@ -170,11 +189,11 @@ test("the command says what goes in, gives each page a new phrase, and refuses a
 });
 
 test("a directory is taken out of a text only where it is a whole path, even if that spans pieces", () => {
-  const paths = new LocalPaths(["/home/ann/app", "/app"], []);
-  expect(paths.outOf("/home/ann/app/a.ts /home/ann/app /home/ann/apps /home/anna x/home/ann")).toBe(
+  const cleaner = new Cleaner(["/home/ann/app", "/app"], []);
+  expect(cleaner.text("/home/ann/app/a.ts /home/ann/app /home/ann/apps /home/anna x/home/ann")).toBe(
     "a.ts . ~/apps /home/anna x/home/ann",
   );
-  expect(paths.outOf("/home/ann/.claude/projects/-home-ann-app/x")).toBe("~/.claude/projects/-project/x");
-  expect(["/app/a.ts", "GET /app/login"].map((text) => paths.outOf(text))).toEqual(["a.ts", "GET /app/login"]);
-  expect(paths.outOfPieces(["in \x1b[1m/ho", "me/", "ann/app/a.ts", "!"])).toEqual(["in \x1b[1m", "", "a.ts", "!"]);
+  expect(cleaner.text("/home/ann/.claude/projects/-home-ann-app/x")).toBe("~/.claude/projects/-project/x");
+  expect(["/app/a.ts", "GET /app/login"].map((text) => cleaner.text(text))).toEqual(["a.ts", "GET /app/login"]);
+  expect(cleaner.pieces(["in \x1b[1m/ho", "me/", "ann/app/a.ts", "!"])).toEqual(["in \x1b[1m", "", "a.ts", "!"]);
 });

@@ -7,10 +7,9 @@ import { ObjectWriter } from "../../git/objects/object-writer.ts";
 import { toRepoPath } from "../../git/objects/path.ts";
 import { diffTrees, editTree, leafAt } from "../../git/objects/trees.ts";
 import type { Call } from "../../runtime/call.ts";
-import { changeAt, type Point, pointAt, type View } from "../core/points.ts";
+import { changeAt, type Point, pointAt, treesBetween, type View } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { alignedTo } from "../following/going-back.ts";
-import { readableTrees } from "../reading/without-anchor.ts";
 import { type Budget, Pool } from "./pool.ts";
 import type { TouchedFiles } from "./touched-files.ts";
 
@@ -51,7 +50,7 @@ export async function rangesOf(view: View, tips: CheckpointId[], call: Call): Pr
 /** Returns a range's two trees, without the changed files that the page does not show. */
 async function shownTrees(view: View, { from, to }: Range, touched: TouchedFiles, call: Call): Promise<[Oid, Oid]> {
   const { objects } = view.session;
-  const [before, after] = await readableTrees(view, from, to, call);
+  const [before, after] = await treesBetween(view, from, to, call);
   const others = (await diffTrees(objects, before, after)).filter(({ path }) => !touched.isShown(path));
   const [writer, removals] = [new ObjectWriter(objects), new Map(others.map(({ path }) => [path, null]))];
   const trees: [Oid, Oid] = [await editTree(writer, before, removals), await editTree(writer, after, removals)];

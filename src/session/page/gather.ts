@@ -1,18 +1,20 @@
 import type { Output, PageData } from "../../api/operations.ts";
 import { showPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
+import type { Checkpoint } from "../../timeline/timeline.ts";
 import { conversationsOnLine } from "../conversation/collection.ts";
 import type { Session } from "../core/session.ts";
+import { withoutSecrets } from "../core/wording.ts";
 import { conversations } from "../reading/conversations.ts";
 import { logEntryBuilder } from "../reading/log.ts";
 import { show } from "../reading/show.ts";
 import { sessions } from "../sessions/sessions.ts";
 import { base } from "../update/base.ts";
+import { Cleaner } from "./cleaner.ts";
 import { gatherDiffs, rangesOf, tipsOf } from "./diffs.ts";
-import { LocalPaths } from "./local-paths.ts";
 import { Budget, Pool } from "./pool.ts";
 import { gatherRecordings } from "./recordings.ts";
-import { gatherReviews, reviewedPoints } from "./reviews.ts";
+import { gatherReviews } from "./reviews.ts";
 import { Threads } from "./threads.ts";
 import { TouchedFiles } from "./touched-files.ts";
 
@@ -30,13 +32,14 @@ function warningOnce(call: Call): Call {
 
 async function gatherCheckpoints(
   session: Session,
+  saved: Checkpoint[],
   threads: Threads,
   budget: Budget,
   call: Call,
 ): Promise<Pick<PageData, "checkpoints" | "notes">> {
   const [checkpoints, notes]: [PageData["checkpoints"], Pool<PageData["notes"][number]>] = [{}, new Pool(budget)];
   // The newest come first: they have the longest conversations, so one that is too large stops the export at once.
-  const all = session.timeline.checkpoints().toReversed();
+  const all = saved.toReversed();
   for (const [done, { id, context }] of all.entries()) {
     call.signal?.throwIfAborted();
     call.progress({ step: "gathering conversations", done, total: all.length });
@@ -57,7 +60,17 @@ async function gatherCheckpoints(
 async function summaryOf({ device, id }: Session): Promise<PageData["summary"]> {
   const summary = (await sessions(device, { all: true })).find((one) => one.id === id);
   if (!summary) throw new Error("the session went away while it was being exported");
-  return { ...summary, space: "", spaceId: "", paths: [], unsynced: false, behindBase: false };
+  return { ...summary, space: "", spaceId: "", cleaner: [], unsynced: false, behindBase: false };
+}
+
+async function cleanerFor(session: Session, log: PageData["log"], threads: Threads, call: Call): Promise<Cleaner> {
+  const { device, header } = session;
+  const wordings = new Set([header.name, ...log.flatMap((one) => [one.title, one.description, ...one.labels])]);
+  const rewordings = new Map<string, string>();
+  for (const text of wordings)
+    rewordings.set(text, await withoutSecrets(device, call, "a name, title or description", text));
+  const workspaces = device.workspaces.all().flatMap(({ root, session: id }) => (id === session.id ? [root] : []));
+  return new Cleaner([...threads.roots, ...workspaces], [call.env.HOME ?? "", device.home], rewordings);
 }
 
 /**
@@ -67,19 +80,20 @@ async function summaryOf({ device, id }: Session): Promise<PageData["summary"]> 
 export async function gather(session: Session, caller: Call): Promise<{ data: PageData; contents: PageContents }> {
   const { device } = session;
   const [view, call, budget] = [{ session, workspace: null }, warningOnce(caller), new Budget()];
-  const tips = tipsOf(session);
+  // These are taken at one moment, because an agent may go on saving while the export runs.
+  const [saved, tips] = [[...session.timeline.checkpoints()], tipsOf(session)];
+  const log = saved.map(logEntryBuilder(view));
   const ranges = await rangesOf(view, tips, call);
-  const ends = ranges.flatMap(({ from, to }) => [from, to]);
-  const touched = await TouchedFiles.at(session, [...ends, ...reviewedPoints(view)], call);
+  const [touched, ends] = [new TouchedFiles(session), ranges.flatMap(({ from, to }) => [from, to])];
+  await touched.examine(ends, call);
   const threads = new Threads(session, { touched, budget });
-  const { checkpoints, notes } = await gatherCheckpoints(session, threads, budget, call);
+  const { checkpoints, notes } = await gatherCheckpoints(session, saved, threads, budget, call);
 
-  const workspaces = device.workspaces.all().flatMap(({ root, session: id }) => (id === session.id ? [root] : []));
-  const paths = new LocalPaths([...threads.roots, ...workspaces], [call.env.HOME ?? "", device.home]);
-  const words = paths.outOfValue({
+  const cleaner = await cleanerFor(session, log, threads, call);
+  const words = cleaner.value({
     summary: await summaryOf(session),
     base: await base(device, { session: session.id }, call),
-    log: session.timeline.checkpoints().map(logEntryBuilder(view)),
+    log,
     checkpoints,
     notes,
     messages: threads.messages.items,
@@ -88,9 +102,9 @@ export async function gather(session: Session, caller: Call): Promise<{ data: Pa
     time: new Date(device.clock.now()).toISOString(),
     ...words,
     threads: threads.threads.items,
-    reviews: await gatherReviews(session, { touched, paths, budget }, call),
+    reviews: await gatherReviews(view, saved.at(-1)?.id, { touched, cleaner, budget }, call),
     ...(await gatherDiffs(view, ranges, { touched, budget }, call)),
-    ...(await gatherRecordings(session, tips, { paths, budget }, call)),
+    ...(await gatherRecordings(session, tips, { cleaner, budget }, call)),
     leftOut: touched.leftOut.size,
   };
   const contents = {

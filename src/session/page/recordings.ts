@@ -4,17 +4,17 @@ import { toRuns } from "../../domain/page-format.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Session } from "../core/session.ts";
 import { recording } from "../recording/asciicast.ts";
-import type { LocalPaths } from "./local-paths.ts";
+import type { Cleaner } from "./cleaner.ts";
 import { type Budget, Pool } from "./pool.ts";
 
 /** The longest pause in seconds, which is what the web app asks the daemon for. */
 const IDLE_LIMIT = 2;
 
-function withoutPaths(cast: string, paths: LocalPaths): string[] {
+function cleanedLines(cast: string, cleaner: Cleaner): string[] {
   const [header = "", ...lines] = cast.trimEnd().split("\n");
   const events = lines.map((line): [time: number, code: string, data: string] => JSON.parse(line));
-  const output = paths.outOfPieces(events.map(([, code, data]) => (code === "o" ? data : "")));
-  const cleaned = events.map(([time, code, data], at) => [time, code, code === "o" ? output[at] : paths.outOf(data)]);
+  const output = cleaner.pieces(events.map(([, code, data]) => (code === "o" ? data : "")));
+  const cleaned = events.map(([time, code, data], at) => [time, code, code === "o" ? output[at] : cleaner.text(data)]);
   return [header, ...cleaned.map((event) => JSON.stringify(event))];
 }
 
@@ -22,7 +22,7 @@ function withoutPaths(cast: string, paths: LocalPaths): string[] {
 export async function gatherRecordings(
   { device, id: session }: Session,
   tips: CheckpointId[],
-  { paths, budget }: { paths: LocalPaths; budget: Budget },
+  { cleaner, budget }: { cleaner: Cleaner; budget: Budget },
   call: Call,
 ): Promise<Pick<PageData, "recordings" | "castLines">> {
   const [recordings, lines]: [PageData["recordings"], Pool<string>] = [{}, new Pool(budget)];
@@ -30,8 +30,8 @@ export async function gatherRecordings(
     call.signal?.throwIfAborted();
     const { cast, ...rest } = await recording(device, { session, ref, idleLimit: IDLE_LIMIT }, call);
     if (cast === null) continue;
-    const runs = toRuns(withoutPaths(cast, paths).map((line) => lines.add(line)));
-    recordings[ref] = { ...paths.outOfValue(rest), cast: runs };
+    const runs = toRuns(cleanedLines(cast, cleaner).map((line) => lines.add(line)));
+    recordings[ref] = { ...cleaner.value(rest), cast: runs };
   }
   return { recordings, castLines: lines.items };
 }

@@ -1,11 +1,11 @@
 import type { Output } from "../../api/operations.ts";
+import type { CheckpointId } from "../../domain/ids.ts";
 import { toRepoPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
 import { type Point, pointAsSaved, pointAt, type View } from "../core/points.ts";
-import type { Session } from "../core/session.ts";
 import { pushedAnchor } from "../following/published.ts";
 import { review } from "../review/review.ts";
-import type { LocalPaths } from "./local-paths.ts";
+import type { Cleaner } from "./cleaner.ts";
 import type { Budget } from "./pool.ts";
 import type { TouchedFiles } from "./touched-files.ts";
 
@@ -15,7 +15,7 @@ type Review = Output<"review">;
 const GAP = "a part of this session could not be read when the page was made";
 
 /** Lists the revisions that a review may show: each checkpoint as it was saved, and as it was pushed. */
-export function reviewedPoints(view: View): Point[] {
+function reviewedPoints(view: View): Point[] {
   const { timeline } = view.session;
   const published = timeline.facts("publish").filter(({ checkpoint }) => timeline.surviving(checkpoint) === checkpoint);
   return [
@@ -24,31 +24,35 @@ export function reviewedPoints(view: View): Point[] {
   ];
 }
 
-function forPage(whole: Review, touched: TouchedFiles, paths: LocalPaths): Review {
+function forPage(whole: Review, touched: TouchedFiles, cleaner: Cleaner): Review {
   const isShown = ({ path, from }: Pick<Review["files"][number], "path" | "from">): boolean =>
     [path, from ?? path].every((one) => touched.isShown(toRepoPath(one)));
   const { files, steps, conversations, gaps, ...words } = whole;
   return {
-    ...paths.outOfValue(words),
-    conversations: conversations.map(({ id, agent, title }) => ({ id, agent, title: paths.outOf(title) })),
+    ...cleaner.value(words),
+    conversations: conversations.map(({ id, agent, title }) => ({ id, agent, title: cleaner.text(title) })),
     files: files.filter(isShown),
-    steps: steps.map(({ files: changed, ...step }) => ({ ...paths.outOfValue(step), files: changed.filter(isShown) })),
+    steps: steps.map(({ files: changed, ...step }) => ({ ...cleaner.value(step), files: changed.filter(isShown) })),
     gaps: gaps.length > 0 ? [GAP] : [],
   };
 }
 
 /**
- * Gathers the review that the web app lands on, and that of the latest checkpoint if it is another. A review of every
+ * Gathers the review that the web app lands on, and that of the latest checkpoint, `ref`, if it is another. A review of every
  * checkpoint would repeat the story up to each one.
  */
 export async function gatherReviews(
-  { device, id: session, timeline }: Session,
-  { touched, paths, budget }: { touched: TouchedFiles; paths: LocalPaths; budget: Budget },
+  view: View,
+  ref: CheckpointId | undefined,
+  { touched, cleaner, budget }: { touched: TouchedFiles; cleaner: Cleaner; budget: Budget },
   call: Call,
 ): Promise<Review[]> {
-  const [first, ref] = [await review(device, { session }, call), timeline.latest()?.id];
+  const { device, id: session } = view.session;
+  const first = await review(device, { session }, call);
   const wholes = ref && ref !== first.checkpoint ? [first, await review(device, { session, ref }, call)] : [first];
-  const reviews = wholes.map((whole) => forPage(whole, touched, paths));
+  // This comes after the reviews, since they also have any checkpoint that was saved while the export ran.
+  await touched.examine(reviewedPoints(view), call);
+  const reviews = wholes.map((whole) => forPage(whole, touched, cleaner));
   budget.spend(Buffer.byteLength(JSON.stringify(reviews)));
   return reviews;
 }

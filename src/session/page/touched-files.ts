@@ -9,11 +9,10 @@ import { mapInBatches } from "../../runtime/batches.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Layout } from "../../workspace/layout.ts";
 import { followsFrom, isWithheld } from "../../workspace/withheld.ts";
-import { type Point, pointAt, type View } from "../core/points.ts";
+import { type Point, pointAt, treesBetween, type View } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { filtersOf } from "../outgoing/filter-source.ts";
 import { looksSecret } from "../outgoing/secret-files.ts";
-import { readableTrees } from "../reading/without-anchor.ts";
 import { LARGEST_DATA, refuseTooLarge } from "./pool.ts";
 
 /** A review takes a larger file for binary. */
@@ -42,22 +41,21 @@ export class TouchedFiles {
   /** The most that each file grew or shrank. If it is text, its patches are at least that long. */
   readonly #growth = new Map<RepoPath, { bytes: number; blob: Oid; isText?: boolean }>();
 
-  private constructor(session: Session) {
+  constructor(session: Session) {
     this.#view = { session, workspace: null };
   }
 
   /** Examines every version of every file that one of `points` changed. It throws if they cannot fit in a page. */
-  static async at(session: Session, points: Point[], call: Call): Promise<TouchedFiles> {
-    const files = new TouchedFiles(session);
-    for (const { id } of session.timeline.checkpoints())
-      for (const path of session.exact.all(id).flatMap(({ held }) => held)) files.leftOut.set(path, "held");
+  async examine(points: Point[], call: Call): Promise<void> {
+    const { timeline, exact } = this.#view.session;
+    for (const { id } of timeline.checkpoints())
+      for (const path of exact.all(id).flatMap(({ held }) => held)) this.leftOut.set(path, "held");
     for (const [done, point] of points.entries()) {
       call.signal?.throwIfAborted();
       call.progress({ step: "checking files", done, total: points.length });
-      await files.#examine(point, call);
+      await this.#examinePoint(point, call);
     }
-    await files.#askWorkspaces(call);
-    return files;
+    await this.#askWorkspaces(call);
   }
 
   isShown(path: RepoPath): boolean {
@@ -78,11 +76,11 @@ export class TouchedFiles {
     return [...this.#filtered, ...secret];
   }
 
-  async #examine(point: Point, call: Call): Promise<void> {
+  async #examinePoint(point: Point, call: Call): Promise<void> {
     const { session } = this.#view;
     const { objects } = session;
     if (!this.#isNew(point.anchor.tree, point.contents.files, point.contents.raw)) return;
-    const trees = await readableTrees(this.#view, pointAt(this.#view, null, point.anchor), point, call);
+    const trees = await treesBetween(this.#view, pointAt(this.#view, null, point.anchor), point, call);
     const layout = session.layout(point.contents, point.anchor);
     const differences = await diffTrees(objects, ...trees);
     const fresh = differences.filter(({ path, before, after }) => this.#isNew(path, before?.oid, after?.oid));

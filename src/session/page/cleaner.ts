@@ -1,4 +1,5 @@
 // Takes the authors' directories out of what a page shows, since they hold logins and the names of other projects.
+// It also redacts the wording that was recorded before Waymark did so, as a copy for a team does.
 
 const escaped = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
 const HOME = /^(\/(?:home|Users)\/[^/]+|\/root)(?=\/|$)/;
@@ -6,13 +7,18 @@ const HOME = /^(\/(?:home|Users)\/[^/]+|\/root)(?=\/|$)/;
 const START = String.raw`(?<=^|[^\w.~-]|\x1b\[[\d;]*[A-Za-z]|\\[nrt])`;
 const END = String.raw`(?![\w-]|\.\w)`;
 
-export class LocalPaths {
+export class Cleaner {
   readonly #roots: Set<string>;
   readonly #homes: Set<string>;
   readonly #pattern: RegExp;
+  readonly #rewordings: ReadonlyMap<string, string>;
 
-  /** `roots` are the project's directories on any device. A home directory that a root lies in need not be in `homes`. */
-  constructor(roots: string[], homes: string[]) {
+  /**
+   * `roots` are the project's directories on any device. A home directory that a root lies in need not be in `homes`.
+   * `rewordings` replaces whole texts.
+   */
+  constructor(roots: string[], homes: string[], rewordings: ReadonlyMap<string, string> = new Map()) {
+    this.#rewordings = rewordings;
     const absolute = (paths: string[]): Set<string> =>
       new Set(paths.map((path) => path.replace(/\/+$/, "")).filter((path) => path.startsWith("/")));
     this.#roots = absolute(roots);
@@ -36,12 +42,13 @@ export class LocalPaths {
   }
 
   /** Makes the paths in the project relative to it, and writes a home directory as `~`. */
-  outOf(text: string): string {
+  text(given: string): string {
+    const text = this.#rewordings.get(given) ?? given;
     return text.replace(this.#pattern, (_, path?: string, slash?: string) => this.#replacement(path, slash));
   }
 
-  /** As `outOf`, for a text that comes in pieces, such as a terminal's output. A path may span several. */
-  outOfPieces(pieces: string[]): string[] {
+  /** As `text`, for a text that comes in pieces, such as a terminal's output. A path may span several. */
+  pieces(pieces: string[]): string[] {
     const whole = pieces.join("");
     const matches = [...whole.matchAll(this.#pattern)].reverse();
     let [copied, end] = [0, 0];
@@ -59,12 +66,12 @@ export class LocalPaths {
     });
   }
 
-  /** Applies `outOf` to every string and key of a JSON value. */
-  outOfValue<Value>(value: Value): Value {
+  /** Applies `text` to every string and key of a JSON value. */
+  value<Value>(value: Value): Value {
     const json = JSON.stringify(value, (_, inner: unknown) => {
-      if (typeof inner === "string") return this.outOf(inner);
+      if (typeof inner === "string") return this.text(inner);
       if (typeof inner !== "object" || inner === null || Array.isArray(inner)) return inner;
-      return Object.fromEntries(Object.entries(inner).map(([key, field]) => [this.outOf(key), field]));
+      return Object.fromEntries(Object.entries(inner).map(([key, field]) => [this.text(key), field]));
     });
     return JSON.parse(json);
   }
