@@ -60,7 +60,7 @@ async function gatherCheckpoints(
 async function summaryOf({ device, id }: Session): Promise<PageData["summary"]> {
   const summary = (await sessions(device, { all: true })).find((one) => one.id === id);
   if (!summary) throw new Error("the session went away while it was being exported");
-  return { ...summary, space: "", spaceId: "", cleaner: [], unsynced: false, behindBase: false };
+  return { ...summary, space: "", spaceId: "", paths: [], unsynced: false, behindBase: false };
 }
 
 async function cleanerFor(session: Session, log: PageData["log"], threads: Threads, call: Call): Promise<Cleaner> {
