@@ -92,8 +92,8 @@ test("a page over plain http asks for its phrase, tells a wrong one from damage,
   const w = world();
   const [ann, repo] = [w.device(), w.repo()];
   const api = await ann.api(repo);
-  write(repo, { "a.txt": "two\n" });
-  const { session } = await api.save({ title: "The only title" });
+  write(repo, { "a.txt": "the new line\n" });
+  const { session } = await api.save({});
   const [{ url, html, phrase }, other] = [await exportPage(w, api, session), await exportPage(w, api, session)];
 
   const app = await visit(url);
@@ -123,7 +123,7 @@ test("a page over plain http asks for its phrase, tells a wrong one from damage,
     writeFileSync(w.path(`${n}.html`), damaged);
     await app.page.goto(`${pathToFileURL(w.path(`${n}.html`))}#${encodeURIComponent(phrase)}`);
     await app.sees(message);
-    expect(await app.page.locator("body").innerText()).not.toMatch(/wrong phrase|The only title/i);
+    expect(await app.page.locator("body").innerText()).not.toMatch(/wrong phrase|the new line/i);
   }
 
   // The test answers for the host itself, because a browser counts loopback as secure.
@@ -136,7 +136,7 @@ test("a page over plain http asks for its phrase, tells a wrong one from damage,
   expect(await page.evaluate(() => typeof crypto.subtle)).toBe("undefined");
   await page.getByLabel("Phrase").fill(phrase.toUpperCase());
   await page.getByRole("button", { name: "Open" }).click();
-  await page.getByText("The only title").first().waitFor();
+  await page.getByRole("region", { name: "Whole diff" }).getByText("the new line").waitFor();
   const blocked = await page.evaluate(async () => {
     const violation = () =>
       new Promise((resolve) => addEventListener("securitypolicyviolation", resolve, { once: true }));
