@@ -25,7 +25,7 @@ const LEVELS = {
     ["proposals"],
     ["reading"],
     ["checkpoints"],
-    ["agent", "runs"],
+    ["agent", "runs", "page"],
     ["upkeep", "setup", "continue"],
   ],
   daemon: [["machine"], ["schedules", "browser"], ["handlers"]],

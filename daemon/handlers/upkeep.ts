@@ -1,3 +1,5 @@
+import { join } from "node:path";
+import { DIST } from "../../src/api/home.ts";
 import type { upkeepOperations } from "../../src/api/operations/upkeep.ts";
 import { exportSession, importSession } from "../../src/session/upkeep/export-file.ts";
 import { gc } from "../../src/session/upkeep/gc.ts";
@@ -15,6 +17,6 @@ export const upkeepHandlers: HandlerGroup<typeof upkeepOperations> = () => ({
   retain,
   erase,
   share,
-  exportSession,
+  exportSession: (device, request, call) => exportSession(device, request, call, join(DIST, "page.html")),
   importSession,
 });

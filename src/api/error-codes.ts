@@ -97,6 +97,7 @@ export type KnownErrorCode =
   | "object-missing"
   | "object-too-large"
   | "other-repository"
+  | "page-too-large"
   | "path-in-the-way"
   | "path-too-long"
   | "permission-denied"

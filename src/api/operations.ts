@@ -40,6 +40,7 @@ export const operations = {
   ...daemonOperations,
 };
 
+export type { PageData } from "./page-data.ts";
 export type OperationName = keyof typeof operations;
 export type Output<Name extends OperationName> = z.output<(typeof operations)[Name]["output"]>;
 /** An operation's input after parsing, as its handler gets it. */

@@ -89,8 +89,28 @@ export const upkeepOperations = {
   share: operation("Copy a session into another space", { session, space: Name, secrets }, Copied),
   exportSession: operation(
     "Write a session to one encrypted file",
-    { cwd: Cwd, session, file: z.string().min(1) },
-    z.object({ session: Id, path: z.string(), bytes: Bytes, phrase: z.string().describe("The file's only key") }),
+    {
+      cwd: Cwd,
+      session,
+      file: z.string().min(1),
+      html: z.boolean().optional().describe("A read-only page for a browser, which cannot be imported"),
+    },
+    z.object({
+      session: Id,
+      path: z.string(),
+      bytes: Bytes,
+      phrase: z.string().describe("The file's only key"),
+      page: z
+        .object({
+          checkpoints: z.int(),
+          files: z.int().describe("The changed files that it has diffs of"),
+          conversations: z.int(),
+          recording: z.boolean(),
+          leftOut: z.array(z.object({ path: z.string(), reason: z.enum(["secret", "filter", "held", "large"]) })),
+        })
+        .optional()
+        .describe("With `html`, what the page holds"),
+    }),
   ),
   importSession: operation(
     "Make a session from an exported file",

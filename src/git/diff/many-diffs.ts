@@ -18,7 +18,7 @@ const MOST_LINES_IN_ALL = 1_000_000;
 const FLAGS = ["--stdin", "-r", "-M", "--no-ext-diff", "--no-textconv"];
 
 /** Runs `diff-tree` on each of `pairs`, which are its lines of input. Git repeats each line before its answer. */
-async function run(
+export async function run(
   store: ObjectStore,
   options: string[],
   pairs: string[],

@@ -173,7 +173,7 @@ function matcher(request: Request<"conversation">, transcript: Transcript): (mes
   return (message) => says(message) || message.tools.some(({ id }) => calls.has(id));
 }
 
-function shown({ message, index, conversation, transcript }: Placed): ShownMessage {
+export function shown({ message, index, conversation, transcript }: Placed): ShownMessage {
   return {
     index,
     conversation,

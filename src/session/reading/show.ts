@@ -47,7 +47,12 @@ interface Whole {
 }
 
 /** Describes a checkpoint or a capture, with what it changed since its parent. */
-export function show(device: Device, request: Request<"show">, call: Call): Promise<Details> {
+export function show(
+  device: Device,
+  request: Request<"show">,
+  call: Call,
+  { withFiles = true } = {},
+): Promise<Details> {
   return withReadView(device, request, call, async (view) => {
     const point = await resolveReadable(view, request.ref);
     if (point.kind === "base") {
@@ -61,7 +66,9 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
     const entry = logEntryBuilder(view)(item);
     const { parent, point: saved } = changeAt(view, point);
     const trees = await readableTrees(view, parent, saved, call);
-    const diff = await describeDiff(view, trees, [], request.patch ?? false);
+    const diff = withFiles
+      ? await describeDiff(view, trees, [], request.patch ?? false)
+      : { files: [], patch: "", patchBase64: null };
     const { toolCalls, ...contextDetails } = await describeContext(view.session, parent.context, item, call);
     const lines = await linesByAuthor(view.session.objects, trees, diff.files, toolCalls);
     return {

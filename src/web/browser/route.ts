@@ -1,3 +1,4 @@
+import { isExported } from "./edition.ts";
 import { State, useValue } from "./state.ts";
 
 export const VIEWS = [
@@ -30,13 +31,18 @@ export interface Params {
 export type SessionRoute = { page: "session"; session: string; view: View; params: Params };
 export type Route = SessionRoute | { page: "home" | "devices" | "unknown" };
 
+/** The part of a URL that holds the route. An exported page is one file, so it keeps the route in the fragment. */
+const routeIn = ({ hash, pathname, search }: Location | HTMLAnchorElement): string =>
+  isExported ? hash : pathname + search;
+
 function current(): Route {
-  const [page, session, name = "history", ...rest] = location.pathname.split("/").filter(Boolean);
+  const [, path = "", search] = /^#?([^?]*)(.*)/.exec(routeIn(location)) ?? [];
+  const [page, session, name = "history", ...rest] = path.split("/").filter(Boolean);
   if (page === undefined) return { page: "home" };
   if (page === "devices" && session === undefined) return { page };
   const view = VIEWS.find((known) => known === name);
   if (page !== "sessions" || !session || !view || rest.length > 0) return { page: "unknown" };
-  return { page: "session", session, view, params: Object.fromEntries(new URLSearchParams(location.search)) };
+  return { page: "session", session, view, params: Object.fromEntries(new URLSearchParams(search)) };
 }
 
 const route = new State(current());
@@ -46,11 +52,11 @@ export const useRoute = (): Route => useValue(route);
 
 export function sessionUrl(session: string, view: View = "history", params: Params = {}): string {
   const query = new URLSearchParams(Object.entries(params).filter(([, value]) => value !== undefined)).toString();
-  return `/sessions/${session}/${view}${query && `?${query}`}`;
+  return `${isExported ? "#" : ""}/sessions/${session}/${view}${query && `?${query}`}`;
 }
 
 export function navigate(url: string, { replace = false } = {}): void {
-  if (url === location.pathname + location.search) return;
+  if (url === routeIn(location)) return;
   history[replace ? "replaceState" : "pushState"](null, "", url);
   route.set(current());
 }
@@ -61,5 +67,5 @@ addEventListener("click", (event) => {
   const isPlain = !(event.defaultPrevented || event.metaKey || event.ctrlKey || event.shiftKey || event.altKey);
   if (!link || !isPlain || link.origin !== location.origin || link.target) return;
   event.preventDefault();
-  navigate(link.pathname + link.search);
+  navigate(routeIn(link));
 });

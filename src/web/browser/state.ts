@@ -46,7 +46,12 @@ export function useValue<Value>(state: State<Value>): Value {
 
 /** Makes a state that holds one of `choices` and is kept in local storage. The first choice is the default. */
 export function preference<Choice extends string>(name: string, choices: [Choice, ...Choice[]]): State<Choice> {
-  const state = new State(choices.find((choice) => choice === localStorage.getItem(name)) ?? choices[0]);
-  state.watch(() => localStorage.setItem(name, state.value));
+  const state = new State(choices[0]);
+  try {
+    state.set(choices.find((choice) => choice === localStorage.getItem(name)) ?? choices[0]);
+    state.watch(() => localStorage.setItem(name, state.value));
+  } catch {
+    // A host may put an exported page in a sandbox, where it has no storage.
+  }
   return state;
 }

@@ -12,7 +12,7 @@ import { Files } from "./files.tsx";
 
 /** The diff of the selected node against its parent, the base, or another tip. */
 export function Comparison(): VNode {
-  const { locator, summary, entries, byId, selected, params, go } = useSession();
+  const { locator, summary, entries, byId, selected, params, go, only } = useSession();
   const entry = byId.get(selected);
   const against = params.against === BASE || byId.has(params.against ?? "") ? params.against : undefined;
   const range = { from: against ?? entry?.parent ?? BASE, to: selected };
@@ -20,7 +20,7 @@ export function Comparison(): VNode {
   const close = (): void => go("history");
   useKeys({ Escape: close });
   const parents = new Set(entries.flatMap(({ parent, kind }) => (kind === "checkpoint" ? [parent] : [])));
-  const tips = entries.filter(({ id }) => id !== selected && (!parents.has(id) || id === against));
+  const tips = entries.filter(({ id }) => !only && id !== selected && (!parents.has(id) || id === against));
   const files = diff.data?.files;
   return (
     <>
@@ -34,7 +34,7 @@ export function Comparison(): VNode {
             onChange={(event) => go("diff", { against: event.currentTarget.value || undefined }, { replace: true })}
           >
             <option value="">its parent</option>
-            <option value={BASE}>the base</option>
+            {(only?.hasDiff(BASE, selected) ?? true) && <option value={BASE}>the base</option>}
             {tips.length > 0 && (
               <optgroup label="Another tip">
                 {tips.map(({ id, title }) => (

@@ -95,6 +95,7 @@ export function Details({ actions }: { actions: VNode }): VNode {
             {entry?.kind === "checkpoint" && (
               <Button
                 tone="quiet"
+                writes
                 icon={Pencil}
                 label="Edit the title and description"
                 onClick={() => openDialog(<EditDialog entry={entry} />)}

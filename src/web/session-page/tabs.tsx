@@ -17,10 +17,10 @@ import { Icon } from "../components/icon.tsx";
 import { useSession } from "../session/context.ts";
 
 export function Tabs({ view }: { view: View }): VNode {
-  const { url, go, status } = useSession();
+  const { url, go, status, only } = useSession();
   const bar = useRef<HTMLElement>(null);
   useEffect(() => void bar.current?.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" }), [view]);
-  const tabs: [to: View, icon: IconNode, amount?: number][] = [
+  const all: [to: View, icon: IconNode, amount?: number][] = [
     ["history", Waypoints],
     ["changes", FileDiff, status?.changes.length],
     ["conversation", MessagesSquare],
@@ -28,6 +28,7 @@ export function Tabs({ view }: { view: View }): VNode {
     ["activity", Pulse],
     ["review", BookOpenText],
   ];
+  const tabs = only?.views.flatMap((one) => all.filter(([to]) => to === one)) ?? all;
   if (view === "update" || status?.update) tabs.push(["update", RefreshCw, status?.update?.conflicts.length]);
   useKeys(Object.fromEntries(tabs.map(([to], at) => [at + 1, () => go(to)])));
   return (
