@@ -26,7 +26,7 @@ const LEVELS = {
     ["proposals", "imports"],
     ["reading"],
     ["checkpoints", "review"],
-    ["agent", "runs"],
+    ["agent", "runs", "page"],
     ["upkeep", "setup", "continue"],
     ["search"],
   ],

@@ -21,7 +21,10 @@ export function pastConversations(
   return adapters.flatMap((adapter) => {
     try {
       const paths = [...(adapter.mirrors ? [] : adapter.candidates(env, "/")), ...(adapter.archived?.(env) ?? [])];
-      const all = [...paths.filter((path) => existsSync(storedAt(path))).map((path) => ({ path })), ...(adapter.otherConversations?.(env) ?? [])];
+      const all = [
+        ...paths.filter((path) => existsSync(storedAt(path))).map((path) => ({ path })),
+        ...(adapter.otherConversations?.(env) ?? []),
+      ];
       return all.map((one) => ({ ...one, agent: adapter.name }));
     } catch (error) {
       onError(adapter.name, error);

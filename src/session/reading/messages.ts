@@ -59,7 +59,8 @@ export async function conversation(
   request: Request<"conversation"> & Locator,
   call: Call,
 ): Promise<ShownMessage[]> {
-  const everywhere = (request.search ?? request.landing) !== undefined && request.subagent === undefined && request.from === undefined;
+  const everywhere =
+    (request.search ?? request.landing) !== undefined && request.subagent === undefined && request.from === undefined;
   return (await select(device, request, call, { everywhere })).chosen.map(shown);
 }
 
@@ -188,7 +189,7 @@ function matcher(request: Request<"conversation">, transcript: Transcript): (mes
   return (message) => says(message) || message.tools.some(({ id }) => calls.has(id));
 }
 
-function shown({ message, index, conversation, transcript }: Placed): ShownMessage {
+export function shown({ message, index, conversation, transcript }: Placed): ShownMessage {
   return {
     index,
     conversation,

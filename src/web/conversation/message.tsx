@@ -13,7 +13,6 @@ import { Unanswered } from "../components/states.tsx";
 import { Badge, When } from "../components/text.tsx";
 import { Counts, FileLabel } from "../diff/file-label.tsx";
 import { EditHunks, statOfEdit } from "../diff/given-diff.tsx";
-import { useSession } from "../session/context.ts";
 import { useConversations } from "./chooser.tsx";
 
 type Tool = Message["tools"][number];

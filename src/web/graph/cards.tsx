@@ -51,7 +51,7 @@ export function Badges({ entry, mark, brief }: { entry: LogEntry; mark?: Mark; b
       <MarkBadge mark={mark ?? (entry.pending ? "pending" : undefined)} />
       {entry.current && <CurrentBadge />}
       {entry.kind !== "checkpoint" && <Badge icon={PencilLine}>{entry.kind === "wip" ? "WIP" : "Auto"}</Badge>}
-      {entry.published && <PublishedBadge outOfDate={entry.outOfDate} />}
+      {entry.published && <PublishedBadge outOfDate={entry.outOfDate} brief={brief} />}
       {entry.mergedFrom && (
         <Badge tone="violet" icon={GitMerge}>
           Merged

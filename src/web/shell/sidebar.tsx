@@ -15,9 +15,9 @@ import { openDialog } from "../components/dialog.tsx";
 import { Icon } from "../components/icon.tsx";
 import { drawerOpen } from "../components/page-head.tsx";
 import { SearchField } from "../components/search.tsx";
-import { SearchLink } from "../search/link.tsx";
 import { useTask } from "../components/task.ts";
 import { Sentence, When } from "../components/text.tsx";
+import { SearchLink } from "../search/link.tsx";
 import { Shortcuts } from "./shortcuts.tsx";
 import { theme } from "./theme.ts";
 
@@ -91,8 +91,10 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
     "/": () => (search.current?.checkVisibility() ? search.current.focus() : drawerOpen.set(true)),
     Escape: isOpen ? close : undefined,
   });
-  const isListed = ({ id, archived, provisional }: Summary): boolean =>
-    !(archived || provisional) || query !== "" || (route.page === "session" && id.startsWith(route.session));
+  const isListed = ({ id, archived, provisional, imported }: Summary): boolean =>
+    !(archived || provisional || imported) ||
+    query !== "" ||
+    (route.page === "session" && id.startsWith(route.session));
   const text = query.trim();
   const located = useLocated(text);
   const lookUp = useTask({ inline: true, overlapping: true });
@@ -155,6 +157,11 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
             </div>
           ))}
           {found.length === 0 && <p class="nothing">{nothing}</p>}
+          {query === "" && sessions.data?.some(({ imported }) => imported) && (
+            <Button tone="quiet" onClick={() => setQuery("imported/")}>
+              Imported conversations
+            </Button>
+          )}
           <p class="nothing look-up" aria-live="polite">
             {busy ? (
               "Syncing, and asking the git remote…"
