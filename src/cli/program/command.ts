@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import type { Terminal } from "../terminal/terminal.ts";
 
-/** The headings of `waymark --help`, in their order there. What a newcomer needs comes first. */
+/** The headings of `waymark help --all`, in their order there. */
 export const GROUPS = {
-  start: "Start here:",
+  start: "Saving and restoring:",
   timeline: "The timeline:",
   sessions: "Sessions:",
   agents: "Agents:",

@@ -2,20 +2,11 @@ import { Command, CommanderError } from "commander";
 import { installedVersion } from "../../api/home.ts";
 import { openOutput, Terminal, usage } from "../terminal/terminal.ts";
 import { type About, type CommandModule, GROUPS, withExamples } from "./command.ts";
-
-const INTRODUCTION = `Save points for your files and your coding agent's conversation, on every device.
-
-    waymark setup          # once on each machine
-    claude                 # or any other agent, in any repository, as always
-    waymark rewind         # that turn was bad
-    waymark continue       # on the other machine`;
-/** Ends the help of a bare `waymark`, whose beginning has scrolled out of sight by then. */
-const FIRST_STEP = "New here? Run `waymark setup`.";
+import { addHelpCommand, Program } from "./help.ts";
 
 /** Builds the Commander program from the commands' modules. Help and the version are passed to `writeOut`. */
 function buildProgram(modules: CommandModule[], terminal: Terminal, writeOut: (text: string) => void): Command {
-  const program = new Command("waymark")
-    .description(INTRODUCTION)
+  const program = new Program("waymark")
     .version(installedVersion())
     .option("-C <dir>", "act on the workspace around this directory")
     .option("--json", "print one JSON value")
@@ -39,7 +30,8 @@ function buildProgram(modules: CommandModule[], terminal: Terminal, writeOut: (t
   for (const name of Object.keys(GROUPS)) {
     for (const { group, command } of defined) if (group === name) program.addCommand(command);
   }
-  return program.commandsGroup(GROUPS.upkeep).helpCommand("help [command]", "show a command's options and examples");
+  addHelpCommand(program, terminal);
+  return program;
 }
 
 export async function runProgram(modules: CommandModule[]): Promise<void> {
@@ -51,7 +43,6 @@ export async function runProgram(modules: CommandModule[]): Promise<void> {
   setImmediate(openOutput);
   const written: string[] = [];
   const program = buildProgram(modules, terminal, (text) => written.push(text));
-  if (args.length === 0) program.addHelpText("after", `\n${FIRST_STEP}`);
   try {
     await program.parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
   } catch (error) {
@@ -63,6 +54,6 @@ export async function runProgram(modules: CommandModule[]): Promise<void> {
         : error.message.replace(/^error: /, "").replace("\n", " ");
     const command = program.commands.find((one) => one.name() === program.args[0]);
     const quoting = error.code === "commander.excessArguments" ? "put text that has spaces in quotes, or " : "";
-    terminal.fail(usage(message, `${quoting}see \`waymark help${command ? ` ${command.name()}` : ""}\``));
+    terminal.fail(usage(message, `${quoting}see \`waymark help ${command?.name() ?? "--all"}\``));
   }
 }
