@@ -1,6 +1,7 @@
 import { Level } from "level";
 import type { Change, Database } from "../../src/database/database.ts";
 import { codeOf, explain, WaymarkError } from "../../src/domain/errors.ts";
+import { syncPath } from "../../src/runtime/durable-files.ts";
 
 export interface OpenDatabase extends Database {
   compact(): Promise<void>;
@@ -11,7 +12,7 @@ export interface OpenDatabase extends Database {
  * Opens the database, or returns null if another process has it open. LevelDB's lock is what allows only one daemon for
  * each home, and the system releases it when its holder dies.
  */
-export async function openDatabase(path: string): Promise<OpenDatabase | null> {
+export async function openDatabase(path: string, platform = process.platform): Promise<OpenDatabase | null> {
   const level = new Level<string, Uint8Array>(path, { valueEncoding: "view" });
   try {
     await level.open();
@@ -50,6 +51,9 @@ export async function openDatabase(path: string): Promise<OpenDatabase | null> {
       torn = true;
       throw error;
     });
+    // LevelDB 1.20 calls `fsync`, which on macOS leaves the bytes in the drive's cache. Node's flush is `F_FULLFSYNC`
+    // there, which empties that cache of everything that was flushed before it.
+    if (platform === "darwin") await syncPath(path);
   };
   return {
     // Read synchronously: a lookup takes less time than handing it to another thread.

@@ -28,6 +28,15 @@ export function homeFolder(env: Environment): string {
   return join(env.XDG_DATA_HOME || join(home, ".local", "share"), "waymark");
 }
 
+/**
+ * Returns the path by which hooks and services name Node. Homebrew deletes a version's folder after an upgrade, so there
+ * it is the link that Homebrew keeps pointing at the current version.
+ */
+export function lastingNode(running = process.execPath): string {
+  const link = running.replace(/\/Cellar\/([^/]+)\/[^/]+\/bin\/node$/, "/opt/$1/bin/node");
+  return link !== running && existsSync(link) ? link : running;
+}
+
 export const logFile = (home: string): string => join(home, "logs", "daemon.log");
 
 /** macOS allows 103 bytes, and Linux 107. */
@@ -55,7 +64,8 @@ export function socketPath(home: string): string {
 
 /**
  * Resolves the symlinks in a path that may not exist yet, so that a folder has one name before and after it is made.
+ * The system's own call also gives the disk's spelling where case is ignored.
  */
 function canonical(path: string): string {
-  return existsSync(path) ? realpathSync(path) : join(canonical(dirname(path)), basename(path));
+  return existsSync(path) ? realpathSync.native(path) : join(canonical(dirname(path)), basename(path));
 }

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { WaymarkError } from "../domain/errors.ts";
-import { DIST, userFolder } from "./home.ts";
+import { DIST, lastingNode, userFolder } from "./home.ts";
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -36,7 +36,7 @@ interface UnitFormat {
   /** The text that sets one more variable, whose value is escaped. */
   variable(name: string, value: string): string;
   /** The command lines to run for each action. */
-  steps(name: string, file: string): Record<"enable" | "disable" | "start", string[][]>;
+  steps(name: string, file: string): Record<"enable" | "disable" | "start", string[][]> & { isLoaded?: string[][] };
 }
 
 const UNIT_FORMATS: Record<InitSystem, UnitFormat> = {
@@ -67,6 +67,7 @@ const UNIT_FORMATS: Record<InitSystem, UnitFormat> = {
         enable: [["launchctl", "bootstrap", domain, file]],
         disable: [["launchctl", "bootout", `${domain}/${name}`]],
         start: [["launchctl", "kickstart", `${domain}/${name}`]],
+        isLoaded: [["launchctl", "print", `${domain}/${name}`]],
       };
     },
   },
@@ -99,7 +100,7 @@ export class Service {
   get isCurrent(): boolean {
     const text = readFileSync(this.file, "utf8");
     const { escape: escaped } = this.#format;
-    return text.includes(escaped(SCRIPT, "script")) && text.includes(escaped(process.execPath, "node"));
+    return text.includes(escaped(SCRIPT, "script")) && text.includes(escaped(lastingNode(), "node"));
   }
 
   /** Returns the unit's text. It holds no credentials: the daemon gets them from commands and the AWS SDK's files. */
@@ -107,7 +108,7 @@ export class Service {
     const path = this.#env.PATH ?? "/usr/local/bin:/usr/bin:/bin";
     const values: Record<string, string> = {
       name: this.name,
-      node: process.execPath,
+      node: lastingNode(),
       script: SCRIPT,
       home: this.#home,
       path,
@@ -135,7 +136,8 @@ export class Service {
     if (existsSync(this.file)) this.#run("disable");
     mkdirSync(dirname(this.file), { recursive: true });
     writeFileSync(this.file, text, { mode: 0o644 });
-    const refusal = this.#run("enable");
+    let refusal = this.#run("enable");
+    if (refusal !== null && this.#unload()) refusal = this.#run("enable");
     if (refusal === null) return;
     this.uninstall();
     throw new WaymarkError(
@@ -157,10 +159,24 @@ export class Service {
     return this.isCurrent && this.#run("start") === null && (await eventually(answers, START_MS)) !== null;
   }
 
+  /**
+   * Waits until launchd has let go of an earlier job of this name. `bootout` returns before the job has ended, and until
+   * then `bootstrap` fails. False if the job stays, or the manager is one that needs no such wait.
+   */
+  #unload(): boolean {
+    if (!this.#format.steps(this.name, this.file).isLoaded) return false;
+    this.#run("disable");
+    for (const started = performance.now(); performance.now() - started < TIMEOUT_MS; ) {
+      if (this.#run("isLoaded") !== null) return true;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+    }
+    return false;
+  }
+
   /** Runs an action's commands. Returns null if all succeed, and otherwise the first error. */
-  #run(action: "enable" | "disable" | "start"): string | null {
+  #run(action: keyof ReturnType<UnitFormat["steps"]>): string | null {
     const { spawnSync } = process.getBuiltinModule("node:child_process");
-    for (const [program = "", ...args] of this.#format.steps(this.name, this.file)[action]) {
+    for (const [program = "", ...args] of this.#format.steps(this.name, this.file)[action] ?? []) {
       const { status, stderr, error } = spawnSync(program, args, {
         env: this.#env,
         timeout: TIMEOUT_MS,

@@ -5,6 +5,7 @@ import type { Contents } from "../timeline/facts.ts";
 import type { DirectoryContext } from "./examine.ts";
 import { differingPaths } from "./layout.ts";
 import { tooManyFiles } from "./limits.ts";
+import { listingOf, otherSpellings } from "./names.ts";
 import { type Scope, ScopeFinder } from "./scopes.ts";
 import { MOST_DIRTY, type Watcher } from "./watcher.ts";
 
@@ -34,6 +35,9 @@ export async function scan({ store, disk, scopes, baseline, limits }: DirectoryC
     }
   };
   await scanScope(scopes.root);
+  // Examine a file under all its spellings together, so that it is saved under only one.
+  const untracked = [...paths].filter((path) => !scopes.isIndexed(scopes.root, path));
+  for (const path of await otherSpellings(listingOf(store, baseline.ground.anchor), untracked)) paths.add(path);
   return paths;
 }
 

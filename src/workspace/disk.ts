@@ -1,4 +1,5 @@
 import { closeSync, constants, fstatSync, lstatSync, openSync, readFileSync, readlinkSync, type Stats } from "node:fs";
+import { constants as system } from "node:os";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { isMissing } from "../domain/errors.ts";
@@ -27,12 +28,16 @@ export interface DiskFile extends Entry {
 export const signature = ({ ino, mode, size, mtimeMs, ctimeMs }: Stats): string =>
   [ino, mode, size, mtimeMs, ctimeMs].join(":");
 
+/** Whether the disk cannot hold a name. Older versions of Node have no code for `EILSEQ`, so this goes by its number. */
+export const isBadName = (error: unknown): boolean =>
+  error instanceof Error && "errno" in error && error.errno === -system.errno.EILSEQ;
+
 /** Like `lstat`, but null when nothing is there. */
 export function statAt(path: Buffer): Stats | null {
   try {
     return lstatSync(path, { throwIfNoEntry: false }) ?? null;
   } catch (error) {
-    if (isMissing(error)) return null;
+    if (isMissing(error) || isBadName(error)) return null;
     throw error;
   }
 }

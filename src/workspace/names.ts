@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import { lstatSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -16,7 +17,7 @@ import {
 } from "../git/objects/path.ts";
 import { GITLINK, TREE } from "../git/objects/tree-format.ts";
 import { lookUp } from "../git/objects/trees.ts";
-import { statAt } from "./disk.ts";
+import { isBadName, statAt } from "./disk.ts";
 
 /** No file system in use refuses a name this short. */
 const SHORT_NAME = 140;
@@ -64,13 +65,13 @@ export function listingOf(store: ObjectStore, root: Oid): Listing {
   };
 }
 
-function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Item[][] {
+function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Map<string, Item[]> {
   const groups = new Map<string, Item[]>();
   for (const item of items) {
     const key = keyOf(item);
     if (!groups.get(key)?.push(item)) groups.set(key, [item]);
   }
-  return [...groups.values()];
+  return groups;
 }
 
 /**
@@ -87,7 +88,7 @@ export async function checkSpellings(
   for (const directory of aliases)
     for (const [name, isDirectory] of await list(directory))
       entries.push({ name, isDirectory, path: joinPath(directory, name) });
-  for (const group of groupBy(entries, ({ name }) => foldName(name))) {
+  for (const group of groupBy(entries, ({ name }) => foldName(name)).values()) {
     const paths = group.map(({ path }) => path).sort();
     if (!paths.some(matters)) continue;
     const names = new Set(group.map(({ name }) => name));
@@ -118,7 +119,7 @@ export function respellings(root: string, paths: RepoPath[]): Set<RepoPath> {
     [...ancestors(path), path].every((step) => namesIn(parentPath(step)).has(baseName(step)));
   const inode = (path: RepoPath): number | undefined => statAt(pathOnDisk(root, path))?.ino;
   const found = new Set<RepoPath>();
-  for (const group of groupBy(paths, (path) => path.split("/").map(foldName).join("/"))) {
+  for (const group of groupBy(paths, (path) => path.split("/").map(foldName).join("/")).values()) {
     if (group.length === 1) continue;
     // The disk may list a directory under a third spelling. Then the group's first path is kept.
     const listed = group.filter(isListed);
@@ -127,6 +128,45 @@ export function respellings(root: string, paths: RepoPath[]): Set<RepoPath> {
       if (!kept.includes(path) && (listed.length > 0 || inode(path) === inode(kept[0] ?? ""))) found.add(path);
   }
   return found;
+}
+
+/**
+ * Finds the paths in a tree that some disk would take for one of `paths`. Git can list a tracked file as new under a
+ * second spelling while it calls the first unchanged: on macOS it does so for every name that was committed decomposed.
+ */
+export async function otherSpellings(list: Listing, paths: Iterable<RepoPath>): Promise<RepoPath[]> {
+  const folded = new Map<RepoPath, Map<string, RepoPath[]>>();
+  const namesIn = async (directory: RepoPath): Promise<Map<string, RepoPath[]>> => {
+    const names = folded.get(directory) ?? groupBy((await list(directory)).keys(), foldName);
+    folded.set(directory, names);
+    return names;
+  };
+  const found: RepoPath[] = [];
+  for (const path of paths) {
+    let spellings = [""];
+    for (const name of path.split("/")) {
+      const inner: RepoPath[] = [];
+      for (const directory of spellings)
+        for (const one of (await namesIn(directory)).get(foldName(name)) ?? []) inner.push(joinPath(directory, one));
+      spellings = inner;
+    }
+    found.push(...spellings.filter((spelling) => spelling !== path));
+  }
+  return found;
+}
+
+/** Whether the disk refuses the name at the end of `path`. APFS takes only UTF-8, and only characters that it knows. */
+export function refusesName(probe: Probe, path: RepoPath): boolean {
+  const name = baseName(path);
+  if (!/[\x80-\xff]/.test(name)) return false;
+  if (isUtf8(Buffer.from(name, "latin1")) && !/\p{Cn}/u.test(showPath(name))) return false;
+  try {
+    probe("", [name]);
+    return false;
+  } catch (error) {
+    if (isBadName(error) || codeOf(error) === "EINVAL") return true;
+    throw error;
+  }
 }
 
 /** Refuses a path, or a name in it, that is longer than the disk under `root` allows. */

@@ -1,5 +1,5 @@
 import { readdirSync } from "node:fs";
-import { ancestors, baseName, joinPath, parentPath, type RepoPath, showPath } from "../git/objects/path.ts";
+import { ancestors, baseName, joinPath, parentPath, type RepoPath, showPath, toRepoPath } from "../git/objects/path.ts";
 import { GITLINK } from "../git/objects/tree-format.ts";
 import { lookUp } from "../git/objects/trees.ts";
 import { mapInBatches } from "../runtime/batches.ts";
@@ -27,17 +27,18 @@ async function existing(
     const { exists, scope } = await finder.in(parentPath(path));
     const stats = exists && !scopes.isExcluded(path) ? disk.stat(path) : null;
     if (!stats) return [];
-    const names = stats.isDirectory() && (await opens({ path, scope })) ? entriesOf(disk, path) : null;
+    const names = stats.isDirectory() && (await opens({ path, scope })) ? entriesOf(disk, scope, path) : null;
     if (!names) return [{ path, scope }];
     return (await mapInBatches(names, (name) => visit(joinPath(path, name)))).flat();
   };
   return (await mapInBatches(paths, visit)).flat();
 }
 
-/** Lists a directory without its `.git`. Null if it cannot be read. */
-function entriesOf(disk: Disk, directory: RepoPath): RepoPath[] | null {
+/** Lists a directory as git spells its names, without its `.git`. Null if it cannot be read. */
+function entriesOf(disk: Disk, scope: Scope, directory: RepoPath): RepoPath[] | null {
   try {
-    return readdirSync(disk.locate(directory), "latin1").filter((name) => name !== ".git");
+    const names = readdirSync(disk.locate(directory), "latin1").filter((name) => name !== ".git");
+    return scope.workTree.rules.precomposes ? names.map((name) => toRepoPath(showPath(name).normalize())) : names;
   } catch {
     return null;
   }

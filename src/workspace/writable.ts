@@ -6,8 +6,11 @@ import { ancestors, baseName, joinPath, parentPath, type RepoPath, showPath } fr
 import { GITLINK, SYMLINK } from "../git/objects/tree-format.ts";
 import type { DirectoryContext } from "./examine.ts";
 import type { DiskEntry, Layout } from "./layout.ts";
-import { checkLength, checkSpellings, type Listing, listingOf, probeAt } from "./names.ts";
+import { checkLength, checkSpellings, type Listing, listingOf, probeAt, refusesName } from "./names.ts";
 import { TEMPORARY } from "./scopes.ts";
+
+/** The longest target that this system gives a symlink. */
+const LONGEST_TARGET = process.platform === "darwin" ? 1023 : LONGEST_PATH;
 
 export function unsafePath(path: RepoPath, reason = "lies outside the workspace's own files"): WaymarkError {
   return new WaymarkError(
@@ -31,7 +34,7 @@ export async function checkWritable(
     if (!entry) continue;
     checkLength(disk.root, path);
     if (entry.mode === SYMLINK && !(await isLinkTarget(store, entry.oid)))
-      throw unsafePath(path, "is a symlink that no disk could hold");
+      throw unsafePath(path, "is a symlink that this disk could not hold");
     for (const above of ancestors(path).filter((directory) => !directories.has(directory))) {
       const [outer, committed] = [await to.at(above), await to.file(above)];
       if ((outer && outer.mode !== GITLINK) || committed?.mode === SYMLINK || TEMPORARY.test(baseName(above)))
@@ -39,6 +42,10 @@ export async function checkWritable(
       directories.add(above);
     }
   }
+  const probe = probeAt(disk.root);
+  for (const path of [...directories, ...wanted.keys()])
+    if ((directories.has(path) || wanted.get(path)) && refusesName(probe, path))
+      throw unsafePath(path, "has a name that this disk refuses, as it is not valid Unicode");
   const [files, raw] = [listingOf(store, to.contents.files), listingOf(store, to.contents.raw)];
   const list: Listing = async (directory) => {
     const names = new Map(await files(directory));
@@ -53,10 +60,10 @@ export async function checkWritable(
     await disk.pause();
     return names;
   };
-  await checkSpellings(list, probeAt(disk.root), (path) => directories.has(path) || Boolean(wanted.get(path)));
+  await checkSpellings(list, probe, (path) => directories.has(path) || Boolean(wanted.get(path)));
 }
 
 async function isLinkTarget(store: ObjectStore, blob: Oid): Promise<boolean> {
-  const target = await store.readUpTo(LONGEST_PATH, blob, "blob");
+  const target = await store.readUpTo(LONGEST_TARGET, blob, "blob");
   return target !== null && target.length > 0 && !target.includes(0);
 }

@@ -4,9 +4,18 @@ import { short } from "../../text/short-id.ts";
 import type { DefineCommand } from "../program/command.ts";
 import type { Terminal } from "../terminal/terminal.ts";
 
-/** Each script hands the words so far to `waymark complete`, and falls back to file names. */
+/**
+ * Each script hands the words so far to `waymark complete`, and falls back to file names. Bash 3.2, which macOS has,
+ * lacks `mapfile`. It also passes `--only=f` as one word and yet replaces only the `f`, so the script cuts the option off.
+ */
 const SCRIPTS: Record<string, string> = {
-  bash: `_waymark() { mapfile -t COMPREPLY < <(waymark complete -- "\${COMP_WORDS[@]:1:COMP_CWORD}" 2>/dev/null); }
+  bash: `_waymark() {
+  local word
+  COMPREPLY=()
+  while IFS= read -r word; do
+    COMPREPLY+=("\${word#--*=}")
+  done < <(waymark complete -- "\${COMP_WORDS[@]:1:COMP_CWORD}" 2>/dev/null)
+}
 complete -o default -F _waymark waymark`,
   zsh: `_waymark() {
   local -a found=(\${(f)"$(waymark complete -- "\${(@)words[2,CURRENT]}" 2>/dev/null)"})
@@ -57,6 +66,8 @@ async function candidates(program: Command, words: string[], typed: string, term
   for (const word of words) {
     const next = command.commands.find((one) => one.name() === word);
     if (word === "--") return [];
+    // The arguments of `help` are commands.
+    if (next?.name() === "help" && !awaited && !typed.startsWith("-")) continue;
     if (awaited?.short === "-C") terminal.directory = word.replace(/^~(?=\/|$)/, process.env.HOME ?? "~");
     if (awaited?.name() === "session") session = word;
     if (awaited) awaited = undefined;
@@ -81,7 +92,7 @@ async function candidates(program: Command, words: string[], typed: string, term
   return (await lookUp(terminal, session)).filter((value) => PLAIN.test(value));
 }
 
-/** Completes the last word. Bash hands `--only=files` over as three words, and the other shells as one. */
+/** Completes the last word. Bash 4 and later hand `--only=files` over as three words, and other shells as one. */
 async function complete(program: Command, line: string[], terminal: Terminal): Promise<string[]> {
   const last = line.at(-1) ?? "";
   const [, option = "", typed = ""] = /^(--[\w-]+=)?=?(.*)$/s.exec(last) ?? [];
