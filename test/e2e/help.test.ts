@@ -51,6 +51,6 @@ test("`help` takes a command or a subcommand, and wrong usage points to the righ
 
 test("the manual's reference of commands is what the help says", () => {
   const made = execFileSync(process.execPath, [join(ROOT, "scripts/write-commands.mjs"), "--print"]).toString();
-  expect(made).toMatch(/^\|`restore \[ref\].*`--dry-run`/m);
+  expect(made).toMatch(/`restore \[ref\].* --dry-run/);
   expect(read(ROOT, "docs/commands.md"), "docs/commands.md is out of date: run `npm run docs:commands`").toBe(made);
 });
