@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { read, world } from "../support/world.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
-const names = (text) => [...text.matchAll(/^ {2}([a-z][\w-]*)/gm)].map(([, name]) => name);
+const names = (text) => [...text.matchAll(/^ {2}(?:waymark )?([a-z][\w-]*)/gm)].map(([, name]) => name);
 
 test("help fits one screen, names real commands, and says where the rest are", async () => {
   const w = world();

@@ -8,10 +8,10 @@ const OVERVIEW = `Usage: waymark [-C <dir>] [--json] <command>
 Save points for your files and your coding agent's conversation.
 
 Start here:
-  setup     once on each machine; then use your agent as always
-  rewind    take back the last turn: files and conversation
-  continue  pick up your newest work, from any machine
-  demo      watch those three in a scratch clone
+  waymark setup     once on each machine; then use your agent as always
+  waymark rewind    take back the last turn: files and conversation
+  waymark continue  pick up your newest work, from any machine
+  waymark demo      watch those three in a scratch clone
 
 Every day:
   status    show what is unsaved, and what is not yet synced
@@ -25,6 +25,7 @@ Every day:
 
 \`waymark help <command>\` shows a command's options and examples.
 \`waymark help --all\` lists every command.
+New here? Run \`waymark setup\`.
 `;
 
 /** The top command. Its help is the overview, and Commander's list of every command is `fullHelp`. */
