@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { DIST, homeFolder } from "../../src/api/home.ts";
+import { DIST, homeFolder, lastingNode } from "../../src/api/home.ts";
 import type { agentOperations } from "../../src/api/operations/agent.ts";
 import type { Call } from "../../src/runtime/call.ts";
 import { agentSettings, approveAgentSettings } from "../../src/session/agent/approve-settings.ts";
@@ -18,7 +18,7 @@ import type { HandlerGroup, Handlers } from "./handler-group.ts";
  */
 export function waymarkCommand({ home }: Device, { env }: Call): string[] {
   const variables = home === homeFolder({ HOME: env.HOME }) ? [] : ["/usr/bin/env", `WAYMARK_HOME=${home}`];
-  return [...variables, process.execPath, join(DIST, "waymark.cjs")];
+  return [...variables, lastingNode(), join(DIST, "waymark.cjs")];
 }
 
 const hookHandler =

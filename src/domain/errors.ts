@@ -43,6 +43,10 @@ export function newerFormat(what: string, version: number): WaymarkError {
   );
 }
 
+/** How Node and git report a folder that macOS's privacy settings close to the daemon, whatever its mode. */
+const CLOSED_BY_MACOS =
+  /operation not permitted, \w+ '\/(Volumes|Users\/[^/]+\/(Desktop|Documents|Downloads|Library))\b|working directory: Operation not permitted/;
+
 /** Turns any thrown value into a `WaymarkError`, with a code and a hint. */
 export function explain(error: unknown): WaymarkError {
   if (error instanceof WaymarkError) return error;
@@ -55,6 +59,10 @@ export function explain(error: unknown): WaymarkError {
     /no space left on device|out of diskspace|disk quota exceeded/i.test(message)
   ) {
     return wrap("disk-full", "free some disk space and try again; everything saved so far is intact");
+  }
+  if (CLOSED_BY_MACOS.test(message)) {
+    const hint = "give `node` Full Disk Access in System Settings and run `waymark daemon stop`, or use another folder";
+    return wrap("permission-denied", hint);
   }
   if (code === "EACCES" || code === "EPERM" || code === "EROFS") {
     return wrap("permission-denied", "fix the permissions of that path and try again");

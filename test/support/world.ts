@@ -83,6 +83,8 @@ export class TestDevice {
       AWS_EC2_METADATA_DISABLED: "true",
       ...env,
     };
+    if (process.env.WAYMARK_TEST_NO_WATCHER)
+      this.env.NODE_OPTIONS = `--require "${join(import.meta.dirname, "no-watcher.cjs")}" ${env.NODE_OPTIONS ?? ""}`;
     /** For `spawn`: `uid`, say. */
     this.spawnOptions = {};
     this.cli = CLI;

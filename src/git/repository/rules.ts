@@ -117,6 +117,11 @@ export class Rules {
     return !isFalse(this.#settings.get("sparse.expectfilesoutsideofpatterns") ?? "false");
   }
 
+  /** Whether git composes the accents in the names that it reads from the disk, which it does only on macOS. */
+  get precomposes(): boolean {
+    return process.platform === "darwin" && !isFalse(this.#settings.get("core.precomposeunicode") ?? "false");
+  }
+
   /** Whether a rule or settings file outside the work tree has changed. The watcher reports those inside it. */
   get stale(): boolean {
     return stampOf(this.#sources) !== this.#stamp;

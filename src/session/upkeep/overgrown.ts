@@ -25,7 +25,9 @@ export const COLLECTED_SIZES = defineTable({
   row: z.number(),
 });
 
-const storeNames = (device: Device): Promise<string[]> => namesIn(join(device.home, "objects"));
+/** Leaves out hidden files, such as Finder's `.DS_Store`. */
+const storeNames = async (device: Device): Promise<string[]> =>
+  (await namesIn(join(device.home, "objects"))).filter((name) => !name.startsWith("."));
 const objectsOf = (device: Device, name: string): string => join(device.home, "objects", name, "objects");
 
 /**

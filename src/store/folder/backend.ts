@@ -80,7 +80,8 @@ class Folder implements Store {
       await unlink(path);
       await syncPath(dirname(path));
     } catch (error) {
-      if (!isMissing(error) && codeOf(error) !== "EISDIR") throw error;
+      // A directory is no object. Unlinking one is `EISDIR` on Linux, and `EPERM` on macOS.
+      if (!isMissing(error) && !(await lstat(path).catch(() => null))?.isDirectory()) throw error;
       await this.#absent();
     }
   }

@@ -37,7 +37,9 @@ const SETTINGS = {
 const LOCAL_SETTINGS = {
   [`remote.${REMOTE}.uploadpack`]:
     "git -c uploadpack.allowFilter=true -c uploadpack.allowAnySHA1InWant=true upload-pack",
-  [`remote.${REMOTE}.receivepack`]: "git -c core.hooksPath=hooks -c core.fsync=objects,reference receive-pack",
+  // By default git on macOS leaves what it flushes in the drive's cache.
+  [`remote.${REMOTE}.receivepack`]:
+    "git -c core.hooksPath=hooks -c core.fsync=objects,reference -c core.fsyncMethod=fsync receive-pack",
 };
 
 const FETCH = ["fetch", "--progress", "--no-tags", "--no-write-fetch-head", "--recurse-submodules=no"];

@@ -44,8 +44,12 @@ export async function runCredentialHelper(
       resolve(outcome);
     };
     const stop = (): void => {
-      if (child.pid !== undefined && child.exitCode === null && child.signalCode === null)
-        process.kill(-child.pid, "SIGKILL");
+      try {
+        if (child.pid !== undefined && child.exitCode === null && child.signalCode === null)
+          process.kill(-child.pid, "SIGKILL");
+      } catch {
+        // macOS refuses to signal a group whose processes have all just ended.
+      }
     };
     signal.addEventListener("abort", stop);
     child.once("error", ({ message }) => end(`could not be started (${message})`));

@@ -1,5 +1,6 @@
 import { Option } from "commander";
 import { stopDaemon } from "../../../api/daemon-process.ts";
+import { lastingNode } from "../../../api/home.ts";
 import type { Input, Output } from "../../../api/operations.ts";
 import { NATIVE_INIT_SYSTEM, SCRIPT, Service } from "../../../api/service.ts";
 import { explain, WaymarkError } from "../../../domain/errors.ts";
@@ -27,7 +28,7 @@ interface Options extends Omit<Input<"setup">, "store"> {
 /** Reads the device's state from a daemon of this very installation, because the hooks get the daemon's own paths. */
 async function currentState(terminal: Terminal): Promise<State> {
   const state = await terminal.call("setupState", {});
-  if (state.waymark.includes(process.execPath) && state.waymark.includes(SCRIPT)) return state;
+  if (state.waymark.includes(lastingNode()) && state.waymark.includes(SCRIPT)) return state;
   await stopDaemon(terminal.connection.home);
   return terminal.call("setupState", {});
 }
