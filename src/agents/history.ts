@@ -4,33 +4,50 @@ import { randomUUID } from "node:crypto";
 import { existsSync, mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { WaymarkError } from "../domain/errors.ts";
-import type { Environment, OtherConversation, StoredFile } from "./contract/adapter.ts";
+import type { Adapter, Environment, OtherConversation, StoredFile } from "./contract/adapter.ts";
 import type { ConversationFile, ConversationOnDisk } from "./conversation-files.ts";
-import { storedAt } from "./files/agent-file.ts";
+import { storedAt, withAgentFile } from "./files/agent-file.ts";
+import { tellingPassedOver } from "./files/folders.ts";
 import { firstInFile, linesOf } from "./files/jsonl.ts";
 import { conversationInFile } from "./find.ts";
 import { type AgentName, adapterOf, adapters } from "./registry.ts";
 
 export type PastConversation = { agent: AgentName; path: string } & Partial<OtherConversation>;
 
-/** Lists them without opening any. An agent whose folder cannot be listed is passed to `onError`. */
+const PASSED_OVER = {
+  unreadable: "you have no permission to list this folder",
+  symlink: "it is a symlink, which could lead to any file",
+};
+
+function listingOf(adapter: Adapter, env: Environment): Omit<PastConversation, "agent">[] {
+  const paths = [...(adapter.mirrors ? [] : adapter.candidates(env, "/")), ...(adapter.archived?.(env) ?? [])];
+  return [
+    ...paths.filter((path) => existsSync(storedAt(path))).map((path) => ({ path })),
+    ...(adapter.otherConversations?.(env) ?? []),
+  ];
+}
+
+/** Lists those of `agents`, or of all, without opening any. What it cannot list goes to `onError`, by its path or agent. */
 export function pastConversations(
   env: Environment,
-  onError: (agent: AgentName, error: unknown) => void,
+  agents: readonly AgentName[] | undefined,
+  onError: (what: string, error: unknown) => void,
 ): PastConversation[] {
-  return adapters.flatMap((adapter) => {
+  const passedOver = new Map<string, string>();
+  const found = adapters.flatMap((adapter) => {
+    if (agents && !agents.includes(adapter.name)) return [];
     try {
-      const paths = [...(adapter.mirrors ? [] : adapter.candidates(env, "/")), ...(adapter.archived?.(env) ?? [])];
-      const all = [
-        ...paths.filter((path) => existsSync(storedAt(path))).map((path) => ({ path })),
-        ...(adapter.otherConversations?.(env) ?? []),
-      ];
-      return all.map((one) => ({ ...one, agent: adapter.name }));
+      return tellingPassedOver(
+        (path, why) => passedOver.set(path, PASSED_OVER[why]),
+        () => listingOf(adapter, env).map((one) => ({ ...one, agent: adapter.name })),
+      );
     } catch (error) {
-      onError(adapter.name, error);
+      onError(adapter.title, error);
       return [];
     }
   });
+  for (const [path, reason] of passedOver) onError(path, new WaymarkError("no-conversation-file", reason, "check it"));
+  return found;
 }
 
 /**
@@ -48,6 +65,7 @@ export async function withPastConversation<Result>(
     const path = files ? files[0]?.path : past.path;
     const { title, header: headerIn } = adapterOf(past.agent);
     const header = path === undefined ? null : firstInFile(path, headerIn);
+    if (path && !header) withAgentFile(path, (file) => file.refuseIncomplete());
     if (!path || !header)
       throw new WaymarkError("unknown-conversation-format", `it holds no conversation of ${title}`, "check the file");
     if (header.subagent) return await work(null);

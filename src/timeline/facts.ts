@@ -192,7 +192,15 @@ export const SessionHeader = z.object({
    * Present if it holds imported conversations, and says where they were held. The header itself then names no real
    * project, since version 1 would open the session's empty tree over that project's files.
    */
-  imported: z.object({ project: ProjectId, remote: z.string().nullable(), branch: z.string().nullable() }).optional(),
+  imported: z
+    .object({
+      project: ProjectId,
+      remote: z.string().nullable(),
+      branch: z.string().nullable(),
+      /** Commits of the project, by which a clone is recognised where the remote does not tell. */
+      commits: z.array(Oid).max(2).optional(),
+    })
+    .optional(),
 });
 export type SessionHeader = z.infer<typeof SessionHeader>;
 

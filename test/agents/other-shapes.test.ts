@@ -210,3 +210,10 @@ test("a fence that is never closed hides no later message", () => {
   const both = read(jsonl({ role: "user", text: "```\na" }, { role: "assistant", text: "```\nb" }));
   expect(said(read(toSpecStory(both, { title: "t" })))).toEqual(said(both));
 });
+
+test("a Markdown speaker with an unknown name is kept, and reported with its line", () => {
+  const chat = "## User\nHi\n## Agent\nA plan\n## Summary\nnone\n## User\nGo\n## Wizard\nZap\n## User\nBye\n";
+  expect(lines(read(chat))).toEqual([9]);
+  expect(read(chat).messages[2].text).toContain("Zap");
+  expect(lines(read("_**User**_\nHi\n_**Agent**_\nHello\n_**Wizard**_\nZap\n"))).toEqual([5]);
+});

@@ -1,6 +1,7 @@
-import { cpSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { hitCommands } from "../../src/text/hit-commands.ts";
 import { Transcript } from "../conversation/transcript.ts";
 import { git, tree, world, write } from "../support/world.ts";
 
@@ -33,6 +34,9 @@ test("past conversations are filed by project and branch with their real times, 
   past(ann, here.path("deleted-project"), "an old idea", { date: "2024-01-05" });
   const folder = dirname(first.path);
   write(folder, { "broken.jsonl": "\0\0\0 not json\n", "empty.jsonl": "" });
+  const packed = ".codex/sessions/2025/01/01/rollout-a.jsonl.zst";
+  write(ann.userHome, { [packed]: "not compressed" });
+  symlinkSync(first.path, join(folder, "linked.jsonl"));
   const before = [tree(repo), stamps(join(ann.userHome, ".claude"))];
 
   expect(await ann.json(repo, "agents", "import", "--dry-run", "--since", "2025-01-01")).toMatchObject({
@@ -45,7 +49,10 @@ test("past conversations are filed by project and branch with their real times, 
   expect(result.skipped.map(({ path }) => path).sort()).toEqual([
     join(folder, "broken.jsonl"),
     join(folder, "empty.jsonl"),
+    join(folder, "linked.jsonl"),
+    join(ann.userHome, packed),
   ]);
+  expect(result.skipped.find(({ path }) => path.endsWith(".zst")).reason).toMatch(/^it is damaged/);
   expect([tree(repo), stamps(join(ann.userHome, ".claude"))]).toEqual(before);
 
   expect(
@@ -74,6 +81,8 @@ test("past conversations are filed by project and branch with their real times, 
   expect(read).toContain("add a login");
   expect(read).not.toContain(TOKEN);
   expect(await ann.text(repo, "show", "--session", session)).toContain("no files of its own");
+
+  await expect(api.fork({ session })).rejects.toThrow("has no files");
 
   first.append('{"type":"summary","summary":"bookkeeping"}\n');
   expect(await api.importConversations({})).toMatchObject({ imported: 0, kept: 4 });
@@ -105,6 +114,64 @@ test("what a session has saved is not imported, until it has more", async () => 
   expect(await api.importConversations({})).toMatchObject({ imported: 0, kept: 1 });
   transcript.turn("never saved");
   expect(await api.importConversations({})).toMatchObject({ imported: 1, kept: 0 });
+});
+
+test("a history that was copied from Windows is imported as its own project", async () => {
+  const here = world();
+  const [ann, repo] = [here.device(), here.repo()];
+  const api = await ann.api(repo);
+  past(ann, "C:\\Users\\ann\\shop", "an idea from the laptop");
+  expect(await api.importConversations({})).toMatchObject({ imported: 1, skipped: [] });
+  expect(await titles(api, "imported/shop")).toEqual(["an idea from the laptop"]);
+});
+
+test("a transcript with turns of its own is imported though the same conversation went on later elsewhere", async () => {
+  const here = world();
+  const [ann, repo] = [here.device(), here.repo()];
+  const api = await ann.api(repo);
+  const original = past(ann, repo, "the start");
+  const copyIn = (name) => {
+    const path = join(dirname(original.path), "..", name, `${original.id}.jsonl`);
+    mkdirSync(dirname(path));
+    cpSync(original.path, path);
+    return Object.assign(new Transcript(ann.userHome, repo, original.id), { path });
+  };
+  const [stale, parted] = [copyIn("stale"), copyIn("parted")];
+  const [staleText] = [stale.text, parted.turn("only in the copy")];
+  writeFileSync(parted.path, parted.text.replaceAll(/"timestamp":"(?!2025-03)[\d-]+/g, '"timestamp":"2025-04-01'));
+  rmSync(stale.path);
+  original.turn("only in the original");
+  await api.save({ conversation: original.path });
+  writeFileSync(stale.path, staleText);
+
+  expect(await api.importConversations({})).toMatchObject({ imported: 1, kept: 2 });
+  expect(await api.search({ text: '"only in the copy"', wait: true })).toMatchObject([{ imported: true }]);
+  expect(await api.importConversations({})).toMatchObject({ imported: 0, kept: 3 });
+});
+
+test("another device shows the real times, knows a clone with no shared remote, and resumes a hit in a transcript that it rebuilt", async () => {
+  const here = world();
+  const { ann, bob } = await here.pair();
+  const [repo, clone] = [here.path("local"), here.path("elsewhere")];
+  git(here.path("."), "init", "-q", repo);
+  git(repo, "commit", "-q", "--allow-empty", "-m", "one");
+  git(repo, "clone", "-q", repo, clone);
+  const old = past(ann, repo, "the first idea");
+  const [annApi, api] = [await ann.api(repo), await bob.api(clone)];
+  await annApi.importConversations({});
+  await annApi.sync({});
+  await api.sync({});
+  expect(await api.sessions({})).toMatchObject([{ updated: "2025-03-01T10:00:00.000Z" }]);
+  expect(await api.search({ text: "idea", project: ".", wait: true })).toHaveLength(1);
+  expect(await api.search({ text: "idea", project: here.repo(), wait: true })).toEqual([]);
+
+  const resumed = Transcript.resumed(bob.userHome, await api.resume({ id: old.id }));
+  resumed.turn("an afterthought");
+  expect(await api.importConversations({})).toMatchObject({ imported: 1 });
+  const { read, resume } = hitCommands((await api.search({ text: "afterthought", wait: true }))[0]);
+  expect(await bob.text(clone, ...read.slice(1))).toContain("an afterthought");
+  expect(await bob.text(clone, ...resume.slice(1), "--print")).toContain(resumed.id);
+  expect(await api.importConversations({})).toMatchObject({ imported: 0 });
 });
 
 test("a second device takes only what is new, and resumes a conversation in its own clone without touching a file", async () => {

@@ -237,4 +237,15 @@ test("over MCP a search stays in the project, and its hits are quoted history wi
   });
   expect(await call("search", { text: "mutex", allProjects: true, limit: 1 })).toMatchObject({ more: true });
   expect((await call("search", { text: "secret" })).hits).toEqual([]);
+
+  // What the agent reads now is saved where the team can read it.
+  await ann.json(here.repo, "init", "--store", w.path("team"), "--space", "team");
+  await here.api.new({ name: "shared", space: "team" });
+  write(here.repo, { b: "" });
+  await here.api.save({ title: "Drop the mutex", conversation: false });
+  expect(await call("search", { text: "mutex" })).toMatchObject({
+    hits: [{ quote: "Drop the mutex" }],
+    warnings: [expect.stringContaining('only the team space "team"')],
+  });
+  expect((await call("search", { text: "tried", allProjects: true })).hits).toHaveLength(1);
 });

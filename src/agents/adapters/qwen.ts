@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import * as z from "zod";
 import { REWIND_COMMAND } from "../../domain/rewind-command.ts";
 import type { Adapter, Environment, Line, Parsed, PlainMessage } from "../contract/adapter.ts";
-import { dashed, filesIn, folderIn, foldersIn, userHome } from "../files/folders.ts";
+import { dashed, dashedStart, filesIn, folderIn, foldersIn, userHome } from "../files/folders.ts";
 import { recordsOf } from "../files/jsonl.ts";
 import { Count, Entries, listOf, liveBranch, maybe, Text, timeOf } from "../parsing/entries.ts";
 import { addCalls, addResults, Parts, textOf, thinkingOf } from "../parsing/gemini-api-parts.ts";
@@ -97,7 +97,7 @@ export const qwen: Adapter<"qwen"> = {
   projectSettings: [".qwen", ".agents", ".mcp.json", ".lsp.json", ".env"],
   notSettings: ["worktrees", "tmp", "reviews", "review-cache", "QWEN.md", "PROJECT_SUMMARY.md"],
   candidates: (env, root) =>
-    foldersIn(projects(env), dashed(root)).flatMap((folder) => filesIn(join(folder, "chats"), ".jsonl")),
+    foldersIn(projects(env), dashedStart(root)).flatMap((folder) => filesIn(join(folder, "chats"), ".jsonl")),
   header(record) {
     const { data } = Header.safeParse(record);
     return data

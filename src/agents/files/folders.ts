@@ -1,4 +1,4 @@
-import { type Dirent, readdirSync } from "node:fs";
+import { type Dirent, readdirSync, statSync } from "node:fs";
 import { isAbsolute, join, relative, sep } from "node:path";
 import { codeOf, isMissing, WaymarkError } from "../../domain/errors.ts";
 import type { Environment } from "../contract/adapter.ts";
@@ -27,16 +27,32 @@ export function ifReadable<T>(read: () => T): T | null {
   }
 }
 
+export type OnPassedOver = (path: string, why: "unreadable" | "symlink") => void;
+let onPassedOver: OnPassedOver | null = null;
+
+/** Runs a synchronous `listing`, and tells `tell` of each folder and symlink that the functions below pass over. */
+export function tellingPassedOver<T>(tell: OnPassedOver, listing: () => T): T {
+  onPassedOver = tell;
+  try {
+    return listing();
+  } finally {
+    onPassedOver = null;
+  }
+}
+
 // Synchronous on purpose: every save lists many small folders, and the thread pool is several times slower at that.
 function list(folder: string): Dirent[] {
-  return ifReadable(() => readdirSync(folder, { withFileTypes: true })) ?? [];
+  const entries = ifReadable(() => readdirSync(folder, { withFileTypes: true }));
+  if (!entries && onPassedOver && ifReadable(() => statSync(folder))?.isDirectory()) onPassedOver(folder, "unreadable");
+  return entries ?? [];
 }
 
 /** Lists the files in `folder` that end in `suffix`. It leaves out symlinks, which could lead to anything. */
 export function filesIn(folder: string, suffix: string): string[] {
-  return list(folder)
-    .filter((entry) => entry.isFile() && entry.name.endsWith(suffix))
-    .map((entry) => folder + sep + entry.name);
+  const named = list(folder).filter(({ name }) => name.endsWith(suffix));
+  for (const entry of onPassedOver ? named : [])
+    if (entry.isSymbolicLink() && /\.json/.test(entry.name)) onPassedOver?.(folder + sep + entry.name, "symlink");
+  return named.filter((entry) => entry.isFile()).map((entry) => folder + sep + entry.name);
 }
 
 export function foldersIn(folder: string, prefix = ""): string[] {
@@ -61,6 +77,9 @@ export function within(root: string, path: string): string | null {
 export function dashed(path: string): string {
   return path.replace(/[^a-zA-Z0-9]/g, "-");
 }
+
+/** How the dashed folders at or below `root` begin. The disk's root takes all, also those copied from Windows. */
+export const dashedStart = (root: string): string => (root === "/" ? "" : dashed(root));
 
 /** Whether an id may become a file's name or an argument. */
 export function isSafeId(id: string): boolean {

@@ -142,6 +142,29 @@ function strayLines(lines: readonly string[], start: number, end: number): Unrea
   );
 }
 
+/**
+ * Lists the lines that are written as the speakers' are, but name nobody known. A message has headings of its own, so one
+ * counts only in SpecStory's style, or where a turn is missing: between two messages of one role, or after the last prompt.
+ */
+function unknownSpeakers(
+  lines: readonly string[],
+  speakers: ReadonlyMap<number, Speaker>,
+  hidden: ReadonlySet<number>,
+): UnreadLine[] {
+  const all = [...speakers];
+  return all.flatMap(([from, { role, style }], n) => {
+    const [to = lines.length, next] = all[n + 1] ?? [];
+    const lacksTurn = next ? next.role === role : role === "user";
+    return lines.slice(from + 1, to).flatMap((line, offset) => {
+      const [, marks, heading] = HEADING.exec(line) ?? [];
+      const name = style === "own" ? OWN.exec(line)?.[1] : lacksTurn && marks?.length === style ? heading : undefined;
+      const at = from + 1 + offset;
+      if (!name || hidden.has(at) || !TITLE.test(name.slice(0, LONGEST_TITLE))) return [];
+      return [{ line: at + 1, reason: "an unknown speaker, which is shown in the message before it" }];
+    });
+  });
+}
+
 export function sectionsOf(text: string): { sections: Section[]; unread: UnreadLine[]; isGenerated: boolean } {
   const whole = text.split(/(?<=\n|\r(?!\n))/);
   const lines = whole.map((line, at) => (at === 0 ? line.replace(/^\ufeff/, "") : line).trimEnd());
@@ -178,6 +201,7 @@ export function sectionsOf(text: string): { sections: Section[]; unread: UnreadL
   const doubtful = open.filter((at) => at < (others.at(-1) ?? first) && sections.length > 0);
   const unread = [
     ...strayLines(lines, start, first),
+    ...unknownSpeakers(lines, speakers, hidden),
     ...doubtful.map((at) => ({ line: at + 1, reason: "a code fence that is never closed" })),
   ];
   return { sections, unread, isGenerated };

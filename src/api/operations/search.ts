@@ -30,6 +30,12 @@ export const searchOperations = {
       cwd: Cwd.optional(),
       text: z.string().trim().min(1).max(2000).describe("Words that a hit must all have. Double quotes make a phrase"),
       project: z.string().min(1).optional().describe("A project's name, or a directory of it, such as `.`"),
+      quotable: z
+        .boolean()
+        .optional()
+        .describe(
+          "If a team reads the sessions in `cwd`, searches only its space, so that a quote tells it nothing new",
+        ),
       agent: z.string().optional(),
       since: z.iso.datetime({ offset: true }).or(z.iso.date()).optional(),
       limit: z.int().min(1).max(1000).default(20),

@@ -1,9 +1,11 @@
 import type { Request } from "../../api/operations.ts";
 import { randomHex } from "../../crypto/sodium.ts";
+import { WaymarkError } from "../../domain/errors.ts";
 import { type CheckpointId, SessionId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { PendingUpload } from "../../sync/replica.ts";
 import { StoredParcels } from "../../sync/stored-parcels.ts";
+import { short } from "../../text/short-id.ts";
 import { type Anchor, SessionFact } from "../../timeline/facts.ts";
 import { anchorSettings, anchorUploads, isSentWhole } from "../core/anchors.ts";
 import { auditFact } from "../core/audit-fact.ts";
@@ -33,6 +35,12 @@ export function fork(device: Device, request: Request<"fork">, call: Call): Prom
     space.membership.throwIfRevoked();
     const point = await resolveCheckpoint(view, request.ref ?? "@");
     const { anchor, context, checkpoint } = point;
+    if (checkpoint.imported)
+      throw new WaymarkError(
+        "usage",
+        "an imported conversation has no files, so no session can begin from it",
+        `go on with it in a project: \`waymark resume --id ${short(checkpoint.imported.conversation)}\``,
+      );
     const wanted = await withoutSecrets(device, call, "the name", request.name ?? `${source.header.name}-fork`);
     if (request.name !== undefined) await checkName(space, wanted);
     // The fork uploads its own copy of these, so that it outlives whatever is done to its source.

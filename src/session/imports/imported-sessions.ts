@@ -1,16 +1,16 @@
 // Chooses or begins the imported session for a conversation's project and branch.
 import { existsSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, isAbsolute } from "node:path";
 import { within } from "../../agents/index.ts";
 import { hash, randomHex } from "../../crypto/sodium.ts";
-import { ProjectId, SessionId } from "../../domain/ids.ts";
+import { type Oid, ProjectId, SessionId } from "../../domain/ids.ts";
 import type { SessionHeader } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Space } from "../core/space.ts";
 import { redacted } from "../core/wording.ts";
 import { unusedName } from "../sessions/new.ts";
-import { describeProjectAt, type LocalProject, projectAround } from "../sessions/project-identity.ts";
+import { describeProjectAt, identify, type LocalProject, projectAround } from "../sessions/project-identity.ts";
 import type { NewConversation } from "./scan.ts";
 
 /** All imported sessions of a space share one object store, so that the projects' own stores stay small. */
@@ -19,6 +19,7 @@ const IMPORTS = ProjectId.parse(hash("imported conversations").slice(0, 24));
 export type PastProject = Pick<SessionHeader, "project" | "directory" | "remote"> & {
   /** The directory that the conversation's paths are relative to. */
   root: string;
+  commits: Oid[];
 };
 
 /** Finds the project that an agent ran in. A directory that is gone, such as a worktree, belongs to the one around it. */
@@ -26,10 +27,12 @@ export async function pastProjectAt(device: Device, cwd: string): Promise<PastPr
   let nearest = cwd;
   while (!existsSync(nearest) && nearest !== dirname(nearest)) nearest = dirname(nearest);
   const alone: LocalProject = { root: cwd, repository: null };
-  const project = (await projectAround(device, nearest).catch(() => null)) ?? alone;
+  // A path from another system, such as Windows, is no place on this one.
+  const project = (isAbsolute(cwd) && (await projectAround(device, nearest).catch(() => null))) || alone;
   const described = await describeProjectAt(device, project).catch(() => describeProjectAt(device, alone));
   const root = nearest === cwd && within(project.root, cwd) !== null ? project.root : cwd;
-  return { ...described, directory: described.directory || "unknown", root };
+  const { commits } = await identify(project).catch(() => ({ commits: [] }));
+  return { ...described, directory: described.directory.split("\\").at(-1) || "unknown", root, commits };
 }
 
 export async function importedSessions(device: Device): Promise<Session[]> {
@@ -44,7 +47,7 @@ export async function importedSessions(device: Device): Promise<Session[]> {
 export async function sessionFor(
   device: Device,
   space: Space,
-  { project, remote, directory }: PastProject,
+  { project, remote, directory, commits }: PastProject,
   conversation: NewConversation,
 ): Promise<Session> {
   const branch = conversation.branch && (await redacted(conversation.branch.slice(0, 200)));
@@ -65,6 +68,6 @@ export async function sessionFor(
     base: null,
     remote: null,
     time: conversation.time,
-    imported: { project, remote, branch },
+    imported: { project, remote, branch, commits },
   });
 }

@@ -9,6 +9,7 @@ import { chunksOf } from "../conversation/chunks.ts";
 import { conversationsIn, firstIdOf } from "../conversation/collection.ts";
 import { outlineOf } from "../conversation/stored.ts";
 import { TRANSCRIPTS } from "../conversation/transcripts.ts";
+import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
 import type { ErasedSession } from "../core/feature.ts";
 import { Session } from "../core/session.ts";
@@ -27,6 +28,8 @@ interface Form {
   size?: number;
   /** When its last message was written. */
   time(): Promise<number>;
+  /** Whether it has a message that was written at `time`. True if it cannot be read, as when it was dropped. */
+  has(time: number): Promise<boolean>;
 }
 
 export const isSaid = ({ role }: Message): boolean => role === "user" || role === "assistant";
@@ -37,14 +40,26 @@ export function lastTimeIn(messages: readonly Message[]): number | null {
   return times.length > 0 ? times.reduce((a, b) => Math.max(a, b)) : null;
 }
 
-async function lastTimeOf({ objects }: Session, part: Oid): Promise<number> {
+/** Reads a stored conversation's messages a chunk at a time, the last chunk first. */
+async function* backwards({ objects }: Session, part: Oid): AsyncGenerator<Message[]> {
   const { origin, files } = await outlineOf(objects, part);
   const main = files.get(MAIN);
-  for (const chunk of main ? (await chunksOf(objects, main)).reverse() : []) {
-    const time = lastTimeIn(messagesIn(origin.agent, withoutMarks(await objects.read(chunk, "blob"), origin)));
+  for (const chunk of main ? (await chunksOf(objects, main)).reverse() : [])
+    yield messagesIn(origin.agent, withoutMarks(await objects.read(chunk, "blob"), origin));
+}
+
+async function lastTimeOf(session: Session, part: Oid): Promise<number> {
+  for await (const messages of backwards(session, part)) {
+    const time = lastTimeIn(messages);
     if (time !== null) return time;
   }
   return 0;
+}
+
+async function hasMessageAt(session: Session, part: Oid, wanted: number): Promise<boolean> {
+  for await (const messages of backwards(session, part))
+    if (messages.some(({ time }) => time !== null && Math.floor(time) === wanted)) return true;
+  return false;
 }
 
 /** Lists a session's conversations by their ids, the dropped ones too. What cannot be read is left out. */
@@ -55,12 +70,24 @@ async function formsIn(session: Session, call: Call, { mayFetch }: { mayFetch: b
   const ends = new Set(timeline.ends());
   const forms: [string, Form][] = [];
   for (const { id, imported, time, context } of all) {
-    if (imported) forms.push([imported.conversation, { size: imported.size, time: async () => time }]);
+    if (imported) {
+      const has = (wanted: number): Promise<boolean> =>
+        partOf(session, context, "conversation", call)
+          .then((part) => part === null || hasMessageAt(session, part, wanted))
+          .catch(() => true);
+      forms.push([imported.conversation, { size: imported.size, time: async () => time, has }]);
+    }
     if (imported || context === null || (parents.has(id) && !ends.has(id))) continue;
     if (!(mayFetch && ends.has(id)) && !(await localObjects.holds([context]))) continue;
     const held = await conversationsIn(session, context, call).catch(() => null);
     for (const [conversation, part] of held?.parts ?? [])
-      forms.push([conversation, { time: () => lastTimeOf(session, part).catch(() => 0) }]);
+      forms.push([
+        conversation,
+        {
+          time: () => lastTimeOf(session, part).catch(() => 0),
+          has: (wanted) => hasMessageAt(session, part, wanted).catch(() => true),
+        },
+      ]);
   }
   return forms;
 }
@@ -91,9 +118,10 @@ export class KeptConversations {
     return kept;
   }
 
-  /** The id of the conversation that a transcript holds. */
-  idOf(origin: Origin): string {
-    return this.#continued.get(`${origin.agent}/${origin.id}`) ?? firstIdOf(origin);
+  /** The ids under which a session may hold a transcript: its own, and that of the conversation which it continues. */
+  idsOf(origin: Origin): string[] {
+    const own = firstIdOf(origin);
+    return [...new Set([own, this.#continued.get(`${origin.agent}/${origin.id}`) ?? own])];
   }
 
   add(id: string, form: Form): void {
@@ -105,9 +133,15 @@ export class KeptConversations {
     return this.#forms.get(id)?.some((form) => form.size === size) ?? false;
   }
 
-  /** Whether a session holds the conversation up to `time`. */
-  async reaches(id: string, time: number): Promise<boolean> {
-    for (const form of this.#forms.get(id) ?? []) if ((await form.time()) >= time) return true;
+  /**
+   * Whether a session holds the message that was written at `time`. A form that ends later may lack it, as when the
+   * conversation went on in two places. Unless `isExact`, `time` is only a file's, and any later form counts.
+   */
+  async reaches(ids: string[], time: number, isExact: boolean): Promise<boolean> {
+    for (const form of ids.flatMap((id) => this.#forms.get(id) ?? [])) {
+      const last = Math.floor(await form.time());
+      if (last === time || (last > time && (!isExact || (await form.has(time))))) return true;
+    }
     return false;
   }
 }

@@ -13,6 +13,7 @@ import {
 import type { Output, Request } from "../../api/operations.ts";
 import { codeOf, explain } from "../../domain/errors.ts";
 import type { Call } from "../../runtime/call.ts";
+import { firstIdOf } from "../conversation/collection.ts";
 import { isUntouchedRebuild } from "../conversation/rebuilt.ts";
 import type { Device } from "../core/device.ts";
 import { promptLine } from "../core/wording.ts";
@@ -47,7 +48,7 @@ export function skipFor(path: string, error: unknown, call: Call): Skipped {
   if (code === "disk-full") throw error;
   return {
     path: storedAt(path),
-    reason: codeOf(error) === "EACCES" ? "you have no permission to read it" : message.replace(path, "it"),
+    reason: codeOf(error) === "EACCES" ? "you have no permission to read it" : message.replace(storedAt(path), "it"),
   };
 }
 
@@ -62,27 +63,30 @@ export async function scan(
   const result: Scan = { fresh: [], kept: 0, skipped: [] };
 
   const examine = async (past: PastConversation, found: ConversationOnDisk): Promise<void> => {
-    const [id, size] = [known.idOf(found.origin), found.files[0]?.size ?? 0];
+    // A checkpoint names its conversation as every reader of its context does, so a rebuilt transcript gets its own id.
+    const [id, ids, size] = [firstIdOf(found.origin), known.idsOf(found.origin), found.files[0]?.size ?? 0];
     if (known.hasSize(id, size) || (await isUntouchedRebuild(device, past.path))) return void result.kept++;
     const glance = glanceAt(past.agent, found);
     if (!glance) return void result.skipped.push({ path: storedAt(past.path), reason: "it has no messages" });
     if (glance === "copy") return void result.kept++;
     const time = Math.max(0, Math.floor(glance.time ?? found.modified));
     if (time < since) return;
-    if (await known.reaches(id, time)) return void result.kept++;
-    if (!request.erased && (await device.table(ERASED_CONVERSATIONS).get(id)))
+    if (await known.reaches(ids, time, glance.time !== null)) return void result.kept++;
+    const erased = await Promise.all(ids.map((one) => device.table(ERASED_CONVERSATIONS).get(one)));
+    if (!request.erased && erased.some(Boolean))
       return void result.skipped.push({
         path: storedAt(past.path),
         reason: "its session was erased; --erased imports it again",
       });
     const title = (await promptLine(glance.prompt)) ?? `A conversation with ${titleOf(past.agent)}`;
     const bytes = found.files.reduce((sum, file) => sum + file.size, 0);
-    known.add(id, { size, time: async () => time });
+    known.add(id, { size, time: async () => time, has: async () => false });
     result.fresh.push({ past, id, cwd: found.cwd, branch: glance.branch, title, time, size, bytes });
   };
 
-  const all = pastConversations(call.env, (agent, error) => result.skipped.push(skipFor(titleOf(agent), error, call)));
-  const wanted = all.filter(({ agent }) => request.agents?.map(agentNamed).includes(agent) ?? true);
+  const wanted = pastConversations(call.env, request.agents?.map(agentNamed), (what, error) =>
+    result.skipped.push(skipFor(what, error, call)),
+  );
   for (const [done, past] of wanted.entries()) {
     call.signal?.throwIfAborted();
     call.progress({ step: "reading conversations", done, total: wanted.length });

@@ -7,8 +7,10 @@ import { MINUTE } from "../../runtime/durations.ts";
 import { projectOf } from "../../timeline/facts.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
-import { describeProjectAt } from "../sessions/project-identity.ts";
+import type { Space } from "../core/space.ts";
+import { describeProjectAt, projectAround } from "../sessions/project-identity.ts";
 import { projectTest } from "../sessions/same-project.ts";
+import { tiedSpace } from "../sessions/ties.ts";
 import { realPath } from "../state/paths.ts";
 
 const PATH = /^\.\.?$|\//;
@@ -59,4 +61,15 @@ export async function sessionsOfProject(device: Device, name: string, cwd = "/")
     `no session is of a project "${name}", and there is no such directory`,
     names.length > 0 && names.length <= 20 ? `use one of ${names.join(", ")}` : "`waymark sessions` lists the projects",
   );
+}
+
+/** The team space in which an agent's conversation in `cwd` is saved, or null if only the user can read it. */
+export async function teamAt(device: Device, cwd: string): Promise<Space | null> {
+  if (!device.spaces.all().some(({ sharedWith }) => sharedWith)) return null;
+  const open = device.workspaces.get(device.workspaces.rootOf(cwd));
+  const space = open && device.spaces.get(open.space);
+  if (space && (space.sharedWith || !space.replica.isProvisional(open.session))) return space.sharedWith ? space : null;
+  const project = await projectAround(device, cwd);
+  const tied = project && (await tiedSpace(device, project));
+  return tied?.sharedWith ? tied : null;
 }

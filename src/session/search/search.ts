@@ -9,7 +9,7 @@ import type { Found, Query } from "../../search/reader.ts";
 import type { Device } from "../core/device.ts";
 import { Session } from "../core/session.ts";
 import type { Indexer } from "./indexer.ts";
-import { sessionsOfProject } from "./project.ts";
+import { sessionsOfProject, teamAt } from "./project.ts";
 
 type Hit = Output<"search">[number];
 
@@ -59,11 +59,26 @@ async function hitOf(device: Device, found: Found): Promise<Hit | null> {
   };
 }
 
+/** Null stands for all. */
+async function sessionsToSearch(
+  device: Device,
+  { project, quotable, cwd }: Request<"search">,
+  call: Call,
+): Promise<SessionId[] | null> {
+  const sessions = project === undefined ? null : await sessionsOfProject(device, project, cwd);
+  const team = quotable && cwd !== undefined ? await teamAt(device, cwd) : null;
+  if (!team) return sessions;
+  const shared = (await team.replica.catalogue()).sessions().map(({ id }) => id);
+  if (sessions?.some((id) => !shared.includes(id)) ?? true)
+    call.warn(`only the team space "${team.name}" was searched, because that team can read this conversation`);
+  return shared.filter((id) => sessions?.includes(id) ?? true);
+}
+
 export async function search(device: Device, indexer: Indexer, request: Request<"search">, call: Call): Promise<Hit[]> {
-  const { text, project, since, limit, unfinished = false, wait = false } = request;
+  const { text, since, limit, unfinished = false, wait = false } = request;
   const agent =
     request.agent === undefined ? null : (Format.safeParse(request.agent).data ?? agentNamed(request.agent));
-  const sessions = project === undefined ? null : await sessionsOfProject(device, project, request.cwd);
+  const sessions = await sessionsToSearch(device, request, call);
   if (termsIn(text).length === 0) {
     call.warn("there is no word in that to search for: punctuation is not indexed");
     return [];

@@ -31,8 +31,10 @@ export async function projectTest(
     if (!repository || (!header.imported && repository.format !== header.format)) return false;
     if (remote !== null && urls.some((url) => isSameAddress(url, remote))) return true;
     const path = remote === null ? undefined : hostedPath(remote);
-    if (header.imported) return path !== undefined && paths.includes(path);
     if (path !== undefined && paths.length > 0 && !paths.includes(path)) return false;
-    return sharesHistory(session, repository);
+    if (!header.imported) return sharesHistory(session, repository);
+    if (path !== undefined && paths.includes(path)) return true;
+    for (const commit of header.imported.commits ?? []) if (await repository.commit(commit)) return true;
+    return false;
   };
 }

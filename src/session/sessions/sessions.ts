@@ -36,11 +36,18 @@ interface SessionSummary {
 }
 
 /** What the list shows of a timeline. */
-const Listing = z.object({ merged: z.boolean(), branch: z.string().nullable() });
+const Listing = z.object({ merged: z.boolean(), branch: z.string().nullable(), time: z.number().optional() });
 
 const listingOf = (timeline: Timeline): z.infer<typeof Listing> => ({
   merged: isMerged(timeline),
   branch: timeline.latest()?.git?.branch ?? null,
+});
+
+/** An imported session is as old as its newest conversation, whenever that was imported or reached this device. */
+const importedListing = (timeline: Timeline, branch: string | null): z.infer<typeof Listing> => ({
+  merged: false,
+  branch,
+  time: timeline.checkpoints().reduce((newest, { time }) => Math.max(newest, time), 0) || undefined,
 });
 
 /** The sessions of all of this device's spaces, the most recently changed first, and the imported ones last. */
@@ -61,13 +68,15 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
     for (const { id, name, directory, base, time, stamp, imported } of [...catalogue.sessions(), ...provisional]) {
       const archived = catalogue.isArchived(id);
       if (archived && !request.all) continue;
-      const updated = new Date(activity.get(id) ?? time).toISOString();
       const paths = device.workspaces.all().flatMap((record) => (record.session === id ? [record.root] : []));
       paths.sort((a, b) => Number(existsSync(b)) - Number(existsSync(a)));
       const author = membership.cardOf(stamp.device).user;
-      const { merged, branch } = imported
-        ? { merged: false, branch: imported.branch }
-        : await listings.of(id, async () => listingOf(await replica.timeline(id)));
+      const listing = await listings.of(id, async () => {
+        const timeline = await replica.timeline(id);
+        return imported ? importedListing(timeline, imported.branch) : listingOf(timeline);
+      });
+      const { merged, branch } = listing;
+      const updated = new Date(listing.time ?? activity.get(id) ?? time).toISOString();
       const open = device.workspaces.all().find((record) => record.session === id);
       all.push({
         id,

@@ -7,7 +7,16 @@ import { LRUCache } from "lru-cache";
 import * as z from "zod";
 import { atMost } from "../../../runtime/cache-size.ts";
 import type { Environment } from "../../contract/adapter.ts";
-import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } from "../../files/folders.ts";
+import {
+  dashed,
+  dashedStart,
+  filesIn,
+  folderIn,
+  foldersIn,
+  ifReadable,
+  userHome,
+  within,
+} from "../../files/folders.ts";
 import { lastInFile, linesHolding } from "../../files/search.ts";
 
 const LONGEST_FOLDER = 200;
@@ -83,7 +92,7 @@ export function directoryOf(transcript: string, first: string | null): string | 
 }
 
 const filedAtOrBelow = (env: Environment, root: string): string[] =>
-  foldersIn(join(home(env), "projects"), dashed(root).slice(0, LONGEST_FOLDER)).flatMap((folder) =>
+  foldersIn(join(home(env), "projects"), dashedStart(root).slice(0, LONGEST_FOLDER)).flatMap((folder) =>
     filesIn(folder, ".jsonl"),
   );
 
