@@ -6,14 +6,13 @@ interface Hit {
   conversation: string | null;
   subagent: string | null;
   message: string | null;
-  imported: boolean;
 }
 
 /** Returns the argv that reads on from a search's hit, and the one that opens its files and resumes its conversation. */
 export function hitCommands(hit: Hit): { read: string[]; resume: string[] } {
   const [session, checkpoint] = [short(hit.session), short(hit.checkpoint)];
   const id = hit.conversation === null ? [] : ["--id", short(hit.conversation)];
-  const resume = ["waymark", ...(hit.imported ? ["resume"] : ["continue", session, "--at", checkpoint]), ...id];
+  const resume = ["waymark", "continue", session, "--at", checkpoint, ...id];
   if (hit.message === null) return { read: ["waymark", "show", checkpoint, "-s", session], resume };
   const subagent = hit.subagent === null ? [] : ["--subagent", hit.subagent];
   return {

@@ -1,6 +1,7 @@
 import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { hitCommands } from "../../src/text/hit-commands.ts";
 import { AGENTS, promptFor, setUpAgent } from "../support/agents.ts";
 import { CLI, git, tree, world } from "../support/world.ts";
 
@@ -34,7 +35,7 @@ test("a history made by all the real agents is imported, found on another device
   for (const from of turns) {
     const to = AGENTS[(AGENTS.indexOf(from) + 2) % AGENTS.length];
     const agent = await setUpAgent(context, to, { home: bob.userHome, env: { WAYMARK_HOME: bob.home } });
-    const resume = ["resume", "--id", hits[from].conversation, "--agent", to, "--", promptFor(to, "go on")];
+    const resume = [...hitCommands(hits[from]).resume.slice(1), "--agent", to, "--", promptFor(to, "go on")];
     const sent = await agent.run([process.execPath, CLI, ...resume], clone);
     for (const text of [`why does the ${from} heron wait`, `Because of the ${from} tide.`, "go on"])
       expect(sent, `${from} to ${to}`).toContain(text);

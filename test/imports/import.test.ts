@@ -112,8 +112,14 @@ test("what a session has saved is not imported, until it has more", async () => 
   transcript.turn("saved as usual");
   await api.save({});
   expect(await api.importConversations({})).toMatchObject({ imported: 0, kept: 1 });
+  const saved = transcript.text;
   transcript.turn("never saved");
   expect(await api.importConversations({})).toMatchObject({ imported: 1, kept: 0 });
+
+  // Both the workspace and the agent now have only the older form, as on another device.
+  writeFileSync(transcript.path, saved);
+  const { resume } = hitCommands((await api.search({ text: "never", wait: true }))[0]);
+  expect(Transcript.resumed(ann.userHome, await ann.json(repo, ...resume.slice(1))).text).toContain("never saved");
 });
 
 test("a history that was copied from Windows is imported as its own project", async () => {

@@ -16,6 +16,7 @@ import type { Device } from "../core/device.ts";
 import type { Session } from "../core/session.ts";
 import { findSession } from "../sessions/find.ts";
 import { bothMovedOn, canMerge, choicesIn, deviceOf } from "./choices.ts";
+import { continueImported } from "./imported.ts";
 import { isUnsaved, localWork } from "./local-work.ts";
 import { planForCheckpoint } from "./named-checkpoint.ts";
 import { type Destination, type Divergence, planContinuation } from "./plan.ts";
@@ -32,14 +33,14 @@ type AgentCommand = Pick<Continued, "command" | "cwd" | "agent" | "title" | "una
 export async function continueWork(device: Device, request: Request<"continue">, call: Call): Promise<Continued> {
   if (request.agent !== undefined) agentNamed(request.agent);
   await syncIfPossible(device, call);
+  const imported = await continueImported(device, request, call);
+  if (imported) return imported;
   const plan = await (request.at === undefined ? planFor : planForCheckpoint)(device, request, call);
   const { session, ...arrival } = await (plan.kind === "diverged"
     ? settle(device, plan, request.take, call)
     : goTo(device, plan, call));
   warnOfLaterWork(session, arrival.checkpoint, call);
-  const imported = arrival.checkpoint && session.timeline.checkpoint(arrival.checkpoint)?.imported;
-  const id = request.id ?? imported?.conversation;
-  const command = await agentCommand(session, arrival.path, { ...request, id }, call);
+  const command = await agentCommand(session, arrival.path, request, call);
   return { ...arrival, ...command, session: session.id, name: session.header.name };
 }
 

@@ -40,6 +40,7 @@ import type { Session } from "../core/session.ts";
 import { describeReaders } from "../sessions/choose-space.ts";
 import { projectTest } from "../sessions/same-project.ts";
 import { realPath } from "../state/paths.ts";
+import { glanceAt } from "./glance.ts";
 import { importedSessions } from "./imported-sessions.ts";
 
 const SHORTEST_PREFIX = 8;
@@ -88,15 +89,24 @@ async function rootFor(
   return here;
 }
 
-/** The transcript that the conversation was imported from, if the agent still has it there. */
-function originalIn(root: string, { agent, id }: Origin, { env }: Call): ConversationOnDisk | null {
+/** The transcript that the conversation was imported from, if the agent still has it there, and not an older copy. */
+function originalIn(
+  root: string,
+  { agent, id }: Origin,
+  { time }: Checkpoint,
+  { env }: Call,
+): ConversationOnDisk | null {
   if (!isResumable(agent)) return null;
   // Every agent has at least the start of the id in a transcript's path.
   const likely = possibleTranscripts({ env, root }).filter(
     (one) => one.agent === agent && one.file.path.includes(id.slice(0, 8)),
   );
   const found = likely.flatMap(({ file }) => findConversation({ env, root }, { agent, transcript: file.path }) ?? []);
-  return found.find((one) => one.origin.id === id && existsSync(one.cwd)) ?? null;
+  const isRecent = (one: ConversationOnDisk): boolean => {
+    const glance = glanceAt(agent, one);
+    return glance !== null && glance !== "copy" && (glance.time ?? time) >= time;
+  };
+  return found.find((one) => one.origin.id === id && existsSync(one.cwd) && isRecent(one)) ?? null;
 }
 
 /** Writes a transcript, or reuses an untouched one. It is no workspace's conversation until it gets a prompt. */
@@ -170,7 +180,7 @@ export async function resumeImported(
     { args: request.args },
   ];
   const own = async (): Promise<Resumption | null> => {
-    const found = originalIn(root, origin, call) ?? (await rebuild(place, checkpoint, part, origin));
+    const found = originalIn(root, origin, checkpoint, call) ?? (await rebuild(place, checkpoint, part, origin));
     return found && resumptionOf(found, launch);
   };
   const resumption = await (agent === origin.agent
