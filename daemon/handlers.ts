@@ -11,7 +11,6 @@ import { proposalsHandlers } from "./handlers/proposals.ts";
 import { publishHandlers } from "./handlers/publish.ts";
 import { readingHandlers } from "./handlers/reading.ts";
 import { recordingHandlers } from "./handlers/recording.ts";
-import { reviewHandlers } from "./handlers/review.ts";
 import { runsHandlers } from "./handlers/runs.ts";
 import { searchHandlers } from "./handlers/search.ts";
 import { sessionsHandlers } from "./handlers/sessions.ts";
@@ -26,7 +25,6 @@ export const allHandlers: HandlerGroup<Omit<typeof operations, "ping" | "shutdow
   ...checkpointsHandlers(host),
   ...readingHandlers(host),
   ...searchHandlers(host),
-  ...reviewHandlers(host),
   ...sessionsHandlers(host),
   ...syncingHandlers(host),
   ...membersHandlers(host),

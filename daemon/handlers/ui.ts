@@ -3,6 +3,8 @@ import { DIST } from "../../src/api/home.ts";
 import type { uiOperations } from "../../src/api/operations/ui.ts";
 import type { Request } from "../../src/api/operations.ts";
 import type { Locator } from "../../src/session/core/points.ts";
+import { review } from "../../src/session/review/review.ts";
+import { locate } from "../../src/session/sessions/landing.ts";
 import { announceEdits } from "../browser/edit-events.ts";
 import { listenOnLoopback, type WebListener } from "../browser/listener.ts";
 import { SignIns } from "../browser/sign-ins.ts";
@@ -25,6 +27,8 @@ export const uiHandlers: HandlerGroup<typeof uiOperations> = (services) => {
   }
 
   return {
+    review,
+    locate,
     async ui(device, { cwd, session: name, landing }: Request<"ui"> & Locator, call) {
       const { workspaces } = device;
       const root = workspaces.rootOf(cwd);

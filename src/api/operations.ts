@@ -11,7 +11,6 @@ import { proposalsOperations } from "./operations/proposals.ts";
 import { publishOperations } from "./operations/publish.ts";
 import { readingOperations } from "./operations/reading.ts";
 import { recordingOperations } from "./operations/recording.ts";
-import { reviewOperations } from "./operations/review.ts";
 import { runsOperations } from "./operations/runs.ts";
 import { searchOperations } from "./operations/search.ts";
 import { sessionsOperations } from "./operations/sessions.ts";
@@ -26,7 +25,6 @@ export const operations = {
   ...checkpointsOperations,
   ...readingOperations,
   ...searchOperations,
-  ...reviewOperations,
   ...sessionsOperations,
   ...syncingOperations,
   ...membersOperations,

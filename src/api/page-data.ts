@@ -3,8 +3,8 @@ import type * as z from "zod";
 import type { Runs } from "../domain/page-format.ts";
 import type { Details, Diff, LogEntry, Message, readingOperations } from "./operations/reading.ts";
 import type { recordingOperations } from "./operations/recording.ts";
-import type { Review } from "./operations/review.ts";
 import type { sessionsOperations } from "./operations/sessions.ts";
+import type { Review } from "./operations/ui.ts";
 import type { updateOperations } from "./operations/update.ts";
 
 /** A conversation as one checkpoint has it. */

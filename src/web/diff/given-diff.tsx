@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import type { Edit } from "../../api/operations/reading.ts";
-import type { ChangedFile } from "../../api/operations/review.ts";
+import type { ChangedFile } from "../../api/operations/ui.ts";
 import { type Hunk, parsePatch } from "../../text/patch.ts";
 import { languageOf } from "../components/highlight.ts";
 import { FileCard } from "./file-diff.tsx";

@@ -1,7 +1,7 @@
 import { BookOpenText, ExternalLink, TriangleAlert } from "lucide";
 import type { VNode } from "preact";
 import { useCallback, useLayoutEffect, useState } from "preact/hooks";
-import type { Review as Reviewed } from "../../api/operations/review.ts";
+import type { Review as Reviewed } from "../../api/operations/ui.ts";
 import { short } from "../../text/short-id.ts";
 import { useKeys } from "../browser/keys.ts";
 import { widerThan } from "../browser/media.ts";

@@ -1,6 +1,6 @@
 import { ArrowLeft, Bot } from "lucide";
 import type { VNode } from "preact";
-import type { ChangedFile, Review, Step } from "../../api/operations/review.ts";
+import type { ChangedFile, Review, Step } from "../../api/operations/ui.ts";
 import { capitalise, plural } from "../browser/wording.ts";
 import { Button } from "../components/button.tsx";
 import { Icon } from "../components/icon.tsx";

@@ -1,7 +1,7 @@
 import { ChevronRight, GitBranch, MessagesSquare } from "lucide";
 import type { VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
-import type { Review, Step } from "../../api/operations/review.ts";
+import type { Review, Step } from "../../api/operations/ui.ts";
 import { SCROLLS } from "../browser/focus.ts";
 import { plural } from "../browser/wording.ts";
 import { Icon } from "../components/icon.tsx";

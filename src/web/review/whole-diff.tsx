@@ -1,7 +1,7 @@
 import { Equal } from "lucide";
 import type { VNode } from "preact";
 import { useCallback } from "preact/hooks";
-import type { Review, Step } from "../../api/operations/review.ts";
+import type { Review, Step } from "../../api/operations/ui.ts";
 import type { Hunk } from "../../text/patch.ts";
 import { SCROLLS } from "../browser/focus.ts";
 import { visible } from "../browser/wording.ts";

@@ -1,5 +1,5 @@
 import { Bot, CircleHelp, GitMerge, GitPullRequestArrow, type IconNode, PencilLine } from "lucide";
-import type { Step } from "../../api/operations/review.ts";
+import type { Step } from "../../api/operations/ui.ts";
 
 export const ICONS: Record<Step["kind"], IconNode> = {
   turn: Bot,
