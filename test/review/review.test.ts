@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { editsOf } from "../../src/agents/parsing/edits.ts";
 import { commit, git, read, world, write } from "../support/world.ts";
-import { AUTOSAVE } from "../turns/agent.ts";
+import { AUTOSAVE, agentIn } from "../turns/agent.ts";
 import { creditsIn, editorIn, outline, PULL, pullRequest } from "./story.ts";
 
 const FILES = ["README.md", "src/cart.js", "src/codes.js", "test/codes.test.js"];
@@ -236,4 +236,20 @@ test.each([
     { kind: "added", text: "new" },
   ];
   expect(editsOf(tool, input)).toEqual([{ path: "a.js", from: null, action: "edit", hunks: [lines] }]);
+});
+
+test("after a turn that was stopped while it thought, each link still leads to its prompt, and no message is cut off", async () => {
+  const w = world();
+  const { api, chat, turn } = await agentIn(w.device(), w.repo());
+  await api.new({});
+  chat.say("user", "Think hard");
+  chat.say("assistant", [{ type: "thinking", thinking: "Where to begin?" }]);
+  await turn("Just do it", { "a.txt": "done\n" });
+  const { id: ref } = await api.save({});
+  const thread = await api.conversation({ ref, thinking: true });
+  expect((await api.conversations({ ref }))[0].messages).toBe(thread.length);
+  const { prompts } = await api.show({ ref });
+  expect(prompts.first.map(({ index }) => thread[index].text)).toEqual(["Think hard", "Just do it"]);
+  const turns = (await api.review({ ref })).steps.flatMap((step) => step.turn ?? []);
+  expect(turns.map(({ message }) => thread[message].text)).toEqual(["Think hard", "Just do it"]);
 });

@@ -7,7 +7,7 @@ import type { Session } from "../core/session.ts";
 import { shown } from "../reading/messages.ts";
 import { transcriptIn, visible } from "../reading/transcript.ts";
 import { type Budget, Pool } from "./pool.ts";
-import { toolCallGuard } from "./tool-calls.ts";
+import { messageGuard } from "./tool-calls.ts";
 import type { TouchedFiles } from "./touched-files.ts";
 
 /** Gathers the forms that conversations have at checkpoints. Each message is held once, however many forms have it. */
@@ -34,14 +34,13 @@ export class Threads {
     const known = this.#known.get(`${conversation} ${part}`);
     if (known !== undefined) return known;
     const transcript = await transcriptIn(this.#session, part);
-    const guard = toolCallGuard(this.#touched, transcript);
+    const guard = messageGuard(this.#touched, transcript);
     const starters = new Set(transcript.subagents.map(({ call }) => call));
     const add = (whole: Message, index: number): number => {
       const place = `${conversation} ${index} ${whole.id} ${whole.tools.map(({ id }) => starters.has(id))}`;
       const last = this.#lastAt.get(place);
       if (last && isDeepStrictEqual(last.whole, whole)) return last.at;
-      const message = { ...whole, tools: whole.tools.map(guard) };
-      const at = this.messages.add(shown({ message, index, conversation, transcript }));
+      const at = this.messages.add(shown({ message: guard(whole), index, conversation, transcript }));
       this.#lastAt.set(place, { whole, at });
       return at;
     };

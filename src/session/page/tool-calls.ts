@@ -2,7 +2,8 @@
 // arguments tell only so much: what a build or a script prints stays.
 
 import { basename, resolve } from "node:path/posix";
-import type { ToolCall } from "../../agents/index.ts";
+import { withoutReminders } from "../../agents/copying/tool-records.ts";
+import type { Message, ToolCall } from "../../agents/index.ts";
 import { showPath, toRepoPath } from "../../git/objects/path.ts";
 import { stringsIn } from "../../text/json-strings.ts";
 import { hasSecretName } from "../outgoing/secret-files.ts";
@@ -31,8 +32,27 @@ const firstGroups = (text: string, pattern: RegExp): string[] =>
 const argumentsOf = ({ input }: ToolCall): [string, unknown][] =>
   typeof input === "object" && input !== null ? Object.entries(input) : [];
 
-/** Returns a function that gives a tool call of `transcript` as the page may hold it. */
-export function toolCallGuard(touched: TouchedFiles, transcript: Transcript): (tool: ToolCall) => ToolCall {
+/** Quoted lines, and the rest of a line whose start a copy left out, which may have been quoted. */
+const QUOTED = /(?:^(?:>|\[… \d+ bytes left out …\])[^\n]*(?:\n|$))+/gm;
+
+/**
+ * Returns a function that gives a message of `transcript` as the page may hold it. A switch of agent turns earlier tool
+ * calls into quoted text, whose arguments cannot be judged, so all of that is left out.
+ */
+export function messageGuard(touched: TouchedFiles, transcript: Transcript): (message: Message) => Message {
+  const guard = toolCallGuard(touched, transcript);
+  return (message) => {
+    const { role, copied, text } = message;
+    const tools = message.tools.map(guard).map((tool) => ({
+      ...tool,
+      result: tool.result && { ...tool.result, text: withoutReminders(tool.result.text) },
+    }));
+    if (role !== "assistant") return { ...message, tools, text: withoutReminders(text) };
+    return { ...message, tools, text: copied ? text.replace(QUOTED, `> ${LEFT_OUT}\n\n`) : text };
+  };
+}
+
+function toolCallGuard(touched: TouchedFiles, transcript: Transcript): (tool: ToolCall) => ToolCall {
   const { root, directory } = transcript.origin;
   const top = `${resolve("/", root)}/`;
   const isPlain = (path: string): boolean => {

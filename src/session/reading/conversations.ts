@@ -2,6 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { LRUCache } from "lru-cache";
+import { withoutReminders } from "../../agents/copying/tool-records.ts";
 import { EARLIER, type Format, MAIN, messagesIn, withoutMarks } from "../../agents/index.ts";
 import type { Request } from "../../api/operations.ts";
 import { WaymarkError } from "../../domain/errors.ts";
@@ -58,7 +59,7 @@ async function describe(session: Session, part: Oid): Promise<Summary> {
   const prompts = messages.filter(({ role, midTurn }) => role === "user" && !midTurn);
   const [first, time] = [prompts[0], prompts.at(-1)?.time ?? null];
   const words = [
-    ...asTyped(first?.text ?? "")
+    ...asTyped(withoutReminders(first?.text ?? ""))
       .slice(0, 20 * LONGEST_TITLE)
       .trim()
       .replace(/\s+/g, " "),
@@ -68,7 +69,7 @@ async function describe(session: Session, part: Oid): Promise<Summary> {
     agentId: (await outlineOf(session.objects, part)).origin.id,
     title: words.slice(0, LONGEST_TITLE).join("") + (words.length > LONGEST_TITLE ? "…" : ""),
     turns: prompts.filter(({ copied }) => !copied).length,
-    messages: visible(messages, {}).length,
+    messages: visible(messages, { thinking: true }).length,
     time: time === null ? null : new Date(time).toISOString(),
   };
   summaries.set(part, summary);
@@ -226,7 +227,7 @@ export async function conversations(
     const part = all.parts.get(one.id);
     const isSame = !part || part === earlier.parts.get(one.id);
     const isNew = newSince(...(isSame ? [] : await earlierForms(session, earlier, one.id, part)));
-    const messages = isSame ? [] : visible((await transcriptIn(session, part)).messages, {});
+    const messages = isSame ? [] : visible((await transcriptIn(session, part)).messages, { thinking: true });
     listed.push({ ...one, newMessages: messages.filter(isNew).length });
   }
   return listed;

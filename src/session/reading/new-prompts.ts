@@ -1,3 +1,4 @@
+import { withoutReminders } from "../../agents/copying/tool-records.ts";
 import type { Call } from "../../runtime/call.ts";
 import { asTyped } from "../../text/typed-prompt.ts";
 import { conversationsIn, conversationsOnLine } from "../conversation/collection.ts";
@@ -23,12 +24,17 @@ export async function newPrompts(session: Session, parent: Point, point: Point, 
   for (const [conversation, part] of parts) {
     if (part === earlier.parts.get(conversation)) continue;
     const isNew = newSince(...(await earlierForms(session, earlier, conversation, part)));
-    for (const [index, message] of visible((await transcriptIn(session, part)).messages, {}).entries())
+    // The web app counts a message that has only thinking, so `index` must too.
+    const messages = visible((await transcriptIn(session, part)).messages, { thinking: true });
+    for (const [index, message] of messages.entries())
       if (message.role === "user" && isNew(message)) found.push({ conversation, index, message });
   }
   const first = found
     .sort((a, b) => (a.message.time ?? 0) - (b.message.time ?? 0))
     .slice(0, MOST_PROMPTS)
-    .map(({ message, ...place }) => ({ ...place, text: asTyped(message.text).slice(0, LONGEST_PROMPT) }));
+    .map(({ message, ...place }) => ({
+      ...place,
+      text: asTyped(withoutReminders(message.text)).slice(0, LONGEST_PROMPT),
+    }));
   return { count: found.length, first };
 }

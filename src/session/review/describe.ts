@@ -1,4 +1,5 @@
 // Writes a story and its whole diff as the API gives them, within limits on their size.
+import { withoutReminders } from "../../agents/copying/tool-records.ts";
 import type { Output } from "../../api/operations.ts";
 import type { CheckpointId } from "../../domain/ids.ts";
 import type { FileDiff } from "../../git/diff/many-diffs.ts";
@@ -45,7 +46,7 @@ export function describeSteps(
         agent: gain.turn.transcript.agent,
         heldBy: tip && held.parts.get(gain.turn.conversation) === gain.turn.part ? tip : checkpoint.id,
         message: gain.turn.index,
-        prompt: cut(asTyped(gain.turn.prompt?.text ?? "")),
+        prompt: cut(asTyped(withoutReminders(gain.turn.prompt?.text ?? ""))),
         answer: cut(gain.answers.findLast(({ text }) => text.trim() !== "")?.text ?? ""),
         toolCalls: gain.answers.reduce((sum, { tools }) => sum + tools.length, 0),
       },
