@@ -37,6 +37,10 @@ test("a page goes from a file on disk to the prompt behind a changed line, and s
     description: MARKUP,
     handoff: { summary: "All that is left is docs" },
   });
+  // Each view must start at what was published, and not at the experiment that came after it.
+  await agent.api.publish({});
+  write(repo, { "later.txt": "an experiment\n" });
+  await agent.api.save({ title: "An experiment" });
   const { url, phrase } = await exportPage(w, agent.api, session);
   await ann.stop();
 

@@ -4,6 +4,8 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Cleaner } from "../../src/session/page/cleaner.ts";
 import { jsonl, TOKEN } from "../agents/samples.ts";
+import { Transcript } from "../conversation/transcript.ts";
+import { PULL, pullRequest } from "../review/story.ts";
 import { commit, DIST, git, world, write } from "../support/world.ts";
 import { AUTOSAVE, agentIn } from "../turns/agent.ts";
 import { exportPage, PAYLOAD, use } from "./page.ts";
@@ -95,6 +97,40 @@ test.for(["personal", "team"])("the page of a %s session holds its changes, and 
   expect(html.slice(template.length).replace(PAYLOAD, "")).toMatch(
     /^<script id="payload" type="application\/octet-stream" data-length="\d+"><\/script>\s<\/body>\s<\/html>\s$/,
   );
+});
+
+test("what a tool read stays out after a switch of agent, as do instructions inside a prompt or a result", async () => {
+  const w = world();
+  const [ann, repo] = [w.device(), w.repo({ "a.txt": "one\n", "untouched.txt": "PRIVATE untouched\n" })];
+  const api = await ann.api(repo);
+  const { session } = await api.new({});
+  write(repo, { "a.txt": "two\n" });
+  const read = { name: "Read", input: { file_path: "untouched.txt" }, result: "a line\rPRIVATE read\nPRIVATE too" };
+  const said = jsonl({ role: "user", text: "Look around" }, { role: "assistant", text: "I looked.", tools: [read] });
+  write(w.root, { "chat.jsonl": said });
+  await api.save({ conversation: w.path("chat.jsonl") });
+  const copy = Transcript.resumed(ann.userHome, await api.resume({ agent: "claude" }));
+  expect(copy.text).toContain("PRIVATE read");
+  const reminder = "\n\n<system-reminder>PRIVATE instructions</system-reminder>";
+  copy.say("user", `Go on${reminder}`);
+  use(copy, "Read", { file_path: join(repo, "a.txt") }, `a shown file${reminder}`);
+  write(repo, { "a.txt": "three\n" });
+  await api.save({ title: "After the switch" });
+
+  const { text, data } = await exportPage(w, api, session);
+  expect(leaks(text)).toEqual([]);
+  expect(data.messages.filter((one) => one.text.startsWith("I looked."))).toHaveLength(2);
+  expect(text).toContain("a shown file");
+  expect(data.reviews[0].steps.flatMap(({ turn }) => turn?.prompt ?? [])).toEqual(["Look around", "Go on"]);
+});
+
+test("the page of a commit opens on that commit, though the session has published another since", async () => {
+  const w = world();
+  const { agent, last, stray, published } = await pullRequest(w);
+  await agent.api.publish({});
+  const opening = async (name) => (await exportPage(w, agent.api, name)).data.reviews.map((one) => one.checkpoint);
+  expect(await opening(published.commit)).toEqual([last, stray]);
+  expect(await opening(PULL)).toEqual([stray]);
 });
 
 test("files that a pull brought are in no diff, on the device that pulled or on another", async () => {

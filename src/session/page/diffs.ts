@@ -7,7 +7,7 @@ import { ObjectWriter } from "../../git/objects/object-writer.ts";
 import { toRepoPath } from "../../git/objects/path.ts";
 import { diffTrees, editTree, leafAt } from "../../git/objects/trees.ts";
 import type { Call } from "../../runtime/call.ts";
-import { changeAt, type Point, pointAt, treesBetween, type View } from "../core/points.ts";
+import { changeAt, type Landing, type Point, pointAt, treesBetween, type View } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { alignedTo } from "../following/going-back.ts";
 import { type Budget, Pool } from "./pool.ts";
@@ -26,9 +26,10 @@ interface Range {
   to: Point;
 }
 
-/** Lists the checkpoints that no other continues. */
-export function tipsOf({ timeline }: Session): CheckpointId[] {
+/** Lists the checkpoints that no other continues, and those that the page may open on. */
+export function tipsOf({ timeline }: Session, landing: Landing | undefined): CheckpointId[] {
   const parents = new Set(timeline.checkpoints().map(({ parent }) => parent));
+  for (const start of [landing, ...timeline.facts("publish").slice(-1)]) if (start) parents.delete(start.checkpoint);
   return timeline.checkpoints().flatMap(({ id }) => (parents.has(id) ? [] : [id]));
 }
 

@@ -3,6 +3,7 @@ import { showPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
 import type { Checkpoint } from "../../timeline/timeline.ts";
 import { conversationsOnLine } from "../conversation/collection.ts";
+import type { Landing } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
 import { withoutSecrets } from "../core/wording.ts";
 import { conversations } from "../reading/conversations.ts";
@@ -77,11 +78,15 @@ async function cleanerFor(session: Session, log: PageData["log"], threads: Threa
  * Gathers what a page holds, and says what that is. It reads the session as a device with no workspace would, and only
  * by the ids of surviving checkpoints, so it takes nothing from a capture, an unsaved turn or dropped work.
  */
-export async function gather(session: Session, caller: Call): Promise<{ data: PageData; contents: PageContents }> {
+export async function gather(
+  session: Session,
+  landing: Landing | undefined,
+  caller: Call,
+): Promise<{ data: PageData; contents: PageContents }> {
   const { device } = session;
   const [view, call, budget] = [{ session, workspace: null }, warningOnce(caller), new Budget()];
   // These are taken at one moment, because an agent may go on saving while the export runs.
-  const [saved, tips] = [[...session.timeline.checkpoints()], tipsOf(session)];
+  const [saved, tips] = [[...session.timeline.checkpoints()], tipsOf(session, landing)];
   const log = saved.map(logEntryBuilder(view));
   const ranges = await rangesOf(view, tips, call);
   const [touched, ends] = [new TouchedFiles(session), ranges.flatMap(({ from, to }) => [from, to])];
@@ -102,7 +107,7 @@ export async function gather(session: Session, caller: Call): Promise<{ data: Pa
     time: new Date(device.clock.now()).toISOString(),
     ...words,
     threads: threads.threads.items,
-    reviews: await gatherReviews(view, saved.at(-1)?.id, { touched, cleaner, budget }, call),
+    reviews: await gatherReviews(view, { landing, latest: saved.at(-1)?.id }, { touched, cleaner, budget }, call),
     ...(await gatherDiffs(view, ranges, { touched, budget }, call)),
     ...(await gatherRecordings(session, tips, { cleaner, budget }, call)),
     leftOut: touched.leftOut.size,

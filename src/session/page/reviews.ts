@@ -1,8 +1,8 @@
-import type { Output } from "../../api/operations.ts";
+import type { Output, Request } from "../../api/operations.ts";
 import type { CheckpointId } from "../../domain/ids.ts";
 import { toRepoPath } from "../../git/objects/path.ts";
 import type { Call } from "../../runtime/call.ts";
-import { type Point, pointAsSaved, pointAt, type View } from "../core/points.ts";
+import { type Landing, type Locator, type Point, pointAsSaved, pointAt, type View } from "../core/points.ts";
 import { pushedAnchor } from "../following/published.ts";
 import { review } from "../review/review.ts";
 import type { Cleaner } from "./cleaner.ts";
@@ -38,20 +38,24 @@ function forPage(whole: Review, touched: TouchedFiles, cleaner: Cleaner): Review
 }
 
 /**
- * Gathers the review that the web app lands on, and that of the latest checkpoint, `ref`, if it is another. A review of every
- * checkpoint would repeat the story up to each one.
+ * Gathers the review that the page opens on: that of `landing`, or else the one that the web app lands on. Those of the
+ * published and the `latest` checkpoint follow. A review of every checkpoint would repeat the story up to each one.
  */
 export async function gatherReviews(
   view: View,
-  ref: CheckpointId | undefined,
+  { landing, latest }: { landing: Landing | undefined; latest: CheckpointId | undefined },
   { touched, cleaner, budget }: { touched: TouchedFiles; cleaner: Cleaner; budget: Budget },
   call: Call,
 ): Promise<Review[]> {
-  const { device, id: session } = view.session;
-  const first = await review(device, { session }, call);
-  const wholes = ref && ref !== first.checkpoint ? [first, await review(device, { session, ref }, call)] : [first];
+  const { device, id: session, timeline } = view.session;
+  const start: Request<"review"> & Locator = { session, landing };
+  const wholes = [await review(device, start, call)];
+  for (const ref of [timeline.facts("publish").at(-1)?.checkpoint, latest])
+    if (ref && timeline.surviving(ref) === ref && !wholes.some(({ checkpoint }) => checkpoint === ref))
+      wholes.push(await review(device, { session, ref }, call));
   // This comes after the reviews, since they also have any checkpoint that was saved while the export ran.
-  await touched.examine(reviewedPoints(view), call);
+  const landed = landing ? [pointAt(view, landing.checkpoint, landing.anchor)] : [];
+  await touched.examine([...reviewedPoints(view), ...landed], call);
   const reviews = wholes.map((whole) => forPage(whole, touched, cleaner));
   budget.spend(Buffer.byteLength(JSON.stringify(reviews)));
   return reviews;

@@ -13,6 +13,7 @@ import { syncPath } from "../../runtime/durable-files.ts";
 import { currentShell } from "../../runtime/shell.ts";
 import { Cipher } from "../../space/cipher.ts";
 import type { Device } from "../core/device.ts";
+import type { Locator } from "../core/points.ts";
 import { Session } from "../core/session.ts";
 import { warnOfExact } from "../outgoing/exact-copy.ts";
 import type { PageContents } from "../page/gather.ts";
@@ -48,7 +49,7 @@ async function writeFrames(file: FileHandle, session: Session, cipher: Cipher, c
 /** Writes a session to a new encrypted file or page, and returns the phrase that opens it. */
 export async function exportSession(
   device: Device,
-  request: Request<"exportSession">,
+  request: Request<"exportSession"> & Pick<Locator, "landing">,
   call: Call,
   pageTemplate: string,
 ): Promise<Output<"exportSession">> {
@@ -59,7 +60,12 @@ export async function exportSession(
   const file = await openFile(temporary, "wx", dirname(path));
   const writePage = async (): Promise<PageContents> => {
     const { pageOf } = await import("../page/html.ts");
-    const { html, contents } = await pageOf(session, cipherOf(secret), pageTemplate, call);
+    const { html, contents } = await pageOf(
+      { session, landing: request.landing },
+      cipherOf(secret),
+      pageTemplate,
+      call,
+    );
     await file.writeFile(html);
     // A web server must be able to read a page, so it gets the permissions of any new file.
     await file.chmod(0o666 & ~(currentShell()?.umask ?? 0o077));

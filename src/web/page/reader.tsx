@@ -84,7 +84,8 @@ export function Reader({ data }: { data: PageData }): VNode {
   const byId = useMemo(() => new Map(entries.map((entry) => [entry.id, entry])), [entries]);
   const views = viewsOf(data);
   const { view, params } = route.page === "session" && views.has(route.view) ? route : START;
-  const position = entries.at(-1)?.id ?? BASE;
+  // Every view starts at what the review is of, since the latest checkpoint may be an experiment that came after it.
+  const position = data.reviews[0]?.checkpoint ?? BASE;
   const { at = "" } = params;
   const url: Session["url"] = (to, more) => sessionUrl(summary.id, to, { at: params.at, ...more });
   const session: Session = {
