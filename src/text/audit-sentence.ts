@@ -65,6 +65,8 @@ export function auditSentence({ action, from, to, turns, unsaved, undone }: Even
       return ["began an update from the base"];
     case "anchor":
       return ["chose another anchor"];
+    case "merge":
+      return ["merged ", FROM, " into ", TO];
     case "fork":
       return ["forked a session from ", FROM];
     case "publish":

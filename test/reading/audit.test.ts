@@ -25,6 +25,9 @@ test("each act says what it did, also when it stays on one checkpoint", async ()
   await api.restore({ ref: "@~1" });
   await api.drop({ ref: id });
   await api.undrop({ ref: id });
+  write(repo, { "b.txt": "4\n" });
+  await api.save({ title: "Four" });
+  await api.merge({ ref: id });
   expect(await summaries(api)).toEqual([
     'rewound 2 turns, to unsaved work on top of "One"',
     'undid a rewind, back to unsaved work on top of "One"',
@@ -35,6 +38,7 @@ test("each act says what it did, also when it stays on one checkpoint", async ()
     'restored "One", from "Three"',
     'dropped "Three"',
     'brought back "Three", which had been dropped',
+    'merged "Three" into "Four"',
   ]);
   expect(JSON.stringify(await api.audit({}))).not.toContain("private");
   expect(await ann.text(repo, "audit")).toMatch(/rewind +rewound 2 turns, to unsaved work on top of \w{8} "One"/);

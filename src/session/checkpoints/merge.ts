@@ -8,6 +8,7 @@ import { short } from "../../text/short-id.ts";
 import { ancestry, sourcesOf } from "../../timeline/ancestry.ts";
 import type { Contents } from "../../timeline/facts.ts";
 import { fetchMergedLine } from "../conversation/merged-line.ts";
+import { auditFact } from "../core/audit-fact.ts";
 import { type CheckoutResult, checkOut } from "../core/checkout.ts";
 import type { Device } from "../core/device.ts";
 import { followsGit, resolveCheckpoint, resolveRef } from "../core/points.ts";
@@ -58,6 +59,7 @@ export function merge(device: Device, { cwd, ref, prefer }: Request<"merge">, ca
       from: ours,
       merging: { source, conflicts: conflicts.map(({ path }) => path) },
       undoable: true,
+      facts: [auditFact(device, "merge", source, position)],
     });
     const listed = conflicts.map(({ path, kind }) => ({ path: showPath(path), kind }));
     const settled = found.filter((conflict) => !conflicts.includes(conflict)).map(({ path }) => showPath(path));

@@ -1,6 +1,7 @@
 import {
   Anchor,
   GitFork,
+  GitMerge,
   History,
   type IconNode,
   Play,
@@ -41,6 +42,7 @@ const ICONS = new Map<string, IconNode>([
   ["update", RefreshCw],
   ["anchor", Anchor],
   ["fork", GitFork],
+  ["merge", GitMerge],
   ["publish", Upload],
 ]);
 
@@ -92,7 +94,9 @@ export function Activity(): VNode {
   if (query.data.length === 0) {
     return (
       <Empty icon={Pulse} title="No activity yet">
-        <p>Each restore, rewind, drop, fork, update and publication is listed here, with who made it and when.</p>
+        <p>
+          Each restore, rewind, drop, fork, merge, update and publication is listed here, with who made it and when.
+        </p>
       </Empty>
     );
   }
