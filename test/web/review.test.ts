@@ -5,7 +5,7 @@ import { needsChromium, openApp } from "./app.ts";
 
 test("a reviewer with no clone goes from a pull request's URL to the prompt behind a changed line", async (context) => {
   needsChromium(context);
-  const { bob, last } = await pullRequest(world());
+  const { bob, last, stray } = await pullRequest(world());
   const api = await bob.api();
   const { page, button, link, sees, press, hasFocus, isAccessible } = await openApp(api, {});
   const [story, diff] = ["Story", "Whole diff"].map((name) => page.getByRole("region", { name }));
@@ -52,4 +52,11 @@ test("a reviewer with no clone goes from a pull request's URL to the prompt behi
   await sees("Discuont", page.getByRole("deletion"));
   expect(await page.getByText("old_string").count()).toBe(0);
   await isAccessible();
+
+  await page.goto(new URL(`/search?q=${encodeURIComponent(PULL)}`, page.url()).href);
+  await link("discounts", page.getByRole("main")).click();
+  await sees("Codes work; stacking is not decided.", story);
+  expect(new URL(page.url()).search).toBe(`?at=${last}`);
+  await page.goto(page.url().replace(last, stray));
+  await button(/^Published work, not in this diff Fix the typo/).waitFor();
 });

@@ -33,3 +33,20 @@ test("the search page finds messages and checkpoints of every session, and a hit
   await link(/^Checkpoint/, results).click();
   await app.details.getByRole("heading", { name: "Mend the timing of the shop" }).waitFor();
 });
+
+test("imported conversations are folded away in the sidebar, and open from there", async (context) => {
+  needsChromium(context);
+  const w = world();
+  const [ann, repo] = [w.device(), w.repo()];
+  new Transcript(ann.userHome, repo).turn("An old idea");
+  await ann.json(repo, "agents", "import");
+  const app = await openApp(await ann.api(), {});
+  const { page, button, link, sees } = app;
+  const list = page.getByRole("navigation", { name: "Sessions" });
+  await button("Imported conversations").click();
+  await link(/^imported\//, list).click();
+  await app.tab("Review");
+  await sees("An old idea", page.getByRole("region", { name: "Story" }));
+  expect(await link(/^imported\//, list).count()).toBe(1);
+  await app.isAccessible();
+});

@@ -22,16 +22,26 @@ type Panes = "both" | "story" | "diff";
 const hasRoomForBoth = widerThan(1200);
 const MOST_GAPS = 3;
 
+/** A long link loses its middle, since its end has the pull request's number. */
+function Link({ url }: { url: string }): VNode {
+  const text = url.replace(/^https?:\/\//, "");
+  const end = /\/[^/]{1,16}\/\d{1,9}$/.exec(text)?.[0] ?? "";
+  return (
+    <a href={url} title={url} aria-label={text} target="_blank" rel="noopener noreferrer">
+      <Icon of={ExternalLink} />
+      <span class="clip">{text.slice(0, text.length - end.length)}</span>
+      {end && <span class="end">{end}</span>}
+    </a>
+  );
+}
+
 function Facts({ review: { links, base, published, checkpoint, title } }: { review: Reviewed }): VNode {
   const { url, base: known, byId } = useSession();
   const pushed = known.published?.checkpoint;
   return (
     <div class="facts grow">
       {links.map((link) => (
-        <a key={link} href={link} title={link} target="_blank" rel="noopener noreferrer">
-          <Icon of={ExternalLink} />
-          <span class="clip">{link.replace(/^https?:\/\//, "")}</span>
-        </a>
+        <Link key={link} url={link} />
       ))}
       {published && <PublishedBadge outOfDate={published.outOfDate} />}
       <span title={title}>
@@ -57,7 +67,7 @@ function Facts({ review: { links, base, published, checkpoint, title } }: { revi
 
 function Panes({ review }: { review: Reviewed }): VNode {
   const [isWide, isSplit] = [useValue(hasRoomForBoth), useSideBySide()];
-  const [chosen, setChosen] = useState<Panes>("both");
+  const [chosen, setChosen] = useState<Panes>(review.files.length > 0 ? "both" : "story");
   const [sought, setSought] = useState<{ step: number; from: HTMLElement; panes: Panes }>();
   const [left, setLeft] = useState<HTMLElement>();
   const panes = chosen === "both" && !isWide ? "story" : chosen;

@@ -7,6 +7,7 @@ import { plural } from "../browser/wording.ts";
 import { Icon } from "../components/icon.tsx";
 import { DrawnRows, useRows } from "../components/virtual.tsx";
 import { Handoff } from "../conversation/overview.tsx";
+import { useSession } from "../session/context.ts";
 import { useFolds } from "./folds.ts";
 import { estimateStep, StepView } from "./step.tsx";
 
@@ -51,11 +52,17 @@ function AttemptFold({
   toggle(): void;
 }): VNode {
   const turns = row.steps.filter(({ turn }) => turn).length;
+  const pushed = useSession().base.published?.checkpoint;
+  const name = row.attempt.later
+    ? "Later work, not in this diff"
+    : row.steps.some(({ checkpoint }) => checkpoint === pushed)
+      ? "Published work, not in this diff"
+      : "Abandoned attempt";
   return (
     <div class="fold attempt">
       <button type="button" aria-expanded={isOpen} onClick={toggle}>
         <Icon of={GitBranch} />
-        <strong>{row.attempt.later ? "Later work, not in this diff" : "Abandoned attempt"}</strong>
+        <strong>{name}</strong>
         <span class="clip grow">{row.attempt.title}</span>
         {turns > 0 && <span>{plural(turns, "prompt")}</span>}
         <Icon of={ChevronRight} class="chevron" />

@@ -110,9 +110,7 @@ export function WholeDiff(props: WholeDiffProps): VNode {
       <div class="pane-head">
         <h2>Whole diff</h2>
         <Totals files={files} />
-        <span class="hint grow">
-          <span>Click a line for its prompt</span>
-        </span>
+        <span class="hint grow">{files.length > 0 && <span>Click a line for its prompt</span>}</span>
         {files.length > 1 && (
           <select aria-label="Go to a file" value={top} onChange={choose}>
             {files.map(({ path }, at) => (

@@ -1,4 +1,4 @@
-import { Hourglass, SearchX, TextSearch } from "lucide";
+import { BookOpenText, Hourglass, SearchX, TextSearch } from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { navigate } from "../browser/route.ts";
@@ -10,6 +10,7 @@ import { Empty, Notice, Unanswered } from "../components/states.tsx";
 import { Sentence } from "../components/text.tsx";
 import { Hit, urlOfHit } from "./hit.tsx";
 import { type Asked, searchUrl } from "./link.tsx";
+import { urlOf, useLocated } from "./located.ts";
 import { useHits } from "./use-hits.ts";
 
 const PAGE = 50;
@@ -27,6 +28,8 @@ export function SearchPage({ asked, sessions }: { asked: Asked; sessions: Summar
   const input = text.trim() ? { text, project: project || undefined, limit, unfinished: true } : null;
   const query = useHits(input, sessions?.map(({ updated }) => updated).join());
   const { hits = [], warnings = [] } = query.data ?? {};
+  const located = useLocated(text.trim());
+  const named = sessions?.find(({ id }) => id === located?.session);
   const projects = [...new Set(sessions?.flatMap((one) => (one.provisional ? [] : [one.project])))].sort();
   return (
     <>
@@ -37,7 +40,7 @@ export function SearchPage({ asked, sessions }: { asked: Asked; sessions: Summar
           value={text}
           inputRef={field}
           onInput={(q) => ask({ q })}
-          onEnter={() => document.querySelector<HTMLElement>(".hit")?.focus()}
+          onEnter={() => document.querySelector<HTMLElement>(".located, .hit")?.focus()}
         />
         {projects.length > 1 && (
           <select
@@ -52,6 +55,15 @@ export function SearchPage({ asked, sessions }: { asked: Asked; sessions: Summar
           </select>
         )}
       </div>
+      {located && named && (
+        <Notice tone="accent" icon={BookOpenText}>
+          That leads to{" "}
+          <a class="located" href={urlOf(located)}>
+            {named.name}
+          </a>
+          .
+        </Notice>
+      )}
       {warnings.map((warning) => (
         <Notice key={warning} tone="amber" icon={Hourglass}>
           <Sentence text={warning.replace(/; `--wait`.*/, "")} />.
@@ -64,7 +76,7 @@ export function SearchPage({ asked, sessions }: { asked: Asked; sessions: Summar
       ) : !query.data ? (
         <Unanswered query={query} what="the results" />
       ) : hits.length === 0 ? (
-        <Empty icon={SearchX} title="Nothing matches">
+        <Empty icon={SearchX} title={named ? "Nothing else matches" : "Nothing matches"}>
           <p>A hit has all of the words. Turns that no checkpoint holds yet are not searched.</p>
         </Empty>
       ) : (

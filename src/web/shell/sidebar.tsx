@@ -1,7 +1,18 @@
-import { Check, CloudAlert, CloudUpload, HardDrive, Keyboard, Monitor, MonitorSmartphone, Moon, Sun, X } from "lucide";
+import {
+  Check,
+  ChevronRight,
+  CloudAlert,
+  CloudUpload,
+  HardDrive,
+  Keyboard,
+  Monitor,
+  MonitorSmartphone,
+  Moon,
+  Sun,
+  X,
+} from "lucide";
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { Output } from "../../api/operations.ts";
 import { useKeys } from "../browser/keys.ts";
 import { navigate, type Route, sessionUrl } from "../browser/route.ts";
 import { useValue } from "../browser/state.ts";
@@ -18,6 +29,7 @@ import { SearchField } from "../components/search.tsx";
 import { useTask } from "../components/task.ts";
 import { Sentence, When } from "../components/text.tsx";
 import { SearchLink } from "../search/link.tsx";
+import { urlOf, useLocated } from "../search/located.ts";
 import { Shortcuts } from "./shortcuts.tsx";
 import { theme } from "./theme.ts";
 
@@ -35,23 +47,6 @@ function SyncMark({ session, space }: { session: Summary; space: Space | undefin
       <Icon of={icon} />
     </span>
   );
-}
-
-const TYPING_PAUSE_MS = 150;
-
-/** A commit, a branch or a pull request leads to the review of what it holds. */
-const urlOf = ({ session, checkpoint }: Output<"locate">): string =>
-  checkpoint === null ? sessionUrl(session) : sessionUrl(session, "review", { at: checkpoint });
-
-/** Finds what `open` would for the text, once the typing pauses. It asks no git remote, since the text may be half a URL. */
-function useLocated(text: string): Output<"locate"> | undefined {
-  const [settled, setSettled] = useState("");
-  useEffect(() => {
-    const timer = setTimeout(() => setSettled(text), TYPING_PAUSE_MS);
-    return () => clearTimeout(timer);
-  }, [text]);
-  const input = text !== "" && text === settled ? { cwd: startingDirectory(), text, offline: true } : null;
-  return useQuery("locate", input, ["sessions", "timeline"]).data;
 }
 
 interface RowProps {
@@ -82,6 +77,7 @@ function Row({ session, space, route, href }: RowProps): VNode {
 
 export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route: Route }): VNode {
   const [query, setQuery] = useState("");
+  const [showsImported, setShowsImported] = useState(false);
   const search = useRef<HTMLInputElement>(null);
   const isOpen = useValue(drawerOpen);
   const spaces = useQuery("spaces", {}, ["sessions", "sync"]).data;
@@ -117,7 +113,27 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
     }
   };
   const { busy = false, error = null } = lookedUp === text ? lookUp : {};
-  const groups = Map.groupBy(found, ({ project, spaceId }) => `${project}\n${spaceId}`);
+  const imports = query === "" ? (sessions.data ?? []).filter(({ imported, archived }) => imported && !archived) : [];
+  const groupsOf = (some: Summary[]): VNode[] =>
+    [...Map.groupBy(some, ({ project, spaceId }) => `${project}\n${spaceId}`)].map(([key, group]) => (
+      <div key={key} class="group">
+        <h2>
+          <span>{group[0]?.project}</span>
+          <span class="space">{group[0]?.space}</span>
+        </h2>
+        <ul>
+          {group.map((one) => (
+            <Row
+              key={one.id}
+              session={one}
+              href={hrefOf(one)}
+              route={route}
+              space={spaces?.find(({ id }) => id === one.spaceId)}
+            />
+          ))}
+        </ul>
+      </div>
+    ));
   const nothing = sessions.data
     ? query
       ? "No session matches."
@@ -137,31 +153,20 @@ export function Sidebar({ sessions, route }: { sessions: Query<Summary[]>; route
         <SearchField label="Search sessions" value={query} inputRef={search} onInput={setQuery} onEnter={openFirst} />
         <SearchLink typed={query} isShown={route.page === "search"} />
         <nav aria-label="Sessions">
-          {[...groups].map(([key, group]) => (
-            <div key={key} class="group">
-              <h2>
-                <span>{group[0]?.project}</span>
-                <span class="space">{group[0]?.space}</span>
-              </h2>
-              <ul>
-                {group.map((one) => (
-                  <Row
-                    key={one.id}
-                    session={one}
-                    href={hrefOf(one)}
-                    route={route}
-                    space={spaces?.find(({ id }) => id === one.spaceId)}
-                  />
-                ))}
-              </ul>
-            </div>
-          ))}
-          {found.length === 0 && <p class="nothing">{nothing}</p>}
-          {query === "" && sessions.data?.some(({ imported }) => imported) && (
-            <Button tone="quiet" onClick={() => setQuery("imported/")}>
+          {groupsOf(showsImported ? found.filter((one) => !imports.includes(one)) : found)}
+          {found.length + imports.length === 0 && <p class="nothing">{nothing}</p>}
+          {imports.length > 0 && (
+            <button
+              type="button"
+              class="foot-link imports"
+              aria-expanded={showsImported}
+              onClick={() => setShowsImported(!showsImported)}
+            >
+              <Icon of={ChevronRight} />
               Imported conversations
-            </Button>
+            </button>
           )}
+          {showsImported && groupsOf(imports)}
           <p class="nothing look-up" aria-live="polite">
             {busy ? (
               "Syncing, and asking the git remote…"

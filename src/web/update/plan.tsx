@@ -131,6 +131,7 @@ export function Plan({ isBegun, onDrop }: { isBegun: boolean; onDrop(preview: Dr
                   <li key={tip.id}>
                     <span class="clip grow">{tip.title}</span>
                     <span class="facts">
+                      {tip.foldedInto && <Badge tone="violet">Folded in</Badge>}
                       {[tip, ...rest].some(({ published }) => published) && <Badge tone="green">Published</Badge>}
                       <span>
                         {plural(rest.length + 1, "checkpoint")} {whoseWork(byAuthor([tip, ...rest]))}
