@@ -34,5 +34,14 @@ if (process.env.VITEST) {
   });
 } else {
   const { startVitest } = await import("vitest/node");
-  await startVitest("test", [], { include: ["scripts/picture.mjs"], run: true });
+  // The projects of vitest.config.ts have their own lists of files, so this run does without that file.
+  const setupFiles = ["test/support/isolate.ts"];
+  await startVitest("test", [], {
+    config: false,
+    include: ["scripts/picture.mjs"],
+    setupFiles,
+    testTimeout: 400_000,
+    hookTimeout: 180_000,
+    run: true,
+  });
 }
