@@ -1,4 +1,4 @@
-// Prints the figures in docs/agents.md: node test/agents/measure.mjs
+// Times finding, reading, rebuilding and redacting transcripts: node test/agents/measure.mjs
 import { generateKeyPairSync, randomUUID } from "node:crypto";
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";

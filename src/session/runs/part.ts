@@ -1,4 +1,4 @@
-// The `run` part of a context. docs/durable-runs.md specifies it.
+// The `run` part of a context. docs/format.md specifies it.
 import * as z from "zod";
 import { newerFormat } from "../../domain/errors.ts";
 import type { Oid } from "../../domain/ids.ts";
