@@ -17,7 +17,7 @@ function comparable(transcript, home) {
     .replace(/\b[0-9a-f]{8}\b/g, (id) => `ID${ids.indexOf(id)}`)
     .replace(/just now|\d+ \w+ ago/g, "TIME")
     .replace(/^ {2}[a-z]+( [a-z]+){7}$/gm, "RECOVERY PHRASE")
-    .replace(/^[a-z ]+(…|: \d+( of \d+)?)\n/gm, ""); // Progress, which only a slow step prints.
+    .replace(/^[a-z][\w ,']*(…|: \d+( of \d+)?)\n/gm, ""); // Progress, which only a slow step prints.
 }
 
 test("the tutorial's commands succeed and print what the page shows, with no agent and no bucket", async () => {
