@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import { lstatSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -17,7 +18,7 @@ import {
 import { GITLINK, TREE } from "../git/objects/tree-format.ts";
 import { lookUp } from "../git/objects/trees.ts";
 import { groupBy } from "../runtime/group-by.ts";
-import { statAt } from "./disk.ts";
+import { isBadName, statAt } from "./disk.ts";
 
 /** No file system in use refuses a name this short. */
 const SHORT_NAME = 140;
@@ -119,6 +120,45 @@ export function respellings(root: string, paths: RepoPath[]): Set<RepoPath> {
       if (!kept.includes(path) && (listed.length > 0 || inode(path) === inode(kept[0] ?? ""))) found.add(path);
   }
   return found;
+}
+
+/**
+ * Finds the paths in a tree that some disk would take for one of `paths`. Git can list a tracked file as new under a
+ * second spelling while it calls the first unchanged: on macOS it does so for every name that was committed decomposed.
+ */
+export async function otherSpellings(list: Listing, paths: Iterable<RepoPath>): Promise<RepoPath[]> {
+  const folded = new Map<RepoPath, Map<string, RepoPath[]>>();
+  const namesIn = async (directory: RepoPath): Promise<Map<string, RepoPath[]>> => {
+    const names = folded.get(directory) ?? groupBy((await list(directory)).keys(), foldName);
+    folded.set(directory, names);
+    return names;
+  };
+  const found: RepoPath[] = [];
+  for (const path of paths) {
+    let spellings = [""];
+    for (const name of path.split("/")) {
+      const inner: RepoPath[] = [];
+      for (const directory of spellings)
+        for (const one of (await namesIn(directory)).get(foldName(name)) ?? []) inner.push(joinPath(directory, one));
+      spellings = inner;
+    }
+    found.push(...spellings.filter((spelling) => spelling !== path));
+  }
+  return found;
+}
+
+/** Whether the disk refuses the name at the end of `path`. APFS takes only UTF-8, and only characters that it knows. */
+export function refusesName(probe: Probe, path: RepoPath): boolean {
+  const name = baseName(path);
+  if (!/[\x80-\xff]/.test(name)) return false;
+  if (isUtf8(Buffer.from(name, "latin1")) && !/\p{Cn}/u.test(showPath(name))) return false;
+  try {
+    probe("", [name]);
+    return false;
+  } catch (error) {
+    if (isBadName(error) || codeOf(error) === "EINVAL") return true;
+    throw error;
+  }
 }
 
 /** Refuses a path, or a name in it, that is longer than the disk under `root` allows. */
