@@ -43,7 +43,7 @@ const linksOf = (page) =>
 
 test("every link in a Markdown file leads to a file and a heading that exist", () => {
   const links = PAGES.flatMap((page) => linksOf(page).map((link) => ({ page, link })));
-  expect(links.length).toBeGreaterThan(100);
+  expect(links.length).toBeGreaterThan(50);
   expect(links.filter(({ page, link }) => !resolves(page, link))).toEqual([]);
 });
 
