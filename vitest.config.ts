@@ -19,6 +19,7 @@ const QUICK = [
   "conversation/{go-back,save,stored}",
   "e2e/{bad-input,demo,every-answer,files,help,timeline}",
   "following/branches",
+  "manual/*",
   "mcp/server",
   "sdk/{client,error-codes}",
   "setup/{edit-settings,setup}",
