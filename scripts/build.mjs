@@ -31,6 +31,8 @@ const BUNDLED = [
 ];
 const { dependencies, peerDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 
+const sourceHash = hash.digest("hex").slice(0, 12);
+
 const common = {
   bundle: true,
   platform: "node",
@@ -43,7 +45,7 @@ const common = {
   lineLimit: 200,
   legalComments: "eof",
   external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !BUNDLED.includes(name)),
-  define: { SOURCE_HASH: JSON.stringify(hash.digest("hex").slice(0, 12)) },
+  define: { SOURCE_HASH: JSON.stringify(sourceHash) },
 };
 
 const libraries = { sdk: "src/api/index.ts", mcp: "src/mcp/index.ts", adk: "src/adk/index.ts" };
@@ -106,6 +108,7 @@ await Promise.all([
     outExtension: { ".js": ".cjs" },
     banner: { js: "#!/usr/bin/env node" },
   }),
+  build({ ...commandLine, entryPoints: { "hook-in-agent": "src/cli/hooks/in-agent.ts" }, outExtension: { ".js": ".cjs" } }),
   buildCompiled("src/cli/frequent-commands.ts", "dist/frequent-commands.js"),
   buildCompiled("daemon/run.ts", "dist/daemon-code.js", {
     // The daemon's log names the functions in a failure's stack.
@@ -117,6 +120,7 @@ await Promise.all([
   build({ ...common, entryPoints: libraries, format: "esm", splitting: true }),
   import("./build-web.mjs"),
 ]);
+writeFileSync("dist/hook.pl", readFileSync("src/cli/hooks/hook.pl", "utf8").replace("SOURCE_HASH", sourceHash));
 
 if (process.argv.includes("--types")) {
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.types.json"], {

@@ -10,6 +10,7 @@ import { within } from "./files/folders.ts";
 import { parseJson } from "./files/jsonl.ts";
 import { maybe } from "./parsing/entries.ts";
 import { AGENT_VARIABLES, AgentName, adapterOf } from "./registry.ts";
+import { relayPrefix } from "./settings/hook-clients.ts";
 import { BrokenSettings } from "./settings/jsonc.ts";
 
 export interface SettingsChange {
@@ -96,9 +97,19 @@ export async function uninstallHooks(agent: AgentName, env: Environment): Promis
   return { changed, notice: null };
 }
 
-/** Whether `installHooks` would have nothing to do. */
+/** Whether `installHooks` would have nothing to do, other than to put the relay before hooks that work without it. */
 export async function hooksInstalled(agent: AgentName, env: Environment, waymark: readonly string[]): Promise<boolean> {
-  return (await plan(adapterOf(agent).settings(env, waymark, AGENT_VARIABLES))).size === 0;
+  const prefix = JSON.stringify(relayPrefix(waymark)).slice(1, -1);
+  const edits = adapterOf(agent)
+    .settings(env, waymark, AGENT_VARIABLES)
+    .map(({ path, apply }): SettingsEdit => ({
+      path,
+      apply(text) {
+        const after = apply(text);
+        return after?.replaceAll(prefix, "") === text?.replaceAll(prefix, "") ? text : after;
+      },
+    }));
+  return (await plan(edits)).size === 0;
 }
 
 /**

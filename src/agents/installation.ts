@@ -36,7 +36,7 @@ const wordsOf = (command: string): string[] =>
   (command.match(/(?:'[^']*'|\\.|[^\s'\\])+/g) ?? []).map((word) => word.replace(/'([^']*)'|\\(.)/g, "$1$2"));
 
 /**
- * Returns the paths of Node and of Waymark that an agent's settings name and that no longer exist, whichever
+ * Returns the paths of Node, Perl and Waymark that an agent's settings name and that no longer exist, whichever
  * installation wrote them. Null if the settings hold nothing of Waymark's.
  */
 export async function missingPrograms(agent: AgentName, env: Environment): Promise<string[] | null> {
@@ -52,6 +52,6 @@ export async function missingPrograms(agent: AgentName, env: Environment): Promi
     named ??= [];
     named.push(...own.flatMap((string) => (string.includes(` hook ${agent} `) ? wordsOf(string) : [string])));
   }
-  const isOwnProgram = (word: string): boolean => isAbsolute(word) && /^(node\w*|waymark\.c?js)$/.test(basename(word));
+  const isOwnProgram = (word: string): boolean => isAbsolute(word) && /^(node\w*|perl|waymark\.c?js)$/.test(basename(word));
   return named && [...new Set(named)].filter((word) => isOwnProgram(word) && !existsSync(word));
 }

@@ -43,6 +43,10 @@ function currentDirectory(): string | undefined {
   }
 }
 
+/** Whether a request failed before any daemon began on it, so that it can be sent again. */
+export const wasNotTaken = (error: unknown): boolean =>
+  isNobodyThere(error) || codeOf(error) === STALE_DAEMON || codeOf(error) === STOPPING;
+
 /** Calls the daemon of one home folder, and starts it when there is none. */
 export class Connection {
   readonly home: string;
@@ -67,8 +71,13 @@ export class Connection {
   }
 
   call<Name extends OperationName>(name: Name, input: Input<Name>, options?: CallOptions): Promise<Output<Name>> {
-    const body = { ...input, cwd: resolve(this.cwd, input.cwd ?? ""), [CALLER_FIELD]: this.#caller() };
+    const body = this.#body(input);
     return this.#withDaemon((target) => post<Output<Name>>(target, name, body, options));
+  }
+
+  /** As `call`, but it neither starts nor replaces a daemon. `wasNotTaken` recognises the errors that follow. */
+  callRunning<Name extends OperationName>(name: Name, input: Input<Name>, options?: CallOptions): Promise<Output<Name>> {
+    return post(this.#target(), name, this.#body(input), options);
   }
 
   /**
@@ -94,10 +103,10 @@ export class Connection {
       try {
         return await attempt(this.#target());
       } catch (error) {
+        if (!wasNotTaken(error)) throw error;
         const code = codeOf(error);
         if (code === STALE_DAEMON) await this.#stopStaleDaemon();
         else if (code === STOPPING) await pause(100 * tries);
-        else if (!isNobodyThere(error)) throw error;
         await startDaemon(this.home, this.#env);
       }
     }
@@ -111,6 +120,10 @@ export class Connection {
   /** Stops the daemon of another build, unless another command has replaced it already. */
   async #stopStaleDaemon(): Promise<void> {
     if ((await pingDaemon(this.home))?.version !== installedBuild()) await stopDaemon(this.home);
+  }
+
+  #body(input: { cwd?: string }): object {
+    return { ...input, cwd: resolve(this.cwd, input.cwd ?? ""), [CALLER_FIELD]: this.#caller() };
   }
 
   #caller(): Caller {

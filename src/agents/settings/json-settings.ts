@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import * as z from "zod";
 import type { HookEvent, SettingsEdit } from "../contract/adapter.ts";
+import { quoted, relayPrefix } from "./hook-clients.ts";
 import { type JsonPath, put, remove, valueAt } from "./jsonc.ts";
 
 type Apply = SettingsEdit["apply"];
@@ -18,8 +19,6 @@ const Groups = z
   .array(z.object({ hooks: z.array(z.object({ command: z.string() }).catch({ command: "" })) }).catch({ hooks: [] }))
   .catch([]);
 const Group = z.record(z.string(), z.unknown());
-
-const quoted = (word: string): string => (/^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
 
 /** Makes an edit of `change`. A missing or empty file counts as `{}`, and stays as it is if nothing is added. */
 function editing(change: (text: string) => string): Apply {
@@ -50,7 +49,7 @@ export function withHooks(agent: string, waymark: readonly string[] | null, hook
     Object.entries(hooks).reduce((text, [name, { event, timeout }]) => {
       const own = ownHooks(text, name);
       if (!waymark) return own.reduceRight(withoutHook, text);
-      const command = [...waymark, "hook", agent, event].map(quoted).join(" ") + HOOK_ENDING;
+      const command = relayPrefix(waymark) + [...waymark, "hook", agent, event].map(quoted).join(" ") + HOOK_ENDING;
       const [first] = own;
       if (!first) return put(text, ["hooks", name, -1], { hooks: [{ type: "command", command, timeout }] });
       const updated = put(text, [...first, "command"], command);

@@ -1,24 +1,16 @@
 // pi has no hook settings. This extension sends what the other agents' hooks send, and acts on the same answers.
 import { REWIND_COMMAND } from "../../../domain/rewind-command.ts";
+import { pluginClient } from "../../settings/hook-clients.ts";
 import { WRITTEN_BY } from "../../settings/own-files.ts";
 
 export const extensionSource = (waymark: readonly string[]): string => `// ${WRITTEN_BY}
-import { execFile } from "node:child_process";
-
-const [command, ...args] = ${JSON.stringify(waymark)};
+${pluginClient("pi", waymark)}
 
 async function hook(event, { cwd, sessionManager, ui }, prompt) {
-  const output = await new Promise((resolve) => {
-    const child = execFile(command, [...args, "hook", "pi", event], { timeout: 60000 }, (_error, stdout) => resolve(stdout));
-    child.stdin.on("error", () => {}).end(JSON.stringify({ cwd, transcript_path: sessionManager.getSessionFile(), prompt }));
-  });
-  try {
-    const answer = JSON.parse(output);
-    ui.notify(answer.systemMessage ?? answer.reason, "warning");
-    return answer;
-  } catch {
-    return {};
-  }
+  const answer = await runHook(event, { cwd, transcript_path: sessionManager.getSessionFile(), prompt });
+  const message = answer.systemMessage ?? answer.reason;
+  if (message) ui.notify(message, "warning");
+  return answer;
 }
 
 export default function (pi) {

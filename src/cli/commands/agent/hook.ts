@@ -1,44 +1,18 @@
-import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { homeFolder } from "../../../api/home.ts";
-import { explain } from "../../../domain/errors.ts";
+import { daemonDied, toError } from "../../../api/transport.ts";
+import { HOOK_TIMEOUT_MS, noticeAfter } from "../../hooks/outcome.ts";
 import type { DefineCommand } from "../../program/command.ts";
-import { inert } from "../../terminal/text.ts";
-
 import { answerRewind, askedRewind } from "./rewind-in-agent.ts";
 
-/** The longest that a hook waits for the daemon. With Node's start, it fits the 3 s that Codex allows on Esc and on exit. */
-const HOOK_TIMEOUT_MS = 2500;
-/** These errors are about what the hook was given, and say nothing of whether Waymark works. */
-const BAD_INPUT = ["usage", "unknown-agent", "no-such-directory"];
-
-const marksFolder = (): string => join(homeFolder(process.env), "run", "hook-failures");
-
-/**
- * Counts a turn that the daemon could not handle, and returns the notice at the second in a row. The count is in empty
- * files, since the daemon may be unable to start and the disk may be full.
- */
-function countFailure(error: unknown): string | null {
-  const { code, message, hint } = explain(error);
-  if (BAD_INPUT.includes(code)) return null;
-  const next = ["first", "told"].find((name) => !existsSync(join(marksFolder(), name)));
-  if (next === undefined) return null;
-  mkdirSync(marksFolder(), { recursive: true, mode: 0o700 });
-  writeFileSync(join(marksFolder(), next), "");
-  return next === "told" ? `Waymark is not keeping your turns: ${message}. Next step: ${hint}.` : null;
+/** Reads the answer that the relay got from the daemon. One that is cut short means that the daemon died. */
+async function relayed(text: string): Promise<{ notice: string | null }> {
+  if (!text.endsWith("}")) throw daemonDied();
+  const answer = JSON.parse(text);
+  if ("error" in answer) throw toError(answer.error);
+  return answer;
 }
 
 export const defineCommand: DefineCommand = (define, terminal) => {
-  const run = async (agent: string, event: "prompt" | "turn" | "exit", payload: string): Promise<string | null> => {
-    try {
-      const { notice } = await terminal.connection.call("hook", { agent, event, payload, notify: true });
-      if (event === "turn") rmSync(marksFolder(), { recursive: true, force: true });
-      return notice;
-    } catch (error) {
-      return event === "turn" ? countFailure(error) : null;
-    }
-  };
-
   define({
     usage: "hook [agent] [event]",
     group: "agents",
@@ -47,7 +21,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
   })
     .allowExcessArguments()
     .allowUnknownOption()
-    .action(async (agent = "", event = "") => {
+    .action(async (agent = "", event = "", _options, command) => {
       const timer = setTimeout(() => process.exit(0), HOOK_TIMEOUT_MS).unref();
       if (event !== "prompt" && event !== "turn" && event !== "exit") return;
       const payload = (await terminal.readInput().catch(() => "")).toString();
@@ -56,8 +30,11 @@ export const defineCommand: DefineCommand = (define, terminal) => {
         clearTimeout(timer);
         return void process.stdout.write(`${JSON.stringify(await answerRewind(terminal, agent, asked))}\n`);
       }
-      const notice = await run(agent, event, payload).catch(() => null);
+      const send = async () => terminal.connection.call("hook", { agent, event, payload, notify: true });
+      // With `--answered`, the relay has sent the hook, and the input is the daemon's answer.
+      const answer = command.args.includes("--answered") ? relayed(payload) : send();
+      const notice = await noticeAfter(answer, event, homeFolder(process.env));
       // Plain text could reach the model. Agents show this field of a turn hook's output to the user alone.
-      if (notice) process.stdout.write(`${JSON.stringify({ systemMessage: inert(notice, { multiline: true }) })}\n`);
+      if (notice) process.stdout.write(`${JSON.stringify({ systemMessage: notice })}\n`);
     });
 };
