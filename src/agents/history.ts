@@ -1,10 +1,11 @@
 // Lists all the conversations that the agents have on this machine, whatever their directories.
+
 import { randomUUID } from "node:crypto";
-import { rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { WaymarkError } from "../domain/errors.ts";
-import type { Environment, OtherConversation } from "./contract/adapter.ts";
-import type { ConversationOnDisk } from "./conversation-files.ts";
+import type { Environment, OtherConversation, StoredFile } from "./contract/adapter.ts";
+import type { ConversationFile, ConversationOnDisk } from "./conversation-files.ts";
 import { firstInFile, linesOf } from "./files/jsonl.ts";
 import { conversationInFile } from "./find.ts";
 import { type AgentName, adapterOf, adapters } from "./registry.ts";
@@ -18,7 +19,7 @@ export function pastConversations(
 ): PastConversation[] {
   return adapters.flatMap((adapter) => {
     try {
-      const paths = [...adapter.candidates(env, "/"), ...(adapter.archived?.(env) ?? [])];
+      const paths = [...(adapter.mirrors ? [] : adapter.candidates(env, "/")), ...(adapter.archived?.(env) ?? [])];
       const all = [...paths.map((path) => ({ path })), ...(adapter.otherConversations?.(env) ?? [])];
       return all.map((one) => ({ ...one, agent: adapter.name }));
     } catch (error) {
@@ -37,20 +38,35 @@ export async function withPastConversation<Result>(
   past: PastConversation,
   work: (found: ConversationOnDisk | null) => Promise<Result>,
 ): Promise<Result> {
-  const { title, header: headerIn } = adapterOf(past.agent);
-  const path = past.read ? join(scratch, `${randomUUID()}.jsonl`) : past.path;
+  const folder = join(scratch, randomUUID());
   try {
-    if (past.read) writeFileSync(path, past.read(), { mode: 0o600 });
-    const header = firstInFile(path, headerIn);
-    if (!header)
+    const files = past.read && writeTemporarily(folder, past.read());
+    const path = files ? files[0]?.path : past.path;
+    const { title, header: headerIn } = adapterOf(past.agent);
+    const header = path === undefined ? null : firstInFile(path, headerIn);
+    if (!path || !header)
       throw new WaymarkError("unknown-conversation-format", `it holds no conversation of ${title}`, "check the file");
     if (header.subagent) return await work(null);
     const found = conversationInFile({ env, root: "/" }, path);
     const cwd = past.cwd ?? found.cwd;
-    return await work({ ...found, cwd, origin: { ...found.origin, root: cwd, directory: "" } });
+    return await work({
+      ...found,
+      cwd,
+      files: files ?? found.files,
+      origin: { ...found.origin, root: cwd, directory: "" },
+    });
   } finally {
-    if (past.read) rmSync(path, { force: true });
+    if (past.read) rmSync(folder, { recursive: true, force: true });
   }
+}
+
+function writeTemporarily(folder: string, files: readonly StoredFile[]): ConversationFile[] {
+  mkdirSync(folder, { mode: 0o700 });
+  return files.map(({ name, bytes }, at) => {
+    const path = join(folder, `${at}.jsonl`);
+    writeFileSync(path, bytes, { mode: 0o600 });
+    return { name, path, size: bytes.length, modified: statSync(path).mtimeMs, form: "rewritten" };
+  });
 }
 
 /** The last git branch that a stretch of a transcript names. */

@@ -2,6 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import {
+  completeHookPayload,
   cutBefore,
   findConversation,
   installHooks,
@@ -17,6 +18,7 @@ import {
 } from "../../src/agents/index.ts";
 import { AGENTS, setUpAgent } from "../support/agents.ts";
 import { USAGE } from "../support/model-server.ts";
+import { duringFirstCall } from "../support/opencode.ts";
 import { scratch } from "../support/scratch.ts";
 import { NOW, put, said, store, TOKEN } from "./samples.ts";
 
@@ -32,7 +34,9 @@ async function resume(on, stored, prompt) {
   const sent = await on.run(resumeCommand(rebuilt, { prompt }), rebuilt.cwd, [{ text: "answer three" }]);
   const found = findConversation(on.place);
   expect(found.transcript).toBe(rebuilt.transcript);
-  return { sent, after: readConversation(store(found)) };
+  const after = readConversation(store(found));
+  expect(after.unread).toEqual([]);
+  return { sent, after };
 }
 
 describe.each(AGENTS)("the real %s", (name) => {
@@ -60,7 +64,7 @@ describe.each(AGENTS)("the real %s", (name) => {
       cacheRead: 0,
       cacheWrite: 0,
     });
-    expect(conversation.cost > 0).toBe(name === "claude" || name === "pi");
+    expect(conversation.cost > 0).toBe(["claude", "pi", "opencode"].includes(name));
     expect(conversation.messages.flatMap(({ tools }) => tools.flatMap(({ writes }) => writes))).toEqual([
       { path: "a.txt", lines: ["one", TOKEN] },
       { path: "b.txt", lines: ["three"] },
@@ -96,8 +100,9 @@ describe.each(AGENTS)("the real %s", (name) => {
     const { bytes } = stored.files[0];
     const result = bytes
       .toString("latin1")
-      .search(/"(tool_result|custom_tool_call_output|toolResult|functionResponse)"/);
-    stored.files[0].bytes = bytes.subarray(0, result);
+      .search(/"(tool_result|custom_tool_call_output|toolResult|functionResponse|tool.execution_complete)"/);
+    // opencode has a call and its result in one record.
+    stored.files[0].bytes = name === "opencode" ? duringFirstCall(bytes) : bytes.subarray(0, result);
     expect(readConversation(stored).messages.at(-1).tools).toMatchObject([{ result: null, writes: [] }]);
 
     expect((await resume(bob, stored, "go on")).sent).toContain("writing now");
@@ -121,12 +126,16 @@ describe.each(AGENTS)("the real %s", (name) => {
     );
     const found = findConversation(ann.place);
     expect(found.origin).toMatchObject({ agent: name, root: ann.root, directory: "packages/web" });
-    for (const { payload } of calls) expect(parseHookPayload(payload)).toEqual({ cwd, transcript: found.transcript });
+    for (const { args, payload } of calls) {
+      const completed = await completeHookPayload({ agent: name, event: args[2], payload }, ann.env);
+      expect(parseHookPayload(completed)).toEqual({ cwd, transcript: found.transcript });
+    }
     expect(findConversation(ann.place, { agent: name, transcript: found.transcript })).toEqual(found);
   });
 });
 
 const delegations = {
+  opencode: { name: "task", input: { description: "look", prompt: "look around", subagent_type: "general" } },
   claude: { name: "Agent", input: { description: "look", prompt: "look around", subagent_type: "general-purpose" } },
   qwen: {
     name: "agent",

@@ -10,6 +10,7 @@ import * as z from "zod";
 import { REWIND_COMMAND } from "../../domain/rewind-command.ts";
 import { replaceFile } from "../../runtime/durable-files.ts";
 import type { Adapter, Environment, Line, Parsed, PlainMessage } from "../contract/adapter.ts";
+import { MAIN } from "../contract/adapter.ts";
 import { dashed, filesIn, folderIn, foldersIn, ifReadable, userHome, within } from "../files/folders.ts";
 import { parseJson, recordsOf, utf8Of } from "../files/jsonl.ts";
 import { isOutputMentioned, outputPaths, outputsIn, pathEndingIn } from "../files/tool-outputs.ts";
@@ -227,7 +228,7 @@ export const gemini: Adapter<"gemini"> = {
       filesIn(join(folder, "chats"), ".json").map((path) => ({
         path,
         cwd: ownerOf(folder),
-        read: () => asLines(path),
+        read: () => [{ name: MAIN, bytes: asLines(path) }],
       })),
     ),
   header(record) {

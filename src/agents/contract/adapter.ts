@@ -1,4 +1,4 @@
-import type { Message } from "./conversation.ts";
+import type { Message, Subagent } from "./conversation.ts";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -36,6 +36,8 @@ export interface Parsed {
   entries: Entry[];
   /** The whole conversation's cost, for agents that record it only as a running total. */
   cost?: number;
+  /** The subagents whose messages are in this same file. */
+  subagents?: Subagent[];
 }
 
 /** What a transcript says about itself. */
@@ -55,8 +57,8 @@ export interface OtherConversation {
   path: string;
   /** The directory that it was in, if the transcript will not say. */
   cwd?: string | null;
-  /** Converts it to a transcript. */
-  read(): Buffer;
+  /** Converts it to a transcript, which comes first, and those of its subagents. */
+  read(): StoredFile[];
 }
 
 /** The part of another transcript that a fork continues. */
@@ -74,6 +76,8 @@ export interface NewTranscript {
   trailer?: object;
   /** Writes this device's own settings into a record. Returns the same record if it needs none. */
   withSettings?(record: unknown): unknown;
+  /** Makes, from the rebuilt transcript, the file that the resume command imports into the agent's database. */
+  importFile?(transcript: Buffer): { path: string; bytes: Buffer };
 }
 
 /** A replacement inside a transcript's strings. `from` is tried only on a string that holds `sign`. */
@@ -135,7 +139,7 @@ export interface Adapter<Name extends string = string> {
   home(env: Environment): string;
   /**
    * The files and folders, in any directory of a project, through which the agent runs commands or gains permissions.
-   * A folder counts whole, so that what a newer version of the agent reads there counts too.
+   * A folder counts whole, so that what a newer version of the agent reads there counts too. A name may be a path.
    */
   projectSettings: readonly string[];
   /** The names directly inside those folders that hold only the agent's own work or plain instructions. */
@@ -147,6 +151,19 @@ export interface Adapter<Name extends string = string> {
   archived?(env: Environment): string[];
   /** Lists the conversations, of any directory, that have no transcript. */
   otherConversations?(env: Environment): OtherConversation[];
+  /**
+   * For an agent that keeps its conversations in a database. Its transcripts are mirrors of that, which `candidates`
+   * creates with the right time, but perhaps with only a header. These ignore a path that is no mirror's.
+   */
+  mirrors?: {
+    /** Adds what the mirror lacks, or removes it if its conversation is gone. */
+    refresh(transcript: string): void;
+    remove(transcript: string): void;
+    /** Throws `damaged-conversation` if the database cannot be read, as `candidates` and `refresh` do. */
+    check(env: Environment): void;
+  };
+  /** Set if the agent may replace `NAME.jsonl` with `NAME.jsonl.zst`, and back. Waymark knows both by the first path. */
+  compresses?: true;
   /** Reads the header from a record, or returns null if it holds none. A transcript's first header counts. */
   header(record: unknown): Header | null;
   /** Finds the directory that the agent works in, if the header lacks it or it can change. `first` is the header's. */
@@ -187,7 +204,9 @@ export interface Adapter<Name extends string = string> {
    * Makes the records of a whole transcript, header first, that `parse` reads back as these messages and that the agent
    * sends to its model once it has been rebuilt. The messages begin with the user's, and the two roles take turns.
    */
-  write?(messages: readonly PlainMessage[], transcript: { id: string; cwd: string; time: string }): object[];
+  write(messages: readonly PlainMessage[], transcript: { id: string; cwd: string; time: string }): object[];
+  /** Makes the id of a rebuilt conversation, for an agent that does not take a UUID. */
+  newId?(now: number): string;
   /** Chooses where a rebuilt transcript goes, so that the agent finds it there. */
   newTranscript(env: Environment, transcript: { id: string; cwd: string; time: string }): Promise<NewTranscript>;
   /** Whether this device's settings have changed so that the agent would not take a rebuilt transcript as it is. */
@@ -200,6 +219,11 @@ export interface Adapter<Name extends string = string> {
    * `agentVariables` is `AGENT_VARIABLES`, for an agent whose MCP entry must list the variables that the server needs.
    */
   settings(env: Environment, waymark: readonly string[] | null, agentVariables: readonly string[]): SettingsEdit[];
+  /**
+   * For an agent whose hooks get no `transcript_path`, or run before the transcript is written. Returns the payload with
+   * that field, or null for a hook that must be ignored.
+   */
+  hookPayload?(env: Environment, event: HookEvent, payload: unknown): Promise<unknown>;
   /** Set if the hooks run in a server that all the agent's screens share, and so lack a screen's variables. */
   sharesServer?: true;
   /** What the user still has to do after those edits. */
