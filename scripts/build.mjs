@@ -20,9 +20,11 @@ for (const folder of ["src", "daemon"]) {
 // Everything else, native modules included, is loaded from node_modules.
 const BUNDLED = [
   "@hono/node-server",
+  "@scure/bip39",
   "commander",
   "fast-diff",
   "hono",
+  "jsonc-parser",
   "lru-cache",
   "p-limit",
   "smol-toml",
@@ -31,6 +33,8 @@ const BUNDLED = [
 ];
 const { dependencies, peerDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 
+// Compiled code is kept under this hash, so it must change with the bundled packages and with this script too.
+for (const name of ["package-lock.json", "scripts/build.mjs"]) hash.update(readFileSync(name));
 const sourceHash = hash.digest("hex").slice(0, 12);
 
 const common = {
@@ -43,6 +47,8 @@ const common = {
   minifySyntax: true,
   // Keep lines short, because Node prints the whole line of an uncaught error.
   lineLimit: 200,
+  // This package's default entry loads its files in a way that cannot be bundled.
+  alias: { "jsonc-parser": "jsonc-parser/lib/esm/main.js" },
   legalComments: "eof",
   external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !BUNDLED.includes(name)),
   define: { SOURCE_HASH: JSON.stringify(sourceHash) },
@@ -50,23 +56,25 @@ const common = {
 
 const libraries = { sdk: "src/api/index.ts", mcp: "src/mcp/index.ts", adk: "src/adk/index.ts" };
 
-// Leaves node:child_process out of Commander, which loads it at once for a feature that Waymark does not use.
-const withoutChildProcess = {
-  name: "commander-without-child-process",
+/** Gives `dependency` a stand-in for a module of Node's that it loads at once, for a feature that Waymark does not use. */
+const without = (module, dependency, contents) => ({
+  name: `${dependency}-without-${module}`,
   setup(bundler) {
-    bundler.onResolve({ filter: /^node:child_process$/ }, ({ importer }) =>
-      importer.includes("node_modules/commander/") ? { path: "unused", namespace: "unused" } : undefined,
+    bundler.onResolve({ filter: new RegExp(`^node:${module}$`) }, ({ importer }) =>
+      importer.includes(`node_modules/${dependency}/`) ? { path: module, namespace: module } : undefined,
     );
-    bundler.onLoad({ filter: /^/, namespace: "unused" }, () => ({ contents: "" }));
+    bundler.onLoad({ filter: /^/, namespace: module }, () => ({ contents }));
   },
-};
+});
+const withoutChildProcess = without("child_process", "commander", "");
+const withoutHttp2 = without("http2", "@hono/node-server", "export class Http2ServerRequest {}; export const constants = {};");
 
 // Takes out the wait for libsodium, which daemon/main.ts has done before it loads the compiled bundle.
 const withSodiumReady = {
   name: "sodium-is-ready",
   setup(bundler) {
     bundler.onLoad({ filter: /src\/crypto\/sodium\.ts$/ }, ({ path }) => ({
-      contents: readFileSync(path, "utf8").replace("await sodium.ready;", ""),
+      contents: readFileSync(path, "utf8").replace("await portable.ready;", ""),
       loader: "ts",
     }));
   },
@@ -114,7 +122,7 @@ await Promise.all([
     // The daemon's log names the functions in a failure's stack.
     minifyIdentifiers: false,
     supported: { "dynamic-import": false },
-    plugins: [withSodiumReady],
+    plugins: [withSodiumReady, withoutHttp2],
   }),
   build({ ...common, entryPoints: { daemon: "daemon/main.ts", worker: "daemon/worker.ts" }, format: "esm" }),
   build({

@@ -1,5 +1,7 @@
 // The commands that run at every turn are in a small bundle that the build has compiled, and the rest in a second one:
 // reading, compiling and defining them all would take longer than a save does.
+import { join } from "node:path";
+import { DIST, homeFolder } from "../api/home.ts";
 import { runCompiled } from "../runtime/compiled.ts";
 import type { Frequent } from "./frequent-commands.ts";
 
@@ -12,6 +14,7 @@ const name = FREQUENT.find((one) => one === args[at]);
 const mayPick = name === "restore" && (args[at + 1] ?? "-").startsWith("-");
 // Help that is asked for before the command is the whole program's.
 const listsCommands = args.slice(0, at).some((arg) => arg === "-h" || arg === "--help");
+const home = (): string => homeFolder(process.env);
 if (name && !mayPick && !listsCommands)
-  runCompiled<typeof import("./frequent-commands.ts")>(import.meta.dirname, "frequent-commands.js", require).run(name);
+  runCompiled<typeof import("./frequent-commands.ts")>(join(DIST, "frequent-commands.js"), home, require).run(name);
 else require("./all-commands.cjs");

@@ -1,8 +1,10 @@
-import sodium from "libsodium-wrappers";
+import portable from "libsodium-wrappers";
+import type { Sodium } from "./native-sodium.ts";
 
-await sodium.ready;
+await portable.ready;
 
-export { sodium };
+/** In the daemon this is the native build, if that loads. See `preload.ts`. */
+export const sodium: Sodium = portable;
 
 export function randomBytes(length: number): Uint8Array {
   return sodium.randombytes_buf(length);

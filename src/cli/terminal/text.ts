@@ -1,5 +1,6 @@
-/** Control characters, and the marks that reorder text. */
-const UNSAFE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
+/** Control characters, and the marks that reorder text. `\p{Cc}` would load Unicode's tables in every command. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: they are what it looks for.
+const UNSAFE = /[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/gu;
 const ANY_UNSAFE = new RegExp(UNSAFE.source, "u");
 /** The fields that hold prose, and so keep their line ends and tabs. */
 const MULTILINE = new Set(["description", "text", "message", "patch", "thinking", "summary"]);
