@@ -14,8 +14,8 @@ export { closingNoteAfterCut, isClosingNote } from "./copying/notes.ts";
 export { originalsOfRemoved } from "./copying/originals.ts";
 export { MOST_COPIED_BYTES } from "./copying/shorten.ts";
 export { cutBefore, withNote } from "./cut.ts";
-export { within } from "./files/folders.ts";
 export { type AgentFile, expandedSize, openAgentFile, readFileRange, storedAt } from "./files/agent-file.ts";
+export { within } from "./files/folders.ts";
 export { parseJson, utf8Of } from "./files/jsonl.ts";
 export {
   conversationInFile,

@@ -1,4 +1,5 @@
 // Reads the two ends of a transcript, which say enough to file it, however long it is.
+import { readFileRange } from "../../agents/files/agent-file.ts";
 import {
   type AgentName,
   branchIn,

@@ -1,12 +1,10 @@
 import { Argument } from "commander";
-import { type ImportOptions, importConversations, withImportOptions } from "../imports.ts";
-import type { Input, Output } from "../../../api/operations.ts";
-import { parseTime } from "../../program/arguments.ts";
+import type { Output } from "../../../api/operations.ts";
 import type { DefineCommand } from "../../program/command.ts";
 import type { Lines } from "../../terminal/terminal.ts";
 import { usage } from "../../terminal/terminal.ts";
 import { columns } from "../../terminal/text.ts";
-import { importLines } from "../../views/imports.ts";
+import { type ImportOptions, importConversations, withImportOptions } from "../imports.ts";
 
 const changedLines = (changes: Output<"installAgents">, done: string): Lines =>
   changes.map(({ title, changed, notice }) => [
