@@ -4,7 +4,6 @@ import { createServer } from "node:http";
 import { homedir, hostname } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { getRequestListener } from "@hono/node-server";
 import type { Hono } from "hono";
 import { pause, pingDaemon } from "../src/api/daemon-process.ts";
 import { installedBuild, logFile, socketPath } from "../src/api/home.ts";
@@ -35,6 +34,7 @@ import { followGitInBackground } from "./schedules/git-schedule.ts";
 import { indexInBackground } from "./schedules/search-schedule.ts";
 import { SyncSchedule } from "./schedules/sync-schedule.ts";
 import { TidySchedule } from "./schedules/tidy-schedule.ts";
+import { socketListener } from "./socket-listener.ts";
 
 const LOCK_WAIT_MS = 45_000;
 /** How long running work may delay a stop. Cutting it short is like a crash, which loses nothing acknowledged. */
@@ -109,6 +109,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
     () => baseSchedule.drain(),
     followGitInBackground(device, log, stopping.signal),
   ];
+  let api: Hono | undefined;
   const services: Services = {
     device,
     updaters: new Updaters(),
@@ -118,7 +119,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
     log,
     stopping: stopping.signal,
     onStop: (work) => stopHooks.push(work),
-    api: () => api,
+    api: () => (api ??= routes(backend)),
   };
   const backend: Backend = {
     device,
@@ -146,9 +147,8 @@ export async function startDaemon(home: string): Promise<Daemon> {
     },
   };
 
-  const api: Hono = routes(backend);
   const socket = socketPath(home);
-  const server = createServer({ requestTimeout: 0 }, getRequestListener(api.fetch));
+  const server = createServer({ requestTimeout: 0 }, socketListener(backend, services.api));
   rmSync(socket, { force: true });
   await once(server.listen(socket), "listening");
   chmodSync(socket, 0o600);

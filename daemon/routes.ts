@@ -1,4 +1,4 @@
-import { type Context, Hono } from "hono";
+import { Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { stream } from "hono/streaming";
 import * as z from "zod";
@@ -34,6 +34,15 @@ export interface Backend {
   log: Log;
   /** Runs one operation in its caller's shell. It throws, without running it, once the daemon is stopping. */
   admit<Result>(caller: Caller, cwd: string | undefined, work: () => Promise<Result>): Promise<Result>;
+}
+
+/** A call of an operation, from either listener. */
+export interface Incoming {
+  name: string;
+  header(name: string): string | undefined;
+  text(): Promise<string>;
+  /** Fires when the caller has gone. */
+  signal: AbortSignal;
 }
 
 const PROGRESS_EVERY_MS = 100;
@@ -82,10 +91,10 @@ function serialise(result: unknown): string {
 }
 
 /** Runs the requested operation, and returns its result as JSON. So a result that cannot be sent is a failure too. */
-async function perform(backend: Backend, context: Context, reporting: Omit<Call, "env">): Promise<string> {
-  const name = context.req.param("name") ?? "";
+async function perform(backend: Backend, incoming: Incoming, reporting: Omit<Call, "env">): Promise<string> {
+  const { name } = incoming;
   const always = ALWAYS_ANSWERED.includes(name);
-  if (!always && !satisfies(backend.build, context.req.header(BUILD_HEADER))) {
+  if (!always && !satisfies(backend.build, incoming.header(BUILD_HEADER))) {
     throw new WaymarkError(
       STALE_DAEMON,
       `the daemon is of another version (${backend.build})`,
@@ -97,7 +106,7 @@ async function perform(backend: Backend, context: Context, reporting: Omit<Call,
   const { input, output }: Operation = operations[name];
   let body: unknown;
   try {
-    body = JSON.parse((await context.req.text()) || "{}");
+    body = JSON.parse((await incoming.text()) || "{}");
   } catch {
     throw new WaymarkError("usage", "the request is not JSON", "see /v1/openapi.json");
   }
@@ -112,7 +121,7 @@ async function perform(backend: Backend, context: Context, reporting: Omit<Call,
       "correct it, and try again",
     );
 
-  const caller = callerOf(context.req.header(ENVIRONMENT_HEADER), body);
+  const caller = callerOf(incoming.header(ENVIRONMENT_HEADER), body);
   // To a use case, an empty variable is one that is not set.
   const call: Call = { ...reporting, env: variablesWhere(caller.env, (_name, value) => value !== "") };
   const started = performance.now();
@@ -128,55 +137,75 @@ async function perform(backend: Backend, context: Context, reporting: Omit<Call,
   }
 }
 
-/**
- * Runs an operation and answers in JSON lines: progress and warnings, then the result or the error. A stream begins
- * only at the first progress or warning, since most operations have none and a plain response is much cheaper.
- */
-function asLines(backend: Backend, context: Context, call: Pick<Call, "signal">): Promise<Response> {
-  const headers = { "content-type": LINES };
+/** Runs an operation and answers with one JSON value: the result or the error. */
+export function answerInJson(backend: Backend, incoming: Incoming): Promise<{ status: number; json: string }> {
+  return perform(backend, incoming, { signal: incoming.signal, progress() {}, warn() {} }).then(
+    (json) => ({ status: 200, json }),
+    (error: unknown) => {
+      const failure = failureOf(error);
+      return { status: statusOf(failure.error), json: JSON.stringify(failure) };
+    },
+  );
+}
+
+/** Runs an operation and answers in JSON lines: progress and warnings, then the result or the error. */
+export async function answerInLines(
+  backend: Backend,
+  incoming: Incoming,
+  write: (line: string, isLast: boolean) => void,
+): Promise<void> {
   const warned = new Set<string>();
   let last = performance.now();
+  let ended = false;
+  // A note that cannot be sent is left out, so that it does not interrupt the operation.
+  const note = (line: Line<never>): void => {
+    try {
+      if (!ended) write(`${JSON.stringify(line)}\n`, false);
+    } catch (error) {
+      backend.log.failure("note", error);
+    }
+  };
+  const progress: Call["progress"] = (step) => {
+    if (performance.now() - last < PROGRESS_EVERY_MS) return;
+    last = performance.now();
+    note({ progress: step });
+  };
+  const warn: Call["warn"] = (warning) => {
+    if (!warned.has(warning)) note({ warning });
+    warned.add(warning);
+  };
+  const showsWarnings = !incoming.header(NO_WARNINGS_HEADER);
+  const line = await perform(backend, incoming, { signal: incoming.signal, progress, warn, showsWarnings })
+    .then((result) => `{"result":${result}}\n`)
+    .catch((error: unknown) => `${JSON.stringify(failureOf(error))}\n`);
+  ended = true;
+  write(line, true);
+}
+
+/**
+ * Makes a `Response` of the lines. A stream begins only at the first progress or warning, since most operations have
+ * none and a plain response is much cheaper.
+ */
+function asLines(backend: Backend, incoming: Incoming): Promise<Response> {
+  const headers = { "content-type": LINES };
   let lines: ReadableStreamDefaultController<Uint8Array> | undefined;
   let open = true;
+  const beginStream = (): ReadableStream<Uint8Array> =>
+    new ReadableStream({
+      start(controller) {
+        lines = controller;
+      },
+      cancel() {
+        open = false;
+      },
+    });
   return new Promise((respond, fail) => {
-    const send = (json: string, isLast = false): void => {
+    answerInLines(backend, incoming, (line, isLast) => {
       if (!open) return;
-      const text = `${json}\n`;
-      if (!lines) respond(new Response(isLast ? text : beginStream(), { headers }));
-      lines?.enqueue(Buffer.from(text));
+      if (!lines) respond(new Response(isLast ? line : beginStream(), { headers }));
+      lines?.enqueue(Buffer.from(line));
       if (isLast) lines?.close();
-      open = !isLast;
-    };
-    // A note that cannot be sent is left out, so that it does not interrupt the operation.
-    const note = (line: Line<never>): void => {
-      try {
-        send(JSON.stringify(line));
-      } catch (error) {
-        backend.log.failure("note", error);
-      }
-    };
-    const beginStream = (): ReadableStream<Uint8Array> =>
-      new ReadableStream({
-        start(controller) {
-          lines = controller;
-        },
-        cancel() {
-          open = false;
-        },
-      });
-    const progress: Call["progress"] = (step) => {
-      if (performance.now() - last < PROGRESS_EVERY_MS) return;
-      last = performance.now();
-      note({ progress: step });
-    };
-    const warn: Call["warn"] = (warning) => {
-      if (!warned.has(warning)) note({ warning });
-      warned.add(warning);
-    };
-    void perform(backend, context, { ...call, progress, warn, showsWarnings: !context.req.header(NO_WARNINGS_HEADER) })
-      .then((result) => send(`{"result":${result}}`, true))
-      .catch((error: unknown) => send(JSON.stringify(failureOf(error)), true))
-      .catch((error: unknown) => (lines ? lines.error(error) : fail(error)));
+    }).catch((error: unknown) => (lines ? lines.error(error) : fail(error)));
   });
 }
 
@@ -216,14 +245,12 @@ export function routes(backend: Backend): Hono {
     });
   });
 
-  app.post("/v1/:name", async (context) => {
-    const call = { signal: context.req.raw.signal };
-    if (context.req.header("accept")?.includes(LINES)) return asLines(backend, context, call);
-    const result = await perform(backend, context, { ...call, progress() {}, warn() {} }).catch((error: unknown) => {
-      // Hono hands only an `Error` to `onError`.
-      throw explain(error);
-    });
-    return new Response(result, { headers: { "content-type": "application/json" } });
+  app.post("/v1/:name", async ({ req }) => {
+    const header = (name: string): string | undefined => req.header(name);
+    const incoming = { name: req.param("name"), header, text: () => req.text(), signal: req.raw.signal };
+    if (header("accept")?.includes(LINES)) return asLines(backend, incoming);
+    const { status, json } = await answerInJson(backend, incoming);
+    return new Response(json, { status, headers: { "content-type": "application/json" } });
   });
 
   app.onError((error, context) => {

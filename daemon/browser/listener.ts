@@ -2,7 +2,6 @@ import { once } from "node:events";
 import { readdir, readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { join } from "node:path";
-import { getRequestListener } from "@hono/node-server";
 import { type Context, Hono } from "hono";
 import { getMimeType } from "hono/utils/mime";
 import { BUILD_HEADER, ENVIRONMENT_HEADER } from "../../src/api/protocol.ts";
@@ -114,6 +113,7 @@ function guarded(api: Hono, signIns: SignIns, assets: Assets, origin: string): H
  */
 export async function listenOnLoopback(api: Hono, signIns: SignIns, folder: string): Promise<WebListener> {
   const assets = await loadAssets(folder);
+  const { getRequestListener } = await import("@hono/node-server");
   const server = createServer();
   await once(server.listen(0, LOOPBACK), "listening");
   const address = server.address();

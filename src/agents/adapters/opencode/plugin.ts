@@ -1,13 +1,13 @@
 // opencode has no hook settings. This plugin sends what the other agents' hooks send, and acts on the same answers.
+import { pluginClient } from "../../settings/hook-clients.ts";
 import { WRITTEN_BY } from "../../settings/own-files.ts";
 import { FOLDER_SUFFIX } from "./paths.ts";
 
 export const pluginSource = (waymark: readonly string[]): string => `// ${WRITTEN_BY}
-import { execFile } from "node:child_process";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
+${pluginClient("opencode", waymark)}
 
-const [command, ...args] = ${JSON.stringify(waymark)};
 const { XDG_DATA_HOME, OPENCODE_DB } = process.env;
 const database = resolve(XDG_DATA_HOME || join(homedir(), ".local/share"), "opencode", OPENCODE_DB || "opencode.db");
 
@@ -19,17 +19,12 @@ export const Waymark = async ({ client, directory }) => {
 
   function hook(event, id, prompt) {
     const payload = { cwd: sessions.get(id).cwd, transcript_path: join(database + "${FOLDER_SUFFIX}", id + ".jsonl"), prompt };
-    const run = (done) => {
-      const child = execFile(command, [...args, "hook", "opencode", event], { timeout: 60000 }, (_error, stdout) => done(stdout));
-      child.stdin.on("error", () => {}).end(JSON.stringify(payload));
-    };
-    const tell = (output) => {
-      const answer = JSON.parse(output);
+    const tell = (answer) => {
       const message = answer.systemMessage ?? answer.reason;
-      client.tui.showToast({ body: { message, variant: "warning", duration: 15000 } }).catch(() => {});
+      if (message) client.tui.showToast({ body: { message, variant: "warning", duration: 15000 } }).catch(() => {});
       return answer;
     };
-    queue = queue.then(() => new Promise(run)).then(tell).catch(() => ({}));
+    queue = queue.then(() => runHook(event, payload)).then(tell).catch(() => ({}));
     return queue;
   }
 
