@@ -42,6 +42,7 @@ export { isFoundBy, isInUse } from "./in-use.ts";
 export { agentsFound, hookFiles, missingPrograms } from "./installation.ts";
 export { type MemoryFile, memoryFile, memoryFiles, memoryFolder, readMemory, writeMemory } from "./memory.ts";
 export { databaseProblem, removeMirror } from "./mirrors.ts";
+export { type Edit, editsOf } from "./parsing/edits.ts";
 export { agentsIn, type SettingsFile, settingsFilesIn } from "./project-settings.ts";
 export { messagesIn, readConversation } from "./read.ts";
 export { rebuildConversation, resumeCommand, startCommand } from "./rebuild.ts";

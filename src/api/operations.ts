@@ -11,6 +11,7 @@ import { proposalsOperations } from "./operations/proposals.ts";
 import { publishOperations } from "./operations/publish.ts";
 import { readingOperations } from "./operations/reading.ts";
 import { recordingOperations } from "./operations/recording.ts";
+import { reviewOperations } from "./operations/review.ts";
 import { runsOperations } from "./operations/runs.ts";
 import { searchOperations } from "./operations/search.ts";
 import { sessionsOperations } from "./operations/sessions.ts";
@@ -25,6 +26,7 @@ export const operations = {
   ...checkpointsOperations,
   ...readingOperations,
   ...searchOperations,
+  ...reviewOperations,
   ...sessionsOperations,
   ...syncingOperations,
   ...membersOperations,
@@ -44,6 +46,7 @@ export const operations = {
   ...daemonOperations,
 };
 
+export type { PageData } from "./page-data.ts";
 export type OperationName = keyof typeof operations;
 export type Output<Name extends OperationName> = z.output<(typeof operations)[Name]["output"]>;
 /** An operation's input after parsing, as its handler gets it. */

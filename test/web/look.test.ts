@@ -94,6 +94,7 @@ test("the base and the position start in sight, and any set of badges fits its c
     pending: Boolean(n & 1),
     current: Boolean(n & 2),
     published: Boolean(n & 4),
+    outOfDate: n % 3 === 0,
     mergedFrom: n & 8 ? "dropped" : null,
     foldedInto: n & 16 ? "dropped" : null,
     labels: n & 32 ? LONG_NAMES.labels : [],

@@ -5,7 +5,7 @@ import { auditSentence, type End } from "../../text/audit-sentence.ts";
 import { short } from "../../text/short-id.ts";
 import type { AuditDetail } from "../core/audit-fact.ts";
 import type { Device } from "../core/device.ts";
-import { withView } from "../core/points.ts";
+import { withReadView } from "../sessions/landing.ts";
 
 interface AuditEvent extends AuditDetail {
   action: string;
@@ -31,7 +31,7 @@ function summaryOf(event: Omit<AuditEvent, "summary">): string {
 
 /** Lists a session's audit facts from every device, oldest first: who did what, and between which checkpoints. */
 export function audit(device: Device, request: Request<"audit">, call: Call): Promise<AuditEvent[]> {
-  return withView(device, request, call, async ({ session: { timeline, space } }) =>
+  return withReadView(device, request, call, async ({ session: { timeline, space } }) =>
     timeline.facts("audit").map(({ action, from, to, time, stamp, turns, unsaved, undone }) => {
       const card = space.membership.cardOf(stamp.device);
       const [fromTitle = null, toTitle = null] = [from, to].map((id) => id && timeline.checkpoint(id)?.title);

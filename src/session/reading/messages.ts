@@ -1,4 +1,5 @@
 import {
+  type Edit,
   isResumable,
   type Message,
   type Tokens,
@@ -13,9 +14,11 @@ import type { Call } from "../../runtime/call.ts";
 import { stringsIn } from "../../text/json-strings.ts";
 import { conversationsOnLine } from "../conversation/collection.ts";
 import type { Device } from "../core/device.ts";
-import { withView } from "../core/points.ts";
+import type { Locator } from "../core/points.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { withReadView } from "../sessions/landing.ts";
 import { chooseConversation, conversationsAt, earlierForms, listOf } from "./conversations.ts";
+import { editsIn } from "./edits.ts";
 import { toMarkdown } from "./markdown.ts";
 import { newSince, type Transcript, transcriptIn, visible } from "./transcript.ts";
 import { hasWords } from "./words.ts";
@@ -25,7 +28,7 @@ interface ShownMessage extends Omit<Message, "time" | "tools"> {
   conversation: string;
   time: string | null;
   tokens: Tokens | null;
-  tools: (Omit<ToolCall, "writes"> & { subagent: string | null })[];
+  tools: (Omit<ToolCall, "writes"> & { subagent: string | null; edits?: Edit[] })[];
 }
 
 /** A parsed conversation, and its id. */
@@ -47,13 +50,17 @@ interface Selection {
   chosen: Placed[];
 }
 
-/** Returns a page of one conversation. A search that names none covers every conversation of the line. */
+/**
+ * Returns a page of one conversation. If the request names none, a search covers every conversation of the line, and so
+ * does a landing, whose last conversation may be the least of its work.
+ */
 export async function conversation(
   device: Device,
-  request: Request<"conversation">,
+  request: Request<"conversation"> & Locator,
   call: Call,
 ): Promise<ShownMessage[]> {
-  const everywhere = request.search !== undefined && request.subagent === undefined && request.from === undefined;
+  const everywhere =
+    (request.search ?? request.landing) !== undefined && request.subagent === undefined && request.from === undefined;
   return (await select(device, request, call, { everywhere })).chosen.map(shown);
 }
 
@@ -109,7 +116,7 @@ async function select(
   call: Call,
   { everywhere = false } = {},
 ): Promise<Selection> {
-  const { view, point, conversations, since } = await withView(device, request, call, async (view) => ({
+  const { view, point, conversations, since } = await withReadView(device, request, call, async (view) => ({
     view,
     ...(await conversationsAt(view, request.ref, call)),
     since: request.since === undefined ? null : await resolveReadable(view, request.since),
@@ -182,18 +189,17 @@ function matcher(request: Request<"conversation">, transcript: Transcript): (mes
   return (message) => says(message) || message.tools.some(({ id }) => calls.has(id));
 }
 
-function shown({ message, index, conversation, transcript }: Placed): ShownMessage {
+export function shown({ message, index, conversation, transcript }: Placed): ShownMessage {
   return {
     index,
     conversation,
     ...message,
     time: message.time === null ? null : new Date(message.time).toISOString(),
-    tools: message.tools.map(({ id, name, input, result }) => ({
-      id,
-      name,
-      input,
-      result,
-      subagent: transcript.subagents.find(({ call }) => call === id)?.id ?? null,
-    })),
+    tools: message.tools.map((tool) => {
+      const { id, name, input, result } = tool;
+      const subagent = transcript.subagents.find(({ call }) => call === id)?.id ?? null;
+      const edits = editsIn(transcript, tool);
+      return { id, name, input, result, subagent, ...(edits.length > 0 && { edits }) };
+    }),
   };
 }

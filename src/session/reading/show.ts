@@ -7,9 +7,12 @@ import type { Checkpoint } from "../../timeline/timeline.ts";
 import { type Handoff, readHandoff } from "../conversation/stored.ts";
 import { partOf } from "../core/context.ts";
 import type { Device } from "../core/device.ts";
-import { changeAt, type Point, withView } from "../core/points.ts";
+import { changeAt, type Point, pointAt, type View } from "../core/points.ts";
 import type { Session } from "../core/session.ts";
+import { describePublication, type Publication } from "../following/published.ts";
 import { resolveReadable } from "../proposals/proposal.ts";
+import { withReadView } from "../sessions/landing.ts";
+import { linksOf } from "../sessions/link.ts";
 import type { Capture } from "../state/captures.ts";
 import { linesByAuthor, toolCallsBetween } from "./authorship.ts";
 import { earlierFormsOfCurrent } from "./conversations.ts";
@@ -35,11 +38,24 @@ interface Details extends LogEntry, Diff, ContextDetails {
   lines: { agent: number; person: number };
   session: SessionId;
   anchor: Oid | null;
+  whole: Whole | undefined;
+}
+
+/** All that a commit, a branch or a pull request changes in the base. */
+interface Whole {
+  links: string[];
+  published: Publication | null;
+  files: Diff["files"];
 }
 
 /** Describes a checkpoint or a capture, with what it changed since its parent. */
-export function show(device: Device, request: Request<"show">, call: Call): Promise<Details> {
-  return withView(device, request, call, async (view) => {
+export function show(
+  device: Device,
+  request: Request<"show">,
+  call: Call,
+  { withFiles = true } = {},
+): Promise<Details> {
+  return withReadView(device, request, call, async (view) => {
     const point = await resolveReadable(view, request.ref);
     if (point.kind === "base") {
       throw new WaymarkError(
@@ -54,7 +70,9 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
     const entry = logEntryBuilder(view)(item);
     const { parent, point: saved } = changeAt(view, point);
     const trees = await readableTrees(view, parent, saved, call);
-    const diff = await describeDiff(view, trees, [], request.patch ?? false);
+    const diff = withFiles
+      ? await describeDiff(view, trees, [], request.patch ?? false)
+      : { files: [], patch: "", patchBase64: null };
     const { toolCalls, ...contextDetails } = await describeContext(view.session, [parent, saved], item, call);
     const lines = await linesByAuthor(view.session.objects, trees, diff.files, toolCalls);
     return {
@@ -64,8 +82,19 @@ export function show(device: Device, request: Request<"show">, call: Call): Prom
       ...diff,
       ...contextDetails,
       lines,
+      whole: view.landing?.checkpoint === item.id ? await wholeOf(view, point, call) : undefined,
     };
   });
+}
+
+async function wholeOf(view: View, point: Point, call: Call): Promise<Whole> {
+  const { session, landing } = view;
+  const trees = await readableTrees(view, pointAt(view, null, point.anchor), point, call);
+  return {
+    links: await linksOf(session),
+    published: landing?.published ? describePublication(session.timeline, landing.published) : null,
+    files: (await describeDiff(view, trees, [], false)).files,
+  };
 }
 
 /**

@@ -11,7 +11,6 @@ import {
   Tag,
   TriangleAlert,
   UnfoldHorizontal,
-  Upload,
 } from "lucide";
 import type { VNode } from "preact";
 import type { LogEntry } from "../../api/operations/reading.ts";
@@ -19,6 +18,7 @@ import { short } from "../../text/short-id.ts";
 import { dateAndTime } from "../browser/wording.ts";
 import type { Base } from "../client/answers.ts";
 import { Icon } from "../components/icon.tsx";
+import { PublishedBadge } from "../components/published.tsx";
 import { Avatar, Badge, When } from "../components/text.tsx";
 
 /** A node's state in an update, or `doomed` if a drop that awaits confirmation would remove it. */
@@ -51,11 +51,7 @@ export function Badges({ entry, mark, brief }: { entry: LogEntry; mark?: Mark; b
       <MarkBadge mark={mark ?? (entry.pending ? "pending" : undefined)} />
       {entry.current && <CurrentBadge />}
       {entry.kind !== "checkpoint" && <Badge icon={PencilLine}>{entry.kind === "wip" ? "WIP" : "Auto"}</Badge>}
-      {entry.published && (
-        <Badge tone="green" icon={Upload}>
-          Published
-        </Badge>
-      )}
+      {entry.published && <PublishedBadge outOfDate={entry.outOfDate} brief={brief} />}
       {entry.mergedFrom && (
         <Badge tone="violet" icon={GitMerge}>
           Merged
