@@ -67,7 +67,11 @@ const without = (module, dependency, contents) => ({
   },
 });
 const withoutChildProcess = without("child_process", "commander", "");
-const withoutHttp2 = without("http2", "@hono/node-server", "export class Http2ServerRequest {}; export const constants = {};");
+const withoutHttp2 = without(
+  "http2",
+  "@hono/node-server",
+  "export class Http2ServerRequest {}; export const constants = {};",
+);
 
 // Takes out the wait for libsodium, which daemon/main.ts has done before it loads the compiled bundle.
 const withSodiumReady = {
@@ -116,7 +120,11 @@ await Promise.all([
     outExtension: { ".js": ".cjs" },
     banner: { js: "#!/usr/bin/env node" },
   }),
-  build({ ...commandLine, entryPoints: { "hook-in-agent": "src/cli/hooks/in-agent.ts" }, outExtension: { ".js": ".cjs" } }),
+  build({
+    ...commandLine,
+    entryPoints: { "hook-in-agent": "src/cli/hooks/in-agent.ts" },
+    outExtension: { ".js": ".cjs" },
+  }),
   buildCompiled("src/cli/frequent-commands.ts", "dist/frequent-commands.js"),
   buildCompiled("daemon/run.ts", "dist/daemon-code.js", {
     // The daemon's log names the functions in a failure's stack.

@@ -102,13 +102,15 @@ export async function hooksInstalled(agent: AgentName, env: Environment, waymark
   const prefix = JSON.stringify(relayPrefix(waymark)).slice(1, -1);
   const edits = adapterOf(agent)
     .settings(env, waymark, AGENT_VARIABLES)
-    .map(({ path, apply }): SettingsEdit => ({
-      path,
-      apply(text) {
-        const after = apply(text);
-        return after?.replaceAll(prefix, "") === text?.replaceAll(prefix, "") ? text : after;
-      },
-    }));
+    .map(
+      ({ path, apply }): SettingsEdit => ({
+        path,
+        apply(text) {
+          const after = apply(text);
+          return after?.replaceAll(prefix, "") === text?.replaceAll(prefix, "") ? text : after;
+        },
+      }),
+    );
   return (await plan(edits)).size === 0;
 }
 

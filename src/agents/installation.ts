@@ -52,6 +52,7 @@ export async function missingPrograms(agent: AgentName, env: Environment): Promi
     named ??= [];
     named.push(...own.flatMap((string) => (string.includes(` hook ${agent} `) ? wordsOf(string) : [string])));
   }
-  const isOwnProgram = (word: string): boolean => isAbsolute(word) && /^(node\w*|perl|waymark\.c?js)$/.test(basename(word));
+  const isOwnProgram = (word: string): boolean =>
+    isAbsolute(word) && /^(node\w*|perl|waymark\.c?js)$/.test(basename(word));
   return named && [...new Set(named)].filter((word) => isOwnProgram(word) && !existsSync(word));
 }

@@ -76,7 +76,11 @@ export class Connection {
   }
 
   /** As `call`, but it neither starts nor replaces a daemon. `wasNotTaken` recognises the errors that follow. */
-  callRunning<Name extends OperationName>(name: Name, input: Input<Name>, options?: CallOptions): Promise<Output<Name>> {
+  callRunning<Name extends OperationName>(
+    name: Name,
+    input: Input<Name>,
+    options?: CallOptions,
+  ): Promise<Output<Name>> {
     return post(this.#target(), name, this.#body(input), options);
   }
 

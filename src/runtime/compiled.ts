@@ -43,7 +43,8 @@ export function runCompiled<Exports>(filename: string, home: () => string, requi
   const script = new Script(source, { filename, cachedData });
   if (kept && !cachedData) {
     // Only the daemon makes a home folder.
-    const write = (): void => void (existsSync(join(home(), "format")) && !existsSync(kept) && keep(script, kept, name));
+    const write = (): void =>
+      void (existsSync(join(home(), "format")) && !existsSync(kept) && keep(script, kept, name));
     process.once("exit", write);
     setTimeout(write, KEEP_AFTER_MS).unref();
   }

@@ -75,6 +75,10 @@ async function freePort() {
 
 /** The command line and the SDK of the package under test, which `run.mjs` installs from its tarball. */
 export const INSTALLED = process.env.WAYMARK_BENCH_PACKAGE ?? TOP;
+/** The `waymark` that a user runs: npm's link to the installed script. */
+export const COMMAND = process.env.WAYMARK_BENCH_COMMAND ?? join(INSTALLED, "dist/waymark.cjs");
+/** jj or restic, as `run.mjs` installs them. */
+export const peer = (name) => join(TOP, ".cache/conda/peers/bin", name);
 
 /** Runs `work` with a maker of devices, and stops their daemons afterwards. */
 export async function withDevices(scratch, work) {
@@ -83,7 +87,7 @@ export async function withDevices(scratch, work) {
   const device = (name, variables = {}) => {
     const env = { ...process.env, ...variables, WAYMARK_HOME: join(scratch, name) };
     mkdirSync(env.WAYMARK_HOME, { recursive: true });
-    const cli = (cwd, ...args) => run(process.execPath, [join(INSTALLED, "dist/waymark.cjs"), ...args], { cwd, env });
+    const cli = (cwd, ...args) => run(COMMAND, args, { cwd, env });
     devices.push(cli);
     return { cli, env, api: (cwd = scratch) => connect({ cwd, env }), stop: () => cli("/", "daemon", "stop") };
   };
@@ -105,7 +109,9 @@ export async function withRig(scratch, work) {
     AWS_REGION: "us-east-1",
   };
   const restic = (name, ...args) =>
-    run("restic", ["-q", "-r", `s3:${name}`, ...args], { env: { ...process.env, ...keys, RESTIC_PASSWORD: "bench" } });
+    run(peer("restic"), ["-q", "-r", `s3:${name}`, ...args], {
+      env: { ...process.env, ...keys, RESTIC_PASSWORD: "bench" },
+    });
   const proxy = await startS3Proxy(endpoint);
   try {
     await run(script, ["start", folder, String(port), String(await freePort())]);

@@ -1,11 +1,13 @@
 // Runs every *.bench.ts here, or those whose name holds an argument, and prints one table.
 // WAYMARK_BENCH_LINUX names a tree made by ./linux-tree; without it one is made in .cache.
+// WAYMARK_BENCH_PACKAGE names a built package to measure; without it this one is packed and installed.
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync } from "node:fs";
 import { cpus, tmpdir, totalmem } from "node:os";
-import { join, resolve } from "node:path";
+import { delimiter, dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { build } from "esbuild";
+import { installPackage, installPeers } from "./install.mjs";
 
 const here = import.meta.dirname;
 const cache = resolve(here, "../../.cache");
@@ -14,6 +16,15 @@ if (!existsSync(`${linux}.git`)) {
   rmSync(join(cache, "linux"), { recursive: true, force: true });
   execFileSync(join(here, "linux-tree"), [linux], { stdio: "inherit" });
 }
+
+installPeers();
+if (!process.env.WAYMARK_BENCH_PACKAGE) {
+  const prefix = realpathSync(mkdtempSync(join(tmpdir(), "wm-installed-")));
+  process.once("exit", () => rmSync(prefix, { recursive: true, force: true }));
+  Object.assign(process.env, installPackage(prefix));
+}
+// The command finds Node on the PATH, and must find this one.
+process.env.PATH = [dirname(process.execPath), process.env.PATH].join(delimiter);
 
 // NODE_EXTRA_CA_CERTS alone adds tens of milliseconds to every start of Node.
 for (const name of Object.keys(process.env))

@@ -1,8 +1,10 @@
-import { appendFileSync, cpSync, mkdirSync } from "node:fs";
+import { appendFileSync, cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { Transcript } from "../conversation/transcript.ts";
-import { cloneOf, git, median, ms, race, run, shadowGit, timed, times, withRig } from "./rig.ts";
+import { withJj } from "./jj.ts";
+import { cloneOf, git, INSTALLED, median, ms, race, run, shadowGit, timed, times, withRig } from "./rig.ts";
 
 const FILE = "drivers/net/ethernet/intel/e1000/e1000_main.c";
 const ROUNDS = 15;
@@ -38,9 +40,9 @@ async function settled(api) {
   await delay(200);
 }
 
-const versus = (name, ours, theirs, factor) => ({
+const versus = (name, ours, theirs, factor, peer = "shadow git") => ({
   name,
-  measured: `${ms(ours)}; shadow git ${ms(theirs)}: ${times(theirs / ours)}`,
+  measured: `${ms(ours)}; ${peer} ${ms(theirs)}: ${times(theirs / ours)}`,
   target: factor === 1 ? "no slower" : `${factor}× faster`,
   met: theirs / ours >= factor,
 });
@@ -89,35 +91,112 @@ async function uploaded(root, api, { proxy, restic }) {
   };
 }
 
-/** The hook has a turn to capture: one edit, and four new lines in the transcript. */
+/**
+ * What an agent waits for each hook with autosave on, by the command in Claude Code's settings and by the client that
+ * a plugin loads. A turn has one edit, and four new lines in the transcript.
+ */
 async function overheads(root, device) {
   const chat = new Transcript(device.env.HOME, root);
-  const payload = JSON.stringify({ cwd: root, transcript_path: chat.path });
-  const api = device.api(root);
-  const contenders = {
-    node: () => run(process.execPath, ["-e", "0"], { cwd: root, env: device.env }),
-    status: () => device.cli(root, "status"),
-    hook() {
-      const running = device.cli(root, "hook", "claude", "turn");
-      running.child.stdin.end(payload);
-      return running;
-    },
+  const payload = JSON.stringify({ cwd: root, transcript_path: chat.path, prompt: "Go on" });
+  const [api, options] = [device.api(root), { cwd: root, env: device.env }];
+  const config = join(device.env.WAYMARK_HOME, "config.toml");
+  writeFileSync(config, '[agents]\nautosave = "turn"\n');
+  await api.installAgents({ agents: ["claude"] });
+  const { hooks } = JSON.parse(readFileSync(join(device.env.HOME, ".claude/settings.json"), "utf8"));
+  const command = (name) => () => {
+    const running = run("/bin/sh", ["-c", hooks[name][0].hooks[0].command], options);
+    running.child.stdin.end(payload);
+    return running;
   };
-  const taken = await race(31, contenders, async (name) => {
-    if (name !== "hook") return;
-    await settled(api);
-    chat.turn("Go on", () => edit(root));
+  const { sendHook } = createRequire(`${INSTALLED}/`)("./dist/hook-in-agent.cjs");
+  const plugin = (event) => () => sendHook({ agent: "claude", event, payload }, device.env.WAYMARK_HOME);
+  // The client sends this process's environment.
+  const own = process.env;
+  process.env = device.env;
+  const contenders = {
+    node: () => run(process.execPath, ["-e", "0"], options),
+    status: () => device.cli(root, "status"),
+    prompt: command("UserPromptSubmit"),
+    turn: command("Stop"),
+    pluginPrompt: plugin("prompt"),
+    pluginTurn: plugin("turn"),
+  };
+  const taken = await race(ROUNDS, contenders, async (name) => {
+    if (name !== "status") await settled(api);
+    if (/turn/i.test(name)) chat.turn("Go on", () => edit(root));
   });
-  if ((await api.log({ all: true })).filter(({ title }) => title.startsWith("After a turn")).length < 31)
-    throw new Error("the hook did not capture every turn");
-  return Object.entries({ "`waymark status`": taken.status, "A hook that captures a turn": taken.hook }).map(
-    ([name, time]) => ({
-      name: `${name}, over \`node -e 0\``,
-      measured: `${ms(time - taken.node)} (${ms(time)} against ${ms(taken.node)})`,
+  process.env = own;
+  writeFileSync(config, "");
+  if ((await api.log()).filter(({ autosave }) => autosave).length !== 2 * (ROUNDS + 1))
+    throw new Error("the hooks did not save every turn");
+  const hookRow = (name, prompt, turn) => ({
+    name,
+    measured: `${ms(prompt)} before a prompt, ${ms(turn)} after a turn; \`node -e 0\` ${ms(taken.node)}`,
+    target: "less than Node's start",
+    met: Math.max(prompt, turn) < taken.node,
+  });
+  return [
+    {
+      name: "`waymark status`, over `node -e 0`",
+      measured: `${ms(taken.status - taken.node)} (${ms(taken.status)} against ${ms(taken.node)})`,
       target: "at most 30 ms",
-      met: time - taken.node <= 30,
-    }),
+      met: taken.status - taken.node <= 30,
+    },
+    hookRow("What an agent waits for a hook, with autosave on", taken.prompt, taken.turn),
+    hookRow("The same in an agent with a plugin", taken.pluginPrompt, taken.pluginTurn),
+  ];
+}
+
+/** The daemon is not running and has no watcher. The files are in the kernel's cache, which helps git the more. */
+async function afterReboot(root, device) {
+  const contenders = {
+    git: () => run("git", ["status", "--porcelain"], { cwd: root }),
+    ours: () => device.cli(root, "status"),
+  };
+  const { git: theirs, ours } = await race(7, contenders, device.stop);
+  return {
+    name: "First command after a reboot, Linux tree open",
+    measured: `${ms(ours)}; \`git status\` ${ms(theirs)}: ${times(ours / theirs)}`,
+    target: "at most 2×",
+    met: ours <= 2 * theirs,
+  };
+}
+
+/** One edited line is saved, and then taken back, by Waymark and by its peers. */
+async function oneLine({ root, tenth, device, shadow, jj }) {
+  const [api, small] = [device.api(root), device.api(tenth)];
+  const before = (name) => settled(api).then(() => edit({ tenth, jj: jj.root }[name] ?? root));
+  const saves = await race(
+    ROUNDS,
+    {
+      sdk: () => api.save(),
+      cli: () => device.cli(root, "save"),
+      shadow: shadow.save,
+      jj: jj.save,
+      tenth: () => small.save(),
+    },
+    before,
   );
+  const [{ id }, tree, commit] = [await api.save(), await shadow.save(), await jj.saved()];
+  const restores = await race(
+    ROUNDS,
+    { cli: () => device.cli(root, "restore", id), shadow: () => shadow.restore(tree), jj: () => jj.restore(commit) },
+    before,
+  );
+  const growth = saves.sdk / saves.tenth;
+  return [
+    versus("One-line save, Linux tree, through the SDK", saves.sdk, saves.shadow, 25),
+    versus("The same from the command line", saves.cli, saves.shadow, 7),
+    versus("The same against jj", saves.cli, saves.jj, 5, "jj with watchman"),
+    {
+      name: "The same through the SDK on a tenth of the tree",
+      measured: `${ms(saves.tenth)}; Linux costs ${times(growth)}`,
+      target: "at most 1.5×",
+      met: growth <= 1.5,
+    },
+    versus("One-file restore, from the command line", restores.cli, restores.shadow, 8),
+    versus("The same against jj", restores.cli, restores.jj, 8, "jj with watchman"),
+  ];
 }
 
 /** Waymark's own repository. Here a scan costs git next to nothing, so there is no target. */
@@ -155,28 +234,12 @@ export default ({ linux, scratch }) =>
     const settle = () => settled(api);
     await settle();
 
-    const saves = await race(
-      ROUNDS,
-      { sdk: () => api.save(), cli: () => device.cli(root, "save"), shadow: shadow.save, tenth: () => small.save() },
-      (name) => settle().then(() => edit(name === "tenth" ? tenth : root)),
-    );
-    const growth = saves.sdk / saves.tenth;
     rows.push(
-      versus("One-line save, Linux tree, through the SDK", saves.sdk, saves.shadow, 25),
-      versus("The same from the command line", saves.cli, saves.shadow, 7),
-      {
-        name: "The same through the SDK on a tenth of the tree",
-        measured: `${ms(saves.tenth)}; Linux costs ${times(growth)}`,
-        target: "at most 1.5×",
-        met: growth <= 1.5,
-      },
+      ...(await withJj(`${linux}.git`, join(scratch, "jj"), (jj) => oneLine({ root, tenth, device, shadow, jj }))),
     );
 
     const [{ id }, tree] = [await api.save(), await shadow.save()];
     const restoring = { cli: () => device.cli(root, "restore", id), shadow: () => shadow.restore(tree) };
-    const restores = await race(ROUNDS, restoring, () => settle().then(() => edit(root)));
-    rows.push(versus("One-file restore, from the command line", restores.cli, restores.shadow, 8));
-
     const many = git(root, "ls-files", "*.c")
       .split("\n")
       .filter((_, at) => at % 60 === 0)
@@ -198,6 +261,6 @@ export default ({ linux, scratch }) =>
 
     await api.restore({ ref: id });
     const upload = await uploaded(root, api, rig);
-    rows.push(...(await overheads(root, device)));
+    rows.push(...(await overheads(root, device)), await afterReboot(root, device));
     return [...rows, upload, ...(await smallRepository(scratch, device))];
   });
