@@ -5,6 +5,7 @@ import { cpSync, existsSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { pluginClient } from "../../src/agents/settings/hook-clients.ts";
+import { setUpAgent } from "../support/agents.ts";
 import { needs } from "../support/needs.ts";
 import { CLI, DIST, git, read, world, write } from "../support/world.ts";
 import { AUTOSAVE, agentIn } from "./agent.ts";
@@ -57,6 +58,14 @@ async function hooked(context, client) {
   return { w, ann, repo, api: agent.api, hook, turn };
 }
 
+/** Installs the build a second time, and returns its command line. */
+function copyOfPackage(w, manifest) {
+  cpSync(DIST, w.path("other/dist"), { recursive: true });
+  symlinkSync(join(DIST, "../node_modules"), w.path("other/node_modules"));
+  write(w.path("other"), { "package.json": manifest });
+  return w.path("other/dist/waymark.cjs");
+}
+
 const DIRECT = { answer: null, ranCommand: false };
 const CLIENTS = ["relay", "plugin"];
 
@@ -84,18 +93,21 @@ test.for(CLIENTS)(
 );
 
 test.for(CLIENTS)("the %s has a daemon started, and one of another build replaced", async (client, context) => {
-  const { w, ann, api, turn } = await hooked(context, client);
+  const { w, ann, api, hook, turn } = await hooked(context, client);
+  async function needsCommandThenNot(prompt) {
+    expect(await hook("prompt")).toEqual({ answer: null, ranCommand: true });
+    // On a busy machine a hook stops waiting before the daemon is up.
+    await expect.poll(() => hook("turn")).toEqual(DIRECT);
+    expect(await turn(prompt, { "a.txt": prompt })).toEqual([DIRECT, DIRECT]);
+  }
   await ann.stop();
-  expect(await turn("one", { "a.txt": "1" })).toEqual([{ answer: null, ranCommand: true }, DIRECT]);
+  await needsCommandThenNot("one");
 
-  cpSync(DIST, w.path("other/dist"), { recursive: true });
-  symlinkSync(join(DIST, "../node_modules"), w.path("other/node_modules"));
-  write(w.path("other"), { "package.json": '{"type":"module","version":"99.0.0"}' });
-  ann.cli = w.path("other/dist/waymark.cjs");
+  ann.cli = copyOfPackage(w, '{"type":"module","version":"99.0.0"}');
   await ann.json("/", "spaces");
   ann.cli = CLI;
   expect((await api.ping()).version).toMatch(/^99/);
-  expect(await turn("two", { "a.txt": "2" })).toEqual([{ answer: null, ranCommand: true }, DIRECT]);
+  await needsCommandThenNot("two");
   expect((await api.ping()).version).not.toMatch(/^99/);
   expect((await api.log()).map(({ title }) => title)).toEqual(["one", "two"]);
 });
@@ -136,3 +148,23 @@ test("hooks that start Node, as an earlier version's do, work and count as insta
     expect(read(ann.userHome, SETTINGS)).toBe("{}\n");
   }
 });
+
+test.for(["claude", "pi", "opencode"])(
+  "the real %s's turn is saved with no start of the command line",
+  async (name, context) => {
+    needs(context, existsSync("/usr/bin/perl"), "Perl is not installed");
+    const w = world();
+    const [ann, repo] = [w.device(), w.repo()];
+    const agent = await setUpAgent(context, name, { home: ann.userHome, env: { WAYMARK_HOME: ann.home } });
+    ann.configure(AUTOSAVE);
+    ann.cli = copyOfPackage(w, read(DIST, "../package.json"));
+    await ann.json(repo, "agents", "install", name);
+    const noting = `require("fs").appendFileSync(${JSON.stringify(w.path("starts"))}, process.argv[2] + " ");`;
+    write(w.root, { starts: "", "other/dist/waymark.cjs": `${noting}require(${JSON.stringify(CLI)});` });
+    await agent.turn(repo, "write it", [{ write: [join(repo, "new.txt"), "new\n"] }]);
+    const api = await ann.api(repo);
+    await expect.poll(() => api.log()).toMatchObject([{ title: "write it", autosave: true }]);
+    expect([read(repo, "new.txt"), (await api.status()).changes]).toEqual(["new\n", []]);
+    expect(read(w.root, "starts")).not.toContain("hook");
+  },
+);
