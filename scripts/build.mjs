@@ -1,7 +1,7 @@
 // Builds dist/: the command line, the daemon, the libraries and the web app. With --types, the SDK's declarations too.
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { Script } from "node:vm";
@@ -142,6 +142,7 @@ await Promise.all([
   build({ ...common, entryPoints: libraries, format: "esm", splitting: true }),
   import("./build-web.mjs"),
 ]);
+chmodSync("dist/waymark.cjs", 0o755);
 writeFileSync("dist/hook.pl", readFileSync("src/cli/hooks/hook.pl", "utf8").replace("SOURCE_HASH", sourceHash));
 
 if (process.argv.includes("--types")) {
