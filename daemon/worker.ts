@@ -3,6 +3,7 @@ import { parentPort } from "node:worker_threads";
 import { accelerate } from "../src/crypto/native.ts";
 import { explain } from "../src/domain/errors.ts";
 import { PACK } from "../src/git/objects/pack-format.ts";
+import { freeMemory } from "../src/runtime/free-memory.ts";
 import type { Job, JobData } from "../src/runtime/threads.ts";
 import { ADDRESS, OPEN, SEAL } from "../src/sync/blob-jobs.ts";
 import { type JobReply, type JobRequest, transferList, WORKER_BUILD } from "./machine/thread-messages.ts";
@@ -24,5 +25,6 @@ accelerate();
 parentPort?.on("message", (request: JobRequest) => {
   const reply = answer(request);
   parentPort?.postMessage(reply, "output" in reply ? transferList(reply.output) : []);
+  freeMemory(request.input.bytes);
 });
 parentPort?.postMessage(WORKER_BUILD);

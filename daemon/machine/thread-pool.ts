@@ -4,6 +4,7 @@ import { Worker } from "node:worker_threads";
 import pLimit from "p-limit";
 import { WaymarkError } from "../../src/domain/errors.ts";
 import type { Job, JobData, Threads } from "../../src/runtime/threads.ts";
+import { leaveRoomForBuffers } from "./heap-room.ts";
 import type { Log } from "./log.ts";
 import { type JobReply, type JobRequest, transferList, WORKER_BUILD } from "./thread-messages.ts";
 
@@ -28,6 +29,7 @@ export class ThreadPool implements Threads {
 
   async run<Input extends JobData, Output extends JobData>(job: Job<Input, Output>, input: Input): Promise<Output> {
     if (input.bytes.length < WORTH_A_THREAD) return job.run(input);
+    leaveRoomForBuffers();
     return this.#limit(async () => {
       const worker = this.#takeIdle() ?? (await this.#start());
       if (!worker) return job.run(input);
@@ -41,9 +43,6 @@ export class ThreadPool implements Threads {
 
   async #start(): Promise<Worker | null> {
     if (!this.#usable) return null;
-    // Fix how fast the heap limit grows. By default V8, which counts buffers towards that limit, spends a third of the
-    // time collecting a small heap, and lets a large one grow several times over.
-    process.getBuiltinModule("node:v8").setFlagsFromString("--heap-growing-percent=25");
     try {
       // A small young generation is collected often, and frees the buffers that it refers to.
       const worker = new Worker(this.#entry, { resourceLimits: { maxYoungGenerationSizeMb: 2 } });

@@ -16,6 +16,7 @@ import { dirname } from "node:path";
 import type { ObjectStore } from "../git/objects/object-store.ts";
 import { ancestors, joinPath, parentPath, type RepoPath } from "../git/objects/path.ts";
 import { type Entry, EXECUTABLE, SYMLINK } from "../git/objects/tree-format.ts";
+import type { BlobBytes } from "../git/packs/blob-reader.ts";
 import { creationMode, finishMode, makeDirectories, otherUmask } from "../runtime/umask.ts";
 import { type Access, grant, modeFor } from "./access.ts";
 import { isInherited, writeAcl } from "./acl.ts";
@@ -117,8 +118,8 @@ interface Placement {
   held?: Entry | null;
   /** A file to copy in place of the blob. */
   source: Buffer | null;
-  /** The blob, if it has been read already. */
-  blob?: Buffer;
+  /** The blob, if it has been read already or is not to be read through git. */
+  blob?: BlobBytes;
 }
 
 /**
@@ -140,22 +141,25 @@ export async function placeFile(
   const mode = access ? modeFor(access, entry) & 0o700 : entry.mode === EXECUTABLE ? 0o777 : 0o666;
   const umask = access || entry.mode === SYMLINK ? null : umaskAt(disk, path);
   const options = { flag: "wx", mode: creationMode(mode, umask) };
+  let isPlaced = false;
   try {
     clear(temporary);
-    if (entry.mode === SYMLINK) symlinkSync(blob ?? (await store.read(entry.oid, "blob")), temporary);
+    if (entry.mode === SYMLINK)
+      symlinkSync(Buffer.isBuffer(blob) ? blob : await store.read(entry.oid, "blob"), temporary);
     else if (source) await writeFile(temporary, createReadStream(source), options);
     else {
       const bytes = blob ?? (await store.readUpTo(LARGE_FILE, entry.oid, "blob"));
-      if (bytes) writeFileSync(temporary, bytes, options);
-      else await writeFile(temporary, store.stream(entry.oid), options);
+      if (Buffer.isBuffer(bytes)) writeFileSync(temporary, bytes, options);
+      else await writeFile(temporary, bytes ?? store.stream(entry.oid), options);
     }
     if (access) await grantTemporary(disk, path, access, entry);
     else finishMode(temporary, mode, umask);
     if (old?.isDirectory() ? !removeIfEmpty(disk, path) : !(await mayReplace())) return false;
     renameSync(temporary, disk.locate(path));
+    isPlaced = true;
     return true;
   } finally {
-    clear(temporary);
+    if (!isPlaced) clear(temporary);
   }
 }
 

@@ -1,8 +1,10 @@
 import { accessSync, constants, readdirSync } from "node:fs";
 import { WaymarkError } from "../domain/errors.ts";
+import type { Oid } from "../domain/ids.ts";
 import { ObjectWriter } from "../git/objects/object-writer.ts";
 import { ancestors, baseName, isSafePath, joinPath, parentPath, type RepoPath, showPath } from "../git/objects/path.ts";
 import { type Entry, GITLINK, sameEntry } from "../git/objects/tree-format.ts";
+import { type BlobBytes, BlobReader } from "../git/packs/blob-reader.ts";
 import { forNetwork } from "../git/repository/remote.ts";
 import { batchesOf, mapInBatches } from "../runtime/batches.ts";
 import type { Contents } from "../timeline/facts.ts";
@@ -215,7 +217,7 @@ async function applySteps(
   };
   const submodules = new Set((await scopes.nested()).map(({ prefix }) => prefix));
   let done = 0;
-  const apply = async (step: Step, blob?: Buffer): Promise<boolean> => {
+  const apply = async (step: Step, blob?: BlobBytes): Promise<boolean> => {
     const { path, wanted } = step;
     if (wanted?.mode === GITLINK) {
       if (!(realParents(path) ? await stillHeld(step) : true)) return false;
@@ -253,13 +255,20 @@ async function applySteps(
     return directoryScope.exists && scopes.ignores(directoryScope.scope, path);
   };
   const spared = await mapInBatches(removals, spare);
-  for (const batch of batchesOf([...removals.filter((_, at) => !spared[at]), ...writes])) {
-    const oids = batch.flatMap(({ path, wanted }) =>
-      wanted && wanted.mode !== GITLINK && !sourceOf(path) ? wanted.oid : [],
-    );
-    const blobs = await store.readMany(oids, LARGE_FILE);
-    for (const step of batch)
-      if (!(await apply(step, step.wanted ? blobs.get(step.wanted.oid) : undefined))) return false;
+  const blobOf = ({ path, wanted }: Step): Oid | null =>
+    wanted && wanted.mode !== GITLINK && !sourceOf(path) ? wanted.oid : null;
+  const blobsOf = (some: Step[]): Oid[] => some.flatMap((step) => blobOf(step) ?? []);
+  const reader = await BlobReader.open(store, blobsOf(writes), LARGE_FILE);
+  try {
+    for (const batch of batchesOf([...removals.filter((_, at) => !spared[at]), ...writes])) {
+      await reader.expect(blobsOf(batch));
+      for (const step of batch) {
+        const oid = blobOf(step);
+        if (!(await apply(step, oid ? reader.read(oid) : undefined))) return false;
+      }
+    }
+  } finally {
+    reader.close();
   }
   if (steps.some(({ path }) => /^\.git(ignore|attributes)$/.test(baseName(path)))) await scopes.reloadRules();
   return true;

@@ -8,6 +8,7 @@ import { memoryOf, project } from "./project.ts";
 import { git, median, ms, run, timed, times, withRig } from "./rig.ts";
 
 const MIB = 2 ** 20;
+/** `WAYMARK_BENCH_BULK_MIB` scales the data down, for a quick look. The targets are for the full size. */
 const TOTAL = Number(process.env.WAYMARK_BENCH_BULK_MIB ?? 1024) * MIB;
 
 /** What does not compress, as media and archives do not: half in files of 32 MiB, and the rest of 1 MiB and 64 KiB. */
@@ -75,6 +76,14 @@ async function measure(scratch, { device, endpoint, restic }, name, what, fill) 
   await reader.api().join({ code: (await api.invite()).code });
   const { session } = await api.status();
   await owner.stop();
+  const restored = join(scratch, `${name}-restored`);
+  execFileSync("sync");
+  const restoring = await timed(() =>
+    restic(`${endpoint}/bench/${name}-restic`, "restore", `latest:${staged}`, "--target", restored),
+  );
+  await assert.doesNotReject(run("diff", ["-rq", data, restored]));
+  rmSync(restored, { recursive: true });
+  execFileSync("sync");
   const opening = await timed(() => reader.api(clone).open({ session }));
   const readerPeak = memoryOf((await reader.api().ping()).pid, "VmHWM");
   await reader.stop();
@@ -91,13 +100,19 @@ async function measure(scratch, { device, endpoint, restic }, name, what, fill) 
       met: ours <= theirs,
     },
     {
+      name: "The same, opened on another device",
+      measured: `${ms(opening)}; restic's restore ${ms(restoring)}: ${times(restoring / opening)}`,
+      target: "no slower",
+      met: opening <= restoring,
+    },
+    {
       name: "The daemon's peak memory meanwhile",
-      measured: `${peak} MB; another device's ${readerPeak} MB, which opens it in ${ms(opening)}`,
+      measured: `${peak} MB; the other device's ${readerPeak} MB`,
       target: "under 400 MB",
       met: Math.max(peak, readerPeak) < 400,
     },
     {
-      name: "`status` of another workspace meanwhile",
+      name: "`status` of another workspace during the save and the sync",
       measured: `median ${ms(median(waits))}, 99% within ${ms(slow)}, longest ${ms(waits.at(-1))}`,
       target: "99% within 250 ms",
       met: slow <= 250,

@@ -8,7 +8,8 @@ import { hashObject, ObjectStore } from "../../src/git/objects/object-store.ts";
 import { ObjectWriter } from "../../src/git/objects/object-writer.ts";
 import { FILE } from "../../src/git/objects/tree-format.ts";
 import { editTree } from "../../src/git/objects/trees.ts";
-import { importPack } from "../../src/git/packs/packs.ts";
+import { BlobReader } from "../../src/git/packs/blob-reader.ts";
+import { checkDelivered, importPack } from "../../src/git/packs/packs.ts";
 import { thinPack } from "../../src/git/packs/thin-pack.ts";
 import { Git } from "../../src/git/process/git.ts";
 import { scratch } from "../support/scratch.ts";
@@ -116,4 +117,58 @@ test("a pack that was damaged on this disk is not sent on", async () => {
   rmSync(path);
   writeFileSync(path, bytes);
   await expect(buffer(thinPack(store, { roots: [root], from: [] }))).rejects.toMatchObject({ code: "state-damaged" });
+});
+
+const manyFiles = () =>
+  Object.fromEntries(Array.from({ length: 4001 }, (_, n) => [`new/${n}`, randomBytes(n && 20 + (n % 50))]));
+
+test("a small edit beside files in bulk is sent whole, so that the receiver does not hash the pack again", async () => {
+  const [sender, receiver] = [await emptyStore(), await emptyStore()];
+  const old = randomBytes(300);
+  const from = await withFiles(sender, sender.emptyTree, { edited: old });
+  const files = { ...manyFiles(), edited: Buffer.concat([old, Buffer.from("more")]) };
+  const root = await withFiles(sender, from, files);
+  // The receiver lacks `from`, so it would refuse a pack with a delta against that.
+  await importPack(receiver, thinPack(sender, { roots: [root], from: [from] }));
+  await expect(checkDelivered(receiver, { roots: [root], from: [from] })).resolves.toBeUndefined();
+});
+
+/** A store with one pack of many small blobs and `others`, and a reader that streams what is over 1 MiB. */
+async function packedBlobs(others) {
+  const store = await emptyStore();
+  const blobs = [...others, ...Object.values(manyFiles())];
+  await withFiles(store, store.emptyTree, { ...blobs });
+  const oids = blobs.map((bytes) => hashObject("sha1", "blob", bytes));
+  const open = async () => {
+    const reader = await BlobReader.open(store, oids, MIB);
+    onTestFinished(() => reader.close());
+    return reader;
+  };
+  return { store, blobs, oids, open };
+}
+
+test("blobs in bulk are read from their pack without git, whatever their size", async () => {
+  const large = [randomBytes(2 * MIB + 1), Buffer.alloc(3 * MIB, "text")];
+  const { store, blobs, oids, open } = await packedBlobs([...large, randomBytes(MIB / 2), Buffer.alloc(MIB, "a")]);
+  const [reader, asked] = [await open(), vi.spyOn(store, "info")];
+  await reader.expect(oids);
+  for (const [at, oid] of oids.entries()) {
+    const bytes = reader.read(oid);
+    expect(Buffer.isBuffer(bytes)).toBe(at >= large.length);
+    expect((at < large.length ? await buffer(bytes) : bytes).equals(blobs[at])).toBe(true);
+  }
+  expect(asked).not.toHaveBeenCalled();
+});
+
+test("a checkout is never given the bytes of a damaged pack", async () => {
+  const { store, blobs, oids, open } = await packedBlobs([randomBytes(2 * MIB), randomBytes(MIB / 2)]);
+  const [name] = readdirSync(join(store.objects, "pack")).filter((file) => file.endsWith(".pack"));
+  const path = join(store.objects, "pack", name);
+  const bytes = readFileSync(path);
+  for (const blob of blobs.slice(0, 2)) bytes[bytes.indexOf(blob.subarray(0, 32))] ^= 1;
+  rmSync(path);
+  writeFileSync(path, bytes);
+  const reader = await open();
+  await expect(buffer(reader.read(oids[0]))).rejects.toMatchObject({ code: "state-damaged" });
+  expect(reader.read(oids[1])).toBeUndefined();
 });

@@ -1,12 +1,12 @@
 import { createHash, type Hash } from "node:crypto";
 import { read } from "node:fs";
-import { pipeline } from "node:stream/promises";
 import { promisify } from "node:util";
 import { crc32, createDeflate } from "node:zlib";
 import { Oid } from "../../domain/ids.ts";
 import type { ObjectStore } from "./object-store.ts";
 import { entryHeader, formatIndex, levelFor, packHeader } from "./pack-format.ts";
 import { installPack } from "./pack-install.ts";
+import { transformed } from "./zlib-stream.ts";
 
 const CHUNK_BYTES = 2 ** 20;
 
@@ -24,10 +24,12 @@ class FilePass {
     this.#hash = createHash(store.format).update(`blob ${size}\0`);
   }
 
+  /** Each chunk is overwritten by the next. */
   async *chunks(): AsyncGenerator<Buffer> {
+    const buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
     while (this.length < this.#size) {
-      const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, this.#size - this.length));
-      const { bytesRead } = await promisify(read)(this.#descriptor, buffer, 0, buffer.length, this.length);
+      const wanted = Math.min(CHUNK_BYTES, this.#size - this.length);
+      const { bytesRead } = await promisify(read)(this.#descriptor, buffer, 0, wanted, this.length);
       if (bytesRead === 0) return;
       this.length += bytesRead;
       this.#hash.update(buffer.subarray(0, bytesRead));
@@ -61,12 +63,10 @@ export async function storeLargeFile(store: ObjectStore, descriptor: number, siz
     let crc = crc32(header);
     await write(Buffer.concat([packHeader(1), header]));
     const deflate = createDeflate({ level: compressible > size / 16 ? 1 : 0, chunkSize: 2 * CHUNK_BYTES });
-    await pipeline(second.chunks(), deflate, async (deflated: AsyncIterable<Buffer>) => {
-      for await (const chunk of deflated) {
-        crc = crc32(chunk, crc);
-        await write(chunk);
-      }
-    });
+    for await (const chunk of transformed(second.chunks(), deflate)) {
+      crc = crc32(chunk, crc);
+      await write(chunk);
+    }
     if (second.length < size) return null;
     const trailer = checksum.digest();
     await file.appendFile(trailer);

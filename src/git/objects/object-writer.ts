@@ -1,6 +1,7 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { deflateSync } from "node:zlib";
 import type { Oid } from "../../domain/ids.ts";
+import { freeMemory } from "../../runtime/free-memory.ts";
 import type { LooseObject } from "./object-journal.ts";
 import { hashObject, type ObjectStore, type ObjectType } from "./object-store.ts";
 import { levelFor, type NewObject, PACK } from "./pack-format.ts";
@@ -93,6 +94,7 @@ export class ObjectWriter {
     }
     const pack = await store.threads.run(PACK, { format: store.format, objects, bytes });
     await installPack(store, (file) => file.appendFile(pack.bytes).then(() => pack));
+    freeMemory(pack.bytes);
   }
 
   /**

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { crc32, deflateSync } from "node:zlib";
 import type { ObjectFormat, Oid } from "../../domain/ids.ts";
+import { freeMemory } from "../../runtime/free-memory.ts";
 import type { Job, JobData } from "../../runtime/threads.ts";
 import type { ObjectType } from "./object-store.ts";
 
@@ -161,6 +162,7 @@ export const PACK: Job<Batch, JobData & PackIndex> = {
       return { oid, offset, crc: crc32(body, crc32(head)) };
     });
     const pack = withChecksum(format, parts);
+    for (const part of parts) freeMemory(part);
     return { bytes: pack.bytes, ...formatIndex(format, rows, pack.checksum) };
   },
 };

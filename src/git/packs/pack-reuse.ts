@@ -13,7 +13,10 @@ const LARGEST_INDEX = 4 * 2 ** 20;
 const WINDOW = 2 ** 20;
 const HEADER_BYTES = packHeader(0).length;
 
-interface StoredEntry {
+/** Beyond either size, files are worth finding in the packs, to be read from there without git. */
+const BULK = { files: 4000, bytes: 32 * 2 ** 20 };
+
+export interface StoredEntry {
   oid: Oid;
   start: number;
   end: number;
@@ -23,8 +26,15 @@ interface StoredEntry {
 /** Entries that can be copied from one pack into another, by the path of the pack. */
 export type Reusable = Map<string, StoredEntry[]>;
 
-/** Finds those of `oids` that a pack holds as plain blobs, and not as deltas. */
+async function isBulk(store: ObjectStore, oids: Oid[]): Promise<boolean> {
+  if (oids.length > BULK.files) return true;
+  const infos = await Promise.all(oids.map((oid) => store.info(oid)));
+  return infos.reduce((sum, info) => sum + (info?.size ?? 0), 0) > BULK.bytes;
+}
+
+/** Finds those of `oids` that a pack holds as plain blobs, and not as deltas. It finds none unless they come in bulk. */
 export async function findReusable(store: ObjectStore, oids: Oid[]): Promise<Reusable> {
+  if (!(await isBulk(store, oids))) return new Map();
   const [folder, wanted] = [join(store.objects, "pack"), new Map<string, Oid>(oids.map((oid) => [oid, oid]))];
   const found: Reusable = new Map();
   const first = Buffer.alloc(1);
@@ -55,21 +65,29 @@ async function* copied(path: string, entries: StoredEntry[]): AsyncGenerator<Buf
   const file = await open(path);
   try {
     let window = { start: 0, bytes: Buffer.of() };
+    // Entries that follow each other in a window are yielded as one piece.
+    let run = { start: 0, end: 0 };
+    const piece = (start: number, end: number): Buffer =>
+      window.bytes.subarray(start - window.start, end - window.start);
     for (const { start, end, crc } of entries) {
       let sum = 0;
-      for (let at = start; at < end; ) {
-        if (at >= window.start + window.bytes.length) {
+      for (let at = start; at < end; at = run.end) {
+        const isBeyond = at >= window.start + window.bytes.length;
+        if (isBeyond || at !== run.end) {
+          if (run.end > run.start) yield piece(run.start, run.end);
+          run = { start: at, end: at };
+        }
+        if (isBeyond) {
           const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(WINDOW), 0, WINDOW, at);
           if (bytesRead === 0) throw damaged(path);
           window = { start: at, bytes: buffer.subarray(0, bytesRead) };
         }
-        const piece = window.bytes.subarray(at - window.start, end - window.start);
-        sum = crc32(piece, sum);
-        at += piece.length;
-        yield piece;
+        run.end = Math.min(end, window.start + window.bytes.length);
+        sum = crc32(piece(at, run.end), sum);
       }
       if (sum !== crc) throw damaged(path);
     }
+    if (run.end > run.start) yield piece(run.start, run.end);
   } finally {
     await file.close();
   }
@@ -107,6 +125,6 @@ export async function* withReused(
   yield checksum.digest();
 }
 
-function damaged(path: string): WaymarkError {
+export function damaged(path: string): WaymarkError {
   return new WaymarkError("state-damaged", `the pack ${path} is damaged`, "check the disk, and run `waymark verify`");
 }

@@ -1,4 +1,4 @@
-import { mkdtemp, open, readdir, rename, rm, writeFile } from "node:fs/promises";
+import { mkdtemp, readdir, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
 import { Oid } from "../../domain/ids.ts";
@@ -6,7 +6,6 @@ import { syncPath } from "../../runtime/durable-files.ts";
 import { measure } from "../objects/extent.ts";
 import { type ObjectStore, removeTemporaries } from "../objects/object-store.ts";
 import { splitMissing } from "../objects/promised.ts";
-import type { RunOptions } from "../process/git.ts";
 import { badPack, scanPack } from "./pack-scan.ts";
 import type { Delivery } from "./thin-pack.ts";
 
@@ -15,21 +14,28 @@ export async function checkDelivered(store: ObjectStore, { roots }: Delivery): P
   for (const root of roots) await measure(store, root);
 }
 
-/** Imports an untrusted pack. One that is malformed or beyond the store's bounds leaves nothing behind. */
-export function importPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
-  return inScratch(store, async (folder) => {
-    const path = join(folder, "received");
-    await writeFile(path, pack);
-    const file = await open(path);
+/**
+ * Imports an untrusted pack, which git indexes as it arrives. One that is malformed or beyond the store's bounds leaves
+ * nothing behind.
+ */
+export async function importPack(store: ObjectStore, pack: AsyncIterable<Uint8Array>): Promise<void> {
+  let sourceFailed = false;
+  const source = (async function* () {
     try {
-      await scanPack({ path, descriptor: file.fd, size: (await file.stat()).size }, store.format, store.bounds());
-      await install(store, folder, file.fd).catch((error: unknown) => {
-        throw codeOf(error) === "git-failed" ? badPack(messageOf(error)) : error;
-      });
-    } finally {
-      await file.close();
+      yield* pack;
+    } catch (error) {
+      sourceFailed = true;
+      throw error;
     }
-  });
+  })();
+  try {
+    await copyPack(store, scanPack(source, store.format, store.bounds()));
+  } catch (error) {
+    // The pack may come from another run of git, whose failure says nothing about the pack.
+    throw codeOf(error) === "git-failed" && !sourceFailed ? badPack(messageOf(error)) : error;
+  } finally {
+    await source.return();
+  }
 }
 
 /** Imports a pack that one of this device's own repositories made, without checking its bounds. */
@@ -50,7 +56,7 @@ export async function inScratch<Result>(
  * Indexes a pack in `folder`, and then moves it into the store. Working in the store, git would leave a rejected pack
  * there.
  */
-async function install(store: ObjectStore, folder: string, input: RunOptions["input"]): Promise<void> {
+async function install(store: ObjectStore, folder: string, input: AsyncIterable<Uint8Array>): Promise<void> {
   const said = await store.git.text(["index-pack", "--stdin", "--fix-thin", join(folder, "new.pack")], { input });
   const name = join(store.objects, "pack", `pack-${Oid.parse(/^pack\t(\w+)/.exec(said)?.[1])}`);
   for (const ending of [".pack", ".idx"]) await rename(join(folder, `new${ending}`), name + ending);

@@ -27,8 +27,8 @@ interface AddedObject {
  */
 const SMALL = { objects: 32, objectBytes: 2 ** 20, splicedBytes: 1024 };
 
-/** Beyond these sizes, new files are sent as they are stored: searching them for deltas would take most of the time. */
-const BULK = { files: 4000, bytes: 32 * 2 ** 20 };
+/** Edits that come with new files in bulk are sent whole if they add less than this share to the pack. */
+const NEGLIGIBLE = 1 / 100;
 
 const typeOf = ({ mode }: Entry): AddedObject["type"] => (mode === TREE ? "tree" : "blob");
 
@@ -129,14 +129,21 @@ async function smallPack(store: ObjectStore, objects: Map<Oid, AddedObject>): Pr
   return found.length === objects.size && spliced <= SMALL.splicedBytes ? formatThinPack(store.format, found) : null;
 }
 
-/** The new files to send as they are stored: none unless they come in bulk. */
-async function inBulk(store: ObjectStore, objects: Map<Oid, AddedObject>): Promise<Reusable> {
+/** The new files to send as they are stored. In bulk, searching them for deltas would take most of the time. */
+function inBulk(store: ObjectStore, objects: Map<Oid, AddedObject>): Promise<Reusable> {
   const files = [...objects].flatMap(([oid, { type, base }]) => (type === "blob" && base === null ? [oid] : []));
-  if (files.length <= BULK.files) {
-    const infos = await Promise.all(files.map((oid) => store.info(oid)));
-    if (infos.reduce((sum, info) => sum + (info?.size ?? 0), 0) <= BULK.bytes) return new Map();
-  }
   return findReusable(store, files);
+}
+
+/**
+ * Whether deltas against the receiver's objects are worth their cost. For even one, the receiver's git adds the base to
+ * the pack, and then reads all of the pack again and hashes it twice more.
+ */
+async function isWorthThinning(store: ObjectStore, objects: Map<Oid, AddedObject>, bulk: Reusable): Promise<boolean> {
+  if (bulk.size === 0) return true;
+  const edited = await Promise.all([...objects].flatMap(([oid, { base }]) => (base ? [store.info(oid)] : [])));
+  const bulkBytes = [...bulk.values()].flat().reduce((sum, { start, end }) => sum + end - start, 0);
+  return edited.reduce((sum, info) => sum + (info?.size ?? 0), 0) > bulkBytes * NEGLIGIBLE;
 }
 
 /**
@@ -149,7 +156,8 @@ export async function* thinPack(store: ObjectStore, delivery: Delivery): AsyncGe
   if (small) return yield small;
   const reusable = await inBulk(store, objects);
   for (const entries of reusable.values()) for (const { oid } of entries) objects.delete(oid);
-  const input = await packList(store, delivery, objects);
+  const from = (await isWorthThinning(store, objects, reusable)) ? delivery.from : [];
+  const input = await packList(store, { ...delivery, from }, objects);
   const settings = ["-c", "core.bigFileThreshold=32m", "-c", "pack.windowMemory=64m"];
   const pack = store.git.output([...settings, "pack-objects", "--stdout", "--delta-base-offset", "-q"], { input });
   yield* reusable.size > 0 ? withReused(store, pack, reusable) : pack;
