@@ -7,6 +7,7 @@ import type { ObjectWriter } from "../git/objects/object-writer.ts";
 import { pathOnDisk, type RepoPath } from "../git/objects/path.ts";
 import { type Entry, EXECUTABLE, FILE, SYMLINK } from "../git/objects/tree-format.ts";
 import type { Clock } from "../runtime/clock.ts";
+import { freeMemory } from "../runtime/free-memory.ts";
 import { AccessMemory, type AccessStorage } from "./access-memory.ts";
 
 /** Files above this size are streamed, and never held in memory. */
@@ -122,7 +123,9 @@ export async function storeFile(writer: ObjectWriter, location: Buffer, stats: S
     if (opened.size > LARGE_FILE)
       return { mode, oid: await storeLargeFile(writer.store, descriptor, opened.size), mayHaveCr: true };
     const bytes = readFileSync(descriptor);
-    return { mode, oid: await writer.add("blob", bytes), mayHaveCr: bytes.includes(0x0d) };
+    const file: DiskFile = { mode, oid: await writer.add("blob", bytes), mayHaveCr: bytes.includes(0x0d) };
+    freeMemory(bytes);
+    return file;
   } finally {
     closeSync(descriptor);
   }

@@ -1,7 +1,9 @@
 // The parsers of what is not in a store: packs, the object journal, patches, settings, and text that people write.
 import { createHash } from "node:crypto";
-import { closeSync, openSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parseHookPayload } from "../../src/agents/hooks.ts";
@@ -23,17 +25,11 @@ const contents = fc.array(fc.uint8Array({ minLength: 1, maxLength: 200 }), { min
 const mixOf = (...words) => fc.array(fc.oneof(fc.constantFrom(...words), text)).map((parts) => parts.join(""));
 
 test("a pack passes exactly when it is within the bound, and a damaged one is never the scanner's own failure", () => {
-  const path = join(scratch(), "pack");
-  const scan = (bytes, most) => {
-    writeFileSync(path, bytes);
-    const descriptor = openSync(path);
-    return scanPack({ path, descriptor, size: bytes.length }, "sha1", { ...receiveLimits(), bytes: most })
-      .then(
-        () => "passed",
-        (error) => error.code,
-      )
-      .finally(() => closeSync(descriptor));
-  };
+  const scan = (bytes, most) =>
+    buffer(scanPack(Readable.from([bytes]), "sha1", { ...receiveLimits(), bytes: most })).then(
+      () => "passed",
+      (error) => error.code,
+    );
   return holdsAsync(200, contents, damage, async (blobs, change) => {
     const pack = new Pack();
     for (const blob of blobs) pack.add("blob", blob);
