@@ -1,4 +1,4 @@
-import { mkdtemp, open, readdir, rename, rm, writeFile } from "node:fs/promises";
+import { mkdtemp, readdir, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { codeOf, messageOf, WaymarkError } from "../../domain/errors.ts";
 import { Oid } from "../../domain/ids.ts";
@@ -6,7 +6,6 @@ import { syncPath } from "../../runtime/durable-files.ts";
 import { measure } from "../objects/extent.ts";
 import { type ObjectStore, removeTemporaries } from "../objects/object-store.ts";
 import { splitMissing } from "../objects/promised.ts";
-import type { RunOptions } from "../process/git.ts";
 import { badPack, scanPack } from "./pack-scan.ts";
 import type { Delivery } from "./thin-pack.ts";
 
@@ -15,25 +14,33 @@ export async function checkDelivered(store: ObjectStore, { roots }: Delivery): P
   for (const root of roots) await measure(store, root);
 }
 
-/** Imports an untrusted pack. One that is malformed or beyond the store's bounds leaves nothing behind. */
-export function importPack(
+/**
+ * Imports an untrusted pack, which git indexes as it arrives. One that is malformed or beyond the store's bounds leaves
+ * nothing behind.
+ */
+export async function importPack(
   store: ObjectStore,
   pack: AsyncIterable<Uint8Array>,
   { strict = false } = {},
 ): Promise<void> {
-  return inScratch(store, async (folder) => {
-    const path = join(folder, "received");
-    await writeFile(path, pack);
-    const file = await open(path);
+  let sourceFailed = false;
+  const source = (async function* () {
     try {
-      await scanPack({ path, descriptor: file.fd, size: (await file.stat()).size }, store.format, store.bounds());
-      await install(store, folder, file.fd, strict ? ["--strict"] : []).catch((error: unknown) => {
-        throw codeOf(error) === "git-failed" ? badPack(messageOf(error)) : error;
-      });
-    } finally {
-      await file.close();
+      yield* pack;
+    } catch (error) {
+      sourceFailed = true;
+      throw error;
     }
-  });
+  })();
+  try {
+    const scanned = scanPack(source, store.format, store.bounds());
+    await inScratch(store, (folder) => install(store, folder, scanned, strict ? ["--strict"] : []));
+  } catch (error) {
+    // The pack may come from another run of git, whose failure says nothing about the pack.
+    throw codeOf(error) === "git-failed" && !sourceFailed ? badPack(messageOf(error)) : error;
+  } finally {
+    await source.return();
+  }
 }
 
 /** Imports a pack that one of this device's own repositories made, without checking its bounds. */
@@ -57,7 +64,7 @@ export async function inScratch<Result>(
 async function install(
   store: ObjectStore,
   folder: string,
-  input: RunOptions["input"],
+  input: AsyncIterable<Uint8Array>,
   flags: string[] = [],
 ): Promise<void> {
   const said = await store.git.text(["index-pack", "--stdin", "--fix-thin", ...flags, join(folder, "new.pack")], {
