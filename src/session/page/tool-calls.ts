@@ -26,6 +26,9 @@ const PRINTS_CHANGES = /\bgit\b[^;&|\n]*\b(diff|log|stash)\b/;
 /** The file that a command writes text into, as in `cat > FILE` or `tee FILE`. */
 const WRITES_INTO = /(?:\b(?:cat|echo|printf)\b[^;&|\n]*?(?<!\d)>>?|\btee(?: -a)? )\s*["']?([^\s"';&|<>]+)/g;
 
+/** Where a command can send text without writing a file. `/dev/shm` holds real files. */
+const STREAM = /^\/dev\/(null|tty|stdout|stderr|fd\/\d+)$/;
+
 const firstGroups = (text: string, pattern: RegExp): string[] =>
   [...text.matchAll(pattern)].map(([, group = ""]) => group);
 
@@ -84,7 +87,7 @@ function toolCallGuard(touched: TouchedFiles, transcript: Transcript): (tool: To
     ].map((path) => resolve(top, path));
     const written = [...edited, ...(WRITES.test(tool.name) ? named : []), ...firstGroups(command, WRITES_INTO)];
     const others = [
-      ...written.filter((path) => !path.startsWith("/dev/") && !isPlain(path)),
+      ...written.filter((path) => !STREAM.test(path) && !isPlain(path)),
       ...[...named, ...wordsOf(command)].filter((word) => hiddenNames.has(basename(word))),
     ].map((path) => resolve(top, directory, path));
     if (others.length > 0) return { ...withoutResult, input: { path: [...new Set(others)].join(", ") }, writes: [] };
