@@ -35,7 +35,7 @@ test("Tab completes in bash, zsh and fish, and never offers a label that would r
   expect(await offered("restore", "--dr")).toBe("--dry-run");
   expect(await offered("show", "-s", "repo", "")).toMatch(/^base green \w{8}$/);
   expect(await offered("log", "--session", "")).toBe("repo");
-  expect(await offered("agents", "install", "c")).toBe("claude codex");
+  expect(await offered("agents", "install", "c")).toBe("claude codex copilot");
   expect(await offered("revoke", "")).toBe("ann-device");
 });
 
