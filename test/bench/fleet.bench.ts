@@ -6,7 +6,8 @@ import { Node } from "../simulation/node.ts";
 import { billed } from "./project.ts";
 import { ms, timed, withRig } from "./rig.ts";
 
-const [DEVICES, SESSIONS, WAVES] = [200, 1000, 1];
+const DEVICES = Number(process.env.WAYMARK_BENCH_DEVICES ?? 200);
+const [SESSIONS, WAVES] = [5 * DEVICES, 1];
 
 const describe = ({ gets, puts, lists }) => `${puts} PUTs, ${lists} LISTs and ${gets} GETs`;
 
@@ -66,7 +67,7 @@ export default ({ scratch }) =>
       const [writer, reader] = await hear("and another");
       return [
         {
-          name: `${DEVICES} devices and 1,000 sessions in one space`,
+          name: `${DEVICES} devices and ${SESSIONS} sessions in one space`,
           measured: `${agreeing} of ${DEVICES} devices show the same ${saved.size} checkpoints; all in one process, ${ms(working)}`,
           target: "converges",
           met: agreeing === DEVICES,
