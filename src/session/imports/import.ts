@@ -87,8 +87,8 @@ async function addConversation(
 ): Promise<void> {
   const { device, timeline, objects, space } = session;
   const origin = { ...found.origin, root, directory: within(root, found.cwd) ?? "" };
-  const before =
-    timeline.checkpoints().findLast(({ imported }) => imported?.conversation === conversation)?.context ?? null;
+  const line = timeline.checkpoints().filter(({ imported }) => imported);
+  const before = line.findLast(({ imported }) => imported?.conversation === conversation)?.context ?? null;
   const earlier = await partOf(session, before, "conversation", call)
     .then((part) => part && outlineOf(objects, part))
     .catch(() => null);
@@ -101,7 +101,7 @@ async function addConversation(
   const context = await withParts(objects, null, { conversation: part });
 
   const [id, anchor, isFirst] = [CheckpointId.parse(randomHex(24)), emptyAnchor(objects.emptyTree), !timeline.anchor];
-  const parent = timeline.checkpoints().findLast(({ imported }) => imported)?.id ?? null;
+  const parent = line.at(-1)?.id ?? null;
   const imported = { conversation, size };
   const facts: SessionFact[] = [
     { type: "checkpoint", id, parent, title, time, context, agent: origin.agent, mergedFrom: null, imported },

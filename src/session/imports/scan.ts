@@ -1,12 +1,12 @@
 // Finds the past conversations that no session holds yet.
 
 import { setImmediate } from "node:timers/promises";
-import { storedAt } from "../../agents/files/agent-file.ts";
 import {
   agentNamed,
   type ConversationOnDisk,
   type PastConversation,
   pastConversations,
+  storedAt,
   titleOf,
   withPastConversation,
 } from "../../agents/index.ts";
