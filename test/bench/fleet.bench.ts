@@ -7,7 +7,7 @@ import { billed } from "./project.ts";
 import { ms, timed, withRig } from "./rig.ts";
 
 const DEVICES = Number(process.env.WAYMARK_BENCH_DEVICES ?? 200);
-const [SESSIONS, WAVES] = [5 * DEVICES, 1];
+const [SESSIONS, WAVES] = [5 * DEVICES, 5];
 
 const describe = ({ gets, puts, lists }) => `${puts} PUTs, ${lists} LISTs and ${gets} GETs`;
 
