@@ -32,7 +32,7 @@ const LEVELS = {
   ],
   daemon: [["machine"], ["schedules", "browser"], ["handlers"]],
   "src/api": [["fields"], ["operations"]],
-  "src/cli": [["terminal"], ["program", "views", "demo", "hooks"], ["commands"]],
+  "src/cli": [["terminal"], ["program", "views", "demo", "hooks", "relay"], ["commands"]],
   "src/agents": [["contract"], ["files"], ["parsing", "settings", "redaction"], ["adapters", "formats", "copying"]],
   "src/git": [["process"], ["objects"], ["packs", "diff"], ["repository"], ["publishing", "history"]],
   "src/store": [["contract"], ["folder", "git", "s3"]],

@@ -3,6 +3,8 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
 import type { Hono } from "hono";
 import { LARGEST_REQUEST, LINES } from "../src/api/protocol.ts";
+import { RELAY_ROUTE } from "../src/api/relay.ts";
+import { answerRelay } from "./relay.ts";
 import { answerInJson, answerInLines, type Backend, type Incoming } from "./routes.ts";
 
 function bodyOf(request: IncomingMessage): Promise<string> {
@@ -19,6 +21,7 @@ async function answer(backend: Backend, name: string, request: IncomingMessage, 
   const body = await bodyOf(request);
   const header = (field: string): string | undefined => request.headers[field]?.toString();
   const incoming: Incoming = { name, header, text: async () => body, signal: gone.signal };
+  if (name === RELAY_ROUTE) return answerRelay(backend, incoming, response);
   if (header("accept")?.includes(LINES)) {
     response.setHeader("content-type", LINES);
     return answerInLines(backend, incoming, (line, isLast) => (isLast ? response.end(line) : response.write(line)));
@@ -32,7 +35,7 @@ export function socketListener(backend: Backend, api: () => Hono): RequestListen
   let adapted: Promise<RequestListener> | undefined;
   return (request, response) => {
     const { method, url = "", headers } = request;
-    const name = method === "POST" && /^\/v1\/(\w+)$/.exec(url)?.[1];
+    const name = method === "POST" && (url === RELAY_ROUTE ? url : /^\/v1\/(\w+)$/.exec(url)?.[1]);
     const fail = (): void => void response.destroy();
     if (name && Number(headers["content-length"]) <= LARGEST_REQUEST)
       return void answer(backend, name, request, response).catch(fail);

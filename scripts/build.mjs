@@ -118,7 +118,6 @@ await Promise.all([
     entryPoints: { waymark: "src/cli/main.ts", "all-commands": "src/cli/all-commands.ts" },
     external: [...common.external, "./all-commands.cjs"],
     outExtension: { ".js": ".cjs" },
-    banner: { js: "#!/usr/bin/env node" },
   }),
   build({
     ...commandLine,
@@ -142,8 +141,17 @@ await Promise.all([
   build({ ...common, entryPoints: libraries, format: "esm", splitting: true }),
   import("./build-web.mjs"),
 ]);
+
+const relayFile = (name) => readFileSync(`src/cli/relay/${name}`, "utf8");
+for (const name of ["hook.pl", "command.pl"])
+  writeFileSync(`dist/${name}`, `${relayFile("daemon.pl").replace("SOURCE_HASH", sourceHash)}\n${relayFile(name)}`);
+
+// To the shell, `":" //` is a command that does nothing. To Node it is a string, and the start of a comment.
+const launcher = relayFile("launcher.sh")
+  .replace(/^(#.*)?\n/gm, "")
+  .replace(/^(?=.)/gm, '":" //; ');
+writeFileSync("dist/waymark.cjs", `#!/bin/sh\n${launcher}${readFileSync("dist/waymark.cjs", "utf8")}`);
 chmodSync("dist/waymark.cjs", 0o755);
-writeFileSync("dist/hook.pl", readFileSync("src/cli/hooks/hook.pl", "utf8").replace("SOURCE_HASH", sourceHash));
 
 if (process.argv.includes("--types")) {
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.types.json"], {

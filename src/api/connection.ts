@@ -47,6 +47,11 @@ function currentDirectory(): string | undefined {
 export const wasNotTaken = (error: unknown): boolean =>
   isNobodyThere(error) || codeOf(error) === STALE_DAEMON || codeOf(error) === STOPPING;
 
+/** Returns the request for an operation that acts on `cwd`, unless its input names a directory. */
+export function requestBody(input: { cwd?: string }, cwd: string, caller: Caller): object {
+  return { ...input, cwd: resolve(cwd, input.cwd ?? ""), [CALLER_FIELD]: caller };
+}
+
 /** Calls the daemon of one home folder, and starts it when there is none. */
 export class Connection {
   readonly home: string;
@@ -127,7 +132,7 @@ export class Connection {
   }
 
   #body(input: { cwd?: string }): object {
-    return { ...input, cwd: resolve(this.cwd, input.cwd ?? ""), [CALLER_FIELD]: this.#caller() };
+    return requestBody(input, this.cwd, this.#caller());
   }
 
   #caller(): Caller {

@@ -69,7 +69,7 @@ export function daemonDied(): WaymarkError {
   );
 }
 
-function daemonSilent(): WaymarkError {
+export function daemonSilent(): WaymarkError {
   return new WaymarkError(
     "daemon-stuck",
     `the daemon has answered nothing for ${(MOST_SILENT_CHECKS * CHECK_EVERY_MS) / 1000} seconds`,
@@ -111,6 +111,16 @@ function encodeRequest(input: object): string {
   }
 }
 
+/** Reads one line of an answer. It returns the result, throws the error, or passes on a warning or progress. */
+export function readLine<Result>(text: string, options: CallOptions): { result: Result } | null {
+  const line: Line<Result> = JSON.parse(text);
+  if ("result" in line) return line;
+  if ("error" in line) throw toError(line.error);
+  if ("warning" in line) options.onWarning?.(line.warning);
+  else options.onProgress?.(line.progress);
+  return null;
+}
+
 export async function post<Result>(
   target: Target,
   name: string,
@@ -124,11 +134,8 @@ export async function post<Result>(
   try {
     for await (const text of exchange({ ...target, headers }, `/v1/${name}`, body, options.signal, watch)) {
       begun = true;
-      const line: Line<Result> = JSON.parse(text);
-      if ("result" in line) return line.result;
-      if ("error" in line) throw toError(line.error);
-      if ("warning" in line) options.onWarning?.(line.warning);
-      else options.onProgress?.(line.progress);
+      const last = readLine<Result>(text, options);
+      if (last) return last.result;
     }
   } catch (error) {
     options.signal?.throwIfAborted();

@@ -3,18 +3,20 @@
 import { join } from "node:path";
 import { DIST, homeFolder } from "../api/home.ts";
 import { runCompiled } from "../runtime/compiled.ts";
-import type { Frequent } from "./frequent-commands.ts";
+import { frequentName } from "./frequent-name.ts";
 
-const FREQUENT = ["save", "restore", "status", "undo", "log", "show", "diff", "hook"] as const satisfies Frequent[];
+// The launcher passes on the variables that its shell has dropped.
+const { WAYMARK_DROPPED_VARIABLES: dropped } = process.env;
+if (dropped !== undefined) {
+  delete process.env.WAYMARK_DROPPED_VARIABLES;
+  for (const [, name = "", value] of Buffer.from(dropped, "base64")
+    .toString()
+    .matchAll(/([^\0=]+)=([^\0]*)/g))
+    process.env[name] = value;
+}
 
-const args = process.argv.slice(2);
-const at = args.findIndex((arg, index) => !arg.startsWith("-") && args[index - 1] !== "-C");
-const name = FREQUENT.find((one) => one === args[at]);
-// `restore` with no ref opens the picker. That needs `import()`, which the compiled bundle cannot use.
-const mayPick = name === "restore" && (args[at + 1] ?? "-").startsWith("-");
-// Help that is asked for before the command is the whole program's.
-const listsCommands = args.slice(0, at).some((arg) => arg === "-h" || arg === "--help");
+const name = frequentName(process.argv.slice(2));
 const home = (): string => homeFolder(process.env);
-if (name && !mayPick && !listsCommands)
+if (name)
   runCompiled<typeof import("./frequent-commands.ts")>(join(DIST, "frequent-commands.js"), home, require).run(name);
 else require("./all-commands.cjs");

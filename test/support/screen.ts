@@ -243,7 +243,7 @@ export async function setUpScreens(context, name, device) {
   needs(context, onPath("tmux"), "tmux is not installed");
   const { PATH: _, ...variables } = device.env;
   const agent = await setUpAgent(context, name, { home: device.userHome, env: variables });
-  write(agent.screenBin, { waymark: `#!/bin/sh\nexec ${quote(process.execPath)} ${quote(device.cli)} "$@"\n` }, 0o755);
+  write(agent.screenBin, { waymark: `#!/bin/sh\nexec ${device.command.map(quote).join(" ")} "$@"\n` }, 0o755);
   const env = { ...agent.env, PATH: `${agent.screenBin}:${agent.env.PATH}`, LANG: "C.UTF-8", SHELL: "/bin/bash" };
 
   async function open(cwd, ...argv) {

@@ -2,8 +2,7 @@ import { spawn } from "@lydell/node-pty";
 import { expect, onTestFinished } from "vitest";
 
 /** Runs a device's command line in a real terminal, as a person would. */
-export const inTerminal = (device, cwd, ...args) =>
-  programInTerminal(device, cwd, process.execPath, device.cli, ...args);
+export const inTerminal = (device, cwd, ...args) => programInTerminal(device, cwd, ...device.command, ...args);
 
 export function programInTerminal(device, cwd, program, ...args) {
   const env = { ...device.env, TERM: "xterm-256color", NO_COLOR: "1" };

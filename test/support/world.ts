@@ -96,8 +96,14 @@ export class TestDevice {
     write(this.home, { "config.toml": `${toml}\n[device]\nname = "${this.name}-device"\n` });
   }
 
+  /** The command as it is installed. That finds Node on the `PATH`, so a device whose `PATH` is its own names Node. */
+  get command() {
+    return this.env.PATH?.includes(process.env.PATH) ? [this.cli] : [process.execPath, this.cli];
+  }
+
   start(cwd, ...args) {
-    return spawn(process.execPath, [this.cli, ...args], { cwd, env: this.env, ...this.spawnOptions });
+    const [program, ...rest] = [...this.command, ...args];
+    return spawn(program, rest, { cwd, env: this.env, ...this.spawnOptions });
   }
 
   /** Resolves to `{ status, stdout, stderr, bytes }`. A last argument `{ input }` is the standard input. */

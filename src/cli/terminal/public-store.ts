@@ -16,7 +16,7 @@ export async function askingIfPublic<Result>(
   } catch (error) {
     if (codeOf(error) !== "store-public" || !terminal.interactive) throw error;
     process.stderr.write(`${inert(messageOf(error))}.\n`);
-    if (/^y(es)?$/i.test((await terminal.ask("Use it anyway? [y/N] ")).trim())) return send(true);
+    if (await terminal.agrees("Use it anyway?")) return send(true);
     throw new WaymarkError("cancelled", "nothing was written", "give an empty private repository");
   }
 }

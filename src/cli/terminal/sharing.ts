@@ -10,14 +10,11 @@ export async function askingToShare<Result>(
   terminal: Terminal,
   send: (sharing: "ask" | "yes" | "no" | undefined) => Promise<Result>,
 ): Promise<Result> {
-  // This avoids `terminal.interactive`, which sets up `process.stdin`: that is slow, and most saves never read it.
-  const { isatty } = process.getBuiltinModule("node:tty");
   try {
-    return await send(isatty(0) && isatty(2) ? "ask" : undefined);
+    return await send(terminal.interactive ? "ask" : undefined);
   } catch (error) {
     if (codeOf(error) !== "sharing-undecided") throw error;
-    process.stderr.write(`${inert(messageOf(error)).replace(/^this/, "This")}.\n`);
-    const answer = await terminal.ask("Share it? No keeps it in your personal space. [y/N] ");
-    return send(/^y(es)?$/i.test(answer.trim()) ? "yes" : "no");
+    const explanation = `${inert(messageOf(error)).replace(/^this/, "This")}.`;
+    return send((await terminal.agrees("Share it? No keeps it in your personal space.", explanation)) ? "yes" : "no");
   }
 }

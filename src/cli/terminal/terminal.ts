@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { Connection } from "../../api/connection.ts";
 import type { Input, OperationName, Output } from "../../api/operations.ts";
+import type { CallOptions } from "../../api/transport.ts";
 import { codeOf, explain, WaymarkError } from "../../domain/errors.ts";
 import type { Progress } from "../../runtime/call.ts";
 import { inert, inertCopy, inertJson } from "./text.ts";
@@ -46,7 +47,7 @@ export class Terminal {
   directory = ".";
   #connection: Connection | null = null;
   #progressShown = false;
-  #progressLogged = 0;
+  #progressLogged = sinceStart();
 
   get connection(): Connection {
     this.#connection ??= new Connection({ cwd: resolve(this.directory) }, "other");
@@ -55,14 +56,16 @@ export class Terminal {
 
   /** Whether there is a person to ask. */
   get interactive(): boolean {
-    return process.stdin.isTTY === true && process.stderr.isTTY === true;
+    // This avoids `process.stdin`, which is slow to set up, and which most commands never read.
+    const { isatty } = process.getBuiltinModule("node:tty");
+    return isatty(0) && isatty(2);
   }
 
   /** Runs an operation, showing its progress and warnings on stderr. */
   async call<Name extends OperationName>(name: Name, input: Input<Name>): Promise<Output<Name>> {
     const started = sinceStart();
     try {
-      return await this.connection.call(name, input, {
+      return await this.send(name, input, {
         onWarning: (message) => this.warn(message),
         onProgress: (progress) => sinceStart() - started > QUIET_MS && this.#progress(progress),
       });
@@ -74,21 +77,19 @@ export class Terminal {
   /** Prints a result: as JSON, or as the lines that `render` makes of a copy whose strings are all inert. */
   print<Result>(result: Result, render: (result: Result) => Lines): void {
     const text = textOf(this.json ? [inertJson(result)] : render(inertCopy(result)));
-    openOutput();
-    if (text !== "") process.stdout.write(text);
+    if (text !== "") this.write("stdout", text);
   }
 
   warn(message: string): void {
     this.#clearProgress();
-    process.stderr.write(`warning: ${inert(message)}\n`);
+    this.write("stderr", `warning: ${inert(message)}\n`);
   }
 
   fail(error: unknown): void {
     const { code, message, hint } = explain(error);
-    openOutput();
-    if (this.json) process.stdout.write(`${inertJson({ error: { code, message, hint } })}\n`);
-    else process.stderr.write(`error: ${inert(message, { multiline: true })}\nhint: ${inert(hint)}\n`);
-    process.exitCode = EXIT_CODES[code] ?? 1;
+    if (this.json) this.write("stdout", `${inertJson({ error: { code, message, hint } })}\n`);
+    else this.write("stderr", `error: ${inert(message, { multiline: true })}\nhint: ${inert(hint)}\n`);
+    this.exitWith(EXIT_CODES[code] ?? 1);
   }
 
   /** Reads a line from the person, and further ones while the answer is `unfinished`. Check `interactive` first. */
@@ -112,14 +113,19 @@ export class Terminal {
     throw new WaymarkError("cancelled", "no answer was given", "run it again to go on");
   }
 
+  /** Asks a question whose default is no, after a line that explains it. Both must be inert. */
+  async agrees(question: string, explanation?: string): Promise<boolean> {
+    if (explanation) this.write("stderr", `${explanation}\n`);
+    return /^y(es)?$/i.test((await this.ask(`${question} [y/N] `)).trim());
+  }
+
   /** Asks the person to agree to `action`, unless `--yes` was given. Throws if they refuse or there is no terminal. */
   async consent(yes: boolean | undefined, action: string): Promise<void> {
     if (yes) return;
     if (!this.interactive)
       throw new WaymarkError("consent-needed", `this would ${action}`, "run it again with --yes to go ahead");
-    if (!/^y(es)?$/i.test((await this.ask(`This will ${inert(action)}. Go ahead? [y/N] `)).trim())) {
+    if (!(await this.agrees(`This will ${inert(action)}. Go ahead?`)))
       throw new WaymarkError("cancelled", "nothing was done", "run it again and answer y to go ahead");
-    }
   }
 
   async readInput(): Promise<Buffer> {
@@ -128,19 +134,42 @@ export class Terminal {
     return Buffer.concat(chunks);
   }
 
+  protected send<Name extends OperationName>(
+    name: Name,
+    input: Input<Name>,
+    options: CallOptions,
+  ): Promise<Output<Name>> {
+    return this.connection.call(name, input, options);
+  }
+
+  protected write(stream: "stdout" | "stderr", text: string): void {
+    openOutput();
+    process[stream].write(text);
+  }
+
+  /** The width of the terminal on stderr, 0 if that is unknown, and null if there is none. */
+  protected progressWidth(): number | null {
+    return process.stderr.isTTY ? process.stderr.columns : null;
+  }
+
+  protected exitWith(code: number): void {
+    process.exitCode = code;
+  }
+
   #progress({ step, done, total }: Progress): void {
     const text = `${inert(step)}${done === undefined ? "…" : `: ${done}`}${total === undefined ? "" : ` of ${total}`}`;
-    if (process.stderr.isTTY) {
-      process.stderr.write(`\r\x1b[K${text.slice(0, (process.stderr.columns || 80) - 1)}`);
+    const width = this.progressWidth();
+    if (width !== null) {
+      this.write("stderr", `\r\x1b[K${text.slice(0, (width || 80) - 1)}`);
       this.#progressShown = true;
     } else if (sinceStart() - this.#progressLogged > LOGGED_EVERY_MS) {
-      process.stderr.write(`${text}\n`);
+      this.write("stderr", `${text}\n`);
       this.#progressLogged = sinceStart();
     }
   }
 
   #clearProgress(): void {
-    if (this.#progressShown) process.stderr.write("\r\x1b[K");
+    if (this.#progressShown) this.write("stderr", "\r\x1b[K");
     this.#progressShown = false;
   }
 }

@@ -73,9 +73,34 @@ export function shellWord(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
+/** Where the text that is being made will be read. */
+interface Reader {
+  isTerminal: boolean;
+  env: Readonly<Record<string, string | undefined>>;
+  directory: string;
+}
+
+let relayedReader: Reader | null = null;
 let hasColours: boolean | undefined;
+
+/** Runs `render`, which must not wait, for a reader other than this process's. */
+export function renderingFor(reader: Reader, render: () => void): void {
+  relayedReader = reader;
+  try {
+    render();
+  } finally {
+    relayedReader = null;
+  }
+}
+
+export const readersDirectory = (): string => relayedReader?.directory ?? process.cwd();
+
+const wantsColours = ({ isTerminal, env }: Omit<Reader, "directory">): boolean =>
+  isTerminal && !env.NO_COLOR && env.TERM !== "dumb";
+
 function coloured(): boolean {
-  hasColours ??= !!process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== "dumb";
+  if (relayedReader) return wantsColours(relayedReader);
+  hasColours ??= wantsColours({ isTerminal: !!process.stdout.isTTY, env: process.env });
   return hasColours;
 }
 const paint =

@@ -1,13 +1,13 @@
 import type { Output } from "../../api/operations.ts";
 import type { Lines } from "../terminal/terminal.ts";
-import { shellWord } from "../terminal/text.ts";
+import { readersDirectory, shellWord } from "../terminal/text.ts";
 
 type ConversationChange = Pick<Output<"restore">, "resume" | "switched">;
 export type Resumption = NonNullable<ConversationChange["resume"]>;
 
 export function commandLine({ command, cwd }: Resumption): string {
   const words = command.map(shellWord).join(" ");
-  return cwd === process.cwd() ? words : `cd ${shellWord(cwd)} && ${words}`;
+  return cwd === readersDirectory() ? words : `cd ${shellWord(cwd)} && ${words}`;
 }
 
 /**

@@ -1,5 +1,6 @@
 import { codeOf, messageOf } from "../../../domain/errors.ts";
 import type { Terminal } from "../../terminal/terminal.ts";
+import { inert } from "../../terminal/text.ts";
 
 /** Runs a save or a copy. In a terminal, it stops to ask before a new file that looks like a secret goes to a team. */
 export async function askingAboutSecrets<Result>(
@@ -12,8 +13,7 @@ export async function askingAboutSecrets<Result>(
     return await save("refuse");
   } catch (error) {
     if (codeOf(error) !== "secret-files") throw error;
-    terminal.warn(messageOf(error));
-    if (!/^y(es)?$/i.test((await terminal.ask(`${verb} and send all the same? [y/N] `)).trim())) throw error;
+    if (!(await terminal.agrees(`${verb} and send all the same?`, `warning: ${inert(messageOf(error))}`))) throw error;
     return save();
   }
 }
