@@ -45,6 +45,12 @@ interface RoundOptions {
   byAnnouncements?: boolean;
 }
 
+interface Pulled {
+  refused: Map<WriterId, WaymarkError>;
+  /** False if it read only the logs that `changed` names. */
+  listed: boolean;
+}
+
 /** How far this device has acted on revocations, erasures and undone drops. */
 const DONE = defineTable({ name: "done", owner: "sync", scope: "space", row: z.int() });
 
@@ -60,7 +66,8 @@ export class SpaceSync {
   /**
    * `retired` counts the retired blobs and revivals at the last complete check for lost parcels, and `revoked` counts
    * the revocations acted on. `drops` is set once the drops that this device began with are noted, and
-   * `confirmed/<writer>` is that log's length at its last good round. `Erasures` and `LogWriter` keep marks here too.
+   * `confirmed/<writer>` is that log's length at its last good round. `Erasures`, `LogWriter` and `Announcements`
+   * keep marks here too.
    */
   readonly #done: Table<number>;
   readonly #withLock = pLimit(1);
@@ -73,8 +80,6 @@ export class SpaceSync {
    * call for a push. `listed` is false after one that went by the announcements.
    */
   #seen: { tag: string | null; settled: boolean; listed: boolean } | null = null;
-  /** Whether the last pull listed the heads. */
-  #hasListed = false;
   #state: SyncState = { lastSynced: null, problems: [] };
 
   constructor(options: SpaceSyncOptions) {
@@ -87,7 +92,7 @@ export class SpaceSync {
       done: this.#done,
       announceHead: (store) => this.#announcements.write(store),
     });
-    this.#announcements = new Announcements(options.membership, options.writer);
+    this.#announcements = new Announcements(options, this.#done);
     this.outage = new OutageRecord(options.database, options.membership.id);
     this.dropAges = new DropAges(options.membership.id, options);
     this.waitingBlobs = new WaitingBlobs(options.membership.id, options);
@@ -257,11 +262,11 @@ export class SpaceSync {
     const outbox = push === true ? await sendable(this.options) : [];
     const canSend = outbox.some((item) => !this.uploads.holdsBack(item));
     const newest = canSend ? (outbox.at(-1)?.n ?? 0) : 0;
-    const read = async (mayGoByAnnouncements = false): Promise<Map<WriterId, WaymarkError>> => {
-      const refused = await this.#pull(store, where, mayGoByAnnouncements);
+    const read = async (mayGoByAnnouncements = false): Promise<Pulled> => {
+      const pulled = await this.#pull(store, where, mayGoByAnnouncements);
       if (push) await this.erasures.object(store);
       await this.erasures.apply();
-      return refused;
+      return pulled;
     };
     for (let pass = 1; ; pass++) {
       // The tag is read first, so a change made during the pull shows at the next poll.
@@ -271,12 +276,13 @@ export class SpaceSync {
       if (pass === 1 && !thorough && newest === 0 && isQuiet) return [];
       const format = pass === 1 && (thorough || !this.#seen) ? await formatOf(store) : undefined;
       if (format !== undefined && format?.space !== membership.id) throw wrongStore(where, format?.space ?? null);
-      let refused = await read(pass === 1 && byAnnouncements && !thorough && newest === 0 && this.#seen !== null);
-      const listed = this.#hasListed;
+      if (pass === 1) await this.#skipDropSurveyIfNew();
+      const mayGoByAnnouncements = pass === 1 && byAnnouncements && !thorough && newest === 0 && this.#seen !== null;
+      let { refused, listed } = await read(mayGoByAnnouncements);
       // The store may have been moved or put back with an older `format` than its chain needs.
       if (push && format && format.version < membership.chain.storeFormat)
         await store.put(FORMAT_KEY, formatObject(membership.id, membership.chain.storeFormat));
-      if (push) refused = await makeFinalReads(this, refused, read);
+      if (push) refused = await makeFinalReads(this, refused, async () => (await read()).refused);
       this.#seen = { tag, settled: false, listed };
       const hasMoved = [...refused.values()].some(({ code }) => code === "store-moved");
       if (!hasMoved && refused.has(writer) && (await this.log.mendHead(store))) refused.delete(writer);
@@ -284,7 +290,8 @@ export class SpaceSync {
       await retireAfterRevocations(this, this.#done);
       if ((await this.#done.get(`confirmed/${writer}`)) === undefined) await this.#confirm();
       const { options, log, uploads, waitingBlobs } = this;
-      const sender = { options, log, uploads, waitingBlobs, uploader: this.#uploader, done: this.#done };
+      const [announcements, uploader, done] = [this.#announcements, this.#uploader, this.#done];
+      const sender = { options, log, announcements, uploads, waitingBlobs, uploader, done };
       const { pushed, stuck } = await pushOutbox(sender, store, newest, refused.size === 0, call);
       if (pushed && pass < MOST_PASSES) continue;
       this.#seen = { tag, settled: !pushed, listed };
@@ -296,28 +303,22 @@ export class SpaceSync {
   }
 
   /** Reads what is new in the store. In a large space it reads the announcements first, and may go by them alone. */
-  async #pull(store: Store, where: string, mayGoByAnnouncements: boolean): Promise<Map<WriterId, WaymarkError>> {
-    const { membership, manyLogs = MANY_LOGS } = this.options;
-    const [logs, announcements] = [this.logs, this.#announcements];
-    const cursors = await logs.cursors();
-    // On a new device every drop arrives by a pull, which marks it.
-    if (
-      cursors.size === 0 &&
-      (await this.options.replica.sessionIds()).length === 0 &&
-      !(await this.#done.get("drops"))
-    )
-      await this.options.database.write([this.#done.put("drops", 1)]);
-    const announced = cursors.size >= manyLogs ? await announcements.read(store) : null;
-    const [only, moved] = [(mayGoByAnnouncements && announced) || undefined, new Set<WriterId>()];
-    const onMoved = (writer: WriterId): void => void (writer === this.options.writer || moved.add(writer));
-    this.#hasListed = only === undefined;
+  async #pull(store: Store, where: string, mayGoByAnnouncements: boolean): Promise<Pulled> {
+    const { membership, writer: own, manyLogs = MANY_LOGS } = this.options;
+    const [logs, headTags] = [this.logs, this.#headTags];
+    const announced = (await logs.cursors()).size >= manyLogs ? await this.#announcements.read(store) : null;
+    const moved = new Set<WriterId>();
+    const onMoved = (writer: WriterId): void => void (writer === own || moved.add(writer));
+    const only = (mayGoByAnnouncements && announced) || undefined;
+    // A head that is read without its tag must not keep its old one, or a store that went back to it would pass.
+    for (const writer of only ?? []) headTags.delete(writer);
     let isComplete = false;
     try {
-      const refused = await pull({ store, where, membership, logs, headTags: this.#headTags, only, onMoved });
+      const refused = await pull({ store, where, membership, logs, headTags, only, onMoved });
       isComplete = refused.size === 0;
-      return refused;
+      return { refused, listed: only === undefined };
     } finally {
-      if (announcements.notePull(announced, { moved: [...moved], isComplete })) await this.log.oweAnnouncement();
+      await this.#announcements.notePull(announced, { moved: [...moved], isComplete });
     }
   }
 
@@ -326,6 +327,14 @@ export class SpaceSync {
     const { writer, identity, database } = this.options;
     const [key, { seq }] = [`confirmed/${writer}`, await this.logs.cursor(writer, identity.id)];
     if (seq !== (await this.#done.get(key))) await database.write([this.#done.put(key, seq)]);
+  }
+
+  /** Spares a new device the search of every session for drops: all of its drops arrive by a pull, which marks them. */
+  async #skipDropSurveyIfNew(): Promise<void> {
+    const { replica, database } = this.options;
+    if (await this.#done.get("drops")) return;
+    const isNew = (await this.logs.cursors()).size === 0 && (await replica.sessionIds()).length === 0;
+    if (isNew) await database.write([this.#done.put("drops", 1)]);
   }
 
   /** Starts the grace period of the drops that are new here. */

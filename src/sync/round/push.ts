@@ -7,6 +7,7 @@ import type { LogWriter } from "../log-writer.ts";
 import type { DocumentId, Outgoing } from "../replica.ts";
 import type { RunningUpload, RunningUploads } from "../running-uploads.ts";
 import type { WaitingBlobs } from "../waiting-blobs.ts";
+import type { Announcements } from "./announcements.ts";
 import type { SpaceSyncOptions } from "./options.ts";
 import type { Uploader } from "./uploader.ts";
 
@@ -14,6 +15,7 @@ import type { Uploader } from "./uploader.ts";
 interface Sender {
   options: SpaceSyncOptions;
   log: LogWriter;
+  announcements: Announcements;
   uploads: RunningUploads;
   uploader: Uploader;
   waitingBlobs: WaitingBlobs;
@@ -32,7 +34,7 @@ export async function sendable({ replica, membership }: SpaceSyncOptions): Promi
  * so that whatever a reader can see is complete. `isCurrent` says that the pull read every log.
  */
 export async function pushOutbox(
-  { options, log, uploads, uploader, waitingBlobs, done }: Sender,
+  { options, log, announcements, uploads, uploader, waitingBlobs, done }: Sender,
   store: Store,
   newest: number,
   isCurrent: boolean,
@@ -78,6 +80,9 @@ export async function pushOutbox(
   );
   const pushed = outgoing.length > 0 || (await log.hasUnreportedReads());
   if (pushed) await log.append(await waitingBlobs.batch(store), outgoing);
-  else await log.announceIfOwed(store);
+  else {
+    await log.announceIfOwed(store);
+    await announcements.settleDoubt(store);
+  }
   return { pushed, stuck: [...stuck.values()] };
 }
