@@ -113,24 +113,29 @@ test("a turn's commands do no more work after 20,000 checkpoints, or with a conv
   }
 });
 
-test("after a restart, the list of sessions reads no timeline that has not changed", async (context) => {
+test("after a restart, a status, a save and the list of sessions read no other session's timeline", async (context) => {
   needs(context, process.platform === "linux", "the count reads /proc");
-  const { device, api, work } = await countingDevice(world());
+  const { device, api, turn, work } = await countingDevice(world());
   const other = await otherDevice(api);
   const sessions = [];
   for (let n = 0; n < 10; n++) sessions.push(await other.begin(`old-${n}`));
   for (const id of sessions) await other.save(id, `first of ${id}`);
-  const listAfterRestart = async () => {
+  const workAfterRestart = async () => {
     expect(await other.round()).toEqual([]);
     await api.sync({});
     expect(await api.sessions({})).toHaveLength(sessions.length + 1);
     await device.stop();
-    await api.status({});
-    return work(() => api.sessions({}), { tries: 1 });
+    await api.ping({});
+    const commands = async () => {
+      await api.status({});
+      await api.save({});
+      await api.sessions({});
+    };
+    return work(commands, { before: turn, tries: 1 });
   };
-  const short = await listAfterRestart();
+  const short = await workAfterRestart();
   for (const id of sessions) await lengthen(other, id, HISTORY / 10 / sessions.length);
-  const long = await listAfterRestart();
+  const long = await workAfterRestart();
   // Loading a timeline allocates over 10 KB for each checkpoint.
   expect(long.allocated - short.allocated).toBeLessThan((HISTORY / 10) * 2000);
 });
