@@ -3,6 +3,7 @@ import * as z from "zod";
 import type { Change, Database } from "../../database/database.ts";
 import { defineTable, Table } from "../../database/table.ts";
 import type { SessionId } from "../../domain/ids.ts";
+import type { Membership } from "../../space/membership.ts";
 import type { Replica } from "../../sync/replica.ts";
 
 /** Keyed by the session and the name of what was derived. It is only a cache. */
@@ -20,24 +21,31 @@ interface Derivation<Value> {
   given?: string;
 }
 
-/** Gives one kind of derived value for the sessions of a replica. `flush` stores the new ones, in one write. */
+/** The parts of a `Space` that this file needs. */
+interface Source {
+  replica: Replica;
+  membership: Membership;
+}
+
+/** Gives one kind of derived value for the sessions of a space. `flush` stores the new ones, in one write. */
 export class Derived<Value> {
   readonly #database: Database;
-  readonly #replica: Replica;
+  readonly #space: Source;
   readonly #derivation: Derivation<Value>;
   readonly #fresh: { session: SessionId; change: Change }[] = [];
 
-  constructor(database: Database, replica: Replica, derivation: Derivation<Value>) {
+  constructor(database: Database, space: Source, derivation: Derivation<Value>) {
     this.#database = database;
-    this.#replica = replica;
+    this.#space = space;
     this.#derivation = derivation;
   }
 
   async of(session: SessionId, derive: () => Promise<Value>): Promise<Value> {
     const { name, schema, given = "" } = this.#derivation;
     const table = new Table(this.#database, DERIVED, session);
+    const { replica, membership } = this.#space;
     // The version is read first, so a change made meanwhile outdates the value.
-    const version = `${await this.#replica.versionOf(session)} ${given}`;
+    const version = `${membership.id} ${await replica.versionOf(session)} ${given}`;
     const row = await table.get(name);
     const known = row?.version === version ? schema.safeParse(row.value) : undefined;
     if (known?.success) return known.data;
@@ -48,10 +56,12 @@ export class Derived<Value> {
 
   /** A failure is ignored, since a full disk must not stop a list from being shown. */
   async flush(): Promise<void> {
-    const catalogue = await this.#replica.catalogue();
-    const changes = this.#fresh
-      .splice(0)
-      .flatMap(({ session, change }) => (catalogue.session(session) ? [change] : []));
+    const { replica, membership } = this.#space;
+    const catalogue = await replica.catalogue();
+    // An erasure chooses the rows to delete well before the session leaves the catalogue, and would miss a new one.
+    const isWanted = (session: SessionId): boolean =>
+      !!catalogue.session(session) && !membership.chain.erased.has(session);
+    const changes = this.#fresh.splice(0).flatMap(({ session, change }) => (isWanted(session) ? [change] : []));
     await this.#database.write(changes).catch(() => {});
   }
 }
