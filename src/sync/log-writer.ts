@@ -120,11 +120,6 @@ export class LogWriter {
     if (announced.status === "rejected") throw announced.reason;
   }
 
-  /** Has the next push write `changed`, even with nothing to send. */
-  oweAnnouncement(): Promise<void> {
-    return this.#options.database.write([this.#options.done.put(UNANNOUNCED, 1)]);
-  }
-
   /** Writes `changed`, if the last push could not. */
   async announceIfOwed(store: Store): Promise<void> {
     const { database, done } = this.#options;

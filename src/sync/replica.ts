@@ -134,7 +134,8 @@ export class Replica {
 
   /** Returns a text that changes whenever the session's timeline does. It does not load the timeline. */
   async versionOf(session: SessionId): Promise<string> {
-    return (await this.#versions.get(session)) ?? "";
+    // Without the lock, a stored version could be read before its update is applied to a loaded timeline.
+    return (await this.#withLock(() => this.#versions.get(session))) ?? "";
   }
 
   /** When each session last changed, by its authors' clocks. */

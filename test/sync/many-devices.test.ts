@@ -22,7 +22,8 @@ async function spaceOf(count) {
     await node.save(session, node.name);
     await node.round();
   }
-  for (const node of [...nodes, ...nodes]) expect(await node.round(BACKGROUND)).toEqual([]);
+  // The first round brings a device all the logs. Only the second has it read the announcements, and so go by them later.
+  for (const node of [...nodes, ...nodes]) expect(await node.round({ thorough: true })).toEqual([]);
   const has = async (node, id) => (await node.replica.timeline(session)).checkpoint(id) !== undefined;
   return { nodes, session, has, memory };
 }
@@ -104,4 +105,55 @@ test("a device lists the heads if it has missed too much, if `changed` names nob
   await reader.round(BACKGROUND);
   await reader.round({ push: false });
   expect(await has(reader, unannounced)).toBe(true);
+});
+
+/** Runs `meanwhile` just before the device's next write of `changed`, and then has `afterwards` see its requests. */
+function beforeAnnouncing(node, meanwhile, afterwards = null) {
+  node.around = async ({ method, key }, send) => {
+    if (method !== "put" || key !== "changed") return send();
+    node.around = null;
+    await meanwhile();
+    await send();
+    node.around = afterwards;
+  };
+}
+
+test("a store that goes back to before a save that was heard of by its announcement is refused", async () => {
+  const { nodes, session, memory } = await spaceOf(9);
+  const [writer, reader] = nodes;
+  const backup = new Map(memory.objects);
+  await writer.save(session, "after the backup");
+  await writer.round();
+  await reader.round(BACKGROUND);
+  memory.objects.clear();
+  for (const [key, object] of backup) memory.objects.set(key, object);
+  expect(await reader.round({ thorough: true })).toMatchObject([{ code: "store-rolled-back" }]);
+});
+
+test("a writer that is killed just after overwriting an announcement makes up for it when it starts again", async () => {
+  const { nodes, session, has } = await spaceOf(9);
+  const [quick, slow, reader] = nodes;
+  await slow.save(session, "slow");
+  const id = await quick.save(session, "quick");
+  await new Promise((killed) => {
+    const hang = () => new Promise(() => killed(null));
+    beforeAnnouncing(slow, () => quick.round(), hang);
+    void slow.round(BACKGROUND);
+  });
+  slow.around = null;
+  await slow.restart();
+  expect(await slow.round(BACKGROUND)).toEqual([]);
+  expect(await reader.round(BACKGROUND)).toEqual([]);
+  expect(await has(reader, id)).toBe(true);
+});
+
+test("a save is heard of although a device that has just been revoked overwrites its announcement", async () => {
+  const { nodes, session, has } = await spaceOf(9);
+  const [quick, revoked, reader] = nodes;
+  await revoked.save(session, "too late");
+  const id = await quick.save(session, "quick");
+  beforeAnnouncing(revoked, () => quick.sync.revoke(revoked.id).then(() => quick.round()));
+  expect(await revoked.round(BACKGROUND)).toMatchObject([{ code: "revoked" }]);
+  expect(await reader.round(BACKGROUND)).toEqual([]);
+  expect(await has(reader, id)).toBe(true);
 });

@@ -62,7 +62,7 @@ export async function projectHasOtherAuthors(session: Session): Promise<boolean>
   const { device, header } = session;
   let found = !session.isProvisional && (await hasOtherAuthors(session));
   for (const space of device.spaces.all()) {
-    const verdicts = new Derived(device.database, space.replica, { name: "other-authors", schema: z.boolean() });
+    const verdicts = new Derived(device.database, space, { name: "other-authors", schema: z.boolean() });
     for (const other of (await space.replica.catalogue()).sessions())
       if (other.project === header.project)
         found ||= await verdicts.of(other.id, async () => hasOtherAuthors(await Session.load(device, space, other)));

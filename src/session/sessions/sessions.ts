@@ -61,7 +61,7 @@ export async function sessions(device: Device, request: Request<"sessions">): Pr
       replica.activity(),
       space.sync.undelivered(),
     ]);
-    const listings = new Derived(device.database, replica, { name: "listing", schema: Listing });
+    const listings = new Derived(device.database, space, { name: "listing", schema: Listing });
     const waiting = new Set(outbox.map(({ document }) => document));
     const stamp = { device: device.identity.id };
     const provisional = request.all ? [...catalogue.provisional.values()].map((header) => ({ ...header, stamp })) : [];

@@ -44,7 +44,7 @@ export function makeIndependent(device: Device, space: Space, call: Call, only?:
     if (space.record.location === null || space.isRevoked) return pass.outcome;
     const { replica } = space;
     const catalogue = await replica.catalogue();
-    const free = new Derived(device.database, replica, {
+    const free = new Derived(device.database, space, {
       name: "free",
       schema: z.boolean(),
       given: String(catalogue.retired.size),
