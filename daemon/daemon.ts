@@ -31,6 +31,7 @@ import { type Backend, routes } from "./routes.ts";
 import { BaseSchedule } from "./schedules/base-schedule.ts";
 import { CaptureSchedule } from "./schedules/capture-schedule.ts";
 import { followGitInBackground } from "./schedules/git-schedule.ts";
+import { MemorySchedule } from "./schedules/memory-schedule.ts";
 import { indexInBackground } from "./schedules/search-schedule.ts";
 import { SyncSchedule } from "./schedules/sync-schedule.ts";
 import { TidySchedule } from "./schedules/tidy-schedule.ts";
@@ -93,14 +94,15 @@ export async function startDaemon(home: string): Promise<Daemon> {
     ...(await loadIdentity(home)),
   });
   const syncing = new SyncSchedule(device, log);
-  const capturing = new CaptureSchedule(device, log);
+  const underWay = new Set<Promise<unknown>>();
+  const memory = new MemorySchedule(() => underWay.size > 0);
+  const capturing = new CaptureSchedule(device, log, () => memory.noteFreed());
   const tidying = new TidySchedule(device, log);
   const indexer = new Indexer(device, searchIndex, (error) => log.failure("search", error));
   const stopIndexing = indexInBackground(device, indexer);
 
   const stopping = new AbortController();
   const stop = (): void => stopping.abort();
-  const underWay = new Set<Promise<unknown>>();
   const refuseIfStopping = (): void => {
     if (stopping.signal.aborted) throw new WaymarkError(STOPPING, "the daemon is stopping", "try again");
   };
@@ -141,6 +143,7 @@ export async function startDaemon(home: string): Promise<Daemon> {
       const shell = shellOf(caller, () => device.workspaces.shellAround(cwd));
       for (const space of device.spaces.all()) space.shells.offer(shell);
       syncing.noteActivity();
+      memory.noteActivity();
       const running = inShell(shell, () => device.collectionLock.shared(work));
       underWay.add(running);
       return running.finally(() => underWay.delete(running));

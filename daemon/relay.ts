@@ -28,7 +28,9 @@ async function prepare({ build, device }: Backend, incoming: Incoming): Promise<
     const { [CALLER_FIELD]: caller, ...command } = Request.parse(JSON.parse(await incoming.text()));
     const directory = realpathSync.native(caller.directory);
     const bundle = join(DIST, "frequent-commands.js");
-    loaded ??= runCompiled<{ runRelayed: RunRelayed }>(bundle, () => device.home, createRequire(bundle));
+    loaded ??= runCompiled<{ runRelayed: RunRelayed }>(bundle, () => device.home, createRequire(bundle), {
+      mayKeep: false,
+    });
     return [loaded.runRelayed, { ...command, caller: { ...caller, directory } }];
   } catch {
     return null;

@@ -104,8 +104,12 @@ async function buildCompiled(entry, filename, options = {}) {
     banner: { js: '(function (require, __dirname) { "use strict"; const module = {};' },
     footer: { js: "return module.exports; })" },
   });
+  // One wider character in a regular expression would double the memory that the source takes.
+  const escaped = (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  const source = readFileSync(filename, "utf8").replace(/[\x80-\uffff]/g, escaped);
+  writeFileSync(filename, source);
   setFlagsFromString("--no-lazy");
-  const script = new Script(readFileSync(filename, "utf8"), { filename });
+  const script = new Script(source, { filename });
   // Restore the flag first: V8 marks compiled code with its flags, and accepts it only under the same ones.
   setFlagsFromString("--lazy");
   writeFileSync(`${filename}.${process.version}-${process.platform}-${process.arch}`, script.createCachedData());

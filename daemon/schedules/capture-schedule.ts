@@ -37,12 +37,14 @@ interface CaptureState {
 export class CaptureSchedule {
   readonly #device: Device;
   readonly #log: Log;
+  readonly #onRest: () => void;
   readonly #states = new Map<string, CaptureState>();
   /** The first scans and those of resting workspaces take turns, so that a command never competes with many. */
   readonly #inTurn = pLimit(1);
   #stopped = false;
 
-  constructor(device: Device, log: Log) {
+  constructor(device: Device, log: Log, onRest: () => void) {
+    this.#onRest = onRest;
     this.#device = device;
     this.#log = log;
     device.directories.onEdit((root) => this.#changed(root));
@@ -110,7 +112,10 @@ export class CaptureSchedule {
           if (!workspace || this.#stopped) return;
           if (capture && (await captureIfChanged(workspace, { thorough }))) state.lastActive = clock.now();
           state.lastActive ??= await lastWorkIn(workspace);
-          if (this.#quietFor(state) > REST_AFTER_MS) return rest(workspace);
+          if (this.#quietFor(state) > REST_AFTER_MS) {
+            if (workspace.directory.watching) this.#onRest();
+            return rest(workspace);
+          }
           directories.wake(root);
           state.unwatched = !workspace.directory.watching && !(await workspace.watch());
           // Capture again: a change made before the watcher started raised no event.

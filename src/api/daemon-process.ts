@@ -25,7 +25,11 @@ async function ask<Name extends "ping" | "shutdown">(home: string, name: Name): 
 }
 
 /** Variables that make glibc give large freed buffers back to the system. Otherwise it keeps about 100 MB. */
-export const ALLOCATOR = { MALLOC_MMAP_THRESHOLD_: "1048576", MALLOC_TRIM_THRESHOLD_: "8388608" };
+export const ALLOCATOR = {
+  MALLOC_MMAP_THRESHOLD_: "1048576",
+  MALLOC_TRIM_THRESHOLD_: "1048576",
+  MALLOC_ARENA_MAX: "2",
+};
 
 /** Asks this home's daemon who it is. Null if none is running. */
 export const pingDaemon = (home: string): Promise<Output<"ping"> | null> => ask(home, "ping");

@@ -33,18 +33,27 @@ function keep(script: Script, path: string, name: string): void {
  * Runs a bundle from its compiled code, and returns its exports. The build compiles only for the Node that ran it, so
  * under another Node the first run compiles the source and keeps the result in the home folder's cache.
  */
-export function runCompiled<Exports>(filename: string, home: () => string, require: Require): Exports {
+export function runCompiled<Exports>(
+  filename: string,
+  home: () => string,
+  require: Require,
+  { mayKeep = true } = {},
+): Exports {
   const name = basename(filename);
   const built = readIfThere(`${filename}.${NODE}`);
-  const source = readFileSync(filename, "utf8");
+  // The build leaves only ASCII in it.
+  const source = readFileSync(filename, "latin1");
   // V8 takes compiled code for any source of the same length, so the name must identify the source.
   const kept = built ? null : join(home(), "cache", "code", `${name}.${SOURCE_HASH}.${NODE}`);
   const cachedData = kept ? readIfThere(kept) : built;
   const script = new Script(source, { filename, cachedData });
   if (kept && !cachedData) {
-    // Only the daemon makes a home folder.
-    const write = (): void =>
-      void (existsSync(join(home(), "format")) && !existsSync(kept) && keep(script, kept, name));
+    const { cachedDataVersionTag } = process.getBuiltinModule("node:v8");
+    const flags = cachedDataVersionTag();
+    // Only the daemon makes a home folder. It also changes V8's flags, and code kept after that would be refused.
+    const isWanted = (): boolean =>
+      existsSync(join(home(), "format")) && !existsSync(kept) && cachedDataVersionTag() === flags;
+    const write = (): void => void (mayKeep && isWanted() && keep(script, kept, name));
     process.once("exit", write);
     setTimeout(write, KEEP_AFTER_MS).unref();
   }

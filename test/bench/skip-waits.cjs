@@ -24,8 +24,13 @@ class Timer {
     return this.arm();
   }
 
+  /** Node keeps a list for each length of a cleared timer that was not held, which would count as the daemon's memory. */
+  disarm() {
+    real.clearTimeout(this.timer?.ref());
+  }
+
   arm() {
-    real.clearTimeout(this.timer);
+    this.disarm();
     this.timer = real.setTimeout(
       () => {
         if (this.repeats) this.refresh();
@@ -53,7 +58,7 @@ process.on("SIGWINCH", () => {
 Date.now = () => real.now() + Math.round(skipped) + slept;
 globalThis.setTimeout = (work, ms, ...args) => new Timer(() => work(...args), ms, false);
 globalThis.setInterval = (work, ms, ...args) => new Timer(() => work(...args), ms, true);
-globalThis.clearTimeout = (timer) => real.clearTimeout(timers.delete(timer) ? timer.timer : timer);
+globalThis.clearTimeout = (timer) => (timers.delete(timer) ? timer.disarm() : real.clearTimeout(timer));
 globalThis.clearInterval = globalThis.clearTimeout;
 
 subscribe("child_process", ({ process: child }) => {

@@ -1,0 +1,63 @@
+import { SECOND } from "../../src/runtime/durations.ts";
+
+const CHECK_EVERY_MS = 30 * SECOND;
+/** Less growth than this is not worth a collection, which stops the daemon for about a tenth of a second. */
+const LEAST_GROWTH_BYTES = 6 * 2 ** 20;
+
+/**
+ * Has V8 collect all that it can, compact its heap and shrink its young generation. An inspector session inside the
+ * process is Node's one way to ask for that, and opens no port.
+ */
+async function collectEverything(): Promise<void> {
+  const session = new (process.getBuiltinModule("node:inspector").Session)();
+  session.connect();
+  await new Promise((resolve) => session.post("HeapProfiler.collectGarbage", resolve));
+  // Disconnecting inside the session's own callback deadlocks V8.
+  setImmediate(() => session.disconnect());
+}
+
+/** V8 doubles its young generation, up to 32 MB, whenever enough has survived, however long that took. */
+function letYoungGenerationGrow(mayGrow: boolean): void {
+  process.getBuiltinModule("node:v8").setFlagsFromString(`--semi-space-growth-factor=${mayGrow ? 2 : 1}`);
+}
+
+/**
+ * Gives memory back to the system in a pause after the daemon has grown. V8 alone would keep its heap at the size of
+ * the largest task, because a daemon that polls never looks idle to it.
+ */
+export class MemorySchedule {
+  readonly #isBusy: () => boolean;
+  #wasUsed = false;
+  #shrunkTo = process.memoryUsage.rss();
+  #isDue = false;
+  #isShrunk = false;
+
+  constructor(isBusy: () => boolean) {
+    this.#isBusy = isBusy;
+    if (process.features.inspector) setInterval(() => void this.#check(), CHECK_EVERY_MS).unref();
+  }
+
+  noteActivity(): void {
+    this.#wasUsed = true;
+    if (this.#isShrunk) letYoungGenerationGrow(true);
+    this.#isShrunk = false;
+  }
+
+  /** Asks for a collection in the next pause, because something large has been let go. */
+  noteFreed(): void {
+    this.#isDue = true;
+  }
+
+  async #check(): Promise<void> {
+    const isPause = !this.#wasUsed && !this.#isBusy();
+    this.#wasUsed = false;
+    const size = process.memoryUsage.rss();
+    this.#shrunkTo = Math.min(this.#shrunkTo, size);
+    if (!isPause || (!this.#isDue && size < this.#shrunkTo + LEAST_GROWTH_BYTES)) return;
+    this.#isDue = false;
+    this.#isShrunk = true;
+    letYoungGenerationGrow(false);
+    await collectEverything();
+    this.#shrunkTo = process.memoryUsage.rss();
+  }
+}
