@@ -17,7 +17,7 @@ const QUICK = [
   "{crypto,fixtures,imports,lines,reading,release,search,unit}/*",
   "agents/{copy,find,hooks,read,rebuild,redact,registry}",
   "conversation/{go-back,save,stored}",
-  "e2e/{bad-input,demo,every-answer,files,help,timeline}",
+  "e2e/{bad-input,demo,every-answer,files,help,relay,timeline}",
   "following/branches",
   "manual/*",
   "mcp/server",

@@ -41,6 +41,7 @@ const LOCK_WAIT_MS = 45_000;
 /** How long running work may delay a stop. Cutting it short is like a crash, which loses nothing acknowledged. */
 const GRACE_MS = 20_000;
 const SOCKET_CHECK_MS = 5000;
+const FIRST_REQUEST = { arrivesMs: 150, longestWaitMs: 2000 };
 
 interface Daemon {
   log: Log;
@@ -93,8 +94,12 @@ export async function startDaemon(home: string): Promise<Daemon> {
     features: [...allFeatures(projectCommands), searchFeature(searchIndex)],
     ...(await loadIdentity(home)),
   });
-  const syncing = new SyncSchedule(device, log);
   const underWay = new Set<Promise<unknown>>();
+  // The first round loads the store's libraries, which would hold up the command that started the daemon.
+  const firstAnswered = pause(FIRST_REQUEST.arrivesMs).then(() =>
+    Promise.race([Promise.allSettled(underWay), pause(FIRST_REQUEST.longestWaitMs)]),
+  );
+  const syncing = new SyncSchedule(device, log, firstAnswered);
   const memory = new MemorySchedule(() => underWay.size > 0);
   const capturing = new CaptureSchedule(device, log, () => memory.noteFreed());
   const tidying = new TidySchedule(device, log);
@@ -146,7 +151,10 @@ export async function startDaemon(home: string): Promise<Daemon> {
       memory.noteActivity();
       const running = inShell(shell, () => device.collectionLock.shared(work));
       underWay.add(running);
-      return running.finally(() => underWay.delete(running));
+      return running.finally(() => {
+        underWay.delete(running);
+        memory.noteOperationEnded();
+      });
     },
   };
 

@@ -1,4 +1,5 @@
 // The entry point of a worker thread. It runs jobs one at a time.
+
 import { parentPort } from "node:worker_threads";
 import { accelerate } from "../src/crypto/native.ts";
 import { explain } from "../src/domain/errors.ts";
@@ -6,9 +7,10 @@ import { PACK } from "../src/git/objects/pack-format.ts";
 import { freeMemory } from "../src/runtime/free-memory.ts";
 import type { Job, JobData } from "../src/runtime/threads.ts";
 import { ADDRESS, OPEN, SEAL } from "../src/sync/blob-jobs.ts";
+import { CHECK_ENTRIES } from "../src/sync/round/entry-checks.ts";
 import { type JobReply, type JobRequest, transferList, WORKER_BUILD } from "./machine/thread-messages.ts";
 
-const JOBS: Job<JobData, JobData>[] = [PACK, ADDRESS, SEAL, OPEN];
+const JOBS: Job<JobData, JobData>[] = [PACK, ADDRESS, SEAL, OPEN, CHECK_ENTRIES];
 
 function answer({ job: name, input }: JobRequest): JobReply<JobData> {
   try {

@@ -44,10 +44,10 @@ export async function openDatabase(path: string, platform = process.platform): P
   };
   const apply = async (changes: Change[]): Promise<void> => {
     await ready();
-    const batch = changes.map(({ key, value }) =>
-      value ? ({ type: "put", key, value } as const) : ({ type: "del", key } as const),
-    );
-    await level.batch(batch, { sync: true }).catch((error: unknown) => {
+    // Level takes an array of changes five times as slowly.
+    const batch = level.batch();
+    for (const { key, value } of changes) value ? batch.put(key, value) : batch.del(key);
+    await batch.write({ sync: true }).catch((error: unknown) => {
       torn = true;
       throw error;
     });

@@ -29,13 +29,13 @@ export class ThreadPool implements Threads {
 
   async run<Input extends JobData, Output extends JobData>(job: Job<Input, Output>, input: Input): Promise<Output> {
     if (input.bytes.length < WORTH_A_THREAD) return job.run(input);
-    leaveRoomForBuffers();
     return this.#limit(async () => {
       const worker = this.#takeIdle() ?? (await this.#start());
       if (!worker) return job.run(input);
       worker.postMessage({ job: job.name, input } satisfies JobRequest, transferList(input));
       const answer: JobReply<Output> = (await once(worker, "message"))[0];
       this.#keepIdle(worker);
+      if ("output" in answer && answer.output.bytes.length > 0) leaveRoomForBuffers();
       if ("output" in answer) return answer.output;
       throw new WaymarkError(answer.error.code, answer.error.message, answer.error.hint);
     });

@@ -29,7 +29,7 @@ interface CaptureState {
   failure?: string;
   /** When it was last edited or used, by the wall clock, which counts a laptop's sleep. Unknown until the first check. */
   lastActive?: number;
-  /** A check is under way. */
+  /** A check holds the workspace's lock, so the operation that ends next is not the user's. */
   busy: boolean;
 }
 
@@ -104,11 +104,11 @@ export class CaptureSchedule {
     const started = performance.now();
     const thorough = started - state.lastThorough >= THOROUGH_EVERY_MS;
     if (thorough) state.lastThorough = started;
-    state.busy = true;
     if (capture) state.changedSince = null;
     try {
       await collectionLock.shared(() =>
         workspaces.withLock(root, unattended, async (workspace) => {
+          state.busy = true;
           if (!workspace || this.#stopped) return;
           if (capture && (await captureIfChanged(workspace, { thorough }))) state.lastActive = clock.now();
           state.lastActive ??= await lastWorkIn(workspace);

@@ -2,7 +2,8 @@ import { SECOND } from "../../src/runtime/durations.ts";
 
 const CHECK_EVERY_MS = 30 * SECOND;
 /** Less growth than this is not worth a collection, which stops the daemon for about a tenth of a second. */
-const LEAST_GROWTH_BYTES = 6 * 2 ** 20;
+const LEAST_GROWTH_BYTES = 4 * 2 ** 20;
+const LARGE_GROWTH_BYTES = 200 * 2 ** 20;
 
 /**
  * Has V8 collect all that it can, compact its heap and shrink its young generation. An inspector session inside the
@@ -34,7 +35,7 @@ export class MemorySchedule {
 
   constructor(isBusy: () => boolean) {
     this.#isBusy = isBusy;
-    if (process.features.inspector) setInterval(() => void this.#check(), CHECK_EVERY_MS).unref();
+    setInterval(() => void this.#check(), CHECK_EVERY_MS).unref();
   }
 
   noteActivity(): void {
@@ -48,16 +49,31 @@ export class MemorySchedule {
     this.#isDue = true;
   }
 
+  /** Does not wait for a pause after a large task, since each start of git takes longer the larger the daemon is. */
+  noteOperationEnded(): void {
+    if (this.#growth() < LARGE_GROWTH_BYTES) return;
+    // Other threads' memory is freed later.
+    this.#isDue = true;
+    setImmediate(() => void (this.#isBusy() || this.#collect()));
+  }
+
+  #growth(): number {
+    const size = process.memoryUsage.rss();
+    this.#shrunkTo = Math.min(this.#shrunkTo, size);
+    return size - this.#shrunkTo;
+  }
+
   async #check(): Promise<void> {
     const isPause = !this.#wasUsed && !this.#isBusy();
     this.#wasUsed = false;
-    const size = process.memoryUsage.rss();
-    this.#shrunkTo = Math.min(this.#shrunkTo, size);
-    if (!isPause || (!this.#isDue && size < this.#shrunkTo + LEAST_GROWTH_BYTES)) return;
-    this.#isDue = false;
-    this.#isShrunk = true;
+    if (!isPause || (!this.#isDue && this.#growth() < LEAST_GROWTH_BYTES)) return;
+    [this.#isDue, this.#isShrunk] = [false, true];
     letYoungGenerationGrow(false);
-    await collectEverything();
+    await this.#collect();
+  }
+
+  async #collect(): Promise<void> {
+    if (process.features.inspector) await collectEverything();
     this.#shrunkTo = process.memoryUsage.rss();
   }
 }

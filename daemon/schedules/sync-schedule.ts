@@ -25,6 +25,7 @@ class SpaceSchedule {
   readonly #space: Space;
   readonly #log: Log;
   readonly #independence: IndependenceSchedule;
+  readonly #mayBegin: Promise<unknown>;
   readonly #toPrefetch = new Set<string>();
   #timer: NodeJS.Timeout | undefined;
   #due = Number.POSITIVE_INFINITY;
@@ -39,7 +40,8 @@ class SpaceSchedule {
   /** No round begins before this, so that saves that come faster than the store's host allows are sent together. */
   #notBefore = 0;
 
-  constructor(device: Device, space: Space, log: Log) {
+  constructor(device: Device, space: Space, log: Log, mayBegin: Promise<unknown>) {
+    this.#mayBegin = mayBegin;
     this.#device = device;
     this.#space = space;
     this.#log = log;
@@ -91,6 +93,7 @@ class SpaceSchedule {
   }
 
   async #round(): Promise<void> {
+    await this.#mayBegin;
     const space = this.#space;
     this.#stopped ||= !this.#device.spaces.get(space.id);
     if (this.#stopped) return;
@@ -147,10 +150,12 @@ class SpaceSchedule {
 export class SyncSchedule {
   readonly #schedules = new Map<string, SpaceSchedule>();
 
-  constructor(device: Device, log: Log) {
+  /** No round begins until `mayBegin` has resolved. */
+  constructor(device: Device, log: Log, mayBegin: Promise<unknown>) {
     const adopt = (): void => {
       for (const space of device.spaces.all()) {
-        if (!this.#schedules.has(space.id)) this.#schedules.set(space.id, new SpaceSchedule(device, space, log));
+        if (!this.#schedules.has(space.id))
+          this.#schedules.set(space.id, new SpaceSchedule(device, space, log, mayBegin));
       }
     };
     adopt();

@@ -1,6 +1,5 @@
 import type { SpaceId } from "../domain/ids.ts";
-import { bulk } from "./bulk.ts";
-import { randomBytes } from "./sodium.ts";
+import { randomBytes, sodium } from "./sodium.ts";
 
 export const ENVELOPE_VERSION = 1;
 const HEADER_BYTES = 5;
@@ -37,7 +36,10 @@ export function seal(key: Uint8Array, epoch: number, binding: Binding, plain: Ui
   header.writeUInt32BE(epoch, 1);
   const nonce = randomBytes(NONCE_BYTES);
   const data = associatedData(header, binding);
-  return bulk.encrypt(Buffer.concat([header, nonce]), plain, blockFor(plain.length), { key, nonce, data });
+  const [prefix, block] = [Buffer.concat([header, nonce]), blockFor(plain.length)];
+  if (sodium.padAndEncrypt) return sodium.padAndEncrypt(prefix, plain, block, data, nonce, key);
+  const sealed = sodium.crypto_aead_xchacha20poly1305_ietf_encrypt(sodium.pad(plain, block), data, null, nonce, key);
+  return Buffer.concat([prefix, sealed]);
 }
 
 /** Reads an envelope's header. Do not trust it until `unseal` has accepted the envelope. */
@@ -53,8 +55,8 @@ export function unseal(key: Uint8Array, binding: Binding, envelope: Uint8Array):
   const nonce = envelope.subarray(HEADER_BYTES, HEADER_BYTES + NONCE_BYTES);
   const sealed = envelope.subarray(HEADER_BYTES + NONCE_BYTES);
   try {
-    const padded = bulk.decrypt(sealed, { key, nonce, data });
-    return bulk.unpad(padded, blockFor(padded.length));
+    const padded = sodium.crypto_aead_xchacha20poly1305_ietf_decrypt(null, sealed, data, nonce, key);
+    return sodium.unpad(padded, blockFor(padded.length));
   } catch {
     return null;
   }

@@ -1,5 +1,4 @@
 import { BlobAddress } from "../domain/ids.ts";
-import { bulk } from "./bulk.ts";
 import { HASH_BYTES, randomBytes, sodium, toHex } from "./sodium.ts";
 
 export const KEY_BYTES = 32;
@@ -18,5 +17,5 @@ export function deriveKey(secret: Uint8Array, purpose: keyof typeof PURPOSES): U
 
 /** Returns a blob's address. The hash is keyed, so that the store cannot test a guess at what a blob holds. */
 export function addressOf(secret: Uint8Array, plain: Uint8Array): BlobAddress {
-  return BlobAddress.parse(toHex(bulk.keyedHash(HASH_BYTES, plain, deriveKey(secret, "address"))));
+  return BlobAddress.parse(toHex(sodium.crypto_generichash(HASH_BYTES, plain, deriveKey(secret, "address"))));
 }

@@ -19,11 +19,13 @@ export interface Sodium {
   crypto_aead_xchacha20poly1305_ietf_decrypt(_: null, sealed: Bytes, data: Bytes, nonce: Bytes, key: Bytes): Bytes;
   pad(bytes: Bytes, block: number): Bytes;
   unpad(padded: Bytes, block: number): Bytes;
+  /** Returns `prefix` and then `plain`, padded and encrypted, with one copy. Only the native build can encrypt in place. */
+  padAndEncrypt?(prefix: Bytes, plain: Bytes, block: number, data: Bytes, nonce: Bytes, key: Bytes): Bytes;
 }
 
 /** sodium-native, which comes without types. Its calls write into their first arguments. */
 type Native = Record<
-  Exclude<keyof Sodium, "pad" | "unpad"> | "sodium_pad" | "sodium_unpad",
+  Exclude<keyof Sodium, "pad" | "unpad" | "padAndEncrypt"> | "sodium_pad" | "sodium_unpad",
   (...args: (Bytes | number | null)[]) => unknown
 >;
 
@@ -43,10 +45,12 @@ function keyPair(privateBytes: number, make: Native["crypto_box_seed_keypair"], 
 
 export const wrapNative = (native: Native): Sodium => ({
   randombytes_buf: (length) => filled(length, native.randombytes_buf),
-  crypto_generichash: (length, message, key) =>
-    filled(length, (out) =>
-      native.crypto_generichash(out, typeof message === "string" ? Buffer.from(message) : message, key),
-    ),
+  crypto_generichash(length, message, key) {
+    // From Node's pool, since memory of its own would cost more than hashing a short message does.
+    const out = Buffer.allocUnsafe(length);
+    native.crypto_generichash(out, typeof message === "string" ? Buffer.from(message) : message, key);
+    return out;
+  },
   crypto_kdf_derive_from_key: (length, id, context, key) =>
     filled(length, (out) => native.crypto_kdf_derive_from_key(out, id, Buffer.from(context), key)),
   crypto_sign_seed_keypair: (seed) => keyPair(BYTES.signKey, native.crypto_sign_seed_keypair, seed),
@@ -71,6 +75,14 @@ export const wrapNative = (native: Native): Sodium => ({
     filled(bytes.length + block - (bytes.length % block), (out) => {
       out.set(bytes);
       native.sodium_pad(out, bytes.length, block);
+    }),
+  padAndEncrypt: (prefix, plain, block, data, nonce, key) =>
+    filled(prefix.length + plain.length + block - (plain.length % block) + BYTES.tag, (all) => {
+      const [sealed, padded] = [all.subarray(prefix.length), all.subarray(prefix.length, -BYTES.tag)];
+      all.set(prefix);
+      padded.set(plain);
+      native.sodium_pad(padded, plain.length, block);
+      native.crypto_aead_xchacha20poly1305_ietf_encrypt(sealed, padded, data, null, nonce, key);
     }),
   unpad(padded, block) {
     const length = Number(native.sodium_unpad(padded, padded.length, block));

@@ -4,7 +4,7 @@ import type { Sodium } from "./native-sodium.ts";
 await portable.ready;
 
 /** In the daemon this is the native build, if that loads. See `preload.ts`. */
-export const sodium: Sodium = portable;
+export const sodium: Sodium = { ...portable };
 
 export function randomBytes(length: number): Uint8Array {
   return sodium.randombytes_buf(length);

@@ -34,6 +34,7 @@ export function rolledBack(name: string): WaymarkError {
 export class Cipher {
   readonly space: SpaceId;
   readonly secrets: readonly Uint8Array[];
+  readonly #sealingKeys = new Map<number, Uint8Array>();
 
   constructor(space: SpaceId, secrets: readonly Uint8Array[]) {
     this.space = space;
@@ -45,13 +46,13 @@ export class Cipher {
   }
 
   seal(name: string, plain: Uint8Array): Uint8Array {
-    return seal(deriveKey(this.#secret(name, this.epoch), "seal"), this.epoch, { space: this.space, name }, plain);
+    return seal(this.#sealingKey(name, this.epoch), this.epoch, { space: this.space, name }, plain);
   }
 
   open(name: string, envelope: Uint8Array): Uint8Array {
     const header = headerOf(envelope);
     if (!header) throw tampered(name, "it is cut short");
-    const plain = unseal(deriveKey(this.#secret(name, header.epoch), "seal"), { space: this.space, name }, envelope);
+    const plain = unseal(this.#sealingKey(name, header.epoch), { space: this.space, name }, envelope);
     if (!plain) throw tampered(name);
     if (header.version > ENVELOPE_VERSION) throw newerFormat(`the store's object ${name}`, header.version);
     return plain;
@@ -70,6 +71,12 @@ export class Cipher {
     const plain = this.open(name, envelope);
     if (addressOf(this.#secret(name, headerOf(envelope)?.epoch ?? 0), plain) !== address) throw tampered(name);
     return plain;
+  }
+
+  #sealingKey(name: string, epoch: number): Uint8Array {
+    const key = this.#sealingKeys.get(epoch) ?? deriveKey(this.#secret(name, epoch), "seal");
+    this.#sealingKeys.set(epoch, key);
+    return key;
   }
 
   #secret(name: string, epoch: number): Uint8Array {

@@ -15,6 +15,8 @@ interface Signed<Body> {
   hash: string;
   /** The signature and the body. */
   signed: Uint8Array;
+  /** What the signature is bound to: the space and the object's name. */
+  label: string;
   /** Throws unless these keys signed the body for this object name in this space. */
   verify(keys: PublicKeys | undefined): void;
 }
@@ -69,12 +71,14 @@ export function parseSigned<Body>(
   const json = signed.subarray(SIGNATURE_BYTES);
   const body = decodeJson(schema, json);
   if (!body) throw tampered(name, "it is malformed");
+  const label = `${cipher.space}/${name}`;
   return {
     body,
     signed,
+    label,
     hash: hash(signed),
     verify(keys) {
-      if (keys && isSignedBy(keys, `${cipher.space}/${name}`, json, signed.subarray(0, SIGNATURE_BYTES))) return;
+      if (keys && isSignedBy(keys, label, json, signed.subarray(0, SIGNATURE_BYTES))) return;
       throw tampered(name, "no member of the space signed it");
     },
   };

@@ -9,6 +9,7 @@ import { decodeJson, encodeJson, fromBase64, toBase64 } from "../text/json.ts";
 import { checkUpdate } from "../timeline/check-update.ts";
 import { Attached, entryKey, LogEntry, type Relayed } from "./log-format.ts";
 import type { Incoming } from "./replica.ts";
+import type { EntryChecks } from "./round/entry-checks.ts";
 
 /** An entry that its device signed for this position in this log. It may still not follow the entry before it. */
 export interface Entry extends Pick<LogEntry, "prev" | "seen"> {
@@ -48,12 +49,23 @@ export function orUnreadable<Value>(work: () => Value): Value | null {
   }
 }
 
-/** Decrypts an entry and checks its signature and its updates. Leaves out the updates of erased sessions. */
-export function openEntry({ cipher, chain }: Membership, writer: WriterId, seq: number, envelope: Uint8Array): Entry {
+/**
+ * Decrypts an entry and checks its signature and its updates, or leaves those two checks to `later`. Leaves out the
+ * updates of erased sessions.
+ */
+export function openEntry(
+  { cipher, chain }: Membership,
+  writer: WriterId,
+  seq: number,
+  envelope: Uint8Array,
+  later?: EntryChecks,
+): Entry {
   const name = entryKey(writer, seq);
   const opened = openSigned(cipher, LogEntry, name, envelope);
   const { device, prev, seen, relayed } = opened.body;
-  opened.verify(chain.members.get(device)?.keys);
+  const keys = chain.members.get(device)?.keys;
+  if (later && keys) later.add({ keys, label: opened.label }, opened.signed);
+  else opened.verify(keys);
   const original =
     relayed &&
     orDamaged(() => {
@@ -73,8 +85,15 @@ export function openEntry({ cipher, chain }: Membership, writer: WriterId, seq: 
     if (subject && chain.erased.has(subject)) return null;
     const update = fromBase64(attached[at] ?? "");
     if (hash(update) !== digest) throw tampered(name, "an update in it was altered or taken out");
-    if (!checkUpdate(update, author)) throw tampered(name, "it holds an update that is not allowed");
-    incoming.push({ document, about: subject, time, update, origin: `${position}/${sortable(at)}` });
+    if (later) later.add({ author }, update);
+    else if (!checkUpdate(update, author)) throw tampered(name, "it holds an update that is not allowed");
+    incoming.push({
+      document,
+      about: subject,
+      time,
+      update: later?.keep(update) ?? update,
+      origin: `${position}/${sortable(at)}`,
+    });
     return attached[at] ?? null;
   });
   return {

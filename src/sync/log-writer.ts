@@ -21,8 +21,9 @@ import {
   SEGMENT_LENGTHS,
   segmentKey,
 } from "./log-format.ts";
-import type { Cursor, LogStep, Logs } from "./logs.ts";
+import type { LogStep, Logs } from "./logs.ts";
 import type { Outgoing, Replica } from "./replica.ts";
+import { newlyRead } from "./round/newly-read.ts";
 
 const ENTRY_BYTES = 512 * 1024;
 /** Marks that the head is in the store, and that `changed` may not have been written since. */
@@ -35,6 +36,7 @@ interface LogWriterOptions {
   replica: Replica;
   logs: Logs;
   database: Database;
+  manyLogs?: number;
   done: Table<number>;
   /** Writes `changed` after a push. */
   announceHead(store: Store): Promise<void>;
@@ -80,7 +82,7 @@ export class LogWriter {
     for await (const { attached, ...batch } of this.#batches(relays, outgoing)) {
       for (;;) {
         const name = entryKey(writer, cursor.seq + 1);
-        const seen = { ...newlyRead(writer, cursor, cursors), ...batch.seen };
+        const seen = { ...newlyRead(this.#options, cursor, cursors), ...batch.seen };
         const entry: LogEntry = { ...batch, device: identity.id, prev: cursor.hash, seen };
         const { envelope, hash } = signAndSeal(membership.cipher, identity, name, entry, encodeJson(attached));
         if (await store.create(name, envelope)) {
@@ -227,10 +229,4 @@ export class LogWriter {
 function carries({ incoming }: LogStep, { updates }: Pick<Batch, "updates">): boolean {
   const digests = new Set(incoming.map(({ update }) => hash(update)));
   return updates.length > 0 && updates.every(({ digest }) => digests.has(digest));
-}
-
-/** Returns the positions in other logs that this device has read to and that its own log does not mention yet. */
-function newlyRead(writer: WriterId, mine: Cursor, cursors: Map<WriterId, Cursor>): LogEntry["seen"] {
-  const further = [...cursors].filter(([other, { seq }]) => other !== writer && seq > (mine.seen[other]?.seq ?? 0));
-  return Object.fromEntries(further.map(([other, { device, seq, hash }]) => [other, { device, seq, hash }]));
 }

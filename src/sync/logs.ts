@@ -3,6 +3,7 @@ import * as z from "zod";
 import type { Change, Database } from "../database/database.ts";
 import { defineTable, Table } from "../database/table.ts";
 import { type DeviceId, WriterId } from "../domain/ids.ts";
+import { type Threads, thisThread } from "../runtime/threads.ts";
 import { tampered, withheld } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
 import { openSigned } from "../space/signed.ts";
@@ -21,8 +22,12 @@ import {
 } from "./log-format.ts";
 import { Strays } from "./log-strays.ts";
 import type { Replica } from "./replica.ts";
+import { EntryChecks } from "./round/entry-checks.ts";
 
-/** How far this device has verified one log, and how far that log says that its writer had read the others. */
+/**
+ * How far this device has verified one log, and how far that log says that its writer had read the others. For another
+ * device's log, `seen` may leave out the positions that this device has read beyond.
+ */
 const Cursor = LogPosition.extend({ seen: z.record(WriterId, LogPosition) });
 export type Cursor = z.infer<typeof Cursor>;
 
@@ -40,6 +45,8 @@ interface Goal {
 }
 
 const PARALLEL_READS = 16;
+/** From this many entries on, a read has them checked on other threads. */
+const LONG_READ = 256;
 
 const CURSORS = defineTable({ name: "cursors", owner: "sync", scope: "space", row: Cursor });
 
@@ -49,10 +56,12 @@ export class Logs {
   readonly #membership: Membership;
   readonly #replica: Replica;
   readonly #database: Database;
+  readonly #threads: Threads;
   readonly #cursors: Table<Cursor>;
   readonly #reading = pLimit(PARALLEL_READS);
 
-  constructor(membership: Membership, replica: Replica, database: Database) {
+  constructor(membership: Membership, replica: Replica, database: Database, threads: Threads = thisThread) {
+    this.#threads = threads;
     this.#membership = membership;
     this.#replica = replica;
     this.#database = database;
@@ -66,6 +75,24 @@ export class Logs {
 
   async cursor(writer: WriterId, device: DeviceId): Promise<Cursor> {
     return (await this.#cursors.get(writer)) ?? startOf(device);
+  }
+
+  /**
+   * Forgets the claims that this device has read beyond, once there are more of them than logs. With all of them, the
+   * cursors would grow with the square of the devices. Those of `self` stay, since its next entry is written against them.
+   */
+  async forgetPassedClaims(cursors: Map<WriterId, Cursor>, self: DeviceId): Promise<void> {
+    const reached = new Map<string, number>([...cursors].map(([writer, { seq }]) => [writer, seq]));
+    const changes: Change[] = [];
+    let passed = 0;
+    for (const [writer, cursor] of cursors) {
+      const claims = cursor.device === self ? [] : Object.entries(cursor.seen);
+      const kept = claims.filter(([other, { seq }]) => seq >= (reached.get(other) ?? 0));
+      passed += claims.length - kept.length;
+      if (kept.length < claims.length)
+        changes.push(this.#cursors.put(writer, { ...cursor, seen: Object.fromEntries(kept) }));
+    }
+    if (passed > cursors.size) await this.#database.write(changes);
   }
 
   /** Applies entries that continue a log and moves its cursor, in one durable step with `changes`. */
@@ -138,8 +165,8 @@ export class Logs {
   }
 
   /** Verifies the entry after `cursor`. */
-  open(writer: WriterId, cursor: Cursor, envelope: Uint8Array): LogStep {
-    const entry = openEntry(this.#membership, writer, cursor.seq + 1, envelope);
+  open(writer: WriterId, cursor: Cursor, envelope: Uint8Array, later?: EntryChecks): LogStep {
+    const entry = openEntry(this.#membership, writer, cursor.seq + 1, envelope, later);
     const { device, seq, hash, prev, seen, incoming, relays } = entry;
     if (device !== cursor.device || prev !== cursor.hash)
       throw tampered(entryKey(writer, seq), "it does not continue its log");
@@ -177,12 +204,20 @@ export class Logs {
     return orDamaged(() => openEntry(this.#membership, writer, seq, envelope));
   }
 
-  #verify(store: Store, writer: WriterId, from: Cursor, goal: Goal): Promise<LogStep[]> {
+  async #verify(store: Store, writer: WriterId, from: Cursor, goal: Goal): Promise<LogStep[]> {
+    if (goal.seq - from.seq >= LONG_READ) {
+      const later = new EntryChecks(this.#threads);
+      const steps = await this.#follow(store, writer, from, goal, { later }).catch((error: unknown) =>
+        isDamage(error) ? null : Promise.reject(error),
+      );
+      // Otherwise the read below finds the bad object, and takes another copy of it or names it.
+      if (steps && (await later.allHold())) return steps;
+    }
     // On damage, try again with segments first. A clone of the writer that was paused can create a false single entry
     // where `gc` deleted the true one, which only a segment still holds.
-    return this.#follow(store, writer, from, goal, false).catch((error: unknown) =>
+    return this.#follow(store, writer, from, goal, {}).catch((error: unknown) =>
       isDamage(error)
-        ? this.#follow(store, writer, from, goal, true).catch(() => Promise.reject(error))
+        ? this.#follow(store, writer, from, goal, { segmentsFirst: true }).catch(() => Promise.reject(error))
         : Promise.reject(error),
     );
   }
@@ -191,7 +226,13 @@ export class Logs {
    * Downloads and verifies the entries up to `goal`. Segments and single entries are copies of each other, so when one
    * is bad or missing the next is tried.
    */
-  async #follow(store: Store, writer: WriterId, from: Cursor, goal: Goal, segmentsFirst: boolean): Promise<LogStep[]> {
+  async #follow(
+    store: Store,
+    writer: WriterId,
+    from: Cursor,
+    goal: Goal,
+    { segmentsFirst = false, later }: { segmentsFirst?: boolean; later?: EntryChecks },
+  ): Promise<LogStep[]> {
     const asked = new Map<string, Promise<Uint8Array | null>>();
     const ask = (key: string): Promise<Uint8Array | null> => {
       const answer = asked.get(key) ?? markHandled(this.#reading(() => store.get(key)));
@@ -220,7 +261,8 @@ export class Logs {
           const envelopes = bytes ? envelopesIn(span, bytes) : [];
           if (!envelopes) throw tampered(span.key);
           for (const envelope of envelopes.slice(next - span.first, goal.seq - span.first + 1)) {
-            const step = this.open(writer, cursor, envelope);
+            const step = this.open(writer, cursor, envelope, later);
+            if (later?.isFull) await later.send();
             steps.push(step);
             cursor = step.cursor;
           }

@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
 import { explain, WaymarkError } from "../domain/errors.ts";
-import { WriterId } from "../domain/ids.ts";
+import { type DeviceId, WriterId } from "../domain/ids.ts";
 import { rolledBack, tampered } from "../space/cipher.ts";
 import type { Membership } from "../space/membership.ts";
 import type { Store } from "../store/contract/store.ts";
@@ -13,6 +13,7 @@ interface PullContext {
   /** The store's address, as people see it. */
   where: string;
   membership: Membership;
+  self: DeviceId;
   logs: Logs;
   /** The tag of each head as it was when its log was last read to the end. */
   headTags: Map<WriterId, string>;
@@ -36,7 +37,8 @@ export async function pull(context: PullContext): Promise<Problems> {
   return membership.chain.entries.length > known ? readLogs(context) : problems;
 }
 
-async function readLogs({ store, where, membership, logs, headTags, only, onMoved }: PullContext): Promise<Problems> {
+async function readLogs(context: PullContext): Promise<Problems> {
+  const { store, where, membership, self, logs, headTags, only, onMoved } = context;
   // A head that was not listed has no tag, so the next listing has it read again.
   const listed = new Map<WriterId, string | null>(only?.map((writer) => [writer, null]));
   for (const { key, tag } of only ? [] : await store.list(HEADS)) {
@@ -117,7 +119,10 @@ async function readLogs({ store, where, membership, logs, headTags, only, onMove
       const isNew = device === end.device && end.seq > seq && !tried.has(`${writer}/${end.seq}/${end.hash}/${blame}`);
       if (isNew && end.seq > (due.get(writer)?.end.seq ?? 0)) due.set(writer, { end, blame });
     }
-    if (due.size === 0) return problems;
+    if (due.size === 0) {
+      await logs.forgetPassedClaims(cursors, self);
+      return problems;
+    }
     await each(due, async (writer, { end, blame }) => {
       tried.add(`${writer}/${end.seq}/${end.hash}/${blame}`);
       headTags.delete(writer);

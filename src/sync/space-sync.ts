@@ -84,7 +84,7 @@ export class SpaceSync {
 
   constructor(options: SpaceSyncOptions) {
     this.options = options;
-    this.logs = new Logs(options.membership, options.replica, options.database);
+    this.logs = new Logs(options.membership, options.replica, options.database, options.threads);
     this.#done = new Table(options.database, DONE, options.membership.id);
     this.log = new LogWriter({
       ...options,
@@ -304,7 +304,7 @@ export class SpaceSync {
 
   /** Reads what is new in the store. In a large space it reads the announcements first, and may go by them alone. */
   async #pull(store: Store, where: string, mayGoByAnnouncements: boolean): Promise<Pulled> {
-    const { membership, writer: own, manyLogs = MANY_LOGS } = this.options;
+    const { membership, identity, writer: own, manyLogs = MANY_LOGS } = this.options;
     const [logs, headTags] = [this.logs, this.#headTags];
     const announced = (await logs.cursors()).size >= manyLogs ? await this.#announcements.read(store) : null;
     const moved = new Set<WriterId>();
@@ -314,7 +314,7 @@ export class SpaceSync {
     for (const writer of only ?? []) headTags.delete(writer);
     let isComplete = false;
     try {
-      const refused = await pull({ store, where, membership, logs, headTags, only, onMoved });
+      const refused = await pull({ store, where, membership, self: identity.id, logs, headTags, only, onMoved });
       isComplete = refused.size === 0;
       return { refused, listed: only === undefined };
     } finally {

@@ -4,10 +4,12 @@ export function encodeJson(value: unknown): Uint8Array {
   return Buffer.from(JSON.stringify(value));
 }
 
+const decoder = new TextDecoder();
+
 /** Parses bytes as JSON of this schema. Null if they are not. */
 export function decodeJson<Value>(schema: z.ZodType<Value>, bytes: Uint8Array): Value | null {
   try {
-    return schema.parse(JSON.parse(new TextDecoder().decode(bytes)));
+    return schema.parse(JSON.parse(decoder.decode(bytes)));
   } catch {
     return null;
   }

@@ -31,11 +31,8 @@ async function spaceOf(count) {
 async function costOfHearing(count) {
   const { nodes, session, has } = await spaceOf(count);
   const [writer, reader] = nodes;
-  // The first save also reports all that its writer has read.
-  await writer.save(session, "first");
-  await writer.round();
-  await reader.round(BACKGROUND);
-  const id = await writer.save(session, "second");
+  // Every other device has saved since the writer last did.
+  const id = await writer.save(session, "again");
   await writer.round();
   const cost = { requests: 0, bytes: 0 };
   reader.around = async (_request, send) => {
@@ -53,6 +50,23 @@ test("hearing of a save takes no more requests or bytes among 24 devices than am
   const [few, many] = [await costOfHearing(9), await costOfHearing(24)];
   expect(many.requests).toBe(few.requests);
   expect(many.bytes).toBeLessThan(few.bytes + 10);
+});
+
+test("a log that the store withholds is missed by name, although only another log names it", async () => {
+  const { nodes, session, memory } = await spaceOf(10);
+  const [writer, hidden] = [nodes[0], nodes[4]];
+  await writer.save(session, "again");
+  await writer.round();
+  expect(Object.keys((await writer.sync.logs.cursor(writer.writer, writer.id)).seen)).toEqual([nodes[9].writer]);
+
+  const newcomer = await new Node("newcomer", () => memory).join(await writer.invite());
+  for (const key of [...memory.objects.keys()]) {
+    const isOtherHead = key.startsWith("heads/") && !key.endsWith(writer.writer);
+    if (isOtherHead || key.startsWith(`log/${hidden.writer}/`)) memory.objects.delete(key);
+  }
+  expect(await newcomer.round()).toMatchObject([
+    { code: "store-incomplete", message: expect.stringContaining(`log/${hidden.writer}/`) },
+  ]);
 });
 
 test.for(["a save", "a revocation"])(

@@ -1,7 +1,9 @@
 import { describe, expect, test } from "vitest";
+import { hash } from "../../src/crypto/sodium.ts";
 import { openSigned, signAndSeal } from "../../src/space/signed.ts";
 import { LogEntry } from "../../src/sync/log-format.ts";
-import { encodeJson } from "../../src/text/json.ts";
+import { encodeJson, toBase64 } from "../../src/text/json.ts";
+import { Timeline } from "../../src/timeline/timeline.ts";
 import { copyOf } from "../simulation/node.ts";
 import { readStore } from "./reader.ts";
 import { line, numbered, team, titles, verify } from "./team.ts";
@@ -154,3 +156,35 @@ test("a member cannot relay what another did not sign", async () => {
   await store.put(key, signAndSeal(cipher, bob.disk.identity, key, relay, attachment).envelope);
   expect([await ann.round(), await titles(ann)]).toMatchObject([[{ message: expect.stringMatching(/it relays/) }], []]);
 });
+
+test.for(["nothing", "a signature", "an update"])(
+  "a long log is checked like a short one, with %s wrong",
+  async (fault) => {
+    const { ann, bob, store } = await team("ann", "bob");
+    const [{ cipher }, { identity }] = [bob.membership, bob.disk];
+    const session = await bob.begin();
+    let prev = "";
+    for (let seq = 1; seq <= 300; seq++) {
+      const [key, isBad] = [`log/${bob.writer}/${seq}`, seq === 150];
+      const device = isBad && fault === "an update" ? ann.id : bob.id;
+      const update = new Timeline({ device, random: () => seq }).draft({ texts: { [`t${seq}`]: "text" } });
+      const body = {
+        device: bob.id,
+        prev,
+        seen: {},
+        updates: [{ document: session, about: session, time: 0, digest: hash(update) }],
+      };
+      const signer = isBad && fault === "a signature" ? ann.disk.identity : identity;
+      const sealed = signAndSeal(cipher, signer, key, body, encodeJson([toBase64(update)]));
+      await store.put(key, sealed.envelope);
+      prev = sealed.hash;
+    }
+    const head = `heads/${bob.writer}`;
+    await store.put(head, signAndSeal(cipher, identity, head, { device: bob.id, seq: 300, hash: prev }).envelope);
+    const problems = await ann.round({ thorough: true });
+    expect(problems).toMatchObject(
+      fault === "nothing" ? [] : [{ message: expect.stringContaining(`${bob.writer}/150 was refused`) }],
+    );
+    expect((await ann.replica.timeline(session)).text("t150")).toBe(fault === "nothing" ? "text" : "");
+  },
+);

@@ -1,0 +1,47 @@
+// A database and a store in memory that stay quick when they are large, for making a big space before it is measured.
+import { Identity } from "../../src/crypto/identity.ts";
+import { newSecret } from "../../src/crypto/keys.ts";
+import { EMPTY } from "../simulation/node.ts";
+import { memoryStore } from "../support/memory-store.ts";
+
+/** A database in memory that lists one table without going through the others. */
+function tablesInMemory() {
+  const tables = new Map();
+  const tableOf = (key) => {
+    const name = key.slice(0, key.indexOf("/"));
+    return tables.get(name) ?? tables.set(name, new Map()).get(name);
+  };
+  return {
+    get: async (key) => tableOf(key).get(key),
+    entries: async (prefix) =>
+      [...tableOf(prefix).keys()]
+        .filter((key) => key.startsWith(prefix))
+        .sort()
+        .map((key) => [key, tableOf(key).get(key)]),
+    async write(changes) {
+      for (const { key, value } of changes) value ? tableOf(key).set(key, value) : tableOf(key).delete(key);
+    },
+  };
+}
+
+/** Listing a store in memory goes through all of it, so the two folders that grow are kept apart. */
+export function storeInMemory() {
+  const [memory, growing] = [memoryStore(), memoryStore()];
+  const partFor = (key) => (/^(log|blobs)\//.test(key) ? growing : memory);
+  const methods = ["poll", "put", "create", "list", "delete"];
+  return {
+    ...memory,
+    ...Object.fromEntries(methods.map((name) => [name, (key, ...rest) => partFor(key)[name](key, ...rest)])),
+    // Every device keeps each entry that it reads, so they share the bytes.
+    get: async (key) => partFor(key).objects.get(key)?.bytes ?? null,
+    has: (key) => partFor(key).objects.has(key),
+    all: () => [...memory.objects, ...growing.objects].map(([key, { bytes }]) => [key, bytes]),
+  };
+}
+
+export const diskInMemory = () => ({
+  identity: new Identity(newSecret()),
+  copy: "0",
+  trees: new Map([[EMPTY, ""]]),
+  database: tablesInMemory(),
+});
