@@ -47,7 +47,8 @@ export const wrapNative = (native: Native): Sodium => ({
   randombytes_buf: (length) => filled(length, native.randombytes_buf),
   crypto_generichash(length, message, key) {
     // From Node's pool, since memory of its own would cost more than hashing a short message does.
-    const out = Buffer.allocUnsafe(length);
+    const { buffer, byteOffset } = Buffer.allocUnsafe(length);
+    const out = new Uint8Array(buffer, byteOffset, length);
     native.crypto_generichash(out, typeof message === "string" ? Buffer.from(message) : message, key);
     return out;
   },

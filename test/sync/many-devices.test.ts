@@ -52,7 +52,7 @@ test("hearing of a save takes no more requests or bytes among 24 devices than am
   expect(many.bytes).toBeLessThan(few.bytes + 10);
 });
 
-test("a log that the store withholds is missed by name, although only another log names it", async () => {
+test("a log that the store withholds is missed by name, although only other logs name it", async () => {
   const { nodes, session, memory } = await spaceOf(10);
   const [writer, hidden] = [nodes[0], nodes[4]];
   await writer.save(session, "again");
@@ -64,9 +64,8 @@ test("a log that the store withholds is missed by name, although only another lo
     const isOtherHead = key.startsWith("heads/") && !key.endsWith(writer.writer);
     if (isOtherHead || key.startsWith(`log/${hidden.writer}/`)) memory.objects.delete(key);
   }
-  expect(await newcomer.round()).toMatchObject([
-    { code: "store-incomplete", message: expect.stringContaining(`log/${hidden.writer}/`) },
-  ]);
+  const problems = new Set((await newcomer.round()).map(({ message }) => message));
+  expect([...problems]).toEqual([`the store's object log/${hidden.writer}/1 is missing`]);
 });
 
 test.for(["a save", "a revocation"])(
