@@ -73,6 +73,7 @@ function statusOf({ code }: Failure): 400 | 404 | 409 | 422 | 500 | 503 {
 function satisfies(build: string, wanted: string | undefined): boolean {
   if (!wanted?.startsWith(">=")) return wanted === undefined || wanted === build;
   const version = (text: string): string => text.replace(/^>=|\+.*/g, "");
+  if (version(build) === version(wanted)) return true;
   return version(build).localeCompare(version(wanted), "en", { numeric: true }) >= 0;
 }
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { copyFileSync, lstatSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, lstatSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { memoryOf, project } from "./project.ts";
@@ -49,6 +49,13 @@ async function answersDuring(api, work) {
   return waits.sort((a, b) => a - b);
 }
 
+/** How long git takes to check and index the largest pack in a home, with nothing else running. */
+function indexAlone(home) {
+  const packs = readdirSync(join(home, "objects"), { recursive: true }).filter((name) => name.endsWith(".pack"));
+  const [pack] = packs.map((name) => join(home, "objects", name)).sort((a, b) => lstatSync(b).size - lstatSync(a).size);
+  return timed(() => run("git", ["index-pack", "-o", join(home, "again.idx"), pack], { cwd: home }));
+}
+
 async function measure(scratch, { device, endpoint, restic }, name, what, fill) {
   const [root, other] = [project(scratch, name), project(scratch, `${name}-other`)];
   const owner = device(`${name}-home`, endpoint);
@@ -88,6 +95,7 @@ async function measure(scratch, { device, endpoint, restic }, name, what, fill) 
   const readerPeak = memoryOf((await reader.api().ping()).pid, "VmHWM");
   await reader.stop();
   await assert.doesNotReject(run("diff", ["-rq", data, join(clone, "data")]));
+  const indexing = await indexAlone(reader.env.WAYMARK_HOME);
   for (const folder of [root, clone, owner.env.WAYMARK_HOME, reader.env.WAYMARK_HOME])
     rmSync(folder, { recursive: true });
 
@@ -101,7 +109,7 @@ async function measure(scratch, { device, endpoint, restic }, name, what, fill) 
     },
     {
       name: "The same, opened on another device",
-      measured: `${ms(opening)}; restic's restore ${ms(restoring)}: ${times(restoring / opening)}`,
+      measured: `${ms(opening)}; restic's restore ${ms(restoring)}: ${times(restoring / opening)}. \`git index-pack\` alone: ${ms(indexing)}`,
       target: "no slower",
       met: opening <= restoring,
     },

@@ -3,14 +3,14 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { bytesIn, Transcript } from "../conversation/transcript.ts";
-import { median, ms, race, run, timed } from "./rig.ts";
+import { INSTALLED, median, ms, race, run, timed } from "./rig.ts";
 
 const ROUNDS = 21;
 /** Random, so that compression hides nothing. */
 const noise = (bytes) => randomBytes((bytes * 3) / 4).toString("base64");
 
 export default async function ({ scratch }) {
-  const { connect } = await import(join(import.meta.dirname, "../../dist/sdk.js"));
+  const { connect } = await import(join(INSTALLED, "dist/sdk.js"));
   const sides = {};
   try {
     for (const megabytes of [1, 100]) {
@@ -66,7 +66,7 @@ export default async function ({ scratch }) {
       },
     ];
   } finally {
-    const cli = join(import.meta.dirname, "../../dist/waymark.cjs");
+    const cli = join(INSTALLED, "dist/waymark.cjs");
     await Promise.all(Object.values(sides).map(({ env }) => run(process.execPath, [cli, "daemon", "stop"], { env })));
   }
 }

@@ -1,8 +1,12 @@
 // A database and a store in memory that stay quick when they are large, for making a big space before it is measured.
 import { Identity } from "../../src/crypto/identity.ts";
 import { newSecret } from "../../src/crypto/keys.ts";
+import { accelerate } from "../../src/crypto/native.ts";
 import { EMPTY } from "../simulation/node.ts";
 import { memoryStore } from "../support/memory-store.ts";
+
+// The daemon has the native libsodium too.
+accelerate();
 
 /** A database in memory that lists one table without going through the others. */
 function tablesInMemory() {

@@ -6,11 +6,11 @@ import { pathToFileURL } from "node:url";
 import { Transcript } from "../conversation/transcript.ts";
 import { use } from "../page/page.ts";
 import { executablePath, launch } from "../web/chromium.ts";
-import { git, median, ms } from "./rig.ts";
+import { git, INSTALLED, median, ms } from "./rig.ts";
 import { shownAt, source } from "./web.bench.ts";
 
 const [TURNS, CONVERSATIONS, FILES] = [200, 3, 20];
-const DIST = join(import.meta.dirname, "../../dist");
+const DIST = join(INSTALLED, "dist");
 const LOADS = 5;
 
 const megabytes = (bytes) => `${(bytes / 1e6).toFixed(2)} MB`;

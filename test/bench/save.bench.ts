@@ -152,11 +152,12 @@ async function afterReboot(root, device) {
   const contenders = {
     git: () => run("git", ["status", "--porcelain"], { cwd: root }),
     ours: () => device.cli(root, "status"),
+    start: () => device.cli(root, "spaces"),
   };
-  const { git: theirs, ours } = await race(7, contenders, device.stop);
+  const { git: theirs, ours, start } = await race(7, contenders, device.stop);
   return {
     name: "First command after a reboot, Linux tree open",
-    measured: `${ms(ours)}; \`git status\` ${ms(theirs)}: ${times(ours / theirs)}`,
+    measured: `${ms(ours)}; \`git status\` ${ms(theirs)}: ${times(ours / theirs)}. A command that only starts the daemon: ${ms(start)}`,
     target: "at most 2×",
     met: ours <= 2 * theirs,
   };

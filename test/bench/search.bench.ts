@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { phraseOf, wordOf, writeHistory } from "./history-files.ts";
-import { ms, race, run, timed } from "./rig.ts";
+import { INSTALLED, ms, race, run, timed } from "./rig.ts";
 
 const MEGABYTES = Number(process.env.WAYMARK_BENCH_SEARCH_MB ?? 1000);
 const CONVERSATIONS = Math.ceil(2 * MEGABYTES);
@@ -25,7 +25,7 @@ const helpersOf = (pid) =>
     .filter((child) => child && proc(child, "cmdline").includes("search-"));
 
 export default async function ({ scratch }) {
-  const { connect } = await import(join(import.meta.dirname, "../../dist/sdk.js"));
+  const { connect } = await import(join(INSTALLED, "dist/sdk.js"));
   const [home, projects] = [join(scratch, "home"), join(scratch, "projects")];
   mkdirSync(home, { recursive: true });
   const { folder, bytes } = writeHistory({ home, projects, bytes: MEGABYTES * 1e6, conversations: CONVERSATIONS });
@@ -90,6 +90,6 @@ export default async function ({ scratch }) {
     return rows;
   } finally {
     clearInterval(watching);
-    await run(process.execPath, [join(import.meta.dirname, "../../dist/waymark.cjs"), "daemon", "stop"], { env });
+    await run(process.execPath, [join(INSTALLED, "dist/waymark.cjs"), "daemon", "stop"], { env });
   }
 }

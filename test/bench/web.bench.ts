@@ -3,10 +3,10 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { executablePath, launch } from "../web/chromium.ts";
-import { git, median, ms } from "./rig.ts";
+import { git, INSTALLED, median, ms } from "./rig.ts";
 
 const [CHECKPOINTS, MESSAGES, FILES] = [1000, 5000, 500];
-const DIST = join(import.meta.dirname, "../../dist");
+const DIST = join(INSTALLED, "dist");
 const LOADS = 5;
 const FRAMES = 180;
 

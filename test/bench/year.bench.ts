@@ -2,6 +2,8 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
+import { Identity, isSignedBy } from "../../src/crypto/identity.ts";
+import { newSecret } from "../../src/crypto/keys.ts";
 import { spaceWithPast } from "./past.ts";
 import { cpuOf, editStep, memoryOf, project, saveSteps } from "./project.ts";
 import { git, ms, race, timed, times, withDevices } from "./rig.ts";
@@ -14,6 +16,15 @@ async function quiet(api) {
   const { pid } = await api.ping();
   for (let before = -100; cpuOf(pid) - before > 20; await delay(1000)) before = cpuOf(pid);
   return pid;
+}
+
+/** How long one core takes to check a signature for each of the year's saves. */
+function signatures() {
+  const [identity, message] = [new Identity(newSecret()), Buffer.alloc(400)];
+  const signature = identity.sign("entry", message);
+  return timed(() => {
+    for (let n = 0; n < SESSIONS.year * SAVES_EACH; n++) assert(isSignedBy(identity.keys, "entry", message, signature));
+  });
 }
 
 export default ({ scratch }) =>
@@ -62,7 +73,7 @@ export default ({ scratch }) =>
     const continuing = await timed(() => fresh.cli(clone, "continue", "--print"));
     assert.equal(git(clone, "diff"), git(sides.year.root, "diff"));
     const total = joining + continuing;
-    const measured = `${ms(total)}, of which ${ms(continuing)} to continue`;
+    const measured = `${ms(total)}, of which ${ms(continuing)} to continue. Checking that many signatures alone: ${ms(await signatures())}`;
     return [
       ...rows,
       { name: "After a year: a new device joins and continues", measured, target: "under 10 s", met: total < 10_000 },

@@ -116,5 +116,7 @@ export class ObjectWriter {
 function looseObject({ oid, type, start, length }: NewObject, batch: Buffer): LooseObject {
   const bytes = batch.subarray(start, start + length);
   const plain = Buffer.concat([Buffer.from(`${type} ${bytes.length}\0`), bytes]);
-  return { oid, file: deflateSync(plain, { level: levelFor(bytes) }) };
+  // A tree is mostly ids, which do not compress. With small tables, zlib starts in a fraction of the time.
+  const options = type === "tree" ? { level: 0, windowBits: 11, memLevel: 4 } : { level: levelFor(bytes) };
+  return { oid, file: deflateSync(plain, { ...options, chunkSize: plain.length + 1024 }) };
 }
