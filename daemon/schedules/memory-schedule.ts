@@ -22,6 +22,15 @@ function letYoungGenerationGrow(mayGrow: boolean): void {
   process.getBuiltinModule("node:v8").setFlagsFromString(`--semi-space-growth-factor=${mayGrow ? 2 : 1}`);
 }
 
+/** Null if the size cannot be read. On Linux that takes a free descriptor, and `/proc`. */
+function residentBytes(): number | null {
+  try {
+    return process.memoryUsage.rss();
+  } catch {
+    return null;
+  }
+}
+
 /**
  * Gives memory back to the system in a pause after the daemon has grown. V8 alone would keep its heap at the size of
  * the largest task, because a daemon that polls never looks idle to it.
@@ -29,7 +38,7 @@ function letYoungGenerationGrow(mayGrow: boolean): void {
 export class MemorySchedule {
   readonly #isBusy: () => boolean;
   #wasUsed = false;
-  #shrunkTo = process.memoryUsage.rss();
+  #shrunkTo = residentBytes() ?? Number.POSITIVE_INFINITY;
   #isDue = false;
   #isShrunk = false;
 
@@ -58,7 +67,8 @@ export class MemorySchedule {
   }
 
   #growth(): number {
-    const size = process.memoryUsage.rss();
+    const size = residentBytes();
+    if (size === null) return 0;
     this.#shrunkTo = Math.min(this.#shrunkTo, size);
     return size - this.#shrunkTo;
   }
@@ -74,6 +84,6 @@ export class MemorySchedule {
 
   async #collect(): Promise<void> {
     if (process.features.inspector) await collectEverything();
-    this.#shrunkTo = process.memoryUsage.rss();
+    this.#shrunkTo = residentBytes() ?? Number.POSITIVE_INFINITY;
   }
 }
