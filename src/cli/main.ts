@@ -6,13 +6,14 @@ import { runCompiled } from "../runtime/compiled.ts";
 import { frequentName } from "./frequent-name.ts";
 
 // The launcher passes on the variables that its shell has dropped.
-const { WAYMARK_DROPPED_VARIABLES: dropped } = process.env;
-if (dropped !== undefined) {
-  delete process.env.WAYMARK_DROPPED_VARIABLES;
-  for (const [, name = "", value] of Buffer.from(dropped, "base64")
-    .toString()
-    .matchAll(/([^\0=]+)=([^\0]*)/g))
-    process.env[name] = value;
+let dropped = "";
+for (let part = 0; process.env[`WAYMARK_DROPPED_${part}`]; part++) {
+  dropped += process.env[`WAYMARK_DROPPED_${part}`];
+  delete process.env[`WAYMARK_DROPPED_${part}`];
+}
+if (dropped !== "") {
+  const variables = Buffer.from(dropped, "base64").toString();
+  for (const [, name = "", value] of variables.matchAll(/([^\0=]+)=([^\0]*)/g)) process.env[name] = value;
 }
 
 const name = frequentName(process.argv.slice(2));

@@ -1,11 +1,12 @@
 // The commands that the daemon runs for the relay, against the same commands in Node.
-import { execFile } from "node:child_process";
+import { execFile, spawnSync } from "node:child_process";
 import { existsSync, rmSync, symlinkSync } from "node:fs";
 import { join, relative } from "node:path";
 import { expect, test } from "vitest";
 import { needs } from "../support/needs.ts";
+import { scratch } from "../support/scratch.ts";
 import { programInTerminal } from "../support/terminal.ts";
-import { CLI, git, read, world, write } from "../support/world.ts";
+import { CLI, git, read, TestDevice, world, write } from "../support/world.ts";
 
 /** A device with one save. `run` runs a shell's line, in which `waymark` is a link as npm makes it. */
 async function installed(context) {
@@ -77,6 +78,29 @@ test("a relayed command saves and restores in its caller's shell", async (contex
   expect(existsSync(join(repo, "plain.txt"))).toBe(false);
 });
 
+test("a closed output is no failure", async (context) => {
+  const { ann, repo, run } = await installed(context);
+  for (const closing of [">&-", ">&- 2>&-", "<&- >&- 2>&-"]) {
+    write(repo, { "a.txt": closing });
+    expect(await run(`waymark save '${closing}' ${closing}`), closing).toMatchObject({ status: 0, startedNode: false });
+  }
+  expect(await ann.json(repo, "log")).toHaveLength(4);
+  expect(await run("waymark save --help <&- >&-")).toMatchObject({ status: 0, stderr: "" });
+});
+
+test("the launcher works under bash with its caller's strict options, and with large exported functions", async () => {
+  const large = `() { : ${"x".repeat(60_000)}; }`;
+  const variables = { "BASH_FUNC_one%%": large, "BASH_FUNC_two%%": large, SHELLOPTS: "errexit:nounset" };
+  const { env } = new TestDevice(scratch(), "ann", variables);
+  for (const args of [["--json"], ["-C"]]) {
+    const ended = (...command) => {
+      const { status, stdout, stderr } = spawnSync(command[0], [...command.slice(1), CLI, ...args], { env });
+      return [status, `${stdout}${stderr}`];
+    };
+    expect(ended("bash", "--posix")).toEqual(ended(process.execPath));
+  }
+});
+
 test("help, a mistake, a directory that is gone and a stopped daemon are left to Node", async (context) => {
   const { w, ann, run } = await installed(context);
   for (const args of ["save --help", "save --no-such-option", "save two words", "restore", "-C"])
@@ -115,4 +139,9 @@ test("a program that Waymark starts gets variables whose names are no identifier
     "console.log(JSON.stringify([process.env[`my.setting-1`], Object.keys(process.env).filter((n) => /^waymark_[^H]/i.test(n))]))";
   const { stdout } = await run(`env 'my.setting-1=a=b é' waymark run -- node -e '${script}'`);
   expect(JSON.parse(stdout)).toEqual(["a=b é", []]);
+  const large = "é".repeat(30_000);
+  const inParts = await run(`env "a.1=$LARGE" "my.setting-1=$LARGE" waymark run -- node -e '${script}'`, {
+    env: { LARGE: large },
+  });
+  expect(JSON.parse(inParts.stdout)).toEqual([large, []]);
 });

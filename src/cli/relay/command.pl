@@ -4,6 +4,10 @@ my ($launcher, @args) = @ARGV;
 my ($check_seconds, $most_silent_checks) = (5, 6);
 delete $ENV{PERL_BADLANG};
 
+# Output to a closed descriptor is dropped, as in Node. Otherwise a file that Perl reads, or the socket, would take its place.
+my ($get_flags, $may_write) = (3, 3);
+fcntl($_, $get_flags, 0) & $may_write or open($_, ">", "/dev/null") for \*STDOUT, \*STDERR;
+
 # Replaces this process with Node. Given the code of a failure, Node only reports that.
 sub run_in_node {
   my ($failure) = @_;
