@@ -97,7 +97,12 @@ async function uploaded(root, api, { proxy, restic }) {
  */
 async function overheads(root, device) {
   const chat = new Transcript(device.env.HOME, root);
-  const payload = JSON.stringify({ cwd: root, transcript_path: chat.path, prompt: "Go on" });
+  const payload = JSON.stringify({
+    cwd: root,
+    transcript_path: chat.path,
+    prompt: "Go on",
+    last_assistant_message: "Done.",
+  });
   const [api, options] = [device.api(root), { cwd: root, env: device.env }];
   const config = join(device.env.WAYMARK_HOME, "config.toml");
   writeFileSync(config, '[agents]\nautosave = "turn"\n');

@@ -29,6 +29,7 @@ test.for(SCREEN_AGENTS)(
     git(repo, "commit", "-qm", "Build the feature");
     await screen.newConversation();
     await screen.turn("polish it", [{ shell: "echo polished > feature.txt" }]);
+    await expect.poll(() => laptop.json(repo, "status")).toMatchObject({ title: "polish it", unsavedTurns: false });
     await screen.interruptedTurn("add notes", [{ shell: "echo half > notes.txt" }]);
     await screen.turn("bad idea", [{ shell: "rm a.txt notes.txt; echo junk > junk.txt" }]);
     expect(await screen.exit()).toBe(0);

@@ -186,3 +186,21 @@ test('status ends in "Synced" only when no turn and no change is unsaved', async
   write(repo, { "a.txt": "three\n" });
   expect(await last()).toMatch(/^The unsaved changes and turns are only on this device/);
 });
+
+test("an autosave holds the reply that Claude Code writes only after it has run the hook", async () => {
+  const w = world();
+  const [ann, repo] = [w.device(), w.repo()];
+  ann.configure(AUTOSAVE);
+  const agent = await agentIn(ann, repo);
+  await agent.turn("first", { "a.txt": "1" });
+  await agent.hook("prompt", { prompt: "second" });
+  agent.chat.say("user", "second");
+  const saving = agent.hook("turn", { last_assistant_message: "Two blocks.\nAll done." });
+  // The daemon has had the hook once it has answered these, which were sent later.
+  for (const text of ["Two blocks.", "All done.\n"]) {
+    await agent.api.status();
+    agent.chat.say("assistant", [{ type: "text", text }]);
+  }
+  await saving;
+  expect(await agent.api.status()).toMatchObject({ title: "second", unsavedTurns: false });
+});

@@ -1,5 +1,7 @@
 // Finds records in a transcript on disk without holding all of it in memory.
+import { setTimeout } from "node:timers/promises";
 import { withAgentFile } from "./agent-file.ts";
+import { ifReadable } from "./folders.ts";
 import { parseJson, spansOf } from "./jsonl.ts";
 
 const FIRST_TAIL = 64 * 1024;
@@ -43,4 +45,16 @@ export function linesHolding(path: string, text: string, start: number): { recor
     }
     return { records, end };
   });
+}
+
+const LATE_RECORD = { lookEveryMs: 10, longestWaitMs: 1000 };
+
+/**
+ * Waits until the last record that `isWanted` has an answer for is a wanted one, for an agent that runs a hook before it has
+ * written its transcript. It gives up after a second.
+ */
+export async function untilWritten(path: string, isWanted: (record: unknown) => boolean | null): Promise<void> {
+  const { lookEveryMs, longestWaitMs } = LATE_RECORD;
+  for (let waited = 0; waited < longestWaitMs && !ifReadable(() => lastInFile(path, isWanted)); waited += lookEveryMs)
+    await setTimeout(lookEveryMs);
 }

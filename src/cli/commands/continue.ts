@@ -55,7 +55,7 @@ function arrivalLines({ name, checkpoint, path, from, changes, wip, command }: C
     `Continuing ${bold(name)} at ${pointName(checkpoint)} in ${path}${brought}`,
     wipLine(wip),
     command.length === 0 &&
-      "There is no conversation to resume in an agent of its own; `waymark continue --agent AGENT` chooses one.",
+      "No agent was started, since this work names none. To start one, run `waymark continue --agent AGENT`.",
   ];
 }
 

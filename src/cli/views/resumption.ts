@@ -23,7 +23,7 @@ export function resumeLines({ resume, switched }: ConversationChange, wasHere = 
         : [`To go on in ${resume.title}, run \`waymark resume\`, or:`, `  ${commandLine(resume)}`]),
     switched &&
       !resume &&
-      "No agent can resume from here; `waymark resume --agent AGENT` starts the one that you choose.",
+      "This point has no conversation that an agent can resume. To start one here, run `waymark resume --agent AGENT`.",
     switched && wasHere && "An agent that is still running keeps its old context: quit it first.",
   ];
 }

@@ -22,6 +22,7 @@ import { fieldOf, isFields, withoutFields } from "../../parsing/records.ts";
 import { type Hooks, withHooks, withMcpServer } from "../../settings/json-settings.ts";
 import { ownFile } from "../../settings/own-files.ts";
 import { markdownCommand } from "../../settings/rewind-command.ts";
+import { hookPayload } from "./late-reply.ts";
 import { candidates, directoryOf, home, memoryFolder, projectFolder } from "./project-folders.ts";
 import { sideFiles } from "./side-files.ts";
 import { rowOf, write } from "./write.ts";
@@ -223,6 +224,7 @@ export const claude: Adapter<"claude"> = {
   subagentExtras: ".meta.json",
   otherFiles: sideFiles,
   memoryFolder,
+  hookPayload,
   parse,
   callOf(name, files) {
     const meta = files.find((file) => file.name === `${SUBAGENTS}${name}.meta.json`);

@@ -1,17 +1,14 @@
 // Copilot's hooks differ from other agents' in three ways. Only the turn hook is told the transcript's path. A
 // subagent's turns run them too. And the transcript is written about 0.1 s late, so the turn hook runs before its end.
-import { setTimeout } from "node:timers/promises";
+
 import * as z from "zod";
 import type { Adapter, SettingsEdit } from "../../contract/adapter.ts";
-import { ifReadable, isSafeId } from "../../files/folders.ts";
-import { lastInFile } from "../../files/search.ts";
+import { isSafeId } from "../../files/folders.ts";
+import { untilWritten } from "../../files/search.ts";
 import { maybe, Text, timeOf } from "../../parsing/entries.ts";
 import { withHooks } from "../../settings/json-settings.ts";
 import { ownFile, WRITTEN_BY } from "../../settings/own-files.ts";
 import { transcriptOf } from "./folders.ts";
-
-const LOOK_EVERY_MS = 20;
-const LONGEST_WAIT_MS = 1000;
 
 /** A hook that is registered under its name in camel case gets the fields in camel case too. */
 const Payload = z.looseObject({
@@ -26,12 +23,11 @@ const Payload = z.looseObject({
 const Stamped = z.object({ timestamp: z.string().transform(timeOf) });
 
 /** Waits for the event that Copilot records as it starts a hook, which follows all of the turn's. */
-async function writtenUpTo(transcript: string, time: number): Promise<void> {
-  const last = (): number | null =>
-    lastInFile(transcript, (record) => Stamped.safeParse(record).data?.timestamp ?? null);
-  for (let waited = 0; waited < LONGEST_WAIT_MS && (ifReadable(last) ?? 0) < time; waited += LOOK_EVERY_MS)
-    await setTimeout(LOOK_EVERY_MS);
-}
+const writtenUpTo = (transcript: string, time: number): Promise<void> =>
+  untilWritten(transcript, (record) => {
+    const written = Stamped.safeParse(record).data?.timestamp ?? null;
+    return written === null ? null : written >= time;
+  });
 
 export const hookPayload: NonNullable<Adapter["hookPayload"]> = async (env, event, payload) => {
   const { data } = Payload.safeParse(payload);

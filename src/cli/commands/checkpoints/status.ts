@@ -60,7 +60,7 @@ function droppedLines({ dropped }: Output<"status">): Lines {
 function statusLines(status: Output<"status">): Lines {
   const { name, space, checkpoint, title, base, anchor, merging, changes, skipped, newer, hookFailure } = status;
   return [
-    `Session ${bold(name)} in ${space}${anchor ? `, on ${base ?? "commit"} at ${short(anchor)}` : ""}`,
+    `Session ${bold(name)} in ${space}${anchor ? `, based on ${base ?? "commit"} at ${short(anchor)}` : ""}`,
     `At ${pointName(checkpoint)} ${title ?? ""}`.trimEnd(),
     droppedLines(status),
     baseLines(status),

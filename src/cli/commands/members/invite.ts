@@ -19,7 +19,7 @@ export const defineCommand: DefineCommand = (define, terminal) => {
         "",
         `  waymark join ${code}`,
         "",
-        "On a machine that is new to Waymark, give the code to `waymark setup` instead.",
+        "On a machine that is new to Waymark, use `waymark setup --join CODE`, which also sets up its agents.",
         `It works once, until ${expires.slice(0, 16).replace("T", " ")} UTC. Send it privately. It holds no credentials for the store.`,
       ]),
     );
