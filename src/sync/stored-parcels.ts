@@ -15,6 +15,9 @@ const EMPTY = { sha1: hashObject("sha1", "tree", Buffer.of()), sha256: hashObjec
 /** Returns an anchor's files in the form of a revision's trees: its tree, and an empty `raw`. */
 export const groundOf = (tree: Oid): Oid[] => [tree, tree.length === EMPTY.sha1.length ? EMPTY.sha1 : EMPTY.sha256];
 
+/** A revision stays independent until more blobs are retired, so a session's old ones are not examined at every sync. */
+const independentRevisions = new WeakMap<Timeline, { retired: number; revisions: WeakSet<FactOf<"revision">> }>();
+
 /**
  * Works out from one session's facts which trees and anchors the store can deliver. Trees are sound if parcels with no
  * retired blob lead to them from an anchor or from nothing. Uploads build only on sound trees, and `gc` deletes only
@@ -155,17 +158,38 @@ export class StoredParcels {
     ];
   }
 
+  uploadOf({ checkpoint, anchor: id, contents }: FactOf<"revision">): TreeUpload {
+    const timeline = this.#timeline;
+    const [anchor, parent] = [timeline.anchorById(id), timeline.checkpoint(checkpoint)?.parent];
+    const ground = anchor ? groundOf(anchor.tree) : [];
+    const before = anchor && parent && timeline.revision(parent, anchor);
+    const roots = [contents.files, contents.raw];
+    return { kind: "trees", roots, parent: before ? [before.files, before.raw] : ground, ground };
+  }
+
+  /** Lists the surviving revisions that the store has only as changes to an anchor that it lacks. */
+  dependentRevisions(): TreeUpload[] {
+    const known = independentRevisions.get(this.#timeline);
+    const settled = known?.retired === this.#retired.size ? known.revisions : new WeakSet<FactOf<"revision">>();
+    independentRevisions.set(this.#timeline, { retired: this.#retired.size, revisions: settled });
+    const dependent: TreeUpload[] = [];
+    for (const revision of this.#timeline.facts("revision", (fact) => !settled.has(fact))) {
+      if (this.#timeline.isDropped(revision.checkpoint)) continue;
+      const upload = this.uploadOf(revision);
+      const [tree] = upload.ground;
+      if (tree && this.isIndependent(upload.roots, tree)) settled.add(revision);
+      else if (tree && this.isSound(upload.roots)) dependent.push(upload);
+    }
+    return dependent;
+  }
+
   /** The trees of every revision, context and set of commits, dropped or not. */
   owned(): { checkpoint: CheckpointId; upload: TreeUpload }[] {
     const timeline = this.#timeline;
     const parentOf = (id: CheckpointId): CheckpointId | null => timeline.checkpoint(id)?.parent ?? null;
-    const revisions = timeline.facts("revision").map(({ checkpoint, anchor: id, contents }) => {
-      const [anchor, parent] = [timeline.anchorById(id), parentOf(checkpoint)];
-      const ground = anchor ? groundOf(anchor.tree) : [];
-      const before = anchor && parent && timeline.revision(parent, anchor);
-      const roots = [contents.files, contents.raw];
-      return { checkpoint, roots, parent: before ? [before.files, before.raw] : ground, ground };
-    });
+    const revisions = timeline
+      .facts("revision")
+      .map((fact) => ({ checkpoint: fact.checkpoint, ...this.uploadOf(fact) }));
     const contexts = timeline.facts("checkpoint").flatMap(({ id, context }) => {
       const parent = parentOf(id);
       const before = parent && timeline.checkpoint(parent)?.context;

@@ -137,8 +137,9 @@ export class Timeline extends FactDocument<SessionFact> {
   }
 
   /** All facts of one kind, oldest first. */
-  facts<Type extends SessionFact["type"]>(type: Type): Known<Type>[] {
-    return this.#sorted(type).filter((fact): fact is Known<Type> => fact.type === type);
+  facts<Type extends SessionFact["type"]>(type: Type, isWanted = (_fact: Known<Type>): boolean => true): Known<Type>[] {
+    const isOfType = (fact: Stamped<SessionFact>): fact is Known<Type> => fact.type === type;
+    return this.#sorted(type).filter((fact): fact is Known<Type> => isOfType(fact) && isWanted(fact));
   }
 
   /** Whether any fact of one kind passes a test. Unlike `facts`, it copies no list. */

@@ -90,6 +90,7 @@ test("a turn's commands do no more work after 20,000 checkpoints, or with a conv
     "a page of the log": { act: () => api.log({ limit: 1 }) },
     status: { act: () => api.status({}) },
     "a save": { act: () => api.save({}), before: () => api.sync({}).then(turn) },
+    "a save and its sync": { act: () => api.save({}).then(() => api.sync({})), before: turn },
   };
   const talk = async (megabytes) => {
     for (let n = 0; n < 10 * megabytes; n++) chat.say("assistant", "word ".repeat(20_000));

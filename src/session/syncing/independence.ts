@@ -5,11 +5,9 @@ import type { BlobAddress, Oid, SessionId } from "../../domain/ids.ts";
 import type { Call } from "../../runtime/call.ts";
 import { describeLocation } from "../../store/location.ts";
 import { BlobUpload, GENTLE } from "../../sync/blobs.ts";
-import type { PendingUpload } from "../../sync/replica.ts";
 import { type AnchorCopy, StoredParcels } from "../../sync/stored-parcels.ts";
 import { UploadBatch } from "../../sync/upload-batch.ts";
 import { SessionFact } from "../../timeline/facts.ts";
-import type { Timeline } from "../../timeline/timeline.ts";
 import type { Device } from "../core/device.ts";
 import { anchorsOnRemote, isLeftToRemote, projectKey, UNCOPIED_PROJECTS } from "../core/remote-dependence.ts";
 import { Session } from "../core/session.ts";
@@ -70,16 +68,7 @@ async function isFree({ replica, record }: Space, session: SessionId): Promise<b
   const timeline = await replica.timeline(session);
   const stored = new StoredParcels(timeline, (await replica.catalogue()).retired);
   if (record.personal && anchorsOnRemote(timeline, stored).length > 0) return false;
-  return dependentRevisions(timeline, stored).length === 0;
-}
-
-/** Lists the surviving revisions that the store has only as changes to an anchor that it lacks. */
-function dependentRevisions(timeline: Timeline, stored: StoredParcels): Extract<PendingUpload, { kind: "trees" }>[] {
-  return [...stored.owned()].flatMap(({ checkpoint, upload }) => {
-    const { roots, ground } = upload;
-    const isDependent = ground[0] && !timeline.isDropped(checkpoint) && !stored.isIndependent(roots, ground[0]);
-    return isDependent && stored.isSound(roots) ? [upload] : [];
-  });
+  return stored.dependentRevisions().length === 0;
 }
 
 /** Frees the sessions of one space, one after another. */
@@ -161,10 +150,10 @@ class Pass {
 
   /** Sends again the revisions that are held here, and that the store has only as changes to an anchor that it lacks. */
   async #replaceParcels(session: Session): Promise<void> {
-    const { timeline, localObjects } = session;
+    const { localObjects } = session;
     const stored = await this.#stored(session);
     let batch: UploadBatch | undefined;
-    for (const upload of dependentRevisions(timeline, stored)) {
+    for (const upload of stored.dependentRevisions()) {
       if (!(await localObjects.holds([...upload.roots, ...upload.ground]))) continue;
       this.#call.signal?.throwIfAborted();
       batch ??= new UploadBatch(await this.#space.sync.parcelContext(session.id, this.#call), this.#sent, GENTLE);
