@@ -99,10 +99,16 @@ test("a turn's commands do no more work after 20,000 checkpoints, or with a conv
   };
   // A save checks up to 1 MiB of samples of a transcript.
   await talk(1.2);
+  // A sync looks at each device's log, and at the newest 32 checkpoints.
+  await api.sync({});
+  const other = await otherDevice(api);
+  await lengthen(other, session, 1);
+  await other.round();
+  for (let n = 0; n < 32; n++) await talk(0);
   for (const command of Object.values(commands)) command.short = await work(command.act, command);
 
   await api.sync({});
-  const other = await otherDevice(api);
+  await other.round();
   await lengthen(other, session, HISTORY);
   expect(await other.round()).toEqual([]);
   await api.sync({});
