@@ -2,7 +2,7 @@ import { SECOND } from "../../src/runtime/durations.ts";
 
 const CHECK_EVERY_MS = 30 * SECOND;
 /** Less growth than this is not worth a collection, which stops the daemon for about a tenth of a second. */
-const LEAST_GROWTH_BYTES = 4 * 2 ** 20;
+const LEAST_GROWTH_BYTES = 3 * 2 ** 20;
 const LARGE_GROWTH_BYTES = 200 * 2 ** 20;
 
 /**

@@ -24,12 +24,8 @@ async function ask<Name extends "ping" | "shutdown">(home: string, name: Name): 
   }
 }
 
-/** Variables that make glibc give large freed buffers back to the system. Otherwise it keeps about 100 MB. */
-export const ALLOCATOR = {
-  MALLOC_MMAP_THRESHOLD_: "1048576",
-  MALLOC_TRIM_THRESHOLD_: "1048576",
-  MALLOC_ARENA_MAX: "2",
-};
+/** Variables that make glibc give freed buffers, down to those of a pipe, back to the system. Otherwise it keeps about 100 MB. */
+export const ALLOCATOR = { MALLOC_MMAP_THRESHOLD_: "65536", MALLOC_TRIM_THRESHOLD_: "262144" };
 
 /** Asks this home's daemon who it is. Null if none is running. */
 export const pingDaemon = (home: string): Promise<Output<"ping"> | null> => ask(home, "ping");

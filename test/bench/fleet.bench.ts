@@ -1,6 +1,7 @@
 // Many devices in one space: the simulation's devices, which are the real sync, space and timeline code. They work on a
 // store in memory, since each reads every other's log. The space is then copied to Ceph, where the requests are counted.
 import assert from "node:assert/strict";
+import { setImmediate } from "node:timers/promises";
 import pLimit from "p-limit";
 import { systemClock } from "../../src/runtime/clock.ts";
 import { counting, Traffic } from "../../src/store/counting.ts";
@@ -11,26 +12,28 @@ import { billed } from "./project.ts";
 import { withRig } from "./rig.ts";
 
 const DEVICES = Number(process.env.WAYMARK_BENCH_DEVICES ?? 200);
-const [FEW, WAVES] = [10, 5];
+const [FEW, WAVES, SESSIONS_EACH] = [10, 3, 6];
 
 const describe = ({ gets, puts, lists, bytes }) =>
   `${puts} PUTs, ${lists} LISTs and ${gets} GETs that bring ${bytes} bytes`;
 const round = async (node, options) => assert.deepEqual(await node.round(options), []);
 const poll = (node) => round(node, { byAnnouncements: true });
 
-/** In each wave all devices begin a session, build on one that a neighbour began, and sync: at the same time, and last in turn. */
+/** In each wave all devices begin sessions, build on one that a neighbour began, and sync: at the same time, and last in turn. */
 async function work(nodes) {
   const saved = new Map();
   for (let wave = 0; wave < WAVES; wave++) {
     for (const [n, node] of nodes.entries()) {
       const known = (await node.replica.catalogue()).sessions();
-      const own = await node.begin(`${n}-${wave}`);
-      for (const session of [own, ...(known.length > 0 ? [known[(n * 7) % known.length].id] : [])]) {
+      const own = [];
+      while (own.length < SESSIONS_EACH / WAVES) own.push(await node.begin(`${n}-${wave}-${own.length}`));
+      for (const session of [...own, ...(known.length > 0 ? [known[(n * 7) % known.length].id] : [])]) {
         const text = `save ${saved.size}`;
         const parent = (await node.replica.timeline(session)).latest()?.id ?? null;
         saved.set(await node.save(session, text, parent), { session, text });
       }
     }
+    console.error(`${nodes.length} devices: wave ${wave + 1} of ${WAVES}`);
     await pLimit(wave < WAVES - 1 ? nodes.length : 1).map(nodes, (node) => round(node));
   }
   for (const node of nodes) await round(node);
@@ -50,10 +53,14 @@ async function measure(devices, proxy) {
   const saved = await work(nodes);
 
   const view = await founder.view();
-  assert.equal(view.length, WAVES * devices);
+  assert.equal(view.length, SESSIONS_EACH * devices);
   assert.equal(view.flatMap(({ checkpoints }) => checkpoints).length, saved.size);
   let agreeing = 0;
-  for (const node of nodes) if (JSON.stringify(await node.view()) === JSON.stringify(view)) agreeing++;
+  for (const node of nodes) {
+    if (JSON.stringify(await node.view()) === JSON.stringify(view)) agreeing++;
+    // Timelines are weakly held, and V8 frees none of them until the event loop has turned.
+    await setImmediate();
+  }
   for (const [n, [id, { session, text }]] of [...saved].entries())
     assert.deepEqual(await nodes[(n * 13) % devices].restore(session, id), [text]);
 
@@ -91,7 +98,7 @@ export default ({ scratch }) =>
     const { agreeing, checkpoints, idle, hearing, writing, first } = many;
     return [
       {
-        name: `${DEVICES} devices and ${WAVES * DEVICES} sessions in one space`,
+        name: `${DEVICES} devices and ${SESSIONS_EACH * DEVICES} sessions in one space`,
         measured: `${agreeing} of ${DEVICES} devices show the same ${checkpoints} checkpoints`,
         target: "converges",
         met: agreeing === DEVICES,

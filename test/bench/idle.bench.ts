@@ -31,7 +31,9 @@ export default ({ linux, scratch }) =>
       process.kill(pid, "SIGUSR2");
       for (; readFileSync(hours).length === before; await delay(100)) memory.push(memoryOf(pid, "VmRSS"));
       const seconds = (cpuOf(pid) - cpuBefore) / 1000;
-      return { memory, seconds, share: seconds / 36, requests: billed(proxy.requests) };
+      const sizes = JSON.parse(readFileSync(hours).subarray(before));
+      const usual = Math.round(median(sizes) / 1e6);
+      return { memory, usual, seconds, share: seconds / 36, requests: billed(proxy.requests) };
     };
     // In the first hour polling slows to its idle pace. Every rarer job comes at least once in the second.
     await liveAnHour();
@@ -54,7 +56,7 @@ export default ({ linux, scratch }) =>
     await work(others.slice(0, IN_USE));
     await liveAnHour();
     const many = await liveAnHour();
-    const [settled, watches] = [median(many.memory), watchesOf(pid)];
+    const [settled, watches] = [many.usual, watchesOf(pid)];
 
     assert.doesNotMatch(readFileSync(log, "utf8"), /auto-capture|base-check|background-sync|tidy|unhandled/);
     appendFileSync(join(root, "README"), "Another.\n");
@@ -73,7 +75,7 @@ export default ({ linux, scratch }) =>
     return [
       {
         name: "Idle daemon, Linux tree open: memory",
-        measured: `${alone.memory.at(-1)} MB, and at most ${most} MB in an hour`,
+        measured: `median ${alone.usual} MB, and at most ${most} MB in an hour`,
         target: "under 200 MB",
         met: most < 200,
       },

@@ -1,4 +1,5 @@
 // A database and a store in memory that stay quick when they are large, for making a big space before it is measured.
+import assert from "node:assert/strict";
 import { Identity } from "../../src/crypto/identity.ts";
 import { newSecret } from "../../src/crypto/keys.ts";
 import { accelerate } from "../../src/crypto/native.ts";
@@ -8,20 +9,20 @@ import { memoryStore } from "../support/memory-store.ts";
 // The daemon has the native libsodium too.
 accelerate();
 
-/** A database in memory that lists one table without going through the others. */
+/** A database in memory that lists one table, or one document's updates, without going through the others. */
 function tablesInMemory() {
   const tables = new Map();
   const tableOf = (key) => {
-    const name = key.slice(0, key.indexOf("/"));
+    const name = key.split("/", key.startsWith("updates/") ? 3 : 1).join("/");
     return tables.get(name) ?? tables.set(name, new Map()).get(name);
   };
   return {
     get: async (key) => tableOf(key).get(key),
-    entries: async (prefix) =>
-      [...tableOf(prefix).keys()]
-        .filter((key) => key.startsWith(prefix))
-        .sort()
-        .map((key) => [key, tableOf(key).get(key)]),
+    async entries(prefix) {
+      assert(!/^updates\/[^/]*\/?$/.test(prefix), "it cannot list the updates of all documents");
+      const keys = [...tableOf(prefix).keys()].filter((key) => key.startsWith(prefix));
+      return keys.sort().map((key) => [key, tableOf(key).get(key)]);
+    },
     async write(changes) {
       for (const { key, value } of changes) value ? tableOf(key).set(key, value) : tableOf(key).delete(key);
     },

@@ -72,8 +72,11 @@ const isBusy = () =>
 
 process.on("SIGUSR2", () => {
   const end = performance.now() + HOUR;
+  // The resident memory at each of the hour's minutes. By the real clock, the skipped waits would count for nothing.
+  const sizes = [];
   const step = () => {
-    if (performance.now() >= end) return appendFileSync(process.env.WAYMARK_BENCH_HOURS, ".");
+    while (sizes.length < Math.min(60, 60 - (end - performance.now()) / 60_000)) sizes.push(process.memoryUsage.rss());
+    if (performance.now() >= end) return appendFileSync(process.env.WAYMARK_BENCH_HOURS, `${JSON.stringify(sizes)}\n`);
     if (!isBusy()) {
       skipped += Math.max(0, Math.min(end, ...[...timers].map(({ due }) => due)) - performance.now());
       for (const timer of timers) timer.arm();
