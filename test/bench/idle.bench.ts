@@ -53,6 +53,8 @@ export default ({ linux, scratch }) =>
     await liveAnHour();
     const watchesBefore = watchesOf(pid);
     process.kill(pid, "SIGWINCH");
+    // The edits must come after the night.
+    await delay(200).then(() => api.ping());
     await work(others.slice(0, IN_USE));
     await liveAnHour();
     const many = await liveAnHour();
