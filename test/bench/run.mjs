@@ -57,7 +57,9 @@ for (const file of files) {
       platform: "node",
       format: "esm",
     });
-    rows.push(...(await (await import(pathToFileURL(outfile))).default({ linux, scratch })));
+    const own = await (await import(pathToFileURL(outfile))).default({ linux, scratch });
+    for (const { name, measured } of own) console.error(`  ${name}: ${measured}`);
+    rows.push(...own);
   } catch (error) {
     console.error(error);
     rows.push({ name: file, measured: "failed", target: "", met: false });
