@@ -1,4 +1,4 @@
-// Runs every *.bench.ts here, or those whose name holds an argument, and prints one table.
+// Runs every *.bench.ts here, or those whose name holds an argument in that order, and prints one table.
 // WAYMARK_BENCH_LINUX names a tree made by ./linux-tree; without it one is made in .cache.
 // WAYMARK_BENCH_PACKAGE names a built package to measure; without it this one is packed and installed.
 import { execFileSync } from "node:child_process";
@@ -31,9 +31,11 @@ for (const name of Object.keys(process.env))
   if (/^(AWS_|GIT_|XDG_|NODE_EXTRA_CA_CERTS)/.test(name)) delete process.env[name];
 
 const wanted = process.argv.slice(2);
-const files = readdirSync(here).filter(
-  (name) => name.endsWith(".bench.ts") && (wanted.length === 0 || wanted.some((word) => name.includes(word))),
-);
+const all = readdirSync(here).filter((name) => name.endsWith(".bench.ts"));
+const files = wanted.length === 0 ? all : new Set(wanted.flatMap((word) => all.filter((name) => name.includes(word))));
+const missed = ({ target, met }) => target !== undefined && !met;
+const lineOf = (row) =>
+  `| ${row.name} | ${row.measured} | ${row.target ?? "none"} | ${missed(row) ? "**no**" : row.met ? "yes" : ""} |`;
 const rows = [];
 for (const file of files) {
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), "wm-bench-")));
@@ -58,7 +60,7 @@ for (const file of files) {
       format: "esm",
     });
     const own = await (await import(pathToFileURL(outfile))).default({ linux, scratch });
-    for (const { name, measured } of own) console.error(`  ${name}: ${measured}`);
+    for (const row of own) console.error(lineOf(row));
     rows.push(...own);
   } catch (error) {
     console.error(error);
@@ -71,9 +73,5 @@ for (const file of files) {
 const machine = `${cpus().length} cores (${cpus()[0].model}), ${Math.round(totalmem() / 2 ** 30)} GiB`;
 console.log(`\n${machine}, Node ${process.versions.node}, ${execFileSync("git", ["version"]).toString().trim()}\n`);
 console.log("| work | measured | target | met |\n|---|---|---|---|");
-const missed = ({ target, met }) => target !== undefined && !met;
-for (const row of rows) {
-  const verdict = missed(row) ? "**no**" : row.met ? "yes" : "";
-  console.log(`| ${row.name} | ${row.measured} | ${row.target ?? "none"} | ${verdict} |`);
-}
+for (const row of rows) console.log(lineOf(row));
 process.exit(rows.some(missed) ? 1 : 0);
