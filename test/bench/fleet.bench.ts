@@ -1,7 +1,6 @@
 // Many devices in one space: the simulation's devices, which are the real sync, space and timeline code. They work on a
 // store in memory, since each reads every other's log. The space is then copied to Ceph, where the requests are counted.
 import assert from "node:assert/strict";
-import { setImmediate } from "node:timers/promises";
 import pLimit from "p-limit";
 import { systemClock } from "../../src/runtime/clock.ts";
 import { counting, Traffic } from "../../src/store/counting.ts";
@@ -12,7 +11,7 @@ import { billed } from "./project.ts";
 import { withRig } from "./rig.ts";
 
 const DEVICES = Number(process.env.WAYMARK_BENCH_DEVICES ?? 200);
-const [FEW, WAVES, SESSIONS_EACH] = [10, 3, 6];
+const [FEW, WAVES, SESSIONS_EACH, SHOWN_EVERY] = [10, 3, 6, 20];
 
 const describe = ({ gets, puts, lists, bytes }) =>
   `${puts} PUTs, ${lists} LISTs and ${gets} GETs that bring ${bytes} bytes`;
@@ -55,11 +54,13 @@ async function measure(devices, proxy) {
   const view = await founder.view();
   assert.equal(view.length, SESSIONS_EACH * devices);
   assert.equal(view.flatMap(({ checkpoints }) => checkpoints).length, saved.size);
+  // Loading every session on every device would take longer than all the rest, so only some show their timelines.
+  const ends = async ({ sync }) => [...(await sync.logs.cursors())].map(([writer, { hash }]) => writer + hash).join();
+  const wanted = await ends(founder);
   let agreeing = 0;
-  for (const node of nodes) {
-    if (JSON.stringify(await node.view()) === JSON.stringify(view)) agreeing++;
-    // Timelines are weakly held, and V8 frees none of them until the event loop has turned.
-    await setImmediate();
+  for (const [n, node] of nodes.entries()) {
+    if ((await ends(node)) === wanted) agreeing++;
+    if (n % SHOWN_EVERY === 1) assert.equal(JSON.stringify(await node.view()), JSON.stringify(view));
   }
   for (const [n, [id, { session, text }]] of [...saved].entries())
     assert.deepEqual(await nodes[(n * 13) % devices].restore(session, id), [text]);
@@ -99,7 +100,7 @@ export default ({ scratch }) =>
     return [
       {
         name: `${DEVICES} devices and ${SESSIONS_EACH * DEVICES} sessions in one space`,
-        measured: `${agreeing} of ${DEVICES} devices show the same ${checkpoints} checkpoints`,
+        measured: `${agreeing} of ${DEVICES} devices have the same logs, with ${checkpoints} checkpoints`,
         target: "converges",
         met: agreeing === DEVICES,
       },
