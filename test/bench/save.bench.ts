@@ -142,9 +142,9 @@ async function overheads(root, device) {
   });
   return [
     {
-      name: "`waymark status`, over `node -e 0`",
-      measured: `${ms(taken.status - taken.node)} (${ms(taken.status)} against ${ms(taken.node)})`,
-      target: "at most 30 ms",
+      name: "`waymark status`",
+      measured: `${ms(taken.status)}; \`node -e 0\` ${ms(taken.node)}`,
+      target: "at most 30 ms over Node's start",
       met: taken.status - taken.node <= 30,
     },
     hookRow("What an agent waits for a hook, with autosave on", taken.prompt, taken.turn),

@@ -76,10 +76,14 @@ process.on("SIGUSR2", () => {
   const sizes = [];
   const step = () => {
     while (sizes.length < Math.min(60, 60 - (end - performance.now()) / 60_000)) sizes.push(process.memoryUsage.rss());
-    if (performance.now() >= end) return appendFileSync(process.env.WAYMARK_BENCH_HOURS, `${JSON.stringify(sizes)}\n`);
+    if (performance.now() >= end) {
+      for (const timer of timers) timer.arm();
+      return appendFileSync(process.env.WAYMARK_BENCH_HOURS, `${JSON.stringify(sizes)}\n`);
+    }
     if (!isBusy()) {
       skipped += Math.max(0, Math.min(end, ...[...timers].map(({ due }) => due)) - performance.now());
-      for (const timer of timers) timer.arm();
+      // Setting all of them again at every step would count as the daemon's work.
+      for (const timer of timers) if (timer.due <= performance.now() + 10) timer.arm();
     }
     real.setTimeout(step, 10);
   };

@@ -77,15 +77,15 @@ async function capture(
   return taken.id;
 }
 
-/** Finds the prompt that a moment belongs to. An exit belongs to one only if it has turns to save. */
+/** Finds the prompt of a moment whose hook was given none. An exit belongs to one only if it has turns to save. */
 async function promptOf(
   workspace: Workspace,
-  { kind, prompt }: Moment,
+  { kind }: Moment,
   hinted: TranscriptHint,
   now: ContextNow,
 ): Promise<string | undefined> {
   const isAttached = now.attached !== null && now.attached.transcript === hinted.transcript;
-  if (prompt !== null || !isAttached) return prompt ?? undefined;
+  if (!isAttached) return undefined;
   if (kind === "exit" && !(await hasNewMessages(workspace, now))) return undefined;
   return (await promptInTranscript(hinted, kind === "prompt" ? "waiting" : "answered")) ?? undefined;
 }
@@ -100,23 +100,27 @@ async function saveOrCapture(
   const { contents } = await workspace.snapshot();
   // Note the time first: reading a long transcript can take seconds, while the agent goes on working.
   const time = workspace.device.clock.now();
-  const now = await contextNow(workspace, { hinted });
-  const draft = { title, prompt: await promptOf(workspace, moment, hinted, now), contents, time };
+  // A save reads the conversations itself, so they are read here only if something depends on them.
+  let reading: Promise<ContextNow> | undefined;
+  const now = (): Promise<ContextNow> => (reading ??= contextNow(workspace, { hinted }));
+  const prompt = moment.prompt ?? (await promptOf(workspace, moment, hinted, await now()));
+  const draft = { title, prompt, contents, time };
+  const hasTurns = async (): Promise<boolean> => (await now()).hasOtherTurns || hasNewMessages(workspace, await now());
   // Saving would finish a merge that the user has yet to look at.
   const due =
     moment.saves &&
     !workspace.record.merging &&
     !isGitBusy(workspace) &&
-    (!sameContents(contents, workspace.saved) || now.hasOtherTurns || (await hasNewMessages(workspace, now)));
-  if (!due) return { ...NOTHING, capture: await capture(workspace, draft, now) };
+    (!sameContents(contents, workspace.saved) || (await hasTurns()));
+  if (!due) return { ...NOTHING, capture: await capture(workspace, draft, await now()) };
   // A team gets a prompt only with its conversation, which may belong to another project.
-  const mayQuote = workspace.session.space.record.personal || now.attached?.transcript === hinted.transcript;
+  const mayQuote = workspace.session.space.record.personal || (await now()).attached?.transcript === hinted.transcript;
   try {
     await checkAutosave(workspace, contents, isReplaced);
-    const auto = { prompt: mayQuote ? draft.prompt : undefined };
+    const auto = { prompt: mayQuote ? prompt : undefined };
     return { ...NOTHING, checkpoint: (await saveIn(workspace, { title, hinted, auto })).id };
   } catch (error) {
-    await capture(workspace, draft, now);
+    await capture(workspace, draft, await now());
     throw error;
   }
 }
