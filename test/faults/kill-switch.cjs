@@ -32,7 +32,7 @@ function count(owner, name, matters = () => true) {
   const original = owner[name];
   owner[name] = function counted(...args) {
     const wanted = matters.apply(this, args) && !SCRATCH.test(String(/^(rename|link)/.test(name) ? args[1] : args[0]));
-    const subject = name === "_batch" ? args[0].map(({ type, key }) => `${type} ${key}`) : args[0];
+    const subject = name === "_write" ? this.noted : args[0];
     const result = original.apply(this, args);
     if (wanted && result instanceof Promise) return result.then((value) => [value, step(`${name} ${subject}`)][0]);
     if (wanted) step(`${name} ${subject}`);
@@ -44,7 +44,20 @@ if (process.argv[1]?.endsWith("daemon.js")) {
   for (const name of ["rename", "link", "unlink", "rm"]) count(fs.promises, name, (path) => fs.existsSync(path));
   for (const name of ["renameSync", "linkSync", "unlinkSync", "rmdirSync", "symlinkSync", "writeFileSync"])
     count(fs, name);
-  count(createRequire(process.argv[1])("level").Level.prototype, "_batch");
+  const { prototype: level } = createRequire(process.argv[1])("level").Level;
+  const { _chainedBatch } = level;
+  level._chainedBatch = function chained() {
+    const batch = Object.assign(_chainedBatch.call(this), { noted: [] });
+    for (const type of ["put", "del"]) {
+      const original = batch[`_${type}`];
+      batch[`_${type}`] = (key, ...rest) => {
+        batch.noted.push(`${type} ${key}`);
+        return original.call(batch, key, ...rest);
+      };
+    }
+    count(batch, "_write");
+    return batch;
+  };
   const { spawn } = childProcess;
   childProcess.spawn = (command, args, options) => {
     const child = spawn(command, args, options);
