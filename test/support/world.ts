@@ -96,9 +96,9 @@ export class TestDevice {
     write(this.home, { "config.toml": `${toml}\n[device]\nname = "${this.name}-device"\n` });
   }
 
-  /** The command as it is installed. That finds Node on the `PATH`, so a device whose `PATH` is its own names Node. */
+  /** The command as it is installed. Node is named for another build, which may not be executable, and for a bare `PATH`. */
   get command() {
-    return this.env.PATH?.includes(process.env.PATH) ? [this.cli] : [process.execPath, this.cli];
+    return this.cli === CLI && this.env.PATH?.includes(process.env.PATH) ? [CLI] : [process.execPath, this.cli];
   }
 
   start(cwd, ...args) {
