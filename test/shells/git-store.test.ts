@@ -22,7 +22,12 @@ test("setup needs its own flag for a public repository, and offers to keep a tok
   });
   expect(git(path, "for-each-ref")).toBe("");
 
-  const terminal = inTerminal({ cli: ann.cli, env: { ...ann.env, ...token } }, repo, ...setup, "--allow-public");
+  const terminal = inTerminal(
+    { command: ann.command, env: { ...ann.env, ...token } },
+    repo,
+    ...setup,
+    "--allow-public",
+  );
   await terminal.answer("Go ahead? [Y/n]", "\r");
   await terminal.answer("survives a restart? [Y/n]", "\r");
   expect(await terminal.ended).toBe(0);
