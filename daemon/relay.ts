@@ -6,7 +6,7 @@ import { join } from "node:path";
 import * as z from "zod";
 import { DIST } from "../src/api/home.ts";
 import { BUILD_HEADER, CALLER_FIELD } from "../src/api/protocol.ts";
-import { RELAY_MESSAGE, type RelayedCommand, type RelayHost, type RunRelayed } from "../src/api/relay.ts";
+import { RELAY_MESSAGE, type RelayHost, type RunRelayed } from "../src/api/relay.ts";
 import { runCompiled } from "../src/runtime/compiled.ts";
 import { answerInLines, type Backend, type Incoming } from "./routes.ts";
 
@@ -21,8 +21,10 @@ const Request = z.object({
 
 let loaded: { runRelayed: RunRelayed } | undefined;
 
+type Prepared = (host: RelayHost) => Promise<number | null>;
+
 /** Null if Node must run the command: to replace this daemon, or to say that the directory is gone. */
-async function prepare({ build, device }: Backend, incoming: Incoming): Promise<[RunRelayed, RelayedCommand] | null> {
+async function prepare({ build, device }: Backend, incoming: Incoming): Promise<Prepared | null> {
   if (incoming.header(BUILD_HEADER) !== build) return null;
   try {
     const { [CALLER_FIELD]: caller, ...command } = Request.parse(JSON.parse(await incoming.text()));
@@ -31,7 +33,8 @@ async function prepare({ build, device }: Backend, incoming: Incoming): Promise<
     loaded ??= runCompiled<{ runRelayed: RunRelayed }>(bundle, () => device.home, createRequire(bundle), {
       mayKeep: false,
     });
-    return [loaded.runRelayed, { ...command, caller: { ...caller, directory } }];
+    const { runRelayed } = loaded;
+    return (host) => runRelayed({ ...command, caller: { ...caller, directory } }, host);
   } catch {
     return null;
   }
@@ -43,10 +46,10 @@ export async function answerRelay(backend: Backend, incoming: Incoming, response
     call: (name, body, onLine) => answerInLines(backend, { ...incoming, name, text: async () => body }, onLine),
     write: (stream, text) => void response.write(message(stream, text)),
   };
-  const prepared = await prepare(backend, incoming);
+  const run = await prepare(backend, incoming);
   const heartbeat = setInterval(() => response.write(message("heartbeat")), HEARTBEAT_MS);
   try {
-    const exitCode = prepared && (await prepared[0](prepared[1], host));
+    const exitCode = run && (await run(host));
     response.end(exitCode === null ? message("runInNode") : message("exit", String(exitCode)));
   } finally {
     clearInterval(heartbeat);

@@ -35,9 +35,10 @@ export class ThreadPool implements Threads {
       worker.postMessage({ job: job.name, input } satisfies JobRequest, transferList(input));
       const answer: JobReply<Output> = (await once(worker, "message"))[0];
       this.#keepIdle(worker);
-      if ("output" in answer && answer.output.bytes.length > 0) leaveRoomForBuffers();
-      if ("output" in answer) return answer.output;
-      throw new WaymarkError(answer.error.code, answer.error.message, answer.error.hint);
+      if ("error" in answer) throw new WaymarkError(answer.error.code, answer.error.message, answer.error.hint);
+      // A job that returns only a verdict passes no buffers through this thread's heap.
+      if (answer.output.bytes.length > 0) leaveRoomForBuffers();
+      return answer.output;
     });
   }
 

@@ -30,6 +30,8 @@ interface Opened<Body> extends Signed<Body> {
 
 const NEWLINE = 0x0a;
 
+const labelOf = ({ space }: Cipher, name: string): string => `${space}/${name}`;
+
 const join = (signed: Uint8Array, attachment: Uint8Array): Uint8Array =>
   Buffer.concat([signed, Uint8Array.of(NEWLINE), attachment]);
 
@@ -42,7 +44,7 @@ export function signAndSeal(
   attachment: Uint8Array = new Uint8Array(),
 ): Sealed {
   const json = encodeJson(body);
-  const signed = Buffer.concat([signer.sign(`${cipher.space}/${name}`, json), json]);
+  const signed = Buffer.concat([signer.sign(labelOf(cipher, name), json), json]);
   return { envelope: cipher.seal(name, join(signed, attachment)), hash: hash(signed) };
 }
 
@@ -71,7 +73,7 @@ export function parseSigned<Body>(
   const json = signed.subarray(SIGNATURE_BYTES);
   const body = decodeJson(schema, json);
   if (!body) throw tampered(name, "it is malformed");
-  const label = `${cipher.space}/${name}`;
+  const label = labelOf(cipher, name);
   return {
     body,
     signed,

@@ -52,7 +52,7 @@ export class RelayedTerminal extends Terminal {
   ): Promise<Output<Name>> {
     const { caller } = this.#command;
     const body = JSON.stringify(requestBody(input, resolve(caller.directory, this.directory), caller));
-    const answer = new Promise<Output<Name>>((succeed, fail) => {
+    return new Promise<Output<Name>>((succeed, fail) => {
       const onLine = (text: string): void => {
         try {
           const last = readLine<Output<Name>>(text, options);
@@ -63,7 +63,6 @@ export class RelayedTerminal extends Terminal {
       };
       this.#host.call(name, body, onLine).then(() => fail(daemonDied()), fail);
     });
-    return answer;
   }
 
   protected override write(stream: "stdout" | "stderr", text: string): void {

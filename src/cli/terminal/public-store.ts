@@ -15,8 +15,7 @@ export async function askingIfPublic<Result>(
     return await send(yes === true);
   } catch (error) {
     if (codeOf(error) !== "store-public" || !terminal.interactive) throw error;
-    process.stderr.write(`${inert(messageOf(error))}.\n`);
-    if (await terminal.agrees("Use it anyway?")) return send(true);
+    if (await terminal.agrees("Use it anyway?", `${inert(messageOf(error))}.`)) return send(true);
     throw new WaymarkError("cancelled", "nothing was written", "give an empty private repository");
   }
 }
